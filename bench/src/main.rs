@@ -1,0 +1,3 @@
+//! A load generator for RESP servers.
+
+fn main() {}

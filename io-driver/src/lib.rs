@@ -1,0 +1,1 @@
+//! One completion API over io_uring and mio.

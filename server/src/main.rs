@@ -1,0 +1,3 @@
+//! The Gyre cache daemon.
+
+fn main() {}
