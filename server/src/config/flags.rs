@@ -1,0 +1,109 @@
+//! The command line, generated from the settings table.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::{Arg, ArgAction, Command, value_parser};
+
+use super::Action;
+use super::kind::Shape;
+use super::setting::Setting;
+use super::source::{Assignment, Error, Origin};
+use super::table::SECTIONS;
+
+pub(super) struct CommandLine {
+    pub action: Action,
+    pub file: Option<PathBuf>,
+    pub assignments: Vec<Assignment>,
+}
+
+pub(super) fn read(args: impl IntoIterator<Item = OsString>) -> Result<CommandLine, Error> {
+    let matches = command().try_get_matches_from(attach_values(args)).map_err(|error| {
+        if !error.use_stderr() {
+            error.exit();
+        }
+        Error(error.to_string().trim_start_matches("error: ").trim_end().to_owned())
+    })?;
+    let action = if matches.get_flag("print-config") {
+        Action::Print
+    } else if matches.get_flag("check-config") {
+        Action::Check
+    } else {
+        Action::Serve
+    };
+    let assignments = Setting::all().filter_map(|setting| {
+        let text = matches.get_one::<OsString>(setting.name)?.to_string_lossy();
+        Some(Assignment::new(setting, &text, Origin::Flag(setting.name)))
+    });
+    let assignments = assignments.collect::<Result<_, _>>()?;
+    Ok(CommandLine { action, file: matches.get_one("FILE").cloned(), assignments })
+}
+
+fn command() -> Command {
+    let action = |name, help| Arg::new(name).long(name).help(help).action(ArgAction::SetTrue);
+    let settings = SECTIONS.iter().flat_map(|section| {
+        section.settings.iter().map(|setting| flag(setting).help_heading(section.title))
+    });
+    Command::new("gyre")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .override_usage("gyre [FILE] [OPTIONS]")
+        .after_help("Flags override variables such as GYRE_MAXMEMORY, which override the file.")
+        .args_override_self(true)
+        .arg(Arg::new("FILE").value_parser(value_parser!(PathBuf)).help("TOML file of settings"))
+        .arg(action("check-config", "Check the settings and exit"))
+        .arg(action("print-config", "Print the settings in effect as TOML and exit"))
+        .args(settings)
+}
+
+fn flag(setting: &Setting) -> Arg {
+    let default = Some(setting.default_text()).filter(|text| !text.is_empty()).unwrap_or("\"\"");
+    let flag = Arg::new(setting.name)
+        .long(setting.name)
+        .aliases(setting.name.contains('-').then(|| setting.name.replace('-', "_")))
+        .value_parser(value_parser!(OsString))
+        .allow_negative_numbers(true)
+        .help(format!("{} [default: {default}]", setting.help));
+    match setting.shape() {
+        Shape::Switch => flag.value_name("yes|no").num_args(0..=1),
+        Shape::Choice => flag.value_name((setting.allowed_values)().replace(", ", "|")),
+        Shape::Octal => flag.value_name("MODE"),
+        Shape::Number => flag.value_name("N"),
+        Shape::Size => flag.value_name("SIZE"),
+        Shape::List => flag.value_name("LIST"),
+        Shape::Text => flag.value_name("TEXT"),
+    }
+}
+
+/// Rewrites `--bind a -b` as `--bind=a -b`, and a lone switch as `--switch=yes`.
+///
+/// Left to itself, clap would take `-b` for a flag, or the file for one more value.
+fn attach_values(args: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
+    let mut args = args.into_iter().peekable();
+    let mut attached = Vec::new();
+    while let Some(mut arg) = args.next() {
+        let setting = arg.to_str().and_then(|arg| Setting::find(arg.strip_prefix("--")?));
+        if let Some(setting) = setting
+            && matches!(setting.shape(), Shape::List | Shape::Switch)
+        {
+            let mut values = Vec::new();
+            while let Some(value) = args.next_if(|next| is_value(setting, next)) {
+                values.push(value.to_string_lossy().into_owned());
+            }
+            if !values.is_empty() {
+                arg.push(format!("={}", values.join(" ")));
+            } else if setting.shape() == Shape::Switch {
+                arg.push("=yes");
+            }
+        }
+        attached.push(arg);
+    }
+    attached
+}
+
+fn is_value(setting: &Setting, arg: &OsString) -> bool {
+    let text = arg.to_string_lossy();
+    let is_flag = text.starts_with("--") || text == "-h" || text == "-V";
+    let is_file = || text.ends_with(".toml") || Path::new(arg).exists();
+    setting.accepts(&text) || !(is_flag || is_file())
+}

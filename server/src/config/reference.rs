@@ -1,0 +1,85 @@
+//! Keeps `config/gyre.toml` and `docs/configuration.md` in step with the table.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use super::setting::{Change, Setting};
+use super::table::{SECTIONS, Settings};
+use super::{load, resolve, toml_file};
+
+const FILE_HEADER: &str = "\
+# Every setting of Gyre, at its default. Start with: gyre config/gyre.toml
+# GYRE_* variables override this file, and flags override both. See docs/configuration.md.
+
+";
+const DOCS_MARKER: &str =
+    "<!-- The rest is written by `UPDATE_DOCS=1 cargo test -p gyre reference`. -->\n";
+
+fn in_repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
+}
+
+fn assert_current(path: &Path, expected: &str) {
+    if env::var_os("UPDATE_DOCS").is_some() {
+        fs::write(path, expected).unwrap();
+    }
+    assert!(
+        fs::read_to_string(path).unwrap() == expected,
+        "{} is stale: run `UPDATE_DOCS=1 cargo test -p gyre reference`",
+        path.display()
+    );
+}
+
+fn comment(text: &str) -> String {
+    let mut lines = vec![String::from("#")];
+    for word in text.split(' ') {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < 100 => *line += &format!(" {word}"),
+            _ => lines.push(format!("# {word}")),
+        }
+    }
+    lines.join("\n")
+}
+
+fn file_entry(setting: &Setting) -> String {
+    let live = if setting.change == Change::Live { " CONFIG SET can change it." } else { "" };
+    let allowed = comment(&format!("Allowed: {}.{live}", setting.allowed()));
+    let line = toml_file::line(setting, setting.default_text());
+    format!("\n{}\n{allowed}\n{line}", comment(setting.help))
+}
+
+fn docs_row(setting: &Setting) -> String {
+    let Setting { name, help, .. } = setting;
+    let default = Some(setting.default_text()).filter(|text| !text.is_empty()).unwrap_or("\"\"");
+    let allowed = setting.allowed().replace('*', r"\*");
+    let live = if setting.change == Change::Live { "yes" } else { "" };
+    format!("| `{name}` | `{default}` | {allowed} | {live} | {help} |\n")
+}
+
+#[test]
+fn the_default_file_shows_every_setting_at_its_default() {
+    let path = in_repository("config/gyre.toml");
+    assert_current(&path, &format!("{FILE_HEADER}{}", toml_file::render(file_entry)));
+    assert_eq!(load(["gyre".into(), path.into()], []).unwrap().settings, resolve(&[]).unwrap());
+}
+
+#[test]
+fn the_docs_list_every_setting() {
+    let path = in_repository("docs/configuration.md");
+    let current = fs::read_to_string(&path).unwrap();
+    let mut expected = format!("{}{DOCS_MARKER}", current.split_once(DOCS_MARKER).unwrap().0);
+    for section in SECTIONS {
+        expected += &format!("\n### {}\n\n", section.title);
+        expected += "| setting | default | allowed | live | meaning |\n|---|---|---|---|---|\n";
+        expected.extend(section.settings.iter().map(docs_row));
+    }
+    assert_current(&path, &expected);
+}
+
+#[test]
+fn every_field_is_named_as_its_setting() {
+    let fields = format!("{:?}", Settings::blank());
+    for setting in Setting::all() {
+        assert!(fields.contains(&format!(" {}: ", setting.name.replace('-', "_"))));
+    }
+}

@@ -1,0 +1,113 @@
+//! What `auto` stands for, and the rules that span several settings.
+
+use std::{fs, io, thread};
+
+use super::kind::{KB, Kind, MB, Size};
+use super::lists::{Addresses, CpuList};
+use super::machine::{allowed_cpus, machine_memory};
+use super::table::{IoBackend, MAX_MEMORY, MAX_THREADS, Settings, ZeroCopy};
+
+const ADMIN_PORT_OFFSET: u16 = 3000;
+const MEMORY_PER_THREAD: usize = 256 * KB;
+
+type Resolved = Result<String, String>;
+
+pub(super) fn admin_port(settings: &Settings) -> Resolved {
+    let port = settings.port;
+    match port.checked_add(ADMIN_PORT_OFFSET) {
+        _ if port == 0 => Ok("0".to_owned()),
+        Some(admin_port) => Ok(admin_port.to_string()),
+        None => Err(format!(
+            "auto is port {port} + {ADMIN_PORT_OFFSET}, which is past 65535; \
+             give admin-port another port, or 0 to turn it off"
+        )),
+    }
+}
+
+pub(super) fn admin_bind(settings: &Settings) -> Resolved {
+    Ok(Addresses.show(&settings.bind))
+}
+
+/// Runs before `cpus` is resolved, so it sees only a list that was given.
+pub(super) fn threads(settings: &Settings) -> Resolved {
+    let count = match settings.cpus.len() {
+        0 => thread::available_parallelism().map_or(1, usize::from),
+        listed => listed,
+    };
+    Ok(count.min(MAX_THREADS as usize).to_string())
+}
+
+pub(super) fn cpus(_: &Settings) -> Resolved {
+    Ok(CpuList.show(&allowed_cpus()))
+}
+
+pub(super) fn maxmemory(_: &Settings) -> Resolved {
+    Ok(share_of_memory(60))
+}
+
+pub(super) fn maxmemory_clients(_: &Settings) -> Resolved {
+    Ok(share_of_memory(20))
+}
+
+fn share_of_memory(percent: usize) -> String {
+    let bytes = machine_memory() / 100 * percent;
+    Size::with_unit((bytes / MB * MB).clamp(MB, MAX_MEMORY))
+}
+
+/// Values that are each allowed, but not together or not on this machine.
+pub(super) struct Conflict {
+    /// The settings involved, the likeliest culprit first.
+    pub settings: &'static [&'static str],
+    pub reason: String,
+}
+
+fn conflict(settings: &'static [&'static str], reason: impl Into<String>) -> Result<(), Conflict> {
+    Err(Conflict { settings, reason: reason.into() })
+}
+
+/// Rules that hold at start and after every CONFIG SET.
+pub(super) fn check(settings: &Settings) -> Result<(), Conflict> {
+    let Settings { port, threads, .. } = *settings;
+    if port == 0 && settings.unixsocket.is_none() {
+        return conflict(&["port"], "port 0 turns TCP off, so unixsocket must be set");
+    }
+    if port != 0 && settings.admin_port == port {
+        let reason =
+            format!("admin-port and port are both {port}; they must differ, or admin-port be 0");
+        return conflict(&["admin-port", "port"], reason);
+    }
+    if settings.maxmemory < threads * MEMORY_PER_THREAD {
+        let [least, each] = [threads, 1].map(|count| Size::with_unit(count * MEMORY_PER_THREAD));
+        let reason =
+            format!("maxmemory must be at least {least}: {each} for each of {threads} threads");
+        return conflict(&["maxmemory", "threads"], reason);
+    }
+    let on_mio = settings.io_backend == IoBackend::Mio;
+    if on_mio && settings.io_sqpoll {
+        return conflict(&["io-sqpoll"], "io-sqpoll needs io_uring, but io-backend is mio");
+    }
+    if on_mio && settings.io_zerocopy == ZeroCopy::Always {
+        let reason = "io-zerocopy always needs io_uring, but io-backend is mio";
+        return conflict(&["io-zerocopy"], reason);
+    }
+    Ok(())
+}
+
+/// Checks the CPUs and the directory against this machine, and makes the directory absolute.
+pub(super) fn fit_to_machine(settings: &mut Settings) -> Result<(), Conflict> {
+    let allowed = allowed_cpus();
+    if let Some(cpu) = settings.cpus.iter().find(|cpu| !allowed.contains(cpu)) {
+        let mask = CpuList.show(&allowed);
+        let reason = format!("cpus names CPU {cpu}, but the affinity mask allows only {mask}");
+        return conflict(&["cpus"], reason);
+    }
+    let error = match fs::canonicalize(&settings.dir) {
+        Ok(dir) if dir.is_dir() => {
+            settings.dir = dir;
+            return Ok(());
+        }
+        Ok(_) => io::ErrorKind::NotADirectory.into(),
+        Err(error) => error,
+    };
+    conflict(&["dir"], format!("dir must be a directory, and {:?} is not: {error}", settings.dir))
+}

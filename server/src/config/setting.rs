@@ -1,0 +1,148 @@
+//! One row of the settings table, with its type erased.
+
+use super::kind::{Invalid, Shape, Syntax};
+use super::table::{SECTIONS, Settings};
+
+pub(super) struct Section {
+    pub title: &'static str,
+    pub settings: &'static [Setting],
+}
+
+pub(super) struct Setting {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub syntax: &'static dyn Syntax,
+    pub allowed_values: fn() -> String,
+    pub preset: Preset,
+    pub change: Change,
+    pub parse_into: fn(&mut Settings, &str) -> Result<(), Invalid>,
+    /// The value as CONFIG GET shows it.
+    pub show: fn(&Settings) -> String,
+}
+
+/// A setting's default.
+pub(super) enum Preset {
+    Is(&'static str),
+    /// Worked out from the machine and other settings, or refused with a reason.
+    Auto(fn(&Settings) -> Result<String, String>),
+}
+
+/// When a setting may be given a value.
+#[derive(PartialEq)]
+pub(super) enum Change {
+    AtStart,
+    /// By CONFIG SET as well.
+    Live,
+}
+
+impl Setting {
+    pub fn all() -> impl Iterator<Item = &'static Setting> {
+        SECTIONS.iter().flat_map(|section| section.settings)
+    }
+
+    /// Finds a setting in any letter case, with `_` standing for `-`.
+    pub fn find(name: &str) -> Option<&'static Setting> {
+        let name = canonical(name);
+        Self::all().find(|setting| setting.name == name)
+    }
+
+    /// The setting that a misspelled name most likely means.
+    pub fn nearest(name: &str) -> Option<&'static Setting> {
+        let name = canonical(name);
+        Self::all()
+            .map(|setting| (strsim::jaro_winkler(&name, setting.name), setting))
+            .filter(|(likeness, _)| *likeness > 0.8)
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, setting)| setting)
+    }
+
+    pub fn variable(&self) -> String {
+        format!("GYRE_{}", self.name.replace('-', "_").to_ascii_uppercase())
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.syntax.shape()
+    }
+
+    pub fn default_text(&self) -> &'static str {
+        match self.preset {
+            Preset::Is(text) => text,
+            Preset::Auto(_) => "auto",
+        }
+    }
+
+    pub fn allowed(&self) -> String {
+        match self.preset {
+            Preset::Is(_) => (self.allowed_values)(),
+            Preset::Auto(_) => format!("{}, or auto", (self.allowed_values)()),
+        }
+    }
+
+    pub fn is_auto(&self, text: &str) -> bool {
+        matches!(self.preset, Preset::Auto(_)) && self.syntax.means_auto(text)
+    }
+
+    pub fn accepts(&self, text: &str) -> bool {
+        self.is_auto(text) || (self.parse_into)(&mut Settings::blank(), text).is_ok()
+    }
+
+    /// Stores what `text` stands for, which for `auto` depends on the other settings.
+    pub fn assign(&self, settings: &mut Settings, text: &str) -> Result<(), Invalid> {
+        match self.preset {
+            Preset::Auto(resolve) if self.is_auto(text) => {
+                let resolved = resolve(settings).map_err(Invalid)?;
+                (self.parse_into)(settings, &resolved).map_err(|_| {
+                    Invalid(format!("auto gives {resolved}; allowed: {}", (self.allowed_values)()))
+                })
+            }
+            _ => (self.parse_into)(settings, text),
+        }
+    }
+}
+
+fn canonical(name: &str) -> String {
+    name.replace('_', "-").to_ascii_lowercase()
+}
+
+/// Declares `Settings` and `SECTIONS` from one list of rows.
+macro_rules! settings {
+    ($($title:literal {$(
+        #[doc = $help:literal]
+        $name:literal => $field:ident: $type:ty = $kind:expr, $preset:expr, $change:expr;
+    )*})*) => {
+        /// The value of every setting, with `auto` resolved.
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct Settings {
+            $($(#[doc = $help] pub $field: $type,)*)*
+        }
+
+        impl Settings {
+            /// Zeros for the rows to fill in. These are not the defaults.
+            pub(super) fn blank() -> Self {
+                Self { $($($field: Default::default(),)*)* }
+            }
+        }
+
+        pub(super) const SECTIONS: &[super::setting::Section] = {
+            use super::kind::Kind;
+            use super::setting::{Section, Setting};
+            &[$(Section {
+                title: $title,
+                settings: &[$(Setting {
+                    name: $name,
+                    help: $help.trim_ascii(),
+                    syntax: &$kind,
+                    allowed_values: || Kind::<$type>::allowed(&$kind),
+                    preset: $preset,
+                    change: $change,
+                    parse_into: |settings, text| {
+                        settings.$field = $kind.parse(text)?;
+                        Ok(())
+                    },
+                    show: |settings| $kind.show(&settings.$field),
+                }),*],
+            }),*]
+        };
+    };
+}
+pub(super) use settings;

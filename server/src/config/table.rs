@@ -1,0 +1,135 @@
+//! The settings table. The file, variables, flags, CONFIG and the docs all come from it.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use super::kind::{
+    Choice, GB, Integer, MB, Only, OptionalPath, OrNone, Path, Permissions, Seconds, Size, Switch,
+    Text, ZeroIsAuto, choices,
+};
+use super::lists::{Addresses, BindAddress, CpuList};
+use super::rules;
+use super::setting::Change::{AtStart, Live};
+use super::setting::Preset::{Auto, Is};
+use super::setting::settings;
+
+/// Redis keeps counts and seconds in a C `int`.
+const INT_MAX: i64 = i32::MAX as i64;
+const NO_DISK: &str = "Gyre keeps nothing on disk";
+
+pub(super) const MAX_THREADS: i64 = 1024;
+pub(super) const MAX_MEMORY: usize = 8192 * GB;
+
+// A row is: name => field: type = kind, default, when it may change.
+// `auto` values are worked out after all others, from top to bottom.
+settings! {
+    "Network" {
+        /// TCP port for clients. 0 turns TCP off, and then unixsocket is required.
+        "port" => port: u16 = Integer(0, 65535), Is("6379"), AtStart;
+        /// Addresses to listen on. One that starts with - is skipped where the host lacks it.
+        "bind" => bind: Vec<BindAddress> = Addresses, Is("127.0.0.1 -::1"), AtStart;
+        /// Unix socket to listen on as well. Empty for none.
+        "unixsocket" => unixsocket: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+        /// Permissions of the Unix socket. 0 leaves them to the umask.
+        "unixsocketperm" => unixsocketperm: u32 = Permissions, Is("0"), AtStart;
+        /// Connections that may wait to be accepted. The kernel caps it at somaxconn.
+        "tcp-backlog" => tcp_backlog: u32 = Integer(0, INT_MAX), Is("4096"), AtStart;
+        /// Give each worker a SO_REUSEPORT listener, so that the kernel deals the connections.
+        "reuseport" => reuseport: bool = Switch, Is("no"), AtStart;
+        /// Idle time before TCP keepalive probes, for new connections. 0 turns them off.
+        "tcp-keepalive" => tcp_keepalive: Duration = Seconds(0, INT_MAX), Is("300"), Live;
+        /// Close a client that has been idle this long. 0 never does.
+        "timeout" => timeout: Duration = Seconds(0, INT_MAX), Is("0"), Live;
+        /// Most clients connected at once.
+        "maxclients" => maxclients: usize = Integer(1, u32::MAX as i64), Is("10000"), Live;
+    }
+    "Admin endpoint" {
+        /// HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or off without TCP.
+        "admin-port" => admin_port: u16 = Integer(0, 65535), Auto(rules::admin_port), AtStart;
+        /// Addresses of the admin endpoint. auto is the same as bind.
+        "admin-bind" => admin_bind: Vec<BindAddress> = Addresses, Auto(rules::admin_bind), AtStart;
+    }
+    "Workers" {
+        /// Worker threads. auto is one for each entry of cpus if given, else for each CPU that the affinity mask and cgroup quota allow.
+        "threads" => threads: usize = Integer(1, MAX_THREADS), Auto(rules::threads), AtStart;
+        /// CPUs that the workers are pinned to, round robin. auto is the affinity mask; none turns pinning off.
+        "cpus" => cpus: Vec<usize> = CpuList, Auto(rules::cpus), AtStart;
+        /// /health fails once a worker's loop has stalled this long.
+        "worker-stall-timeout" => worker_stall_timeout: Duration = Seconds(2, INT_MAX), Is("5"), Live;
+        /// Longest time that a shutdown waits for clients to drain.
+        "shutdown-timeout" => shutdown_timeout: Duration = Seconds(0, INT_MAX), Is("10"), Live;
+    }
+    "Memory" {
+        /// Budget of items and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller.
+        "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(2 * MB, MAX_MEMORY)), Auto(rules::maxmemory), Live;
+        /// What a full cache does: s3fifo evicts, noeviction refuses writes.
+        "maxmemory-policy" => maxmemory_policy: Policy = Choice, Is("s3fifo"), Live;
+        /// Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start.
+        "hugepages" => hugepages: HugePages = Choice, Is("transparent"), AtStart;
+        /// NUMA node to bind the cache's memory to.
+        "numa-node" => numa_node: Option<u32> = OrNone(Integer(0, 1023)), Is("none"), AtStart;
+        /// Number of databases.
+        "databases" => databases: usize = Integer(16, 16), Is("16"), AtStart;
+    }
+    "Client buffers" {
+        /// Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup limit.
+        "maxmemory-clients" => maxmemory_clients: usize = Size(0, Size::UNBOUNDED), Auto(rules::maxmemory_clients), Live;
+        /// Largest single request.
+        "client-query-buffer-limit" => client_query_buffer_limit: usize = Size(MB, Size::UNBOUNDED), Is("1gb"), Live;
+        /// Input and output held for a client that writes without reading, before it is paused.
+        "client-pipeline-limit" => client_pipeline_limit: usize = Size(MB, Size::UNBOUNDED), Is("128mb"), Live;
+        /// A command whose reply would copy more than this gets an error.
+        "client-reply-limit" => client_reply_limit: usize = Size(MB, Size::UNBOUNDED), Is("512mb"), Live;
+        /// Largest key, value or other argument.
+        "proto-max-bulk-len" => proto_max_bulk_len: usize = Size(MB, 512 * MB), Is("512mb"), Live;
+    }
+    "I/O" {
+        /// How sockets are driven. auto tries io_uring, falls back to mio, and logs why.
+        "io-backend" => io_backend: IoBackend = Choice, Is("auto"), AtStart;
+        /// Have a kernel thread poll the io_uring submission queue.
+        "io-sqpoll" => io_sqpoll: bool = Switch, Is("no"), AtStart;
+        /// How io_uring receives. single-shot reads the rest of a large value straight into its place in storage.
+        "io-recv" => io_recv: RecvMode = Choice, Is("multishot"), AtStart;
+        /// Send large values with io_uring's SendZc. auto stops on a connection once the kernel reports that it copied.
+        "io-zerocopy" => io_zerocopy: ZeroCopy = Choice, Is("auto"), AtStart;
+    }
+    "Logs" {
+        /// Least severe messages that are logged.
+        "loglevel" => loglevel: LogLevel = Choice, Is("notice"), Live;
+        /// Form of a log line.
+        "log-format" => log_format: LogFormat = Choice, Is("text"), AtStart;
+        /// File that the log is appended to. Empty for standard error.
+        "logfile" => logfile: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+    }
+    "Files" {
+        /// Working directory. Relative paths in other settings resolve against it.
+        "dir" => dir: PathBuf = Path, Is("."), AtStart;
+        /// Snapshot schedule, which tools such as redis-benchmark read.
+        "save" => save: String = Only(Text, "", NO_DISK), Is(""), Live;
+        /// Whether there is an append-only file, which tools such as redis-benchmark read.
+        "appendonly" => appendonly: bool = Only(Switch, "no", NO_DISK), Is("no"), Live;
+    }
+}
+
+choices! {
+    /// What a full cache does with a write.
+    Policy { S3Fifo = "s3fifo", NoEviction = "noeviction" }
+    /// The pages behind segments.
+    HugePages { Transparent = "transparent", Off = "off", Explicit2Mb = "2mb", Explicit1Gb = "1gb" }
+    /// How sockets are driven.
+    IoBackend { Auto = "auto", IoUring = "io_uring", Mio = "mio" }
+    /// How io_uring receives.
+    RecvMode { Multishot = "multishot", SingleShot = "single-shot" }
+    /// When large values are sent with SendZc.
+    ZeroCopy { Auto = "auto", Always = "always", Never = "never" }
+    /// Redis's log levels.
+    LogLevel {
+        Debug = "debug",
+        Verbose = "verbose",
+        Notice = "notice",
+        Warning = "warning",
+        Nothing = "nothing"
+    }
+    /// The form of a log line.
+    LogFormat { Text = "text", Json = "json" }
+}
