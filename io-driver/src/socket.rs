@@ -1,0 +1,132 @@
+//! Plain system calls on sockets.
+
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::AsRawFd;
+use std::rc::Rc;
+use std::time::{Duration, SystemTime};
+
+use socket2::{MaybeUninitSlice, MsgHdrMut, SockAddr, Socket, Type};
+
+use crate::recv_pool::{Received, RecvPool};
+
+/// Room for one timestamp among a message's control data.
+pub(crate) const CONTROL_LEN: usize = 32;
+
+#[cfg(target_os = "linux")]
+pub(crate) const SEND_FLAGS: i32 = libc::MSG_NOSIGNAL;
+#[cfg(not(target_os = "linux"))]
+pub(crate) const SEND_FLAGS: i32 = 0;
+
+pub(crate) fn start_connect(address: &SockAddr) -> io::Result<Socket> {
+    let socket = Socket::new(address.domain(), Type::STREAM, None)?;
+    socket.set_nonblocking(true)?;
+    if !address.is_unix() {
+        socket.set_tcp_nodelay(true)?;
+    }
+    match socket.connect(address) {
+        Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
+        _ => Ok(socket),
+    }
+}
+
+/// Makes the close discard what the kernel still holds, so no page stays pinned for a dead peer.
+pub(crate) fn reset_on_close(socket: &Socket) {
+    // A socket that refuses is broken already, and holds nothing.
+    let _ = socket.set_linger(Some(Duration::ZERO));
+}
+
+/// Whether an accept failed over that one connection alone, so that the next may succeed at once.
+pub(crate) fn is_passing(error: &io::Error) -> bool {
+    use io::ErrorKind::{ConnectionAborted, Interrupted};
+    matches!(error.kind(), ConnectionAborted | Interrupted)
+}
+
+pub(crate) fn enable_timestamps(socket: &Socket) -> io::Result<()> {
+    let on: libc::c_int = 1;
+    let (value, len) = ((&raw const on).cast(), size_of_val(&on) as libc::socklen_t);
+    // SAFETY: `value` points at `len` readable bytes.
+    let result = unsafe {
+        libc::setsockopt(socket.as_raw_fd(), libc::SOL_SOCKET, libc::SO_TIMESTAMP, value, len)
+    };
+    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+/// Reads the timestamp, which is the only control message that this crate turns on.
+pub(crate) fn parse_timestamp(control: &[u8]) -> Option<SystemTime> {
+    let body = control.get(size_of::<libc::cmsghdr>()..)?.get(..size_of::<libc::timeval>())?;
+    // SAFETY: both reads are in bounds as just checked, and any bits are valid for these C structs.
+    let (header, time) = unsafe {
+        (
+            control.as_ptr().cast::<libc::cmsghdr>().read_unaligned(),
+            body.as_ptr().cast::<libc::timeval>().read_unaligned(),
+        )
+    };
+    let since_epoch = Duration::from_secs(time.tv_sec.try_into().ok()?)
+        + Duration::from_micros(time.tv_usec.try_into().ok()?);
+    (header.cmsg_level == libc::SOL_SOCKET && header.cmsg_type == libc::SCM_TIMESTAMP)
+        .then(|| SystemTime::UNIX_EPOCH + since_epoch)
+}
+
+/// Reads into a buffer of the pool. `None` means that no buffer is free.
+pub(crate) fn recv_pooled(
+    socket: &Socket,
+    pool: &Rc<RecvPool>,
+    timestamps: bool,
+) -> Option<io::Result<Received>> {
+    let id = pool.take()?;
+    // SAFETY: `take` made this function the buffer's only owner.
+    let memory = unsafe { &mut *pool.memory(id) };
+    let result = match timestamps {
+        true => recv_stamped(socket, memory),
+        false => socket.recv(memory).map(|len| (len, None)),
+    };
+    // SAFETY: the kernel wrote as many bytes as it reported.
+    let mut data = unsafe { pool.lend(id, result.as_ref().map_or(0, |(len, _)| *len)) };
+    Some(result.map(|(_, arrived)| {
+        data.arrived = arrived;
+        data
+    }))
+}
+
+fn recv_stamped(
+    socket: &Socket,
+    memory: &mut [MaybeUninit<u8>],
+) -> io::Result<(usize, Option<SystemTime>)> {
+    let mut control = [MaybeUninit::new(0); CONTROL_LEN];
+    let mut buffers = [MaybeUninitSlice::new(memory)];
+    let mut message = MsgHdrMut::new().with_buffers(&mut buffers).with_control(&mut control);
+    let len = socket.recvmsg(&mut message, 0)?;
+    // SAFETY: every byte started as zero.
+    let control = control.map(|byte| unsafe { byte.assume_init() });
+    Ok((len, parse_timestamp(&control)))
+}
+
+/// A caller's buffer, with spare capacity for the `len` bytes to receive.
+pub(crate) struct Target {
+    pub buffer: Vec<u8>,
+    pub len: usize,
+}
+
+impl Target {
+    pub fn room(&mut self) -> &mut [MaybeUninit<u8>] {
+        // One receive takes a length that fits an `i32`.
+        &mut self.buffer.spare_capacity_mut()[..self.len.min(1 << 30)]
+    }
+
+    /// Counts bytes as received.
+    ///
+    /// # Safety
+    /// The first `len` bytes of [`room`](Self::room) must be written.
+    pub unsafe fn commit(&mut self, len: usize) {
+        // SAFETY: the caller's promise.
+        unsafe { self.buffer.set_len(self.buffer.len() + len) };
+    }
+
+    pub fn recv(&mut self, socket: &Socket) -> io::Result<usize> {
+        let len = socket.recv(self.room())?;
+        // SAFETY: the kernel wrote as many bytes as it reported.
+        unsafe { self.commit(len) };
+        Ok(len)
+    }
+}

@@ -1,0 +1,141 @@
+//! The ring itself: setting it up, submitting, and collecting completions.
+
+use std::collections::VecDeque;
+use std::io;
+use std::os::fd::RawFd;
+use std::time::Duration;
+
+use io_uring::types::{SubmitArgs, Timespec};
+use io_uring::{EnterFlags, IoUring, Probe, cqueue, opcode, squeue};
+
+const SUBMISSION_ENTRIES: u32 = 512;
+/// Multishot requests post many completions each, and end when the queue overflows.
+const COMPLETION_ENTRIES: u32 = 4096;
+const SQPOLL_IDLE_MS: u32 = 10;
+/// Connections beyond the registered table use their ordinary descriptor.
+const MAX_REGISTERED: u32 = 16_384;
+
+pub(super) struct Ring {
+    ring: IoUring,
+    /// Requests that found the submission queue full. None may be dropped.
+    overflow: VecDeque<squeue::Entry>,
+    wait_flags: EnterFlags,
+    registered_slots: u32,
+}
+
+impl Ring {
+    pub fn new(sqpoll: bool) -> io::Result<Self> {
+        let ring = build(sqpoll).map_err(|error| explain("io_uring_setup", &error))?;
+        // Registering only saves a descriptor lookup, so the ring works without it.
+        let slots = descriptor_limit().min(MAX_REGISTERED);
+        let registered_slots = ring.submitter().register_files_sparse(slots).map_or(0, |()| slots);
+        let mut wait_flags = EnterFlags::empty();
+        wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
+        Ok(Self { ring, overflow: VecDeque::new(), wait_flags, registered_slots })
+    }
+
+    pub fn submitter(&self) -> io_uring::Submitter<'_> {
+        self.ring.submitter()
+    }
+
+    pub fn supports_zero_copy(&self) -> bool {
+        let mut probe = Probe::new();
+        self.submitter().register_probe(&mut probe).is_ok()
+            && probe.is_supported(opcode::SendMsgZc::CODE)
+    }
+
+    /// Puts a descriptor, or -1 for none, in a slot of the registered table, if there is one.
+    pub fn register(&self, slot: u32, fd: RawFd) -> bool {
+        slot < self.registered_slots && self.submitter().register_files_update(slot, &[fd]).is_ok()
+    }
+
+    /// Queues a request.
+    ///
+    /// # Safety
+    /// All memory that it names must stay valid, and in place, until its last completion.
+    #[inline]
+    pub unsafe fn push(&mut self, entry: squeue::Entry) {
+        // SAFETY: the caller's promise.
+        if !self.overflow.is_empty() || unsafe { self.ring.submission().push(&entry) }.is_err() {
+            self.overflow.push_back(entry);
+        }
+    }
+
+    /// Submits all that is queued, waits for a completion, and moves all there are to `completions`.
+    pub fn turn(
+        &mut self,
+        mut timeout: Option<Duration>,
+        completions: &mut VecDeque<cqueue::Entry>,
+    ) -> io::Result<()> {
+        while !self.overflow.is_empty() {
+            routine(self.ring.submit())?;
+            if !self.refill() {
+                timeout = Some(Duration::ZERO);
+                break;
+            }
+        }
+        let submitter = self.ring.submitter();
+        let timespec = timeout.map(Timespec::from);
+        let args = timespec.as_ref().map_or(SubmitArgs::new(), |t| SubmitArgs::new().timespec(t));
+        routine(match timeout {
+            Some(Duration::ZERO) => submitter.submit(),
+            _ => submitter.submit_with_args_and_flags(1, &args, self.wait_flags),
+        })?;
+        completions.extend(self.ring.completion());
+        Ok(())
+    }
+
+    /// Moves overflow to the submission queue, and tells whether any fitted.
+    fn refill(&mut self) -> bool {
+        let before = self.overflow.len();
+        let mut queue = self.ring.submission();
+        // SAFETY: whoever called `push` vouched for each of these entries.
+        while self.overflow.front().is_some_and(|entry| unsafe { queue.push(entry) }.is_ok()) {
+            self.overflow.pop_front();
+        }
+        self.overflow.len() < before
+    }
+}
+
+/// SINGLE_ISSUER came with multishot recv in Linux 6.0, so a ring that builds has all it needs.
+fn build(sqpoll: bool) -> io::Result<IoUring> {
+    let mut builder = IoUring::builder();
+    builder.setup_cqsize(COMPLETION_ENTRIES).setup_submit_all().setup_single_issuer();
+    if sqpoll {
+        return builder.setup_sqpoll(SQPOLL_IDLE_MS).build(SUBMISSION_ENTRIES);
+    }
+    // With the flag, even a poll that does not wait knows to run the deferred work.
+    builder.setup_coop_taskrun().setup_taskrun_flag();
+    let deferring = builder.clone().setup_defer_taskrun().build(SUBMISSION_ENTRIES);
+    deferring.or_else(|_| builder.build(SUBMISSION_ENTRIES))
+}
+
+/// Says what a refusal usually means, since the bare error rarely does.
+pub(super) fn explain(call: &str, error: &io::Error) -> io::Error {
+    let hint = match error.raw_os_error() {
+        Some(libc::EPERM | libc::EACCES) => {
+            "; a seccomp profile (the default in most containers) or kernel.io_uring_disabled denies it"
+        }
+        Some(libc::ENOSYS | libc::EINVAL) => {
+            "; it needs Linux 6.0 or later, with io_uring built in"
+        }
+        Some(libc::ENOMEM) => "; RLIMIT_MEMLOCK may be too low",
+        _ => "",
+    };
+    io::Error::new(error.kind(), format!("{call} failed: {error}{hint}"))
+}
+
+fn routine(result: io::Result<usize>) -> io::Result<()> {
+    match result.as_ref().map_err(io::Error::raw_os_error) {
+        Err(Some(libc::EINTR | libc::EBUSY | libc::EAGAIN | libc::ETIME)) => Ok(()),
+        _ => result.map(drop),
+    }
+}
+
+/// The registered table may not be larger than this.
+fn descriptor_limit() -> u32 {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the pointer is to a live `rlimit`, which stays zero if the call fails.
+    unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut limit) };
+    limit.rlim_cur.try_into().unwrap_or(u32::MAX)
+}

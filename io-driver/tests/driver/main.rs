@@ -1,0 +1,55 @@
+//! One suite, run against every way to configure a driver.
+
+mod cases;
+mod rig;
+
+macro_rules! suite {
+    ($name:ident, $($field:ident = $value:expr),*) => {
+        mod $name {
+            use gyre_io_driver::*;
+
+            fn options() -> Options {
+                let mut options = Options::default();
+                $(options.$field = $value;)*
+                options
+            }
+
+            suite!(@cases
+                echoes_over_ipv4_ipv6_and_unix
+                connects_with_output_queued
+                reports_a_refused_connect
+                short_sends_keep_their_order
+                close_sends_the_rest_first
+                replies_after_a_half_close
+                reports_a_reset
+                abort_frees_payloads_that_nobody_reads
+                a_pause_holds_input_back_and_loses_none
+                survives_running_out_of_buffers
+                serves_more_connections_than_the_queues_hold
+                a_stale_id_reaches_nobody
+                wakes_from_another_thread
+                sleeps_when_idle
+                receives_into_a_given_buffer
+                stamps_arrivals
+                uses_zero_copy_as_configured
+                frees_the_port_and_its_sockets
+            );
+        }
+    };
+    (@cases $($case:ident)*) => {
+        $(#[test]
+        fn $case() {
+            crate::cases::$case(options());
+        })*
+    };
+}
+
+suite!(mio, backend = Some(Backend::Mio));
+#[cfg(target_os = "linux")]
+suite!(uring, backend = Some(Backend::IoUring));
+#[cfg(target_os = "linux")]
+suite!(uring_zero_copy, backend = Some(Backend::IoUring), zero_copy = ZeroCopy::Always);
+#[cfg(target_os = "linux")]
+suite!(uring_single_shot, backend = Some(Backend::IoUring), recv_mode = RecvMode::SingleShot);
+#[cfg(target_os = "linux")]
+suite!(uring_sqpoll, backend = Some(Backend::IoUring), sqpoll = true, zero_copy = ZeroCopy::Never);

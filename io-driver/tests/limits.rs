@@ -1,0 +1,99 @@
+//! Faults that need limits on the whole process, so they run one after another in one test.
+
+#![cfg(target_os = "linux")]
+
+#[allow(dead_code, reason = "the main suite uses the rest")]
+#[path = "driver/rig.rs"]
+mod rig;
+
+use std::io::Read;
+use std::net::TcpStream;
+use std::time::{Duration, Instant};
+
+use gyre_io_driver::{Backend, Driver, Event, Options, ZeroCopy};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::thread::{CapabilitySet, capabilities, set_capabilities};
+
+use rig::{Payload, Rig, pattern};
+
+#[test]
+fn process_limits() {
+    let mut options = Options::default();
+    for backend in [Backend::Mio, Backend::IoUring] {
+        options.backend = Some(backend);
+        leaks_no_descriptor(&options);
+        rests_while_out_of_descriptors(&options);
+    }
+    let mut held = capabilities(None).unwrap();
+    held.effective.remove(CapabilitySet::IPC_LOCK);
+    set_capabilities(None, held).unwrap();
+    options.zero_copy = ZeroCopy::Always;
+    sends_plainly_past_the_locked_memory_limit(&options);
+    falls_back_to_mio_and_says_why();
+}
+
+fn with_limit(resource: Resource, current: u64, body: impl FnOnce()) {
+    let before = getrlimit(resource);
+    setrlimit(resource, Rlimit { current: Some(current), ..before }).unwrap();
+    body();
+    setrlimit(resource, before).unwrap();
+}
+
+fn open_descriptors() -> usize {
+    std::fs::read_dir("/proc/self/fd").unwrap().count()
+}
+
+fn leaks_no_descriptor(options: &Options) {
+    let at_first = open_descriptors();
+    let mut rig = Rig::new(options);
+    let with_driver = open_descriptors();
+    for round in 0..200 {
+        let (mut peer, conn) = rig.pair();
+        rig.send(conn, b"x");
+        match round % 2 {
+            0 => rig.driver.close(conn),
+            _ => rig.driver.abort(conn),
+        }
+        assert!(matches!(rig.next(), Event::Closed { .. }));
+        assert_eq!(peer.read_to_end(&mut Vec::new()).unwrap(), 1);
+    }
+    assert_eq!(open_descriptors(), with_driver);
+    drop(rig);
+    assert_eq!(open_descriptors(), at_first);
+}
+
+fn rests_while_out_of_descriptors(options: &Options) {
+    let mut rig = Rig::new(options);
+    let _waiting = TcpStream::connect(rig.address.as_socket().unwrap()).unwrap();
+    with_limit(Resource::Nofile, 3, || {
+        let start = Instant::now();
+        for _ in 0..4 {
+            assert!(matches!(rig.next(), Event::AcceptFailed(_)));
+        }
+        assert!(start.elapsed() >= Duration::from_millis(250), "it retried without resting");
+    });
+    assert!(matches!(rig.next(), Event::Accepted { .. }));
+}
+
+fn sends_plainly_past_the_locked_memory_limit(options: &Options) {
+    let mut rig = Rig::new(options);
+    let (mut peer, conn) = rig.pair();
+    let payload = Payload::from(pattern(30_000, 1));
+    with_limit(Resource::Memlock, 4096, || {
+        rig.driver.output(conn).unwrap().put_shared(payload.clone());
+        rig.drain(conn);
+    });
+    let mut received = vec![0; payload.len()];
+    peer.read_exact(&mut received).unwrap();
+    assert!(received == *payload);
+    assert_eq!(rig.driver.counters().zero_copy_refused, 1);
+    rig.await_release(&payload);
+}
+
+fn falls_back_to_mio_and_says_why() {
+    with_limit(Resource::Memlock, 4096, || {
+        let driver: Driver = Driver::new(&Options::default()).unwrap();
+        assert_eq!(driver.backend(), Backend::Mio);
+        assert!(driver.fallback_reason().unwrap().to_string().contains("RLIMIT_MEMLOCK"));
+    });
+}
