@@ -1,3 +1,47 @@
 //! A load generator for RESP servers.
+//!
+//! [`traffic`] knows what to send and what a right reply is. [`load`] knows when to send and how
+//! long it took. The [`commands`] join the two, and start each [`server`] that they compare.
 
-fn main() {}
+mod cli;
+mod commands;
+mod interrupt;
+mod load;
+mod measure;
+mod output;
+mod resp;
+mod server;
+mod system;
+mod template;
+mod traffic;
+mod workload;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::cli::{Cli, Command};
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let Err(error) = execute(cli.command.unwrap_or(Command::Run(cli.run))) else {
+        return ExitCode::SUCCESS;
+    };
+    // Ctrl-C reaches the server too, whose hanging up is then beside the point.
+    if let Some(status) = interrupt::exit_status() {
+        output::note("interrupted");
+        return status;
+    }
+    output::note(format_args!("{error:#}"));
+    ExitCode::FAILURE
+}
+
+fn execute(command: Command) -> anyhow::Result<()> {
+    interrupt::install()?;
+    system::raise_descriptor_limit();
+    match command {
+        Command::Run(args) => commands::run::execute(&args),
+        Command::Compare(args) => commands::compare::execute(&args),
+        Command::Memory(args) => commands::memory::execute(&args),
+    }
+}

@@ -1,0 +1,271 @@
+//! The command line.
+
+mod units;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::builder::BoolishValueParser;
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, value_parser};
+use gyre_io_driver::Backend;
+
+use self::units::count;
+use crate::load::Extent;
+use crate::server::Arena;
+use crate::template::Template;
+use crate::workload::{Dataset, Preset, ValueSize, Workload};
+use crate::{output, system};
+
+const MAX_KEYS: u64 = 4_000_000_000;
+const MAX_KEY_LENGTH: u64 = 65_536;
+/// Linux has none higher, and a much higher one would wrap around to the clock of another process.
+const MAX_PID: i64 = 1 << 22;
+
+/// A load generator for servers that speak the Redis protocol. Without a command, it does `run`.
+#[derive(Parser)]
+#[command(version, args_conflicts_with_subcommands = true, args_override_self = true)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub run: RunArgs,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Measure a running server. This overwrites keys named key:0...0 and up
+    Run(RunArgs),
+    /// Start several servers in turn, and compare their speed
+    Compare(CompareArgs),
+    /// Start several servers in turn, and compare their use of memory
+    Memory(MemoryArgs),
+}
+
+#[derive(Args)]
+pub struct RunArgs {
+    /// The server's name or address
+    #[arg(long, default_value = "127.0.0.1")]
+    pub host: String,
+    /// The server's port
+    #[arg(short, long, default_value_t = 6379, value_parser = value_parser!(u16).range(1..))]
+    pub port: u16,
+    /// The server's Unix socket
+    #[arg(short, long, value_name = "PATH")]
+    #[arg(conflicts_with_all = ["host", "port", "kernel_timestamps"])]
+    pub socket: Option<PathBuf>,
+    /// The server's process, to report requests for each of its CPU-seconds
+    #[arg(long, value_parser = value_parser!(u32).range(1..=MAX_PID))]
+    pub pid: Option<u32>,
+    /// Load threads [default: one for each of --cpus, or 1]
+    #[arg(long, value_name = "COUNT", value_parser = count::<usize>(1024))]
+    pub threads: Option<usize>,
+    /// The CPUs to pin the load threads to, such as 2,3
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    pub cpus: Vec<usize>,
+    /// The preset that the workload flags change
+    #[arg(long, value_name = "NAME", default_value = "plain", ignore_case = true)]
+    pub workload: Preset,
+    /// Write every key once before the warm-up
+    #[arg(long, value_name = "yes|no", default_value = "yes", default_missing_value = "yes")]
+    #[arg(num_args = 0..=1, action = ArgAction::Set, value_parser = BoolishValueParser::new())]
+    #[arg(hide_possible_values = true)]
+    pub prefill: bool,
+    #[command(flatten)]
+    pub common: CommonArgs,
+    #[command(flatten)]
+    pub shape: ShapeArgs,
+    #[command(flatten)]
+    pub pace: PaceArgs,
+}
+
+#[derive(Args)]
+pub struct CompareArgs {
+    #[command(flatten)]
+    pub servers: ServerArgs,
+    /// The server that ratios refer to [default: the first]
+    #[arg(long, value_name = "NAME")]
+    pub baseline: Option<String>,
+    /// The presets to run, such as read32,write32 [default: all]
+    #[arg(long = "workload", value_name = "LIST", value_delimiter = ',', ignore_case = true)]
+    pub workloads: Vec<Preset>,
+    /// How often each server runs each workload
+    #[arg(long, value_name = "COUNT", default_value = "3", value_parser = count::<usize>(1000))]
+    pub rounds: usize,
+    #[command(flatten)]
+    pub common: CommonArgs,
+    #[command(flatten)]
+    pub shape: ShapeArgs,
+    #[command(flatten)]
+    pub pace: PaceArgs,
+}
+
+#[derive(Args)]
+pub struct MemoryArgs {
+    #[command(flatten)]
+    pub servers: ServerArgs,
+    /// Keys to write under --maxmemory, all of which should stay
+    #[arg(long, value_name = "COUNT", default_value = "2M", value_parser = count::<u32>(MAX_KEYS))]
+    pub keys: u32,
+    /// Distinct keys to write under --limit
+    #[arg(long, value_name = "COUNT", default_value = "3M", value_parser = count::<u32>(MAX_KEYS))]
+    pub writes: u32,
+    /// The memory limit that makes the server evict
+    #[arg(long, value_name = "SIZE", default_value = "64mb", value_parser = units::memory)]
+    pub limit: u64,
+    /// Bytes in a key
+    #[arg(long, value_name = "BYTES", default_value = "20")]
+    #[arg(value_parser = count::<usize>(MAX_KEY_LENGTH))]
+    pub key_length: usize,
+    /// Bytes in a value, or a range such as 16-1kb
+    #[arg(long, value_name = "SIZE", default_value = "32", value_parser = units::value_size)]
+    pub value_size: ValueSize,
+    #[command(flatten)]
+    pub common: CommonArgs,
+}
+
+#[derive(Args)]
+pub struct CommonArgs {
+    /// How the load generator does its I/O
+    #[arg(long, value_name = "NAME", default_value = "auto", ignore_case = true)]
+    io_backend: BackendName,
+    /// Fail when the server takes this long to start, accept or reply
+    #[arg(long, value_name = "TIME", default_value = "10s")]
+    #[arg(value_parser = units::positive_duration)]
+    pub timeout: Duration,
+    /// Print JSON instead of a table
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+#[value(rename_all = "snake_case")]
+enum BackendName {
+    Auto,
+    IoUring,
+    Mio,
+}
+
+impl CommonArgs {
+    pub fn backend(&self) -> Option<Backend> {
+        match self.io_backend {
+            BackendName::Auto => None,
+            BackendName::IoUring => Some(Backend::IoUring),
+            BackendName::Mio => Some(Backend::Mio),
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct ServerArgs {
+    /// gyre, gyre-mio, valkey, redis, or NAME=COMMAND; once for each server. In a command, {port},
+    /// {admin_port}, {maxmemory}, {cpu} and {dir} are filled in
+    #[arg(long = "server", value_name = "SERVER", default_values = ["valkey", "gyre"])]
+    pub templates: Vec<Template>,
+    /// The CPU of the server [default: the first allowed]
+    #[arg(long, value_name = "CPU")]
+    server_cpu: Option<usize>,
+    /// The CPU of the load [default: the next allowed]
+    #[arg(long, value_name = "CPU")]
+    load_cpu: Option<usize>,
+    /// The memory limit of each server
+    #[arg(long, value_name = "SIZE", default_value = "1GiB", value_parser = units::memory)]
+    pub maxmemory: u64,
+}
+
+impl ServerArgs {
+    pub fn arena(&self, common: &CommonArgs) -> Result<Arena> {
+        for (nth, Template { name, .. }) in self.templates.iter().enumerate() {
+            let is_new = self.templates[..nth].iter().all(|earlier| earlier.name != *name);
+            ensure!(is_new, "--server names {name} twice");
+        }
+        let allowed = system::allowed_cpus()?;
+        let besides =
+            |taken| *allowed.iter().find(|&&cpu| Some(cpu) != taken).unwrap_or(&allowed[0]);
+        let server_cpu = self.server_cpu.unwrap_or_else(|| besides(self.load_cpu));
+        let load_cpu = self.load_cpu.unwrap_or_else(|| besides(Some(server_cpu)));
+        system::check_cpu("--server-cpu", server_cpu)?;
+        system::check_cpu("--load-cpu", load_cpu)?;
+        if server_cpu == load_cpu {
+            output::note(format_args!("warning: the server and the load share CPU {load_cpu}"));
+        }
+        Ok(Arena { server_cpu, load_cpu, backend: common.backend(), timeout: common.timeout })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Workload (each flag overrides the preset)")]
+pub struct ShapeArgs {
+    /// Connections over all threads
+    #[arg(short, long, value_name = "COUNT", value_parser = count::<usize>(1_000_000))]
+    connections: Option<usize>,
+    /// Requests in flight on each connection
+    #[arg(short = 'P', long, value_name = "COUNT", value_parser = count::<usize>(65_536))]
+    depth: Option<usize>,
+    /// Distinct keys
+    #[arg(long, value_name = "COUNT", value_parser = count::<u32>(MAX_KEYS))]
+    keys: Option<u32>,
+    /// Bytes in a key [default: 20]
+    #[arg(long, value_name = "BYTES", value_parser = count::<usize>(MAX_KEY_LENGTH))]
+    key_length: Option<usize>,
+    /// Draw keys from a Zipf distribution instead of uniformly
+    #[arg(long, value_name = "EXPONENT", value_parser = units::exponent)]
+    zipf: Option<f64>,
+    /// Bytes in a value, or a range such as 16-1kb
+    #[arg(long, value_name = "SIZE", value_parser = units::value_size)]
+    value_size: Option<ValueSize>,
+    /// The share of requests that are SETs, such as 0.1 or 10%
+    #[arg(long, value_name = "SHARE", value_parser = units::share)]
+    write_share: Option<f64>,
+}
+
+impl ShapeArgs {
+    pub fn apply(&self, preset: Preset) -> Result<Workload> {
+        let base = preset.workload();
+        let data = Dataset {
+            keys: self.keys.unwrap_or(base.data.keys),
+            key_length: self.key_length.unwrap_or(base.data.key_length),
+            value_size: self.value_size.unwrap_or(base.data.value_size),
+        };
+        Ok(Workload {
+            preset,
+            connections: self.connections.unwrap_or(base.connections),
+            depth: self.depth.unwrap_or(base.depth),
+            data: data.checked()?,
+            zipf: self.zipf.or(base.zipf),
+            write_share: self.write_share.unwrap_or(base.write_share),
+        })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Pace")]
+pub struct PaceArgs {
+    /// Send this many requests a second, and count latency from when each was due [default: a
+    /// closed loop]
+    #[arg(long, value_name = "COUNT", value_parser = count::<u64>(1_000_000_000))]
+    pub rate: Option<u64>,
+    /// Load before the measurement
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = units::duration)]
+    warmup: Duration,
+    /// The measured time
+    #[arg(long, value_name = "TIME", default_value = "5s", value_parser = units::positive_duration)]
+    duration: Duration,
+    /// Measure exactly this many requests, without a warm-up
+    #[arg(short = 'n', long, value_name = "COUNT", conflicts_with_all = ["warmup", "duration"])]
+    #[arg(value_parser = count::<u64>(1_000_000_000_000))]
+    requests: Option<u64>,
+    /// Chooses the sequence of requests
+    #[arg(long, default_value_t = 1)]
+    pub seed: u64,
+    /// End each latency when the kernel received the reply, not when it was read
+    #[arg(long)]
+    pub kernel_timestamps: bool,
+}
+
+impl PaceArgs {
+    pub fn extent(&self) -> Extent {
+        let timed = Extent::Timed { warmup: self.warmup, duration: self.duration };
+        self.requests.map_or(timed, Extent::Requests)
+    }
+}

@@ -1,0 +1,122 @@
+//! `memory`: what a key costs, and how many keys fit under a limit.
+
+use std::fmt;
+
+use anyhow::{Context, Result, ensure};
+use serde::Serialize;
+
+use crate::cli::MemoryArgs;
+use crate::measure;
+use crate::output::{self, Table, grouped};
+use crate::server::Arena;
+use crate::template::Template;
+use crate::workload::Dataset;
+
+pub fn execute(args: &MemoryArgs) -> Result<()> {
+    let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.common)?);
+    for server in servers {
+        let name = &server.name;
+        ensure!(server.has_memory_limit(), "the command of --server {name} lacks {{maxmemory}}");
+    }
+    let data = |keys| Dataset { keys, key_length: args.key_length, value_size: args.value_size };
+    let roomy = Trial { data: data(args.keys).checked()?, maxmemory: args.servers.maxmemory };
+    let limited = Trial { data: data(args.writes).checked()?, maxmemory: args.limit };
+
+    let entry = |server: &Template| {
+        Ok(Entry::new(server, roomy.run(&arena, server)?, limited.run(&arena, server)?, &roomy))
+    };
+    let servers = servers.iter().map(entry).collect::<Result<_>>()?;
+    output::print(&Report { roomy, limited, servers }, args.common.json)
+}
+
+/// Keys written once each to a fresh server.
+#[derive(Serialize)]
+struct Trial {
+    #[serde(flatten)]
+    data: Dataset,
+    maxmemory: u64,
+}
+
+#[derive(Serialize)]
+struct Outcome {
+    keys_left: u64,
+    empty_rss: u64,
+    rss: u64,
+    peak_rss: u64,
+}
+
+impl Trial {
+    fn run(&self, arena: &Arena, template: &Template) -> Result<Outcome> {
+        let label = format!("{} under {} MiB", template.name, mebibytes(self.maxmemory));
+        let outcome = arena.with_server(template, self.maxmemory, |server, rig| {
+            let empty = server.resident()?;
+            measure::fill(&label, rig, &self.data)?;
+            let (keys_left, full) = (server.key_count()?, server.resident()?);
+            Ok(Outcome { keys_left, empty_rss: empty.now, rss: full.now, peak_rss: full.peak })
+        });
+        outcome.context(label)
+    }
+}
+
+impl fmt::Display for Trial {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} under a limit of {} MiB", self.data, mebibytes(self.maxmemory))
+    }
+}
+
+#[derive(Serialize)]
+struct Report {
+    roomy: Trial,
+    limited: Trial,
+    servers: Vec<Entry>,
+}
+
+#[derive(Serialize)]
+struct Entry {
+    name: String,
+    rss_per_key: f64,
+    growth_per_key: f64,
+    /// The server does not hold exactly the keys that the two figures above are divided by.
+    flagged: bool,
+    roomy: Outcome,
+    limited: Outcome,
+}
+
+impl Entry {
+    fn new(server: &Template, roomy: Outcome, limited: Outcome, trial: &Trial) -> Self {
+        let keys = trial.data.keys;
+        Self {
+            name: server.name.clone(),
+            rss_per_key: roomy.rss as f64 / f64::from(keys),
+            growth_per_key: (roomy.rss as f64 - roomy.empty_rss as f64) / f64::from(keys),
+            flagged: roomy.keys_left != u64::from(keys),
+            roomy,
+            limited,
+        }
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut roomy = Table::new(1, ["server", "RSS bytes/key", "growth bytes/key", "empty MiB"]);
+        let mut limited = Table::new(1, ["server", "keys left", "peak RSS MiB"]);
+        for entry in &self.servers {
+            let kept = grouped(entry.roomy.keys_left);
+            let flag =
+                if entry.flagged { format!(" (!) holds {kept} keys") } else { String::new() };
+            roomy.row([
+                format!("{}{flag}", entry.name),
+                format!("{:.1}", entry.rss_per_key),
+                format!("{:.1}", entry.growth_per_key),
+                mebibytes(entry.roomy.empty_rss),
+            ]);
+            let Outcome { keys_left, peak_rss, .. } = entry.limited;
+            limited.row([entry.name.clone(), grouped(keys_left), mebibytes(peak_rss)]);
+        }
+        write!(out, "{}\n\n{roomy}\n{}\n\n{limited}", self.roomy, self.limited)
+    }
+}
+
+fn mebibytes(bytes: u64) -> String {
+    format!("{:.1}", bytes as f64 / f64::from(1 << 20))
+}

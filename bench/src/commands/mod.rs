@@ -1,0 +1,5 @@
+//! One module for each command: what it does, and how its result reads.
+
+pub mod compare;
+pub mod memory;
+pub mod run;

@@ -1,0 +1,97 @@
+//! `run`: one workload on a server that is already running.
+
+use std::fmt;
+
+use anyhow::{Result, ensure};
+use serde::Serialize;
+
+use crate::cli::RunArgs;
+use crate::load::{Rig, Target};
+use crate::measure::{self, Latency, Measurement};
+use crate::output::{self, Table, grouped, percent, rounded};
+use crate::system::{self, CpuClock};
+use crate::workload::Workload;
+
+pub fn execute(args: &RunArgs) -> Result<()> {
+    let (workload, rig) = (args.shape.apply(args.workload)?, rig(args)?);
+    let (threads, connections) = (rig.threads.len(), workload.connections);
+    ensure!(threads <= connections, "--threads {threads} is more than --connections {connections}");
+
+    let label = workload.preset.to_string();
+    if args.prefill {
+        measure::fill(&label, &rig, &workload.data)?;
+    }
+    let measurement = measure::measure(&label, &rig, &workload, &args.pace)?;
+    let report = Report { workload, threads, rate: args.pace.rate, measurement };
+    output::print(&report, args.common.json)?;
+    for warning in &report.measurement.warnings {
+        output::note(format_args!("warning: {warning}"));
+    }
+    report.measurement.forbid_wrong_replies()
+}
+
+fn rig(args: &RunArgs) -> Result<Rig> {
+    let target = match &args.socket {
+        Some(path) => Target::Unix(path.clone()),
+        None => Target::Tcp { host: args.host.clone(), port: args.port },
+    };
+    for &cpu in &args.cpus {
+        system::check_cpu("--cpus", cpu)?;
+    }
+    let mut cpus = args.cpus.iter().copied().cycle();
+    let threads = args.threads.unwrap_or(args.cpus.len().max(1));
+    Ok(Rig {
+        target,
+        threads: (0..threads).map(|_| cpus.next()).collect(),
+        backend: args.common.backend(),
+        timeout: args.common.timeout,
+        server_clock: args.pid.map(CpuClock::of_process).transpose()?,
+    })
+}
+
+#[derive(Serialize)]
+struct Report {
+    workload: Workload,
+    threads: usize,
+    rate: Option<u64>,
+    #[serde(flatten)]
+    measurement: Measurement,
+}
+
+impl Report {
+    fn table(&self) -> Table<2> {
+        let run = &self.measurement;
+        let mut table = Table::new(1, ["figure", "value"]);
+        let mut row = |name: &str, value| table.row([name.into(), value]);
+        row("requests", grouped(run.requests));
+        row("requests/s", rounded(run.requests_per_second));
+        if let Some((speed, cpu)) = run.requests_per_cpu_second.zip(run.server_cpu_seconds) {
+            row("requests/server CPU-second", rounded(speed));
+            row("server CPU", percent(cpu / run.seconds));
+        }
+        row("generator CPU", percent(run.generator_cpu_seconds / run.seconds));
+        let Latency { p50, p90, p99, p99_9, p99_99, max } = run.latency_us;
+        let names = ["p50", "p90", "p99", "p99.9", "p99.99", "max"];
+        for (name, micros) in names.into_iter().zip([p50, p90, p99, p99_9, p99_99, max]) {
+            row(&format!("{name} µs"), format!("{micros:.1}"));
+        }
+        row("misses", grouped(run.misses));
+        row("errors", grouped(run.errors));
+        row("wrong replies", grouped(run.wrong));
+        if self.rate.is_some() {
+            row("due but unsent", grouped(run.unsent));
+        }
+        table
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Measurement { seconds, io_backend, .. } = &self.measurement;
+        let pace = self.rate.map_or("closed loop".into(), |rate| grouped(rate) + " requests/s");
+        let threads = if self.threads == 1 { "thread" } else { "threads" };
+        writeln!(out, "{}", self.workload)?;
+        writeln!(out, "{pace} for {seconds:.2} s, {} {threads} on {io_backend}\n", self.threads)?;
+        self.table().fmt(out)
+    }
+}

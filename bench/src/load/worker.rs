@@ -1,0 +1,276 @@
+//! The loop of one load thread.
+
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant, SystemTime};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use gyre_io_driver::{ConnId, Driver, Event, Options, Received, ZeroCopy};
+use socket2::Socket;
+
+use super::connection::Connection;
+use super::schedule::{Schedule, punctual_sleep};
+use super::tally::{Counts, Edge};
+use super::{Extent, Nanos, Shared, Tally, nanos};
+use crate::interrupt;
+use crate::system::CpuClock;
+use crate::traffic::{Payload, Traffic};
+
+/// How often the loop looks up from its work.
+const REVIEW_INTERVAL: Nanos = 50_000_000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    WarmingUp,
+    Measuring,
+    /// Sending no more, and waiting for the last replies.
+    Draining,
+}
+
+pub(super) struct Worker<'a, T: Traffic> {
+    shared: &'a Shared<'a>,
+    driver: Driver<Payload>,
+    traffic: T,
+    schedule: Schedule,
+    /// By [`ConnId::index`].
+    connections: Vec<Option<Connection<T>>>,
+    /// The connections that may send, in turn.
+    ready: VecDeque<ConnId>,
+    /// A connection is ready with at most this many requests in flight.
+    ready_at: usize,
+    in_flight: usize,
+    stage: Stage,
+    began: Instant,
+    /// The same moment on the clock of kernel timestamps.
+    began_on_wall: SystemTime,
+    next_review: Nanos,
+    replies: u64,
+    replies_shown: u64,
+    tally: Tally,
+}
+
+impl<'a, T: Traffic> Worker<'a, T> {
+    pub fn new(
+        shared: &'a Shared,
+        thread: usize,
+        sockets: Vec<Socket>,
+        traffic: T,
+    ) -> Result<Self> {
+        let Shared { rig, plan, .. } = shared;
+        let mut options = Options::default();
+        options.backend = rig.backend;
+        options.timestamps = plan.kernel_timestamps;
+        options.zero_copy = ZeroCopy::Never;
+        let mut driver = Driver::new(&options).context("cannot start the I/O backend")?;
+        let ready = sockets.into_iter().map(|socket| driver.attach(socket));
+        let ready: VecDeque<_> = ready.collect::<Result<_, _>>().context("cannot use a socket")?;
+        let mut connections = Vec::new();
+        for &id in &ready {
+            connections.resize_with(connections.len().max(id.index() + 1), || None);
+            connections[id.index()] = Some(Connection::new(plan.depth));
+        }
+        Ok(Self {
+            shared,
+            tally: Tally::new(driver.backend())?,
+            driver,
+            traffic,
+            schedule: Schedule::new(plan, thread, rig.threads.len()),
+            connections,
+            ready,
+            ready_at: if plan.rate.is_some() { plan.depth - 1 } else { 0 },
+            in_flight: 0,
+            stage: Stage::WarmingUp,
+            began: Instant::now(),
+            began_on_wall: SystemTime::now(),
+            next_review: 0,
+            replies: 0,
+            replies_shown: 0,
+        })
+    }
+
+    pub fn run(mut self, began: Instant) -> Result<Tally> {
+        self.began = began;
+        self.follow_wall_clock();
+        loop {
+            let now = self.now();
+            if self.stage == Stage::WarmingUp && now >= self.stage_end() {
+                self.open_window()?;
+            }
+            self.send_due(now);
+            let all_answered = self.schedule.is_done() && self.in_flight == 0;
+            let counted = matches!(self.shared.plan.extent, Extent::Requests(_));
+            if self.stage == Stage::Measuring
+                && (now >= self.stage_end() || counted && all_answered)
+            {
+                self.close_window()?;
+            }
+            if self.stage == Stage::Draining && self.in_flight == 0 {
+                return Ok(self.tally);
+            }
+            self.driver.poll(Some(self.patience(now))).context("cannot poll")?;
+            while let Some(event) = self.driver.next_event() {
+                self.handle(event)?;
+            }
+            // Only after the poll, lest a pause of this thread pass for the server's silence.
+            if now >= self.next_review {
+                self.review(now)?;
+            }
+        }
+    }
+
+    #[inline]
+    fn now(&self) -> Nanos {
+        nanos(self.began.elapsed())
+    }
+
+    fn stage_end(&self) -> Nanos {
+        match (self.stage, self.shared.plan.extent) {
+            (Stage::WarmingUp, Extent::Timed { warmup, .. }) => nanos(warmup),
+            (Stage::WarmingUp, Extent::Requests(_)) => 0,
+            (Stage::Measuring, Extent::Timed { warmup, duration }) => nanos(warmup + duration),
+            _ => Nanos::MAX,
+        }
+    }
+
+    /// How long the next poll may sleep.
+    fn patience(&self, now: Nanos) -> Duration {
+        let chores =
+            Duration::from_nanos(self.next_review.min(self.stage_end()).saturating_sub(now));
+        match self.schedule.next_due().filter(|_| !self.ready.is_empty()) {
+            // Sending may have taken a while since `now`.
+            Some(due) => {
+                chores.min(punctual_sleep(due.saturating_sub(self.now()), self.tally.backend))
+            }
+            None => chores,
+        }
+    }
+
+    fn open_window(&mut self) -> Result<()> {
+        self.tally.latency.reset();
+        self.tally.unstamped = 0;
+        self.tally.opened = self.edge()?;
+        self.stage = Stage::Measuring;
+        Ok(())
+    }
+
+    fn close_window(&mut self) -> Result<()> {
+        self.tally.closed = self.edge()?;
+        self.tally.unsent = self.schedule.stop();
+        self.stage = Stage::Draining;
+        Ok(())
+    }
+
+    fn edge(&self) -> Result<Edge> {
+        let (misses, errors) = (self.tally.findings.misses, self.tally.findings.errors.count);
+        Ok(Edge {
+            time: self.now(),
+            server_cpu: self.shared.rig.server_clock.map(CpuClock::read).transpose()?,
+            own_cpu: CpuClock::THIS_THREAD.read()?,
+            counts: Counts { replies: self.replies, misses, errors },
+        })
+    }
+
+    /// Gives the requests that are due to the connections that have room, in one write each.
+    #[inline]
+    fn send_due(&mut self, now: Nanos) {
+        let mut backlog = self.schedule.backlog(now);
+        while backlog > 0
+            && let Some(id) = self.ready.pop_front()
+        {
+            // Without output the connection is closing, and an event will say why.
+            let Some(output) = self.driver.output(id) else { continue };
+            let Some(connection) = &mut self.connections[id.index()] else { continue };
+            if connection.in_flight.is_empty() {
+                connection.waiting_since = now;
+            }
+            let count = backlog.min((self.shared.plan.depth - connection.in_flight.len()) as u64);
+            let requests =
+                (0..count).map(|_| (self.traffic.request(output), self.schedule.take(now)));
+            connection.in_flight.extend(requests);
+            self.driver.flush(id);
+            self.in_flight += count as usize;
+            backlog -= count;
+            if connection.in_flight.len() <= self.ready_at {
+                self.ready.push_back(id);
+            }
+        }
+    }
+
+    #[inline]
+    fn handle(&mut self, event: Event) -> Result<()> {
+        match event {
+            Event::Received { conn, data } => self.receive(conn, &data),
+            Event::Closed { error: Some(error), .. } => Err(self.lost(&error.to_string())),
+            Event::Eof(_) | Event::Closed { .. } => Err(self.lost("the server closed it")),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline]
+    fn receive(&mut self, id: ConnId, data: &Received) -> Result<()> {
+        let now = self.now();
+        let arrived = self.kernel_time(data).map_or(now, |stamp| stamp.min(now));
+        let Some(connection) = &mut self.connections[id.index()] else { return Ok(()) };
+        let was_ready = connection.in_flight.len() <= self.ready_at;
+        let completed = connection.receive(data, arrived, &self.traffic, &mut self.tally)?;
+        if completed > 0 {
+            connection.waiting_since = now;
+            self.in_flight -= completed;
+            self.replies += completed as u64;
+        }
+        if !was_ready && connection.in_flight.len() <= self.ready_at {
+            self.ready.push_back(id);
+        }
+        self.send_due(now);
+        Ok(())
+    }
+
+    #[inline]
+    fn kernel_time(&mut self, data: &Received) -> Option<Nanos> {
+        if !self.shared.plan.kernel_timestamps {
+            return None;
+        }
+        let time = data.arrived().and_then(|stamp| stamp.duration_since(self.began_on_wall).ok());
+        self.tally.unstamped += u64::from(time.is_none());
+        time.map(nanos)
+    }
+
+    /// A server often says why it hangs up, in an error reply just before.
+    #[cold]
+    fn lost(&self, cause: &str) -> anyhow::Error {
+        let earlier = self.tally.findings.errors.first.as_ref();
+        let earlier = earlier.map(|error| format!("; earlier, {error}")).unwrap_or_default();
+        anyhow!("lost a connection to {}: {cause}{earlier}", self.shared.rig.target)
+    }
+
+    /// Does all that is too slow for every turn of the loop.
+    #[cold]
+    fn review(&mut self, now: Nanos) -> Result<()> {
+        let Shared { rig, replies, failure, .. } = self.shared;
+        self.next_review = now + REVIEW_INTERVAL;
+        replies.fetch_add(self.replies - self.replies_shown, Ordering::Relaxed);
+        self.replies_shown = self.replies;
+        self.follow_wall_clock();
+        interrupt::check()?;
+        ensure!(failure.get().is_none(), "another thread has failed");
+        let waiting = self.connections.iter().flatten().filter(|conn| !conn.in_flight.is_empty());
+        let longest = waiting.map(|conn| now.saturating_sub(conn.waiting_since)).max();
+        ensure!(
+            longest.unwrap_or(0) < nanos(rig.timeout),
+            "{} stopped answering: a connection got no reply for {:?} (--timeout)",
+            rig.target,
+            rig.timeout,
+        );
+        Ok(())
+    }
+
+    /// The wall clock can be set. A reading that was held up between the two clocks is not used.
+    fn follow_wall_clock(&mut self) {
+        let readings = [(); 3].map(|()| (self.now(), SystemTime::now(), self.now()));
+        if let Some((before, wall, _)) =
+            readings.iter().min_by_key(|(before, _, after)| after - before)
+        {
+            self.began_on_wall = *wall - Duration::from_nanos(*before);
+        }
+    }
+}

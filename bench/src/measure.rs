@@ -1,0 +1,132 @@
+//! The two steps of every benchmark: fill a server, then measure it.
+
+use anyhow::{Context, Result, bail};
+use serde::Serialize;
+
+use crate::cli::PaceArgs;
+use crate::load::{self, Extent, Plan, Rig, Tally};
+use crate::output::grouped;
+use crate::traffic::{Incidents, Strings};
+use crate::workload::{Dataset, Workload};
+
+/// Enough to keep a server busy, and too little to swell its client buffers.
+const FILL_BATCH_BYTES: usize = 16 << 10;
+const FILL_CONNECTIONS: usize = 4;
+
+/// Writes every key once. Any reply but OK is a failure.
+pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
+    let threads = rig.threads.len();
+    let plan = Plan {
+        connections: FILL_CONNECTIONS.max(threads),
+        depth: (FILL_BATCH_BYTES / (data.key_length + data.value_size.max)).clamp(1, 128),
+        rate: None,
+        extent: Extent::Requests(data.keys.into()),
+        kernel_timestamps: false,
+    };
+    let traffic = |thread| Strings::filling(data, thread, threads);
+    let filled = load::run(&format!("{label}, filling"), rig, &plan, traffic).and_then(|tally| {
+        forbid(&tally.findings.wrong, "wrong replies")?;
+        forbid(&tally.findings.errors, "errors")
+    });
+    filled.context("cannot fill the server")
+}
+
+fn forbid(incidents: &Incidents, what: &str) -> Result<()> {
+    match &incidents.first {
+        Some(first) => bail!("{} {what}; the first: {first}", grouped(incidents.count)),
+        None => Ok(()),
+    }
+}
+
+pub fn measure(
+    label: &str,
+    rig: &Rig,
+    workload: &Workload,
+    pace: &PaceArgs,
+) -> Result<Measurement> {
+    let plan = Plan {
+        connections: workload.connections,
+        depth: workload.depth,
+        rate: pace.rate,
+        extent: pace.extent(),
+        kernel_timestamps: pace.kernel_timestamps,
+    };
+    let tally = load::run(label, rig, &plan, |thread| Strings::mixed(workload, pace.seed, thread))?;
+    Ok(Measurement::from(tally))
+}
+
+#[derive(Serialize)]
+pub struct Measurement {
+    pub io_backend: String,
+    pub seconds: f64,
+    pub requests: u64,
+    pub requests_per_second: f64,
+    pub server_cpu_seconds: Option<f64>,
+    pub requests_per_cpu_second: Option<f64>,
+    pub generator_cpu_seconds: f64,
+    pub latency_us: Latency,
+    pub misses: u64,
+    pub errors: u64,
+    pub wrong: u64,
+    pub unsent: u64,
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    wrong_replies: Incidents,
+}
+
+#[derive(Serialize)]
+pub struct Latency {
+    pub p50: f64,
+    pub p90: f64,
+    pub p99: f64,
+    pub p99_9: f64,
+    pub p99_99: f64,
+    pub max: f64,
+}
+
+impl Measurement {
+    pub fn forbid_wrong_replies(&self) -> Result<()> {
+        forbid(&self.wrong_replies, "wrong replies")
+    }
+}
+
+impl From<Tally> for Measurement {
+    fn from(tally: Tally) -> Self {
+        let (counts, seconds) = (tally.counts(), tally.elapsed().as_secs_f64());
+        let server_cpu_seconds = tally.server_cpu().map(|time| time.as_secs_f64());
+        let per = |seconds: f64| (seconds > 0.0).then(|| counts.replies as f64 / seconds);
+        let [p50, p90, p99, p99_9, p99_99, max] = [0.5, 0.9, 0.99, 0.999, 0.9999, 1.0]
+            .map(|quantile| tally.latency.value_at_quantile(quantile) as f64 / 1000.0);
+        Self {
+            io_backend: tally.backend.to_string(),
+            seconds,
+            requests: counts.replies,
+            requests_per_second: per(seconds).unwrap_or(0.0),
+            server_cpu_seconds,
+            requests_per_cpu_second: server_cpu_seconds.and_then(per),
+            generator_cpu_seconds: tally.own_cpu().as_secs_f64(),
+            latency_us: Latency { p50, p90, p99, p99_9, p99_99, max },
+            misses: counts.misses,
+            errors: counts.errors,
+            wrong: tally.findings.wrong.count,
+            unsent: tally.unsent,
+            warnings: warnings(&tally),
+            wrong_replies: tally.findings.wrong,
+        }
+    }
+}
+
+/// The reasons not to take the figures at face value.
+fn warnings(tally: &Tally) -> Vec<String> {
+    let counts = tally.counts();
+    let first_error = tally.findings.errors.first.as_deref().unwrap_or_default();
+    let counted = [
+        (counts.misses, "misses".into()),
+        (counts.errors, format!("errors; the first: {first_error}")),
+        (tally.unsent, "requests were due but never sent, and the latencies lack them".into()),
+        (tally.unstamped, "receives had no kernel timestamp, and were timed when read".into()),
+    ];
+    let counted = counted.into_iter().filter(|(count, _)| *count > 0);
+    let empty = (counts.replies == 0).then(|| "no reply came within the measured time".into());
+    counted.map(|(count, what)| format!("{} {what}", grouped(count))).chain(empty).collect()
+}

@@ -1,0 +1,161 @@
+//! A server that this program starts, and ends again when it is dropped.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use gyre_io_driver::Backend;
+use tempfile::TempDir;
+
+use crate::interrupt;
+use crate::load::{Rig, Target};
+use crate::resp::{Parser, Reply};
+use crate::system::{self, CpuClock, Resident};
+use crate::template::{Setting, Template};
+
+const LOG_FILE: &str = "output.log";
+const LOG_LINES_SHOWN: usize = 10;
+const RETRY_INTERVAL: Duration = Duration::from_millis(10);
+
+/// The conditions that all servers of a comparison get.
+pub struct Arena {
+    pub server_cpu: usize,
+    pub load_cpu: usize,
+    pub backend: Option<Backend>,
+    pub timeout: Duration,
+}
+
+impl Arena {
+    /// Runs `job` against a fresh server.
+    pub fn with_server<R>(
+        &self,
+        template: &Template,
+        maxmemory: u64,
+        job: impl FnOnce(&Server, &Rig) -> Result<R>,
+    ) -> Result<R> {
+        let mut server = Server::start(template, maxmemory, self)?;
+        let outcome = server.wait_until_ready().and_then(|()| {
+            let result = job(&server, &self.rig(&server)?)?;
+            server.check_running().map(|()| result)
+        });
+        outcome.map_err(|error| anyhow!("{error:#}{}", server.last_words()))
+    }
+
+    fn rig(&self, server: &Server) -> Result<Rig> {
+        Ok(Rig {
+            target: Target::Tcp { host: Ipv4Addr::LOCALHOST.to_string(), port: server.port },
+            threads: vec![Some(self.load_cpu)],
+            backend: self.backend,
+            timeout: self.timeout,
+            server_clock: Some(CpuClock::of_process(server.process.id())?),
+        })
+    }
+}
+
+pub struct Server {
+    process: Child,
+    port: u16,
+    timeout: Duration,
+    dir: TempDir,
+}
+
+impl Server {
+    fn start(template: &Template, maxmemory: u64, arena: &Arena) -> Result<Self> {
+        let dir = TempDir::with_prefix("gyre-bench-").context("cannot make a temporary folder")?;
+        let log = File::create(dir.path().join(LOG_FILE))?;
+        let [port, admin_port] = free_ports().context("cannot find a free port")?;
+        let (cpu, path) = (arena.server_cpu, dir.path().to_string_lossy());
+        let words = template.command(&Setting { port, admin_port, maxmemory, cpu, dir: &path });
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
+        // A process inherits the affinity of the thread that starts it.
+        let spawning = thread::spawn(move || {
+            system::pin_thread(cpu)?;
+            command.spawn().with_context(|| format!("cannot start {:?}", words[0]))
+        });
+        let process = spawning.join().map_err(|_| anyhow!("cannot start the server"))??;
+        Ok(Self { process, port, timeout: arena.timeout, dir })
+    }
+
+    fn wait_until_ready(&mut self) -> Result<()> {
+        let deadline = Instant::now() + self.timeout;
+        loop {
+            interrupt::check()?;
+            self.check_running()?;
+            match self.ask("PING", |reply| (reply == Reply::Status(b"PONG")).then_some(())) {
+                Err(_) if Instant::now() < deadline => thread::sleep(RETRY_INTERVAL),
+                outcome => {
+                    let context = || format!("not ready after {:?} (--timeout)", self.timeout);
+                    return outcome.with_context(context);
+                }
+            }
+        }
+    }
+
+    fn check_running(&mut self) -> Result<()> {
+        match self.process.try_wait()? {
+            Some(status) => bail!("the server ended ({status})"),
+            None => Ok(()),
+        }
+    }
+
+    pub fn key_count(&self) -> Result<u64> {
+        self.ask("DBSIZE", |reply| match reply {
+            Reply::Integer(count) => count.try_into().ok(),
+            _ => None,
+        })
+    }
+
+    pub fn resident(&self) -> Result<Resident> {
+        Resident::of_process(self.process.id())
+    }
+
+    /// Sends a command without arguments, on a connection of its own.
+    fn ask<R>(&self, command: &str, accept: impl Fn(Reply) -> Option<R>) -> Result<R> {
+        let address = (Ipv4Addr::LOCALHOST, self.port).into();
+        let mut stream = TcpStream::connect_timeout(&address, self.timeout)
+            .with_context(|| format!("cannot connect to {address}"))?;
+        stream.set_read_timeout(Some(self.timeout))?;
+        stream.write_all(format!("*1\r\n${}\r\n{command}\r\n", command.len()).as_bytes())?;
+        let (mut parser, mut buffer) = (Parser::default(), [0; 512]);
+        loop {
+            let len = stream.read(&mut buffer).with_context(|| format!("no reply to {command}"))?;
+            ensure!(len > 0, "the server hung up on {command}");
+            if let Some(reply) = parser.next(&mut &buffer[..len])? {
+                return accept(reply)
+                    .with_context(|| format!("{command} got {}", reply.describe()));
+            }
+        }
+    }
+
+    /// The end of the server's output, to follow an error message.
+    fn last_words(&self) -> String {
+        let log = fs::read(self.dir.path().join(LOG_FILE)).unwrap_or_default();
+        let log = String::from_utf8_lossy(&log);
+        let lines: Vec<_> = log.lines().rev().take(LOG_LINES_SHOWN).collect();
+        lines
+            .iter()
+            .rev()
+            .map(|line| format!("\n  | {}", line.replace(char::is_control, " ")))
+            .collect()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // It holds nothing worth a clean shutdown, and a stuck server could not make one.
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+/// Both are bound at once, so they differ.
+fn free_ports() -> io::Result<[u16; 2]> {
+    let bind = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
+    let (first, second) = (bind()?, bind()?);
+    Ok([first.local_addr()?.port(), second.local_addr()?.port()])
+}

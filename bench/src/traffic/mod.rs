@@ -1,0 +1,73 @@
+//! What to send and how to check its reply. Nothing here knows of sockets or time.
+
+mod keys;
+mod strings;
+mod values;
+
+use std::rc::Rc;
+
+use anyhow::Result;
+use gyre_io_driver::SendBuf;
+
+pub use self::strings::Strings;
+
+/// The requests of one thread, in some protocol that answers each request once and in order.
+pub trait Traffic {
+    /// What must be remembered of a request to check its reply.
+    type Ticket: Copy;
+    /// How far one connection has got within a reply.
+    type Reader: Default;
+
+    /// Appends the next request to `output`.
+    fn request(&mut self, output: &mut SendBuf<Payload>) -> Self::Ticket;
+
+    /// Reads on in the reply to `ticket`, off the front of `input`, and tells whether it is now
+    /// complete. It fails when the replies that follow can no longer be told apart.
+    fn read_reply(
+        &self,
+        ticket: Self::Ticket,
+        reader: &mut Self::Reader,
+        input: &mut &[u8],
+        findings: &mut Findings,
+    ) -> Result<bool>;
+}
+
+/// The start of a shared buffer, sent without a copy.
+pub struct Payload {
+    bytes: Rc<[u8]>,
+    len: usize,
+}
+
+impl AsRef<[u8]> for Payload {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes[..self.len]
+    }
+}
+
+/// The replies that were not the hoped-for ones.
+#[derive(Clone, Default)]
+pub struct Findings {
+    pub misses: u64,
+    pub errors: Incidents,
+    pub wrong: Incidents,
+}
+
+/// A count, and one example in words.
+#[derive(Clone, Default)]
+pub struct Incidents {
+    pub count: u64,
+    pub first: Option<String>,
+}
+
+impl Incidents {
+    #[cold]
+    fn add(&mut self, describe: impl FnOnce() -> String) {
+        self.count += 1;
+        self.first.get_or_insert_with(describe);
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.count += other.count;
+        self.first = self.first.take().or(other.first);
+    }
+}

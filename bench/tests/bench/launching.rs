@@ -1,0 +1,171 @@
+//! `compare` and `memory`. The process that they start only reports how it was started, and sleeps,
+//! while a mock in this process serves its port.
+
+#![cfg(target_os = "linux")]
+
+use std::fs::{self, OpenOptions};
+use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::thread;
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use serde_json::json;
+
+use crate::mock::{Manner, Mock};
+use crate::{Outcome, bench};
+
+struct Start {
+    name: String,
+    pid: u32,
+    maxmemory: u64,
+    cpus: String,
+    mock: Mock,
+}
+
+impl Start {
+    fn serve(announcement: &str) -> Self {
+        let [name, pid, port, maxmemory] = announcement.split(' ').collect::<Vec<_>>()[..] else {
+            panic!("unexpected announcement {announcement:?}");
+        };
+        let manner = match name {
+            "forgetful" => Manner::Forgetful,
+            "confused" => Manner::Confused,
+            _ => Manner::Honest,
+        };
+        let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+        let cpus = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
+        Self {
+            name: name.into(),
+            pid: pid.parse().unwrap(),
+            maxmemory: maxmemory.parse().unwrap(),
+            cpus: cpus.unwrap().trim().into(),
+            mock: Mock::on_port(port.parse().unwrap(), manner),
+        }
+    }
+
+    fn has_ended(&self) -> bool {
+        !Path::new(&format!("/proc/{}", self.pid)).exists()
+    }
+}
+
+/// Starts the command with a server of each name, and gives `meanwhile` the starts as they happen.
+fn launch_and(
+    flags: &str,
+    names: &[&str],
+    meanwhile: impl FnOnce(&Child, &Receiver<Start>),
+) -> (Outcome, Vec<Start>) {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("starts");
+    assert!(Command::new("mkfifo").arg(&path).status().unwrap().success());
+    let mut pipe = OpenOptions::new().read(true).write(true).open(&path).unwrap();
+    let (announcements, (sender, starts)) = (pipe.try_clone().unwrap(), mpsc::channel());
+    thread::spawn(move || {
+        let lines = BufReader::new(announcements).lines().map(Result::unwrap);
+        lines
+            .take_while(|line| !line.is_empty())
+            .try_for_each(|line| sender.send(Start::serve(&line)))
+    });
+
+    let mut command = bench(flags);
+    for name in names {
+        let script = format!("echo {name} $$ {{port}} {{maxmemory}} >\"$STARTS\"; exec sleep 120");
+        command.arg("--server").arg(format!("{name}=sh -c '{script}'"));
+    }
+    command.args(["--timeout", "60s"]).env("STARTS", path);
+    let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    meanwhile(&child, &starts);
+    let outcome = child.wait_with_output().unwrap().into();
+    pipe.write_all(b"\n").unwrap();
+    let starts: Vec<_> = starts.iter().collect();
+    assert!(starts.iter().all(Start::has_ended));
+    (outcome, starts)
+}
+
+fn launch(flags: &str, names: &[&str]) -> (Outcome, Vec<Start>) {
+    launch_and(flags, names, |_, _| {})
+}
+
+const SMALL: &str = "compare --keys 20 --connections 2 --requests 100";
+
+#[test]
+fn compare_rotates_fresh_pinned_servers() {
+    let flags = format!("{SMALL} --workload read32,large --rounds 2 --baseline b --json");
+    let (outcome, starts) = launch(&flags, &["a", "b", "c"]);
+    let report = outcome.report();
+    let order: String = starts.iter().map(|start| start.name.as_str()).collect();
+    assert_eq!(order, "abcabcbcabca");
+    for start in &starts {
+        assert_eq!((start.maxmemory, &start.cpus), (1 << 30, &report["server_cpu"].to_string()));
+        let state = start.mock.state();
+        assert_eq!((state.writes, state.reads.len()), (20, 100));
+    }
+    for (nth, preset) in ["read32", "large"].into_iter().enumerate() {
+        let contest = &report["workloads"][nth];
+        assert_eq!(contest["workload"]["preset"], preset);
+        let figure = |server: usize, name: &str| {
+            contest["servers"][server]["requests_per_second"][name].as_f64().unwrap()
+        };
+        assert!(
+            (figure(0, "ratio") * figure(1, "median") / figure(0, "median") - 1.0).abs() < 1e-9
+        );
+        assert_eq!(contest["servers"][2]["runs"].as_array().unwrap().len(), 2);
+    }
+}
+
+#[test]
+fn compare_flags_a_run_with_misses() {
+    let (outcome, _) =
+        launch(&format!("{SMALL} --workload read32 --rounds 1"), &["a", "forgetful"]);
+    let table = outcome.stdout;
+    assert!(table.contains("| forgetful (!) |") && !table.contains("a (!)"), "{table}");
+    assert!(table.contains("(!) round 1, read32 on forgetful: 100 misses"), "{table}");
+}
+
+#[test]
+fn compare_stops_at_a_wrong_reply() {
+    let (outcome, starts) = launch(&format!("{SMALL} --workload read32"), &["confused", "a"]);
+    outcome.assert_fails_with("round 1/3, read32 on confused: 100 wrong replies");
+    assert_eq!(starts.len(), 1);
+}
+
+#[test]
+fn an_interrupt_ends_the_server() {
+    let mut server = None;
+    let (outcome, _) =
+        launch_and("compare --keys 20 -c 1 --duration 1h", &["a"], |bench, starts| {
+            let start = server.insert(starts.recv().unwrap());
+            while start.mock.state().reads.is_empty() && !start.has_ended() {
+                thread::yield_now();
+            }
+            kill(Pid::from_raw(bench.id() as i32), Signal::SIGINT).unwrap();
+        });
+    assert_eq!(outcome.status, Some(130), "{}", outcome.stderr);
+    assert!(server.unwrap().has_ended());
+}
+
+#[test]
+fn a_server_that_does_not_start_is_explained() {
+    let compare = |flags, server| Outcome::of(bench(flags).args(["--server", server]));
+    let dying = compare("compare", "a=sh -c 'echo bad flag >&2; exit 3' {port}");
+    dying.assert_fails_with("the server ended (exit status: 3)\n  | bad flag");
+    compare("compare", "a=./absent {port}").assert_fails_with("cannot start \"./absent\"");
+    let silent = compare("compare --timeout 100ms", "a=sh -c 'exec sleep 120' {port}");
+    silent.assert_fails_with("not ready after 100ms");
+}
+
+#[test]
+fn memory_fills_two_fresh_servers_under_their_limits() {
+    let (outcome, starts) = launch("memory --keys 200 --writes 300 --json", &["a", "forgetful"]);
+    let trials = starts.iter().map(|start| (start.maxmemory, start.mock.state().store.len()));
+    assert_eq!(Vec::from_iter(trials), [(1 << 30, 200), (64 << 20, 300)].repeat(2));
+    assert!(starts[0].mock.state().store.iter().all(|(k, v)| (k.len(), v.len()) == (20, 32)));
+
+    let servers = &outcome.report()["servers"];
+    assert_eq!([&servers[0]["flagged"], &servers[1]["flagged"]], [&json!(false), &json!(true)]);
+    assert_eq!(servers[0]["limited"]["keys_left"], 300);
+    let rss = servers[0]["roomy"]["rss"].as_f64().unwrap();
+    assert!(rss > 0.0 && (servers[0]["rss_per_key"].as_f64().unwrap() * 200.0).round() == rss);
+}
