@@ -1,1 +1,78 @@
-//! The keyspace.
+//! One keyspace that many threads share: a lock-free index over append-only segments, within one
+//! memory budget.
+//!
+//! Each thread owns a [`Session`]. It [enters](Session::enter) the keyspace for a batch of commands,
+//! and [runs](Access::run) each as a closure over a [`Txn`]. A closure that loses a race or runs
+//! short of memory is undone and run again, so it reads like single-threaded code:
+//!
+//! ```
+//! use gyre_storage::{Db, Error, Intent, Keyspace, Options, Value};
+//!
+//! let (_keyspace, mut sessions) = Keyspace::new(&Options::new(16 << 20, 1))?;
+//! let now = 1_700_000_000_000;
+//! let mut access = sessions[0].enter(now);
+//! let visits = access.run(Intent::default(), |txn| {
+//!     let key = txn.key(Db::default(), b"visits");
+//!     let visits = txn.get(key)?.map_or(0, |item| item.value()[0]) + 1;
+//!     txn.set(key, Value::Bytes(&[visits]), None)?;
+//!     Ok::<_, Error>(visits)
+//! })?;
+//! assert_eq!(visits, 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The crate has no clock and no cleaning thread. Time is an argument, and each session does its
+//! share of eviction, compaction and expiry in [`Session::maintain`].
+//!
+//! # What waits
+//!
+//! Locks are taken in this order, and none is held while waiting for an epoch or for memory:
+//! the claim token, a pause, claims, an index's rebuild lock, the ledger, limbo, a pool.
+
+mod clean;
+mod epoch;
+mod geometry;
+#[allow(unsafe_code)]
+mod index;
+mod keyspace;
+mod memory;
+mod options;
+mod session;
+mod stats;
+#[allow(unsafe_code)]
+mod store;
+mod sync;
+mod txn;
+mod view;
+mod writer;
+
+pub use keyspace::{Db, Keyspace};
+pub use options::{Options, Pages, Policy};
+pub use session::{Access, Intent, Session};
+pub use stats::{DbStats, Stats};
+pub use store::{Item, Lease, Value};
+pub use txn::Txn;
+pub use view::Key;
+
+/// Milliseconds since the Unix epoch.
+pub type Millis = u64;
+
+/// The deadline of a key without one.
+const NEVER: Millis = Millis::MAX;
+
+/// Why an operation of a [`Txn`] failed. Pass it up with `?`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// This attempt is void, and [`Access::run`] will make another. It never returns this itself.
+    #[error("the transaction must run again")]
+    Retry,
+    /// There is no room, and the policy or the size of the write rules out making any.
+    #[error("out of memory")]
+    OutOfMemory,
+    /// The key's hash is that of too many others. Seeded at random, that takes astronomic luck.
+    #[error("too many keys share a hash")]
+    HashCollision,
+}
+
+type Result<T> = std::result::Result<T, Error>;

@@ -1,0 +1,115 @@
+//! The record of all sealed segments and all objects: their order for eviction, and their deadlines.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::fifo::{Fifo, Ticket};
+use crate::index::{Detached, Location, TableBox};
+use crate::store::{Filled, Object, Queue};
+use crate::writer::Stream;
+use crate::{Item, Millis, NEVER};
+
+pub(super) struct Sealed {
+    /// `None` while a sweep has the segment, which keeps its place in the queue.
+    pub filled: Option<Filled>,
+    pub stream: Stream,
+    pub swept_at: Millis,
+}
+
+pub(super) struct Listed {
+    pub location: Location,
+    size: usize,
+    deadline: Millis,
+}
+
+#[derive(Default)]
+pub struct Ledger {
+    pub(super) segments: Fifo<Sealed>,
+    pub(super) objects: Fifo<Listed>,
+    pub(super) expiring_objects: BTreeSet<(Millis, Ticket)>,
+    turn: u64,
+    /// The memory in each queue.
+    pub(super) bytes: [usize; 2],
+    /// Indexes that were flushed, whose items are yet to be discarded.
+    flushed: Vec<Detached>,
+    /// Tables of those that sessions are working on.
+    pub(super) flushing: usize,
+    /// Segments that sessions are walking.
+    pub(super) walks: usize,
+    /// The memory of those among them that will be freed.
+    pub(super) clearing: usize,
+    /// How many evictions in a row have freed next to nothing.
+    pub(super) barren: u32,
+}
+
+impl Ledger {
+    fn next_turn(&mut self) -> u64 {
+        self.turn += 1;
+        self.turn
+    }
+
+    pub fn add_segment(&mut self, filled: Filled, stream: Stream) {
+        self.bytes[stream.queue as usize] += filled.segment.len();
+        let (turn, sealed) =
+            (self.next_turn(), Sealed { filled: Some(filled), stream, swept_at: 0 });
+        self.segments.push(stream.queue, turn, sealed);
+    }
+
+    pub(super) fn remove_segment(&mut self, ticket: Ticket) -> Option<(Filled, Stream)> {
+        let filled = self.segments.get(ticket).filled.take()?;
+        let (Sealed { stream, .. }, queue) = self.segments.remove(ticket);
+        self.bytes[queue as usize] -= filled.segment.len();
+        Some((filled, stream))
+    }
+
+    pub fn add_object(&mut self, object: &Object, item: &Item, queue: Queue) {
+        let Item { location, size, deadline, .. } = *item;
+        object.ticket.store(self.list(Listed { location, size, deadline }, queue), Relaxed);
+    }
+
+    pub fn remove_object(&mut self, object: &Object) {
+        self.delist(object.ticket.load(Relaxed));
+    }
+
+    /// Moves an object to the end of the main queue. It keeps its ticket.
+    pub(super) fn promote_object(&mut self, ticket: Ticket) {
+        let listed = self.delist(ticket);
+        let same = self.list(listed, Queue::Main);
+        debug_assert_eq!(same, ticket);
+    }
+
+    fn list(&mut self, listed: Listed, queue: Queue) -> Ticket {
+        let (turn, deadline) = (self.next_turn(), listed.deadline);
+        self.bytes[queue as usize] += listed.size;
+        let ticket = self.objects.push(queue, turn, listed);
+        if deadline != NEVER {
+            self.expiring_objects.insert((deadline, ticket));
+        }
+        ticket
+    }
+
+    fn delist(&mut self, ticket: Ticket) -> Listed {
+        let (listed, queue) = self.objects.remove(ticket);
+        self.bytes[queue as usize] -= listed.size;
+        self.expiring_objects.remove(&(listed.deadline, ticket));
+        listed
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = Location> {
+        self.objects.iter().map(|(_, listed)| listed.location)
+    }
+
+    pub fn add_flushed(&mut self, tables: Detached) {
+        self.flushed.push(tables);
+    }
+
+    pub(super) fn next_flushed(&mut self) -> Option<TableBox> {
+        loop {
+            if let Some(table) = self.flushed.last_mut()?.next() {
+                self.flushing += 1;
+                return Some(table);
+            }
+            self.flushed.pop();
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Making room for a command that could not wait for cleaning to catch up.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Progress;
+use super::plan::Goal;
+use crate::keyspace::Shared;
+use crate::memory::Need;
+use crate::sync::Backoff;
+use crate::writer::STREAMS;
+use crate::{Access, Error, Result};
+
+impl Shared {
+    /// Whether evicting all that can be evicted would leave room for this much.
+    pub fn can_ever_fit(&self, bytes: usize) -> bool {
+        let segment_len = self.store.segments.new_len();
+        bytes <= 4 * segment_len || {
+            let open = self.seats.len() * STREAMS * segment_len;
+            let leased: usize = self.seats.iter().map(|seat| seat.leased.load(Relaxed)).sum();
+            let immovable = self.index_bytes() + open + leased;
+            bytes <= self.store.budget.ceiling(Need::Growth).saturating_sub(immovable)
+        }
+    }
+}
+
+impl Access<'_> {
+    fn moved(&mut self) -> u64 {
+        self.parts().0.seat.tally.moved.own()
+    }
+
+    /// Cleans until this session has `wanted` bytes of credit, or nothing is left to clean. The
+    /// command is worth another try even then if items were moved, since what compaction gains
+    /// collects in the session's open segments.
+    pub(crate) fn make_room(&mut self, wanted: usize, kept: usize) -> Result<()> {
+        if !self.shared.can_ever_fit(wanted.saturating_add(kept)) {
+            return Err(Error::OutOfMemory);
+        }
+        let (budget, backoff) = (&*self.shared.store.budget, Backoff::default());
+        let (mut hopeless, moved) = (false, self.moved());
+        loop {
+            let account = &mut self.local.writer.get_mut().account;
+            let missing = account.save_up(budget, wanted);
+            if missing == 0 {
+                return Ok(());
+            }
+            let overdrawn = budget.used().saturating_sub(budget.ceiling(account.need));
+            match self.clean_step(Goal::Room(missing + overdrawn)) {
+                Progress::Worked(_) => hopeless = false,
+                Progress::Waiting => self.guard.outside(|| backoff.wait()),
+                Progress::Nothing => {
+                    let account = &mut self.local.writer.get_mut().account;
+                    if account.others_hold_credit(budget) {
+                        // Each may hold what the other lacks. One has to stand back.
+                        account.settle(budget);
+                        self.guard.outside(|| (0..fastrand::u8(1..4)).for_each(|_| backoff.wait()));
+                    } else if std::mem::replace(&mut hopeless, true) {
+                        // Twice in a row, so nothing was freed just after the last look at the budget.
+                        return if self.moved() > moved { Ok(()) } else { Err(Error::OutOfMemory) };
+                    }
+                }
+            }
+        }
+    }
+}

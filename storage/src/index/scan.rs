@@ -1,0 +1,85 @@
+//! Walking the index in steps, while it changes.
+//!
+//! A cursor names a table by its position, and a bucket in it:
+//!
+//! ```text
+//!  51..........28   27..........9   8........0
+//!     position        generation      bucket
+//! ```
+//!
+//! Keys keep their slots for the life of a table, so a walk misses none. If the generation shows
+//! that the table was rebuilt, the walk takes its successor from the top, and may repeat some keys.
+
+use super::directory::{MAX_DEPTH, Span};
+use super::table::BUCKETS;
+use super::{Hash, Index, Location, Slot};
+use crate::epoch::Guard;
+
+const BUCKET_BITS: u32 = 9;
+const GENERATION_BITS: u32 = 19;
+const GENERATION_MASK: u32 = (1 << GENERATION_BITS) - 1;
+
+struct Cursor {
+    position: u32,
+    generation: u32,
+    bucket: usize,
+}
+
+impl Cursor {
+    fn decode(bits: u64) -> Self {
+        Self {
+            position: ((bits >> (GENERATION_BITS + BUCKET_BITS)) as u32) << (32 - MAX_DEPTH),
+            generation: (bits >> BUCKET_BITS) as u32 & GENERATION_MASK,
+            bucket: bits as usize & ((1 << BUCKET_BITS) - 1),
+        }
+    }
+
+    fn encode(&self) -> u64 {
+        u64::from(self.position >> (32 - MAX_DEPTH)) << (GENERATION_BITS + BUCKET_BITS)
+            | u64::from(self.generation) << BUCKET_BITS
+            | self.bucket as u64
+    }
+}
+
+impl Index {
+    /// Visits whole buckets from `cursor` on, until it has met `count` keys or a fair number of
+    /// empty buckets. Returns the cursor to go on from, or 0 at the end.
+    pub fn scan(
+        &self,
+        guard: &Guard,
+        cursor: u64,
+        count: usize,
+        mut visit: impl FnMut(Location),
+    ) -> u64 {
+        let Some(directory) = self.directory(guard) else { return 0 };
+        let mut at = Cursor::decode(cursor);
+        let (mut keys_left, mut buckets_left) = (count.max(1), count.saturating_add(2 * BUCKETS));
+        loop {
+            let table = directory.table(at.position);
+            if at.generation != table.generation & GENERATION_MASK {
+                (at.generation, at.bucket) = (table.generation & GENERATION_MASK, 0);
+            }
+            while at.bucket < BUCKETS {
+                if keys_left == 0 || buckets_left == 0 {
+                    return at.encode();
+                }
+                for location in table.bucket(at.bucket).filter_map(Slot::location) {
+                    visit(location);
+                    keys_left = keys_left.saturating_sub(1);
+                }
+                at.bucket += 1;
+                buckets_left -= 1;
+            }
+            let Some(position) = Span::around(at.position, table.depth).end() else { return 0 };
+            at = Cursor { position, generation: 0, bucket: 0 };
+        }
+    }
+
+    /// A cursor that points at a random bucket.
+    pub fn random_cursor(&self, guard: &Guard, random: u64) -> u64 {
+        let Some(directory) = self.directory(guard) else { return 0 };
+        let position = Hash::new(random).position();
+        let generation = directory.table(position).generation & GENERATION_MASK;
+        Cursor { position, generation, bucket: usize::from(random as u16) % BUCKETS }.encode()
+    }
+}

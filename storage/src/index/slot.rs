@@ -1,0 +1,168 @@
+//! The eight bytes that the index keeps for a key.
+//!
+//! ```text
+//!    63     62..60   59..........15   14......2   1...0
+//!  frozen    state       payload         tag      reads
+//! ```
+//!
+//! | state       | payload                                                   |
+//! |-------------|-----------------------------------------------------------|
+//! | vacant      |                                                           |
+//! | ghost       | when the key was evicted; the slot is free for any insert |
+//! | tentative   | the session that is inserting here                        |
+//! | placeholder | the rest of the hash of an absent key that is claimed     |
+//! | item        | where the item is                                         |
+//! | claimed     | the same, while a transaction holds the key               |
+//!
+//! As plain numbers, slots sort by how good they are to insert into: vacant, then the oldest ghost.
+
+const READS_MASK: u64 = 0b11;
+const TAG_SHIFT: u32 = 2;
+const TAG_MASK: u64 = ((1 << 13) - 1) << TAG_SHIFT;
+const PAYLOAD_SHIFT: u32 = 15;
+pub const PAYLOAD_BITS: u32 = 45;
+const PAYLOAD_MASK: u64 = ((1 << PAYLOAD_BITS) - 1) << PAYLOAD_SHIFT;
+
+const STATE_MASK: u64 = 0b111 << 60;
+const GHOST: u64 = 1 << 60;
+const TENTATIVE: u64 = 2 << 60;
+const ITEM: u64 = 4 << 60;
+const CLAIMED: u64 = 5 << 60;
+const PLACEHOLDER: u64 = 3 << 60;
+pub(super) const FROZEN: u64 = 1 << 63;
+
+/// The hash of a key, cut to the 58 bits that a placeholder can carry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Hash(u64);
+
+impl Hash {
+    #[inline]
+    pub fn new(bits: u64) -> Self {
+        Self(bits & (PAYLOAD_MASK | TAG_MASK))
+    }
+
+    /// Where the key falls on the line that the directory divides among the tables.
+    ///
+    /// Positions are twice as dense at the start of the line as at its end. With an even spread all
+    /// tables would fill and split together, and the index would double at a stroke; this way they
+    /// take turns, and it costs the same for each key at every size.
+    #[inline]
+    pub(super) fn position(self) -> u32 {
+        let even = self.0 >> 28;
+        ((2 * even + ((even * even) >> 32)) / 3) as u32
+    }
+
+    /// Bits that owe little to the position, for choices within a table.
+    #[inline]
+    pub fn mixed(self) -> u64 {
+        let product = u128::from(self.0) * 0x9e37_79b9_7f4a_7c15;
+        product as u64 ^ (product >> 64) as u64
+    }
+}
+
+/// Where an item is. Only the store can tell what that means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location(pub u64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Slot(pub(super) u64);
+
+impl Slot {
+    pub const VACANT: Self = Self(0);
+    pub const MAX_READS: u8 = READS_MASK as u8;
+
+    #[inline]
+    fn new(state: u64, hash: Hash, payload: u64) -> Self {
+        Self(state | (payload << PAYLOAD_SHIFT) & PAYLOAD_MASK | hash.0 & TAG_MASK)
+    }
+
+    #[inline]
+    pub fn item(hash: Hash, location: Location) -> Self {
+        Self::new(ITEM, hash, location.0)
+    }
+
+    pub fn ghost(hash: Hash, evicted_at: u64) -> Self {
+        Self::new(GHOST, hash, evicted_at)
+    }
+
+    pub fn placeholder(hash: Hash) -> Self {
+        Self(PLACEHOLDER | hash.0)
+    }
+
+    pub(super) fn tentative(hash: Hash, session: usize) -> Self {
+        Self::new(TENTATIVE, hash, session as u64)
+    }
+
+    #[inline]
+    fn payload(self) -> u64 {
+        (self.0 & PAYLOAD_MASK) >> PAYLOAD_SHIFT
+    }
+
+    #[inline]
+    fn is(self, state: u64) -> bool {
+        self.0 & STATE_MASK == state
+    }
+
+    #[inline]
+    pub(super) fn has_tag(self, hash: Hash) -> bool {
+        (self.0 ^ hash.0) & TAG_MASK == 0
+    }
+
+    #[inline]
+    pub fn location(self) -> Option<Location> {
+        (self.0 & ITEM != 0).then(|| Location(self.payload()))
+    }
+
+    pub fn placeholder_hash(self) -> Option<Hash> {
+        self.is(PLACEHOLDER).then(|| Hash::new(self.0))
+    }
+
+    /// When the key was evicted, if this is its ghost.
+    #[inline]
+    pub(super) fn ghost_of(self, hash: Hash) -> Option<u64> {
+        (self.is(GHOST) && self.has_tag(hash)).then(|| self.payload())
+    }
+
+    /// Whether an insert may take it.
+    #[inline]
+    pub(super) fn is_free(self) -> bool {
+        self.0 < TENTATIVE
+    }
+
+    #[inline]
+    pub(super) fn is_tentative(self) -> bool {
+        self.is(TENTATIVE)
+    }
+
+    #[inline]
+    pub fn is_claimed(self) -> bool {
+        self.is(CLAIMED) || self.is(PLACEHOLDER)
+    }
+
+    /// Whether its table is being rebuilt, or has been. It can be read but not changed.
+    #[inline]
+    pub fn is_frozen(self) -> bool {
+        self.0 & FROZEN != 0
+    }
+
+    /// Recent reads, up to [`MAX_READS`](Self::MAX_READS).
+    #[inline]
+    pub fn reads(self) -> u8 {
+        (self.0 & READS_MASK) as u8
+    }
+
+    #[inline]
+    pub fn with_reads(self, reads: u8) -> Self {
+        Self(self.0 & !READS_MASK | u64::from(reads))
+    }
+
+    /// The same item slot, claimed.
+    pub fn claimed(self) -> Self {
+        Self(self.0 | CLAIMED)
+    }
+
+    /// The same item slot, claimed or not, for a copy of the item.
+    pub fn moved_to(self, location: Location) -> Self {
+        Self(self.0 & !PAYLOAD_MASK | location.0 << PAYLOAD_SHIFT)
+    }
+}

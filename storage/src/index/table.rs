@@ -1,0 +1,308 @@
+//! One table of the index, and the lock-free protocol on its slots.
+//!
+//! A key may sit in four buckets: two in the front, and two in a small cellar for the few keys that
+//! find both of those full. It stays in its slot until it is removed or the table is rebuilt.
+
+use std::array;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use super::slot::{FROZEN, Hash, Location, Slot};
+use crate::geometry::{BUCKET_SLOTS, CELLAR_BUCKETS, FRONT_BUCKETS};
+use crate::sync::{AtomicU32, AtomicU64, fence, prefetch};
+
+pub const BUCKETS: usize = FRONT_BUCKETS + CELLAR_BUCKETS;
+pub const TABLE_SLOTS: usize = BUCKETS * BUCKET_SLOTS;
+const REMOVAL_COUNTERS: usize = 12;
+
+/// Another session got there first, or the table is frozen. Look the key up again.
+#[derive(Debug)]
+pub struct Conflict;
+
+#[repr(align(64))]
+struct Bucket([AtomicU64; BUCKET_SLOTS]);
+
+impl Bucket {
+    /// The slots that carry the tag. Gathering them in a mask first spares a branch for each.
+    #[inline(always)]
+    fn tagged(&self, hash: Hash) -> impl Iterator<Item = &AtomicU64> {
+        let mut mask = 0u32;
+        for (index, cell) in self.0.iter().enumerate() {
+            mask |= u32::from(Slot(cell.load(Relaxed)).has_tag(hash)) << index;
+        }
+        std::iter::from_fn(move || {
+            let cell = self.0.get(mask.trailing_zeros() as usize)?;
+            mask &= mask - 1;
+            Some(cell)
+        })
+    }
+
+    /// How many slots are free, and the best of them.
+    #[inline]
+    fn survey(&self) -> (usize, (Slot, usize)) {
+        let slots = self.0.iter().map(|cell| Slot(cell.load(Relaxed))).zip(0..);
+        slots.fold((0, (Slot(u64::MAX), 0)), |(free, best), (slot, index)| {
+            (free + usize::from(slot.is_free()), if slot < best.0 { (slot, index) } else { best })
+        })
+    }
+}
+
+#[repr(C)]
+pub struct Table {
+    /// Counts removals, by hash, so that a reader can tell a key that stayed absent from one that
+    /// came and went.
+    removals: [AtomicU32; REMOVAL_COUNTERS],
+    /// The table covers the positions that share this many leading bits.
+    pub(super) depth: u32,
+    /// Higher than that of any table that covered these positions before.
+    pub(super) generation: u32,
+    buckets: [Bucket; BUCKETS],
+}
+
+impl Default for Table {
+    fn default() -> Self {
+        Self {
+            removals: array::from_fn(|_| AtomicU32::new(0)),
+            depth: 0,
+            generation: 0,
+            buckets: array::from_fn(|_| Bucket(array::from_fn(|_| AtomicU64::new(0)))),
+        }
+    }
+}
+
+impl Table {
+    /// The two front buckets of a key, then its two in the cellar.
+    #[inline(always)]
+    fn candidate(&self, hash: Hash, choice: usize) -> &Bucket {
+        let fraction = usize::from((hash.mixed() >> (16 * choice)) as u16);
+        &self.buckets[match choice {
+            0 | 1 => (fraction * FRONT_BUCKETS) >> 16,
+            _ => FRONT_BUCKETS + ((fraction * CELLAR_BUCKETS) >> 16),
+        }]
+    }
+
+    #[inline]
+    pub fn prefetch(&self, hash: Hash) {
+        prefetch(self.candidate(hash, 0));
+        prefetch(self.candidate(hash, 1));
+    }
+
+    /// Where the key's item probably is, by the front buckets. Failing that, prefetches the cellar.
+    #[inline]
+    pub fn guess(&self, hash: Hash) -> Option<Location> {
+        let first = |choice| self.candidate(hash, choice).tagged(hash).next();
+        let cell = first(0).or_else(|| first(1));
+        let location = cell.and_then(|cell| Slot(cell.load(Relaxed)).location());
+        if location.is_none() {
+            prefetch(self.candidate(hash, 2));
+            prefetch(self.candidate(hash, 3));
+        }
+        location
+    }
+
+    /// The first slot with the key's tag that is `wanted`.
+    #[inline(always)]
+    pub fn search(&self, hash: Hash, mut wanted: impl FnMut(Slot) -> bool) -> Option<Place<'_>> {
+        for choice in 0..4 {
+            for cell in self.candidate(hash, choice).tagged(hash) {
+                let slot = Slot(cell.load(Acquire));
+                if wanted(slot) {
+                    return Some(Place { table: self, cell, slot });
+                }
+            }
+        }
+        // A miss rests on the relaxed loads of the tags.
+        fence(Acquire);
+        None
+    }
+
+    /// The key's item or placeholder.
+    #[inline(always)]
+    pub fn find(&self, hash: Hash, is_key: impl Fn(Location) -> bool) -> Option<Place<'_>> {
+        self.search(hash, |slot| holds(slot, hash, &is_key))
+    }
+
+    /// The slot that points at `location`.
+    #[inline]
+    pub fn find_location(&self, hash: Hash, location: Location) -> Option<Place<'_>> {
+        self.search(hash, |slot| slot.location() == Some(location))
+    }
+
+    /// The slot for an absent key to take: its own ghost if it has one.
+    #[inline]
+    pub fn vacancy(&self, hash: Hash) -> Option<Vacancy<'_>> {
+        let vacancy = |cell, slot| Vacancy { hash, place: Place { table: self, cell, slot } };
+        for choice in 0..2 {
+            for cell in self.candidate(hash, choice).tagged(hash) {
+                let slot = Slot(cell.load(Relaxed));
+                if slot.is_free() && slot.ghost_of(hash).is_some() {
+                    return Some(vacancy(cell, slot));
+                }
+            }
+        }
+        self.free_slot(hash).map(|(cell, slot)| vacancy(cell, slot))
+    }
+
+    /// Stays with the first bucket, where lookups start, until that is nearly full. From then on
+    /// the emptier of two keeps the load even.
+    #[inline]
+    fn free_slot(&self, hash: Hash) -> Option<(&AtomicU64, Slot)> {
+        [0, 2].into_iter().find_map(|choice| {
+            let mut bucket = self.candidate(hash, choice);
+            let (mut free, mut best) = bucket.survey();
+            if free < BUCKET_SLOTS.div_ceil(2) {
+                let other = self.candidate(hash, choice + 1);
+                let (other_free, other_best) = other.survey();
+                if other_free > free {
+                    (bucket, free, best) = (other, other_free, other_best);
+                }
+            }
+            (free > 0).then(|| (&bucket.0[best.1], best.0))
+        })
+    }
+
+    fn removal_counter(&self, hash: Hash) -> &AtomicU32 {
+        &self.removals[hash.mixed() as usize % REMOVAL_COUNTERS]
+    }
+
+    /// A number that changes before the key, if it is ever inserted, can be absent again.
+    pub fn removals(&self, hash: Hash) -> u32 {
+        self.removal_counter(hash).load(Acquire)
+    }
+
+    fn cells(&self) -> impl Iterator<Item = &AtomicU64> {
+        self.buckets.iter().flat_map(|bucket| &bucket.0)
+    }
+
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.cells().map(|cell| Slot(cell.load(Acquire)))
+    }
+
+    pub(super) fn bucket(&self, index: usize) -> impl Iterator<Item = Slot> {
+        self.buckets[index].0.iter().map(|cell| Slot(cell.load(Acquire)))
+    }
+
+    /// Freezing starts at the first slot, so this is true as soon as any slot is frozen.
+    pub fn is_frozen(&self) -> bool {
+        Slot(self.buckets[0].0[0].load(Acquire)).is_frozen()
+    }
+
+    pub(super) fn freeze(&self) {
+        for cell in self.cells() {
+            cell.fetch_or(FROZEN, SeqCst);
+        }
+    }
+
+    /// Undoes a freeze. Inserts that it caught halfway have given up their slots.
+    pub(super) fn thaw(&self) {
+        for cell in self.cells() {
+            let slot = Slot(cell.load(Relaxed) & !FROZEN);
+            cell.store(if slot.is_tentative() { Slot::VACANT } else { slot }.0, Release);
+        }
+    }
+
+    /// Copies in a slot of a frozen table, while this one is not yet shared.
+    pub(super) fn adopt(&self, hash: Hash, slot: Slot) -> bool {
+        self.free_slot(hash).map(|(cell, _)| cell.store(slot.0 & !FROZEN, Relaxed)).is_some()
+    }
+}
+
+#[inline(always)]
+fn holds(slot: Slot, hash: Hash, is_key: impl Fn(Location) -> bool) -> bool {
+    match slot.location() {
+        Some(location) => is_key(location),
+        None => slot.placeholder_hash() == Some(hash),
+    }
+}
+
+/// A slot as a lookup saw it.
+#[derive(Clone, Copy)]
+pub struct Place<'t> {
+    table: &'t Table,
+    cell: &'t AtomicU64,
+    pub slot: Slot,
+}
+
+impl Place<'_> {
+    /// Counts a read. One that loses a race is not worth another try.
+    #[inline]
+    pub fn touch(&self) {
+        if self.slot.reads() < Slot::MAX_READS && !self.slot.is_frozen() {
+            let _ = self.cell.compare_exchange(self.slot.0, self.slot.0 + 1, Relaxed, Relaxed);
+        }
+    }
+
+    /// Swaps in `new`, unless more than the count of reads has changed since the lookup.
+    #[inline]
+    pub fn replace(&self, new: Slot) -> Result<(), Conflict> {
+        let mut expected = self.slot;
+        while !expected.is_frozen() && expected.with_reads(0) == self.slot.with_reads(0) {
+            match self.cell.compare_exchange(expected.0, new.0, SeqCst, Relaxed) {
+                Ok(_) => return Ok(()),
+                Err(actual) => expected = Slot(actual),
+            }
+        }
+        Err(Conflict)
+    }
+
+    /// Removes the key's item, and leaves a vacant slot or a ghost.
+    pub fn remove(&self, hash: Hash, remains: Slot) -> Result<(), Conflict> {
+        self.table.removal_counter(hash).fetch_add(1, Release);
+        self.replace(remains)
+    }
+}
+
+/// A free slot for a key that a lookup did not find.
+pub struct Vacancy<'t> {
+    hash: Hash,
+    place: Place<'t>,
+}
+
+impl Vacancy<'_> {
+    /// When the key was evicted, if the table remembers.
+    #[inline]
+    pub fn evicted_at(&self) -> Option<u64> {
+        self.place.slot.ghost_of(self.hash)
+    }
+
+    /// Inserts `slot`, unless the key is present after all.
+    ///
+    /// Two inserts of one key may pick different slots. So each takes its slot as tentative, looks
+    /// for a rival, cancels any that is still tentative, and only then confirms. At least one sees
+    /// the other, and one that stalls halfway holds nobody up.
+    #[inline]
+    pub fn insert(
+        self,
+        slot: Slot,
+        session: usize,
+        is_key: impl Fn(Location) -> bool,
+    ) -> Result<(), Conflict> {
+        let tentative = Place { slot: Slot::tentative(self.hash, session), ..self.place };
+        self.place.replace(tentative.slot)?;
+        fence(SeqCst);
+        if self.overcome_rivals(is_key) {
+            return tentative.replace(slot);
+        }
+        // If this fails, a rival or a rebuild has cleared the slot already.
+        let _ = tentative.replace(Slot::VACANT);
+        Err(Conflict)
+    }
+
+    #[inline]
+    fn overcome_rivals(&self, is_key: impl Fn(Location) -> bool) -> bool {
+        let Self { hash, place: Place { table, cell: own, .. } } = *self;
+        for choice in 0..4 {
+            for cell in table.candidate(hash, choice).tagged(hash) {
+                let slot = Slot(cell.load(Acquire));
+                let lost = match slot.is_tentative() {
+                    true if std::ptr::eq(cell, own) => false,
+                    true => Place { table, cell, slot }.replace(Slot::VACANT).is_err(),
+                    false => holds(slot, hash, &is_key),
+                };
+                if lost {
+                    return false;
+                }
+            }
+        }
+        true
+    }
+}

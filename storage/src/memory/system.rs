@@ -1,0 +1,81 @@
+//! The memory calls that only Linux has.
+
+use std::alloc::Layout;
+use std::io;
+use std::ptr::NonNull;
+
+use super::mapping::map;
+use crate::Pages;
+
+/// Asks for or against transparent huge pages. It is a hint, and may go unheard.
+pub fn advise_huge(start: NonNull<u8>, len: usize, huge: bool) {
+    let advice = if huge { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
+    // SAFETY: neither advice changes what the memory holds.
+    unsafe { libc::madvise(start.as_ptr().cast(), len, advice) };
+}
+
+/// Maps explicit huge pages, and returns the length, rounded up to whole pages.
+pub fn map_explicit(len: usize, pages: Pages) -> io::Result<(NonNull<u8>, usize)> {
+    let (name, page_kb, flag) = match pages {
+        Pages::Huge1Gb => ("1 GB", 1 << 20, libc::MAP_HUGE_1GB),
+        _ => ("2 MB", 2 << 10, libc::MAP_HUGE_2MB),
+    };
+    let len = len.next_multiple_of(page_kb << 10);
+    // hugepage-rs maps pages of the system's default size, whichever that is.
+    let start = match Layout::array::<u8>(len) {
+        Ok(layout) if default_huge_page_kb() == Some(page_kb) => {
+            // SAFETY: the layout is not empty.
+            NonNull::new(unsafe { hugepage_rs::alloc(layout) })
+        }
+        _ => map(len, libc::MAP_HUGETLB | flag).ok(),
+    };
+    start.map(|start| (start, len)).ok_or_else(|| {
+        let folder = format!("/sys/kernel/mm/hugepages/hugepages-{page_kb}kB");
+        let needed = len / (page_kb << 10);
+        let message = match std::fs::read_to_string(format!("{folder}/free_hugepages")) {
+            Ok(free) => format!(
+                "{needed} huge pages of {name} are needed and {} are free; \
+                 reserve more in {folder}/nr_hugepages",
+                free.trim()
+            ),
+            Err(_) => format!("this system has no huge pages of {name}"),
+        };
+        io::Error::new(io::ErrorKind::OutOfMemory, message)
+    })
+}
+
+fn default_huge_page_kb() -> Option<usize> {
+    let meminfo = std::fs::read_to_string("/proc/meminfo").ok()?;
+    let size = meminfo.lines().find_map(|line| line.strip_prefix("Hugepagesize:"))?;
+    size.split_whitespace().next()?.parse().ok()
+}
+
+pub fn bind_to_node(start: NonNull<u8>, len: usize, node: u32) -> io::Result<()> {
+    const BITS: usize = libc::c_ulong::BITS as usize;
+    let refusal = |why: String| io::Error::other(format!("cannot bind to NUMA node {node}: {why}"));
+    if !std::path::Path::new(&format!("/sys/devices/system/node/node{node}")).exists() {
+        return Err(refusal(match std::fs::read_to_string("/sys/devices/system/node/online") {
+            Ok(online) => format!("this system's nodes are {}", online.trim()),
+            Err(_) => "this system has no NUMA support".to_owned(),
+        }));
+    }
+    let mut mask: Vec<libc::c_ulong> = vec![0; node as usize / BITS + 2];
+    mask[node as usize / BITS] = 1 << (node as usize % BITS);
+    let (start, bits) = (start.as_ptr(), mask.len() * BITS);
+    // SAFETY: the mask holds `bits` bits, and a policy does not change what the memory holds.
+    match unsafe {
+        libc::syscall(libc::SYS_mbind, start, len, libc::MPOL_BIND, mask.as_ptr(), bits, 0)
+    } {
+        0 => Ok(()),
+        _ => Err(refusal(io::Error::last_os_error().to_string())),
+    }
+}
+
+/// Has the allocator return its free pages, which glibc does not do for the middle of its heap.
+pub fn trim_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it only touches memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

@@ -1,0 +1,127 @@
+//! Counting. Each session writes only its own cells, and a reader adds them up.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::{Db, Item, Millis, NEVER};
+
+/// Deadlines beyond this count as this in averages, so that their sum keeps its meaning.
+const FAR_OFF: Millis = 1 << 43;
+
+/// A number with one writer. One session's may wrap below zero; only the sum has a meaning.
+#[derive(Default)]
+pub(crate) struct Count(AtomicU64);
+
+impl Count {
+    #[inline]
+    pub fn add(&self, amount: i64) {
+        self.0.store(self.0.load(Relaxed).wrapping_add_signed(amount), Relaxed);
+    }
+
+    /// This session's part, of a number that only grows.
+    pub fn own(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    fn total<'a>(counts: impl Iterator<Item = &'a Self>) -> u64 {
+        counts.fold(0, |sum, count| sum.wrapping_add(count.0.load(Relaxed)))
+    }
+
+    /// While sessions work, a sum may see a removal before the insert that it follows.
+    pub fn sum<'a>(counts: impl Iterator<Item = &'a Self>) -> u64 {
+        Self::total(counts).cast_signed().max(0).cast_unsigned()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct DbTally {
+    keys: Count,
+    bytes: Count,
+    expiring: Count,
+    deadlines: Count,
+}
+
+impl DbTally {
+    /// Counts an item in, with a `sign` of 1, or out, with -1.
+    #[inline]
+    pub fn count(&self, item: &Item, sign: i64) {
+        self.keys.add(sign);
+        self.bytes.add(sign * item.size as i64);
+        if item.deadline != NEVER {
+            self.expiring.add(sign);
+            self.deadlines.add(sign * item.deadline.min(FAR_OFF) as i64);
+        }
+    }
+
+    /// Only while its session is paused.
+    pub fn clear(&self) {
+        for count in [&self.keys, &self.bytes, &self.expiring, &self.deadlines] {
+            count.0.store(0, Relaxed);
+        }
+    }
+
+    pub fn sum<'a>(tallies: impl Iterator<Item = &'a Self> + Clone, now: Millis) -> DbStats {
+        let expiring = Count::sum(tallies.clone().map(|tally| &tally.expiring));
+        let deadlines = Count::total(tallies.clone().map(|tally| &tally.deadlines));
+        let time_left = deadlines.wrapping_sub(expiring.wrapping_mul(now)).cast_signed().max(0);
+        DbStats {
+            keys: Count::sum(tallies.clone().map(|tally| &tally.keys)),
+            bytes: Count::sum(tallies.map(|tally| &tally.bytes)),
+            expiring,
+            average_ttl: time_left.cast_unsigned().checked_div(expiring).unwrap_or(0),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub dbs: [DbTally; Db::COUNT],
+    pub evicted: Count,
+    pub expired: Count,
+    pub moved: Count,
+}
+
+/// What one database holds. Keys that have expired count until they are reclaimed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DbStats {
+    /// The number of keys.
+    pub keys: u64,
+    /// The memory of their items.
+    pub bytes: u64,
+    /// The number of keys with a deadline.
+    pub expiring: u64,
+    /// The mean time that those have left, in milliseconds.
+    pub average_ttl: u64,
+}
+
+/// The state of a keyspace, gathered without stopping anyone.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Each database, by number.
+    pub dbs: [DbStats; Db::COUNT],
+    /// The memory limit.
+    pub limit: usize,
+    /// The memory charged against the limit: index, objects and segments, dead space included.
+    pub allocated: usize,
+    /// The index's part of that.
+    pub index_bytes: usize,
+    /// Free memory that is kept for reuse and not yet returned to the system.
+    pub spare_bytes: usize,
+    /// The size of a new segment.
+    pub segment_len: usize,
+    /// Keys evicted so far.
+    pub evicted: u64,
+    /// Keys that expired so far.
+    pub expired: u64,
+    /// Items copied to another segment so far, by eviction or compaction.
+    pub moved: u64,
+}
+
+impl Stats {
+    /// The memory of all items, without dead space.
+    pub fn item_bytes(&self) -> u64 {
+        self.dbs.iter().map(|db| db.bytes).sum()
+    }
+}

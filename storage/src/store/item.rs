@@ -1,0 +1,211 @@
+//! Items, and their layout in a segment.
+//!
+//! ```text
+//!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | key | value |
+//!  wide     | flags | key len: 3 | value len: 4 | deadline: 8, if any | key | value |
+//!
+//!  flags      7..4: database    2: wide    1: has a deadline    0: dead
+//! ```
+//!
+//! Nothing is aligned. Once published, an item changes in its dead flag alone, which spares whoever
+//! walks the segment a lookup.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
+use std::{ptr, slice};
+
+use crate::index::Location;
+use crate::{Millis, NEVER};
+
+const DEAD: u8 = 1;
+const HAS_DEADLINE: u8 = 1 << 1;
+const WIDE: u8 = 1 << 2;
+const DB_SHIFT: u32 = 4;
+
+/// A key with its value, as it was when it was read.
+#[derive(Clone, Copy, Debug)]
+pub struct Item<'a> {
+    pub(crate) key: &'a [u8],
+    pub(crate) value: &'a [u8],
+    pub(crate) deadline: Millis,
+    /// The index that holds it, whichever database that serves at the moment.
+    pub(crate) db: u8,
+    pub(crate) location: Location,
+    /// The memory that it takes.
+    pub(crate) size: usize,
+}
+
+impl<'a> Item<'a> {
+    /// The key.
+    #[inline]
+    pub fn key(&self) -> &'a [u8] {
+        self.key
+    }
+
+    /// The value.
+    #[inline]
+    pub fn value(&self) -> &'a [u8] {
+        self.value
+    }
+
+    /// The last millisecond in which the key exists.
+    #[inline]
+    pub fn deadline(&self) -> Option<Millis> {
+        (self.deadline != NEVER).then_some(self.deadline)
+    }
+
+    #[inline]
+    pub(crate) fn is_expired(&self, now: Millis) -> bool {
+        now > self.deadline
+    }
+}
+
+/// A value to store.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Value<'a> {
+    /// A copy of these bytes.
+    Bytes(&'a [u8]),
+    /// This very buffer, which stays on the heap and is not copied.
+    Shared(&'a Arc<Vec<u8>>),
+    /// The value of an item. A large one is shared, not copied.
+    Of(Item<'a>),
+    /// A copy of `base` with `patch` written at `offset`, and zeroes in any gap.
+    Patched {
+        /// The bytes to start from.
+        base: &'a [u8],
+        /// Where the patch goes.
+        offset: usize,
+        /// The bytes to write there.
+        patch: &'a [u8],
+    },
+}
+
+impl Value<'_> {
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        match *self {
+            Self::Bytes(bytes) => bytes.len(),
+            Self::Shared(bytes) => bytes.len(),
+            Self::Of(item) => item.value.len(),
+            Self::Patched { base, offset, patch } => {
+                base.len().max(offset.saturating_add(patch.len()))
+            }
+        }
+    }
+
+    pub(super) fn to_vec(self) -> Vec<u8> {
+        if let Self::Bytes(bytes) = self {
+            return bytes.to_vec();
+        }
+        let mut bytes = vec![0; self.len()];
+        self.copy_to(&mut bytes);
+        bytes
+    }
+
+    /// Fills `out`, which is [`len`](Self::len) bytes long.
+    #[inline]
+    fn copy_to(&self, out: &mut [u8]) {
+        match *self {
+            Self::Bytes(bytes) => out.copy_from_slice(bytes),
+            Self::Shared(bytes) => out.copy_from_slice(bytes),
+            Self::Of(item) => out.copy_from_slice(item.value),
+            Self::Patched { base, offset, patch } => {
+                out[..base.len()].copy_from_slice(base);
+                out[base.len()..offset.max(base.len())].fill(0);
+                out[offset..][..patch.len()].copy_from_slice(patch);
+            }
+        }
+    }
+}
+
+/// An item that is yet to be written.
+#[derive(Clone, Copy)]
+pub struct Draft<'a> {
+    pub db: u8,
+    pub key: &'a [u8],
+    pub value: Value<'a>,
+    pub deadline: Millis,
+}
+
+impl<'a> Draft<'a> {
+    pub fn copy_of(item: Item<'a>) -> Self {
+        Self { db: item.db, key: item.key, value: Value::Of(item), deadline: item.deadline }
+    }
+
+    #[inline]
+    fn is_wide(&self) -> bool {
+        self.key.len() > usize::from(u8::MAX) || self.value.len() > usize::from(u16::MAX)
+    }
+
+    /// The room that it takes in a segment.
+    #[inline]
+    pub fn inline_size(&self) -> usize {
+        let header =
+            if self.is_wide() { 8 } else { 4 } + if self.deadline == NEVER { 0 } else { 8 };
+        (header + self.key.len()).saturating_add(self.value.len())
+    }
+
+    /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
+    #[inline]
+    pub(super) fn encode(&self, mut out: &mut [u8]) {
+        let mut put = |bytes: &[u8]| {
+            out.split_off_mut(..bytes.len()).expect("the size was checked").copy_from_slice(bytes);
+        };
+        let has_deadline = self.deadline != NEVER;
+        let flags = u64::from(self.db << DB_SHIFT | if has_deadline { HAS_DEADLINE } else { 0 });
+        let (key_len, value_len) = (self.key.len() as u64, self.value.len() as u64);
+        match self.is_wide() {
+            true => put(&(flags | u64::from(WIDE) | key_len << 8 | value_len << 32).to_le_bytes()),
+            false => put(&((flags | key_len << 8 | value_len << 16) as u32).to_le_bytes()),
+        }
+        if has_deadline {
+            put(&self.deadline.to_le_bytes());
+        }
+        put(self.key);
+        self.value.copy_to(out);
+    }
+}
+
+/// Reads an item, and whether it is flagged dead.
+///
+/// # Safety
+/// An encoded item must start at `start`, and stay there for `'a`.
+#[inline(always)]
+pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>, bool) {
+    // SAFETY: every read stays within the item. The flags, which may change, are read atomically.
+    unsafe {
+        let flags = AtomicU8::from_ptr(start).load(Relaxed);
+        let (key_len, value_len, mut header) = if flags & WIDE == 0 {
+            let value_len = u16::from_le_bytes(ptr::read(start.add(2).cast()));
+            (usize::from(*start.add(1)), usize::from(value_len), 4)
+        } else {
+            let [a, b, c, rest @ ..] = ptr::read(start.add(1).cast::<[u8; 7]>());
+            (u32::from_le_bytes([a, b, c, 0]) as usize, u32::from_le_bytes(rest) as usize, 8)
+        };
+        let mut deadline = NEVER;
+        if flags & HAS_DEADLINE != 0 {
+            deadline = Millis::from_le_bytes(ptr::read(start.add(header).cast()));
+            header += 8;
+        }
+        let item = Item {
+            key: slice::from_raw_parts(start.add(header), key_len),
+            value: slice::from_raw_parts(start.add(header + key_len), value_len),
+            deadline,
+            db: flags >> DB_SHIFT,
+            location,
+            size: header + key_len + value_len,
+        };
+        (item, flags & DEAD != 0)
+    }
+}
+
+/// # Safety
+/// An encoded item must start at `start`.
+#[inline]
+pub(super) unsafe fn flag_dead(start: *mut u8) {
+    // SAFETY: the caller's promise. Only the one session that unlinked the item writes here.
+    let flags = unsafe { AtomicU8::from_ptr(start) };
+    flags.store(flags.load(Relaxed) | DEAD, Relaxed);
+}

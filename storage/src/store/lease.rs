@@ -1,0 +1,77 @@
+//! Leases keep a value's bytes in place after the command that read them, for a send without a copy.
+
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+use super::Item;
+use super::segment::Segment;
+use crate::epoch::Guard;
+use crate::keyspace::Shared;
+
+/// Leased segments cannot be reused, so together they may hold only this share of the limit.
+const LEASED_SHARE: usize = 8;
+
+/// Grants the leases of one session, whose count of references no other thread then touches.
+pub struct Lessor {
+    pub shared: Arc<Shared>,
+    pub session: usize,
+}
+
+/// The bytes of a value, unchanged for as long as this is held.
+pub struct Lease(Holding);
+
+enum Holding {
+    Heap(Arc<Vec<u8>>),
+    Segment { lessor: Arc<Lessor>, segment: Segment, bytes: NonNull<[u8]> },
+}
+
+// SAFETY: the bytes are immutable, and the rest is shared through atomics.
+unsafe impl Send for Lease {}
+
+impl Lessor {
+    /// Returns `None` when this session's share of leased segments is used up.
+    pub fn lease(self: &Arc<Self>, guard: &Guard, item: &Item) -> Option<Lease> {
+        let Shared { store, seats, .. } = &*self.shared;
+        if let Some(object) = store.object(guard, item.location) {
+            return Some(Lease(Holding::Heap(Arc::clone(&object.value.0))));
+        }
+        let offset =
+            item.value.as_ptr().addr().wrapping_sub(store.segments.address(item.location).addr());
+        assert!(offset <= item.size, "the item is from another keyspace");
+        // Each lease counts as a whole segment, which is the most that it can hold back.
+        let (segment, leased) = (Segment::around(item.location), &seats[self.session].leased);
+        if leased.load(Relaxed) + segment.len() > store.budget.limit() / LEASED_SHARE / seats.len()
+        {
+            return None;
+        }
+        leased.fetch_add(segment.len(), Relaxed);
+        // Whoever frees the segment first waits for the guard, and so sees this.
+        store.segments.meta(segment).leases.fetch_add(1, Relaxed);
+        Some(Lease(Holding::Segment {
+            lessor: Arc::clone(self),
+            segment,
+            bytes: item.value.into(),
+        }))
+    }
+}
+
+impl AsRef<[u8]> for Lease {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        match &self.0 {
+            Holding::Heap(bytes) => bytes,
+            // SAFETY: a leased segment is not reused, and the lessor keeps it mapped.
+            Holding::Segment { bytes, .. } => unsafe { bytes.as_ref() },
+        }
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        if let Holding::Segment { lessor, segment, .. } = &self.0 {
+            lessor.shared.store.segments.meta(*segment).leases.fetch_sub(1, Release);
+            lessor.shared.seats[lessor.session].leased.fetch_sub(segment.len(), Relaxed);
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! Where items and index tables live, and what they cost.
+//!
+//! A [`Location`] has three bits for the size class of a segment, or all ones for a heap object,
+//! above 42 bits of offset or address.
+//!
+//! The safety of this module rests on three rules that the rest of the crate keeps:
+//!
+//! 1. A location is used only under the guard under which it was read or written.
+//! 2. An item is discarded once, by the session that unlinked it or never published it.
+//! 3. Memory comes back here only through [limbo](crate::clean::Limbo): a segment once all its items
+//!    are discarded, and anything once the epochs that could see it are over.
+
+mod item;
+mod lease;
+mod object;
+mod segment;
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_utils::CachePadded;
+
+pub use self::item::{Draft, Item, Value};
+pub use self::lease::{Lease, Lessor};
+use self::object::Blob;
+pub use self::object::Object;
+pub use self::segment::{Filled, Segment, Segments, Walker};
+use crate::epoch::Guard;
+use crate::index::{Location, PAYLOAD_BITS, Table, TableBox};
+use crate::memory::{Account, Budget, Janitor, Pool};
+use crate::sync::prefetch;
+use crate::{Options, Pages};
+
+const OFFSET_BITS: u32 = PAYLOAD_BITS - 3;
+const OFFSET_MASK: u64 = (1 << OFFSET_BITS) - 1;
+const OBJECT: u64 = 0b111 << OFFSET_BITS;
+
+/// The largest limit whose pools, with their slack, an offset can span.
+pub const MAX_LIMIT: usize = 1 << (OFFSET_BITS - 1);
+pub const TABLE_LEN: usize = size_of::<Table>();
+const _: () = assert!(TABLE_LEN == 32 << 10);
+
+/// The two queues of S3-FIFO.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Queue {
+    Small,
+    Main,
+}
+
+/// An allocation of this many bytes was refused.
+#[derive(Debug)]
+pub struct Shortfall(pub usize);
+
+pub struct Store {
+    pub segments: Segments,
+    tables: Pool,
+    pub budget: CachePadded<Budget>,
+    /// The memory of objects freed, less that of objects made, since the heap was last trimmed.
+    heap_slack: CachePadded<AtomicUsize>,
+    janitor: Janitor,
+}
+
+impl Store {
+    pub fn new(options: &Options) -> io::Result<Self> {
+        let pages = if options.pages.are_explicit() { Pages::Transparent } else { options.pages };
+        Ok(Self {
+            segments: Segments::new(options),
+            tables: Pool::new(TABLE_LEN, options.max_limit, pages, options.numa_node)?,
+            budget: CachePadded::default(),
+            heap_slack: CachePadded::default(),
+            janitor: Janitor::start()?,
+        })
+    }
+
+    #[inline(always)]
+    pub fn item<'g>(&'g self, guard: &'g Guard, location: Location) -> Item<'g> {
+        match self.object(guard, location) {
+            Some(object) => object.as_item(location),
+            // SAFETY: rules 1 and 3.
+            None => unsafe { item::decode(self.segments.address(location), location).0 },
+        }
+    }
+
+    #[inline]
+    pub fn object<'g>(&self, _: &'g Guard, location: Location) -> Option<&'g Object> {
+        // SAFETY: rules 1 and 3.
+        Object::pointer(location).map(|object| unsafe { object.as_ref() })
+    }
+
+    /// Starts to load the first `lines` cache lines of an item.
+    #[inline]
+    pub fn prefetch(&self, location: Location, lines: usize) {
+        match Object::pointer(location) {
+            Some(object) => prefetch(object.as_ptr()),
+            None => {
+                let start = self.segments.address(location);
+                (0..lines).for_each(|line| prefetch(start.wrapping_add(64 * line)));
+            }
+        }
+    }
+
+    /// The queue for an item that replaces this one. An object has to earn its place again.
+    #[inline]
+    pub fn queue_of(&self, item: &Item) -> Queue {
+        match Object::pointer(item.location) {
+            Some(_) => Queue::Small,
+            None => self.segments.queue_of(Segment::around(item.location)),
+        }
+    }
+
+    /// Whether the draft must be an object.
+    #[inline]
+    pub fn needs_object(&self, draft: &Draft, inline_size: usize) -> bool {
+        inline_size > self.segments.max_inline() || matches!(draft.value, Value::Shared(_))
+    }
+
+    /// Counts an item in a segment as dead space. See rule 2.
+    #[inline]
+    pub fn discard_inline(&self, item: &Item) {
+        self.segments.discard(item);
+    }
+
+    /// Charges for `len` bytes, and has `allocate` get them.
+    fn buy<T>(
+        &self,
+        account: &mut Account,
+        len: usize,
+        allocate: impl FnOnce() -> Option<T>,
+    ) -> Result<T, Shortfall> {
+        if !account.spend(&self.budget, len) {
+            return Err(Shortfall(len));
+        }
+        let bought = allocate().ok_or(Shortfall(len)).inspect_err(|_| self.budget.refund(len));
+        self.shed_excess();
+        bought
+    }
+
+    pub fn new_segment(&self, account: &mut Account, queue: Queue) -> Result<Filled, Shortfall> {
+        let len = self.segments.new_len();
+        self.buy(account, len, || self.segments.take(len, queue))
+    }
+
+    pub fn free_segment(&self, segment: Segment) {
+        self.segments.give_back(segment);
+        self.budget.refund(segment.len());
+    }
+
+    pub fn new_table(&self, account: &mut Account) -> Result<TableBox, Shortfall> {
+        let block = self.buy(account, TABLE_LEN, || self.tables.take())?;
+        // SAFETY: the block is aligned, fits a table, and stays taken until `free_table`.
+        Ok(unsafe { TableBox::new(self.tables.mapping().at(block * TABLE_LEN).cast()) })
+    }
+
+    pub fn free_table(&self, table: TableBox) {
+        let offset = table.into_raw().addr().get() - self.tables.mapping().start().addr().get();
+        self.tables.give_back(offset / TABLE_LEN);
+        self.budget.refund(TABLE_LEN);
+    }
+
+    pub fn new_object(
+        &self,
+        guard: &Guard,
+        account: &mut Account,
+        draft: &Draft,
+    ) -> Result<Location, Shortfall> {
+        let overhead = Object::overhead(draft.key);
+        if let Value::Of(item) = draft.value
+            && let Some(source) = self.object(guard, item.location)
+        {
+            return self.buy(account, overhead, || Some(Object::leak(draft, source.value.clone())));
+        }
+        let adopted = if let Value::Shared(bytes) = draft.value { Some(bytes) } else { None };
+        let len = adopted.map_or(draft.value.len(), |bytes| bytes.capacity());
+        // Free blocks go back to the system first, so that the two never take memory together.
+        self.buy(account, overhead.saturating_add(len), || Some(()))?;
+        let _ =
+            self.heap_slack.fetch_update(Relaxed, Relaxed, |slack| Some(slack.saturating_sub(len)));
+        let bytes = adopted.cloned().unwrap_or_else(|| Arc::new(draft.value.to_vec()));
+        Ok(Object::leak(draft, Arc::new(Blob(bytes))))
+    }
+
+    /// See rule 3.
+    pub fn free_object(&self, location: Location) {
+        let object = Object::pointer(location).expect("only objects are freed one by one");
+        // SAFETY: `Object::leak` made this box, and by rules 2 and 3 nobody else has it.
+        let object = unsafe { Box::from_raw(object.as_ptr()) };
+        let mut freed = Object::overhead(object.key());
+        if let Some(Blob(bytes)) = Arc::into_inner(object.value) {
+            freed += bytes.capacity();
+            let slack = self.heap_slack.fetch_add(bytes.capacity(), Relaxed);
+            self.janitor.free(bytes);
+            if slack > self.tolerance() {
+                self.heap_slack.store(0, Relaxed);
+                self.janitor.trim_heap();
+            }
+        }
+        self.budget.refund(freed);
+    }
+
+    /// How far free memory may take the process past the limit. Without some, the pools would trade
+    /// pages back and forth and break up their huge pages.
+    fn tolerance(&self) -> usize {
+        (self.budget.limit() / 16).min(4 << 20)
+    }
+
+    fn pools(&self) -> impl Iterator<Item = &Pool> {
+        self.segments.pools().chain([&self.tables])
+    }
+
+    /// The memory that free blocks take.
+    pub fn warm_bytes(&self) -> usize {
+        self.pools().map(Pool::warm_bytes).sum()
+    }
+
+    fn shed_excess(&self) {
+        let resident = self.budget.used() + self.warm_bytes();
+        self.release(resident.saturating_sub(self.budget.limit() + self.tolerance()));
+    }
+
+    /// Returns free blocks to the system, starting with the pool that has the most.
+    pub fn release(&self, mut bytes: usize) {
+        while bytes > 0
+            && let Some(fullest) = self.pools().max_by_key(|pool| pool.warm_bytes())
+            && let released @ 1.. = fullest.release(bytes)
+        {
+            bytes = bytes.saturating_sub(released);
+        }
+    }
+
+    /// The memory of free blocks that nobody has needed since the last call.
+    pub fn unused_bytes(&self) -> usize {
+        self.pools().map(Pool::unused_bytes).sum()
+    }
+}

@@ -1,0 +1,83 @@
+//! Operations on a whole database.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Obstacle, Txn};
+use crate::sync::lock;
+use crate::{Db, Item, Result};
+
+/// A random key is drawn from this many neighbours, so that one after a gap is not favoured.
+const RANDOM_SAMPLE: usize = 16;
+
+impl<'a> Txn<'a> {
+    /// Keeps every other session out of the keyspace until the command ends.
+    pub fn pause_others(&self) -> Result<()> {
+        match self.view.guard.is_exclusive() {
+            true => Ok(()),
+            false => Err(self.hit(Obstacle::OthersRunning)),
+        }
+    }
+
+    /// The number of keys, with those that have expired and are not reclaimed yet.
+    pub fn count(&self, db: Db) -> Result<u64> {
+        self.pause_others()?;
+        Ok(self.view.shared.index_stats(self.view.index_of(db), self.view.now).keys)
+    }
+
+    /// Empties a database at once. Its memory comes back as the sessions are maintained.
+    pub fn flush(&self, db: Db) -> Result<()> {
+        self.pause_others()?;
+        assert!(self.log.borrow().entries.is_empty(), "claims would go with the index");
+        let (shared, index) = (self.view.shared, self.view.index_of(db));
+        if let Some(tables) = self.view.index(index).detach(self.view.guard) {
+            shared.seats.iter().for_each(|seat| seat.tally.dbs[usize::from(index)].clear());
+            lock(&shared.ledger).add_flushed(tables);
+            self.view.seat.cleaning_due.store(true, Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Has two databases trade their contents.
+    pub fn swap_dbs(&self, first: Db, second: Db) -> Result<()> {
+        self.pause_others()?;
+        let [first, second] = [first, second].map(|db| &self.view.shared.index_of[db.number()]);
+        first.store(second.swap(first.load(Relaxed), Relaxed), Relaxed);
+        Ok(())
+    }
+
+    /// Visits about `count` keys from `cursor` on, and returns the cursor to go on from.
+    ///
+    /// A walk from 0 back to 0 meets every key that exists all the while, some perhaps twice.
+    /// Cursors stay below 2^53.
+    pub fn scan(&self, db: Db, cursor: u64, count: usize, mut visit: impl FnMut(Item<'a>)) -> u64 {
+        let view = &self.view;
+        view.index(view.index_of(db)).scan(view.guard, cursor, count, |location| {
+            let item = view.item(location);
+            if !item.is_expired(view.now) {
+                visit(item);
+            }
+        })
+    }
+
+    /// Any one key, unless the database is empty.
+    pub fn random(&self, db: Db) -> Result<Option<Item<'a>>> {
+        let index = self.view.index(self.view.index_of(db));
+        let mut cursor = index.random_cursor(self.view.guard, fastrand::u64(..));
+        let (mut chosen, mut met, mut ends) = (None, 0, 0);
+        while met < RANDOM_SAMPLE && ends < 2 {
+            cursor = self.scan(db, cursor, RANDOM_SAMPLE, |item| {
+                met += 1;
+                chosen = if fastrand::usize(..met) == 0 { Some(item) } else { chosen };
+            });
+            ends += usize::from(cursor == 0);
+        }
+        match chosen {
+            Some(item) => match self.peek(self.key(db, item.key))? {
+                None => Err(self.hit(Obstacle::Conflict)),
+                current => Ok(current),
+            },
+            // Keys may have moved past the walk, so only a still keyspace can be called empty.
+            None => self.pause_others().map(|()| None),
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! What a command on many keys has read, claimed and staged so far. It is kept between commands, so
+//! that a steady one allocates nothing.
+
+use std::ops::Range;
+
+use hashbrown::HashTable;
+
+use crate::Key;
+use crate::index::{Hash, Location};
+use crate::store::Queue;
+
+/// A log that a huge command has grown past this is let go.
+const KEEP_ENTRIES: usize = 4096;
+const KEEP_KEY_BYTES: usize = 256 << 10;
+
+#[derive(Clone, Copy)]
+pub(super) enum Hold {
+    /// Nothing protects the key, so it is checked again at the end. For an absent key to have stayed
+    /// absent, its table must be the same and have seen no removal that could be this key's.
+    Watched { table: usize, removals: u32 },
+    /// The key's slot is claimed, or holds a placeholder. A write would join this queue.
+    Claimed { queue: Queue },
+}
+
+pub(super) struct Entry {
+    db: u8,
+    hash: Hash,
+    key: Range<usize>,
+    pub hold: Hold,
+    /// The item that the key had when the command met it.
+    pub before: Option<Location>,
+    /// The item that it has as far as the command is concerned.
+    pub after: Option<Location>,
+}
+
+#[derive(Default)]
+pub(crate) struct Log {
+    pub(super) entries: Vec<Entry>,
+    keys: Vec<u8>,
+    by_key: HashTable<usize>,
+    pub(super) staged_bytes: usize,
+    pub(super) planned: usize,
+}
+
+impl Log {
+    pub(super) fn key(&self, entry: &Entry) -> Key<'_> {
+        Key { bytes: &self.keys[entry.key.clone()], hash: entry.hash, db: entry.db }
+    }
+
+    fn search(&self, key: Key, wanted: impl Fn(&Entry) -> bool) -> Option<usize> {
+        let matches = |entry: &Entry| (entry.db, entry.hash) == (key.db, key.hash) && wanted(entry);
+        self.by_key.find(key.hash.mixed(), |&nth| matches(&self.entries[nth])).copied()
+    }
+
+    pub(super) fn find(&self, key: Key) -> Option<usize> {
+        self.search(key, |entry| self.key(entry).bytes == key.bytes)
+    }
+
+    /// Whether the command holds a placeholder for this hash, by whatever key.
+    pub(super) fn has_placeholder(&self, key: Key) -> bool {
+        let is_placeholder =
+            |entry: &Entry| matches!(entry.hold, Hold::Claimed { .. }) && entry.before.is_none();
+        self.search(key, is_placeholder).is_some()
+    }
+
+    pub(super) fn add(&mut self, key: Key, hold: Hold, item: Option<Location>) -> usize {
+        let Self { entries, keys, by_key, .. } = self;
+        let (nth, range) = (entries.len(), keys.len()..keys.len() + key.bytes.len());
+        keys.extend_from_slice(key.bytes);
+        entries.push(Entry {
+            db: key.db,
+            hash: key.hash,
+            key: range,
+            hold,
+            before: item,
+            after: item,
+        });
+        by_key.insert_unique(key.hash.mixed(), nth, |&nth| entries[nth].hash.mixed());
+        nth
+    }
+
+    pub(super) fn clear(&mut self) {
+        if self.entries.capacity() > KEEP_ENTRIES || self.keys.capacity() > KEEP_KEY_BYTES {
+            *self = Self::default();
+        }
+        self.entries.clear();
+        self.keys.clear();
+        self.by_key.clear();
+        (self.staged_bytes, self.planned) = (0, 0);
+    }
+}

@@ -1,0 +1,200 @@
+//! The operations that a command has on the keyspace.
+//!
+//! A command on one key reads without writing anything, and publishes with one compare-and-swap
+//! against what it read. A command on many keys keeps a [log](log). Either way nothing here waits for
+//! memory or for another command: it notes an [`Obstacle`] and fails, and the session tries again.
+
+mod database;
+mod log;
+mod many;
+mod slots;
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+
+pub(crate) use self::log::Log;
+use self::slots::{Expect, Found};
+use crate::index::{Location, Slot};
+use crate::session::Local;
+use crate::store::{Draft, Lessor, Queue, Shortfall};
+use crate::view::View;
+use crate::writer::{Stream, Writer};
+use crate::{Db, Error, Item, Key, Lease, Millis, NEVER, Result, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Mode {
+    OneKey,
+    /// Claims what it writes, and checks at the end that what it read still holds.
+    WatchReads,
+    /// Claims what it reads too, and starts over when a key is claimed already.
+    ClaimReads,
+    /// Holds the token, so it may wait for a claim: the other side never waits for it.
+    WaitForClaims,
+}
+
+/// Why an attempt is void.
+#[derive(Clone, Copy)]
+pub(crate) enum Obstacle {
+    /// A key is claimed, or has changed since it was read.
+    Conflict,
+    /// It needs `wanted` bytes, beside `kept` bytes that must stay for it to make sense.
+    Memory { wanted: usize, kept: usize },
+    /// It needs the keyspace to itself.
+    OthersRunning,
+}
+
+/// One attempt at a command.
+pub struct Txn<'a> {
+    view: View<'a>,
+    lessor: &'a Arc<Lessor>,
+    writer: &'a RefCell<Writer>,
+    log: &'a RefCell<Log>,
+    mode: Mode,
+    /// What a command on one key has read.
+    expect: Cell<Expect>,
+    obstacle: Cell<Option<Obstacle>>,
+}
+
+impl<'a> Txn<'a> {
+    #[inline]
+    pub(crate) fn new(
+        view: View<'a>,
+        lessor: &'a Arc<Lessor>,
+        local: &'a Local,
+        mode: Mode,
+    ) -> Self {
+        let (writer, log) = (&local.writer, &local.log);
+        let (expect, obstacle) = (Cell::new(Expect::Anything), Cell::new(None));
+        Self { view, lessor, writer, log, mode, expect, obstacle }
+    }
+
+    /// Commits or undoes the attempt, and tells whether it counts.
+    #[inline]
+    pub(crate) fn finish(self, succeeded: bool) -> std::result::Result<(), Obstacle> {
+        if self.mode != Mode::OneKey {
+            self.finish_many(succeeded);
+        }
+        self.obstacle.get().map_or(Ok(()), Err)
+    }
+
+    #[cold]
+    fn hit(&self, obstacle: Obstacle) -> Error {
+        self.obstacle.set(self.obstacle.get().or(Some(obstacle)));
+        Error::Retry
+    }
+
+    /// The time at which the command runs.
+    #[inline]
+    pub fn now(&self) -> Millis {
+        self.view.now
+    }
+
+    /// Names a key.
+    #[inline]
+    pub fn key<'k>(&self, db: Db, bytes: &'k [u8]) -> Key<'k> {
+        Key { bytes, hash: self.view.hash(bytes), db: self.view.index_of(db) }
+    }
+
+    /// Reads a key, and counts that in its favour when it comes to eviction.
+    #[inline]
+    pub fn get(&self, key: Key) -> Result<Option<Item<'a>>> {
+        self.read(key, true)
+    }
+
+    /// Reads a key, without counting it as used.
+    pub fn peek(&self, key: Key) -> Result<Option<Item<'a>>> {
+        self.read(key, false)
+    }
+
+    #[inline(always)]
+    fn read(&self, key: Key, touch: bool) -> Result<Option<Item<'a>>> {
+        if self.mode != Mode::OneKey {
+            return self.read_logged(key, touch);
+        }
+        let found = self.lookup(self.view.table(key.db, key.hash), key)?;
+        if touch && let Some(found) = &found {
+            found.place.touch();
+        }
+        self.expect.set(Expect::same_as(found.as_ref()));
+        Ok(found.map(|found| found.item))
+    }
+
+    /// Stores a value, which exists up to and including the millisecond `deadline`.
+    #[inline]
+    pub fn set(&self, key: Key, value: Value, deadline: Option<Millis>) -> Result<()> {
+        let draft =
+            Draft { db: key.db, key: key.bytes, value, deadline: deadline.unwrap_or(NEVER) };
+        if self.mode != Mode::OneKey {
+            return self.stage(key, Some(&draft));
+        }
+        // After a lost race, the item that was written serves again.
+        let mut written = None;
+        let swapped = self.swap(key, self.expect.get(), |prior| {
+            let location = match written {
+                Some(location) => location,
+                None => *written.insert(self.write(&draft, self.queue_after(prior))?),
+            };
+            Ok(Slot::item(key.hash, location).with_reads(prior.reads()))
+        });
+        let new = written.map(|location| self.view.item(location));
+        match swapped {
+            Ok(ref old) => self.view.changed(old.as_ref(), new.as_ref()),
+            Err(_) => new.iter().for_each(|unpublished| self.view.discard(unpublished)),
+        }
+        swapped.map(drop)
+    }
+
+    /// Removes a key, and tells whether it existed.
+    pub fn remove(&self, key: Key) -> Result<bool> {
+        if self.mode != Mode::OneKey {
+            let exists = self.peek(key)?.is_some();
+            return if exists { self.stage(key, None).map(|()| true) } else { Ok(false) };
+        }
+        self.until_settled(|| {
+            let found =
+                self.lookup_expecting(self.view.table(key.db, key.hash), key, self.expect.get())?;
+            let Some(Found { place, item }) = found else { return Ok(Some(false)) };
+            Ok(self.view.unlink(place, key.hash, &item, Slot::VACANT).ok().map(|()| true))
+        })
+    }
+
+    /// Announces that the command will write about this many bytes. If they can never fit, it fails
+    /// now, before anything is evicted for them.
+    pub fn plan(&self, bytes: usize) -> Result<()> {
+        if self.mode != Mode::OneKey {
+            self.log.borrow_mut().planned = bytes;
+        }
+        match self.view.shared.can_ever_fit(bytes) {
+            true => Ok(()),
+            false => Err(Error::OutOfMemory),
+        }
+    }
+
+    /// Keeps an item's value readable after the command. `None` means that too much memory is held
+    /// that way already, and the value must be copied.
+    pub fn lease(&self, item: &Item<'a>) -> Option<Lease> {
+        self.lessor.lease(self.view.guard, item)
+    }
+
+    #[inline(always)]
+    fn write(&self, draft: &Draft, queue: Queue) -> Result<Location> {
+        let stream = Stream::new(queue, draft.deadline, self.view.now);
+        let written = self.writer.borrow_mut().write(&self.view, draft, stream);
+        written.map_err(|shortfall| {
+            let kept = if let Value::Patched { base, .. } = draft.value { base.len() } else { 0 };
+            self.short_of(shortfall, kept)
+        })
+    }
+
+    /// The next attempt starts from nothing, so it needs room for this one's writes again. Asking
+    /// for somewhat more keeps the attempts few.
+    #[cold]
+    fn short_of(&self, Shortfall(refused): Shortfall, kept: usize) -> Error {
+        let log = self.log.borrow();
+        let repeated = log.staged_bytes + log.staged_bytes / 4;
+        self.hit(Obstacle::Memory {
+            wanted: refused.saturating_add(repeated).max(log.planned),
+            kept,
+        })
+    }
+}

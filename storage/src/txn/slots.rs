@@ -1,0 +1,195 @@
+//! Finding a key's slot and swapping it, for commands on one key and on many.
+
+use super::{Mode, Obstacle, Txn};
+use crate::index::{Conflict, Crowded, Location, Place, Slot, Table};
+use crate::store::{Queue, Shortfall, TABLE_LEN};
+use crate::sync::Backoff;
+use crate::{Error, Item, Key, Result};
+
+/// A key that exists.
+pub(super) struct Found<'a> {
+    pub place: Place<'a>,
+    pub item: Item<'a>,
+}
+
+/// What a key must still be for a write to go ahead.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Expect {
+    Anything,
+    Absent,
+    /// A location is not reused while the session is inside, so the same one means the same item.
+    At(Location),
+}
+
+impl Expect {
+    #[inline]
+    pub fn same_as(found: Option<&Found>) -> Self {
+        found.map_or(Self::Absent, |found| Self::At(found.item.location))
+    }
+}
+
+/// What a write takes the place of.
+#[derive(Clone, Copy)]
+pub(super) enum Prior<'p> {
+    Item(&'p Found<'p>),
+    Nothing { evicted_at: Option<u64> },
+}
+
+impl Prior<'_> {
+    #[inline]
+    pub fn reads(self) -> u8 {
+        if let Self::Item(found) = self { found.place.slot.reads() } else { 0 }
+    }
+}
+
+impl<'a> Txn<'a> {
+    /// The key's item, unless it is absent or has expired.
+    #[inline(always)]
+    pub(super) fn lookup(&self, table: Option<&'a Table>, key: Key) -> Result<Option<Found<'a>>> {
+        let Some(place) = table.and_then(|table| table.find(key.hash, self.view.is_key(key.bytes)))
+        else {
+            return Ok(None);
+        };
+        if let Some(location) = place.slot.location()
+            && let item = self.view.item(location)
+            && !place.slot.is_claimed()
+            && !item.is_expired(self.view.now)
+        {
+            return Ok(Some(Found { place, item }));
+        }
+        self.lookup_claimed_or_expired(key)
+    }
+
+    #[cold]
+    fn lookup_claimed_or_expired(&self, key: Key) -> Result<Option<Found<'a>>> {
+        self.until_settled(|| {
+            let table = self.view.table(key.db, key.hash);
+            let Some(place) =
+                table.and_then(|table| table.find(key.hash, self.view.is_key(key.bytes)))
+            else {
+                return Ok(Some(None));
+            };
+            let Some(location) = place.slot.location().filter(|_| !place.slot.is_claimed()) else {
+                return self.meet_claim(key).map(|()| None);
+            };
+            let item = self.view.item(location);
+            if !item.is_expired(self.view.now) {
+                return Ok(Some(Some(Found { place, item })));
+            }
+            // A reader of one key does not wait for a frozen table just to tidy up.
+            let gone = self.view.expire(place, key.hash, &item).is_ok()
+                || (place.slot.is_frozen() && self.mode == Mode::OneKey);
+            Ok(gone.then_some(None))
+        })
+    }
+
+    /// `Ok` means that the claim is worth waiting for.
+    fn meet_claim(&self, key: Key) -> Result<()> {
+        match self.mode {
+            _ if self.log.borrow().has_placeholder(key) => Err(Error::HashCollision),
+            Mode::WaitForClaims => Ok(()),
+            _ => Err(self.hit(Obstacle::Conflict)),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn lookup_expecting(
+        &self,
+        table: Option<&'a Table>,
+        key: Key,
+        expect: Expect,
+    ) -> Result<Option<Found<'a>>> {
+        let found = self.lookup(table, key)?;
+        match expect == Expect::Anything || expect == Expect::same_as(found.as_ref()) {
+            true => Ok(found),
+            false => Err(self.hit(Obstacle::Conflict)),
+        }
+    }
+
+    /// Repeats `step` until it has an answer. It has none after a lost race, or while a table is
+    /// rebuilt, and neither lasts.
+    #[inline(always)]
+    pub(super) fn until_settled<T>(
+        &self,
+        mut step: impl FnMut() -> Result<Option<T>>,
+    ) -> Result<T> {
+        let backoff = Backoff::default();
+        loop {
+            match step()? {
+                Some(answer) => return Ok(answer),
+                None => backoff.wait(),
+            }
+        }
+    }
+
+    /// Gives the key the slot that `next` makes, and returns the item that was there.
+    #[inline(always)]
+    pub(super) fn swap(
+        &self,
+        key: Key,
+        expect: Expect,
+        mut next: impl FnMut(Prior) -> Result<Slot>,
+    ) -> Result<Option<Item<'a>>> {
+        self.until_settled(|| {
+            let table = self.view.table(key.db, key.hash);
+            let found = self.lookup_expecting(table, key, expect)?;
+            let vacancy =
+                if found.is_none() { table.and_then(|t| t.vacancy(key.hash)) } else { None };
+            let slot = next(match (&found, &vacancy) {
+                (Some(found), _) => Prior::Item(found),
+                (None, Some(vacancy)) => Prior::Nothing { evicted_at: vacancy.evicted_at() },
+                (None, None) => return self.grow(table, key).map(|()| None),
+            })?;
+            let swapped = match (&found, vacancy) {
+                (Some(found), _) => found.place.replace(slot),
+                (None, Some(vacancy)) => {
+                    vacancy.insert(slot, self.view.session, self.view.is_key(key.bytes))
+                }
+                (None, None) => Err(Conflict),
+            };
+            Ok(swapped.ok().map(|()| found.map(|found| found.item)))
+        })
+    }
+
+    /// A key that returns soon after its eviction from the small queue skips it this time.
+    #[inline]
+    pub(super) fn queue_after(&self, prior: Prior) -> Queue {
+        let shared = self.view.shared;
+        match prior {
+            Prior::Item(found) => shared.store.queue_of(&found.item),
+            Prior::Nothing { evicted_at: Some(time) }
+                if shared.ghost_clock.is_recent(time, shared.store.budget.limit()) =>
+            {
+                Queue::Main
+            }
+            Prior::Nothing { .. } => Queue::Small,
+        }
+    }
+
+    #[cold]
+    fn grow(&self, full: Option<&Table>, key: Key) -> Result<()> {
+        if full.is_some_and(Table::is_frozen) {
+            return Ok(());
+        }
+        let (view, store) = (&self.view, &self.view.shared.store);
+        let new_table = || store.new_table(&mut self.writer.borrow_mut().account);
+        let blanks = match [new_table(), new_table()] {
+            [Ok(low), Ok(high)] => [low, high],
+            some => {
+                some.into_iter().flatten().for_each(|unused| store.free_table(unused));
+                return Err(self.short_of(Shortfall(2 * TABLE_LEN), 0));
+            }
+        };
+        full.inspect(|full| view.prefetch_items(full));
+        let hash_of = |location| view.hash_at(location);
+        let grown = view.index(key.db).grow(
+            view.guard,
+            key.hash,
+            full,
+            blanks,
+            hash_of,
+            view.retire_unlinked(),
+        );
+        grown.map_err(|Crowded| Error::HashCollision)
+    }
+}

@@ -1,0 +1,9 @@
+//! The keyspace through its public interface, on virtual time.
+
+mod eviction;
+mod expiry;
+mod memory;
+mod model;
+mod races;
+mod rig;
+mod scan;

@@ -1,0 +1,162 @@
+//! Four sessions at once, with index growth, compaction and eviction under way.
+
+use std::sync::Barrier;
+use std::thread;
+
+use gyre_storage::*;
+
+use crate::rig::{MB, Rig, key, value};
+
+const SESSIONS: usize = 4;
+
+fn race<T: Send>(limit: usize, body: impl Fn(&mut Rig, usize) -> T + Sync) -> (Vec<Rig>, Vec<T>) {
+    let start = Barrier::new(SESSIONS);
+    let run = |(id, mut rig): (usize, Rig)| {
+        start.wait();
+        let result = body(&mut rig, id);
+        // The others may be waiting for cleaning that this session has begun.
+        rig.idle(1);
+        (rig, result)
+    };
+    thread::scope(|scope| {
+        let rigs = Rig::several(limit, SESSIONS).into_iter().enumerate();
+        let threads: Vec<_> = rigs.map(|rig| scope.spawn(|| run(rig))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).unzip()
+    })
+}
+
+fn number(txn: &Txn, db: Db, name: &[u8]) -> Result<i64, Error> {
+    let item = txn.get(txn.key(db, name))?;
+    Ok(item.map_or(0, |item| i64::from_le_bytes(item.value().try_into().unwrap())))
+}
+
+/// Zero is stored as no key at all, so that keys come and go.
+fn add(txn: &Txn, db: Db, name: &[u8], amount: i64) -> Result<(), Error> {
+    match number(txn, db, name)? + amount {
+        0 => txn.remove(txn.key(db, name)).map(drop),
+        total => txn.set(txn.key(db, name), Value::Bytes(&total.to_le_bytes()), None),
+    }
+}
+
+#[test]
+fn increments_lose_nothing() {
+    let (mut rigs, _) = race(32 * MB, |rig, id| {
+        for round in 0..100_000 {
+            let intent = Intent::new(round % 7 == 0, true);
+            rig.run(intent, |txn, db| add(txn, db, b"counter", 1)).unwrap();
+            rig.fill([round / 2 * SESSIONS + id], 8);
+        }
+    });
+    assert_eq!(rigs[0].one(|txn, db| number(txn, db, b"counter")), 400_000);
+    assert_eq!((rigs[0].intact(0..200_000, 8), rigs[0].keys()), (200_000, 200_001));
+}
+
+#[test]
+fn an_insert_has_one_winner() {
+    let (rigs, wins) = race(64 * MB, |rig, _| {
+        let insert = |name: Vec<u8>| {
+            rig.one(|txn, db| match txn.peek(txn.key(db, &name))? {
+                Some(_) => Ok(0),
+                None => txn.set(txn.key(db, &name), Value::Bytes(b""), None).map(|()| 1),
+            })
+        };
+        (0..300_000).map(key).map(insert).sum::<usize>()
+    });
+    assert_eq!((wins.iter().sum(), rigs[0].keys()), (300_000, 300_000));
+}
+
+#[test]
+fn transfers_are_never_seen_in_part() {
+    race(16 * MB, |rig, id| {
+        let mut random = fastrand::Rng::with_seed(id as u64);
+        for round in 0..40_000 {
+            let [from, to] = [random.u8(..6), random.u8(..6)];
+            rig.many(|txn, db| add(txn, db, &[from], -1).and_then(|()| add(txn, db, &[to], 1)));
+            let total: i64 = rig.many(|txn, db| (0..6).map(|name| number(txn, db, &[name])).sum());
+            assert_eq!(total, 0);
+            rig.fill([round * SESSIONS + id], 8);
+        }
+    });
+}
+
+#[test]
+fn a_key_that_is_renamed_back_and_forth_always_exists_once() {
+    race(16 * MB, |rig, id| {
+        rig.many(|txn, db| match number(txn, db, b"a")? + number(txn, db, b"b")? {
+            0 => add(txn, db, b"a", 1),
+            _ => Ok(()),
+        });
+        for round in 0..60_000 {
+            let copies = rig.many(|txn, db| {
+                let (a, b) = (number(txn, db, b"a")?, number(txn, db, b"b")?);
+                if id % 2 == 0 {
+                    add(txn, db, b"a", b - a)?;
+                    add(txn, db, b"b", a - b)?;
+                }
+                Ok(a + b)
+            });
+            assert_eq!(copies, 1);
+            if round % 100 == 0 {
+                assert_eq!(rig.one(|txn, db| txn.count(db)), 1);
+                assert!(rig.one(|txn, db| Ok(txn.random(db)?.is_some())));
+            }
+        }
+    });
+}
+
+#[test]
+fn two_plain_reads_never_see_half_of_a_write() {
+    race(16 * MB, |rig, id| {
+        for _ in 0..60_000 {
+            if id < 2 {
+                rig.many(|txn, db| (0..8).try_for_each(|name| add(txn, db, &[name], 1)));
+                continue;
+            }
+            let order = if id == 2 { [0, 7] } else { [7, 0] };
+            let [first, second] = order.map(|name| rig.one(|txn, db| number(txn, db, &[name])));
+            assert!(second >= first);
+        }
+    });
+}
+
+#[test]
+fn values_stay_intact_and_memory_adds_up_under_every_kind_of_churn() {
+    let (mut rigs, _) = race(8 * MB, |rig, id| {
+        let mut random = fastrand::Rng::with_seed(id as u64);
+        let mut leases = std::collections::VecDeque::new();
+        for round in 0..150_000 {
+            rig.now += Millis::from(round % 16 == 0);
+            let (number, other) = (random.usize(..60_000), random.usize(..60_000));
+            let len = if random.u8(..) == 0 { random.usize(..50_000) } else { random.usize(..300) };
+            let ttl = random.bool().then(|| random.u64(..2_000));
+            match random.u32(..100_000) {
+                0..3 => rig.one(|txn, db| txn.flush(db)),
+                3..6 => rig.one(|txn, db| txn.swap_dbs(db, Db::new(1).unwrap())),
+                6..10 => rig.set(&key(number), &value(number, 3 * MB)),
+                10..2_000 => drop(rig.session.maintain(rig.now)),
+                2_000..10_000 => drop(rig.remove(&key(number))),
+                10_000..20_000 => rig.many(|txn, db| {
+                    [number, other].into_iter().try_for_each(|number| {
+                        txn.set(txn.key(db, &key(number)), Value::Bytes(&value(number, len)), None)
+                    })
+                }),
+                20_000..60_000 => rig.try_set(&key(number), &value(number, len), ttl).unwrap(),
+                _ => leases.extend(rig.one(|txn, db| {
+                    let Some(item) = txn.get(txn.key(db, &key(number)))? else { return Ok(None) };
+                    assert!(item.value() == value(number, item.value().len()));
+                    Ok(txn.lease(&item).map(|lease| (number, lease)))
+                })),
+            }
+            if round % 1000 == 0 {
+                for (number, lease) in leases.drain(..) {
+                    assert!(lease.as_ref() == value(number, lease.as_ref().len()));
+                }
+            }
+        }
+    });
+    let stats = rigs[0].stats();
+    assert!(stats.evicted > 0 && stats.expired > 0 && stats.moved > 0);
+    rigs[0].one(|txn, _| Db::all().try_for_each(|db| txn.flush(db)));
+    (0..2).for_each(|_| rigs.iter_mut().for_each(|rig| rig.idle(3_000)));
+    assert_eq!(rigs[0].stats().allocated, 0);
+}

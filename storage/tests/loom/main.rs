@@ -1,0 +1,36 @@
+//! Loom explores the interleavings of the real index and epoch code, compiled here against its
+//! atomics and with tiny tables.
+
+#![allow(unsafe_code, dead_code, unused_imports, reason = "the models use part of each module")]
+
+#[path = "../../src/epoch.rs"]
+mod epoch;
+#[path = "../../src/index/mod.rs"]
+mod index;
+mod models;
+
+mod geometry {
+    pub const BUCKET_SLOTS: usize = 1;
+    pub const FRONT_BUCKETS: usize = 2;
+    pub const CELLAR_BUCKETS: usize = 1;
+}
+
+mod sync {
+    pub use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, fence};
+    pub use loom::sync::{Mutex, MutexGuard};
+
+    pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        mutex.lock().unwrap()
+    }
+
+    #[derive(Default)]
+    pub struct Backoff(());
+
+    impl Backoff {
+        pub fn wait(&self) {
+            loom::thread::yield_now();
+        }
+    }
+
+    pub fn prefetch<T>(_: *const T) {}
+}
