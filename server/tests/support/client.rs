@@ -1,0 +1,181 @@
+//! A blocking client. Its methods fail the test on an I/O error, except those named `try_`.
+
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpStream};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+
+use super::{PATIENCE, Request, Value, quoted};
+
+trait Stream: Read + Write + AsFd + Send {
+    fn shutdown(&self, how: Shutdown) -> io::Result<()>;
+}
+
+impl Stream for TcpStream {
+    fn shutdown(&self, how: Shutdown) -> io::Result<()> {
+        TcpStream::shutdown(self, how)
+    }
+}
+
+impl Stream for UnixStream {
+    fn shutdown(&self, how: Shutdown) -> io::Result<()> {
+        UnixStream::shutdown(self, how)
+    }
+}
+
+/// One connection. It reads RESP2 and RESP3 alike, and also serves as a raw `Read` and `Write`.
+pub struct Client(BufReader<Box<dyn Stream>>);
+
+impl Client {
+    /// Connects to a port of 127.0.0.1.
+    #[track_caller]
+    pub fn tcp(port: u16) -> Self {
+        Self::try_tcp((Ipv4Addr::LOCALHOST, port)).expect("cannot connect")
+    }
+
+    #[track_caller]
+    pub fn unix(path: impl AsRef<Path>) -> Self {
+        Self::try_unix(path).expect("cannot connect")
+    }
+
+    pub fn try_tcp(address: impl Into<SocketAddr>) -> io::Result<Self> {
+        let stream = TcpStream::connect_timeout(&address.into(), PATIENCE)?;
+        stream.set_nodelay(true)?;
+        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_write_timeout(Some(PATIENCE))?;
+        Ok(Self(BufReader::new(Box::new(stream))))
+    }
+
+    pub fn try_unix(path: impl AsRef<Path>) -> io::Result<Self> {
+        let stream = UnixStream::connect(path)?;
+        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_write_timeout(Some(PATIENCE))?;
+        Ok(Self(BufReader::new(Box::new(stream))))
+    }
+
+    /// Sends a command and reads its reply: `call("GET key")` or `call(["SET", key, value])`.
+    #[track_caller]
+    pub fn call(&mut self, request: impl Request) -> Value {
+        self.send(request);
+        self.read()
+    }
+
+    pub fn try_call(&mut self, request: impl Request) -> io::Result<Value> {
+        self.write_all(&request.encode())?;
+        self.try_read()
+    }
+
+    /// Sends a command at once, and leaves its reply for `read`.
+    #[track_caller]
+    pub fn send(&mut self, request: impl Request) {
+        self.send_raw(request.encode());
+    }
+
+    #[track_caller]
+    pub fn read(&mut self) -> Value {
+        self.try_read().expect("no reply")
+    }
+
+    pub fn try_read(&mut self) -> io::Result<Value> {
+        Value::read(&mut self.0)
+    }
+
+    /// Sends all the commands in one write, then reads all their replies.
+    #[track_caller]
+    pub fn pipeline(&mut self, requests: impl IntoIterator<Item: Request>) -> Vec<Value> {
+        let encoded: Vec<_> = requests.into_iter().map(|request| request.encode()).collect();
+        self.send_raw(encoded.concat());
+        encoded.iter().map(|_| self.try_read()).collect::<Result<_, _>>().expect("no reply")
+    }
+
+    #[track_caller]
+    pub fn send_raw(&mut self, bytes: impl AsRef<[u8]>) {
+        self.write_all(bytes.as_ref()).expect("cannot send");
+    }
+
+    #[track_caller]
+    pub fn read_raw(&mut self, length: usize) -> Vec<u8> {
+        let mut bytes = vec![0; length];
+        self.read_exact(&mut bytes).expect("too few bytes came");
+        bytes
+    }
+
+    /// Ends the input as the server sees it. Replies can still be read.
+    pub fn finish_sending(&mut self) {
+        // This fails only if the server closed first, which the next read shows.
+        let _ = self.0.get_ref().shutdown(Shutdown::Write);
+    }
+
+    /// Everything that comes until the server closes or resets the connection.
+    #[track_caller]
+    pub fn read_until_closed(&mut self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        match self.read_to_end(&mut bytes) {
+            Err(error) if error.kind() != ErrorKind::ConnectionReset => {
+                panic!("the connection stayed open after {}: {error}", quoted(&bytes))
+            }
+            _ => bytes,
+        }
+    }
+
+    /// Fails unless the server closes the connection without another byte.
+    #[track_caller]
+    pub fn expect_closed(&mut self) {
+        match self.0.fill_buf() {
+            Ok(bytes) => assert!(bytes.is_empty(), "expected a close, got {}", quoted(bytes)),
+            Err(error) if error.kind() == ErrorKind::ConnectionReset => {}
+            Err(error) => panic!("the connection stayed open: {error}"),
+        }
+    }
+
+    /// A field of any section of INFO.
+    #[track_caller]
+    pub fn info_field(&mut self, name: &str) -> String {
+        let info = self.call("INFO everything");
+        let Some(value) = field_in(info.text(), name) else {
+            panic!("no {name} in INFO:\n{}", info.text())
+        };
+        value.to_owned()
+    }
+
+    #[track_caller]
+    pub fn info_number(&mut self, name: &str) -> u64 {
+        self.info_field(name).parse().expect("the field is not a whole number")
+    }
+
+    /// Whether the server is the process `pid`. It has closed the connection when this returns.
+    pub(super) fn confirms_pid(mut self, pid: u32) -> bool {
+        let Ok(Value::Bulk(info)) = self.try_call("INFO server") else { return false };
+        field_in(&String::from_utf8_lossy(&info), "process_id") == Some(&pid.to_string())
+            && self.try_call("QUIT").is_ok()
+            && self.read_until_closed().is_empty()
+    }
+}
+
+fn field_in<'a>(info: &'a str, name: &str) -> Option<&'a str> {
+    info.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'))
+}
+
+impl Read for Client {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer)
+    }
+}
+
+impl Write for Client {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.get_mut().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// For socket options.
+impl AsFd for Client {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.get_ref().as_fd()
+    }
+}

@@ -1,0 +1,48 @@
+//! What the black-box tests share: a running `gyre`, and a client to talk to it.
+//!
+//! A test binary takes it in with `#[path = "../support/mod.rs"] mod support;`.
+
+#![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
+
+mod client;
+mod gyre;
+mod http;
+mod process;
+mod request;
+mod value;
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+pub use client::Client;
+pub use gyre::Gyre;
+pub use process::{Port, Process};
+pub use request::Request;
+pub use rustix::process::Signal;
+pub use value::{Value, quoted};
+
+/// Every value of `--io-backend` but `auto`.
+pub const BACKENDS: &[&str] =
+    if cfg!(target_os = "linux") { &["io_uring", "mio"] } else { &["mio"] };
+
+/// How long anything may take. It turns a hang into a failure, and is no measure of speed.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Waits until `holds` returns true, and fails the test if it never does.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    wait_for(what, || holds().then_some(()));
+}
+
+/// Waits until `attempt` has a result, and fails the test if it never does.
+#[track_caller]
+pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(result) = attempt() {
+            return result;
+        }
+        assert!(Instant::now() < deadline, "still waiting after {PATIENCE:?}: {what}");
+        thread::sleep(Duration::from_millis(5));
+    }
+}
