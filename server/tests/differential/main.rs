@@ -1,1 +1,21 @@
 //! Sends the same requests to Gyre and to Redis 8.2, and compares what comes back.
+//!
+//! ```sh
+//! PATH="$(bench/install-peers):$PATH" cargo test -p gyre --test differential
+//! ```
+//!
+//! `DIFFERENTIAL_SEED` picks other generated sequences, and `DIFFERENTIAL_LENGTH` sets how many
+//! commands each has. A new family of commands is a file in `families/`.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod command_table;
+mod compare;
+mod families;
+mod generator;
+mod raw;
+mod redis;
+mod replay;
+mod sequences;
+mod step;

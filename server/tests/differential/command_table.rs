@@ -1,0 +1,99 @@
+//! What COMMAND says of each command, which clients and proxies route by.
+
+use crate::redis::Redis;
+use crate::support::{Client, Gyre, Value};
+
+/// Newer than Redis 8.2.
+const NEWER: [&str; 3] = ["delex", "digest", "msetex"];
+
+const KEY_SPECS: usize = 8;
+const SUBCOMMANDS: usize = 9;
+
+#[test]
+fn command_info_is_the_same() {
+    compare(|client, name| describe(&client.call(["COMMAND", "INFO", name]).items()[0]));
+}
+
+#[test]
+fn command_getkeys_is_the_same() {
+    // Numbers pass both as keys and as counts of keys.
+    const ARGUMENTS: [&str; 7] = ["2", "1", "3", "4", "5", "6", "7"];
+    compare(|client, name| {
+        let ask = |count: usize| {
+            let arguments = ARGUMENTS[..count].join(" ");
+            let request = format!("COMMAND GETKEYS {} {arguments}", name.replace('|', " "));
+            let reply = client.call(&request);
+            (request, reply)
+        };
+        (0..=ARGUMENTS.len()).map(ask).collect()
+    });
+}
+
+#[test]
+fn exactly_the_newer_commands_are_left_out() {
+    let (redis, gyre) = (Redis::start(), Gyre::start(""));
+    let known = listed(&mut Client::tcp(redis.port()));
+    let mut unknown = listed(&mut gyre.client());
+    unknown.retain(|name| !known.contains(name));
+    assert_eq!(unknown, NEWER);
+}
+
+/// Compares labelled facts about every command that Gyre lists, and reports all differences.
+fn compare(facts: impl Fn(&mut Client, &str) -> Vec<(String, Value)>) {
+    let (redis, gyre) = (Redis::start(), Gyre::start(""));
+    let (mut redis, mut gyre) = (Client::tcp(redis.port()), gyre.client());
+    let mut names = listed(&mut gyre);
+    names.retain(|name| !NEWER.contains(&name.as_str()));
+    assert!(["get", "client|setname"].iter().all(|name| names.iter().any(|found| found == name)));
+
+    let mut differences = Vec::new();
+    for protocol in [2, 3] {
+        for client in [&mut redis, &mut gyre] {
+            assert_eq!(*client.call(format!("HELLO {protocol}")).field("proto"), protocol);
+        }
+        for name in &names {
+            let pairs = facts(&mut redis, name).into_iter().zip(facts(&mut gyre, name));
+            for ((label, expected), (_, found)) in pairs.filter(|(redis, gyre)| redis != gyre) {
+                differences.push(format!(
+                    "{name} in RESP{protocol}, {label}\n  Redis: {expected:?}\n  Gyre:  {found:?}"
+                ));
+            }
+        }
+    }
+    assert!(differences.is_empty(), "{}", differences.join("\n"));
+}
+
+/// The names of all commands and subcommands, sorted.
+fn listed(client: &mut Client) -> Vec<String> {
+    let table = client.call("COMMAND");
+    let subcommands = table.items().iter().flat_map(|entry| entry.items()[SUBCOMMANDS].items());
+    let entries = table.items().iter().chain(subcommands);
+    let mut names: Vec<_> = entries.map(|entry| entry.items()[0].text().to_owned()).collect();
+    names.sort();
+    names
+}
+
+fn describe(entry: &Value) -> Vec<(String, Value)> {
+    const LABELS: [&str; 7] =
+        ["name", "arity", "flags", "first key", "last key", "key step", "ACL categories"];
+    let Value::Array(fields) = entry else { return vec![("entry".into(), entry.clone())] };
+    let mut facts: Vec<_> =
+        LABELS.map(String::from).into_iter().zip(fields.iter().map(sorted)).collect();
+    let specs = fields[KEY_SPECS].items();
+    facts.push(("number of key specs".into(), Value::Integer(specs.len() as i64)));
+    for (at, spec) in specs.iter().enumerate() {
+        facts.push((format!("key spec {at}, flags"), sorted(spec.field("flags"))));
+        for part in ["begin_search", "find_keys"] {
+            facts.push((format!("key spec {at}, {part}"), spec.field(part).clone()));
+        }
+    }
+    facts
+}
+
+fn sorted(value: &Value) -> Value {
+    let mut value = value.clone();
+    if let Value::Array(items) | Value::Set(items) = &mut value {
+        items.sort();
+    }
+    value
+}

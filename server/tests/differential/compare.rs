@@ -1,0 +1,82 @@
+//! When two replies agree. They must be equal, but for the few things named here.
+
+use std::time::Duration;
+
+use crate::generator::ABSOLUTE_DEADLINES;
+use crate::step::Step;
+use crate::support::Value;
+
+/// `skew` bounds how far apart in time the two servers ran any one command.
+pub fn agree(step: &Step, gyre: &Value, redis: &Value, skew: Duration) -> bool {
+    let name = step.name();
+    match (gyre, redis) {
+        (&Value::Integer(gyre), &Value::Integer(redis)) if gyre > 0 && redis > 0 => {
+            gyre.abs_diff(redis) <= tolerance(&name, redis, skew)
+        }
+        _ => gyre == redis || normal_form(&name, gyre) == normal_form(&name, redis),
+    }
+}
+
+fn tolerance(command: &str, expected: i64, skew: Duration) -> u64 {
+    // Both the command that set a deadline and the one that reads it ran at two times, and a
+    // server may read a clock that it cached or that ticks coarsely.
+    let milliseconds = 2 * skew.as_millis() as u64 + 100;
+    let seconds = milliseconds.div_ceil(1000);
+    match command {
+        "TTL" => seconds,
+        "PTTL" => milliseconds,
+        "EXPIRETIME" if expected < ABSOLUTE_DEADLINES => seconds,
+        "PEXPIRETIME" if expected < ABSOLUTE_DEADLINES * 1000 => milliseconds,
+        _ => 0,
+    }
+}
+
+fn normal_form(command: &str, reply: &Value) -> Value {
+    let mut reply = reply.clone();
+    match (command, &mut reply) {
+        ("KEYS", Value::Array(keys)) => keys.sort(),
+        ("HELLO", Value::Map(fields)) => {
+            fields.iter_mut().for_each(|(name, value)| hide_identity(name, value));
+        }
+        ("HELLO", Value::Array(fields)) => {
+            fields
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .for_each(|[name, value]| hide_identity(name, value));
+        }
+        _ => {}
+    }
+    reply
+}
+
+fn hide_identity(name: &Value, value: &mut Value) {
+    match value {
+        Value::Bulk(version) if name == "version" => version.clear(),
+        Value::Integer(id) if name == "id" => *id = 0,
+        Value::Array(modules) if name == "modules" => modules.clear(),
+        _ => {}
+    }
+}
+
+#[test]
+fn only_the_named_differences_pass() {
+    let agree = |request: &str, gyre: Value, redis: Value| {
+        agree(&Step::new(0, request), &gyre, &redis, Duration::from_secs(1))
+    };
+    let list = |items: [&str; 2]| Value::Array(items.map(Value::bulk).into());
+    let exact = ABSOLUTE_DEADLINES * 1000;
+
+    assert!(agree("pttl k", Value::Integer(90_000), Value::Integer(91_000)));
+    assert!(agree("KEYS *", list(["a", "b"]), list(["b", "a"])));
+    assert!(agree("HELLO", list(["version", "1"]), list(["version", "2"])));
+
+    assert!(!agree("PTTL k", Value::Integer(90_000), Value::Integer(99_000)));
+    assert!(!agree("TTL k", Value::Integer(-1), Value::Integer(-2)));
+    assert!(!agree("PEXPIRETIME k", Value::Integer(exact + 1), Value::Integer(exact)));
+    assert!(!agree("INCR k", Value::Integer(1), Value::Integer(2)));
+    assert!(!agree("MGET a b", list(["a", "b"]), list(["b", "a"])));
+    assert!(!agree("HELLO", list(["role", "master"]), list(["role", "replica"])));
+    assert!(!agree("GET k", Value::Null, Value::NullBulk));
+    assert!(!agree("PING", Value::bulk("PONG"), Value::Simple("PONG".into())));
+}

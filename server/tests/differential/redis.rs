@@ -1,0 +1,45 @@
+//! The Redis that settles what is right.
+
+use std::net::Ipv4Addr;
+use std::process::Command;
+
+use tempfile::TempDir;
+
+use crate::support::{Client, Port, Process};
+
+pub struct Redis {
+    _process: Process,
+    port: Port,
+    _dir: TempDir,
+}
+
+impl Redis {
+    pub fn start() -> Self {
+        check_version();
+        Process::with_retries(|| {
+            let (port, dir) = (Port::reserve(), tempfile::tempdir().unwrap());
+            let mut process = Process::spawn(
+                Command::new("redis-server")
+                    .args(["--bind", "127.0.0.1", "--port", &port.number().to_string()])
+                    .args(["--save", "", "--loglevel", "warning", "--dir"])
+                    .arg(dir.path()),
+            );
+            let up =
+                process.comes_up(|| Client::try_tcp((Ipv4Addr::LOCALHOST, port.number())).ok());
+            up.then_some(Self { _process: process, port, _dir: dir })
+        })
+    }
+
+    pub fn port(&self) -> u16 {
+        self.port.number()
+    }
+}
+
+fn check_version() {
+    const ADVICE: &str = r#"this test needs Redis 8.2: PATH="$(bench/install-peers):$PATH""#;
+    let output = Command::new("redis-server").arg("--version").output();
+    let output =
+        output.unwrap_or_else(|error| panic!("cannot run redis-server: {error}; {ADVICE}"));
+    let version = String::from_utf8_lossy(&output.stdout);
+    assert!(version.starts_with("Redis server v=8.2."), "found {:?}; {ADVICE}", version.trim());
+}
