@@ -1,0 +1,35 @@
+"""Each test gets a fresh server, once on each I/O backend."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+import redis
+
+from harness import Gyre, serving
+
+
+@pytest.fixture(scope="session")
+def binary() -> Path:
+    path = Path(os.environ.get("GYRE_BINARY", ""))
+    if not path.is_file():
+        pytest.exit("GYRE_BINARY must name a gyre binary, such as target/release/gyre", 2)
+    return path.resolve()
+
+
+@pytest.fixture(params=["io_uring", "mio"])
+def gyre(request: pytest.FixtureRequest, binary: Path) -> Iterator[Gyre]:
+    with serving(binary, request.param) as server:
+        yield server
+
+
+@pytest.fixture(params=[{}, {"protocol": 2}], ids=["default", "resp2"])
+def protocol_options(request: pytest.FixtureRequest) -> dict[str, int]:
+    return request.param
+
+
+@pytest.fixture
+def client(gyre: Gyre, protocol_options: dict[str, int]) -> Iterator[redis.Redis]:
+    with gyre.client(**protocol_options) as connected:
+        yield connected

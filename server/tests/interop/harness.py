@@ -1,0 +1,117 @@
+"""A running gyre, and the command-line tools that talk to it."""
+
+import http.client
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import redis
+
+# Seconds that anything may take. It turns a hang into a failure, and is no measure of speed.
+PATIENCE = 120
+HOST = "127.0.0.1"
+
+
+@dataclass
+class Gyre:
+    process: subprocess.Popen[bytes]
+    port: int
+    admin_port: int
+    unix_socket: Path
+
+    def client(self, **options: object) -> redis.Redis:
+        """A redis-py client that never retries, which would hide a dropped connection."""
+        if "unix_socket_path" not in options:
+            options |= {"host": HOST, "port": self.port}
+        retry = redis.retry.Retry(redis.backoff.NoBackoff(), 0)
+        return redis.Redis(socket_timeout=PATIENCE, retry=retry, **options)
+
+    def http_get(self, path: str) -> tuple[int, bytes]:
+        connection = http.client.HTTPConnection(HOST, self.admin_port, timeout=PATIENCE)
+        try:
+            connection.request("GET", path)
+            response = connection.getresponse()
+            return response.status, response.read()
+        finally:
+            connection.close()
+
+    def tool(self, program: str, *arguments: str, stdin: bytes = b"") -> str:
+        """Runs redis-cli or redis-benchmark against this server."""
+        return run(program, "-h", HOST, "-p", str(self.port), *arguments, stdin=stdin)
+
+    def is_ready(self) -> bool:
+        try:
+            if self.http_get("/ready")[0] != 200:
+                return False
+            with self.client() as client:
+                return client.info("server")["process_id"] == self.process.pid
+        except (OSError, redis.ConnectionError):
+            return False
+
+
+def run(*command: str, stdin: bytes = b"") -> str:
+    """The output of a program that must succeed without a word on standard error."""
+    done = subprocess.run(command, input=stdin, capture_output=True, timeout=PATIENCE, check=False)
+    assert (done.returncode, done.stderr) == (0, b""), done
+    return done.stdout.decode()
+
+
+def eventually(what: str, holds: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while not holds():
+        assert time.monotonic() < deadline, f"still waiting after {PATIENCE} s: {what}"
+        time.sleep(0.01)
+
+
+@contextmanager
+def serving(binary: Path, backend: str) -> Iterator[Gyre]:
+    """A ready server, which must exit with 0 when it is told to at the end."""
+    for _ in range(10):
+        with _spawned(binary, backend) as (gyre, log):
+            eventually("gyre is ready", lambda: gyre.process.poll() is not None or gyre.is_ready())
+            if gyre.process.poll() is None:
+                yield gyre
+                gyre.process.terminate()
+                assert gyre.process.wait(PATIENCE) == 0
+                return
+            assert b"in use" in log.read_bytes(), "gyre ended at its start"
+    raise AssertionError("a port was in use at each of 10 starts")
+
+
+@contextmanager
+def _spawned(binary: Path, backend: str) -> Iterator[tuple[Gyre, Path]]:
+    port, admin_port = _free_ports()
+    environment = {name: text for name, text in os.environ.items() if not name.startswith("GYRE_")}
+    with tempfile.TemporaryDirectory() as directory:
+        log, unix_socket = Path(directory, "log"), Path(directory, "gyre.sock")
+        flags = {
+            "port": port,
+            "admin-port": admin_port,
+            "unixsocket": unix_socket,
+            "dir": directory,
+            "io-backend": backend,
+            "cpus": "none",
+            "threads": 2,
+            "maxmemory": "512mb",
+        }
+        command = [binary, *(word for name in flags for word in (f"--{name}", str(flags[name])))]
+        with log.open("wb") as output:
+            process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+        try:
+            yield Gyre(process, port, admin_port, unix_socket), log
+        finally:
+            process.kill()
+            process.wait()
+            # pytest shows this only if the test failed.
+            print(log.read_text(errors="replace"))
+
+
+def _free_ports() -> tuple[int, int]:
+    with socket.create_server((HOST, 0)) as first, socket.create_server((HOST, 0)) as second:
+        return first.getsockname()[1], second.getsockname()[1]
