@@ -1,16 +1,29 @@
 //! The Gyre cache daemon.
 
+mod admin;
+mod clock;
+mod command;
 mod config;
+mod connection;
+mod daemon;
+mod descriptors;
 mod glob;
+mod listeners;
 mod logging;
 mod long_double;
+mod protocol;
+mod server;
+mod stats;
+mod usage;
+mod worker;
 
-use std::env;
 use std::error::Error;
 use std::io::{self, Write};
-use std::process::ExitCode;
+use std::process::{self, ExitCode};
+use std::{env, panic};
 
 use config::{Action, Startup};
+use daemon::Daemon;
 
 fn main() -> ExitCode {
     match run() {
@@ -42,7 +55,18 @@ fn serve(Startup { settings, file, warnings, .. }: Startup) -> Result<(), Box<dy
     for warning in warnings {
         tracing::warn!("{warning}");
     }
-    let file = file.as_deref().map(|file| tracing::field::display(file.display()));
-    tracing::info!(version = env!("CARGO_PKG_VERSION"), file, "settings loaded");
-    Ok(())
+    let (version, pid) = (env!("CARGO_PKG_VERSION"), process::id());
+    let shown = file.as_deref().map(|file| tracing::field::display(file.display()));
+    tracing::info!(version, pid, file = shown, "starting");
+
+    // Unwinding would leave a worker's claims and epoch behind, and hang the others.
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        process::abort();
+    }));
+    let signals = daemon::catch_signals()?;
+    let daemon = Daemon::start(settings, file)?;
+    daemon.obey(signals)?;
+    Ok(daemon.wait()?)
 }

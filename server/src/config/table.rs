@@ -18,7 +18,7 @@ const INT_MAX: i64 = i32::MAX as i64;
 const NO_DISK: &str = "Gyre keeps nothing on disk";
 
 pub(super) const MAX_THREADS: i64 = 1024;
-pub(super) const MAX_MEMORY: usize = 8192 * GB;
+pub(super) const MAX_MEMORY: usize = 2048 * GB;
 
 // A row is: name => field: type = kind, default, when it may change.
 // `auto` values are worked out after all others, from top to bottom.

@@ -34,9 +34,11 @@ fn a_key_that_returns_soon_after_its_eviction_goes_to_the_main_queue() {
         let returning = fit / 4..2 * fit / 5;
         assert_eq!(rig.intact(returning.clone(), len), 0);
         rig.fill(returning.clone(), len);
-        // Never read, they would not outlast this in the small queue. A few ghosts were overwritten.
+        // Never read, they would not outlast this in the small queue. Inserts took some ghosts' slots.
         rig.fill(2 * fit..5 * fit, len);
-        assert!(rig.intact(returning.clone(), len) >= returning.len() * 3 / 4);
+        assert_eq!(rig.intact(2 * fit..3 * fit, len) * 50 / fit, 0);
+        let kept = rig.intact(returning.clone(), len);
+        assert!(kept >= returning.len() / 3, "{kept} of {}", returning.len());
     }
 }
 

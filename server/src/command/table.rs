@@ -1,0 +1,235 @@
+//! The one command table. Dispatch, claims, COMMAND, statistics and the docs all come from it.
+
+use std::sync::LazyLock;
+
+use super::FAMILIES;
+use super::spec::{Categories, Category, Command, Extent, Family, Flag, Flags};
+use crate::protocol::Request;
+
+/// A power of two, several times the number of commands, so that most names are found at once.
+const SLOTS: usize = 2048;
+
+pub fn table() -> &'static Table {
+    static TABLE: LazyLock<Table> = LazyLock::new(Table::build);
+    &TABLE
+}
+
+/// Numbers every command and subcommand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CommandId(u16);
+
+impl CommandId {
+    #[inline]
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+/// A row, with all that follows from it.
+pub struct Entry {
+    pub id: CommandId,
+    pub command: Command,
+    /// `get`, or `client|list`.
+    pub full_name: String,
+    pub group: &'static str,
+    pub flags: Flags,
+    pub categories: Categories,
+    /// The keys as Redis's first, last and step, where a negative last counts from the end. All zero
+    /// if it has none, or if their place depends on the arguments.
+    pub key_span: (usize, isize, usize),
+    pub is_subcommand: bool,
+    /// From this many arguments on, it touches more than one key.
+    many_keys_from: usize,
+}
+
+impl Entry {
+    fn new(id: usize, command: Command, family: &Family, parent: Option<&str>) -> Self {
+        let movable = command.keys.iter().any(|spec| spec.extent == Extent::Counted);
+        let key_span = match (command.keys.first(), command.keys.last()) {
+            (Some(first), Some(last)) if !movable => match last.extent {
+                Extent::Fixed(keys) => (first.index, (last.index + keys - 1) as isize, last.step),
+                _ => (first.index, -1, last.step),
+            },
+            _ => (0, 0, 0),
+        };
+        let many_keys_from = match key_span {
+            _ if movable || command.spans_dbs => 0,
+            (first, last, _) if last == first as isize => usize::MAX,
+            (first, _, step) => first + step + 1,
+        };
+        Self {
+            id: CommandId(id as u16),
+            command,
+            full_name: parent
+                .map_or(command.name.to_owned(), |parent| format!("{parent}|{}", command.name)),
+            group: family.group,
+            flags: command.flags.with(if movable { &[Flag::MovableKeys] } else { &[] }),
+            categories: categories_of(&command, family),
+            key_span,
+            is_subcommand: parent.is_some(),
+            many_keys_from,
+        }
+    }
+
+    #[inline]
+    pub fn accepts(&self, arguments: usize) -> bool {
+        let arity = self.command.arity;
+        arguments == arity as usize || (arity < 0 && arguments >= arity.unsigned_abs() as usize)
+    }
+
+    #[inline]
+    pub fn has_many_keys(&self, arguments: usize) -> bool {
+        arguments >= self.many_keys_from
+    }
+
+    /// The positions that [`key_span`](Self::key_span) names.
+    pub fn key_range(&self, arguments: usize) -> impl Iterator<Item = usize> {
+        let (first, last, step) = self.key_span;
+        let end = usize::try_from(last).map_or(arguments, |last| last + 1);
+        (first.max(1)..end).step_by(step.max(1))
+    }
+
+    /// They follow their command in the table.
+    pub fn subcommands(&self) -> &'static [Entry] {
+        &table().entries[self.id.index() + 1..][..self.command.subcommands.len()]
+    }
+}
+
+/// Redis's rules for the categories that follow from flags.
+fn categories_of(command: &Command, family: &Family) -> Categories {
+    let implied: [(Flag, &[Category]); 4] = [
+        (Flag::Write, &[Category::Write]),
+        (Flag::Readonly, &[Category::Read]),
+        (Flag::Admin, &[Category::Admin, Category::Dangerous]),
+        (Flag::Fast, &[Category::Fast]),
+    ];
+    let own =
+        command.categories.with(if command.handler.is_some() { family.categories } else { &[] });
+    let implied = implied.into_iter().filter(|(flag, _)| command.flags.has(*flag));
+    let all = implied.fold(own, |all, (_, more)| all.with(more));
+    all.with(if all.has(Category::Fast) { &[] } else { &[Category::Slow] })
+}
+
+/// What a request names.
+#[derive(Clone, Copy)]
+pub enum Lookup {
+    Found(&'static Entry),
+    /// A blank line or an empty array.
+    Blank,
+    UnknownCommand,
+    UnknownSubcommand,
+}
+
+impl Lookup {
+    #[inline]
+    fn entry(self) -> Option<&'static Entry> {
+        if let Self::Found(entry) = self { Some(entry) } else { None }
+    }
+
+    #[inline]
+    pub fn id(self) -> Option<CommandId> {
+        self.entry().map(|entry| entry.id)
+    }
+
+    #[inline]
+    pub fn is_write(self) -> bool {
+        self.entry().is_some_and(|entry| entry.flags.has(Flag::Write))
+    }
+
+    #[inline]
+    pub fn first_key(self) -> Option<usize> {
+        self.entry().map(|entry| entry.key_span.0).filter(|&first| first > 0)
+    }
+}
+
+pub struct Table {
+    entries: Vec<Entry>,
+    /// Commands by the hash of their name, with linear probing.
+    slots: Box<[Option<CommandId>; SLOTS]>,
+}
+
+/// Names are few and known, so three letters and the length tell them apart well enough.
+#[inline]
+fn slot_of(name: &[u8]) -> usize {
+    let letter = |nth: usize| usize::from(name.get(nth).map_or(0, |letter| letter | 0x20));
+    (letter(0) * 131
+        + letter(name.len() / 2) * 37
+        + letter(name.len().wrapping_sub(1)) * 7
+        + name.len())
+        % SLOTS
+}
+
+#[inline]
+fn is_named(entry: &Entry, name: &[u8]) -> bool {
+    let own = entry.command.name.as_bytes();
+    own.len() == name.len()
+        && own.iter().zip(name).all(|(own, given)| *own == given.to_ascii_lowercase())
+}
+
+impl Table {
+    fn build() -> Self {
+        let mut table = Self { entries: Vec::new(), slots: Box::new([None; SLOTS]) };
+        for family in FAMILIES {
+            for &command in family.commands {
+                let mut slot = slot_of(command.name.as_bytes());
+                while table.slots[slot].is_some() {
+                    slot = (slot + 1) % SLOTS;
+                }
+                table.slots[slot] = Some(table.push(command, family, None));
+                for &subcommand in command.subcommands {
+                    table.push(subcommand, family, Some(command.name));
+                }
+            }
+        }
+        table
+    }
+
+    fn push(&mut self, command: Command, family: &Family, parent: Option<&str>) -> CommandId {
+        self.entries.push_mut(Entry::new(self.entries.len(), command, family, parent)).id
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Every command and subcommand, by the index of its id.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// A command, in any letter case.
+    #[inline]
+    pub fn command(&self, name: &[u8]) -> Option<&Entry> {
+        let mut slot = slot_of(name);
+        loop {
+            let entry = &self.entries[self.slots[slot]?.index()];
+            if is_named(entry, name) {
+                return Some(entry);
+            }
+            slot = (slot + 1) % SLOTS;
+        }
+    }
+
+    /// The command or subcommand that a request names.
+    #[inline]
+    pub fn lookup(&'static self, request: &Request) -> Lookup {
+        request.get(0).map_or(Lookup::Blank, |name| self.resolve(name, || request.get(1)))
+    }
+
+    /// The same for a name and the word after it, which is asked for only if it matters.
+    #[inline]
+    pub fn resolve<'a>(
+        &'static self,
+        name: &[u8],
+        next: impl FnOnce() -> Option<&'a [u8]>,
+    ) -> Lookup {
+        let Some(entry) = self.command(name) else { return Lookup::UnknownCommand };
+        match (!entry.command.subcommands.is_empty()).then(next).flatten() {
+            None => Lookup::Found(entry),
+            Some(word) => {
+                let subcommand = entry.subcommands().iter().find(|entry| is_named(entry, word));
+                subcommand.map_or(Lookup::UnknownSubcommand, Lookup::Found)
+            }
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Error replies.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+
+pub type Result<T = ()> = std::result::Result<T, Error>;
+
+/// The text of an error reply, which starts with its code.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error(Cow<'static, [u8]>);
+
+impl Error {
+    pub const SYNTAX: Self = Self::fixed("ERR syntax error");
+    pub const NOT_INTEGER: Self = Self::fixed("ERR value is not an integer or out of range");
+    pub const OUT_OF_MEMORY: Self =
+        Self::fixed("OOM command not allowed when used memory > 'maxmemory'.");
+    pub const REPLY_TOO_LARGE: Self = Self::fixed("ERR reply is larger than client-reply-limit");
+
+    /// A whole text, code included.
+    pub const fn fixed(text: &'static str) -> Self {
+        Self(Cow::Borrowed(text.as_bytes()))
+    }
+
+    /// `ERR` and a message.
+    #[cold]
+    pub fn new(message: impl Display) -> Self {
+        Self::from_parts(&[b"ERR ", message.to_string().as_bytes()])
+    }
+
+    /// A whole text, from parts that may be a client's bytes. Line breaks become spaces, so that they
+    /// cannot end the reply early.
+    #[cold]
+    pub fn from_parts(parts: &[&[u8]]) -> Self {
+        let flatten = |byte| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte };
+        Self(parts.concat().into_iter().map(flatten).collect())
+    }
+
+    /// An argument as Redis quotes it: up to its first NUL, and at most `limit` bytes.
+    pub fn excerpt(argument: &[u8], limit: usize) -> &[u8] {
+        let head = &argument[..argument.len().min(limit)];
+        &head[..memchr::memchr(0, head).unwrap_or(head.len())]
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub fn code(&self) -> ErrorCode {
+        let word = self.0.split(|&byte| byte == b' ').next();
+        ErrorCode::all().find(|code| word == Some(code.name().as_bytes())).unwrap_or(ErrorCode(0))
+    }
+}
+
+impl From<gyre_storage::Error> for Error {
+    #[inline]
+    fn from(error: gyre_storage::Error) -> Self {
+        match error {
+            gyre_storage::Error::OutOfMemory => Self::OUT_OF_MEMORY,
+            // The keyspace runs the command again, so no client sees this.
+            gyre_storage::Error::Retry => Self::fixed("ERR try again"),
+            other => Self::new(other),
+        }
+    }
+}
+
+/// The first word of an error. Errors are counted by it, so the set is closed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErrorCode(usize);
+
+impl ErrorCode {
+    const NAMES: [&str; 4] = ["ERR", "NOPROTO", "OOM", "WRONGPASS"];
+    pub const COUNT: usize = Self::NAMES.len();
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..Self::COUNT).map(Self)
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self.0]
+    }
+
+    pub fn index(self) -> usize {
+        self.0
+    }
+}

@@ -1,0 +1,12 @@
+//! RESP: requests in, replies out. Nothing here knows sockets or keys.
+
+mod error;
+mod inline;
+mod integer;
+mod reply;
+mod request;
+
+pub use error::{Error, ErrorCode, Result};
+pub use integer::parse_integer;
+pub use reply::{Output, Reply};
+pub use request::{Batch, Malformed, Progress, Request, Spill, Stop};

@@ -1,0 +1,125 @@
+//! Writing replies. Handlers say what a value is, and this knows its shape in RESP2 and in RESP3.
+
+use gyre_io_driver::SendBuf;
+use gyre_storage::Lease;
+
+use super::{Error, Result};
+
+pub type Output = SendBuf<Lease>;
+
+/// Each method returns a `Result`, so that a handler can end with it.
+pub struct Reply<'a> {
+    output: &'a mut Output,
+    pub resp3: bool,
+    /// The output's copied bytes may not pass this.
+    ceiling: usize,
+}
+
+impl<'a> Reply<'a> {
+    /// Starts a reply that may copy up to `limit` bytes.
+    #[inline]
+    pub fn new(output: &'a mut Output, resp3: bool, limit: usize) -> Self {
+        let ceiling = output.copied_len().saturating_add(limit);
+        Self { output, resp3, ceiling }
+    }
+
+    #[inline]
+    fn raw(&mut self, bytes: &[u8]) -> Result {
+        self.output.put(bytes);
+        Ok(())
+    }
+
+    #[inline]
+    fn line(&mut self, kind: u8, text: &[u8]) -> Result {
+        self.output.put(&[kind]);
+        self.output.put(text);
+        self.raw(b"\r\n")
+    }
+
+    #[inline]
+    fn header(&mut self, kind: u8, len: usize) -> Result {
+        let digit = |value: usize| b'0' + (value % 10) as u8;
+        match len {
+            0..10 => self.raw(&[kind, digit(len), b'\r', b'\n']),
+            10..100 => self.raw(&[kind, digit(len / 10), digit(len), b'\r', b'\n']),
+            _ => self.line(kind, itoa::Buffer::new().format(len).as_bytes()),
+        }
+    }
+
+    #[inline]
+    pub fn ok(&mut self) -> Result {
+        self.raw(b"+OK\r\n")
+    }
+
+    /// A status line, which must not hold a line break.
+    pub fn simple(&mut self, text: &str) -> Result {
+        self.line(b'+', text.as_bytes())
+    }
+
+    pub fn error(&mut self, error: &Error) {
+        self.output.put(b"-");
+        self.output.put(error.text());
+        self.output.put(b"\r\n");
+    }
+
+    #[inline]
+    pub fn integer(&mut self, number: impl itoa::Integer) -> Result {
+        self.line(b':', itoa::Buffer::new().format(number).as_bytes())
+    }
+
+    /// Redis's usual 1 or 0, in either protocol.
+    #[inline]
+    pub fn flag(&mut self, yes: bool) -> Result {
+        self.raw(if yes { b":1\r\n" } else { b":0\r\n" })
+    }
+
+    #[inline]
+    pub fn null(&mut self) -> Result {
+        self.raw(if self.resp3 { b"_\r\n" } else { b"$-1\r\n" })
+    }
+
+    #[inline]
+    pub fn bulk(&mut self, bytes: impl AsRef<[u8]>) -> Result {
+        let bytes = bytes.as_ref();
+        if self.output.copied_len() + bytes.len() > self.ceiling {
+            return Err(Error::REPLY_TOO_LARGE);
+        }
+        self.header(b'$', bytes.len())?;
+        self.output.put(bytes);
+        self.raw(b"\r\n")
+    }
+
+    /// A bulk string that is sent from where it is stored.
+    pub fn leased(&mut self, lease: Lease) -> Result {
+        self.header(b'$', lease.as_ref().len())?;
+        self.output.put_shared(lease);
+        self.raw(b"\r\n")
+    }
+
+    /// Text for people to read, such as INFO's.
+    pub fn verbatim(&mut self, text: impl AsRef<[u8]>) -> Result {
+        if !self.resp3 {
+            return self.bulk(text);
+        }
+        self.header(b'=', "txt:".len() + text.as_ref().len())?;
+        self.output.put(b"txt:");
+        self.output.put(text.as_ref());
+        self.raw(b"\r\n")
+    }
+
+    /// Starts an array, whose elements must follow.
+    #[inline]
+    pub fn array(&mut self, len: usize) -> Result {
+        self.header(b'*', len)
+    }
+
+    /// Starts a set, whose elements must follow.
+    pub fn set(&mut self, len: usize) -> Result {
+        self.header(if self.resp3 { b'~' } else { b'*' }, len)
+    }
+
+    /// Starts a map, whose keys and values must follow in turn.
+    pub fn map(&mut self, pairs: usize) -> Result {
+        if self.resp3 { self.header(b'%', pairs) } else { self.array(2 * pairs) }
+    }
+}

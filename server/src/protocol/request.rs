@@ -1,0 +1,299 @@
+//! Parsing requests in place.
+//!
+//! Arguments are never copied, only located. A request that is not all there leaves a [`Progress`],
+//! from which the parser goes on checking as more arrives; once it is whole, it is parsed from its
+//! start like any other. So a waiting connection keeps a few words of state, and no byte is looked at
+//! more than twice.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Error, inline, parse_integer};
+
+/// The longest inline command or length line, as in Redis.
+const MAX_LINE: usize = 64 << 10;
+/// A batch ends once it has this many arguments.
+const BATCH_ARGUMENTS: usize = 1024;
+/// Scratch space that a huge request has grown past this is let go.
+const KEEP_ARGUMENTS: usize = 16 << 10;
+/// Marks a span as a spill, whose number is the span's end.
+const SPILLED: usize = usize::MAX;
+
+/// Why a stream of requests cannot be followed any further.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Malformed {
+    InlineTooLong,
+    UnbalancedQuotes,
+    CountTooLong,
+    BadCount,
+    LengthTooLong,
+    BadLength,
+    NotABulk(u8),
+    /// Larger than `client-query-buffer-limit`.
+    RequestTooLarge,
+}
+
+impl From<Malformed> for Error {
+    fn from(malformed: Malformed) -> Self {
+        let cause: &[u8] = match malformed {
+            Malformed::InlineTooLong => b"too big inline request",
+            Malformed::UnbalancedQuotes => b"unbalanced quotes in request",
+            Malformed::CountTooLong => b"too big mbulk count string",
+            Malformed::BadCount => b"invalid multibulk length",
+            Malformed::LengthTooLong => b"too big bulk count string",
+            Malformed::BadLength => b"invalid bulk length",
+            Malformed::NotABulk(byte) => &[b"expected '$', got '", &[byte][..], b"'"].concat(),
+            Malformed::RequestTooLarge => b"request is larger than client-query-buffer-limit",
+        };
+        Self::from_parts(&[b"ERR Protocol error: ", cause])
+    }
+}
+
+/// A large argument that was received apart from the rest of its request, which lacks its bytes.
+#[derive(Debug)]
+pub struct Spill {
+    /// Where in the request the bytes would be.
+    pub at: usize,
+    /// `None` if they were too many to ever store, and were thrown away.
+    pub bytes: Option<Arc<Vec<u8>>>,
+}
+
+/// How far an incomplete request is known to be sound.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Progress {
+    /// The start of the next argument, or 0 before the count.
+    at: usize,
+    arguments: usize,
+    missing: usize,
+    /// The bytes of the next argument, if its length has arrived.
+    pub awaited: Option<Range<usize>>,
+}
+
+/// Why parsing stopped short of a whole request.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Incomplete(Progress),
+    Malformed(Malformed),
+}
+
+impl From<Malformed> for Stop {
+    fn from(malformed: Malformed) -> Self {
+        Self::Malformed(malformed)
+    }
+}
+
+impl Progress {
+    /// Goes on checking the request at the start of `input`. `Ok` means that it is worth parsing.
+    pub fn resume(self, input: &[u8], spills: &[Spill], max_bulk: usize) -> Result<(), Stop> {
+        match self.at {
+            0 => Ok(()),
+            _ => self.read_arguments(input, spills, max_bulk, |_| {}).map(drop),
+        }
+    }
+
+    /// The memory that locating the arguments so far will take.
+    pub fn overhead(&self) -> usize {
+        (self.arguments - self.missing) * size_of::<Range<usize>>()
+    }
+
+    /// Returns where the request ends.
+    #[inline(always)]
+    fn read_arguments(
+        mut self,
+        input: &[u8],
+        spills: &[Spill],
+        max_bulk: usize,
+        mut found: impl FnMut(Range<usize>),
+    ) -> Result<usize, Stop> {
+        while self.missing > 0 {
+            let Some((len, start)) = number_line(input, self.at, Malformed::LengthTooLong)? else {
+                return Err(Stop::Incomplete(Self { awaited: None, ..self }));
+            };
+            if input[self.at] != b'$' {
+                return Err(Malformed::NotABulk(input[self.at]).into());
+            }
+            let len = len.and_then(|len| usize::try_from(len).ok()).filter(|&len| len <= max_bulk);
+            let mut span = start..start + len.ok_or(Malformed::BadLength)?;
+            let mut end = span.end;
+            if !spills.is_empty()
+                && let Ok(nth) = spills.binary_search_by_key(&start, |spill| spill.at)
+            {
+                (span, end) = (Range { start: SPILLED, end: nth }, start);
+            }
+            // Like Redis, this skips the line break after an argument without looking at it.
+            if end + 2 > input.len() {
+                let awaited = (end > input.len()).then_some(span);
+                return Err(Stop::Incomplete(Self { awaited, ..self }));
+            }
+            found(span);
+            (self.at, self.missing) = (end + 2, self.missing - 1);
+        }
+        Ok(self.at)
+    }
+}
+
+/// Reads the number after the type byte at `at`, and returns it with the start of the next line.
+#[inline(always)]
+fn number_line(
+    input: &[u8],
+    at: usize,
+    too_long: Malformed,
+) -> Result<Option<(Option<i64>, usize)>, Malformed> {
+    let digit = |byte: u8| i64::from(byte - b'0');
+    let line = &input[at..];
+    Ok(match *line {
+        [b'$' | b'*', ones @ b'0'..=b'9', b'\r', _, ..] => Some((Some(digit(ones)), at + 4)),
+        [b'$' | b'*', tens @ b'1'..=b'9', ones @ b'0'..=b'9', b'\r', _, ..] => {
+            Some((Some(10 * digit(tens) + digit(ones)), at + 5))
+        }
+        _ => find_in_line(b'\r', line, too_long)?
+            .filter(|end| end + 2 <= line.len())
+            .map(|end| (line.get(1..end).and_then(parse_integer), at + end + 2)),
+    })
+}
+
+fn find_in_line(byte: u8, line: &[u8], too_long: Malformed) -> Result<Option<usize>, Malformed> {
+    match memchr::memchr(byte, &line[..line.len().min(MAX_LINE + 1)]) {
+        None if line.len() > MAX_LINE => Err(too_long),
+        found => Ok(found),
+    }
+}
+
+struct Parsed {
+    spans: Range<usize>,
+    /// The request's bytes in the input. Its spans count from their start, unless it is inline.
+    extent: Range<usize>,
+    inline: bool,
+}
+
+/// A run of whole requests. One batch serves all of a worker's connections in turn.
+#[derive(Default)]
+pub struct Batch {
+    requests: Vec<Parsed>,
+    spans: Vec<Range<usize>>,
+    /// The words of inline commands.
+    unescaped: Vec<u8>,
+}
+
+impl Batch {
+    /// Parses up to `limit` requests, the first of which has the `spills`. Returns an error only if
+    /// there is not even one: what stops a later request will stop the next batch.
+    #[inline]
+    pub fn parse(
+        &mut self,
+        input: &[u8],
+        mut spills: &[Spill],
+        max_bulk: usize,
+        limit: usize,
+    ) -> Result<(), Stop> {
+        if self.spans.capacity() > KEEP_ARGUMENTS {
+            *self = Self::default();
+        }
+        self.requests.clear();
+        self.spans.clear();
+        self.unescaped.clear();
+        let mut at = 0;
+        loop {
+            let (first, inline) = (self.spans.len(), input.get(at) != Some(&b'*'));
+            let parsed = match inline {
+                true => self.parse_inline(&input[at..]),
+                false => self.parse_array(&input[at..], std::mem::take(&mut spills), max_bulk),
+            };
+            let end = match parsed {
+                Ok(len) => at + len,
+                Err(stop) => return if at == 0 { Err(stop) } else { Ok(()) },
+            };
+            self.requests.push(Parsed { spans: first..self.spans.len(), extent: at..end, inline });
+            at = end;
+            if at == input.len()
+                || self.requests.len() == limit
+                || self.spans.len() >= BATCH_ARGUMENTS
+            {
+                return Ok(());
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn parse_array(
+        &mut self,
+        input: &[u8],
+        spills: &[Spill],
+        max_bulk: usize,
+    ) -> Result<usize, Stop> {
+        let line = number_line(input, 0, Malformed::CountTooLong)?;
+        let (count, at) = line.ok_or(Stop::Incomplete(Progress::default()))?;
+        let count =
+            count.filter(|&count| count <= i64::from(i32::MAX)).ok_or(Malformed::BadCount)?;
+        let arguments = count.max(0) as usize;
+        let progress = Progress { at, arguments, missing: arguments, awaited: None };
+        progress.read_arguments(input, spills, max_bulk, |span| self.spans.push(span))
+    }
+
+    fn parse_inline(&mut self, input: &[u8]) -> Result<usize, Stop> {
+        let end = find_in_line(b'\n', input, Malformed::InlineTooLong)?;
+        let end = end.ok_or(Stop::Incomplete(Progress::default()))?;
+        let line = input[..end].strip_suffix(b"\r").unwrap_or(&input[..end]);
+        inline::split(line, &mut self.unescaped, |span| self.spans.push(span))?;
+        Ok(end + 1)
+    }
+
+    pub fn len(&self) -> usize {
+        self.requests.len()
+    }
+
+    /// The requests, given the same input and spills that were parsed.
+    #[inline]
+    pub fn requests<'a>(
+        &'a self,
+        input: &'a [u8],
+        mut spills: &'a [Spill],
+    ) -> impl Iterator<Item = Request<'a>> + Clone {
+        self.requests.iter().map(move |parsed| Request {
+            bytes: if parsed.inline { &self.unescaped } else { &input[parsed.extent.clone()] },
+            spans: &self.spans[parsed.spans.clone()],
+            spills: std::mem::take(&mut spills),
+            end: parsed.extent.end,
+        })
+    }
+}
+
+/// A command with its arguments. A blank line or an empty array has none, and gets no reply.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    bytes: &'a [u8],
+    spans: &'a [Range<usize>],
+    spills: &'a [Spill],
+    /// Where it ends in the input.
+    pub end: usize,
+}
+
+impl<'a> Request<'a> {
+    /// The number of arguments, the command's name included.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    #[inline]
+    pub fn get(&self, nth: usize) -> Option<&'a [u8]> {
+        let span = self.spans.get(nth)?;
+        match span.start {
+            SPILLED => Some(self.spilled(nth).map_or(&[], |bytes| bytes)),
+            _ => Some(&self.bytes[span.clone()]),
+        }
+    }
+
+    /// The buffer of an argument that has one to itself.
+    #[inline]
+    pub fn spilled(&self, nth: usize) -> Option<&'a Arc<Vec<u8>>> {
+        let span = self.spans.get(nth).filter(|span| span.start == SPILLED)?;
+        self.spills[span.end].bytes.as_ref()
+    }
+
+    /// Whether an argument was thrown away as too large to store.
+    #[inline]
+    pub fn is_oversized(&self) -> bool {
+        self.spills.iter().any(|spill| spill.bytes.is_none())
+    }
+}

@@ -1,0 +1,151 @@
+//! What all threads of the server share.
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU8, AtomicU64};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crossbeam_utils::CachePadded;
+use gyre_storage::{Keyspace, Session};
+
+use crate::config::{HugePages, Policy, Settings};
+use crate::connection::{Clients, Pause};
+use crate::stats::Totals;
+use crate::worker::WorkerHandle;
+use crate::{config, descriptors, logging};
+
+/// Locks, whether or not a thread once panicked here: a panic ends the process.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The life of the server, in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    Starting,
+    Serving,
+    /// No new clients; the others get the replies that they are owed.
+    Draining,
+    /// Every connection is dropped at once.
+    Stopping,
+}
+
+pub struct Server {
+    pub keyspace: Keyspace,
+    pub workers: Box<[CachePadded<WorkerHandle>]>,
+    pub clients: CachePadded<Clients>,
+    pub pause: Pause,
+    /// Forty hex digits, new at each start.
+    pub run_id: String,
+    pub config_file: Option<PathBuf>,
+    phase: AtomicU8,
+    settings: Mutex<Arc<Settings>>,
+    /// Goes up with each change of the settings, so that a worker can keep its own copy.
+    settings_version: AtomicU64,
+}
+
+impl Server {
+    /// Also returns each worker's session.
+    pub fn new(
+        settings: Settings,
+        config_file: Option<PathBuf>,
+    ) -> io::Result<(Self, Vec<Session>)> {
+        let (keyspace, sessions) = Keyspace::new(&keyspace_options(&settings))?;
+        let server = Self {
+            keyspace,
+            workers: (0..settings.threads).map(|_| WorkerHandle::new().into()).collect(),
+            clients: CachePadded::default(),
+            pause: Pause::default(),
+            run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
+            config_file,
+            phase: AtomicU8::new(Phase::Starting as u8),
+            settings: Mutex::new(Arc::new(settings)),
+            settings_version: AtomicU64::new(0),
+        };
+        Ok((server, sessions))
+    }
+
+    #[inline]
+    pub fn phase(&self) -> Phase {
+        [Phase::Starting, Phase::Serving, Phase::Draining, Phase::Stopping]
+            [usize::from(self.phase.load(Acquire))]
+    }
+
+    /// Moves on to `phase`, unless the server is past it.
+    pub fn advance_to(&self, phase: Phase) {
+        self.phase.fetch_max(phase as u8, Release);
+        self.wake_workers();
+    }
+
+    pub fn wake_workers(&self) {
+        self.workers.iter().for_each(|worker| worker.wake());
+    }
+
+    pub fn totals(&self) -> Totals {
+        Totals::of(self.workers.iter().map(|worker| &worker.stats))
+    }
+
+    /// The memory that clients' buffers take, beyond a small allowance for each.
+    pub fn client_memory(&self) -> usize {
+        self.workers.iter().map(|worker| worker.client_memory.load(Relaxed)).sum()
+    }
+
+    pub fn settings(&self) -> Arc<Settings> {
+        Arc::clone(&lock(&self.settings))
+    }
+
+    #[inline]
+    pub fn settings_version(&self) -> u64 {
+        self.settings_version.load(Acquire)
+    }
+
+    /// Changes settings while running, all or none. The error is CONFIG SET's text.
+    pub fn change_settings(&self, changes: &[(&[u8], &[u8])]) -> Result<(), String> {
+        let mut current = lock(&self.settings);
+        let new = current.with_changes(changes).map_err(|error| error.to_string())?;
+        let refusal = |name: &str, cause: String| {
+            format!("CONFIG SET failed (possibly related to argument '{name}') - {cause}")
+        };
+        if new.maxclients > current.maxclients {
+            let possible = descriptors::make_room(new.maxclients, new.threads);
+            if possible < new.maxclients {
+                let cause = format!(
+                    "The operating system is not able to handle the specified number of clients, \
+                     try with {possible}"
+                );
+                return Err(refusal("maxclients", cause));
+            }
+        }
+        let limited = self.keyspace.set_limit(new.maxmemory);
+        limited.map_err(|error| refusal("maxmemory", error.to_string()))?;
+        self.keyspace.set_policy(storage_policy(new.maxmemory_policy));
+        logging::set_level(new.loglevel);
+        *current = Arc::new(new);
+        self.settings_version.fetch_add(1, Release);
+        self.wake_workers();
+        Ok(())
+    }
+}
+
+fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
+    let mut options = gyre_storage::Options::new(settings.maxmemory, settings.threads);
+    // As in Redis, the limit may be set somewhat above what the machine has.
+    options.max_limit = config::machine_memory().saturating_mul(2);
+    options.policy = storage_policy(settings.maxmemory_policy);
+    options.numa_node = settings.numa_node;
+    options.pages = match settings.hugepages {
+        HugePages::Transparent => gyre_storage::Pages::Transparent,
+        HugePages::Off => gyre_storage::Pages::Small,
+        HugePages::Explicit2Mb => gyre_storage::Pages::Huge2Mb,
+        HugePages::Explicit1Gb => gyre_storage::Pages::Huge1Gb,
+    };
+    options
+}
+
+fn storage_policy(policy: Policy) -> gyre_storage::Policy {
+    match policy {
+        Policy::S3Fifo => gyre_storage::Policy::S3Fifo,
+        Policy::NoEviction => gyre_storage::Policy::NoEviction,
+    }
+}

@@ -1,0 +1,145 @@
+//! Counting. Each worker writes cells of its own with plain stores, and a reader adds them up.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use crate::command::{self, CommandId};
+use crate::protocol::ErrorCode;
+
+/// The upper bounds of the latency histogram's buckets, in microseconds. One more takes the rest.
+pub const LATENCY_BOUNDS: [u64; 16] = [
+    5, 10, 25, 50, 100, 250, 500, 1_000, 2_500, 5_000, 10_000, 25_000, 50_000, 100_000, 250_000,
+    1_000_000,
+];
+
+#[derive(Clone, Copy)]
+pub enum Event {
+    Hits,
+    Misses,
+    ConnectionsAccepted,
+    /// Turned away at `maxclients`.
+    ConnectionsRejected,
+    AcceptErrors,
+    ProtocolErrors,
+    IdleDisconnections,
+    QueryLimitDisconnections,
+    /// Closed because all clients' buffers together passed `maxmemory-clients`.
+    ClientsEvicted,
+    /// Times that a client's input was paused because it does not read its replies.
+    ClientsThrottled,
+    LoopTurns,
+    BytesReceived,
+    BytesSent,
+    ZeroCopySends,
+    ZeroCopyCopied,
+    ZeroCopyRefused,
+    DirectReceives,
+    BufferShortages,
+    /// The sum behind the latency histogram.
+    LatencyNanos,
+}
+
+#[derive(Clone, Copy)]
+pub enum PerCommand {
+    Calls,
+    /// Its even share of the time of each batch that it was in.
+    Nanos,
+    /// Refused before it ran, as for a wrong number of arguments.
+    Rejected,
+    /// Ran, and answered with an error.
+    Failed,
+}
+
+/// Names one count.
+#[derive(Clone, Copy)]
+pub enum Stat {
+    Event(Event),
+    /// Error replies.
+    Errors(ErrorCode),
+    /// Requests in one bucket of the latency histogram alone.
+    Latency(usize),
+    Command(CommandId, PerCommand),
+}
+
+impl From<Event> for Stat {
+    #[inline]
+    fn from(event: Event) -> Self {
+        Self::Event(event)
+    }
+}
+
+impl Stat {
+    const ERRORS: usize = Event::LatencyNanos as usize + 1;
+    const LATENCY: usize = Self::ERRORS + ErrorCode::COUNT;
+    const COMMANDS: usize = Self::LATENCY + LATENCY_BOUNDS.len() + 1;
+    const PER_COMMAND: usize = PerCommand::Failed as usize + 1;
+
+    #[inline]
+    fn index(self) -> usize {
+        match self {
+            Self::Event(event) => event as usize,
+            Self::Errors(code) => Self::ERRORS + code.index(),
+            Self::Latency(bucket) => Self::LATENCY + bucket,
+            Self::Command(id, what) => {
+                Self::COMMANDS + id.index() * Self::PER_COMMAND + what as usize
+            }
+        }
+    }
+}
+
+/// One worker's counts. Only that worker writes them.
+pub struct Cells(Box<[AtomicU64]>);
+
+impl Cells {
+    pub fn new() -> Self {
+        // The spare cells keep the next allocation off the last cache line in use.
+        let len = Stat::COMMANDS + command::table().len() * Stat::PER_COMMAND + 16;
+        Self((0..len).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    #[inline]
+    pub fn add(&self, stat: impl Into<Stat>, amount: u64) {
+        let cell = &self.0[stat.into().index()];
+        cell.store(cell.load(Relaxed) + amount, Relaxed);
+    }
+
+    /// For a total that is kept elsewhere.
+    #[inline]
+    pub fn set(&self, event: Event, total: u64) {
+        self.0[Stat::Event(event).index()].store(total, Relaxed);
+    }
+
+    #[inline]
+    pub fn record_latency(&self, latency: Duration, requests: u64) {
+        let nanos = latency.as_nanos() as u64;
+        let bucket = LATENCY_BOUNDS.iter().take_while(|&&micros| nanos > micros * 1000).count();
+        self.add(Stat::Latency(bucket), requests);
+        self.add(Event::LatencyNanos, nanos * requests);
+    }
+}
+
+/// The counts of all workers, added up.
+#[derive(Clone, Default)]
+pub struct Totals(Vec<u64>);
+
+impl Totals {
+    pub fn of<'a>(workers: impl Iterator<Item = &'a Cells>) -> Self {
+        let mut totals = Vec::new();
+        for Cells(cells) in workers {
+            totals.resize(cells.len(), 0);
+            totals.iter_mut().zip(cells).for_each(|(total, cell)| *total += cell.load(Relaxed));
+        }
+        Self(totals)
+    }
+
+    pub fn get(&self, stat: impl Into<Stat>) -> u64 {
+        self.0.get(stat.into().index()).copied().unwrap_or(0)
+    }
+
+    /// What has been added since `earlier`.
+    pub fn since(mut self, earlier: &Self) -> Self {
+        self.0.iter_mut().zip(&earlier.0).for_each(|(now, then)| *now = now.saturating_sub(*then));
+        self
+    }
+}

@@ -1,0 +1,126 @@
+//! New connections: admitting them, dealing them to the workers, and letting them go.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use gyre_io_driver::ConnId;
+use socket2::{SockAddr, Socket, TcpKeepalive};
+
+use super::{Link, Message, Worker};
+use crate::connection::{Client, Profile};
+use crate::stats::Event;
+
+/// The most that Linux takes.
+const MAX_KEEPALIVE: Duration = Duration::from_secs(32_767);
+const KEEPALIVE_PROBES: u32 = 3;
+const ACCEPT_WARNING_INTERVAL: Duration = Duration::from_secs(10);
+
+impl Worker<'_> {
+    pub(super) fn on_accepted(&mut self, socket: Socket) {
+        self.refresh_settings();
+        if !self.server.clients.admit(self.settings.maxclients) {
+            self.handle.stats.add(Event::ConnectionsRejected, 1);
+            // A new socket has room for this, and if it has failed there is nobody to tell.
+            let _ = socket.send(b"-ERR max number of clients reached\r\n");
+            return;
+        }
+        self.handle.stats.add(Event::ConnectionsAccepted, 1);
+        let workers = &self.server.workers;
+        // With SO_REUSEPORT the kernel has chosen already, but a Unix socket has one listener.
+        let chosen =
+            match self.settings.reuseport && socket.local_addr().is_ok_and(|at| !at.is_unix()) {
+                true => self.id,
+                false => (0..workers.len())
+                    .min_by_key(|&id| workers[id].connections.load(Relaxed))
+                    .unwrap_or(0),
+            };
+        workers[chosen].connections.fetch_add(1, Relaxed);
+        match chosen == self.id {
+            true => self.adopt(socket),
+            false => workers[chosen].send(Message::Adopt(socket)),
+        }
+    }
+
+    pub(super) fn on_accept_failed(&mut self, error: &io::Error) {
+        self.handle.stats.add(Event::AcceptErrors, 1);
+        if self.turn.uptime >= self.timers.next_accept_warning {
+            self.timers.next_accept_warning = self.turn.uptime + ACCEPT_WARNING_INTERVAL;
+            tracing::warn!(%error, "cannot accept connections");
+        }
+    }
+
+    pub(super) fn adopt(&mut self, socket: Socket) {
+        if let Err(error) = self.attach(socket) {
+            tracing::debug!(%error, "a connection failed as it was accepted");
+            self.release_place();
+        }
+    }
+
+    fn attach(&mut self, socket: Socket) -> io::Result<()> {
+        let (local, fd) = (socket.local_addr()?, socket.as_raw_fd());
+        let address =
+            if local.is_unix() { describe(&local) } else { describe(&socket.peer_addr()?) };
+        if !local.is_unix() {
+            tune_tcp(&socket, self.settings.tcp_keepalive)?;
+        }
+        let conn = self.driver.attach(socket)?;
+        let profile = Arc::new(Profile {
+            id: self.server.clients.next_id(),
+            worker: self.id,
+            conn,
+            fd,
+            address,
+            local_address: describe(&local),
+            is_unix: local.is_unix(),
+            connected_at: self.turn.uptime,
+            labels: Default::default(),
+            no_evict: false.into(),
+            killed: false.into(),
+            activity: Default::default(),
+        });
+        tracing::debug!(client = profile.id, address = &*profile.address, "accepted");
+        let link = Link::new(Client::new(Arc::clone(&profile)), self.turn.uptime);
+        self.server.clients.list(&profile);
+        if self.links.len() <= conn.index() {
+            self.links.resize_with(conn.index() + 1, || None);
+        }
+        self.links[conn.index()] = Some(link);
+        Ok(())
+    }
+
+    pub(super) fn on_closed(&mut self, conn: ConnId, error: Option<io::Error>) {
+        let Some(link) = self.links.get_mut(conn.index()).and_then(Option::take) else { return };
+        let profile = link.profile();
+        tracing::debug!(client = profile.id, error = error.map(tracing::field::display), "closed");
+        self.handle.client_memory.fetch_sub(profile.activity.memory(), Relaxed);
+        self.server.clients.unlist(profile.id);
+        self.release_place();
+    }
+
+    fn release_place(&self) {
+        self.handle.connections.fetch_sub(1, Relaxed);
+        self.server.clients.release();
+    }
+}
+
+fn tune_tcp(socket: &Socket, keepalive: Duration) -> io::Result<()> {
+    socket.set_tcp_nodelay(true)?;
+    if keepalive.is_zero() {
+        return Ok(());
+    }
+    // As in Redis, a dead peer is found after twice the setting.
+    let idle = keepalive.min(MAX_KEEPALIVE);
+    let interval = (idle / KEEPALIVE_PROBES).max(Duration::from_secs(1));
+    let probes = TcpKeepalive::new().with_time(idle).with_interval(interval);
+    socket.set_tcp_keepalive(&probes.with_retries(KEEPALIVE_PROBES))
+}
+
+fn describe(address: &SockAddr) -> Box<str> {
+    match (address.as_socket(), address.as_pathname()) {
+        (Some(address), _) => address.to_string().into(),
+        (None, path) => format!("{}:0", path.unwrap_or("".as_ref()).display()).into(),
+    }
+}

@@ -1,0 +1,79 @@
+//! A worker, as other threads see it.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Mutex, OnceLock};
+use std::time::Duration;
+
+use gyre_io_driver::{Backend, ConnId, Waker};
+use socket2::Socket;
+
+use crate::clock;
+use crate::server::lock;
+use crate::stats::Cells;
+
+pub enum Message {
+    /// A connection that another worker has accepted and admitted.
+    Adopt(Socket),
+    Abort(ConnId),
+}
+
+pub struct WorkerHandle {
+    pub stats: Cells,
+    /// The connections that it has, or that are on their way to it.
+    pub connections: AtomicUsize,
+    pub client_memory: AtomicUsize,
+    /// When its loop last came round, in milliseconds of uptime. It does so at least every second.
+    heartbeat: AtomicU64,
+    driver: OnceLock<(Backend, Waker)>,
+    mailbox: Mutex<Vec<Message>>,
+}
+
+impl WorkerHandle {
+    pub fn new() -> Self {
+        Self {
+            stats: Cells::new(),
+            connections: AtomicUsize::new(0),
+            client_memory: AtomicUsize::new(0),
+            heartbeat: AtomicU64::new(u64::MAX),
+            driver: OnceLock::new(),
+            mailbox: Mutex::default(),
+        }
+    }
+
+    /// `None` until it has started.
+    pub fn backend(&self) -> Option<Backend> {
+        self.driver.get().map(|(backend, _)| *backend)
+    }
+
+    /// How long since its loop last came round. Zero before it starts and after it stops.
+    pub fn silent_for(&self, uptime: Duration) -> Duration {
+        Duration::from_millis(clock::millis(uptime).saturating_sub(self.heartbeat.load(Relaxed)))
+    }
+
+    pub fn send(&self, message: Message) {
+        lock(&self.mailbox).push(message);
+        self.wake();
+    }
+
+    pub fn wake(&self) {
+        self.driver.get().inspect(|(_, waker)| waker.wake());
+    }
+
+    pub(super) fn start(&self, backend: Backend, waker: Waker) {
+        self.driver.get_or_init(|| (backend, waker)).1.wake();
+    }
+
+    #[inline]
+    pub(super) fn beat(&self, uptime: Duration) {
+        self.heartbeat.store(clock::millis(uptime), Relaxed);
+    }
+
+    pub(super) fn stop(&self) {
+        self.heartbeat.store(u64::MAX, Relaxed);
+    }
+
+    pub(super) fn take_messages(&self) -> Vec<Message> {
+        std::mem::take(&mut lock(&self.mailbox))
+    }
+}

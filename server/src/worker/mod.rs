@@ -1,0 +1,214 @@
+//! A worker: one pinned thread that polls its driver, drains the events, and handles each.
+
+mod accept;
+mod flow;
+mod handle;
+mod timers;
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gyre_io_driver::{Backend, ConnId, Driver, Event};
+use gyre_storage::{Lease, Session};
+use socket2::Socket;
+
+use self::flow::Link;
+pub use self::handle::{Message, WorkerHandle};
+use self::timers::Timers;
+use crate::clock;
+use crate::config::{IoBackend, RecvMode, Settings, ZeroCopy};
+use crate::connection::{Limits, Workbench};
+use crate::server::{Phase, Server};
+use crate::stats::Event as Count;
+
+/// With single-shot receives, the rest of a value larger than this goes straight to its place.
+const DIRECT_RECEIVE_ABOVE: usize = 32 << 10;
+
+pub struct Worker<'s> {
+    id: usize,
+    server: &'s Server,
+    handle: &'s WorkerHandle,
+    settings: Arc<Settings>,
+    settings_version: u64,
+    driver: Driver<Lease>,
+    bench: Workbench,
+    /// By connection index.
+    links: Vec<Option<Link>>,
+    /// Connections with requests to run that no event will announce.
+    runnable: Vec<ConnId>,
+    parked: Vec<ConnId>,
+    timers: Timers,
+    turn: Turn,
+}
+
+/// One pass of the loop.
+#[derive(Clone, Copy, Default)]
+struct Turn {
+    number: u64,
+    uptime: Duration,
+    wall: Duration,
+}
+
+impl<'s> Worker<'s> {
+    /// Call it on the worker's own thread.
+    pub fn new(
+        server: &'s Server,
+        id: usize,
+        session: Session,
+        listeners: Vec<Socket>,
+    ) -> io::Result<Self> {
+        let (settings_version, settings) = (server.settings_version(), server.settings());
+        pin(id, &settings.cpus);
+        let mut driver = Driver::new(&driver_options(&settings))?;
+        // All workers usually fall back for the same reason, and once is enough to say so.
+        let known = server.workers.iter().any(|other| other.backend() == Some(Backend::Mio));
+        if let Some(reason) = driver.fallback_reason().filter(|_| !known) {
+            tracing::warn!(worker = id, %reason, "io_uring is not available, falling back to mio");
+        }
+        for listener in listeners {
+            driver.listen(listener)?;
+        }
+        let handle = &*server.workers[id];
+        handle.start(driver.backend(), driver.waker());
+        let limits = input_limits(server, &settings);
+        Ok(Self {
+            id,
+            server,
+            handle,
+            settings,
+            settings_version,
+            driver,
+            bench: Workbench {
+                session,
+                limits,
+                batch: Default::default(),
+                pool: Default::default(),
+            },
+            links: Vec::new(),
+            runnable: Vec::new(),
+            parked: Vec::new(),
+            timers: Timers::default(),
+            turn: Turn::default(),
+        })
+    }
+
+    /// Returns when the server has shut down.
+    pub fn run(mut self) -> io::Result<()> {
+        let mut timeout = Duration::ZERO;
+        while !self.is_done() {
+            self.driver.poll(Some(timeout))?;
+            self.begin_turn();
+            while let Some(event) = self.driver.next_event() {
+                self.handle_event(event);
+            }
+            self.resume_runnable();
+            timeout = self.end_turn();
+        }
+        self.handle.stop();
+        Ok(())
+    }
+
+    fn begin_turn(&mut self) {
+        self.turn =
+            Turn { number: self.turn.number + 1, uptime: clock::uptime(), wall: clock::wall() };
+        self.handle.beat(self.turn.uptime);
+    }
+
+    #[inline]
+    fn handle_event(&mut self, event: Event) {
+        match event {
+            Event::Received { conn, data } => self.serve(conn, &data),
+            Event::Filled { conn, buffer } => self.on_filled(conn, buffer),
+            Event::Drained(conn) => self.on_drained(conn),
+            Event::Eof(conn) => self.on_eof(conn),
+            Event::Closed { conn, error } => self.on_closed(conn, error),
+            Event::Accepted { socket, .. } => self.on_accepted(socket),
+            Event::AcceptFailed(error) => self.on_accept_failed(&error),
+            Event::Woken => self.read_mail(),
+            _ => {}
+        }
+    }
+
+    fn read_mail(&mut self) {
+        self.refresh_settings();
+        for message in self.handle.take_messages() {
+            match message {
+                Message::Adopt(socket) => self.adopt(socket),
+                Message::Abort(conn) => self.driver.abort(conn),
+            }
+        }
+    }
+
+    /// Checked before a client is served too, so that a change holds once CONFIG SET has answered.
+    #[inline]
+    fn refresh_settings(&mut self) {
+        let version = self.server.settings_version();
+        if std::mem::replace(&mut self.settings_version, version) != version {
+            self.settings = self.server.settings();
+            self.bench.limits = input_limits(self.server, &self.settings);
+        }
+    }
+
+    /// Does the background work, and returns how long the next poll may sleep.
+    fn end_turn(&mut self) -> Duration {
+        let timeout =
+            self.run_timers().min(self.bench.session.maintain(clock::millis(self.turn.wall)));
+        let (stats, driver) = (&self.handle.stats, self.driver.counters());
+        stats.set(Count::LoopTurns, self.turn.number);
+        stats.set(Count::BytesReceived, driver.bytes_received);
+        stats.set(Count::BytesSent, driver.bytes_sent);
+        stats.set(Count::ZeroCopySends, driver.zero_copy_sends);
+        stats.set(Count::ZeroCopyCopied, driver.zero_copy_copied);
+        stats.set(Count::ZeroCopyRefused, driver.zero_copy_refused);
+        stats.set(Count::DirectReceives, driver.direct_receives);
+        stats.set(Count::BufferShortages, driver.buffer_shortages);
+        if self.runnable.is_empty() { timeout } else { Duration::ZERO }
+    }
+
+    fn is_done(&self) -> bool {
+        self.server.phase() == Phase::Stopping || self.has_drained()
+    }
+}
+
+fn pin(worker: usize, cpus: &[usize]) {
+    if let Some(&id) = cpus.get(worker % cpus.len().max(1))
+        && !core_affinity::set_for_current(core_affinity::CoreId { id })
+    {
+        tracing::warn!(worker, cpu = id, "cannot pin a worker to its CPU");
+    }
+}
+
+fn driver_options(settings: &Settings) -> gyre_io_driver::Options {
+    let mut options = gyre_io_driver::Options::default();
+    options.backend = match settings.io_backend {
+        IoBackend::Auto => None,
+        IoBackend::IoUring => Some(Backend::IoUring),
+        IoBackend::Mio => Some(Backend::Mio),
+    };
+    options.sqpoll = settings.io_sqpoll;
+    options.recv_mode = match settings.io_recv {
+        RecvMode::Multishot => gyre_io_driver::RecvMode::Multishot,
+        RecvMode::SingleShot => gyre_io_driver::RecvMode::SingleShot,
+    };
+    options.zero_copy = match settings.io_zerocopy {
+        ZeroCopy::Auto => gyre_io_driver::ZeroCopy::Auto,
+        ZeroCopy::Always => gyre_io_driver::ZeroCopy::Always,
+        ZeroCopy::Never => gyre_io_driver::ZeroCopy::Never,
+    };
+    options
+}
+
+fn input_limits(server: &Server, settings: &Settings) -> Limits {
+    let direct = settings.io_recv == RecvMode::SingleShot;
+    Limits {
+        max_bulk: settings.proto_max_bulk_len,
+        max_request: settings.client_query_buffer_limit,
+        spill_above: server.keyspace.max_inline().min(if direct {
+            DIRECT_RECEIVE_ABOVE
+        } else {
+            usize::MAX
+        }),
+        discard_above: settings.maxmemory,
+    }
+}

@@ -1,0 +1,104 @@
+//! What a worker does by the clock: closing idle clients, ending pauses, and draining.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::Worker;
+use crate::connection::Halt;
+use crate::server::Phase;
+use crate::stats::Event;
+
+/// How often idle clients are looked for. It is also the longest sleep, which /health relies on.
+const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+/// A closing client that takes none of its last replies for this long loses them.
+const CLOSING_PATIENCE: Duration = Duration::from_secs(60);
+
+const DRAIN_INTERVAL: Duration = Duration::from_millis(10);
+/// Requests that were sent just before a shutdown get this long to arrive.
+const DRAIN_GRACE: Duration = Duration::from_millis(50);
+/// A shutdown does not wait for a request that has stalled halfway for this long.
+const DRAIN_PATIENCE: Duration = Duration::from_secs(1);
+
+/// All in uptime.
+#[derive(Default)]
+pub(super) struct Timers {
+    next_sweep: Duration,
+    pub next_accept_warning: Duration,
+    draining_since: Option<Duration>,
+    /// When the pause that the parked connections wait for eases.
+    unpark_at: Option<Duration>,
+}
+
+impl Worker<'_> {
+    /// Returns how soon to call again.
+    pub(super) fn run_timers(&mut self) -> Duration {
+        let now = self.turn.uptime;
+        if self.timers.draining_since.is_none() && self.server.phase() >= Phase::Draining {
+            (self.timers.draining_since, self.timers.next_sweep) = (Some(now), now + DRAIN_GRACE);
+            self.driver.stop_listening();
+            self.server.pause.end();
+        }
+        if now >= self.timers.next_sweep {
+            self.sweep();
+            let draining = self.timers.draining_since.is_some();
+            self.timers.next_sweep = now + if draining { DRAIN_INTERVAL } else { SWEEP_INTERVAL };
+        }
+        if !self.parked.is_empty() {
+            let eases_at = self.server.pause.eases_in(now).map(|wait| now + wait);
+            let was_due =
+                std::mem::replace(&mut self.timers.unpark_at, eases_at).is_none_or(|at| at <= now);
+            if was_due || eases_at.is_none() {
+                self.unpark_all();
+            }
+        }
+        let unpark_at = self.timers.unpark_at.filter(|_| !self.parked.is_empty());
+        unpark_at.map_or(self.timers.next_sweep, |at| at.min(self.timers.next_sweep)) - now
+    }
+
+    fn sweep(&mut self) {
+        let (now, timeout) = (self.turn.uptime, self.settings.timeout);
+        let draining = self.timers.draining_since.is_some();
+        for index in 0..self.links.len() {
+            let Some(link) = &mut self.links[index] else { continue };
+            if timeout.is_zero() && !draining && link.halt != Halt::Finished {
+                continue;
+            }
+            let (conn, unsent) = (link.profile().conn, self.driver.unsent(link.profile().conn));
+            if std::mem::replace(&mut link.last_unsent, unsent) != unsent
+                || link.halt == Halt::Parked
+            {
+                link.mark_active(now);
+            }
+            let idle = link.idle_for(now);
+            if !timeout.is_zero() && idle > timeout {
+                tracing::debug!(client = link.profile().id, "closing an idle client");
+                self.handle.stats.add(Event::IdleDisconnections, 1);
+                self.driver.abort(conn);
+            } else if link.halt == Halt::Finished && idle > CLOSING_PATIENCE {
+                self.driver.abort(conn);
+            } else if draining
+                && link.halt == Halt::NeedsInput
+                && (!link.has_input() || idle > DRAIN_PATIENCE)
+            {
+                self.finish(conn);
+            }
+        }
+    }
+
+    /// Every worker keeps cleaning and stays reachable for the grace period, in which the first may
+    /// still deal it a connection.
+    pub(super) fn has_drained(&self) -> bool {
+        self.timers.draining_since.is_some_and(|since| {
+            let (elapsed, left) = (self.turn.uptime - since, self.handle.connections.load(Relaxed));
+            let out_of_time =
+                elapsed >= self.settings.shutdown_timeout.max(DRAIN_GRACE + DRAIN_INTERVAL);
+            if out_of_time && left > 0 {
+                tracing::warn!(
+                    clients = left,
+                    "shutdown-timeout is over, dropping the remaining clients"
+                );
+            }
+            out_of_time || (left == 0 && elapsed >= DRAIN_GRACE)
+        })
+    }
+}
