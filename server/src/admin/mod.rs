@@ -1,12 +1,40 @@
-//! The admin thread.
+//! The admin thread: /health, /ready and /metrics over HTTP.
+//!
+//! It only reads what the workers publish, and has a driver of its own, so neither waits for the other.
+
+mod catalog;
+mod endpoint;
+mod exposition;
+mod http;
+#[cfg(test)]
+mod reference;
+mod routes;
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
+use std::thread;
 
 use socket2::Socket;
 
+use self::endpoint::Endpoint;
 use crate::server::Server;
 
-pub fn spawn(_: &Arc<Server>, _: Vec<Socket>) -> io::Result<()> {
-    Ok(())
+/// Returns once the endpoint answers. Its thread lasts as long as the process.
+pub fn spawn(server: &Arc<Server>, listeners: Vec<Socket>) -> io::Result<()> {
+    if listeners.is_empty() {
+        return Ok(());
+    }
+    let (server, (started, has_started)) = (Arc::clone(server), mpsc::channel());
+    let serve = move || match Endpoint::new(&server, listeners) {
+        Err(error) => drop(started.send(Err(error))),
+        Ok(endpoint) => {
+            let _ = started.send(Ok(()));
+            let Err(error) = endpoint.run();
+            tracing::error!(%error, "the admin endpoint has stopped");
+        }
+    };
+    thread::Builder::new().name("admin".to_owned()).spawn(serve)?;
+    has_started.recv().expect("a panic ends the process").map_err(|error| {
+        io::Error::new(error.kind(), format!("cannot start the admin endpoint: {error}"))
+    })
 }

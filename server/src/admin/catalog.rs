@@ -1,0 +1,229 @@
+//! The one table of metrics, behind both /metrics and `docs/metrics.md`.
+
+use std::convert::identity;
+use std::iter;
+use std::sync::LazyLock;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use gyre_storage::DbStats;
+
+use super::exposition::{Metric, Number, Reading, Samples};
+use crate::protocol::ErrorCode;
+use crate::stats::{Event, LATENCY_BOUNDS, PerCommand, Stat, Totals};
+use crate::worker::WorkerHandle;
+use crate::{clock, command};
+
+/// A row is a type, a name with its labels, a help text, and what writes the samples.
+macro_rules! catalog {
+    ($($kind:ident $name:ident $({ $($label:ident),+ })? $help:literal $read:expr;)*) => {
+        &[$(Metric {
+            name: stringify!($name),
+            kind: stringify!($kind),
+            labels: &[$($(stringify!($label)),+)?],
+            help: $help,
+            read: $read,
+        }),*]
+    };
+}
+
+pub const METRICS: &[Metric] = catalog! {
+    // Commands
+    counter gyre_commands_total { command }
+        "Commands that ran, failed ones included."
+        |now, out| by_command(now, out, PerCommand::Calls, identity);
+    counter gyre_command_seconds_total { command }
+        "Time spent running commands."
+        |now, out| by_command(now, out, PerCommand::Nanos, Duration::from_nanos);
+    counter gyre_commands_rejected_total { command }
+        "Commands refused before they ran, as for a wrong number of arguments."
+        |now, out| by_command(now, out, PerCommand::Rejected, identity);
+    counter gyre_commands_failed_total { command }
+        "Commands that ran and answered with an error."
+        |now, out| by_command(now, out, PerCommand::Failed, identity);
+    counter gyre_errors_total { code }
+        "Error replies, by their first word."
+        errors;
+    histogram gyre_request_duration_seconds { le }
+        "Time from a worker waking to a command's reply being queued."
+        latency;
+
+    // Keys
+    counter gyre_keyspace_hits_total
+        "Reads that found their key."
+        |now, out| out.one(now.totals.get(Event::Hits));
+    counter gyre_keyspace_misses_total
+        "Reads that did not find their key."
+        |now, out| out.one(now.totals.get(Event::Misses));
+    gauge gyre_keys { db }
+        "Keys, with expired ones until they are reclaimed."
+        |now, out| by_database(now, out, |db| db.keys);
+    gauge gyre_keys_expiring { db }
+        "Keys that have a TTL."
+        |now, out| by_database(now, out, |db| db.expiring);
+    counter gyre_keys_evicted_total
+        "Keys evicted to make room."
+        |now, out| out.one(now.keyspace.evicted);
+    counter gyre_keys_expired_total
+        "Keys reclaimed after their TTL."
+        |now, out| out.one(now.keyspace.expired);
+    counter gyre_items_moved_total
+        "Items copied to another segment by eviction or compaction."
+        |now, out| out.one(now.keyspace.moved);
+
+    // Memory
+    gauge gyre_memory_limit_bytes
+        "The maxmemory setting."
+        |now, out| out.one(now.keyspace.limit);
+    gauge gyre_memory_allocated_bytes
+        "Memory charged against the limit: items, index and dead space."
+        |now, out| out.one(now.keyspace.allocated);
+    gauge gyre_memory_items_bytes
+        "The part of allocated memory that holds items."
+        |now, out| out.one(now.keyspace.item_bytes());
+    gauge gyre_memory_index_bytes
+        "The part of allocated memory that holds the index."
+        |now, out| out.one(now.keyspace.index_bytes);
+    gauge gyre_memory_spare_bytes
+        "Free memory kept for reuse, not yet returned to the system."
+        |now, out| out.one(now.keyspace.spare_bytes);
+    gauge gyre_memory_clients_bytes
+        "Client input and output that is backed up, charged against maxmemory-clients."
+        |now, out| out.one(now.server.client_memory());
+
+    // Connections
+    gauge gyre_connections { worker }
+        "Open client connections."
+        |now, out| by_worker(now, out, |worker| worker.connections.load(Relaxed));
+    gauge gyre_connections_limit
+        "The maxclients setting."
+        |now, out| out.one(now.server.settings().maxclients);
+    counter gyre_connections_accepted_total
+        "Client connections admitted."
+        |now, out| out.one(now.totals.get(Event::ConnectionsAccepted));
+    counter gyre_connections_rejected_total
+        "Client connections turned away at maxclients."
+        |now, out| out.one(now.totals.get(Event::ConnectionsRejected));
+    counter gyre_connections_throttled_total
+        "Times that a client's input was paused because it did not read its replies."
+        |now, out| out.one(now.totals.get(Event::ClientsThrottled));
+    counter gyre_connections_closed_total { reason }
+        "Client connections that the server closed for a fault or a limit."
+        closed_connections;
+    counter gyre_requests_too_large_total
+        "Protocol errors for a request above client-query-buffer-limit."
+        |now, out| out.one(now.totals.get(Event::QueryLimitDisconnections));
+    counter gyre_accept_errors_total
+        "Failed attempts to accept a client, usually for want of descriptors."
+        |now, out| out.one(now.totals.get(Event::AcceptErrors));
+
+    // I/O
+    counter gyre_received_bytes_total
+        "Bytes read from clients."
+        |now, out| out.one(now.totals.get(Event::BytesReceived));
+    counter gyre_sent_bytes_total
+        "Bytes sent to clients."
+        |now, out| out.one(now.totals.get(Event::BytesSent));
+    gauge gyre_io_backend_info { worker, backend }
+        "Always 1. The backend is io_uring or mio."
+        backends;
+    counter gyre_zero_copy_sends_total
+        "Sends made with io_uring's SendZc."
+        |now, out| out.one(now.totals.get(Event::ZeroCopySends));
+    counter gyre_zero_copy_copied_total
+        "SendZc sends that the kernel copied after all, as it does on loopback."
+        |now, out| out.one(now.totals.get(Event::ZeroCopyCopied));
+    counter gyre_zero_copy_refused_total
+        "SendZc attempts that the kernel refused, repeated as plain sends."
+        |now, out| out.one(now.totals.get(Event::ZeroCopyRefused));
+    counter gyre_direct_receives_total
+        "Receives that went straight into a large value's place in storage."
+        |now, out| out.one(now.totals.get(Event::DirectReceives));
+    counter gyre_receive_buffer_shortages_total
+        "Receives put off because every buffer was in use."
+        |now, out| out.one(now.totals.get(Event::BufferShortages));
+    counter gyre_loop_turns_total { worker }
+        "Turns of a worker's loop."
+        |now, out| by_worker(now, out, loop_turns);
+
+    // The process
+    gauge gyre_build_info { version }
+        "Always 1."
+        |_, out| out.labelled(&[&env!("CARGO_PKG_VERSION")], 1_u64);
+    counter gyre_cpu_seconds_total { mode }
+        "CPU time of all threads, in user or system mode."
+        cpu_by_mode;
+    counter process_cpu_seconds_total
+        "CPU time of all threads."
+        |now, out| out.one(now.usage.user_cpu + now.usage.system_cpu);
+    gauge process_resident_memory_bytes
+        "Resident memory, or 0 where the system does not tell."
+        |now, out| out.one(now.usage.resident_bytes);
+    gauge process_start_time_seconds
+        "When the server started, since the Unix epoch."
+        start_time;
+};
+
+/// A command appears, in all four of its metrics, once it has been used.
+fn by_command<N: Number>(now: &Reading, out: &mut Samples, what: PerCommand, unit: fn(u64) -> N) {
+    for entry in command::table().entries() {
+        let count = |what| now.totals.get(Stat::Command(entry.id, what));
+        if count(PerCommand::Calls) + count(PerCommand::Rejected) > 0 {
+            out.labelled(&[&entry.full_name], unit(count(what)));
+        }
+    }
+}
+
+fn by_database(now: &Reading, out: &mut Samples, read: fn(&DbStats) -> u64) {
+    for (number, db) in now.keyspace.dbs.iter().enumerate() {
+        out.labelled(&[&number], read(db));
+    }
+}
+
+fn by_worker<N: Number>(now: &Reading, out: &mut Samples, read: fn(&WorkerHandle) -> N) {
+    for (id, worker) in now.server.workers.iter().enumerate() {
+        out.labelled(&[&id], read(worker));
+    }
+}
+
+fn errors(now: &Reading, out: &mut Samples) {
+    for code in ErrorCode::all() {
+        out.labelled(&[&code.name()], now.totals.get(Stat::Errors(code)));
+    }
+}
+
+fn latency(now: &Reading, out: &mut Samples) {
+    let bounds = LATENCY_BOUNDS.iter().map(|&micros| micros as f64 / 1e6).chain([f64::INFINITY]);
+    let counts = (0..).map(|bucket| now.totals.get(Stat::Latency(bucket)));
+    out.histogram(bounds.zip(counts), Duration::from_nanos(now.totals.get(Event::LatencyNanos)));
+}
+
+fn closed_connections(now: &Reading, out: &mut Samples) {
+    out.labelled(&[&"idle"], now.totals.get(Event::IdleDisconnections));
+    out.labelled(&[&"maxmemory_clients"], now.totals.get(Event::ClientsEvicted));
+    out.labelled(&[&"protocol_error"], now.totals.get(Event::ProtocolErrors));
+}
+
+fn backends(now: &Reading, out: &mut Samples) {
+    for (id, worker) in now.server.workers.iter().enumerate() {
+        if let Some(backend) = worker.backend() {
+            out.labelled(&[&id, &backend], 1_u64);
+        }
+    }
+}
+
+fn loop_turns(worker: &WorkerHandle) -> u64 {
+    Totals::of(iter::once(&worker.stats)).get(Event::LoopTurns)
+}
+
+fn cpu_by_mode(now: &Reading, out: &mut Samples) {
+    out.labelled(&[&"user"], now.usage.user_cpu);
+    out.labelled(&[&"system"], now.usage.system_cpu);
+}
+
+/// Worked out once, since Prometheus takes any change in it for a restart.
+fn start_time(_: &Reading, out: &mut Samples) {
+    static START: LazyLock<Duration> =
+        LazyLock::new(|| clock::wall().saturating_sub(clock::uptime()));
+    out.one(*START);
+}

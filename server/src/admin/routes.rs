@@ -1,0 +1,81 @@
+//! The pages.
+
+use std::time::Duration;
+
+use super::exposition;
+use super::http::{Response, Status};
+use crate::clock;
+use crate::server::{Phase, Server};
+
+type Page = fn(&Server) -> Response;
+
+pub const ROUTES: [(&str, Page); 3] = [
+    ("/health", |server| health(silences(server), server.settings().worker_stall_timeout)),
+    ("/ready", |server| readiness(server.phase())),
+    ("/metrics", metrics),
+];
+
+pub fn get(server: &Server, path: &str) -> Response {
+    if let Some((_, page)) = ROUTES.iter().find(|(route, _)| *route == path) {
+        return page(server);
+    }
+    let known = ROUTES.map(|(route, _)| route).join(", ");
+    Response::text(Status::NotFound, &format!("no such page; there are {known}"))
+}
+
+fn silences(server: &Server) -> impl Iterator<Item = Duration> {
+    let uptime = clock::uptime();
+    server.workers.iter().map(move |worker| worker.silent_for(uptime))
+}
+
+/// `silences` tells for each worker how long ago its loop came round.
+fn health(silences: impl Iterator<Item = Duration>, limit: Duration) -> Response {
+    let stalls: Vec<_> = silences
+        .enumerate()
+        .filter(|&(_, silence)| silence > limit)
+        .map(|(id, silence)| format!("worker {id} has stalled for {:.1} s", silence.as_secs_f64()))
+        .collect();
+    match stalls.is_empty() {
+        true => Response::text(Status::Ok, "ok"),
+        false => Response::text(Status::Unavailable, &stalls.join("\n")),
+    }
+}
+
+fn readiness(phase: Phase) -> Response {
+    match phase {
+        Phase::Starting => Response::text(Status::Unavailable, "starting"),
+        Phase::Serving => Response::text(Status::Ok, "ready"),
+        Phase::Draining | Phase::Stopping => Response::text(Status::Unavailable, "draining"),
+    }
+}
+
+fn metrics(server: &Server) -> Response {
+    let body = exposition::render(server);
+    Response { status: Status::Ok, content_type: exposition::CONTENT_TYPE, body }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn health_after(millis: &[u64]) -> (Status, String) {
+        let silences = millis.iter().copied().map(Duration::from_millis);
+        let Response { status, body, .. } = health(silences, Duration::from_secs(5));
+        (status, body)
+    }
+
+    #[test]
+    fn health_names_each_worker_that_is_silent_for_too_long() {
+        assert_eq!(health_after(&[0, 1000, 5000]), (Status::Ok, "ok\n".into()));
+        let report = "worker 1 has stalled for 5.1 s\nworker 3 has stalled for 60.0 s\n";
+        assert_eq!(health_after(&[0, 5100, 20, 60_000]), (Status::Unavailable, report.into()));
+    }
+
+    #[test]
+    fn only_a_serving_server_is_ready() {
+        assert_eq!(readiness(Phase::Serving).status, Status::Ok);
+        for phase in [Phase::Starting, Phase::Draining, Phase::Stopping] {
+            assert_eq!(readiness(phase).status, Status::Unavailable);
+        }
+    }
+}
