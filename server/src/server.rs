@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crossbeam_utils::CachePadded;
 use gyre_storage::{Keyspace, Session};
 
+use crate::command::Baseline;
 use crate::config::{HugePages, Policy, Settings};
 use crate::connection::{Clients, Pause};
 use crate::stats::Totals;
@@ -39,6 +40,7 @@ pub struct Server {
     /// Forty hex digits, new at each start.
     pub run_id: String,
     pub config_file: Option<PathBuf>,
+    pub info_baseline: Mutex<Baseline>,
     phase: AtomicU8,
     settings: Mutex<Arc<Settings>>,
     /// Goes up with each change of the settings, so that a worker can keep its own copy.
@@ -59,6 +61,7 @@ impl Server {
             pause: Pause::default(),
             run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
             config_file,
+            info_baseline: Mutex::default(),
             phase: AtomicU8::new(Phase::Starting as u8),
             settings: Mutex::new(Arc::new(settings)),
             settings_version: AtomicU64::new(0),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use gyre_storage::{Item, Key, Millis, Txn, Value};
+use gyre_storage::{Db, Item, Key, Millis, Txn, Value};
 
 use super::table::Entry;
 use crate::config::Settings;
@@ -105,6 +105,12 @@ impl<'a> Call<'a> {
         parse_integer(self.bytes()?).ok_or(Error::NOT_INTEGER)
     }
 
+    /// The next argument, as the number of a database.
+    pub fn db(&mut self) -> Result<Db> {
+        let number = i32::try_from(self.integer()?).map_err(|_| Error::NOT_INT32)?;
+        numbered_db(number)
+    }
+
     /// The next argument, as a value to store.
     #[inline]
     pub fn value(&mut self) -> Result<Value<'a>> {
@@ -121,6 +127,11 @@ impl<'a> Call<'a> {
     #[inline]
     pub fn has_args(&self) -> bool {
         self.args.len() > 0
+    }
+
+    /// An argument that is left over is a syntax error.
+    pub fn end_of_args(&self) -> Result {
+        if self.has_args() { Err(Error::SYNTAX) } else { Ok(()) }
     }
 
     #[inline]
@@ -166,6 +177,11 @@ impl<'a> Call<'a> {
     pub fn wrong_arity(&self) -> Error {
         self.entry.wrong_arity()
     }
+}
+
+pub fn numbered_db(number: i32) -> Result<Db> {
+    let db = usize::try_from(number).ok().and_then(Db::new);
+    db.ok_or(Error::fixed("ERR DB index is out of range"))
 }
 
 impl Entry {

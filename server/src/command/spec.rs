@@ -1,9 +1,12 @@
 //! The vocabulary of the command table.
 
 use super::Call;
+use super::call::Args;
 use crate::protocol::Result;
 
 pub type Handler = fn(&mut Call) -> Result;
+/// Tells from the arguments after a command's name what it does with its keys.
+pub type KeyUse = fn(Args) -> &'static [KeyFlag];
 
 /// Defines an enum with its names as Redis reports them, in Redis's order, and a set of it.
 macro_rules! named_set {
@@ -88,6 +91,21 @@ named_set!(
     }
 );
 
+named_set!(
+    /// Advice to clients and proxies that spread commands over several servers.
+    Tip, Tips {
+        VaryingOutput = "nondeterministic_output",
+        VaryingOrder = "nondeterministic_output_order",
+        ToAllNodes = "request_policy:all_nodes",
+        ToAllShards = "request_policy:all_shards",
+        ToKeysShards = "request_policy:multi_shard",
+        SpecialRequest = "request_policy:special",
+        AllMustSucceed = "response_policy:all_succeeded",
+        SumReplies = "response_policy:agg_sum",
+        SpecialResponse = "response_policy:special",
+    }
+);
+
 /// Where a run of keys stands among the arguments.
 #[derive(Clone, Copy, Debug)]
 pub struct KeySpec {
@@ -117,6 +135,11 @@ impl KeySpec {
     pub const fn at(index: usize, flags: &[KeyFlag]) -> Self {
         Self::new(index, Extent::Fixed(1), 1, flags)
     }
+
+    /// Every argument.
+    pub const fn all(flags: &[KeyFlag]) -> Self {
+        Self::new(1, Extent::ToEnd, 1, flags)
+    }
 }
 
 /// A row of the command table.
@@ -134,7 +157,10 @@ pub struct Command {
     pub flags: Flags,
     /// Beyond those that follow from its flags and its family.
     pub categories: Categories,
+    pub tips: Tips,
     pub keys: &'static [KeySpec],
+    /// Settles the flags of keys that have [`KeyFlag::Variable`].
+    pub key_use: Option<KeyUse>,
     /// It touches one name in two databases, which makes two keys.
     pub spans_dbs: bool,
     pub subcommands: &'static [Command],
@@ -155,7 +181,9 @@ impl Command {
             summary: "",
             flags: Flags::EMPTY,
             categories: Categories::EMPTY,
+            tips: Tips::EMPTY,
             keys: &[],
+            key_use: None,
             spans_dbs: false,
             subcommands,
         }
@@ -175,6 +203,14 @@ impl Command {
 
     pub const fn keys(self, keys: &'static [KeySpec]) -> Self {
         Self { keys, ..self }
+    }
+
+    pub const fn key_use(self, key_use: KeyUse) -> Self {
+        Self { key_use: Some(key_use), ..self }
+    }
+
+    pub const fn tips(self, tips: &[Tip]) -> Self {
+        Self { tips: self.tips.with(tips), ..self }
     }
 
     pub const fn spans_dbs(self) -> Self {

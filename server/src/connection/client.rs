@@ -48,6 +48,13 @@ impl Client {
         }
     }
 
+    /// Forgets all that its commands have asked for, but which library it uses.
+    pub fn reset(&mut self) {
+        self.profile.no_evict.store(false, Relaxed);
+        lock(&self.profile.labels).name = Box::default();
+        *self = Self::new(Arc::clone(&self.profile));
+    }
+
     /// Brings the profile's copy of this state up to date.
     #[inline]
     pub fn publish(&self) {
@@ -155,6 +162,10 @@ impl Clients {
         lock(&self.by_id).remove(&id).is_some()
     }
 
+    pub fn get(&self, id: u64) -> Option<Arc<Profile>> {
+        lock(&self.by_id).get(&id).cloned()
+    }
+
     /// Those that are not closing, oldest first.
     pub fn all(&self) -> Vec<Arc<Profile>> {
         lock(&self.by_id).values().cloned().collect()
@@ -162,6 +173,10 @@ impl Clients {
 }
 
 impl Profile {
+    pub fn age(&self, uptime: Duration) -> Duration {
+        uptime.saturating_sub(self.connected_at)
+    }
+
     /// Has the client's worker drop it. It runs no further batch. Returns false if it was gone already.
     pub fn kill(&self, server: &Server) -> bool {
         self.killed.store(true, Relaxed);

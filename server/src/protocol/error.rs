@@ -12,6 +12,8 @@ pub struct Error(Cow<'static, [u8]>);
 impl Error {
     pub const SYNTAX: Self = Self::fixed("ERR syntax error");
     pub const NOT_INTEGER: Self = Self::fixed("ERR value is not an integer or out of range");
+    pub const NOT_INT32: Self =
+        Self::fixed("ERR value is out of range, value must between -2147483648 and 2147483647");
     pub const OUT_OF_MEMORY: Self =
         Self::fixed("OOM command not allowed when used memory > 'maxmemory'.");
     pub const REPLY_TOO_LARGE: Self = Self::fixed("ERR reply is larger than client-reply-limit");
@@ -25,6 +27,14 @@ impl Error {
     #[cold]
     pub fn new(message: impl Display) -> Self {
         Self::from_parts(&[b"ERR ", message.to_string().as_bytes()])
+    }
+
+    /// `ERR` and a message around one of the client's arguments.
+    #[cold]
+    pub fn quoting(before: &str, argument: &[u8], after: &str) -> Self {
+        const MOST_QUOTED: usize = 64 << 10;
+        let argument = Self::excerpt(argument, MOST_QUOTED);
+        Self::from_parts(&[b"ERR ", before.as_bytes(), argument, after.as_bytes()])
     }
 
     /// A whole text, from parts that may be a client's bytes. Line breaks become spaces, so that they

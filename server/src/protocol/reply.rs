@@ -23,6 +23,15 @@ impl<'a> Reply<'a> {
         Self { output, resp3, ceiling }
     }
 
+    /// Fails if the reply may not copy `len` more bytes.
+    #[inline]
+    pub fn check_room(&self, len: usize) -> Result {
+        if self.output.copied_len() + len > self.ceiling {
+            return Err(Error::REPLY_TOO_LARGE);
+        }
+        Ok(())
+    }
+
     #[inline]
     fn raw(&mut self, bytes: &[u8]) -> Result {
         self.output.put(bytes);
@@ -81,12 +90,25 @@ impl<'a> Reply<'a> {
     #[inline]
     pub fn bulk(&mut self, bytes: impl AsRef<[u8]>) -> Result {
         let bytes = bytes.as_ref();
-        if self.output.copied_len() + bytes.len() > self.ceiling {
-            return Err(Error::REPLY_TOO_LARGE);
-        }
+        self.check_room(bytes.len())?;
         self.header(b'$', bytes.len())?;
         self.output.put(bytes);
         self.raw(b"\r\n")
+    }
+
+    /// A whole array of bulk strings.
+    pub fn bulks(
+        &mut self,
+        strings: impl IntoIterator<Item: AsRef<[u8]>, IntoIter: ExactSizeIterator>,
+    ) -> Result {
+        let mut strings = strings.into_iter();
+        self.array(strings.len())?;
+        strings.try_for_each(|string| self.bulk(string))
+    }
+
+    /// The name of a map's entry, whose value must follow.
+    pub fn field(&mut self, name: impl AsRef<[u8]>) -> Result<&mut Self> {
+        self.bulk(name).map(|()| self)
     }
 
     /// A bulk string that is sent from where it is stored.
@@ -101,6 +123,7 @@ impl<'a> Reply<'a> {
         if !self.resp3 {
             return self.bulk(text);
         }
+        self.check_room(text.as_ref().len())?;
         self.header(b'=', "txt:".len() + text.as_ref().len())?;
         self.output.put(b"txt:");
         self.output.put(text.as_ref());

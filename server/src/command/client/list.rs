@@ -1,0 +1,86 @@
+//! CLIENT INFO and CLIENT LIST.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::is_normal;
+use crate::clock;
+use crate::command::call::Keyword;
+use crate::command::connection::USER;
+use crate::command::info::one_line;
+use crate::command::{Call, table};
+use crate::connection::{Labels, Profile};
+use crate::protocol::{Error, Result, parse_integer};
+use crate::server::lock;
+
+pub fn info(call: &mut Call) -> Result {
+    describe_all(call, &[Arc::clone(&call.client.profile)])
+}
+
+pub fn list(call: &mut Call) -> Result {
+    let clients = &call.context.server.clients;
+    let chosen = match (call.keyword().as_ref().map(Keyword::get), call.args.len()) {
+        (None, _) => clients.all(),
+        (Some(b"type"), 1) if is_normal(call.bytes()?)? => clients.all(),
+        (Some(b"type"), 1) => Vec::new(),
+        (Some(b"id"), 1..) => {
+            let ids: Option<Vec<_>> = call.args.map(parse_integer).collect();
+            let ids = ids.ok_or(Error::fixed("ERR Invalid client ID"))?;
+            ids.into_iter().filter_map(|id| clients.get(id.cast_unsigned())).collect()
+        }
+        _ => return Err(Error::SYNTAX),
+    };
+    describe_all(call, &chosen)
+}
+
+fn describe_all(call: &mut Call, clients: &[Arc<Profile>]) -> Result {
+    // The caller's profile is otherwise as its last batch left it.
+    call.client.publish();
+    call.client.profile.activity.last_command.store(call.entry.id.index() + 1, Relaxed);
+    let mut text = String::new();
+    for client in clients {
+        text += &describe(client);
+        call.reply.check_room(text.len())?;
+    }
+    call.reply.verbatim(text)
+}
+
+/// Redis's fields in Redis's order, without those that describe its own buffers.
+fn describe(client: &Profile) -> String {
+    let Profile { id, fd, worker, activity, .. } = client;
+    let Labels { name, lib_name, lib_version } = lock(&client.labels).clone();
+    let now = clock::uptime();
+    let last_command = activity.last_command.load(Relaxed).checked_sub(1);
+    format!(
+        "id={id} addr={addr} laddr={laddr} fd={fd} name={name} age={age} idle={idle} \
+         flags={flags} db={db} sub=0 psub=0 ssub=0 multi=-1 watch=0 qbuf={qbuf} omem={omem} \
+         tot-mem={memory} cmd={cmd} user={USER} redir=-1 resp={resp} lib-name={lib_name} \
+         lib-ver={lib_version} io-thread={worker} tot-net-in={received} tot-net-out={replied} \
+         tot-cmds={commands}\n",
+        addr = one_line(&client.address),
+        laddr = one_line(&client.local_address),
+        age = client.age(now).as_secs(),
+        idle = clock::millis(now).saturating_sub(activity.active_at.load(Relaxed)) / 1000,
+        flags = flags(client),
+        db = activity.db.load(Relaxed),
+        qbuf = activity.input_bytes.load(Relaxed),
+        omem = activity.output_bytes.load(Relaxed),
+        memory = activity.memory(),
+        cmd = last_command.map_or("NULL", |index| &table().entries()[index].full_name),
+        resp = if activity.resp3.load(Relaxed) { 3 } else { 2 },
+        received = activity.bytes_received.load(Relaxed),
+        replied = activity.bytes_replied.load(Relaxed),
+        commands = activity.commands.load(Relaxed),
+    )
+}
+
+fn flags(client: &Profile) -> String {
+    let all = [
+        ('b', client.activity.parked.load(Relaxed)),
+        ('U', client.is_unix),
+        ('e', client.no_evict.load(Relaxed)),
+        ('T', client.activity.no_touch.load(Relaxed)),
+    ];
+    let set: String = all.into_iter().filter_map(|(letter, on)| on.then_some(letter)).collect();
+    if set.is_empty() { "N".to_owned() } else { set }
+}

@@ -1,0 +1,63 @@
+//! CONFIG.
+
+use super::help::HELP;
+use super::spec::Flag::{self, Admin, Loading, NoScript, Stale};
+use super::spec::Tip::{AllMustSucceed, ToAllNodes};
+use super::spec::{Command, Family};
+use super::{Baseline, Call};
+use crate::glob;
+use crate::protocol::{Error, Result};
+use crate::server::lock;
+
+pub const FAMILY: Family = Family {
+    group: "server",
+    categories: &[],
+    commands: &[Command::container("config", SUBCOMMANDS).doc("", "Shows and changes settings.")],
+};
+
+const FOR_ADMINS: &[Flag] = &[Admin, NoScript, Loading, Stale];
+
+const SUBCOMMANDS: &[Command] = &[
+    Command::new("get", -3, get)
+        .doc("pattern [pattern ...]", "Returns the settings whose names match a glob pattern.")
+        .flags(FOR_ADMINS),
+    Command::new("set", -4, set)
+        .doc("name value [name value ...]", "Changes settings, all or none.")
+        .flags(FOR_ADMINS)
+        .tips(&[ToAllNodes, AllMustSucceed]),
+    Command::new("resetstat", 2, resetstat)
+        .doc("", "Has INFO's counters start again from zero.")
+        .flags(FOR_ADMINS)
+        .tips(&[ToAllNodes, AllMustSucceed]),
+    HELP,
+];
+
+fn get(call: &mut Call) -> Result {
+    // The worker's copy may predate a CONFIG SET in the same pipeline.
+    let settings = call.context.server.settings();
+    let mut found = Vec::new();
+    for (name, value) in settings.entries() {
+        let (name, mut patterns) = (name.as_bytes(), call.args);
+        if let Some(pattern) = patterns.find(|pattern| glob::matches_ignore_case(pattern, name)) {
+            // A setting that is asked for by name comes back as it was spelled.
+            found.push((if pattern.eq_ignore_ascii_case(name) { pattern } else { name }, value));
+        }
+    }
+    call.reply.map(found.len())?;
+    found.into_iter().try_for_each(|(name, value)| call.reply.field(name)?.bulk(value))
+}
+
+fn set(call: &mut Call) -> Result {
+    let mut changes = Vec::new();
+    while let Some(name) = call.args.next() {
+        changes.push((name, call.bytes()?));
+    }
+    call.context.server.change_settings(&changes).map_err(Error::new)?;
+    call.reply.ok()
+}
+
+fn resetstat(call: &mut Call) -> Result {
+    let server = call.context.server;
+    *lock(&server.info_baseline) = Baseline::at(server, call.now());
+    call.reply.ok()
+}

@@ -1,0 +1,129 @@
+//! Commands about the connection that sends them.
+
+use super::call::Keyword;
+use super::client::parse_name;
+use super::spec::Flag::{self, AllowBusy, Fast, Loading, NoAuth, NoScript, Stale};
+use super::spec::Tip::{AllMustSucceed, ToAllShards};
+use super::spec::{Category, Command, Family};
+use super::{Call, REDIS_VERSION};
+use crate::protocol::{Error, Result, parse_integer};
+use crate::server::lock;
+
+pub const FAMILY: Family =
+    Family { group: "connection", categories: &[Category::Connection], commands: COMMANDS };
+
+const ALWAYS_ALLOWED: &[Flag] = &[NoScript, Loading, Stale, Fast, NoAuth, AllowBusy];
+
+const COMMANDS: &[Command] = &[
+    Command::new("ping", -1, ping)
+        .doc("[message]", "Returns PONG, or the message.")
+        .flags(&[Fast])
+        .tips(&[ToAllShards, AllMustSucceed]),
+    Command::new("echo", 2, echo)
+        .doc("message", "Returns the message.")
+        .flags(&[Loading, Stale, Fast]),
+    Command::new("select", 2, select)
+        .doc("db", "Has the connection use another database, from 0 to 15.")
+        .flags(&[Loading, Stale, Fast]),
+    Command::new("hello", -1, hello)
+        .doc(
+            "[2 | 3 [AUTH user password] [SETNAME name]]",
+            "Picks RESP2 or RESP3, and describes the server.",
+        )
+        .flags(ALWAYS_ALLOWED),
+    Command::new("auth", -2, auth)
+        .doc("[user] password", "Logs in. The one user is default, and it has no password.")
+        .flags(ALWAYS_ALLOWED),
+    Command::new("reset", 1, reset)
+        .doc("", "Puts the connection back as it was when it opened.")
+        .flags(ALWAYS_ALLOWED),
+    Command::new("quit", -1, quit)
+        .doc("", "Closes the connection after its replies.")
+        .flags(ALWAYS_ALLOWED),
+];
+
+/// Every client is this user.
+pub const USER: &str = "default";
+
+const NO_PASSWORD: Error = Error::fixed(
+    "ERR AUTH <password> called without any password configured for the default user. \
+     Are you sure your configuration is correct?",
+);
+const WRONG_USER: Error =
+    Error::fixed("WRONGPASS invalid username-password pair or user is disabled.");
+
+fn ping(call: &mut Call) -> Result {
+    match call.args.len() {
+        0 => call.reply.simple("PONG"),
+        1 => echo(call),
+        _ => Err(call.wrong_arity()),
+    }
+}
+
+fn echo(call: &mut Call) -> Result {
+    let message = call.bytes()?;
+    call.reply.bulk(message)
+}
+
+fn select(call: &mut Call) -> Result {
+    call.client.db = call.db()?;
+    call.reply.ok()
+}
+
+fn hello(call: &mut Call) -> Result {
+    let resp3 = match call.args.next().map(parse_integer) {
+        None => call.client.resp3,
+        Some(Some(version @ (2 | 3))) => version == 3,
+        Some(Some(_)) => return Err(Error::fixed("NOPROTO unsupported protocol version")),
+        Some(None) => return Err(Error::new("Protocol version is not an integer or out of range")),
+    };
+    let (mut user, mut name) = (None, None);
+    while let Some(option) = call.args.next() {
+        match (Keyword::new(option).get(), call.args.len()) {
+            (b"auth", 2..) => (user, _) = (call.args.next(), call.args.next()),
+            (b"setname", 1..) => name = Some(parse_name(call.bytes()?)?),
+            _ => return Err(Error::quoting("Syntax error in HELLO option '", option, "'")),
+        }
+    }
+    user.map_or(Ok(()), log_in)?;
+    if let Some(name) = name {
+        lock(&call.client.profile.labels).name = name;
+    }
+    (call.client.resp3, call.reply.resp3) = (resp3, resp3);
+    greet(call)
+}
+
+fn greet(Call { reply, client, .. }: &mut Call) -> Result {
+    reply.map(7)?;
+    reply.field("server")?.bulk("redis")?;
+    reply.field("version")?.bulk(REDIS_VERSION)?;
+    reply.field("proto")?.integer(if client.resp3 { 3 } else { 2 })?;
+    reply.field("id")?.integer(client.profile.id)?;
+    reply.field("mode")?.bulk("standalone")?;
+    reply.field("role")?.bulk("master")?;
+    reply.field("modules")?.array(0)
+}
+
+fn auth(call: &mut Call) -> Result {
+    match call.args.len() {
+        1 => return Err(NO_PASSWORD),
+        2 => log_in(call.bytes()?)?,
+        _ => return Err(Error::SYNTAX),
+    }
+    call.reply.ok()
+}
+
+/// A user without a password takes any.
+fn log_in(user: &[u8]) -> Result {
+    if user == USER.as_bytes() { Ok(()) } else { Err(WRONG_USER) }
+}
+
+fn reset(call: &mut Call) -> Result {
+    call.client.reset();
+    call.reply.simple("RESET")
+}
+
+fn quit(call: &mut Call) -> Result {
+    call.client.closing = true;
+    call.reply.ok()
+}

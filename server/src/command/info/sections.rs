@@ -1,0 +1,149 @@
+//! The fields of INFO: those of Redis that have a true value here, and then Gyre's own.
+
+use std::env::{self, consts};
+use std::path::Path;
+use std::process;
+use std::sync::atomic::Ordering::Relaxed;
+
+use gyre_storage::DbStats;
+
+use super::{Page, Snapshot, one_line};
+use crate::clock;
+use crate::command::{REDIS_VERSION, table};
+use crate::protocol::ErrorCode;
+use crate::stats::{Event, PerCommand, Stat};
+use crate::usage::Usage;
+
+pub fn server(page: &mut Page, Snapshot { server, settings, .. }: &Snapshot) {
+    let path = |path: Option<&Path>| one_line(&path.unwrap_or(Path::new("")).to_string_lossy());
+    let backend = server.workers[0].backend().map(|backend| backend.to_string());
+    let (backend, uptime) = (backend.unwrap_or_default(), clock::uptime().as_secs());
+    page.field("redis_version", REDIS_VERSION);
+    page.field("gyre_version", env!("CARGO_PKG_VERSION"));
+    page.field("redis_mode", "standalone");
+    page.field("os", format_args!("{} {}", consts::OS, consts::ARCH));
+    page.field("arch_bits", usize::BITS);
+    page.field("multiplexing_api", &backend);
+    page.field("process_id", process::id());
+    page.field("run_id", &server.run_id);
+    page.field("tcp_port", settings.port);
+    page.field("server_time_usec", clock::wall().as_micros());
+    page.field("uptime_in_seconds", uptime);
+    page.field("uptime_in_days", uptime / 86_400);
+    page.field("executable", path(env::current_exe().ok().as_deref()));
+    page.field("config_file", path(server.config_file.as_deref()));
+    page.field("io_backend", &backend);
+    page.field("threads", server.workers.len());
+}
+
+pub fn clients(page: &mut Page, Snapshot { server, settings, .. }: &Snapshot) {
+    let shares = server.workers.iter().map(|worker| worker.connections.load(Relaxed).to_string());
+    let clients = server.clients.all();
+    let parked = clients.iter().filter(|client| client.activity.parked.load(Relaxed));
+    page.field("connected_clients", server.clients.connected());
+    page.field("maxclients", settings.maxclients);
+    page.field("blocked_clients", parked.count());
+    page.field("worker_connections", shares.collect::<Vec<_>>().join(","));
+}
+
+pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Snapshot) {
+    let (items, index) = (keyspace.item_bytes(), keyspace.index_bytes as u64);
+    page.size("used_memory", items + index);
+    page.size("used_memory_rss", Usage::now().resident_bytes);
+    page.field("used_memory_overhead", index);
+    page.field("used_memory_dataset", items);
+    page.size("maxmemory", settings.maxmemory as u64);
+    page.field("maxmemory_policy", settings.maxmemory_policy);
+    page.field("mem_clients_normal", server.client_memory());
+    page.field("mem_allocated", keyspace.allocated);
+    page.field("mem_dead", (keyspace.allocated as u64).saturating_sub(items + index));
+    page.field("mem_spare", keyspace.spare_bytes);
+}
+
+pub fn persistence(page: &mut Page, _: &Snapshot) {
+    page.field("loading", 0);
+    page.field("async_loading", 0);
+    page.field("rdb_bgsave_in_progress", 0);
+    page.field("aof_enabled", 0);
+    page.field("aof_rewrite_in_progress", 0);
+}
+
+pub fn stats(page: &mut Page, Snapshot { totals, keyspace, .. }: &Snapshot) {
+    let calls = table().entries().iter().map(|entry| Stat::Command(entry.id, PerCommand::Calls));
+    let errors = ErrorCode::all().map(Stat::Errors);
+    let count = |event: Event| totals.get(event);
+    for (name, value) in [
+        ("total_connections_received", count(Event::ConnectionsAccepted)),
+        ("total_commands_processed", calls.map(|stat| totals.get(stat)).sum()),
+        ("total_net_input_bytes", count(Event::BytesReceived)),
+        ("total_net_output_bytes", count(Event::BytesSent)),
+        ("rejected_connections", count(Event::ConnectionsRejected)),
+        ("expired_keys", keyspace.expired),
+        ("evicted_keys", keyspace.evicted),
+        ("evicted_clients", count(Event::ClientsEvicted)),
+        ("keyspace_hits", count(Event::Hits)),
+        ("keyspace_misses", count(Event::Misses)),
+        ("total_error_replies", errors.map(|stat| totals.get(stat)).sum()),
+        ("client_query_buffer_limit_disconnections", count(Event::QueryLimitDisconnections)),
+        ("eventloop_cycles", count(Event::LoopTurns)),
+        ("throttled_clients", count(Event::ClientsThrottled)),
+        ("zero_copy_sends", count(Event::ZeroCopySends)),
+        ("zero_copy_copied", count(Event::ZeroCopyCopied)),
+        ("zero_copy_refused", count(Event::ZeroCopyRefused)),
+        ("direct_receives", count(Event::DirectReceives)),
+    ] {
+        page.field(name, value);
+    }
+}
+
+pub fn replication(page: &mut Page, _: &Snapshot) {
+    page.field("role", "master");
+    page.field("connected_slaves", 0);
+}
+
+pub fn cpu(page: &mut Page, _: &Snapshot) {
+    let usage = Usage::now();
+    page.field("used_cpu_sys", format_args!("{:.6}", usage.system_cpu.as_secs_f64()));
+    page.field("used_cpu_user", format_args!("{:.6}", usage.user_cpu.as_secs_f64()));
+}
+
+pub fn commandstats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
+    use PerCommand::{Calls, Failed, Nanos, Rejected};
+    for entry in table().entries() {
+        let [calls, nanos, rejected, failed] =
+            [Calls, Nanos, Rejected, Failed].map(|what| totals.get(Stat::Command(entry.id, what)));
+        if calls + rejected > 0 {
+            let mean = nanos.checked_div(calls).unwrap_or(0) as f64 / 1000.0;
+            page.field(
+                format_args!("cmdstat_{}", entry.full_name),
+                format_args!(
+                    "calls={calls},usec={},usec_per_call={mean:.2},rejected_calls={rejected},\
+                     failed_calls={failed}",
+                    nanos / 1000
+                ),
+            );
+        }
+    }
+}
+
+pub fn errorstats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
+    for code in ErrorCode::all() {
+        if let count @ 1.. = totals.get(Stat::Errors(code)) {
+            page.field(format_args!("errorstat_{}", code.name()), format_args!("count={count}"));
+        }
+    }
+}
+
+pub fn cluster(page: &mut Page, _: &Snapshot) {
+    page.field("cluster_enabled", 0);
+}
+
+pub fn keyspace(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
+    for (number, db) in keyspace.dbs.iter().enumerate().filter(|(_, db)| db.keys > 0) {
+        let DbStats { keys, expiring, average_ttl, .. } = db;
+        page.field(
+            format_args!("db{number}"),
+            format_args!("keys={keys},expires={expiring},avg_ttl={average_ttl},subexpiry=0"),
+        );
+    }
+}

@@ -1,0 +1,62 @@
+//! Commands about the process.
+
+use super::spec::Flag::{Admin, AllowBusy, Fast, Loading, NoMulti, NoScript, Stale};
+use super::spec::Tip::{SpecialResponse, ToAllShards, VaryingOutput};
+use super::spec::{Category, Command, Family};
+use super::{Call, info};
+use crate::clock;
+use crate::protocol::{Error, Result};
+use crate::server::Phase;
+
+pub const FAMILY: Family = Family { group: "server", categories: &[], commands: COMMANDS };
+
+const COMMANDS: &[Command] = &[
+    Command::new("info", -1, info::info)
+        .doc("[section ...]", "Reports the server's state and counters.")
+        .flags(&[Loading, Stale])
+        .categories(&[Category::Dangerous])
+        .tips(&[VaryingOutput, ToAllShards, SpecialResponse]),
+    Command::new("time", 1, time)
+        .doc("", "Returns the Unix time, as seconds and microseconds.")
+        .flags(&[Loading, Stale, Fast])
+        .tips(&[VaryingOutput]),
+    Command::new("shutdown", -1, shutdown)
+        .doc("[NOSAVE] [NOW] [FORCE] [ABORT]", "Drains the clients and exits. NOW does not drain.")
+        .flags(&[Admin, NoScript, Loading, Stale, NoMulti, AllowBusy]),
+];
+
+fn time(call: &mut Call) -> Result {
+    let now = clock::wall();
+    call.reply.bulks([now.as_secs().to_string(), now.subsec_micros().to_string()])
+}
+
+fn shutdown(call: &mut Call) -> Result {
+    let [mut save, mut nosave, mut now, mut force, mut abort] = [false; 5];
+    while let Some(word) = call.keyword() {
+        match word.get() {
+            b"save" => save = true,
+            b"nosave" => nosave = true,
+            b"now" => now = true,
+            b"force" => force = true,
+            b"abort" => abort = true,
+            _ => return Err(Error::SYNTAX),
+        }
+    }
+    let server = call.context.server;
+    if (save && nosave) || (abort && (save || nosave || now || force)) {
+        return Err(Error::SYNTAX);
+    } else if save {
+        return Err(Error::new("SHUTDOWN SAVE is not possible, since Gyre keeps nothing on disk"));
+    } else if abort && server.phase() < Phase::Draining {
+        return Err(Error::new("No shutdown in progress."));
+    } else if abort {
+        return Err(Error::new("the shutdown cannot be aborted, since the listeners are closed"));
+    }
+    let (phase, step) =
+        if now { (Phase::Stopping, "stopping") } else { (Phase::Draining, "draining") };
+    let client = &call.client.profile;
+    tracing::info!(client = client.id, address = &*client.address, "{step} at a client's SHUTDOWN");
+    server.advance_to(phase);
+    call.client.closing = true;
+    Ok(())
+}

@@ -1,0 +1,39 @@
+//! GET and its kin.
+
+use gyre_storage::Value;
+
+use super::options::{Grammar, Options};
+use super::value_or_empty;
+use crate::command::Call;
+use crate::protocol::Result;
+
+pub fn get(call: &mut Call) -> Result {
+    let key = call.key()?;
+    let item = call.read(key)?;
+    call.reply_value(item)
+}
+
+pub fn getdel(call: &mut Call) -> Result {
+    let key = call.key()?;
+    let item = call.read(key)?;
+    call.reply_value(item)?;
+    call.txn.remove(key)?;
+    Ok(())
+}
+
+pub fn getex(call: &mut Call) -> Result {
+    let (key, options) = (call.key()?, Options::parse(call.args, Grammar::GetEx)?);
+    let Some(item) = call.read(key)? else { return call.reply.null() };
+    let deadline = options.deadline(call)?;
+    call.reply_value(Some(item))?;
+    if options.expiry.is_some() && deadline != item.deadline() {
+        call.store(key, Value::Of(item), deadline)?;
+    }
+    Ok(())
+}
+
+pub fn strlen(call: &mut Call) -> Result {
+    let key = call.key()?;
+    let value = value_or_empty(call.read(key)?);
+    call.reply.integer(value.len())
+}
