@@ -5,6 +5,9 @@ use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpStream};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
+use std::time::Duration;
+
+use socket2::SockRef;
 
 use super::{PATIENCE, Request, Value, quoted};
 
@@ -81,6 +84,12 @@ impl Client {
         Value::read(&mut self.0)
     }
 
+    /// Waits for the start of a reply, and leaves it for `read`.
+    #[track_caller]
+    pub fn await_reply(&mut self) {
+        assert!(!self.0.fill_buf().expect("no reply").is_empty(), "the connection was closed");
+    }
+
     /// Sends all the commands in one write, then reads all their replies.
     #[track_caller]
     pub fn pipeline(&mut self, requests: impl IntoIterator<Item: Request>) -> Vec<Value> {
@@ -105,6 +114,11 @@ impl Client {
     pub fn finish_sending(&mut self) {
         // This fails only if the server closed first, which the next read shows.
         let _ = self.0.get_ref().shutdown(Shutdown::Write);
+    }
+
+    /// Closes with a reset, as a client that crashes may.
+    pub fn reset(self) {
+        SockRef::from(&self).set_linger(Some(Duration::ZERO)).unwrap();
     }
 
     /// Everything that comes until the server closes or resets the connection.

@@ -35,6 +35,20 @@ impl Gyre {
         })
     }
 
+    /// As `start`, under the limits that these arguments of the shell's `ulimit` set.
+    #[track_caller]
+    pub fn start_under_ulimit(limits: &str, flags: &str) -> Self {
+        Self::start_with(flags, |command| {
+            let mut shell = Command::new("sh");
+            shell.args(["-c", &format!(r#"ulimit {limits} && exec "$0" "$@""#)]);
+            shell.arg(command.get_program()).args(command.get_args());
+            for (name, _) in command.get_envs() {
+                shell.env_remove(name);
+            }
+            *command = shell;
+        })
+    }
+
     /// Runs a server that should refuse to start, and returns how it ended and its log.
     #[track_caller]
     pub fn refuses(flags: &str) -> (ExitStatus, String) {
@@ -100,6 +114,24 @@ impl Gyre {
             page.lines().find_map(|line| line.strip_prefix(name_with_labels)?.strip_prefix(' '));
         let Some(sample) = sample else { panic!("no {name_with_labels} in /metrics:\n{page}") };
         sample.parse().expect("the sample is not a number")
+    }
+
+    /// The samples of a metric that has labels, in the order of the page.
+    #[track_caller]
+    pub fn metric_samples(&self, name: &str) -> Vec<f64> {
+        let (_, page) = self.http_get("/metrics");
+        let samples: Vec<f64> = page
+            .lines()
+            .filter_map(|line| line.strip_prefix(name)?.strip_prefix('{')?.rsplit_once(' '))
+            .map(|(_, sample)| sample.parse().expect("the sample is not a number"))
+            .collect();
+        assert!(!samples.is_empty(), "no {name} in /metrics:\n{page}");
+        samples
+    }
+
+    #[track_caller]
+    pub fn metric_sum(&self, name: &str) -> f64 {
+        self.metric_samples(name).iter().sum()
     }
 }
 

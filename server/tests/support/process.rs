@@ -98,6 +98,12 @@ impl Process {
         self.status_bytes("VmHWM:")
     }
 
+    /// Its writable private memory, touched or not.
+    #[cfg(target_os = "linux")]
+    pub fn data_bytes(&self) -> u64 {
+        self.status_bytes("VmData:")
+    }
+
     /// Sockets that live only in io_uring's table of registered files are not among them.
     #[cfg(target_os = "linux")]
     pub fn open_descriptors(&self) -> usize {

@@ -1,0 +1,48 @@
+//! The running server, seen from outside: through its sockets, its signals, its log and /proc.
+
+#![cfg(target_os = "linux")]
+
+/// Makes four tests of each function, which takes the flags of one way to do I/O.
+macro_rules! on_every_io_path {
+    ($($test:ident),+ $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn io_uring() {
+                super::$test("--io-backend io_uring");
+            }
+
+            #[test]
+            fn mio() {
+                super::$test("--io-backend mio");
+            }
+
+            #[test]
+            fn zero_copy() {
+                super::$test("--io-backend io_uring --io-zerocopy always");
+            }
+
+            #[test]
+            fn single_shot() {
+                super::$test("--io-backend io_uring --io-recv single-shot");
+            }
+        }
+    )+};
+}
+
+#[path = "../support/mod.rs"]
+mod support;
+mod traffic;
+
+mod addresses;
+mod admin;
+mod backpressure;
+mod bad_requests;
+mod connections;
+mod memory;
+mod metrics;
+mod races;
+mod shutdown;
+mod startup;
+mod streams;
+mod values;
+mod workers;
