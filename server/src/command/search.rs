@@ -74,8 +74,10 @@ fn scan(call: &mut Call) -> Result {
     call.reply.bulks(names)
 }
 
-/// Redis falls back on C's `strtoull`, which takes leading spaces, zeroes and a sign.
+/// Redis falls back on C's `strtoull`, which takes leading spaces, zeroes and a sign, and stops at
+/// a NUL.
 fn parse_cursor(text: &[u8]) -> Option<u64> {
+    let text = text.split(|&byte| byte == 0).next()?;
     if let Some(number) = parse_integer(text) {
         return u64::try_from(number).ok();
     }

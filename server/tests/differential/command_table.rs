@@ -19,13 +19,14 @@ fn command_getkeys_is_the_same() {
     // Numbers pass both as keys and as counts of keys.
     const ARGUMENTS: [&str; 7] = ["2", "1", "3", "4", "5", "6", "7"];
     compare(|client, name| {
-        let ask = |count: usize| {
+        let ask = |(question, count): (&str, usize)| {
             let arguments = ARGUMENTS[..count].join(" ");
-            let request = format!("COMMAND GETKEYS {} {arguments}", name.replace('|', " "));
+            let request = format!("COMMAND {question} {} {arguments}", name.replace('|', " "));
             let reply = client.call(&request);
             (request, reply)
         };
-        (0..=ARGUMENTS.len()).map(ask).collect()
+        let both = |count| [("GETKEYS", count), ("GETKEYSANDFLAGS", count)];
+        (0..=ARGUMENTS.len()).flat_map(both).map(ask).collect()
     });
 }
 
@@ -74,8 +75,8 @@ fn listed(client: &mut Client) -> Vec<String> {
 }
 
 fn describe(entry: &Value) -> Vec<(String, Value)> {
-    const LABELS: [&str; 7] =
-        ["name", "arity", "flags", "first key", "last key", "key step", "ACL categories"];
+    const LABELS: [&str; 8] =
+        ["name", "arity", "flags", "first key", "last key", "key step", "ACL categories", "tips"];
     let Value::Array(fields) = entry else { return vec![("entry".into(), entry.clone())] };
     let mut facts: Vec<_> =
         LABELS.map(String::from).into_iter().zip(fields.iter().map(sorted)).collect();

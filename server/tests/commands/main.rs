@@ -1,0 +1,36 @@
+//! What each command does, and all that a comparison with Redis 8.2 cannot show.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod client;
+mod conditional;
+mod connection;
+mod expiry;
+mod info;
+mod introspection;
+mod keys;
+mod server;
+mod strings;
+
+use support::{Client, Gyre};
+
+/// Runs lines of `request => reply`, with each reply as a failed test would show it.
+#[track_caller]
+fn converse(client: &mut Client, script: &str) {
+    for line in script.lines().map(str::trim).filter(|line| !line.is_empty()) {
+        let (request, expected) = line.split_once(" => ").expect("a line lacks its reply");
+        let reply = client.call(request);
+        let shown = match reply.error() {
+            Some(message) => format!("-{message}"),
+            None => format!("{reply:?}").replace("null bulk", "null"),
+        };
+        assert_eq!(shown, expected, "the reply to {request}");
+    }
+}
+
+/// The same on a server of its own.
+#[track_caller]
+fn check(script: &str) {
+    converse(&mut Gyre::start("").client(), script);
+}

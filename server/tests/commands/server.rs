@@ -1,0 +1,67 @@
+//! CONFIG and SHUTDOWN.
+
+use crate::support::Gyre;
+use crate::{check, converse};
+
+#[test]
+fn settings_are_read_by_pattern_and_changed_together() {
+    check(
+        r#"
+        CONFIG GET TIMEOUT timeout => ["TIMEOUT", "0"]
+        CONFIG GET MAXMEMOR[y] *-policy bogus => ["maxmemory", "268435456", "maxmemory-policy", "s3fifo"]
+        CONFIG SET timeout 700 maxmemory 64mb => +OK
+        CONFIG SET timeout 800 port 1 => -ERR CONFIG SET failed (possibly related to argument 'port') - can't set immutable config
+        CONFIG SET timeout 800 bogus 1 => -ERR Unknown option or number of arguments for CONFIG SET - 'bogus'
+        CONFIG SET timeout 800 maxmemory => -ERR syntax error
+        CONFIG GET timeout maxmemory => ["timeout", "700", "maxmemory", "67108864"]
+        "#,
+    );
+}
+
+#[test]
+fn a_change_shows_in_the_same_pipeline_and_on_other_workers() {
+    let gyre = Gyre::start("--threads 2");
+    let [mut client, mut other] = [gyre.client(), gyre.client()];
+    let replies = client.pipeline(["CONFIG SET proto-max-bulk-len 1mb", "CONFIG GET proto-*"]);
+    assert_eq!(replies[1].field("proto-max-bulk-len"), "1048576");
+    converse(
+        &mut other,
+        "SETRANGE k 1048575 x => 1048576
+         APPEND k x => -ERR string exceeds maximum allowed size (proto-max-bulk-len)",
+    );
+}
+
+#[test]
+fn a_refused_shutdown_leaves_the_server_running() {
+    check(
+        "
+        SHUTDOWN SAVE => -ERR SHUTDOWN SAVE is not possible, since Gyre keeps nothing on disk
+        SHUTDOWN ABORT => -ERR No shutdown in progress.
+        SHUTDOWN ABORT NOW => -ERR syntax error
+        SHUTDOWN SAVE NOSAVE => -ERR syntax error
+        SHUTDOWN LATER => -ERR syntax error
+        PING => +PONG
+        ",
+    );
+}
+
+#[test]
+fn shutdown_sends_the_replies_before_it_and_exits() {
+    let mut gyre = Gyre::start("--threads 4");
+    let mut client = gyre.client();
+    client.send_raw("PING\r\nSHUTDOWN NOSAVE FORCE\r\nPING\r\n");
+    assert_eq!(client.read_until_closed(), b"+PONG\r\n");
+    assert!(gyre.wait().success());
+    assert!(gyre.log().contains("draining at a client's SHUTDOWN"));
+}
+
+#[test]
+fn shutdown_now_waits_for_nobody() {
+    let mut gyre = Gyre::start("--threads 4 --shutdown-timeout 100000");
+    let [mut client, mut never_reads] = [gyre.client(), gyre.client()];
+    converse(&mut never_reads, "SETRANGE k 1000000 x => 1000001");
+    never_reads.send_raw("GET k\r\n".repeat(100));
+    client.send("SHUTDOWN NOW");
+    client.expect_closed();
+    assert!(gyre.wait().success());
+}
