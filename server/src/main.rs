@@ -1,6 +1,8 @@
 //! The Gyre cache daemon.
 
 mod admin;
+#[cfg(test)]
+mod allocation_test;
 mod clock;
 mod command;
 mod config;
