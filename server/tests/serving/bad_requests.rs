@@ -8,6 +8,7 @@ use crate::traffic::{KB, MB, OOM, SlowReader, count_present, fill, noise, served
 on_every_io_path!(
     a_protocol_error_closes_that_client_alone,
     a_protocol_error_waits_behind_the_replies_that_are_owed,
+    input_after_a_protocol_error_costs_no_earlier_reply,
     a_declared_length_allocates_nothing,
     a_value_that_cannot_fit_evicts_nothing_and_stays_in_step,
     a_request_above_the_query_buffer_limit_closes_its_client,
@@ -50,6 +51,21 @@ fn a_protocol_error_waits_behind_the_replies_that_are_owed(io: &str) {
     let SlowReader { mut client, value, owed } = SlowReader::start(&gyre, "key", MB);
     client.send_raw(format!("*x\r\n{}", "PING\r\n".repeat(1000)));
     (0..owed).for_each(|_| assert_eq!(client.read(), value));
+    assert_eq!(client.read(), "-ERR Protocol error: invalid multibulk length");
+    client.expect_closed();
+}
+
+/// A socket that is closed with replies still in the kernel loses them if more input arrives.
+fn input_after_a_protocol_error_costs_no_earlier_reply(io: &str) {
+    let gyre = Gyre::start(io);
+    let (mut client, value) = (gyre.client(), noise(1, 250 * KB));
+    set(&mut client, "key", &value);
+    client.send_raw("GET key\r\nGET key\r\nGET key\r\nGET key\r\n*x\r\n");
+    client.await_reply();
+    // Time for the server to close too early. A slow machine only makes this easier to pass.
+    std::thread::sleep(std::time::Duration::from_millis(100));
+    client.send("PING");
+    (0..4).for_each(|_| assert!(client.read().bytes() == value));
     assert_eq!(client.read(), "-ERR Protocol error: invalid multibulk length");
     client.expect_closed();
 }

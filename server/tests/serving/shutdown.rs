@@ -4,10 +4,11 @@ use std::io::ErrorKind;
 use std::net::Ipv4Addr;
 
 use crate::support::{Client, Gyre, Signal, eventually};
-use crate::traffic::{MB, SlowReader, served_client};
+use crate::traffic::{MB, SlowReader, noise, served_client, set};
 
 on_every_io_path!(
     a_drain_delivers_every_reply_and_exits_with_0,
+    a_drain_delivers_every_reply_to_a_client_that_sends_again,
     a_drain_does_not_wait_for_idle_or_stalled_clients,
     a_drain_ends_at_the_shutdown_timeout,
     a_second_signal_stops_at_once,
@@ -39,6 +40,23 @@ fn a_drain_delivers_every_reply_and_exits_with_0(io: &str) {
         }
         assert_eq!(gyre.wait().code(), Some(0));
     }
+}
+
+/// A socket that is closed with replies still in the kernel loses them if more input arrives.
+fn a_drain_delivers_every_reply_to_a_client_that_sends_again(io: &str) {
+    let mut gyre = Gyre::start(&format!("{io} {NO_TIMEOUT}"));
+    let (mut client, value) = (gyre.client(), noise(1, MB));
+    set(&mut client, "key", &value);
+    client.send("GET key");
+    client.await_reply();
+    gyre.signal(Signal::TERM);
+    await_draining(&gyre);
+    // Time for the server to close too early. A slow machine only makes this easier to pass.
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    client.send("PING");
+    assert!(client.read().bytes() == value);
+    drop(client);
+    assert_eq!(gyre.wait().code(), Some(0));
 }
 
 fn a_drain_does_not_wait_for_idle_or_stalled_clients(io: &str) {
