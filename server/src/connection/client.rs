@@ -179,8 +179,10 @@ impl Profile {
 
     /// Has the client's worker drop it. It runs no further batch. Returns false if it was gone already.
     pub fn kill(&self, server: &Server) -> bool {
+        // Before the message, or its worker could be the one to unlist it.
+        let was_listed = server.clients.unlist(self.id);
         self.killed.store(true, Relaxed);
         server.workers[self.worker].send(Message::Abort(self.conn));
-        server.clients.unlist(self.id)
+        was_listed
     }
 }
