@@ -23,6 +23,7 @@
 //! and calls that name it do nothing.
 
 mod event;
+mod linger;
 mod mio;
 mod options;
 mod outbox;
@@ -220,7 +221,7 @@ impl<P: AsRef<[u8]>> Driver<P> {
             .map_err(|target| target.buffer)
     }
 
-    /// Sends what is left, then closes. Input is discarded meanwhile.
+    /// Closes once the peer has all the output, however long that takes. Input is discarded meanwhile.
     pub fn close(&mut self, conn: ConnId) {
         dispatch!(&mut self.engine, backend => backend.close(conn));
     }
@@ -238,8 +239,22 @@ enum Phase {
     Open,
     /// Sending its last output.
     Closing,
+    /// Waiting for the peer to acknowledge it.
+    Lingering,
     /// Waiting to report [`Event::Closed`].
     Ended,
+}
+
+impl Phase {
+    /// A closing connection reads on, or a peer stuck in a write would never take its reply.
+    #[inline]
+    fn reads(self, paused: bool) -> bool {
+        match self {
+            Self::Open => !paused,
+            Self::Closing | Self::Lingering => true,
+            Self::Connecting | Self::Ended => false,
+        }
+    }
 }
 
 trait Wake: Send + Sync {

@@ -36,6 +36,14 @@ pub(crate) fn reset_on_close(socket: &Socket) {
     let _ = socket.set_linger(Some(Duration::ZERO));
 }
 
+/// Whether the kernel holds output that a reset would lose. On a Unix socket it never does.
+pub(crate) fn has_undelivered(socket: &Socket) -> bool {
+    let mut queued: libc::c_int = 0;
+    // SAFETY: the request writes one `int`, which stays zero where sockets do not support it.
+    unsafe { libc::ioctl(socket.as_raw_fd(), libc::TIOCOUTQ, &raw mut queued) };
+    queued > 0 && socket.peer_addr().is_ok_and(|peer| !peer.is_unix())
+}
+
 /// Whether an accept failed over that one connection alone, so that the next may succeed at once.
 pub(crate) fn is_passing(error: &io::Error) -> bool {
     use io::ErrorKind::{ConnectionAborted, Interrupted};

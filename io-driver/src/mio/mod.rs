@@ -17,6 +17,7 @@ use mio::{Events, Interest, Poll, Token};
 use socket2::Socket;
 
 use self::accept::Listeners;
+use crate::linger::Lingering;
 use crate::outbox::{Outbox, SendPool};
 use crate::recv_pool::RecvPool;
 use crate::send_buf::{SendBuf, Sending};
@@ -39,6 +40,7 @@ pub(crate) struct Mio<P> {
     pub counters: Counters,
     listeners: Listeners,
     conns: Table<Conn<P>>,
+    lingering: Lingering,
     recv_pool: Rc<RecvPool>,
     send_pool: SendPool<P>,
     timestamps: bool,
@@ -94,6 +96,7 @@ impl<P: AsRef<[u8]>> Mio<P> {
             counters: Counters::default(),
             listeners: Listeners::default(),
             conns: Table::new(),
+            lingering: Lingering::default(),
             recv_pool: RecvPool::new(BUFFER_COUNT, BUFFER_LEN),
             send_pool: SendPool::new(),
             timestamps: options.timestamps,
@@ -104,10 +107,16 @@ impl<P: AsRef<[u8]>> Mio<P> {
     }
 
     pub fn poll(&mut self, timeout: Option<Duration>) -> io::Result<()> {
+        for id in self.lingering.take_finished(|id| Some(&self.conns.get(id)?.socket)) {
+            self.end(id, None);
+        }
         let has_work = self.events.len() + self.reading.len() + self.read_next.len() > 0;
         let timeout = match has_work {
             true => Some(Duration::ZERO),
-            false => timeout.into_iter().chain(self.listeners.due_in()).min(),
+            false => [timeout, self.listeners.due_in(), self.lingering.due_in()]
+                .into_iter()
+                .flatten()
+                .min(),
         };
         match self.poll.poll(&mut self.polled, timeout) {
             Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
@@ -254,7 +263,7 @@ impl<P: AsRef<[u8]>> Mio<P> {
                 self.set_paused(id, false);
                 self.flush(id);
             }
-            Phase::Closing | Phase::Ended => {}
+            Phase::Closing | Phase::Lingering | Phase::Ended => {}
         }
     }
 

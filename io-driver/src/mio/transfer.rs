@@ -17,8 +17,7 @@ impl<P: AsRef<[u8]>> Mio<P> {
     pub(super) fn read(&mut self, id: ConnId) -> Option<Event> {
         let conn = self.conns.get_mut(id)?;
         conn.queued = false;
-        let wanted = conn.phase == Phase::Closing || (conn.phase == Phase::Open && !conn.paused);
-        if !wanted || conn.at_eof {
+        if !conn.phase.reads(conn.paused) || conn.at_eof {
             return None;
         }
         let room = conn.target.as_mut().map_or(BUFFER_LEN, |target| target.room().len());
@@ -38,6 +37,10 @@ impl<P: AsRef<[u8]>> Mio<P> {
         };
 
         let event = match result {
+            Ok((0, _)) if conn.phase == Phase::Lingering => {
+                self.end(id, None);
+                return None;
+            }
             Ok((0, _)) => {
                 conn.at_eof = true;
                 Event::Eof(id)
@@ -94,7 +97,10 @@ impl<P: AsRef<[u8]>> Mio<P> {
             self.poll.registry().reregister(source, Token(id.index()), interest(blocked))?;
         }
         if !blocked && conn.phase == Phase::Closing {
-            self.end(id, None);
+            conn.phase = Phase::Lingering;
+            if conn.at_eof || !self.lingering.begin(id, &conn.socket) {
+                self.end(id, None);
+            }
         } else if !blocked && std::mem::take(&mut conn.outbox.notify) {
             self.events.push_back(Event::Drained(id));
         }

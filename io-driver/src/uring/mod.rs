@@ -29,6 +29,7 @@ use self::op::Op;
 use self::recv::{Receiving, Style};
 use self::ring::Ring;
 use self::send::Flights;
+use crate::linger::Lingering;
 use crate::outbox::{Outbox, SendPool};
 use crate::send_buf::SendBuf;
 use crate::socket::{self, Target};
@@ -46,6 +47,7 @@ pub(crate) struct Uring<P: AsRef<[u8]>> {
     wake_fd: RawFd,
     pub counters: Counters,
     listeners: Vec<Option<Listener>>,
+    lingering: Lingering,
     send_pool: SendPool<P>,
     zero_copy: ZeroCopy,
     dirty: Vec<ConnId>,
@@ -133,6 +135,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
             wake_fd,
             counters: Counters::default(),
             listeners: Vec::new(),
+            lingering: Lingering::default(),
             send_pool: SendPool::new(),
             zero_copy: if ring.supports_zero_copy() { options.zero_copy } else { ZeroCopy::Never },
             dirty: Vec::new(),
@@ -157,6 +160,9 @@ impl<P: AsRef<[u8]>> Uring<P> {
     }
 
     pub fn poll(&mut self, timeout: Option<Duration>) -> io::Result<()> {
+        for id in self.lingering.take_finished(|id| Some(&self.lent.conns.get(id)?.socket)) {
+            self.end(id, None);
+        }
         self.lent.buffers.replenish();
         let mut dirty = mem::take(&mut self.dirty);
         dirty.retain(|&id| !self.issue(id));
@@ -166,7 +172,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         let can_feed_more = !self.dirty.is_empty() && !self.lent.buffers.is_empty();
         let timeout = match can_feed_more || self.events.len() + self.completions.len() > 0 {
             true => Some(Duration::ZERO),
-            false => timeout.into_iter().chain(accept_in).min(),
+            false => [timeout, accept_in, self.lingering.due_in()].into_iter().flatten().min(),
         };
         self.ring.turn(timeout, &mut self.completions)
     }
@@ -306,7 +312,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         match conn.phase {
             Phase::Connecting => self.end(id, None),
             Phase::Open => conn.phase = Phase::Closing,
-            Phase::Closing | Phase::Ended => {}
+            Phase::Closing | Phase::Lingering | Phase::Ended => {}
         }
     }
 

@@ -91,9 +91,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
     pub(super) fn issue_recv(&mut self, id: ConnId) -> bool {
         let lent = &mut *self.lent;
         let Some(conn) = lent.conns.get_mut(id) else { return true };
-        // A closing connection reads on, or a peer stuck in a write would never take its reply.
-        let wanted = conn.phase == Phase::Closing || (conn.phase == Phase::Open && !conn.paused);
-        match (conn.receiving, wanted) {
+        match (conn.receiving, conn.phase.reads(conn.paused)) {
             (Receiving::Starved, true) if !lent.buffers.take_ration() => return false,
             (Receiving::Idle | Receiving::Starved, true) => {
                 let room = conn.target.as_mut().map(Target::room);

@@ -4,7 +4,7 @@ use std::mem;
 
 use io_uring::{cqueue, opcode, squeue, types};
 
-use super::{Op, Uring, outcome};
+use super::{Op, Receiving, Uring, outcome};
 use crate::outbox::SendPool;
 use crate::send_buf::Sending;
 use crate::socket::SEND_FLAGS;
@@ -131,8 +131,13 @@ impl<P: AsRef<[u8]>> Uring<P> {
             // SAFETY: the flight keeps its heap memory unchanged until the result, and its buffer
             // until the last notification.
             unsafe { self.ring.push(entry) };
-        } else if conn.phase == Phase::Closing {
-            self.end(id, None);
+        } else if matches!(conn.phase, Phase::Closing | Phase::Lingering) {
+            let begun = mem::replace(&mut conn.phase, Phase::Lingering) == Phase::Lingering;
+            if conn.receiving == Receiving::AtEof
+                || !(begun || self.lingering.begin(id, &conn.socket))
+            {
+                self.end(id, None);
+            }
         } else if mem::take(&mut conn.outbox.notify) {
             self.events.push_back(Event::Drained(id));
         }

@@ -108,6 +108,21 @@ pub fn close_sends_the_rest_first(options: Options) {
     assert!(reader.join().unwrap() == pattern(HUGE, 2));
 }
 
+pub fn input_after_a_close_costs_no_output(options: Options) {
+    let mut rig = Rig::new(&options);
+    let (mut peer, conn) = rig.pair();
+    // The kernel takes all of this at once, and cannot deliver it until the peer reads.
+    let output = pattern(300_000, 8);
+    rig.driver.send(conn, &output);
+    rig.driver.close(conn);
+    assert!(rig.next_within(A_WHILE).is_none());
+    peer.write_all(b"late").unwrap();
+    assert!(rig.next_within(A_WHILE).is_none());
+    let reader = read_in_background(peer, output.len());
+    assert!(matches!(rig.next(), Event::Closed { error: None, .. }));
+    assert!(reader.join().unwrap().0 == output);
+}
+
 pub fn replies_after_a_half_close(options: Options) {
     let mut rig = Rig::new(&options);
     let (mut peer, conn) = rig.pair();

@@ -20,6 +20,7 @@ macro_rules! suite {
                 reports_a_refused_connect
                 short_sends_keep_their_order
                 close_sends_the_rest_first
+                input_after_a_close_costs_no_output
                 replies_after_a_half_close
                 reports_a_reset
                 abort_frees_payloads_that_nobody_reads
