@@ -98,8 +98,17 @@ impl Writer {
     ) -> Result<Location, Shortfall> {
         // Sealed even if no new one can be had, so that its dead space counts.
         self.full.extend(self.open[stream.number()].take());
-        let fresh = view.shared.store.new_segment(&mut self.account, stream.queue)?;
-        self.open[stream.number()] = Some((fresh, stream));
+        let store = &view.shared.store;
+        match store.new_segment(&mut self.account, stream.queue) {
+            Ok(fresh) => self.open[stream.number()] = Some((fresh, stream)),
+            Err(shortfall) if view.shared.evicts.load(Relaxed) => return Err(shortfall),
+            // Mixing streams is better than refusing a write for which there is room.
+            Err(shortfall) => {
+                let append =
+                    |(open, _): &mut _| store.segments.append(open, draft, draft.inline_size());
+                return self.open.iter_mut().flatten().find_map(append).ok_or(shortfall);
+            }
+        }
         self.allocated(view);
         self.write(view, draft, stream)
     }

@@ -26,10 +26,12 @@ pub struct Budget {
 
 impl Budget {
     pub fn set_limit(&self, limit: usize, segment_len: usize, sessions: usize) {
+        // Each session may be filling one segment for cleaning, and changing segments for a rewrite.
         let rewrite_ceiling = limit - sessions * segment_len;
         self.limit.store(limit, Relaxed);
         self.rewrite_ceiling.store(rewrite_ceiling, Relaxed);
-        self.growth_ceiling.store(rewrite_ceiling - (2 * segment_len).max(128 << 10), Relaxed);
+        self.growth_ceiling
+            .store(rewrite_ceiling - (2 * sessions * segment_len).max(128 << 10), Relaxed);
     }
 
     pub fn limit(&self) -> usize {

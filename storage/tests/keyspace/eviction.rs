@@ -113,11 +113,15 @@ fn without_eviction_a_full_cache_refuses_growth_and_serves_the_rest() {
     });
     assert_eq!((half_done, rig.keys()), (Err(Error::OutOfMemory), keys));
 
-    for number in 0..1000 {
+    for number in 0..5000 {
         let name = key(number);
         let expire = |txn: &Txn, db| {
             let item = txn.get(txn.key(db, &name))?.unwrap();
-            txn.set(txn.key(db, &name), Value::Of(item), Some(txn.now() + 10_000_000))
+            txn.set(
+                txn.key(db, &name),
+                Value::Of(item),
+                Some(txn.now() + 10_000 * 100u64.pow(number as u32 % 3)),
+            )
         };
         rig.run(Intent::default(), expire).unwrap();
     }
@@ -126,7 +130,7 @@ fn without_eviction_a_full_cache_refuses_growth_and_serves_the_rest() {
     };
     rig.run(Intent::new(true, false), absent).unwrap();
 
-    assert!((1000..keys).step_by(20).all(|n| rig.remove(&key(n))));
+    assert!((5000..keys).step_by(15).all(|n| rig.remove(&key(n))));
     assert!((keys..keys + keys / 100).all(|n| fits(&mut rig, n)));
     assert_eq!(rig.stats().evicted, 0);
 }
