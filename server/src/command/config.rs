@@ -53,6 +53,7 @@ fn set(call: &mut Call) -> Result {
         changes.push((name, call.bytes()?));
     }
     call.context.server.change_settings(&changes).map_err(Error::new)?;
+    call.client.yielding = true;
     call.reply.ok()
 }
 

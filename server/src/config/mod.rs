@@ -21,7 +21,6 @@ mod toml_file;
 use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
 
-pub use change::ChangeError;
 use kind::Invalid;
 pub use lists::BindAddress;
 pub use machine::machine_memory;

@@ -32,6 +32,8 @@ pub struct Client {
     pub no_touch: bool,
     /// Close after the current command's reply.
     pub closing: bool,
+    /// Run nothing more in this turn, because the settings that it started with are out of date.
+    pub yielding: bool,
     pub profile: Arc<Profile>,
 }
 
@@ -44,6 +46,7 @@ impl Client {
             reply_mode,
             no_touch: false,
             closing: false,
+            yielding: false,
             profile,
         }
     }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use crate::protocol::{Batch, Malformed, Progress, Spill, Stop};
 
-const MAX_POOLED_BUFFER: usize = 512 << 10;
-const MAX_POOLED_TOTAL: usize = 4 << 20;
+const MAX_POOLED_BUFFER: usize = 4 << 20;
+const MAX_POOLED_TOTAL: usize = 8 << 20;
 /// A spill's buffer grows only as bytes arrive, never by a declared length alone.
 const SPILL_GROWTH: usize = 4;
 const SPILL_FIRST_STEP: usize = 256 << 10;

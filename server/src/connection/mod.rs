@@ -10,7 +10,7 @@ use std::time::Duration;
 use gyre_storage::{Access, Session};
 
 use self::client::bump;
-pub use self::client::{Activity, Client, Clients, Labels, Profile, ReplyMode};
+pub use self::client::{Client, Clients, Labels, Profile, ReplyMode};
 pub use self::input::{Input, InputPool, Limits};
 pub use self::pause::Pause;
 use crate::clock;
@@ -161,8 +161,9 @@ fn run_batch(
         }
         command::execute(*lookup, request, client, context, &mut access, allowance.output);
         (consumed, ran) = (request.end, ran + 1);
-        if client.closing || allowance.output.len() >= allowance.output_len {
-            halt = client.closing.then_some(Halt::Finished);
+        if client.closing || client.yielding || allowance.output.len() >= allowance.output_len {
+            let yielded = std::mem::take(&mut client.yielding).then_some(Halt::Yielded);
+            halt = client.closing.then_some(Halt::Finished).or(yielded);
             break;
         }
     }

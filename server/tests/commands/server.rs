@@ -22,7 +22,12 @@ fn settings_are_read_by_pattern_and_changed_together() {
 fn a_change_shows_in_the_same_pipeline_and_on_other_workers() {
     let gyre = Gyre::start("--threads 2");
     let [mut client, mut other] = [gyre.client(), gyre.client()];
-    let replies = client.pipeline(["CONFIG SET proto-max-bulk-len 1mb", "CONFIG GET proto-*"]);
+    let replies = client.pipeline([
+        "CONFIG SET proto-max-bulk-len 1mb",
+        "CONFIG GET proto-*",
+        "SETRANGE q 2000000 x",
+    ]);
+    assert_eq!(replies[2], "-ERR string exceeds maximum allowed size (proto-max-bulk-len)");
     assert_eq!(replies[1].field("proto-max-bulk-len"), "1048576");
     converse(
         &mut other,
