@@ -14,6 +14,7 @@ mod listeners;
 mod logging;
 mod long_double;
 mod protocol;
+mod scripting;
 mod server;
 mod stats;
 mod usage;

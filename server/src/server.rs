@@ -12,6 +12,7 @@ use gyre_storage::{Keyspace, Session};
 use crate::command::Baseline;
 use crate::config::{HugePages, Policy, Settings};
 use crate::connection::{Clients, Pause};
+use crate::scripting::Scripts;
 use crate::stats::Totals;
 use crate::worker::WorkerHandle;
 use crate::{config, descriptors, logging};
@@ -37,6 +38,7 @@ pub struct Server {
     pub workers: Box<[CachePadded<WorkerHandle>]>,
     pub clients: CachePadded<Clients>,
     pub pause: Pause,
+    pub scripts: Scripts,
     /// Forty hex digits, new at each start.
     pub run_id: String,
     pub config_file: Option<PathBuf>,
@@ -59,6 +61,7 @@ impl Server {
             workers: (0..settings.threads).map(|_| WorkerHandle::new().into()).collect(),
             clients: CachePadded::default(),
             pause: Pause::default(),
+            scripts: Scripts::default(),
             run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
             config_file,
             info_baseline: Mutex::default(),

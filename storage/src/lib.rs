@@ -43,6 +43,7 @@ mod stats;
 mod store;
 mod sync;
 mod txn;
+pub mod types;
 mod view;
 mod writer;
 

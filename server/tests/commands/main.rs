@@ -3,14 +3,25 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bitmaps;
 mod client;
 mod conditional;
 mod connection;
 mod expiry;
+mod functions;
+mod geo;
+mod hashes;
+mod hyperloglogs;
 mod info;
 mod introspection;
 mod keys;
+mod lists;
+mod scripts;
 mod server;
+mod sets;
+mod sort;
+mod sorted_sets;
+mod streams;
 mod strings;
 
 use support::{Client, Gyre};

@@ -1,8 +1,19 @@
 //! Generators of commands, a file for each family.
 
+mod bitmaps;
 mod connection;
 mod expiry;
+mod functions;
+mod geo;
+mod hashes;
+mod hyperloglogs;
 mod keyspace;
+mod lists;
+mod scripts;
+mod sets;
+mod sort;
+mod sorted_sets;
+mod streams;
 mod strings;
 mod unknown;
 
@@ -11,5 +22,21 @@ use crate::generator::Generator;
 /// Functions that each emit a command or a few, with how often each is drawn.
 type Family = &'static [(usize, fn(&mut Generator))];
 
-pub const ALL: &[Family] =
-    &[connection::FAMILY, expiry::FAMILY, keyspace::FAMILY, strings::FAMILY, unknown::FAMILY];
+pub const ALL: &[Family] = &[
+    connection::FAMILY,
+    expiry::FAMILY,
+    keyspace::FAMILY,
+    strings::FAMILY,
+    unknown::FAMILY,
+    hashes::FAMILY,
+    lists::FAMILY,
+    sets::FAMILY,
+    sorted_sets::FAMILY,
+    geo::FAMILY,
+    sort::FAMILY,
+    streams::FAMILY,
+    bitmaps::FAMILY,
+    hyperloglogs::FAMILY,
+    scripts::FAMILY,
+    functions::FAMILY,
+];

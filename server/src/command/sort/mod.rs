@@ -1,0 +1,3 @@
+use super::spec::Family;
+
+pub const FAMILY: Family = Family { group: "generic", categories: &[], commands: &[] };

@@ -1,0 +1,3 @@
+use super::spec::Family;
+
+pub const FAMILY: Family = Family { group: "sorted-set", categories: &[], commands: &[] };
