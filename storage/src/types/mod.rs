@@ -4,11 +4,17 @@
 //! writes a new item. Once it has outgrown that it is *live*: it stays on the heap, and is edited in
 //! place under its key's claim. One type covers both forms, so a command never knows which it has.
 
+mod blob;
+mod dict;
 mod hash;
+mod length;
 mod list;
+mod pack;
 mod set;
 mod sorted_set;
 mod stream;
+#[cfg(test)]
+mod testing;
 mod text;
 
 use std::any::Any;
@@ -23,6 +29,9 @@ use crate::Millis;
 
 /// The most bytes that a value may take packed. Every edit copies them twice.
 pub(crate) const MAX_PACKED: usize = 1536;
+
+/// The most members that a hash, a set or a sorted set can have.
+pub const MAX_LEN: usize = u32::MAX as usize;
 
 /// The type of a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,1 +1,210 @@
+//! Hashes. Packed, they are fields and values in turn, in the order of insertion.
 
+mod deadlines;
+mod live;
+#[cfg(test)]
+mod tests;
+
+use either::Either::{Left, Right};
+
+use self::live::Live;
+use super::pack::{Entry, MAX_MEMBERS, Pack};
+use super::{Collection, Kind, Packable, Stored};
+use crate::Millis;
+
+/// A map from fields to values, in which each field may have a deadline.
+#[derive(Clone)]
+pub struct Hash {
+    form: Form,
+    changed: bool,
+}
+
+#[derive(Clone)]
+enum Form {
+    Packed(Pack),
+    Live(Live),
+}
+
+impl Hash {
+    /// The number of fields.
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.form {
+            Form::Packed(pack) => pack.len() / 2,
+            Form::Live(live) => live.len(),
+        }
+    }
+
+    /// Whether it has no fields.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// A field's value.
+    #[inline]
+    pub fn get(&self, field: &[u8]) -> Option<&[u8]> {
+        match &self.form {
+            Form::Packed(pack) => find(pack, field).map(|(_, value)| value.string),
+            Form::Live(live) => live.get(field),
+        }
+    }
+
+    /// The fields with their values.
+    pub fn iter(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        match &self.form {
+            Form::Packed(pack) => Left(pack.pairs().map(|pair| (pair.0.string, pair.1.string))),
+            Form::Live(live) => Right(live.iter()),
+        }
+    }
+
+    /// What [`iter`](Self::iter) gives at a position below the length, in constant time.
+    pub fn at(&self, position: usize) -> (&[u8], &[u8]) {
+        match &self.form {
+            Form::Packed(_) => self.iter().nth(position).expect("the position is in range"),
+            Form::Live(live) => live.at(position),
+        }
+    }
+
+    /// One step of a scan from cursor 0 to cursor 0: the next cursor, and about `count` fields.
+    pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = (&[u8], &[u8])>) {
+        let Form::Live(live) = &self.form else { return (0, Left(self.iter())) };
+        let (next, fields) = live.scan(cursor, count);
+        (next, Right(fields))
+    }
+
+    /// Sets a field, which loses any deadline. Returns whether it is new.
+    #[inline]
+    pub fn insert(&mut self, field: &[u8], value: &[u8]) -> bool {
+        self.write(field, value, false)
+    }
+
+    /// Sets a field, which keeps any deadline. Returns whether it is new.
+    pub fn update(&mut self, field: &[u8], value: &[u8]) -> bool {
+        self.write(field, value, true)
+    }
+
+    /// Removes a field. Returns whether it was there.
+    pub fn remove(&mut self, field: &[u8]) -> bool {
+        let removed = match &mut self.form {
+            Form::Packed(pack) => {
+                let span = find(pack, field).map(|(field, value)| field.span.join(value.span));
+                span.map(|span| pack.remove(span)).is_some()
+            }
+            Form::Live(live) => live.remove(field),
+        };
+        self.changed |= removed;
+        removed
+    }
+
+    /// The last millisecond in which a field exists, if it does and has one.
+    pub fn deadline(&self, field: &[u8]) -> Option<Millis> {
+        if let Form::Live(live) = &self.form { live.deadline(field) } else { None }
+    }
+
+    /// Gives a field a deadline, if the field exists.
+    pub fn set_deadline(&mut self, field: &[u8], deadline: Millis) {
+        if self.get(field).is_some() {
+            self.changed = true;
+            self.make_live().set_deadline(field, deadline);
+        }
+    }
+
+    /// Takes away a field's deadline. Returns whether it had one.
+    pub fn persist(&mut self, field: &[u8]) -> bool {
+        let Form::Live(live) = &mut self.form else { return false };
+        let had_deadline = live.persist(field);
+        self.changed |= had_deadline;
+        had_deadline
+    }
+
+    #[inline]
+    fn write(&mut self, field: &[u8], value: &[u8], keep_deadline: bool) -> bool {
+        self.changed = true;
+        if let Form::Packed(pack) = &mut self.form {
+            let old = find(pack, field).map(|(_, value)| value.span);
+            let fitted = match old {
+                Some(old) => pack.try_replace(old, &[value]),
+                None => {
+                    pack.len() / 2 < MAX_MEMBERS && pack.try_replace(pack.end(), &[field, value])
+                }
+            };
+            if fitted {
+                return old.is_none();
+            }
+        }
+        self.make_live().write(field, value, keep_deadline)
+    }
+
+    #[inline]
+    fn make_live(&mut self) -> &mut Live {
+        if let Form::Packed(_) = self.form {
+            self.form = Form::Live(self.iter().collect());
+        }
+        let Form::Live(live) = &mut self.form else { unreachable!("it was just made live") };
+        live
+    }
+}
+
+#[inline]
+fn find<'a>(pack: &'a Pack, field: &[u8]) -> Option<(Entry<'a>, Entry<'a>)> {
+    pack.pairs().find(|(name, _)| name.is(field))
+}
+
+impl Default for Hash {
+    fn default() -> Self {
+        Self::unpack(Vec::new())
+    }
+}
+
+impl Collection for Hash {
+    const KIND: Kind = Kind::Hash;
+}
+
+impl Packable for Hash {
+    #[inline]
+    fn unpack(bytes: Vec<u8>) -> Self {
+        Self { form: Form::Packed(Pack::from_bytes(bytes)), changed: false }
+    }
+
+    #[inline]
+    fn packed(&self) -> Option<&[u8]> {
+        if let Form::Packed(pack) = &self.form { Some(pack.as_bytes()) } else { None }
+    }
+
+    #[inline]
+    fn into_buffer(self) -> Vec<u8> {
+        if let Form::Packed(pack) = self.form { pack.into_bytes() } else { Vec::new() }
+    }
+}
+
+impl Stored for Hash {
+    fn is_void(&self) -> bool {
+        self.is_empty()
+    }
+
+    fn memory(&self) -> usize {
+        match &self.form {
+            Form::Packed(pack) => pack.memory(),
+            Form::Live(live) => live.memory(),
+        }
+    }
+
+    fn take_changed(&mut self) -> bool {
+        std::mem::take(&mut self.changed)
+    }
+
+    fn duplicate(&self) -> Box<dyn Stored> {
+        Box::new(self.clone())
+    }
+
+    fn first_deadline(&self) -> Option<Millis> {
+        if let Form::Live(live) = &self.form { live.first_deadline() } else { None }
+    }
+
+    fn expire(&mut self, now: Millis, most: usize) {
+        if let Form::Live(live) = &mut self.form {
+            self.changed |= live.expire(now, most) > 0;
+        }
+    }
+}

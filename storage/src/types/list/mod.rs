@@ -1,1 +1,212 @@
+//! Lists. Packed, a list is one chunk.
 
+mod chunk;
+mod live;
+#[cfg(test)]
+mod tests;
+
+use either::Either::{Left, Right};
+
+use self::chunk::{Chunk, framed_size};
+use self::live::Live;
+use super::pack::MAX_MEMBERS;
+use super::{Collection, Kind, MAX_PACKED, Packable, Stored};
+
+/// One end of a list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum End {
+    /// Where index 0 is.
+    Front,
+    /// Where the last index is.
+    Back,
+}
+
+impl End {
+    fn opposite(self) -> Self {
+        if self == Self::Front { Self::Back } else { Self::Front }
+    }
+}
+
+/// A sequence of byte strings that is quick to change at both ends.
+pub struct List {
+    form: Form,
+    changed: bool,
+}
+
+enum Form {
+    Packed(Chunk),
+    Live(Live),
+}
+
+impl List {
+    /// The number of elements.
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.form {
+            Form::Packed(chunk) => chunk.len(),
+            Form::Live(live) => live.len(),
+        }
+    }
+
+    /// Whether it has no elements.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The elements, from one end to the other.
+    #[inline]
+    pub fn iter(&self, from: End) -> impl Iterator<Item = &[u8]> {
+        let elements = match &self.form {
+            Form::Packed(chunk) => Left(chunk.iter()),
+            Form::Live(live) => Right(live.chunks().iter().flat_map(Chunk::iter)),
+        };
+        if from == End::Front { Left(elements) } else { Right(elements.rev()) }
+    }
+
+    /// The elements from an index to the back.
+    pub fn starting_at(&self, index: usize) -> impl Iterator<Item = &[u8]> {
+        match &self.form {
+            Form::Packed(chunk) => Left(chunk.iter().skip(index)),
+            Form::Live(live) => {
+                let past_the_end = (live.chunks().len(), 0);
+                let (first, skipped) =
+                    if index < live.len() { live.locate(index) } else { past_the_end };
+                Right(live.chunks().range(first..).flat_map(Chunk::iter).skip(skipped))
+            }
+        }
+    }
+
+    /// The element at an index.
+    pub fn get(&self, index: usize) -> Option<&[u8]> {
+        match self.len().checked_sub(index)? {
+            1 => self.iter(End::Back).next(),
+            _ => self.starting_at(index).next(),
+        }
+    }
+
+    /// Adds an element at one end.
+    #[inline]
+    pub fn push(&mut self, end: End, element: &[u8]) {
+        match self.room_for(1, framed_size(element)) {
+            Form::Packed(chunk) => chunk.push(end, element),
+            Form::Live(live) => live.push(end, element),
+        }
+    }
+
+    /// Removes `count` elements at one end, or all if they are fewer.
+    #[inline]
+    pub fn discard(&mut self, end: End, count: usize) {
+        let count = count.min(self.len());
+        self.changed |= count > 0;
+        match &mut self.form {
+            Form::Packed(chunk) => chunk.discard(end, count),
+            Form::Live(live) => live.discard(end, count),
+        }
+    }
+
+    /// Removes all but `len` elements after the first `start`. That counts as a change in any case.
+    pub fn trim(&mut self, start: usize, len: usize) {
+        self.changed = true;
+        self.discard(End::Front, start);
+        self.discard(End::Back, self.len().saturating_sub(len));
+    }
+
+    /// Adds an element so that it has an index, which is at most the length.
+    pub fn insert(&mut self, index: usize, element: &[u8]) {
+        if index == self.len() {
+            return self.push(End::Back, element);
+        }
+        match self.room_for(1, framed_size(element)) {
+            Form::Packed(chunk) => chunk.replace(index..index, element),
+            Form::Live(live) => live.splice(index, 0, element),
+        }
+    }
+
+    /// Replaces the element at an index below the length.
+    pub fn set(&mut self, index: usize, element: &[u8]) {
+        let old = self.packed().and_then(|_| self.get(index)).map_or(0, framed_size);
+        match self.room_for(0, framed_size(element).saturating_sub(old)) {
+            Form::Packed(chunk) => chunk.replace(index..index + 1, element),
+            Form::Live(live) => live.splice(index, 1, element),
+        }
+    }
+
+    /// Removes the `most` copies of an element that are nearest to an end. Returns how many.
+    pub fn remove_copies(&mut self, element: &[u8], from: End, most: usize) -> usize {
+        let removed = match &mut self.form {
+            Form::Packed(chunk) => chunk.remove_copies(element, from, most),
+            Form::Live(live) => live.remove_copies(element, from, most),
+        };
+        self.changed |= removed > 0;
+        removed
+    }
+
+    /// A form that can take `count` more elements and `size` more bytes.
+    #[inline]
+    fn room_for(&mut self, count: usize, size: usize) -> &mut Form {
+        self.changed = true;
+        if let Form::Packed(chunk) = &self.form
+            && (chunk.len() + count > MAX_MEMBERS || chunk.size() + size > MAX_PACKED)
+        {
+            self.form = Form::Live(chunk.iter().collect());
+        }
+        &mut self.form
+    }
+}
+
+impl<'a> FromIterator<&'a [u8]> for List {
+    fn from_iter<I: IntoIterator<Item = &'a [u8]>>(elements: I) -> Self {
+        let mut list = Self::default();
+        elements.into_iter().for_each(|element| list.push(End::Back, element));
+        list
+    }
+}
+
+impl Default for List {
+    fn default() -> Self {
+        Self::unpack(Vec::new())
+    }
+}
+
+impl Collection for List {
+    const KIND: Kind = Kind::List;
+}
+
+impl Packable for List {
+    #[inline]
+    fn unpack(bytes: Vec<u8>) -> Self {
+        Self { form: Form::Packed(Chunk::from_bytes(bytes)), changed: false }
+    }
+
+    #[inline]
+    fn packed(&self) -> Option<&[u8]> {
+        if let Form::Packed(chunk) = &self.form { Some(chunk.as_bytes()) } else { None }
+    }
+
+    #[inline]
+    fn into_buffer(self) -> Vec<u8> {
+        if let Form::Packed(chunk) = self.form { chunk.into_buffer() } else { Vec::new() }
+    }
+}
+
+impl Stored for List {
+    fn is_void(&self) -> bool {
+        self.is_empty()
+    }
+
+    fn memory(&self) -> usize {
+        match &self.form {
+            Form::Packed(chunk) => chunk.memory(),
+            Form::Live(live) => live.memory(),
+        }
+    }
+
+    fn take_changed(&mut self) -> bool {
+        std::mem::take(&mut self.changed)
+    }
+
+    fn duplicate(&self) -> Box<dyn Stored> {
+        Box::new(self.iter(End::Front).collect::<Self>())
+    }
+}

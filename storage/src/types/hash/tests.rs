@@ -1,0 +1,90 @@
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::Hash;
+use crate::Millis;
+use crate::types::testing::{store, string};
+use crate::types::{Packable, Stored};
+
+type Model = BTreeMap<Vec<u8>, (Vec<u8>, Option<Millis>)>;
+
+#[test]
+fn follows_a_map_with_deadlines() {
+    for seed in 0..60 {
+        let mut rng = Rng::with_seed(seed);
+        let (variety, longest) = ([8, 60, 400][seed as usize % 3], [4, 40, 9000][rng.usize(..3)]);
+        let (mut hash, mut model) = (Hash::default(), Model::new());
+        for now in 0..1500 {
+            let field = string(&mut rng, variety, longest);
+            let value = string(&mut rng, 100, longest);
+            let old = model.get(&field).cloned();
+            let deadline = old.as_ref().and_then(|old| old.1);
+            assert_eq!(hash.get(&field), old.as_ref().map(|old| &old.0[..]));
+            assert_eq!(hash.deadline(&field), deadline);
+            let changed = match rng.u8(..if now < 700 { 5 } else { 9 }) {
+                0..3 => {
+                    assert_eq!(hash.insert(&field, &value), old.is_none());
+                    model.insert(field, (value, None));
+                    true
+                }
+                3 => {
+                    assert_eq!(hash.update(&field, &value), old.is_none());
+                    model.insert(field, (value, deadline));
+                    true
+                }
+                4 => {
+                    assert_eq!(hash.remove(&field), old.is_some());
+                    model.remove(&field).is_some()
+                }
+                5 => {
+                    assert_eq!(hash.persist(&field), deadline.is_some());
+                    model.get_mut(&field).and_then(|entry| entry.1.take()).is_some()
+                }
+                6 => {
+                    let len = model.len();
+                    hash.expire(now, usize::MAX);
+                    model.retain(|_, entry| entry.1.is_none_or(|deadline| deadline >= now));
+                    model.len() < len
+                }
+                _ => {
+                    let deadline = now + rng.u64(..100);
+                    hash.set_deadline(&field, deadline);
+                    model.get_mut(&field).map(|entry| entry.1 = Some(deadline)).is_some()
+                }
+            };
+            assert_eq!((hash.take_changed(), hash.len()), (changed, model.len()));
+            assert_eq!(hash.first_deadline(), model.values().filter_map(|entry| entry.1).min());
+            store(&mut hash);
+        }
+        let entry = |(field, value): (&[u8], &[u8])| {
+            (field.to_vec(), (value.to_vec(), hash.deadline(field)))
+        };
+        assert_eq!(model, hash.iter().map(entry).collect());
+        assert!(hash.iter().eq((0..hash.len()).map(|position| hash.at(position))));
+        model.keys().for_each(|field| assert!(hash.remove(field)));
+        assert!(hash.is_void() && (hash.packed().is_some() || hash.memory() == 0));
+    }
+}
+
+#[test]
+fn a_small_hash_keeps_its_order_at_one_byte_for_each_string() {
+    let mut hash = Hash::default();
+    for (field, value) in [("z", "1"), ("a", "2"), ("m", "3"), ("z", "long")] {
+        hash.insert(field.as_bytes(), value.as_bytes());
+    }
+    assert_eq!(hash.packed().unwrap(), b"\x06\0\x01z\x04long\x01a\x012\x01m\x013");
+}
+
+#[test]
+fn expires_the_earliest_fields_first_and_none_before_its_time() {
+    let mut hash = Hash::default();
+    for (field, deadline) in [(b"c", 30), (b"a", 10), (b"b", 20)] {
+        hash.insert(field, b"");
+        hash.set_deadline(field, deadline);
+    }
+    hash.expire(30, 1);
+    assert_eq!((hash.len(), hash.first_deadline()), (2, Some(20)));
+    hash.expire(30, 5);
+    assert_eq!((hash.len(), hash.deadline(b"c")), (1, Some(30)));
+}

@@ -1,0 +1,164 @@
+//! A short sequence of byte strings in one buffer: the packed form of the keyed collections.
+//!
+//! ```text
+//!  | mark: 1 bit, count: 15 bits | length | string | length | string | ...
+//! ```
+//!
+//! No bytes at all are an empty sequence too.
+
+use std::iter;
+use std::ops::Range;
+
+use super::length::{self, Length, resize_range};
+use super::{MAX_PACKED, heap_size};
+
+/// The most members that a collection holds packed, since every lookup walks them.
+pub const MAX_MEMBERS: usize = 128;
+
+const HEADER: usize = 2;
+const MARK: u16 = 1 << 15;
+
+#[derive(Clone, Default)]
+pub struct Pack(Vec<u8>);
+
+/// A string, and where it lies until the next edit.
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    pub string: &'a [u8],
+    pub span: Span,
+}
+
+/// A run of neighbouring strings, which may be none.
+#[derive(Clone, Copy)]
+pub struct Span {
+    start: usize,
+    end: usize,
+    count: usize,
+}
+
+impl Span {
+    /// The gap in front of it.
+    pub fn before(self) -> Self {
+        Self { end: self.start, count: 0, ..self }
+    }
+
+    /// It and the run that follows it.
+    pub fn join(self, next: Self) -> Self {
+        Self { start: self.start, end: next.end, count: self.count + next.count }
+    }
+
+    fn range(self) -> Range<usize> {
+        self.start..self.end
+    }
+}
+
+impl Pack {
+    #[inline]
+    pub fn from_bytes(bytes: Vec<u8>) -> Self {
+        Self(bytes)
+    }
+
+    #[inline]
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    #[inline]
+    pub fn into_bytes(self) -> Vec<u8> {
+        self.0
+    }
+
+    pub fn memory(&self) -> usize {
+        heap_size(self.0.capacity())
+    }
+
+    /// The number of strings.
+    #[inline]
+    pub fn len(&self) -> usize {
+        usize::from(self.header() & !MARK)
+    }
+
+    /// One bit whose meaning is its owner's.
+    #[inline]
+    pub fn is_marked(&self) -> bool {
+        self.header() & MARK != 0
+    }
+
+    pub fn mark(&mut self) {
+        self.set_header(self.header() | MARK);
+    }
+
+    #[inline]
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> + Clone {
+        let mut start = HEADER;
+        iter::from_fn(move || {
+            let rest = self.0.get(start..)?;
+            let (len, width) = length::read(rest)?;
+            let span = Span { start, end: start + width + len, count: 1 };
+            start = span.end;
+            Some(Entry { string: &rest[width..][..len], span })
+        })
+    }
+
+    /// The entries, two at a time.
+    #[inline]
+    pub fn pairs(&self) -> impl Iterator<Item = (Entry<'_>, Entry<'_>)> + Clone {
+        let mut entries = self.entries();
+        iter::from_fn(move || Some((entries.next()?, entries.next()?)))
+    }
+
+    /// The gap after the last string.
+    #[inline]
+    pub fn end(&self) -> Span {
+        let end = self.0.len().max(HEADER);
+        Span { start: end, end, count: 0 }
+    }
+
+    /// Puts `strings` in the place of `span`, unless the result would be too long for an item.
+    #[inline]
+    #[must_use]
+    pub fn try_replace(&mut self, span: Span, strings: &[&[u8]]) -> bool {
+        let size = |string: &[u8]| Length::new(string.len()).width() + string.len();
+        let added = strings.iter().map(|string| size(string)).sum();
+        if self.end().end - span.range().len() + added > MAX_PACKED {
+            return false;
+        }
+        let mut place = self.resize(span, strings.len(), added);
+        for string in strings {
+            Length::new(string.len()).write_before(string, place);
+            place = &mut place[size(string)..];
+        }
+        true
+    }
+
+    pub fn remove(&mut self, span: Span) {
+        self.resize(span, 0, 0);
+    }
+
+    #[inline]
+    fn resize(&mut self, span: Span, count: usize, size: usize) -> &mut [u8] {
+        self.set_header(self.header() - span.count as u16 + count as u16);
+        resize_range(&mut self.0, span.range(), size)
+    }
+
+    #[inline]
+    fn header(&self) -> u16 {
+        self.0.first_chunk().map_or(0, |header| u16::from_le_bytes(*header))
+    }
+
+    #[inline]
+    fn set_header(&mut self, header: u16) {
+        match self.0.first_chunk_mut() {
+            Some(place) => *place = header.to_le_bytes(),
+            None => self.0.extend(header.to_le_bytes()),
+        }
+    }
+}
+
+impl Entry<'_> {
+    /// Names tend to differ at their ends, so the last byte spares most calls of `memcmp`.
+    #[inline]
+    pub fn is(&self, string: &[u8]) -> bool {
+        self.string.last() == string.last() && self.string == string
+    }
+}
