@@ -47,6 +47,7 @@ pub use event::{Counters, Event, ListenerId};
 pub use options::{Backend, Options, RecvMode, ZeroCopy};
 pub use recv_pool::Received;
 pub use send_buf::SendBuf;
+pub use socket::has_hung_up;
 pub use table::ConnId;
 
 /// How long a listener rests after a failed accept. Out of descriptors, it would fail again at once.

@@ -34,6 +34,14 @@ impl<P: AsRef<[u8]>> SendBuf<P> {
         }
     }
 
+    /// Moves all of `other` to the end.
+    pub fn append(&mut self, other: &mut Self) {
+        let before = self.bytes.len();
+        self.bytes.append(&mut other.bytes);
+        self.shared.extend(other.shared.drain(..).map(|(at, payload)| (before + at, payload)));
+        self.shared_len += std::mem::take(&mut other.shared_len);
+    }
+
     /// The number of bytes to send, copied and shared.
     #[inline]
     pub fn len(&self) -> usize {

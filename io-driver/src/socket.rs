@@ -2,7 +2,7 @@
 
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, RawFd};
 use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
@@ -42,6 +42,18 @@ pub(crate) fn has_undelivered(socket: &Socket) -> bool {
     // SAFETY: the request writes one `int`, which stays zero where sockets do not support it.
     unsafe { libc::ioctl(socket.as_raw_fd(), libc::TIOCOUTQ, &raw mut queued) };
     queued > 0 && socket.peer_addr().is_ok_and(|peer| !peer.is_unix())
+}
+
+/// Whether a socket's peer has closed or shut down its side, even behind input that is unread. Any
+/// thread may ask, and it disturbs nothing. A descriptor that is closed counts as hung up.
+pub fn has_hung_up(fd: RawFd) -> bool {
+    #[cfg(target_os = "linux")]
+    let events = libc::POLLRDHUP;
+    #[cfg(not(target_os = "linux"))]
+    let events = libc::POLLHUP;
+    let mut question = libc::pollfd { fd, events, revents: 0 };
+    // SAFETY: the call reads and writes the one `pollfd`.
+    unsafe { libc::poll(&raw mut question, 1, 0) > 0 }
 }
 
 /// Whether an accept failed over that one connection alone, so that the next may succeed at once.

@@ -45,6 +45,13 @@ impl LongDouble {
         sum.is_finite().then_some(Self(sum))
     }
 
+    /// Seconds as milliseconds. A number too far below zero gives the least there is.
+    pub fn thousandths_rounded_up(self) -> Option<i64> {
+        let product = (self.0 * X87DoubleExtended::from_u128(1000).value).value;
+        let whole = product.to_i128_r(128, Round::TowardPositive, &mut false).value;
+        i64::try_from(whole.max(i64::MIN.into())).ok()
+    }
+
     /// The magnitude of a finite number, as `significand * 2^exponent`.
     fn parts(self) -> (u64, i32) {
         let bits = self.0.to_bits();

@@ -3,6 +3,7 @@
 mod admin;
 #[cfg(test)]
 mod allocation_test;
+mod changes;
 mod clock;
 mod command;
 mod config;

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crossbeam_utils::CachePadded;
 use gyre_storage::{Keyspace, Session};
 
+use crate::changes::{Waiters, Watches};
 use crate::command::Baseline;
 use crate::config::{HugePages, Policy, Settings};
 use crate::connection::{Clients, Pause};
@@ -39,6 +40,8 @@ pub struct Server {
     pub clients: CachePadded<Clients>,
     pub pause: Pause,
     pub scripts: Scripts,
+    pub watches: Watches,
+    pub waiters: Waiters,
     /// Forty hex digits, new at each start.
     pub run_id: String,
     pub config_file: Option<PathBuf>,
@@ -62,6 +65,8 @@ impl Server {
             clients: CachePadded::default(),
             pause: Pause::default(),
             scripts: Scripts::default(),
+            watches: Watches::default(),
+            waiters: Waiters::default(),
             run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
             config_file,
             info_baseline: Mutex::default(),

@@ -5,12 +5,15 @@
 //! still announces an epoch up to that stamp.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
 use crate::sync::{AtomicBool, AtomicU64, AtomicUsize, Backoff, fence};
 
 const OUTSIDE: u64 = u64::MAX;
+/// Outside, but in the middle of a transaction. That holds up a pause, and no reclaiming.
+const HOLDING: u64 = u64::MAX - 1;
 
 pub struct Epochs {
     current: CachePadded<AtomicU64>,
@@ -30,10 +33,12 @@ impl Epochs {
         }
     }
 
-    /// Enters the keyspace. A session has one guard at a time.
+    /// Enters the keyspace. A session has one guard at a time. If it left while `holding`, it may
+    /// still be `exclusive`.
     #[inline]
-    pub fn pin(&self, session: usize) -> Guard<'_> {
-        let guard = Guard { epochs: self, announced: &self.announced[session], exclusive: false };
+    pub fn pin(&self, session: usize, holding: bool, exclusive: bool) -> Guard<'_> {
+        let (announced, waited) = (&self.announced[session], Duration::ZERO);
+        let mut guard = Guard { epochs: self, announced, exclusive, holding, waited };
         guard.enter();
         guard
     }
@@ -57,6 +62,8 @@ pub struct Guard<'e> {
     epochs: &'e Epochs,
     announced: &'e AtomicU64,
     exclusive: bool,
+    holding: bool,
+    waited: Duration,
 }
 
 impl Guard<'_> {
@@ -69,15 +76,16 @@ impl Guard<'_> {
     }
 
     #[inline]
-    fn enter(&self) {
+    fn enter(&mut self) {
         self.announce();
-        if self.epochs.paused.load(Acquire) {
+        if self.epochs.paused.load(Acquire) && !self.holding {
             self.wait_out_pause();
         }
     }
 
     #[cold]
-    fn wait_out_pause(&self) {
+    fn wait_out_pause(&mut self) {
+        let began = Instant::now();
         let Epochs { paused, held_up, .. } = self.epochs;
         held_up.fetch_add(1, Relaxed);
         while paused.load(Acquire) {
@@ -86,31 +94,52 @@ impl Guard<'_> {
             self.announce();
         }
         held_up.fetch_sub(1, Relaxed);
+        self.waited += began.elapsed();
     }
 
     #[inline]
     fn leave(&mut self) {
-        self.resume_others();
-        self.announced.store(OUTSIDE, Release);
+        if !self.holding {
+            self.resume_others();
+        }
+        self.announced.store(if self.holding { HOLDING } else { OUTSIDE }, Release);
+    }
+
+    /// While it holds, a session neither waits for a pause nor ends its own by leaving.
+    pub fn set_holding(&mut self, holding: bool) {
+        self.holding = holding;
+    }
+
+    /// The whole milliseconds spent waiting since the last call.
+    #[inline]
+    pub fn take_waited_millis(&mut self) -> u64 {
+        let millis = self.waited.as_millis() as u64;
+        self.waited -= Duration::from_millis(millis);
+        millis
     }
 
     /// Runs `wait` outside the keyspace, so that it holds up neither reclaiming nor a pause.
     pub fn outside<T>(&mut self, wait: impl FnOnce() -> T) -> T {
         self.leave();
+        let began = Instant::now();
         let result = wait();
+        self.waited += began.elapsed();
         self.enter();
         result
     }
 
     /// Lets go of all that was read so far.
     pub fn refresh(&mut self) {
-        self.outside(|| ());
+        self.leave();
+        self.enter();
     }
 
     /// Waits until every other session is outside, and keeps them there.
     pub fn pause_others(&mut self) {
         let Epochs { paused, held_up, announced, .. } = self.epochs;
-        self.leave();
+        let began = Instant::now();
+        self.resume_others();
+        self.announced.store(OUTSIDE, Release);
         wait_until(|| {
             held_up.load(Relaxed) == 0
                 && paused.compare_exchange(false, true, SeqCst, Relaxed).is_ok()
@@ -121,6 +150,7 @@ impl Guard<'_> {
         }
         self.announce();
         self.exclusive = true;
+        self.waited += began.elapsed();
     }
 
     #[inline]

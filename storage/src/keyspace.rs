@@ -1,26 +1,29 @@
 //! The state that all sessions share, and the handle that watches and steers it.
 
+use std::hash::{BuildHasher, Hasher};
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
 use foldhash::quality::RandomState;
 
 use crate::clean::{GhostClock, Ledger, Limbo};
 use crate::epoch::Epochs;
-use crate::index::Index;
+use crate::index::{Hash, Index};
+use crate::observer::Interest;
 use crate::stats::{Count, DbTally, Tally};
 use crate::store::{MAX_LIMIT, Store, TABLE_LEN};
 use crate::sync::{Mutex, lock};
+use crate::token::Token;
 use crate::{DbStats, Millis, Options, Policy, Session, Stats};
 
 const MIN_LIMIT: usize = 1 << 20;
 const MIN_LIMIT_PER_SESSION: usize = 256 << 10;
 
 /// The number of a database.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Db(u8);
 
 impl Db {
@@ -52,11 +55,13 @@ pub(crate) struct Seat {
     pub leased: AtomicUsize,
     /// It has taken or retired memory since it last looked for cleaning to do.
     pub cleaning_due: AtomicBool,
+    /// Names the key that it is swapping without a claim, until its observer has heard.
+    pub changing: AtomicU64,
 }
 
 pub(crate) struct Shared {
     pub epochs: Epochs,
-    pub hasher: RandomState,
+    hasher: RandomState,
     pub indexes: [Index; Db::COUNT],
     /// Which index serves each database. Items name their index, so SWAPDB only edits this.
     pub index_of: [AtomicU8; Db::COUNT],
@@ -66,11 +71,18 @@ pub(crate) struct Shared {
     pub ghost_clock: CachePadded<GhostClock>,
     pub ledger: CachePadded<Mutex<Ledger>>,
     pub limbo: CachePadded<Limbo>,
-    /// Its holder alone may wait for a claim while it holds others.
-    pub claim_token: CachePadded<Mutex<()>>,
+    pub token: Token,
+    pub interest: Interest,
 }
 
 impl Shared {
+    #[inline]
+    pub fn hash(&self, key: &[u8]) -> Hash {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(key);
+        Hash::new(hasher.finish())
+    }
+
     pub fn index_stats(&self, index: u8, now: Millis) -> DbStats {
         DbTally::sum(self.seats.iter().map(|seat| &seat.tally.dbs[usize::from(index)]), now)
     }
@@ -108,7 +120,7 @@ impl Keyspace {
         };
         check_limit(options.limit, options.max_limit, options.sessions)?;
         let shared = Arc::new(Shared {
-            epochs: Epochs::new(options.sessions),
+            epochs: Epochs::new(options.sessions + 1),
             hasher: RandomState::default(),
             indexes: Default::default(),
             index_of: std::array::from_fn(|db| AtomicU8::new(db as u8)),
@@ -118,13 +130,36 @@ impl Keyspace {
             ghost_clock: CachePadded::default(),
             ledger: CachePadded::default(),
             limbo: CachePadded::default(),
-            claim_token: CachePadded::default(),
+            token: Token::default(),
+            interest: Interest::new(),
         });
         let keyspace = Self { shared, max_limit: options.max_limit };
         keyspace.set_limit(options.limit)?;
         keyspace.set_policy(options.policy);
         let sessions = (0..options.sessions).map(|id| Session::new(&keyspace.shared, id)).collect();
         Ok((keyspace, sessions))
+    }
+
+    /// A session that finds the keyspace always [busy](crate::Error::Busy), for a thread to use while
+    /// its own is in a transaction.
+    pub fn shut_out_session(&self) -> Session {
+        Session::shut_out(&self.shared)
+    }
+
+    /// Has the sessions' [observers](crate::Observer) hear of changes to a key, in any database, until
+    /// as many calls to [`stop_listening`](Self::stop_listening). `None` stands for every key.
+    pub fn listen(&self, key: Option<&[u8]>) {
+        self.shared.interest.add(key.map(|key| self.shared.hash(key)), 1);
+    }
+
+    /// Takes back one [`listen`](Self::listen).
+    pub fn stop_listening(&self, key: Option<&[u8]>) {
+        self.shared.interest.add(key.map(|key| self.shared.hash(key)), -1);
+    }
+
+    /// False if nobody listens to the key. True proves nothing.
+    pub fn may_have_listeners(&self, key: &[u8]) -> bool {
+        self.shared.interest.includes(self.shared.hash(key))
     }
 
     /// Changes the memory limit. Sessions evict down to a lower one as they are maintained.
@@ -158,6 +193,7 @@ impl Keyspace {
             limit: store.budget.limit(),
             allocated: store.budget.used(),
             index_bytes: self.shared.index_bytes(),
+            live_bytes: store.live_bytes(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),
             evicted: sum(|tally| &tally.evicted),

@@ -10,10 +10,11 @@
 //!
 //! let (_keyspace, mut sessions) = Keyspace::new(&Options::new(16 << 20, 1))?;
 //! let now = 1_700_000_000_000;
-//! let mut access = sessions[0].enter(now);
-//! let visits = access.run(Intent::default(), |txn| {
+//! let mut access = sessions[0].enter(now, &());
+//! let visits = access.run(Intent::growing(false), |txn| {
 //!     let key = txn.key(Db::default(), b"visits");
-//!     let visits = txn.get(key)?.map_or(0, |item| item.value()[0]) + 1;
+//!     let before = txn.get(key)?.map(|item| txn.string(&item)).transpose()?;
+//!     let visits = before.map_or(0, |bytes| bytes[0]) + 1;
 //!     txn.set(key, Value::Bytes(&[visits]), None)?;
 //!     Ok::<_, Error>(visits)
 //! })?;
@@ -26,9 +27,11 @@
 //!
 //! # What waits
 //!
-//! Locks are taken in this order, and none is held while waiting for an epoch or for memory:
-//! the claim token, a pause, claims, an index's rebuild lock, the ledger, limbo, a pool.
+//! Locks are taken in this order: the token, a pause, claims, a live value, the observer's own, an
+//! index's rebuild lock, the ledger, limbo, a pool. Only a transaction holds any while it waits for
+//! an epoch or for memory, and it gives up that wait.
 
+mod change;
 mod clean;
 mod epoch;
 mod geometry;
@@ -36,23 +39,26 @@ mod geometry;
 mod index;
 mod keyspace;
 mod memory;
+mod observer;
 mod options;
 mod session;
 mod stats;
 #[allow(unsafe_code)]
 mod store;
 mod sync;
+mod token;
 mod txn;
 pub mod types;
 mod view;
 mod writer;
 
 pub use keyspace::{Db, Keyspace};
+pub use observer::{Cause, Change, Observer};
 pub use options::{Options, Pages, Policy};
-pub use session::{Access, Intent, Session};
+pub use session::{Access, Intent, Plan, Session};
 pub use stats::{DbStats, Stats};
 pub use store::{Item, Lease, Value};
-pub use txn::Txn;
+pub use txn::{Edit, Ref, Str, Txn};
 pub use view::Key;
 
 /// Milliseconds since the Unix epoch.
@@ -74,6 +80,15 @@ pub enum Error {
     /// The key's hash is that of too many others. Seeded at random, that takes astronomic luck.
     #[error("too many keys share a hash")]
     HashCollision,
+    /// The key holds another type of value.
+    #[error("the key holds another type of value")]
+    WrongType,
+    /// Another session's transaction has [declared](Session::declare_busy) itself overdue.
+    #[error("a transaction is keeping the keyspace busy")]
+    Busy,
+    /// The command went beyond its [`Intent`] or [`Plan`], or opened a value that it is editing.
+    #[error("the command did what it had not declared")]
+    Misused,
 }
 
 type Result<T> = std::result::Result<T, Error>;

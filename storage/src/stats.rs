@@ -107,6 +107,8 @@ pub struct Stats {
     pub allocated: usize,
     /// The index's part of that.
     pub index_bytes: usize,
+    /// The part that large collections and edited strings take, which no database counts.
+    pub live_bytes: usize,
     /// Free memory that is kept for reuse and not yet returned to the system.
     pub spare_bytes: usize,
     /// The size of a new segment.
@@ -122,6 +124,6 @@ pub struct Stats {
 impl Stats {
     /// The memory of all items, without dead space.
     pub fn item_bytes(&self) -> u64 {
-        self.dbs.iter().map(|db| db.bytes).sum()
+        self.dbs.iter().map(|db| db.bytes).sum::<u64>() + self.live_bytes as u64
     }
 }

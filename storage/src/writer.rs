@@ -14,6 +14,9 @@ use crate::{Millis, NEVER};
 const LIFETIME_BOUNDS: [Millis; 2] = [60_000, 3_600_000];
 const LIFETIMES: usize = LIFETIME_BOUNDS.len() + 2;
 
+/// Bounds the cleaning that one edit pays for.
+const MOST_WRITES_PER_EDIT: usize = 256;
+
 /// The most segments that a session has open.
 pub const STREAMS: usize = 2 * LIFETIMES;
 
@@ -87,6 +90,26 @@ impl Writer {
             return Ok(location);
         }
         self.write_to_new_segment(view, draft, stream)
+    }
+
+    /// Writes an item, whatever the limit.
+    #[cold]
+    pub fn write_regardless(&mut self, view: &View, draft: &Draft, stream: Stream) -> Location {
+        let need = std::mem::replace(&mut self.account.need, Need::Cleaning);
+        // The heap stands in when a pool of segments has run dry.
+        let written = self
+            .write(view, draft, stream)
+            .or_else(|_| self.write_object(view, draft, stream.queue));
+        self.account.need = need;
+        written.expect("cleaning has no ceiling")
+    }
+
+    /// Counts the growth of a live value as the small items that it stands for.
+    pub fn count_growth(&mut self, view: &View, bytes: usize) {
+        if bytes > 0 {
+            self.written += bytes.div_ceil(64).min(MOST_WRITES_PER_EDIT);
+            self.allocated(view);
+        }
     }
 
     #[cold]

@@ -24,7 +24,8 @@ const COMMANDS: &[Command] = &[
         .flags(&[Loading, Stale, Fast]),
     Command::new("select", 2, select)
         .doc("db", "Has the connection use another database, from 0 to 15.")
-        .flags(&[Loading, Stale, Fast]),
+        .flags(&[Loading, Stale, Fast])
+        .roams(),
     Command::new("hello", -1, hello)
         .doc(
             "[2 | 3 [AUTH user password] [SETNAME name]]",
@@ -36,10 +37,12 @@ const COMMANDS: &[Command] = &[
         .flags(ALWAYS_ALLOWED),
     Command::new("reset", 1, reset)
         .doc("", "Puts the connection back as it was when it opened.")
-        .flags(ALWAYS_ALLOWED),
+        .flags(ALWAYS_ALLOWED)
+        .never_queued(),
     Command::new("quit", -1, quit)
         .doc("", "Closes the connection after its replies.")
-        .flags(ALWAYS_ALLOWED),
+        .flags(ALWAYS_ALLOWED)
+        .never_queued(),
 ];
 
 /// Every client is this user.
@@ -119,7 +122,7 @@ fn log_in(user: &[u8]) -> Result {
 }
 
 fn reset(call: &mut Call) -> Result {
-    call.client.reset();
+    call.client.reset(call.context.server);
     call.reply.simple("RESET")
 }
 

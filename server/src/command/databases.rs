@@ -16,20 +16,24 @@ const COMMANDS: &[Command] = &[
     Command::new("dbsize", 1, dbsize)
         .doc("", "Counts the keys of the selected database.")
         .flags(&[Readonly, Fast])
+        .roams()
         .tips(&[ToAllShards, SumReplies]),
     Command::new("flushdb", -1, |call| flush(call, [call.client.db]))
         .doc("[SYNC | ASYNC]", "Empties the selected database.")
         .flags(&[Write])
+        .roams()
         .categories(&[Dangerous])
         .tips(&[ToAllShards, AllMustSucceed]),
     Command::new("flushall", -1, |call| flush(call, Db::all()))
         .doc("[SYNC | ASYNC]", "Empties every database.")
         .flags(&[Write])
+        .roams()
         .categories(&[Dangerous])
         .tips(&[ToAllShards, AllMustSucceed]),
     Command::new("swapdb", 3, swapdb)
         .doc("db db", "Has two databases trade their keys.")
         .flags(&[Write, Fast])
+        .roams()
         .categories(&[Dangerous]),
 ];
 

@@ -1,17 +1,17 @@
 //! Running one request: the checks before its handler, and the counting after.
 
-use gyre_storage::{Access, Intent};
+use gyre_storage::{Access, Session};
 
-use super::call::{Args, Call, Context, Keyword};
-use super::spec::Flag;
+use super::args::Args;
+use super::call::{Call, Outcome};
+use super::spec::{Flag, Handler};
 use super::table::{Entry, Lookup};
+use super::{Compound, Context, Wait, blocking, refusal};
 use crate::connection::{Client, ReplyMode};
 use crate::protocol::{Error, Output, Reply, Request, Result};
 use crate::stats::{Event, PerCommand, Stat};
 
-/// How much of a request Redis quotes when it does not know the command.
-const QUOTED: usize = 128;
-
+/// Runs a request that does not [leave the keyspace](Lookup::leaves_keyspace).
 #[inline]
 pub fn execute(
     lookup: Lookup,
@@ -21,22 +21,52 @@ pub fn execute(
     access: &mut Access,
     output: &mut Output,
 ) {
-    let start = output.len();
-    let result = match lookup {
-        Lookup::Found(entry) => run(entry, request, client, context, access, output),
-        Lookup::Blank => Ok(()),
-        Lookup::UnknownCommand if is_http(&request) => {
-            tracing::debug!(client = client.profile.id, "closing a client that sent HTTP");
-            client.closing = true;
-            Ok(())
+    let busy = access.is_busy();
+    respond(lookup, request, busy, client, context, output, |entry, client, reply| {
+        run_plain(entry, request, client, context, access, reply).map(drop)
+    });
+}
+
+/// Runs one that does: a compound command, or one that may block.
+pub fn execute_outside(
+    lookup: Lookup,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+    output: &mut Output,
+) {
+    let busy = session.is_busy();
+    respond(lookup, request, busy, client, context, output, |entry, client, reply| {
+        match entry.flags.has(Flag::Blocking) {
+            true => blocking::run(entry, request, client, context, session, reply),
+            false => run(entry, request, client, context, session, reply).map(drop),
         }
-        Lookup::UnknownCommand => Err(unknown_command(&request)),
-        Lookup::UnknownSubcommand => Err(unknown_subcommand(&request)),
+    });
+}
+
+#[inline(always)]
+fn respond(
+    lookup: Lookup,
+    request: Request,
+    busy: bool,
+    client: &mut Client,
+    context: &Context,
+    output: &mut Output,
+    run: impl FnOnce(&'static Entry, &mut Client, Reply) -> Result,
+) {
+    let start = output.len();
+    let mut reply = Reply::new(output, client.resp3, context.settings.client_reply_limit);
+    let admitted = match lookup {
+        Lookup::Found(entry) if entry.fits(&request) && !busy && !client.is_restricted() => {
+            Ok(Some(entry))
+        }
+        _ => refusal::screen(lookup, request, busy, client, context, &mut reply),
     };
+    let result = admitted.and_then(|entry| entry.map_or(Ok(()), |entry| run(entry, client, reply)));
     if let Err(error) = result {
-        context.stats.add(Stat::Errors(error.code()), 1);
         output.truncate(start);
-        Reply::new(output, client.resp3, 0).error(&error);
+        Reply::new(output, client.resp3, 0).error(&counted(error, context));
     }
     if client.reply_mode != ReplyMode::On {
         output.truncate(start);
@@ -48,61 +78,96 @@ pub fn execute(
     }
 }
 
-#[inline]
-fn run(
+/// The error as the client is to see it.
+#[cold]
+pub(super) fn counted(error: Error, context: &Context) -> Error {
+    let error = if error == Error::BUSY { context.server.scripts.busy_error() } else { error };
+    context.stats.add(Stat::Errors(error.code()), 1);
+    error
+}
+
+/// Runs a command within a transaction. After an error, nothing of its reply is left.
+pub(super) fn run_nested(
+    entry: &'static Entry,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+    mut reply: Reply,
+) -> Result<Option<Box<Wait>>> {
+    let start = reply.mark();
+    let result = match entry.fits(&request) {
+        true => run(entry, request, client, context, session, reply.nested(client.resp3)),
+        false => {
+            context.stats.add(Stat::Command(entry.id, PerCommand::Rejected), 1);
+            Err(entry.wrong_arity())
+        }
+    };
+    result.map_err(|error| {
+        reply.take_back(start);
+        counted(error, context)
+    })
+}
+
+/// Returns what the command waits for, if it has blocked.
+pub(super) fn run(
+    entry: &'static Entry,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+    reply: Reply,
+) -> Result<Option<Box<Wait>>> {
+    let Some(Handler::Compound(handler)) = entry.command.handler else {
+        let mut access = session.enter(context.desk.now.get(), context);
+        let result = run_plain(entry, request, client, context, &mut access, reply);
+        access.keep_pace();
+        return result;
+    };
+    let args = Args::after_name(entry, request);
+    let result = handler(&mut Compound { entry, args, reply, client, context, session });
+    count_call(entry, result.is_err(), context);
+    result.map(|()| None)
+}
+
+#[inline(always)]
+fn run_plain(
     entry: &'static Entry,
     request: Request,
     client: &mut Client,
     context: &Context,
     access: &mut Access,
-    output: &mut Output,
-) -> Result {
-    let count = |what| context.stats.add(Stat::Command(entry.id, what), 1);
-    let handler = entry.command.handler.filter(|_| entry.accepts(request.len()));
-    let Some(handler) = handler.filter(|_| !request.is_oversized()) else {
-        count(PerCommand::Rejected);
-        return Err(if handler.is_some() { Error::OUT_OF_MEMORY } else { entry.wrong_arity() });
+    mut reply: Reply,
+) -> Result<Option<Box<Wait>>> {
+    let Some(Handler::Plain(handler)) = entry.command.handler else {
+        unreachable!("a compound command runs outside the keyspace")
     };
-
-    let intent = Intent::new(entry.has_many_keys(request.len()), entry.flags.has(Flag::DenyOom));
-    let args = Args { request, next: 1 + usize::from(entry.is_subcommand) };
-    let (start, mut lookups) = (output.len(), (0, 0));
+    // Events are published under the claims, which puts those of each key in order.
+    let intent = entry.intent(request.len()).or_many_keys(context.publishes_events(entry));
+    let (args, start) = (Args::after_name(entry, request), reply.mark());
+    let mut outcome = Outcome::default();
     let result = access.run(intent, |txn| {
-        if output.len() != start {
-            output.truncate(start);
-        }
-        let reply = Reply::new(output, client.resp3, context.settings.client_reply_limit);
-        let mut call = Call { entry, args, reply, txn, client, context, hits: 0, misses: 0 };
+        reply.take_back(start);
+        context.begin_attempt(entry, client);
+        let reply = reply.nested(client.resp3);
+        let mut call =
+            Call { entry, args, reply, txn, client, context, outcome: Outcome::default() };
         let result = handler(&mut call);
-        lookups = (call.hits, call.misses);
+        outcome = call.outcome;
         result
     });
-    count(PerCommand::Calls);
-    context.stats.add(Event::Hits, lookups.0);
-    context.stats.add(Event::Misses, lookups.1);
-    result.inspect_err(|_| count(PerCommand::Failed))
-}
-
-/// A web page can make a browser send these lines to any port, with commands in the body after them.
-fn is_http(request: &Request) -> bool {
-    matches!(Keyword::new(request.get(0).unwrap_or_default()).get(), b"post" | b"host:")
-}
-
-#[cold]
-fn unknown_command(request: &Request) -> Error {
-    let mut quoted = Vec::new();
-    for argument in (Args { request: *request, next: 1 }) {
-        let Some(room @ 1..) = QUOTED.checked_sub(quoted.len()) else { break };
-        quoted.extend([b"'", Error::excerpt(argument, room), b"' "].concat());
+    if outcome.wait.is_none() || result.is_err() {
+        count_call(entry, result.is_err(), context);
+        context.stats.add(Event::Hits, outcome.hits);
+        context.stats.add(Event::Misses, outcome.misses);
     }
-    let name = Error::excerpt(request.get(0).unwrap_or_default(), QUOTED);
-    Error::from_parts(&[b"ERR unknown command '", name, b"', with args beginning with: ", &quoted])
+    result.map(|()| outcome.wait)
 }
 
-#[cold]
-fn unknown_subcommand(request: &Request) -> Error {
-    let [command, word] =
-        [0, 1].map(|nth| Error::excerpt(request.get(nth).unwrap_or_default(), QUOTED));
-    let command = command.to_ascii_uppercase();
-    Error::from_parts(&[b"ERR unknown subcommand '", word, b"'. Try ", &command, b" HELP."])
+#[inline(always)]
+pub(super) fn count_call(entry: &Entry, failed: bool, context: &Context) {
+    context.stats.add(Stat::Command(entry.id, PerCommand::Calls), 1);
+    if failed {
+        context.stats.add(Stat::Command(entry.id, PerCommand::Failed), 1);
+    }
 }

@@ -1,5 +1,6 @@
 //! Commands on keys, whatever they hold.
 
+use gyre_storage::types::Kind;
 use gyre_storage::{Item, Key, Value};
 
 use super::Call;
@@ -24,6 +25,7 @@ const COMMANDS: &[Command] = &[
         .keys(&[KeySpec::all(&[Remove, Delete])]),
     Command::new("unlink", -2, del)
         .doc("key [key ...]", "The same as DEL.")
+        .event("del")
         .flags(&[Write, Fast])
         .tips(&[ToKeysShards, SumReplies])
         .keys(&[KeySpec::all(&[Remove, Delete])]),
@@ -52,15 +54,17 @@ const COMMANDS: &[Command] = &[
     Command::new("copy", -3, copy)
         .doc("key newkey [DB db] [REPLACE]", "Copies a key with its expiry.")
         .flags(&[Write, DenyOom])
-        .keys(&[KeySpec::at(1, &[ReadOnly, Access]), KeySpec::at(2, &[Overwrite, Update])]),
+        .keys(&[KeySpec::at(1, &[ReadOnly, Access]), KeySpec::at(2, &[Overwrite, Update])])
+        .event("copy_to")
+        .roams(),
     Command::new("move", 3, move_key)
         .doc("key db", "Moves a key to another database, unless its name is taken there.")
         .flags(&[Write, Fast])
         .keys(&[KeySpec::at(1, &[ReadWrite, Access, Update])])
-        .spans_dbs(),
+        .roams(),
 ];
 
-const NO_SUCH_KEY: Error = Error::fixed("ERR no such key");
+const RENAME_EVENTS: [&str; 2] = ["rename_from", "rename_to"];
 const SAME_KEY: Error = Error::fixed("ERR source and destination objects are the same");
 
 fn del(call: &mut Call) -> Result {
@@ -75,7 +79,7 @@ fn exists(call: &mut Call) -> Result {
 fn touch(call: &mut Call) -> Result {
     count_keys(call, |call, key| {
         let found = call.txn.get(key)?.is_some();
-        call.count(found);
+        call.count(key, found);
         Ok(found)
     })
 }
@@ -96,22 +100,31 @@ fn key_type(call: &mut Call) -> Result {
 }
 
 /// As TYPE and SCAN spell it.
-pub fn type_name(_: Item) -> &'static str {
-    "string"
+pub fn type_name(item: Item) -> &'static str {
+    match item.kind() {
+        Kind::String => "string",
+        Kind::Hash => "hash",
+        Kind::List => "list",
+        Kind::Set => "set",
+        Kind::SortedSet => "zset",
+        Kind::Stream => "stream",
+        _ => "unknown",
+    }
 }
 
 fn rename(call: &mut Call) -> Result {
     let (from, to) = (call.key()?, call.key()?);
-    let item = call.read_to_write(from)?.ok_or(NO_SUCH_KEY)?;
-    call.txn.remove(from)?;
-    put(call, item, to)?;
+    let item = call.read_to_write(from)?.ok_or(Error::NO_SUCH_KEY)?;
+    if from.bytes() != to.bytes() {
+        relocate(call, item, (from, to), RENAME_EVENTS)?;
+    }
     call.reply.ok()
 }
 
 fn renamenx(call: &mut Call) -> Result {
     let (from, to) = (call.key()?, call.key()?);
-    let item = call.read_to_write(from)?.ok_or(NO_SUCH_KEY)?;
-    move_if_vacant(call, item, from, to)
+    let item = call.read_to_write(from)?.ok_or(Error::NO_SUCH_KEY)?;
+    move_if_vacant(call, item, (from, to), RENAME_EVENTS)
 }
 
 fn move_key(call: &mut Call) -> Result {
@@ -120,14 +133,18 @@ fn move_key(call: &mut Call) -> Result {
         return Err(SAME_KEY);
     }
     let Some(item) = call.read_to_write(from)? else { return call.reply.flag(false) };
-    move_if_vacant(call, item, from, call.txn.key(db, item.key()))
+    move_if_vacant(call, item, (from, call.txn.key(db, item.key())), ["move_from", "move_to"])
 }
 
-fn move_if_vacant(call: &mut Call, item: Item, from: Key, to: Key) -> Result {
-    let vacant = call.read_to_write(to)?.is_none();
+fn move_if_vacant(
+    call: &mut Call,
+    item: Item,
+    keys: (Key, Key),
+    events: [&'static str; 2],
+) -> Result {
+    let vacant = call.read_to_write(keys.1)?.is_none();
     if vacant {
-        call.txn.remove(from)?;
-        put(call, item, to)?;
+        relocate(call, item, keys, events)?;
     }
     call.reply.flag(vacant)
 }
@@ -149,11 +166,14 @@ fn copy(call: &mut Call) -> Result {
     let Some(item) = call.read(from)? else { return call.reply.flag(false) };
     let allowed = replace || call.read_to_write(to)?.is_none();
     if allowed {
-        put(call, item, to)?;
+        call.txn.copy(&item, to)?;
     }
     call.reply.flag(allowed)
 }
 
-fn put(call: &Call, item: Item, key: Key) -> Result {
-    Ok(call.txn.set(key, Value::Of(item), item.deadline())?)
+fn relocate(call: &Call, item: Item, (from, to): (Key, Key), events: [&'static str; 2]) -> Result {
+    call.announce(from, events[0]);
+    call.announce(to, events[1]);
+    call.txn.remove(from)?;
+    Ok(call.txn.set(to, Value::Of(item), item.deadline())?)
 }

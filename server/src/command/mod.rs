@@ -1,10 +1,14 @@
 //! The commands. Each family's file holds its rows of the table and their handlers.
 
+mod args;
 mod bitmap;
+mod blocking;
 mod call;
 mod client;
+mod compound;
 mod config;
 mod connection;
+mod context;
 mod databases;
 mod deadline;
 mod dispatch;
@@ -16,10 +20,12 @@ mod help;
 mod hyperloglog;
 mod info;
 mod introspection;
+mod key_spec;
 mod keys;
 mod list;
 #[cfg(test)]
 mod reference;
+mod refusal;
 mod script;
 mod search;
 mod server;
@@ -30,11 +36,17 @@ mod spec;
 mod stream;
 mod string;
 mod table;
+mod transaction;
+mod values;
 
-pub use call::{Call, Context};
-pub use dispatch::execute;
+pub use blocking::{Wait, serve_ready};
+pub use call::Call;
+pub use compound::Compound;
+pub use context::{Context, EventLoop};
+pub use dispatch::{execute, execute_outside};
 pub use info::Baseline;
-pub use table::{CommandId, Lookup, table};
+pub use table::{CommandId, Entry, Lookup, table};
+pub use transaction::Queue;
 
 use spec::Family;
 
@@ -55,6 +67,7 @@ const FAMILIES: &[Family] = &[
     sort::FAMILY,
     search::FAMILY,
     expiry::FAMILY,
+    transaction::FAMILY,
     script::FAMILY,
     function::FAMILY,
     databases::FAMILY,

@@ -12,6 +12,17 @@ const MARKER: &str =
 fn title(group: &str) -> &'static str {
     match group {
         "string" => "Strings",
+        "bitmap" => "Bitmaps",
+        "hyperloglog" => "HyperLogLogs",
+        "hash" => "Hashes",
+        "list" => "Lists",
+        "set" => "Sets",
+        "sorted-set" => "Sorted sets",
+        "geo" => "Geospatial indexes",
+        "stream" => "Streams",
+        "transactions" => "Transactions",
+        "pubsub" => "Pub/sub",
+        "scripting" => "Scripts and functions",
         "generic" => "Keys and expiry",
         "connection" => "Connections",
         "server" => "Databases and the server",

@@ -15,6 +15,7 @@ const COMMANDS: &[Command] = &[
     Command::new("keys", 2, keys)
         .doc("pattern", "Lists the keys that match a glob pattern, while all other commands wait.")
         .flags(&[Readonly])
+        .roams()
         .categories(&[Category::Dangerous])
         .tips(&[ToAllShards, VaryingOrder]),
     Command::new("scan", -2, scan)
@@ -23,10 +24,12 @@ const COMMANDS: &[Command] = &[
             "Walks the keys a few at a time, from cursor 0 until the cursor is 0 again.",
         )
         .flags(&[Readonly])
+        .roams()
         .tips(&[VaryingOutput, SpecialRequest, SpecialResponse]),
     Command::new("randomkey", 1, randomkey)
         .doc("", "Returns the name of any one key.")
         .flags(&[Readonly])
+        .roams()
         .tips(&[VaryingOutput, ToAllShards, SpecialResponse]),
 ];
 
@@ -41,36 +44,78 @@ fn keys(call: &mut Call) -> Result {
     call.txn.pause_others()?;
     let mut names = Vec::new();
     call.txn.scan(db, 0, usize::MAX, |item| {
-        names.extend(glob::matches(pattern, item.key()).then_some(item.key()));
-    });
+        names.extend((pattern == b"*" || glob::matches(pattern, item.key())).then_some(item.key()));
+    })?;
     call.reply.bulks(names)
 }
 
-fn scan(call: &mut Call) -> Result {
-    let cursor = parse_cursor(call.bytes()?).ok_or(Error::fixed("ERR invalid cursor"))?;
-    let (mut pattern, mut count, mut wanted_type) = (&b"*"[..], DEFAULT_COUNT, None);
-    while let Some(word) = call.keyword() {
-        match word.get() {
-            b"match" => pattern = call.bytes()?,
-            b"type" => wanted_type = Some(call.bytes()?),
-            b"count" => match call.integer()? {
-                ..=0 => return Err(Error::SYNTAX),
-                given => count = given as usize,
-            },
-            b"novalues" => return Err(Error::new("NOVALUES option can only be used in HSCAN")),
-            _ => return Err(Error::SYNTAX),
+/// What a command of the SCAN family walks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scanned {
+    Keys,
+    Hash,
+    Set,
+    SortedSet,
+}
+
+pub struct ScanOptions<'a> {
+    pattern: Option<&'a [u8]>,
+    pub count: usize,
+    wanted_type: Option<&'a [u8]>,
+    pub no_values: bool,
+}
+
+impl<'a> ScanOptions<'a> {
+    /// Reads the arguments after the cursor.
+    pub fn parse(call: &mut Call<'a>, scanned: Scanned) -> Result<Self> {
+        let mut options =
+            Self { pattern: None, count: DEFAULT_COUNT, wanted_type: None, no_values: false };
+        while let Some(word) = call.keyword() {
+            match (word.get(), scanned) {
+                (b"match", _) => options.pattern = Some(call.bytes()?),
+                (b"type", Scanned::Keys) => options.wanted_type = Some(call.bytes()?),
+                (b"count", _) => match call.integer()? {
+                    ..=0 => return Err(Error::SYNTAX),
+                    given => options.count = given as usize,
+                },
+                (b"novalues", Scanned::Hash) => options.no_values = true,
+                (b"novalues", _) => {
+                    return Err(Error::new("NOVALUES option can only be used in HSCAN"));
+                }
+                _ => return Err(Error::SYNTAX),
+            }
         }
+        Ok(options)
     }
+
+    pub fn matches(&self, name: &[u8]) -> bool {
+        self.pattern.is_none_or(|pattern| pattern == b"*" || glob::matches(pattern, name))
+    }
+}
+
+impl Call<'_> {
+    /// The next argument, as the cursor of a scan.
+    pub fn cursor(&mut self) -> Result<u64> {
+        parse_cursor(self.bytes()?).ok_or(Error::fixed("ERR invalid cursor"))
+    }
+
+    /// Starts the reply of a scan. The array of what it has found must follow.
+    pub fn reply_cursor(&mut self, next: u64) -> Result {
+        self.reply.array(2)?;
+        self.reply.bulk(itoa::Buffer::new().format(next))
+    }
+}
+
+fn scan(call: &mut Call) -> Result {
+    let (cursor, options) = (call.cursor()?, ScanOptions::parse(call, Scanned::Keys)?);
     let mut names = Vec::new();
-    let next = call.txn.scan(call.client.db, cursor, count, |item| {
-        if wanted_type.is_none_or(|name| name.eq_ignore_ascii_case(type_name(item).as_bytes()))
-            && glob::matches(pattern, item.key())
-        {
+    let next = call.txn.scan(call.client.db, cursor, options.count, |item| {
+        let is_its_type = |name: &[u8]| name.eq_ignore_ascii_case(type_name(item).as_bytes());
+        if options.wanted_type.is_none_or(is_its_type) && options.matches(item.key()) {
             names.push(item.key());
         }
-    });
-    call.reply.array(2)?;
-    call.reply.bulk(itoa::Buffer::new().format(next))?;
+    })?;
+    call.reply_cursor(next)?;
     call.reply.bulks(names)
 }
 

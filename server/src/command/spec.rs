@@ -1,10 +1,16 @@
 //! The vocabulary of the command table.
 
-use super::Call;
-use super::call::Args;
+use super::args::Args;
+pub use super::key_spec::{Extent, KeySpec};
+use super::{Call, Compound};
 use crate::protocol::Result;
 
-pub type Handler = fn(&mut Call) -> Result;
+#[derive(Clone, Copy)]
+pub enum Handler {
+    Plain(fn(&mut Call) -> Result),
+    Compound(fn(&mut Compound) -> Result),
+}
+
 /// Tells from the arguments after a command's name what it does with its keys.
 pub type KeyUse = fn(Args) -> &'static [KeyFlag];
 
@@ -51,11 +57,17 @@ named_set!(Flag, Flags {
     Readonly = "readonly",
     DenyOom = "denyoom",
     Admin = "admin",
+    PubSub = "pubsub",
     NoScript = "noscript",
+    Blocking = "blocking",
     Loading = "loading",
     Stale = "stale",
+    SkipMonitor = "skip_monitor",
+    SkipSlowlog = "skip_slowlog",
     Fast = "fast",
     NoAuth = "no_auth",
+    NoMandatoryKeys = "no_mandatory_keys",
+    NoAsyncLoading = "no_async_loading",
     NoMulti = "no_multi",
     MovableKeys = "movablekeys",
     AllowBusy = "allow_busy",
@@ -67,12 +79,24 @@ named_set!(
         Keyspace = "keyspace",
         Read = "read",
         Write = "write",
+        Set = "set",
+        SortedSet = "sortedset",
+        List = "list",
+        Hash = "hash",
         String = "string",
+        Bitmap = "bitmap",
+        HyperLogLog = "hyperloglog",
+        Geo = "geo",
+        Stream = "stream",
+        PubSub = "pubsub",
         Admin = "admin",
         Fast = "fast",
         Slow = "slow",
+        Blocking = "blocking",
         Dangerous = "dangerous",
         Connection = "connection",
+        Transaction = "transaction",
+        Scripting = "scripting",
     }
 );
 
@@ -87,6 +111,7 @@ named_set!(
         Update = "update",
         Insert = "insert",
         Delete = "delete",
+        NotKey = "not_key",
         Variable = "variable_flags",
     }
 );
@@ -102,45 +127,11 @@ named_set!(
         SpecialRequest = "request_policy:special",
         AllMustSucceed = "response_policy:all_succeeded",
         SumReplies = "response_policy:agg_sum",
+        OneMustSucceed = "response_policy:one_succeeded",
+        AndReplies = "response_policy:agg_logical_and",
         SpecialResponse = "response_policy:special",
     }
 );
-
-/// Where a run of keys stands among the arguments.
-#[derive(Clone, Copy, Debug)]
-pub struct KeySpec {
-    /// The position of the first key, or of their count.
-    pub index: usize,
-    pub extent: Extent,
-    pub step: usize,
-    pub flags: KeyFlags,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Extent {
-    /// This many keys.
-    Fixed(usize),
-    /// Keys up to the last argument.
-    ToEnd,
-    /// The argument at `index` says how many keys follow it.
-    Counted,
-}
-
-impl KeySpec {
-    pub const fn new(index: usize, extent: Extent, step: usize, flags: &[KeyFlag]) -> Self {
-        Self { index, extent, step, flags: KeyFlags::EMPTY.with(flags) }
-    }
-
-    /// The one key at `index`.
-    pub const fn at(index: usize, flags: &[KeyFlag]) -> Self {
-        Self::new(index, Extent::Fixed(1), 1, flags)
-    }
-
-    /// Every argument.
-    pub const fn all(flags: &[KeyFlag]) -> Self {
-        Self::new(1, Extent::ToEnd, 1, flags)
-    }
-}
 
 /// A row of the command table.
 #[derive(Clone, Copy)]
@@ -161,14 +152,31 @@ pub struct Command {
     pub keys: &'static [KeySpec],
     /// Settles the flags of keys that have [`KeyFlag::Variable`].
     pub key_use: Option<KeyUse>,
-    /// It touches one name in two databases, which makes two keys.
-    pub spans_dbs: bool,
+    /// The keyspace event of its changes, if that is not its name.
+    pub event: Option<&'static str>,
+    /// It may touch keys or databases that its key specs do not name, or have later commands do so.
+    pub roams: bool,
+    /// It may change something without the write flag, so CLIENT PAUSE WRITE holds it back.
+    pub may_replicate: bool,
+    /// It may run Lua code for any length of time.
+    pub runs_scripts: bool,
+    /// It runs at once after MULTI too.
+    pub never_queued: bool,
     pub subcommands: &'static [Command],
 }
 
 impl Command {
-    pub const fn new(name: &'static str, arity: i32, handler: Handler) -> Self {
-        Self { arity, handler: Some(handler), ..Self::container(name, &[]) }
+    pub const fn new(name: &'static str, arity: i32, handler: fn(&mut Call) -> Result) -> Self {
+        Self { arity, handler: Some(Handler::Plain(handler)), ..Self::container(name, &[]) }
+    }
+
+    /// A command that runs others, or needs a transaction of its own.
+    pub const fn compound(
+        name: &'static str,
+        arity: i32,
+        handler: fn(&mut Compound) -> Result,
+    ) -> Self {
+        Self { arity, handler: Some(Handler::Compound(handler)), ..Self::container(name, &[]) }
     }
 
     /// A command that is nothing without a subcommand.
@@ -184,7 +192,11 @@ impl Command {
             tips: Tips::EMPTY,
             keys: &[],
             key_use: None,
-            spans_dbs: false,
+            event: None,
+            roams: false,
+            may_replicate: false,
+            runs_scripts: false,
+            never_queued: false,
             subcommands,
         }
     }
@@ -213,8 +225,24 @@ impl Command {
         Self { tips: self.tips.with(tips), ..self }
     }
 
-    pub const fn spans_dbs(self) -> Self {
-        Self { spans_dbs: true, ..self }
+    pub const fn event(self, event: &'static str) -> Self {
+        Self { event: Some(event), ..self }
+    }
+
+    pub const fn roams(self) -> Self {
+        Self { roams: true, ..self }
+    }
+
+    pub const fn may_replicate(self) -> Self {
+        Self { may_replicate: true, ..self }
+    }
+
+    pub const fn runs_scripts(self) -> Self {
+        Self { runs_scripts: true, ..self.roams() }
+    }
+
+    pub const fn never_queued(self) -> Self {
+        Self { never_queued: true, ..self }
     }
 
     pub const fn subcommands(self, subcommands: &'static [Command]) -> Self {

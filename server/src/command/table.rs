@@ -2,8 +2,11 @@
 
 use std::sync::LazyLock;
 
-use super::FAMILIES;
-use super::spec::{Categories, Category, Command, Extent, Family, Flag, Flags};
+use gyre_storage::Intent;
+
+use super::spec::{Categories, Category, Command, Family, Flag, Flags, Handler, KeyFlag};
+use super::{FAMILIES, Queue};
+use crate::connection::Client;
 use crate::protocol::Request;
 
 /// A power of two, several times the number of commands, so that most names are found at once.
@@ -40,22 +43,27 @@ pub struct Entry {
     pub is_subcommand: bool,
     /// From this many arguments on, it touches more than one key.
     many_keys_from: usize,
+    intent: Intent,
+    needs_session: bool,
 }
 
 impl Entry {
     fn new(id: usize, command: Command, family: &Family, parent: Option<&str>) -> Self {
-        let movable = command.keys.iter().any(|spec| spec.extent == Extent::Counted);
-        let key_span = match (command.keys.first(), command.keys.last()) {
-            (Some(first), Some(last)) if !movable => match last.extent {
-                Extent::Fixed(keys) => (first.index, (last.index + keys - 1) as isize, last.step),
-                _ => (first.index, -1, last.step),
-            },
-            _ => (0, 0, 0),
-        };
+        let movable = command.keys.iter().any(|spec| spec.fixed_last().is_none());
+        let mut fixed = command.keys.iter().filter_map(|spec| Some((spec, spec.fixed_last()?)));
+        let key_span = fixed.next().map_or((0, 0, 0), |first| {
+            let (spec, last) = fixed.next_back().unwrap_or(first);
+            (first.0.index, last, spec.step)
+        });
         let many_keys_from = match key_span {
-            _ if movable || command.spans_dbs => 0,
+            _ if movable || command.roams => 0,
             (first, last, _) if last == first as isize => usize::MAX,
             (first, _, step) => first + step + 1,
+        };
+        let intent = match command.flags {
+            flags if flags.has(Flag::DenyOom) => Intent::growing(false),
+            flags if flags.has(Flag::Write) || command.may_replicate => Intent::rewriting(false),
+            _ => Intent::reading(false),
         };
         Self {
             id: CommandId(id as u16),
@@ -68,6 +76,9 @@ impl Entry {
             key_span,
             is_subcommand: parent.is_some(),
             many_keys_from,
+            intent,
+            needs_session: command.flags.has(Flag::Blocking)
+                || matches!(command.handler, Some(Handler::Compound(_))),
         }
     }
 
@@ -77,16 +88,31 @@ impl Entry {
         arguments == arity as usize || (arity < 0 && arguments >= arity.unsigned_abs() as usize)
     }
 
+    /// Whether it can run with these arguments.
+    #[inline]
+    pub fn fits(&self, request: &Request) -> bool {
+        self.command.handler.is_some() && self.accepts(request.len()) && !request.is_oversized()
+    }
+
+    pub fn may_write(&self) -> bool {
+        self.flags.has(Flag::Write) || self.command.may_replicate
+    }
+
+    #[inline]
+    pub fn intent(&self, arguments: usize) -> Intent {
+        self.intent.or_many_keys(self.has_many_keys(arguments))
+    }
+
+    /// The keys of a request, as far as they can be made out.
+    pub fn keys<'a>(&self, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let specs = self.command.keys.iter().filter(|spec| !spec.flags.has(KeyFlag::NotKey));
+        let positions = specs.filter_map(move |spec| spec.positions(request)).flatten();
+        positions.filter_map(move |nth| request.get(nth))
+    }
+
     #[inline]
     pub fn has_many_keys(&self, arguments: usize) -> bool {
         arguments >= self.many_keys_from
-    }
-
-    /// The positions that [`key_span`](Self::key_span) names.
-    pub fn key_range(&self, arguments: usize) -> impl Iterator<Item = usize> {
-        let (first, last, step) = self.key_span;
-        let end = usize::try_from(last).map_or(arguments, |last| last + 1);
-        (first.max(1)..end).step_by(step.max(1))
     }
 
     /// They follow their command in the table.
@@ -97,9 +123,12 @@ impl Entry {
 
 /// Redis's rules for the categories that follow from flags.
 fn categories_of(command: &Command, family: &Family) -> Categories {
-    let implied: [(Flag, &[Category]); 4] = [
+    let is_script = family.categories.contains(&Category::Scripting);
+    let implied: [(Flag, &[Category]); 6] = [
+        (Flag::PubSub, &[Category::PubSub]),
+        (Flag::Blocking, &[Category::Blocking]),
         (Flag::Write, &[Category::Write]),
-        (Flag::Readonly, &[Category::Read]),
+        (Flag::Readonly, if is_script { &[] } else { &[Category::Read] }),
         (Flag::Admin, &[Category::Admin, Category::Dangerous]),
         (Flag::Fast, &[Category::Fast]),
     ];
@@ -131,9 +160,25 @@ impl Lookup {
         self.entry().map(|entry| entry.id)
     }
 
+    /// Whether it is this client's EXEC, and its queue is `such`.
+    fn is_exec_of(self, client: &Client, such: fn(&Queue) -> bool) -> bool {
+        self.entry().is_some_and(|entry| entry.full_name == "exec")
+            && client.queue.as_deref().is_some_and(such)
+    }
+
+    pub fn may_write(self, client: &Client) -> bool {
+        self.entry().is_some_and(Entry::may_write) || self.is_exec_of(client, |queue| queue.writes)
+    }
+
+    pub fn runs_scripts(self, client: &Client) -> bool {
+        self.entry().is_some_and(|entry| entry.command.runs_scripts)
+            || self.is_exec_of(client, |queue| queue.runs_scripts)
+    }
+
+    /// Whether it is to run now, and needs the worker's session for that.
     #[inline]
-    pub fn is_write(self) -> bool {
-        self.entry().is_some_and(|entry| entry.flags.has(Flag::Write))
+    pub fn leaves_keyspace(self, client: &Client) -> bool {
+        self.entry().is_some_and(|entry| entry.needs_session && !client.queues(entry))
     }
 
     #[inline]

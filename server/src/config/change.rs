@@ -43,7 +43,7 @@ fn live_settings<'a>(
     for name in names {
         let name = String::from_utf8_lossy(name);
         let setting = Setting::all()
-            .find(|setting| setting.name.eq_ignore_ascii_case(&name))
+            .find(|setting| setting.names().any(|own| own.eq_ignore_ascii_case(&name)))
             .ok_or_else(|| ChangeError::Unknown(name.replace(['\r', '\n'], " ")))?;
         if setting.change != Change::Live {
             return Err(refused(&name, "can't set immutable config"));

@@ -62,7 +62,7 @@ macro_rules! shapes {
 pub(super) use shapes;
 
 shapes! {
-    Integer => Number, Seconds => Number, OrNone => Number, Size => Size, Switch => Switch,
+    Integer => Number, Seconds => Number, Milliseconds => Number, OrNone => Number, Size => Size, Switch => Switch,
     Permissions => Octal, Choice => Choice, Text => Text, Path => Text, OptionalPath => Text,
 }
 
@@ -127,6 +127,23 @@ impl Kind<Duration> for Seconds {
 
     fn allowed(&self) -> String {
         format!("whole seconds from {} to {}", self.0, self.1)
+    }
+}
+
+/// Any number of whole milliseconds.
+pub(super) struct Milliseconds;
+
+impl Kind<Duration> for Milliseconds {
+    fn parse(&self, text: &str) -> Result<Duration, Invalid> {
+        Integer(0, i64::MAX).parse(text).map(Duration::from_millis)
+    }
+
+    fn show(&self, value: &Duration) -> String {
+        value.as_millis().to_string()
+    }
+
+    fn allowed(&self) -> String {
+        "whole milliseconds".to_owned()
     }
 }
 

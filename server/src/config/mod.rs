@@ -99,7 +99,9 @@ fn resolve(assignments: &[Assignment]) -> Result<Settings, Error> {
 impl Settings {
     /// Every name and value, as CONFIG GET shows them.
     pub fn entries(&self) -> impl Iterator<Item = (&'static str, String)> {
-        Setting::all().map(|setting| (setting.name, (setting.show)(self)))
+        let entries =
+            |setting: &'static Setting| setting.names().map(|name| (name, (setting.show)(self)));
+        Setting::all().flat_map(entries)
     }
 
     /// A file that reads back to these settings.

@@ -1,7 +1,7 @@
 //! One row of the settings table, with its type erased.
 
 use super::kind::{Invalid, Shape, Syntax};
-use super::table::{SECTIONS, Settings};
+use super::table::{FORMER_NAMES, SECTIONS, Settings};
 
 pub(super) struct Section {
     pub title: &'static str,
@@ -43,7 +43,13 @@ impl Setting {
     /// Finds a setting in any letter case, with `_` standing for `-`.
     pub fn find(name: &str) -> Option<&'static Setting> {
         let name = canonical(name);
-        Self::all().find(|setting| setting.name == name)
+        Self::all().find(|setting| setting.names().any(|own| own == name))
+    }
+
+    /// Its name, and any that it used to have.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
+        let former = FORMER_NAMES.iter().filter(|(_, current)| *current == self.name);
+        std::iter::once(self.name).chain(former.map(|(former, _)| *former))
     }
 
     /// The setting that a misspelled name most likely means.

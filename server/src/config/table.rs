@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::kind::{
-    Choice, GB, Integer, MB, Only, OptionalPath, OrNone, Path, Permissions, Seconds, Size, Switch,
-    Text, ZeroIsAuto, choices,
+    Choice, GB, Integer, MB, Milliseconds, Only, OptionalPath, OrNone, Path, Permissions, Seconds,
+    Size, Switch, Text, ZeroIsAuto, choices,
 };
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::rules;
@@ -83,6 +83,20 @@ settings! {
         /// Largest key, value or other argument.
         "proto-max-bulk-len" => proto_max_bulk_len: usize = Size(MB, 512 * MB), Is("512mb"), Live;
     }
+    "Value types" {
+        /// Size from which a HyperLogLog takes its dense form.
+        "hll-sparse-max-bytes" => hll_sparse_max_bytes: usize = Size(0, Size::UNBOUNDED), Is("3000"), Live;
+        /// Most entries in a node of a stream. Trimming with ~ removes whole nodes. 0 is no limit.
+        "stream-node-max-entries" => stream_node_max_entries: usize = Integer(0, i64::MAX), Is("100"), Live;
+        /// Most bytes in a node of a stream. 0 is no limit.
+        "stream-node-max-bytes" => stream_node_max_bytes: usize = Size(0, Size::UNBOUNDED), Is("4096"), Live;
+    }
+    "Scripts" {
+        /// Once a script has run this long, other clients get BUSY and may kill it. 0 never does.
+        "busy-reply-threshold" => busy_reply_threshold: Duration = Milliseconds, Is("5000"), Live;
+        /// Memory of Lua, apart from maxmemory, for scripts and again for functions.
+        "lua-memory-limit" => lua_memory_limit: usize = Size(MB, Size::UNBOUNDED), Is("256mb"), Live;
+    }
     "I/O" {
         /// How sockets are driven. auto tries io_uring, falls back to mio, and logs why.
         "io-backend" => io_backend: IoBackend = Choice, Is("auto"), AtStart;
@@ -109,7 +123,47 @@ settings! {
         /// Whether there is an append-only file, which tools such as redis-benchmark read.
         "appendonly" => appendonly: bool = Only(Switch, "no", NO_DISK), Is("no"), Live;
     }
+    "Accepted for programs written for Redis" {
+        /// Has no meaning here.
+        "hash-max-listpack-entries" => hash_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
+        /// Has no meaning here.
+        "hash-max-listpack-value" => hash_max_listpack_value: i64 = Integer(0, i64::MAX), Is("64"), Live;
+        /// Has no meaning here.
+        "list-max-listpack-size" => list_max_listpack_size: i64 = Integer(-INT_MAX, INT_MAX), Is("-2"), Live;
+        /// Has no meaning here.
+        "list-compress-depth" => list_compress_depth: i64 = Integer(0, i64::MAX), Is("0"), Live;
+        /// Has no meaning here.
+        "set-max-intset-entries" => set_max_intset_entries: i64 = Integer(0, i64::MAX), Is("512"), Live;
+        /// Has no meaning here.
+        "set-max-listpack-entries" => set_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
+        /// Has no meaning here.
+        "set-max-listpack-value" => set_max_listpack_value: i64 = Integer(0, i64::MAX), Is("64"), Live;
+        /// Has no meaning here.
+        "zset-max-listpack-entries" => zset_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
+        /// Has no meaning here.
+        "zset-max-listpack-value" => zset_max_listpack_value: i64 = Integer(0, i64::MAX), Is("64"), Live;
+        /// Has no meaning here: large values are always freed in the background.
+        "lazyfree-lazy-eviction" => lazyfree_lazy_eviction: bool = Switch, Is("no"), Live;
+        /// Has no meaning here: large values are always freed in the background.
+        "lazyfree-lazy-expire" => lazyfree_lazy_expire: bool = Switch, Is("no"), Live;
+        /// Has no meaning here: large values are always freed in the background.
+        "lazyfree-lazy-server-del" => lazyfree_lazy_server_del: bool = Switch, Is("no"), Live;
+        /// Has no meaning here: large values are always freed in the background.
+        "lazyfree-lazy-user-del" => lazyfree_lazy_user_del: bool = Switch, Is("no"), Live;
+        /// Has no meaning here: large values are always freed in the background.
+        "lazyfree-lazy-user-flush" => lazyfree_lazy_user_flush: bool = Switch, Is("no"), Live;
+    }
 }
+
+/// Redis's older names for settings, each with today's.
+pub(super) const FORMER_NAMES: &[(&str, &str)] = &[
+    ("lua-time-limit", "busy-reply-threshold"),
+    ("hash-max-ziplist-entries", "hash-max-listpack-entries"),
+    ("hash-max-ziplist-value", "hash-max-listpack-value"),
+    ("list-max-ziplist-size", "list-max-listpack-size"),
+    ("zset-max-ziplist-entries", "zset-max-listpack-entries"),
+    ("zset-max-ziplist-value", "zset-max-listpack-value"),
+];
 
 choices! {
     /// What a full cache does with a write.

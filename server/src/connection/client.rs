@@ -1,16 +1,15 @@
-//! A client, as its own commands see it and as other threads do.
+//! A client, as its own commands see it.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use gyre_io_driver::ConnId;
 use gyre_storage::Db;
 
+use super::Profile;
+use crate::changes::{Ending, Waiter, Watched};
+use crate::command::{Entry, Queue};
 use crate::server::{Server, lock};
-use crate::worker::Message;
 
 /// What CLIENT REPLY has asked for.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -24,35 +23,101 @@ pub enum ReplyMode {
     Skip,
 }
 
+/// On whose behalf the command in hand runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Nesting {
+    /// The client has just sent it.
+    None,
+    Exec,
+    Script,
+    /// It has blocked, and one of its keys has changed since.
+    Woken,
+}
+
+/// The command that a client is blocked in.
+pub struct Blocked {
+    pub waiter: Arc<Waiter>,
+    /// In uptime.
+    pub deadline: Option<Duration>,
+    pub recheck: Option<Duration>,
+}
+
 /// The state that a client's commands read and change. Its worker owns it.
 pub struct Client {
     pub db: Db,
     pub resp3: bool,
     pub reply_mode: ReplyMode,
     pub no_touch: bool,
+    pub nesting: Nesting,
     /// Close after the current command's reply.
     pub closing: bool,
     /// Run nothing more in this turn, because the settings that it started with are out of date.
     pub yielding: bool,
+    /// Set from MULTI until EXEC.
+    pub queue: Option<Box<Queue>>,
+    pub watched: Watched,
+    pub blocked: Option<Box<Blocked>>,
     pub profile: Arc<Profile>,
 }
 
 impl Client {
     pub fn new(profile: Arc<Profile>) -> Self {
-        let reply_mode = ReplyMode::On;
         Self {
             db: Db::default(),
             resp3: false,
-            reply_mode,
+            reply_mode: ReplyMode::On,
             no_touch: false,
+            nesting: Nesting::None,
             closing: false,
             yielding: false,
+            queue: None,
+            watched: Watched::default(),
+            blocked: None,
             profile,
         }
     }
 
+    /// Whether some commands do not simply run for it.
+    #[inline]
+    pub fn is_restricted(&self) -> bool {
+        self.queue.is_some()
+    }
+
+    #[inline]
+    pub fn queues(&self, entry: &Entry) -> bool {
+        self.queue.is_some() && !entry.command.never_queued
+    }
+
+    /// Whether something must be done before its next command.
+    #[inline]
+    pub fn needs_attention(&self) -> bool {
+        self.closing | self.yielding | self.profile.inbox.has_post()
+    }
+
+    /// The memory of what it has asked the server to keep.
+    #[inline]
+    pub fn memory(&self) -> usize {
+        self.queue.as_ref().map_or(0, |queue| queue.memory())
+            + self.blocked.as_ref().map_or(0, |blocked| 3 * blocked.waiter.request.memory())
+            + self.watched.memory()
+    }
+
+    pub fn end_transaction(&mut self, server: &Server) {
+        self.queue = None;
+        self.watched.clear(&self.profile, server);
+    }
+
+    /// Takes it out of all that it has joined.
+    pub fn leave(&mut self, server: &Server) {
+        self.end_transaction(server);
+        if self.blocked.take().is_some() {
+            server.waiters.end(self.profile.id, Ending::Closed, server);
+        }
+    }
+
     /// Forgets all that its commands have asked for, but which library it uses.
-    pub fn reset(&mut self) {
+    pub fn reset(&mut self, server: &Server) {
+        self.leave(server);
         self.profile.no_evict.store(false, Relaxed);
         lock(&self.profile.labels).name = Box::default();
         *self = Self::new(Arc::clone(&self.profile));
@@ -65,127 +130,7 @@ impl Client {
         activity.db.store(self.db.number() as u8, Relaxed);
         activity.resp3.store(self.resp3, Relaxed);
         activity.no_touch.store(self.no_touch, Relaxed);
-    }
-}
-
-/// What any thread may know of a client.
-pub struct Profile {
-    pub id: u64,
-    pub worker: usize,
-    pub conn: ConnId,
-    pub fd: i32,
-    /// `ip:port`, or `path:0` on a Unix socket.
-    pub address: Box<str>,
-    pub local_address: Box<str>,
-    pub is_unix: bool,
-    /// In uptime.
-    pub connected_at: Duration,
-    pub labels: Mutex<Labels>,
-    /// Exempt from being closed at `maxmemory-clients`.
-    pub no_evict: AtomicBool,
-    pub killed: AtomicBool,
-    pub activity: Activity,
-}
-
-/// The names that a client gives itself.
-#[derive(Clone, Default)]
-pub struct Labels {
-    pub name: Box<str>,
-    pub lib_name: Box<str>,
-    pub lib_version: Box<str>,
-}
-
-/// Written by the client's worker alone, after each batch.
-#[derive(Default)]
-pub struct Activity {
-    pub db: AtomicU8,
-    pub resp3: AtomicBool,
-    pub no_touch: AtomicBool,
-    /// Held up by CLIENT PAUSE.
-    pub parked: AtomicBool,
-    /// In milliseconds of uptime.
-    pub active_at: AtomicU64,
-    /// One more than the index of its last command, or 0 if that was none or unknown.
-    pub last_command: AtomicUsize,
-    pub commands: AtomicU64,
-    pub bytes_received: AtomicU64,
-    pub bytes_replied: AtomicU64,
-    /// Input that has not run yet.
-    pub input_bytes: AtomicUsize,
-    /// Output that is backed up.
-    pub output_bytes: AtomicUsize,
-}
-
-impl Activity {
-    pub fn memory(&self) -> usize {
-        self.input_bytes.load(Relaxed) + self.output_bytes.load(Relaxed)
-    }
-}
-
-/// Adds to a count that has one writer.
-#[inline]
-pub fn bump(count: &AtomicU64, amount: usize) {
-    count.store(count.load(Relaxed) + amount as u64, Relaxed);
-}
-
-/// All clients of the server.
-#[derive(Default)]
-pub struct Clients {
-    last_id: AtomicU64,
-    /// Those admitted and not yet closed, killed ones included.
-    connected: AtomicUsize,
-    by_id: Mutex<BTreeMap<u64, Arc<Profile>>>,
-}
-
-impl Clients {
-    pub fn connected(&self) -> usize {
-        self.connected.load(Relaxed)
-    }
-
-    /// Takes a place for a new client, if there is one, until [`release`](Self::release).
-    pub fn admit(&self, limit: usize) -> bool {
-        let one_more = |count| (count < limit).then_some(count + 1);
-        self.connected.fetch_update(Relaxed, Relaxed, one_more).is_ok()
-    }
-
-    pub fn release(&self) {
-        self.connected.fetch_sub(1, Relaxed);
-    }
-
-    pub fn next_id(&self) -> u64 {
-        self.last_id.fetch_add(1, Relaxed) + 1
-    }
-
-    pub fn list(&self, profile: &Arc<Profile>) {
-        lock(&self.by_id).insert(profile.id, Arc::clone(profile));
-    }
-
-    /// Returns whether it was still listed.
-    pub fn unlist(&self, id: u64) -> bool {
-        lock(&self.by_id).remove(&id).is_some()
-    }
-
-    pub fn get(&self, id: u64) -> Option<Arc<Profile>> {
-        lock(&self.by_id).get(&id).cloned()
-    }
-
-    /// Those that are not closing, oldest first.
-    pub fn all(&self) -> Vec<Arc<Profile>> {
-        lock(&self.by_id).values().cloned().collect()
-    }
-}
-
-impl Profile {
-    pub fn age(&self, uptime: Duration) -> Duration {
-        uptime.saturating_sub(self.connected_at)
-    }
-
-    /// Has the client's worker drop it. It runs no further batch. Returns false if it was gone already.
-    pub fn kill(&self, server: &Server) -> bool {
-        // Before the message, or its worker could be the one to unlist it.
-        let was_listed = server.clients.unlist(self.id);
-        self.killed.store(true, Relaxed);
-        server.workers[self.worker].send(Message::Abort(self.conn));
-        was_listed
+        activity.queued.store(self.queue.as_ref().map_or(0, |queue| queue.len() + 1), Relaxed);
+        activity.watched.store(self.watched.len(), Relaxed);
     }
 }

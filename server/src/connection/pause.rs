@@ -31,9 +31,9 @@ impl Pause {
     }
 
     #[inline]
-    pub fn holds_back(&self, is_write: bool, now: Duration) -> bool {
+    pub fn holds_back(&self, is_write: impl FnOnce() -> bool, now: Duration) -> bool {
         let now = clock::millis(now);
-        self.writes.load(Relaxed) > now && (is_write || self.everything.load(Relaxed) > now)
+        self.writes.load(Relaxed) > now && (is_write() || self.everything.load(Relaxed) > now)
     }
 
     /// The time until more commands may run, or `None` if all may.

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
+use std::sync::OnceLock;
 
 pub type Result<T = ()> = std::result::Result<T, Error>;
 
@@ -14,6 +15,12 @@ impl Error {
     pub const NOT_INTEGER: Self = Self::fixed("ERR value is not an integer or out of range");
     pub const NOT_INT32: Self =
         Self::fixed("ERR value is out of range, value must between -2147483648 and 2147483647");
+    pub const NOT_FLOAT: Self = Self::fixed("ERR value is not a valid float");
+    pub const NO_SUCH_KEY: Self = Self::fixed("ERR no such key");
+    pub const WRONG_TYPE: Self =
+        Self::fixed("WRONGTYPE Operation against a key holding the wrong kind of value");
+    /// Gives way to a text that says how to stop the script.
+    pub const BUSY: Self = Self::fixed("BUSY");
     pub const OUT_OF_MEMORY: Self =
         Self::fixed("OOM command not allowed when used memory > 'maxmemory'.");
     pub const REPLY_TOO_LARGE: Self = Self::fixed("ERR reply is larger than client-reply-limit");
@@ -57,7 +64,7 @@ impl Error {
 
     pub fn code(&self) -> ErrorCode {
         let word = self.0.split(|&byte| byte == b' ').next();
-        ErrorCode::all().find(|code| word == Some(code.name().as_bytes())).unwrap_or(ErrorCode(0))
+        word.and_then(ErrorCode::named).unwrap_or(ErrorCode(0))
     }
 }
 
@@ -66,6 +73,8 @@ impl From<gyre_storage::Error> for Error {
     fn from(error: gyre_storage::Error) -> Self {
         match error {
             gyre_storage::Error::OutOfMemory => Self::OUT_OF_MEMORY,
+            gyre_storage::Error::WrongType => Self::WRONG_TYPE,
+            gyre_storage::Error::Busy => Self::BUSY,
             // The keyspace runs the command again, so no client sees this.
             gyre_storage::Error::Retry => Self::fixed("ERR try again"),
             other => Self::new(other),
@@ -73,20 +82,50 @@ impl From<gyre_storage::Error> for Error {
     }
 }
 
-/// The first word of an error. Errors are counted by it, so the set is closed.
+/// The first word of an error. Errors are counted by it, and scripts can make up their own, so only
+/// plain words are taken in, up to a limit. The rest count as `ERR`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ErrorCode(usize);
 
+static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
+
 impl ErrorCode {
-    const NAMES: [&str; 4] = ["ERR", "NOPROTO", "OOM", "WRONGPASS"];
-    pub const COUNT: usize = Self::NAMES.len();
+    const OWN: [&str; 15] = [
+        "ERR",
+        "BUSY",
+        "BUSYGROUP",
+        "EXECABORT",
+        "INVALIDOBJ",
+        "NOGROUP",
+        "NOPROTO",
+        "NOSCRIPT",
+        "NOTBUSY",
+        "OOM",
+        "READONLY",
+        "UNBLOCKED",
+        "UNKILLABLE",
+        "WRONGPASS",
+        "WRONGTYPE",
+    ];
+    pub const COUNT: usize = Self::OWN.len() + MADE_UP.len();
+
+    fn named(word: &[u8]) -> Option<Self> {
+        let is_plain = |byte: &u8| matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_');
+        let word = str::from_utf8(word).ok().filter(|word| (1..=32).contains(&word.len()))?;
+        if !word.as_bytes().iter().all(is_plain) {
+            return None;
+        }
+        let made_up = MADE_UP.iter().map(|slot| &**slot.get_or_init(|| word.into()));
+        Self::OWN.into_iter().chain(made_up).position(|name| name == word).map(Self)
+    }
 
     pub fn all() -> impl Iterator<Item = Self> {
-        (0..Self::COUNT).map(Self)
+        (0..Self::OWN.len() + MADE_UP.iter().map_while(OnceLock::get).count()).map(Self)
     }
 
     pub fn name(self) -> &'static str {
-        Self::NAMES[self.0]
+        let made_up = || MADE_UP[self.0 - Self::OWN.len()].get().map_or("", |name| name);
+        Self::OWN.get(self.0).copied().unwrap_or_else(made_up)
     }
 
     pub fn index(self) -> usize {

@@ -1,12 +1,16 @@
 //! RESP: requests in, replies out. Nothing here knows sockets or keys.
 
+mod double;
 mod error;
 mod inline;
 mod integer;
 mod reply;
 mod request;
+mod request_buf;
 
+pub use double::{DoubleBuffer, parse_double};
 pub use error::{Error, ErrorCode, Result};
 pub use integer::parse_integer;
 pub use reply::{Output, Reply};
 pub use request::{Batch, Malformed, Progress, Request, Spill, Stop};
+pub use request_buf::RequestBuf;

@@ -3,7 +3,7 @@
 use gyre_io_driver::SendBuf;
 use gyre_storage::Lease;
 
-use super::{Error, Result};
+use super::{DoubleBuffer, Error, Result};
 
 pub type Output = SendBuf<Lease>;
 
@@ -23,10 +23,33 @@ impl<'a> Reply<'a> {
         Self { output, resp3, ceiling }
     }
 
+    /// A part of this reply, which shares its limit.
+    #[inline]
+    pub fn nested(&mut self, resp3: bool) -> Reply<'_> {
+        Reply { output: self.output, resp3, ceiling: self.ceiling }
+    }
+
+    /// A place to [take the reply back](Self::take_back) to.
+    #[inline]
+    pub fn mark(&self) -> usize {
+        self.output.len()
+    }
+
+    #[inline]
+    pub fn take_back(&mut self, mark: usize) {
+        if self.output.len() != mark {
+            self.output.truncate(mark);
+        }
+    }
+
+    pub fn lift_limit(&mut self) {
+        self.ceiling = usize::MAX;
+    }
+
     /// Fails if the reply may not copy `len` more bytes.
     #[inline]
     pub fn check_room(&self, len: usize) -> Result {
-        if self.output.copied_len() + len > self.ceiling {
+        if self.output.copied_len().saturating_add(len) > self.ceiling {
             return Err(Error::REPLY_TOO_LARGE);
         }
         Ok(())
@@ -61,8 +84,8 @@ impl<'a> Reply<'a> {
     }
 
     /// A status line, which must not hold a line break.
-    pub fn simple(&mut self, text: &str) -> Result {
-        self.line(b'+', text.as_bytes())
+    pub fn simple(&mut self, text: impl AsRef<[u8]>) -> Result {
+        self.line(b'+', text.as_ref())
     }
 
     pub fn error(&mut self, error: &Error) {
@@ -85,6 +108,27 @@ impl<'a> Reply<'a> {
     #[inline]
     pub fn null(&mut self) -> Result {
         self.raw(if self.resp3 { b"_\r\n" } else { b"$-1\r\n" })
+    }
+
+    /// The null that stands for an array.
+    pub fn null_array(&mut self) -> Result {
+        self.raw(if self.resp3 { b"_\r\n" } else { b"*-1\r\n" })
+    }
+
+    pub fn boolean(&mut self, yes: bool) -> Result {
+        if self.resp3 { self.raw(if yes { b"#t\r\n" } else { b"#f\r\n" }) } else { self.flag(yes) }
+    }
+
+    pub fn double(&mut self, number: f64) -> Result {
+        let mut buffer = DoubleBuffer::default();
+        let text = buffer.format(number);
+        if self.resp3 { self.line(b',', text) } else { self.bulk(text) }
+    }
+
+    /// An integer of any size, whose digits must not hold a line break.
+    pub fn big_number(&mut self, digits: &[u8]) -> Result {
+        self.check_room(digits.len())?;
+        if self.resp3 { self.line(b'(', digits) } else { self.bulk(digits) }
     }
 
     #[inline]
@@ -120,12 +164,17 @@ impl<'a> Reply<'a> {
 
     /// Text for people to read, such as INFO's.
     pub fn verbatim(&mut self, text: impl AsRef<[u8]>) -> Result {
+        self.verbatim_as(*b"txt", text)
+    }
+
+    pub fn verbatim_as(&mut self, format: [u8; 3], text: impl AsRef<[u8]>) -> Result {
         if !self.resp3 {
             return self.bulk(text);
         }
         self.check_room(text.as_ref().len())?;
         self.header(b'=', "txt:".len() + text.as_ref().len())?;
-        self.output.put(b"txt:");
+        self.output.put(&format);
+        self.output.put(b":");
         self.output.put(text.as_ref());
         self.raw(b"\r\n")
     }
@@ -139,6 +188,11 @@ impl<'a> Reply<'a> {
     /// Starts a set, whose elements must follow.
     pub fn set(&mut self, len: usize) -> Result {
         self.header(if self.resp3 { b'~' } else { b'*' }, len)
+    }
+
+    /// Starts a message that answers no request, whose elements must follow.
+    pub fn push(&mut self, len: usize) -> Result {
+        self.header(if self.resp3 { b'>' } else { b'*' }, len)
     }
 
     /// Starts a map, whose keys and values must follow in turn.

@@ -269,6 +269,24 @@ pub struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
+    pub(super) fn new(bytes: &'a [u8], spans: &'a [Range<usize>]) -> Self {
+        Self { bytes, spans, spills: &[], end: 0 }
+    }
+
+    pub fn iter(self) -> impl ExactSizeIterator<Item = &'a [u8]> + Clone {
+        (0..self.len()).map(move |nth| self.get(nth).unwrap_or_default())
+    }
+
+    /// The request that starts at its `nth` argument.
+    pub fn skip(self, nth: usize) -> Self {
+        Self { spans: &self.spans[nth.min(self.len())..], ..self }
+    }
+
+    /// The bytes of all its arguments.
+    pub fn size(self) -> usize {
+        self.iter().map(<[u8]>::len).sum()
+    }
+
     /// The number of arguments, the command's name included.
     #[inline]
     pub fn len(&self) -> usize {

@@ -79,6 +79,8 @@ impl Worker<'_> {
             labels: Default::default(),
             no_evict: false.into(),
             killed: false.into(),
+            watch_broken: false.into(),
+            inbox: Default::default(),
             activity: Default::default(),
         });
         tracing::debug!(client = profile.id, address = &*profile.address, "accepted");
@@ -92,7 +94,11 @@ impl Worker<'_> {
     }
 
     pub(super) fn on_closed(&mut self, conn: ConnId, error: Option<io::Error>) {
-        let Some(link) = self.links.get_mut(conn.index()).and_then(Option::take) else { return };
+        let Some(mut link) = self.links.get_mut(conn.index()).and_then(Option::take) else {
+            return;
+        };
+        link.connection.client.leave(self.server);
+        self.alarms.update(&mut link, self.turn.uptime);
         let profile = link.profile();
         tracing::debug!(client = profile.id, error = error.map(tracing::field::display), "closed");
         self.handle.client_memory.fetch_sub(profile.activity.memory(), Relaxed);

@@ -5,89 +5,19 @@
 //! `client-pipeline-limit`. Only then is the socket left unread.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
 use gyre_io_driver::ConnId;
 
-use super::Worker;
-use crate::clock;
-use crate::command::Context;
-use crate::connection::{Allowance, Client, Connection, Halt, Input, Profile};
+use super::link::{Link, link_of};
+use super::{Worker, context};
+use crate::connection::{Allowance, Halt, Input};
 use crate::stats::Event;
 
-/// Replies may back up this far before a client's commands stop running.
-const OUTPUT_HIGH_WATER: usize = 256 << 10;
-/// With input piling up, they may reach this share of it. Replies that are smaller than their
-/// requests, as SET's are, then take the requests' place.
-const OUTPUT_PER_INPUT: usize = 4;
 /// Output below this is taken to leave at once, and is not followed up.
 const OUTPUT_ALLOWANCE: usize = 128 << 10;
 const REQUESTS_PER_TURN: usize = 1024;
 /// Input that is only waiting for the next turn may pile up this far.
 const BACKLOG_WHILE_RUNNING: usize = 1 << 20;
-
-/// A connection with what its worker must know to drive it.
-pub(super) struct Link {
-    connection: Connection,
-    pub halt: Halt,
-    at_eof: bool,
-    paused: bool,
-    /// It is in the list of runnable connections.
-    scheduled: bool,
-    /// The turn that `requests_left` is for.
-    turn: u64,
-    requests_left: usize,
-    /// The unsent output when the timers last looked, to tell a slow reader from a dead one.
-    pub last_unsent: usize,
-}
-
-impl Link {
-    pub fn new(client: Client, uptime: Duration) -> Self {
-        let link = Self {
-            connection: Connection { client, input: Input::default() },
-            halt: Halt::NeedsInput,
-            at_eof: false,
-            paused: false,
-            scheduled: false,
-            turn: 0,
-            requests_left: 0,
-            last_unsent: 0,
-        };
-        link.mark_active(uptime);
-        link
-    }
-
-    #[inline]
-    pub fn profile(&self) -> &Profile {
-        &self.connection.client.profile
-    }
-
-    pub fn has_input(&self) -> bool {
-        !self.connection.input.is_empty()
-    }
-
-    #[inline]
-    pub fn mark_active(&self, uptime: Duration) {
-        self.profile().activity.active_at.store(clock::millis(uptime), Relaxed);
-    }
-
-    pub fn idle_for(&self, uptime: Duration) -> Duration {
-        uptime
-            .saturating_sub(Duration::from_millis(self.profile().activity.active_at.load(Relaxed)))
-    }
-
-    fn schedule(&mut self, runnable: &mut Vec<ConnId>) {
-        if !std::mem::replace(&mut self.scheduled, true) {
-            runnable.push(self.profile().conn);
-        }
-    }
-}
-
-/// Borrows the list alone, so that the rest of the worker stays free.
-#[inline]
-fn link_of(links: &mut [Option<Link>], conn: ConnId) -> Option<&mut Link> {
-    links.get_mut(conn.index())?.as_mut().filter(|link| link.profile().conn == conn)
-}
 
 impl Worker<'_> {
     pub(super) fn on_filled(&mut self, conn: ConnId, buffer: Vec<u8>) {
@@ -133,7 +63,7 @@ impl Worker<'_> {
         self.runnable.drain(..due);
     }
 
-    /// Runs what the connection has, and then sees to whatever it halted for.
+    /// Runs what the connection has.
     #[inline]
     pub(super) fn serve(&mut self, conn: ConnId, fresh: &[u8]) {
         self.refresh_settings();
@@ -143,33 +73,45 @@ impl Worker<'_> {
             return;
         };
         if link.profile().killed.load(Relaxed) {
-            return;
+            return self.on_killed(conn);
+        } else if link.halt == Halt::Detached {
+            link.connection.hold(fresh, &mut self.bench.pool);
+            return self.follow_up(conn, unsent);
         }
         link.mark_active(self.turn.uptime);
         if std::mem::replace(&mut link.turn, self.turn.number) != self.turn.number {
             link.requests_left = REQUESTS_PER_TURN;
         }
-        let high_water = OUTPUT_HIGH_WATER.max(link.connection.input.len() / OUTPUT_PER_INPUT);
-        // Input that is one large request in the making earns no such room.
-        let high_water = if link.halt == Halt::NeedsInput { OUTPUT_HIGH_WATER } else { high_water };
         let mut allowance = Allowance {
-            output_len: (output.len() + high_water).saturating_sub(unsent),
+            output_len: (output.len() + link.high_water()).saturating_sub(unsent),
             output,
             requests: link.requests_left,
             woke_at: self.turn.wall,
         };
-        let (stats, uptime) = (&self.handle.stats, self.turn.uptime);
-        let context = Context { server: self.server, settings: &self.settings, stats, uptime };
+        let context = context!(self);
         let halt = link.connection.serve(fresh, &context, &mut self.bench, &mut allowance);
         link.requests_left = allowance.requests;
-        self.driver.flush(conn);
+        self.conclude(conn, halt);
+    }
 
+    /// Sends what the connection has written, and sees to whatever it halted for.
+    #[inline]
+    pub(super) fn conclude(&mut self, conn: ConnId, halt: Halt) {
+        self.driver.flush(conn);
         let unsent = self.driver.unsent(conn);
+        let Some(link) = link_of(&mut self.links, conn) else { return };
         let was_calm = link.halt == Halt::NeedsInput && link.profile().activity.memory() == 0;
-        link.halt = if halt == Halt::NeedsInput && link.at_eof { Halt::Finished } else { halt };
+        link.halt = match halt {
+            Halt::NeedsInput | Halt::Blocked if link.at_eof => Halt::Finished,
+            _ => halt,
+        };
+        if link.halt == Halt::Detached {
+            self.detached.push_back(conn);
+        }
         if !was_calm
             || link.halt != Halt::NeedsInput
             || link.has_input()
+            || link.connection.client.memory() > 0
             || unsent > OUTPUT_ALLOWANCE
         {
             self.follow_up(conn, unsent);
@@ -182,19 +124,20 @@ impl Worker<'_> {
             Halt::NeedsInput => {
                 link.connection.input.lend(|buffer, len| self.driver.recv_into(conn, buffer, len));
             }
-            Halt::NeedsReader => {}
+            Halt::NeedsReader | Halt::Blocked | Halt::Detached => {}
             Halt::Yielded => link.schedule(&mut self.runnable),
             Halt::Parked if link.profile().activity.parked.swap(true, Relaxed) => {}
             Halt::Parked => self.parked.push(conn),
             Halt::Finished => self.finish(conn),
         }
         let Some(link) = link_of(&mut self.links, conn) else { return };
+        self.alarms.update(link, self.turn.uptime);
         if link.halt == Halt::NeedsReader || unsent > OUTPUT_ALLOWANCE {
             self.driver.notify_drained(conn);
         }
 
-        let (input, output) =
-            (link.connection.input.len(), if unsent > OUTPUT_ALLOWANCE { unsent } else { 0 });
+        let input = link.connection.input.len() + link.connection.client.memory();
+        let output = if unsent > OUTPUT_ALLOWANCE { unsent } else { 0 };
         let activity = &link.profile().activity;
         let before =
             activity.input_bytes.swap(input, Relaxed) + activity.output_bytes.swap(output, Relaxed);
@@ -208,8 +151,8 @@ impl Worker<'_> {
             .map(|budget| (self.server.client_memory(), budget));
         let pause = match link.halt {
             Halt::NeedsInput | Halt::Finished => false,
-            Halt::Yielded => input >= BACKLOG_WHILE_RUNNING,
-            Halt::NeedsReader | Halt::Parked => {
+            Halt::Yielded | Halt::Detached => link.connection.input.len() >= BACKLOG_WHILE_RUNNING,
+            Halt::NeedsReader | Halt::Parked | Halt::Blocked => {
                 held >= self.settings.client_pipeline_limit
                     || load.is_some_and(|(used, budget)| used > budget / 2)
             }
@@ -232,6 +175,7 @@ impl Worker<'_> {
     pub(super) fn finish(&mut self, conn: ConnId) {
         if let Some(link) = link_of(&mut self.links, conn) {
             (link.halt, link.connection.input) = (Halt::Finished, Input::default());
+            link.connection.client.leave(self.server);
             self.server.clients.unlist(link.profile().id);
             self.driver.close(conn);
         }

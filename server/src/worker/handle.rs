@@ -15,7 +15,9 @@ use crate::stats::Cells;
 pub enum Message {
     /// A connection that another worker has accepted and admitted.
     Adopt(Socket),
-    Abort(ConnId),
+    Killed(ConnId),
+    /// Its inbox has post.
+    Deliver(ConnId),
 }
 
 pub struct WorkerHandle {
@@ -52,8 +54,13 @@ impl WorkerHandle {
     }
 
     pub fn send(&self, message: Message) {
-        lock(&self.mailbox).push(message);
-        self.wake();
+        let mut mailbox = lock(&self.mailbox);
+        mailbox.push(message);
+        let is_first = mailbox.len() == 1;
+        drop(mailbox);
+        if is_first {
+            self.wake();
+        }
     }
 
     pub fn wake(&self) {

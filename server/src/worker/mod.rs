@@ -1,11 +1,16 @@
 //! A worker: one pinned thread that polls its driver, drains the events, and handles each.
 
 mod accept;
+mod blocked;
 mod flow;
 mod handle;
+mod link;
+mod scripts;
 mod timers;
 
+use std::collections::VecDeque;
 use std::io;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,17 +18,41 @@ use gyre_io_driver::{Backend, ConnId, Driver, Event};
 use gyre_storage::{Lease, Session};
 use socket2::Socket;
 
-use self::flow::Link;
+use self::blocked::Alarms;
 pub use self::handle::{Message, WorkerHandle};
+use self::link::Link;
+use self::scripts::Spares;
 use self::timers::Timers;
-use crate::clock;
+use crate::changes::Desk;
 use crate::config::{IoBackend, RecvMode, Settings, ZeroCopy};
 use crate::connection::{Limits, Workbench};
 use crate::server::{Phase, Server};
 use crate::stats::Event as Count;
+use crate::{clock, command};
 
 /// With single-shot receives, the rest of a value larger than this goes straight to its place.
 const DIRECT_RECEIVE_ABOVE: usize = 32 << 10;
+
+/// How soon to try again to serve blocked clients, while a script keeps the server busy.
+const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
+
+/// What a command of this worker may reach. It borrows only the fields that it needs.
+macro_rules! context {
+    ($worker:expr) => {
+        $crate::command::Context {
+            server: $worker.server,
+            settings: &$worker.settings,
+            stats: &$worker.handle.stats,
+            desk: &$worker.desk,
+            uptime: $worker.turn.uptime,
+            event_loop: match $worker.spares {
+                Some(_) => $crate::command::EventLoop::InTurn,
+                None => $crate::command::EventLoop::UnderScript,
+            },
+        }
+    };
+}
+use context;
 
 pub struct Worker<'s> {
     id: usize,
@@ -33,11 +62,17 @@ pub struct Worker<'s> {
     settings_version: u64,
     driver: Driver<Lease>,
     bench: Workbench,
+    /// `None` while a script runs.
+    spares: Option<Spares>,
+    desk: Rc<Desk>,
     /// By connection index.
     links: Vec<Option<Link>>,
     /// Connections with requests to run that no event will announce.
     runnable: Vec<ConnId>,
     parked: Vec<ConnId>,
+    /// Connections with a script to run.
+    detached: VecDeque<ConnId>,
+    alarms: Alarms,
     timers: Timers,
     turn: Turn,
 }
@@ -79,15 +114,17 @@ impl<'s> Worker<'s> {
             settings,
             settings_version,
             driver,
-            bench: Workbench {
-                session,
-                limits,
-                batch: Default::default(),
-                pool: Default::default(),
-            },
+            bench: Workbench::new(session, limits),
+            spares: Some(Spares {
+                bench: Workbench::new(server.keyspace.shut_out_session(), limits),
+                output: Default::default(),
+            }),
+            desk: Rc::default(),
             links: Vec::new(),
             runnable: Vec::new(),
             parked: Vec::new(),
+            detached: VecDeque::new(),
+            alarms: Alarms::default(),
             timers: Timers::default(),
             turn: Turn::default(),
         })
@@ -97,16 +134,22 @@ impl<'s> Worker<'s> {
     pub fn run(mut self) -> io::Result<()> {
         let mut timeout = Duration::ZERO;
         while !self.is_done() {
-            self.driver.poll(Some(timeout))?;
-            self.begin_turn();
-            while let Some(event) = self.driver.next_event() {
-                self.handle_event(event);
-            }
-            self.resume_runnable();
-            timeout = self.end_turn();
+            timeout = self.run_turn(timeout)?;
         }
         self.handle.stop();
         Ok(())
+    }
+
+    /// Returns how long the next turn may sleep.
+    fn run_turn(&mut self, timeout: Duration) -> io::Result<Duration> {
+        self.driver.poll(Some(timeout))?;
+        self.begin_turn();
+        while let Some(event) = self.driver.next_event() {
+            self.handle_event(event);
+        }
+        self.resume_runnable();
+        self.run_scripts();
+        Ok(self.end_turn())
     }
 
     fn begin_turn(&mut self) {
@@ -135,7 +178,8 @@ impl<'s> Worker<'s> {
         for message in self.handle.take_messages() {
             match message {
                 Message::Adopt(socket) => self.adopt(socket),
-                Message::Abort(conn) => self.driver.abort(conn),
+                Message::Killed(conn) => self.on_killed(conn),
+                Message::Deliver(conn) => self.serve(conn, &[]),
             }
         }
     }
@@ -152,8 +196,14 @@ impl<'s> Worker<'s> {
 
     /// Does the background work, and returns how long the next poll may sleep.
     fn end_turn(&mut self) -> Duration {
-        let timeout =
-            self.run_timers().min(self.bench.session.maintain(clock::millis(self.turn.wall)));
+        let timers = self.run_timers();
+        let (context, session) = (context!(self), &mut self.bench.session);
+        let mut timeout = timers.min(session.maintain(clock::millis(self.turn.wall), &context));
+        if self.desk.ready_len() > 0 {
+            self.desk.now.set(clock::millis(clock::wall()));
+            command::serve_ready(&context, session);
+            timeout = timeout.min(RETRY_WHILE_BUSY);
+        }
         let (stats, driver) = (&self.handle.stats, self.driver.counters());
         stats.set(Count::LoopTurns, self.turn.number);
         stats.set(Count::BytesReceived, driver.bytes_received);

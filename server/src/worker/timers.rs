@@ -1,4 +1,4 @@
-//! What a worker does by the clock: closing idle clients, ending pauses, and draining.
+//! What a worker does by the clock: closing idle clients, ending pauses and waits, and draining.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -52,7 +52,9 @@ impl Worker<'_> {
             }
         }
         let unpark_at = self.timers.unpark_at.filter(|_| !self.parked.is_empty());
-        unpark_at.map_or(self.timers.next_sweep, |at| at.min(self.timers.next_sweep)) - now
+        self.ring_alarms();
+        let others = unpark_at.into_iter().chain(self.alarms.next());
+        others.fold(self.timers.next_sweep, Duration::min).saturating_sub(now)
     }
 
     fn sweep(&mut self) {
@@ -65,7 +67,7 @@ impl Worker<'_> {
             }
             let (conn, unsent) = (link.profile().conn, self.driver.unsent(link.profile().conn));
             if std::mem::replace(&mut link.last_unsent, unsent) != unsent
-                || link.halt == Halt::Parked
+                || matches!(link.halt, Halt::Parked | Halt::Blocked | Halt::Detached)
             {
                 link.mark_active(now);
             }
@@ -76,6 +78,8 @@ impl Worker<'_> {
                 self.driver.abort(conn);
             } else if link.halt == Halt::Finished && idle > CLOSING_PATIENCE {
                 self.driver.abort(conn);
+            } else if draining && link.halt == Halt::Blocked {
+                link.profile().kill(self.server);
             } else if draining
                 && link.halt == Halt::NeedsInput
                 && (!link.has_input() || idle > DRAIN_PATIENCE)

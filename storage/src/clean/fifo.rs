@@ -37,6 +37,10 @@ impl<T> Fifo<T> {
         &mut self.node(ticket).value
     }
 
+    pub fn queue_of(&mut self, ticket: Ticket) -> Queue {
+        self.node(ticket).queue
+    }
+
     /// The ticket of the entry that was last removed is the next to be handed out.
     pub fn push(&mut self, queue: Queue, turn: u64, value: T) -> Ticket {
         let ticket = self.free.pop().unwrap_or_else(|| {

@@ -16,10 +16,18 @@ pub(super) struct Sealed {
     pub swept_at: Millis,
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Listed {
     pub location: Location,
     size: usize,
+    /// Its own, or that of a part of it.
     deadline: Millis,
+}
+
+impl Listed {
+    fn of(item: &Item) -> Self {
+        Self { location: item.location, size: item.memory(), deadline: item.due() }
+    }
 }
 
 #[derive(Default)]
@@ -63,8 +71,19 @@ impl Ledger {
     }
 
     pub fn add_object(&mut self, object: &Object, item: &Item, queue: Queue) {
-        let Item { location, size, deadline, .. } = *item;
-        object.ticket.store(self.list(Listed { location, size, deadline }, queue), Relaxed);
+        object.ticket.store(self.list(Listed::of(item), queue), Relaxed);
+    }
+
+    /// Takes in a live value's new size and next deadline. It keeps its place in the queue.
+    pub fn update_object(&mut self, object: &Object, item: &Item) {
+        let (ticket, new) = (object.ticket.load(Relaxed), Listed::of(item));
+        let old = std::mem::replace(self.objects.get(ticket), new);
+        let bytes = &mut self.bytes[self.objects.queue_of(ticket) as usize];
+        *bytes = *bytes + new.size - old.size;
+        self.expiring_objects.remove(&(old.deadline, ticket));
+        if new.deadline != NEVER {
+            self.expiring_objects.insert((new.deadline, ticket));
+        }
     }
 
     pub fn remove_object(&mut self, object: &Object) {

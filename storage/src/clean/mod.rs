@@ -33,6 +33,9 @@ const UNITS_TO_PLAN: usize = 16;
 /// A write earns enough units to free its own size where that is hardest.
 const UNITS_PER_WRITE: usize = 24;
 
+/// The expired fields of a hash are removed this many at a time.
+const PARTS_PER_PURGE: usize = 128;
+
 /// Counts the KiB evicted from the small queue. The ghost set is the index's own free slots, and a
 /// ghost counts for as long as it would have stayed in a queue as large as the cache.
 #[derive(Default)]
@@ -82,6 +85,9 @@ impl Access<'_> {
     /// Cleans in proportion to what this session has written. Call it after each batch of commands.
     #[inline]
     pub fn keep_pace(&mut self) {
+        if self.is_shut_out() {
+            return;
+        }
         let (view, local) = self.parts();
         let written = std::mem::take(&mut local.writer.get_mut().written);
         if written > 0 && local.cleaner.is_due(view.seat) {
@@ -172,7 +178,7 @@ fn clear_table(view: &View, table: TableBox) {
     lock(&view.shared.ledger).flushing -= 1;
 }
 
-/// Expires an object, or gives it its turn at the head of the queue `from`.
+/// Expires an object or parts of it, or gives it its turn at the head of the queue `from`.
 fn judge_object(view: &View, location: Location, from: Option<Queue>) -> Progress {
     let item = view.item(location);
     let hash = view.hash(item.key);
@@ -183,13 +189,22 @@ fn judge_object(view: &View, location: Location, from: Option<Queue>) -> Progres
             return Ok(Ok(()));
         }
         progress = Progress::Worked(UNITS_TO_PLAN);
-        let Some(from) = from.filter(|_| !item.is_expired(view.now)) else {
-            return Ok(view.expire(place, hash, &item));
+        let from = match from {
+            _ if item.is_expired(view.now) => return Ok(view.expire(place, hash, &item)),
+            Some(from) => from,
+            None => {
+                progress = Progress::Worked(PARTS_PER_PURGE);
+                return Ok(view.purge(place, hash, &item, PARTS_PER_PURGE));
+            }
         };
         Ok(match walk::reads_left(place.slot, from) {
             Some(reads) => place.replace(place.slot.with_reads(reads)),
             None => walk::evict(view, place, hash, &item, from).inspect(|()| {
-                view.shared.ghost_clock.advance(if from == Queue::Small { item.size } else { 0 });
+                view.shared.ghost_clock.advance(if from == Queue::Small {
+                    item.memory()
+                } else {
+                    0
+                });
             }),
         })
     });

@@ -10,6 +10,10 @@ use crate::sync::Backoff;
 use crate::writer::STREAMS;
 use crate::{Access, Error, Result};
 
+/// How long a transaction cleans without gain: a few milliseconds.
+const PATIENCE_IN_STEPS: usize = 4096;
+const STEPS_PER_WAIT: usize = 64;
+
 impl Shared {
     /// Whether evicting all that can be evicted would leave room for this much.
     pub fn can_ever_fit(&self, bytes: usize) -> bool {
@@ -31,23 +35,39 @@ impl Access<'_> {
     /// Cleans until this session has `wanted` bytes of credit, or nothing is left to clean. The
     /// command is worth another try even then if items were moved, since what compaction gains
     /// collects in the session's open segments.
-    pub(crate) fn make_room(&mut self, wanted: usize, kept: usize) -> Result<()> {
+    ///
+    /// In a transaction, the memory may be behind this session's own claims or pause. `Ok(false)`
+    /// means that it has stopped waiting.
+    pub(crate) fn make_room(&mut self, wanted: usize, kept: usize) -> Result<bool> {
         if !self.shared.can_ever_fit(wanted.saturating_add(kept)) {
             return Err(Error::OutOfMemory);
         }
         let (budget, backoff) = (&*self.shared.store.budget, Backoff::default());
         let (mut hopeless, moved) = (false, self.moved());
+        let (mut least, mut fruitless) = (usize::MAX, 0);
         loop {
             let account = &mut self.local.writer.get_mut().account;
             let missing = account.save_up(budget, wanted);
             if missing == 0 {
-                return Ok(());
+                return Ok(true);
             }
             let overdrawn = budget.used().saturating_sub(budget.ceiling(account.need));
+            if missing + overdrawn < least {
+                (least, fruitless) = (missing + overdrawn, 0);
+            }
+            if self.is_shut_out() {
+                return Err(Error::Busy);
+            } else if self.local.transaction.is_some() && fruitless > PATIENCE_IN_STEPS {
+                return Ok(false);
+            }
             match self.clean_step(Goal::Room(missing + overdrawn)) {
-                Progress::Worked(_) => hopeless = false,
-                Progress::Waiting => self.guard.outside(|| backoff.wait()),
+                Progress::Worked(_) => (hopeless, fruitless) = (false, fruitless + 1),
+                Progress::Waiting => {
+                    fruitless += STEPS_PER_WAIT;
+                    self.guard.outside(|| backoff.wait());
+                }
                 Progress::Nothing => {
+                    fruitless += STEPS_PER_WAIT;
                     let account = &mut self.local.writer.get_mut().account;
                     if account.others_hold_credit(budget) {
                         // Each may hold what the other lacks. One has to stand back.
@@ -55,7 +75,11 @@ impl Access<'_> {
                         self.guard.outside(|| (0..fastrand::u8(1..4)).for_each(|_| backoff.wait()));
                     } else if std::mem::replace(&mut hopeless, true) {
                         // Twice in a row, so nothing was freed just after the last look at the budget.
-                        return if self.moved() > moved { Ok(()) } else { Err(Error::OutOfMemory) };
+                        return if self.moved() > moved {
+                            Ok(true)
+                        } else {
+                            Err(Error::OutOfMemory)
+                        };
                     }
                 }
             }

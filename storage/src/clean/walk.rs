@@ -7,7 +7,7 @@ use crate::store::{Draft, Filled, Queue, Shortfall, Walker};
 use crate::sync::{Backoff, lock};
 use crate::view::View;
 use crate::writer::{Stream, Writer};
-use crate::{Item, Millis, NEVER};
+use crate::{Cause, Item, Millis, NEVER};
 
 /// Items whose buckets are prefetched together.
 const BATCH: usize = 32;
@@ -173,7 +173,7 @@ pub(super) fn evict(
         Queue::Small => Slot::ghost(hash, view.shared.ghost_clock.now()),
         Queue::Main => Slot::VACANT,
     };
-    view.unlink(place, hash, item, remains)?;
+    view.unlink(place, hash, item, (remains, Cause::Eviction))?;
     view.seat.tally.evicted.add(1);
     Ok(())
 }

@@ -44,15 +44,18 @@ impl Cursor {
 impl Index {
     /// Visits whole buckets from `cursor` on, until it has met `count` keys or a fair number of
     /// empty buckets. Returns the cursor to go on from, or 0 at the end.
+    ///
+    /// It stops before a bucket with a claimed key, which a transaction may be halfway through.
+    /// `None` means that the very first has one.
     pub fn scan(
         &self,
         guard: &Guard,
         cursor: u64,
         count: usize,
         mut visit: impl FnMut(Location),
-    ) -> u64 {
-        let Some(directory) = self.directory(guard) else { return 0 };
-        let mut at = Cursor::decode(cursor);
+    ) -> Option<u64> {
+        let Some(directory) = self.directory(guard) else { return Some(0) };
+        let (mut at, mut moved) = (Cursor::decode(cursor), false);
         let (mut keys_left, mut buckets_left) = (count.max(1), count.saturating_add(2 * BUCKETS));
         loop {
             let table = directory.table(at.position);
@@ -60,17 +63,21 @@ impl Index {
                 (at.generation, at.bucket) = (table.generation & GENERATION_MASK, 0);
             }
             while at.bucket < BUCKETS {
-                if keys_left == 0 || buckets_left == 0 {
-                    return at.encode();
+                let slots = table.bucket(at.bucket);
+                if keys_left == 0 || buckets_left == 0 || slots.iter().any(|slot| slot.is_claimed())
+                {
+                    return moved.then(|| at.encode());
                 }
-                for location in table.bucket(at.bucket).filter_map(Slot::location) {
+                for location in slots.into_iter().filter_map(Slot::location) {
                     visit(location);
                     keys_left = keys_left.saturating_sub(1);
                 }
-                at.bucket += 1;
+                (at.bucket, moved) = (at.bucket + 1, true);
                 buckets_left -= 1;
             }
-            let Some(position) = Span::around(at.position, table.depth).end() else { return 0 };
+            let Some(position) = Span::around(at.position, table.depth).end() else {
+                return Some(0);
+            };
             at = Cursor { position, generation: 0, bucket: 0 };
         }
     }

@@ -177,8 +177,8 @@ impl Table {
         self.cells().map(|cell| Slot(cell.load(Acquire)))
     }
 
-    pub(super) fn bucket(&self, index: usize) -> impl Iterator<Item = Slot> {
-        self.buckets[index].0.iter().map(|cell| Slot(cell.load(Acquire)))
+    pub(super) fn bucket(&self, index: usize) -> [Slot; BUCKET_SLOTS] {
+        self.buckets[index].0.each_ref().map(|cell| Slot(cell.load(Acquire)))
     }
 
     /// Freezing starts at the first slot, so this is true as soon as any slot is frozen.

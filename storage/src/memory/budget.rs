@@ -10,6 +10,8 @@ pub enum Need {
     Growth,
     /// A command that only rewrites data, such as EXPIRE, which must work in a full cache.
     Rewrite,
+    /// A command that it would be worse to refuse, such as one in the middle of a transaction.
+    Overdraft,
     /// Moving items in order to free a segment, which must never wait for memory itself.
     Cleaning,
 }
@@ -46,6 +48,7 @@ impl Budget {
         match need {
             Need::Growth => self.growth_ceiling.load(Relaxed),
             Need::Rewrite => self.rewrite_ceiling.load(Relaxed),
+            Need::Overdraft => self.limit() + self.limit() / 8,
             Need::Cleaning => usize::MAX,
         }
     }
@@ -81,6 +84,12 @@ impl Account {
             self.set_credit(budget, self.credit - from_credit);
         }
         paid
+    }
+
+    pub fn can_afford(&self, budget: &Budget, bytes: usize) -> bool {
+        let uncovered = bytes.saturating_sub(self.credit);
+        (uncovered == 0 && self.credit > 0)
+            || budget.used().saturating_add(uncovered) <= budget.ceiling(self.need)
     }
 
     /// Takes what is free towards a credit of `bytes`, and returns how much is still missing.

@@ -1,18 +1,15 @@
 //! A thread for the freeing that would stall a worker.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::mpsc::{self, SyncSender};
 
 use super::system;
 
-/// Unmapping this much takes about as long as a hundred requests.
-const SLOW_TO_FREE: usize = 4 << 20;
 /// When the janitor falls this far behind, callers free for themselves.
-const BACKLOG: usize = 16;
+const BACKLOG: usize = 1024;
 
 enum Chore {
-    Free(Arc<Vec<u8>>),
+    Free(Box<dyn Send>),
     TrimHeap,
 }
 
@@ -25,7 +22,7 @@ impl Janitor {
         std::thread::Builder::new().name("janitor".to_owned()).spawn(move || {
             for chore in chores {
                 match chore {
-                    Chore::Free(bytes) => drop(bytes),
+                    Chore::Free(value) => drop(value),
                     Chore::TrimHeap => system::trim_heap(),
                 }
             }
@@ -33,10 +30,8 @@ impl Janitor {
         Ok(Self(sender))
     }
 
-    pub fn free(&self, bytes: Arc<Vec<u8>>) {
-        if bytes.capacity() >= SLOW_TO_FREE {
-            drop(self.0.try_send(Chore::Free(bytes)));
-        }
+    pub fn free(&self, value: impl Send + 'static) {
+        drop(self.0.try_send(Chore::Free(Box::new(value))));
     }
 
     pub fn trim_heap(&self) {

@@ -1,10 +1,10 @@
 //! Items, and their layout in a segment.
 //!
 //! ```text
-//!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | key | value |
-//!  wide     | flags | key len: 3 | value len: 4 | deadline: 8, if any | key | value |
+//!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | kind: 1, if any | key | value |
+//!  wide     | flags | key len: 3 | value len: 4 | deadline: 8, if any | kind: 1, if any | key | value |
 //!
-//!  flags      7..4: database    2: wide    1: has a deadline    0: dead
+//!  flags      7..4: database    3: not a string    2: wide    1: has a deadline    0: dead
 //! ```
 //!
 //! Nothing is aligned. Once published, an item changes in its dead flag alone, which spares whoever
@@ -15,24 +15,30 @@ use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{ptr, slice};
 
+use super::Live;
 use crate::index::Location;
+use crate::types::Kind;
 use crate::{Millis, NEVER};
 
 const DEAD: u8 = 1;
 const HAS_DEADLINE: u8 = 1 << 1;
 const WIDE: u8 = 1 << 2;
+const HAS_KIND: u8 = 1 << 3;
 const DB_SHIFT: u32 = 4;
 
 /// A key with its value, as it was when it was read.
 #[derive(Clone, Copy, Debug)]
 pub struct Item<'a> {
     pub(crate) key: &'a [u8],
+    /// Empty if the value is live.
     pub(crate) value: &'a [u8],
+    pub(crate) live: Option<&'a Arc<Live>>,
+    pub(crate) kind: Kind,
     pub(crate) deadline: Millis,
     /// The index that holds it, whichever database that serves at the moment.
     pub(crate) db: u8,
     pub(crate) location: Location,
-    /// The memory that it takes.
+    /// The memory that it takes, without a live value, whose size may change.
     pub(crate) size: usize,
 }
 
@@ -43,10 +49,26 @@ impl<'a> Item<'a> {
         self.key
     }
 
-    /// The value.
+    /// The type of its value.
     #[inline]
-    pub fn value(&self) -> &'a [u8] {
-        self.value
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// Whether its value is a structure that is edited in place, and not packed into the item.
+    pub fn is_live(&self) -> bool {
+        self.live.is_some()
+    }
+
+    /// The memory that it is charged for.
+    pub fn memory(&self) -> usize {
+        self.size + self.live.map_or(0, |live| live.charged())
+    }
+
+    /// The last millisecond in which nothing of it has expired.
+    #[inline(always)]
+    pub(crate) fn due(&self) -> Millis {
+        self.live.map_or(self.deadline, |live| live.due().min(self.deadline))
     }
 
     /// The last millisecond in which the key exists.
@@ -69,53 +91,18 @@ pub enum Value<'a> {
     Bytes(&'a [u8]),
     /// This very buffer, which stays on the heap and is not copied.
     Shared(&'a Arc<Vec<u8>>),
-    /// The value of an item. A large one is shared, not copied.
+    /// The value of an item, of any type. A large one is shared and not copied, so the item must
+    /// leave the keyspace in the same command; otherwise use [`Txn::copy`](crate::Txn::copy).
     Of(Item<'a>),
-    /// A copy of `base` with `patch` written at `offset`, and zeroes in any gap.
-    Patched {
-        /// The bytes to start from.
-        base: &'a [u8],
-        /// Where the patch goes.
-        offset: usize,
-        /// The bytes to write there.
-        patch: &'a [u8],
-    },
 }
 
-impl Value<'_> {
+impl<'a> Value<'a> {
     #[inline]
-    pub(crate) fn len(&self) -> usize {
+    pub(crate) fn bytes(&self) -> &'a [u8] {
         match *self {
-            Self::Bytes(bytes) => bytes.len(),
-            Self::Shared(bytes) => bytes.len(),
-            Self::Of(item) => item.value.len(),
-            Self::Patched { base, offset, patch } => {
-                base.len().max(offset.saturating_add(patch.len()))
-            }
-        }
-    }
-
-    pub(super) fn to_vec(self) -> Vec<u8> {
-        if let Self::Bytes(bytes) = self {
-            return bytes.to_vec();
-        }
-        let mut bytes = vec![0; self.len()];
-        self.copy_to(&mut bytes);
-        bytes
-    }
-
-    /// Fills `out`, which is [`len`](Self::len) bytes long.
-    #[inline]
-    fn copy_to(&self, out: &mut [u8]) {
-        match *self {
-            Self::Bytes(bytes) => out.copy_from_slice(bytes),
-            Self::Shared(bytes) => out.copy_from_slice(bytes),
-            Self::Of(item) => out.copy_from_slice(item.value),
-            Self::Patched { base, offset, patch } => {
-                out[..base.len()].copy_from_slice(base);
-                out[base.len()..offset.max(base.len())].fill(0);
-                out[offset..][..patch.len()].copy_from_slice(patch);
-            }
+            Self::Bytes(bytes) => bytes,
+            Self::Shared(bytes) => bytes,
+            Self::Of(item) => item.value,
         }
     }
 }
@@ -126,17 +113,26 @@ pub struct Draft<'a> {
     pub db: u8,
     pub key: &'a [u8],
     pub value: Value<'a>,
+    pub live: Option<&'a Arc<Live>>,
+    pub kind: Kind,
     pub deadline: Millis,
 }
 
 impl<'a> Draft<'a> {
+    #[inline]
+    pub fn new(db: u8, key: &'a [u8], value: Value<'a>, deadline: Millis) -> Self {
+        let (kind, live) =
+            if let Value::Of(item) = value { (item.kind, item.live) } else { (Kind::String, None) };
+        Self { db, key, value, live, kind, deadline }
+    }
+
     pub fn copy_of(item: Item<'a>) -> Self {
-        Self { db: item.db, key: item.key, value: Value::Of(item), deadline: item.deadline }
+        Self::new(item.db, item.key, Value::Of(item), item.deadline)
     }
 
     #[inline]
     fn is_wide(&self) -> bool {
-        self.key.len() > usize::from(u8::MAX) || self.value.len() > usize::from(u16::MAX)
+        self.key.len() > usize::from(u8::MAX) || self.value.bytes().len() > usize::from(u16::MAX)
     }
 
     /// The room that it takes in a segment.
@@ -144,7 +140,7 @@ impl<'a> Draft<'a> {
     pub fn inline_size(&self) -> usize {
         let header =
             if self.is_wide() { 8 } else { 4 } + if self.deadline == NEVER { 0 } else { 8 };
-        (header + self.key.len()).saturating_add(self.value.len())
+        header + usize::from(self.kind != Kind::String) + self.key.len() + self.value.bytes().len()
     }
 
     /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
@@ -153,9 +149,12 @@ impl<'a> Draft<'a> {
         let mut put = |bytes: &[u8]| {
             out.split_off_mut(..bytes.len()).expect("the size was checked").copy_from_slice(bytes);
         };
-        let has_deadline = self.deadline != NEVER;
-        let flags = u64::from(self.db << DB_SHIFT | if has_deadline { HAS_DEADLINE } else { 0 });
-        let (key_len, value_len) = (self.key.len() as u64, self.value.len() as u64);
+        let (has_deadline, has_kind) = (self.deadline != NEVER, self.kind != Kind::String);
+        let flag = |flag, set| if set { flag } else { 0 };
+        let flags =
+            self.db << DB_SHIFT | flag(HAS_DEADLINE, has_deadline) | flag(HAS_KIND, has_kind);
+        let (flags, value) = (u64::from(flags), self.value.bytes());
+        let (key_len, value_len) = (self.key.len() as u64, value.len() as u64);
         match self.is_wide() {
             true => put(&(flags | u64::from(WIDE) | key_len << 8 | value_len << 32).to_le_bytes()),
             false => put(&((flags | key_len << 8 | value_len << 16) as u32).to_le_bytes()),
@@ -163,8 +162,11 @@ impl<'a> Draft<'a> {
         if has_deadline {
             put(&self.deadline.to_le_bytes());
         }
+        if has_kind {
+            put(&[self.kind as u8]);
+        }
         put(self.key);
-        self.value.copy_to(out);
+        put(value);
     }
 }
 
@@ -189,9 +191,16 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             deadline = Millis::from_le_bytes(ptr::read(start.add(header).cast()));
             header += 8;
         }
+        let mut kind = Kind::String;
+        if flags & HAS_KIND != 0 {
+            kind = Kind::from_code(*start.add(header));
+            header += 1;
+        }
         let item = Item {
             key: slice::from_raw_parts(start.add(header), key_len),
             value: slice::from_raw_parts(start.add(header + key_len), value_len),
+            live: None,
+            kind,
             deadline,
             db: flags >> DB_SHIFT,
             location,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Item;
+use super::object::Content;
 use super::segment::Segment;
 use crate::epoch::Guard;
 use crate::keyspace::Shared;
@@ -34,7 +35,8 @@ impl Lessor {
     pub fn lease(self: &Arc<Self>, guard: &Guard, item: &Item) -> Option<Lease> {
         let Shared { store, seats, .. } = &*self.shared;
         if let Some(object) = store.object(guard, item.location) {
-            return Some(Lease(Holding::Heap(Arc::clone(&object.value.0))));
+            let Content::Blob(blob) = &object.content else { return None };
+            return Some(Lease::of_heap(&blob.0));
         }
         let offset =
             item.value.as_ptr().addr().wrapping_sub(store.segments.address(item.location).addr());
@@ -53,6 +55,12 @@ impl Lessor {
             segment,
             bytes: item.value.into(),
         }))
+    }
+}
+
+impl Lease {
+    pub(crate) fn of_heap(bytes: &Arc<Vec<u8>>) -> Self {
+        Self(Holding::Heap(Arc::clone(bytes)))
     }
 }
 

@@ -1,13 +1,14 @@
-//! Objects: items too large for a segment, each on the heap by itself.
+//! Objects: live values, and items too large for a segment, each on the heap by itself.
 
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 use super::item::{Draft, Item};
-use super::{OBJECT, OFFSET_MASK};
+use super::{Live, OBJECT, OFFSET_MASK};
 use crate::Millis;
 use crate::index::Location;
+use crate::types::Kind;
 
 /// A location holds an object's address without the bits that its alignment leaves zero.
 const ALIGN_SHIFT: u32 = 6;
@@ -16,12 +17,19 @@ const ALIGN_SHIFT: u32 = 6;
 /// the bytes within, so a slow reader costs the cache nothing.
 pub(super) struct Blob(pub Arc<Vec<u8>>);
 
+#[derive(Clone)]
+pub(super) enum Content {
+    Blob(Arc<Blob>),
+    Live(Arc<Live>),
+}
+
 #[repr(align(64))]
 pub struct Object {
     db: u8,
+    kind: Kind,
     deadline: Millis,
     key: Box<[u8]>,
-    pub(super) value: Arc<Blob>,
+    pub(super) content: Content,
     /// Its place in the eviction queues, which only the ledger reads and writes.
     pub ticket: AtomicU32,
 }
@@ -32,9 +40,10 @@ impl Object {
         256 + key.len()
     }
 
-    pub(super) fn leak(draft: &Draft, value: Arc<Blob>) -> Location {
-        let Draft { db, key, deadline, .. } = *draft;
-        let object = Self { db, deadline, key: key.into(), value, ticket: AtomicU32::new(0) };
+    pub(super) fn leak(draft: &Draft, content: Content) -> Location {
+        let Draft { db, kind, key, deadline, .. } = *draft;
+        let object =
+            Self { db, kind, deadline, key: key.into(), content, ticket: AtomicU32::new(0) };
         let shifted = Box::into_raw(Box::new(object)).expose_provenance() as u64 >> ALIGN_SHIFT;
         assert!(shifted <= OFFSET_MASK, "heap addresses have more than 48 bits");
         Location(OBJECT | shifted)
@@ -54,8 +63,20 @@ impl Object {
     }
 
     pub(super) fn as_item(&self, location: Location) -> Item<'_> {
-        let Self { db, deadline, ref key, .. } = *self;
-        let size = Self::overhead(key) + self.value.0.capacity();
-        Item { key, value: &self.value.0, deadline, db, location, size }
+        let Self { db, kind, deadline, ref key, .. } = *self;
+        let (value, live, capacity) = match &self.content {
+            Content::Blob(blob) => (&blob.0[..], None, blob.0.capacity()),
+            Content::Live(live) => (&[][..], Some(live), 0),
+        };
+        Item {
+            key,
+            value,
+            live,
+            kind,
+            deadline,
+            db,
+            location,
+            size: Self::overhead(key) + capacity,
+        }
     }
 }

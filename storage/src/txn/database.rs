@@ -2,9 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Obstacle, Txn};
+use super::{Mode, Obstacle, Txn};
 use crate::sync::lock;
-use crate::{Db, Item, Result};
+use crate::{Db, Error, Item, Result};
 
 /// A random key is drawn from this many neighbours, so that one after a gap is not favoured.
 const RANDOM_SAMPLE: usize = 16;
@@ -14,6 +14,7 @@ impl<'a> Txn<'a> {
     pub fn pause_others(&self) -> Result<()> {
         match self.view.guard.is_exclusive() {
             true => Ok(()),
+            false if self.mode.get() == Mode::ShutOut => Err(Error::Busy),
             false => Err(self.hit(Obstacle::OthersRunning)),
         }
     }
@@ -27,7 +28,8 @@ impl<'a> Txn<'a> {
     /// Empties a database at once. Its memory comes back as the sessions are maintained.
     pub fn flush(&self, db: Db) -> Result<()> {
         self.pause_others()?;
-        assert!(self.log.borrow().entries.is_empty(), "claims would go with the index");
+        assert!(self.local.log.borrow().entries.is_empty(), "claims would go with the index");
+        self.view.observer.replacing(db, &|key| self.stored(db, key).is_some());
         let (shared, index) = (self.view.shared, self.view.index_of(db));
         if let Some(tables) = self.view.index(index).detach(self.view.guard) {
             shared.seats.iter().for_each(|seat| seat.tally.dbs[usize::from(index)].clear());
@@ -40,27 +42,56 @@ impl<'a> Txn<'a> {
     /// Has two databases trade their contents.
     pub fn swap_dbs(&self, first: Db, second: Db) -> Result<()> {
         self.pause_others()?;
+        for (db, incoming) in [(first, second), (second, first)] {
+            let arrives = |item: Item| !item.is_expired(self.view.now);
+            self.view.observer.replacing(db, &|key| {
+                db != incoming
+                    && (self.stored(db, key).is_some()
+                        || self.stored(incoming, key).is_some_and(arrives))
+            });
+        }
         let [first, second] = [first, second].map(|db| &self.view.shared.index_of[db.number()]);
         first.store(second.swap(first.load(Relaxed), Relaxed), Relaxed);
         Ok(())
+    }
+
+    /// A key's item, expired or not, while the others are paused.
+    fn stored(&self, db: Db, key: &[u8]) -> Option<Item<'a>> {
+        let key = self.key(db, key);
+        let place =
+            self.view.table(key.db, key.hash)?.find(key.hash, self.view.is_key(key.bytes))?;
+        place.slot.location().map(|location| self.view.item(location))
     }
 
     /// Visits about `count` keys from `cursor` on, and returns the cursor to go on from.
     ///
     /// A walk from 0 back to 0 meets every key that exists all the while, some perhaps twice.
     /// Cursors stay below 2^53.
-    pub fn scan(&self, db: Db, cursor: u64, count: usize, mut visit: impl FnMut(Item<'a>)) -> u64 {
+    pub fn scan(
+        &self,
+        db: Db,
+        cursor: u64,
+        count: usize,
+        mut visit: impl FnMut(Item<'a>),
+    ) -> Result<u64> {
+        if matches!(self.mode.get(), Mode::Keep | Mode::ShutOut) {
+            self.pause_others()?;
+        }
         let view = &self.view;
-        view.index(view.index_of(db)).scan(view.guard, cursor, count, |location| {
+        let next = view.index(view.index_of(db)).scan(view.guard, cursor, count, |location| {
             let item = view.item(location);
             if !item.is_expired(view.now) {
                 visit(item);
             }
-        })
+        });
+        next.ok_or_else(|| self.hit(Obstacle::Conflict))
     }
 
     /// Any one key, unless the database is empty.
     pub fn random(&self, db: Db) -> Result<Option<Item<'a>>> {
+        if self.mode.get() == Mode::ShutOut {
+            return Err(Error::Busy);
+        }
         let index = self.view.index(self.view.index_of(db));
         let mut cursor = index.random_cursor(self.view.guard, fastrand::u64(..));
         let (mut chosen, mut met, mut ends) = (None, 0, 0);
@@ -68,7 +99,7 @@ impl<'a> Txn<'a> {
             cursor = self.scan(db, cursor, RANDOM_SAMPLE, |item| {
                 met += 1;
                 chosen = if fastrand::usize(..met) == 0 { Some(item) } else { chosen };
-            });
+            })?;
             ends += usize::from(cursor == 0);
         }
         match chosen {

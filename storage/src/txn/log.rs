@@ -31,6 +31,14 @@ pub(super) struct Entry {
     pub before: Option<Location>,
     /// The item that it has as far as the command is concerned.
     pub after: Option<Location>,
+    /// Its live value was changed in place.
+    pub edited: bool,
+}
+
+impl Entry {
+    pub fn is_changed(&self) -> bool {
+        self.edited || self.after != self.before
+    }
 }
 
 #[derive(Default)]
@@ -40,9 +48,19 @@ pub(crate) struct Log {
     by_key: HashTable<usize>,
     pub(super) staged_bytes: usize,
     pub(super) planned: usize,
+    /// A command has changed a key since this was last reset. It outlasts [`clear`](Self::clear).
+    pub has_written: bool,
 }
 
 impl Log {
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = Key<'_>> {
+        self.entries.iter().map(|entry| self.key(entry))
+    }
+
     pub(super) fn key(&self, entry: &Entry) -> Key<'_> {
         Key { bytes: &self.keys[entry.key.clone()], hash: entry.hash, db: entry.db }
     }
@@ -74,14 +92,15 @@ impl Log {
             hold,
             before: item,
             after: item,
+            edited: false,
         });
         by_key.insert_unique(key.hash.mixed(), nth, |&nth| entries[nth].hash.mixed());
         nth
     }
 
-    pub(super) fn clear(&mut self) {
+    pub fn clear(&mut self) {
         if self.entries.capacity() > KEEP_ENTRIES || self.keys.capacity() > KEEP_KEY_BYTES {
-            *self = Self::default();
+            *self = Self { has_written: self.has_written, ..Self::default() };
         }
         self.entries.clear();
         self.keys.clear();

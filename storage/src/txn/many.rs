@@ -8,33 +8,35 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 
-use super::log::{Entry, Hold};
+use super::log::{Entry, Hold, Log};
 use super::slots::{Expect, Prior};
-use super::{Mode, Obstacle, Txn};
-use crate::index::{Conflict, Location, Slot, Table};
+use super::{Editing, MAX_KEPT, Mode, Obstacle, Txn};
+use crate::index::{Location, Slot, Table};
 use crate::store::{Draft, Queue};
-use crate::sync::Backoff;
-use crate::{Item, Key, Result};
+use crate::{Cause, Error, Item, Key, Result};
 
 impl<'a> Txn<'a> {
     pub(super) fn read_logged(&self, key: Key, touch: bool) -> Result<Option<Item<'a>>> {
-        let known = self.log.borrow().find(key);
+        let known = self.local.log.borrow().find(key);
         let nth = match known {
             Some(nth) => nth,
-            None if self.mode != Mode::WatchReads && self.can_claim_cheaply(key) => {
-                let (hold, item) = self.claim(key, Expect::Anything, touch)?;
-                self.log.borrow_mut().add(key, hold, item)
-            }
+            None if self.claims_reads(key)? => self.claim_and_log(key, Expect::Anything, touch)?,
             None => self.watch(key, touch)?,
         };
-        Ok(self.log.borrow().entries[nth].after.map(|location| self.view.item(location)))
+        Ok(self.local.log.borrow().entries[nth].after.map(|location| self.view.item(location)))
     }
 
-    /// A read must not make the index grow, least of all in a full cache.
-    fn can_claim_cheaply(&self, key: Key) -> bool {
-        self.view.table(key.db, key.hash).is_some_and(|table| {
-            table.find(key.hash, self.view.is_key(key.bytes)).is_some()
-                || table.vacancy(key.hash).is_some()
+    fn claims_reads(&self, key: Key) -> Result<bool> {
+        Ok(match self.mode.get() {
+            Mode::ShutOut => return Err(Error::Busy),
+            Mode::Keep => true,
+            _ if self.editing.get() != Editing::No => true,
+            Mode::WatchReads => false,
+            // A read must not make the index grow, least of all in a full cache.
+            _ => self.view.table(key.db, key.hash).is_some_and(|table| {
+                table.find(key.hash, self.view.is_key(key.bytes)).is_some()
+                    || table.vacancy(key.hash).is_some()
+            }),
         })
     }
 
@@ -45,10 +47,28 @@ impl<'a> Txn<'a> {
         if touch && let Some(found) = &found {
             found.place.touch();
         }
-        Ok(self.log.borrow_mut().add(key, hold, found.map(|found| found.item.location)))
+        Ok(self.local.log.borrow_mut().add(key, hold, found.map(|found| found.item.location)))
+    }
+
+    fn claim_and_log(&self, key: Key, expect: Expect, touch: bool) -> Result<usize> {
+        let (hold, item) = self.claim(key, expect, touch)?;
+        Ok(self.local.log.borrow_mut().add(key, hold, item))
     }
 
     fn claim(&self, key: Key, expect: Expect, touch: bool) -> Result<(Hold, Option<Location>)> {
+        match self.mode.get() {
+            Mode::ShutOut => Err(Error::Busy),
+            Mode::Keep => self.claim_to_keep(key, touch),
+            _ => self.claim_slot(key, expect, touch),
+        }
+    }
+
+    fn claim_slot(
+        &self,
+        key: Key,
+        expect: Expect,
+        touch: bool,
+    ) -> Result<(Hold, Option<Location>)> {
         let mut queue = Queue::Small;
         let item = self.swap(key, expect, |prior| {
             queue = self.queue_after(prior);
@@ -58,23 +78,66 @@ impl<'a> Txn<'a> {
                 Prior::Nothing { .. } => Slot::placeholder(key.hash),
             })
         })?;
+        self.view.await_telling(key.hash);
         Ok((Hold::Claimed { queue }, item.map(|item| item.location)))
+    }
+
+    /// An earlier command of the transaction may have claimed it already.
+    fn claim_to_keep(&self, key: Key, touch: bool) -> Result<(Hold, Option<Location>)> {
+        let kept = self.local.kept.borrow();
+        if let Some(nth) = kept.find(key) {
+            let place = self.view.claimed_place(key);
+            if touch && place.slot.location().is_some() {
+                place.touch();
+            }
+            return Ok((kept.entries[nth].hold, place.slot.location()));
+        } else if kept.len() == MAX_KEPT {
+            return Err(self.hit(Obstacle::OthersRunning));
+        }
+        drop(kept);
+        let (hold, item) = self.claim_slot(key, Expect::Anything, touch)?;
+        self.local.kept.borrow_mut().add(key, hold, None);
+        Ok((hold, item))
+    }
+
+    /// Claims a key that was read as `item`, also in a command on one key, and returns its entry.
+    pub(super) fn secure(&self, key: Key, item: Option<&Item>) -> Result<usize> {
+        if self.mode.get() == Mode::OneKey {
+            self.mode.set(Mode::ClaimReads);
+        }
+        let known = self.local.log.borrow().find(key);
+        match known {
+            Some(nth) => self.upgrade(key, nth).map(|_| nth),
+            None => {
+                let expect = item.map_or(Expect::Absent, |item| Expect::At(item.location));
+                self.claim_and_log(key, expect, false)
+            }
+        }
+    }
+
+    /// Claims every key that was only watched, after which nothing can make the attempt void.
+    pub(super) fn secure_all(&self) -> Result<()> {
+        let len = self.local.log.borrow().len();
+        for nth in (0..len).take_while(|_| self.editing.get() == Editing::No) {
+            let log = self.local.log.borrow();
+            if let Hold::Watched { .. } = log.entries[nth].hold {
+                let Key { bytes, hash, db } = log.key(&log.entries[nth]);
+                let bytes = &bytes.to_vec();
+                drop(log);
+                self.upgrade(Key { bytes, hash, db }, nth)?;
+            }
+        }
+        if self.obstacle.get().is_some() { Err(Error::Retry) } else { Ok(()) }
     }
 
     /// Stages a new item for the key, or its removal.
     pub(super) fn stage(&self, key: Key, draft: Option<&Draft>) -> Result<()> {
-        let known = self.log.borrow().find(key);
-        let nth = match known {
-            Some(nth) => nth,
-            None => {
-                let (hold, item) = self.claim(key, Expect::Anything, false)?;
-                self.log.borrow_mut().add(key, hold, item)
-            }
-        };
+        let known = self.local.log.borrow().find(key);
+        let nth = known.map_or_else(|| self.claim_and_log(key, Expect::Anything, false), Ok)?;
         let queue = self.upgrade(key, nth)?;
         let staged = draft.map(|draft| self.write(draft, queue)).transpose()?;
 
-        let log = &mut *self.log.borrow_mut();
+        let log = &mut *self.local.log.borrow_mut();
         log.staged_bytes += staged.map_or(0, |location| self.view.item(location).size);
         self.discard_staged(&log.entries[nth]);
         log.entries[nth].after = staged;
@@ -84,12 +147,12 @@ impl<'a> Txn<'a> {
     /// Claims a key that was only watched so far.
     fn upgrade(&self, key: Key, nth: usize) -> Result<Queue> {
         loop {
-            let Entry { hold, before, .. } = self.log.borrow().entries[nth];
+            let Entry { hold, before, .. } = self.local.log.borrow().entries[nth];
             if let Hold::Claimed { queue } = hold {
                 return Ok(queue);
             }
             let (hold, _) = self.claim(key, before.map_or(Expect::Absent, Expect::At), false)?;
-            self.log.borrow_mut().entries[nth].hold = hold;
+            self.local.log.borrow_mut().entries[nth].hold = hold;
         }
     }
 
@@ -100,24 +163,53 @@ impl<'a> Txn<'a> {
     }
 
     pub(super) fn finish_many(&self, succeeded: bool) {
-        let mut log = self.log.borrow_mut();
-        // Of two commands that each claim what the other has read, at least one must notice.
-        fence(SeqCst);
-        if !log.entries.iter().all(|entry| self.still_holds(log.key(entry), entry)) {
+        let log = &mut *self.local.log.borrow_mut();
+        if !self.reads_still_hold(log) {
             self.hit(Obstacle::Conflict);
         }
-        let commit = succeeded && self.obstacle.get().is_none();
+        let irrevocable = self.editing.get() == Editing::Done;
+        if irrevocable {
+            let obstacle = self.obstacle.take();
+            debug_assert!(obstacle.is_none(), "a key was opened after the first change");
+        }
+        let commit = irrevocable || (succeeded && self.obstacle.get().is_none());
+        if commit && log.entries.iter().any(Entry::is_changed) {
+            log.has_written = true;
+            self.tell(log);
+        }
+        let keep = self.mode.get() == Mode::Keep;
         for entry in log.entries.iter().filter(|entry| matches!(entry.hold, Hold::Claimed { .. })) {
             if !commit {
                 self.discard_staged(entry);
             }
             let change = (commit && entry.after != entry.before).then_some(entry.after);
-            let backoff = Backoff::default();
-            while self.release(log.key(entry), entry, change).is_err() {
-                backoff.wait();
+            if change.is_some() || !keep {
+                self.view.release(log.key(entry), change, keep);
             }
         }
         log.clear();
+    }
+
+    /// While the claims are held, so that observers hear of a key's changes in their order.
+    fn tell(&self, log: &Log) {
+        let view = &self.view;
+        let is_heard = |entry: &&Entry| entry.is_changed() && view.is_heard(log.key(entry).hash);
+        let mut heard = log.entries.iter().filter(is_heard).peekable();
+        if heard.peek().is_some() {
+            let kind = |item: Option<Location>| item.map(|location| view.item(location).kind);
+            view.observer.changed(&mut heard.map(|entry| {
+                view.change(log.key(entry), Cause::Command, kind(entry.before), kind(entry.after))
+            }));
+        }
+    }
+
+    fn reads_still_hold(&self, log: &Log) -> bool {
+        if log.entries.iter().all(|entry| matches!(entry.hold, Hold::Claimed { .. })) {
+            return true;
+        }
+        // Of two commands that each claim what the other has read, at least one must notice.
+        fence(SeqCst);
+        log.entries.iter().all(|entry| self.still_holds(log.key(entry), entry))
     }
 
     fn still_holds(&self, key: Key, entry: &Entry) -> bool {
@@ -133,38 +225,6 @@ impl<'a> Txn<'a> {
                         Hold::Watched { table, removals } if (table, removals) == (was, counted))
             }
         }
-    }
-
-    /// Lifts a claim, with the key's new item or removal if it has one. The slot is looked up anew,
-    /// because a rebuild may have moved it, and cleaning its item.
-    fn release(
-        &self,
-        key: Key,
-        entry: &Entry,
-        change: Option<Option<Location>>,
-    ) -> std::result::Result<(), Conflict> {
-        let is_key = self.view.is_key(key.bytes);
-        let is_claim = |slot: Slot| match entry.before {
-            Some(_) => slot.location().is_some_and(&is_key),
-            None => slot.placeholder_hash() == Some(key.hash),
-        };
-        let table = self.view.table(key.db, key.hash);
-        let place = table.and_then(|table| table.search(key.hash, is_claim));
-        let place = place.expect("a claim stays until its holder lifts it");
-
-        let old = place.slot.location();
-        match (old, change.unwrap_or(old)) {
-            (_, Some(new)) => {
-                place.replace(Slot::item(key.hash, new).with_reads(place.slot.reads()))?
-            }
-            (Some(_), None) => place.remove(key.hash, Slot::VACANT)?,
-            (None, None) => place.replace(Slot::VACANT)?,
-        }
-        if let Some(new) = change {
-            let item = |location| self.view.item(location);
-            self.view.changed(old.map(item).as_ref(), new.map(item).as_ref());
-        }
-        Ok(())
     }
 }
 

@@ -5,21 +5,29 @@
 //! memory or for another command: it notes an [`Obstacle`] and fails, and the session tries again.
 
 mod database;
+mod edit;
 mod log;
 mod many;
 mod slots;
+mod values;
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::sync::Arc;
 
+pub use self::edit::Edit;
 pub(crate) use self::log::Log;
 use self::slots::{Expect, Found};
+pub(crate) use self::values::Buffers;
+pub use self::values::{Ref, Str};
 use crate::index::{Location, Slot};
 use crate::session::Local;
 use crate::store::{Draft, Lessor, Queue, Shortfall};
 use crate::view::View;
-use crate::writer::{Stream, Writer};
-use crate::{Db, Error, Item, Key, Lease, Millis, NEVER, Result, Value};
+use crate::writer::Stream;
+use crate::{Cause, Db, Error, Item, Key, Millis, NEVER, Result, Value};
+
+/// The most keys that a transaction claims. Pausing the other sessions is cheaper than more.
+pub(crate) const MAX_KEPT: usize = 16 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
@@ -30,6 +38,20 @@ pub(crate) enum Mode {
     ClaimReads,
     /// Holds the token, so it may wait for a claim: the other side never waits for it.
     WaitForClaims,
+    /// Claims all that it touches, and leaves it claimed for the rest of the transaction.
+    Keep,
+    /// Touches nothing, because another session's transaction is overdue.
+    ShutOut,
+}
+
+/// How far a command has gone with live values.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Editing {
+    No,
+    /// It may change one at any moment, so none of its writes may fail.
+    Opened,
+    /// It has changed one, so the attempt counts.
+    Done,
 }
 
 /// Why an attempt is void.
@@ -37,19 +59,24 @@ pub(crate) enum Mode {
 pub(crate) enum Obstacle {
     /// A key is claimed, or has changed since it was read.
     Conflict,
-    /// It needs `wanted` bytes, beside `kept` bytes that must stay for it to make sense.
-    Memory { wanted: usize, kept: usize },
+    /// It needs `wanted` bytes, beside `kept` bytes that must stay for it to make sense. If it
+    /// `shrinks` a value, it will leave more memory dead than it takes.
+    Memory { wanted: usize, kept: usize, shrinks: bool },
     /// It needs the keyspace to itself.
     OthersRunning,
+    /// A write failed where no error could be returned.
+    Failed(Error),
 }
 
 /// One attempt at a command.
 pub struct Txn<'a> {
     view: View<'a>,
     lessor: &'a Arc<Lessor>,
-    writer: &'a RefCell<Writer>,
-    log: &'a RefCell<Log>,
-    mode: Mode,
+    local: &'a Local,
+    mode: Cell<Mode>,
+    writes: bool,
+    editing: Cell<Editing>,
+    shrinks: Cell<bool>,
     /// What a command on one key has read.
     expect: Cell<Expect>,
     obstacle: Cell<Option<Obstacle>>,
@@ -62,16 +89,25 @@ impl<'a> Txn<'a> {
         lessor: &'a Arc<Lessor>,
         local: &'a Local,
         mode: Mode,
+        writes: bool,
     ) -> Self {
-        let (writer, log) = (&local.writer, &local.log);
-        let (expect, obstacle) = (Cell::new(Expect::Anything), Cell::new(None));
-        Self { view, lessor, writer, log, mode, expect, obstacle }
+        Self {
+            view,
+            lessor,
+            local,
+            mode: Cell::new(mode),
+            writes,
+            editing: Cell::new(Editing::No),
+            shrinks: Cell::new(false),
+            expect: Cell::new(Expect::Anything),
+            obstacle: Cell::new(None),
+        }
     }
 
     /// Commits or undoes the attempt, and tells whether it counts.
     #[inline]
     pub(crate) fn finish(self, succeeded: bool) -> std::result::Result<(), Obstacle> {
-        if self.mode != Mode::OneKey {
+        if self.mode.get() != Mode::OneKey {
             self.finish_many(succeeded);
         }
         self.obstacle.get().map_or(Ok(()), Err)
@@ -108,7 +144,7 @@ impl<'a> Txn<'a> {
 
     #[inline(always)]
     fn read(&self, key: Key, touch: bool) -> Result<Option<Item<'a>>> {
-        if self.mode != Mode::OneKey {
+        if self.mode.get() != Mode::OneKey {
             return self.read_logged(key, touch);
         }
         let found = self.lookup(self.view.table(key.db, key.hash), key)?;
@@ -119,34 +155,45 @@ impl<'a> Txn<'a> {
         Ok(found.map(|found| found.item))
     }
 
-    /// Stores a value, which exists up to and including the millisecond `deadline`.
+    /// Stores a string, or the value of any item, which exists up to and including the millisecond `deadline`.
     #[inline]
     pub fn set(&self, key: Key, value: Value, deadline: Option<Millis>) -> Result<()> {
-        let draft =
-            Draft { db: key.db, key: key.bytes, value, deadline: deadline.unwrap_or(NEVER) };
-        if self.mode != Mode::OneKey {
-            return self.stage(key, Some(&draft));
+        if let Value::Of(item @ Item { live: Some(_), .. }) = &value {
+            // An edit in between would leave the new object's size and next deadline out of date.
+            self.secure(self.view.key_of(item), Some(item))?;
+        }
+        self.publish(key, &Draft::new(key.db, key.bytes, value, deadline.unwrap_or(NEVER)))
+    }
+
+    #[inline(always)]
+    fn publish(&self, key: Key, draft: &Draft) -> Result<()> {
+        if self.mode.get() != Mode::OneKey {
+            return self.stage(key, Some(draft));
         }
         // After a lost race, the item that was written serves again.
         let mut written = None;
         let swapped = self.swap(key, self.expect.get(), |prior| {
             let location = match written {
                 Some(location) => location,
-                None => *written.insert(self.write(&draft, self.queue_after(prior))?),
+                None => *written.insert(self.write(draft, self.queue_after(prior))?),
             };
+            self.view.begin_change(key.hash);
             Ok(Slot::item(key.hash, location).with_reads(prior.reads()))
         });
         let new = written.map(|location| self.view.item(location));
         match swapped {
-            Ok(ref old) => self.view.changed(old.as_ref(), new.as_ref()),
-            Err(_) => new.iter().for_each(|unpublished| self.view.discard(unpublished)),
+            Ok(ref old) => self.view.end_change(key, Cause::Command, old.as_ref(), new.as_ref()),
+            Err(_) => {
+                self.view.end_change(key, Cause::Command, None, None);
+                new.iter().for_each(|unpublished| self.view.discard(unpublished));
+            }
         }
         swapped.map(drop)
     }
 
     /// Removes a key, and tells whether it existed.
     pub fn remove(&self, key: Key) -> Result<bool> {
-        if self.mode != Mode::OneKey {
+        if self.mode.get() != Mode::OneKey {
             let exists = self.peek(key)?.is_some();
             return if exists { self.stage(key, None).map(|()| true) } else { Ok(false) };
         }
@@ -154,15 +201,16 @@ impl<'a> Txn<'a> {
             let found =
                 self.lookup_expecting(self.view.table(key.db, key.hash), key, self.expect.get())?;
             let Some(Found { place, item }) = found else { return Ok(Some(false)) };
-            Ok(self.view.unlink(place, key.hash, &item, Slot::VACANT).ok().map(|()| true))
+            let removed = self.view.unlink(place, key.hash, &item, (Slot::VACANT, Cause::Command));
+            Ok(removed.ok().map(|()| true))
         })
     }
 
     /// Announces that the command will write about this many bytes. If they can never fit, it fails
     /// now, before anything is evicted for them.
     pub fn plan(&self, bytes: usize) -> Result<()> {
-        if self.mode != Mode::OneKey {
-            self.log.borrow_mut().planned = bytes;
+        if self.mode.get() != Mode::OneKey {
+            self.local.log.borrow_mut().planned = bytes;
         }
         match self.view.shared.can_ever_fit(bytes) {
             true => Ok(()),
@@ -170,31 +218,23 @@ impl<'a> Txn<'a> {
         }
     }
 
-    /// Keeps an item's value readable after the command. `None` means that too much memory is held
-    /// that way already, and the value must be copied.
-    pub fn lease(&self, item: &Item<'a>) -> Option<Lease> {
-        self.lessor.lease(self.view.guard, item)
-    }
-
     #[inline(always)]
     fn write(&self, draft: &Draft, queue: Queue) -> Result<Location> {
         let stream = Stream::new(queue, draft.deadline, self.view.now);
-        let written = self.writer.borrow_mut().write(&self.view, draft, stream);
-        written.map_err(|shortfall| {
-            let kept = if let Value::Patched { base, .. } = draft.value { base.len() } else { 0 };
-            self.short_of(shortfall, kept)
+        let written = self.local.writer.borrow_mut().write(&self.view, draft, stream);
+        written.or_else(|Shortfall(refused)| match self.editing.get() {
+            Editing::No => Err(self.short_of(refused, 0)),
+            _ => Ok(self.local.writer.borrow_mut().write_regardless(&self.view, draft, stream)),
         })
     }
 
     /// The next attempt starts from nothing, so it needs room for this one's writes again. Asking
     /// for somewhat more keeps the attempts few.
     #[cold]
-    fn short_of(&self, Shortfall(refused): Shortfall, kept: usize) -> Error {
-        let log = self.log.borrow();
+    fn short_of(&self, refused: usize, kept: usize) -> Error {
+        let log = self.local.log.borrow();
         let repeated = log.staged_bytes + log.staged_bytes / 4;
-        self.hit(Obstacle::Memory {
-            wanted: refused.saturating_add(repeated).max(log.planned),
-            kept,
-        })
+        let wanted = refused.saturating_add(repeated).max(log.planned);
+        self.hit(Obstacle::Memory { wanted, kept, shrinks: self.shrinks.get() })
     }
 }

@@ -2,9 +2,12 @@
 
 use super::{Mode, Obstacle, Txn};
 use crate::index::{Conflict, Crowded, Location, Place, Slot, Table};
-use crate::store::{Queue, Shortfall, TABLE_LEN};
+use crate::store::{Queue, TABLE_LEN};
 use crate::sync::Backoff;
 use crate::{Error, Item, Key, Result};
+
+/// A long transaction may need this session's epoch to end, so a wait for a claim is bounded.
+const WAITS_FOR_A_CLAIM: u32 = 100;
 
 /// A key that exists.
 pub(super) struct Found<'a> {
@@ -53,7 +56,7 @@ impl<'a> Txn<'a> {
         if let Some(location) = place.slot.location()
             && let item = self.view.item(location)
             && !place.slot.is_claimed()
-            && !item.is_expired(self.view.now)
+            && item.due() >= self.view.now
         {
             return Ok(Some(Found { place, item }));
         }
@@ -62,6 +65,7 @@ impl<'a> Txn<'a> {
 
     #[cold]
     fn lookup_claimed_or_expired(&self, key: Key) -> Result<Option<Found<'a>>> {
+        let mut patience = 0..WAITS_FOR_A_CLAIM;
         self.until_settled(|| {
             let table = self.view.table(key.db, key.hash);
             let Some(place) =
@@ -70,24 +74,28 @@ impl<'a> Txn<'a> {
                 return Ok(Some(None));
             };
             let Some(location) = place.slot.location().filter(|_| !place.slot.is_claimed()) else {
-                return self.meet_claim(key).map(|()| None);
+                return self.meet_claim(key, patience.next().is_some()).map(|()| None);
             };
             let item = self.view.item(location);
-            if !item.is_expired(self.view.now) {
+            if item.due() >= self.view.now {
                 return Ok(Some(Some(Found { place, item })));
+            } else if !item.is_expired(self.view.now) {
+                let purged = self.view.purge(place, key.hash, &item, usize::MAX);
+                return purged.map(|()| None).map_err(|Conflict| self.hit(Obstacle::Conflict));
             }
             // A reader of one key does not wait for a frozen table just to tidy up.
             let gone = self.view.expire(place, key.hash, &item).is_ok()
-                || (place.slot.is_frozen() && self.mode == Mode::OneKey);
+                || (place.slot.is_frozen() && self.mode.get() == Mode::OneKey);
             Ok(gone.then_some(None))
         })
     }
 
     /// `Ok` means that the claim is worth waiting for.
-    fn meet_claim(&self, key: Key) -> Result<()> {
-        match self.mode {
-            _ if self.log.borrow().has_placeholder(key) => Err(Error::HashCollision),
-            Mode::WaitForClaims => Ok(()),
+    fn meet_claim(&self, key: Key, patient: bool) -> Result<()> {
+        match self.mode.get() {
+            _ if self.local.log.borrow().has_placeholder(key) => Err(Error::HashCollision),
+            _ if self.local.kept.borrow().has_placeholder(key) => Err(Error::HashCollision),
+            Mode::WaitForClaims if patient => Ok(()),
             _ => Err(self.hit(Obstacle::Conflict)),
         }
     }
@@ -172,12 +180,12 @@ impl<'a> Txn<'a> {
             return Ok(());
         }
         let (view, store) = (&self.view, &self.view.shared.store);
-        let new_table = || store.new_table(&mut self.writer.borrow_mut().account);
+        let new_table = || store.new_table(&mut self.local.writer.borrow_mut().account);
         let blanks = match [new_table(), new_table()] {
             [Ok(low), Ok(high)] => [low, high],
             some => {
                 some.into_iter().flatten().for_each(|unused| store.free_table(unused));
-                return Err(self.short_of(Shortfall(2 * TABLE_LEN), 0));
+                return Err(self.short_of(2 * TABLE_LEN, 0));
             }
         };
         full.inspect(|full| view.prefetch_items(full));

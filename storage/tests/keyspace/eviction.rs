@@ -71,15 +71,12 @@ fn a_value_that_cannot_fit_evicts_nothing() {
     rig.fill(0..10_000, 1000);
     rig.set(b"big", &value(1, 3 * MB));
     assert_eq!(rig.try_set(b"big", &value(2, 16 * MB), None), Err(Error::OutOfMemory));
-    let grown = rig.run(Intent::new(false, true), |txn, db| {
-        let base = txn.get(txn.key(db, b"big"))?.unwrap().value();
-        txn.set(txn.key(db, b"big"), Value::Patched { base, offset: 14 * MB, patch: b"x" }, None)
+    let grown = rig.run(Intent::growing(false), |txn, db| {
+        let key = txn.key(db, b"big");
+        txn.edit::<types::Text>(key, txn.get(key)?)?.reserve(14 * MB)
     });
     assert_eq!(grown, Err(Error::OutOfMemory));
-    assert_eq!(
-        rig.run(Intent::new(true, true), |txn, _| txn.plan(16 * MB)),
-        Err(Error::OutOfMemory)
-    );
+    assert_eq!(rig.run(Intent::growing(true), |txn, _| txn.plan(16 * MB)), Err(Error::OutOfMemory));
     assert_eq!((rig.stats().evicted, rig.keys()), (0, 10_001));
     assert!(rig.get(b"big") == Some(value(1, 3 * MB)));
 }
@@ -107,7 +104,7 @@ fn without_eviction_a_full_cache_refuses_growth_and_serves_the_rest() {
     assert!(keys * 124 > 8 * MB * 4 / 5);
     assert_eq!(rig.intact(0..keys, 100), keys);
 
-    let half_done = rig.run(Intent::new(true, true), |txn, db| {
+    let half_done = rig.run(Intent::growing(true), |txn, db| {
         txn.remove(txn.key(db, &key(0)))?;
         txn.set(txn.key(db, b"new"), Value::Bytes(&value(0, 1000)), None)
     });
@@ -123,12 +120,12 @@ fn without_eviction_a_full_cache_refuses_growth_and_serves_the_rest() {
                 Some(txn.now() + 10_000 * 100u64.pow(number as u32 % 3)),
             )
         };
-        rig.run(Intent::default(), expire).unwrap();
+        rig.run(Intent::rewriting(false), expire).unwrap();
     }
     let absent = |txn: &Txn, db| {
         (keys..9 * keys).try_for_each(|n| txn.remove(txn.key(db, &key(n))).map(drop))
     };
-    rig.run(Intent::new(true, false), absent).unwrap();
+    rig.run(Intent::rewriting(true), absent).unwrap();
 
     assert!((5000..keys).step_by(15).all(|n| rig.remove(&key(n))));
     assert!((keys..keys + keys / 100).all(|n| fits(&mut rig, n)));

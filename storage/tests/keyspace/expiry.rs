@@ -55,6 +55,6 @@ fn an_idle_session_sleeps_and_keeps_keys_without_a_deadline() {
     rig.idle(5_000);
     rig.now += 100 * 365 * 86_400_000;
     rig.idle(5_000);
-    let naps = (0..20).map(|_| rig.session.maintain(rig.now + 1000).as_millis()).max();
+    let naps = (0..20).map(|_| rig.session.maintain(rig.now + 1000, &()).as_millis()).max();
     assert_eq!((naps, rig.keys()), (Some(1000), 1000));
 }

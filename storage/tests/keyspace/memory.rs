@@ -31,7 +31,8 @@ fn a_large_value_is_shared_not_copied() {
         txn.set(txn.key(db, b"b"), Value::Of(item), Some(txn.now() + 1))?;
         txn.remove(txn.key(db, b"a"))
     });
-    let address = rig.one(|txn, db| Ok(txn.get(txn.key(db, b"b"))?.unwrap().value().as_ptr()));
+    let address =
+        rig.one(|txn, db| Ok(txn.string(&txn.get(txn.key(db, b"b"))?.unwrap())?.as_ptr()));
     assert_eq!(address, bytes.as_ptr());
     rig.idle(3_000);
     assert!(rig.stats().allocated < MB);
@@ -43,7 +44,10 @@ fn leased_values_stay_intact_and_hold_back_little() {
     rig.fill(0..2_000, 4_000);
     rig.set(&key(2_000), &value(2_000, 4 * MB));
     let lease = |rig: &mut Rig, number| {
-        rig.one(|txn, db| Ok(txn.lease(&txn.peek(txn.key(db, &key(number)))?.unwrap())))
+        rig.one(|txn, db| {
+            let item = txn.peek(txn.key(db, &key(number)))?.unwrap();
+            Ok(txn.lease(&item, &txn.string(&item)?))
+        })
     };
     let leases: Vec<_> = (0..=2_000)
         .step_by(20)

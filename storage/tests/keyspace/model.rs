@@ -58,7 +58,7 @@ fn change() -> impl Strategy<Value = Change> {
 fn step() -> impl Strategy<Value = Step> {
     prop_oneof![
         20 => change().prop_map(Step::One),
-        8 => (vec(change(), 0..8), any::<bool>()).prop_map(|(changes, fails)| Step::Many { changes, fails }),
+        8 => (vec(change().prop_filter("an edit in place cannot be undone", |change| !matches!(change, Change::Patch { .. })), 0..8), any::<bool>()).prop_map(|(changes, fails)| Step::Many { changes, fails }),
         2 => (0..9_000usize, option::of(0..3_000u64)).prop_map(|(count, ttl)| Step::Crowd { count, ttl }),
         2 => (0..3usize).prop_map(Step::Select),
         1 => (0..3usize).prop_map(Step::Swap),
@@ -86,17 +86,17 @@ fn apply(txn: &Txn, db: Db, change: &Change) -> Result<(), Error> {
     match *change {
         Change::Set { len, ttl, .. } => txn.set(key, Value::Bytes(&value(len, len)), deadline(ttl)),
         Change::Patch { offset, len, .. } => {
-            let old = txn.get(key)?;
-            let (base, patch) = (old.map_or(&[][..], |old| old.value()), &value(offset, len));
-            txn.set(key, Value::Patched { base, offset, patch }, old.and_then(|old| old.deadline()))
+            let mut text = txn.edit::<types::Text>(key, txn.get(key)?)?;
+            text.bytes_mut(offset + len)[offset..offset + len].copy_from_slice(&value(offset, len));
+            Ok(())
         }
         Change::Expire { ttl, .. } => {
             txn.get(key)?.map_or(Ok(()), |item| txn.set(key, Value::Of(item), deadline(ttl)))
         }
         Change::Remove { .. } => txn.remove(key).map(drop),
-        Change::Copy { from, .. } => txn
-            .get(txn.key(db, &name(from)))?
-            .map_or(Ok(()), |item| txn.set(key, Value::Of(item), item.deadline())),
+        Change::Copy { from, .. } => {
+            txn.get(txn.key(db, &name(from)))?.map_or(Ok(()), |item| txn.copy(&item, key))
+        }
     }
 }
 
@@ -124,12 +124,12 @@ fn take(rig: &mut Rig, maps: &mut [Map; 3], step: &Step) {
     let (now, map) = (rig.now, &mut maps[rig.db.number()]);
     match *step {
         Step::One(ref change) => {
-            let intent = Intent::new(matches!(change, Change::Copy { .. }), true);
+            let intent = Intent::growing(matches!(change, Change::Copy { .. }));
             rig.run(intent, |txn, db| apply(txn, db, change)).unwrap();
             apply_to_map(map, now, change);
         }
         Step::Many { ref changes, fails } => {
-            let result = rig.run(Intent::new(true, true), |txn, db| {
+            let result = rig.run(Intent::growing(true), |txn, db| {
                 changes.iter().try_for_each(|change| apply(txn, db, change))?;
                 if fails { Err(Error::OutOfMemory) } else { Ok(()) }
             });
@@ -159,8 +159,8 @@ fn take(rig: &mut Rig, maps: &mut [Map; 3], step: &Step) {
     }
 }
 
-fn entry(item: Item) -> Entry {
-    (item.value().to_vec(), item.deadline())
+fn entry<'a>(txn: &Txn<'a>, item: Item<'a>) -> Entry {
+    (txn.string(&item).unwrap().to_vec(), item.deadline())
 }
 
 proptest! {

@@ -27,7 +27,8 @@ fn race<T: Send>(limit: usize, body: impl Fn(&mut Rig, usize) -> T + Sync) -> (V
 
 fn number(txn: &Txn, db: Db, name: &[u8]) -> Result<i64, Error> {
     let item = txn.get(txn.key(db, name))?;
-    Ok(item.map_or(0, |item| i64::from_le_bytes(item.value().try_into().unwrap())))
+    Ok(item
+        .map_or(0, |item| i64::from_le_bytes(txn.string(&item).unwrap()[..].try_into().unwrap())))
 }
 
 /// Zero is stored as no key at all, so that keys come and go.
@@ -42,7 +43,7 @@ fn add(txn: &Txn, db: Db, name: &[u8], amount: i64) -> Result<(), Error> {
 fn increments_lose_nothing() {
     let (mut rigs, _) = race(32 * MB, |rig, id| {
         for round in 0..100_000 {
-            let intent = Intent::new(round % 7 == 0, true);
+            let intent = Intent::growing(round % 7 == 0);
             rig.run(intent, |txn, db| add(txn, db, b"counter", 1)).unwrap();
             rig.fill([round / 2 * SESSIONS + id], 8);
         }
@@ -133,7 +134,7 @@ fn values_stay_intact_and_memory_adds_up_under_every_kind_of_churn() {
                 0..3 => rig.one(|txn, db| txn.flush(db)),
                 3..6 => rig.one(|txn, db| txn.swap_dbs(db, Db::new(1).unwrap())),
                 6..10 => rig.set(&key(number), &value(number, 3 * MB)),
-                10..2_000 => drop(rig.session.maintain(rig.now)),
+                10..2_000 => drop(rig.session.maintain(rig.now, &())),
                 2_000..10_000 => drop(rig.remove(&key(number))),
                 10_000..20_000 => rig.many(|txn, db| {
                     [number, other].into_iter().try_for_each(|number| {
@@ -143,8 +144,9 @@ fn values_stay_intact_and_memory_adds_up_under_every_kind_of_churn() {
                 20_000..60_000 => rig.try_set(&key(number), &value(number, len), ttl).unwrap(),
                 _ => leases.extend(rig.one(|txn, db| {
                     let Some(item) = txn.get(txn.key(db, &key(number)))? else { return Ok(None) };
-                    assert!(item.value() == value(number, item.value().len()));
-                    Ok(txn.lease(&item).map(|lease| (number, lease)))
+                    let bytes = txn.string(&item)?;
+                    assert!(*bytes == value(number, bytes.len()));
+                    Ok(txn.lease(&item, &bytes).map(|lease| (number, lease)))
                 })),
             }
             if round % 1000 == 0 {

@@ -30,22 +30,22 @@ impl Rig {
         intent: Intent,
         mut body: impl FnMut(&Txn, Db) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let mut access = self.session.enter(self.now);
+        let mut access = self.session.enter(self.now, &());
         let result = access.run(intent, |txn| body(txn, self.db));
         access.keep_pace();
         result
     }
 
     pub fn one<T>(&mut self, body: impl FnMut(&Txn, Db) -> Result<T, Error>) -> T {
-        self.run(Intent::new(false, true), body).unwrap()
+        self.run(Intent::growing(false), body).unwrap()
     }
 
     pub fn many<T>(&mut self, body: impl FnMut(&Txn, Db) -> Result<T, Error>) -> T {
-        self.run(Intent::new(true, true), body).unwrap()
+        self.run(Intent::growing(true), body).unwrap()
     }
 
     pub fn try_set(&mut self, key: &[u8], value: &[u8], ttl: Option<Millis>) -> Result<(), Error> {
-        self.run(Intent::new(false, true), |txn, db| {
+        self.run(Intent::growing(false), |txn, db| {
             txn.set(txn.key(db, key), Value::Bytes(value), ttl.map(|ttl| txn.now() + ttl))
         })
     }
@@ -55,7 +55,9 @@ impl Rig {
     }
 
     pub fn get(&mut self, key: &[u8]) -> Option<Vec<u8>> {
-        self.one(|txn, db| Ok(txn.get(txn.key(db, key))?.map(|item| item.value().to_vec())))
+        self.one(|txn, db| {
+            Ok(txn.get(txn.key(db, key))?.map(|item| txn.string(&item).unwrap().to_vec()))
+        })
     }
 
     pub fn has(&mut self, key: &[u8]) -> bool {
@@ -63,7 +65,7 @@ impl Rig {
     }
 
     pub fn remove(&mut self, key: &[u8]) -> bool {
-        self.run(Intent::default(), |txn, db| txn.remove(txn.key(db, key))).unwrap()
+        self.run(Intent::rewriting(false), |txn, db| txn.remove(txn.key(db, key))).unwrap()
     }
 
     /// Sets the keys with these numbers to their [`value`].
@@ -82,7 +84,8 @@ impl Rig {
     pub fn idle(&mut self, millis: Millis) {
         let until = self.now + millis;
         while self.now < until {
-            self.now = until.min(self.now + self.session.maintain(self.now).as_millis() as Millis);
+            self.now =
+                until.min(self.now + self.session.maintain(self.now, &()).as_millis() as Millis);
         }
     }
 

@@ -6,8 +6,7 @@ fn scan(rig: &mut Rig, mut between_steps: impl FnMut(&mut Rig)) -> Vec<Vec<u8>> 
     let (mut keys, mut cursor) = (Vec::new(), 0);
     loop {
         let before = keys.len();
-        cursor =
-            rig.one(|txn, db| Ok(txn.scan(db, cursor, 10, |item| keys.push(item.key().to_vec()))));
+        cursor = rig.one(|txn, db| txn.scan(db, cursor, 10, |item| keys.push(item.key().to_vec())));
         assert!(cursor < 1 << 53 && keys.len() - before < 20);
         if cursor == 0 {
             return keys;
@@ -54,7 +53,7 @@ fn any_cursor_is_safe() {
     rig.fill(0..10_000, 1);
     let mut random = fastrand::Rng::with_seed(3);
     for cursor in std::iter::repeat_with(|| random.u64(..)).take(1000).chain([511, u64::MAX]) {
-        assert!(rig.one(|txn, db| Ok(txn.scan(db, cursor, 10, |_| {}))) < 1 << 53);
+        assert!(rig.one(|txn, db| txn.scan(db, cursor, 10, |_| {})) < 1 << 53);
     }
 }
 

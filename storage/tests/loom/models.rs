@@ -50,7 +50,8 @@ impl World {
     }
 
     fn grow(&self, session: usize) {
-        let (guard, blanks) = (self.epochs.pin(session), [self.blank(), self.blank()]);
+        let (guard, blanks) =
+            (self.epochs.pin(session, false, false), [self.blank(), self.blank()]);
         let full = self.index.table(&guard, hash(0));
         let retire = |unlinked| self.unlinked.lock().unwrap().push(unlinked);
         self.index.grow(&guard, hash(0), full, blanks, |at| hash(self.read(at)), retire).unwrap();
@@ -74,7 +75,7 @@ impl World {
     }
 
     fn get(&self, session: usize, key: u64) -> Option<u64> {
-        Some(self.find(&self.epochs.pin(session), key)?.slot.location()?.0)
+        Some(self.find(&self.epochs.pin(session, false, false), key)?.slot.location()?.0)
     }
 
     /// One try at an insert.
@@ -88,12 +89,18 @@ impl World {
     }
 
     fn insert(&self, session: usize, key: u64, item: u64) -> bool {
-        self.try_insert(&self.epochs.pin(session), session, key, self.write(item, key))
+        self.try_insert(
+            &self.epochs.pin(session, false, false),
+            session,
+            key,
+            self.write(item, key),
+        )
     }
 
     /// Swaps a present key's item, and returns the old one.
     fn replace(&self, session: usize, key: u64, item: u64) -> u64 {
-        let (guard, new) = (self.epochs.pin(session), Slot::item(hash(key), self.write(item, key)));
+        let (guard, new) =
+            (self.epochs.pin(session, false, false), Slot::item(hash(key), self.write(item, key)));
         loop {
             let place = self.find(&guard, key).expect("the key is never absent");
             if place.replace(new).is_ok() {
@@ -104,12 +111,12 @@ impl World {
     }
 
     fn remove(&self, session: usize, key: u64) {
-        let guard = self.epochs.pin(session);
+        let guard = self.epochs.pin(session, false, false);
         self.find(&guard, key).unwrap().remove(hash(key), Slot::VACANT).unwrap();
     }
 
     fn copies_of(&self, key: u64) -> usize {
-        let (guard, mut copies) = (self.epochs.pin(0), 0);
+        let (guard, mut copies) = (self.epochs.pin(0, false, false), 0);
         self.index.scan(&guard, 0, usize::MAX, |at| copies += usize::from(self.read(at) == key));
         copies
     }
@@ -157,7 +164,7 @@ fn racing_swaps_each_unlink_a_different_item() {
     model(3, |world| {
         assert!(world.insert(0, 0, 0));
         let other = spawn(world, |world| world.replace(1, 0, 1));
-        world.find(&world.epochs.pin(0), 0).unwrap().touch();
+        world.find(&world.epochs.pin(0, false, false), 0).unwrap().touch();
         let mut seen = [world.replace(0, 0, 2), other.join().unwrap(), world.get(0, 0).unwrap()];
         seen.sort_unstable();
         assert_eq!(seen, [0, 1, 2]);
@@ -195,7 +202,7 @@ fn a_merge_loses_no_swap() {
         let merger = spawn(world, |world| {
             let retire = |unlinked| world.unlinked.lock().unwrap().push(unlinked);
             let (blank, hash_of) = (|| Some(world.blank()), |at| hash(world.read(at)));
-            world.index.shrink(&world.epochs.pin(1), 0, blank, hash_of, retire);
+            world.index.shrink(&world.epochs.pin(1, false, false), 0, blank, hash_of, retire);
         });
         assert_eq!(world.replace(0, 1, 1), 0);
         merger.join().unwrap();
@@ -213,7 +220,7 @@ fn a_key_that_came_and_went_shows_in_the_removals() {
             world.replace(1, 2, 3);
             world.remove(1, 0);
         });
-        let guard = world.epochs.pin(0);
+        let guard = world.epochs.pin(0, false, false);
         let table = world.index.table(&guard, hash(0)).unwrap();
         let removals = table.removals(hash(0));
         let absent_before = world.find(&guard, 0).is_none();
@@ -233,7 +240,7 @@ fn an_item_is_not_reused_while_a_reader_can_see_it() {
     model(4, |world| {
         assert!(world.insert(0, 0, 0));
         let reader = spawn(world, |world| {
-            let mut guard = world.epochs.pin(1);
+            let mut guard = world.epochs.pin(1, false, false);
             for _ in 0..2 {
                 assert!(world.find(&guard, 0).is_some());
                 guard.refresh();
@@ -254,10 +261,10 @@ fn a_pause_has_the_keyspace_to_itself() {
     model(3, |world| {
         world.write(0, 0);
         let other = spawn(world, |world| {
-            let _guard = world.epochs.pin(1);
+            let _guard = world.epochs.pin(1, false, false);
             world.write(0, world.read(Location(0)) + 1);
         });
-        let mut guard = world.epochs.pin(0);
+        let mut guard = world.epochs.pin(0, false, false);
         guard.pause_others();
         world.write(0, world.read(Location(0)) + 1);
         drop(guard);

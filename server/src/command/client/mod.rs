@@ -58,7 +58,8 @@ const SUBCOMMANDS: &[Command] = &[
         .flags(FOR_ANYONE),
     Command::new("pause", -3, pause)
         .doc("ms [ALL | WRITE]", "Holds back every client's commands, or only its writes.")
-        .flags(FOR_ADMINS),
+        .flags(FOR_ADMINS)
+        .roams(),
     Command::new("unpause", 2, unpause).doc("", "Ends a pause.").flags(FOR_ADMINS),
     Command::new("no-evict", 3, no_evict)
         .doc("ON | OFF", "Spares this connection when maxmemory-clients is exceeded.")

@@ -29,19 +29,31 @@ fn key_spec(reply: &mut Reply, spec: &KeySpec) -> Result {
     let step = ("keystep", spec.step as i64);
     reply.map(3)?;
     key_flags(reply.field("flags")?, spec.flags)?;
-    search(reply.field("begin_search")?, "index", &[("index", spec.index as i64)])?;
+    let index = spec.index as i64;
+    match (spec.extent, spec.keyword) {
+        (Extent::Unknown(_), _) => search(reply.field("begin_search")?, "unknown", None, &[])?,
+        (_, None) => search(reply.field("begin_search")?, "index", None, &[("index", index)])?,
+        (_, word) => {
+            search(reply.field("begin_search")?, "keyword", word, &[("startfrom", index)])?
+        }
+    }
+    let range = |last, limit| ("range", vec![("lastkey", last), step, ("limit", limit)]);
     let (kind, numbers) = match spec.extent {
-        Extent::Fixed(keys) => ("range", [("lastkey", keys as i64 - 1), step, ("limit", 0)]),
-        Extent::ToEnd => ("range", [("lastkey", -1), step, ("limit", 0)]),
-        Extent::Counted => ("keynum", [("keynumidx", 0), ("firstkey", 1), step]),
+        Extent::Fixed(keys) => range(keys as i64 - 1, 0),
+        Extent::ToEnd => range(-1, 0),
+        Extent::AllButLast => range(-2, 0),
+        Extent::Half => range(-1, 2),
+        Extent::Counted => ("keynum", vec![("keynumidx", 0), ("firstkey", 1), step]),
+        Extent::Unknown(_) => ("unknown", Vec::new()),
     };
-    search(reply.field("find_keys")?, kind, &numbers)
+    search(reply.field("find_keys")?, kind, None, &numbers)
 }
 
-fn search(reply: &mut Reply, kind: &str, numbers: &[(&str, i64)]) -> Result {
+fn search(reply: &mut Reply, kind: &str, keyword: Option<&str>, numbers: &[(&str, i64)]) -> Result {
     reply.map(2)?;
     reply.field("type")?.bulk(kind)?;
-    reply.field("spec")?.map(numbers.len())?;
+    reply.field("spec")?.map(usize::from(keyword.is_some()) + numbers.len())?;
+    keyword.map_or(Ok(()), |keyword| reply.field("keyword")?.bulk(keyword))?;
     numbers.iter().try_for_each(|(name, number)| reply.field(name)?.integer(*number))
 }
 

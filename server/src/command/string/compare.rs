@@ -1,5 +1,6 @@
 //! Digests, and the comparisons that SET and DELEX take as conditions.
 
+use gyre_storage::types::Kind;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::command::Call;
@@ -47,8 +48,8 @@ fn digest_of(value: &[u8]) -> [u8; DIGEST_LEN] {
 
 pub fn digest(call: &mut Call) -> Result {
     let key = call.key()?;
-    match call.read(key)? {
-        Some(item) => call.reply.bulk(digest_of(item.value())),
+    match call.string(key)? {
+        Some(value) => call.reply.bulk(digest_of(&value)),
         None => call.reply.null(),
     }
 }
@@ -60,7 +61,11 @@ pub fn delex(call: &mut Call) -> Result {
             return Err(call.wrong_arity());
         };
         let Some(item) = call.read(key)? else { return call.reply.flag(false) };
-        if !Comparison::named(&word).ok_or(NOT_A_CONDITION)?.passes(item.value(), operand)? {
+        if item.kind() != Kind::String {
+            return Err(Error::new("Key should be of string type if conditions are specified"));
+        }
+        let comparison = Comparison::named(&word).ok_or(NOT_A_CONDITION)?;
+        if !comparison.passes(&call.txn.string(&item)?, operand)? {
             return call.reply.flag(false);
         }
     }

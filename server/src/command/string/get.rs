@@ -3,7 +3,6 @@
 use gyre_storage::Value;
 
 use super::options::{Grammar, Options};
-use super::value_or_empty;
 use crate::command::Call;
 use crate::protocol::Result;
 
@@ -24,8 +23,8 @@ pub fn getdel(call: &mut Call) -> Result {
 pub fn getex(call: &mut Call) -> Result {
     let (key, options) = (call.key()?, Options::parse(call.args, Grammar::GetEx)?);
     let Some(item) = call.read(key)? else { return call.reply.null() };
-    let deadline = options.deadline(call)?;
     call.reply_value(Some(item))?;
+    let deadline = options.deadline(call)?;
     if options.expiry.is_some() && deadline != item.deadline() {
         call.store(key, Value::Of(item), deadline)?;
     }
@@ -34,6 +33,6 @@ pub fn getex(call: &mut Call) -> Result {
 
 pub fn strlen(call: &mut Call) -> Result {
     let key = call.key()?;
-    let value = value_or_empty(call.read(key)?);
+    let value = call.string(key)?.unwrap_or_default();
     call.reply.integer(value.len())
 }

@@ -1,6 +1,7 @@
 //! LCS: the longest common subsequence.
 
-use super::value_or_empty;
+use gyre_storage::types::Kind;
+
 use crate::command::Call;
 use crate::protocol::{Error, Reply, Result};
 
@@ -27,7 +28,12 @@ struct Run {
 
 pub fn lcs(call: &mut Call) -> Result {
     let keys = (call.key()?, call.key()?);
-    let (left, right) = (value_or_empty(call.read(keys.0)?), value_or_empty(call.read(keys.1)?));
+    let items = [call.read(keys.0)?, call.read(keys.1)?];
+    if items.iter().flatten().any(|item| item.kind() != Kind::String) {
+        return Err(Error::new("The specified keys must contain string values"));
+    }
+    let left = &*call.string_of(items[0])?.unwrap_or_default();
+    let right = &*call.string_of(items[1])?.unwrap_or_default();
     let options = parse_options(call)?;
     let cells = (left.len() + 1).saturating_mul(right.len() + 1);
     if cells.saturating_mul(BYTES_PER_CELL) > call.context.settings.proto_max_bulk_len {

@@ -1,6 +1,7 @@
 //! Many strings at one moment.
 
 use gyre_storage::Millis;
+use gyre_storage::types::Kind;
 
 use super::options::{Grammar, Options};
 use crate::command::Call;
@@ -11,7 +12,7 @@ pub fn mget(call: &mut Call) -> Result {
     while call.has_args() {
         let key = call.key()?;
         let item = call.read(key)?;
-        call.reply_value(item)?;
+        call.reply_value(item.filter(|item| item.kind() == Kind::String))?;
     }
     Ok(())
 }

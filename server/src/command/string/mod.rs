@@ -9,8 +9,6 @@ mod options;
 mod range;
 mod set;
 
-use gyre_storage::Item;
-
 use super::deadline::Unit;
 use super::spec::Flag::{DenyOom, Fast, Readonly, Write};
 use super::spec::KeyFlag::{
@@ -150,8 +148,3 @@ const COMMANDS: &[Command] = &[
         .flags(&[Readonly])
         .keys(&[KeySpec::new(1, Extent::Fixed(2), 1, &[ReadOnly, Access])]),
 ];
-
-/// The value of a key, where an absent one counts as empty.
-fn value_or_empty<'a>(item: Option<Item<'a>>) -> &'a [u8] {
-    item.map_or(&[], |item| item.value())
-}

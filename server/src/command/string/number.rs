@@ -7,7 +7,6 @@ use crate::long_double::LongDouble;
 use crate::protocol::{Error, Result, parse_integer};
 
 const OVERFLOW: Error = Error::fixed("ERR increment or decrement would overflow");
-const NOT_FLOAT: Error = Error::fixed("ERR value is not a valid float");
 const NOT_FINITE: Error = Error::fixed("ERR increment would produce NaN or Infinity");
 
 pub fn incr(call: &mut Call) -> Result {
@@ -32,7 +31,10 @@ pub fn decrby(call: &mut Call) -> Result {
 
 fn add(call: &mut Call, key: Key, step: i64) -> Result {
     let old = call.read_to_write(key)?;
-    let number = old.map_or(Some(0), |old| parse_integer(old.value())).ok_or(Error::NOT_INTEGER)?;
+    let number = call
+        .string_of(old)?
+        .map_or(Some(0), |text| parse_integer(&text))
+        .ok_or(Error::NOT_INTEGER)?;
     let total = number.checked_add(step).ok_or(OVERFLOW)?;
     let deadline = old.and_then(|old| old.deadline());
     call.txn.set(key, Value::Bytes(itoa::Buffer::new().format(total).as_bytes()), deadline)?;
@@ -40,11 +42,11 @@ fn add(call: &mut Call, key: Key, step: i64) -> Result {
 }
 
 pub fn incrbyfloat(call: &mut Call) -> Result {
-    let parse = |text| LongDouble::parse(text).ok_or(NOT_FLOAT);
-    let (key, step) = (call.key()?, parse(call.bytes()?)?);
+    let parse = |text: &[u8]| LongDouble::parse(text).ok_or(Error::NOT_FLOAT);
+    let (key, step) = (call.key()?, call.bytes()?);
     let old = call.read_to_write(key)?;
-    let number = old.map_or(Ok(LongDouble::ZERO), |old| parse(old.value()))?;
-    let total = number.checked_add(step).ok_or(NOT_FINITE)?.to_string();
+    let number = call.string_of(old)?.map_or(Ok(LongDouble::ZERO), |text| parse(&text))?;
+    let total = number.checked_add(parse(step)?).ok_or(NOT_FINITE)?.to_string();
     call.txn.set(key, Value::Bytes(total.as_bytes()), old.and_then(|old| old.deadline()))?;
     call.reply.bulk(total)
 }

@@ -1,8 +1,8 @@
 //! Parts of a string.
 
-use gyre_storage::{Item, Key, Value};
+use gyre_storage::Edit;
+use gyre_storage::types::Text;
 
-use super::value_or_empty;
 use crate::command::Call;
 use crate::protocol::{Error, Result};
 
@@ -11,40 +11,37 @@ const TOO_LONG: Error =
 
 pub fn append(call: &mut Call) -> Result {
     let (key, tail) = (call.key()?, call.bytes()?);
-    let old = call.read_to_write(key)?;
-    if old.is_none() && tail.is_empty() {
-        call.txn.set(key, Value::Bytes(tail), None)?;
-    }
-    write_at(call, key, old, value_or_empty(old).len(), tail)
+    let text = call.edit_or_create::<Text>(key)?;
+    let end = text.len();
+    write_at(call, text, end, tail)
 }
 
 pub fn setrange(call: &mut Call) -> Result {
     let (key, offset, patch) = (call.key()?, call.integer()?, call.bytes()?);
     let offset = usize::try_from(offset).map_err(|_| Error::fixed("ERR offset is out of range"))?;
-    let old = call.read_to_write(key)?;
-    write_at(call, key, old, offset, patch)
+    if patch.is_empty() {
+        let len = call.string_of(call.read_to_write(key)?)?.map_or(0, |text| text.len());
+        return call.reply.integer(len);
+    }
+    let text = call.edit_or_create::<Text>(key)?;
+    write_at(call, text, offset, patch)
 }
 
-/// Replies with the length that results. An empty patch changes nothing.
-fn write_at(call: &mut Call, key: Key, old: Option<Item>, offset: usize, patch: &[u8]) -> Result {
-    let (base, end) = (value_or_empty(old), offset.saturating_add(patch.len()));
-    if patch.is_empty() {
-        return call.reply.integer(base.len());
-    } else if end > call.context.settings.proto_max_bulk_len {
+/// Replies with the length that results.
+fn write_at(call: &mut Call, mut text: Edit<Text>, offset: usize, patch: &[u8]) -> Result {
+    let end = offset.saturating_add(patch.len());
+    if end > call.context.settings.proto_max_bulk_len {
         return Err(TOO_LONG);
     }
-    call.txn.set(
-        key,
-        Value::Patched { base, offset, patch },
-        old.and_then(|old| old.deadline()),
-    )?;
-    call.reply.integer(base.len().max(end))
+    text.reserve(text.growth(end))?;
+    text.bytes_mut(end)[offset..end].copy_from_slice(patch);
+    call.reply.integer(text.len())
 }
 
 pub fn getrange(call: &mut Call) -> Result {
     let (key, first, last) = (call.key()?, call.integer()?, call.integer()?);
-    let value = value_or_empty(call.read(key)?);
-    call.reply.bulk(part(value, first, last))
+    let value = call.string(key)?.unwrap_or_default();
+    call.reply.bulk(part(&value, first, last))
 }
 
 /// Both ends are included. One that lies before the value's start means its first byte.

@@ -27,7 +27,7 @@ fn set_with_options(call: &mut Call, key: Key, value: Value) -> Result {
         false if options.depend_on_key() => call.read_to_write(key)?,
         false => None,
     };
-    let allowed = !options.forbid(old) && passes_comparison(call, &options, old)?;
+    let allowed = !options.forbid(old) && passes_comparison(call, &options, key, old)?;
     // The reply comes first, because one that is too large must leave the key as it was.
     match (options.get, allowed) {
         (true, _) => call.reply_value(old)?,
@@ -37,11 +37,16 @@ fn set_with_options(call: &mut Call, key: Key, value: Value) -> Result {
     if allowed { options.write(call, (key, value), old, deadline) } else { Ok(()) }
 }
 
-fn passes_comparison(call: &mut Call, options: &Options, old: Option<Item>) -> Result<bool> {
+fn passes_comparison<'a>(
+    call: &mut Call<'a>,
+    options: &Options,
+    key: Key,
+    old: Option<Item<'a>>,
+) -> Result<bool> {
     let Some(comparison) = options.comparison else { return Ok(true) };
     let Some(old) = old else { return Ok(!comparison.wants_equal) };
-    call.count(true);
-    comparison.passes(old.value(), options.operand)
+    call.count(key, true);
+    comparison.passes(&call.txn.string(&old)?, options.operand)
 }
 
 pub fn key_use(mut args: Args) -> &'static [KeyFlag] {

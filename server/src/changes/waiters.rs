@@ -1,0 +1,194 @@
+//! The clients that are blocked, in the order in which they came.
+//!
+//! Each leaves here exactly once, and its connection then gets exactly one answer. While a worker
+//! runs a waiter's command, a timeout or a close can only leave word for that worker.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Bound::{Excluded, Unbounded};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+
+use gyre_storage::types::Kind;
+use gyre_storage::{Db, Keyspace};
+
+use super::ByKey;
+use crate::command::Entry;
+use crate::connection::Profile;
+use crate::protocol::{Error, Output, Reply, RequestBuf};
+use crate::server::{Server, lock};
+
+/// A blocked command, with all that another worker needs to run it.
+pub struct Waiter {
+    pub profile: Arc<Profile>,
+    pub db: Db,
+    pub resp3: bool,
+    pub no_touch: bool,
+    /// CLIENT REPLY has turned its reply off.
+    pub silent: bool,
+    pub entry: &'static Entry,
+    pub request: RequestBuf,
+    pub keys: Vec<Box<[u8]>>,
+    pub kind: Kind,
+    pub until_key_is_gone: bool,
+    pub has_timeout: bool,
+}
+
+/// How a wait ends unserved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    Timeout,
+    Unblocked,
+    Closed,
+}
+
+#[derive(Default)]
+pub struct Waiters {
+    state: Mutex<State>,
+    /// A wait begins under its keys' claims, which orders this before their next change.
+    count: AtomicUsize,
+}
+
+#[derive(Default)]
+struct State {
+    lines: ByKey<Line>,
+    by_client: HashMap<u64, Standing>,
+    last_ticket: u64,
+}
+
+/// The waiters of one key, by their tickets.
+#[derive(Default)]
+struct Line {
+    waiters: BTreeMap<u64, Arc<Waiter>>,
+    /// Those among them that the key's removal concerns.
+    until_gone: usize,
+}
+
+struct Standing {
+    waiter: Arc<Waiter>,
+    ticket: u64,
+    in_turn: bool,
+    /// Has come up during its turn.
+    ending: Option<Ending>,
+}
+
+/// For INFO.
+#[derive(Default)]
+pub struct Census {
+    pub clients: usize,
+    pub with_timeout: usize,
+    pub keys: usize,
+    pub keys_until_gone: usize,
+}
+
+impl Waiters {
+    pub fn add(&self, waiter: &Arc<Waiter>, keyspace: &Keyspace) {
+        let State { lines, by_client, last_ticket } = &mut *lock(&self.state);
+        *last_ticket += 1;
+        for key in &waiter.keys {
+            keyspace.listen(Some(key));
+            let line = lines[waiter.db.number()].entry(key.clone()).or_default();
+            let is_new = line.waiters.insert(*last_ticket, Arc::clone(waiter)).is_none();
+            line.until_gone += usize::from(is_new && waiter.until_key_is_gone);
+        }
+        let (waiter, ticket) = (Arc::clone(waiter), *last_ticket);
+        by_client
+            .insert(waiter.profile.id, Standing { waiter, ticket, in_turn: false, ending: None });
+        self.count.store(by_client.len(), Relaxed);
+    }
+
+    pub fn any(&self, db: Db, key: &[u8]) -> bool {
+        self.count.load(Relaxed) > 0 && lock(&self.state).lines[db.number()].contains_key(key)
+    }
+
+    pub fn includes(&self, client: u64) -> bool {
+        self.count.load(Relaxed) > 0 && lock(&self.state).by_client.contains_key(&client)
+    }
+
+    pub(super) fn for_each_key(&self, db: Db, mut visit: impl FnMut(&[u8])) {
+        lock(&self.state).lines[db.number()].keys().for_each(|key| visit(key));
+    }
+
+    /// The first waiter after the `last` that a key of this kind concerns. Only the holder of the
+    /// keyspace's token may ask, and it must [end the turn](Self::end_turn).
+    pub fn take_turn(
+        &self,
+        db: Db,
+        key: &[u8],
+        kind: Option<Kind>,
+        last: &mut Option<u64>,
+    ) -> Option<Arc<Waiter>> {
+        let State { lines, by_client, .. } = &mut *lock(&self.state);
+        let line =
+            lines[db.number()].get(key).filter(|line| kind.is_some() || line.until_gone > 0)?;
+        let mut later = line.waiters.range((last.map_or(Unbounded, Excluded), Unbounded));
+        let (&ticket, waiter) =
+            later.find(|(_, waiter)| Some(waiter.kind) == kind || waiter.until_key_is_gone)?;
+        *last = Some(ticket);
+        by_client.get_mut(&waiter.profile.id)?.in_turn = true;
+        Some(Arc::clone(waiter))
+    }
+
+    pub fn end_turn(&self, waiter: &Waiter, answer: Option<Output>, server: &Server) {
+        let mut state = lock(&self.state);
+        let Some(standing) = state.by_client.get_mut(&waiter.profile.id) else { return };
+        standing.in_turn = false;
+        if let Some(answer) = answer.or_else(|| Some(standing.ending?.answer(waiter))) {
+            self.dismiss(&mut state, waiter.profile.id, answer, server);
+        }
+    }
+
+    /// Ends a client's wait, unless it is being served this moment. Returns whether it was waiting.
+    pub fn end(&self, client: u64, ending: Ending, server: &Server) -> bool {
+        let mut state = lock(&self.state);
+        let Some(standing) = state.by_client.get_mut(&client) else { return false };
+        standing.ending = Some(ending);
+        if !standing.in_turn {
+            let answer = ending.answer(&standing.waiter);
+            self.dismiss(&mut state, client, answer, server);
+        }
+        true
+    }
+
+    fn dismiss(&self, state: &mut State, client: u64, answer: Output, server: &Server) {
+        let Some(Standing { waiter, ticket, .. }) = state.by_client.remove(&client) else { return };
+        self.count.store(state.by_client.len(), Relaxed);
+        let lines = &mut state.lines[waiter.db.number()];
+        for key in &waiter.keys {
+            server.keyspace.stop_listening(Some(key));
+            let Some(line) = lines.get_mut(key) else { continue };
+            let was_in = line.waiters.remove(&ticket).is_some();
+            line.until_gone -= usize::from(was_in && waiter.until_key_is_gone);
+            if line.waiters.is_empty() {
+                lines.remove(key);
+            }
+        }
+        waiter.profile.post_answer(if waiter.silent { Output::default() } else { answer }, server);
+    }
+
+    pub fn census(&self) -> Census {
+        let state = lock(&self.state);
+        let lines = || state.lines.iter().flat_map(HashMap::values);
+        Census {
+            clients: state.by_client.len(),
+            with_timeout: state.by_client.values().filter(|it| it.waiter.has_timeout).count(),
+            keys: lines().count(),
+            keys_until_gone: lines().filter(|line| line.until_gone > 0).count(),
+        }
+    }
+}
+
+impl Ending {
+    pub const UNBLOCKED: Error = Error::fixed("UNBLOCKED client unblocked via CLIENT UNBLOCK");
+
+    fn answer(self, waiter: &Waiter) -> Output {
+        let mut output = Output::default();
+        let mut reply = Reply::new(&mut output, waiter.resp3, 0);
+        match self {
+            Self::Timeout => drop(reply.null_array()),
+            Self::Unblocked => reply.error(&Self::UNBLOCKED),
+            Self::Closed => {}
+        }
+        output
+    }
+}

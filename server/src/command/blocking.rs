@@ -1,0 +1,220 @@
+//! Blocking commands.
+//!
+//! A handler that finds nothing to serve says what it [waits](Wait) for, and its connection is
+//! parked. The worker that next changes one of those keys runs the handler again on the waiter's
+//! behalf, before its own next command, and posts the reply.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use gyre_storage::types::Kind;
+use gyre_storage::{Db, Intent, Plan, Session};
+
+use super::table::Entry;
+use super::{Call, Context, dispatch};
+use crate::changes::Waiter;
+use crate::clock;
+use crate::connection::{Blocked, Client, Nesting, ReplyMode};
+use crate::long_double::LongDouble;
+use crate::protocol::{Error, Output, Reply, Request, RequestBuf, Result, parse_integer};
+
+/// What a blocked command waits for.
+pub struct Wait {
+    kind: Kind,
+    keys: Vec<Box<[u8]>>,
+    timeout: Option<Duration>,
+    until_key_is_gone: bool,
+    recheck: Option<Duration>,
+    pinned: Vec<(usize, Vec<u8>)>,
+}
+
+impl Wait {
+    /// For any of the keys to change, and hold this kind of value.
+    pub fn new<'k>(
+        kind: Kind,
+        keys: impl IntoIterator<Item = &'k [u8]>,
+        timeout: Option<Duration>,
+    ) -> Self {
+        let keys = keys.into_iter().map(Box::from).collect();
+        Self { kind, keys, timeout, until_key_is_gone: false, recheck: None, pinned: Vec::new() }
+    }
+
+    /// Has later runs see these bytes at this position of the request.
+    pub fn pinning(mut self, position: usize, argument: impl Into<Vec<u8>>) -> Self {
+        self.pinned.push((position, argument.into()));
+        self
+    }
+
+    /// Also for one of the keys to be removed, or to change its type.
+    pub fn until_key_is_gone(self) -> Self {
+        Self { until_key_is_gone: true, ..self }
+    }
+
+    /// Also for this much time to pass, again and again.
+    pub fn rechecking(self, interval: Duration) -> Self {
+        Self { recheck: Some(interval), ..self }
+    }
+}
+
+impl Call<'_> {
+    pub fn may_block(&self) -> bool {
+        matches!(self.client.nesting, Nesting::None | Nesting::Woken)
+    }
+
+    /// Whether the command has blocked before.
+    pub fn is_woken(&self) -> bool {
+        self.client.nesting == Nesting::Woken
+    }
+
+    /// Blocks, or replies as at a timeout where that is not allowed.
+    pub fn block(&mut self, wait: Wait) -> Result {
+        if !self.may_block() {
+            return self.reply.null_array();
+        }
+        self.outcome.wait = Some(Box::new(wait));
+        Ok(())
+    }
+
+    /// A timeout in seconds, where zero is none.
+    pub fn timeout_seconds(&self, text: &[u8]) -> Result<Option<Duration>> {
+        let seconds = LongDouble::parse(text)
+            .ok_or(Error::fixed("ERR timeout is not a float or out of range"))?;
+        self.timeout(seconds.thousandths_rounded_up().ok_or(TIMEOUT_TOO_LONG)?)
+    }
+
+    /// The same in milliseconds.
+    pub fn timeout_millis(&self, text: &[u8]) -> Result<Option<Duration>> {
+        let fault = Error::fixed("ERR timeout is not an integer or out of range");
+        self.timeout(parse_integer(text).ok_or(fault)?)
+    }
+
+    fn timeout(&self, millis: i64) -> Result<Option<Duration>> {
+        match millis {
+            ..0 => Err(Error::fixed("ERR timeout is negative")),
+            0 => Ok(None),
+            _ if millis.checked_add_unsigned(self.now()).is_none() => Err(TIMEOUT_TOO_LONG),
+            _ => Ok(Some(Duration::from_millis(millis.cast_unsigned()))),
+        }
+    }
+}
+
+const TIMEOUT_TOO_LONG: Error = Error::fixed("ERR timeout is out of range");
+
+/// Runs a client's own command, and parks the client if it blocks.
+pub(super) fn run(
+    entry: &'static Entry,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+    mut reply: Reply,
+) -> Result {
+    let (db, server) = (client.db, context.server);
+    let mut attempt = |client: &mut Client, session: &mut Session| {
+        dispatch::run(entry, request, client, context, session, reply.nested(client.resp3))
+    };
+    let awaited =
+        |key: &&[u8]| server.keyspace.may_have_listeners(key) && server.waiters.any(db, key);
+    if !entry.keys(request).any(|key| awaited(&key)) && attempt(client, session)?.is_none() {
+        return Ok(());
+    }
+    // The keys stay claimed from the attempt until the client is listed, so no change is missed.
+    session.begin(context.desk.now.get(), context, Plan::roaming())?;
+    entry.keys(request).filter(awaited).for_each(|key| serve(db, key, context, session));
+    let result = attempt(client, session).map(|wait| {
+        wait.into_iter().for_each(|wait| park(entry, request, *wait, client, context));
+    });
+    session.end(context);
+    result
+}
+
+fn park(
+    entry: &'static Entry,
+    request: Request,
+    wait: Wait,
+    client: &mut Client,
+    context: &Context,
+) {
+    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned } = wait;
+    let mut kept = RequestBuf::default();
+    kept.append(request);
+    pinned.iter().for_each(|(position, argument)| kept.replace(*position, argument));
+    let waiter = Arc::new(Waiter {
+        profile: Arc::clone(&client.profile),
+        db: client.db,
+        resp3: client.resp3,
+        no_touch: client.no_touch,
+        silent: client.reply_mode != ReplyMode::On,
+        entry,
+        request: kept,
+        keys,
+        kind,
+        until_key_is_gone,
+        has_timeout: timeout.is_some(),
+    });
+    context.server.waiters.add(&waiter, &context.server.keyspace);
+    let deadline = timeout.map(|timeout| clock::uptime().saturating_add(timeout));
+    client.blocked = Some(Box::new(Blocked { waiter, deadline, recheck }));
+}
+
+/// Serves the clients that wait for the keys that this worker has changed. While a script keeps the
+/// server busy, they stay due.
+#[inline(never)]
+pub fn serve_ready(context: &Context, session: &mut Session) {
+    if session.begin(context.desk.now.get(), context, Plan::roaming()).is_ok() {
+        while let Some((db, key)) = context.desk.next_ready() {
+            serve(db, &key, context, session);
+        }
+        session.end(context);
+    }
+}
+
+/// Gives each of a key's waiters a try, in the order in which they came.
+fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
+    let (server, mut last) = (context.server, None);
+    let kind = |session: &mut Session| {
+        session.enter(context.desk.now.get(), context).run(Intent::reading(false), |txn| {
+            txn.peek(txn.key(db, key)).map(|item| item.map(|item| item.kind()))
+        })
+    };
+    while let Ok(kind) = kind(session)
+        && let Some(waiter) = server.waiters.take_turn(db, key, kind, &mut last)
+    {
+        let answer = match waiter.profile.is_gone() {
+            // It must not swallow an element.
+            true => {
+                waiter.profile.kill(server);
+                None
+            }
+            false => answer(&waiter, context, session),
+        };
+        server.waiters.end_turn(&waiter, answer, server);
+    }
+}
+
+/// `None` if the waiter has to go on waiting.
+fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Option<Output> {
+    let Waiter { db, resp3, no_touch, entry, .. } = *waiter;
+    let mut client = Client::new(Arc::clone(&waiter.profile));
+    (client.db, client.resp3, client.no_touch, client.nesting) =
+        (db, resp3, no_touch, Nesting::Woken);
+    let (mut output, ready) = (Output::default(), context.desk.ready_len());
+    let reply = Reply::new(&mut output, resp3, context.settings.client_reply_limit);
+    match dispatch::run_nested(
+        entry,
+        waiter.request.as_request(),
+        &mut client,
+        context,
+        session,
+        reply,
+    ) {
+        Ok(None) => {}
+        Ok(Some(_)) => {
+            // Whatever it has noted in the key is no reason to try it again.
+            context.desk.truncate_ready(ready);
+            return None;
+        }
+        Err(error) => Reply::new(&mut output, resp3, 0).error(&error),
+    }
+    Some(output)
+}

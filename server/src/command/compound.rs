@@ -1,0 +1,63 @@
+//! What a command works with that runs other commands, such as EXEC and EVAL.
+
+use gyre_storage::{Plan, Session};
+
+use super::args::Args;
+use super::context::EventLoop;
+use super::table::Entry;
+use super::{Context, dispatch};
+use crate::clock;
+use crate::connection::Client;
+use crate::protocol::{Output, Reply, Request, Result};
+
+/// Unlike a [`Call`](super::Call), it runs once, and outside the keyspace.
+pub struct Compound<'a> {
+    pub entry: &'static Entry,
+    pub args: Args<'a>,
+    pub reply: Reply<'a>,
+    pub client: &'a mut Client,
+    pub context: &'a Context<'a>,
+    pub(super) session: &'a mut Session,
+}
+
+impl Compound<'_> {
+    /// Has all the commands that `body` runs take effect as one, at one time.
+    pub fn transaction<T>(
+        &mut self,
+        plan: Plan,
+        body: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.session.begin(clock::millis(clock::wall()), self.context, plan)?;
+        let result = body(self);
+        self.session.end(self.context);
+        result
+    }
+
+    /// Runs a command in the open transaction. Its reply goes to `output`, or else becomes part of
+    /// this one's. An error is counted and returned, and not written.
+    pub fn run(
+        &mut self,
+        entry: &'static Entry,
+        request: Request,
+        output: Option<&mut Output>,
+    ) -> Result {
+        let Self { reply, client, context, session, .. } = self;
+        let reply = match output {
+            Some(output) => Reply::new(output, client.resp3, context.settings.client_reply_limit),
+            None => reply.nested(client.resp3),
+        };
+        dispatch::run_nested(entry, request, client, context, session, reply).map(drop)
+    }
+
+    /// From now until the transaction ends, other clients get BUSY and do not wait.
+    pub fn declare_busy(&mut self) {
+        self.session.declare_busy();
+    }
+
+    /// Runs one turn of the worker's loop. Call it regularly once busy.
+    pub fn serve_others(&self) {
+        if let EventLoop::Lent(run_turn) = self.context.event_loop {
+            run_turn();
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! What every command of a worker may reach.
+
+use std::time::Duration;
+
+use crate::changes::Desk;
+use crate::config::Settings;
+use crate::server::Server;
+use crate::stats::Cells;
+
+pub struct Context<'a> {
+    pub server: &'a Server,
+    pub settings: &'a Settings,
+    pub stats: &'a Cells,
+    pub desk: &'a Desk,
+    /// When the worker's turn began.
+    pub uptime: Duration,
+    pub event_loop: EventLoop<'a>,
+}
+
+/// What has become of the worker's loop. A script may have to run it, so as to hear SCRIPT KILL.
+#[derive(Clone, Copy)]
+pub enum EventLoop<'a> {
+    /// It is in the middle of a turn, and so no script can start.
+    InTurn,
+    /// It is between turns, and this runs one.
+    Lent(&'a dyn Fn()),
+    /// It is in a turn that an overdue script runs.
+    UnderScript,
+}

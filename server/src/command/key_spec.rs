@@ -1,0 +1,95 @@
+//! Where a command's keys stand among its arguments.
+
+use std::iter::StepBy;
+use std::ops::Range;
+
+use super::spec::{KeyFlag, KeyFlags};
+use crate::protocol::{Request, parse_integer};
+
+/// A run of keys.
+#[derive(Clone, Copy, Debug)]
+pub struct KeySpec {
+    /// The position of the first key or of their count, or from which to look for the `keyword`.
+    pub index: usize,
+    /// The keys follow this word, if it is there.
+    pub keyword: Option<&'static str>,
+    pub extent: Extent,
+    pub step: usize,
+    pub flags: KeyFlags,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Extent {
+    /// This many keys.
+    Fixed(usize),
+    /// Keys up to the last argument.
+    ToEnd,
+    /// Keys up to the last argument but one.
+    AllButLast,
+    /// Keys in the first half of the arguments that are left.
+    Half,
+    /// The argument at `index` says how many keys follow it.
+    Counted,
+    /// Clients are told that it is unknown. The function finds the one key, if there is any.
+    Unknown(fn(Request) -> Option<usize>),
+}
+
+impl KeySpec {
+    pub const fn new(index: usize, extent: Extent, step: usize, flags: &[KeyFlag]) -> Self {
+        Self { index, keyword: None, extent, step, flags: KeyFlags::EMPTY.with(flags) }
+    }
+
+    /// The one key at `index`.
+    pub const fn at(index: usize, flags: &[KeyFlag]) -> Self {
+        Self::new(index, Extent::Fixed(1), 1, flags)
+    }
+
+    /// Every argument.
+    pub const fn all(flags: &[KeyFlag]) -> Self {
+        Self::new(1, Extent::ToEnd, 1, flags)
+    }
+
+    /// The same run, after the first `keyword` from its index on.
+    pub const fn after(self, keyword: &'static str) -> Self {
+        Self { keyword: Some(keyword), ..self }
+    }
+
+    /// The position of its last key, counted from the end if negative, if that is always the same.
+    pub fn fixed_last(&self) -> Option<isize> {
+        match self.extent {
+            _ if self.keyword.is_some() => None,
+            Extent::Fixed(keys) => Some((self.index + keys - 1) as isize),
+            Extent::ToEnd => Some(-1),
+            Extent::AllButLast => Some(-2),
+            Extent::Half | Extent::Counted | Extent::Unknown(_) => None,
+        }
+    }
+
+    /// `None` if they do not fit the request.
+    pub fn positions(&self, request: Request) -> Option<StepBy<Range<usize>>> {
+        let (len, none) = (request.len(), Some((0..0).step_by(1)));
+        let mut first = self.index;
+        if let Some(keyword) = self.keyword {
+            let is_keyword = |word: &[u8]| word.eq_ignore_ascii_case(keyword.as_bytes());
+            match request.skip(first).iter().position(is_keyword) {
+                Some(nth) if first + nth + 1 < len => first += nth + 1,
+                _ => return none,
+            }
+        }
+        let count = match self.extent {
+            Extent::Fixed(count) => count,
+            Extent::ToEnd => len.checked_sub(first)?.div_ceil(self.step),
+            Extent::AllButLast => len.checked_sub(first + 1)?,
+            Extent::Half => len.checked_sub(first)? / 2,
+            Extent::Counted => {
+                first += 1;
+                usize::try_from(parse_integer(request.get(first - 1)?)?).ok()?
+            }
+            Extent::Unknown(find) => {
+                return find(request).map(|nth| (nth..nth + 1).step_by(1)).or(none);
+            }
+        };
+        let last = count.checked_sub(1)?.checked_mul(self.step)?.checked_add(first)?;
+        (last < len).then(|| (first..last + 1).step_by(self.step))
+    }
+}

@@ -1,0 +1,93 @@
+//! Requests that do not simply run: unknown or malformed ones, and those that the state of the client
+//! or the server rules out or puts off.
+
+use super::args::{Args, Keyword};
+use super::spec::Flag;
+use super::table::{Entry, Lookup};
+use super::{Context, transaction};
+use crate::connection::Client;
+use crate::protocol::{Error, Reply, Request, Result};
+use crate::stats::{PerCommand, Stat};
+
+/// How much of a request Redis quotes when it does not know the command.
+const QUOTED: usize = 128;
+
+/// Returns the command, if it is to run now.
+#[inline(never)]
+pub fn screen(
+    lookup: Lookup,
+    request: Request,
+    busy: bool,
+    client: &mut Client,
+    context: &Context,
+    reply: &mut Reply,
+) -> Result<Option<&'static Entry>> {
+    let error = match lookup {
+        Lookup::Blank => return Ok(None),
+        Lookup::UnknownCommand if is_http(&request) => {
+            tracing::debug!(client = client.profile.id, "closing a client that sent HTTP");
+            client.closing = true;
+            return Ok(None);
+        }
+        Lookup::UnknownCommand => unknown_command(&request),
+        Lookup::UnknownSubcommand => unknown_subcommand(&request),
+        Lookup::Found(entry) => match objection(entry, &request, busy, client, context) {
+            None if client.queues(entry) => {
+                return transaction::enqueue(entry, request, client, context, reply).map(|()| None);
+            }
+            None => return Ok(Some(entry)),
+            Some(error) => {
+                context.stats.add(Stat::Command(entry.id, PerCommand::Rejected), 1);
+                if entry.full_name == "exec" {
+                    return Err(transaction::abort(client, context, &error));
+                }
+                error
+            }
+        },
+    };
+    client.queue.iter_mut().for_each(|queue| queue.refused = true);
+    Err(error)
+}
+
+/// In the order in which Redis looks.
+fn objection(
+    entry: &Entry,
+    request: &Request,
+    busy: bool,
+    client: &Client,
+    context: &Context,
+) -> Option<Error> {
+    if entry.command.handler.is_none() || !entry.accepts(request.len()) {
+        Some(entry.wrong_arity())
+    } else if client.queue.is_some() && entry.flags.has(Flag::NoMulti) {
+        Some(Error::new("Command not allowed inside a transaction"))
+    } else if request.is_oversized() {
+        Some(Error::OUT_OF_MEMORY)
+    } else if busy && !entry.flags.has(Flag::AllowBusy) {
+        Some(context.server.scripts.busy_error())
+    } else {
+        None
+    }
+}
+
+/// A web page can make a browser send these lines to any port, with commands in the body after them.
+fn is_http(request: &Request) -> bool {
+    matches!(Keyword::new(request.get(0).unwrap_or_default()).get(), b"post" | b"host:")
+}
+
+fn unknown_command(request: &Request) -> Error {
+    let mut quoted = Vec::new();
+    for argument in (Args { request: *request, next: 1 }) {
+        let Some(room @ 1..) = QUOTED.checked_sub(quoted.len()) else { break };
+        quoted.extend([b"'", Error::excerpt(argument, room), b"' "].concat());
+    }
+    let name = Error::excerpt(request.get(0).unwrap_or_default(), QUOTED);
+    Error::from_parts(&[b"ERR unknown command '", name, b"', with args beginning with: ", &quoted])
+}
+
+fn unknown_subcommand(request: &Request) -> Error {
+    let [command, word] =
+        [0, 1].map(|nth| Error::excerpt(request.get(nth).unwrap_or_default(), QUOTED));
+    let command = command.to_ascii_uppercase();
+    Error::from_parts(&[b"ERR unknown subcommand '", word, b"'. Try ", &command, b" HELP."])
+}

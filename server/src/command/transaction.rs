@@ -1,0 +1,177 @@
+//! MULTI, EXEC and WATCH.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use gyre_storage::Plan;
+
+use super::spec::Flag::{self, AllowBusy, DenyOom, Fast, Loading, NoScript, SkipSlowlog, Stale};
+use super::spec::KeyFlag::ReadOnly;
+use super::spec::{Category, Command, Family, KeySpec};
+use super::table::Entry;
+use super::{Call, Compound, Context};
+use crate::connection::{Client, Nesting};
+use crate::protocol::{Error, Reply, Request, RequestBuf, Result};
+use crate::stats::Event;
+
+pub const FAMILY: Family =
+    Family { group: "transactions", categories: &[Category::Transaction], commands: COMMANDS };
+
+const STEERS: &[Flag] = &[NoScript, Loading, Stale, Fast, AllowBusy];
+
+const COMMANDS: &[Command] = &[
+    Command::new("multi", 1, multi)
+        .doc("", "Queues the commands that follow.")
+        .flags(STEERS)
+        .never_queued(),
+    Command::compound("exec", 1, exec)
+        .doc("", "Runs the queued commands as one, unless a watched key has changed.")
+        .flags(&[NoScript, Loading, Stale, SkipSlowlog])
+        .never_queued(),
+    Command::new("discard", 1, discard)
+        .doc("", "Drops the queued commands, and watches no key any longer.")
+        .flags(STEERS)
+        .never_queued(),
+    Command::compound("watch", -2, watch)
+        .doc("key [key ...]", "Has the next EXEC fail if any of the keys changes first.")
+        .flags(STEERS)
+        .keys(&[KeySpec::all(&[ReadOnly])])
+        .never_queued(),
+    Command::new("unwatch", 1, unwatch).doc("", "Watches no key any longer.").flags(STEERS),
+];
+
+/// The commands that wait for EXEC.
+#[derive(Default)]
+pub struct Queue {
+    commands: Vec<(&'static Entry, Range<usize>)>,
+    arguments: RequestBuf,
+    /// The size of those that add data, if there are any.
+    growth: Option<usize>,
+    roams: bool,
+    pub writes: bool,
+    pub runs_scripts: bool,
+    /// One was refused, which dooms them all.
+    pub refused: bool,
+}
+
+impl Queue {
+    pub fn len(&self) -> usize {
+        self.commands.len()
+    }
+
+    pub fn memory(&self) -> usize {
+        self.arguments.memory() + self.commands.capacity() * size_of::<(&Entry, Range<usize>)>()
+    }
+
+    fn iter(&self) -> impl Iterator<Item = (&'static Entry, Request<'_>)> {
+        self.commands.iter().map(|(entry, part)| (*entry, self.arguments.part(part.clone())))
+    }
+}
+
+pub(super) fn enqueue(
+    entry: &'static Entry,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    reply: &mut Reply,
+) -> Result {
+    if let Some(queue) = client.queue.as_deref_mut().filter(|queue| !queue.refused) {
+        if queue.arguments.size() + request.size() > context.settings.client_query_buffer_limit {
+            *queue = Queue { refused: true, ..Queue::default() };
+            context.stats.add(Event::QueryLimitDisconnections, 1);
+            client.closing = true;
+            return Err(Error::new("the transaction is larger than client-query-buffer-limit"));
+        }
+        queue.commands.push((entry, queue.arguments.append(request)));
+        if entry.flags.has(DenyOom) {
+            *queue.growth.get_or_insert(0) += request.size();
+        }
+        queue.roams |= entry.command.roams;
+        queue.writes |= entry.may_write();
+        queue.runs_scripts |= entry.command.runs_scripts;
+    }
+    reply.simple("QUEUED")
+}
+
+/// Ends the client's transaction for a reason that EXEC cannot get past.
+pub(super) fn abort(client: &mut Client, context: &Context, reason: &Error) -> Error {
+    client.end_transaction(context.server);
+    let reason = reason.text().strip_prefix(b"ERR ").unwrap_or(reason.text());
+    Error::from_parts(&[b"EXECABORT Transaction discarded because of: ", reason])
+}
+
+fn multi(call: &mut Call) -> Result {
+    if call.client.queue.is_some() {
+        return Err(Error::new("MULTI calls can not be nested"));
+    }
+    call.client.queue = Some(Box::default());
+    call.reply.ok()
+}
+
+fn discard(call: &mut Call) -> Result {
+    if call.client.queue.is_none() {
+        return Err(Error::new("DISCARD without MULTI"));
+    }
+    call.client.end_transaction(call.context.server);
+    call.reply.ok()
+}
+
+fn exec(compound: &mut Compound) -> Result {
+    let queue = compound.client.queue.take().ok_or(Error::fixed("ERR EXEC without MULTI"))?;
+    let (db, server) = (compound.client.db, compound.context.server);
+    if queue.refused {
+        compound.client.end_transaction(server);
+        return Err(Error::fixed("EXECABORT Transaction discarded because of previous errors."));
+    }
+    let watched = std::mem::take(&mut compound.client.watched);
+    let queued = queue.iter().flat_map(|(entry, request)| entry.keys(request)).map(|key| (db, key));
+    let keys: Vec<_> = watched.iter().chain(queued).collect();
+    let plan = Plan::new(&keys, queue.roams);
+    let result =
+        compound.transaction(queue.growth.map_or(plan, |bytes| plan.growing(bytes)), |compound| {
+            // With the watched keys claimed, every change to them has been heard of.
+            let broken = compound.client.profile.watch_broken.load(Relaxed);
+            if broken { compound.reply.null_array() } else { run_all(compound, &queue) }
+        });
+    compound.client.watched = watched;
+    compound.client.end_transaction(server);
+    result.map_err(|error| {
+        let error = if error == Error::BUSY { server.scripts.busy_error() } else { error };
+        abort(compound.client, compound.context, &error)
+    })
+}
+
+fn run_all(compound: &mut Compound, queue: &Queue) -> Result {
+    compound.reply.array(queue.len())?;
+    compound.client.nesting = Nesting::Exec;
+    for (entry, request) in queue.iter() {
+        if let Err(error) = compound.run(entry, request, None) {
+            compound.reply.error(&error);
+        }
+    }
+    compound.client.nesting = Nesting::None;
+    Ok(())
+}
+
+fn watch(compound: &mut Compound) -> Result {
+    if compound.client.queue.is_some() {
+        return Err(Error::new("WATCH inside MULTI is not allowed"));
+    }
+    let (db, server) = (compound.client.db, compound.context.server);
+    let keys: Vec<_> = compound.args.map(|key| (db, key)).collect();
+    // Claiming a key that is listened to waits until its earlier changes have been told, so that
+    // none of them breaks this watch.
+    keys.iter().for_each(|(_, key)| server.keyspace.listen(Some(key)));
+    let result =
+        compound.transaction(Plan::new(&keys, false), |Compound { client, reply, .. }| {
+            keys.iter().for_each(|&(db, key)| client.watched.add(db, key, &client.profile, server));
+            reply.ok()
+        });
+    keys.iter().for_each(|(_, key)| server.keyspace.stop_listening(Some(key)));
+    result
+}
+
+fn unwatch(call: &mut Call) -> Result {
+    call.client.watched.clear(&call.client.profile, call.context.server);
+    call.reply.ok()
+}

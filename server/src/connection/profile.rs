@@ -1,0 +1,146 @@
+//! Clients, as other threads see them.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use gyre_io_driver::ConnId;
+
+use super::inbox::Inbox;
+use crate::server::{Server, lock};
+use crate::worker::Message;
+
+/// What any thread may know of a client.
+pub struct Profile {
+    pub id: u64,
+    pub worker: usize,
+    pub conn: ConnId,
+    pub fd: i32,
+    /// `ip:port`, or `path:0` on a Unix socket.
+    pub address: Box<str>,
+    pub local_address: Box<str>,
+    pub is_unix: bool,
+    /// In uptime.
+    pub connected_at: Duration,
+    pub labels: Mutex<Labels>,
+    /// Exempt from being closed at `maxmemory-clients`.
+    pub no_evict: AtomicBool,
+    pub killed: AtomicBool,
+    /// A key that it watches has changed.
+    pub watch_broken: AtomicBool,
+    pub inbox: Inbox,
+    pub activity: Activity,
+}
+
+/// The names that a client gives itself.
+#[derive(Clone, Default)]
+pub struct Labels {
+    pub name: Box<str>,
+    pub lib_name: Box<str>,
+    pub lib_version: Box<str>,
+}
+
+/// Written by the client's worker alone, after each batch.
+#[derive(Default)]
+pub struct Activity {
+    pub db: AtomicU8,
+    pub resp3: AtomicBool,
+    pub no_touch: AtomicBool,
+    /// Held up by CLIENT PAUSE.
+    pub parked: AtomicBool,
+    /// In milliseconds of uptime.
+    pub active_at: AtomicU64,
+    /// One more than the index of its last command, or 0 if that was none or unknown.
+    pub last_command: AtomicUsize,
+    /// One more than the commands that it has queued, or 0 outside of MULTI.
+    pub queued: AtomicUsize,
+    pub watched: AtomicUsize,
+    pub commands: AtomicU64,
+    pub bytes_received: AtomicU64,
+    pub bytes_replied: AtomicU64,
+    /// Input that has not run yet, and what it has asked the server to keep.
+    pub input_bytes: AtomicUsize,
+    /// Output that is backed up.
+    pub output_bytes: AtomicUsize,
+}
+
+impl Activity {
+    pub fn memory(&self) -> usize {
+        self.input_bytes.load(Relaxed) + self.output_bytes.load(Relaxed)
+    }
+}
+
+/// Adds to a count that has one writer.
+#[inline]
+pub fn bump(count: &AtomicU64, amount: usize) {
+    count.store(count.load(Relaxed) + amount as u64, Relaxed);
+}
+
+/// All clients of the server.
+#[derive(Default)]
+pub struct Clients {
+    last_id: AtomicU64,
+    /// Those admitted and not yet closed, killed ones included.
+    connected: AtomicUsize,
+    by_id: Mutex<BTreeMap<u64, Arc<Profile>>>,
+}
+
+impl Clients {
+    pub fn connected(&self) -> usize {
+        self.connected.load(Relaxed)
+    }
+
+    /// Takes a place for a new client, if there is one, until [`release`](Self::release).
+    pub fn admit(&self, limit: usize) -> bool {
+        let one_more = |count| (count < limit).then_some(count + 1);
+        self.connected.fetch_update(Relaxed, Relaxed, one_more).is_ok()
+    }
+
+    pub fn release(&self) {
+        self.connected.fetch_sub(1, Relaxed);
+    }
+
+    pub fn next_id(&self) -> u64 {
+        self.last_id.fetch_add(1, Relaxed) + 1
+    }
+
+    pub fn list(&self, profile: &Arc<Profile>) {
+        lock(&self.by_id).insert(profile.id, Arc::clone(profile));
+    }
+
+    /// Returns whether it was still listed.
+    pub fn unlist(&self, id: u64) -> bool {
+        lock(&self.by_id).remove(&id).is_some()
+    }
+
+    pub fn get(&self, id: u64) -> Option<Arc<Profile>> {
+        lock(&self.by_id).get(&id).cloned()
+    }
+
+    /// Those that are not closing, oldest first.
+    pub fn all(&self) -> Vec<Arc<Profile>> {
+        lock(&self.by_id).values().cloned().collect()
+    }
+}
+
+impl Profile {
+    pub fn age(&self, uptime: Duration) -> Duration {
+        uptime.saturating_sub(self.connected_at)
+    }
+
+    /// Whether it is killed, or its peer has hung up, which its worker may not have seen yet.
+    pub fn is_gone(&self) -> bool {
+        self.killed.load(Relaxed) || gyre_io_driver::has_hung_up(self.fd)
+    }
+
+    /// Has the client's worker drop it. It runs no further batch. Returns false if it was gone already.
+    pub fn kill(&self, server: &Server) -> bool {
+        // Before the message, or its worker could be the one to unlist it.
+        let was_listed = server.clients.unlist(self.id);
+        self.killed.store(true, Relaxed);
+        server.workers[self.worker].send(Message::Killed(self.conn));
+        was_listed
+    }
+}

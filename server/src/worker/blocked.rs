@@ -1,0 +1,81 @@
+//! The timeouts of a worker's blocked clients, and their closing.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use gyre_io_driver::ConnId;
+
+use super::Worker;
+use super::link::{Link, link_of};
+use crate::changes::Ending;
+use crate::connection::Halt;
+
+/// A killed client still gets this much of the replies that it is owed, such as a popped element.
+const OWED_TO_THE_KILLED: usize = 64 << 10;
+
+/// Connections by when they next need a look, in uptime, and their index.
+#[derive(Default)]
+pub(super) struct Alarms(BTreeMap<(Duration, usize), ConnId>);
+
+impl Alarms {
+    /// Makes the link's alarm match the wait that its client is in, if any.
+    pub fn update(&mut self, link: &mut Link, now: Duration) {
+        let due = link.connection.client.blocked.as_ref().and_then(|blocked| {
+            let recheck = blocked.recheck.map(|interval| link.alarm.unwrap_or(now + interval));
+            blocked.deadline.into_iter().chain(recheck).min()
+        });
+        let conn = link.profile().conn;
+        if let Some(old) = std::mem::replace(&mut link.alarm, due) {
+            self.0.remove(&(old, conn.index()));
+        }
+        self.0.extend(due.map(|due| ((due, conn.index()), conn)));
+    }
+
+    pub fn next(&self) -> Option<Duration> {
+        self.0.first_key_value().map(|((due, _), _)| *due)
+    }
+}
+
+impl Worker<'_> {
+    pub(super) fn ring_alarms(&mut self) {
+        let now = self.turn.uptime;
+        while let Some(alarm) = self.alarms.0.first_entry().filter(|alarm| alarm.key().0 <= now) {
+            let Some(link) = link_of(&mut self.links, alarm.remove()) else { continue };
+            link.alarm = None;
+            let Some(blocked) = &link.connection.client.blocked else { continue };
+            if blocked.deadline.is_some_and(|deadline| deadline <= now) {
+                self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);
+            } else {
+                blocked
+                    .waiter
+                    .keys
+                    .iter()
+                    .for_each(|key| self.desk.add_ready(blocked.waiter.db, key));
+                self.alarms.update(link, now);
+            }
+        }
+    }
+
+    /// Closes a client that was killed. One that is blocked first gets its answer, which may be on
+    /// its way from another worker, and then comes here again.
+    pub(super) fn on_killed(&mut self, conn: ConnId) {
+        let Some(link) = link_of(&mut self.links, conn) else { return };
+        let client = &mut link.connection.client;
+        if client.blocked.is_some()
+            && let Some(output) = self.driver.output(conn)
+        {
+            self.server.waiters.end(client.profile.id, Ending::Closed, self.server);
+            client.collect_post(output);
+            if client.blocked.is_some() {
+                return;
+            }
+            self.driver.flush(conn);
+        }
+        let was_finished = link.halt == Halt::Finished;
+        match self.driver.unsent(conn) <= OWED_TO_THE_KILLED {
+            true if was_finished => {}
+            true => self.finish(conn),
+            false => self.driver.abort(conn),
+        }
+    }
+}

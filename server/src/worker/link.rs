@@ -1,0 +1,95 @@
+//! A connection, with what its worker must know to drive it.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use gyre_io_driver::ConnId;
+
+use crate::clock;
+use crate::connection::{Client, Connection, Halt, Profile};
+
+/// Replies may back up this far before a client's commands stop running.
+const OUTPUT_HIGH_WATER: usize = 256 << 10;
+/// With input piling up, they may reach this share of it. Replies that are smaller than their
+/// requests, as SET's are, then take the requests' place.
+const OUTPUT_PER_INPUT: usize = 4;
+
+pub(super) struct Link {
+    pub connection: Connection,
+    pub halt: Halt,
+    pub at_eof: bool,
+    pub paused: bool,
+    /// It is in the list of runnable connections.
+    pub scheduled: bool,
+    /// The turn that `requests_left` is for.
+    pub turn: u64,
+    pub requests_left: usize,
+    /// The unsent output when the timers last looked, to tell a slow reader from a dead one.
+    pub last_unsent: usize,
+    /// When the timeout or next check of its blocked command is due, in uptime.
+    pub alarm: Option<Duration>,
+}
+
+impl Link {
+    pub fn new(client: Client, uptime: Duration) -> Self {
+        let link = Self {
+            connection: Connection::new(client),
+            halt: Halt::NeedsInput,
+            at_eof: false,
+            paused: false,
+            scheduled: false,
+            turn: 0,
+            requests_left: 0,
+            last_unsent: 0,
+            alarm: None,
+        };
+        link.mark_active(uptime);
+        link
+    }
+
+    #[inline]
+    pub fn profile(&self) -> &Profile {
+        &self.connection.client.profile
+    }
+
+    /// How far its replies may back up before its commands stop running.
+    #[inline]
+    pub fn high_water(&self) -> usize {
+        match self.halt {
+            // Input that is one large request in the making earns no more room.
+            Halt::NeedsInput => OUTPUT_HIGH_WATER,
+            _ => OUTPUT_HIGH_WATER.max(self.connection.input.len() / OUTPUT_PER_INPUT),
+        }
+    }
+
+    /// Whether it has a script to run, and is still there to do so.
+    pub fn is_detached(&self) -> bool {
+        self.halt == Halt::Detached && !self.profile().killed.load(Relaxed)
+    }
+
+    pub fn has_input(&self) -> bool {
+        !self.connection.input.is_empty()
+    }
+
+    #[inline]
+    pub fn mark_active(&self, uptime: Duration) {
+        self.profile().activity.active_at.store(clock::millis(uptime), Relaxed);
+    }
+
+    pub fn idle_for(&self, uptime: Duration) -> Duration {
+        uptime
+            .saturating_sub(Duration::from_millis(self.profile().activity.active_at.load(Relaxed)))
+    }
+
+    pub fn schedule(&mut self, runnable: &mut Vec<ConnId>) {
+        if !std::mem::replace(&mut self.scheduled, true) {
+            runnable.push(self.profile().conn);
+        }
+    }
+}
+
+/// Borrows the list alone, so that the rest of the worker stays free.
+#[inline]
+pub(super) fn link_of(links: &mut [Option<Link>], conn: ConnId) -> Option<&mut Link> {
+    links.get_mut(conn.index())?.as_mut().filter(|link| link.profile().conn == conn)
+}

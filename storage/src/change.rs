@@ -1,0 +1,191 @@
+//! The one path that every change to a key takes: the swap, the counts, and telling the observer.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crate::clean::Garbage;
+use crate::index::{Conflict, Hash, Location, Place, Slot};
+use crate::store::Live;
+use crate::sync::{Backoff, lock};
+use crate::types::{Kind, Stored};
+use crate::view::View;
+use crate::{Cause, Change, Db, Item, Key, NEVER};
+
+impl<'a> View<'a> {
+    #[inline]
+    pub fn is_heard(&self, hash: Hash) -> bool {
+        self.shared.interest.includes(hash)
+    }
+
+    pub fn change<'k>(
+        &self,
+        key: Key<'k>,
+        cause: Cause,
+        before: Option<Kind>,
+        after: Option<Kind>,
+    ) -> Change<'k> {
+        let db = Db::all().find(|&db| self.index_of(db) == key.db).unwrap_or_default();
+        Change { db, key: key.bytes, cause, before, after }
+    }
+
+    #[cold]
+    fn tell(&self, key: Key, cause: Cause, before: Option<Kind>, after: Option<Kind>) {
+        self.observer.changed(&mut std::iter::once(self.change(key, cause, before, after)));
+    }
+
+    /// Goes before a swap that is made without a claim, and so is told of only afterwards.
+    #[inline(always)]
+    pub fn begin_change(&self, hash: Hash) {
+        self.seat.changing.store(hash.mixed() | 1, Relaxed);
+    }
+
+    /// Follows that swap. If it failed, both items are `None`.
+    #[inline(always)]
+    pub fn end_change(&self, key: Key, cause: Cause, old: Option<&Item>, new: Option<&Item>) {
+        if self.is_heard(key.hash) && (old.is_some() || new.is_some()) {
+            self.tell(key, cause, old.map(Item::kind), new.map(Item::kind));
+        }
+        self.seat.changing.store(0, Release);
+        self.recount(old, new);
+    }
+
+    /// Has the new holder of a claim wait until the key's earlier changes have been told.
+    pub fn await_telling(&self, hash: Hash) {
+        for seat in self.shared.seats.iter().take_while(|_| self.is_heard(hash)) {
+            let backoff = Backoff::default();
+            while seat.changing.load(Acquire) == hash.mixed() | 1 {
+                backoff.wait();
+            }
+        }
+    }
+
+    /// Takes an unclaimed item out of the index, and leaves `remains` in its slot.
+    pub fn unlink(
+        &self,
+        place: Place,
+        hash: Hash,
+        item: &Item,
+        (remains, cause): (Slot, Cause),
+    ) -> Result<(), Conflict> {
+        self.begin_change(hash);
+        let removed = place.remove(hash, remains);
+        let key = Key { bytes: item.key, hash, db: item.db };
+        self.end_change(key, cause, removed.is_ok().then_some(item), None);
+        removed
+    }
+
+    pub fn expire(&self, place: Place, hash: Hash, item: &Item) -> Result<(), Conflict> {
+        self.unlink(place, hash, item, (Slot::VACANT, Cause::Expiry))?;
+        self.seat.tally.expired.add(1);
+        Ok(())
+    }
+
+    /// Removes up to `most` expired parts of an unclaimed live value, and its key with the last.
+    pub fn purge(
+        &self,
+        place: Place,
+        hash: Hash,
+        item: &Item,
+        most: usize,
+    ) -> Result<(), Conflict> {
+        let (key, live) = (Key { bytes: item.key, hash, db: item.db }, item.live.ok_or(Conflict)?);
+        place.replace(place.slot.claimed())?;
+        self.await_telling(hash);
+        let emptied = live.try_write().map(|mut value| {
+            value.expire(self.now, most);
+            self.recharge(item, live, &**value, true);
+            if value.take_changed() && self.is_heard(hash) {
+                let after = (!value.is_void()).then_some(item.kind);
+                self.tell(key, Cause::FieldExpiry, Some(item.kind), after);
+            }
+            value.is_void()
+        });
+        self.release(key, (emptied == Some(true)).then_some(None), false);
+        emptied.map(drop).ok_or(Conflict)
+    }
+
+    /// The slot of a key that this session has claimed. It is looked up each time, because a
+    /// rebuild may have moved it, and cleaning its item.
+    pub fn claimed_place(&self, key: Key) -> Place<'a> {
+        let is_key = self.is_key(key.bytes);
+        let place = self.table(key.db, key.hash).and_then(|table| {
+            table.search(key.hash, |slot| slot.location().is_some_and(&is_key)).or_else(|| {
+                table.search(key.hash, |slot| slot.placeholder_hash() == Some(key.hash))
+            })
+        });
+        place.expect("a claim stays until its holder lifts it")
+    }
+
+    /// Gives a claimed key its new item or removal, if it has one, and lifts or `keep`s the claim.
+    pub fn release(&self, key: Key, change: Option<Option<Location>>, keep: bool) {
+        let vacant = if keep { Slot::placeholder(key.hash) } else { Slot::VACANT };
+        let backoff = Backoff::default();
+        let old = loop {
+            let place = self.claimed_place(key);
+            let old = place.slot.location();
+            let swapped = match (old, change.unwrap_or(old)) {
+                (_, Some(new)) => {
+                    let slot = Slot::item(key.hash, new).with_reads(place.slot.reads());
+                    place.replace(if keep { slot.claimed() } else { slot })
+                }
+                (Some(_), None) => place.remove(key.hash, vacant),
+                (None, None) => place.replace(vacant),
+            };
+            match swapped {
+                Ok(()) => break old,
+                Err(Conflict) => backoff.wait(),
+            }
+        };
+        if let Some(new) = change {
+            let item = |location| self.item(location);
+            self.recount(old.map(item).as_ref(), new.map(item).as_ref());
+        }
+    }
+
+    /// Brings the budget and the ledger up to date with a claimed live value. Returns its growth.
+    pub fn recharge(&self, item: &Item, live: &Live, value: &dyn Stored, force: bool) -> usize {
+        let (store, before) = (&self.shared.store, live.charged());
+        let charge = live.charge_for(Live::size_of(value));
+        let rescheduled = live.set_due(value.first_deadline().unwrap_or(NEVER));
+        if charge != before || rescheduled || force {
+            store.recharge(live, charge);
+            let object =
+                store.object(self.guard, item.location).expect("a live value is an object");
+            lock(&self.shared.ledger).update_object(object, item);
+            self.seat.cleaning_due.store(true, Relaxed);
+        }
+        charge.saturating_sub(before)
+    }
+
+    /// Accounts for a swap that left the key as it was, in another place.
+    pub fn moved(&self, old: &Item, copy: &Item) {
+        self.recount(Some(old), Some(copy));
+        self.seat.tally.moved.add(1);
+    }
+
+    #[inline(always)]
+    fn recount(&self, old: Option<&Item>, new: Option<&Item>) {
+        let tally = |item: &Item| &self.seat.tally.dbs[usize::from(item.db) % Db::COUNT];
+        if let Some(new) = new {
+            tally(new).count(new, 1);
+        }
+        if let Some(old) = old {
+            tally(old).count(old, -1);
+            self.discard(old);
+        }
+    }
+
+    /// Gives up the memory of an item that this session unlinked, or wrote and never published.
+    #[inline]
+    pub fn discard(&self, item: &Item) {
+        let store = &self.shared.store;
+        match store.object(self.guard, item.location) {
+            None => store.discard_inline(item),
+            Some(object) => {
+                // Under one lock, so that nobody finds the memory in neither place.
+                let mut ledger = lock(&self.shared.ledger);
+                ledger.remove_object(object);
+                self.retire(Garbage::Object { location: item.location, size: item.memory() });
+            }
+        }
+    }
+}

@@ -1,0 +1,258 @@
+//! A thread's way into the keyspace.
+
+mod retry;
+mod transaction;
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use self::transaction::Plan;
+use self::transaction::Transaction;
+use crate::clean::{Cleaner, Upkeep};
+use crate::epoch::Guard;
+use crate::index::Hash;
+use crate::keyspace::Shared;
+use crate::memory::Need;
+use crate::store::Lessor;
+use crate::txn::{Buffers, Log, Mode, Obstacle};
+use crate::view::View;
+use crate::writer::Writer;
+use crate::{Db, Error, Millis, Observer, Txn};
+
+/// A session that is shut out is maintained this often, to no effect.
+const REST_WHILE_BUSY: Duration = Duration::from_millis(100);
+
+/// What a command is about to do.
+///
+/// Without `many_keys` a command may touch one key and write once, which takes effect at once. With
+/// it, all its writes take effect together when it returns `Ok`.
+#[derive(Clone, Copy, Debug)]
+pub struct Intent {
+    many_keys: bool,
+    writes: bool,
+    need: Need,
+}
+
+impl Intent {
+    /// It changes nothing.
+    #[inline]
+    pub fn reading(many_keys: bool) -> Self {
+        Self { many_keys, writes: false, need: Need::Rewrite }
+    }
+
+    /// It changes data and adds none. It may use a reserve, and so works in a full cache.
+    #[inline]
+    pub fn rewriting(many_keys: bool) -> Self {
+        Self { many_keys, writes: true, need: Need::Rewrite }
+    }
+
+    /// It may add data.
+    #[inline]
+    pub fn growing(many_keys: bool) -> Self {
+        Self { many_keys, writes: true, need: Need::Growth }
+    }
+
+    /// The same, but with `many_keys` if that is `wanted`.
+    #[inline]
+    pub fn or_many_keys(self, wanted: bool) -> Self {
+        Self { many_keys: self.many_keys | wanted, ..self }
+    }
+}
+
+/// One thread's share of a keyspace.
+pub struct Session {
+    lessor: Arc<Lessor>,
+    local: Local,
+    upkeep: Upkeep,
+}
+
+pub(crate) struct Local {
+    pub writer: RefCell<Writer>,
+    pub log: RefCell<Log>,
+    /// The keys that the open transaction has claimed.
+    pub kept: RefCell<Log>,
+    pub buffers: Buffers,
+    pub cleaner: Cleaner,
+    pub transaction: Option<Transaction>,
+    always_shut_out: bool,
+}
+
+impl Local {
+    #[inline]
+    fn is_shut_out(&self, shared: &Shared) -> bool {
+        self.always_shut_out || (shared.token.is_busy() && self.transaction.is_none())
+    }
+}
+
+impl Session {
+    pub(crate) fn new(shared: &Arc<Shared>, id: usize) -> Self {
+        Self {
+            lessor: Arc::new(Lessor { shared: Arc::clone(shared), session: id }),
+            local: Local {
+                writer: RefCell::new(Writer::new()),
+                log: RefCell::default(),
+                kept: RefCell::default(),
+                buffers: Buffers::default(),
+                cleaner: Cleaner::default(),
+                transaction: None,
+                always_shut_out: false,
+            },
+            upkeep: Upkeep::default(),
+        }
+    }
+
+    /// It reads and writes nothing, so any seat will do.
+    pub(crate) fn shut_out(shared: &Arc<Shared>) -> Self {
+        let mut session = Self::new(shared, 0);
+        session.local.always_shut_out = true;
+        session
+    }
+
+    /// Enters the keyspace at the time `now`. Leave it before any long wait: until then, no memory
+    /// can be reused.
+    #[inline]
+    pub fn enter<'s>(&'s mut self, now: Millis, observer: &'s dyn Observer) -> Access<'s> {
+        Access::new(&self.lessor, &mut self.local, now, observer)
+    }
+
+    /// Whether another session's transaction has [declared](Self::declare_busy) itself overdue.
+    #[inline]
+    pub fn is_busy(&self) -> bool {
+        self.local.is_shut_out(&self.lessor.shared)
+    }
+
+    /// Does a slice of this session's eviction, compaction and expiry, if any is due. Returns how
+    /// soon to call again; calling sooner costs next to nothing.
+    #[inline]
+    pub fn maintain(&mut self, now: Millis, observer: &dyn Observer) -> Duration {
+        let Lessor { shared, session } = &*self.lessor;
+        if self.is_busy() || self.local.transaction.is_some() {
+            return REST_WHILE_BUSY;
+        }
+        if self.upkeep.is_due(shared, now) || self.local.cleaner.is_due(&shared.seats[*session]) {
+            self.upkeep.work(&mut Access::new(&self.lessor, &mut self.local, now, observer));
+        }
+        match self.local.cleaner.is_due(&shared.seats[*session]) {
+            true => Duration::ZERO,
+            false => self.upkeep.due_in(now),
+        }
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        let shared = &self.lessor.shared;
+        self.local.writer.get_mut().seal_open(shared, |_| true);
+        self.local.cleaner.abandon(shared);
+    }
+}
+
+/// A session that is inside the keyspace.
+pub struct Access<'s> {
+    pub(crate) lessor: &'s Arc<Lessor>,
+    pub(crate) shared: &'s Shared,
+    pub(crate) guard: Guard<'s>,
+    pub(crate) local: &'s mut Local,
+    pub(crate) now: Millis,
+    observer: &'s dyn Observer,
+    /// The mode of every command, whatever its intent.
+    forced: Option<Mode>,
+}
+
+impl<'s> Access<'s> {
+    /// The most keys that one [`prefetch`](Self::prefetch) looks at.
+    pub const PREFETCH_WINDOW: usize = 32;
+
+    #[inline]
+    fn new(
+        lessor: &'s Arc<Lessor>,
+        local: &'s mut Local,
+        now: Millis,
+        observer: &'s dyn Observer,
+    ) -> Self {
+        let (shared, transaction) = (&*lessor.shared, local.transaction);
+        let announcer = if local.always_shut_out { shared.seats.len() } else { lessor.session };
+        let exclusive = transaction.is_some_and(Transaction::keeps_others_paused);
+        let mut guard = shared.epochs.pin(announcer, transaction.is_some(), exclusive);
+        let now = transaction.map_or(now + guard.take_waited_millis(), |open| open.now);
+        let forced = transaction.map(Transaction::mode);
+        let mut access = Self { lessor, shared, guard, local, now, observer, forced };
+        if access.is_shut_out() {
+            access.forced = Some(Mode::ShutOut);
+        }
+        access
+    }
+
+    /// Whether every operation on a key will fail with [`Error::Busy`].
+    #[inline]
+    pub fn is_busy(&self) -> bool {
+        self.forced == Some(Mode::ShutOut)
+    }
+
+    #[inline]
+    pub(crate) fn is_shut_out(&self) -> bool {
+        self.local.is_shut_out(self.shared)
+    }
+
+    #[inline]
+    pub(crate) fn parts(&mut self) -> (View<'_>, &mut Local) {
+        let Self { shared, ref guard, now, observer, .. } = *self;
+        let session = self.lessor.session;
+        (View { shared, guard, seat: &shared.seats[session], observer, session, now }, self.local)
+    }
+
+    /// Starts to load the buckets of these keys, and then their items, so that the cache misses of a
+    /// batch overlap.
+    #[inline]
+    pub fn prefetch<'k>(&mut self, db: Db, keys: impl Iterator<Item = &'k [u8]>) {
+        if self.is_busy() {
+            return;
+        }
+        let (view, _) = self.parts();
+        let index = view.index_of(db);
+        let mut probes = [(None, Hash::default()); Self::PREFETCH_WINDOW];
+        for (probe, key) in probes.iter_mut().zip(keys) {
+            let hash = view.hash(key);
+            *probe = (view.table(index, hash).inspect(|table| table.prefetch(hash)), hash);
+        }
+        for (table, hash) in probes.into_iter().map_while(|(table, hash)| Some((table?, hash))) {
+            if let Some(location) = table.guess(hash) {
+                view.shared.store.prefetch(location, 3);
+            }
+        }
+    }
+
+    /// Runs a command atomically. `body` runs again whenever an attempt is void, so it must undo or
+    /// repeat whatever else it does.
+    #[inline]
+    pub fn run<T, E: From<Error>>(
+        &mut self,
+        intent: Intent,
+        mut body: impl FnMut(&Txn) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let Intent { many_keys, writes, need } = intent;
+        self.local.writer.get_mut().account.need = need;
+        let mode = self.forced.unwrap_or(if many_keys { Mode::WatchReads } else { Mode::OneKey });
+        match self.attempt(mode, writes, &mut body) {
+            Ok(result) => result,
+            Err(obstacle) => self.persist((mode, writes), obstacle, &mut body),
+        }
+    }
+
+    #[inline(always)]
+    fn attempt<T, E>(
+        &mut self,
+        mode: Mode,
+        writes: bool,
+        body: &mut impl FnMut(&Txn) -> Result<T, E>,
+    ) -> Result<Result<T, E>, Obstacle> {
+        let lessor = self.lessor;
+        let (view, local) = self.parts();
+        let txn = Txn::new(view, lessor, local, mode, writes);
+        let result = body(&txn);
+        let finished = txn.finish(result.is_ok());
+        local.writer.get_mut().seal_full(view.shared);
+        finished.map(|()| result)
+    }
+}

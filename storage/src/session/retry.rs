@@ -1,0 +1,129 @@
+//! Clearing whatever made an attempt void, with nothing read and nothing newly claimed meanwhile.
+
+use super::Access;
+use crate::memory::Need;
+use crate::sync::Backoff;
+use crate::txn::{Mode, Obstacle};
+use crate::{Error, Result, Txn};
+
+/// After this many conflicts, a command over many keys claims those that it only reads too.
+const CLAIM_READS_AFTER: u32 = 2;
+/// After this many it takes the token, and waits for claims where it would have started over.
+pub(super) const TAKE_TOKEN_AFTER: u32 = 5;
+/// A transaction without the token meets no conflict unless it strays from its plan.
+const STRAYED_AFTER: u32 = 1000;
+
+#[derive(Default)]
+struct Struggle {
+    conflicts: u32,
+    backoff: Backoff,
+    has_token: bool,
+}
+
+impl Access<'_> {
+    #[cold]
+    pub(super) fn persist<T, E: From<Error>>(
+        &mut self,
+        (first_mode, writes): (Mode, bool),
+        mut obstacle: Obstacle,
+        body: &mut impl FnMut(&Txn) -> std::result::Result<T, E>,
+    ) -> std::result::Result<T, E> {
+        let mut struggle = Struggle::default();
+        let result = loop {
+            self.stand_down(&mut struggle);
+            let cleared = self.clear(obstacle, first_mode, &mut struggle);
+            if let Err(error) = self.catch_up().and(cleared) {
+                break Err(error.into());
+            }
+            let mode = self.forced.unwrap_or(match first_mode {
+                Mode::OneKey => Mode::OneKey,
+                _ if struggle.conflicts < CLAIM_READS_AFTER => first_mode,
+                _ if struggle.has_token => Mode::WaitForClaims,
+                _ => Mode::ClaimReads,
+            });
+            match self.attempt(mode, writes, body) {
+                Ok(result) => break result,
+                Err(next) => obstacle = next,
+            }
+        };
+        self.stand_down(&mut struggle);
+        self.local.writer.get_mut().account.settle(&self.shared.store.budget);
+        result
+    }
+
+    fn stand_down(&mut self, struggle: &mut Struggle) {
+        if !self.local.transaction.is_some_and(|transaction| transaction.keeps_others_paused()) {
+            self.guard.resume_others();
+        }
+        if std::mem::take(&mut struggle.has_token) {
+            self.shared.token.give_back();
+        }
+    }
+
+    fn clear(&mut self, obstacle: Obstacle, mode: Mode, struggle: &mut Struggle) -> Result<()> {
+        match (obstacle, self.local.transaction) {
+            (Obstacle::Failed(error), _) => return Err(error),
+            (Obstacle::Memory { wanted, kept, shrinks }, _) => {
+                return self.find_memory(wanted, kept, shrinks);
+            }
+            (Obstacle::OthersRunning, Some(_)) => return self.take_over(),
+            (Obstacle::OthersRunning, None) => {
+                self.take_token()?;
+                struggle.has_token = true;
+                self.guard.pause_others();
+            }
+            (Obstacle::Conflict, Some(transaction))
+                if !transaction.has_token && struggle.conflicts >= STRAYED_AFTER =>
+            {
+                return Err(Error::Misused);
+            }
+            (Obstacle::Conflict, None)
+                if mode != Mode::OneKey && struggle.conflicts >= TAKE_TOKEN_AFTER =>
+            {
+                self.take_token()?;
+                struggle.has_token = true;
+            }
+            (Obstacle::Conflict, _) => {
+                struggle.conflicts = struggle.conflicts.saturating_add(1);
+                self.guard.outside(|| struggle.backoff.wait());
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn take_token(&mut self) -> Result<()> {
+        let token = &self.shared.token;
+        if token.try_take() { Ok(()) } else { self.guard.outside(|| token.take()) }
+    }
+
+    /// Makes room, or failing that lets the command pass the limit, if refusing it would be worse.
+    fn find_memory(&mut self, wanted: usize, kept: usize, shrinks: bool) -> Result<()> {
+        let need = self.local.writer.get_mut().account.need;
+        if need == Need::Overdraft {
+            return Err(Error::OutOfMemory);
+        }
+        let committed = self.local.transaction.is_some_and(|transaction| {
+            transaction.admitted || self.local.log.get_mut().has_written || need != Need::Growth
+        });
+        match self.make_room(wanted, kept) {
+            Ok(true) => return Ok(()),
+            Ok(false) => {}
+            Err(Error::OutOfMemory) if shrinks || committed => {}
+            Err(error) => return Err(error),
+        }
+        self.local.writer.get_mut().account.need = Need::Overdraft;
+        Ok(())
+    }
+
+    /// Takes in what happened during a wait: time has passed, and a transaction may be overdue.
+    pub(super) fn catch_up(&mut self) -> Result<()> {
+        if self.local.transaction.is_none() {
+            self.now += self.guard.take_waited_millis();
+        }
+        if self.is_shut_out() {
+            self.forced = Some(Mode::ShutOut);
+            return Err(Error::Busy);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,176 @@
+//! Transactions: several commands that take effect as one.
+//!
+//! Each command publishes as it ends, but its keys stay claimed until the last is over. A transaction
+//! that knows its keys claims them first, all or none, and then waits for nobody. Any other holds
+//! the token and claims as it goes. One that needs a whole database, or very many keys, pauses the
+//! other sessions instead.
+
+use super::retry::TAKE_TOKEN_AFTER;
+use super::{Access, Intent, Session};
+use crate::memory::Need;
+use crate::sync::Backoff;
+use crate::txn::{MAX_KEPT, Mode, Obstacle};
+use crate::{Db, Error, Millis, Observer, Result, Txn};
+
+/// What is known of a transaction before it begins.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan<'k> {
+    keys: &'k [(Db, &'k [u8])],
+    roams: bool,
+    growth: Option<usize>,
+}
+
+impl<'k> Plan<'k> {
+    /// It may touch any key. Only one such transaction runs at a time.
+    pub fn roaming() -> Self {
+        Self::new(&[], true)
+    }
+
+    /// These keys are claimed before it begins. Unless it `roams`, it touches no others.
+    pub fn new(keys: &'k [(Db, &'k [u8])], roams: bool) -> Self {
+        Self { keys, roams, growth: None }
+    }
+
+    /// It begins only if there is room for this many bytes, and may then pass the limit by a little
+    /// rather than stop halfway. Any other transaction may do that once it has written.
+    pub fn growing(self, bytes: usize) -> Self {
+        Self { growth: Some(bytes), ..self }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Transaction {
+    pub now: Millis,
+    pub has_token: bool,
+    /// Room was found for it beforehand.
+    pub admitted: bool,
+    /// No other session runs a command, so it needs no claims.
+    alone: bool,
+    busy: bool,
+    depth: u32,
+}
+
+impl Transaction {
+    /// Once it is busy, the others are turned away and need not stand still.
+    pub fn keeps_others_paused(self) -> bool {
+        self.alone && !self.busy
+    }
+
+    pub fn mode(self) -> Mode {
+        if self.alone { Mode::WatchReads } else { Mode::Keep }
+    }
+}
+
+impl Session {
+    /// Begins a transaction, which takes in all commands until [`end`](Self::end), at one time.
+    /// Within another, it is part of that one.
+    pub fn begin(&mut self, now: Millis, observer: &dyn Observer, plan: Plan) -> Result<()> {
+        match &mut self.local.transaction {
+            None => self.enter(now, observer).begin(plan),
+            Some(outer) if plan.roams && !outer.has_token => Err(Error::Misused),
+            Some(outer) => {
+                outer.depth += 1;
+                Ok(())
+            }
+        }
+    }
+
+    /// Ends the transaction that was last begun, and lets the others see what it did.
+    pub fn end(&mut self, observer: &dyn Observer) {
+        match &mut self.local.transaction {
+            None => {}
+            Some(Transaction { depth: depth @ 1.., .. }) => *depth -= 1,
+            &mut Some(Transaction { now, .. }) => {
+                let mut access = self.enter(now, observer);
+                access.end();
+                access.keep_pace();
+            }
+        }
+    }
+
+    /// Until this roaming transaction ends, other sessions get [`Error::Busy`] instead of waiting.
+    pub fn declare_busy(&mut self) {
+        let Some(transaction) = self.local.transaction.filter(|it| it.has_token) else { return };
+        let mut access = self.enter(transaction.now, &());
+        access.shared.token.declare_busy();
+        access.guard.resume_others();
+        access.local.transaction = Some(Transaction { busy: true, ..transaction });
+    }
+}
+
+impl Access<'_> {
+    fn begin(&mut self, plan: Plan) -> Result<()> {
+        self.catch_up()?;
+        if let Some(bytes) = plan.growth {
+            self.run(Intent::growing(false), |txn| txn.require(bytes, 0))?;
+        }
+        let mut claim_all = |txn: &Txn| {
+            plan.keys.iter().try_for_each(|&(db, key)| txn.peek(txn.key(db, key)).map(drop))
+        };
+        let has_token = plan.roams || !self.claim_all_or_none(&mut claim_all)?;
+        if has_token {
+            self.take_token()?;
+            self.now += self.guard.take_waited_millis();
+        }
+        let (now, admitted) = (self.now, plan.growth.is_some());
+        let transaction =
+            Transaction { now, has_token, admitted, alone: false, busy: false, depth: 0 };
+        (self.local.transaction, self.forced) = (Some(transaction), Some(transaction.mode()));
+        self.local.log.get_mut().has_written = false;
+        self.guard.set_holding(true);
+        match has_token && !plan.keys.is_empty() {
+            true => self.run(Intent::reading(true), claim_all).inspect_err(|_| self.end()),
+            false => Ok(()),
+        }
+    }
+
+    /// False means that it takes the token to get them.
+    fn claim_all_or_none(
+        &mut self,
+        claim_all: &mut impl FnMut(&Txn) -> Result<()>,
+    ) -> Result<bool> {
+        self.local.writer.get_mut().account.need = Need::Rewrite;
+        let backoff = Backoff::default();
+        for _ in 0..TAKE_TOKEN_AFTER {
+            let attempt = self.attempt(Mode::Keep, false, claim_all);
+            if let Ok(Ok(())) = attempt {
+                return Ok(true);
+            }
+            self.lift_kept();
+            if !matches!(attempt, Err(Obstacle::Conflict)) {
+                break;
+            }
+            self.guard.outside(|| backoff.wait());
+            self.catch_up()?;
+        }
+        Ok(false)
+    }
+
+    /// Pauses the other sessions for the rest of the transaction.
+    pub(super) fn take_over(&mut self) -> Result<()> {
+        let transaction = self.local.transaction.filter(|it| it.has_token).ok_or(Error::Misused)?;
+        self.guard.pause_others();
+        self.lift_kept();
+        let transaction = Transaction { alone: true, ..transaction };
+        (self.local.transaction, self.forced) = (Some(transaction), Some(transaction.mode()));
+        Ok(())
+    }
+
+    fn lift_kept(&mut self) {
+        let (view, local) = self.parts();
+        let kept = local.kept.get_mut();
+        debug_assert!(kept.len() <= MAX_KEPT);
+        kept.keys().for_each(|key| view.release(key, None, false));
+        kept.clear();
+    }
+
+    fn end(&mut self) {
+        self.lift_kept();
+        self.guard.set_holding(false);
+        self.guard.resume_others();
+        self.forced = None;
+        if self.local.transaction.take().is_some_and(|transaction| transaction.has_token) {
+            self.shared.token.give_back();
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Live values: those that have outgrown an item, and are edited in place.
+//!
+//! The key's claim orders the editors. The lock only keeps out readers who came before the claim.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize};
+use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+
+use crate::types::Stored;
+use crate::{Millis, NEVER};
+
+pub type Reading<'a> = RwLockReadGuard<'a, Box<dyn Stored>>;
+pub type Writing<'a> = RwLockWriteGuard<'a, Box<dyn Stored>>;
+
+/// The memory of a live value that holds nothing on the heap.
+const BASE_SIZE: usize = 128;
+
+pub struct Live {
+    value: RwLock<Box<dyn Stored>>,
+    /// What the budget is charged for it. Zero until its first object is made.
+    pub(super) charged: AtomicUsize,
+    /// The last millisecond in which no part of it has expired.
+    due: AtomicU64,
+    /// The reads that the claim's holder has open, or -1 for an edit. It must not wait for itself.
+    pub held: AtomicI32,
+}
+
+impl Live {
+    pub fn new(value: Box<dyn Stored>) -> Self {
+        let due = AtomicU64::new(value.first_deadline().unwrap_or(NEVER));
+        Self { value: RwLock::new(value), charged: 0.into(), due, held: 0.into() }
+    }
+
+    pub fn read(&self) -> Reading<'_> {
+        self.value.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn write(&self) -> Writing<'_> {
+        self.value.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn try_read(&self) -> Option<Reading<'_>> {
+        self.value.try_read().ok()
+    }
+
+    pub fn try_write(&self) -> Option<Writing<'_>> {
+        self.value.try_write().ok()
+    }
+
+    pub fn charged(&self) -> usize {
+        self.charged.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn due(&self) -> Millis {
+        self.due.load(Relaxed)
+    }
+
+    /// Returns whether it has moved.
+    pub fn set_due(&self, due: Millis) -> bool {
+        let moved = self.due() != due;
+        self.due.store(due, Relaxed);
+        moved
+    }
+
+    pub fn size_of(value: &dyn Stored) -> usize {
+        BASE_SIZE + size_of_val(value) + value.memory()
+    }
+
+    /// What to charge for `size` bytes. It moves in steps, so that few edits touch the budget.
+    pub fn charge_for(&self, size: usize) -> usize {
+        let (charged, step) = (self.charged(), (size / 32).clamp(256, 256 << 10));
+        if (size..size + 2 * step).contains(&charged) { charged } else { size + step }
+    }
+}
+
+impl std::fmt::Debug for Live {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "Live({} bytes)", self.charged())
+    }
+}

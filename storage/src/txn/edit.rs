@@ -1,0 +1,139 @@
+//! Editing a value.
+//!
+//! A packed value is edited as a copy, which replaces the item like any other write. A live one is
+//! edited in place, which cannot be undone. So opening it first secures all that the command has read,
+//! and from then on nothing that the command writes is refused.
+
+use std::any::Any;
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Editing, Obstacle, Txn};
+use crate::store::{Live, Writing};
+use crate::types::{Collection, MAX_PACKED};
+use crate::{Error, Item, Key, Result};
+
+/// A value that is open for change. Dropping it stores it, or removes the key if it is void.
+pub struct Edit<'t, T: Collection> {
+    txn: &'t Txn<'t>,
+    key: Key<'t>,
+    item: Option<Item<'t>>,
+    form: Form<'t, T>,
+}
+
+enum Form<'t, T> {
+    Packed(T),
+    Live { value: Writing<'t>, live: &'t Live, entry: usize },
+}
+
+impl Txn<'_> {
+    /// Opens for change the item that this command has just read from `key`, or a new value if there
+    /// was none. Open every key, and make every check, before the first change.
+    pub fn edit<'t, T: Collection>(
+        &'t self,
+        key: Key<'t>,
+        item: Option<Item<'t>>,
+    ) -> Result<Edit<'t, T>> {
+        if item.is_some_and(|item| item.kind != T::KIND) {
+            return Err(Error::WrongType);
+        } else if !self.writes {
+            return Err(Error::Misused);
+        }
+        let form = match item.and_then(|item| item.live) {
+            None => Form::Packed(self.local.buffers.unpack(item.map_or(&[], |item| item.value))),
+            Some(live) => {
+                let entry = self.secure(key, item.as_ref())?;
+                self.secure_all()?;
+                if live.held.load(Relaxed) != 0 {
+                    return Err(Error::Misused);
+                }
+                live.held.store(-1, Relaxed);
+                self.editing.set(self.editing.get().max(Editing::Opened));
+                Form::Live { value: live.write(), live, entry }
+            }
+        };
+        Ok(Edit { txn: self, key, item, form })
+    }
+}
+
+impl<T: Collection> Edit<'_, T> {
+    /// Whether the key did not exist.
+    pub fn is_new(&self) -> bool {
+        self.item.is_none()
+    }
+
+    /// Fails unless the value may grow by this many bytes. Ask before changing anything.
+    pub fn reserve(&self, bytes: usize) -> Result<()> {
+        match &self.form {
+            // Writing the item will tell.
+            Form::Packed(_) if bytes <= MAX_PACKED => Ok(()),
+            Form::Packed(value) => self.txn.require(bytes.saturating_add(value.memory()), 0),
+            Form::Live { value, live, .. } => {
+                let wanted = Live::size_of(&***value).saturating_add(bytes);
+                match wanted.checked_sub(live.charged()) {
+                    Some(more @ 1..) => self.txn.require(more, live.charged()),
+                    _ => Ok(()),
+                }
+            }
+        }
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        let Self { txn, key, item, ref mut form } = *self;
+        match form {
+            Form::Packed(value) => {
+                let mut value = std::mem::take(value);
+                if !value.take_changed() || txn.obstacle.get().is_some() {
+                    txn.local.buffers.recycle(value);
+                    return Ok(());
+                }
+                let sizes = value.packed().zip(item);
+                txn.shrinks.set(sizes.is_some_and(|(new, old)| new.len() <= old.value.len()));
+                txn.put(key, value, item.and_then(|item| item.deadline()))
+            }
+            Form::Live { value, live, entry } => {
+                live.held.store(0, Relaxed);
+                let Some(item) = item.filter(|_| value.take_changed()) else { return Ok(()) };
+                txn.editing.set(Editing::Done);
+                txn.local.log.borrow_mut().entries[*entry].edited = true;
+                let grown = txn.view.recharge(&item, live, &***value, false);
+                txn.local.writer.borrow_mut().count_growth(&txn.view, grown);
+                if value.is_void() { txn.stage(key, None) } else { Ok(()) }
+            }
+        }
+    }
+}
+
+impl<T: Collection> Drop for Edit<'_, T> {
+    fn drop(&mut self) {
+        if let Err(error) = self.commit() {
+            self.txn.hit(Obstacle::Failed(error));
+        }
+    }
+}
+
+impl<T: Collection> Deref for Edit<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        match &self.form {
+            Form::Packed(value) => value,
+            Form::Live { value, .. } => {
+                (&***value as &dyn Any).downcast_ref().expect("its kind was checked")
+            }
+        }
+    }
+}
+
+impl<T: Collection> DerefMut for Edit<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        match &mut self.form {
+            Form::Packed(value) => value,
+            Form::Live { value, .. } => {
+                (&mut ***value as &mut dyn Any).downcast_mut().expect("its kind was checked")
+            }
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! Reading and storing values by their type.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Mode, Obstacle, Txn};
+use crate::store::{Draft, Live, Reading};
+use crate::types::{Collection, Kind, MAX_PACKED, Text};
+use crate::{Error, Item, Key, Lease, Millis, NEVER, Result, Value};
+
+const MOST_SPARE_BUFFERS: usize = 16;
+const BUFFER_LEN: usize = 2 * MAX_PACKED;
+
+/// The buffers in which a session works on packed values.
+#[derive(Default)]
+pub(crate) struct Buffers(RefCell<Vec<Vec<u8>>>);
+
+impl Buffers {
+    pub(super) fn unpack<T: Collection>(&self, bytes: &[u8]) -> T {
+        let spare = self.0.borrow_mut().pop();
+        let mut buffer = spare.unwrap_or_else(|| Vec::with_capacity(bytes.len()));
+        buffer.extend_from_slice(bytes);
+        T::unpack(buffer)
+    }
+
+    pub(super) fn recycle(&self, value: impl Collection) {
+        let (mut buffer, mut spare) = (value.into_buffer(), self.0.borrow_mut());
+        if (1..=BUFFER_LEN).contains(&buffer.capacity()) && spare.len() < MOST_SPARE_BUFFERS {
+            buffer.clear();
+            spare.push(buffer);
+        }
+    }
+}
+
+/// The bytes of a string, as they were when it was read.
+#[derive(Clone)]
+pub struct Str<'a>(Source<'a>);
+
+#[derive(Clone)]
+enum Source<'a> {
+    Item(&'a [u8]),
+    Live(Arc<Vec<u8>>),
+}
+
+impl Default for Str<'_> {
+    fn default() -> Self {
+        Self(Source::Item(&[]))
+    }
+}
+
+impl Deref for Str<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match &self.0 {
+            Source::Item(bytes) => bytes,
+            Source::Live(bytes) => bytes,
+        }
+    }
+}
+
+/// A value that is open for reading.
+pub struct Ref<'t, T: Collection>(Form<'t, T>);
+
+enum Form<'t, T> {
+    Packed(T, &'t Buffers),
+    /// With the value's count of holds, if its key is claimed.
+    Live(Reading<'t>, Option<&'t Live>),
+}
+
+impl<T: Collection> Deref for Ref<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        match &self.0 {
+            Form::Packed(value, _) => value,
+            Form::Live(value, _) => {
+                (&***value as &dyn Any).downcast_ref().expect("its kind was checked")
+            }
+        }
+    }
+}
+
+impl<T: Collection> Drop for Ref<'_, T> {
+    fn drop(&mut self) {
+        match &mut self.0 {
+            Form::Packed(value, buffers) => buffers.recycle(std::mem::take(value)),
+            Form::Live(_, Some(live)) => live.held.store(live.held.load(Relaxed) - 1, Relaxed),
+            Form::Live(_, None) => {}
+        }
+    }
+}
+
+impl<'a> Txn<'a> {
+    /// The bytes of an item that is a string.
+    #[inline]
+    pub fn string(&self, item: &Item<'a>) -> Result<Str<'a>> {
+        match (item.kind, item.live) {
+            (Kind::String, None) => Ok(Str(Source::Item(item.value))),
+            _ => self.live_string(*item),
+        }
+    }
+
+    #[cold]
+    fn live_string(&self, item: Item<'a>) -> Result<Str<'a>> {
+        Ok(Str(Source::Live(self.open::<Text>(&item)?.share())))
+    }
+
+    /// Keeps the `string` of an item readable after the command. `None` means that too much memory
+    /// is held that way already, and it must be copied.
+    pub fn lease(&self, item: &Item<'a>, string: &Str) -> Option<Lease> {
+        match &string.0 {
+            Source::Item(_) => self.lessor.lease(self.view.guard, item),
+            Source::Live(bytes) => Some(Lease::of_heap(bytes)),
+        }
+    }
+
+    /// Opens the value of an item that this command has just read.
+    pub fn open<T: Collection>(&self, item: &Item<'a>) -> Result<Ref<'a, T>> {
+        if item.kind != T::KIND {
+            return Err(Error::WrongType);
+        }
+        let Some(live) = item.live else {
+            let buffers = &self.local.buffers;
+            return Ok(Ref(Form::Packed(buffers.unpack(item.value), buffers)));
+        };
+        if self.mode.get() == Mode::OneKey && !self.writes {
+            return Ok(Ref(Form::Live(self.read_unclaimed(item, live)?, None)));
+        }
+        let value = self.read_claimed(item, live)?;
+        live.held.store(live.held.load(Relaxed) + 1, Relaxed);
+        Ok(Ref(Form::Live(value, Some(live))))
+    }
+
+    /// If the key is unclaimed while the lock is held, the value is as the last command left it.
+    fn read_unclaimed(&self, item: &Item, live: &'a Live) -> Result<Reading<'a>> {
+        let (value, key) = (live.try_read(), self.view.key_of(item));
+        let table = self.view.table(key.db, key.hash);
+        let slot = table.and_then(|table| table.find_location(key.hash, item.location));
+        // A frozen slot may be out of date.
+        let is_free = slot.is_some_and(|place| !place.slot.is_claimed() && !place.slot.is_frozen());
+        value.filter(|_| is_free).ok_or_else(|| self.hit(Obstacle::Conflict))
+    }
+
+    fn read_claimed(&self, item: &Item, live: &'a Live) -> Result<Reading<'a>> {
+        self.secure(self.view.key_of(item), Some(item))?;
+        if live.held.load(Relaxed) < 0 { Err(Error::Misused) } else { Ok(live.read()) }
+    }
+
+    /// Stores a value, or removes the key if the value is void.
+    pub fn put<T: Collection>(&self, key: Key, value: T, deadline: Option<Millis>) -> Result<()> {
+        let draft = |bytes| Draft {
+            kind: T::KIND,
+            ..Draft::new(key.db, key.bytes, Value::Bytes(bytes), deadline.unwrap_or(NEVER))
+        };
+        let stored = match value.packed() {
+            _ if value.is_void() => self.remove(key).map(drop),
+            Some(bytes) => self.publish(key, &draft(bytes)),
+            None => {
+                let mut value = Box::new(value);
+                value.take_changed();
+                let live = Arc::new(Live::new(value));
+                let empty = Draft::new(key.db, key.bytes, Value::Bytes(&[]), NEVER);
+                let deadline = deadline.unwrap_or(NEVER);
+                return self
+                    .publish(key, &Draft { kind: T::KIND, live: Some(&live), deadline, ..empty });
+            }
+        };
+        self.local.buffers.recycle(value);
+        stored
+    }
+
+    /// Gives a key a copy of an item's value and deadline.
+    pub fn copy(&self, item: &Item<'a>, to: Key) -> Result<()> {
+        let draft = Draft::new(to.db, to.bytes, Value::Of(*item), item.deadline);
+        let Some(live) = item.live else { return self.publish(to, &draft) };
+        self.require(live.charged(), live.charged())?;
+        let copy = Arc::new(Live::new(self.read_claimed(item, live)?.duplicate()));
+        self.publish(to, &Draft { live: Some(&copy), ..draft })
+    }
+
+    /// Fails unless the budget has room for `bytes`, beside `kept` that must not be evicted for them.
+    /// Ask before building something large.
+    pub fn require(&self, bytes: usize, kept: usize) -> Result<()> {
+        let budget = &self.view.shared.store.budget;
+        match self.local.writer.borrow().account.can_afford(budget, bytes) {
+            true => Ok(()),
+            false => Err(self.short_of(bytes.max(1), kept)),
+        }
+    }
+}
