@@ -6,12 +6,22 @@ use crate::generator::ABSOLUTE_DEADLINES;
 use crate::step::Step;
 use crate::support::Value;
 
+/// Commands whose replies list their items in no particular order.
+const UNORDERED: &[&str] = &["KEYS", "HKEYS", "HVALS", "SMEMBERS", "SINTER", "SUNION", "SDIFF"];
+
+/// Commands that give a time for each field.
+const FIELD_TIMES: &[&str] = &["HTTL", "HPTTL", "HEXPIRETIME", "HPEXPIRETIME"];
+
 /// `skew` bounds how far apart in time the two servers ran any one command.
 pub fn agree(step: &Step, gyre: &Value, redis: &Value, skew: Duration) -> bool {
     let name = step.name();
     match (gyre, redis) {
         (&Value::Integer(gyre), &Value::Integer(redis)) if gyre > 0 && redis > 0 => {
             gyre.abs_diff(redis) <= tolerance(&name, redis, skew)
+        }
+        (Value::Array(gyre), Value::Array(redis)) if FIELD_TIMES.contains(&name.as_str()) => {
+            gyre.len() == redis.len()
+                && gyre.iter().zip(redis).all(|(gyre, redis)| agree(step, gyre, redis, skew))
         }
         _ => gyre == redis || normal_form(&name, gyre) == normal_form(&name, redis),
     }
@@ -23,10 +33,10 @@ fn tolerance(command: &str, expected: i64, skew: Duration) -> u64 {
     let milliseconds = 2 * skew.as_millis() as u64 + 100;
     let seconds = milliseconds.div_ceil(1000);
     match command {
-        "TTL" => seconds,
-        "PTTL" => milliseconds,
-        "EXPIRETIME" if expected < ABSOLUTE_DEADLINES => seconds,
-        "PEXPIRETIME" if expected < ABSOLUTE_DEADLINES * 1000 => milliseconds,
+        "TTL" | "HTTL" => seconds,
+        "PTTL" | "HPTTL" => milliseconds,
+        "EXPIRETIME" | "HEXPIRETIME" if expected < ABSOLUTE_DEADLINES => seconds,
+        "PEXPIRETIME" | "HPEXPIRETIME" if expected < ABSOLUTE_DEADLINES * 1000 => milliseconds,
         _ => 0,
     }
 }
@@ -34,7 +44,11 @@ fn tolerance(command: &str, expected: i64, skew: Duration) -> u64 {
 fn normal_form(command: &str, reply: &Value) -> Value {
     let mut reply = reply.clone();
     match (command, &mut reply) {
-        ("KEYS", Value::Array(keys)) => keys.sort(),
+        (_, Value::Array(items) | Value::Set(items)) if UNORDERED.contains(&command) => {
+            items.sort()
+        }
+        ("HGETALL", Value::Array(items)) => items.as_chunks_mut::<2>().0.sort(),
+        ("HGETALL", Value::Map(pairs)) => pairs.sort(),
         ("HELLO", Value::Map(fields)) => {
             fields.iter_mut().for_each(|(name, value)| hide_identity(name, value));
         }
@@ -76,6 +90,8 @@ fn only_the_named_differences_pass() {
     assert!(!agree("PEXPIRETIME k", Value::Integer(exact + 1), Value::Integer(exact)));
     assert!(!agree("INCR k", Value::Integer(1), Value::Integer(2)));
     assert!(!agree("MGET a b", list(["a", "b"]), list(["b", "a"])));
+    assert!(!agree("HGETALL k", list(["a", "b"]), list(["b", "a"])));
+    assert!(!agree("LRANGE k 0 1", list(["a", "b"]), list(["b", "a"])));
     assert!(!agree("HELLO", list(["role", "master"]), list(["role", "replica"])));
     assert!(!agree("GET k", Value::Null, Value::NullBulk));
     assert!(!agree("PING", Value::bulk("PONG"), Value::Simple("PONG".into())));

@@ -21,6 +21,18 @@ impl Step {
         Self { connection, words: request.arguments().into_iter().map(<[u8]>::to_vec).collect() }
     }
 
+    /// A request with `key` put in as its first argument.
+    pub fn on_key(request: &str, key: &[u8]) -> Self {
+        let mut step = Self::new(0, request);
+        step.words.insert(1, key.to_vec());
+        step
+    }
+
+    /// Whether an argument is `option`, in any letter case.
+    pub fn has_option(&self, option: &str) -> bool {
+        self.words[1..].iter().any(|word| word.eq_ignore_ascii_case(option.as_bytes()))
+    }
+
     pub fn name(&self) -> String {
         String::from_utf8_lossy(&self.words[0]).to_ascii_uppercase()
     }
