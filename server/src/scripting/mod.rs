@@ -1,12 +1,102 @@
+//! Lua scripts and functions.
+//!
+//! The server has two Lua states, one for EVAL and one for functions. Their mutexes are taken only
+//! inside a roaming transaction, of which there is one at a time, so nothing ever waits for them.
+//! What other clients may ask of a running script is kept apart, in [`overdue`].
+
+mod api;
+mod cache;
+mod engine;
+mod fault;
+mod flags;
+mod from_reply;
+mod host;
+mod libraries;
+mod memory;
+mod native;
+mod overdue;
+mod register;
+mod run;
+mod stdlib;
+mod to_reply;
+
+use std::sync::Mutex;
+
+pub use cache::{Cache, NO_SCRIPT, Sha};
+pub use libraries::{Libraries, Library};
+pub use overdue::Kind;
+pub use run::Invocation;
+
+use gyre_storage::Plan;
+
+use crate::command::Compound;
+use crate::protocol::{Error, Result};
+use crate::server::lock;
+
+/// How deep tables may nest in a reply, in JSON and in MessagePack.
+const DEEPEST_NESTING: usize = 1000;
+
 /// The scripts and functions of the server, and the one that is running.
 #[derive(Default)]
-pub struct Scripts {}
+pub struct Scripts {
+    cache: Mutex<Cache>,
+    libraries: Mutex<Libraries>,
+    stats: Mutex<ScriptStats>,
+    pub overdue: overdue::Slot,
+}
+
+/// Figures as of the end of the last script.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ScriptStats {
+    /// Bytes in the Lua state of EVAL.
+    pub eval_memory: usize,
+    /// Bytes in the Lua state of functions.
+    pub function_memory: usize,
+    pub cached_scripts: usize,
+    /// Since the server started.
+    pub evicted_scripts: u64,
+    pub script_source_bytes: usize,
+    pub libraries: usize,
+    pub functions: usize,
+    pub library_source_bytes: usize,
+}
 
 impl Scripts {
     /// What other clients are told while a script has run for too long.
-    pub fn busy_error(&self) -> crate::protocol::Error {
-        crate::protocol::Error::fixed(
-            "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.",
-        )
+    pub fn busy_error(&self) -> Error {
+        self.overdue.kind().unwrap_or(Kind::Script).busy_error()
     }
+
+    /// Never waits for a running script.
+    pub fn stats(&self) -> ScriptStats {
+        *lock(&self.stats)
+    }
+}
+
+/// Runs `body` as one transaction, with the scripts of EVAL.
+pub fn with_cache(
+    compound: &mut Compound,
+    body: impl FnOnce(&mut Compound, &mut Cache) -> Result,
+) -> Result {
+    let scripts = &compound.context.server.scripts;
+    compound.transaction(Plan::roaming(), |compound| {
+        let mut cache = lock(&scripts.cache);
+        let result = body(compound, &mut cache);
+        cache.report(&mut lock(&scripts.stats));
+        result
+    })
+}
+
+/// Runs `body` as one transaction, with the libraries of functions.
+pub fn with_libraries(
+    compound: &mut Compound,
+    body: impl FnOnce(&mut Compound, &mut Libraries) -> Result,
+) -> Result {
+    let scripts = &compound.context.server.scripts;
+    compound.transaction(Plan::roaming(), |compound| {
+        let mut libraries = lock(&scripts.libraries);
+        let result = body(compound, &mut libraries);
+        libraries.report(&mut lock(&scripts.stats));
+        result
+    })
 }

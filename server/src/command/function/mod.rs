@@ -1,3 +1,64 @@
-use super::spec::Family;
+//! FCALL and FUNCTION.
 
-pub const FAMILY: Family = Family { group: "scripting", categories: &[], commands: &[] };
+mod inspect;
+mod manage;
+
+use super::Compound;
+use super::help::HELP;
+use super::script::{self, reading, writing};
+use super::spec::Flag::{AllowBusy, DenyOom, NoScript, Write};
+use super::spec::Tip::{
+    AllMustSucceed, OneMustSucceed, SpecialResponse, ToAllShards, VaryingOrder, VaryingOutput,
+};
+use super::spec::{Category, Command, Family};
+use crate::protocol::{Error, Result};
+use crate::scripting::{Kind, with_libraries};
+
+pub const FAMILY: Family =
+    Family { group: "scripting", categories: &[Category::Scripting], commands: COMMANDS };
+
+const BY_NAME: &str = "function numkeys [key ...] [arg ...]";
+
+const COMMANDS: &[Command] = &[
+    writing(Command::compound("fcall", -3, |compound| fcall(compound, false)))
+        .doc(BY_NAME, "Runs a function, all at one moment."),
+    reading(Command::compound("fcall_ro", -3, |compound| fcall(compound, true)))
+        .doc(BY_NAME, "Runs a function that has the flag `no-writes`."),
+    Command::container("function", SUBCOMMANDS).doc("", "Manages libraries of Lua functions."),
+];
+
+const SUBCOMMANDS: &[Command] = &[
+    Command::compound("load", -3, manage::load)
+        .doc("[REPLACE] code", "Adds a library, and returns its name.")
+        .flags(&[Write, DenyOom, NoScript])
+        .tips(&[ToAllShards, AllMustSucceed]),
+    Command::compound("delete", 3, manage::delete)
+        .doc("library", "Removes a library and its functions.")
+        .flags(&[Write, NoScript])
+        .tips(&[ToAllShards, AllMustSucceed]),
+    Command::compound("flush", -2, manage::flush)
+        .doc("[ASYNC | SYNC]", "Removes every library.")
+        .flags(&[Write, NoScript])
+        .tips(&[ToAllShards, AllMustSucceed]),
+    Command::compound("list", -2, inspect::list)
+        .doc("[LIBRARYNAME pattern] [WITHCODE]", "Describes the libraries and their functions.")
+        .flags(&[NoScript])
+        .tips(&[VaryingOrder]),
+    Command::new("stats", 2, inspect::stats)
+        .doc("", "Counts the functions, and shows the one that keeps the server busy.")
+        .flags(&[NoScript, AllowBusy])
+        .tips(&[VaryingOutput, ToAllShards, SpecialResponse]),
+    Command::new("kill", 2, |call| script::kill(call, Kind::Function))
+        .doc("", "Ends the function that keeps the server busy, unless it has written.")
+        .flags(&[NoScript, AllowBusy])
+        .tips(&[ToAllShards, OneMustSucceed]),
+    HELP,
+];
+
+fn fcall(compound: &mut Compound, read_only: bool) -> Result {
+    let mut args = compound.args;
+    let name = args.bytes()?;
+    let invocation =
+        script::invocation(args, read_only, Error::fixed("ERR Bad number of keys provided"));
+    with_libraries(compound, |compound, libraries| libraries.call(compound, name, invocation))
+}

@@ -1,0 +1,32 @@
+//! What the Lua engine needs to know of commands.
+
+use gyre_storage::Intent;
+
+use crate::command::spec::Flag::{NoScript, Write};
+use crate::command::{Compound, Entry, REDIS_VERSION};
+use crate::protocol::Result;
+use crate::scripting::Scripts;
+
+impl Scripts {
+    pub const REDIS_VERSION: &str = REDIS_VERSION;
+}
+
+impl Entry {
+    pub fn is_open_to_scripts(&self) -> bool {
+        !self.flags.has(NoScript)
+    }
+
+    /// Once a script has called it, the script cannot be killed.
+    pub fn writes_keys(&self) -> bool {
+        self.flags.has(Write)
+    }
+}
+
+impl Compound<'_> {
+    /// Fails if the cache is too full to store as much as this request, and cannot evict.
+    pub fn require_room(&mut self) -> Result {
+        let bytes = self.args.request.size();
+        let mut access = self.session.enter(self.context.desk.now.get(), self.context);
+        Ok(access.run(Intent::growing(false), |txn| txn.require(bytes, 0))?)
+    }
+}
