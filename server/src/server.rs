@@ -9,12 +9,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use crossbeam_utils::CachePadded;
 use gyre_storage::{Keyspace, Session};
 
-use crate::changes::{Waiters, Watches};
+use crate::changes::{Trackers, Waiters, Watches};
 use crate::command::Baseline;
 use crate::config::{HugePages, Policy, Settings};
 use crate::connection::{Clients, Pause};
+use crate::diagnostics::Diagnostics;
+use crate::pubsub::Hub;
 use crate::scripting::Scripts;
-use crate::stats::Totals;
+use crate::stats::{Stat, Totals};
 use crate::worker::WorkerHandle;
 use crate::{config, descriptors, logging};
 
@@ -42,6 +44,9 @@ pub struct Server {
     pub scripts: Scripts,
     pub watches: Watches,
     pub waiters: Waiters,
+    pub trackers: Trackers,
+    pub hub: Hub,
+    pub diagnostics: Diagnostics,
     /// Forty hex digits, new at each start.
     pub run_id: String,
     pub config_file: Option<PathBuf>,
@@ -59,6 +64,9 @@ impl Server {
         config_file: Option<PathBuf>,
     ) -> io::Result<(Self, Vec<Session>)> {
         let (keyspace, sessions) = Keyspace::new(&keyspace_options(&settings))?;
+        if settings.notify_keyspace_events.is_on() {
+            keyspace.listen(None);
+        }
         let server = Self {
             keyspace,
             workers: (0..settings.threads).map(|_| WorkerHandle::new().into()).collect(),
@@ -67,6 +75,9 @@ impl Server {
             scripts: Scripts::default(),
             watches: Watches::default(),
             waiters: Waiters::default(),
+            trackers: Trackers::default(),
+            hub: Hub::default(),
+            diagnostics: Diagnostics::default(),
             run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
             config_file,
             info_baseline: Mutex::default(),
@@ -95,6 +106,10 @@ impl Server {
 
     pub fn totals(&self) -> Totals {
         Totals::of(self.workers.iter().map(|worker| &worker.stats))
+    }
+
+    pub fn total(&self, stat: impl Into<Stat> + Copy) -> u64 {
+        self.workers.iter().map(|worker| worker.stats.get(stat)).sum()
     }
 
     /// The memory that clients' buffers take, beyond a small allowance for each.
@@ -131,6 +146,11 @@ impl Server {
         let limited = self.keyspace.set_limit(new.maxmemory);
         limited.map_err(|error| refusal("maxmemory", error.to_string()))?;
         self.keyspace.set_policy(storage_policy(new.maxmemory_policy));
+        match (current.notify_keyspace_events.is_on(), new.notify_keyspace_events.is_on()) {
+            (false, true) => self.keyspace.listen(None),
+            (true, false) => self.keyspace.stop_listening(None),
+            _ => {}
+        }
         logging::set_level(new.loglevel);
         *current = Arc::new(new);
         self.settings_version.fetch_add(1, Release);

@@ -13,6 +13,9 @@ pub const LATENCY_BOUNDS: [u64; 16] = [
     1_000_000,
 ];
 
+/// The last of a command's buckets, at about a second, also takes all longer calls.
+const DURATION_BUCKETS: usize = 21;
+
 #[derive(Clone, Copy)]
 pub enum Event {
     Hits,
@@ -26,6 +29,8 @@ pub enum Event {
     QueryLimitDisconnections,
     /// Closed because all clients' buffers together passed `maxmemory-clients`.
     ClientsEvicted,
+    /// Closed at `client-output-buffer-limit`.
+    OutputLimitDisconnections,
     /// Times that a client's input was paused because it does not read its replies.
     ClientsThrottled,
     LoopTurns,
@@ -43,7 +48,7 @@ pub enum Event {
 #[derive(Clone, Copy)]
 pub enum PerCommand {
     Calls,
-    /// Its even share of the time of each batch that it was in.
+    /// The time that it took. Quick commands that follow one another share theirs evenly.
     Nanos,
     /// Refused before it ran, as for a wrong number of arguments.
     Rejected,
@@ -60,6 +65,8 @@ pub enum Stat {
     /// Requests in one bucket of the latency histogram alone.
     Latency(usize),
     Command(CommandId, PerCommand),
+    /// Calls that took up to 2^n microseconds, and more than half of that.
+    Took(CommandId, usize),
 }
 
 impl From<Event> for Stat {
@@ -73,7 +80,8 @@ impl Stat {
     const ERRORS: usize = Event::LatencyNanos as usize + 1;
     const LATENCY: usize = Self::ERRORS + ErrorCode::COUNT;
     const COMMANDS: usize = Self::LATENCY + LATENCY_BOUNDS.len() + 1;
-    const PER_COMMAND: usize = PerCommand::Failed as usize + 1;
+    const PER_COMMAND: usize = Self::TOOK + DURATION_BUCKETS;
+    const TOOK: usize = PerCommand::Failed as usize + 1;
 
     #[inline]
     fn index(self) -> usize {
@@ -83,6 +91,9 @@ impl Stat {
             Self::Latency(bucket) => Self::LATENCY + bucket,
             Self::Command(id, what) => {
                 Self::COMMANDS + id.index() * Self::PER_COMMAND + what as usize
+            }
+            Self::Took(id, bucket) => {
+                Self::COMMANDS + id.index() * Self::PER_COMMAND + Self::TOOK + bucket
             }
         }
     }
@@ -102,6 +113,17 @@ impl Cells {
     pub fn add(&self, stat: impl Into<Stat>, amount: u64) {
         let cell = &self.0[stat.into().index()];
         cell.store(cell.load(Relaxed) + amount, Relaxed);
+    }
+
+    pub fn get(&self, stat: impl Into<Stat>) -> u64 {
+        self.0[stat.into().index()].load(Relaxed)
+    }
+
+    #[inline]
+    pub fn record_duration(&self, id: CommandId, nanos: u64, calls: u64) {
+        let bucket = nanos.div_ceil(1000).next_power_of_two().ilog2() as usize;
+        self.add(Stat::Command(id, PerCommand::Nanos), nanos * calls);
+        self.add(Stat::Took(id, bucket.min(DURATION_BUCKETS - 1)), calls);
     }
 
     /// For a total that is kept elsewhere.
@@ -135,6 +157,17 @@ impl Totals {
 
     pub fn get(&self, stat: impl Into<Stat>) -> u64 {
         self.0.get(stat.into().index()).copied().unwrap_or(0)
+    }
+
+    /// Bounds in microseconds, each with the calls that took at most that long. One that adds none
+    /// is left out.
+    pub fn durations(&self, id: CommandId) -> Vec<(u64, u64)> {
+        let buckets = (0..DURATION_BUCKETS).map(|nth| (1 << nth, self.get(Stat::Took(id, nth))));
+        let running = |total: &mut u64, (bound, calls)| {
+            *total += calls;
+            Some((bound, *total))
+        };
+        buckets.filter(|(_, calls)| *calls > 0).scan(0, running).collect()
     }
 
     /// What has been added since `earlier`.

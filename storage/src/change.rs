@@ -23,8 +23,7 @@ impl<'a> View<'a> {
         before: Option<Kind>,
         after: Option<Kind>,
     ) -> Change<'k> {
-        let db = Db::all().find(|&db| self.index_of(db) == key.db).unwrap_or_default();
-        Change { db, key: key.bytes, cause, before, after }
+        Change { db: self.db_of(key), key: key.bytes, cause, before, after }
     }
 
     #[cold]

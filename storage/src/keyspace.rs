@@ -177,6 +177,11 @@ impl Keyspace {
         self.shared.evicts.store(policy != Policy::NoEviction, Relaxed);
     }
 
+    /// Returns to the system the memory that is kept for reuse.
+    pub fn release_free_memory(&self) {
+        self.shared.store.release_all();
+    }
+
     /// The size above which a value is kept on the heap, where [`Value::Shared`](crate::Value)
     /// saves a copy.
     pub fn max_inline(&self) -> usize {

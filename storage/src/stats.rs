@@ -122,6 +122,11 @@ pub struct Stats {
 }
 
 impl Stats {
+    /// The memory of all items and the index.
+    pub fn used_bytes(&self) -> u64 {
+        self.item_bytes() + self.index_bytes as u64
+    }
+
     /// The memory of all items, without dead space.
     pub fn item_bytes(&self) -> u64 {
         self.dbs.iter().map(|db| db.bytes).sum::<u64>() + self.live_bytes as u64

@@ -54,6 +54,10 @@ impl<'a> View<'a> {
         self.shared.index_of[db.number()].load(Relaxed)
     }
 
+    pub fn db_of(&self, key: Key) -> Db {
+        Db::all().find(|&db| self.index_of(db) == key.db).unwrap_or_default()
+    }
+
     #[inline]
     pub fn index(&self, index: u8) -> &'a Index {
         &self.shared.indexes[usize::from(index) % Db::COUNT]

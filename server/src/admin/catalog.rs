@@ -110,6 +110,9 @@ pub const METRICS: &[Metric] = catalog! {
     counter gyre_connections_closed_total { reason }
         "Client connections that the server closed for a fault or a limit."
         closed_connections;
+    gauge gyre_connections_blocked
+        "Clients that wait in a blocking command."
+        |now, out| out.one(now.server.waiters.census().clients);
     counter gyre_requests_too_large_total
         "Protocol errors for a request above client-query-buffer-limit."
         |now, out| out.one(now.totals.get(Event::QueryLimitDisconnections));
@@ -201,6 +204,7 @@ fn latency(now: &Reading, out: &mut Samples) {
 fn closed_connections(now: &Reading, out: &mut Samples) {
     out.labelled(&[&"idle"], now.totals.get(Event::IdleDisconnections));
     out.labelled(&[&"maxmemory_clients"], now.totals.get(Event::ClientsEvicted));
+    out.labelled(&[&"output_buffer_limit"], now.totals.get(Event::OutputLimitDisconnections));
     out.labelled(&[&"protocol_error"], now.totals.get(Event::ProtocolErrors));
 }
 

@@ -5,17 +5,21 @@
 //! claims, and none is held while a command runs. An inbox's lock comes after theirs.
 
 mod desk;
+mod events;
+mod trackers;
 mod waiters;
 mod watches;
 
 use std::collections::HashMap;
 
-use gyre_storage::{Cause, Change, Db, Observer};
+use gyre_storage::{Cause, Change, Db, Observer, Session};
 
+use self::desk::Author;
 pub use self::desk::Desk;
+pub use self::trackers::{Tracker, Trackers};
 pub use self::waiters::{Ending, Waiter, Waiters};
 pub use self::watches::{Watched, Watches};
-use crate::command::{Context, Entry};
+use crate::command::{self, Context, Entry};
 use crate::connection::Client;
 
 /// Something for each key of each database.
@@ -23,16 +27,24 @@ type ByKey<T> = [HashMap<Box<[u8]>, T>; Db::COUNT];
 
 impl Observer for Context<'_> {
     fn changed(&self, changes: &mut dyn Iterator<Item = Change<'_>>) {
-        let server = self.server;
-        for Change { db, key, cause, .. } in changes {
-            if cause == Cause::Command && self.desk.is_quiet() {
+        let (server, author) = (self.server, self.desk.author.get());
+        let mut for_events = Vec::new();
+        for change @ Change { db, key, cause, .. } in changes {
+            for_events.extend(self.settings.notify_keyspace_events.is_on().then_some(change));
+            if cause == Cause::Command && author.quiet {
                 continue;
             }
             server.watches.break_key(db, key);
             if server.waiters.any(db, key) {
                 self.desk.add_ready(db, key);
             }
+            server.trackers.invalidate(
+                key,
+                (cause == Cause::Command).then_some(author.client),
+                self,
+            );
         }
+        self.publish_events(&for_events);
     }
 
     fn replacing(&self, db: Db, affected: &dyn Fn(&[u8]) -> bool) {
@@ -42,22 +54,31 @@ impl Observer for Context<'_> {
                 self.desk.add_ready(db, key);
             }
         });
+        self.desk.replaced.set(true);
+        self.desk.has_chores.set(true);
     }
 }
 
 impl Context<'_> {
     #[inline]
-    pub fn begin_attempt(&self, _: &'static Entry, _: &Client) {
-        self.desk.begin_attempt();
+    pub fn begin_attempt(&self, entry: &'static Entry, client: &Client) {
+        self.desk.author.set(Author { entry: Some(entry), client: client.id, quiet: false });
+        if self.settings.notify_keyspace_events.is_on() {
+            self.desk.notes.take();
+        }
     }
 
-    #[inline]
-    pub fn publishes_events(&self, _: &Entry) -> bool {
-        false
+    /// Does what changes have left to do. While a script keeps the server busy, some stays undone.
+    #[inline(never)]
+    pub fn do_chores(&self, session: &mut Session) {
+        let desk = self.desk;
+        if desk.ready_len() > 0 {
+            command::serve_ready(self, session);
+        }
+        if desk.replaced.take() {
+            self.server.trackers.invalidate_all(self);
+        }
+        self.server.trackers.broadcast(desk.broadcasts.take(), self);
+        desk.has_chores.set(desk.ready_len() > 0);
     }
-
-    pub fn announce(&self, _: &[u8], _: Option<&'static str>) {}
-
-    #[inline]
-    pub fn note_miss(&self, _: &[u8]) {}
 }

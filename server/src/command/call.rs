@@ -88,6 +88,13 @@ impl<'a> Call<'a> {
         self.txn.now()
     }
 
+    /// For a subcommand with more arguments than it has use for.
+    pub fn subcommand_misused(&self) -> Error {
+        let [command, own_name] = [0, 1].map(|nth| self.args.request.get(nth).unwrap_or_default());
+        let advice = format!("'. Try {} HELP.", String::from_utf8_lossy(command).to_uppercase());
+        Error::quoting("unknown subcommand or wrong number of arguments for '", own_name, &advice)
+    }
+
     pub fn wrong_arity(&self) -> Error {
         self.entry.wrong_arity()
     }

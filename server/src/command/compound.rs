@@ -28,7 +28,13 @@ impl Compound<'_> {
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         self.session.begin(clock::millis(clock::wall()), self.context, plan)?;
+        let depth = &self.context.desk.depth;
+        depth.update(|depth| depth + 1);
         let result = body(self);
+        depth.update(|depth| depth - 1);
+        if depth.get() == 0 {
+            self.context.deliver_put_off();
+        }
         self.session.end(self.context);
         result
     }

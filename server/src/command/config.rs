@@ -53,6 +53,8 @@ fn set(call: &mut Call) -> Result {
         changes.push((name, call.bytes()?));
     }
     call.context.server.change_settings(&changes).map_err(Error::new)?;
+    let server = call.context.server;
+    server.trackers.shrink(server.settings().tracking_table_max_keys, call.context);
     call.client.yielding = true;
     call.reply.ok()
 }

@@ -57,6 +57,9 @@ const WRONG_USER: Error =
 
 fn ping(call: &mut Call) -> Result {
     match call.args.len() {
+        0 | 1 if call.client.only_listens() => {
+            call.reply.bulks([b"pong", call.args.next().unwrap_or_default()])
+        }
         0 => call.reply.simple("PONG"),
         1 => echo(call),
         _ => Err(call.wrong_arity()),
@@ -93,6 +96,7 @@ fn hello(call: &mut Call) -> Result {
         lock(&call.client.profile.labels).name = name;
     }
     (call.client.resp3, call.reply.resp3) = (resp3, resp3);
+    call.client.publish();
     greet(call)
 }
 
@@ -123,10 +127,13 @@ fn log_in(user: &[u8]) -> Result {
 
 fn reset(call: &mut Call) -> Result {
     call.client.reset(call.context.server);
+    call.client.collect_post(call.reply.output());
     call.reply.simple("RESET")
 }
 
 fn quit(call: &mut Call) -> Result {
+    call.client.leave(call.context.server);
+    call.client.collect_post(call.reply.output());
     call.client.closing = true;
     call.reply.ok()
 }

@@ -6,12 +6,14 @@ use super::args::Args;
 use super::call::{Call, Outcome};
 use super::spec::{Flag, Handler};
 use super::table::{Entry, Lookup};
-use super::{Compound, Context, Wait, blocking, refusal};
+use super::{Compound, Context, Tracking, Wait, blocking, refusal};
+use crate::clock;
 use crate::connection::{Client, ReplyMode};
 use crate::protocol::{Error, Output, Reply, Request, Result};
 use crate::stats::{Event, PerCommand, Stat};
 
-/// Runs a request that does not [leave the keyspace](Lookup::leaves_keyspace).
+/// Runs a request that does not [leave the keyspace](Lookup::leaves_keyspace). Returns whether its
+/// handler ran.
 #[inline]
 pub fn execute(
     lookup: Lookup,
@@ -20,11 +22,11 @@ pub fn execute(
     context: &Context,
     access: &mut Access,
     output: &mut Output,
-) {
+) -> bool {
     let busy = access.is_busy();
     respond(lookup, request, busy, client, context, output, |entry, client, reply| {
         run_plain(entry, request, client, context, access, reply).map(drop)
-    });
+    })
 }
 
 /// Runs one that does: a compound command, or one that may block.
@@ -35,14 +37,14 @@ pub fn execute_outside(
     context: &Context,
     session: &mut Session,
     output: &mut Output,
-) {
+) -> bool {
     let busy = session.is_busy();
     respond(lookup, request, busy, client, context, output, |entry, client, reply| {
         match entry.flags.has(Flag::Blocking) {
             true => blocking::run(entry, request, client, context, session, reply),
             false => run(entry, request, client, context, session, reply).map(drop),
         }
-    });
+    })
 }
 
 #[inline(always)]
@@ -54,16 +56,19 @@ fn respond(
     context: &Context,
     output: &mut Output,
     run: impl FnOnce(&'static Entry, &mut Client, Reply) -> Result,
-) {
+) -> bool {
     let start = output.len();
     let mut reply = Reply::new(output, client.resp3, context.settings.client_reply_limit);
+    let is_special = busy | client.is_special() | context.server.diagnostics.monitors.any();
     let admitted = match lookup {
-        Lookup::Found(entry) if entry.fits(&request) && !busy && !client.is_restricted() => {
-            Ok(Some(entry))
-        }
+        Lookup::Found(entry) if entry.fits(&request) && !is_special => Ok(Some(entry)),
         _ => refusal::screen(lookup, request, busy, client, context, &mut reply),
     };
+    let ran = matches!(admitted, Ok(Some(_)));
     let result = admitted.and_then(|entry| entry.map_or(Ok(()), |entry| run(entry, client, reply)));
+    if is_special && let Some(entry) = lookup.entry() {
+        Tracking::after(client, entry);
+    }
     if let Err(error) = result {
         output.truncate(start);
         Reply::new(output, client.resp3, 0).error(&counted(error, context));
@@ -76,11 +81,21 @@ fn respond(
             other => other,
         };
     }
+    ran
+}
+
+/// Goes before a handler, if the client tracks keys or anyone monitors.
+pub(super) fn show(entry: &Entry, request: Request, client: &Client, context: &Context) {
+    client.tracking.iter().for_each(|tracking| tracking.before(entry, request, context));
+    // EXEC shows after its commands.
+    if entry.full_name != "exec" {
+        context.server.diagnostics.monitors.feed(entry, request, client, context);
+    }
 }
 
 /// The error as the client is to see it.
 #[cold]
-pub(super) fn counted(error: Error, context: &Context) -> Error {
+fn counted(error: Error, context: &Context) -> Error {
     let error = if error == Error::BUSY { context.server.scripts.busy_error() } else { error };
     context.stats.add(Stat::Errors(error.code()), 1);
     error
@@ -97,7 +112,17 @@ pub(super) fn run_nested(
 ) -> Result<Option<Box<Wait>>> {
     let start = reply.mark();
     let result = match entry.fits(&request) {
-        true => run(entry, request, client, context, session, reply.nested(client.resp3)),
+        true => {
+            show(entry, request, client, context);
+            let began = clock::wall();
+            let result = run(entry, request, client, context, session, reply.nested(client.resp3));
+            let took = clock::wall().saturating_sub(began);
+            context.stats.record_duration(entry.id, took.as_nanos() as u64, 1);
+            if took >= context.slow_from() {
+                context.record_slow(entry, request, took, client);
+            }
+            result
+        }
         false => {
             context.stats.add(Stat::Command(entry.id, PerCommand::Rejected), 1);
             Err(entry.wrong_arity())
@@ -159,13 +184,16 @@ fn run_plain(
     if outcome.wait.is_none() || result.is_err() {
         count_call(entry, result.is_err(), context);
         context.stats.add(Event::Hits, outcome.hits);
-        context.stats.add(Event::Misses, outcome.misses);
+        if outcome.misses > 0 {
+            context.stats.add(Event::Misses, outcome.misses);
+            context.publish_misses();
+        }
     }
     result.map(|()| outcome.wait)
 }
 
 #[inline(always)]
-pub(super) fn count_call(entry: &Entry, failed: bool, context: &Context) {
+fn count_call(entry: &Entry, failed: bool, context: &Context) {
     context.stats.add(Stat::Command(entry.id, PerCommand::Calls), 1);
     if failed {
         context.stats.add(Stat::Command(entry.id, PerCommand::Failed), 1);

@@ -25,14 +25,17 @@ const COMMANDS: &[Command] = &[
     Command::new("pexpire", -3, |call| expire(call, Milliseconds))
         .doc("key ms [NX | XX | GT | LT]", "Has a key expire after some milliseconds.")
         .flags(&[Write, Fast])
+        .event("expire")
         .keys(UPDATES),
     Command::new("expireat", -3, |call| expire(call, UnixSeconds))
         .doc("key unix-s [NX | XX | GT | LT]", "Has a key expire at a Unix time in seconds.")
         .flags(&[Write, Fast])
+        .event("expire")
         .keys(UPDATES),
     Command::new("pexpireat", -3, |call| expire(call, UnixMilliseconds))
         .doc("key unix-ms [NX | XX | GT | LT]", "Has a key expire at a Unix time in milliseconds.")
         .flags(&[Write, Fast])
+        .event("expire")
         .keys(UPDATES),
     Command::new("persist", 2, persist)
         .doc("key", "Has a key never expire.")

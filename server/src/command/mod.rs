@@ -11,6 +11,7 @@ mod connection;
 mod context;
 mod databases;
 mod deadline;
+mod diagnostics;
 mod dispatch;
 mod expiry;
 mod function;
@@ -23,6 +24,7 @@ mod introspection;
 mod key_spec;
 mod keys;
 mod list;
+mod pubsub;
 #[cfg(test)]
 mod reference;
 mod refusal;
@@ -41,10 +43,12 @@ mod values;
 
 pub use blocking::{Wait, serve_ready};
 pub use call::Call;
+pub use client::Tracking;
 pub use compound::Compound;
 pub use context::{Context, EventLoop};
 pub use dispatch::{execute, execute_outside};
 pub use info::Baseline;
+pub use spec::Flag;
 pub use table::{CommandId, Entry, Lookup, table};
 pub use transaction::Queue;
 
@@ -67,6 +71,8 @@ const FAMILIES: &[Family] = &[
     sort::FAMILY,
     search::FAMILY,
     expiry::FAMILY,
+    diagnostics::object::FAMILY,
+    pubsub::FAMILY,
     transaction::FAMILY,
     script::FAMILY,
     function::FAMILY,
@@ -75,5 +81,6 @@ const FAMILIES: &[Family] = &[
     client::FAMILY,
     server::FAMILY,
     config::FAMILY,
+    diagnostics::FAMILY,
     introspection::FAMILY,
 ];

@@ -1,10 +1,12 @@
 //! Requests that do not simply run: unknown or malformed ones, and those that the state of the client
 //! or the server rules out or puts off.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::args::{Args, Keyword};
 use super::spec::Flag;
 use super::table::{Entry, Lookup};
-use super::{Context, transaction};
+use super::{Context, dispatch, pubsub, transaction};
 use crate::connection::Client;
 use crate::protocol::{Error, Reply, Request, Result};
 use crate::stats::{PerCommand, Stat};
@@ -35,7 +37,10 @@ pub fn screen(
             None if client.queues(entry) => {
                 return transaction::enqueue(entry, request, client, context, reply).map(|()| None);
             }
-            None => return Ok(Some(entry)),
+            None => {
+                dispatch::show(entry, request, client, context);
+                return Ok(Some(entry));
+            }
             Some(error) => {
                 context.stats.add(Stat::Command(entry.id, PerCommand::Rejected), 1);
                 if entry.full_name == "exec" {
@@ -63,6 +68,16 @@ fn objection(
         Some(Error::new("Command not allowed inside a transaction"))
     } else if request.is_oversized() {
         Some(Error::OUT_OF_MEMORY)
+    } else if client.only_listens() && !pubsub::is_allowed_to_subscribers(&entry.full_name) {
+        Some(Error::new(format_args!(
+            "Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are \
+             allowed in this context",
+            entry.full_name
+        )))
+    } else if client.profile.is_monitor.load(Relaxed)
+        && (entry.may_write() || entry.flags.has(Flag::Readonly))
+    {
+        Some(Error::new("Replica can't interact with the keyspace"))
     } else if busy && !entry.flags.has(Flag::AllowBusy) {
         Some(context.server.scripts.busy_error())
     } else {

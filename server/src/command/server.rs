@@ -1,9 +1,9 @@
 //! Commands about the process.
 
-use super::spec::Flag::{Admin, AllowBusy, Fast, Loading, NoMulti, NoScript, Stale};
+use super::spec::Flag::{Admin, AllowBusy, Fast, Loading, NoMulti, NoScript, Readonly, Stale};
 use super::spec::Tip::{SpecialResponse, ToAllShards, VaryingOutput};
 use super::spec::{Category, Command, Family};
-use super::{Call, info};
+use super::{Call, REDIS_VERSION, info};
 use crate::clock;
 use crate::protocol::{Error, Result};
 use crate::server::Phase;
@@ -20,6 +20,9 @@ const COMMANDS: &[Command] = &[
         .doc("", "Returns the Unix time, as seconds and microseconds.")
         .flags(&[Loading, Stale, Fast])
         .tips(&[VaryingOutput]),
+    Command::new("lolwut", -1, lolwut)
+        .doc("[VERSION version]", "Returns the versions of Gyre and of the Redis that it follows.")
+        .flags(&[Readonly, Fast]),
     Command::new("shutdown", -1, shutdown)
         .doc("[NOSAVE] [NOW] [FORCE] [ABORT]", "Drains the clients and exits. NOW does not drain.")
         .flags(&[Admin, NoScript, Loading, Stale, NoMulti, AllowBusy]),
@@ -28,6 +31,14 @@ const COMMANDS: &[Command] = &[
 fn time(call: &mut Call) -> Result {
     let now = clock::wall();
     call.reply.bulks([now.as_secs().to_string(), now.subsec_micros().to_string()])
+}
+
+fn lolwut(call: &mut Call) -> Result {
+    if call.args.len() >= 2 && call.keyword().is_some_and(|word| word.get() == b"version") {
+        call.integer()?;
+    }
+    call.reply
+        .verbatim(format!("Gyre {}, as Redis ver. {REDIS_VERSION}\n", env!("CARGO_PKG_VERSION")))
 }
 
 fn shutdown(call: &mut Call) -> Result {
@@ -52,6 +63,8 @@ fn shutdown(call: &mut Call) -> Result {
     } else if abort {
         return Err(Error::new("the shutdown cannot be aborted, since the listeners are closed"));
     }
+    // A script that is overdue would hold up the draining.
+    let now = now || (nosave && call.txn.is_busy());
     let (phase, step) =
         if now { (Phase::Stopping, "stopping") } else { (Phase::Draining, "draining") };
     let client = &call.client.profile;

@@ -12,6 +12,8 @@ use crate::protocol::Request;
 /// A power of two, several times the number of commands, so that most names are found at once.
 const SLOTS: usize = 2048;
 
+const MOST_QUICK_ARGUMENTS: usize = 16;
+
 pub fn table() -> &'static Table {
     static TABLE: LazyLock<Table> = LazyLock::new(Table::build);
     &TABLE
@@ -45,6 +47,7 @@ pub struct Entry {
     many_keys_from: usize,
     intent: Intent,
     needs_session: bool,
+    quick_up_to: usize,
 }
 
 impl Entry {
@@ -60,6 +63,8 @@ impl Entry {
             (first, last, _) if last == first as isize => usize::MAX,
             (first, _, step) => first + step + 1,
         };
+        let is_set = parent.is_none() && matches!(command.name, "set" | "setex" | "psetex");
+        let is_quick = command.flags.has(Flag::Fast) || is_set;
         let intent = match command.flags {
             flags if flags.has(Flag::DenyOom) => Intent::growing(false),
             flags if flags.has(Flag::Write) || command.may_replicate => Intent::rewriting(false),
@@ -77,6 +82,7 @@ impl Entry {
             is_subcommand: parent.is_some(),
             many_keys_from,
             intent,
+            quick_up_to: if is_quick { MOST_QUICK_ARGUMENTS } else { 0 },
             needs_session: command.flags.has(Flag::Blocking)
                 || matches!(command.handler, Some(Handler::Compound(_))),
         }
@@ -151,7 +157,7 @@ pub enum Lookup {
 
 impl Lookup {
     #[inline]
-    fn entry(self) -> Option<&'static Entry> {
+    pub fn entry(self) -> Option<&'static Entry> {
         if let Self::Found(entry) = self { Some(entry) } else { None }
     }
 
@@ -173,6 +179,12 @@ impl Lookup {
     pub fn runs_scripts(self, client: &Client) -> bool {
         self.entry().is_some_and(|entry| entry.command.runs_scripts)
             || self.is_exec_of(client, |queue| queue.runs_scripts)
+    }
+
+    /// Whether it takes next to no time with this many arguments.
+    #[inline]
+    pub fn is_quick(self, arguments: usize) -> bool {
+        self.entry().is_none_or(|entry| arguments <= entry.quick_up_to)
     }
 
     /// Whether it is to run now, and needs the worker's session for that.

@@ -1,7 +1,7 @@
 //! A handler's way to the values of keys, by their type.
 
 use gyre_storage::types::Collection;
-use gyre_storage::{Edit, Item, Key, Ref, Str};
+use gyre_storage::{Db, Edit, Item, Key, Ref, Str};
 
 use super::Call;
 use super::spec::Flag;
@@ -33,7 +33,7 @@ impl<'a> Call<'a> {
     pub fn count(&mut self, key: Key, hit: bool) {
         *(if hit { &mut self.outcome.hits } else { &mut self.outcome.misses }) += 1;
         if !hit {
-            self.context.note_miss(key.bytes());
+            self.context.note_miss(self.locate(key));
         }
     }
 
@@ -92,6 +92,7 @@ impl<'a> Call<'a> {
         if self.entry.flags.has(Flag::DenyOom) {
             edit.reserve(self.args.request.size())?;
         }
+        self.context.note_edit(self.locate(key));
         // What has been taken out of the value must reach the client.
         self.reply.lift_limit();
         Ok(edit)
@@ -102,14 +103,20 @@ impl<'a> Call<'a> {
         Ok(self.txn.put(key, value, None)?)
     }
 
+    #[inline]
+    fn locate<'k>(&self, key: Key<'k>) -> impl FnOnce() -> (Db, &'k [u8]) {
+        move || (self.txn.db_of(key), key.bytes())
+    }
+
     /// Names an event of a key, in place of its command's own. It counts only if the key changes.
+    #[inline]
     pub fn announce(&self, key: Key, event: &'static str) {
-        self.context.announce(key.bytes(), Some(event));
+        self.context.announce(self.locate(key), Some(event));
     }
 
     /// Has a key change without an event.
     pub fn announce_nothing(&self, key: Key) {
-        self.context.announce(key.bytes(), None);
+        self.context.announce(self.locate(key), None);
     }
 
     /// The command's changes are bookkeeping, as XREADGROUP's are. They break no WATCH, wake nobody

@@ -6,10 +6,12 @@
 mod change;
 mod encoding;
 mod environment;
+mod events;
 mod flags;
 mod kind;
 mod lists;
 mod machine;
+mod output_limits;
 #[cfg(test)]
 mod reference;
 mod rules;
@@ -21,6 +23,7 @@ mod toml_file;
 use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
 
+pub use events::EventClass;
 use kind::Invalid;
 pub use lists::BindAddress;
 pub use machine::machine_memory;

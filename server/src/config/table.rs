@@ -3,11 +3,13 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::events::{EventClasses, EventLetters};
 use super::kind::{
     Choice, GB, Integer, MB, Milliseconds, Only, OptionalPath, OrNone, Path, Permissions, Seconds,
     Size, Switch, Text, ZeroIsAuto, choices,
 };
 use super::lists::{Addresses, BindAddress, CpuList};
+use super::output_limits::{LimitsByClass, OutputLimits};
 use super::rules;
 use super::setting::Change::{AtStart, Live};
 use super::setting::Preset::{Auto, Is};
@@ -80,6 +82,8 @@ settings! {
         "client-pipeline-limit" => client_pipeline_limit: usize = Size(MB, Size::UNBOUNDED), Is("128mb"), Live;
         /// A command whose reply would copy more than this gets an error.
         "client-reply-limit" => client_reply_limit: usize = Size(MB, Size::UNBOUNDED), Is("512mb"), Live;
+        /// Unread output at which a client is closed: at once past the hard size, or after some seconds past the soft one. 0 is no limit, and a class that is left out has its default. Invalidations and MONITOR count against the hard size of pubsub.
+        "client-output-buffer-limit" => client_output_buffer_limit: OutputLimits = LimitsByClass, Is("normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60"), Live;
         /// Largest key, value or other argument.
         "proto-max-bulk-len" => proto_max_bulk_len: usize = Size(MB, 512 * MB), Is("512mb"), Live;
     }
@@ -90,6 +94,20 @@ settings! {
         "stream-node-max-entries" => stream_node_max_entries: usize = Integer(0, i64::MAX), Is("100"), Live;
         /// Most bytes in a node of a stream. 0 is no limit.
         "stream-node-max-bytes" => stream_node_max_bytes: usize = Size(0, Size::UNBOUNDED), Is("4096"), Live;
+    }
+    "Notifications" {
+        /// Keyspace events to publish, by Redis's letters. KEA is all the usual ones.
+        "notify-keyspace-events" => notify_keyspace_events: EventClasses = EventLetters, Is(""), Live;
+        /// Most keys remembered for CLIENT TRACKING. Past it, or past 512mb, keys are invalidated early. 0 is no limit on their number.
+        "tracking-table-max-keys" => tracking_table_max_keys: usize = Integer(0, i64::MAX), Is("1000000"), Live;
+    }
+    "Slow commands" {
+        /// Microseconds from which a command goes in SLOWLOG. -1 turns it off.
+        "slowlog-log-slower-than" => slowlog_log_slower_than: i64 = Integer(-1, i64::MAX), Is("10000"), Live;
+        /// Commands that SLOWLOG keeps.
+        "slowlog-max-len" => slowlog_max_len: usize = Integer(0, i64::MAX), Is("128"), Live;
+        /// Time from which a command is a spike for LATENCY. 0 turns it off.
+        "latency-monitor-threshold" => latency_monitor_threshold: Duration = Milliseconds, Is("0"), Live;
     }
     "Scripts" {
         /// Once a script has run this long, other clients get BUSY and may kill it. 0 never does.

@@ -6,11 +6,11 @@ use std::time::Duration;
 use gyre_storage::{Access, Session};
 
 use super::profile::bump;
+use super::stopwatch::Stopwatch;
 use super::{Allowance, Client, Halt};
 use crate::clock;
 use crate::command::{self, CommandId, Context, EventLoop, Lookup};
 use crate::protocol::{Batch, Request, Spill};
-use crate::stats::{PerCommand, Stat};
 
 pub const BATCH: usize = Access::PREFETCH_WINDOW;
 /// Hashing a longer key twice would cost more than prefetching it saves.
@@ -33,13 +33,13 @@ pub fn run(
         .iter_mut()
         .zip(requests.clone())
         .for_each(|(slot, request)| *slot = table.lookup(&request));
-    let mut calls = requests.zip(lookups.iter().copied());
+    let mut calls = requests.clone().zip(lookups.iter().copied());
 
     // The clock is read after the input, so no command runs at a time before it was sent.
-    let started = clock::wall();
-    context.desk.now.set(clock::millis(started));
+    let mut stopwatch = Stopwatch::start(&lookups, requests, context);
     let (replied, mut consumed, mut ran) = (allowance.output.len(), 0, 0);
     let halt = loop {
+        context.desk.now.set(clock::millis(stopwatch.read_at));
         let mut access = session.enter(context.desk.now.get(), context);
         if ran == 0 {
             prefetch(&mut access, client, batch, calls.clone());
@@ -50,17 +50,25 @@ pub fn run(
                 unusual = Some((request, lookup));
                 break;
             }
-            command::execute(lookup, request, client, context, &mut access, allowance.output);
+            let alone = stopwatch.times_alone(lookup, &request);
+            if alone {
+                stopwatch.lap(ran, client, context);
+            }
+            let output = &mut *allowance.output;
+            if !command::execute(lookup, request, client, context, &mut access, output) {
+                stopwatch.skipped |= 1 << ran;
+            }
             (consumed, ran) = (request.end, ran + 1);
-            if client.needs_attention()
-                || context.desk.ready_len() > 0
-                || allowance.output.len() >= allowance.output_len
-            {
+            if alone {
+                stopwatch.lap(ran, client, context);
+            }
+            if client.needs_attention() || context.desk.has_chores() || allowance.is_full() {
                 break;
             }
         }
         access.keep_pace();
         drop(access);
+        stopwatch.lap(ran, client, context);
 
         if let Some((request, lookup)) = unusual {
             if is_paused(lookup, client, context) || !lookup.leaves_keyspace(client) {
@@ -68,20 +76,28 @@ pub fn run(
             } else if lookup.runs_scripts(client) && matches!(context.event_loop, EventLoop::InTurn)
             {
                 break Some(Halt::Detached);
+            } else if !command::execute_outside(
+                lookup,
+                request,
+                client,
+                context,
+                session,
+                allowance.output,
+            ) {
+                stopwatch.skipped |= 1 << ran;
             }
-            command::execute_outside(lookup, request, client, context, session, allowance.output);
             (consumed, ran) = (request.end, ran + 1);
+            stopwatch.lap(ran, client, context);
         }
         let halt = attend(client, context, session, allowance);
-        if halt.is_some() || ran == batch.len() || allowance.output.len() >= allowance.output_len {
+        if halt.is_some() || ran == batch.len() || allowance.is_full() {
             break halt;
         }
-        context.desk.now.set(clock::millis(clock::wall()));
     };
 
     allowance.requests = allowance.requests.saturating_sub(ran);
     bump(&client.profile.activity.bytes_replied, allowance.output.len() - replied);
-    record(client, &lookups[..ran], context, started, allowance.woke_at);
+    record(client, &lookups[..ran], context, stopwatch.read_at.saturating_sub(allowance.woke_at));
     (consumed, halt)
 }
 
@@ -98,8 +114,8 @@ fn attend(
     session: &mut Session,
     allowance: &mut Allowance,
 ) -> Option<Halt> {
-    if context.desk.ready_len() > 0 {
-        command::serve_ready(context, session);
+    if context.desk.has_chores() {
+        context.do_chores(session);
     }
     client.collect_post(allowance.output);
     match () {
@@ -127,26 +143,11 @@ fn prefetch<'a>(
     }
 }
 
-/// Two readings of the clock time a whole batch, and its commands share that time evenly.
 #[inline]
-fn record(
-    client: &Client,
-    ran: &[Lookup],
-    context: &Context,
-    started: Duration,
-    woke_at: Duration,
-) {
+fn record(client: &Client, ran: &[Lookup], context: &Context, latency: Duration) {
     let Some(last) = ran.last() else { return };
-    let finished = clock::wall();
-    let share = finished.saturating_sub(started).as_nanos() as u64 / ran.len() as u64;
-    let mut commands = 0;
-    for run in ran.chunk_by(|a, b| a.id() == b.id()) {
-        if let Some(id) = run[0].id() {
-            context.stats.add(Stat::Command(id, PerCommand::Nanos), share * run.len() as u64);
-            commands += run.len();
-        }
-    }
-    context.stats.record_latency(finished.saturating_sub(woke_at), commands as u64);
+    let commands = ran.iter().filter(|lookup| lookup.entry().is_some()).count();
+    context.stats.record_latency(latency, commands as u64);
     let activity = &client.profile.activity;
     activity.last_command.store(last.id().map_or(0, |id: CommandId| id.index() + 1), Relaxed);
     bump(&activity.commands, commands);

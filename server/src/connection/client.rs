@@ -8,7 +8,8 @@ use gyre_storage::Db;
 
 use super::Profile;
 use crate::changes::{Ending, Waiter, Watched};
-use crate::command::{Entry, Queue};
+use crate::command::{Entry, Queue, Tracking};
+use crate::pubsub::{Subscriptions, Topic};
 use crate::server::{Server, lock};
 
 /// What CLIENT REPLY has asked for.
@@ -44,6 +45,7 @@ pub struct Blocked {
 
 /// The state that a client's commands read and change. Its worker owns it.
 pub struct Client {
+    pub id: u64,
     pub db: Db,
     pub resp3: bool,
     pub reply_mode: ReplyMode,
@@ -57,12 +59,15 @@ pub struct Client {
     pub queue: Option<Box<Queue>>,
     pub watched: Watched,
     pub blocked: Option<Box<Blocked>>,
+    pub subscriptions: Subscriptions,
+    pub tracking: Option<Box<Tracking>>,
     pub profile: Arc<Profile>,
 }
 
 impl Client {
     pub fn new(profile: Arc<Profile>) -> Self {
         Self {
+            id: profile.id,
             db: Db::default(),
             resp3: false,
             reply_mode: ReplyMode::On,
@@ -73,14 +78,21 @@ impl Client {
             queue: None,
             watched: Watched::default(),
             blocked: None,
+            subscriptions: Subscriptions::default(),
+            tracking: None,
             profile,
         }
     }
 
-    /// Whether some commands do not simply run for it.
+    /// Whether its commands need more than to be run.
     #[inline]
-    pub fn is_restricted(&self) -> bool {
-        self.queue.is_some()
+    pub fn is_special(&self) -> bool {
+        self.queue.is_some() | self.tracking.is_some() | !self.subscriptions.is_empty()
+    }
+
+    /// In RESP2, a client cannot tell messages from replies.
+    pub fn only_listens(&self) -> bool {
+        !self.resp3 && !self.subscriptions.is_empty()
     }
 
     #[inline]
@@ -100,6 +112,7 @@ impl Client {
         self.queue.as_ref().map_or(0, |queue| queue.memory())
             + self.blocked.as_ref().map_or(0, |blocked| 3 * blocked.waiter.request.memory())
             + self.watched.memory()
+            + self.subscriptions.memory()
     }
 
     pub fn end_transaction(&mut self, server: &Server) {
@@ -110,6 +123,13 @@ impl Client {
     /// Takes it out of all that it has joined.
     pub fn leave(&mut self, server: &Server) {
         self.end_transaction(server);
+        self.subscriptions.clear(&self.profile, server);
+        if self.tracking.take().is_some() {
+            server.trackers.set(self.id, None, &server.keyspace);
+        }
+        if self.profile.is_monitor.load(Relaxed) {
+            server.diagnostics.monitors.set(&self.profile, false);
+        }
         if self.blocked.take().is_some() {
             server.waiters.end(self.profile.id, Ending::Closed, server);
         }
@@ -132,5 +152,8 @@ impl Client {
         activity.no_touch.store(self.no_touch, Relaxed);
         activity.queued.store(self.queue.as_ref().map_or(0, |queue| queue.len() + 1), Relaxed);
         activity.watched.store(self.watched.len(), Relaxed);
+        for topic in [Topic::Channel, Topic::Pattern, Topic::Shard] {
+            activity.subscriptions[topic as usize].store(self.subscriptions.count(topic), Relaxed);
+        }
     }
 }

@@ -6,9 +6,11 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Client, Profile};
-use crate::protocol::Output;
+use crate::command::Context;
+use crate::protocol::{Output, Reply, Result};
 use crate::server::{Server, lock};
-use crate::worker::Message;
+use crate::stats::{Cells, Event};
+use crate::worker;
 
 #[derive(Default)]
 pub struct Inbox {
@@ -23,6 +25,23 @@ struct Post {
     unblocks: bool,
 }
 
+/// A push. Its first byte is replaced by one that depends on the receiver's protocol.
+pub struct Message(Vec<u8>);
+
+impl Message {
+    /// Of `len` elements, which `write` writes.
+    pub fn new(len: usize, resp3: bool, write: impl FnOnce(&mut Reply) -> Result) -> Self {
+        let mut output = Output::default();
+        let mut reply = Reply::new(&mut output, resp3, usize::MAX);
+        reply.push(len).and_then(|()| write(&mut reply)).expect("there is no limit");
+        Self(output.slices().collect::<Vec<_>>().concat())
+    }
+
+    pub fn of(words: &[&[u8]]) -> Self {
+        Self::new(words.len(), false, |reply| words.iter().try_for_each(|word| reply.bulk(word)))
+    }
+}
+
 impl Inbox {
     #[inline]
     pub fn has_post(&self) -> bool {
@@ -31,6 +50,47 @@ impl Inbox {
 }
 
 impl Profile {
+    pub fn push(&self, message: &Message, context: &Context) {
+        self.post_bytes(&[if self.speaks_resp3() { b">" } else { b"*" }, &message.0[1..]], context);
+    }
+
+    /// Posts output that the client has not asked for, or closes it if too much is unread.
+    pub fn post_bytes(&self, parts: &[&[u8]], context: &Context) {
+        if self.killed.load(Relaxed) {
+            return;
+        }
+        let limit = context.settings.client_output_buffer_limit.pubsub.hard;
+        let mut unread = self.activity.output_bytes.load(Relaxed);
+        self.post(context.server, |post| {
+            parts.iter().for_each(|part| post.output.put(part));
+            unread += post.output.len();
+        });
+        if (1..unread).contains(&limit) {
+            self.close_for_output(unread, context.server, context.stats);
+        }
+    }
+
+    #[cold]
+    pub fn close_for_output(&self, unread: usize, server: &Server, stats: &Cells) {
+        if self.kill(server) {
+            stats.add(Event::OutputLimitDisconnections, 1);
+            let (client, address) = (self.id, &*self.address);
+            tracing::warn!(
+                client,
+                address,
+                unread,
+                "closing a client: client-output-buffer-limit is exceeded"
+            );
+        }
+    }
+
+    /// From the client's own command, after which its post is collected anyway.
+    pub fn post_to_self(&self, mut output: Output) {
+        let mut post = lock(&self.inbox.post);
+        post.output.append(&mut output);
+        self.inbox.has_post.store(true, Relaxed);
+    }
+
     pub fn post_answer(&self, mut answer: Output, server: &Server) {
         self.post(server, |post| {
             post.output.append(&mut answer);
@@ -44,7 +104,7 @@ impl Profile {
         let was_announced = self.inbox.has_post.swap(true, Relaxed);
         drop(post);
         if !was_announced {
-            server.workers[self.worker].send(Message::Deliver(self.conn));
+            server.workers[self.worker].send(worker::Message::Deliver(self.conn));
         }
     }
 }

@@ -6,6 +6,7 @@ mod inbox;
 mod input;
 mod pause;
 mod profile;
+mod stopwatch;
 
 use std::time::Duration;
 
@@ -13,6 +14,7 @@ use gyre_storage::Session;
 
 use self::batch::BATCH;
 pub use self::client::{Blocked, Client, Nesting, ReplyMode};
+pub use self::inbox::Message;
 pub use self::input::{Input, InputPool, Limits};
 pub use self::pause::Pause;
 use self::profile::bump;
@@ -64,6 +66,13 @@ pub struct Allowance<'a> {
     pub woke_at: Duration,
 }
 
+impl Allowance<'_> {
+    #[inline]
+    fn is_full(&self) -> bool {
+        self.output.len() >= self.output_len
+    }
+}
+
 pub struct Connection {
     pub client: Client,
     pub input: Input,
@@ -100,7 +109,7 @@ impl Connection {
                 break Halt::Blocked;
             } else if fresh.is_empty() && self.input.is_empty() {
                 break Halt::NeedsInput;
-            } else if allowance.output.len() >= allowance.output_len {
+            } else if allowance.is_full() {
                 break Halt::NeedsReader;
             } else if allowance.requests == 0 {
                 break Halt::Yielded;

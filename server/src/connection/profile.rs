@@ -30,6 +30,7 @@ pub struct Profile {
     pub killed: AtomicBool,
     /// A key that it watches has changed.
     pub watch_broken: AtomicBool,
+    pub is_monitor: AtomicBool,
     pub inbox: Inbox,
     pub activity: Activity,
 }
@@ -57,6 +58,8 @@ pub struct Activity {
     /// One more than the commands that it has queued, or 0 outside of MULTI.
     pub queued: AtomicUsize,
     pub watched: AtomicUsize,
+    /// Its channels, patterns and shard channels.
+    pub subscriptions: [AtomicUsize; 3],
     pub commands: AtomicU64,
     pub bytes_received: AtomicU64,
     pub bytes_replied: AtomicU64,
@@ -128,6 +131,14 @@ impl Clients {
 impl Profile {
     pub fn age(&self, uptime: Duration) -> Duration {
         uptime.saturating_sub(self.connected_at)
+    }
+
+    pub fn speaks_resp3(&self) -> bool {
+        self.activity.resp3.load(Relaxed)
+    }
+
+    pub fn is_subscriber(&self) -> bool {
+        self.activity.subscriptions.iter().any(|count| count.load(Relaxed) > 0)
     }
 
     /// Whether it is killed, or its peer has hung up, which its worker may not have seen yet.

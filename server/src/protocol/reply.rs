@@ -42,6 +42,11 @@ impl<'a> Reply<'a> {
         }
     }
 
+    /// For what goes before the reply, and is not taken back with it.
+    pub fn output(&mut self) -> &mut Output {
+        self.output
+    }
+
     pub fn lift_limit(&mut self) {
         self.ceiling = usize::MAX;
     }

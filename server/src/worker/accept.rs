@@ -80,6 +80,7 @@ impl Worker<'_> {
             no_evict: false.into(),
             killed: false.into(),
             watch_broken: false.into(),
+            is_monitor: false.into(),
             inbox: Default::default(),
             activity: Default::default(),
         });

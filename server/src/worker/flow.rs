@@ -132,6 +132,9 @@ impl Worker<'_> {
         }
         let Some(link) = link_of(&mut self.links, conn) else { return };
         self.alarms.update(link, self.turn.uptime);
+        if link.is_over_limit(unsent, &self.settings, self.turn.uptime) {
+            link.profile().close_for_output(unsent, self.server, &self.handle.stats);
+        }
         if link.halt == Halt::NeedsReader || unsent > OUTPUT_ALLOWANCE {
             self.driver.notify_drained(conn);
         }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use gyre_io_driver::ConnId;
 
 use crate::clock;
+use crate::config::Settings;
 use crate::connection::{Client, Connection, Halt, Profile};
 
 /// Replies may back up this far before a client's commands stop running.
@@ -28,6 +29,8 @@ pub(super) struct Link {
     pub last_unsent: usize,
     /// When the timeout or next check of its blocked command is due, in uptime.
     pub alarm: Option<Duration>,
+    /// Since when its unread output has been above its soft limit, in uptime.
+    pub backed_up_since: Option<Duration>,
 }
 
 impl Link {
@@ -42,6 +45,7 @@ impl Link {
             requests_left: 0,
             last_unsent: 0,
             alarm: None,
+            backed_up_since: None,
         };
         link.mark_active(uptime);
         link
@@ -65,6 +69,27 @@ impl Link {
     /// Whether it has a script to run, and is still there to do so.
     pub fn is_detached(&self) -> bool {
         self.halt == Halt::Detached && !self.profile().killed.load(Relaxed)
+    }
+
+    /// Whether this much unread output has passed the limit of its class.
+    pub fn is_over_limit(&mut self, unsent: usize, settings: &Settings, now: Duration) -> bool {
+        let limits = &settings.client_output_buffer_limit;
+        let limit = if self.connection.client.subscriptions.is_empty() {
+            limits.normal
+        } else {
+            limits.pubsub
+        };
+        let is_over = |size: usize| (1..unsent).contains(&size);
+        self.backed_up_since = is_over(limit.soft).then(|| self.backed_up_since.unwrap_or(now));
+        is_over(limit.hard)
+            || self.backed_up_since.is_some_and(|since| now - since > limit.patience)
+    }
+
+    /// Whether it has a reason to send nothing.
+    pub fn is_waiting(&self) -> bool {
+        matches!(self.halt, Halt::Parked | Halt::Blocked | Halt::Detached)
+            || !self.connection.client.subscriptions.is_empty()
+            || self.profile().is_monitor.load(Relaxed)
     }
 
     pub fn has_input(&self) -> bool {

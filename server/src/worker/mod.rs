@@ -24,11 +24,11 @@ use self::link::Link;
 use self::scripts::Spares;
 use self::timers::Timers;
 use crate::changes::Desk;
+use crate::clock;
 use crate::config::{IoBackend, RecvMode, Settings, ZeroCopy};
 use crate::connection::{Limits, Workbench};
 use crate::server::{Phase, Server};
 use crate::stats::Event as Count;
-use crate::{clock, command};
 
 /// With single-shot receives, the rest of a value larger than this goes straight to its place.
 const DIRECT_RECEIVE_ABOVE: usize = 32 << 10;
@@ -199,9 +199,9 @@ impl<'s> Worker<'s> {
         let timers = self.run_timers();
         let (context, session) = (context!(self), &mut self.bench.session);
         let mut timeout = timers.min(session.maintain(clock::millis(self.turn.wall), &context));
-        if self.desk.ready_len() > 0 {
+        if self.desk.has_chores() {
             self.desk.now.set(clock::millis(clock::wall()));
-            command::serve_ready(&context, session);
+            context.do_chores(session);
             timeout = timeout.min(RETRY_WHILE_BUSY);
         }
         let (stats, driver) = (&self.handle.stats, self.driver.counters());

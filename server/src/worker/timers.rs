@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Worker;
 use crate::connection::Halt;
-use crate::server::Phase;
+use crate::server::{Phase, lock};
 use crate::stats::Event;
 
 /// How often idle clients are looked for. It is also the longest sleep, which /health relies on.
@@ -40,6 +40,9 @@ impl Worker<'_> {
         }
         if now >= self.timers.next_sweep {
             self.sweep();
+            if self.id == 0 {
+                lock(&self.server.diagnostics.pulse).sample(self.server, now);
+            }
             let draining = self.timers.draining_since.is_some();
             self.timers.next_sweep = now + if draining { DRAIN_INTERVAL } else { SWEEP_INTERVAL };
         }
@@ -62,13 +65,18 @@ impl Worker<'_> {
         let draining = self.timers.draining_since.is_some();
         for index in 0..self.links.len() {
             let Some(link) = &mut self.links[index] else { continue };
+            let conn = link.profile().conn;
+            if link.backed_up_since.is_some() {
+                let unsent = self.driver.unsent(conn);
+                if link.is_over_limit(unsent, &self.settings, now) {
+                    link.profile().close_for_output(unsent, self.server, &self.handle.stats);
+                }
+            }
             if timeout.is_zero() && !draining && link.halt != Halt::Finished {
                 continue;
             }
-            let (conn, unsent) = (link.profile().conn, self.driver.unsent(link.profile().conn));
-            if std::mem::replace(&mut link.last_unsent, unsent) != unsent
-                || matches!(link.halt, Halt::Parked | Halt::Blocked | Halt::Detached)
-            {
+            let unsent = self.driver.unsent(conn);
+            if std::mem::replace(&mut link.last_unsent, unsent) != unsent || link.is_waiting() {
                 link.mark_active(now);
             }
             let idle = link.idle_for(now);

@@ -292,6 +292,11 @@ impl Store {
         }
     }
 
+    pub fn release_all(&self) {
+        self.release(usize::MAX);
+        self.janitor.trim_heap();
+    }
+
     /// The memory of free blocks that nobody has needed since the last call.
     pub fn unused_bytes(&self) -> usize {
         self.pools().map(Pool::unused_bytes).sum()

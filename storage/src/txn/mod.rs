@@ -125,10 +125,27 @@ impl<'a> Txn<'a> {
         self.view.now
     }
 
+    /// Whether every operation on a key fails with [`Error::Busy`].
+    pub fn is_busy(&self) -> bool {
+        self.mode.get() == Mode::ShutOut
+    }
+
     /// Names a key.
     #[inline]
     pub fn key<'k>(&self, db: Db, bytes: &'k [u8]) -> Key<'k> {
         Key { bytes, hash: self.view.hash(bytes), db: self.view.index_of(db) }
+    }
+
+    /// The database that a key is in.
+    pub fn db_of(&self, key: Key) -> Db {
+        self.view.db_of(key)
+    }
+
+    /// The recent reads, up to three, of a key that this command has just found.
+    pub fn reads(&self, key: Key) -> u8 {
+        let table = self.view.table(key.db, key.hash);
+        let place = table.and_then(|table| table.find(key.hash, self.view.is_key(key.bytes)));
+        place.filter(|place| place.slot.location().is_some()).map_or(0, |place| place.slot.reads())
     }
 
     /// Reads a key, and counts that in its favour when it comes to eviction.

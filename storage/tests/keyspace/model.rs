@@ -177,13 +177,13 @@ proptest! {
         for (nth, step) in steps.iter().enumerate() {
             take(&mut rig, &mut maps, step);
             let name = name(nth % 12);
-            let found = rig.one(|txn, db| Ok(txn.get(txn.key(db, &name))?.map(entry)));
+            let found = rig.one(|txn, db| Ok(txn.get(txn.key(db, &name))?.map(|item| entry(txn, item))));
             prop_assert!(found.as_ref() == maps[rig.db.number()].get(&name));
         }
         for (db, map) in Db::all().zip(&maps) {
             let mut scanned = Map::new();
             rig.one(|txn, _| Ok(txn.scan(db, 0, usize::MAX, |item| {
-                assert!(scanned.insert(item.key().to_vec(), entry(item)).is_none());
+                assert!(scanned.insert(item.key().to_vec(), entry(txn, item)).is_none());
             })));
             prop_assert!(scanned == *map);
         }

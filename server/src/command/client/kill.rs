@@ -1,6 +1,6 @@
 //! CLIENT KILL.
 
-use super::is_normal;
+use super::type_test;
 use crate::clock;
 use crate::command::Call;
 use crate::command::call::Keyword;
@@ -15,7 +15,7 @@ struct Filter<'a> {
     address: Option<&'a [u8]>,
     local_address: Option<&'a [u8]>,
     min_age_secs: u64,
-    other_type: bool,
+    is_of_type: Option<fn(&Profile) -> bool>,
     spared: Option<u64>,
 }
 
@@ -59,7 +59,7 @@ impl<'a> Filter<'a> {
                 }
                 b"addr" => filter.address = Some(value),
                 b"laddr" => filter.local_address = Some(value),
-                b"type" => filter.other_type = !is_normal(value)?,
+                b"type" => filter.is_of_type = Some(type_test(value)?),
                 b"user" if value == USER.as_bytes() => {}
                 b"user" => return Err(Error::quoting("No such user '", value, "'")),
                 b"skipme" => match Keyword::new(value).get() {
@@ -74,7 +74,7 @@ impl<'a> Filter<'a> {
     }
 
     fn passes(&self, client: &Profile) -> bool {
-        !self.other_type
+        self.is_of_type.is_none_or(|is_of_type| is_of_type(client))
             && self.spared != Some(client.id)
             && self.id.is_none_or(|id| id == client.id)
             && self.address.is_none_or(|address| address == client.address.as_bytes())

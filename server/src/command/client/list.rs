@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::is_normal;
+use super::{tracking, type_test};
+use crate::changes::Tracker;
 use crate::clock;
 use crate::command::call::Keyword;
 use crate::command::connection::USER;
@@ -11,7 +12,7 @@ use crate::command::info::one_line;
 use crate::command::{Call, table};
 use crate::connection::{Labels, Profile};
 use crate::protocol::{Error, Result, parse_integer};
-use crate::server::lock;
+use crate::server::{Server, lock};
 
 pub fn info(call: &mut Call) -> Result {
     describe_all(call, &[Arc::clone(&call.client.profile)])
@@ -21,8 +22,10 @@ pub fn list(call: &mut Call) -> Result {
     let clients = &call.context.server.clients;
     let chosen = match (call.keyword().as_ref().map(Keyword::get), call.args.len()) {
         (None, _) => clients.all(),
-        (Some(b"type"), 1) if is_normal(call.bytes()?)? => clients.all(),
-        (Some(b"type"), 1) => Vec::new(),
+        (Some(b"type"), 1) => {
+            let is_of_type = type_test(call.bytes()?)?;
+            clients.all().into_iter().filter(|client| is_of_type(client)).collect()
+        }
         (Some(b"id"), 1..) => {
             let ids: Option<Vec<_>> = call.args.map(parse_integer).collect();
             let ids = ids.ok_or(Error::fixed("ERR Invalid client ID"))?;
@@ -39,29 +42,35 @@ fn describe_all(call: &mut Call, clients: &[Arc<Profile>]) -> Result {
     call.client.profile.activity.last_command.store(call.entry.id.index() + 1, Relaxed);
     let mut text = String::new();
     for client in clients {
-        text += &describe(client);
+        text += &describe(client, call.context.server);
         call.reply.check_room(text.len())?;
     }
     call.reply.verbatim(text)
 }
 
 /// Redis's fields in Redis's order, without those that describe its own buffers.
-fn describe(client: &Profile) -> String {
+fn describe(client: &Profile, server: &Server) -> String {
     let Profile { id, fd, worker, activity, .. } = client;
     let Labels { name, lib_name, lib_version } = lock(&client.labels).clone();
     let now = clock::uptime();
     let last_command = activity.last_command.load(Relaxed).checked_sub(1);
+    let [sub, psub, ssub] = activity.subscriptions.each_ref().map(|count| count.load(Relaxed));
+    let tracker = server.trackers.get(*id);
     format!(
         "id={id} addr={addr} laddr={laddr} fd={fd} name={name} age={age} idle={idle} \
-         flags={flags} db={db} sub=0 psub=0 ssub=0 multi=-1 watch=0 qbuf={qbuf} omem={omem} \
-         tot-mem={memory} cmd={cmd} user={USER} redir=-1 resp={resp} lib-name={lib_name} \
+         flags={flags} db={db} sub={sub} psub={psub} ssub={ssub} multi={multi} watch={watch} \
+         qbuf={qbuf} omem={omem} tot-mem={memory} cmd={cmd} user={USER} redir={redirect} \
+         resp={resp} lib-name={lib_name} \
          lib-ver={lib_version} io-thread={worker} tot-net-in={received} tot-net-out={replied} \
          tot-cmds={commands}\n",
         addr = one_line(&client.address),
         laddr = one_line(&client.local_address),
         age = client.age(now).as_secs(),
         idle = clock::millis(now).saturating_sub(activity.active_at.load(Relaxed)) / 1000,
-        flags = flags(client),
+        flags = flags(client, tracker.as_deref(), server),
+        multi = activity.queued.load(Relaxed) as isize - 1,
+        watch = activity.watched.load(Relaxed),
+        redirect = tracking::redirect_of(tracker.as_deref()),
         db = activity.db.load(Relaxed),
         qbuf = activity.input_bytes.load(Relaxed),
         omem = activity.output_bytes.load(Relaxed),
@@ -74,9 +83,16 @@ fn describe(client: &Profile) -> String {
     )
 }
 
-fn flags(client: &Profile) -> String {
+fn flags(client: &Profile, tracker: Option<&Tracker>, server: &Server) -> String {
     let all = [
-        ('b', client.activity.parked.load(Relaxed)),
+        ('O', client.is_monitor.load(Relaxed)),
+        ('P', client.is_subscriber()),
+        ('x', client.activity.queued.load(Relaxed) > 0),
+        ('b', client.activity.parked.load(Relaxed) || server.waiters.includes(client.id)),
+        ('t', tracker.is_some()),
+        ('R', tracker.is_some_and(|tracker| tracker.redirect_broken.load(Relaxed))),
+        ('B', tracker.is_some_and(|tracker| !tracker.prefixes.is_empty())),
+        ('d', client.watch_broken.load(Relaxed)),
         ('U', client.is_unix),
         ('e', client.no_evict.load(Relaxed)),
         ('T', client.activity.no_touch.load(Relaxed)),

@@ -2,19 +2,23 @@
 
 mod kill;
 mod list;
+mod tracking;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+pub use self::tracking::Tracking;
 use super::Call;
 use super::call::Keyword;
 use super::help::HELP;
 use super::spec::Flag::{self, Admin, Loading, NoScript, Stale};
 use super::spec::Tip::{AllMustSucceed, ToAllNodes, VaryingOutput};
 use super::spec::{Category, Command, Family};
-use crate::connection::ReplyMode;
+use crate::changes::Ending;
+use crate::connection::{Profile, ReplyMode};
 use crate::protocol::{Error, Result};
 use crate::server::lock;
+use crate::stats::Stat;
 
 pub const FAMILY: Family = Family {
     group: "connection",
@@ -66,6 +70,24 @@ const SUBCOMMANDS: &[Command] = &[
         .flags(FOR_ADMINS),
     Command::new("no-touch", 3, no_touch)
         .doc("ON | OFF", "Keeps this connection's reads from counting against eviction.")
+        .flags(FOR_ANYONE),
+    Command::new("unblock", -3, unblock)
+        .doc("id [TIMEOUT | ERROR]", "Ends the wait of a client in a blocking command.")
+        .flags(FOR_ADMINS),
+    Command::new("tracking", -3, tracking::tracking)
+        .doc(
+            "ON | OFF [REDIRECT id] [BCAST] [PREFIX prefix ...] [OPTIN] [OPTOUT] [NOLOOP]",
+            "Has this connection told when keys that it has read change.",
+        )
+        .flags(FOR_ANYONE),
+    Command::new("caching", 3, tracking::caching)
+        .doc("YES | NO", "Opts in or out of tracking the keys of the next command.")
+        .flags(FOR_ANYONE),
+    Command::new("getredir", 2, tracking::getredir)
+        .doc("", "Returns the client that gets this connection's invalidations.")
+        .flags(FOR_ANYONE),
+    Command::new("trackinginfo", 2, tracking::trackinginfo)
+        .doc("", "Describes this connection's tracking.")
         .flags(FOR_ANYONE),
     HELP,
 ];
@@ -131,9 +153,7 @@ fn reply(call: &mut Call) -> Result {
 
 fn pause(call: &mut Call) -> Result {
     if call.args.len() > 2 {
-        let own_name = call.args.request.get(1).unwrap_or_default();
-        let before = "unknown subcommand or wrong number of arguments for '";
-        return Err(Error::quoting(before, own_name, "'. Try CLIENT HELP."));
+        return Err(call.subcommand_misused());
     }
     let length = call.integer();
     let writes_only = match call.keyword().as_ref().map(Keyword::get) {
@@ -179,11 +199,30 @@ fn on_or_off(call: &mut Call) -> Result<bool> {
     }
 }
 
-/// Whether a type of client takes in any of ours, which are all normal ones.
-fn is_normal(client_type: &[u8]) -> Result<bool> {
+fn unblock(call: &mut Call) -> Result {
+    if call.args.len() > 2 {
+        return Err(call.subcommand_misused());
+    }
+    let id = call.integer();
+    let ending = match call.keyword().as_ref().map(Keyword::get) {
+        None | Some(b"timeout") => Ending::Timeout,
+        Some(b"error") => Ending::Unblocked,
+        Some(_) => return Err(Error::new("CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
+    };
+    let server = call.context.server;
+    let unblocked = server.waiters.end(id?.cast_unsigned(), ending, server);
+    if unblocked && ending == Ending::Unblocked {
+        call.context.stats.add(Stat::Errors(Ending::UNBLOCKED.code()), 1);
+    }
+    call.reply.flag(unblocked)
+}
+
+/// Tells the clients of a type from the others.
+fn type_test(client_type: &[u8]) -> Result<fn(&Profile) -> bool> {
     match Keyword::new(client_type).get() {
-        b"normal" => Ok(true),
-        b"master" | b"replica" | b"slave" | b"pubsub" => Ok(false),
+        b"normal" => Ok(|client| !client.is_subscriber()),
+        b"pubsub" => Ok(Profile::is_subscriber),
+        b"master" | b"replica" | b"slave" => Ok(|_| false),
         _ => Err(Error::quoting("Unknown client type '", client_type, "'")),
     }
 }

@@ -27,8 +27,10 @@ const SECTIONS: &[Section] = &[
     Section { title: "Stats", by_default: true, write: sections::stats },
     Section { title: "Replication", by_default: true, write: sections::replication },
     Section { title: "CPU", by_default: true, write: sections::cpu },
+    Section { title: "Modules", by_default: true, write: |_, _| {} },
     Section { title: "Commandstats", by_default: false, write: sections::commandstats },
     Section { title: "Errorstats", by_default: true, write: sections::errorstats },
+    Section { title: "Latencystats", by_default: false, write: sections::latencystats },
     Section { title: "Cluster", by_default: true, write: sections::cluster },
     Section { title: "Keyspace", by_default: true, write: sections::keyspace },
 ];
@@ -51,7 +53,7 @@ pub fn info(call: &mut Call) -> Result {
 /// The counts at the last CONFIG RESETSTAT. The counters themselves only grow, as /metrics needs.
 #[derive(Default)]
 pub struct Baseline {
-    totals: Totals,
+    pub(super) totals: Totals,
     evicted: u64,
     expired: u64,
 }

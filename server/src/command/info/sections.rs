@@ -8,11 +8,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use gyre_storage::DbStats;
 
 use super::{Page, Snapshot, one_line};
-use crate::clock;
 use crate::command::{REDIS_VERSION, table};
 use crate::protocol::ErrorCode;
+use crate::pubsub::Topic;
+use crate::server::lock;
 use crate::stats::{Event, PerCommand, Stat};
 use crate::usage::Usage;
+use crate::{clock, config};
 
 pub fn server(page: &mut Page, Snapshot { server, settings, .. }: &Snapshot) {
     let path = |path: Option<&Path>| one_line(&path.unwrap_or(Path::new("")).to_string_lossy());
@@ -42,18 +44,32 @@ pub fn clients(page: &mut Page, Snapshot { server, settings, .. }: &Snapshot) {
     let parked = clients.iter().filter(|client| client.activity.parked.load(Relaxed));
     page.field("connected_clients", server.clients.connected());
     page.field("maxclients", settings.maxclients);
-    page.field("blocked_clients", parked.count());
+    let waiters = server.waiters.census();
+    let watching = clients.iter().filter(|client| client.activity.watched.load(Relaxed) > 0);
+    page.field("blocked_clients", parked.count() + waiters.clients);
+    page.field("tracking_clients", server.trackers.census().clients);
+    page.field("pubsub_clients", clients.iter().filter(|client| client.is_subscriber()).count());
+    page.field("watching_clients", watching.count());
+    page.field("clients_in_timeout_table", waiters.with_timeout);
+    page.field("total_watched_keys", server.watches.key_count());
+    page.field("total_blocking_keys", waiters.keys);
+    page.field("total_blocking_keys_on_nokey", waiters.keys_until_gone);
     page.field("worker_connections", shares.collect::<Vec<_>>().join(","));
 }
 
 pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Snapshot) {
     let (items, index) = (keyspace.item_bytes(), keyspace.index_bytes as u64);
     page.size("used_memory", items + index);
-    page.size("used_memory_rss", Usage::now().resident_bytes);
+    let resident = Usage::now().resident_bytes;
+    page.size("used_memory_rss", resident);
+    page.size("used_memory_peak", lock(&server.diagnostics.pulse).peak_memory(keyspace));
     page.field("used_memory_overhead", index);
     page.field("used_memory_dataset", items);
+    page.size("total_system_memory", config::machine_memory() as u64);
     page.size("maxmemory", settings.maxmemory as u64);
     page.field("maxmemory_policy", settings.maxmemory_policy);
+    let ratio = resident as f64 / (items + index).max(1) as f64;
+    page.field("mem_fragmentation_ratio", format_args!("{ratio:.2}"));
     page.field("mem_clients_normal", server.client_memory());
     page.field("mem_allocated", keyspace.allocated);
     page.field("mem_dead", (keyspace.allocated as u64).saturating_sub(items + index));
@@ -68,13 +84,16 @@ pub fn persistence(page: &mut Page, _: &Snapshot) {
     page.field("aof_rewrite_in_progress", 0);
 }
 
-pub fn stats(page: &mut Page, Snapshot { totals, keyspace, .. }: &Snapshot) {
+pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapshot) {
+    let [requests, input, output] = lock(&server.diagnostics.pulse).rates;
+    let trackers = server.trackers.census();
     let calls = table().entries().iter().map(|entry| Stat::Command(entry.id, PerCommand::Calls));
     let errors = ErrorCode::all().map(Stat::Errors);
     let count = |event: Event| totals.get(event);
     for (name, value) in [
         ("total_connections_received", count(Event::ConnectionsAccepted)),
         ("total_commands_processed", calls.map(|stat| totals.get(stat)).sum()),
+        ("instantaneous_ops_per_sec", requests as u64),
         ("total_net_input_bytes", count(Event::BytesReceived)),
         ("total_net_output_bytes", count(Event::BytesSent)),
         ("rejected_connections", count(Event::ConnectionsRejected)),
@@ -83,8 +102,15 @@ pub fn stats(page: &mut Page, Snapshot { totals, keyspace, .. }: &Snapshot) {
         ("evicted_clients", count(Event::ClientsEvicted)),
         ("keyspace_hits", count(Event::Hits)),
         ("keyspace_misses", count(Event::Misses)),
+        ("pubsub_channels", server.hub.name_count(Topic::Channel) as u64),
+        ("pubsub_patterns", server.hub.name_count(Topic::Pattern) as u64),
+        ("pubsubshard_channels", server.hub.name_count(Topic::Shard) as u64),
+        ("tracking_total_keys", trackers.keys as u64),
+        ("tracking_total_items", trackers.reads as u64),
+        ("tracking_total_prefixes", trackers.prefixes as u64),
         ("total_error_replies", errors.map(|stat| totals.get(stat)).sum()),
         ("client_query_buffer_limit_disconnections", count(Event::QueryLimitDisconnections)),
+        ("client_output_buffer_limit_disconnections", count(Event::OutputLimitDisconnections)),
         ("eventloop_cycles", count(Event::LoopTurns)),
         ("throttled_clients", count(Event::ClientsThrottled)),
         ("zero_copy_sends", count(Event::ZeroCopySends)),
@@ -94,6 +120,8 @@ pub fn stats(page: &mut Page, Snapshot { totals, keyspace, .. }: &Snapshot) {
     ] {
         page.field(name, value);
     }
+    page.field("instantaneous_input_kbps", format_args!("{:.2}", input / 1024.0));
+    page.field("instantaneous_output_kbps", format_args!("{:.2}", output / 1024.0));
 }
 
 pub fn replication(page: &mut Page, _: &Snapshot) {
@@ -134,6 +162,21 @@ pub fn errorstats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
     }
 }
 
+pub fn latencystats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
+    for entry in table().entries() {
+        let buckets = totals.durations(entry.id);
+        let Some(&(longest, calls)) = buckets.last() else { continue };
+        let [median, high, highest] = [500, 990, 999].map(|per_mille| {
+            let bucket = buckets.iter().find(|(_, so_far)| so_far * 1000 >= calls * per_mille);
+            bucket.map_or(longest, |(bound, _)| *bound)
+        });
+        page.field(
+            format_args!("latency_percentiles_usec_{}", entry.full_name),
+            format_args!("p50={median}.000,p99={high}.000,p99.9={highest}.000"),
+        );
+    }
+}
+
 pub fn cluster(page: &mut Page, _: &Snapshot) {
     page.field("cluster_enabled", 0);
 }
@@ -143,7 +186,7 @@ pub fn keyspace(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
         let DbStats { keys, expiring, average_ttl, .. } = db;
         page.field(
             format_args!("db{number}"),
-            format_args!("keys={keys},expires={expiring},avg_ttl={average_ttl},subexpiry=0"),
+            format_args!("keys={keys},expires={expiring},avg_ttl={average_ttl}"),
         );
     }
 }

@@ -26,6 +26,7 @@ pub fn getex(call: &mut Call) -> Result {
     call.reply_value(Some(item))?;
     let deadline = options.deadline(call)?;
     if options.expiry.is_some() && deadline != item.deadline() {
+        call.announce(key, if deadline.is_some() { "expire" } else { "persist" });
         call.store(key, Value::Of(item), deadline)?;
     }
     Ok(())

@@ -56,6 +56,7 @@ const COMMANDS: &[Command] = &[
     Command::new("setnx", 3, set::setnx)
         .doc("key value", "Stores a value unless the key exists.")
         .flags(&[Write, DenyOom, Fast])
+        .event("set")
         .keys(&[KeySpec::at(1, &[Overwrite, Insert])]),
     Command::new("setex", 4, |call| set::setex(call, Unit::Seconds))
         .doc("key s value", "Stores a value for some seconds.")
@@ -68,6 +69,7 @@ const COMMANDS: &[Command] = &[
     Command::new("getset", 3, set::getset)
         .doc("key value", "Stores a value and returns the one before.")
         .flags(&[Write, DenyOom, Fast])
+        .event("set")
         .keys(READS_AND_UPDATES),
     Command::new("digest", 2, compare::digest)
         .doc("key", "Returns the XXH3 hash of a value, as 16 hex digits.")
@@ -89,11 +91,13 @@ const COMMANDS: &[Command] = &[
     Command::new("mset", -3, many::mset)
         .doc("key value [key value ...]", "Stores values, all at one moment.")
         .flags(&[Write, DenyOom])
+        .event("set")
         .tips(&[ToKeysShards, AllMustSucceed])
         .keys(&[KeySpec::new(1, Extent::ToEnd, 2, &[Overwrite, Update])]),
     Command::new("msetnx", -3, many::msetnx)
         .doc("key value [key value ...]", "Stores values unless any of the keys exists.")
         .flags(&[Write, DenyOom])
+        .event("set")
         .keys(&[KeySpec::new(1, Extent::ToEnd, 2, &[Overwrite, Insert])]),
     Command::new("msetex", -4, many::msetex)
         .doc(
@@ -102,15 +106,18 @@ const COMMANDS: &[Command] = &[
             "Stores values with one expiry, all or none.",
         )
         .flags(&[Write, DenyOom])
+        .event("set")
         .tips(&[ToKeysShards, AllMustSucceed])
         .keys(&[KeySpec::new(1, Extent::Counted, 2, &[Overwrite, Update])]),
     Command::new("incr", 2, number::incr)
         .doc("key", "Adds one to an integer. An absent key counts as 0.")
         .flags(&[Write, DenyOom, Fast])
+        .event("incrby")
         .keys(READS_AND_UPDATES),
     Command::new("decr", 2, number::decr)
         .doc("key", "Takes one from an integer.")
         .flags(&[Write, DenyOom, Fast])
+        .event("incrby")
         .keys(READS_AND_UPDATES),
     Command::new("incrby", 3, number::incrby)
         .doc("key step", "Adds to an integer.")
@@ -119,6 +126,7 @@ const COMMANDS: &[Command] = &[
     Command::new("decrby", 3, number::decrby)
         .doc("key step", "Takes from an integer.")
         .flags(&[Write, DenyOom, Fast])
+        .event("incrby")
         .keys(READS_AND_UPDATES),
     Command::new("incrbyfloat", 3, number::incrbyfloat)
         .doc("key step", "Adds to a floating-point number.")

@@ -106,10 +106,21 @@ impl<'a> Options<'a> {
         old: Option<Item>,
         deadline: Option<Millis>,
     ) -> Result {
+        if deadline.is_some() {
+            call.announce_set_with_expiry(key);
+        }
         match self.keep_deadline() {
             true => Ok(call.txn.set(key, value, old.and_then(|old| old.deadline()))?),
             false => call.store(key, value, deadline),
         }
+    }
+}
+
+impl Call<'_> {
+    #[inline]
+    pub(super) fn announce_set_with_expiry(&self, key: Key) {
+        self.announce(key, "set");
+        self.announce(key, "expire");
     }
 }
 

@@ -1,0 +1,69 @@
+//! Timing the commands of a batch with few readings of the clock.
+//!
+//! A reading costs a quarter as much as a GET. So a run of quick commands is timed as a whole, and
+//! they share its time evenly. Any other command is timed by itself.
+
+use std::time::Duration;
+
+use super::Client;
+use crate::clock;
+use crate::command::{Context, Lookup};
+use crate::protocol::Request;
+
+/// An operator who looks for commands faster than this gets each one timed.
+const TIME_ALL_BELOW: Duration = Duration::from_millis(2);
+
+pub struct Stopwatch<'a, R> {
+    lookups: &'a [Lookup],
+    requests: R,
+    slow_from: Duration,
+    /// The last reading, by the wall clock.
+    pub read_at: Duration,
+    /// How many commands had run by then.
+    timed: usize,
+    /// A bit for each request that was refused or queued.
+    pub skipped: u32,
+}
+
+impl<'a, R: Iterator<Item = Request<'a>> + Clone> Stopwatch<'a, R> {
+    #[inline]
+    pub fn start(lookups: &'a [Lookup], requests: R, context: &Context) -> Self {
+        let (slow_from, read_at) = (context.slow_from(), clock::wall());
+        Self { lookups, requests, slow_from, read_at, timed: 0, skipped: 0 }
+    }
+
+    #[inline]
+    pub fn times_alone(&self, lookup: Lookup, request: &Request) -> bool {
+        !lookup.is_quick(request.len()) || self.slow_from < TIME_ALL_BELOW
+    }
+
+    /// Accounts for the time since the last reading, now that `ran` commands have run.
+    #[inline]
+    pub fn lap(&mut self, ran: usize, client: &Client, context: &Context) {
+        if ran > self.timed {
+            self.read(ran, client, context);
+        }
+    }
+
+    #[inline(never)]
+    fn read(&mut self, ran: usize, client: &Client, context: &Context) {
+        let began = std::mem::replace(&mut self.read_at, clock::wall());
+        let commands = std::mem::replace(&mut self.timed, ran)..ran;
+        let nanos = self.read_at.saturating_sub(began).as_nanos() as u64 / commands.len() as u64;
+        let (share, skipped) = (Duration::from_nanos(nanos), self.skipped);
+        let entry = |nth: usize| self.lookups[nth].entry().filter(|_| skipped & 1 << nth == 0);
+        let run_len = if skipped == 0 { usize::MAX } else { 1 };
+        let mut nth = commands.start;
+        while nth < ran {
+            let is_same = |other: &&Lookup| other.id() == self.lookups[nth].id();
+            let len = self.lookups[nth..ran].iter().take(run_len).take_while(is_same).count();
+            entry(nth).inspect(|entry| context.stats.record_duration(entry.id, nanos, len as u64));
+            nth += len;
+        }
+        if share >= self.slow_from {
+            for (nth, request) in commands.clone().zip(self.requests.clone().skip(commands.start)) {
+                entry(nth).inspect(|entry| context.record_slow(entry, request, share, client));
+            }
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! What the server records for its operator: slow commands, latency spikes, rates, and MONITOR's feed.
+
+mod monitors;
+mod pulse;
+mod slowlog;
+mod spikes;
+
+use std::sync::Mutex;
+use std::time::Duration;
+
+pub use self::monitors::Monitors;
+pub use self::pulse::Pulse;
+pub use self::slowlog::SlowLog;
+pub use self::spikes::{Series, Spikes};
+use crate::clock;
+use crate::command::{Context, Entry, Flag};
+use crate::connection::Client;
+use crate::protocol::Request;
+use crate::server::lock;
+
+#[derive(Default)]
+pub struct Diagnostics {
+    pub monitors: Monitors,
+    pub slowlog: Mutex<SlowLog>,
+    pub spikes: Mutex<Spikes>,
+    pub pulse: Mutex<Pulse>,
+}
+
+impl Context<'_> {
+    /// No command that takes less than this is recorded.
+    #[inline]
+    pub fn slow_from(&self) -> Duration {
+        self.slowlog_from().min(self.spike_from())
+    }
+
+    #[inline]
+    fn slowlog_from(&self) -> Duration {
+        u64::try_from(self.settings.slowlog_log_slower_than)
+            .map_or(Duration::MAX, Duration::from_micros)
+    }
+
+    #[inline]
+    fn spike_from(&self) -> Duration {
+        Some(self.settings.latency_monitor_threshold)
+            .filter(|it| !it.is_zero())
+            .unwrap_or(Duration::MAX)
+    }
+
+    #[cold]
+    pub fn record_slow(&self, entry: &Entry, request: Request, took: Duration, client: &Client) {
+        let (diagnostics, now) = (&self.server.diagnostics, clock::wall().as_secs());
+        if took >= self.slowlog_from() && !entry.flags.has(Flag::SkipSlowlog) {
+            let most = self.settings.slowlog_max_len;
+            lock(&diagnostics.slowlog).add(shown(entry, request), now, took, &client.profile, most);
+        }
+        if took >= self.spike_from() {
+            let event = if entry.flags.has(Flag::Fast) { "fast-command" } else { "command" };
+            lock(&diagnostics.spikes).add(event, now, clock::millis(took));
+        }
+    }
+}
+
+/// A request's arguments, without any password.
+fn shown<'a>(entry: &Entry, request: Request<'a>) -> impl ExactSizeIterator<Item = &'a [u8]> {
+    let secret = match entry.command.name {
+        "auth" => 1..request.len(),
+        "hello" => {
+            let option = request.iter().position(|word| word.eq_ignore_ascii_case(b"auth"));
+            option.map_or(0..0, |nth| nth + 1..request.len())
+        }
+        _ => 0..0,
+    };
+    let hide = move |(nth, word)| if secret.contains(&nth) { &b"(redacted)"[..] } else { word };
+    request.iter().enumerate().map(hide)
+}
