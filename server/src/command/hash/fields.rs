@@ -18,6 +18,9 @@ pub fn parse_fields(call: &mut Call, not_positive: Error) -> Result {
             "Mandatory argument FIELDS is missing or not at the right position",
         ));
     }
+    if !call.has_args() {
+        return Err(call.wrong_arity());
+    }
     if call.count_from(1, not_positive)? != call.args.len() {
         return Err(Error::new("The `numfields` parameter must match the number of arguments"));
     }
