@@ -13,6 +13,8 @@ struct Cap {
     charged: usize,
     /// Lua's memory after the last full collection.
     live: usize,
+    /// The same after the last one between two scripts.
+    resting: usize,
 }
 
 impl Cap {
@@ -72,16 +74,11 @@ pub fn collect(lua: &Lua) {
     change(lua, |cap| cap.live = lua.used_memory());
 }
 
-fn live_and_limit(lua: &Lua) -> (usize, usize) {
-    let cap = cap(lua);
-    (cap.live, cap.for_lua())
-}
-
 /// Lua 5.1 does not collect when an allocation fails, so garbage goes once it has taken half of the
 /// room that was left.
 pub fn collect_if_tight(lua: &Lua) {
-    let (live, limit) = live_and_limit(lua);
-    if lua.used_memory() > live + (limit.saturating_sub(live) / 2).max(limit / 16) {
+    let Cap { live, limit, charged, .. } = *cap(lua);
+    if lua.used_memory() > live + (limit.saturating_sub(live + charged) / 2).max(limit / 16) {
         collect(lua);
     }
 }
@@ -89,9 +86,10 @@ pub fn collect_if_tight(lua: &Lua) {
 /// Gives back what a large script left behind, since no later one may come to drive the collector.
 pub fn collect_if_grown(lua: &Lua) {
     const TOLERATED: usize = 8 << 20;
-    let (live, limit) = live_and_limit(lua);
-    if lua.used_memory() > live + live.max(TOLERATED).min(limit / 4) {
+    let Cap { resting, limit, .. } = *cap(lua);
+    if lua.used_memory() > resting + resting.max(TOLERATED).min(limit / 8) {
         collect(lua);
+        cap(lua).resting = lua.used_memory();
     }
 }
 

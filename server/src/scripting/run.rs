@@ -97,7 +97,7 @@ impl<'r, 'c> Run<'r, 'c> {
         if elapsed < self.next_look {
             return None;
         }
-        if self.kind == Kind::Function && self.name.is_empty() {
+        if self.locals.registered.is_some() {
             return (elapsed > LONGEST_LOAD).then_some("ERR FUNCTION LOAD timeout");
         }
         let context = self.compound.context;

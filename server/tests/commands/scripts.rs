@@ -109,6 +109,7 @@ fn there_is_no_debugger() {
     crate::check(
         "
         SCRIPT DEBUG NO => +OK
+        SCRIPT DEBUG MAYBE => -ERR Use SCRIPT DEBUG YES/SYNC/NO
         SCRIPT DEBUG YES => -ERR Gyre has no Lua debugger, so SCRIPT DEBUG takes only NO
         ",
     );

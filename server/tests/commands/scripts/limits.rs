@@ -124,3 +124,56 @@ fn a_full_cache_refuses_only_the_scripts_that_may_need_room() {
     assert!(!is_refused("#!lua flags=no-writes\nreturn redis.call('get', 'key0')"));
     assert!(!is_refused("#!lua flags=allow-oom\nreturn redis.call('del', 'key0')"));
 }
+
+#[test]
+fn every_library_survives_a_full_state() {
+    let source = r#"
+        local work = {
+            function() return redis.call('mget', 'k', 'k') end,
+            function() redis.setresp(3) return redis.pcall('nothing'), redis.call('time') end,
+            function() return cjson.new().decode(cjson.encode({a = {1, 'b'}})) end,
+            function() return cmsgpack.unpack(cmsgpack.pack({a = {1, 'b'}})) end,
+            function() return struct.unpack('sd', struct.pack('sd', 'text', 1)) end,
+            function() return ('a b'):gsub('%a', function(s) error({s}) end) end,
+            function() return coroutine.wrap(loadstring('return missing'))() end,
+        }
+        local chain
+        local function grow() for i = 1, ARGV[1] do chain = {chain} end end
+        while pcall(grow) do end
+        for i = 1, #work do pcall(work[i]) end
+        return work[ARGV[1] % #work + 1]()"#;
+    let gyre = Gyre::start("--lua-memory-limit 1mb");
+    let mut client = gyre.client();
+    for step in 1..200 {
+        client.call(["EVAL", source, "0", &step.to_string()]);
+        assert_eq!(eval(&mut client, "return cjson.encode({1})"), "[1]");
+    }
+}
+
+#[test]
+fn as_many_arguments_as_lua_allows_are_taken_or_refused() {
+    let source = "
+        local tables, strings = {}, {}
+        for i = 1, ARGV[1] do tables[i], strings[i] = {{key = 'v'}}, 'k' .. i end
+        for _, take in ipairs({cmsgpack.pack, redis.call, redis.log, string.gsub, cjson.new}) do
+            pcall(function() take(unpack(tables)) end)
+            pcall(function() take('del', unpack(strings)) end)
+        end
+        return 'done'";
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    for count in 7950..8005 {
+        assert_eq!(client.call(["EVAL", source, "0", &count.to_string()]), "done");
+    }
+}
+
+#[test]
+fn what_a_large_script_left_is_freed() {
+    evaluate(
+        &mut Gyre::start("--lua-memory-limit 64mb").client(),
+        "
+        local t = {} for i = 1, 4e5 do t[i] = {i} end => null
+        return gcinfo() < 1000 => 1
+        ",
+    );
+}

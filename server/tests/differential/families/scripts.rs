@@ -145,13 +145,13 @@ fn evalsha(g: &mut Generator) {
     g.emit(command.concat());
 }
 
+/// Not SCRIPT DEBUG, which Redis refuses in a pipeline.
 fn script(g: &mut Generator) {
     let (source, sha) = g.pick(CACHED);
     let command = match g.rng.u8(..8) {
         0 => g.with_options(words!["SCRIPT", "FLUSH"], |g| words![g.keyword(&["SYNC", "ASYNC"])]),
         1 => words!["SCRIPT", "KILL"],
-        2 => words!["SCRIPT", "DEBUG", g.keyword(&["NO", "MAYBE"])],
-        3 => words!["SCRIPT", "EXISTS", sha, g.value()],
+        2 | 3 => words!["SCRIPT", "EXISTS", sha, g.value()],
         4 => words!["SCRIPT", "LOAD", g.pick(SOURCES)],
         _ => words!["SCRIPT", "LOAD", source],
     };
