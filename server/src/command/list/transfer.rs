@@ -24,9 +24,7 @@ pub fn blocking(call: &mut Call, ends: Ends) -> Result {
     let timeout = call.timeout_seconds(timeout)?;
     match transfer(call, from, to, ends)? {
         true => Ok(()),
-        false if call.may_block() => {
-            call.block(Wait::new(Kind::List, [from.bytes()].into_iter(), timeout))
-        }
+        false if call.may_block() => call.block(Wait::new(Kind::List, [from.bytes()], timeout)),
         false => call.reply.null(),
     }
 }
