@@ -107,3 +107,16 @@ fn an_endless_function_shows_in_stats_and_yields_to_function_kill() {
         assert!(other.call("FUNCTION STATS").field("running_script").is_null());
     }
 }
+
+#[test]
+fn a_flush_removes_every_library() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    for flush in ["FUNCTION FLUSH", "FUNCTION FLUSH SYNC", "FUNCTION FLUSH ASYNC"] {
+        assert_eq!(
+            load(&mut client, "library", "redis.register_function('f', function() end)"),
+            "library"
+        );
+        converse(&mut client, &format!("{flush} => +OK\nFUNCTION LIST => []"));
+    }
+}

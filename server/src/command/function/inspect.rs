@@ -1,5 +1,6 @@
 //! FUNCTION LIST and FUNCTION STATS.
 
+use super::unknown;
 use crate::command::{Call, Compound};
 use crate::glob;
 use crate::protocol::{Error, Reply, Result};
@@ -16,7 +17,7 @@ pub fn list(compound: &mut Compound) -> Result {
             pattern =
                 Some(args.next().ok_or(Error::fixed("ERR library name argument was not given"))?);
         } else {
-            return Err(Error::quoting("Unknown argument ", word, ""));
+            return Err(unknown("Unknown argument ", word));
         }
     }
     let pattern = pattern.unwrap_or(b"*");

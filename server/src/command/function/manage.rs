@@ -1,5 +1,6 @@
 //! Adding and removing libraries.
 
+use super::unknown;
 use crate::command::Compound;
 use crate::command::script::is_flush_mode;
 use crate::protocol::{Error, Result};
@@ -11,7 +12,7 @@ pub fn load(compound: &mut Compound) -> Result {
     if let Some(other) =
         args.by_ref().take(options).find(|word| !word.eq_ignore_ascii_case(b"replace"))
     {
-        return Err(Error::quoting("Unknown option given: ", other, ""));
+        return Err(unknown("Unknown option given: ", other));
     }
     let source = args.bytes()?;
     with_libraries(compound, |compound, libraries| {

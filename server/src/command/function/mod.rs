@@ -62,3 +62,13 @@ fn fcall(compound: &mut Compound, read_only: bool) -> Result {
         script::invocation(args, read_only, Error::fixed("ERR Bad number of keys provided"));
     with_libraries(compound, |compound, libraries| libraries.call(compound, name, invocation))
 }
+
+/// An error that ends with an argument. Redis drops the line breaks at the end of one, and here it is
+/// often a library's code.
+fn unknown(cause: &str, argument: &[u8]) -> Error {
+    let mut argument = Error::excerpt(argument, argument.len());
+    while let [rest @ .., b'\r' | b'\n'] = argument {
+        argument = rest;
+    }
+    Error::quoting(cause, argument, "")
+}

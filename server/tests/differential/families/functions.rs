@@ -64,9 +64,13 @@ fn fcall(g: &mut Generator) {
     g.emit(command);
 }
 
+/// FLUSH comes only with a wrong option, since Redis 8.2 can crash in a real one.
 fn manage(g: &mut Generator) {
     let command = match g.rng.u8(..8) {
-        0 => g.with_options(words!["FUNCTION", "FLUSH"], |g| words![g.keyword(&["SYNC", "ASYNC"])]),
+        0 => {
+            let flush = g.with_options(words!["FUNCTION", "FLUSH", "LATER"], |_| words!["SYNC"]);
+            return g.emit_exactly(flush);
+        }
         1 => words!["FUNCTION", g.keyword(&["KILL", "STATS"])],
         2 | 3 => words!["FUNCTION", "DELETE", g.keyword(LIBRARIES)],
         _ => {

@@ -137,7 +137,7 @@ impl Decoder<'_> {
                 if !(plainly_numeric || lenient && allowed) {
                     return Ok(Token::Invalid("invalid token"));
                 }
-                match leading_number(rest).filter(|_| allowed) {
+                match leading_number(self.lua, rest).filter(|_| allowed) {
                     Some((number, len)) => (Token::Scalar(Value::Number(number)), len),
                     None => (Token::Invalid("invalid number"), 0),
                 }
@@ -209,32 +209,29 @@ fn is_beyond_json(text: &[u8]) -> bool {
         || starts_with_word(unsigned, "nan")
 }
 
-/// The longest start of `text` that is a number, and its length.
-fn leading_number(text: &[u8]) -> Option<(f64, usize)> {
+/// The longest start of `text` that is a number to C, and its length.
+fn leading_number(lua: &Lua, text: &[u8]) -> Option<(f64, usize)> {
     let sign = |at: usize| usize::from(matches!(text.get(at), Some(b'+' | b'-')));
-    let digits = |at: usize| text.iter().skip(at).take_while(|byte| byte.is_ascii_digit()).count();
-    let mut end = sign(0);
-    let unsigned = &text[end..];
-    if let [b'0', b'x' | b'X', hex @ ..] = unsigned
-        && hex.first().is_some_and(u8::is_ascii_hexdigit)
-    {
-        let digits = hex.iter().map_while(|&digit| char::from(digit).to_digit(16));
-        let append = |(sum, len), digit| (sum * 16.0 + f64::from(digit), len + 1);
-        let (number, len): (f64, _) = digits.fold((0.0, end + 2), append);
-        return Some((if text[0] == b'-' { -number } else { number }, len));
-    }
-    match ["infinity", "inf", "nan"].iter().find(|word| starts_with_word(unsigned, word)) {
-        Some(word) => end += word.len(),
-        None => {
-            end += digits(end);
-            if text.get(end) == Some(&b'.') {
-                end += 1 + digits(end + 1);
-            }
-            let exponent = end + 1 + sign(end + 1);
-            if matches!(text.get(end), Some(b'e' | b'E')) && digits(exponent) > 0 {
-                end = exponent + digits(exponent);
-            }
+    let digits = |at: usize, radix| {
+        text.iter().skip(at).take_while(|&&byte| char::from(byte).is_digit(radix)).count()
+    };
+    let end_of_number = |start: usize, radix, exponent_mark: u8| {
+        let mut end = start + digits(start, radix);
+        if text.get(end) == Some(&b'.') {
+            end += 1 + digits(end + 1, radix);
         }
+        let exponent = end + 1 + sign(end + 1);
+        let is_marked = text.get(end).is_some_and(|mark| mark.eq_ignore_ascii_case(&exponent_mark));
+        if is_marked && digits(exponent, 10) > 0 { exponent + digits(exponent, 10) } else { end }
+    };
+    let start = sign(0);
+    let unsigned = &text[start..];
+    if starts_with_word(unsigned, "0x") && digits(start + 2, 16) > 0 {
+        let end = end_of_number(start + 2, 16, b'p');
+        let hex = Value::String(lua.create_string(&text[..end]).ok()?);
+        return Some((lua.coerce_number(hex).ok()??, end));
     }
+    let word = ["infinity", "inf", "nan"].into_iter().find(|word| starts_with_word(unsigned, word));
+    let end = word.map_or_else(|| end_of_number(start, 10, b'e'), |word| start + word.len());
     Some((str::from_utf8(&text[..end]).ok()?.parse().ok()?, end))
 }
