@@ -199,6 +199,7 @@ impl Keyspace {
             allocated: store.budget.used(),
             index_bytes: self.shared.index_bytes(),
             live_bytes: store.live_bytes(),
+            being_freed: store.janitor.backlog(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),
             evicted: sum(|tally| &tally.evicted),

@@ -109,6 +109,8 @@ pub struct Stats {
     pub index_bytes: usize,
     /// The part that large collections and edited strings take, which no database counts.
     pub live_bytes: usize,
+    /// Large values that are waiting to be freed in the background.
+    pub being_freed: usize,
     /// Free memory that is kept for reuse and not yet returned to the system.
     pub spare_bytes: usize,
     /// The size of a new segment.

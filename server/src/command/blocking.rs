@@ -180,6 +180,8 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
     while let Ok(kind) = kind(session)
         && let Some(waiter) = server.waiters.take_turn(db, key, kind, &mut last)
     {
+        // What its own command invalidates must follow its answer.
+        waiter.profile.hold_post();
         let answer = match waiter.profile.is_gone() {
             // It must not swallow an element.
             true => {
@@ -189,6 +191,7 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
             false => answer(&waiter, context, session),
         };
         server.waiters.end_turn(&waiter, answer, server);
+        waiter.profile.release_post(server);
     }
 }
 

@@ -23,6 +23,8 @@ struct Post {
     output: Output,
     /// It holds the answer to the command that the client is blocked in.
     unblocks: bool,
+    /// Messages that must not overtake an answer which is being worked out.
+    held: Option<Output>,
 }
 
 /// A push. Its first byte is replaced by one that depends on the receiver's protocol.
@@ -62,8 +64,9 @@ impl Profile {
         let limit = context.settings.client_output_buffer_limit.pubsub.hard;
         let mut unread = self.activity.output_bytes.load(Relaxed);
         self.post(context.server, |post| {
-            parts.iter().for_each(|part| post.output.put(part));
-            unread += post.output.len();
+            let output = post.held.as_mut().unwrap_or(&mut post.output);
+            parts.iter().for_each(|part| output.put(part));
+            unread += output.len();
         });
         if (1..unread).contains(&limit) {
             self.close_for_output(unread, context.server, context.stats);
@@ -89,6 +92,18 @@ impl Profile {
         let mut post = lock(&self.inbox.post);
         post.output.append(&mut output);
         self.inbox.has_post.store(true, Relaxed);
+    }
+
+    /// Keeps new messages back until [`release_post`](Self::release_post).
+    pub fn hold_post(&self) {
+        lock(&self.inbox.post).held = Some(Output::default());
+    }
+
+    pub fn release_post(&self, server: &Server) {
+        let has_none = lock(&self.inbox.post).held.take_if(|held| held.is_empty()).is_some();
+        if !has_none {
+            self.post(server, |post| post.output.append(&mut post.held.take().unwrap_or_default()));
+        }
     }
 
     pub fn post_answer(&self, mut answer: Output, server: &Server) {
@@ -124,7 +139,8 @@ impl Client {
         let mut post = {
             let mut post = lock(&inbox.post);
             inbox.has_post.store(false, Relaxed);
-            std::mem::take(&mut *post)
+            let held = post.held.take();
+            std::mem::replace(&mut *post, Post { held, ..Post::default() })
         };
         output.append(&mut post.output);
         if post.unblocks {

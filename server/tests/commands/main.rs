@@ -4,9 +4,12 @@
 mod support;
 
 mod bitmaps;
+mod blocking;
 mod client;
 mod conditional;
 mod connection;
+mod diagnostics;
+mod events;
 mod expiry;
 mod functions;
 mod geo;
@@ -16,6 +19,7 @@ mod info;
 mod introspection;
 mod keys;
 mod lists;
+mod pubsub;
 mod scripts;
 mod server;
 mod sets;
@@ -23,15 +27,18 @@ mod sort;
 mod sorted_sets;
 mod streams;
 mod strings;
+mod tracking;
+mod transactions;
 
 use support::{Client, Gyre};
 
-/// Runs lines of `request => reply`, with each reply as a failed test would show it.
+/// Runs lines of `request => reply`, with each reply as a failed test would show it. A request of
+/// `...` sends nothing.
 #[track_caller]
 fn converse(client: &mut Client, script: &str) {
     for line in script.lines().map(str::trim).filter(|line| !line.is_empty()) {
         let (request, expected) = line.split_once(" => ").expect("a line lacks its reply");
-        let reply = client.call(request);
+        let reply = if request == "..." { client.read() } else { client.call(request) };
         let shown = match reply.error() {
             Some(message) => format!("-{message}"),
             None => format!("{reply:?}").replace("null bulk", "null"),

@@ -14,6 +14,7 @@ mod command_table;
 mod compare;
 mod families;
 mod generator;
+mod messages;
 mod raw;
 mod redis;
 mod replay;

@@ -35,9 +35,11 @@ mod traffic;
 
 mod addresses;
 mod admin;
+mod atomicity;
 mod backpressure;
 mod bad_requests;
 mod connections;
+mod full_cache;
 mod memory;
 mod metrics;
 mod races;

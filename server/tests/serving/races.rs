@@ -12,12 +12,15 @@ const WORKERS: usize = 4;
 
 on_every_io_path!(values_stay_intact_through_eviction_and_index_growth);
 
-fn start(flags: &str) -> Gyre {
+pub fn start(flags: &str) -> Gyre {
     Gyre::start(&format!("--threads {WORKERS} {flags}"))
 }
 
 /// Runs `race` at once on a connection to each worker, and returns the results.
-fn on_each_worker<T: Send>(gyre: &Gyre, race: impl Fn(usize, &mut Client) -> T + Sync) -> Vec<T> {
+pub fn on_each_worker<T: Send>(
+    gyre: &Gyre,
+    race: impl Fn(usize, &mut Client) -> T + Sync,
+) -> Vec<T> {
     await_no_clients(gyre);
     let mut clients: Vec<_> = (0..WORKERS).map(|_| served_client(gyre)).collect();
     assert_eq!(gyre.metric_samples("gyre_connections"), [1.0; WORKERS]);
@@ -34,7 +37,7 @@ fn on_each_worker<T: Send>(gyre: &Gyre, race: impl Fn(usize, &mut Client) -> T +
 }
 
 /// Has two workers `write` for as long as the other two take to `check` a number of times.
-fn check_during_writes(
+pub fn check_during_writes(
     gyre: &Gyre,
     write: impl Fn(usize, usize, &mut Client) + Sync,
     check: impl Fn(&mut Client) + Sync,

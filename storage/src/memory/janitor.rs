@@ -1,6 +1,7 @@
 //! A thread for the freeing that would stall a worker.
 
 use std::io;
+use std::sync::Arc;
 use std::sync::mpsc::{self, SyncSender};
 
 use super::system;
@@ -9,11 +10,15 @@ use super::system;
 const BACKLOG: usize = 1024;
 
 enum Chore {
-    Free(Box<dyn Send>),
+    Free(Box<dyn Send>, Arc<()>),
     TrimHeap,
 }
 
-pub struct Janitor(SyncSender<Chore>);
+pub struct Janitor {
+    chores: SyncSender<Chore>,
+    /// Each value that is yet to be freed holds a copy.
+    pending: Arc<()>,
+}
 
 impl Janitor {
     /// The thread ends when this is dropped.
@@ -22,19 +27,23 @@ impl Janitor {
         std::thread::Builder::new().name("janitor".to_owned()).spawn(move || {
             for chore in chores {
                 match chore {
-                    Chore::Free(value) => drop(value),
+                    Chore::Free(value, pending) => drop((value, pending)),
                     Chore::TrimHeap => system::trim_heap(),
                 }
             }
         })?;
-        Ok(Self(sender))
+        Ok(Self { chores: sender, pending: Arc::default() })
     }
 
     pub fn free(&self, value: impl Send + 'static) {
-        drop(self.0.try_send(Chore::Free(Box::new(value))));
+        drop(self.chores.try_send(Chore::Free(Box::new(value), Arc::clone(&self.pending))));
+    }
+
+    pub fn backlog(&self) -> usize {
+        Arc::strong_count(&self.pending) - 1
     }
 
     pub fn trim_heap(&self) {
-        drop(self.0.try_send(Chore::TrimHeap));
+        drop(self.chores.try_send(Chore::TrimHeap));
     }
 }

@@ -72,7 +72,7 @@ pub struct Store {
     tables: Pool,
     pub budget: CachePadded<Budget>,
     heap: CachePadded<HeapCounts>,
-    janitor: Janitor,
+    pub janitor: Janitor,
 }
 
 impl Store {

@@ -7,3 +7,4 @@ mod model;
 mod races;
 mod rig;
 mod scan;
+mod transactions;

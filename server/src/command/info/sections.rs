@@ -71,6 +71,7 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
     let ratio = resident as f64 / (items + index).max(1) as f64;
     page.field("mem_fragmentation_ratio", format_args!("{ratio:.2}"));
     page.field("mem_clients_normal", server.client_memory());
+    page.field("lazyfree_pending_objects", keyspace.being_freed);
     page.field("mem_allocated", keyspace.allocated);
     page.field("mem_dead", (keyspace.allocated as u64).saturating_sub(items + index));
     page.field("mem_spare", keyspace.spare_bytes);

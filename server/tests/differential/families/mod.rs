@@ -15,6 +15,7 @@ mod sort;
 mod sorted_sets;
 mod streams;
 mod strings;
+mod transactions;
 mod unknown;
 
 use crate::generator::Generator;
@@ -27,6 +28,7 @@ pub const ALL: &[Family] = &[
     expiry::FAMILY,
     keyspace::FAMILY,
     strings::FAMILY,
+    transactions::FAMILY,
     unknown::FAMILY,
     hashes::FAMILY,
     lists::FAMILY,
