@@ -119,6 +119,14 @@ impl Cells {
         self.0[stat.into().index()].load(Relaxed)
     }
 
+    #[inline(always)]
+    pub fn count_call(&self, id: CommandId, failed: bool) {
+        self.add(Stat::Command(id, PerCommand::Calls), 1);
+        if failed {
+            self.add(Stat::Command(id, PerCommand::Failed), 1);
+        }
+    }
+
     #[inline]
     pub fn record_duration(&self, id: CommandId, nanos: u64, calls: u64) {
         let bucket = nanos.div_ceil(1000).next_power_of_two().ilog2() as usize;

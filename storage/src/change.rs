@@ -40,10 +40,12 @@ impl<'a> View<'a> {
     /// Follows that swap. If it failed, both items are `None`.
     #[inline(always)]
     pub fn end_change(&self, key: Key, cause: Cause, old: Option<&Item>, new: Option<&Item>) {
-        if self.is_heard(key.hash) && (old.is_some() || new.is_some()) {
+        let swapped = old.is_some() || new.is_some();
+        if swapped && self.is_heard(key.hash) {
             self.tell(key, cause, old.map(Item::kind), new.map(Item::kind));
         }
         self.seat.changing.store(0, Release);
+        self.seat.tally.changes.add(i64::from(swapped && cause == Cause::Command));
         self.recount(old, new);
     }
 

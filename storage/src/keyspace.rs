@@ -202,6 +202,7 @@ impl Keyspace {
             being_freed: store.janitor.backlog(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),
+            changes: sum(|tally| &tally.changes),
             evicted: sum(|tally| &tally.evicted),
             expired: sum(|tally| &tally.expired),
             moved: sum(|tally| &tally.moved),

@@ -79,6 +79,7 @@ pub(crate) struct Tally {
     pub evicted: Count,
     pub expired: Count,
     pub moved: Count,
+    pub changes: Count,
 }
 
 /// What one database holds. Keys that have expired count until they are reclaimed.
@@ -115,6 +116,8 @@ pub struct Stats {
     pub spare_bytes: usize,
     /// The size of a new segment.
     pub segment_len: usize,
+    /// Changes that commands have made so far, one for each key that each has changed.
+    pub changes: u64,
     /// Keys evicted so far.
     pub evicted: u64,
     /// Keys that expired so far.

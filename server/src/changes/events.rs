@@ -130,13 +130,16 @@ impl Context<'_> {
             Some((place, event)) => (*place, !edited && !ADJUSTING.contains(event)),
             None => (usize::MAX, false),
         };
-        match (change.before, change.after) {
-            (None, _) => add(first, EventClass::New, "new"),
-            (before, after @ Some(_)) if replaced => {
-                add(first, EventClass::Overwritten, "overwritten");
-                (before != after).then(|| add(first, EventClass::TypeChanged, "type_changed"));
-            }
-            _ => {}
+        // A key that arrives from elsewhere is new, whatever it replaces.
+        if events.iter().any(|(_, event)| event.ends_with("_to")) {
+            add(0, EventClass::New, "new");
+        } else if change.before.is_none() {
+            add(first, EventClass::New, "new");
+        }
+        if replaced && change.before.and(change.after).is_some() {
+            add(first, EventClass::Overwritten, "overwritten");
+            (change.before != change.after)
+                .then(|| add(first, EventClass::TypeChanged, "type_changed"));
         }
         let class = class_of(change.after.or(change.before));
         for (place, event) in events {

@@ -15,7 +15,7 @@ use gyre_storage::{Db, Keyspace};
 use super::ByKey;
 use crate::command::Entry;
 use crate::connection::Profile;
-use crate::protocol::{Error, Output, Reply, RequestBuf};
+use crate::protocol::{Error, Output, Reply, RequestBuf, Result};
 use crate::server::{Server, lock};
 
 /// A blocked command, with all that another worker needs to run it.
@@ -32,6 +32,7 @@ pub struct Waiter {
     pub kind: Kind,
     pub until_key_is_gone: bool,
     pub has_timeout: bool,
+    pub at_timeout: fn(&mut Reply) -> Result,
 }
 
 /// How a wait ends unserved.
@@ -138,16 +139,17 @@ impl Waiters {
         }
     }
 
-    /// Ends a client's wait, unless it is being served this moment. Returns whether it was waiting.
-    pub fn end(&self, client: u64, ending: Ending, server: &Server) -> bool {
+    /// Ends a client's wait, unless it is being served this moment. Returns the command that it was in.
+    pub fn end(&self, client: u64, ending: Ending, server: &Server) -> Option<&'static Entry> {
         let mut state = lock(&self.state);
-        let Some(standing) = state.by_client.get_mut(&client) else { return false };
+        let standing = state.by_client.get_mut(&client)?;
+        let entry = standing.waiter.entry;
         standing.ending = Some(ending);
         if !standing.in_turn {
             let answer = ending.answer(&standing.waiter);
             self.dismiss(&mut state, client, answer, server);
         }
-        true
+        Some(entry)
     }
 
     fn dismiss(&self, state: &mut State, client: u64, answer: Output, server: &Server) {
@@ -185,7 +187,7 @@ impl Ending {
         let mut output = Output::default();
         let mut reply = Reply::new(&mut output, waiter.resp3, 0);
         match self {
-            Self::Timeout => drop(reply.null_array()),
+            Self::Timeout => drop((waiter.at_timeout)(&mut reply)),
             Self::Unblocked => reply.error(&Self::UNBLOCKED),
             Self::Closed => {}
         }

@@ -26,6 +26,7 @@ pub struct Wait {
     until_key_is_gone: bool,
     recheck: Option<Duration>,
     pinned: Vec<(usize, Vec<u8>)>,
+    at_timeout: fn(&mut Reply) -> Result,
 }
 
 impl Wait {
@@ -36,7 +37,13 @@ impl Wait {
         timeout: Option<Duration>,
     ) -> Self {
         let keys = keys.into_iter().map(Box::from).collect();
-        Self { kind, keys, timeout, until_key_is_gone: false, recheck: None, pinned: Vec::new() }
+        let (pinned, at_timeout) = (Vec::new(), |reply: &mut Reply| reply.null_array());
+        Self { kind, keys, timeout, until_key_is_gone: false, recheck: None, pinned, at_timeout }
+    }
+
+    /// For the timeout alone, which has this reply.
+    pub fn for_nothing(timeout: Option<Duration>, at_timeout: fn(&mut Reply) -> Result) -> Self {
+        Self { at_timeout, ..Self::new(Kind::String, [], timeout) }
     }
 
     /// Has later runs see these bytes at this position of the request.
@@ -69,7 +76,7 @@ impl Call<'_> {
     /// Blocks, or replies as at a timeout where that is not allowed.
     pub fn block(&mut self, wait: Wait) -> Result {
         if !self.may_block() {
-            return self.reply.null_array();
+            return (wait.at_timeout)(&mut self.reply);
         }
         self.outcome.wait = Some(Box::new(wait));
         Ok(())
@@ -135,7 +142,7 @@ fn park(
     client: &mut Client,
     context: &Context,
 ) {
-    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned } = wait;
+    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned, at_timeout } = wait;
     let mut kept = RequestBuf::default();
     kept.append(request);
     pinned.iter().for_each(|(position, argument)| kept.replace(*position, argument));
@@ -151,6 +158,7 @@ fn park(
         kind,
         until_key_is_gone,
         has_timeout: timeout.is_some(),
+        at_timeout,
     });
     context.server.waiters.add(&waiter, &context.server.keyspace);
     let deadline = timeout.map(|timeout| clock::uptime().saturating_add(timeout));

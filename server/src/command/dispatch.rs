@@ -151,7 +151,7 @@ pub(super) fn run(
     };
     let args = Args::after_name(entry, request);
     let result = handler(&mut Compound { entry, args, reply, client, context, session });
-    count_call(entry, result.is_err(), context);
+    context.stats.count_call(entry.id, result.is_err());
     result.map(|()| None)
 }
 
@@ -182,7 +182,7 @@ fn run_plain(
         result
     });
     if outcome.wait.is_none() || result.is_err() {
-        count_call(entry, result.is_err(), context);
+        context.stats.count_call(entry.id, result.is_err());
         context.stats.add(Event::Hits, outcome.hits);
         if outcome.misses > 0 {
             context.stats.add(Event::Misses, outcome.misses);
@@ -190,12 +190,4 @@ fn run_plain(
         }
     }
     result.map(|()| outcome.wait)
-}
-
-#[inline(always)]
-fn count_call(entry: &Entry, failed: bool, context: &Context) {
-    context.stats.add(Stat::Command(entry.id, PerCommand::Calls), 1);
-    if failed {
-        context.stats.add(Stat::Command(entry.id, PerCommand::Failed), 1);
-    }
 }

@@ -35,6 +35,7 @@ mod set;
 mod sort;
 mod sorted_set;
 mod spec;
+mod standalone;
 mod stream;
 mod string;
 mod table;
@@ -83,4 +84,6 @@ const FAMILIES: &[Family] = &[
     config::FAMILY,
     diagnostics::FAMILY,
     introspection::FAMILY,
+    standalone::WAITS,
+    standalone::CLUSTER,
 ];

@@ -23,6 +23,7 @@ fn title(group: &str) -> &'static str {
         "transactions" => "Transactions",
         "pubsub" => "Pub/sub",
         "scripting" => "Scripts and functions",
+        "cluster" => "Cluster mode",
         "generic" => "Keys and expiry",
         "connection" => "Connections",
         "server" => "Databases and the server",

@@ -129,6 +129,7 @@ named_set!(
         SumReplies = "response_policy:agg_sum",
         OneMustSucceed = "response_policy:one_succeeded",
         AndReplies = "response_policy:agg_logical_and",
+        LeastReply = "response_policy:agg_min",
         SpecialResponse = "response_policy:special",
     }
 );

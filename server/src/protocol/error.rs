@@ -45,11 +45,13 @@ impl Error {
     }
 
     /// A whole text, from parts that may be a client's bytes. Line breaks become spaces, so that they
-    /// cannot end the reply early.
+    /// cannot end the reply early. Those at its end are dropped.
     #[cold]
     pub fn from_parts(parts: &[&[u8]]) -> Self {
         let flatten = |byte| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte };
-        Self(parts.concat().into_iter().map(flatten).collect())
+        let mut text = parts.concat();
+        while text.pop_if(|byte| matches!(byte, b'\r' | b'\n')).is_some() {}
+        Self(text.into_iter().map(flatten).collect())
     }
 
     /// An argument as Redis quotes it: up to its first NUL, and at most `limit` bytes.

@@ -42,7 +42,7 @@ impl Sha {
 struct Script {
     code: RegistryKey,
     flags: Option<Flags>,
-    source_len: usize,
+    source: Box<[u8]>,
     last_use: u64,
 }
 
@@ -68,18 +68,23 @@ struct Shelf {
 
 impl Shelf {
     fn put(&mut self, sha: Sha, script: Script) {
-        self.source_bytes += script.source_len;
+        self.source_bytes += script.source.len();
         self.scripts.insert(sha, script);
     }
 
     fn take(&mut self, sha: &Sha) -> Option<Script> {
-        self.scripts.remove(sha).inspect(|script| self.source_bytes -= script.source_len)
+        self.scripts.remove(sha).inspect(|script| self.source_bytes -= script.source.len())
     }
 }
 
 impl Cache {
     pub fn contains(&self, sha: &Sha) -> bool {
-        self.loaded.scripts.contains_key(sha) || self.recent.scripts.contains_key(sha)
+        self.source(sha).is_some()
+    }
+
+    pub fn source(&self, sha: &Sha) -> Option<&[u8]> {
+        let script = self.loaded.scripts.get(sha).or_else(|| self.recent.scripts.get(sha));
+        script.map(|script| &*script.source)
     }
 
     pub fn load(&mut self, compound: &mut Compound, sha: Sha, source: &[u8]) -> Result {
@@ -88,7 +93,7 @@ impl Cache {
         }
         let mut run = Run::new(compound, Kind::Script, sha.hex());
         let script = self.compile(&mut run, source)?;
-        Engine::ready(&mut self.engine, &run).keep(WEIGHT)?;
+        Engine::ready(&mut self.engine, &run).keep(WEIGHT + source.len())?;
         self.recent.take(&sha);
         self.loaded.put(sha, script);
         Ok(())
@@ -121,7 +126,7 @@ impl Cache {
         let (flags, body) = flags::parse_script(source)?;
         let engine = Engine::ready(&mut self.engine, run);
         let code = engine.compile(run, body, "Error compiling script (new function): ")?;
-        Ok(Script { code, flags, source_len: source.len(), last_use: 0 })
+        Ok(Script { code, flags, source: source.into(), last_use: 0 })
     }
 
     /// Evicts the scripts of EVAL that have gone unused for longest.

@@ -270,7 +270,6 @@ end
 -- Sealing
 
 os = { clock = os.clock }
-string.dump = nil
 for _, name in pairs({ "dofile", "getfenv", "loadfile", "newproxy", "print", "setfenv" }) do
     globals[name] = nil
 end

@@ -44,7 +44,9 @@ impl Worker<'_> {
             link.alarm = None;
             let Some(blocked) = &link.connection.client.blocked else { continue };
             if blocked.deadline.is_some_and(|deadline| deadline <= now) {
-                self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);
+                let ended =
+                    self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);
+                ended.inspect(|entry| self.handle.stats.count_call(entry.id, false));
             } else {
                 blocked
                     .waiter

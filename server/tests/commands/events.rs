@@ -24,10 +24,10 @@ fn commands_name_their_changes() {
     for (request, events) in [
         ("SET a 1 EX 100", "new a, set a, expire a"),
         ("INCR a", "incrby a"),
-        ("RENAME a b", "rename_from a, new b, rename_to b"),
+        ("RENAME a b", "new b, rename_from a, rename_to b"),
         ("GET a", "keymiss a"),
         ("RPUSH a x", "new a, rpush a"),
-        ("COPY a b REPLACE", "overwritten b, type_changed b, copy_to b"),
+        ("COPY a b REPLACE", "new b, overwritten b, type_changed b, copy_to b"),
         ("LMOVE a b LEFT RIGHT", "rpush b, lpop a, del a"),
         ("EXPIRE b -1", "del b"),
     ] {

@@ -11,12 +11,12 @@ fn sections_are_chosen_by_name() {
         let page = client.call(request);
         page.text().lines().filter_map(|line| line.strip_prefix("# ")).collect::<Vec<_>>().join(" ")
     };
-    let all = "Server Clients Memory Persistence Stats Replication CPU Commandstats Errorstats \
-               Cluster Keyspace";
-    for request in ["INFO all", "INFO everything", "INFO default commandstats"] {
+    let all = "Server Clients Memory Persistence Stats Replication CPU Modules Commandstats \
+               Errorstats Latencystats Cluster Keyspace";
+    for request in ["INFO all", "INFO everything", "INFO default commandstats latencystats"] {
         assert_eq!(titles(request), all);
     }
-    assert_eq!(titles("INFO"), all.replace(" Commandstats", ""));
+    assert_eq!(titles("INFO"), all.replace(" Commandstats", "").replace(" Latencystats", ""));
     assert_eq!(titles("INFO cpu bogus SERVER cpu"), "Server CPU");
     assert_eq!(client.call("INFO bogus"), "");
     let page = "# Cluster\r\ncluster_enabled:0\r\n\r\n# Keyspace\r\n";

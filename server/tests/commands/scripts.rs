@@ -174,3 +174,15 @@ fn an_error_that_a_script_passes_on_counts_once() {
     assert_eq!(client.info_number("total_error_replies"), 3);
     assert!(client.info_field("cmdstat_eval").ends_with("failed_calls=3"));
 }
+
+#[test]
+fn a_cached_script_shows_its_source_and_its_bytecode_cannot_be_loaded() {
+    crate::check(
+        r#"
+        SCRIPT LOAD return(1) => "930269f31393d0be681588b6ab08dccee7d6bb67"
+        SCRIPT SHOW 930269f31393d0be681588b6ab08dccee7d6bb67 => "return(1)"
+        SCRIPT SHOW 0 => -NOSCRIPT No matching script. Please use EVAL.
+        EVAL return(loadstring(string.dump(function()end))==nil) 0 => 1
+        "#,
+    );
+}

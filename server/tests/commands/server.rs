@@ -70,3 +70,17 @@ fn shutdown_now_waits_for_nobody() {
     client.expect_closed();
     assert!(gyre.wait().success());
 }
+
+#[test]
+fn there_are_no_replicas_and_no_cluster() {
+    crate::check(
+        r#"
+        WAIT 0 0 => 0
+        WAIT 1 10 => 0
+        WAITAOF 0 1 10 => [0, 0]
+        WAITAOF 1 0 0 => -ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.
+        EVAL return(redis.call('wait',1,0)) 0 => 0
+        CLUSTER SLOTS => -ERR This instance has cluster support disabled
+        "#,
+    );
+}

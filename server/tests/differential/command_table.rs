@@ -3,8 +3,8 @@
 use crate::redis::Redis;
 use crate::support::{Client, Gyre, Value};
 
-/// Newer than Redis 8.2.
-const NEWER: [&str; 3] = ["delex", "digest", "msetex"];
+/// Newer than Redis 8.2, or Valkey's.
+const NEWER: [&str; 4] = ["delex", "digest", "msetex", "script|show"];
 
 const KEY_SPECS: usize = 8;
 const SUBCOMMANDS: usize = 9;
@@ -37,6 +37,20 @@ fn exactly_the_newer_commands_are_left_out() {
     let mut unknown = listed(&mut gyre.client());
     unknown.retain(|name| !known.contains(name));
     assert_eq!(unknown, NEWER);
+}
+
+#[test]
+fn the_docs_name_every_command_that_gyre_lacks() {
+    let docs = include_str!("../../../docs/commands.md");
+    let absent = docs.split("## Absent commands").nth(1).unwrap().split("\n## ").next().unwrap();
+    let (redis, gyre) = (Redis::start(), Gyre::start(""));
+    let own = listed(&mut gyre.client());
+    let mut lacking = listed(&mut Client::tcp(redis.port()));
+    lacking.retain(|name| !own.contains(name));
+    let is_named =
+        |name: &str| absent.contains(&format!("`{}`", name.replace('|', " ").to_uppercase()));
+    lacking.retain(|name| !is_named(name) && !is_named(name.split('|').next().unwrap()));
+    assert_eq!(lacking, [""; 0]);
 }
 
 /// Compares labelled facts about every command that Gyre lists, and reports all differences.

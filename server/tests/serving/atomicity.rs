@@ -119,9 +119,8 @@ fn edits_of_small_and_large_values_lose_nothing() {
 fn claims_never_deadlock_in_a_full_cache() {
     for policy in ["s3fifo", "noeviction"] {
         let gyre = start("--maxmemory 4mb");
-        let mut admin = gyre.client();
-        fill(&mut admin, "filler", 0..20_000, 500);
-        admin.call(format!("CONFIG SET maxmemory-policy {policy}"));
+        fill(&mut gyre.client(), "filler", 0..20_000, 500);
+        gyre.client().call(format!("CONFIG SET maxmemory-policy {policy}"));
         let value = "x".repeat(3000);
         on_each_worker(&gyre, |id, client| {
             let mut random = fastrand::Rng::with_seed(id as u64);
@@ -137,7 +136,7 @@ fn claims_never_deadlock_in_a_full_cache() {
                 ]);
             }
         });
-        assert!(admin.info_number("mem_allocated") <= (4 << 20) * 9 / 8 + (64 << 10));
+        assert!(gyre.client().info_number("mem_allocated") <= (4 << 20) * 9 / 8 + (64 << 10));
     }
 }
 

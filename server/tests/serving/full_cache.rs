@@ -7,15 +7,14 @@ const OOM: &str = "OOM command not allowed when used memory > 'maxmemory'.";
 
 /// Sends numbered requests until one is refused, and counts those before it.
 fn until_full(client: &mut Client, request: impl Fn(usize) -> String) -> usize {
-    let mut done = 0;
-    loop {
+    for done in (0..100_000).step_by(100) {
         let replies = client.pipeline((done..done + 100).map(&request));
         if let Some(refused) = replies.iter().position(|reply| reply.error().is_some()) {
             assert_eq!(replies[refused].error().unwrap(), OOM);
             return done + replies.iter().filter(|reply| reply.error().is_none()).count();
         }
-        done += 100;
     }
+    panic!("nothing was refused");
 }
 
 #[test]

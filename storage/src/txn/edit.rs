@@ -69,11 +69,9 @@ impl<T: Collection> Edit<'_, T> {
             Form::Packed(_) if bytes <= MAX_PACKED => Ok(()),
             Form::Packed(value) => self.txn.require(bytes.saturating_add(value.memory()), 0),
             Form::Live { value, live, .. } => {
+                // Even if its charge covers them: its last growth may have passed the limit.
                 let wanted = Live::size_of(&***value).saturating_add(bytes);
-                match wanted.checked_sub(live.charged()) {
-                    Some(more @ 1..) => self.txn.require(more, live.charged()),
-                    _ => Ok(()),
-                }
+                self.txn.require(wanted.saturating_sub(live.charged()), live.charged())
             }
         }
     }

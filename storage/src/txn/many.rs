@@ -173,7 +173,10 @@ impl<'a> Txn<'a> {
             debug_assert!(obstacle.is_none(), "a key was opened after the first change");
         }
         let commit = irrevocable || (succeeded && self.obstacle.get().is_none());
-        if commit && log.entries.iter().any(Entry::is_changed) {
+        if commit
+            && let changes @ 1.. = log.entries.iter().filter(|entry| entry.is_changed()).count()
+        {
+            self.view.seat.tally.changes.add(changes as i64);
             log.has_written = true;
             self.tell(log);
         }

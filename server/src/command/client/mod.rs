@@ -211,10 +211,12 @@ fn unblock(call: &mut Call) -> Result {
     };
     let server = call.context.server;
     let unblocked = server.waiters.end(id?.cast_unsigned(), ending, server);
-    if unblocked && ending == Ending::Unblocked {
-        call.context.stats.add(Stat::Errors(Ending::UNBLOCKED.code()), 1);
+    if let Some(entry) = unblocked {
+        let (stats, failed) = (call.context.stats, ending == Ending::Unblocked);
+        stats.count_call(entry.id, failed);
+        stats.add(Stat::Errors(Ending::UNBLOCKED.code()), u64::from(failed));
     }
-    call.reply.flag(unblocked)
+    call.reply.flag(unblocked.is_some())
 }
 
 /// Tells the clients of a type from the others.

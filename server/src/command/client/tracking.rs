@@ -131,7 +131,7 @@ impl<'a> Options<'a> {
             }
             (true, false, false, _) => Ok(Scope::Broadcast),
             (true, ..) => Err("OPTIN and OPTOUT are not compatible with BCAST".into()),
-            (_, true, true, _) => Err("You can't use both OPTIN and OPTOUT".into()),
+            (_, true, true, _) => Err("You can't specify both OPTIN mode and OPTOUT mode".into()),
             (_, true, _, Some(Scope::OptOut)) | (_, _, true, Some(Scope::OptIn)) => {
                 switching("OPTIN/OPTOUT mode")
             }

@@ -66,6 +66,17 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
     page.field("used_memory_overhead", index);
     page.field("used_memory_dataset", items);
     page.size("total_system_memory", config::machine_memory() as u64);
+    let lua = server.scripts.stats();
+    page.size("used_memory_lua", lua.eval_memory as u64);
+    page.field("used_memory_vm_eval", lua.eval_memory);
+    page.field("used_memory_scripts_eval", lua.script_source_bytes);
+    page.field("number_of_cached_scripts", lua.cached_scripts);
+    page.field("number_of_functions", lua.functions);
+    page.field("number_of_libraries", lua.libraries);
+    page.field("used_memory_vm_functions", lua.function_memory);
+    page.size("used_memory_vm_total", (lua.eval_memory + lua.function_memory) as u64);
+    page.field("used_memory_functions", lua.library_source_bytes);
+    page.size("used_memory_scripts", (lua.script_source_bytes + lua.library_source_bytes) as u64);
     page.size("maxmemory", settings.maxmemory as u64);
     page.field("maxmemory_policy", settings.maxmemory_policy);
     let ratio = resident as f64 / (items + index).max(1) as f64;
@@ -77,9 +88,10 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
     page.field("mem_spare", keyspace.spare_bytes);
 }
 
-pub fn persistence(page: &mut Page, _: &Snapshot) {
+pub fn persistence(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
     page.field("loading", 0);
     page.field("async_loading", 0);
+    page.field("rdb_changes_since_last_save", keyspace.changes);
     page.field("rdb_bgsave_in_progress", 0);
     page.field("aof_enabled", 0);
     page.field("aof_rewrite_in_progress", 0);
@@ -101,6 +113,7 @@ pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapsh
         ("expired_keys", keyspace.expired),
         ("evicted_keys", keyspace.evicted),
         ("evicted_clients", count(Event::ClientsEvicted)),
+        ("evicted_scripts", server.scripts.stats().evicted_scripts as u64),
         ("keyspace_hits", count(Event::Hits)),
         ("keyspace_misses", count(Event::Misses)),
         ("pubsub_channels", server.hub.name_count(Topic::Channel) as u64),

@@ -3,7 +3,7 @@
 use crate::command::args::Args;
 use crate::command::{Call, Compound};
 use crate::protocol::{Error, Result};
-use crate::scripting::{Kind, Sha, with_cache};
+use crate::scripting::{Kind, NO_SCRIPT, Sha, with_cache};
 
 pub fn load(compound: &mut Compound) -> Result {
     let source = compound.args.bytes()?;
@@ -18,6 +18,13 @@ pub fn exists(compound: &mut Compound) -> Result {
         compound.reply.array(names.len())?;
         let is_cached = |name| Sha::parse(name).is_some_and(|sha| cache.contains(&sha));
         names.try_for_each(|name| compound.reply.flag(is_cached(name)))
+    })
+}
+
+pub fn show(compound: &mut Compound) -> Result {
+    let sha = Sha::parse(compound.args.bytes()?);
+    with_cache(compound, |compound, cache| {
+        compound.reply.bulk(sha.and_then(|sha| cache.source(&sha)).ok_or(NO_SCRIPT)?)
     })
 }
 

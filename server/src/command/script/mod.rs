@@ -55,6 +55,9 @@ const SUBCOMMANDS: &[Command] = &[
         .doc("sha1 [sha1 ...]", "Tells which scripts are cached.")
         .flags(&[NoScript])
         .tips(&[ToAllShards, AndReplies]),
+    Command::compound("show", 3, manage::show)
+        .doc("sha1", "Returns the source of a cached script, as in Valkey.")
+        .flags(&[NoScript]),
     Command::compound("flush", -2, manage::flush)
         .doc("[ASYNC | SYNC]", "Removes every cached script.")
         .flags(&[NoScript])

@@ -91,13 +91,11 @@ const COMMANDS: &[Command] = &[
     Command::new("mset", -3, many::mset)
         .doc("key value [key value ...]", "Stores values, all at one moment.")
         .flags(&[Write, DenyOom])
-        .event("set")
         .tips(&[ToKeysShards, AllMustSucceed])
         .keys(&[KeySpec::new(1, Extent::ToEnd, 2, &[Overwrite, Update])]),
     Command::new("msetnx", -3, many::msetnx)
         .doc("key value [key value ...]", "Stores values unless any of the keys exists.")
         .flags(&[Write, DenyOom])
-        .event("set")
         .keys(&[KeySpec::new(1, Extent::ToEnd, 2, &[Overwrite, Insert])]),
     Command::new("msetex", -4, many::msetex)
         .doc(
@@ -106,7 +104,6 @@ const COMMANDS: &[Command] = &[
             "Stores values with one expiry, all or none.",
         )
         .flags(&[Write, DenyOom])
-        .event("set")
         .tips(&[ToKeysShards, AllMustSucceed])
         .keys(&[KeySpec::new(1, Extent::Counted, 2, &[Overwrite, Update])]),
     Command::new("incr", 2, number::incr)

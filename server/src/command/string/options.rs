@@ -106,9 +106,7 @@ impl<'a> Options<'a> {
         old: Option<Item>,
         deadline: Option<Millis>,
     ) -> Result {
-        if deadline.is_some() {
-            call.announce_set_with_expiry(key);
-        }
+        call.announce_set(key, deadline.is_some());
         match self.keep_deadline() {
             true => Ok(call.txn.set(key, value, old.and_then(|old| old.deadline()))?),
             false => call.store(key, value, deadline),
@@ -118,9 +116,11 @@ impl<'a> Options<'a> {
 
 impl Call<'_> {
     #[inline]
-    pub(super) fn announce_set_with_expiry(&self, key: Key) {
+    pub(super) fn announce_set(&self, key: Key, expires: bool) {
         self.announce(key, "set");
-        self.announce(key, "expire");
+        if expires {
+            self.announce(key, "expire");
+        }
     }
 }
 

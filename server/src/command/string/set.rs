@@ -69,7 +69,7 @@ pub fn setnx(call: &mut Call) -> Result {
 
 pub fn setex(call: &mut Call, unit: Unit) -> Result {
     let (key, amount, value) = (call.key()?, call.bytes()?, call.value()?);
-    call.announce_set_with_expiry(key);
+    call.announce_set(key, true);
     call.txn.set(key, value, Some(call.positive_deadline(amount, unit)?))?;
     call.reply.ok()
 }
