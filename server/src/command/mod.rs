@@ -5,6 +5,7 @@ mod bitmap;
 mod blocking;
 mod call;
 mod client;
+mod collection;
 mod compound;
 mod config;
 mod connection;

@@ -8,7 +8,7 @@ mod reply;
 mod request;
 mod request_buf;
 
-pub use double::{DoubleBuffer, parse_double};
+pub use double::{DoubleBuffer, parse_double, parse_loose_double};
 pub use error::{Error, ErrorCode, Result};
 pub use integer::parse_integer;
 pub use reply::{Output, Reply};

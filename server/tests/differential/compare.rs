@@ -44,6 +44,9 @@ fn tolerance(command: &str, expected: i64, skew: Duration) -> u64 {
 fn normal_form(command: &str, reply: &Value) -> Value {
     let mut reply = reply.clone();
     match (command, &mut reply) {
+        (_, reply) if ["Z", "BZ", "GEO"].iter().any(|family| command.starts_with(family)) => {
+            respell_doubles(reply, command == "ZSCAN");
+        }
         (_, Value::Array(items) | Value::Set(items)) if UNORDERED.contains(&command) => {
             items.sort()
         }
@@ -62,6 +65,24 @@ fn normal_form(command: &str, reply: &Value) -> Value {
         _ => {}
     }
     reply
+}
+
+/// Redis does not always find the fewest or the nearest digits of a long double, and in a large
+/// sorted set it keeps -0 and has ZSCAN give 17 digits. The numbers must still be equal.
+fn respell_doubles(reply: &mut Value, all: bool) {
+    let respell = |text: &[u8]| {
+        let is_long = text.iter().filter(|byte| byte.is_ascii_digit()).count() > 15;
+        let number: f64 = str::from_utf8(text).ok()?.parse().ok()?;
+        (all || is_long || text == b"-0").then(|| (number + 0.0).to_string())
+    };
+    match reply {
+        Value::Array(items) | Value::Set(items) => {
+            items.iter_mut().for_each(|item| respell_doubles(item, all));
+        }
+        Value::Bulk(text) => respell(text).into_iter().for_each(|new| *text = new.into()),
+        Value::Double(text) => respell(text.as_bytes()).into_iter().for_each(|new| *text = new),
+        _ => {}
+    }
 }
 
 fn hide_identity(name: &Value, value: &mut Value) {
@@ -84,6 +105,7 @@ fn only_the_named_differences_pass() {
     assert!(agree("pttl k", Value::Integer(90_000), Value::Integer(91_000)));
     assert!(agree("KEYS *", list(["a", "b"]), list(["b", "a"])));
     assert!(agree("HELLO", list(["version", "1"]), list(["version", "2"])));
+    assert!(agree("ZMSCORE k a b", list(["0", "0.1"]), list(["-0", "0.10000000000000001"])));
 
     assert!(!agree("PTTL k", Value::Integer(90_000), Value::Integer(99_000)));
     assert!(!agree("TTL k", Value::Integer(-1), Value::Integer(-2)));
@@ -93,6 +115,8 @@ fn only_the_named_differences_pass() {
     assert!(!agree("HGETALL k", list(["a", "b"]), list(["b", "a"])));
     assert!(!agree("LRANGE k 0 1", list(["a", "b"]), list(["b", "a"])));
     assert!(!agree("HELLO", list(["role", "master"]), list(["role", "replica"])));
+    assert!(!agree("ZSCORE k a", Value::bulk("0.3"), Value::bulk("0.30000000000000004")));
+    assert!(!agree("ZSCORE k a", Value::bulk("1e+3"), Value::bulk("1000")));
     assert!(!agree("GET k", Value::Null, Value::NullBulk));
     assert!(!agree("PING", Value::bulk("PONG"), Value::Simple("PONG".into())));
 }

@@ -3,7 +3,7 @@
 use gyre_storage::types::Hash;
 
 use crate::command::Call;
-use crate::command::set::shared::check_growth;
+use crate::command::collection::check_growth;
 use crate::long_double::LongDouble;
 use crate::protocol::{Error, Result, parse_integer};
 

@@ -3,8 +3,8 @@
 use gyre_storage::types::Hash;
 
 use crate::command::Call;
+use crate::command::collection::Population;
 use crate::command::search::{ScanOptions, Scanned};
-use crate::command::set::random::Population;
 use crate::protocol::{Reply, Result};
 
 pub fn hget(call: &mut Call) -> Result {

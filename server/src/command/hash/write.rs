@@ -8,7 +8,7 @@ use super::expiry::Expiry;
 use super::fields::{NOT_POSITIVE, parse_fields, parse_option, unit_of};
 use crate::command::Call;
 use crate::command::call::{Args, Keyword};
-use crate::command::set::shared::check_growth;
+use crate::command::collection::check_growth;
 use crate::protocol::{Error, Result};
 
 pub fn hset(call: &mut Call) -> Result {

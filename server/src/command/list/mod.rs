@@ -2,7 +2,6 @@
 
 mod edit;
 mod pop;
-pub mod range;
 mod read;
 mod transfer;
 

@@ -7,7 +7,7 @@ use gyre_storage::types::{End, Kind, List};
 use super::{parse_end, pop_event};
 use crate::command::call::Args;
 use crate::command::{Call, Wait};
-use crate::protocol::{Error, Reply, Result};
+use crate::protocol::{Reply, Result};
 
 /// What to take from a list: one element, or an array of `count` at most.
 #[derive(Clone, Copy)]
@@ -30,16 +30,11 @@ impl Pop {
 
     /// Takes from the first list that exists and replies with its name too, if one does.
     fn take_from_any<'a>(self, call: &mut Call<'a>, names: Take<Args<'a>>) -> Result<bool> {
-        for name in names {
-            let key = call.txn.key(call.client.db, name);
-            if let Some(mut list) = call.edit::<List>(key)? {
-                call.announce(key, pop_event(self.end));
-                call.reply.array(2)?;
-                call.reply.bulk(name)?;
-                return self.take(&mut list, &mut call.reply).map(|()| true);
-            }
-        }
-        Ok(false)
+        let Some((key, mut list)) = call.edit_first::<List>(names)? else { return Ok(false) };
+        call.announce(key, pop_event(self.end));
+        call.reply.array(2)?;
+        call.reply.bulk(key.bytes())?;
+        self.take(&mut list, &mut call.reply).map(|()| true)
     }
 
     fn take_or_wait<'a>(
@@ -72,8 +67,7 @@ pub fn pop(call: &mut Call, end: End) -> Result {
 }
 
 pub fn blocking_pop(call: &mut Call, end: End) -> Result {
-    let names = call.args.take(call.args.len() - 1);
-    let timeout = call.args.last().ok_or(Error::SYNTAX)?;
+    let (names, timeout) = call.keys_and_timeout()?;
     Pop { end, count: None }.take_or_wait(call, names, timeout)
 }
 

@@ -2,8 +2,8 @@
 
 use gyre_storage::types::{End, List};
 
-use super::range::{position, positions};
 use crate::command::Call;
+use crate::command::collection::{position, positions};
 use crate::protocol::{Error, Result};
 
 const ZERO_RANK: Error = Error::fixed(

@@ -3,8 +3,8 @@
 use gyre_storage::types::Set;
 
 use super::members::reply_all;
-use super::shared::check_growth;
 use crate::command::Call;
+use crate::command::collection::check_growth;
 use crate::protocol::{Error, Result};
 
 /// The operands, where an absent key is an empty set.
@@ -36,14 +36,13 @@ pub fn sintercard(call: &mut Call) -> Result {
     if call.args.nth(count - 1).is_none() {
         return Err(Error::fixed("ERR Number of keys can't be greater than number of args"));
     }
-    let mut limit = 0;
+    let mut limit = usize::MAX;
     while let Some(word) = call.keyword() {
         match word.get() {
-            b"limit" => limit = call.count_from(0, Error::fixed("ERR LIMIT can't be negative"))?,
+            b"limit" => limit = call.cardinality_limit()?,
             _ => return Err(Error::SYNTAX),
         }
     }
-    let limit = if limit == 0 { usize::MAX } else { limit };
     call.args = keys;
     with_operands(call, count, |call, sets| call.reply.integer(common(sets).take(limit).count()))
 }

@@ -3,9 +3,9 @@
 use gyre_storage::Key;
 use gyre_storage::types::Set;
 
-use super::random::{Population, distinct_positions};
-use super::shared::check_growth;
 use crate::command::Call;
+use crate::command::collection::check_growth;
+use crate::command::collection::{Population, distinct_positions};
 use crate::command::search::{ScanOptions, Scanned};
 use crate::protocol::{Error, Reply, Result};
 

@@ -1,9 +1,7 @@
-//! Sets, and what the other collections of distinct members share with them.
+//! Sets.
 
 mod algebra;
 mod members;
-pub mod random;
-pub mod shared;
 
 use self::algebra::{combine, difference, intersection, store, union};
 use super::spec::Flag::{DenyOom, Fast, Readonly, Write};

@@ -1,1 +1,244 @@
+//! Sorted sets.
 
+mod live;
+mod packed;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use std::ops::Range;
+
+use either::Either::{Left, Right};
+
+use self::live::Live;
+use super::pack::Pack;
+use super::{Collection, End, Kind, Packable, Stored};
+
+/// A member of a sorted set, and its score.
+pub type Scored<'a> = (&'a [u8], f64);
+
+/// Byte strings in the order of their scores, and then of their bytes. A member's *rank* is the
+/// number of those before it. No score is NaN, and -0 is stored as 0.
+#[derive(Clone)]
+pub struct SortedSet {
+    form: Form,
+    changed: bool,
+}
+
+#[derive(Clone)]
+enum Form {
+    Packed(Pack),
+    Live(Box<Live>),
+}
+
+impl SortedSet {
+    /// The number of members.
+    #[inline]
+    pub fn len(&self) -> usize {
+        match &self.form {
+            Form::Packed(pack) => pack.len() / 2,
+            Form::Live(live) => live.len(),
+        }
+    }
+
+    /// Whether it has no members.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// A member's score.
+    #[inline]
+    pub fn score(&self, member: &[u8]) -> Option<f64> {
+        match &self.form {
+            Form::Packed(pack) => packed::find(pack, member).map(|(_, score)| score),
+            Form::Live(live) => live.score(member),
+        }
+    }
+
+    /// A member's rank and score.
+    pub fn rank(&self, member: &[u8]) -> Option<(usize, f64)> {
+        let score = self.score(member)?;
+        let rank = match &self.form {
+            Form::Packed(pack) => packed::iter(pack).position(|(found, _)| found == member)?,
+            Form::Live(live) => live.rank((member, score)),
+        };
+        Some((rank, score))
+    }
+
+    /// The rank of the first member whose score fails a test that only the lower scores pass.
+    #[inline]
+    pub fn rank_by_score(&self, is_low: impl Fn(f64) -> bool) -> usize {
+        match &self.form {
+            Form::Packed(pack) => packed::iter(pack).take_while(|entry| is_low(entry.1)).count(),
+            Form::Live(live) => live.rank_by_score(is_low),
+        }
+    }
+
+    /// The same for a test of the members. Unless all scores are equal, it may be any rank.
+    pub fn rank_by_member(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
+        match &self.form {
+            Form::Packed(pack) => packed::iter(pack).take_while(|entry| is_low(entry.0)).count(),
+            Form::Live(live) => live.rank_by_member(is_low),
+        }
+    }
+
+    /// The members at ranks below the length, from one end of the range to the other.
+    #[inline]
+    pub fn range(&self, ranks: Range<usize>, from: End) -> impl Iterator<Item = Scored<'_>> {
+        match &self.form {
+            Form::Packed(pack) => Left(packed::range(pack, ranks, from)),
+            Form::Live(live) => Right(live.range(ranks, from)),
+        }
+    }
+
+    /// The members, in the order that is quickest.
+    pub fn unordered(&self) -> impl Iterator<Item = Scored<'_>> {
+        self.scan(0, usize::MAX).1
+    }
+
+    /// What [`unordered`](Self::unordered) gives at a position below the length, in constant time.
+    pub fn at(&self, position: usize) -> Scored<'_> {
+        match &self.form {
+            Form::Packed(pack) => packed::iter(pack).nth(position).expect("it is in range"),
+            Form::Live(live) => live.at(position),
+        }
+    }
+
+    /// One step of a scan from cursor 0 to cursor 0: the next cursor, and about `count` members.
+    pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = Scored<'_>>) {
+        match &self.form {
+            Form::Packed(pack) => (0, Left(packed::iter(pack))),
+            Form::Live(live) => {
+                let (next, members) = live.scan(cursor, count);
+                (next, Right(members))
+            }
+        }
+    }
+
+    /// Gives a member the score that `decide` makes of its present one, if it makes any. Returns
+    /// the score that it had, and the decision.
+    #[inline]
+    pub fn update(
+        &mut self,
+        member: &[u8],
+        decide: impl FnOnce(Option<f64>) -> Option<f64>,
+    ) -> (Option<f64>, Option<f64>) {
+        let (old, new);
+        match &mut self.form {
+            Form::Packed(pack) => {
+                let found = packed::find(pack, member);
+                old = found.map(|(_, score)| score);
+                new = decide(old);
+                let Some(score) = to_store(old, new) else { return (old, new) };
+                found.into_iter().for_each(|(span, _)| pack.remove(span));
+                if !packed::try_add(pack, (member, score)) {
+                    self.outgrow((member, score));
+                }
+            }
+            Form::Live(live) => {
+                let position = live.position(member);
+                old = position.map(|position| live.at(position).1);
+                new = decide(old);
+                let Some(score) = to_store(old, new) else { return (old, new) };
+                match position {
+                    Some(position) => live.rescore(position, score),
+                    None => live.add((member, score)),
+                }
+            }
+        }
+        self.changed = true;
+        (old, new)
+    }
+
+    #[cold]
+    fn outgrow(&mut self, newcomer: Scored) {
+        self.form = Form::Live(Box::new(self.unordered().chain([newcomer]).collect()));
+    }
+
+    /// Removes a member. Returns whether it was one.
+    pub fn remove(&mut self, member: &[u8]) -> bool {
+        let removed = match &mut self.form {
+            Form::Packed(pack) => packed::find(pack, member).map(|(span, _)| pack.remove(span)),
+            Form::Live(live) => {
+                live.score(member).map(|score| live.remove(live.rank((member, score))))
+            }
+        };
+        self.changed |= removed.is_some();
+        removed.is_some()
+    }
+
+    /// Removes the members at ranks below the length.
+    pub fn remove_range(&mut self, ranks: Range<usize>) {
+        self.changed |= !ranks.is_empty();
+        match &mut self.form {
+            Form::Packed(pack) => packed::remove_range(pack, ranks),
+            Form::Live(live) => live.remove_range(ranks),
+        }
+    }
+}
+
+/// The new score, if it is a change. Adding zero takes the sign off -0.
+#[inline]
+fn to_store(old: Option<f64>, new: Option<f64>) -> Option<f64> {
+    assert!(!new.is_some_and(f64::is_nan), "NaN has no place in the order");
+    new.filter(|_| new != old).map(|score| score + 0.0)
+}
+
+impl<'a> FromIterator<Scored<'a>> for SortedSet {
+    fn from_iter<I: IntoIterator<Item = Scored<'a>>>(members: I) -> Self {
+        let mut set = Self::default();
+        for (member, score) in members {
+            set.update(member, |_| Some(score));
+        }
+        set
+    }
+}
+
+impl Default for SortedSet {
+    fn default() -> Self {
+        Self::unpack(Vec::new())
+    }
+}
+
+impl Collection for SortedSet {
+    const KIND: Kind = Kind::SortedSet;
+}
+
+impl Packable for SortedSet {
+    #[inline]
+    fn unpack(bytes: Vec<u8>) -> Self {
+        Self { form: Form::Packed(Pack::from_bytes(bytes)), changed: false }
+    }
+
+    #[inline]
+    fn packed(&self) -> Option<&[u8]> {
+        if let Form::Packed(pack) = &self.form { Some(pack.as_bytes()) } else { None }
+    }
+
+    #[inline]
+    fn into_buffer(self) -> Vec<u8> {
+        if let Form::Packed(pack) = self.form { pack.into_bytes() } else { Vec::new() }
+    }
+}
+
+impl Stored for SortedSet {
+    fn is_void(&self) -> bool {
+        self.is_empty()
+    }
+
+    fn memory(&self) -> usize {
+        match &self.form {
+            Form::Packed(pack) => pack.memory(),
+            Form::Live(live) => live.memory(),
+        }
+    }
+
+    fn take_changed(&mut self) -> bool {
+        std::mem::take(&mut self.changed)
+    }
+
+    fn duplicate(&self) -> Box<dyn Stored> {
+        Box::new(self.clone())
+    }
+}

@@ -1,12 +1,10 @@
-//! Arguments and replies that the commands on several kinds of collection have in common.
+//! Arguments that the commands on several kinds of collection have in common.
 
 use std::iter::Take;
 
-use gyre_storage::types::MAX_LEN;
-
 use crate::command::Call;
 use crate::command::call::Args;
-use crate::protocol::{Error, Reply, Result, parse_integer};
+use crate::protocol::{Error, Result, parse_integer};
 
 impl<'a> Call<'a> {
     /// The next argument, as a number from `least` up. Anything else is `error`.
@@ -55,29 +53,15 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Replies with one step of HSCAN or its kin.
-    pub fn reply_scan(&mut self, next: u64, strings: &[&[u8]]) -> Result {
-        self.reply_cursor(next)?;
-        self.reply.bulks(strings)
+    /// The names of keys and the timeout that follows them, as BLPOP and its kin take them.
+    pub fn keys_and_timeout(&self) -> Result<(Take<Args<'a>>, &'a [u8])> {
+        let timeout = self.args.last().ok_or(Error::SYNTAX)?;
+        Ok((self.args.take(self.args.len() - 1), timeout))
     }
-}
 
-impl Reply<'_> {
-    /// A bulk string, or null.
-    #[inline]
-    pub fn bulk_or_null(&mut self, bytes: Option<&[u8]>) -> Result {
-        match bytes {
-            Some(bytes) => self.bulk(bytes),
-            None => self.null(),
-        }
+    /// The value of the LIMIT of SINTERCARD or ZINTERCARD, where zero is none.
+    pub fn cardinality_limit(&mut self) -> Result<usize> {
+        let limit = self.count_from(0, Error::fixed("ERR LIMIT can't be negative"))?;
+        Ok(if limit == 0 { usize::MAX } else { limit })
     }
-}
-
-/// Fails if a collection of `len` members could not take `more`.
-#[inline]
-pub fn check_growth(len: usize, more: usize) -> Result {
-    if more > MAX_LEN - len {
-        return Err(Error::new(format_args!("a collection holds at most {MAX_LEN} members")));
-    }
-    Ok(())
 }

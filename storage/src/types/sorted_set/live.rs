@@ -1,0 +1,141 @@
+//! Large sorted sets: a table that holds each member once, and a tree of its positions by rank.
+
+use std::hint::black_box;
+use std::iter;
+use std::ops::Range;
+
+use super::Scored;
+use super::tree::{Slot, Tree};
+use crate::types::dict::Dict;
+use crate::types::{End, heap_size};
+
+#[derive(Clone, Default)]
+pub struct Live {
+    scores: Dict<f64>,
+    order: Tree,
+}
+
+impl Live {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.scores.len()
+    }
+
+    #[inline]
+    pub fn memory(&self) -> usize {
+        heap_size(size_of::<Self>()) + self.scores.memory() + self.order.memory()
+    }
+
+    #[inline]
+    pub fn position(&self, member: &[u8]) -> Option<usize> {
+        self.scores.position(member)
+    }
+
+    #[inline]
+    pub fn score(&self, member: &[u8]) -> Option<f64> {
+        self.scores.get(member).copied()
+    }
+
+    #[inline]
+    pub fn at(&self, position: usize) -> Scored<'_> {
+        let (member, score) = self.scores.at(position);
+        (member, *score)
+    }
+
+    pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = Scored<'_>>) {
+        let (next, entries) = self.scores.scan(cursor, count);
+        (next, entries.map(|(member, score)| (member, *score)))
+    }
+
+    /// The rank that a member has or would have. Only equal scores make it look into the table.
+    pub fn rank(&self, (member, score): Scored) -> usize {
+        self.order.partition_point(|slot| {
+            slot.score() < score || slot.score() == score && self.member(slot) < member
+        })
+    }
+
+    #[inline]
+    pub fn rank_by_score(&self, is_low: impl Fn(f64) -> bool) -> usize {
+        self.order.partition_point(|slot| is_low(slot.score()))
+    }
+
+    pub fn rank_by_member(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
+        self.order.partition_point(|slot| is_low(self.member(slot)))
+    }
+
+    #[inline]
+    pub fn range(&self, mut ranks: Range<usize>, from: End) -> impl Iterator<Item = Scored<'_>> {
+        let mut run = [].iter();
+        iter::from_fn(move || {
+            if run.len() == 0 && !ranks.is_empty() {
+                run = self.take_run(&mut ranks, from).iter();
+            }
+            let slot = *if from == End::Front { run.next() } else { run.next_back() }?;
+            Some((self.member(slot), slot.score()))
+        })
+    }
+
+    /// Takes off one end of `ranks` those that share a leaf.
+    fn take_run(&self, ranks: &mut Range<usize>, from: End) -> &[Slot] {
+        let outermost = if from == End::Front { ranks.start } else { ranks.end - 1 };
+        let (first, leaf) = self.order.leaf_at(outermost);
+        let (start, end) = (ranks.start.max(first), ranks.end.min(first + leaf.len()));
+        *ranks = if from == End::Front { end..ranks.end } else { ranks.start..start };
+        let run = &leaf[start - first..end - first];
+        // The members lie all over the table. Touched in one tight loop, their cache misses overlap.
+        black_box(run.iter().fold(0, |sum, &slot| sum ^ self.member(slot).len()));
+        run
+    }
+
+    /// Adds what is not a member yet.
+    pub fn add(&mut self, (member, score): Scored) {
+        self.order.insert(self.rank((member, score)), Slot::new(score, self.len()));
+        self.scores.find_or_add(member, || score);
+    }
+
+    pub fn rescore(&mut self, position: usize, score: f64) {
+        let (member, old) = self.at(position);
+        let (from, to) = (self.rank((member, old)), self.rank((member, score)));
+        let (to, slot) = (to - usize::from(to > from), Slot::new(score, position));
+        if from == to {
+            self.order.replace(from, slot);
+        } else {
+            self.order.remove(from);
+            self.order.insert(to, slot);
+        }
+        *self.scores.value_mut(position) = score;
+    }
+
+    pub fn remove(&mut self, rank: usize) {
+        let (hole, last) = (self.order.remove(rank).position(), self.len() - 1);
+        if hole != last {
+            let moved = self.at(last);
+            self.order.replace(self.rank(moved), Slot::new(moved.1, hole));
+        }
+        self.scores.swap_remove(hole);
+    }
+
+    pub fn remove_range(&mut self, ranks: Range<usize>) {
+        // Copying the few that stay is less work than removing the many that go.
+        if ranks.len() > self.len() / 4 * 3 {
+            let kept = [0..ranks.start, ranks.end..self.len()];
+            *self = kept.into_iter().flat_map(|ranks| self.range(ranks, End::Front)).collect();
+        } else {
+            ranks.rev().for_each(|rank| self.remove(rank));
+        }
+    }
+
+    #[inline]
+    fn member(&self, slot: Slot) -> &[u8] {
+        self.scores.at(slot.position()).0
+    }
+}
+
+/// The members must be distinct.
+impl<'a> FromIterator<Scored<'a>> for Live {
+    fn from_iter<I: IntoIterator<Item = Scored<'a>>>(members: I) -> Self {
+        let mut live = Self::default();
+        members.into_iter().for_each(|member| live.add(member));
+        live
+    }
+}
