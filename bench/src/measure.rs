@@ -6,25 +6,31 @@ use serde::Serialize;
 use crate::cli::PaceArgs;
 use crate::load::{self, Extent, Plan, Rig, Tally};
 use crate::output::grouped;
-use crate::traffic::{Incidents, Strings};
+use crate::traffic::{Collections, Incidents, Strings};
 use crate::workload::{Dataset, Workload};
 
 /// Enough to keep a server busy, and too little to swell its client buffers.
 const FILL_BATCH_BYTES: usize = 16 << 10;
 const FILL_CONNECTIONS: usize = 4;
 
-/// Writes every key once. Any reply but OK is a failure.
+/// Writes every key once. An error or a wrong reply is a failure.
 pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
     let threads = rig.threads.len();
     let plan = Plan {
         connections: FILL_CONNECTIONS.max(threads),
         depth: (FILL_BATCH_BYTES / (data.key_length + data.value_size.max)).clamp(1, 128),
         rate: None,
-        extent: Extent::Requests(data.keys.into()),
+        extent: Extent::Requests(data.fill_requests()),
         kernel_timestamps: false,
     };
-    let traffic = |thread| Strings::filling(data, thread, threads);
-    let filled = load::run(&format!("{label}, filling"), rig, &plan, traffic).and_then(|tally| {
+    let label = format!("{label}, filling");
+    let tally = match data.collection {
+        None => load::run(&label, rig, &plan, |thread| Strings::filling(data, thread, threads)),
+        Some(collection) => load::run(&label, rig, &plan, |thread| {
+            Ok(Collections::filling(data, collection, (thread, threads)))
+        }),
+    };
+    let filled = tally.and_then(|tally| {
         forbid(&tally.findings.wrong, "wrong replies")?;
         forbid(&tally.findings.errors, "errors")
     });
@@ -48,10 +54,15 @@ pub fn measure(
         connections: workload.connections,
         depth: workload.depth,
         rate: pace.rate,
-        extent: pace.extent(),
+        extent: pace.extent(workload),
         kernel_timestamps: pace.kernel_timestamps,
     };
-    let tally = load::run(label, rig, &plan, |thread| Strings::mixed(workload, pace.seed, thread))?;
+    let tally = match workload.data.collection {
+        None => load::run(label, rig, &plan, |thread| Strings::mixed(workload, pace.seed, thread)),
+        Some(collection) => load::run(label, rig, &plan, |thread| {
+            Collections::measured(workload, collection, pace.seed, (thread, rig.threads.len()))
+        }),
+    }?;
     Ok(Measurement::from(tally))
 }
 

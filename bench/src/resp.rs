@@ -15,6 +15,8 @@ pub enum Reply<'a> {
     Integer(i64),
     Nil,
     Bulk(Part<'a>),
+    /// Its elements follow, each as a reply of its own.
+    Array(usize),
 }
 
 /// As much of a bulk string as one input held. Parts are never gathered, so never copied.
@@ -37,6 +39,7 @@ impl Reply<'_> {
             Self::Error(text) => format!("the error {}", quote(text)),
             Self::Integer(number) => format!("the integer {number}"),
             Self::Nil => "nil".into(),
+            Self::Array(len) => format!("an array of {len}"),
             Self::Bulk(part) => format!("a value of {} bytes", part.total_len),
         }
     }
@@ -70,6 +73,7 @@ impl Parser {
             b'$' if text == b"-1" => Reply::Nil,
             b'$' => Bulk { len: length(text).ok_or_else(bad)?, offset: 0 }
                 .part(input, &mut self.bulk)?,
+            b'*' => Reply::Array(length(text).ok_or_else(bad)?),
             b'+' => Reply::Status(text),
             b'-' => Reply::Error(text),
             b':' => Reply::Integer(integer(text).ok_or_else(bad)?),

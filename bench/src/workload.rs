@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::output::grouped;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ValueEnum)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 pub enum Preset {
     /// 64 connections, depth 1, 2M keys, 64-byte values, 10% writes
     Plain,
@@ -19,18 +19,80 @@ pub enum Preset {
     Write32,
     /// 16 connections, depth 1, 4,000 keys, 64 KiB values, reads only
     Large,
+    /// Depth 32, 200,000 keys of 10 members: overwrites a field
+    Hset,
+    /// The same on one key of 1M members
+    HsetBig,
+    /// Depth 32, 200,000 keys of 10 members: reads a field
+    Hget,
+    /// The same on one key of 1M members
+    HgetBig,
+    /// Depth 32, 200,000 keys of 10 members: adds an element, 2M times
+    Lpush,
+    /// The same on one key of 1M members
+    LpushBig,
+    /// Depth 32, 200,000 keys of 10 members: takes an element, 2M times
+    Lpop,
+    /// The same on one key of 1M members
+    LpopBig,
+    /// Depth 32, 200,000 keys of 10 members: adds a new member, 2M times
+    Sadd,
+    /// The same on one key of 1M members
+    SaddBig,
+    /// Depth 32, 200,000 keys of 10 members: gives a member a new score
+    Zadd,
+    /// The same on one key of 1M members
+    ZaddBig,
+    /// Depth 32, 200,000 keys of 10 members: reads ten members by rank
+    Zrange,
+    /// The same on one key of 1M members
+    ZrangeBig,
 }
 
+/// How many requests are measured of a command that changes the size of its collection.
+const RESIZING_REQUESTS: u64 = 2_000_000;
+
 impl Preset {
+    pub const STANDARD: [Self; 4] = [Self::Plain, Self::Read32, Self::Write32, Self::Large];
+
     pub fn workload(self) -> Workload {
         let (connections, depth, keys, value_len, write_share) = match self {
             Self::Plain => (64, 1, 2_000_000, 64, 0.1),
             Self::Read32 => (64, 32, 2_000_000, 64, 0.0),
             Self::Write32 => (64, 32, 2_000_000, 64, 1.0),
             Self::Large => (16, 1, 4_000, 64 << 10, 0.0),
+            Self::Hset | Self::HsetBig => return self.on_collections(Operation::Hset),
+            Self::Hget | Self::HgetBig => return self.on_collections(Operation::Hget),
+            Self::Lpush | Self::LpushBig => return self.on_collections(Operation::Lpush),
+            Self::Lpop | Self::LpopBig => return self.on_collections(Operation::Lpop),
+            Self::Sadd | Self::SaddBig => return self.on_collections(Operation::Sadd),
+            Self::Zadd | Self::ZaddBig => return self.on_collections(Operation::Zadd),
+            Self::Zrange | Self::ZrangeBig => return self.on_collections(Operation::Zrange),
         };
-        let data = Dataset { keys, key_length: 20, value_size: ValueSize::fixed(value_len) };
-        Workload { preset: self, connections, depth, data, zipf: None, write_share }
+        let data = Dataset {
+            keys,
+            key_length: 20,
+            value_size: ValueSize::fixed(value_len),
+            collection: None,
+        };
+        Workload { preset: self, connections, depth, data, zipf: None, write_share, requests: None }
+    }
+
+    fn on_collections(self, operation: Operation) -> Workload {
+        let is_big = self.to_string().ends_with("-big");
+        let (keys, members) = if is_big { (1, 1_000_000) } else { (200_000, 10) };
+        let collection = Some(Collection { operation, members, surplus: 0 });
+        let data = Dataset { keys, key_length: 20, value_size: ValueSize::fixed(16), collection };
+        let write_share = f64::from(!matches!(operation, Operation::Hget | Operation::Zrange));
+        Workload {
+            preset: self,
+            connections: 64,
+            depth: 32,
+            data,
+            zipf: None,
+            write_share,
+            requests: None,
+        }
     }
 }
 
@@ -50,11 +112,28 @@ pub struct Workload {
     /// The exponent. Without one, keys are drawn uniformly.
     pub zipf: Option<f64>,
     pub write_share: f64,
+    /// How many requests are measured. Without a number, the clock decides.
+    #[serde(skip)]
+    pub requests: Option<u64>,
+}
+
+impl Workload {
+    /// Settles how many requests are measured, where that cannot be left to the clock.
+    pub fn count_requests(&mut self, asked: Option<u64>) {
+        self.requests = asked;
+        let resizing = self.data.collection.as_mut().filter(|it| it.operation.changes_size());
+        let Some(collection) = resizing else { return };
+        let requests = *self.requests.get_or_insert(RESIZING_REQUESTS);
+        if collection.operation == Operation::Lpop {
+            collection.surplus =
+                requests.div_ceil(self.data.keys.into()).try_into().unwrap_or(u32::MAX);
+        }
+    }
 }
 
 impl fmt::Display for Workload {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { preset, connections, depth, data, zipf, write_share } = self;
+        let Self { preset, connections, depth, data, zipf, write_share, .. } = self;
         let drawn = zipf.map_or("uniform".into(), |exponent| format!("Zipf {exponent}"));
         let writes = (write_share * 1e6).round() / 1e4;
         write!(out, "{preset}: {connections} connections, depth {depth}, {data}, ")?;
@@ -68,9 +147,76 @@ pub struct Dataset {
     pub keys: u32,
     pub key_length: usize,
     pub value_size: ValueSize,
+    /// Without one, each key holds a string.
+    #[serde(flatten)]
+    pub collection: Option<Collection>,
+}
+
+/// What each key holds, and the command that is measured on it.
+#[derive(Clone, Copy, Serialize)]
+pub struct Collection {
+    pub operation: Operation,
+    pub members: u32,
+    /// More members that each key starts with, for the measured requests to take away.
+    pub surplus: u32,
+}
+
+impl Collection {
+    pub const FILLED_AT_ONCE: u32 = 10;
+
+    pub fn filled(self) -> u32 {
+        self.members.saturating_add(self.surplus)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Operation {
+    Hset,
+    Hget,
+    Lpush,
+    Lpop,
+    Sadd,
+    Zadd,
+    Zrange,
+}
+
+impl Operation {
+    /// Its name, and how many arguments it takes for each member.
+    pub fn spelling(self) -> (&'static str, usize) {
+        match self {
+            Self::Hset => ("HSET", 2),
+            Self::Hget => ("HGET", 1),
+            Self::Lpush => ("LPUSH", 1),
+            Self::Lpop => ("LPOP", 0),
+            Self::Sadd => ("SADD", 1),
+            Self::Zadd => ("ZADD", 2),
+            Self::Zrange => ("ZRANGE", 2),
+        }
+    }
+
+    /// The one that adds members to its type.
+    pub fn filler(self) -> Self {
+        match self {
+            Self::Hget => Self::Hset,
+            Self::Lpop => Self::Lpush,
+            Self::Zrange => Self::Zadd,
+            adding => adding,
+        }
+    }
+
+    pub fn changes_size(self) -> bool {
+        matches!(self, Self::Lpush | Self::Lpop | Self::Sadd)
+    }
 }
 
 impl Dataset {
+    pub fn fill_requests(&self) -> u64 {
+        let for_each_key =
+            self.collection.map_or(1, |it| it.filled().div_ceil(Collection::FILLED_AT_ONCE));
+        u64::from(self.keys) * u64::from(for_each_key)
+    }
+
     /// How many digits the number of the last key has.
     pub fn key_digits(&self) -> usize {
         (self.keys - 1).max(1).ilog10() as usize + 1
@@ -91,7 +237,13 @@ impl fmt::Display for Dataset {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let ValueSize { min, max } = self.value_size;
         let value = if min == max { min.to_string() } else { format!("{min}-{max}") };
-        write!(out, "{} keys of {} + {value} bytes", grouped(self.keys.into()), self.key_length)
+        let (keys, key_length) = (grouped(self.keys.into()), self.key_length);
+        match self.collection.map(|collection| grouped(collection.members.into())) {
+            None => write!(out, "{keys} keys of {key_length} + {value} bytes"),
+            Some(members) => {
+                write!(out, "{keys} keys of {key_length} bytes with {members} members each")
+            }
+        }
     }
 }
 

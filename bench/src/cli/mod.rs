@@ -14,7 +14,7 @@ use self::units::count;
 use crate::load::Extent;
 use crate::server::Arena;
 use crate::template::Template;
-use crate::workload::{Dataset, Preset, ValueSize, Workload};
+use crate::workload::{Collection, Dataset, Preset, ValueSize, Workload};
 use crate::{output, system};
 
 const MAX_KEYS: u64 = 4_000_000_000;
@@ -86,7 +86,7 @@ pub struct CompareArgs {
     /// The server that ratios refer to [default: the first]
     #[arg(long, value_name = "NAME")]
     pub baseline: Option<String>,
-    /// The presets to run, such as read32,write32 [default: all]
+    /// The presets to run, such as read32,write32 [default: plain,read32,write32,large]
     #[arg(long = "workload", value_name = "LIST", value_delimiter = ',', ignore_case = true)]
     pub workloads: Vec<Preset>,
     /// How often each server runs each workload
@@ -120,6 +120,9 @@ pub struct MemoryArgs {
     /// Bytes in a value, or a range such as 16-1kb
     #[arg(long, value_name = "SIZE", default_value = "32", value_parser = units::value_size)]
     pub value_size: ValueSize,
+    /// Make each key a hash with this many fields of 12 bytes
+    #[arg(long, value_name = "COUNT", value_parser = count::<u32>(MAX_KEYS))]
+    pub fields: Option<u32>,
     #[command(flatten)]
     pub common: CommonArgs,
 }
@@ -205,6 +208,9 @@ pub struct ShapeArgs {
     /// Distinct keys
     #[arg(long, value_name = "COUNT", value_parser = count::<u32>(MAX_KEYS))]
     keys: Option<u32>,
+    /// Members of each key, in a workload on collections
+    #[arg(long, value_name = "COUNT", value_parser = count::<u32>(MAX_KEYS))]
+    members: Option<u32>,
     /// Bytes in a key [default: 20]
     #[arg(long, value_name = "BYTES", value_parser = count::<usize>(MAX_KEY_LENGTH))]
     key_length: Option<usize>,
@@ -220,21 +226,35 @@ pub struct ShapeArgs {
 }
 
 impl ShapeArgs {
-    pub fn apply(&self, preset: Preset) -> Result<Workload> {
+    pub fn apply(&self, preset: Preset, pace: &PaceArgs) -> Result<Workload> {
         let base = preset.workload();
+        let collection = base.data.collection;
+        ensure!(
+            collection.is_some() || self.members.is_none(),
+            "the workload {preset} has no --members"
+        );
+        ensure!(
+            collection.is_none() || self.write_share.is_none(),
+            "the workload {preset} has no --write-share"
+        );
         let data = Dataset {
             keys: self.keys.unwrap_or(base.data.keys),
             key_length: self.key_length.unwrap_or(base.data.key_length),
             value_size: self.value_size.unwrap_or(base.data.value_size),
+            collection: collection
+                .map(|it| Collection { members: self.members.unwrap_or(it.members), ..it }),
         };
-        Ok(Workload {
+        let mut workload = Workload {
             preset,
             connections: self.connections.unwrap_or(base.connections),
             depth: self.depth.unwrap_or(base.depth),
             data: data.checked()?,
             zipf: self.zipf.or(base.zipf),
             write_share: self.write_share.unwrap_or(base.write_share),
-        })
+            requests: None,
+        };
+        workload.count_requests(pace.requests);
+        Ok(workload)
     }
 }
 
@@ -264,8 +284,8 @@ pub struct PaceArgs {
 }
 
 impl PaceArgs {
-    pub fn extent(&self) -> Extent {
+    pub fn extent(&self, workload: &Workload) -> Extent {
         let timed = Extent::Timed { warmup: self.warmup, duration: self.duration };
-        self.requests.map_or(timed, Extent::Requests)
+        workload.requests.map_or(timed, Extent::Requests)
     }
 }

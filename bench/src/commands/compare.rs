@@ -19,10 +19,11 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         let position = servers.iter().position(|server| server.name == *name);
         position.with_context(|| format!("--baseline {name:?} is not the name of a --server"))
     })?;
+    let asked = if args.workloads.is_empty() { &Preset::STANDARD[..] } else { &args.workloads };
     let presets = Preset::value_variants().iter();
     let workloads: Vec<Workload> = presets
-        .filter(|preset| args.workloads.is_empty() || args.workloads.contains(preset))
-        .map(|&preset| args.shape.apply(preset))
+        .filter(|preset| asked.contains(preset))
+        .map(|&preset| args.shape.apply(preset, &args.pace))
         .collect::<Result<_>>()?;
 
     let mut runs: Vec<Vec<Vec<Measurement>>> =

@@ -10,7 +10,7 @@ use crate::measure;
 use crate::output::{self, Table, grouped};
 use crate::server::Arena;
 use crate::template::Template;
-use crate::workload::Dataset;
+use crate::workload::{Collection, Dataset, Operation};
 
 pub fn execute(args: &MemoryArgs) -> Result<()> {
     let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.common)?);
@@ -18,7 +18,14 @@ pub fn execute(args: &MemoryArgs) -> Result<()> {
         let name = &server.name;
         ensure!(server.has_memory_limit(), "the command of --server {name} lacks {{maxmemory}}");
     }
-    let data = |keys| Dataset { keys, key_length: args.key_length, value_size: args.value_size };
+    let hash = |members| Collection { operation: Operation::Hset, members, surplus: 0 };
+    let collection = args.fields.map(hash);
+    let data = |keys| Dataset {
+        keys,
+        key_length: args.key_length,
+        value_size: args.value_size,
+        collection,
+    };
     let roomy = Trial { data: data(args.keys).checked()?, maxmemory: args.servers.maxmemory };
     let limited = Trial { data: data(args.writes).checked()?, maxmemory: args.limit };
 

@@ -13,7 +13,7 @@ use crate::system::{self, CpuClock};
 use crate::workload::Workload;
 
 pub fn execute(args: &RunArgs) -> Result<()> {
-    let (workload, rig) = (args.shape.apply(args.workload)?, rig(args)?);
+    let (workload, rig) = (args.shape.apply(args.workload, &args.pace)?, rig(args)?);
     let (threads, connections) = (rig.threads.len(), workload.connections);
     ensure!(threads <= connections, "--threads {threads} is more than --connections {connections}");
 

@@ -25,9 +25,7 @@ impl Keys {
         let Some(exponent) = zipf else { return Ok(Self::Uniform(Uniform::new(0, count)?)) };
         let ranks = Zipf::new(count.into(), exponent)?;
         let count = u64::from(count);
-        // Near the golden section, and without a common factor so that every key has a rank.
-        let stride = (count * 618 / 1000..count).find(|&stride| gcd(stride, count) == 1);
-        Ok(Self::Zipf { ranks, count, stride: stride.unwrap_or(1) })
+        Ok(Self::Zipf { ranks, count, stride: stride(count) })
     }
 
     #[inline]
@@ -40,6 +38,11 @@ impl Keys {
             }
         }
     }
+}
+
+/// A step that scatters: near the golden section, and without a common factor, so it meets every key.
+pub fn stride(count: u64) -> u64 {
+    (count * 618 / 1000..count).find(|&stride| gcd(stride, count) == 1).unwrap_or(1)
 }
 
 fn gcd(a: u64, b: u64) -> u64 {

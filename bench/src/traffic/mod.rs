@@ -1,5 +1,6 @@
 //! What to send and how to check its reply. Nothing here knows of sockets or time.
 
+mod collections;
 mod keys;
 mod strings;
 mod values;
@@ -9,6 +10,7 @@ use std::rc::Rc;
 use anyhow::Result;
 use gyre_io_driver::SendBuf;
 
+pub use self::collections::Collections;
 pub use self::strings::Strings;
 
 /// The requests of one thread, in some protocol that answers each request once and in order.

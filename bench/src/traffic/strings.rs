@@ -188,7 +188,12 @@ mod tests {
     const SET: Ticket = Ticket { key: 7, is_write: true };
 
     fn strings(value_len: usize) -> Strings {
-        let data = Dataset { keys: 100, key_length: 8, value_size: ValueSize::fixed(value_len) };
+        let data = Dataset {
+            keys: 100,
+            key_length: 8,
+            value_size: ValueSize::fixed(value_len),
+            collection: None,
+        };
         Strings::filling(&data, 0, 1).unwrap()
     }
 

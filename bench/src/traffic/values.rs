@@ -47,6 +47,15 @@ impl Values {
         &self.filler[..value.filler_len()]
     }
 
+    pub fn has_length(&self, len: usize) -> bool {
+        (self.size.min..=self.size.max).contains(&len)
+    }
+
+    pub fn append(&self, value: Value, bytes: &mut Vec<u8>) {
+        let (head, tail) = value.stamps();
+        [head, self.filler(value), tail].iter().for_each(|part| bytes.extend_from_slice(part));
+    }
+
     pub fn shared_filler(&self, value: Value) -> Payload {
         Payload { bytes: Rc::clone(&self.filler), len: value.filler_len() }
     }

@@ -1,5 +1,6 @@
 //! What clients ask about replicas and clusters, answered as by a server that has neither.
 
+use super::help::HELP;
 use super::spec::Flag::{Admin, Blocking, Fast, Loading, NoScript, Stale};
 use super::spec::Tip::{LeastReply, ToAllShards, VaryingOutput};
 use super::spec::{Category, Command, Family};
@@ -39,7 +40,7 @@ const SUBCOMMANDS: &[Command] = &[
     refused("shards", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
     refused("slots", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
     refused("reset", -2).flags(&[Admin, NoScript, Stale]),
-    refused("help", 2).flags(&[Loading, Stale]),
+    HELP,
 ];
 
 const fn refused(name: &'static str, arity: i32) -> Command {

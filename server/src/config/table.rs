@@ -62,7 +62,7 @@ settings! {
         "shutdown-timeout" => shutdown_timeout: Duration = Seconds(0, INT_MAX), Is("10"), Live;
     }
     "Memory" {
-        /// Budget of items and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller.
+        /// Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller.
         "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(2 * MB, MAX_MEMORY)), Auto(rules::maxmemory), Live;
         /// What a full cache does: s3fifo evicts, noeviction refuses writes.
         "maxmemory-policy" => maxmemory_policy: Policy = Choice, Is("s3fifo"), Live;

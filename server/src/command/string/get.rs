@@ -25,7 +25,7 @@ pub fn getex(call: &mut Call) -> Result {
     let Some(item) = call.read(key)? else { return call.reply.null() };
     call.reply_value(Some(item))?;
     let deadline = options.deadline(call)?;
-    if options.expiry.is_some() && deadline != item.deadline() {
+    if options.expiry.is_some() && deadline.or(item.deadline()).is_some() {
         call.announce(key, if deadline.is_some() { "expire" } else { "persist" });
         call.store(key, Value::Of(item), deadline)?;
     }

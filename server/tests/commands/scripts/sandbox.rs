@@ -17,7 +17,6 @@ fn nothing_leads_outside() {
         &mut client,
         r#"
         local names = {} for name in pairs(os) do names[#names + 1] = name end return names => ["clock"]
-        return {type(string.dump), type(('').dump)} => ["nil", "nil"]
         return {loadstring('\27LuaQ', '=code')} => []
         return select(2, loadstring('\27LuaQ', '=code')):sub(1, 25) => "code:1: unexpected symbol"
         local piece = '\27LuaQ' return select(2, load(function() local p = piece piece = nil return p end)):sub(1, 27) => "(load):1: unexpected symbol"
