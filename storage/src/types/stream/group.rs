@@ -1,0 +1,201 @@
+//! A consumer group: who has been given which entries, and has yet to acknowledge them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use either::Either;
+
+use super::{Progress, StreamId, StreamLog, tree_memory};
+use crate::Millis;
+use crate::types::heap_size;
+
+/// The delivery of an entry that has not been acknowledged.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Pending {
+    /// Who has it.
+    pub consumer: Arc<[u8]>,
+    /// When it was last delivered.
+    pub time: Millis,
+    /// How often it has been delivered.
+    pub count: u64,
+}
+
+impl Pending {
+    /// The time since it was last delivered.
+    pub fn idle(&self, now: Millis) -> u64 {
+        now.saturating_sub(self.time)
+    }
+}
+
+/// A member of a group.
+#[derive(Clone)]
+pub struct Consumer {
+    name: Arc<[u8]>,
+    pending: BTreeSet<StreamId>,
+    /// When it last asked for entries.
+    pub seen: Millis,
+    /// When it last got any.
+    pub active: Option<Millis>,
+}
+
+impl Consumer {
+    /// Its name.
+    pub fn name(&self) -> &[u8] {
+        &self.name
+    }
+
+    /// The number of entries that it has yet to acknowledge.
+    pub fn pending_len(&self) -> usize {
+        self.pending.len()
+    }
+
+    fn memory(&self) -> usize {
+        const COUNTS: usize = 2 * size_of::<usize>();
+        heap_size(COUNTS + self.name.len()) + tree_memory::<StreamId>(self.pending.len())
+    }
+}
+
+/// A consumer group.
+#[derive(Clone, Default)]
+pub struct ConsumerGroup {
+    /// Its place in the stream.
+    pub progress: Progress,
+    pending: BTreeMap<StreamId, Pending>,
+    /// The pending entries by time of delivery, less those that were found to be deleted.
+    by_time: BTreeSet<(Millis, StreamId)>,
+    consumers: BTreeMap<Arc<[u8]>, Consumer>,
+    consumer_memory: usize,
+}
+
+impl ConsumerGroup {
+    /// Its consumers, by name.
+    pub fn consumers(&self) -> impl ExactSizeIterator<Item = &Consumer> + Clone {
+        self.consumers.values()
+    }
+
+    /// The pending entries, by ID.
+    pub fn pending(&self) -> &BTreeMap<StreamId, Pending> {
+        &self.pending
+    }
+
+    /// The pending entries from an ID on: all, or one consumer's.
+    pub fn pending_from<'g>(
+        &'g self,
+        start: StreamId,
+        consumer: Option<&[u8]>,
+    ) -> impl Iterator<Item = (StreamId, &'g Pending)> + Clone + use<'g> {
+        let Some(name) = consumer else {
+            return Either::Left(self.pending.range(start..).map(|(id, pending)| (*id, pending)));
+        };
+        let ids = self.consumers.get(name).map(|consumer| consumer.pending.range(start..));
+        Either::Right(ids.into_iter().flatten().map(|id| (*id, &self.pending[id])))
+    }
+
+    /// Adds a consumer, unless it is there. Returns whether it is new.
+    pub fn add_consumer(&mut self, name: &[u8], now: Millis) -> bool {
+        let is_new = !self.consumers.contains_key(name);
+        if is_new {
+            let consumer =
+                Consumer { name: name.into(), pending: BTreeSet::new(), seen: now, active: None };
+            self.consumer_memory += consumer.memory();
+            self.consumers.insert(Arc::clone(&consumer.name), consumer);
+        }
+        is_new
+    }
+
+    /// Notes that a consumer asks for entries. Returns whether it is new.
+    pub fn see(&mut self, name: &[u8], now: Millis) -> bool {
+        let known = self.consumers.get_mut(name).map(|consumer| consumer.seen = now);
+        known.is_none() && self.add_consumer(name, now)
+    }
+
+    /// Notes that a consumer has been given entries.
+    pub fn mark_active(&mut self, name: &[u8], now: Millis) {
+        self.change_consumer(name, |consumer| consumer.active = Some(now));
+    }
+
+    /// Removes a consumer and its pending entries. Returns how many it had.
+    pub fn remove_consumer(&mut self, name: &[u8]) -> Option<usize> {
+        let consumer = self.consumers.remove(name)?;
+        self.consumer_memory -= consumer.memory();
+        for id in &consumer.pending {
+            let pending = self.pending.remove(id).expect("a consumer's entry is its group's");
+            self.by_time.remove(&(pending.time, *id));
+        }
+        Some(consumer.pending.len())
+    }
+
+    /// Makes an entry pending for a consumer that has been [seen](Self::see), whoever had it.
+    pub fn assign(&mut self, id: StreamId, name: &[u8], time: Millis, count: u64) {
+        self.acknowledge(id);
+        let consumer = self.change_consumer(name, |consumer| {
+            consumer.pending.insert(id);
+            Arc::clone(&consumer.name)
+        });
+        self.pending.insert(id, Pending { consumer, time, count });
+        self.by_time.insert((time, id));
+    }
+
+    /// Returns whether the entry was pending.
+    pub fn acknowledge(&mut self, id: StreamId) -> bool {
+        let Some(pending) = self.pending.remove(&id) else { return false };
+        self.by_time.remove(&(pending.time, id));
+        self.change_consumer(&pending.consumer, |consumer| consumer.pending.remove(&id))
+    }
+
+    /// Moves past up to `most` new entries, which become pending if there is a consumer.
+    /// Returns the first one's ID, and their number.
+    pub fn deliver_new(
+        &mut self,
+        log: &StreamLog,
+        most: usize,
+        consumer: Option<&[u8]>,
+        now: Millis,
+    ) -> Option<(StreamId, usize)> {
+        let last = self.progress.last_delivered;
+        let start = last.successor().filter(|_| last < log.top_id())?;
+        let (first, mut delivered) = (log.first_id(), None);
+        for entry in log.starting_at(start).take(most) {
+            self.progress.advance(entry.id, first, log);
+            consumer.inspect(|name| self.assign(entry.id, name, now, 1));
+            delivered.get_or_insert((entry.id, 0)).1 += 1;
+        }
+        delivered
+    }
+
+    /// Up to `most` pending entries that still exist and were last delivered by `time`, oldest first.
+    pub fn overdue(&mut self, log: &StreamLog, time: Millis, most: usize) -> Vec<StreamId> {
+        let (mut found, mut deleted) = (Vec::new(), Vec::new());
+        for &(time, id) in self.by_time.range(..=(time, StreamId::MAX)) {
+            match log.get(id) {
+                _ if found.len() == most => break,
+                Some(_) => found.push(id),
+                None => deleted.push((time, id)),
+            }
+        }
+        for place in &deleted {
+            self.by_time.remove(place);
+        }
+        found
+    }
+
+    /// Whether the group has yet to read or to acknowledge an entry.
+    pub(super) fn needs(&self, id: StreamId) -> bool {
+        id > self.progress.last_delivered || self.pending.contains_key(&id)
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.consumer_memory
+            + tree_memory::<(Arc<[u8]>, Consumer)>(self.consumers.len())
+            + tree_memory::<(StreamId, Pending)>(self.pending.len())
+            + tree_memory::<(Millis, StreamId)>(self.by_time.len())
+    }
+
+    fn change_consumer<R>(&mut self, name: &[u8], change: impl FnOnce(&mut Consumer) -> R) -> R {
+        let consumer = self.consumers.get_mut(name).expect("the consumer has been seen");
+        self.consumer_memory -= consumer.memory();
+        let result = change(consumer);
+        self.consumer_memory += consumer.memory();
+        result
+    }
+}
