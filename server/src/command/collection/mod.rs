@@ -1,12 +1,14 @@
 //! What the commands on several kinds of collection have in common.
 
 mod args;
+mod order;
 mod random;
 mod range;
 
 use gyre_storage::types::{Collection, MAX_LEN};
 use gyre_storage::{Edit, Key};
 
+pub use self::order::keep_sorted;
 pub use self::random::{Population, distinct_positions};
 pub use self::range::{position, positions};
 use super::Call;
