@@ -13,13 +13,13 @@ const LAST_DEADLINE: Millis = (1 << 46) - 1;
 
 /// Reads `FIELDS numfields`, which leaves the fields as the last arguments.
 pub fn parse_fields(call: &mut Call, not_positive: Error) -> Result {
+    if call.args.len() < 2 {
+        return Err(call.wrong_arity());
+    }
     if call.keyword().is_none_or(|word| word.get() != b"fields") {
         return Err(Error::new(
             "Mandatory argument FIELDS is missing or not at the right position",
         ));
-    }
-    if !call.has_args() {
-        return Err(call.wrong_arity());
     }
     if call.count_from(1, not_positive)? != call.args.len() {
         return Err(Error::new("The `numfields` parameter must match the number of arguments"));
