@@ -134,3 +134,62 @@ fn repeats_cannot_multiply_a_reply_past_its_limit() {
     }
     assert_eq!(client.call("XPENDING s g - + 1").items()[0].items()[3], 1);
 }
+
+/// A stream of IDs 1 to 35 in nodes of ten, with the first 25 pending in a group.
+fn partly_read_stream(gyre: &Gyre) -> Client {
+    let mut client = gyre.client();
+    assert_eq!(client.call("CONFIG SET stream-node-max-entries 10"), "OK");
+    client.pipeline((1..=35).map(|id| format!("XADD s {id} a b")));
+    client.pipeline(["XGROUP CREATE s g 0", "XREADGROUP GROUP g c COUNT 25 STREAMS s >"]);
+    client
+}
+
+#[test]
+fn approximate_trimming_with_delref_drops_whole_nodes_and_their_pending_entries() {
+    let gyre = Gyre::start("");
+    converse(
+        &mut partly_read_stream(&gyre),
+        r#"
+        XTRIM s MAXLEN ~ 26 DELREF => 0
+        XTRIM s MAXLEN ~ 0 LIMIT 15 DELREF => 10
+        XPENDING s g => [15, "11-0", "25-0", [["c", "15"]]]
+        XTRIM s MINID ~ 24 DELREF => 10
+        XPENDING s g => [5, "21-0", "25-0", [["c", "5"]]]
+        XLEN s => 15
+        "#,
+    );
+}
+
+#[test]
+fn approximate_trimming_with_acked_spares_pending_and_unread_entries() {
+    let gyre = Gyre::start("");
+    converse(
+        &mut partly_read_stream(&gyre),
+        r#"
+        XTRIM s MAXLEN ~ 0 ACKED => 0
+        XACK s g 2 3 12 22 => 4
+        XTRIM s MINID ~ 24 ACKED => 3
+        XRANGE s - 4 => [["1-0", ["a", "b"]], ["4-0", ["a", "b"]]]
+        XTRIM s MAXLEN ~ 0 ACKED => 1
+        XLEN s => 31
+        "#,
+    );
+}
+
+#[test]
+fn xadd_bounds_a_stream_approximately_despite_an_entry_that_stays_pending() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    assert_eq!(client.call("CONFIG SET stream-node-max-entries 10"), "OK");
+    for (how, pending) in [("DELREF", 0), ("ACKED", 1)] {
+        client.pipeline(["DEL s", "XGROUP CREATE s g 0 MKSTREAM", "XADD s 1 a b"]);
+        client.call("XREADGROUP GROUP g c STREAMS s >");
+        for id in 2..200 {
+            client.call(format!("XADD s {how} MAXLEN ~ 20 {id} a b").as_str());
+            client.call("XREADGROUP GROUP g c NOACK STREAMS s >");
+            let len = client.call("XLEN s").integer();
+            assert!((id.min(20)..30).contains(&len), "{len} entries after {id} with {how}");
+        }
+        assert_eq!(client.call("XPENDING s g").items()[0], pending);
+    }
+}

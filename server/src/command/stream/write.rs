@@ -72,18 +72,13 @@ impl Options {
     /// Returns how many entries it removed.
     fn trim(&self, stream: &mut Stream, nodes: NodeLimits) -> usize {
         let Self { threshold: Some(threshold), approximate, .. } = *self else { return 0 };
-        let references = self.references.unwrap_or_default();
-        // As in Redis 8.2, `~` only drops nodes unread, which DELREF and ACKED do not allow.
-        if approximate && references != References::Keep {
-            return 0;
-        }
         let limit = match (self.limit, nodes.entries) {
             _ if !approximate => usize::MAX,
             (Some(limit), _) => or_unlimited(limit),
             (None, 0) => 10_000,
             (None, entries) => entries.saturating_mul(100).min(1_000_000),
         };
-        stream.trim(Trim { threshold, approximate, limit }, references)
+        stream.trim(Trim { threshold, approximate, limit }, self.references.unwrap_or_default())
     }
 }
 

@@ -119,6 +119,15 @@ fn trim_option(g: &mut Generator) -> Vec<Word> {
     }
 }
 
+/// With DELREF or ACKED, Redis 8.2 trims nothing for `~` and Gyre does, so those are made exact.
+fn comparable(mut command: Vec<Word>) -> Vec<Word> {
+    let has = |name: &[u8]| command.iter().any(|word| word.eq_ignore_ascii_case(name));
+    if has(b"DELREF") || has(b"ACKED") {
+        command.iter_mut().filter(|word| *word == b"~").for_each(|word| *word = "=".into());
+    }
+    command
+}
+
 fn xadd(g: &mut Generator) {
     let mut command = words!["XADD", g.key_of(Stream)];
     if g.one_in(3) {
@@ -131,13 +140,13 @@ fn xadd(g: &mut Generator) {
     for _ in 0..g.pick(&[1, 1, 2, 3]) {
         command.extend([g.member(), g.member()]);
     }
-    g.emit(command);
+    g.emit(comparable(command));
 }
 
 fn xtrim(g: &mut Generator) {
     let command = [words!["XTRIM", g.key_of(Stream)], threshold(g)].concat();
     let command = g.with_options(command, trim_option);
-    g.emit(command);
+    g.emit(comparable(command));
 }
 
 /// A command's name and key, and a group if it acknowledges.
