@@ -1,4 +1,4 @@
-"""Each test gets a fresh server, once on each I/O backend."""
+"""Each test gets a fresh server with two workers."""
 
 import os
 from collections.abc import Iterator
@@ -21,6 +21,13 @@ def binary() -> Path:
 @pytest.fixture(params=["io_uring", "mio"])
 def gyre(request: pytest.FixtureRequest, binary: Path) -> Iterator[Gyre]:
     with serving(binary, request.param) as server:
+        yield server
+
+
+@pytest.fixture
+def one_gyre(binary: Path) -> Iterator[Gyre]:
+    """For programs that try the commands, which are the same on each I/O backend."""
+    with serving(binary, "io_uring") as server:
         yield server
 
 

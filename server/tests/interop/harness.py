@@ -1,13 +1,15 @@
 """A running gyre, and the command-line tools that talk to it."""
 
 import http.client
+import json
 import os
+import signal
 import socket
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +18,7 @@ import redis
 # Seconds that anything may take. It turns a hang into a failure, and is no measure of speed.
 PATIENCE = 120
 HOST = "127.0.0.1"
+PROGRAMS = Path(__file__).with_name("programs")
 
 
 @dataclass
@@ -33,13 +36,14 @@ class Gyre:
         return redis.Redis(socket_timeout=PATIENCE, retry=retry, **options)
 
     def http_get(self, path: str) -> tuple[int, bytes]:
-        connection = http.client.HTTPConnection(HOST, self.admin_port, timeout=PATIENCE)
-        try:
-            connection.request("GET", path)
-            response = connection.getresponse()
-            return response.status, response.read()
-        finally:
-            connection.close()
+        return http_get(self.admin_port, path)
+
+    def url(self, database: int = 0) -> str:
+        return f"redis://{HOST}:{self.port}/{database}"
+
+    def node(self, program: str, scenario: str) -> object:
+        """What a scenario of a Node program saw on this server."""
+        return json.loads(run("node", str(PROGRAMS / program), HOST, str(self.port), scenario))
 
     def tool(self, program: str, *arguments: str, stdin: bytes = b"") -> str:
         """Runs redis-cli or redis-benchmark against this server."""
@@ -55,11 +59,33 @@ class Gyre:
             return False
 
 
+def http_get(port: int, path: str) -> tuple[int, bytes]:
+    connection = http.client.HTTPConnection(HOST, port, timeout=PATIENCE)
+    try:
+        connection.request("GET", path)
+        response = connection.getresponse()
+        return response.status, response.read()
+    finally:
+        connection.close()
+
+
 def run(*command: str, stdin: bytes = b"") -> str:
     """The output of a program that must succeed without a word on standard error."""
     done = subprocess.run(command, input=stdin, capture_output=True, timeout=PATIENCE, check=False)
     assert (done.returncode, done.stderr) == (0, b""), done
     return done.stdout.decode()
+
+
+@contextmanager
+def running(*command: str, **environment: str) -> Iterator[subprocess.Popen[bytes]]:
+    """A daemon, which inherits no settings. It is killed at the end, and its children too."""
+    environment["PATH"] = os.environ["PATH"]
+    with subprocess.Popen(command, env=environment, start_new_session=True) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def eventually(what: str, holds: Callable[[], bool]) -> None:
@@ -86,7 +112,7 @@ def serving(binary: Path, backend: str) -> Iterator[Gyre]:
 
 @contextmanager
 def _spawned(binary: Path, backend: str) -> Iterator[tuple[Gyre, Path]]:
-    port, admin_port = _free_ports()
+    port, admin_port = free_ports()
     environment = {name: text for name, text in os.environ.items() if not name.startswith("GYRE_")}
     with tempfile.TemporaryDirectory() as directory:
         log, unix_socket = Path(directory, "log"), Path(directory, "gyre.sock")
@@ -112,6 +138,6 @@ def _spawned(binary: Path, backend: str) -> Iterator[tuple[Gyre, Path]]:
             print(log.read_text(errors="replace"))
 
 
-def _free_ports() -> tuple[int, int]:
+def free_ports() -> tuple[int, int]:
     with socket.create_server((HOST, 0)) as first, socket.create_server((HOST, 0)) as second:
         return first.getsockname()[1], second.getsockname()[1]

@@ -16,3 +16,13 @@ def test_string_workloads(gyre, pipelining):
     with gyre.client() as client:
         assert int(client.get("counter:__rand_int__")) == REQUESTS
         assert client.strlen("key:__rand_int__") == 3
+
+
+def test_collection_workloads(one_gyre):
+    names = ["LPUSH", "RPUSH", "LPOP", "SADD", "HSET", "ZADD"]
+    load = ["-t", ",".join(names), "-n", str(REQUESTS), "-c", "20", "-P", "16"]
+    report = one_gyre.tool("redis-benchmark", "--csv", *load)
+    assert [row["test"] for row in csv.DictReader(report.splitlines())] == names
+    with one_gyre.client() as client:
+        assert client.llen("mylist") == REQUESTS
+        assert (client.scard("myset"), client.hlen("myhash"), client.zcard("myzset")) == (1, 1, 1)

@@ -33,6 +33,20 @@ def test_strings(client):
     assert client.delete("a", "b", "c") == 2
 
 
+def test_collections(client):
+    assert client.hset("hash", mapping={"a": 1, "b": 2}) == 2
+    assert client.hgetall("hash") == {b"a": b"1", b"b": b"2"}
+    assert client.rpush("list", "a", "b") == 2
+    assert client.lrange("list", 0, -1) == [b"a", b"b"]
+    assert client.sadd("set", "a", "b") == 2
+    assert client.smembers("set") == {b"a", b"b"}
+    assert client.zadd("zset", {"a": 2.5, "b": 1}) == 2
+    assert client.zrange("zset", 0, -1) == [b"b", b"a"]
+    assert client.zscore("zset", "a") == 2.5
+    assert client.xadd("stream", {"a": 1}, id="1-1") == b"1-1"
+    assert client.xrange("stream") == [(b"1-1", {b"a": b"1"})]
+
+
 def test_binary_and_large_values(client):
     key, value = b"\0\r\n\xff", bytes(range(256)) * 20_000
     client.set(key, value)
@@ -64,9 +78,10 @@ def test_expiry(client):
 def test_scan_iter(client):
     users = {b"user:%d" % n for n in range(3000)}
     client.mset(dict.fromkeys([*users, b"other"], "value"))
-    assert set(client.scan_iter()) == users | {b"other"}
+    client.hset("user:all", "count", len(users))
+    assert set(client.scan_iter()) == users | {b"other", b"user:all"}
     assert set(client.scan_iter(match="user:*", count=500, _type="string")) == users
-    assert list(client.scan_iter(_type="hash")) == []
+    assert list(client.scan_iter(_type="hash")) == [b"user:all"]
 
 
 def test_info(gyre, client):
@@ -166,14 +181,18 @@ def test_msetex(client):
     assert [client.expiretime(key) for key in "ab"] == [YEAR_2100] * 2
 
 
-def test_a_pipeline_of_a_million_commands(client):
-    """redis-py writes them all before it reads a reply, far more than the sockets hold."""
+def test_a_pipeline_of_a_million_commands(gyre):
+    """redis-py writes them all before it reads a reply, far more than the sockets hold.
+
+    These replies are the same bytes in RESP2 and RESP3, so one protocol is enough.
+    """
     pairs, value = 500_000, b"v" * 64
-    client.set("key", value)
-    pipeline = client.pipeline(transaction=False)
-    for _ in range(pairs):
-        pipeline.incr("counter").get("key")
-    replies = pipeline.execute()
+    with gyre.client() as client:
+        client.set("key", value)
+        pipeline = client.pipeline(transaction=False)
+        for _ in range(pairs):
+            pipeline.incr("counter").get("key")
+        replies = pipeline.execute()
     assert len(replies) == 2 * pairs
     assert all(count == n for n, count in enumerate(replies[0::2], start=1))
     assert set(replies[1::2]) == {value}
