@@ -3,8 +3,8 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::clean::Garbage;
-use crate::index::{Conflict, Hash, Location, Place, Slot};
-use crate::store::Live;
+use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
+use crate::store::{Live, Object};
 use crate::sync::{Backoff, lock};
 use crate::types::{Kind, Stored};
 use crate::view::View;
@@ -100,7 +100,7 @@ impl<'a> View<'a> {
             }
             value.is_void()
         });
-        self.release(key, (emptied == Some(true)).then_some(None), false);
+        self.release(key, None, (emptied == Some(true)).then_some(None), false);
         emptied.map(drop).ok_or(Conflict)
     }
 
@@ -117,11 +117,20 @@ impl<'a> View<'a> {
     }
 
     /// Gives a claimed key its new item or removal, if it has one, and lifts or `keep`s the claim.
-    pub fn release(&self, key: Key, change: Option<Option<Location>>, keep: bool) {
+    /// The `hint` says where its slot and item may still be.
+    pub fn release(
+        &self,
+        key: Key,
+        hint: Option<(Spot, Location)>,
+        change: Option<Option<Location>>,
+        keep: bool,
+    ) {
         let vacant = if keep { Slot::placeholder(key.hash) } else { Slot::VACANT };
         let backoff = Backoff::default();
         let old = loop {
-            let place = self.claimed_place(key);
+            let hinted =
+                hint.and_then(|(spot, item)| self.table(key.db, key.hash)?.revisit(spot, item));
+            let place = hinted.unwrap_or_else(|| self.claimed_place(key));
             let old = place.slot.location();
             let swapped = match (old, change.unwrap_or(old)) {
                 (_, Some(new)) => {
@@ -176,17 +185,20 @@ impl<'a> View<'a> {
     }
 
     /// Gives up the memory of an item that this session unlinked, or wrote and never published.
-    #[inline]
+    #[inline(always)]
     pub fn discard(&self, item: &Item) {
         let store = &self.shared.store;
         match store.object(self.guard, item.location) {
             None => store.discard_inline(item),
-            Some(object) => {
-                // Under one lock, so that nobody finds the memory in neither place.
-                let mut ledger = lock(&self.shared.ledger);
-                ledger.remove_object(object);
-                self.retire(Garbage::Object { location: item.location, size: item.memory() });
-            }
+            Some(object) => self.discard_object(object, item.location),
         }
+    }
+
+    #[inline(never)]
+    fn discard_object(&self, object: &Object, location: Location) {
+        // Under one lock, so that nobody finds the memory in neither place.
+        let mut ledger = lock(&self.shared.ledger);
+        ledger.remove_object(object);
+        self.retire(Garbage::Object { location, size: self.item(location).memory() });
     }
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::clean::Garbage;
 use crate::epoch::Guard;
-use crate::index::{Hash, Index, Location, Slot, Table, Unlinked};
+use crate::index::{Hash, Index, Location, Place, Slot, Table, Unlinked};
 use crate::keyspace::{Seat, Shared};
 use crate::{Db, Item, Millis, Observer};
 
@@ -76,6 +76,21 @@ impl<'a> View<'a> {
     #[inline(always)]
     pub fn is_key(&self, key: &[u8]) -> impl Fn(Location) -> bool {
         move |location| self.item(location).key == key
+    }
+
+    /// The key's slot, with its item unless it is a placeholder.
+    #[inline(always)]
+    pub fn find(&self, table: &'a Table, key: Key) -> Option<(Place<'a>, Option<Item<'a>>)> {
+        let mut met = None;
+        let place = table.search(
+            key.hash,
+            #[inline(always)]
+            |slot| match slot.location() {
+                Some(location) => met.insert(self.item(location)).key == key.bytes,
+                None => slot.placeholder_hash() == Some(key.hash),
+            },
+        )?;
+        Some((place, place.slot.location().and(met)))
     }
 
     pub fn retire(&self, garbage: Garbage) {

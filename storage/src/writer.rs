@@ -157,12 +157,17 @@ impl Writer {
     }
 
     /// Hands the full segments over to the ledger.
-    #[inline]
+    #[inline(always)]
     pub fn seal_full(&mut self, shared: &Shared) {
         if !self.full.is_empty() {
-            let mut ledger = lock(&shared.ledger);
-            self.full.drain(..).for_each(|(filled, stream)| ledger.add_segment(filled, stream));
+            self.hand_over(shared);
         }
+    }
+
+    #[cold]
+    fn hand_over(&mut self, shared: &Shared) {
+        let mut ledger = lock(&shared.ledger);
+        self.full.drain(..).for_each(|(filled, stream)| ledger.add_segment(filled, stream));
     }
 
     /// Seals the open segments that are `ripe` before they are full.

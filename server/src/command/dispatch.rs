@@ -14,7 +14,7 @@ use crate::stats::{Event, PerCommand, Stat};
 
 /// Runs a request that does not [leave the keyspace](Lookup::leaves_keyspace). Returns whether its
 /// handler ran.
-#[inline]
+#[inline(always)]
 pub fn execute(
     lookup: Lookup,
     request: Request,
@@ -24,9 +24,16 @@ pub fn execute(
     output: &mut Output,
 ) -> bool {
     let busy = access.is_busy();
-    respond(lookup, request, busy, client, context, output, |entry, client, reply| {
-        run_plain(entry, request, client, context, access, reply).map(drop)
-    })
+    respond(
+        lookup,
+        request,
+        busy,
+        client,
+        context,
+        output,
+        #[inline(always)]
+        |entry, client, reply| run_plain(entry, request, client, context, access, reply).map(drop),
+    )
 }
 
 /// Runs one that does: a compound command, or one that may block.
@@ -65,7 +72,11 @@ fn respond(
         _ => refusal::screen(lookup, request, busy, client, context, &mut reply),
     };
     let ran = matches!(admitted, Ok(Some(_)));
-    let result = admitted.and_then(|entry| entry.map_or(Ok(()), |entry| run(entry, client, reply)));
+    let result = match admitted {
+        Ok(Some(entry)) => run(entry, client, reply),
+        Ok(None) => Ok(()),
+        Err(error) => Err(error),
+    };
     if is_special && let Some(entry) = lookup.entry() {
         Tracking::after(client, entry);
     }
@@ -171,16 +182,20 @@ fn run_plain(
     let intent = entry.intent(request.len()).or_many_keys(context.publishes_events(entry));
     let (args, start) = (Args::after_name(entry, request), reply.mark());
     let mut outcome = Outcome::default();
-    let result = access.run(intent, |txn| {
-        reply.take_back(start);
-        context.begin_attempt(entry, client);
-        let reply = reply.nested(client.resp3);
-        let mut call =
-            Call { entry, args, reply, txn, client, context, outcome: Outcome::default() };
-        let result = handler(&mut call);
-        outcome = call.outcome;
-        result
-    });
+    let result = access.run(
+        intent,
+        #[inline(always)]
+        |txn| {
+            reply.take_back(start);
+            context.begin_attempt(entry, client);
+            let reply = reply.nested(client.resp3);
+            let mut call =
+                Call { entry, args, reply, txn, client, context, outcome: Outcome::default() };
+            let result = handler(&mut call);
+            outcome = call.outcome;
+            result
+        },
+    );
     if outcome.wait.is_none() || result.is_err() {
         context.stats.count_call(entry.id, result.is_err());
         context.stats.add(Event::Hits, outcome.hits);

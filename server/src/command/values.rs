@@ -12,7 +12,7 @@ const LEASE_FROM: usize = 16 << 10;
 
 impl<'a> Call<'a> {
     /// Reads a key for the client, as a hit or a miss, and as a use of the key.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, key: Key) -> Result<Option<Item<'a>>> {
         self.read_to_write(key).inspect(|found| self.count(key, found.is_some()))
     }

@@ -62,7 +62,7 @@ pub fn run(
             if alone {
                 stopwatch.lap(ran, client, context);
             }
-            if client.needs_attention() || context.desk.has_chores() || allowance.is_full() {
+            if client.needs_attention() | context.desk.has_chores() | allowance.is_full() {
                 break;
             }
         }

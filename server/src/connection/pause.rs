@@ -32,8 +32,11 @@ impl Pause {
 
     #[inline]
     pub fn holds_back(&self, is_write: impl FnOnce() -> bool, now: Duration) -> bool {
-        let now = clock::millis(now);
-        self.writes.load(Relaxed) > now && (is_write() || self.everything.load(Relaxed) > now)
+        let is_ahead = |until: &AtomicU64| match until.load(Relaxed) {
+            0 => false,
+            until => until > clock::millis(now),
+        };
+        is_ahead(&self.writes) && (is_write() || is_ahead(&self.everything))
     }
 
     /// The time until more commands may run, or `None` if all may.

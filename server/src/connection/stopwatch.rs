@@ -49,17 +49,21 @@ impl<'a, R: Iterator<Item = Request<'a>> + Clone> Stopwatch<'a, R> {
     fn read(&mut self, ran: usize, client: &Client, context: &Context) {
         let began = std::mem::replace(&mut self.read_at, clock::wall());
         let commands = std::mem::replace(&mut self.timed, ran)..ran;
-        let nanos = self.read_at.saturating_sub(began).as_nanos() as u64 / commands.len() as u64;
-        let (share, skipped) = (Duration::from_nanos(nanos), self.skipped);
-        let entry = |nth: usize| self.lookups[nth].entry().filter(|_| skipped & 1 << nth == 0);
-        let run_len = if skipped == 0 { usize::MAX } else { 1 };
-        let mut nth = commands.start;
-        while nth < ran {
-            let is_same = |other: &&Lookup| other.id() == self.lookups[nth].id();
-            let len = self.lookups[nth..ran].iter().take(run_len).take_while(is_same).count();
-            entry(nth).inspect(|entry| context.stats.record_duration(entry.id, nanos, len as u64));
-            nth += len;
+        let elapsed = self.read_at.saturating_sub(began).as_nanos() as u64;
+        let nanos = if commands.len() == 1 { elapsed } else { elapsed / commands.len() as u64 };
+        let entry = |nth: usize| self.lookups[nth].entry().filter(|_| self.skipped & 1 << nth == 0);
+        let mut run_from = commands.start;
+        for nth in commands.clone() {
+            let Some(this) = entry(nth) else {
+                run_from = nth + 1;
+                continue;
+            };
+            if nth + 1 == ran || !entry(nth + 1).is_some_and(|next| std::ptr::eq(this, next)) {
+                context.stats.record_duration(this.id, nanos, (nth + 1 - run_from) as u64);
+                run_from = nth + 1;
+            }
         }
+        let share = Duration::from_nanos(nanos);
         if share >= self.slow_from {
             for (nth, request) in commands.clone().zip(self.requests.clone().skip(commands.start)) {
                 entry(nth).inspect(|entry| context.record_slow(entry, request, share, client));

@@ -73,14 +73,19 @@ impl<'a> Reply<'a> {
         self.raw(b"\r\n")
     }
 
-    #[inline]
+    #[inline(always)]
     fn header(&mut self, kind: u8, len: usize) -> Result {
         let digit = |value: usize| b'0' + (value % 10) as u8;
         match len {
             0..10 => self.raw(&[kind, digit(len), b'\r', b'\n']),
             10..100 => self.raw(&[kind, digit(len / 10), digit(len), b'\r', b'\n']),
-            _ => self.line(kind, itoa::Buffer::new().format(len).as_bytes()),
+            _ => self.long_header(kind, len),
         }
+    }
+
+    #[inline(never)]
+    fn long_header(&mut self, kind: u8, len: usize) -> Result {
+        self.line(kind, itoa::Buffer::new().format(len).as_bytes())
     }
 
     #[inline]

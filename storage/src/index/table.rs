@@ -118,7 +118,20 @@ impl Table {
     /// The key's item or placeholder.
     #[inline(always)]
     pub fn find(&self, hash: Hash, is_key: impl Fn(Location) -> bool) -> Option<Place<'_>> {
-        self.search(hash, |slot| holds(slot, hash, &is_key))
+        self.search(
+            hash,
+            #[inline(always)]
+            |slot| holds(slot, hash, &is_key),
+        )
+    }
+
+    /// The slot in this spot, if it points at `location`.
+    #[inline(always)]
+    pub fn revisit(&self, spot: Spot, location: Location) -> Option<Place<'_>> {
+        let (bucket, within) = (spot.0 / size_of::<Bucket>(), spot.0 % size_of::<Bucket>());
+        let cell = self.buckets.get(bucket)?.0.get(within / size_of::<AtomicU64>())?;
+        let slot = Slot(cell.load(Acquire));
+        (slot.location() == Some(location)).then_some(Place { table: self, cell, slot })
     }
 
     /// The slot that points at `location`.
@@ -207,7 +220,7 @@ impl Table {
 }
 
 #[inline(always)]
-fn holds(slot: Slot, hash: Hash, is_key: impl Fn(Location) -> bool) -> bool {
+fn holds(slot: Slot, hash: Hash, is_key: &impl Fn(Location) -> bool) -> bool {
     match slot.location() {
         Some(location) => is_key(location),
         None => slot.placeholder_hash() == Some(hash),
@@ -222,7 +235,16 @@ pub struct Place<'t> {
     pub slot: Slot,
 }
 
+/// Where in its table a slot was. It saves a second search, unless the table has been rebuilt.
+#[derive(Clone, Copy, Default)]
+pub struct Spot(usize);
+
 impl Place<'_> {
+    #[inline(always)]
+    pub fn spot(&self) -> Spot {
+        Spot(std::ptr::from_ref(self.cell).addr() - self.table.buckets.as_ptr().addr())
+    }
+
     /// Counts a read. One that loses a race is not worth another try.
     #[inline]
     pub fn touch(&self) {

@@ -225,7 +225,7 @@ impl<'s> Access<'s> {
 
     /// Runs a command atomically. `body` runs again whenever an attempt is void, so it must undo or
     /// repeat whatever else it does.
-    #[inline]
+    #[inline(always)]
     pub fn run<T, E: From<Error>>(
         &mut self,
         intent: Intent,

@@ -160,7 +160,7 @@ impl Access<'_> {
         let (view, local) = self.parts();
         let kept = local.kept.get_mut();
         debug_assert!(kept.len() <= MAX_KEPT);
-        kept.keys().for_each(|key| view.release(key, None, false));
+        kept.keys().for_each(|key| view.release(key, None, None, false));
         kept.clear();
     }
 

@@ -144,7 +144,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
-    #[inline]
+    #[inline(always)]
     pub(super) fn encode(&self, mut out: &mut [u8]) {
         let mut put = |bytes: &[u8]| {
             out.split_off_mut(..bytes.len()).expect("the size was checked").copy_from_slice(bytes);

@@ -170,7 +170,7 @@ impl Segments {
     }
 
     /// Writes an item of `size` bytes after the others, if it fits.
-    #[inline]
+    #[inline(always)]
     pub fn append(&self, open: &mut Filled, draft: &Draft, size: usize) -> Option<Location> {
         if size > open.segment.len() - open.len {
             return None;

@@ -187,7 +187,8 @@ impl<'a> Txn<'a> {
             }
             let change = (commit && entry.after != entry.before).then_some(entry.after);
             if change.is_some() || !keep {
-                self.view.release(log.key(entry), change, keep);
+                let hint = entry.before.map(|location| (self.spot.get(), location));
+                self.view.release(log.key(entry), hint, change, keep);
             }
         }
         log.clear();

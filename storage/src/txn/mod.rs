@@ -19,7 +19,7 @@ pub(crate) use self::log::Log;
 use self::slots::{Expect, Found};
 pub(crate) use self::values::Buffers;
 pub use self::values::{Ref, Str};
-use crate::index::{Location, Slot};
+use crate::index::{Location, Slot, Spot};
 use crate::session::Local;
 use crate::store::{Draft, Lessor, Queue, Shortfall};
 use crate::view::View;
@@ -79,11 +79,13 @@ pub struct Txn<'a> {
     shrinks: Cell<bool>,
     /// What a command on one key has read.
     expect: Cell<Expect>,
+    /// Where the last lookup found its key.
+    spot: Cell<Spot>,
     obstacle: Cell<Option<Obstacle>>,
 }
 
 impl<'a> Txn<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(
         view: View<'a>,
         lessor: &'a Arc<Lessor>,
@@ -100,12 +102,13 @@ impl<'a> Txn<'a> {
             editing: Cell::new(Editing::No),
             shrinks: Cell::new(false),
             expect: Cell::new(Expect::Anything),
+            spot: Cell::default(),
             obstacle: Cell::new(None),
         }
     }
 
     /// Commits or undoes the attempt, and tells whether it counts.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn finish(self, succeeded: bool) -> std::result::Result<(), Obstacle> {
         if self.mode.get() != Mode::OneKey {
             self.finish_many(succeeded);
@@ -149,7 +152,7 @@ impl<'a> Txn<'a> {
     }
 
     /// Reads a key, and counts that in its favour when it comes to eviction.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: Key) -> Result<Option<Item<'a>>> {
         self.read(key, true)
     }
@@ -189,14 +192,19 @@ impl<'a> Txn<'a> {
         }
         // After a lost race, the item that was written serves again.
         let mut written = None;
-        let swapped = self.swap(key, self.expect.get(), |prior| {
-            let location = match written {
-                Some(location) => location,
-                None => *written.insert(self.write(draft, self.queue_after(prior))?),
-            };
-            self.view.begin_change(key.hash);
-            Ok(Slot::item(key.hash, location).with_reads(prior.reads()))
-        });
+        let swapped = self.swap(
+            key,
+            self.expect.get(),
+            #[inline(always)]
+            |prior| {
+                let location = match written {
+                    Some(location) => location,
+                    None => *written.insert(self.write(draft, self.queue_after(prior))?),
+                };
+                self.view.begin_change(key.hash);
+                Ok(Slot::item(key.hash, location).with_reads(prior.reads()))
+            },
+        );
         let new = written.map(|location| self.view.item(location));
         match swapped {
             Ok(ref old) => self.view.end_change(key, Cause::Command, old.as_ref(), new.as_ref()),

@@ -49,15 +49,13 @@ impl<'a> Txn<'a> {
     /// The key's item, unless it is absent or has expired.
     #[inline(always)]
     pub(super) fn lookup(&self, table: Option<&'a Table>, key: Key) -> Result<Option<Found<'a>>> {
-        let Some(place) = table.and_then(|table| table.find(key.hash, self.view.is_key(key.bytes)))
-        else {
-            return Ok(None);
-        };
-        if let Some(location) = place.slot.location()
-            && let item = self.view.item(location)
+        let Some(table) = table else { return Ok(None) };
+        let Some((place, item)) = self.view.find(table, key) else { return Ok(None) };
+        if let Some(item) = item
             && !place.slot.is_claimed()
             && item.due() >= self.view.now
         {
+            self.spot.set(place.spot());
             return Ok(Some(Found { place, item }));
         }
         self.lookup_claimed_or_expired(key)
@@ -107,6 +105,12 @@ impl<'a> Txn<'a> {
         key: Key,
         expect: Expect,
     ) -> Result<Option<Found<'a>>> {
+        if let (Some(table), Expect::At(location)) = (table, expect)
+            && let Some(place) = table.revisit(self.spot.get(), location)
+            && !place.slot.is_claimed()
+        {
+            return Ok(Some(Found { place, item: self.view.item(location) }));
+        }
         let found = self.lookup(table, key)?;
         match expect == Expect::Anything || expect == Expect::same_as(found.as_ref()) {
             true => Ok(found),
@@ -138,29 +142,32 @@ impl<'a> Txn<'a> {
         expect: Expect,
         mut next: impl FnMut(Prior) -> Result<Slot>,
     ) -> Result<Option<Item<'a>>> {
-        self.until_settled(|| {
-            let table = self.view.table(key.db, key.hash);
-            let found = self.lookup_expecting(table, key, expect)?;
-            let vacancy =
-                if found.is_none() { table.and_then(|t| t.vacancy(key.hash)) } else { None };
-            let slot = next(match (&found, &vacancy) {
-                (Some(found), _) => Prior::Item(found),
-                (None, Some(vacancy)) => Prior::Nothing { evicted_at: vacancy.evicted_at() },
-                (None, None) => return self.grow(table, key).map(|()| None),
-            })?;
-            let swapped = match (&found, vacancy) {
-                (Some(found), _) => found.place.replace(slot),
-                (None, Some(vacancy)) => {
-                    vacancy.insert(slot, self.view.session, self.view.is_key(key.bytes))
-                }
-                (None, None) => Err(Conflict),
-            };
-            Ok(swapped.ok().map(|()| found.map(|found| found.item)))
-        })
+        self.until_settled(
+            #[inline(always)]
+            || {
+                let table = self.view.table(key.db, key.hash);
+                let found = self.lookup_expecting(table, key, expect)?;
+                let vacancy =
+                    if found.is_none() { table.and_then(|t| t.vacancy(key.hash)) } else { None };
+                let slot = next(match (&found, &vacancy) {
+                    (Some(found), _) => Prior::Item(found),
+                    (None, Some(vacancy)) => Prior::Nothing { evicted_at: vacancy.evicted_at() },
+                    (None, None) => return self.grow(table, key).map(|()| None),
+                })?;
+                let swapped = match (&found, vacancy) {
+                    (Some(found), _) => found.place.replace(slot),
+                    (None, Some(vacancy)) => {
+                        vacancy.insert(slot, self.view.session, self.view.is_key(key.bytes))
+                    }
+                    (None, None) => Err(Conflict),
+                };
+                Ok(swapped.ok().map(|()| found.map(|found| found.item)))
+            },
+        )
     }
 
     /// A key that returns soon after its eviction from the small queue skips it this time.
-    #[inline]
+    #[inline(always)]
     pub(super) fn queue_after(&self, prior: Prior) -> Queue {
         let shared = self.view.shared;
         match prior {

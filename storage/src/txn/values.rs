@@ -141,7 +141,10 @@ impl<'a> Txn<'a> {
     fn read_unclaimed(&self, item: &Item, live: &'a Live) -> Result<Reading<'a>> {
         let (value, key) = (live.try_read(), self.view.key_of(item));
         let table = self.view.table(key.db, key.hash);
-        let slot = table.and_then(|table| table.find_location(key.hash, item.location));
+        let slot = table.and_then(|table| {
+            let revisited = table.revisit(self.spot.get(), item.location);
+            revisited.or_else(|| table.find_location(key.hash, item.location))
+        });
         // A frozen slot may be out of date.
         let is_free = slot.is_some_and(|place| !place.slot.is_claimed() && !place.slot.is_frozen());
         value.filter(|_| is_free).ok_or_else(|| self.hit(Obstacle::Conflict))

@@ -6,9 +6,11 @@ use super::options::{Grammar, Options};
 use crate::command::Call;
 use crate::protocol::Result;
 
+/// It spells out what [`Call::read`] does, so that all of it is inlined here and nowhere else.
 pub fn get(call: &mut Call) -> Result {
     let key = call.key()?;
-    let item = call.read(key)?;
+    let item = if call.client.no_touch { call.txn.peek(key) } else { call.txn.get(key) }?;
+    call.count(key, item.is_some());
     call.reply_value(item)
 }
 

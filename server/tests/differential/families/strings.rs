@@ -22,7 +22,7 @@ fn set(g: &mut Generator) {
     let key = g.key();
     let command = words!["SET", key, g.value()];
     let command = g.with_options(command, |g| match g.rng.u8(..20) {
-        0..8 => expiry_option(g),
+        0..8 => g.expiry_option(),
         8 => words![g.keyword(&["PERSIST"])],
         _ => words![g.keyword(&["NX", "XX", "GET", "KEEPTTL"])],
     });
@@ -34,21 +34,11 @@ fn set(g: &mut Generator) {
 fn getex(g: &mut Generator) {
     let command = words!["GETEX", g.key()];
     let command = g.with_options(command, |g| match g.rng.u8(..10) {
-        0..7 => expiry_option(g),
+        0..7 => g.expiry_option(),
         7 => words![g.keyword(&["NX", "XX", "GET", "KEEPTTL"])],
         _ => words![g.keyword(&["PERSIST"])],
     });
     g.emit(command);
-}
-
-fn expiry_option(g: &mut Generator) -> Vec<Word> {
-    let (name, time) = g.pick(&[
-        ("EX", Time::Seconds),
-        ("PX", Time::Milliseconds),
-        ("EXAT", Time::UnixSeconds),
-        ("PXAT", Time::UnixMilliseconds),
-    ]);
-    words![g.keyword(&[name]), g.expiry(time)]
 }
 
 fn on_key(g: &mut Generator) {
