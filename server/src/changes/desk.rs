@@ -13,6 +13,8 @@ use crate::pubsub::Topic;
 const MOST_PUT_OFF: usize = 8 << 20;
 
 type Publication = (Topic, Box<[u8]>, Box<[u8]>);
+/// A key, and the client that changed it.
+pub(super) type Broadcast = (Box<[u8]>, Option<u64>);
 
 #[derive(Default)]
 pub struct Desk {
@@ -28,8 +30,8 @@ pub struct Desk {
     pub(super) has_chores: Cell<bool>,
     /// Keys that have changed while clients wait for them.
     ready: RefCell<VecDeque<(Db, Box<[u8]>)>>,
-    /// Changed keys for clients that track by prefix, each with the client that changed it.
-    pub(super) broadcasts: RefCell<Vec<(Box<[u8]>, Option<u64>)>>,
+    /// Changed keys for clients that track by prefix.
+    pub(super) broadcasts: RefCell<Vec<Broadcast>>,
     /// A database was emptied or swapped.
     pub(super) replaced: Cell<bool>,
 }

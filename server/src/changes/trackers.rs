@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex};
 
 use gyre_storage::Keyspace;
 
+use super::desk::Broadcast;
 use crate::command::Context;
 use crate::connection::{Message, Profile};
 use crate::protocol::Reply;
@@ -128,7 +129,7 @@ impl Trackers {
     }
 
     /// Sends each prefix's clients one message with all its keys.
-    pub(super) fn broadcast(&self, changes: Vec<(Box<[u8]>, Option<u64>)>, context: &Context) {
+    pub(super) fn broadcast(&self, changes: Vec<Broadcast>, context: &Context) {
         if changes.is_empty() {
             return;
         }

@@ -61,7 +61,7 @@ impl Call<'_> {
         Ok(())
     }
 
-    fn invalid_expire_time(&self) -> Error {
+    pub fn invalid_expire_time(&self) -> Error {
         Error::new(format_args!("invalid expire time in '{}' command", self.entry.full_name))
     }
 }

@@ -83,11 +83,14 @@ pub fn collect_if_tight(lua: &Lua) {
     }
 }
 
-/// Gives back what a large script left behind, since no later one may come to drive the collector.
+/// Gives back what scripts left behind, since no later one may come to drive the collector. A small
+/// state is collected in microseconds, and so is kept small.
 pub fn collect_if_grown(lua: &Lua) {
     const TOLERATED: usize = 8 << 20;
+    const SMALL: usize = 256 << 10;
     let Cap { resting, limit, .. } = *cap(lua);
-    if lua.used_memory() > resting + resting.max(TOLERATED).min(limit / 8) {
+    let garbage = if resting < SMALL { resting / 3 } else { resting.max(TOLERATED).min(limit / 8) };
+    if lua.used_memory() > resting + garbage {
         collect(lua);
         cap(lua).resting = lua.used_memory();
     }

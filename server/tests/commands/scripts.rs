@@ -186,3 +186,13 @@ fn a_cached_script_shows_its_source_and_its_bytecode_cannot_be_loaded() {
         "#,
     );
 }
+
+#[test]
+fn small_scripts_leave_little_garbage() {
+    let gyre = crate::support::Gyre::start("");
+    let mut client = gyre.client();
+    for _ in 0..20 {
+        client.pipeline(["EVAL return(redis.call('incr',KEYS[1])) 1 n"; 300]);
+        assert!(client.info_number("used_memory_lua") < 100 << 10);
+    }
+}

@@ -10,6 +10,7 @@
 //! 3. Memory comes back here only through [limbo](crate::clean::Limbo): a segment once all its items
 //!    are discarded, and anything once the epochs that could see it are over.
 
+mod heap;
 mod item;
 mod lease;
 mod live;
@@ -17,21 +18,18 @@ mod object;
 mod segment;
 
 use std::io;
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 
+use self::heap::HeapCounts;
 pub use self::item::{Draft, Item, Value};
 pub use self::lease::{Lease, Lessor};
 pub use self::live::{Live, Reading, Writing};
 pub use self::object::Object;
-use self::object::{Blob, Content};
 pub use self::segment::{Filled, Segment, Segments, Walker};
 use crate::epoch::Guard;
 use crate::index::{Location, PAYLOAD_BITS, Table, TableBox};
-use crate::memory::{Account, Budget, Janitor, Need, Pool};
+use crate::memory::{Account, Budget, Janitor, Pool};
 use crate::sync::prefetch;
 use crate::{Options, Pages};
 
@@ -44,10 +42,6 @@ pub const MAX_LIMIT: usize = 1 << (OFFSET_BITS - 1);
 pub const TABLE_LEN: usize = size_of::<Table>();
 const _: () = assert!(TABLE_LEN == 32 << 10);
 
-/// Freeing this much takes about as long as a hundred requests, in one piece and in many.
-const SLOW_TO_UNMAP: usize = 4 << 20;
-const SLOW_TO_TAKE_APART: usize = 64 << 10;
-
 /// The two queues of S3-FIFO.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Queue {
@@ -58,14 +52,6 @@ pub enum Queue {
 /// An allocation of this many bytes was refused.
 #[derive(Debug)]
 pub struct Shortfall(pub usize);
-
-#[derive(Default)]
-struct HeapCounts {
-    /// The memory of objects freed, less that of objects made, since the heap was last trimmed.
-    slack: AtomicUsize,
-    /// The charges of all live values.
-    live: AtomicUsize,
-}
 
 pub struct Store {
     pub segments: Segments,
@@ -172,94 +158,6 @@ impl Store {
         let offset = table.into_raw().addr().get() - self.tables.mapping().start().addr().get();
         self.tables.give_back(offset / TABLE_LEN);
         self.budget.refund(TABLE_LEN);
-    }
-
-    pub fn new_object(
-        &self,
-        guard: &Guard,
-        account: &mut Account,
-        draft: &Draft,
-    ) -> Result<Location, Shortfall> {
-        let shared = match (draft.live, draft.value) {
-            (Some(live), _) => Some(Content::Live(Arc::clone(live))),
-            (None, Value::Of(item)) => {
-                self.object(guard, item.location).map(|it| it.content.clone())
-            }
-            _ => None,
-        };
-        let adopted = if let Value::Shared(bytes) = draft.value { Some(bytes) } else { None };
-        let new_live = draft.live.filter(|live| live.charged() == 0);
-        let len = match new_live {
-            Some(live) => live.charge_for(Live::size_of(&**live.read())),
-            None if shared.is_some() => 0,
-            None => adopted.map_or(draft.value.bytes().len(), |bytes| bytes.capacity()),
-        };
-        // Free blocks go back to the system first, so that the two never take memory together.
-        self.buy(account, Object::overhead(draft.key) + len, || Some(()))?;
-        self.took_heap(len);
-        if let Some(live) = new_live {
-            live.charged.store(len, Relaxed);
-            self.heap.live.fetch_add(len, Relaxed);
-        }
-        let bytes = || adopted.cloned().unwrap_or_else(|| Arc::new(draft.value.bytes().to_vec()));
-        Ok(Object::leak(draft, shared.unwrap_or_else(|| Content::Blob(Arc::new(Blob(bytes()))))))
-    }
-
-    /// Changes the charge for a claimed live value, whatever the limit.
-    pub fn recharge(&self, live: &Live, charge: usize) {
-        let before = live.charged.swap(charge, Relaxed);
-        self.heap.live.fetch_add(charge.wrapping_sub(before), Relaxed);
-        if charge > before {
-            let _ = self.buy(&mut Account::new(Need::Cleaning), charge - before, || Some(()));
-            self.took_heap(charge - before);
-        } else {
-            self.freed_heap(before - charge);
-        }
-    }
-
-    pub fn live_bytes(&self) -> usize {
-        self.heap.live.load(Relaxed)
-    }
-
-    /// See rule 3.
-    pub fn free_object(&self, location: Location) {
-        let object = Object::pointer(location).expect("only objects are freed one by one");
-        // SAFETY: `Object::leak` made this box, and by rules 2 and 3 nobody else has it.
-        let object = unsafe { Box::from_raw(object.as_ptr()) };
-        self.budget.refund(Object::overhead(object.key()));
-        match object.content {
-            Content::Blob(blob) => {
-                let Some(Blob(bytes)) = Arc::into_inner(blob) else { return };
-                self.free_heap(bytes.capacity(), SLOW_TO_UNMAP, bytes);
-            }
-            Content::Live(live) => {
-                let Some(live) = Arc::into_inner(live) else { return };
-                self.heap.live.fetch_sub(live.charged(), Relaxed);
-                self.free_heap(live.charged(), SLOW_TO_TAKE_APART, live);
-            }
-        }
-    }
-
-    fn free_heap(&self, len: usize, slow_from: usize, value: impl Send + 'static) {
-        if len >= slow_from {
-            self.janitor.free(value)
-        } else {
-            drop(value)
-        }
-        self.freed_heap(len);
-    }
-
-    fn took_heap(&self, len: usize) {
-        let _ =
-            self.heap.slack.fetch_update(Relaxed, Relaxed, |slack| Some(slack.saturating_sub(len)));
-    }
-
-    fn freed_heap(&self, len: usize) {
-        self.budget.refund(len);
-        if self.heap.slack.fetch_add(len, Relaxed) + len > self.tolerance() {
-            self.heap.slack.store(0, Relaxed);
-            self.janitor.trim_heap();
-        }
     }
 
     /// How far free memory may take the process past the limit. Without some, the pools would trade

@@ -42,9 +42,9 @@ impl Length {
 #[inline]
 pub fn read(bytes: &[u8]) -> Option<(usize, usize)> {
     match *bytes {
-        [] => None,
+        [len, ..] if len != LONG => Some((len.into(), 1)),
         [LONG, a, b, c, d, ..] => Some((u32::from_le_bytes([a, b, c, d]) as usize, 5)),
-        [len, ..] => Some((len.into(), 1)),
+        _ => None,
     }
 }
 

@@ -91,20 +91,26 @@ impl Pack {
     #[inline]
     pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> + Clone {
         let mut start = HEADER;
-        iter::from_fn(move || {
-            let rest = self.0.get(start..)?;
-            let (len, width) = length::read(rest)?;
-            let span = Span { start, end: start + width + len, count: 1 };
-            start = span.end;
-            Some(Entry { string: &rest[width..][..len], span })
-        })
+        iter::from_fn(
+            #[inline(always)]
+            move || {
+                let rest = self.0.get(start..)?;
+                let (len, width) = length::read(rest)?;
+                let span = Span { start, end: start + width + len, count: 1 };
+                start = span.end;
+                Some(Entry { string: &rest[width..][..len], span })
+            },
+        )
     }
 
     /// The entries, two at a time.
     #[inline]
     pub fn pairs(&self) -> impl Iterator<Item = (Entry<'_>, Entry<'_>)> + Clone {
         let mut entries = self.entries();
-        iter::from_fn(move || Some((entries.next()?, entries.next()?)))
+        iter::from_fn(
+            #[inline(always)]
+            move || Some((entries.next()?, entries.next()?)),
+        )
     }
 
     /// The gap after the last string.
@@ -162,3 +168,60 @@ impl Entry<'_> {
         self.string.last() == string.last() && self.string == string
     }
 }
+
+/// Makes a collection of a struct that has a `changed` flag, and a `form` that is a [`Pack`] until it
+/// is live. Any more items go in its `Stored`.
+macro_rules! kept_in_a_pack {
+    ($name:ident $({ $($more:item)* })?) => {
+        impl Default for $name {
+            fn default() -> Self {
+                $crate::types::Packable::unpack(Vec::new())
+            }
+        }
+
+        impl $crate::types::Collection for $name {
+            const KIND: $crate::types::Kind = $crate::types::Kind::$name;
+        }
+
+        impl $crate::types::Packable for $name {
+            #[inline]
+            fn unpack(bytes: Vec<u8>) -> Self {
+                Self { form: Form::Packed(Pack::from_bytes(bytes)), changed: false }
+            }
+
+            #[inline]
+            fn packed(&self) -> Option<&[u8]> {
+                if let Form::Packed(pack) = &self.form { Some(pack.as_bytes()) } else { None }
+            }
+
+            #[inline]
+            fn into_buffer(self) -> Vec<u8> {
+                if let Form::Packed(pack) = self.form { pack.into_bytes() } else { Vec::new() }
+            }
+        }
+
+        impl $crate::types::Stored for $name {
+            fn is_void(&self) -> bool {
+                self.is_empty()
+            }
+
+            fn memory(&self) -> usize {
+                match &self.form {
+                    Form::Packed(pack) => pack.memory(),
+                    Form::Live(live) => live.memory(),
+                }
+            }
+
+            fn take_changed(&mut self) -> bool {
+                std::mem::take(&mut self.changed)
+            }
+
+            fn duplicate(&self) -> Box<dyn $crate::types::Stored> {
+                Box::new(self.clone())
+            }
+
+            $($($more)*)?
+        }
+    };
+}
+pub(super) use kept_in_a_pack;

@@ -182,9 +182,9 @@ proptest! {
         }
         for (db, map) in Db::all().zip(&maps) {
             let mut scanned = Map::new();
-            rig.one(|txn, _| Ok(txn.scan(db, 0, usize::MAX, |item| {
+            rig.one(|txn, _| txn.scan(db, 0, usize::MAX, |item| {
                 assert!(scanned.insert(item.key().to_vec(), entry(txn, item)).is_none());
-            })));
+            }));
             prop_assert!(scanned == *map);
         }
 

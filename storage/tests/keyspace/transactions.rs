@@ -7,8 +7,10 @@ use gyre_storage::*;
 
 use crate::rig::{MB, Rig, key, value};
 
+type Heard = (Vec<u8>, Cause, Option<Kind>);
+
 #[derive(Default)]
-struct Listener(RefCell<Vec<(Vec<u8>, Cause, Option<Kind>)>>);
+struct Listener(RefCell<Vec<Heard>>);
 
 impl Observer for Listener {
     fn changed(&self, changes: &mut dyn Iterator<Item = Change<'_>>) {

@@ -43,14 +43,19 @@ pub fn bitfield(call: &mut Call) -> Result {
         return Err(Error::new("BITFIELD_RO only supports the GET subcommand"));
     }
     let mut text = edit_up_to(call, key, last_bit)?;
-    steps.into_iter().try_for_each(|(field, action)| {
+    let mut all_failed = true;
+    for (field, action) in steps {
         let old = field.read(&text);
-        let new = field.apply(action, old, &mut call.reply)?;
+        let Some(new) = field.apply(action, old, &mut call.reply)? else { continue };
+        all_failed = false;
         for nth in (0..field.width).filter(|nth| (old ^ new) >> nth & 1 == 1) {
             flip(text.bytes_mut(0), field.offset + field.width - 1 - nth);
         }
-        Ok(())
-    })
+    }
+    if all_failed {
+        call.announce_nothing(key);
+    }
+    Ok(())
 }
 
 fn parse_steps(call: &mut Call) -> Result<Vec<(Field, Action)>> {
@@ -125,10 +130,10 @@ impl Field {
         ((number - self.least()).rem_euclid(1 << self.width) + self.least()) as i64
     }
 
-    /// Replies, and returns what the field is to hold.
-    fn apply(self, action: Action, old: i64, reply: &mut Reply) -> Result<i64> {
+    /// Replies, and returns what is to be written.
+    fn apply(self, action: Action, old: i64, reply: &mut Reply) -> Result<Option<i64>> {
         let (wanted, overflow) = match action {
-            Action::Get => return reply.integer(old).map(|()| old),
+            Action::Get => return reply.integer(old).map(|()| None),
             Action::Set(value, overflow) if self.signed => (i128::from(value), overflow),
             Action::Set(value, overflow) => (i128::from(value.cast_unsigned()), overflow),
             Action::Add(step, overflow) => (i128::from(old) + i128::from(step), overflow),
@@ -136,9 +141,9 @@ impl Field {
         let nearest = wanted.clamp(self.least(), self.least() + (1 << self.width) - 1);
         let new = match overflow {
             Overflow::Wrap => self.wrap(wanted),
-            Overflow::Fail if nearest != wanted => return reply.null().map(|()| old),
+            Overflow::Fail if nearest != wanted => return reply.null().map(|()| None),
             Overflow::Saturate | Overflow::Fail => nearest as i64,
         };
-        reply.integer(if matches!(action, Action::Set(..)) { old } else { new }).map(|()| new)
+        reply.integer(if matches!(action, Action::Set(..)) { old } else { new }).map(|()| Some(new))
     }
 }

@@ -44,10 +44,7 @@ pub fn parse_deadline(call: &mut Call, unit: Unit) -> Result<Millis> {
     }
     match call.deadline(amount, unit)? {
         deadline @ ..=LAST_DEADLINE => Ok(deadline),
-        _ => Err(Error::new(format_args!(
-            "invalid expire time in '{}' command",
-            call.entry.full_name
-        ))),
+        _ => Err(call.invalid_expire_time()),
     }
 }
 

@@ -7,16 +7,13 @@ use crate::command::collection::check_growth;
 use crate::long_double::LongDouble;
 use crate::protocol::{Error, Result, parse_integer};
 
-const OVERFLOW: Error = Error::fixed("ERR increment or decrement would overflow");
-const NOT_FINITE: Error = Error::fixed("ERR increment would produce NaN or Infinity");
-
 pub fn hincrby(call: &mut Call) -> Result {
     let (key, field, step) = (call.key()?, call.bytes()?, call.integer()?);
     let mut hash = call.edit_or_create::<Hash>(key)?;
     check_growth(hash.len(), 1)?;
     let number = hash.get(field).map_or(Some(0), parse_integer);
     let number = number.ok_or(Error::fixed("ERR hash value is not an integer"))?;
-    let total = number.checked_add(step).ok_or(OVERFLOW)?;
+    let total = number.checked_add(step).ok_or(Error::OVERFLOW)?;
     hash.update(field, itoa::Buffer::new().format(total).as_bytes());
     call.reply.integer(total)
 }
@@ -29,7 +26,7 @@ pub fn hincrbyfloat(call: &mut Call) -> Result {
     check_growth(hash.len(), 1)?;
     let number = hash.get(field).map_or(Some(LongDouble::ZERO), LongDouble::parse);
     let number = number.ok_or(Error::fixed("ERR hash value is not a float"))?;
-    let total = number.checked_add(step).ok_or(NOT_FINITE)?.to_string();
+    let total = number.checked_add(step).ok_or(Error::NOT_FINITE)?.to_string();
     hash.update(field, total.as_bytes());
     call.reply.bulk(total)
 }

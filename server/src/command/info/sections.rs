@@ -113,7 +113,7 @@ pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapsh
         ("expired_keys", keyspace.expired),
         ("evicted_keys", keyspace.evicted),
         ("evicted_clients", count(Event::ClientsEvicted)),
-        ("evicted_scripts", server.scripts.stats().evicted_scripts as u64),
+        ("evicted_scripts", server.scripts.stats().evicted_scripts),
         ("keyspace_hits", count(Event::Hits)),
         ("keyspace_misses", count(Event::Misses)),
         ("pubsub_channels", server.hub.name_count(Topic::Channel) as u64),

@@ -6,9 +6,6 @@ use crate::command::Call;
 use crate::long_double::LongDouble;
 use crate::protocol::{Error, Result, parse_integer};
 
-const OVERFLOW: Error = Error::fixed("ERR increment or decrement would overflow");
-const NOT_FINITE: Error = Error::fixed("ERR increment would produce NaN or Infinity");
-
 pub fn incr(call: &mut Call) -> Result {
     let key = call.key()?;
     add(call, key, 1)
@@ -35,7 +32,7 @@ fn add(call: &mut Call, key: Key, step: i64) -> Result {
         .string_of(old)?
         .map_or(Some(0), |text| parse_integer(&text))
         .ok_or(Error::NOT_INTEGER)?;
-    let total = number.checked_add(step).ok_or(OVERFLOW)?;
+    let total = number.checked_add(step).ok_or(Error::OVERFLOW)?;
     let deadline = old.and_then(|old| old.deadline());
     call.txn.set(key, Value::Bytes(itoa::Buffer::new().format(total).as_bytes()), deadline)?;
     call.reply.integer(total)
@@ -46,7 +43,7 @@ pub fn incrbyfloat(call: &mut Call) -> Result {
     let (key, step) = (call.key()?, call.bytes()?);
     let old = call.read_to_write(key)?;
     let number = call.string_of(old)?.map_or(Ok(LongDouble::ZERO), |text| parse(&text))?;
-    let total = number.checked_add(parse(step)?).ok_or(NOT_FINITE)?.to_string();
+    let total = number.checked_add(parse(step)?).ok_or(Error::NOT_FINITE)?.to_string();
     call.txn.set(key, Value::Bytes(total.as_bytes()), old.and_then(|old| old.deadline()))?;
     call.reply.bulk(total)
 }

@@ -8,8 +8,7 @@ mod tests;
 use either::Either::{Left, Right};
 
 use self::live::Live;
-use super::pack::{Entry, MAX_MEMBERS, Pack};
-use super::{Collection, Kind, Packable, Stored};
+use super::pack::{Entry, MAX_MEMBERS, Pack, kept_in_a_pack};
 use crate::Millis;
 
 /// A map from fields to values, in which each field may have a deadline.
@@ -151,53 +150,7 @@ fn find<'a>(pack: &'a Pack, field: &[u8]) -> Option<(Entry<'a>, Entry<'a>)> {
     pack.pairs().find(|(name, _)| name.is(field))
 }
 
-impl Default for Hash {
-    fn default() -> Self {
-        Self::unpack(Vec::new())
-    }
-}
-
-impl Collection for Hash {
-    const KIND: Kind = Kind::Hash;
-}
-
-impl Packable for Hash {
-    #[inline]
-    fn unpack(bytes: Vec<u8>) -> Self {
-        Self { form: Form::Packed(Pack::from_bytes(bytes)), changed: false }
-    }
-
-    #[inline]
-    fn packed(&self) -> Option<&[u8]> {
-        if let Form::Packed(pack) = &self.form { Some(pack.as_bytes()) } else { None }
-    }
-
-    #[inline]
-    fn into_buffer(self) -> Vec<u8> {
-        if let Form::Packed(pack) = self.form { pack.into_bytes() } else { Vec::new() }
-    }
-}
-
-impl Stored for Hash {
-    fn is_void(&self) -> bool {
-        self.is_empty()
-    }
-
-    fn memory(&self) -> usize {
-        match &self.form {
-            Form::Packed(pack) => pack.memory(),
-            Form::Live(live) => live.memory(),
-        }
-    }
-
-    fn take_changed(&mut self) -> bool {
-        std::mem::take(&mut self.changed)
-    }
-
-    fn duplicate(&self) -> Box<dyn Stored> {
-        Box::new(self.clone())
-    }
-
+kept_in_a_pack!(Hash {
     fn first_deadline(&self) -> Option<Millis> {
         if let Form::Live(live) = &self.form { live.first_deadline() } else { None }
     }
@@ -207,4 +160,4 @@ impl Stored for Hash {
             self.changed |= live.expire(now, most) > 0;
         }
     }
-}
+});

@@ -7,8 +7,7 @@ mod tests;
 use either::Either::{Left, Right};
 
 use super::dict::Dict;
-use super::pack::Pack;
-use super::{Collection, Kind, Packable, Stored};
+use super::pack::{Pack, kept_in_a_pack};
 
 /// A set of byte strings.
 #[derive(Clone)]
@@ -127,50 +126,4 @@ impl<'a> FromIterator<&'a [u8]> for Set {
     }
 }
 
-impl Default for Set {
-    fn default() -> Self {
-        Self::unpack(Vec::new())
-    }
-}
-
-impl Collection for Set {
-    const KIND: Kind = Kind::Set;
-}
-
-impl Packable for Set {
-    #[inline]
-    fn unpack(bytes: Vec<u8>) -> Self {
-        Self { form: Form::Packed(Pack::from_bytes(bytes)), changed: false }
-    }
-
-    #[inline]
-    fn packed(&self) -> Option<&[u8]> {
-        if let Form::Packed(pack) = &self.form { Some(pack.as_bytes()) } else { None }
-    }
-
-    #[inline]
-    fn into_buffer(self) -> Vec<u8> {
-        if let Form::Packed(pack) = self.form { pack.into_bytes() } else { Vec::new() }
-    }
-}
-
-impl Stored for Set {
-    fn is_void(&self) -> bool {
-        self.is_empty()
-    }
-
-    fn memory(&self) -> usize {
-        match &self.form {
-            Form::Packed(pack) => pack.memory(),
-            Form::Live(dict) => dict.memory(),
-        }
-    }
-
-    fn take_changed(&mut self) -> bool {
-        std::mem::take(&mut self.changed)
-    }
-
-    fn duplicate(&self) -> Box<dyn Stored> {
-        Box::new(self.clone())
-    }
-}
+kept_in_a_pack!(Set);

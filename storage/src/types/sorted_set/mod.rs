@@ -11,8 +11,8 @@ use std::ops::Range;
 use either::Either::{Left, Right};
 
 use self::live::Live;
-use super::pack::Pack;
-use super::{Collection, End, Kind, Packable, Stored};
+use super::End;
+use super::pack::{Pack, kept_in_a_pack};
 
 /// A member of a sorted set, and its score.
 pub type Scored<'a> = (&'a [u8], f64);
@@ -195,50 +195,4 @@ impl<'a> FromIterator<Scored<'a>> for SortedSet {
     }
 }
 
-impl Default for SortedSet {
-    fn default() -> Self {
-        Self::unpack(Vec::new())
-    }
-}
-
-impl Collection for SortedSet {
-    const KIND: Kind = Kind::SortedSet;
-}
-
-impl Packable for SortedSet {
-    #[inline]
-    fn unpack(bytes: Vec<u8>) -> Self {
-        Self { form: Form::Packed(Pack::from_bytes(bytes)), changed: false }
-    }
-
-    #[inline]
-    fn packed(&self) -> Option<&[u8]> {
-        if let Form::Packed(pack) = &self.form { Some(pack.as_bytes()) } else { None }
-    }
-
-    #[inline]
-    fn into_buffer(self) -> Vec<u8> {
-        if let Form::Packed(pack) = self.form { pack.into_bytes() } else { Vec::new() }
-    }
-}
-
-impl Stored for SortedSet {
-    fn is_void(&self) -> bool {
-        self.is_empty()
-    }
-
-    fn memory(&self) -> usize {
-        match &self.form {
-            Form::Packed(pack) => pack.memory(),
-            Form::Live(live) => live.memory(),
-        }
-    }
-
-    fn take_changed(&mut self) -> bool {
-        std::mem::take(&mut self.changed)
-    }
-
-    fn duplicate(&self) -> Box<dyn Stored> {
-        Box::new(self.clone())
-    }
-}
+kept_in_a_pack!(SortedSet);

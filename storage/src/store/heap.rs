@@ -1,0 +1,113 @@
+//! Making and freeing objects, and charging for what they hold.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::object::{Blob, Content};
+use super::{Draft, Live, Object, Shortfall, Store, Value};
+use crate::epoch::Guard;
+use crate::index::Location;
+use crate::memory::{Account, Need};
+
+/// Freeing this much takes about as long as a hundred requests, in one piece and in many.
+const SLOW_TO_UNMAP: usize = 4 << 20;
+const SLOW_TO_TAKE_APART: usize = 64 << 10;
+
+#[derive(Default)]
+pub(super) struct HeapCounts {
+    /// The memory of objects freed, less that of objects made, since the heap was last trimmed.
+    slack: AtomicUsize,
+    /// The charges of all live values.
+    live: AtomicUsize,
+}
+
+impl Store {
+    pub fn new_object(
+        &self,
+        guard: &Guard,
+        account: &mut Account,
+        draft: &Draft,
+    ) -> Result<Location, Shortfall> {
+        let shared = match (draft.live, draft.value) {
+            (Some(live), _) => Some(Content::Live(Arc::clone(live))),
+            (None, Value::Of(item)) => {
+                self.object(guard, item.location).map(|it| it.content.clone())
+            }
+            _ => None,
+        };
+        let adopted = if let Value::Shared(bytes) = draft.value { Some(bytes) } else { None };
+        let new_live = draft.live.filter(|live| live.charged() == 0);
+        let len = match new_live {
+            Some(live) => live.charge_for(Live::size_of(&**live.read())),
+            None if shared.is_some() => 0,
+            None => adopted.map_or(draft.value.bytes().len(), |bytes| bytes.capacity()),
+        };
+        // Free blocks go back to the system first, so that the two never take memory together.
+        self.buy(account, Object::overhead(draft.key) + len, || Some(()))?;
+        self.took_heap(len);
+        if let Some(live) = new_live {
+            live.charged.store(len, Relaxed);
+            self.heap.live.fetch_add(len, Relaxed);
+        }
+        let bytes = || adopted.cloned().unwrap_or_else(|| Arc::new(draft.value.bytes().to_vec()));
+        Ok(Object::leak(draft, shared.unwrap_or_else(|| Content::Blob(Arc::new(Blob(bytes()))))))
+    }
+
+    /// Changes the charge for a claimed live value, whatever the limit.
+    pub fn recharge(&self, live: &Live, charge: usize) {
+        let before = live.charged.swap(charge, Relaxed);
+        self.heap.live.fetch_add(charge.wrapping_sub(before), Relaxed);
+        if charge > before {
+            let _ = self.buy(&mut Account::new(Need::Cleaning), charge - before, || Some(()));
+            self.took_heap(charge - before);
+        } else {
+            self.freed_heap(before - charge);
+        }
+    }
+
+    pub fn live_bytes(&self) -> usize {
+        self.heap.live.load(Relaxed)
+    }
+
+    /// See rule 3 of the [store](super).
+    pub fn free_object(&self, location: Location) {
+        let object = Object::pointer(location).expect("only objects are freed one by one");
+        // SAFETY: `Object::leak` made this box, and by rules 2 and 3 nobody else has it.
+        let object = unsafe { Box::from_raw(object.as_ptr()) };
+        self.budget.refund(Object::overhead(object.key()));
+        match object.content {
+            Content::Blob(blob) => {
+                let Some(Blob(bytes)) = Arc::into_inner(blob) else { return };
+                self.free_heap(bytes.capacity(), SLOW_TO_UNMAP, bytes);
+            }
+            Content::Live(live) => {
+                let Some(live) = Arc::into_inner(live) else { return };
+                self.heap.live.fetch_sub(live.charged(), Relaxed);
+                self.free_heap(live.charged(), SLOW_TO_TAKE_APART, live);
+            }
+        }
+    }
+
+    fn free_heap(&self, len: usize, slow_from: usize, value: impl Send + 'static) {
+        if len >= slow_from {
+            self.janitor.free(value)
+        } else {
+            drop(value)
+        }
+        self.freed_heap(len);
+    }
+
+    fn took_heap(&self, len: usize) {
+        let _ =
+            self.heap.slack.fetch_update(Relaxed, Relaxed, |slack| Some(slack.saturating_sub(len)));
+    }
+
+    fn freed_heap(&self, len: usize) {
+        self.budget.refund(len);
+        if self.heap.slack.fetch_add(len, Relaxed) + len > self.tolerance() {
+            self.heap.slack.store(0, Relaxed);
+            self.janitor.trim_heap();
+        }
+    }
+}
