@@ -51,7 +51,9 @@ impl<'a> View<'a> {
 
     /// Has the new holder of a claim wait until the key's earlier changes have been told.
     pub fn await_telling(&self, hash: Hash) {
-        for seat in self.shared.seats.iter().take_while(|_| self.is_heard(hash)) {
+        // This session's own swap may have lost a race, and led here.
+        let others = self.shared.seats.iter().filter(|&seat| !std::ptr::eq(&**seat, self.seat));
+        for seat in others.take_while(|_| self.is_heard(hash)) {
             let backoff = Backoff::default();
             while seat.changing.load(Acquire) == hash.mixed() | 1 {
                 backoff.wait();

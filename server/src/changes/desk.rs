@@ -1,7 +1,7 @@
 //! What a worker keeps about the command in hand and its consequences.
 
 use std::cell::{Cell, RefCell};
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
 use gyre_storage::{Db, Millis};
 
@@ -12,6 +12,7 @@ use crate::pubsub::Topic;
 /// A transaction may put off this many bytes of messages. More are sent as they come.
 const MOST_PUT_OFF: usize = 8 << 20;
 
+type DbKey = (Db, Box<[u8]>);
 type Publication = (Topic, Box<[u8]>, Box<[u8]>);
 /// A key, and the client that changed it.
 pub(super) type Broadcast = (Box<[u8]>, Option<u64>);
@@ -29,9 +30,9 @@ pub struct Desk {
     /// Whether any of the rest is due, before the worker's next command.
     pub(super) has_chores: Cell<bool>,
     /// Keys that have changed while clients wait for them.
-    ready: RefCell<VecDeque<(Db, Box<[u8]>)>>,
-    /// Changed keys for clients that track by prefix.
-    pub(super) broadcasts: RefCell<Vec<Broadcast>>,
+    ready: RefCell<(VecDeque<DbKey>, HashSet<DbKey>)>,
+    /// Changed keys for clients that track by prefix, and their size.
+    broadcasts: RefCell<(Vec<Broadcast>, usize)>,
     /// A database was emptied or swapped.
     pub(super) replaced: Cell<bool>,
 }
@@ -70,23 +71,33 @@ impl Desk {
         self.has_chores.get()
     }
 
-    pub fn add_ready(&self, db: Db, key: &[u8]) {
-        let mut ready = self.ready.borrow_mut();
-        if ready.back().is_none_or(|(last_db, last)| (*last_db, &**last) != (db, key)) {
-            ready.push_back((db, key.into()));
+    pub(super) fn add_ready(&self, db: Db, key: &[u8]) {
+        let (in_order, all) = &mut *self.ready.borrow_mut();
+        if all.insert((db, key.into())) {
+            in_order.push_back((db, key.into()));
         }
         self.has_chores.set(true);
     }
 
-    pub fn next_ready(&self) -> Option<(Db, Box<[u8]>)> {
-        self.ready.borrow_mut().pop_front()
+    pub fn next_ready(&self) -> Option<DbKey> {
+        let (in_order, all) = &mut *self.ready.borrow_mut();
+        in_order.pop_front().inspect(|key| _ = all.remove(key))
     }
 
-    pub fn ready_len(&self) -> usize {
-        self.ready.borrow().len()
+    pub(super) fn has_ready(&self) -> bool {
+        !self.ready.borrow().0.is_empty()
     }
 
-    pub fn truncate_ready(&self, len: usize) {
-        self.ready.borrow_mut().truncate(len);
+    /// Returns whether there is room for more.
+    pub(super) fn add_broadcast(&self, key: &[u8], author: Option<u64>) -> bool {
+        let (changes, size) = &mut *self.broadcasts.borrow_mut();
+        changes.push((key.into(), author));
+        *size += size_of::<Broadcast>() + key.len();
+        self.has_chores.set(true);
+        *size < MOST_PUT_OFF
+    }
+
+    pub(super) fn take_broadcasts(&self) -> Vec<Broadcast> {
+        self.broadcasts.take().0
     }
 }

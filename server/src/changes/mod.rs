@@ -35,9 +35,7 @@ impl Observer for Context<'_> {
                 continue;
             }
             server.watches.break_key(db, key);
-            if server.waiters.any(db, key) {
-                self.desk.add_ready(db, key);
-            }
+            server.waiters.stir(db, key, self.desk);
             server.trackers.invalidate(
                 key,
                 (cause == Cause::Command).then_some(author.client),
@@ -49,11 +47,7 @@ impl Observer for Context<'_> {
 
     fn replacing(&self, db: Db, affected: &dyn Fn(&[u8]) -> bool) {
         self.server.watches.break_keys(db, affected);
-        self.server.waiters.for_each_key(db, |key| {
-            if affected(key) {
-                self.desk.add_ready(db, key);
-            }
-        });
+        self.server.waiters.stir_keys(db, affected, self.desk);
         self.desk.replaced.set(true);
         self.desk.has_chores.set(true);
     }
@@ -72,13 +66,13 @@ impl Context<'_> {
     #[inline(never)]
     pub fn do_chores(&self, session: &mut Session) {
         let desk = self.desk;
-        if desk.ready_len() > 0 {
+        if desk.has_ready() {
             command::serve_ready(self, session);
         }
         if desk.replaced.take() {
             self.server.trackers.invalidate_all(self);
         }
-        self.server.trackers.broadcast(desk.broadcasts.take(), self);
-        desk.has_chores.set(desk.ready_len() > 0);
+        self.server.trackers.broadcast(self);
+        desk.has_chores.set(desk.has_ready());
     }
 }

@@ -12,7 +12,6 @@ use std::sync::{Arc, Mutex};
 
 use gyre_storage::Keyspace;
 
-use super::desk::Broadcast;
 use crate::command::Context;
 use crate::connection::{Message, Profile};
 use crate::protocol::Reply;
@@ -119,17 +118,19 @@ impl Trackers {
 
     pub(super) fn invalidate(&self, key: &[u8], author: Option<u64>, context: &Context) {
         if self.count.load(SeqCst) > 0 {
-            let state = &mut *lock(&self.state);
+            let mut state = lock(&self.state);
             state.invalidate(key, author, context);
-            if state.by_prefix.keys().any(|prefix| key.starts_with(prefix)) {
-                context.desk.broadcasts.borrow_mut().push((key.into(), author));
-                context.desk.has_chores.set(true);
+            let has_audience = state.by_prefix.keys().any(|prefix| key.starts_with(prefix));
+            drop(state);
+            if has_audience && !context.desk.add_broadcast(key, author) {
+                self.broadcast(context);
             }
         }
     }
 
     /// Sends each prefix's clients one message with all its keys.
-    pub(super) fn broadcast(&self, changes: Vec<Broadcast>, context: &Context) {
+    pub(super) fn broadcast(&self, context: &Context) {
+        let changes = context.desk.take_broadcasts();
         if changes.is_empty() {
             return;
         }

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use gyre_storage::types::Kind;
 use gyre_storage::{Db, Keyspace};
 
-use super::ByKey;
+use super::{ByKey, Desk};
 use crate::command::Entry;
 use crate::connection::Profile;
 use crate::protocol::{Error, Output, Reply, RequestBuf, Result};
@@ -63,6 +63,8 @@ struct Line {
     waiters: BTreeMap<u64, Arc<Waiter>>,
     /// Those among them that the key's removal concerns.
     until_gone: usize,
+    /// The key has changed since they were last tried.
+    stirred: bool,
 }
 
 struct Standing {
@@ -106,8 +108,23 @@ impl Waiters {
         self.count.load(Relaxed) > 0 && lock(&self.state).by_client.contains_key(&client)
     }
 
-    pub(super) fn for_each_key(&self, db: Db, mut visit: impl FnMut(&[u8])) {
-        lock(&self.state).lines[db.number()].keys().for_each(|key| visit(key));
+    /// Has a key's waiters tried again, by this worker unless another comes first.
+    pub fn stir(&self, db: Db, key: &[u8], desk: &Desk) {
+        if self.count.load(Relaxed) > 0
+            && let Some(line) = lock(&self.state).lines[db.number()].get_mut(key)
+        {
+            line.stirred = true;
+            desk.add_ready(db, key);
+        }
+    }
+
+    pub(super) fn stir_keys(&self, db: Db, affected: impl Fn(&[u8]) -> bool, desk: &Desk) {
+        for (key, line) in
+            lock(&self.state).lines[db.number()].iter_mut().filter(|(key, _)| affected(key))
+        {
+            line.stirred = true;
+            desk.add_ready(db, key);
+        }
     }
 
     /// The first waiter after the `last` that a key of this kind concerns. Only the holder of the
@@ -120,8 +137,11 @@ impl Waiters {
         last: &mut Option<u64>,
     ) -> Option<Arc<Waiter>> {
         let State { lines, by_client, .. } = &mut *lock(&self.state);
-        let line =
-            lines[db.number()].get(key).filter(|line| kind.is_some() || line.until_gone > 0)?;
+        let line = lines[db.number()].get_mut(key)?;
+        let is_due = last.is_some() || std::mem::take(&mut line.stirred);
+        if !is_due || (kind.is_none() && line.until_gone == 0) {
+            return None;
+        }
         let mut later = line.waiters.range((last.map_or(Unbounded, Excluded), Unbounded));
         let (&ticket, waiter) =
             later.find(|(_, waiter)| Some(waiter.kind) == kind || waiter.until_key_is_gone)?;

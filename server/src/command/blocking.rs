@@ -177,7 +177,7 @@ pub fn serve_ready(context: &Context, session: &mut Session) {
     }
 }
 
-/// Gives each of a key's waiters a try, in the order in which they came.
+/// If a key has changed, gives each of its waiters a try, in the order in which they came.
 fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
     let (server, mut last) = (context.server, None);
     let kind = |session: &mut Session| {
@@ -209,7 +209,7 @@ fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Option<O
     let mut client = Client::new(Arc::clone(&waiter.profile));
     (client.db, client.resp3, client.no_touch, client.nesting) =
         (db, resp3, no_touch, Nesting::Woken);
-    let (mut output, ready) = (Output::default(), context.desk.ready_len());
+    let mut output = Output::default();
     let reply = Reply::new(&mut output, resp3, context.settings.client_reply_limit);
     match dispatch::run_nested(
         entry,
@@ -220,11 +220,7 @@ fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Option<O
         reply,
     ) {
         Ok(None) => {}
-        Ok(Some(_)) => {
-            // Whatever it has noted in the key is no reason to try it again.
-            context.desk.truncate_ready(ready);
-            return None;
-        }
+        Ok(Some(_)) => return None,
         Err(error) => Reply::new(&mut output, resp3, 0).error(&error),
     }
     Some(output)

@@ -178,6 +178,7 @@ impl Command {
         handler: fn(&mut Compound) -> Result,
     ) -> Self {
         Self { arity, handler: Some(Handler::Compound(handler)), ..Self::container(name, &[]) }
+            .roams()
     }
 
     /// A command that is nothing without a subcommand.

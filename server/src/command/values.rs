@@ -5,6 +5,7 @@ use gyre_storage::{Db, Edit, Item, Key, Ref, Str};
 
 use super::Call;
 use super::spec::Flag;
+use crate::connection::Nesting;
 use crate::protocol::Result;
 
 /// From this size on, sending a value from where it is stored beats copying it.
@@ -53,7 +54,9 @@ impl<'a> Call<'a> {
     pub fn reply_value(&mut self, item: Option<Item<'a>>) -> Result {
         let Some(item) = item else { return self.reply.null() };
         let string = self.txn.string(&item)?;
+        // No limit counts what is leased, so a transaction, with any number of replies, copies.
         if string.len() >= LEASE_FROM
+            && self.client.nesting == Nesting::None
             && let Some(lease) = self.txn.lease(&item, &string)
         {
             return self.reply.leased(lease);
@@ -88,6 +91,8 @@ impl<'a> Call<'a> {
         key: Key<'a>,
         item: Option<Item<'a>>,
     ) -> Result<Edit<'a, T>> {
+        // In a transaction, earlier commands may have used the whole limit up.
+        self.reply.check_room(0)?;
         let edit = self.txn.edit::<T>(key, item)?;
         if self.entry.flags.has(Flag::DenyOom) {
             edit.reserve(self.args.request.size())?;

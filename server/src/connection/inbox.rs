@@ -1,9 +1,9 @@
 //! Output that other clients' commands have for a client: messages, and the answer to a blocked
 //! command. Its worker moves it to the socket between two of the client's own replies.
 
-use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 
 use super::{Client, Profile};
 use crate::command::Context;
@@ -27,20 +27,42 @@ struct Post {
     held: Option<Output>,
 }
 
-/// A push. Its first byte is replaced by one that depends on the receiver's protocol.
-pub struct Message(Vec<u8>);
+/// Receivers share a message of this size or more, and copy a smaller one.
+const SHARED_FROM: usize = 4 << 10;
+
+/// Output that a client has not asked for.
+pub struct Message {
+    /// Its first byte in RESP2 and in RESP3.
+    kinds: [u8; 2],
+    rest: Arc<Vec<u8>>,
+}
 
 impl Message {
-    /// Of `len` elements, which `write` writes.
+    /// A push of `len` elements, which `write` writes.
     pub fn new(len: usize, resp3: bool, write: impl FnOnce(&mut Reply) -> Result) -> Self {
         let mut output = Output::default();
         let mut reply = Reply::new(&mut output, resp3, usize::MAX);
         reply.push(len).and_then(|()| write(&mut reply)).expect("there is no limit");
-        Self(output.slices().collect::<Vec<_>>().concat())
+        let rest = output.slices().next().map_or(&[][..], |copied| &copied[1..]);
+        Self { kinds: *b"*>", rest: Arc::new(rest.to_vec()) }
     }
 
     pub fn of(words: &[&[u8]]) -> Self {
         Self::new(words.len(), false, |reply| words.iter().try_for_each(|word| reply.bulk(word)))
+    }
+
+    /// A status line, which must not hold a line break.
+    pub fn status(mut line: Vec<u8>) -> Self {
+        line.extend_from_slice(b"\r\n");
+        Self { kinds: *b"++", rest: Arc::new(line) }
+    }
+
+    fn write(&self, resp3: bool, output: &mut Output) {
+        output.put(&[self.kinds[usize::from(resp3)]]);
+        match self.rest.len() {
+            ..SHARED_FROM => output.put(&self.rest),
+            _ => output.put_shared(Arc::clone(&self.rest).into()),
+        }
     }
 }
 
@@ -52,12 +74,8 @@ impl Inbox {
 }
 
 impl Profile {
+    /// Posts a message, or closes the client if too much is unread.
     pub fn push(&self, message: &Message, context: &Context) {
-        self.post_bytes(&[if self.speaks_resp3() { b">" } else { b"*" }, &message.0[1..]], context);
-    }
-
-    /// Posts output that the client has not asked for, or closes it if too much is unread.
-    pub fn post_bytes(&self, parts: &[&[u8]], context: &Context) {
         if self.killed.load(Relaxed) {
             return;
         }
@@ -65,7 +83,7 @@ impl Profile {
         let mut unread = self.activity.output_bytes.load(Relaxed);
         self.post(context.server, |post| {
             let output = post.held.as_mut().unwrap_or(&mut post.output);
-            parts.iter().for_each(|part| output.put(part));
+            message.write(self.speaks_resp3(), output);
             unread += output.len();
         });
         if (1..unread).contains(&limit) {

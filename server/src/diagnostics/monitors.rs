@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::clock;
 use crate::command::{Context, Entry, Flag};
-use crate::connection::{Client, Nesting, Profile};
+use crate::connection::{Client, Message, Nesting, Profile};
 use crate::protocol::Request;
 use crate::server::lock;
 
@@ -44,10 +44,10 @@ impl Monitors {
         };
         let (seconds, micros, db) = (now.as_secs(), now.subsec_micros(), client.db.number());
         let mut line =
-            format!("+{seconds}.{micros:06} [{db} {}]", origin.escape_debug()).into_bytes();
+            format!("{seconds}.{micros:06} [{db} {}]", origin.escape_debug()).into_bytes();
         super::shown(entry, request).for_each(|argument| quote(argument, &mut line));
-        line.extend_from_slice(b"\r\n");
-        lock(&self.clients).iter().for_each(|monitor| monitor.post_bytes(&[&line], context));
+        let message = Message::status(line);
+        lock(&self.clients).iter().for_each(|monitor| monitor.push(&message, context));
     }
 }
 

@@ -7,7 +7,7 @@ use gyre_io_driver::ConnId;
 
 use super::Worker;
 use super::link::{Link, link_of};
-use crate::changes::Ending;
+use crate::changes::{Ending, Waiter};
 use crate::connection::Halt;
 
 /// A killed client still gets this much of the replies that it is owed, such as a popped element.
@@ -21,7 +21,9 @@ impl Alarms {
     /// Makes the link's alarm match the wait that its client is in, if any.
     pub fn update(&mut self, link: &mut Link, now: Duration) {
         let due = link.connection.client.blocked.as_ref().and_then(|blocked| {
-            let recheck = blocked.recheck.map(|interval| link.alarm.unwrap_or(now + interval));
+            let recheck = blocked
+                .recheck
+                .map(|interval| link.alarm.unwrap_or(Duration::MAX).min(now + interval));
             blocked.deadline.into_iter().chain(recheck).min()
         });
         let conn = link.profile().conn;
@@ -48,11 +50,8 @@ impl Worker<'_> {
                     self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);
                 ended.inspect(|entry| self.handle.stats.count_call(entry.id, false));
             } else {
-                blocked
-                    .waiter
-                    .keys
-                    .iter()
-                    .for_each(|key| self.desk.add_ready(blocked.waiter.db, key));
+                let Waiter { db, ref keys, .. } = *blocked.waiter;
+                keys.iter().for_each(|key| self.server.waiters.stir(db, key, &self.desk));
                 self.alarms.update(link, now);
             }
         }

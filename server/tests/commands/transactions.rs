@@ -123,3 +123,31 @@ fn a_pause_of_writes_holds_back_an_exec_that_writes() {
     converse(&mut admin, "MULTI => +OK\nGET k => +QUEUED\nEXEC => [null]\nCLIENT UNPAUSE => +OK");
     converse(&mut writer, "... => [+OK]");
 }
+
+#[test]
+fn all_replies_of_a_transaction_share_one_limit() {
+    let gyre = Gyre::start("--client-reply-limit 1mb");
+    let (mut client, large) = (gyre.client(), "x".repeat(400_000));
+    client.pipeline([format!("RPUSH list {large}"), format!("APPEND text {large}")]);
+    for (request, answered) in [("RPOPLPUSH list list", 3), ("GET text", 2)] {
+        let replies = client.pipeline(["MULTI"].into_iter().chain([request; 10]).chain(["EXEC"]));
+        assert_eq!(
+            replies[11].items().iter().filter(|reply| reply.error().is_none()).count(),
+            answered
+        );
+    }
+    assert_eq!(client.call("LLEN list"), 1);
+}
+
+#[test]
+fn scripts_and_functions_can_be_managed_in_a_transaction() {
+    check(
+        r#"
+        MULTI => +OK
+        SCRIPT EXISTS 0 => +QUEUED
+        FUNCTION LIST => +QUEUED
+        SCRIPT FLUSH => +QUEUED
+        EXEC => [[0], [], +OK]
+        "#,
+    );
+}

@@ -1,16 +1,14 @@
 //! Collections and transactions at the memory limit.
 
 use crate::support::{Client, Gyre, Value, eventually};
-use crate::traffic::MB;
-
-const OOM: &str = "OOM command not allowed when used memory > 'maxmemory'.";
+use crate::traffic::{MB, OOM, fill};
 
 /// Sends numbered requests until one is refused, and counts those before it.
 fn until_full(client: &mut Client, request: impl Fn(usize) -> String) -> usize {
     for done in (0..100_000).step_by(100) {
         let replies = client.pipeline((done..done + 100).map(&request));
         if let Some(refused) = replies.iter().position(|reply| reply.error().is_some()) {
-            assert_eq!(replies[refused].error().unwrap(), OOM);
+            assert_eq!(replies[refused].error().unwrap(), OOM[1..]);
             return done + replies.iter().filter(|reply| reply.error().is_none()).count();
         }
     }
@@ -51,7 +49,7 @@ fn a_full_cache_serves_reads_and_deletes_and_refuses_whole_transactions() {
         client.pipeline(["MULTI", "DEL key:0", &format!("SET new {}", "x".repeat(MB)), "EXEC"]);
     assert_eq!(
         replies[3].error().unwrap(),
-        format!("EXECABORT Transaction discarded because of: {OOM}")
+        format!("EXECABORT Transaction discarded because of: {}", &OOM[1..])
     );
     assert_eq!(client.pipeline(["MULTI", "HLEN key:0", "EXISTS new", "EXEC"])[3].items(), [3, 0]);
     for field in ["a", "b", "c"] {
@@ -83,4 +81,42 @@ fn expired_fields_give_their_memory_back_untouched() {
     client.pipeline((0..5000).map(|n| format!("HSETEX hash PX 300 FIELDS 1 {n} {part}")));
     eventually("the fields are freed", || client.info_number("used_memory") < MB as u64);
     assert_eq!(client.call("HLEN hash"), 1);
+}
+
+#[test]
+fn many_keys_at_once_are_refused_and_not_tried_for_ever() {
+    for (pairs, len) in [(20, 900), (7, 3000), (100, 300)] {
+        let gyre = Gyre::start("--threads 1 --maxmemory 8mb --maxmemory-policy noeviction");
+        let (mut client, value) = (gyre.client(), "x".repeat(len));
+        let pair = |n, nth| format!(" {n}:{nth} {value}");
+        let mset = |n| (0..pairs).fold("MSET".to_owned(), |request, nth| request + &pair(n, nth));
+        let done = until_full(&mut client, mset);
+        assert_eq!(client.call("DBSIZE"), (done * pairs) as i64);
+    }
+}
+
+#[test]
+fn a_copy_of_a_large_list_starts_unchanged() {
+    let gyre = Gyre::start("--threads 1 --maxmemory 8mb --maxmemory-policy noeviction");
+    let mut client = gyre.client();
+    client.pipeline([&format!("RPUSH a {}", "x".repeat(5000)), "COPY a b", "COPY a c"]);
+    assert_eq!(
+        client.call(format!("RPUSH b {}", "x".repeat(8_300_000))).error().unwrap(),
+        OOM[1..]
+    );
+    assert!(!client.pipeline(["WATCH c", "LREM c 0 none", "MULTI", "EXEC"])[3].is_null());
+}
+
+#[test]
+fn a_script_that_pauses_the_others_keeps_its_keys_in_a_full_cache() {
+    let gyre = Gyre::start("--threads 2 --maxmemory 32mb");
+    let mut client = gyre.client();
+    fill(&mut client, "filler", 0..40_000, 1000);
+    let script = "local before = redis.call('dbsize')
+        for i = 1, 2000 do redis.call('set', i, string.rep('x', 1000)) end
+        return redis.call('dbsize') - before";
+    assert_eq!(client.call(["EVAL", script, "0"]), 2000);
+    let script =
+        "redis.call('dbsize') for i = 1, 50000 do redis.call('set', i, string.rep('x', 1000)) end";
+    assert_eq!(client.call(["EVAL", script, "0"]).error(), None);
 }

@@ -71,3 +71,18 @@ fn expired_keys_and_their_memory_go_without_any_access() {
     assert_eq!(client.call("GET lasting:0"), Value::Bulk(noise(0, KB)));
     assert_eq!(gyre.metric("gyre_keys_evicted_total"), 0.0);
 }
+
+#[test]
+fn long_names_and_wide_audiences_do_not_swell_the_server() {
+    let gyre =
+        Gyre::start("--threads 1 --maxmemory 32mb --lua-memory-limit 16mb --maxmemory-clients 0");
+    let mut client = gyre.client();
+    let mut subscribers: Vec<_> = (0..100).map(|_| gyre.client()).collect();
+    subscribers.iter_mut().for_each(|subscriber| drop(subscriber.call("SUBSCRIBE c")));
+    assert_eq!(client.call(format!("PUBLISH c {}", "x".repeat(4 * MB))), 100);
+    client.call("CLIENT TRACKING ON BCAST");
+    let script = "local long = string.rep('x', 1e6)
+        for i = 1, 300 do redis.call('exists', long .. i) redis.call('set', long, 1) end";
+    assert_eq!(client.call(["EVAL", script, "0"]).error(), None);
+    assert!(gyre.peak_resident_bytes() < 200 << 20);
+}

@@ -18,6 +18,7 @@ use std::sync::atomic::Ordering::Relaxed;
 pub use self::ledger::Ledger;
 pub use self::limbo::{Garbage, Limbo};
 use self::plan::{Goal, Task};
+pub use self::room::Room;
 pub use self::upkeep::Upkeep;
 use self::walk::Walk;
 use crate::Access;
@@ -85,7 +86,7 @@ impl Access<'_> {
     /// Cleans in proportion to what this session has written. Call it after each batch of commands.
     #[inline]
     pub fn keep_pace(&mut self) {
-        if self.is_shut_out() {
+        if self.is_shut_out() || self.is_alone() {
             return;
         }
         let (view, local) = self.parts();

@@ -14,6 +14,16 @@ use crate::{Access, Error, Result};
 const PATIENCE_IN_STEPS: usize = 4096;
 const STEPS_PER_WAIT: usize = 64;
 
+/// What came of making room.
+pub enum Room {
+    Made,
+    /// Too little, but items were moved. What that gains collects in the session's open segments, so
+    /// the command is worth another try.
+    Compacted,
+    /// A transaction has stopped waiting, since the memory may be behind its own claims or pause.
+    OutOfReach,
+}
+
 impl Shared {
     /// Whether evicting all that can be evicted would leave room for this much.
     pub fn can_ever_fit(&self, bytes: usize) -> bool {
@@ -32,13 +42,8 @@ impl Access<'_> {
         self.parts().0.seat.tally.moved.own()
     }
 
-    /// Cleans until this session has `wanted` bytes of credit, or nothing is left to clean. The
-    /// command is worth another try even then if items were moved, since what compaction gains
-    /// collects in the session's open segments.
-    ///
-    /// In a transaction, the memory may be behind this session's own claims or pause. `Ok(false)`
-    /// means that it has stopped waiting.
-    pub(crate) fn make_room(&mut self, wanted: usize, kept: usize) -> Result<bool> {
+    /// Cleans until this session has `wanted` bytes of credit, or nothing is left to clean.
+    pub(crate) fn make_room(&mut self, wanted: usize, kept: usize) -> Result<Room> {
         if !self.shared.can_ever_fit(wanted.saturating_add(kept)) {
             return Err(Error::OutOfMemory);
         }
@@ -49,7 +54,7 @@ impl Access<'_> {
             let account = &mut self.local.writer.get_mut().account;
             let missing = account.save_up(budget, wanted);
             if missing == 0 {
-                return Ok(true);
+                return Ok(Room::Made);
             }
             let overdrawn = budget.used().saturating_sub(budget.ceiling(account.need));
             if missing + overdrawn < least {
@@ -58,7 +63,7 @@ impl Access<'_> {
             if self.is_shut_out() {
                 return Err(Error::Busy);
             } else if self.local.transaction.is_some() && fruitless > PATIENCE_IN_STEPS {
-                return Ok(false);
+                return Ok(Room::OutOfReach);
             }
             match self.clean_step(Goal::Room(missing + overdrawn)) {
                 Progress::Worked(_) => (hopeless, fruitless) = (false, fruitless + 1),
@@ -76,7 +81,7 @@ impl Access<'_> {
                     } else if std::mem::replace(&mut hopeless, true) {
                         // Twice in a row, so nothing was freed just after the last look at the budget.
                         return if self.moved() > moved {
-                            Ok(true)
+                            Ok(Room::Compacted)
                         } else {
                             Err(Error::OutOfMemory)
                         };

@@ -1,6 +1,9 @@
 //! Clearing whatever made an attempt void, with nothing read and nothing newly claimed meanwhile.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::Access;
+use crate::clean::Room;
 use crate::memory::Need;
 use crate::sync::Backoff;
 use crate::txn::{Mode, Obstacle};
@@ -13,9 +16,13 @@ pub(super) const TAKE_TOKEN_AFTER: u32 = 5;
 /// A transaction without the token meets no conflict unless it strays from its plan.
 const STRAYED_AFTER: u32 = 1000;
 
+/// What a void attempt has written is dead space, so there would always be more to compact.
+const MOST_COMPACTIONS: u32 = 3;
+
 #[derive(Default)]
 struct Struggle {
     conflicts: u32,
+    compactions: u32,
     backoff: Backoff,
     has_token: bool,
 }
@@ -64,7 +71,7 @@ impl Access<'_> {
         match (obstacle, self.local.transaction) {
             (Obstacle::Failed(error), _) => return Err(error),
             (Obstacle::Memory { wanted, kept, shrinks }, _) => {
-                return self.find_memory(wanted, kept, shrinks);
+                return self.find_memory(wanted, kept, shrinks, struggle);
             }
             (Obstacle::OthersRunning, Some(_)) => return self.take_over(),
             (Obstacle::OthersRunning, None) => {
@@ -97,19 +104,35 @@ impl Access<'_> {
     }
 
     /// Makes room, or failing that lets the command pass the limit, if refusing it would be worse.
-    fn find_memory(&mut self, wanted: usize, kept: usize, shrinks: bool) -> Result<()> {
+    fn find_memory(
+        &mut self,
+        wanted: usize,
+        kept: usize,
+        shrinks: bool,
+        struggle: &mut Struggle,
+    ) -> Result<()> {
         let need = self.local.writer.get_mut().account.need;
-        if need == Need::Overdraft {
-            return Err(Error::OutOfMemory);
-        }
         let committed = self.local.transaction.is_some_and(|transaction| {
             transaction.admitted || self.local.log.get_mut().has_written || need != Need::Growth
         });
-        match self.make_room(wanted, kept) {
-            Ok(true) => return Ok(()),
-            Ok(false) => {}
-            Err(Error::OutOfMemory) if shrinks || committed => {}
-            Err(error) => return Err(error),
+        // No claim protects the keys of a transaction that is alone, so it evicts as a last resort.
+        let evicts_last = self.is_alone() && self.shared.evicts.load(Relaxed);
+        let room = match (need == Need::Overdraft, evicts_last) {
+            (true, false) => Err(Error::OutOfMemory),
+            (false, true) => Ok(Room::OutOfReach),
+            _ => self.make_room(wanted, kept),
+        };
+        match room {
+            Ok(Room::Made) => return Ok(()),
+            Ok(Room::Compacted) if struggle.compactions < MOST_COMPACTIONS => {
+                struggle.compactions += 1;
+                return Ok(());
+            }
+            Err(error) if error != Error::OutOfMemory => return Err(error),
+            _ if need == Need::Overdraft => return Err(Error::OutOfMemory),
+            Ok(Room::OutOfReach) => {}
+            _ if shrinks || committed => {}
+            _ => return Err(Error::OutOfMemory),
         }
         self.local.writer.get_mut().account.need = Need::Overdraft;
         Ok(())

@@ -9,7 +9,7 @@ use super::retry::TAKE_TOKEN_AFTER;
 use super::{Access, Intent, Session};
 use crate::memory::Need;
 use crate::sync::Backoff;
-use crate::txn::{MAX_KEPT, Mode, Obstacle};
+use crate::txn::{Mode, Obstacle};
 use crate::{Db, Error, Millis, Observer, Result, Txn};
 
 /// What is known of a transaction before it begins.
@@ -146,6 +146,11 @@ impl Access<'_> {
         Ok(false)
     }
 
+    #[inline]
+    pub(crate) fn is_alone(&self) -> bool {
+        self.local.transaction.is_some_and(|transaction| transaction.alone)
+    }
+
     /// Pauses the other sessions for the rest of the transaction.
     pub(super) fn take_over(&mut self) -> Result<()> {
         let transaction = self.local.transaction.filter(|it| it.has_token).ok_or(Error::Misused)?;
@@ -159,7 +164,6 @@ impl Access<'_> {
     fn lift_kept(&mut self) {
         let (view, local) = self.parts();
         let kept = local.kept.get_mut();
-        debug_assert!(kept.len() <= MAX_KEPT);
         kept.keys().for_each(|key| view.release(key, None, None, false));
         kept.clear();
     }

@@ -36,7 +36,7 @@ impl Lessor {
         let Shared { store, seats, .. } = &*self.shared;
         if let Some(object) = store.object(guard, item.location) {
             let Content::Blob(blob) = &object.content else { return None };
-            return Some(Lease::of_heap(&blob.0));
+            return Some(Arc::clone(&blob.0).into());
         }
         let offset =
             item.value.as_ptr().addr().wrapping_sub(store.segments.address(item.location).addr());
@@ -58,9 +58,9 @@ impl Lessor {
     }
 }
 
-impl Lease {
-    pub(crate) fn of_heap(bytes: &Arc<Vec<u8>>) -> Self {
-        Self(Holding::Heap(Arc::clone(bytes)))
+impl From<Arc<Vec<u8>>> for Lease {
+    fn from(bytes: Arc<Vec<u8>>) -> Self {
+        Self(Holding::Heap(bytes))
     }
 }
 

@@ -26,7 +26,8 @@ pub struct Live {
 }
 
 impl Live {
-    pub fn new(value: Box<dyn Stored>) -> Self {
+    pub fn new(mut value: Box<dyn Stored>) -> Self {
+        value.take_changed();
         let due = AtomicU64::new(value.first_deadline().unwrap_or(NEVER));
         Self { value: RwLock::new(value), charged: 0.into(), due, held: 0.into() }
     }

@@ -57,6 +57,10 @@ impl Log {
         self.entries.len()
     }
 
+    pub fn key_bytes(&self) -> usize {
+        self.keys.len()
+    }
+
     pub fn keys(&self) -> impl Iterator<Item = Key<'_>> {
         self.entries.iter().map(|entry| self.key(entry))
     }

@@ -10,10 +10,14 @@ use std::sync::atomic::fence;
 
 use super::log::{Entry, Hold, Log};
 use super::slots::{Expect, Prior};
-use super::{Editing, MAX_KEPT, Mode, Obstacle, Txn};
+use super::{Editing, Mode, Obstacle, Txn};
 use crate::index::{Location, Slot, Table};
 use crate::store::{Draft, Queue};
 use crate::{Cause, Error, Item, Key, Result};
+
+/// The most keys that a transaction claims. Pausing the other sessions is cheaper than more.
+const MOST_KEPT: usize = 16 << 10;
+const MOST_KEPT_BYTES: usize = 4 << 20;
 
 impl<'a> Txn<'a> {
     pub(super) fn read_logged(&self, key: Key, touch: bool) -> Result<Option<Item<'a>>> {
@@ -91,7 +95,7 @@ impl<'a> Txn<'a> {
                 place.touch();
             }
             return Ok((kept.entries[nth].hold, place.slot.location()));
-        } else if kept.len() == MAX_KEPT {
+        } else if kept.len() == MOST_KEPT || kept.key_bytes() > MOST_KEPT_BYTES {
             return Err(self.hit(Obstacle::OthersRunning));
         }
         drop(kept);
@@ -138,7 +142,7 @@ impl<'a> Txn<'a> {
         let staged = draft.map(|draft| self.write(draft, queue)).transpose()?;
 
         let log = &mut *self.local.log.borrow_mut();
-        log.staged_bytes += staged.map_or(0, |location| self.view.item(location).size);
+        log.staged_bytes += staged.map_or(0, |location| self.view.item(location).memory());
         self.discard_staged(&log.entries[nth]);
         log.entries[nth].after = staged;
         Ok(())

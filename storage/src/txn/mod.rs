@@ -26,9 +26,6 @@ use crate::view::View;
 use crate::writer::Stream;
 use crate::{Cause, Db, Error, Item, Key, Millis, NEVER, Result, Value};
 
-/// The most keys that a transaction claims. Pausing the other sessions is cheaper than more.
-pub(crate) const MAX_KEPT: usize = 16 << 10;
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
     OneKey,

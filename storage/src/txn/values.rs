@@ -116,7 +116,7 @@ impl<'a> Txn<'a> {
     pub fn lease(&self, item: &Item<'a>, string: &Str) -> Option<Lease> {
         match &string.0 {
             Source::Item(_) => self.lessor.lease(self.view.guard, item),
-            Source::Live(bytes) => Some(Lease::of_heap(bytes)),
+            Source::Live(bytes) => Some(Arc::clone(bytes).into()),
         }
     }
 
@@ -165,9 +165,7 @@ impl<'a> Txn<'a> {
             _ if value.is_void() => self.remove(key).map(drop),
             Some(bytes) => self.publish(key, &draft(bytes)),
             None => {
-                let mut value = Box::new(value);
-                value.take_changed();
-                let live = Arc::new(Live::new(value));
+                let live = Arc::new(Live::new(Box::new(value)));
                 let empty = Draft::new(key.db, key.bytes, Value::Bytes(&[]), NEVER);
                 let deadline = deadline.unwrap_or(NEVER);
                 return self

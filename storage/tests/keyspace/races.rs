@@ -162,3 +162,24 @@ fn values_stay_intact_and_memory_adds_up_under_every_kind_of_churn() {
     (0..2).for_each(|_| rigs.iter_mut().for_each(|rig| rig.idle(3_000)));
     assert_eq!(rigs[0].stats().allocated, 0);
 }
+
+#[test]
+fn a_write_that_loses_to_a_hash_with_expired_fields_does_not_wait_for_itself() {
+    let (mut rigs, _) = race(32 * MB, |rig, id| {
+        rig.keyspace.listen(Some(b"k"));
+        rig.now += id as Millis % 2;
+        for _ in 0..50_000 {
+            if id % 2 == 1 {
+                rig.set(b"k", b"text");
+                continue;
+            }
+            rig.one(|txn, db| {
+                let mut hash = types::Hash::default();
+                hash.insert(b"field", b"value");
+                hash.set_deadline(b"field", txn.now());
+                txn.put(txn.key(db, b"k"), hash, None)
+            });
+        }
+    });
+    assert!(rigs[1].get(b"k").is_none_or(|value| value == b"text"));
+}
