@@ -68,9 +68,10 @@ impl Live {
         BASE_SIZE + size_of_val(value) + value.memory()
     }
 
-    /// What to charge for `size` bytes. It moves in steps, so that few edits touch the budget.
+    /// What to charge for `size` bytes. It moves in steps, so that few edits touch the budget. The
+    /// largest step fits in the reserve below the limit.
     pub fn charge_for(&self, size: usize) -> usize {
-        let (charged, step) = (self.charged(), (size / 32).clamp(256, 256 << 10));
+        let (charged, step) = (self.charged(), (size / 32).clamp(256, 64 << 10));
         if (size..size + 2 * step).contains(&charged) { charged } else { size + step }
     }
 }
