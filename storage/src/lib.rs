@@ -57,7 +57,7 @@ pub use observer::{Cause, Change, Observer};
 pub use options::{Options, Pages, Policy};
 pub use session::{Access, Intent, Plan, Session};
 pub use stats::{DbStats, Stats};
-pub use store::{Item, Lease, Value};
+pub use store::{Item, LastUse, Lease, Marks, Value};
 pub use txn::{Edit, Ref, Str, Txn};
 pub use view::Key;
 

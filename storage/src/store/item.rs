@@ -4,11 +4,12 @@
 //!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | kind: 1, if any | key | value |
 //!  wide     | flags | key len: 3 | value len: 4 | deadline: 8, if any | kind: 1, if any | key | value |
 //!
-//!  flags      7..4: database    3: not a string    2: wide    1: has a deadline    0: dead
+//!  flags      7..4: database    3: has a kind    2: wide    1: has a deadline    0: dead
 //! ```
 //!
-//! Nothing is aligned. Once published, an item changes in its dead flag alone, which spares whoever
-//! walks the segment a lookup.
+//! A string has no kind, but may have [marks](super::marks) in its place. Nothing is aligned. Once
+//! published, an item changes only in its last use, and in its dead flag, which spares whoever walks
+//! the segment a lookup.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
@@ -16,6 +17,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::{ptr, slice};
 
 use super::Live;
+use super::marks::{self, Encoded, LastUse, Marks};
 use crate::index::Location;
 use crate::types::Kind;
 use crate::{Millis, NEVER};
@@ -34,6 +36,7 @@ pub struct Item<'a> {
     pub(crate) value: &'a [u8],
     pub(crate) live: Option<&'a Arc<Live>>,
     pub(crate) kind: Kind,
+    pub(crate) marks: &'a Encoded,
     pub(crate) deadline: Millis,
     /// The index that holds it, whichever database that serves at the moment.
     pub(crate) db: u8,
@@ -53,6 +56,18 @@ impl<'a> Item<'a> {
     #[inline]
     pub fn kind(&self) -> Kind {
         self.kind
+    }
+
+    /// What memcached keeps with it. [`Value::Of`] carries them over, and any other write drops them.
+    #[inline]
+    pub fn marks(&self) -> Marks {
+        Marks::decode(self.marks)
+    }
+
+    /// Sets its last use, if it keeps one.
+    #[inline]
+    pub fn note_use(&self, used: LastUse) {
+        marks::note_use(self.marks, used);
     }
 
     /// Whether its value is a structure that is edited in place, and not packed into the item.
@@ -115,15 +130,18 @@ pub struct Draft<'a> {
     pub value: Value<'a>,
     pub live: Option<&'a Arc<Live>>,
     pub kind: Kind,
+    pub marks: &'a Encoded,
     pub deadline: Millis,
 }
 
 impl<'a> Draft<'a> {
     #[inline]
     pub fn new(db: u8, key: &'a [u8], value: Value<'a>, deadline: Millis) -> Self {
-        let (kind, live) =
-            if let Value::Of(item) = value { (item.kind, item.live) } else { (Kind::String, None) };
-        Self { db, key, value, live, kind, deadline }
+        let (kind, live, marks) = match value {
+            Value::Of(item) => (item.kind, item.live, item.marks),
+            _ => (Kind::String, None, &[][..]),
+        };
+        Self { db, key, value, live, kind, marks, deadline }
     }
 
     pub fn copy_of(item: Item<'a>) -> Self {
@@ -140,7 +158,8 @@ impl<'a> Draft<'a> {
     pub fn inline_size(&self) -> usize {
         let header =
             if self.is_wide() { 8 } else { 4 } + if self.deadline == NEVER { 0 } else { 8 };
-        header + usize::from(self.kind != Kind::String) + self.key.len() + self.value.bytes().len()
+        let kind = usize::from(self.kind != Kind::String) + self.marks.len();
+        header + kind + self.key.len() + self.value.bytes().len()
     }
 
     /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
@@ -149,7 +168,8 @@ impl<'a> Draft<'a> {
         let mut put = |bytes: &[u8]| {
             out.split_off_mut(..bytes.len()).expect("the size was checked").copy_from_slice(bytes);
         };
-        let (has_deadline, has_kind) = (self.deadline != NEVER, self.kind != Kind::String);
+        let has_deadline = self.deadline != NEVER;
+        let has_kind = self.kind != Kind::String || !self.marks.is_empty();
         let flag = |flag, set| if set { flag } else { 0 };
         let flags =
             self.db << DB_SHIFT | flag(HAS_DEADLINE, has_deadline) | flag(HAS_KIND, has_kind);
@@ -162,9 +182,10 @@ impl<'a> Draft<'a> {
         if has_deadline {
             put(&self.deadline.to_le_bytes());
         }
-        if has_kind {
+        if self.kind != Kind::String {
             put(&[self.kind as u8]);
         }
+        self.marks.iter().for_each(|byte| put(&[byte.load(Relaxed)]));
         put(self.key);
         put(value);
     }
@@ -176,7 +197,7 @@ impl<'a> Draft<'a> {
 /// An encoded item must start at `start`, and stay there for `'a`.
 #[inline(always)]
 pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>, bool) {
-    // SAFETY: every read stays within the item. The flags, which may change, are read atomically.
+    // SAFETY: every read stays within the item. What may change is read atomically.
     unsafe {
         let flags = AtomicU8::from_ptr(start).load(Relaxed);
         let (key_len, value_len, mut header) = if flags & WIDE == 0 {
@@ -191,16 +212,23 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             deadline = Millis::from_le_bytes(ptr::read(start.add(header).cast()));
             header += 8;
         }
-        let mut kind = Kind::String;
+        let (mut kind, mut marks) = (Kind::String, &[][..]);
         if flags & HAS_KIND != 0 {
-            kind = Kind::from_code(*start.add(header));
-            header += 1;
+            match *start.add(header) {
+                code @ ..marks::TAG => (kind, header) = (Kind::from_code(code), header + 1),
+                tag => {
+                    marks =
+                        slice::from_raw_parts(start.add(header).cast(), marks::encoded_len(tag));
+                    header += marks.len();
+                }
+            }
         }
         let item = Item {
             key: slice::from_raw_parts(start.add(header), key_len),
             value: slice::from_raw_parts(start.add(header + key_len), value_len),
             live: None,
             kind,
+            marks,
             deadline,
             db: flags >> DB_SHIFT,
             location,

@@ -14,6 +14,7 @@ mod heap;
 mod item;
 mod lease;
 mod live;
+mod marks;
 mod object;
 mod segment;
 
@@ -25,6 +26,7 @@ use self::heap::HeapCounts;
 pub use self::item::{Draft, Item, Value};
 pub use self::lease::{Lease, Lessor};
 pub use self::live::{Live, Reading, Writing};
+pub use self::marks::{LastUse, Marks};
 pub use self::object::Object;
 pub use self::segment::{Filled, Segment, Segments, Walker};
 use crate::epoch::Guard;

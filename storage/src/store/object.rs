@@ -3,8 +3,10 @@
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::item::{Draft, Item};
+use super::marks::Encoded;
 use super::{Live, OBJECT, OFFSET_MASK};
 use crate::Millis;
 use crate::index::Location;
@@ -29,6 +31,7 @@ pub struct Object {
     kind: Kind,
     deadline: Millis,
     key: Box<[u8]>,
+    marks: Box<Encoded>,
     pub(super) content: Content,
     /// Its place in the eviction queues, which only the ledger reads and writes.
     pub ticket: AtomicU32,
@@ -42,8 +45,8 @@ impl Object {
 
     pub(super) fn leak(draft: &Draft, content: Content) -> Location {
         let Draft { db, kind, key, deadline, .. } = *draft;
-        let object =
-            Self { db, kind, deadline, key: key.into(), content, ticket: AtomicU32::new(0) };
+        let marks = draft.marks.iter().map(|byte| byte.load(Relaxed).into()).collect();
+        let object = Self { db, kind, deadline, key: key.into(), marks, content, ticket: 0.into() };
         let shifted = Box::into_raw(Box::new(object)).expose_provenance() as u64 >> ALIGN_SHIFT;
         assert!(shifted <= OFFSET_MASK, "heap addresses have more than 48 bits");
         Location(OBJECT | shifted)
@@ -73,6 +76,7 @@ impl Object {
             value,
             live,
             kind,
+            marks: &self.marks,
             deadline,
             db,
             location,

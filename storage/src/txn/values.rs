@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Mode, Obstacle, Txn};
 use crate::store::{Draft, Live, Reading};
 use crate::types::{Collection, Kind, MAX_PACKED, Text};
-use crate::{Error, Item, Key, Lease, Millis, NEVER, Result, Value};
+use crate::{Error, Item, Key, Lease, Marks, Millis, NEVER, Result, Value};
 
 const MOST_SPARE_BUFFERS: usize = 16;
 const BUFFER_LEN: usize = 2 * MAX_PACKED;
@@ -174,6 +174,27 @@ impl<'a> Txn<'a> {
         };
         self.local.buffers.recycle(value);
         stored
+    }
+
+    /// Stores a string with exactly these marks.
+    pub fn set_marked(
+        &self,
+        key: Key,
+        value: Value<'a>,
+        deadline: Option<Millis>,
+        marks: Marks,
+    ) -> Result<()> {
+        // An edit in place would keep the marks, and with them a cas that no longer tells the truth.
+        let copy;
+        let value = match value {
+            Value::Of(item) if item.kind != Kind::String || item.is_live() => {
+                copy = self.string(&item)?;
+                Value::Bytes(&copy)
+            }
+            other => other,
+        };
+        let draft = Draft::new(key.db, key.bytes, value, deadline.unwrap_or(NEVER));
+        marks.with_encoded(|marks| self.publish(key, &Draft { marks, ..draft }))
     }
 
     /// Gives a key a copy of an item's value and deadline.
