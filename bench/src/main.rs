@@ -1,4 +1,4 @@
-//! A load generator for RESP servers.
+//! A load generator for Redis and memcached servers.
 //!
 //! [`traffic`] knows what to send and what a right reply is. [`load`] knows when to send and how
 //! long it took. The [`commands`] join the two, and start each [`server`] that they compare.
@@ -9,10 +9,11 @@ mod interrupt;
 mod load;
 mod measure;
 mod output;
-mod resp;
+mod reply;
 mod server;
 mod system;
 mod template;
+mod tls;
 mod traffic;
 mod workload;
 

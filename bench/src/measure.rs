@@ -1,11 +1,12 @@
 //! The two steps of every benchmark: fill a server, then measure it.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use serde::Serialize;
 
 use crate::cli::PaceArgs;
 use crate::load::{self, Extent, Plan, Rig, Tally};
 use crate::output::grouped;
+use crate::reply::Protocol;
 use crate::traffic::{Collections, Incidents, Strings};
 use crate::workload::{Dataset, Workload};
 
@@ -15,6 +16,7 @@ const FILL_CONNECTIONS: usize = 4;
 
 /// Writes every key once. An error or a wrong reply is a failure.
 pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
+    check_fit(rig.protocol, data)?;
     let threads = rig.threads.len();
     let plan = Plan {
         connections: FILL_CONNECTIONS.max(threads),
@@ -25,7 +27,9 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
     };
     let label = format!("{label}, filling");
     let tally = match data.collection {
-        None => load::run(&label, rig, &plan, |thread| Strings::filling(data, thread, threads)),
+        None => load::run(&label, rig, &plan, |thread| {
+            Strings::filling(rig.protocol, data, thread, threads)
+        }),
         Some(collection) => load::run(&label, rig, &plan, |thread| {
             Ok(Collections::filling(data, collection, (thread, threads)))
         }),
@@ -35,6 +39,14 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
         forbid(&tally.findings.errors, "errors")
     });
     filled.context("cannot fill the server")
+}
+
+fn check_fit(protocol: Protocol, data: &Dataset) -> Result<()> {
+    if protocol == Protocol::Memcached {
+        ensure!(data.collection.is_none(), "memcached has no collections");
+        ensure!(data.key_length <= 250, "memcached takes keys of 250 bytes at most");
+    }
+    Ok(())
 }
 
 fn forbid(incidents: &Incidents, what: &str) -> Result<()> {
@@ -50,6 +62,7 @@ pub fn measure(
     workload: &Workload,
     pace: &PaceArgs,
 ) -> Result<Measurement> {
+    check_fit(rig.protocol, &workload.data)?;
     let plan = Plan {
         connections: workload.connections,
         depth: workload.depth,
@@ -58,7 +71,9 @@ pub fn measure(
         kernel_timestamps: pace.kernel_timestamps,
     };
     let tally = match workload.data.collection {
-        None => load::run(label, rig, &plan, |thread| Strings::mixed(workload, pace.seed, thread)),
+        None => load::run(label, rig, &plan, |thread| {
+            Strings::mixed(rig.protocol, workload, pace.seed, thread)
+        }),
         Some(collection) => load::run(label, rig, &plan, |thread| {
             Collections::measured(workload, collection, pace.seed, (thread, rig.threads.len()))
         }),

@@ -1,12 +1,23 @@
-//! Reads RESP2 replies in place, from input that may be cut anywhere.
+//! Reads replies in place, from input that may be cut anywhere.
 
 use anyhow::{Result, anyhow};
+use clap::ValueEnum;
 
 use crate::output::quote;
 
 const CRLF: &[u8] = b"\r\n";
+/// Each get names one key, so its reply ends after the first value.
+const VALUE_END: &[u8] = b"\r\nEND\r\n";
 const MAX_LINE: usize = 64 << 10;
 pub const MAX_BULK: usize = 512 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Protocol {
+    /// RESP2
+    Resp,
+    /// memcached's text protocol
+    Memcached,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reply<'a> {
@@ -64,19 +75,55 @@ impl Parser {
     #[inline(always)]
     pub fn next<'a, 'i: 'a>(&'a mut self, input: &mut &'i [u8]) -> Result<Option<Reply<'a>>> {
         if let Some(bulk) = self.bulk.take() {
-            return bulk.part(input, &mut self.bulk).map(Some);
+            return bulk.part(input, CRLF, &mut self.bulk).map(Some);
         }
         let Some(line) = take_line(&mut self.line, input)? else { return Ok(None) };
         let bad = || malformed("an unexpected line", line);
         let [kind, text @ .., b'\r', b'\n'] = line else { return Err(bad()) };
         Ok(Some(match kind {
             b'$' if text == b"-1" => Reply::Nil,
-            b'$' => Bulk { len: length(text).ok_or_else(bad)?, offset: 0 }
-                .part(input, &mut self.bulk)?,
+            b'$' => Bulk { len: length(text).ok_or_else(bad)?, offset: 0 }.part(
+                input,
+                CRLF,
+                &mut self.bulk,
+            )?,
             b'*' => Reply::Array(length(text).ok_or_else(bad)?),
             b'+' => Reply::Status(text),
             b'-' => Reply::Error(text),
             b':' => Reply::Integer(integer(text).ok_or_else(bad)?),
+            _ => return Err(bad()),
+        }))
+    }
+
+    /// The same in either protocol. A reply of memcached's comes as the one that Redis would give.
+    #[inline(always)]
+    pub fn next_in<'a, 'i: 'a>(
+        &'a mut self,
+        protocol: Protocol,
+        input: &mut &'i [u8],
+    ) -> Result<Option<Reply<'a>>> {
+        if protocol == Protocol::Resp {
+            return self.next(input);
+        } else if let Some(bulk) = self.bulk.take() {
+            return bulk.part(input, VALUE_END, &mut self.bulk).map(Some);
+        }
+        let Some(line) = take_line(&mut self.line, input)? else { return Ok(None) };
+        let bad = || malformed("an unexpected line", line);
+        let text = line.strip_suffix(CRLF).ok_or_else(bad)?;
+        let mut words = text.split(|&byte| byte == b' ');
+        Ok(Some(match (words.next().unwrap_or_default(), words.next(), words.next_back()) {
+            (b"VALUE", _, Some(len)) => Bulk { len: length(len).ok_or_else(bad)?, offset: 0 }
+                .part(input, VALUE_END, &mut self.bulk)?,
+            (b"END", None, _) => Reply::Nil,
+            (b"STORED", None, _) => Reply::Status(b"OK"),
+            (b"VERSION", ..) => Reply::Status(b"PONG"),
+            (b"STAT", Some(b"curr_items"), Some(count)) => {
+                Reply::Integer(integer(count).ok_or_else(bad)?)
+            }
+            (b"STAT", ..) => return Ok(None),
+            (b"ERROR" | b"CLIENT_ERROR" | b"SERVER_ERROR" | b"NOT_STORED", ..) => {
+                Reply::Error(text)
+            }
             _ => return Err(bad()),
         }))
     }
@@ -85,12 +132,17 @@ impl Parser {
 impl Bulk {
     /// Takes what `input` has of the string, and leaves the place to resume from in `resume`.
     #[inline(always)]
-    fn part<'i>(self, input: &mut &'i [u8], resume: &mut Option<Self>) -> Result<Reply<'i>> {
+    fn part<'i>(
+        self,
+        input: &mut &'i [u8],
+        end: &[u8],
+        resume: &mut Option<Self>,
+    ) -> Result<Reply<'i>> {
         let Self { len, offset } = self;
-        let missing = len + CRLF.len() - offset;
+        let missing = len + end.len() - offset;
         let (taken, rest) = input.split_at(missing.min(input.len()));
         let (bytes, ending) = taken.split_at(len.saturating_sub(offset).min(taken.len()));
-        if ending != CRLF && !CRLF[offset.saturating_sub(len)..].starts_with(ending) {
+        if ending != end && !end[offset.saturating_sub(len)..].starts_with(ending) {
             return Err(malformed("a value that runs past its length, into", ending));
         }
         *input = rest;
@@ -143,10 +195,17 @@ mod tests {
 
     /// Each complete reply in words, with the parts of a value joined.
     fn parse<'a>(chunks: impl IntoIterator<Item = &'a [u8]>) -> Result<Vec<String>> {
+        parse_in(Protocol::Resp, chunks)
+    }
+
+    fn parse_in<'a>(
+        protocol: Protocol,
+        chunks: impl IntoIterator<Item = &'a [u8]>,
+    ) -> Result<Vec<String>> {
         let (mut parser, mut replies, mut value) = (Parser::default(), Vec::new(), Vec::new());
         for mut chunk in chunks {
             while !chunk.is_empty() {
-                match parser.next(&mut chunk)? {
+                match parser.next_in(protocol, &mut chunk)? {
                     Some(Reply::Bulk(part)) => {
                         assert_eq!(part.offset, value.len());
                         value.extend_from_slice(part.bytes);
@@ -184,6 +243,24 @@ mod tests {
             assert_eq!(parse(chunks).unwrap(), expected, "{chunks:?}");
         }
         assert_eq!(parse(input.chunks(1)).unwrap(), expected);
+    }
+
+    #[test]
+    fn replies_of_memcached_read_like_those_of_redis() {
+        let input = b"STORED\r\nVALUE k 0 6\r\na\r\nEND\r\nEND\r\nEND\r\nSERVER_ERROR no\r\nSTAT pid 1\r\nSTAT curr_items 7\r\n";
+        let expected = [
+            r#"the status "OK""#,
+            r#""a\r\nEND""#,
+            "nil",
+            r#"the error "SERVER_ERROR no""#,
+            "the integer 7",
+        ];
+        for chunks in every_split(input) {
+            assert_eq!(parse_in(Protocol::Memcached, chunks).unwrap(), expected, "{chunks:?}");
+        }
+        for input in ["+OK\r\n", "VALUE k 0 x\r\n", "VALUE k 0 1\r\na\r\nVALUE"] {
+            assert!(parse_in(Protocol::Memcached, [input.as_bytes()]).is_err(), "{input}");
+        }
     }
 
     #[test]

@@ -13,10 +13,12 @@ use tempfile::TempDir;
 
 use crate::interrupt;
 use crate::load::{Rig, Target};
-use crate::resp::{Parser, Reply};
+use crate::reply::{Parser, Protocol, Reply};
 use crate::system::{self, CpuClock, Resident};
 use crate::template::{Setting, Template};
+use crate::tls::Tls;
 
+const HOST: &str = "127.0.0.1";
 const LOG_FILE: &str = "output.log";
 const LOG_LINES_SHOWN: usize = 10;
 const RETRY_INTERVAL: Duration = Duration::from_millis(10);
@@ -47,7 +49,9 @@ impl Arena {
 
     fn rig(&self, server: &Server) -> Result<Rig> {
         Ok(Rig {
-            target: Target::Tcp { host: Ipv4Addr::LOCALHOST.to_string(), port: server.port },
+            target: Target::Tcp { host: HOST.to_owned(), port: server.port },
+            protocol: server.protocol,
+            tls: server.tls.clone(),
             threads: vec![Some(self.load_cpu)],
             backend: self.backend,
             timeout: self.timeout,
@@ -59,6 +63,8 @@ impl Arena {
 pub struct Server {
     process: Child,
     port: u16,
+    protocol: Protocol,
+    tls: Option<Tls>,
     timeout: Duration,
     dir: TempDir,
 }
@@ -68,6 +74,9 @@ impl Server {
         let dir = TempDir::with_prefix("gyre-bench-").context("cannot make a temporary folder")?;
         let log = File::create(dir.path().join(LOG_FILE))?;
         let [port, admin_port] = free_ports().context("cannot find a free port")?;
+        let [certificate, key] = ["cert.pem", "key.pem"].map(|name| dir.path().join(name));
+        let tls =
+            template.has_tls().then(|| Tls::self_signed(HOST, &certificate, &key)).transpose()?;
         let (cpu, path) = (arena.server_cpu, dir.path().to_string_lossy());
         let words = template.command(&Setting { port, admin_port, maxmemory, cpu, dir: &path });
         let mut command = Command::new(&words[0]);
@@ -78,7 +87,7 @@ impl Server {
             command.spawn().with_context(|| format!("cannot start {:?}", words[0]))
         });
         let process = spawning.join().map_err(|_| anyhow!("cannot start the server"))??;
-        Ok(Self { process, port, timeout: arena.timeout, dir })
+        Ok(Self { process, port, protocol: template.protocol(), tls, timeout: arena.timeout, dir })
     }
 
     fn wait_until_ready(&mut self) -> Result<()> {
@@ -86,7 +95,9 @@ impl Server {
         loop {
             interrupt::check()?;
             self.check_running()?;
-            match self.ask("PING", |reply| (reply == Reply::Status(b"PONG")).then_some(())) {
+            match self
+                .ask(["PING", "version"], |reply| (reply == Reply::Status(b"PONG")).then_some(()))
+            {
                 Err(_) if Instant::now() < deadline => thread::sleep(RETRY_INTERVAL),
                 outcome => {
                     let context = || format!("not ready after {:?} (--timeout)", self.timeout);
@@ -104,7 +115,7 @@ impl Server {
     }
 
     pub fn key_count(&self) -> Result<u64> {
-        self.ask("DBSIZE", |reply| match reply {
+        self.ask(["DBSIZE", "stats"], |reply| match reply {
             Reply::Integer(count) => count.try_into().ok(),
             _ => None,
         })
@@ -114,20 +125,38 @@ impl Server {
         Resident::of_process(self.process.id())
     }
 
-    /// Sends a command without arguments, on a connection of its own.
-    fn ask<R>(&self, command: &str, accept: impl Fn(Reply) -> Option<R>) -> Result<R> {
+    /// Sends Redis's or memcached's command, without arguments, on a connection of its own.
+    fn ask<R>(
+        &self,
+        [redis, memcached]: [&str; 2],
+        accept: impl Fn(Reply) -> Option<R>,
+    ) -> Result<R> {
+        trait Stream: Read + Write {}
+        impl<S: Read + Write> Stream for S {}
+
+        let (command, request) = match self.protocol {
+            Protocol::Resp => (redis, format!("*1\r\n${}\r\n{redis}\r\n", redis.len())),
+            Protocol::Memcached => (memcached, format!("{memcached}\r\n")),
+        };
         let address = (Ipv4Addr::LOCALHOST, self.port).into();
-        let mut stream = TcpStream::connect_timeout(&address, self.timeout)
+        let stream = TcpStream::connect_timeout(&address, self.timeout)
             .with_context(|| format!("cannot connect to {address}"))?;
         stream.set_read_timeout(Some(self.timeout))?;
-        stream.write_all(format!("*1\r\n${}\r\n{command}\r\n", command.len()).as_bytes())?;
+        let mut stream: Box<dyn Stream> = match &self.tls {
+            Some(tls) => Box::new(rustls::StreamOwned::new(tls.connect()?, stream)),
+            None => Box::new(stream),
+        };
+        stream.write_all(request.as_bytes())?;
         let (mut parser, mut buffer) = (Parser::default(), [0; 512]);
         loop {
             let len = stream.read(&mut buffer).with_context(|| format!("no reply to {command}"))?;
             ensure!(len > 0, "the server hung up on {command}");
-            if let Some(reply) = parser.next(&mut &buffer[..len])? {
-                return accept(reply)
-                    .with_context(|| format!("{command} got {}", reply.describe()));
+            let mut input = &buffer[..len];
+            while !input.is_empty() {
+                if let Some(reply) = parser.next_in(self.protocol, &mut input)? {
+                    return accept(reply)
+                        .with_context(|| format!("{command} got {}", reply.describe()));
+                }
             }
         }
     }

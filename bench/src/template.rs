@@ -4,14 +4,23 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, bail, ensure};
 
-const GYRE: &str = "--port {port} --admin-port {admin_port} --threads 1 --cpus {cpu} \
-                    --maxmemory {maxmemory} --loglevel warning";
+use crate::reply::Protocol;
+
+const GYRE: &str = "--admin-port {admin_port} --threads 1 --cpus {cpu} --maxmemory {maxmemory} \
+                    --loglevel warning";
 /// An empty `--dir` keeps them from loading a snapshot that happens to lie about.
-const PEER: &str = "--port {port} --bind 127.0.0.1 --dir {dir} --save '' --appendonly no \
+const PEER: &str = "--bind 127.0.0.1 --dir {dir} --save '' --appendonly no \
                     --maxmemory {maxmemory} --maxmemory-policy allkeys-lru --io-threads 1 \
                     --loglevel warning";
+const TLS: &str = "--port 0 --tls-port {tls_port} --tls-cert-file {dir}/cert.pem \
+                   --tls-key-file {dir}/key.pem --tls-auth-clients no";
+/// It refuses to run as root, and ignores `-u` otherwise.
+const MEMCACHED: &str =
+    "memcached -l 127.0.0.1 -p {memcache_port} -t 1 -m {maxmemory_mb} -u nobody";
 
-const PLACEHOLDERS: [&str; 5] = ["{port}", "{admin_port}", "{maxmemory}", "{cpu}", "{dir}"];
+/// A command has one of these, which tells what to speak to it.
+const PORTS: [&str; 3] = ["{port}", "{tls_port}", "{memcache_port}"];
+const PLACEHOLDERS: [&str; 5] = ["{admin_port}", "{maxmemory}", "{maxmemory_mb}", "{cpu}", "{dir}"];
 
 /// What the placeholders stand for in one start.
 pub struct Setting<'a> {
@@ -32,16 +41,25 @@ impl Template {
     /// The program and its arguments.
     pub fn command(&self, setting: &Setting) -> Vec<String> {
         let Setting { port, admin_port, maxmemory, cpu, dir } = setting;
-        let values: [&dyn ToString; _] = [port, admin_port, maxmemory, cpu, dir];
+        let values: [&dyn ToString; 8] =
+            [port, port, port, admin_port, maxmemory, &(maxmemory >> 20), cpu, dir];
         let fill = |word: &String| {
-            let pairs = PLACEHOLDERS.iter().zip(values);
+            let pairs = PORTS.iter().chain(&PLACEHOLDERS).zip(values);
             pairs.fold(word.clone(), |word, (name, value)| word.replace(name, &value.to_string()))
         };
         self.words.iter().map(fill).collect()
     }
 
     pub fn has_memory_limit(&self) -> bool {
-        self.mentions("{maxmemory}")
+        self.mentions("{maxmemory}") || self.mentions("{maxmemory_mb}")
+    }
+
+    pub fn protocol(&self) -> Protocol {
+        if self.mentions("{memcache_port}") { Protocol::Memcached } else { Protocol::Resp }
+    }
+
+    pub fn has_tls(&self) -> bool {
+        self.mentions("{tls_port}")
     }
 
     fn mentions(&self, placeholder: &str) -> bool {
@@ -64,17 +82,29 @@ impl FromStr for Template {
         );
         let words = shlex::split(&command).context("the command has an unclosed quote")?;
         let template = Self { name: name.into(), words };
-        ensure!(template.mentions("{port}"), "the command must pass {{port}} to the server");
+        ensure!(
+            PORTS.iter().filter(|port| template.mentions(port)).count() == 1,
+            "the command must pass {{port}} to the server, or else {{tls_port}} or {{memcache_port}}"
+        );
         Ok(template)
     }
 }
 
 fn built_in(name: &str) -> Result<String> {
     Ok(match name {
-        "gyre" => format!("{} {GYRE}", gyre_program()),
-        "gyre-mio" => format!("{} {GYRE} --io-backend mio", gyre_program()),
-        "valkey" | "redis" => format!("{name}-server {PEER}"),
-        _ => bail!("expected gyre, gyre-mio, valkey, redis or NAME=COMMAND"),
+        "gyre" => format!("{} --port {{port}} {GYRE}", gyre_program()),
+        "gyre-mio" => built_in("gyre")? + " --io-backend mio",
+        "gyre-tls" => format!("{} {TLS} {GYRE}", gyre_program()),
+        "gyre-memcached" => {
+            format!("{} --port 0 --memcache-port {{memcache_port}} {GYRE}", gyre_program())
+        }
+        "valkey" | "redis" => format!("{name}-server --port {{port}} {PEER}"),
+        "valkey-tls" | "redis-tls" => format!("{} {TLS} {PEER}", name.replace("tls", "server")),
+        "memcached" => MEMCACHED.to_owned(),
+        _ => bail!(
+            "expected gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-tls, redis, redis-tls, \
+             memcached or NAME=COMMAND"
+        ),
     })
 }
 

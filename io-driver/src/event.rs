@@ -72,4 +72,8 @@ pub struct Counters {
     pub direct_receives: u64,
     /// Receives put off because every buffer was in use.
     pub buffer_shortages: u64,
+    /// TLS handshakes that were completed.
+    pub tls_handshakes: u64,
+    /// Connections that ended in a TLS fault, or in the middle of their handshake.
+    pub tls_failures: u64,
 }

@@ -1,4 +1,4 @@
-//! One completion API for stream sockets, over io_uring or mio.
+//! One completion API for stream sockets, over io_uring or mio, with or without TLS.
 //!
 //! A [`Driver`] belongs to the thread that built it, which runs this loop:
 //!
@@ -22,6 +22,7 @@
 //! Every connection ends with exactly one [`Event::Closed`]. After that its [`ConnId`] is stale,
 //! and calls that name it do nothing.
 
+mod engine;
 mod event;
 mod linger;
 mod mio;
@@ -33,6 +34,7 @@ mod send_buf;
 #[allow(unsafe_code)]
 mod socket;
 mod table;
+mod tls;
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 mod uring;
@@ -50,46 +52,17 @@ pub use send_buf::SendBuf;
 pub use socket::has_hung_up;
 pub use table::ConnId;
 
+use self::engine::{Engine, dispatch};
+use self::tls::Tls;
+
 /// How long a listener rests after a failed accept. Out of descriptors, it would fail again at once.
 const ACCEPT_BACKOFF: Duration = Duration::from_millis(100);
 
 /// Drives the sockets of one thread. `P` is the type of the payloads that it sends without a copy.
 pub struct Driver<P: AsRef<[u8]> = Vec<u8>> {
     engine: Engine<P>,
+    tls: Tls<P>,
     fallback_reason: Option<io::Error>,
-}
-
-#[allow(clippy::large_enum_variant, reason = "there is one for each thread")]
-enum Engine<P: AsRef<[u8]>> {
-    #[cfg(target_os = "linux")]
-    Uring(uring::Uring<P>),
-    Mio(mio::Mio<P>),
-}
-
-macro_rules! dispatch {
-    ($engine:expr, $backend:ident => $call:expr) => {
-        match $engine {
-            #[cfg(target_os = "linux")]
-            Engine::Uring($backend) => $call,
-            Engine::Mio($backend) => $call,
-        }
-    };
-}
-
-impl<P: AsRef<[u8]>> Engine<P> {
-    #[cfg(target_os = "linux")]
-    fn uring(options: &Options) -> io::Result<Self> {
-        uring::Uring::new(options).map(Self::Uring)
-    }
-
-    #[cfg(not(target_os = "linux"))]
-    fn uring(_: &Options) -> io::Result<Self> {
-        Err(io::Error::new(io::ErrorKind::Unsupported, "io_uring exists on Linux only"))
-    }
-
-    fn mio(options: &Options) -> io::Result<Self> {
-        mio::Mio::new(options).map(Self::Mio)
-    }
 }
 
 impl<P: AsRef<[u8]>> Driver<P> {
@@ -103,7 +76,7 @@ impl<P: AsRef<[u8]>> Driver<P> {
                 Err(reason) => (Engine::mio(options)?, Some(reason)),
             },
         };
-        Ok(Self { engine, fallback_reason })
+        Ok(Self { engine, tls: Tls::new(), fallback_reason })
     }
 
     /// The backend in use.
@@ -133,13 +106,18 @@ impl<P: AsRef<[u8]>> Driver<P> {
     /// Submits all queued work, then waits until there are events or `timeout` has passed.
     /// It may return early with none.
     pub fn poll(&mut self, timeout: Option<Duration>) -> io::Result<()> {
+        let may_sleep = !self.tls.is_used() || self.tls.begin_turn(&mut self.engine);
+        let timeout = if may_sleep { timeout } else { Some(Duration::ZERO) };
         dispatch!(&mut self.engine, backend => backend.poll(timeout))
     }
 
     /// Drains the events of the last poll, one at a time.
     #[inline]
     pub fn next_event(&mut self) -> Option<Event> {
-        dispatch!(&mut self.engine, backend => backend.next_event())
+        match self.tls.is_used() {
+            true => self.tls.next_event(&mut self.engine),
+            false => dispatch!(&mut self.engine, backend => backend.next_event()),
+        }
     }
 
     /// Starts to accept connections on a listening socket.
@@ -166,17 +144,34 @@ impl<P: AsRef<[u8]>> Driver<P> {
         dispatch!(&mut self.engine, backend => backend.attach(socket, Phase::Connecting))
     }
 
+    /// Has a connection that is new speak TLS, as either side. From then on, its input and output are
+    /// the plain text. Output may be queued during the handshake, and a fault ends in [`Event::Closed`].
+    pub fn secure(&mut self, conn: ConnId, tls: impl Into<rustls::Connection>) {
+        self.tls.secure(&mut self.engine, conn, tls.into());
+    }
+
+    /// Whether it speaks TLS, and has not finished its handshake. The driver sets no time limit.
+    pub fn is_handshaking(&self, conn: ConnId) -> bool {
+        self.tls.is_handshaking(conn)
+    }
+
     /// The buffer that the next [`flush`](Self::flush) sends, or `None` once the connection is
     /// closing. It may still hold earlier output.
     #[inline]
     pub fn output(&mut self, conn: ConnId) -> Option<&mut SendBuf<P>> {
-        dispatch!(&mut self.engine, backend => backend.output(conn))
+        match self.tls.covers(conn) {
+            true => self.tls.output(conn),
+            false => dispatch!(&mut self.engine, backend => backend.output(conn)),
+        }
     }
 
     /// Sends the connection's output, no later than the next poll.
     #[inline]
     pub fn flush(&mut self, conn: ConnId) {
-        dispatch!(&mut self.engine, backend => backend.flush(conn));
+        match self.tls.covers(conn) {
+            true => self.tls.flush(&mut self.engine, conn),
+            false => dispatch!(&mut self.engine, backend => backend.flush(conn)),
+        }
     }
 
     /// Copies `bytes` to the connection's output and flushes it.
@@ -190,30 +185,34 @@ impl<P: AsRef<[u8]>> Driver<P> {
     /// How many bytes of output the kernel has not taken yet.
     #[inline]
     pub fn unsent(&self, conn: ConnId) -> usize {
-        dispatch!(&self.engine, backend => backend.unsent(conn))
+        dispatch!(&self.engine, backend => backend.unsent(conn)) + self.tls.unsealed(conn)
     }
 
     /// Flushes, and asks for one [`Event::Drained`] when nothing is left unsent.
     pub fn notify_drained(&mut self, conn: ConnId) {
-        dispatch!(&mut self.engine, backend => backend.notify_drained(conn));
+        match self.tls.covers(conn) {
+            true => self.tls.notify_drained(&mut self.engine, conn),
+            false => dispatch!(&mut self.engine, backend => backend.notify_drained(conn)),
+        }
     }
 
     /// Stops or resumes receiving. Data already on its way is still delivered after a pause.
     pub fn set_paused(&mut self, conn: ConnId, paused: bool) {
+        let paused = self.tls.set_paused(conn, paused);
         dispatch!(&mut self.engine, backend => backend.set_paused(conn, paused));
     }
 
     /// Has the next receive append at most `len` bytes to `buffer`, which [`Event::Filled`] returns.
     ///
     /// Call it while handling the connection's last input. The buffer comes straight back when
-    /// another receive is already under way, as a multishot one always is.
+    /// another receive is already under way, as a multishot one always is, and under TLS.
     pub fn recv_into(
         &mut self,
         conn: ConnId,
         mut buffer: Vec<u8>,
         len: usize,
     ) -> Result<(), Vec<u8>> {
-        if len == 0 {
+        if len == 0 || self.tls.covers(conn) {
             return Err(buffer);
         }
         buffer.reserve_exact(len);
@@ -224,11 +223,15 @@ impl<P: AsRef<[u8]>> Driver<P> {
 
     /// Closes once the peer has all the output, however long that takes. Input is discarded meanwhile.
     pub fn close(&mut self, conn: ConnId) {
-        dispatch!(&mut self.engine, backend => backend.close(conn));
+        match self.tls.covers(conn) {
+            true => self.tls.close(&mut self.engine, conn),
+            false => dispatch!(&mut self.engine, backend => backend.close(conn)),
+        }
     }
 
     /// Closes now. If output is left unsent, the peer sees a reset.
     pub fn abort(&mut self, conn: ConnId) {
+        self.tls.abort(conn);
         dispatch!(&mut self.engine, backend => backend.end(conn, None));
     }
 }

@@ -39,6 +39,12 @@ impl RecvPool {
         std::ptr::slice_from_raw_parts_mut(start, self.buffer_len)
     }
 
+    /// Takes a free buffer, to [`append`](Received::append) to.
+    pub fn lend_empty(self: &Rc<Self>) -> Option<Received> {
+        // SAFETY: `take` made this function the buffer's only owner.
+        self.take().map(|id| unsafe { self.lend(id, 0) })
+    }
+
     /// Wraps a buffer that a receive has finished with.
     ///
     /// # Safety
@@ -70,6 +76,14 @@ impl Received {
     /// set and the socket supports it.
     pub fn arrived(&self) -> Option<SystemTime> {
         self.arrived
+    }
+
+    /// Adds bytes, for which the buffer must have room.
+    pub(crate) fn append(&mut self, bytes: &[u8]) {
+        // SAFETY: nobody else has the buffer until this drops.
+        let memory = unsafe { &mut *self.pool.memory(self.id) };
+        memory[self.filled.end..][..bytes.len()].write_copy_of_slice(bytes);
+        self.filled.end += bytes.len();
     }
 
     /// Drops the first `len` bytes.

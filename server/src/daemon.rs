@@ -11,7 +11,9 @@ use signal_hook::iterator::Signals;
 use socket2::Socket;
 
 use crate::config::Settings;
-use crate::listeners::{Listeners, SocketFile};
+use crate::errands::{Errands, Lane};
+use crate::listeners::{Door, Listeners, SocketFile};
+use crate::security::Tls;
 use crate::server::{Phase, Server};
 use crate::worker::Worker;
 use crate::{admin, descriptors};
@@ -30,6 +32,7 @@ impl Daemon {
         let (settings, server) = (server.settings(), Arc::new(server));
         let Listeners { clients, admin, socket_file } = Listeners::bind(&settings)?;
         admin::spawn(&server, admin)?;
+        Errands::start(&server)?;
 
         let mut workers = Vec::new();
         // The first worker deals connections to the others, so it starts last.
@@ -50,11 +53,19 @@ impl Daemon {
         Ok(Self { server, workers, _socket_file: socket_file })
     }
 
-    /// The first SIGTERM or SIGINT drains the server, and a second stops it at once.
+    /// The first SIGTERM or SIGINT drains the server, and a second stops it at once. SIGHUP
+    /// has it open its certificates and its audit log again.
     pub fn obey(&self, mut signals: Signals) -> io::Result<()> {
         let server = Arc::clone(&self.server);
         let listen = move || {
-            for signal in signals.forever().filter(|&signal| signal != SIGHUP) {
+            for signal in signals.forever() {
+                if signal == SIGHUP {
+                    server.errands.post(Lane::Files, |server| {
+                        Tls::reload(server);
+                        server.acl.reopen_files(server);
+                    });
+                    continue;
+                }
                 let next = if server.phase() < Phase::Draining {
                     Phase::Draining
                 } else {
@@ -81,7 +92,7 @@ impl Daemon {
     }
 }
 
-/// Call it before the start, so that an early signal is kept. SIGHUP is ignored, as in Redis.
+/// Call it before the start, so that an early signal is kept.
 pub fn catch_signals() -> io::Result<Signals> {
     Signals::new([SIGTERM, SIGINT, SIGHUP])
 }
@@ -108,7 +119,7 @@ fn spawn_worker(
     server: &Arc<Server>,
     id: usize,
     session: Session,
-    listeners: Vec<Socket>,
+    listeners: Vec<(Socket, Door)>,
 ) -> io::Result<JoinHandle<io::Result<()>>> {
     let (server, (started, has_started)) = (Arc::clone(server), mpsc::channel());
     let thread = thread::Builder::new().name(format!("worker-{id}")).spawn(move || {

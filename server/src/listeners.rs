@@ -12,14 +12,22 @@ use rustix::io::Errno;
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use crate::config::{BindAddress, Settings};
+use crate::connection::Protocol;
 
 /// The kernel tears down an io_uring after its process has exited, and its port stays bound till then.
 const BIND_PATIENCE: Duration = Duration::from_millis(500);
 const ADMIN_BACKLOG: u32 = 128;
 
+/// What the clients of a listener speak.
+#[derive(Clone, Copy, Debug)]
+pub struct Door {
+    pub protocol: Protocol,
+    pub tls: bool,
+}
+
 pub struct Listeners {
     /// For each worker. Without `reuseport`, the first has them all.
-    pub clients: Vec<Vec<Socket>>,
+    pub clients: Vec<Vec<(Socket, Door)>>,
     pub admin: Vec<Socket>,
     pub socket_file: Option<SocketFile>,
 }
@@ -35,19 +43,26 @@ impl Drop for SocketFile {
 
 impl Listeners {
     pub fn bind(settings: &Settings) -> io::Result<Self> {
-        let mut clients: Vec<Vec<Socket>> = (0..settings.threads).map(|_| Vec::new()).collect();
+        let mut clients: Vec<Vec<_>> = (0..settings.threads).map(|_| Vec::new()).collect();
         let backlog = settings.tcp_backlog;
-        for (address, exclusive) in bind_each(&settings.bind, settings.port, backlog, "port")? {
-            if !settings.reuseport {
-                clients[0].push(exclusive);
-                continue;
-            }
-            // Having held the port alone shows that no other server shares it.
-            drop(exclusive);
-            for own in &mut clients {
-                own.push(
-                    listen_tcp(address, backlog, true).map_err(|e| explain(address, "port", &e))?,
-                );
+        for (name, port, protocol, tls) in [
+            ("port", settings.port, Protocol::Resp, false),
+            ("tls-port", settings.tls_port, Protocol::Resp, true),
+            ("memcache-port", settings.memcache_port, Protocol::Memcache, false),
+            ("memcache-tls-port", settings.memcache_tls_port, Protocol::Memcache, true),
+        ] {
+            let door = Door { protocol, tls };
+            for (address, exclusive) in bind_each(&settings.bind, port, backlog, name)? {
+                if !settings.reuseport {
+                    clients[0].push((exclusive, door));
+                    continue;
+                }
+                // Having held the port alone shows that no other server shares it.
+                drop(exclusive);
+                for own in &mut clients {
+                    let shared = listen_tcp(address, backlog, true);
+                    own.push((shared.map_err(|error| explain(address, name, &error))?, door));
+                }
             }
         }
         let admin =
@@ -60,7 +75,7 @@ impl Listeners {
                     format!("cannot listen on {}: {error}", path.display()),
                 )
             })?;
-            clients[0].push(socket);
+            clients[0].push((socket, Door { protocol: Protocol::Resp, tls: false }));
             socket_file = Some(file);
         }
         Ok(Self {

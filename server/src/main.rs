@@ -11,6 +11,7 @@ mod connection;
 mod daemon;
 mod descriptors;
 mod diagnostics;
+mod errands;
 mod glob;
 mod listeners;
 mod logging;
@@ -18,6 +19,7 @@ mod long_double;
 mod protocol;
 mod pubsub;
 mod scripting;
+mod security;
 mod server;
 mod stats;
 mod usage;
@@ -30,6 +32,7 @@ use std::{env, panic};
 
 use config::{Action, Startup};
 use daemon::Daemon;
+use security::{Acl, Tls};
 
 fn main() -> ExitCode {
     match run() {
@@ -45,7 +48,11 @@ fn run() -> Result<(), Box<dyn Error>> {
     let startup = config::load(env::args_os(), env::vars_os())?;
     let report = match startup.action {
         Action::Serve => return serve(startup),
-        Action::Check => "The settings are valid.\n".to_owned(),
+        Action::Check => {
+            Acl::check(&startup.settings)?;
+            Tls::load(&startup.settings)?;
+            "The settings are valid.\n".to_owned()
+        }
         Action::Print => startup.settings.to_toml(),
     };
     for warning in &startup.warnings {

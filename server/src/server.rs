@@ -14,8 +14,10 @@ use crate::command::Baseline;
 use crate::config::{HugePages, Policy, Settings};
 use crate::connection::{Clients, Pause};
 use crate::diagnostics::Diagnostics;
+use crate::errands::Errands;
 use crate::pubsub::Hub;
 use crate::scripting::Scripts;
+use crate::security::{Acl, Addresses, Tls};
 use crate::stats::{Stat, Totals};
 use crate::worker::WorkerHandle;
 use crate::{config, descriptors, logging};
@@ -40,6 +42,10 @@ pub struct Server {
     pub keyspace: Keyspace,
     pub workers: Box<[CachePadded<WorkerHandle>]>,
     pub clients: CachePadded<Clients>,
+    pub acl: Acl,
+    pub addresses: Addresses,
+    pub tls: Mutex<Tls>,
+    pub errands: Errands,
     pub pause: Pause,
     pub scripts: Scripts,
     pub watches: Watches,
@@ -71,6 +77,10 @@ impl Server {
             keyspace,
             workers: (0..settings.threads).map(|_| WorkerHandle::new().into()).collect(),
             clients: CachePadded::default(),
+            acl: Acl::new(&settings)?,
+            addresses: Addresses::default(),
+            tls: Mutex::new(Tls::load(&settings).map_err(io::Error::other)?),
+            errands: Errands::new(),
             pause: Pause::default(),
             scripts: Scripts::default(),
             watches: Watches::default(),
@@ -126,13 +136,26 @@ impl Server {
         self.settings_version.load(Acquire)
     }
 
+    /// As in Redis, setting anything of TLS loads its files again.
+    pub fn reads_files_for(changes: &[(Vec<u8>, Vec<u8>)]) -> bool {
+        changes.iter().any(|(name, _)| name.to_ascii_lowercase().starts_with(b"tls-"))
+    }
+
     /// Changes settings while running, all or none. The error is CONFIG SET's text.
-    pub fn change_settings(&self, changes: &[(&[u8], &[u8])]) -> Result<(), String> {
-        let mut current = lock(&self.settings);
-        let new = current.with_changes(changes).map_err(|error| error.to_string())?;
+    pub fn change_settings(&self, changes: &[(Vec<u8>, Vec<u8>)]) -> Result<(), String> {
+        let pairs: Vec<_> = changes.iter().map(|(name, value)| (&name[..], &value[..])).collect();
+        let changed = |old: &Settings| old.with_changes(&pairs).map_err(|error| error.to_string());
         let refusal = |name: &str, cause: String| {
             format!("CONFIG SET failed (possibly related to argument '{name}') - {cause}")
         };
+        // Before the lock, which workers take too.
+        let mut tls = None;
+        if Self::reads_files_for(changes) {
+            let loaded = Tls::load(&changed(&self.settings())?);
+            tls = Some(loaded.map_err(|fault| refusal(fault.setting, fault.cause))?);
+        }
+        let mut current = lock(&self.settings);
+        let new = changed(&current)?;
         if new.maxclients > current.maxclients {
             let possible = descriptors::make_room(new.maxclients, new.threads);
             if possible < new.maxclients {
@@ -151,6 +174,8 @@ impl Server {
             (true, false) => self.keyspace.stop_listening(None),
             _ => {}
         }
+        tls.into_iter().for_each(|tls| *lock(&self.tls) = tls);
+        self.acl.apply(&current, &new);
         logging::set_level(new.loglevel);
         *current = Arc::new(new);
         self.settings_version.fetch_add(1, Release);

@@ -23,6 +23,21 @@ pub enum Event {
     ConnectionsAccepted,
     /// Turned away at `maxclients`.
     ConnectionsRejected,
+    /// Turned away at `maxclients-per-address`.
+    RejectedForAddress,
+    /// Turned away by protected mode.
+    RejectedAsRemote,
+    /// Times that a client was held back by `max-command-rate-per-address`.
+    RateLimited,
+    TlsHandshakes,
+    TlsFailures,
+    HandshakeTimeouts,
+    FailedLogins,
+    /// Closed after too many failed logins.
+    LoginDisconnections,
+    DeniedCommands,
+    DeniedKeys,
+    DeniedChannels,
     AcceptErrors,
     ProtocolErrors,
     IdleDisconnections,

@@ -12,6 +12,7 @@ use gyre_io_driver::Backend;
 
 use self::units::count;
 use crate::load::Extent;
+use crate::reply::Protocol;
 use crate::server::Arena;
 use crate::template::Template;
 use crate::workload::{Collection, Dataset, Preset, ValueSize, Workload};
@@ -22,7 +23,7 @@ const MAX_KEY_LENGTH: u64 = 65_536;
 /// Linux has none higher, and a much higher one would wrap around to the clock of another process.
 const MAX_PID: i64 = 1 << 22;
 
-/// A load generator for servers that speak the Redis protocol. Without a command, it does `run`.
+/// A load generator for Redis and memcached servers. Without a command, it does `run`.
 #[derive(Parser)]
 #[command(version, args_conflicts_with_subcommands = true, args_override_self = true)]
 pub struct Cli {
@@ -54,6 +55,24 @@ pub struct RunArgs {
     #[arg(short, long, value_name = "PATH")]
     #[arg(conflicts_with_all = ["host", "port", "kernel_timestamps"])]
     pub socket: Option<PathBuf>,
+    /// What the server speaks
+    #[arg(long, value_name = "NAME", default_value = "resp", ignore_case = true)]
+    pub protocol: Protocol,
+    /// Speak TLS
+    #[arg(long, requires = "cacert")]
+    pub tls: bool,
+    /// The authorities to trust with the server's certificate, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls")]
+    pub cacert: Option<PathBuf>,
+    /// The name that the certificate must have [default: --host]
+    #[arg(long, value_name = "NAME", requires = "tls")]
+    pub sni: Option<String>,
+    /// A certificate to show to the server, in PEM
+    #[arg(long, value_name = "FILE", requires_all = ["tls", "key"])]
+    pub cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, value_name = "FILE", requires = "cert")]
+    pub key: Option<PathBuf>,
     /// The server's process, to report requests for each of its CPU-seconds
     #[arg(long, value_parser = value_parser!(u32).range(1..=MAX_PID))]
     pub pid: Option<u32>,
@@ -161,8 +180,9 @@ impl CommonArgs {
 
 #[derive(Args)]
 pub struct ServerArgs {
-    /// gyre, gyre-mio, valkey, redis, or NAME=COMMAND; once for each server. In a command, {port},
-    /// {admin_port}, {maxmemory}, {cpu} and {dir} are filled in
+    /// gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-tls, redis, redis-tls, memcached, or
+    /// NAME=COMMAND; once for each server. A command names one of {port}, {tls_port} and
+    /// {memcache_port}; {admin_port}, {maxmemory}, {maxmemory_mb}, {cpu} and {dir} are filled in too
     #[arg(long = "server", value_name = "SERVER", default_values = ["valkey", "gyre"])]
     pub templates: Vec<Template>,
     /// The CPU of the server [default: the first allowed]

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::output::grouped;
-use crate::resp::MAX_BULK;
+use crate::reply::MAX_BULK;
 use crate::workload::ValueSize;
 
 type Parsed<T> = Result<T, String>;

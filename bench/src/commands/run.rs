@@ -10,6 +10,7 @@ use crate::load::{Rig, Target};
 use crate::measure::{self, Latency, Measurement};
 use crate::output::{self, Table, grouped, percent, rounded};
 use crate::system::{self, CpuClock};
+use crate::tls::Tls;
 use crate::workload::Workload;
 
 pub fn execute(args: &RunArgs) -> Result<()> {
@@ -40,8 +41,12 @@ fn rig(args: &RunArgs) -> Result<Rig> {
     }
     let mut cpus = args.cpus.iter().copied().cycle();
     let threads = args.threads.unwrap_or(args.cpus.len().max(1));
+    let identity = args.cert.as_deref().zip(args.key.as_deref());
+    let trust = |path| Tls::new(args.sni.as_ref().unwrap_or(&args.host), path, identity);
     Ok(Rig {
         target,
+        protocol: args.protocol,
+        tls: args.cacert.as_deref().map(trust).transpose()?,
         threads: (0..threads).map(|_| cpus.next()).collect(),
         backend: args.common.backend(),
         timeout: args.common.timeout,

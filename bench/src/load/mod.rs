@@ -19,7 +19,9 @@ use socket2::Socket;
 pub use self::tally::Tally;
 pub use self::target::Target;
 use self::worker::Worker;
+use crate::reply::Protocol;
 use crate::system::{self, CpuClock};
+use crate::tls::Tls;
 use crate::traffic::Traffic;
 
 /// Time since the load began.
@@ -32,6 +34,8 @@ fn nanos(duration: Duration) -> Nanos {
 /// Where the load comes from and where it goes.
 pub struct Rig {
     pub target: Target,
+    pub protocol: Protocol,
+    pub tls: Option<Tls>,
     /// One for each thread: the CPU to pin it to, if any.
     pub threads: Vec<Option<usize>>,
     pub backend: Option<Backend>,

@@ -68,6 +68,9 @@ impl<'a, T: Traffic> Worker<'a, T> {
         for &id in &ready {
             connections.resize_with(connections.len().max(id.index() + 1), || None);
             connections[id.index()] = Some(Connection::new(plan.depth));
+            if let Some(tls) = &rig.tls {
+                driver.secure(id, tls.connect()?);
+            }
         }
         Ok(Self {
             shared,

@@ -10,7 +10,7 @@ use rand::{RngExt, SeedableRng};
 use super::keys::{self, Keys};
 use super::values::Values;
 use super::{Findings, Payload, Traffic};
-use crate::resp::{Parser, Reply};
+use crate::reply::{Parser, Reply};
 use crate::workload::{Collection, Dataset, Operation, Workload};
 
 const MEMBER_LEN: usize = 12;

@@ -1,4 +1,4 @@
-//! GET and SET over RESP. A request is a prebuilt template with the key's digits patched in.
+//! GET and SET. A request is a prebuilt template with the key's digits patched in.
 
 use std::ops::Range;
 
@@ -11,13 +11,14 @@ use rand::rngs::SmallRng;
 use super::keys::{self, Keys};
 use super::values::{Value, Values};
 use super::{Findings, Payload, Traffic};
-use crate::resp::{Parser, Reply};
+use crate::reply::{Parser, Protocol, Reply};
 use crate::workload::{Dataset, Workload};
 
 /// From this length, a value's filler is sent from where it lies.
 const SHARED_FROM: usize = 16 << 10;
 
 pub struct Strings {
+    protocol: Protocol,
     rng: SmallRng,
     keys: Keys,
     writes: Bernoulli,
@@ -46,25 +47,50 @@ pub struct Reader {
 
 impl Strings {
     /// The random requests of one thread.
-    pub fn mixed(workload: &Workload, seed: u64, thread: usize) -> Result<Self> {
+    pub fn mixed(
+        protocol: Protocol,
+        workload: &Workload,
+        seed: u64,
+        thread: usize,
+    ) -> Result<Self> {
         let keys = Keys::random(workload.data.keys, workload.zipf)?;
         let seed = seed ^ (thread as u64).reverse_bits();
-        Self::new(&workload.data, keys, workload.write_share, seed)
+        Self::new(protocol, &workload.data, keys, workload.write_share, seed)
     }
 
     /// Writes one thread's share of the keys, in order.
-    pub fn filling(data: &Dataset, thread: usize, threads: usize) -> Result<Self> {
-        Self::new(data, Keys::InOrder { next: thread as u32, step: threads as u32 }, 1.0, 0)
+    pub fn filling(
+        protocol: Protocol,
+        data: &Dataset,
+        thread: usize,
+        threads: usize,
+    ) -> Result<Self> {
+        Self::new(
+            protocol,
+            data,
+            Keys::InOrder { next: thread as u32, step: threads as u32 },
+            1.0,
+            0,
+        )
     }
 
-    fn new(data: &Dataset, keys: Keys, write_share: f64, seed: u64) -> Result<Self> {
+    fn new(
+        protocol: Protocol,
+        data: &Dataset,
+        keys: Keys,
+        write_share: f64,
+        seed: u64,
+    ) -> Result<Self> {
         let name = keys::first_name(data.key_length, data.key_digits());
-        let template = |start: &str| {
-            [format!("{start}\r\n${}\r\n", name.len()).as_bytes(), &name, b"\r\n"].concat()
+        let starts = match protocol {
+            Protocol::Resp => ["*2\r\n$3\r\nGET", "*3\r\n$3\r\nSET"]
+                .map(|start| format!("{start}\r\n${}\r\n", name.len())),
+            Protocol::Memcached => ["get ", "set "].map(String::from),
         };
-        let (get, set) = (template("*2\r\n$3\r\nGET"), template("*3\r\n$3\r\nSET"));
+        let [get, set] = starts.map(|start| [start.as_bytes(), &name, b"\r\n"].concat());
         let name_end = get.len() - 2;
         Ok(Self {
+            protocol,
             rng: SmallRng::seed_from_u64(seed),
             keys,
             writes: Bernoulli::new(write_share)?,
@@ -99,7 +125,10 @@ impl Strings {
     /// Rebuilds the template from the key on, and returns where the value starts.
     fn lay_out_set(&mut self, value: Value) -> usize {
         self.set.truncate(self.name.end);
-        self.set.extend_from_slice(b"\r\n$");
+        self.set.extend_from_slice(match self.protocol {
+            Protocol::Resp => b"\r\n$",
+            Protocol::Memcached => b" 0 0 ",
+        });
         self.set.extend_from_slice(itoa::Buffer::new().format(value.len).as_bytes());
         self.set.extend_from_slice(b"\r\n");
         let value_at = self.set.len();
@@ -164,7 +193,7 @@ impl Traffic for Strings {
         input: &mut &[u8],
         findings: &mut Findings,
     ) -> Result<bool> {
-        let Some(reply) = reader.parser.next(input)? else { return Ok(false) };
+        let Some(reply) = reader.parser.next_in(self.protocol, input)? else { return Ok(false) };
         match reply {
             _ if reader.spoilt || self.is_right(ticket, reply) => {}
             Reply::Nil if !ticket.is_write => findings.misses += 1,
@@ -194,7 +223,7 @@ mod tests {
             value_size: ValueSize::fixed(value_len),
             collection: None,
         };
-        Strings::filling(&data, 0, 1).unwrap()
+        Strings::filling(Protocol::Resp, &data, 0, 1).unwrap()
     }
 
     /// What a server would answer to a GET after the SET of this key.

@@ -104,6 +104,15 @@ pub const METRICS: &[Metric] = catalog! {
     counter gyre_connections_rejected_total
         "Client connections turned away at maxclients."
         |now, out| out.one(now.totals.get(Event::ConnectionsRejected));
+    counter gyre_connections_refused_total { reason }
+        "Client connections turned away for their address."
+        refused_connections;
+    counter gyre_connections_rate_limited_total
+        "Times that a client was held back by max-command-rate-per-address."
+        |now, out| out.one(now.totals.get(Event::RateLimited));
+    counter gyre_tls_handshakes_total
+        "TLS handshakes completed."
+        |now, out| out.one(now.totals.get(Event::TlsHandshakes));
     counter gyre_connections_throttled_total
         "Times that a client's input was paused because it did not read its replies."
         |now, out| out.one(now.totals.get(Event::ClientsThrottled));
@@ -206,6 +215,13 @@ fn closed_connections(now: &Reading, out: &mut Samples) {
     out.labelled(&[&"maxmemory_clients"], now.totals.get(Event::ClientsEvicted));
     out.labelled(&[&"output_buffer_limit"], now.totals.get(Event::OutputLimitDisconnections));
     out.labelled(&[&"protocol_error"], now.totals.get(Event::ProtocolErrors));
+    out.labelled(&[&"tls_error"], now.totals.get(Event::TlsFailures));
+    out.labelled(&[&"tls_handshake_timeout"], now.totals.get(Event::HandshakeTimeouts));
+}
+
+fn refused_connections(now: &Reading, out: &mut Samples) {
+    out.labelled(&[&"maxclients_per_address"], now.totals.get(Event::RejectedForAddress));
+    out.labelled(&[&"protected_mode"], now.totals.get(Event::RejectedAsRemote));
 }
 
 fn backends(now: &Reading, out: &mut Samples) {

@@ -5,9 +5,10 @@ use super::spec::Flag::{self, Admin, Loading, NoScript, Stale};
 use super::spec::Tip::{AllMustSucceed, ToAllNodes};
 use super::spec::{Command, Family};
 use super::{Baseline, Call};
+use crate::errands::Lane;
 use crate::glob;
 use crate::protocol::{Error, Result};
-use crate::server::lock;
+use crate::server::{Server, lock};
 
 pub const FAMILY: Family = Family {
     group: "server",
@@ -50,10 +51,12 @@ fn get(call: &mut Call) -> Result {
 fn set(call: &mut Call) -> Result {
     let mut changes = Vec::new();
     while let Some(name) = call.args.next() {
-        changes.push((name, call.bytes()?));
+        changes.push((name.to_vec(), call.bytes()?.to_vec()));
     }
-    call.context.server.change_settings(&changes).map_err(Error::new)?;
-    let server = call.context.server;
+    let (server, reads_files) = (call.context.server, Server::reads_files_for(&changes));
+    let change = move |server: &Server| server.change_settings(&changes);
+    if reads_files { call.errand(Lane::Files, change)? } else { change(server) }
+        .map_err(Error::new)?;
     server.trackers.shrink(server.settings().tracking_table_max_keys, call.context);
     call.client.yielding = true;
     call.reply.ok()

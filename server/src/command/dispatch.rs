@@ -68,7 +68,7 @@ fn respond(
     let mut reply = Reply::new(output, client.resp3, context.settings.client_reply_limit);
     let is_special = busy | client.is_special() | context.server.diagnostics.monitors.any();
     let admitted = match lookup {
-        Lookup::Found(entry) if entry.fits(&request) && !is_special => Ok(Some(entry)),
+        Lookup::Found(entry) if entry.runs_unseen(&request) && !is_special => Ok(Some(entry)),
         _ => refusal::screen(lookup, request, busy, client, context, &mut reply),
     };
     let ran = matches!(admitted, Ok(Some(_)));
@@ -82,6 +82,9 @@ fn respond(
     }
     if let Err(error) = result {
         output.truncate(start);
+        if client.repeating {
+            return false;
+        }
         Reply::new(output, client.resp3, 0).error(&counted(error, context));
     }
     if client.reply_mode != ReplyMode::On {
@@ -95,8 +98,14 @@ fn respond(
     ran
 }
 
-/// Goes before a handler, if the client tracks keys or anyone monitors.
+/// Goes before a handler, if it is an admin's, the client tracks keys, or anyone monitors.
 pub(super) fn show(entry: &Entry, request: Request, client: &Client, context: &Context) {
+    if client.errand.is_some() {
+        // It was shown before its errand.
+        return;
+    } else if entry.flags.has(Flag::Admin) {
+        context.server.acl.audit(entry, request, client, context);
+    }
     client.tracking.iter().for_each(|tracking| tracking.before(entry, request, context));
     // EXEC shows after its commands.
     if entry.full_name != "exec" {
@@ -196,7 +205,7 @@ fn run_plain(
             result
         },
     );
-    if outcome.wait.is_none() || result.is_err() {
+    if if result.is_ok() { outcome.wait.is_none() } else { !client.repeating } {
         context.stats.count_call(entry.id, result.is_err());
         context.stats.add(Event::Hits, outcome.hits);
         if outcome.misses > 0 {

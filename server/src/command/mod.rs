@@ -1,5 +1,6 @@
 //! The commands. Each family's file holds its rows of the table and their handlers.
 
+mod acl;
 mod args;
 mod bitmap;
 mod blocking;
@@ -50,7 +51,7 @@ pub use compound::Compound;
 pub use context::{Context, EventLoop};
 pub use dispatch::{execute, execute_outside};
 pub use info::Baseline;
-pub use spec::Flag;
+pub use spec::{Category, Flag, KeyFlag};
 pub use table::{CommandId, Entry, Lookup, table};
 pub use transaction::Queue;
 
@@ -82,6 +83,7 @@ const FAMILIES: &[Family] = &[
     connection::FAMILY,
     client::FAMILY,
     server::FAMILY,
+    acl::FAMILY,
     config::FAMILY,
     diagnostics::FAMILY,
     introspection::FAMILY,

@@ -3,7 +3,7 @@
 use super::args::Args;
 pub use super::key_spec::{Extent, KeySpec};
 use super::{Call, Compound};
-use crate::protocol::Result;
+use crate::protocol::{Request, Result};
 
 #[derive(Clone, Copy)]
 pub enum Handler {
@@ -13,6 +13,9 @@ pub enum Handler {
 
 /// Tells from the arguments after a command's name what it does with its keys.
 pub type KeyUse = fn(Args) -> &'static [KeyFlag];
+
+/// Names the Redis commands that do what a request of another protocol does.
+pub type StandsFor = fn(Request) -> &'static [&'static str];
 
 /// Defines an enum with its names as Redis reports them, in Redis's order, and a set of it.
 macro_rules! named_set {
@@ -153,6 +156,8 @@ pub struct Command {
     pub keys: &'static [KeySpec],
     /// Settles the flags of keys that have [`KeyFlag::Variable`].
     pub key_use: Option<KeyUse>,
+    /// Set for memcached's commands, which ACLs judge as these.
+    pub stands_for: Option<StandsFor>,
     /// The keyspace event of its changes, if that is not its name.
     pub event: Option<&'static str>,
     /// It may touch keys or databases that its key specs do not name, or have later commands do so.
@@ -194,6 +199,7 @@ impl Command {
             tips: Tips::EMPTY,
             keys: &[],
             key_use: None,
+            stands_for: None,
             event: None,
             roams: false,
             may_replicate: false,
@@ -221,6 +227,10 @@ impl Command {
 
     pub const fn key_use(self, key_use: KeyUse) -> Self {
         Self { key_use: Some(key_use), ..self }
+    }
+
+    pub const fn stands_for(self, names: StandsFor) -> Self {
+        Self { stands_for: Some(names), ..self }
     }
 
     pub const fn tips(self, tips: &[Tip]) -> Self {

@@ -47,6 +47,7 @@ pub struct Entry {
     many_keys_from: usize,
     intent: Intent,
     needs_session: bool,
+    is_routine: bool,
     quick_up_to: usize,
 }
 
@@ -82,6 +83,7 @@ impl Entry {
             is_subcommand: parent.is_some(),
             many_keys_from,
             intent,
+            is_routine: command.handler.is_some() && !command.flags.has(Flag::Admin),
             quick_up_to: if is_quick { MOST_QUICK_ARGUMENTS } else { 0 },
             needs_session: command.flags.has(Flag::Blocking)
                 || matches!(command.handler, Some(Handler::Compound(_))),
@@ -98,6 +100,26 @@ impl Entry {
     #[inline]
     pub fn fits(&self, request: &Request) -> bool {
         self.command.handler.is_some() && self.accepts(request.len()) && !request.is_oversized()
+    }
+
+    /// The same, and it is none that the audit log wants.
+    #[inline]
+    pub fn runs_unseen(&self, request: &Request) -> bool {
+        self.is_routine && self.accepts(request.len()) && !request.is_oversized()
+    }
+
+    /// Whether it is one of memcached's, which Redis clients can neither see nor send.
+    pub fn is_foreign(&self) -> bool {
+        self.command.stands_for.is_some()
+    }
+
+    /// The commands that a user must be allowed, to send this request.
+    pub fn permits_needed(&'static self, request: Request) -> impl Iterator<Item = &'static Self> {
+        let names = self.command.stands_for.map_or(&[][..], |names| names(request));
+        let own = (!self.is_foreign()).then_some(self);
+        let named =
+            |name: &&str| table().command(name.as_bytes()).expect("it names a Redis command");
+        own.into_iter().chain(names.iter().map(named))
     }
 
     pub fn may_write(&self) -> bool {

@@ -9,7 +9,7 @@ use super::kind::MB;
 /// The file's text with plain line ends.
 ///
 /// Bytes that are not text become replacement characters, which do no harm in a comment.
-pub(super) fn read_text(path: &Path) -> io::Result<String> {
+pub fn read_text(path: &Path) -> io::Result<String> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MB as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > MB {

@@ -15,6 +15,7 @@ mod output_limits;
 #[cfg(test)]
 mod reference;
 mod rules;
+mod secret;
 mod setting;
 mod source;
 mod table;
@@ -23,6 +24,7 @@ mod toml_file;
 use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
 
+pub use encoding::read_text;
 pub use events::EventClass;
 use kind::Invalid;
 pub use lists::BindAddress;
@@ -31,7 +33,10 @@ use rules::Conflict;
 use setting::Setting;
 use source::Assignment;
 pub use source::Error;
-pub use table::{HugePages, IoBackend, LogFormat, LogLevel, Policy, RecvMode, Settings, ZeroCopy};
+pub use table::{
+    ClientCertificates, HugePages, IoBackend, LogFormat, LogLevel, Policy, RecvMode, Settings,
+    ZeroCopy,
+};
 
 /// What the command line asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,7 +100,7 @@ fn resolve(assignments: &[Assignment]) -> Result<Settings, Error> {
     }
     rules::check(&settings)
         .and_then(|()| rules::fit_to_machine(&mut settings))
-        .map_err(|Conflict { settings, reason }| error(settings, reason))?;
+        .map_err(|Conflict { settings, reason }| error(&settings, reason))?;
     Ok(settings)
 }
 

@@ -13,7 +13,7 @@ const MEMORY_PER_THREAD: usize = 256 * KB;
 type Resolved = Result<String, String>;
 
 pub(super) fn admin_port(settings: &Settings) -> Resolved {
-    let port = settings.port;
+    let port = if settings.port == 0 { settings.tls_port } else { settings.port };
     match port.checked_add(ADMIN_PORT_OFFSET) {
         _ if port == 0 => Ok("0".to_owned()),
         Some(admin_port) => Ok(admin_port.to_string()),
@@ -57,25 +57,43 @@ fn share_of_memory(percent: usize) -> String {
 /// Values that are each allowed, but not together or not on this machine.
 pub(super) struct Conflict {
     /// The settings involved, the likeliest culprit first.
-    pub settings: &'static [&'static str],
+    pub settings: Vec<&'static str>,
     pub reason: String,
 }
 
-fn conflict(settings: &'static [&'static str], reason: impl Into<String>) -> Result<(), Conflict> {
-    Err(Conflict { settings, reason: reason.into() })
+fn conflict(settings: &[&'static str], reason: impl Into<String>) -> Result<(), Conflict> {
+    Err(Conflict { settings: settings.to_vec(), reason: reason.into() })
+}
+
+fn check_ports(settings: &Settings) -> Result<(), Conflict> {
+    let mut ports = vec![
+        ("memcache-tls-port", settings.memcache_tls_port),
+        ("memcache-port", settings.memcache_port),
+        ("tls-port", settings.tls_port),
+        ("port", settings.port),
+    ];
+    ports.retain(|(_, port)| *port != 0);
+    if ports.is_empty() && settings.unixsocket.is_none() {
+        return conflict(
+            &["port"],
+            "port 0 turns TCP off, so unixsocket or another port must be set",
+        );
+    }
+    ports.insert(0, ("admin-port", settings.admin_port));
+    for (nth, &(name, port)) in ports.iter().enumerate() {
+        if let Some((other, _)) = ports[nth + 1..].iter().find(|(_, other)| *other == port) {
+            let reason =
+                format!("{name} and {other} are both {port}; they must differ, or {name} be 0");
+            return conflict(&[name, other], reason);
+        }
+    }
+    Ok(())
 }
 
 /// Rules that hold at start and after every CONFIG SET.
 pub(super) fn check(settings: &Settings) -> Result<(), Conflict> {
-    let Settings { port, threads, .. } = *settings;
-    if port == 0 && settings.unixsocket.is_none() {
-        return conflict(&["port"], "port 0 turns TCP off, so unixsocket must be set");
-    }
-    if port != 0 && settings.admin_port == port {
-        let reason =
-            format!("admin-port and port are both {port}; they must differ, or admin-port be 0");
-        return conflict(&["admin-port", "port"], reason);
-    }
+    let threads = settings.threads;
+    check_ports(settings)?;
     if settings.maxmemory < threads * MEMORY_PER_THREAD {
         let [least, each] = [threads, 1].map(|count| Size::with_unit(count * MEMORY_PER_THREAD));
         let reason =

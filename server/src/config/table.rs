@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use super::events::{EventClasses, EventLetters};
 use super::kind::{
-    Choice, GB, Integer, MB, Milliseconds, Only, OptionalPath, OrNone, Path, Permissions, Seconds,
-    Size, Switch, Text, ZeroIsAuto, choices,
+    Choice, GB, Integer, KB, MB, Milliseconds, Only, OptionalPath, OrNone, Path, Permissions,
+    Seconds, Size, Switch, Text, ZeroIsAuto, choices,
 };
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};
 use super::rules;
+use super::secret::{Password, Secret};
 use super::setting::Change::{AtStart, Live};
 use super::setting::Preset::{Auto, Is};
 use super::setting::settings;
@@ -26,7 +27,7 @@ pub(super) const MAX_MEMORY: usize = 2048 * GB;
 // `auto` values are worked out after all others, from top to bottom.
 settings! {
     "Network" {
-        /// TCP port for clients. 0 turns TCP off, and then unixsocket is required.
+        /// TCP port for Redis clients. 0 turns it off, and then another port or unixsocket is required.
         "port" => port: u16 = Integer(0, 65535), Is("6379"), AtStart;
         /// Addresses to listen on. One that starts with - is skipped where the host lacks it.
         "bind" => bind: Vec<BindAddress> = Addresses, Is("127.0.0.1 -::1"), AtStart;
@@ -44,9 +45,57 @@ settings! {
         "timeout" => timeout: Duration = Seconds(0, INT_MAX), Is("0"), Live;
         /// Most clients connected at once.
         "maxclients" => maxclients: usize = Integer(1, u32::MAX as i64), Is("10000"), Live;
+        /// Most clients connected at once from one IPv4 address or IPv6 /64. 0 is no limit.
+        "maxclients-per-address" => maxclients_per_address: usize = Integer(0, u32::MAX as i64), Is("0"), Live;
+        /// Commands a second from one IPv4 address or IPv6 /64, past which its clients are slowed down. 0 is no limit.
+        "max-command-rate-per-address" => max_command_rate_per_address: u32 = Integer(0, 1_000_000_000), Is("0"), Live;
+        /// While the default user has no password, refuse clients from other hosts.
+        "protected-mode" => protected_mode: bool = Switch, Is("yes"), Live;
+    }
+    "memcached" {
+        /// TCP port for memcached clients: text, meta and binary. 0 is off.
+        "memcache-port" => memcache_port: u16 = Integer(0, 65535), Is("0"), AtStart;
+        /// The same with TLS. 0 is off.
+        "memcache-tls-port" => memcache_tls_port: u16 = Integer(0, 65535), Is("0"), AtStart;
+        /// Largest value that a memcached client may store.
+        "memcache-max-item-size" => memcache_max_item_size: usize = Size(KB, 512 * MB), Is("1mb"), Live;
+    }
+    "TLS" {
+        /// TCP port for Redis clients with TLS. 0 is off.
+        "tls-port" => tls_port: u16 = Integer(0, 65535), Is("0"), AtStart;
+        /// The server's certificate, followed by its chain, in PEM.
+        "tls-cert-file" => tls_cert_file: Option<PathBuf> = OptionalPath, Is(""), Live;
+        /// Its private key, in PEM.
+        "tls-key-file" => tls_key_file: Option<PathBuf> = OptionalPath, Is(""), Live;
+        /// Passphrase of an encrypted PKCS #8 key.
+        "tls-key-file-pass" => tls_key_file_pass: Secret = Password, Is(""), Live;
+        /// File that holds that passphrase instead.
+        "tls-key-file-pass-file" => tls_key_file_pass_file: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+        /// Authorities that clients' certificates must come from, in PEM.
+        "tls-ca-cert-file" => tls_ca_cert_file: Option<PathBuf> = OptionalPath, Is(""), Live;
+        /// Folder with more such files.
+        "tls-ca-cert-dir" => tls_ca_cert_dir: Option<PathBuf> = OptionalPath, Is(""), Live;
+        /// Whether clients must show a certificate. optional checks one that they do show.
+        "tls-auth-clients" => tls_auth_clients: ClientCertificates = Choice, Is("yes"), Live;
+        /// TLSv1.2, TLSv1.3 or both, parted by a space. Empty is both.
+        "tls-protocols" => tls_protocols: String = Text, Is(""), Live;
+        /// Cipher suites for TLS 1.2, in OpenSSL's notation. Empty is all.
+        "tls-ciphers" => tls_ciphers: String = Text, Is(""), Live;
+        /// Cipher suites for TLS 1.3, parted by colons. Empty is all.
+        "tls-ciphersuites" => tls_ciphersuites: String = Text, Is(""), Live;
+        /// Choose the cipher suite in the server's order, and not the client's.
+        "tls-prefer-server-ciphers" => tls_prefer_server_ciphers: bool = Switch, Is("no"), Live;
+        /// Let clients resume a session, which spares them a full handshake.
+        "tls-session-caching" => tls_session_caching: bool = Switch, Is("yes"), Live;
+        /// Most sessions that are kept for that.
+        "tls-session-cache-size" => tls_session_cache_size: usize = Integer(1, 1 << 24), Is("20480"), Live;
+        /// How long a session can be resumed.
+        "tls-session-cache-timeout" => tls_session_cache_timeout: Duration = Seconds(0, INT_MAX), Is("300"), Live;
+        /// Close a client that has not finished its handshake in this time.
+        "tls-handshake-timeout" => tls_handshake_timeout: Duration = Seconds(1, INT_MAX), Is("10"), Live;
     }
     "Admin endpoint" {
-        /// HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or off without TCP.
+        /// HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or tls-port + 3000 without a port, or else off.
         "admin-port" => admin_port: u16 = Integer(0, 65535), Auto(rules::admin_port), AtStart;
         /// Addresses of the admin endpoint. auto is the same as bind.
         "admin-bind" => admin_bind: Vec<BindAddress> = Addresses, Auto(rules::admin_bind), AtStart;
@@ -170,6 +219,8 @@ settings! {
         "lazyfree-lazy-user-del" => lazyfree_lazy_user_del: bool = Switch, Is("no"), Live;
         /// Has no meaning here: large values are always freed in the background.
         "lazyfree-lazy-user-flush" => lazyfree_lazy_user_flush: bool = Switch, Is("no"), Live;
+        /// Has no meaning here: keys are agreed on elliptic curves only.
+        "tls-dh-params-file" => tls_dh_params_file: Option<PathBuf> = OptionalPath, Is(""), Live;
     }
 }
 
@@ -186,6 +237,8 @@ pub(super) const FORMER_NAMES: &[(&str, &str)] = &[
 choices! {
     /// What a full cache does with a write.
     Policy { S3Fifo = "s3fifo", NoEviction = "noeviction" }
+    /// Whether a TLS client must show a certificate.
+    ClientCertificates { Required = "yes", Ignored = "no", Optional = "optional" }
     /// The pages behind segments.
     HugePages { Transparent = "transparent", Off = "off", Explicit2Mb = "2mb", Explicit1Gb = "1gb" }
     /// How sockets are driven.

@@ -68,6 +68,9 @@ pub fn run(
         }
         access.keep_pace();
         drop(access);
+        if std::mem::take(&mut client.repeating) {
+            (consumed, ran) = (batch.start_of(ran - 1), ran - 1);
+        }
         stopwatch.lap(ran, client, context);
 
         if let Some((request, lookup)) = unusual {

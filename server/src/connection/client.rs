@@ -9,8 +9,18 @@ use gyre_storage::Db;
 use super::Profile;
 use crate::changes::{Ending, Waiter, Watched};
 use crate::command::{Entry, Queue, Tracking};
+use crate::errands::Errand;
+use crate::protocol::Error;
 use crate::pubsub::{Subscriptions, Topic};
+use crate::security::Login;
 use crate::server::{Server, lock};
+
+/// What a client speaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    Resp,
+    Memcache,
+}
 
 /// What CLIENT REPLY has asked for.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -46,6 +56,7 @@ pub struct Blocked {
 /// The state that a client's commands read and change. Its worker owns it.
 pub struct Client {
     pub id: u64,
+    pub login: Login,
     pub db: Db,
     pub resp3: bool,
     pub reply_mode: ReplyMode,
@@ -55,6 +66,10 @@ pub struct Client {
     pub closing: bool,
     /// Run nothing more in this turn, because the settings that it started with are out of date.
     pub yielding: bool,
+    /// The request in hand has done nothing yet, and is to run again.
+    pub repeating: bool,
+    /// Set from then until that request has run.
+    pub errand: Option<Errand>,
     /// Set from MULTI until EXEC.
     pub queue: Option<Box<Queue>>,
     pub watched: Watched,
@@ -68,6 +83,7 @@ impl Client {
     pub fn new(profile: Arc<Profile>) -> Self {
         Self {
             id: profile.id,
+            login: Login::default(),
             db: Db::default(),
             resp3: false,
             reply_mode: ReplyMode::On,
@@ -75,6 +91,8 @@ impl Client {
             nesting: Nesting::None,
             closing: false,
             yielding: false,
+            repeating: false,
+            errand: None,
             queue: None,
             watched: Watched::default(),
             blocked: None,
@@ -87,7 +105,23 @@ impl Client {
     /// Whether its commands need more than to be run.
     #[inline]
     pub fn is_special(&self) -> bool {
-        self.queue.is_some() | self.tracking.is_some() | !self.subscriptions.is_empty()
+        self.queue.is_some()
+            | self.tracking.is_some()
+            | !self.subscriptions.is_empty()
+            | self.login.is_restricted()
+    }
+
+    /// Puts the request in hand off, and all after it, until [`Profile::resume`]. Its handler must
+    /// fail with the result.
+    pub fn suspend(&mut self, errand: Errand) -> Error {
+        self.profile.suspended.store(true, Relaxed);
+        (self.repeating, self.yielding, self.errand) = (true, true, Some(errand));
+        Error::SUSPENDED
+    }
+
+    pub fn cancel_suspension(&mut self) {
+        self.profile.suspended.store(false, Relaxed);
+        (self.repeating, self.errand) = (false, None);
     }
 
     /// In RESP2, a client cannot tell messages from replies.
@@ -141,6 +175,7 @@ impl Client {
         self.profile.no_evict.store(false, Relaxed);
         lock(&self.profile.labels).name = Box::default();
         *self = Self::new(Arc::clone(&self.profile));
+        self.greet(server);
     }
 
     /// Brings the profile's copy of this state up to date.

@@ -8,19 +8,20 @@ mod pause;
 mod profile;
 mod stopwatch;
 
+use std::sync::atomic::Ordering::Acquire;
 use std::time::Duration;
 
 use gyre_storage::Session;
 
 use self::batch::BATCH;
-pub use self::client::{Blocked, Client, Nesting, ReplyMode};
+pub use self::client::{Blocked, Client, Nesting, Protocol, ReplyMode};
 pub use self::inbox::Message;
 pub use self::input::{Input, InputPool, Limits};
 pub use self::pause::Pause;
 use self::profile::bump;
 pub use self::profile::{Clients, Labels, Profile};
 use crate::command::Context;
-use crate::protocol::{Batch, Error, Malformed, Output, Reply, Stop};
+use crate::protocol::{Batch, Error, Malformed, Output, Reply, Stop, check_before_login};
 use crate::stats::{Event, Stat};
 
 /// Why a connection has stopped running requests.
@@ -36,6 +37,10 @@ pub enum Halt {
     Parked,
     /// It waits for the answer to a blocking command.
     Blocked,
+    /// Its next command waits for another thread.
+    Suspended,
+    /// Its address has used up its rate of commands.
+    Throttled,
     /// Its next command is a script, which runs at the end of the turn.
     Detached,
     /// It is to be closed once its replies are sent.
@@ -109,13 +114,30 @@ impl Connection {
                 break Halt::Blocked;
             } else if fresh.is_empty() && self.input.is_empty() {
                 break Halt::NeedsInput;
+            } else if self.client.profile.suspended.load(Acquire) {
+                break Halt::Suspended;
             } else if allowance.is_full() {
                 break Halt::NeedsReader;
             } else if allowance.requests == 0 {
                 break Halt::Yielded;
             }
+            self.client.refresh_login(context.server);
+            let (mut limits, mut requests) = (*limits, BATCH.min(allowance.requests));
+            // The result of an errand is for the one request that asked for it.
+            let is_repeat = self.client.errand.is_some();
+            if is_repeat {
+                requests = 1;
+            }
+            if self.client.login.is_stranger() {
+                let input = if self.input.is_empty() { fresh } else { self.input.pending().0 };
+                if let Err(cause) = check_before_login(input, limits.max_bulk) {
+                    return reject(cause, context, allowance.output);
+                }
+                // The request after a login may be a large one.
+                (limits.spill_above, requests) = (usize::MAX, 1);
+            }
             let input = if self.input.is_empty() {
-                match batch.parse(fresh, &[], limits.max_bulk, BATCH) {
+                match batch.parse(fresh, &[], limits.max_bulk, requests) {
                     Ok(()) => (fresh, &[][..]),
                     Err(Stop::Malformed(cause)) => return reject(cause, context, allowance.output),
                     Err(Stop::Incomplete(_)) => {
@@ -124,7 +146,7 @@ impl Connection {
                     }
                 }
             } else {
-                match self.input.parse(batch, limits, BATCH) {
+                match self.input.parse(batch, &limits, requests) {
                     Ok(true) => self.input.pending(),
                     Ok(false) => break Halt::NeedsInput,
                     Err(cause) => return reject(cause, context, allowance.output),
@@ -132,6 +154,9 @@ impl Connection {
             };
             let (consumed, halt) =
                 batch::run(&mut self.client, batch, input, context, session, allowance);
+            if is_repeat && consumed > 0 {
+                self.client.errand = None;
+            }
             match self.input.is_empty() {
                 true => fresh = &fresh[consumed..],
                 false => self.input.consume(consumed, pool),

@@ -1,7 +1,8 @@
 //! Clients, as other threads see them.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::Relaxed;
+use std::net::IpAddr;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -9,6 +10,7 @@ use std::time::Duration;
 use gyre_io_driver::ConnId;
 
 use super::inbox::Inbox;
+use crate::listeners::Door;
 use crate::server::{Server, lock};
 use crate::worker::Message;
 
@@ -18,6 +20,9 @@ pub struct Profile {
     pub worker: usize,
     pub conn: ConnId,
     pub fd: i32,
+    pub door: Door,
+    /// `None` on a Unix socket.
+    pub ip: Option<IpAddr>,
     /// `ip:port`, or `path:0` on a Unix socket.
     pub address: Box<str>,
     pub local_address: Box<str>,
@@ -28,6 +33,8 @@ pub struct Profile {
     /// Exempt from being closed at `maxmemory-clients`.
     pub no_evict: AtomicBool,
     pub killed: AtomicBool,
+    /// Its next request waits for another thread, which will [`resume`](Self::resume) it.
+    pub suspended: AtomicBool,
     /// A key that it watches has changed.
     pub watch_broken: AtomicBool,
     pub is_monitor: AtomicBool,
@@ -144,6 +151,12 @@ impl Profile {
     /// Whether it is killed, or its peer has hung up, which its worker may not have seen yet.
     pub fn is_gone(&self) -> bool {
         self.killed.load(Relaxed) || gyre_io_driver::has_hung_up(self.fd)
+    }
+
+    /// Has the request that it was [suspended](super::Client::suspend) in run again.
+    pub fn resume(&self, server: &Server) {
+        self.suspended.store(false, Release);
+        server.workers[self.worker].send(Message::Deliver(self.conn));
     }
 
     /// Has the client's worker drop it. It runs no further batch. Returns false if it was gone already.

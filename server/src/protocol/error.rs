@@ -23,6 +23,8 @@ impl Error {
         Self::fixed("WRONGTYPE Operation against a key holding the wrong kind of value");
     /// Gives way to a text that says how to stop the script.
     pub const BUSY: Self = Self::fixed("BUSY");
+    /// No client sees this: its request runs again.
+    pub const SUSPENDED: Self = Self::fixed("SUSPENDED");
     pub const OUT_OF_MEMORY: Self =
         Self::fixed("OOM command not allowed when used memory > 'maxmemory'.");
     pub const REPLY_TOO_LARGE: Self = Self::fixed("ERR reply is larger than client-reply-limit");
@@ -94,13 +96,15 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 15] = [
+    const OWN: [&str; 17] = [
         "ERR",
         "BUSY",
         "BUSYGROUP",
         "EXECABORT",
         "INVALIDOBJ",
+        "NOAUTH",
         "NOGROUP",
+        "NOPERM",
         "NOPROTO",
         "NOSCRIPT",
         "NOTBUSY",

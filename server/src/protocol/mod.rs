@@ -12,5 +12,5 @@ pub use double::{DoubleBuffer, parse_double, parse_loose_double};
 pub use error::{Error, ErrorCode, Result};
 pub use integer::parse_integer;
 pub use reply::{Output, Reply};
-pub use request::{Batch, Malformed, Progress, Request, Spill, Stop};
+pub use request::{Batch, Malformed, Progress, Request, Spill, Stop, check_before_login};
 pub use request_buf::RequestBuf;

@@ -12,6 +12,9 @@ use super::{Error, inline, parse_integer};
 
 /// The longest inline command or length line, as in Redis.
 const MAX_LINE: usize = 64 << 10;
+/// The most that a request may have before a login, as in Redis.
+const STRANGER_ARGUMENTS: i64 = 10;
+const STRANGER_BULK: i64 = 16 << 10;
 /// A batch ends once it has this many arguments.
 const BATCH_ARGUMENTS: usize = 1024;
 /// Scratch space that a huge request has grown past this is let go.
@@ -29,6 +32,8 @@ pub enum Malformed {
     LengthTooLong,
     BadLength,
     NotABulk(u8),
+    CountBeforeLogin,
+    LengthBeforeLogin,
     /// Larger than `client-query-buffer-limit`.
     RequestTooLarge,
 }
@@ -43,6 +48,8 @@ impl From<Malformed> for Error {
             Malformed::LengthTooLong => b"too big bulk count string",
             Malformed::BadLength => b"invalid bulk length",
             Malformed::NotABulk(byte) => &[b"expected '$', got '", &[byte][..], b"'"].concat(),
+            Malformed::CountBeforeLogin => b"unauthenticated multibulk length",
+            Malformed::LengthBeforeLogin => b"unauthenticated bulk length",
             Malformed::RequestTooLarge => b"request is larger than client-query-buffer-limit",
         };
         Self::from_parts(&[b"ERR Protocol error: ", cause])
@@ -152,6 +159,31 @@ fn number_line(
     })
 }
 
+/// Fails if the first request declares more than a client may send before its login. Any other
+/// fault is left to the parser.
+#[cold]
+pub fn check_before_login(input: &[u8], max_bulk: usize) -> Result<(), Malformed> {
+    let number = |at: usize, kind: u8| {
+        input.get(at).filter(|&&first| first == kind)?;
+        let (number, next) = number_line(input, at, Malformed::BadLength).ok()??;
+        Some((number?, next))
+    };
+    let Some((count, mut at)) = number(0, b'*') else { return Ok(()) };
+    if (STRANGER_ARGUMENTS + 1..=i64::from(i32::MAX)).contains(&count) {
+        return Err(Malformed::CountBeforeLogin);
+    }
+    for _ in 0..count {
+        match number(at, b'$') {
+            Some((len @ 0..=STRANGER_BULK, start)) => at = start + len as usize + 2,
+            Some((len @ 0.., _)) if len <= max_bulk as i64 => {
+                return Err(Malformed::LengthBeforeLogin);
+            }
+            _ => break,
+        }
+    }
+    Ok(())
+}
+
 fn find_in_line(byte: u8, line: &[u8], too_long: Malformed) -> Result<Option<usize>, Malformed> {
     match memchr::memchr(byte, &line[..line.len().min(MAX_LINE + 1)]) {
         None if line.len() > MAX_LINE => Err(too_long),
@@ -240,6 +272,11 @@ impl Batch {
 
     pub fn len(&self) -> usize {
         self.requests.len()
+    }
+
+    /// Where the `nth` request starts in the input.
+    pub fn start_of(&self, nth: usize) -> usize {
+        self.requests[nth].extent.start
     }
 
     /// The requests, given the same input and spills that were parsed.

@@ -1,4 +1,4 @@
-//! New connections: admitting them, dealing them to the workers, and letting them go.
+//! New connections: dealing them to the workers, taking them on, and letting them go.
 
 use std::io;
 use std::os::fd::AsRawFd;
@@ -6,11 +6,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use gyre_io_driver::ConnId;
+use gyre_io_driver::{ConnId, ListenerId};
 use socket2::{SockAddr, Socket, TcpKeepalive};
 
-use super::{Link, Message, Worker};
+use super::{Arrival, Link, Message, Worker};
 use crate::connection::{Client, Profile};
+use crate::server::lock;
 use crate::stats::Event;
 
 /// The most that Linux takes.
@@ -19,28 +20,22 @@ const KEEPALIVE_PROBES: u32 = 3;
 const ACCEPT_WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 impl Worker<'_> {
-    pub(super) fn on_accepted(&mut self, socket: Socket) {
+    pub(super) fn on_accepted(&mut self, listener: ListenerId, socket: Socket) {
+        let Some(&(_, door)) = self.doors.iter().find(|(id, _)| *id == listener) else { return };
         self.refresh_settings();
-        if !self.server.clients.admit(self.settings.maxclients) {
-            self.handle.stats.add(Event::ConnectionsRejected, 1);
-            // A new socket has room for this, and if it has failed there is nobody to tell.
-            let _ = socket.send(b"-ERR max number of clients reached\r\n");
-            return;
-        }
-        self.handle.stats.add(Event::ConnectionsAccepted, 1);
+        let Some(arrival) = self.admit(socket, door) else { return };
         let workers = &self.server.workers;
         // With SO_REUSEPORT the kernel has chosen already, but a Unix socket has one listener.
-        let chosen =
-            match self.settings.reuseport && socket.local_addr().is_ok_and(|at| !at.is_unix()) {
-                true => self.id,
-                false => (0..workers.len())
-                    .min_by_key(|&id| workers[id].connections.load(Relaxed))
-                    .unwrap_or(0),
-            };
+        let chosen = match self.settings.reuseport && arrival.ip.is_some() {
+            true => self.id,
+            false => (0..workers.len())
+                .min_by_key(|&id| workers[id].connections.load(Relaxed))
+                .unwrap_or(0),
+        };
         workers[chosen].connections.fetch_add(1, Relaxed);
         match chosen == self.id {
-            true => self.adopt(socket),
-            false => workers[chosen].send(Message::Adopt(socket)),
+            true => self.adopt(arrival),
+            false => workers[chosen].send(Message::Adopt(arrival)),
         }
     }
 
@@ -52,45 +47,53 @@ impl Worker<'_> {
         }
     }
 
-    pub(super) fn adopt(&mut self, socket: Socket) {
-        if let Err(error) = self.attach(socket) {
+    pub(super) fn adopt(&mut self, arrival: Arrival) {
+        if let Err(error) = self.attach(arrival) {
             tracing::debug!(%error, "a connection failed as it was accepted");
             self.release_place();
         }
     }
 
-    fn attach(&mut self, socket: Socket) -> io::Result<()> {
+    fn attach(&mut self, arrival: Arrival) -> io::Result<()> {
+        let Arrival { socket, door, ip, address } = arrival;
+        let tls = door.tls.then(|| lock(&self.server.tls).clone().accept()).transpose()?;
         let (local, fd) = (socket.local_addr()?, socket.as_raw_fd());
-        let address =
-            if local.is_unix() { describe(&local) } else { describe(&socket.peer_addr()?) };
+        let peer = if local.is_unix() { local.clone() } else { socket.peer_addr()? };
         if !local.is_unix() {
             tune_tcp(&socket, self.settings.tcp_keepalive)?;
         }
         let conn = self.driver.attach(socket)?;
+        tls.into_iter().for_each(|tls| self.driver.secure(conn, tls));
         let profile = Arc::new(Profile {
             id: self.server.clients.next_id(),
             worker: self.id,
             conn,
             fd,
-            address,
+            door,
+            ip,
+            address: describe(&peer),
             local_address: describe(&local),
             is_unix: local.is_unix(),
             connected_at: self.turn.uptime,
             labels: Default::default(),
             no_evict: false.into(),
             killed: false.into(),
+            suspended: false.into(),
             watch_broken: false.into(),
             is_monitor: false.into(),
             inbox: Default::default(),
             activity: Default::default(),
         });
         tracing::debug!(client = profile.id, address = &*profile.address, "accepted");
-        let link = Link::new(Client::new(Arc::clone(&profile)), self.turn.uptime);
+        let mut client = Client::new(Arc::clone(&profile));
+        client.greet(self.server);
+        let link = Link::new(client, address, self.turn.uptime);
         self.server.clients.list(&profile);
         if self.links.len() <= conn.index() {
             self.links.resize_with(conn.index() + 1, || None);
         }
         self.links[conn.index()] = Some(link);
+        self.turn_away_if_remote(conn, door, ip);
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! The timeouts of a worker's blocked clients, and their closing.
+//! The timeouts of a worker's blocked and throttled clients, and their closing.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -26,6 +26,7 @@ impl Alarms {
                 .map(|interval| link.alarm.unwrap_or(Duration::MAX).min(now + interval));
             blocked.deadline.into_iter().chain(recheck).min()
         });
+        let due = due.or(link.pace.held_until().filter(|_| link.halt == Halt::Throttled));
         let conn = link.profile().conn;
         if let Some(old) = std::mem::replace(&mut link.alarm, due) {
             self.0.remove(&(old, conn.index()));
@@ -44,7 +45,10 @@ impl Worker<'_> {
         while let Some(alarm) = self.alarms.0.first_entry().filter(|alarm| alarm.key().0 <= now) {
             let Some(link) = link_of(&mut self.links, alarm.remove()) else { continue };
             link.alarm = None;
-            let Some(blocked) = &link.connection.client.blocked else { continue };
+            let Some(blocked) = &link.connection.client.blocked else {
+                link.schedule(&mut self.runnable);
+                continue;
+            };
             if blocked.deadline.is_some_and(|deadline| deadline <= now) {
                 let ended =
                     self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);

@@ -82,6 +82,9 @@ impl Worker<'_> {
         if std::mem::replace(&mut link.turn, self.turn.number) != self.turn.number {
             link.requests_left = REQUESTS_PER_TURN;
         }
+        if let rate @ 1.. = self.settings.max_command_rate_per_address {
+            link.requests_left = link.pace.grant(link.requests_left, rate, self.turn.uptime);
+        }
         let mut allowance = Allowance {
             output_len: (output.len() + link.high_water()).saturating_sub(unsent),
             output,
@@ -101,7 +104,14 @@ impl Worker<'_> {
         let unsent = self.driver.unsent(conn);
         let Some(link) = link_of(&mut self.links, conn) else { return };
         let was_calm = link.halt == Halt::NeedsInput && link.profile().activity.memory() == 0;
+        if let rate @ 1.. = self.settings.max_command_rate_per_address {
+            link.pace.charge(link.requests_left, rate, self.turn.uptime);
+        }
         link.halt = match halt {
+            Halt::Yielded if link.pace.is_held(&self.settings, self.turn.uptime) => {
+                self.handle.stats.add(Event::RateLimited, u64::from(link.halt != Halt::Throttled));
+                Halt::Throttled
+            }
             Halt::NeedsInput | Halt::Blocked if link.at_eof => Halt::Finished,
             _ => halt,
         };
@@ -124,7 +134,11 @@ impl Worker<'_> {
             Halt::NeedsInput => {
                 link.connection.input.lend(|buffer, len| self.driver.recv_into(conn, buffer, len));
             }
-            Halt::NeedsReader | Halt::Blocked | Halt::Detached => {}
+            Halt::NeedsReader
+            | Halt::Blocked
+            | Halt::Suspended
+            | Halt::Throttled
+            | Halt::Detached => {}
             Halt::Yielded => link.schedule(&mut self.runnable),
             Halt::Parked if link.profile().activity.parked.swap(true, Relaxed) => {}
             Halt::Parked => self.parked.push(conn),
@@ -154,7 +168,10 @@ impl Worker<'_> {
             .map(|budget| (self.server.client_memory(), budget));
         let pause = match link.halt {
             Halt::NeedsInput | Halt::Finished => false,
-            Halt::Yielded | Halt::Detached => link.connection.input.len() >= BACKLOG_WHILE_RUNNING,
+            _ if link.connection.client.login.is_stranger() => true,
+            Halt::Yielded | Halt::Suspended | Halt::Throttled | Halt::Detached => {
+                link.connection.input.len() >= BACKLOG_WHILE_RUNNING
+            }
             Halt::NeedsReader | Halt::Parked | Halt::Blocked => {
                 held >= self.settings.client_pipeline_limit
                     || load.is_some_and(|(used, budget)| used > budget / 2)

@@ -6,17 +6,17 @@ use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use gyre_io_driver::{Backend, ConnId, Waker};
-use socket2::Socket;
 
+use super::Arrival;
 use crate::clock;
 use crate::server::lock;
 use crate::stats::Cells;
 
 pub enum Message {
     /// A connection that another worker has accepted and admitted.
-    Adopt(Socket),
+    Adopt(Arrival),
     Killed(ConnId),
-    /// Its inbox has post.
+    /// Its inbox has post, or what it was suspended for is done.
     Deliver(ConnId),
 }
 

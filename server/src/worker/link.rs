@@ -1,13 +1,16 @@
 //! A connection, with what its worker must know to drive it.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use gyre_io_driver::ConnId;
 
+use super::pace::Pace;
 use crate::clock;
 use crate::config::Settings;
 use crate::connection::{Client, Connection, Halt, Profile};
+use crate::security::Address;
 
 /// Replies may back up this far before a client's commands stop running.
 const OUTPUT_HIGH_WATER: usize = 256 << 10;
@@ -27,14 +30,15 @@ pub(super) struct Link {
     pub requests_left: usize,
     /// The unsent output when the timers last looked, to tell a slow reader from a dead one.
     pub last_unsent: usize,
-    /// When the timeout or next check of its blocked command is due, in uptime.
+    /// When its blocked command is due for a look, or its throttling ends, in uptime.
     pub alarm: Option<Duration>,
     /// Since when its unread output has been above its soft limit, in uptime.
     pub backed_up_since: Option<Duration>,
+    pub pace: Pace,
 }
 
 impl Link {
-    pub fn new(client: Client, uptime: Duration) -> Self {
+    pub fn new(client: Client, address: Option<Arc<Address>>, uptime: Duration) -> Self {
         let link = Self {
             connection: Connection::new(client),
             halt: Halt::NeedsInput,
@@ -46,6 +50,7 @@ impl Link {
             last_unsent: 0,
             alarm: None,
             backed_up_since: None,
+            pace: Pace::new(address),
         };
         link.mark_active(uptime);
         link
@@ -87,8 +92,10 @@ impl Link {
 
     /// Whether it has a reason to send nothing.
     pub fn is_waiting(&self) -> bool {
-        matches!(self.halt, Halt::Parked | Halt::Blocked | Halt::Detached)
-            || !self.connection.client.subscriptions.is_empty()
+        matches!(
+            self.halt,
+            Halt::Parked | Halt::Blocked | Halt::Suspended | Halt::Throttled | Halt::Detached
+        ) || !self.connection.client.subscriptions.is_empty()
             || self.profile().is_monitor.load(Relaxed)
     }
 

@@ -1,10 +1,12 @@
 //! A worker: one pinned thread that polls its driver, drains the events, and handles each.
 
 mod accept;
+mod admission;
 mod blocked;
 mod flow;
 mod handle;
 mod link;
+mod pace;
 mod scripts;
 mod timers;
 
@@ -14,10 +16,11 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gyre_io_driver::{Backend, ConnId, Driver, Event};
+use gyre_io_driver::{Backend, ConnId, Driver, Event, ListenerId};
 use gyre_storage::{Lease, Session};
 use socket2::Socket;
 
+pub use self::admission::Arrival;
 use self::blocked::Alarms;
 pub use self::handle::{Message, WorkerHandle};
 use self::link::Link;
@@ -27,6 +30,7 @@ use crate::changes::Desk;
 use crate::clock;
 use crate::config::{IoBackend, RecvMode, Settings, ZeroCopy};
 use crate::connection::{Limits, Workbench};
+use crate::listeners::Door;
 use crate::server::{Phase, Server};
 use crate::stats::Event as Count;
 
@@ -61,6 +65,7 @@ pub struct Worker<'s> {
     settings: Arc<Settings>,
     settings_version: u64,
     driver: Driver<Lease>,
+    doors: Vec<(ListenerId, Door)>,
     bench: Workbench,
     /// `None` while a script runs.
     spares: Option<Spares>,
@@ -91,7 +96,7 @@ impl<'s> Worker<'s> {
         server: &'s Server,
         id: usize,
         session: Session,
-        listeners: Vec<Socket>,
+        listeners: Vec<(Socket, Door)>,
     ) -> io::Result<Self> {
         let (settings_version, settings) = (server.settings_version(), server.settings());
         pin(id, &settings.cpus);
@@ -101,9 +106,8 @@ impl<'s> Worker<'s> {
         if let Some(reason) = driver.fallback_reason().filter(|_| !known) {
             tracing::warn!(worker = id, %reason, "io_uring is not available, falling back to mio");
         }
-        for listener in listeners {
-            driver.listen(listener)?;
-        }
+        let listen = |(socket, door)| Ok((driver.listen(socket)?, door));
+        let doors = listeners.into_iter().map(listen).collect::<io::Result<_>>()?;
         let handle = &*server.workers[id];
         handle.start(driver.backend(), driver.waker());
         let limits = input_limits(server, &settings);
@@ -114,6 +118,7 @@ impl<'s> Worker<'s> {
             settings,
             settings_version,
             driver,
+            doors,
             bench: Workbench::new(session, limits),
             spares: Some(Spares {
                 bench: Workbench::new(server.keyspace.shut_out_session(), limits),
@@ -166,7 +171,7 @@ impl<'s> Worker<'s> {
             Event::Drained(conn) => self.on_drained(conn),
             Event::Eof(conn) => self.on_eof(conn),
             Event::Closed { conn, error } => self.on_closed(conn, error),
-            Event::Accepted { socket, .. } => self.on_accepted(socket),
+            Event::Accepted { listener, socket } => self.on_accepted(listener, socket),
             Event::AcceptFailed(error) => self.on_accept_failed(&error),
             Event::Woken => self.read_mail(),
             _ => {}
@@ -177,7 +182,7 @@ impl<'s> Worker<'s> {
         self.refresh_settings();
         for message in self.handle.take_messages() {
             match message {
-                Message::Adopt(socket) => self.adopt(socket),
+                Message::Adopt(arrival) => self.adopt(arrival),
                 Message::Killed(conn) => self.on_killed(conn),
                 Message::Deliver(conn) => self.serve(conn, &[]),
             }
@@ -213,6 +218,8 @@ impl<'s> Worker<'s> {
         stats.set(Count::ZeroCopyRefused, driver.zero_copy_refused);
         stats.set(Count::DirectReceives, driver.direct_receives);
         stats.set(Count::BufferShortages, driver.buffer_shortages);
+        stats.set(Count::TlsHandshakes, driver.tls_handshakes);
+        stats.set(Count::TlsFailures, driver.tls_failures);
         if self.runnable.is_empty() { timeout } else { Duration::ZERO }
     }
 

@@ -42,6 +42,7 @@ impl Worker<'_> {
             self.sweep();
             if self.id == 0 {
                 lock(&self.server.diagnostics.pulse).sample(self.server, now);
+                self.server.addresses.forget_idle(now);
             }
             let draining = self.timers.draining_since.is_some();
             self.timers.next_sweep = now + if draining { DRAIN_INTERVAL } else { SWEEP_INTERVAL };
@@ -66,6 +67,14 @@ impl Worker<'_> {
         for index in 0..self.links.len() {
             let Some(link) = &mut self.links[index] else { continue };
             let conn = link.profile().conn;
+            if link.profile().door.tls
+                && link.profile().age(now) > self.settings.tls_handshake_timeout
+                && self.driver.is_handshaking(conn)
+            {
+                tracing::debug!(client = link.profile().id, "closing a client in mid-handshake");
+                self.handle.stats.add(Event::HandshakeTimeouts, 1);
+                self.driver.abort(conn);
+            }
             if link.backed_up_since.is_some() {
                 let unsent = self.driver.unsent(conn);
                 if link.is_over_limit(unsent, &self.settings, now) {

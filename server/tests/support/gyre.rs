@@ -14,12 +14,13 @@ use super::{Client, Port, Process, http};
 pub struct Gyre {
     process: Process,
     flags: Flags,
-    _ports: [Port; 2],
+    _ports: [Port; 5],
     _scratch: TempDir,
 }
 
 impl Gyre {
-    /// Starts a server with `flags`, parted by spaces, and waits until it is ready.
+    /// Starts a server with `flags`, parted by spaces, and waits until it is ready. Each `{port}`
+    /// among them becomes a free port.
     #[track_caller]
     pub fn start(flags: &str) -> Self {
         Self::start_with(flags, |_| {})
@@ -57,8 +58,10 @@ impl Gyre {
     }
 
     fn spawn(flags: &str, prepare: impl Fn(&mut Command)) -> Self {
-        let (ports, scratch) = ([Port::reserve(), Port::reserve()], tempfile::tempdir().unwrap());
-        let flags = Flags(flags.split_ascii_whitespace().map(str::to_owned).collect())
+        let (ports, scratch) = ([(); 5].map(|()| Port::reserve()), tempfile::tempdir().unwrap());
+        let mut spare = ports[2..].iter().map(|port| port.number().to_string());
+        let fill = |word: &str| if word == "{port}" { spare.next().unwrap() } else { word.into() };
+        let flags = Flags(flags.split_ascii_whitespace().map(fill).collect())
             .or("--port", ports[0].number())
             .or("--admin-port", ports[1].number())
             .or("--dir", scratch.path().display())
@@ -81,6 +84,11 @@ impl Gyre {
 
     pub fn admin_port(&self) -> u16 {
         self.flags.port("--admin-port")
+    }
+
+    /// The port that a flag such as `--tls-port` was given.
+    pub fn port_of(&self, flag: &str) -> u16 {
+        self.flags.port(flag)
     }
 
     pub fn dir(&self) -> &Path {

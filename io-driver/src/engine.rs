@@ -1,0 +1,41 @@
+//! The choice between the two backends, which have the same methods.
+
+use std::io;
+
+#[cfg(target_os = "linux")]
+use crate::uring;
+use crate::{Options, mio};
+
+#[allow(clippy::large_enum_variant, reason = "there is one for each thread")]
+pub(crate) enum Engine<P: AsRef<[u8]>> {
+    #[cfg(target_os = "linux")]
+    Uring(uring::Uring<P>),
+    Mio(mio::Mio<P>),
+}
+
+macro_rules! dispatch {
+    ($engine:expr, $backend:ident => $call:expr) => {
+        match $engine {
+            #[cfg(target_os = "linux")]
+            Engine::Uring($backend) => $call,
+            Engine::Mio($backend) => $call,
+        }
+    };
+}
+pub(crate) use dispatch;
+
+impl<P: AsRef<[u8]>> Engine<P> {
+    #[cfg(target_os = "linux")]
+    pub fn uring(options: &Options) -> io::Result<Self> {
+        uring::Uring::new(options).map(Self::Uring)
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub fn uring(_: &Options) -> io::Result<Self> {
+        Err(io::Error::new(io::ErrorKind::Unsupported, "io_uring exists on Linux only"))
+    }
+
+    pub fn mio(options: &Options) -> io::Result<Self> {
+        mio::Mio::new(options).map(Self::Mio)
+    }
+}

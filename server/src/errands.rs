@@ -1,0 +1,88 @@
+//! Work that a command needs and a worker must not do. The client waits, and its worker does not.
+
+use std::any::Any;
+use std::io;
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use crate::command::Call;
+use crate::connection::Nesting;
+use crate::protocol::{Error, Result};
+use crate::server::{Server, lock};
+
+const MOST_QUEUED: usize = 4096;
+
+type Job = Box<dyn FnOnce(&Server) + Send>;
+
+/// Where a client finds the result of its errand.
+pub type Errand = Arc<Mutex<Option<Box<dyn Any + Send>>>>;
+
+/// Each lane is one thread, so that neither kind of work holds the other up.
+#[derive(Clone, Copy)]
+pub enum Lane {
+    Files,
+    Passwords,
+}
+
+pub struct Errands {
+    queues: [SyncSender<Job>; 2],
+    unstarted: Mutex<Vec<Receiver<Job>>>,
+}
+
+impl Errands {
+    pub fn new() -> Self {
+        let [(files, first), (passwords, second)] =
+            [(); 2].map(|()| mpsc::sync_channel(MOST_QUEUED));
+        Self { queues: [files, passwords], unstarted: Mutex::new(vec![first, second]) }
+    }
+
+    pub fn start(server: &Arc<Server>) -> io::Result<()> {
+        let lanes = std::mem::take(&mut *lock(&server.errands.unstarted));
+        for (name, jobs) in ["files", "passwords"].into_iter().zip(lanes) {
+            let server = Arc::clone(server);
+            let work = move || jobs.into_iter().for_each(|job| job(&server));
+            thread::Builder::new().name(name.to_owned()).spawn(work)?;
+        }
+        Ok(())
+    }
+
+    /// Queues a job that nobody waits for. Returns false if the lane is full.
+    pub fn post(&self, lane: Lane, job: impl FnOnce(&Server) + Send + 'static) -> bool {
+        self.queues[lane as usize].try_send(Box::new(job)).is_ok()
+    }
+}
+
+impl Call<'_> {
+    /// The result of `job`, which another thread runs. The first call fails, and the handler must pass
+    /// that on having changed nothing. It is run again once the job is done, and then gets the result.
+    ///
+    /// A transaction cannot wait, so within one the job runs here and now.
+    pub fn errand<T: Send + 'static>(
+        &mut self,
+        lane: Lane,
+        job: impl FnOnce(&Server) -> T + Send + 'static,
+    ) -> Result<T> {
+        if self.client.nesting != Nesting::None {
+            return Ok(job(self.context.server));
+        }
+        let done = self.client.errand.as_ref().and_then(|errand| lock(errand).take());
+        if let Some(Ok(result)) = done.map(|result| result.downcast()) {
+            return Ok(*result);
+        }
+        let (errand, profile) = (Errand::default(), Arc::clone(&self.client.profile));
+        let suspended = self.client.suspend(Arc::clone(&errand));
+        let is_queued = self.context.server.errands.post(lane, move |server| {
+            if server.clients.get(profile.id).is_some() {
+                let result = Box::new(job(server));
+                *lock(&errand) = Some(result);
+                profile.resume(server);
+            }
+        });
+        if is_queued {
+            return Err(suspended);
+        }
+        self.client.cancel_suspension();
+        Err(Error::new("too many requests are waiting for a file or a password check, try again"))
+    }
+}

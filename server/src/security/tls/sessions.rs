@@ -1,0 +1,48 @@
+//! Sessions that clients may resume, for a limited time.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustls::server::{ServerSessionMemoryCache, StoresServerSessions};
+
+use crate::clock;
+use crate::config::Settings;
+
+/// Each value in the cache ends with its deadline, in milliseconds of uptime.
+#[derive(Debug)]
+pub(super) struct Sessions {
+    cache: Arc<ServerSessionMemoryCache>,
+    lifetime: Duration,
+}
+
+impl Sessions {
+    pub fn new(settings: &Settings) -> Self {
+        // The cache drops an entry as it becomes full, and so holds one less than its size.
+        let cache = ServerSessionMemoryCache::new(settings.tls_session_cache_size + 1);
+        Self { cache, lifetime: settings.tls_session_cache_timeout }
+    }
+}
+
+fn unless_expired(stored: Vec<u8>) -> Option<Vec<u8>> {
+    let (value, deadline) = stored.split_last_chunk()?;
+    (clock::millis(clock::uptime()) < u64::from_le_bytes(*deadline)).then(|| value.to_vec())
+}
+
+impl StoresServerSessions for Sessions {
+    fn put(&self, key: Vec<u8>, mut value: Vec<u8>) -> bool {
+        value.extend(clock::millis(clock::uptime() + self.lifetime).to_le_bytes());
+        self.cache.put(key, value)
+    }
+
+    fn get(&self, key: &[u8]) -> Option<Vec<u8>> {
+        self.cache.get(key).and_then(unless_expired)
+    }
+
+    fn take(&self, key: &[u8]) -> Option<Vec<u8>> {
+        self.cache.take(key).and_then(unless_expired)
+    }
+
+    fn can_cache(&self) -> bool {
+        true
+    }
+}

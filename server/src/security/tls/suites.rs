@@ -1,0 +1,113 @@
+//! Protocol versions and cipher suites, as Redis's settings name them.
+
+use rustls::crypto::aws_lc_rs::cipher_suite as suite;
+use rustls::version::{TLS12, TLS13};
+use rustls::{SupportedCipherSuite, SupportedProtocolVersion};
+
+use super::Fault;
+use crate::config::Settings;
+
+type Named = (&'static str, SupportedCipherSuite);
+
+fn tls13_suites() -> [Named; 3] {
+    [
+        ("TLS_AES_256_GCM_SHA384", suite::TLS13_AES_256_GCM_SHA384),
+        ("TLS_AES_128_GCM_SHA256", suite::TLS13_AES_128_GCM_SHA256),
+        ("TLS_CHACHA20_POLY1305_SHA256", suite::TLS13_CHACHA20_POLY1305_SHA256),
+    ]
+}
+
+fn tls12_suites() -> [Named; 6] {
+    [
+        ("ECDHE-ECDSA-AES256-GCM-SHA384", suite::TLS_ECDHE_ECDSA_WITH_AES_256_GCM_SHA384),
+        ("ECDHE-RSA-AES256-GCM-SHA384", suite::TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384),
+        ("ECDHE-ECDSA-AES128-GCM-SHA256", suite::TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256),
+        ("ECDHE-RSA-AES128-GCM-SHA256", suite::TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256),
+        ("ECDHE-ECDSA-CHACHA20-POLY1305", suite::TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256),
+        ("ECDHE-RSA-CHACHA20-POLY1305", suite::TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305_SHA256),
+    ]
+}
+
+pub(super) fn choose(
+    settings: &Settings,
+) -> Result<(Vec<&'static SupportedProtocolVersion>, Vec<SupportedCipherSuite>), Fault> {
+    let version = |name: &str| match name.to_ascii_lowercase().as_str() {
+        "tlsv1.2" => Ok(&TLS12),
+        "tlsv1.3" => Ok(&TLS13),
+        _ => Err(Fault::new("tls-protocols", format_args!("{name:?} is not TLSv1.2 or TLSv1.3"))),
+    };
+    let mut versions =
+        settings.tls_protocols.split_whitespace().map(version).collect::<Result<Vec<_>, _>>()?;
+    if versions.is_empty() {
+        versions = vec![&TLS13, &TLS12];
+    }
+    let mut suites = Vec::new();
+    for (setting, list, known) in [
+        ("tls-ciphersuites", &settings.tls_ciphersuites, &tls13_suites()[..]),
+        ("tls-ciphers", &settings.tls_ciphers, &tls12_suites()[..]),
+    ] {
+        let names: Vec<_> = known.iter().map(|(name, _)| *name).collect();
+        let chosen = select(list, &names);
+        if chosen.is_empty() {
+            return Err(Fault::new(
+                setting,
+                format_args!("{list:?} leaves none of {}", names.join(", ")),
+            ));
+        }
+        suites.extend(chosen.into_iter().map(|nth| known[nth].1));
+    }
+    Ok((versions, suites))
+}
+
+/// Follows an OpenSSL cipher list. As there, a word that names no suite at hand changes nothing.
+fn select(list: &str, names: &[&str]) -> Vec<usize> {
+    let list = if list.trim().is_empty() { "ALL" } else { list };
+    let (mut chosen, mut banned) = (Vec::new(), Vec::new());
+    for word in list.split([':', ',', ' ']) {
+        let groups = word.trim_start_matches(['!', '-', '+']);
+        let is_meant = |nth: &usize| groups.split('+').all(|group| is_in(names[*nth], group));
+        let meant = (0..names.len()).filter(is_meant);
+        match word.as_bytes().first() {
+            Some(b'!') => banned.extend(meant),
+            Some(b'-') => chosen.retain(|nth| !is_meant(nth)),
+            Some(b'+') => chosen.sort_by_key(is_meant),
+            _ => chosen.extend(meant.filter(|nth| !chosen.contains(nth)).collect::<Vec<_>>()),
+        }
+    }
+    chosen.retain(|nth| !banned.contains(nth));
+    chosen
+}
+
+fn is_in(name: &str, group: &str) -> bool {
+    let group = group.to_ascii_uppercase();
+    name.contains(match group.as_str() {
+        "ALL" | "DEFAULT" | "HIGH" | "TLSV1.2" => "",
+        "ECDHE" | "EECDH" | "ECDH" | "KECDHE" | "KEECDH" => "ECDHE",
+        "AES" | "AESGCM" => "AES",
+        "ARSA" => "-RSA-",
+        "ECDSA" | "AECDSA" => "ECDSA",
+        part @ ("AES128" | "AES256" | "CHACHA20") => part,
+        whole => return name == whole,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cipher_lists_read_as_in_openssl() {
+        let names = tls12_suites().map(|(name, _)| name);
+        for (list, expected) in [
+            ("", &[0, 1, 2, 3, 4, 5][..]),
+            ("DEFAULT:!MEDIUM", &[0, 1, 2, 3, 4, 5]),
+            ("HIGH:!aNULL:!MD5:!RSA:!ECDSA", &[1, 3, 5]),
+            ("ECDHE-RSA-AES128-GCM-SHA256:ECDHE+CHACHA20:RC4", &[3, 4, 5]),
+            ("ALL:-AES:AES256", &[4, 5, 0, 1]),
+            ("!AES256,ALL,+AES128", &[4, 5, 2, 3]),
+            ("DES-CBC3-SHA", &[]),
+        ] {
+            assert_eq!(select(list, &names), expected, "{list}");
+        }
+    }
+}

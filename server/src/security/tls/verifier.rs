@@ -1,0 +1,153 @@
+//! Checking clients' certificates.
+//!
+//! rustls judges them, but refuses two kinds that OpenSSL takes and that Redis setups often have: a
+//! certificate of version 1, which `openssl x509 -req` makes, and an authority's own certificate.
+//! These pass here if they are in date, and an authority has signed the one or is the other.
+
+use std::sync::Arc;
+
+use rustls::client::danger::HandshakeSignatureValid;
+use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
+use rustls::pki_types::{
+    CertificateDer, SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer, UnixTime,
+};
+use rustls::server::WebPkiClientVerifier;
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
+    SignatureScheme,
+};
+use webpki::RawPublicKeyEntity;
+use x509_cert::der::oid::AssociatedOid;
+use x509_cert::der::{Decode, Encode};
+use x509_cert::ext::pkix::NameConstraints;
+use x509_cert::{Certificate, Version};
+
+use super::Fault;
+
+#[derive(Debug)]
+pub(super) struct Verifier {
+    strict: Arc<dyn ClientCertVerifier>,
+    authorities: Vec<Certificate>,
+    algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl Verifier {
+    pub fn new(
+        authorities: Vec<(CertificateDer<'static>, Certificate)>,
+        optional: bool,
+        provider: Arc<CryptoProvider>,
+    ) -> Result<Self, Fault> {
+        let fault = |cause: String| Fault::new("tls-ca-cert-file", cause);
+        let (encoded, authorities): (Vec<_>, _) = authorities.into_iter().unzip();
+        let mut roots = RootCertStore::empty();
+        encoded.into_iter().try_for_each(|der| roots.add(der)).map_err(|e| fault(e.to_string()))?;
+        let algorithms = provider.signature_verification_algorithms;
+        let builder = WebPkiClientVerifier::builder_with_provider(Arc::new(roots), provider);
+        let strict = if optional { builder.allow_unauthenticated() } else { builder }.build();
+        Ok(Self { strict: strict.map_err(|e| fault(e.to_string()))?, authorities, algorithms })
+    }
+
+    fn is_vouched_for(&self, certificate: &Certificate, now: UnixTime) -> bool {
+        let body = &certificate.tbs_certificate;
+        let [from, until] = [body.validity.not_before, body.validity.not_after];
+        let is_signed_by = |authority: &Certificate| {
+            let mut extensions = authority.tbs_certificate.extensions.iter().flatten();
+            body.version == Version::V1
+                && body.issuer == authority.tbs_certificate.subject
+                && extensions.all(|extension| extension.extn_id != NameConstraints::OID)
+                && body.to_der().ok().zip(certificate.signature.as_bytes()).is_some_and(
+                    |(body, signature)| {
+                        has_signed(authority, self.algorithms.all, &body, signature)
+                    },
+                )
+        };
+        (from.to_unix_duration().as_secs()..=until.to_unix_duration().as_secs())
+            .contains(&now.as_secs())
+            && self
+                .authorities
+                .iter()
+                .any(|authority| authority == certificate || is_signed_by(authority))
+    }
+}
+
+fn public_key(certificate: &Certificate) -> SubjectPublicKeyInfoDer<'static> {
+    certificate.tbs_certificate.subject_public_key_info.to_der().unwrap_or_default().into()
+}
+
+fn has_signed(
+    signer: &Certificate,
+    algorithms: &[&dyn SignatureVerificationAlgorithm],
+    message: &[u8],
+    signature: &[u8],
+) -> bool {
+    RawPublicKeyEntity::try_from(&public_key(signer)).is_ok_and(|key| {
+        algorithms
+            .iter()
+            .any(|&algorithm| key.verify_signature(algorithm, message, signature).is_ok())
+    })
+}
+
+fn version_1(certificate: &CertificateDer) -> Option<Certificate> {
+    Certificate::from_der(certificate).ok().filter(|it| it.tbs_certificate.version == Version::V1)
+}
+
+impl ClientCertVerifier for Verifier {
+    fn client_auth_mandatory(&self) -> bool {
+        self.strict.client_auth_mandatory()
+    }
+
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        self.strict.root_hint_subjects()
+    }
+
+    fn verify_client_cert(
+        &self,
+        own: &CertificateDer,
+        chain: &[CertificateDer],
+        now: UnixTime,
+    ) -> Result<ClientCertVerified, Error> {
+        self.strict.verify_client_cert(own, chain, now).or_else(
+            |error| match Certificate::from_der(own).is_ok_and(|own| self.is_vouched_for(&own, now))
+            {
+                true => Ok(ClientCertVerified::assertion()),
+                false => Err(error),
+            },
+        )
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let Some(signer) = version_1(certificate) else {
+            return self.strict.verify_tls12_signature(message, certificate, signed);
+        };
+        let mut schemes =
+            self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == signed.scheme);
+        match schemes
+            .any(|(_, algorithms)| has_signed(&signer, algorithms, message, signed.signature()))
+        {
+            true => Ok(HandshakeSignatureValid::assertion()),
+            false => Err(CertificateError::BadSignature.into()),
+        }
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        let Some(key) = version_1(certificate).as_ref().map(public_key) else {
+            return self.strict.verify_tls13_signature(message, certificate, signed);
+        };
+        crypto::verify_tls13_signature_with_raw_key(message, &key, signed, &self.algorithms)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.strict.supported_verify_schemes()
+    }
+}
