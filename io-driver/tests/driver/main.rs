@@ -2,6 +2,7 @@
 
 mod cases;
 mod rig;
+mod tls;
 
 macro_rules! suite {
     ($name:ident, $($field:ident = $value:expr),*) => {
@@ -35,12 +36,16 @@ macro_rules! suite {
                 uses_zero_copy_as_configured
                 frees_the_port_and_its_sockets
             );
+            suite!(@tls
+                tls_delivers_what_was_queued_before_the_handshake_and_the_close
+                tls_reports_a_failed_handshake_at_both_ends
+            );
         }
     };
-    (@cases $($case:ident)*) => {
+    (@$file:ident $($case:ident)*) => {
         $(#[test]
         fn $case() {
-            crate::cases::$case(options());
+            crate::$file::$case(options());
         })*
     };
 }

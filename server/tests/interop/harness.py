@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,11 +27,13 @@ class Gyre:
     port: int
     admin_port: int
     unix_socket: Path
+    # Further ports, by the name of their setting.
+    ports: dict[str, int]
 
     def client(self, **options: object) -> redis.Redis:
         """A redis-py client that never retries, which would hide a dropped connection."""
         if "unix_socket_path" not in options:
-            options |= {"host": HOST, "port": self.port}
+            options = {"host": HOST, "port": self.port} | options
         retry = redis.retry.Retry(redis.backoff.NoBackoff(), 0)
         return redis.Redis(socket_timeout=PATIENCE, retry=retry, **options)
 
@@ -96,10 +98,13 @@ def eventually(what: str, holds: Callable[[], bool]) -> None:
 
 
 @contextmanager
-def serving(binary: Path, backend: str) -> Iterator[Gyre]:
-    """A ready server, which must exit with 0 when it is told to at the end."""
+def serving(binary: Path, backend: str, more: dict[str, object] | None = None) -> Iterator[Gyre]:
+    """A ready server, which must exit with 0 when it is told to at the end.
+
+    Each of the `more` settings whose value is "{port}" gets a free port.
+    """
     for _ in range(10):
-        with _spawned(binary, backend) as (gyre, log):
+        with _spawned(binary, backend, more or {}) as (gyre, log):
             eventually("gyre is ready", lambda: gyre.process.poll() is not None or gyre.is_ready())
             if gyre.process.poll() is None:
                 yield gyre
@@ -111,8 +116,10 @@ def serving(binary: Path, backend: str) -> Iterator[Gyre]:
 
 
 @contextmanager
-def _spawned(binary: Path, backend: str) -> Iterator[tuple[Gyre, Path]]:
-    port, admin_port = free_ports()
+def _spawned(binary: Path, backend: str, more: dict[str, object]) -> Iterator[tuple[Gyre, Path]]:
+    names = [name for name in more if more[name] == "{port}"]
+    port, admin_port, *others = free_ports(2 + len(names))
+    ports = dict(zip(names, others, strict=True))
     environment = {name: text for name, text in os.environ.items() if not name.startswith("GYRE_")}
     with tempfile.TemporaryDirectory() as directory:
         log, unix_socket = Path(directory, "log"), Path(directory, "gyre.sock")
@@ -125,12 +132,14 @@ def _spawned(binary: Path, backend: str) -> Iterator[tuple[Gyre, Path]]:
             "cpus": "none",
             "threads": 2,
             "maxmemory": "512mb",
+            **more,
+            **ports,
         }
         command = [binary, *(word for name in flags for word in (f"--{name}", str(flags[name])))]
         with log.open("wb") as output:
             process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
         try:
-            yield Gyre(process, port, admin_port, unix_socket), log
+            yield Gyre(process, port, admin_port, unix_socket, ports), log
         finally:
             process.kill()
             process.wait()
@@ -138,6 +147,7 @@ def _spawned(binary: Path, backend: str) -> Iterator[tuple[Gyre, Path]]:
             print(log.read_text(errors="replace"))
 
 
-def free_ports() -> tuple[int, int]:
-    with socket.create_server((HOST, 0)) as first, socket.create_server((HOST, 0)) as second:
-        return first.getsockname()[1], second.getsockname()[1]
+def free_ports(count: int = 2) -> list[int]:
+    with ExitStack() as stack:
+        servers = [stack.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
+        return [server.getsockname()[1] for server in servers]

@@ -5,26 +5,50 @@ use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpStream};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
+use rustls::{ClientConfig, ClientConnection, StreamOwned};
 use socket2::SockRef;
 
 use super::{PATIENCE, Request, Value, quoted};
 
-trait Stream: Read + Write + AsFd + Send {
-    fn shutdown(&self, how: Shutdown) -> io::Result<()>;
+trait Stream: Read + Write + Send {
+    fn socket(&self) -> BorrowedFd<'_>;
+
+    fn finish_sending(&mut self) -> io::Result<()> {
+        SockRef::from(&self.socket()).shutdown(Shutdown::Write)
+    }
 }
 
 impl Stream for TcpStream {
-    fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        TcpStream::shutdown(self, how)
+    fn socket(&self) -> BorrowedFd<'_> {
+        self.as_fd()
     }
 }
 
 impl Stream for UnixStream {
-    fn shutdown(&self, how: Shutdown) -> io::Result<()> {
-        UnixStream::shutdown(self, how)
+    fn socket(&self) -> BorrowedFd<'_> {
+        self.as_fd()
     }
+}
+
+impl Stream for StreamOwned<ClientConnection, TcpStream> {
+    fn socket(&self) -> BorrowedFd<'_> {
+        self.sock.as_fd()
+    }
+
+    fn finish_sending(&mut self) -> io::Result<()> {
+        self.conn.send_close_notify();
+        self.flush().and_then(|()| self.sock.shutdown(Shutdown::Write))
+    }
+}
+
+fn prepared(stream: TcpStream) -> io::Result<TcpStream> {
+    stream.set_nodelay(true)?;
+    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_write_timeout(Some(PATIENCE))?;
+    Ok(stream)
 }
 
 /// One connection. It reads RESP2 and RESP3 alike, and also serves as a raw `Read` and `Write`.
@@ -43,11 +67,22 @@ impl Client {
     }
 
     pub fn try_tcp(address: impl Into<SocketAddr>) -> io::Result<Self> {
-        let stream = TcpStream::connect_timeout(&address.into(), PATIENCE)?;
-        stream.set_nodelay(true)?;
-        stream.set_read_timeout(Some(PATIENCE))?;
-        stream.set_write_timeout(Some(PATIENCE))?;
+        let stream = prepared(TcpStream::connect_timeout(&address.into(), PATIENCE)?)?;
         Ok(Self(BufReader::new(Box::new(stream))))
+    }
+
+    /// Connects to a TLS port of 127.0.0.1. The handshake comes with the first request.
+    #[track_caller]
+    pub fn tls(port: u16, config: Arc<ClientConfig>) -> Self {
+        Self::tls_over(
+            TcpStream::connect((Ipv4Addr::LOCALHOST, port)).expect("cannot connect"),
+            config,
+        )
+    }
+
+    pub fn tls_over(stream: TcpStream, config: Arc<ClientConfig>) -> Self {
+        let tls = ClientConnection::new(config, "localhost".try_into().unwrap()).unwrap();
+        Self(BufReader::new(Box::new(StreamOwned::new(tls, prepared(stream).unwrap()))))
     }
 
     pub fn try_unix(path: impl AsRef<Path>) -> io::Result<Self> {
@@ -113,7 +148,7 @@ impl Client {
     /// Ends the input as the server sees it. Replies can still be read.
     pub fn finish_sending(&mut self) {
         // This fails only if the server closed first, which the next read shows.
-        let _ = self.0.get_ref().shutdown(Shutdown::Write);
+        let _ = self.0.get_mut().finish_sending();
     }
 
     /// Closes with a reset, as a client that crashes may.
@@ -158,17 +193,25 @@ impl Client {
         self.info_field(name).parse().expect("the field is not a whole number")
     }
 
-    /// Whether the server is the process `pid`. It has closed the connection when this returns.
+    /// Whether the server is the process `pid`, or wants a password before it tells. It has closed
+    /// the connection when this returns.
     pub(super) fn confirms_pid(mut self, pid: u32) -> bool {
-        let Ok(Value::Bulk(info)) = self.try_call("INFO server") else { return false };
-        field_in(&String::from_utf8_lossy(&info), "process_id") == Some(&pid.to_string())
-            && self.try_call("QUIT").is_ok()
-            && self.read_until_closed().is_empty()
+        let is_it = self.try_call("INFO server").is_ok_and(|reply| match &reply {
+            Value::Bulk(_) => field_in(reply.text(), "process_id") == Some(&pid.to_string()),
+            other => other.error().is_some_and(|error| error.starts_with("NO")),
+        });
+        is_it && self.try_call("QUIT").is_ok() && self.read_until_closed().is_empty()
     }
 }
 
 fn field_in<'a>(info: &'a str, name: &str) -> Option<&'a str> {
     info.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'))
+}
+
+impl From<TcpStream> for Client {
+    fn from(stream: TcpStream) -> Self {
+        Self(BufReader::new(Box::new(prepared(stream).unwrap())))
+    }
 }
 
 impl Read for Client {
@@ -190,6 +233,6 @@ impl Write for Client {
 /// For socket options.
 impl AsFd for Client {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.get_ref().as_fd()
+        self.0.get_ref().socket()
     }
 }

@@ -4,6 +4,7 @@
 
 #![allow(dead_code, unused_imports, reason = "each test binary uses its own part")]
 
+mod certificates;
 mod client;
 mod gyre;
 mod http;
@@ -14,6 +15,7 @@ mod value;
 use std::thread;
 use std::time::{Duration, Instant};
 
+pub use certificates::Authority;
 pub use client::Client;
 pub use gyre::Gyre;
 pub use process::{Port, Process};

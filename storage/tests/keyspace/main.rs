@@ -2,6 +2,7 @@
 
 mod eviction;
 mod expiry;
+mod marks;
 mod memory;
 mod model;
 mod races;

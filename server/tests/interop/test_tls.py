@@ -1,0 +1,98 @@
+"""redis-cli and redis-py over TLS, with certificates from the openssl program."""
+
+import ssl
+from collections.abc import Iterator
+from pathlib import Path
+from subprocess import run as run_program
+
+import pytest
+import redis
+
+from harness import HOST, Gyre, run, serving
+
+
+def openssl(folder: Path, words: str) -> None:
+    run_program(["openssl", *words.split()], cwd=folder, check=True, capture_output=True)
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """Before OpenSSL 3.2, a certificate without extensions has version 1, as these clients' do."""
+    folder = tmp_path_factory.mktemp("tls")
+    (folder / "server.ext").write_text(f"subjectAltName=IP:{HOST}\nauthorityKeyIdentifier=keyid\n")
+    (folder / "passphrase").write_text("open sesame\n")
+    for authority in ["ca", "impostor"]:
+        openssl(
+            folder,
+            f"req -x509 -newkey rsa:2048 -nodes -subj /CN=ca -keyout {authority}.key "
+            f"-out {authority}.crt -addext keyUsage=keyCertSign",
+        )
+    for name, issuer, options in [
+        ("server", "ca", "-extfile server.ext"),
+        ("client", "ca", ""),
+        ("expired", "ca", "-days -1"),
+        ("forged", "impostor", ""),
+    ]:
+        openssl(folder, f"req -newkey rsa:2048 -nodes -subj /CN={name} -keyout {name}.key -out csr")
+        signer = f"-CA {issuer}.crt -CAkey {issuer}.key -set_serial 7"
+        openssl(folder, f"x509 -req -in csr {signer} -out {name}.crt {options}")
+    openssl(folder, "pkcs8 -topk8 -in server.key -passout file:passphrase -out sealed.key")
+    return folder
+
+
+@pytest.fixture(params=["io_uring", "mio"])
+def secure(request: pytest.FixtureRequest, binary: Path, files: Path) -> Iterator[Gyre]:
+    flags = {
+        "tls-port": "{port}",
+        "tls-cert-file": files / "server.crt",
+        "tls-key-file": files / "sealed.key",
+        "tls-key-file-pass-file": files / "passphrase",
+        "tls-ca-cert-file": files / "ca.crt",
+    }
+    with serving(binary, request.param, flags) as server:
+        yield server
+
+
+def connect(gyre: Gyre, files: Path, name: str, **options: object) -> redis.Redis:
+    return gyre.client(
+        port=gyre.ports["tls-port"],
+        ssl=True,
+        ssl_ca_certs=str(files / "ca.crt"),
+        ssl_certfile=str(files / f"{name}.crt"),
+        ssl_keyfile=str(files / f"{name}.key"),
+        **options,
+    )
+
+
+def test_redis_cli(secure: Gyre, files: Path) -> None:
+    command = ["redis-cli", "--tls", "-h", HOST, "-p", str(secure.ports["tls-port"])]
+    for flag, name in [("cacert", "ca.crt"), ("cert", "client.crt"), ("key", "client.key")]:
+        command += [f"--{flag}", str(files / name)]
+    assert run(*command, "set", "greeting", "hello") == "OK\n"
+    assert run(*command, "get", "greeting") == "hello\n"
+    assert "errors: 0, replies: 20000" in run(*command, "--pipe", stdin=b"INCR n\r\n" * 20_000)
+
+
+@pytest.mark.parametrize("version", ["TLSv1.2", "TLSv1.3"])
+def test_redis_py(secure: Gyre, files: Path, version: str) -> None:
+    with secure.client() as admin:
+        admin.config_set("tls-protocols", version)
+    value = bytes(range(256)) * 20_000
+    with connect(secure, files, "client") as client, client.pubsub() as subscriber:
+        assert client.pipeline().set("large", value).get("large").execute() == [True, value]
+        subscriber.subscribe("news")
+        messages = subscriber.listen()
+        assert next(messages)["type"] == "subscribe"
+        assert subscriber.connection._sock.version() == version
+        assert client.publish("news", "sealed") == 1
+        assert next(messages)["data"] == b"sealed"
+    for name in ["expired", "forged"]:
+        with connect(secure, files, name) as client, pytest.raises((redis.ConnectionError, ssl.SSLError)):
+            client.ping()
+
+
+def test_a_wrong_passphrase_is_refused(secure: Gyre, files: Path) -> None:
+    with connect(secure, files, "client") as client:
+        with pytest.raises(redis.ResponseError, match="cannot be decrypted"):
+            client.config_set("tls-key-file-pass", "open barley")
+        assert client.config_set("tls-key-file-pass", "open sesame")
