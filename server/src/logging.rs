@@ -3,7 +3,7 @@
 use std::fmt::{self, Write as _};
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use tracing::field::Field;
 use tracing::level_filters::LevelFilter;
@@ -15,6 +15,7 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Registry, reload};
 
 use crate::config::{LogFormat, LogLevel, Settings};
+use crate::server::lock;
 
 /// Lines that may wait for the writer. Later ones are dropped and counted.
 const QUEUED_LINES: usize = 2048;
@@ -22,11 +23,23 @@ const QUEUED_LINES: usize = 2048;
 type LevelHandle = reload::Handle<LevelFilter, Registry>;
 
 static LEVEL: OnceLock<LevelHandle> = OnceLock::new();
+static LAST_WORDS: Mutex<Vec<Box<dyn FnOnce() + Send>>> = Mutex::new(Vec::new());
 
 /// Keeps the log open. Dropping it writes what is queued, waiting about a second at most.
 #[must_use]
 pub struct Logging {
     _writer: WorkerGuard,
+}
+
+impl Drop for Logging {
+    fn drop(&mut self) {
+        lock(&LAST_WORDS).drain(..).for_each(|finish| finish());
+    }
+}
+
+/// Has another log finished when the process's own is, just before the exit.
+pub fn before_the_end(finish: impl FnOnce() + Send + 'static) {
+    lock(&LAST_WORDS).push(Box::new(finish));
 }
 
 /// Starts the process's log. A relative `logfile` is opened in the current directory.

@@ -40,6 +40,18 @@ impl Hub {
         lock(&self.0)[topic as usize].get(name).map_or(0, Audience::len)
     }
 
+    /// The clients that have a subscription for which `test` holds.
+    pub fn subscribers_where(&self, test: impl Fn(u64, Topic, &[u8]) -> bool) -> Audience {
+        let (topics, mut found) = (lock(&self.0), Audience::new());
+        for topic in [Topic::Channel, Topic::Pattern, Topic::Shard] {
+            for (name, audience) in &topics[topic as usize] {
+                let passing = audience.iter().filter(|(id, _)| test(**id, topic, name));
+                found.extend(passing.map(|(id, client)| (*id, Arc::clone(client))));
+            }
+        }
+        found
+    }
+
     /// Visits all who hear a channel, with the pattern through which they do, and counts them.
     fn audiences(
         &self,

@@ -129,6 +129,17 @@ pub const METRICS: &[Metric] = catalog! {
         "Failed attempts to accept a client, usually for want of descriptors."
         |now, out| out.one(now.totals.get(Event::AcceptErrors));
 
+    // Security
+    counter gyre_logins_failed_total
+        "Logins refused for a wrong user or password, or during a lockout."
+        |now, out| out.one(now.totals.get(Event::FailedLogins));
+    counter gyre_acl_denials_total { reason }
+        "Commands that a user's rules did not allow, for the command, a key or a channel."
+        denials;
+    counter gyre_audit_lines_lost_total
+        "Lines of the audit log that found its queue full, or could not be written."
+        |now, out| out.one(now.server.acl.audit_log.lost_lines());
+
     // I/O
     counter gyre_received_bytes_total
         "Bytes read from clients."
@@ -211,6 +222,7 @@ fn latency(now: &Reading, out: &mut Samples) {
 }
 
 fn closed_connections(now: &Reading, out: &mut Samples) {
+    out.labelled(&[&"failed_logins"], now.totals.get(Event::LoginDisconnections));
     out.labelled(&[&"idle"], now.totals.get(Event::IdleDisconnections));
     out.labelled(&[&"maxmemory_clients"], now.totals.get(Event::ClientsEvicted));
     out.labelled(&[&"output_buffer_limit"], now.totals.get(Event::OutputLimitDisconnections));
@@ -222,6 +234,12 @@ fn closed_connections(now: &Reading, out: &mut Samples) {
 fn refused_connections(now: &Reading, out: &mut Samples) {
     out.labelled(&[&"maxclients_per_address"], now.totals.get(Event::RejectedForAddress));
     out.labelled(&[&"protected_mode"], now.totals.get(Event::RejectedAsRemote));
+}
+
+fn denials(now: &Reading, out: &mut Samples) {
+    out.labelled(&[&"channel"], now.totals.get(Event::DeniedChannels));
+    out.labelled(&[&"command"], now.totals.get(Event::DeniedCommands));
+    out.labelled(&[&"key"], now.totals.get(Event::DeniedKeys));
 }
 
 fn backends(now: &Reading, out: &mut Samples) {

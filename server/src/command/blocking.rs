@@ -11,12 +11,13 @@ use gyre_storage::types::Kind;
 use gyre_storage::{Db, Intent, Plan, Session};
 
 use super::table::Entry;
-use super::{Call, Context, dispatch};
+use super::{Call, Context, dispatch, refusal};
 use crate::changes::Waiter;
 use crate::clock;
 use crate::connection::{Blocked, Client, Nesting, ReplyMode};
 use crate::long_double::LongDouble;
 use crate::protocol::{Error, Output, Reply, Request, RequestBuf, Result, parse_integer};
+use crate::stats::{PerCommand, Stat};
 
 /// What a blocked command waits for.
 pub struct Wait {
@@ -211,14 +212,17 @@ fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Option<O
         (db, resp3, no_touch, Nesting::Woken);
     let mut output = Output::default();
     let reply = Reply::new(&mut output, resp3, context.settings.client_reply_limit);
-    match dispatch::run_nested(
-        entry,
-        waiter.request.as_request(),
-        &mut client,
-        context,
-        session,
-        reply,
-    ) {
+    let request = waiter.request.as_request();
+    client.borrow_login(context.server);
+    let result = match refusal::forbidden(entry, request, &client, context) {
+        None => dispatch::run_nested(entry, request, &mut client, context, session, reply),
+        Some(error) => {
+            context.stats.add(Stat::Command(entry.id, PerCommand::Rejected), 1);
+            context.stats.add(Stat::Errors(error.code()), 1);
+            Err(error)
+        }
+    };
+    match result {
         Ok(None) => {}
         Ok(Some(_)) => return None,
         Err(error) => Reply::new(&mut output, resp3, 0).error(&error),

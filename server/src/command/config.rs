@@ -1,10 +1,13 @@
 //! CONFIG.
 
+use std::result;
+
 use super::help::HELP;
 use super::spec::Flag::{self, Admin, Loading, NoScript, Stale};
 use super::spec::Tip::{AllMustSucceed, ToAllNodes};
 use super::spec::{Command, Family};
 use super::{Baseline, Call};
+use crate::config::{ChangeError, Settings, TrustedClients};
 use crate::errands::Lane;
 use crate::glob;
 use crate::protocol::{Error, Result};
@@ -53,13 +56,44 @@ fn set(call: &mut Call) -> Result {
     while let Some(name) = call.args.next() {
         changes.push((name.to_vec(), call.bytes()?.to_vec()));
     }
-    let (server, reads_files) = (call.context.server, Server::reads_files_for(&changes));
-    let change = move |server: &Server| server.change_settings(&changes);
+    let names = changes.iter().map(|(name, _)| &name[..]);
+    let moves_files = Settings::any_protected(names, is_trusted(call)).map_err(Error::new)?;
+    let server = call.context.server;
+    let reads_files = moves_files || Server::reads_files_for(&changes);
+    let change = move |server: &Server| match moves_files {
+        true => move_files(changes, server),
+        false => server.change_settings(&changes),
+    };
     if reads_files { call.errand(Lane::Files, change)? } else { change(server) }
         .map_err(Error::new)?;
     server.trackers.shrink(server.settings().tracking_table_max_keys, call.context);
     call.client.yielding = true;
     call.reply.ok()
+}
+
+fn is_trusted(call: &Call) -> bool {
+    match call.context.settings.enable_protected_configs {
+        TrustedClients::None => false,
+        TrustedClients::All => true,
+        TrustedClients::Local => call.client.profile.ip.is_none_or(|ip| ip.is_loopback()),
+    }
+}
+
+/// Makes changes to `dir` or `audit-logfile`, once the new places have proved good.
+fn move_files(mut changes: Vec<(Vec<u8>, Vec<u8>)>, server: &Server) -> result::Result<(), String> {
+    let refused = |name, reason: String| ChangeError::refused(name, reason).to_string();
+    let (old, audit_log) = (server.settings(), &server.acl.audit_log);
+    let pairs: Vec<_> = changes.iter().map(|(name, value)| (&name[..], &value[..])).collect();
+    let mut new = old.with_changes(&pairs).map_err(|error| error.to_string())?;
+    new.dir = old.dir.join(new.dir);
+    new.resolve_dir().map_err(|reason| refused("dir", reason))?;
+    for (_, dir) in changes.iter_mut().filter(|(name, _)| name.eq_ignore_ascii_case(b"dir")) {
+        *dir = new.dir.as_os_str().as_encoded_bytes().to_vec();
+    }
+    let file = audit_log.open(&new).map_err(|error| refused("audit-logfile", error.to_string()))?;
+    server.change_settings(&changes)?;
+    audit_log.switch_to(file);
+    Ok(())
 }
 
 fn resetstat(call: &mut Call) -> Result {

@@ -7,6 +7,7 @@ use super::spec::Tip::{AllMustSucceed, ToAllShards};
 use super::spec::{Category, Command, Family};
 use super::{Call, REDIS_VERSION};
 use crate::protocol::{Error, Result, parse_integer};
+use crate::security::DEFAULT_USER;
 use crate::server::lock;
 
 pub const FAMILY: Family =
@@ -33,7 +34,7 @@ const COMMANDS: &[Command] = &[
         )
         .flags(ALWAYS_ALLOWED),
     Command::new("auth", -2, auth)
-        .doc("[user] password", "Logs in. The one user is default, and it has no password.")
+        .doc("[user] password", "Logs in, as the default user unless one is named.")
         .flags(ALWAYS_ALLOWED),
     Command::new("reset", 1, reset)
         .doc("", "Puts the connection back as it was when it opened.")
@@ -45,15 +46,15 @@ const COMMANDS: &[Command] = &[
         .never_queued(),
 ];
 
-/// Every client is this user.
-pub const USER: &str = "default";
-
 const NO_PASSWORD: Error = Error::fixed(
     "ERR AUTH <password> called without any password configured for the default user. \
      Are you sure your configuration is correct?",
 );
-const WRONG_USER: Error =
-    Error::fixed("WRONGPASS invalid username-password pair or user is disabled.");
+const HELLO_BEFORE_LOGIN: Error = Error::fixed(
+    "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> \
+     AUTH <user> <pass> option can be used to authenticate the client and select the RESP protocol \
+     version at the same time",
+);
 
 fn ping(call: &mut Call) -> Result {
     match call.args.len() {
@@ -83,15 +84,18 @@ fn hello(call: &mut Call) -> Result {
         Some(Some(_)) => return Err(Error::fixed("NOPROTO unsupported protocol version")),
         Some(None) => return Err(Error::new("Protocol version is not an integer or out of range")),
     };
-    let (mut user, mut name) = (None, None);
+    let (mut login, mut name) = (None, None);
     while let Some(option) = call.args.next() {
         match (Keyword::new(option).get(), call.args.len()) {
-            (b"auth", 2..) => (user, _) = (call.args.next(), call.args.next()),
+            (b"auth", 2..) => login = Some((call.bytes()?, call.bytes()?)),
             (b"setname", 1..) => name = Some(parse_name(call.bytes()?)?),
             _ => return Err(Error::quoting("Syntax error in HELLO option '", option, "'")),
         }
     }
-    user.map_or(Ok(()), log_in)?;
+    login.map_or(Ok(()), |(user, password)| call.log_in(Some(user), password))?;
+    if call.client.login.is_stranger() {
+        return Err(HELLO_BEFORE_LOGIN);
+    }
     if let Some(name) = name {
         lock(&call.client.profile.labels).name = name;
     }
@@ -112,17 +116,18 @@ fn greet(Call { reply, client, .. }: &mut Call) -> Result {
 }
 
 fn auth(call: &mut Call) -> Result {
-    match call.args.len() {
-        1 => return Err(NO_PASSWORD),
-        2 => log_in(call.bytes()?)?,
+    let acl = &call.context.server.acl;
+    let user = match call.args.len() {
+        1 if acl.user(DEFAULT_USER).is_some_and(|user| user.takes_any_password) => {
+            return Err(NO_PASSWORD);
+        }
+        1 => None,
+        2 => call.args.next(),
         _ => return Err(Error::SYNTAX),
-    }
+    };
+    let password = call.bytes()?;
+    call.log_in(user, password)?;
     call.reply.ok()
-}
-
-/// A user without a password takes any.
-fn log_in(user: &[u8]) -> Result {
-    if user == USER.as_bytes() { Ok(()) } else { Err(WRONG_USER) }
 }
 
 fn reset(call: &mut Call) -> Result {

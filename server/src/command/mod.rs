@@ -44,6 +44,7 @@ mod table;
 mod transaction;
 mod values;
 
+pub use args::Args;
 pub use blocking::{Wait, serve_ready};
 pub use call::Call;
 pub use client::Tracking;
@@ -51,6 +52,7 @@ pub use compound::Compound;
 pub use context::{Context, EventLoop};
 pub use dispatch::{execute, execute_outside};
 pub use info::Baseline;
+pub use key_spec::{Extent, KeySpec};
 pub use spec::{Category, Flag, KeyFlag};
 pub use table::{CommandId, Entry, Lookup, table};
 pub use transaction::Queue;

@@ -128,7 +128,9 @@ fn subscribe(call: &mut Call, topic: Topic) -> Result {
             let confirm = |subscriptions: &_| confirmer.confirm(Some(name), subscriptions);
             subscriptions.add((topic, name), client, context.server, confirm);
         }
-    })
+    })?;
+    call.client.recheck_subscriptions(call.context.server);
+    Ok(())
 }
 
 fn unsubscribe(call: &mut Call, topic: Topic) -> Result {

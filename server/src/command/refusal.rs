@@ -9,6 +9,7 @@ use super::table::{Entry, Lookup};
 use super::{Context, dispatch, pubsub, transaction};
 use crate::connection::Client;
 use crate::protocol::{Error, Reply, Request, Result};
+use crate::security::Place;
 use crate::stats::{PerCommand, Stat};
 
 /// How much of a request Redis quotes when it does not know the command.
@@ -24,6 +25,8 @@ pub fn screen(
     context: &Context,
     reply: &mut Reply,
 ) -> Result<Option<&'static Entry>> {
+    // Its batch may have begun long ago.
+    client.refresh_login(context.server);
     let error = match lookup {
         Lookup::Blank => return Ok(None),
         Lookup::UnknownCommand if is_http(&request) => {
@@ -56,7 +59,7 @@ pub fn screen(
 
 /// In the order in which Redis looks.
 fn objection(
-    entry: &Entry,
+    entry: &'static Entry,
     request: &Request,
     busy: bool,
     client: &Client,
@@ -66,6 +69,8 @@ fn objection(
         Some(entry.wrong_arity())
     } else if client.queue.is_some() && entry.flags.has(Flag::NoMulti) {
         Some(Error::new("Command not allowed inside a transaction"))
+    } else if let Some(error) = forbidden(entry, *request, client, context) {
+        Some(error)
     } else if request.is_oversized() {
         Some(Error::OUT_OF_MEMORY)
     } else if client.only_listens() && !pubsub::is_allowed_to_subscribers(&entry.full_name) {
@@ -83,6 +88,23 @@ fn objection(
     } else {
         None
     }
+}
+
+/// Why this client may not make the request, if so. A denial is recorded.
+pub fn forbidden(
+    entry: &'static Entry,
+    request: Request,
+    client: &Client,
+    context: &Context,
+) -> Option<Error> {
+    if client.login.is_stranger() {
+        let error = Error::fixed("NOAUTH Authentication required.");
+        return (!entry.flags.has(Flag::NoAuth)).then_some(error);
+    }
+    let denial = client.login.denial(entry, request)?;
+    let place = if client.queue.is_some() { Place::Transaction } else { Place::TopLevel };
+    denial.record(place, entry, client, context);
+    Some(denial.error("NOPERM ", client))
 }
 
 /// A web page can make a browser send these lines to any port, with commands in the body after them.

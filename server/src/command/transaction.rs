@@ -12,7 +12,8 @@ use super::table::Entry;
 use super::{Call, Compound, Context};
 use crate::connection::{Client, Nesting};
 use crate::protocol::{Error, Reply, Request, RequestBuf, Result};
-use crate::stats::Event;
+use crate::security::{Place, Reason};
+use crate::stats::{Event, Stat};
 
 pub const FAMILY: Family =
     Family { group: "transactions", categories: &[Category::Transaction], commands: COMMANDS };
@@ -151,12 +152,31 @@ fn run_all(compound: &mut Compound, queue: &Queue) -> Result {
     compound.reply.array(queue.len())?;
     compound.client.nesting = Nesting::Exec;
     for (entry, request) in queue.iter() {
-        if let Err(error) = compound.run(entry, request, None) {
+        let allowed = check_again(compound, entry, request);
+        if let Err(error) = allowed.and_then(|()| compound.run(entry, request, None)) {
             compound.reply.error(&error);
         }
     }
     compound.client.nesting = Nesting::None;
     Ok(())
+}
+
+/// The client's user may have changed since the command was queued.
+fn check_again(compound: &Compound, entry: &'static Entry, request: Request) -> Result {
+    let Some(denial) = compound.client.login.denial(entry, request) else { return Ok(()) };
+    denial.record(Place::Transaction, compound.entry, compound.client, compound.context);
+    let what = match denial.reason {
+        Reason::Key => "touch the specified keys",
+        Reason::Channel => "access one of the channels used as arguments",
+        Reason::Command | Reason::Login => "execute the command or subcommand",
+    };
+    let error = Error::from_parts(&[
+        b"NOPERM ACLs rules changed between the moment the transaction was accumulated and the \
+          EXEC call. This command is no longer allowed for the following reason: no permission to ",
+        what.as_bytes(),
+    ]);
+    compound.context.stats.add(Stat::Errors(error.code()), 1);
+    Err(error)
 }
 
 fn watch(compound: &mut Compound) -> Result {

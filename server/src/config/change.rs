@@ -14,23 +14,34 @@ pub enum ChangeError {
     Refused { name: String, reason: String },
 }
 
-fn refused(name: &str, reason: impl Into<String>) -> ChangeError {
-    ChangeError::Refused { name: name.to_owned(), reason: reason.into() }
+impl ChangeError {
+    pub fn refused(name: &str, reason: impl Into<String>) -> Self {
+        Self::Refused { name: name.to_owned(), reason: reason.into() }
+    }
 }
 
 impl Settings {
+    /// Whether any of these settings is protected, which is an error unless the client is trusted.
+    pub fn any_protected<'a>(
+        names: impl Iterator<Item = &'a [u8]>,
+        is_trusted: bool,
+    ) -> Result<bool, ChangeError> {
+        let settings = live_settings(names, is_trusted)?;
+        Ok(settings.iter().any(|setting| setting.change == Change::Protected))
+    }
+
     /// These settings with every name set to its value, or the first reason why not.
     pub fn with_changes(&self, pairs: &[(&[u8], &[u8])]) -> Result<Settings, ChangeError> {
         // Like Redis, find fault with the names before looking at any value.
-        let targets = live_settings(pairs.iter().map(|(name, _)| *name))?;
+        let targets = live_settings(pairs.iter().map(|(name, _)| *name), true)?;
         let mut changed = self.clone();
         for (setting, (_, value)) in targets.iter().zip(pairs) {
             let outcome = setting.assign(&mut changed, &String::from_utf8_lossy(value));
-            outcome.map_err(|Invalid(reason)| refused(setting.name, reason))?;
+            outcome.map_err(|Invalid(reason)| ChangeError::refused(setting.name, reason))?;
         }
         rules::check(&changed).map_err(|Conflict { settings, reason }| {
             let culprit = targets.iter().find(|target| settings.contains(&target.name));
-            refused(culprit.map_or(settings[0], |setting| setting.name), reason)
+            ChangeError::refused(culprit.map_or(settings[0], |setting| setting.name), reason)
         })?;
         Ok(changed)
     }
@@ -38,18 +49,21 @@ impl Settings {
 
 fn live_settings<'a>(
     names: impl Iterator<Item = &'a [u8]>,
+    is_trusted: bool,
 ) -> Result<Vec<&'static Setting>, ChangeError> {
     let mut found: Vec<&Setting> = Vec::new();
     for name in names {
-        let name = String::from_utf8_lossy(name);
-        let setting = Setting::all()
-            .find(|setting| setting.names().any(|own| own.eq_ignore_ascii_case(&name)))
-            .ok_or_else(|| ChangeError::Unknown(name.replace(['\r', '\n'], " ")))?;
-        if setting.change != Change::Live {
-            return Err(refused(&name, "can't set immutable config"));
+        let (setting, name) = (Setting::named(name), String::from_utf8_lossy(name));
+        let setting =
+            setting.ok_or_else(|| ChangeError::Unknown(name.replace(['\r', '\n'], " ")))?;
+        if setting.change == Change::AtStart {
+            return Err(ChangeError::refused(&name, "can't set immutable config"));
+        }
+        if setting.change == Change::Protected && !is_trusted {
+            return Err(ChangeError::refused(&name, "can't set protected config"));
         }
         if found.iter().any(|earlier| earlier.name == setting.name) {
-            return Err(refused(&name, "duplicate parameter"));
+            return Err(ChangeError::refused(&name, "duplicate parameter"));
         }
         found.push(setting);
     }

@@ -4,16 +4,24 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use super::kind::MB;
+use super::kind::{MB, Size};
 
 /// The file's text with plain line ends.
 ///
 /// Bytes that are not text become replacement characters, which do no harm in a comment.
 pub fn read_text(path: &Path) -> io::Result<String> {
+    read_text_within(path, MB)
+}
+
+/// The same for a file of up to `limit` bytes.
+pub fn read_text_within(path: &Path, limit: usize) -> io::Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MB as u64 + 1).read_to_end(&mut bytes)?;
-    if bytes.len() > MB {
-        return Err(io::Error::other("a file of settings may be at most 1mb"));
+    File::open(path)?.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > limit {
+        return Err(io::Error::other(format!(
+            "a file of settings may be at most {}",
+            Size::with_unit(limit)
+        )));
     }
     let text = match bytes[..] {
         [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => from_utf16(&bytes, u16::from_le_bytes),

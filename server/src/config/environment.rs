@@ -20,7 +20,7 @@ pub(super) fn read(
                 warnings.push(format!("{variable} is ignored: {value:?} is a service's address"));
             }
             // Templates leave a variable empty to mean that it is not set.
-            Some(setting) if value.is_empty() && !setting.accepts("") => {}
+            Some(setting) if value.is_empty() && (setting.is_secret() || !setting.accepts("")) => {}
             Some(setting) => {
                 let origin = Origin::Variable(variable.into_owned());
                 assignments.push(Assignment::new(setting, &value, origin)?);

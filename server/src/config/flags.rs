@@ -18,7 +18,7 @@ pub(super) struct CommandLine {
 }
 
 pub(super) fn read(args: impl IntoIterator<Item = OsString>) -> Result<CommandLine, Error> {
-    let matches = command().try_get_matches_from(attach_values(args)).map_err(|error| {
+    let matches = command().try_get_matches_from(attach_values(args)?).map_err(|error| {
         if !error.use_stderr() {
             error.exit();
         }
@@ -77,13 +77,23 @@ fn flag(setting: &Setting) -> Arg {
 
 /// Rewrites `--bind a -b` as `--bind=a -b`, and a lone switch as `--switch=yes`.
 ///
-/// Left to itself, clap would take `-b` for a flag, or the file for one more value.
-fn attach_values(args: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
+/// Left to itself, clap would take `-b` for a flag, or the file for one more value. It would also quote a
+/// password that starts with a hyphen.
+fn attach_values(args: impl IntoIterator<Item = OsString>) -> Result<Vec<OsString>, Error> {
     let mut args = args.into_iter().peekable();
     let mut attached = Vec::new();
     while let Some(mut arg) = args.next() {
         let setting = arg.to_str().and_then(|arg| Setting::find(arg.strip_prefix("--")?));
-        if let Some(setting) = setting
+        if let Some(setting) = setting.filter(|setting| setting.is_secret()) {
+            if let Some(password) = args.next_if(|next| !is_known_flag(next)) {
+                arg.extend(["=".as_ref(), password.as_os_str()]);
+            }
+            // The rest of a password would be quoted as a file that cannot be read.
+            if args.peek().is_some_and(|next| !is_flag_or_file(next)) {
+                let advice = "takes one argument; put a password with spaces in quotes";
+                return Err(Origin::Flag(setting.name).error(advice));
+            }
+        } else if let Some(setting) = setting
             && matches!(setting.shape(), Shape::List | Shape::Switch)
         {
             let mut values = Vec::new();
@@ -98,12 +108,23 @@ fn attach_values(args: impl IntoIterator<Item = OsString>) -> Vec<OsString> {
         }
         attached.push(arg);
     }
-    attached
+    Ok(attached)
 }
 
 fn is_value(setting: &Setting, arg: &OsString) -> bool {
+    setting.accepts(&arg.to_string_lossy()) || !is_flag_or_file(arg)
+}
+
+fn is_known_flag(arg: &OsString) -> bool {
+    let text = arg.to_string_lossy();
+    let name = text.strip_prefix("--").and_then(|rest| rest.split('=').next());
+    name.is_some_and(|name| {
+        Setting::find(name).is_some() || ["check-config", "print-config", "help"].contains(&name)
+    })
+}
+
+fn is_flag_or_file(arg: &OsString) -> bool {
     let text = arg.to_string_lossy();
     let is_flag = text.starts_with("--") || text == "-h" || text == "-V";
-    let is_file = || text.ends_with(".toml") || Path::new(arg).exists();
-    setting.accepts(&text) || !(is_flag || is_file())
+    is_flag || text.ends_with(".toml") || Path::new(arg).exists()
 }

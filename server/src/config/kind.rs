@@ -37,6 +37,11 @@ pub(super) enum Shape {
 pub(super) trait Syntax {
     fn shape(&self) -> Shape;
 
+    /// Whether only CONFIG GET may show its value.
+    fn is_secret(&self) -> bool {
+        false
+    }
+
     fn means_auto(&self, text: &str) -> bool {
         text.eq_ignore_ascii_case("auto")
     }

@@ -24,18 +24,20 @@ mod toml_file;
 use std::ffi::OsString;
 use std::path::{self, Path, PathBuf};
 
-pub use encoding::read_text;
+pub use change::ChangeError;
+pub use encoding::{read_text, read_text_within};
 pub use events::EventClass;
 use kind::Invalid;
 pub use lists::BindAddress;
 pub use machine::machine_memory;
 use rules::Conflict;
+pub use secret::Secret;
 use setting::Setting;
 use source::Assignment;
 pub use source::Error;
 pub use table::{
-    ClientCertificates, HugePages, IoBackend, LogFormat, LogLevel, Policy, RecvMode, Settings,
-    ZeroCopy,
+    ClientCertificates, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels, Policy,
+    RecvMode, Settings, TrustedClients, ZeroCopy,
 };
 
 /// What the command line asks for.
@@ -101,6 +103,7 @@ fn resolve(assignments: &[Assignment]) -> Result<Settings, Error> {
     rules::check(&settings)
         .and_then(|()| rules::fit_to_machine(&mut settings))
         .map_err(|Conflict { settings, reason }| error(&settings, reason))?;
+    settings.read_password_file().map_err(|reason| error(&["requirepass-file"], reason))?;
     Ok(settings)
 }
 
@@ -112,8 +115,12 @@ impl Settings {
         Setting::all().flat_map(entries)
     }
 
-    /// A file that reads back to these settings.
+    /// A file that reads back to these settings. If it leaves a secret out, it is refused instead.
     pub fn to_toml(&self) -> String {
-        toml_file::render(|setting| toml_file::line(setting, &(setting.show)(self)))
+        toml_file::render(|setting| {
+            let text = (setting.show)(self);
+            let is_hidden = setting.is_secret() && !text.is_empty();
+            toml_file::line(setting, if is_hidden { Secret::REDACTED } else { &text })
+        })
     }
 }

@@ -42,7 +42,11 @@ fn comment(text: &str) -> String {
 }
 
 fn file_entry(setting: &Setting) -> String {
-    let live = if setting.change == Change::Live { " CONFIG SET can change it." } else { "" };
+    let live = match setting.change {
+        Change::AtStart => "",
+        Change::Live => " CONFIG SET can change it.",
+        Change::Protected => " CONFIG SET can change it, if enable-protected-configs allows.",
+    };
     let allowed = comment(&format!("Allowed: {}.{live}", setting.allowed()));
     let line = toml_file::line(setting, setting.default_text());
     format!("\n{}\n{allowed}\n{line}", comment(setting.help))
@@ -52,7 +56,11 @@ fn docs_row(setting: &Setting) -> String {
     let Setting { name, help, .. } = setting;
     let default = Some(setting.default_text()).filter(|text| !text.is_empty()).unwrap_or("\"\"");
     let allowed = setting.allowed().replace('*', r"\*");
-    let live = if setting.change == Change::Live { "yes" } else { "" };
+    let live = match setting.change {
+        Change::AtStart => "",
+        Change::Live => "yes",
+        Change::Protected => "protected",
+    };
     format!("| `{name}` | `{default}` | {allowed} | {live} | {help} |\n")
 }
 

@@ -119,13 +119,20 @@ pub(super) fn fit_to_machine(settings: &mut Settings) -> Result<(), Conflict> {
         let reason = format!("cpus names CPU {cpu}, but the affinity mask allows only {mask}");
         return conflict(&["cpus"], reason);
     }
-    let error = match fs::canonicalize(&settings.dir) {
-        Ok(dir) if dir.is_dir() => {
-            settings.dir = dir;
-            return Ok(());
-        }
-        Ok(_) => io::ErrorKind::NotADirectory.into(),
-        Err(error) => error,
-    };
-    conflict(&["dir"], format!("dir must be a directory, and {:?} is not: {error}", settings.dir))
+    settings.resolve_dir().or_else(|reason| conflict(&["dir"], reason))
+}
+
+impl Settings {
+    /// Makes `dir` absolute, if it is a directory.
+    pub fn resolve_dir(&mut self) -> Result<(), String> {
+        let error = match fs::canonicalize(&self.dir) {
+            Ok(dir) if dir.is_dir() => {
+                self.dir = dir;
+                return Ok(());
+            }
+            Ok(_) => io::ErrorKind::NotADirectory.into(),
+            Err(error) => error,
+        };
+        Err(format!("dir must be a directory, and {:?} is not: {error}", self.dir))
+    }
 }

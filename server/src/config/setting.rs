@@ -33,6 +33,8 @@ pub(super) enum Change {
     AtStart,
     /// By CONFIG SET as well.
     Live,
+    /// The same, for the clients that `enable-protected-configs` trusts.
+    Protected,
 }
 
 impl Setting {
@@ -44,6 +46,12 @@ impl Setting {
     pub fn find(name: &str) -> Option<&'static Setting> {
         let name = canonical(name);
         Self::all().find(|setting| setting.names().any(|own| own == name))
+    }
+
+    /// Finds a setting in any letter case, as CONFIG SET does.
+    pub fn named(name: &[u8]) -> Option<&'static Setting> {
+        Self::all()
+            .find(|setting| setting.names().any(|own| own.as_bytes().eq_ignore_ascii_case(name)))
     }
 
     /// Its name, and any that it used to have.
@@ -68,6 +76,10 @@ impl Setting {
 
     pub fn shape(&self) -> Shape {
         self.syntax.shape()
+    }
+
+    pub fn is_secret(&self) -> bool {
+        self.syntax.is_secret()
     }
 
     pub fn default_text(&self) -> &'static str {

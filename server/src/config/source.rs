@@ -3,8 +3,9 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use super::kind::Shape;
+use super::kind::{Invalid, Shape};
 use super::setting::Setting;
+use super::table::Settings;
 
 /// Why the settings could not be loaded, as a message for the operator.
 #[derive(Debug, thiserror::Error)]
@@ -54,7 +55,11 @@ impl Assignment {
         if text.contains(char::REPLACEMENT_CHARACTER) {
             return Err(origin.refuse(setting, "is not valid UTF-8"));
         }
-        if !setting.accepts(text) {
+        if setting.is_secret() {
+            setting.assign(&mut Settings::blank(), text).map_err(|Invalid(reason)| {
+                origin.error(format_args!("{}: {reason}", setting.name))
+            })?;
+        } else if !setting.accepts(text) {
             return Err(origin.refuse(setting, format_args!("cannot be {text:?}")));
         }
         Ok(Self { setting, text: text.to_owned(), origin })

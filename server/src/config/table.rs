@@ -11,8 +11,8 @@ use super::kind::{
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};
 use super::rules;
-use super::secret::{Password, Secret};
-use super::setting::Change::{AtStart, Live};
+use super::secret::{Password, PasswordOrHash, Secret};
+use super::setting::Change::{AtStart, Live, Protected};
 use super::setting::Preset::{Auto, Is};
 use super::setting::settings;
 
@@ -51,6 +51,26 @@ settings! {
         "max-command-rate-per-address" => max_command_rate_per_address: u32 = Integer(0, 1_000_000_000), Is("0"), Live;
         /// While the default user has no password, refuse clients from other hosts.
         "protected-mode" => protected_mode: bool = Switch, Is("yes"), Live;
+    }
+    "Security" {
+        /// Password of the default user, or an Argon2id hash of it. Empty for none.
+        "requirepass" => requirepass: Secret = PasswordOrHash, Is(""), Live;
+        /// File whose first line holds that instead.
+        "requirepass-file" => requirepass_file: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+        /// File of users, which is read at the start and by ACL LOAD, and written by ACL SAVE.
+        "aclfile" => aclfile: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+        /// Channels that a new user or selector starts with.
+        "acl-pubsub-default" => acl_pubsub_default: NewUserChannels = Choice, Is("resetchannels"), Live;
+        /// Entries that ACL LOG keeps.
+        "acllog-max-len" => acllog_max_len: usize = Integer(0, i64::MAX), Is("128"), Live;
+        /// Close a connection after this many failed logins in a row. 0 never does, and locks nobody out.
+        "max-failed-logins" => max_failed_logins: u32 = Integer(0, INT_MAX), Is("10"), Live;
+        /// Refuse logins for this long from an IPv4 address or IPv6 /64 that has had max-failed-logins, each within this time of the last. 0 is off.
+        "login-lockout-time" => login_lockout_time: Duration = Seconds(0, INT_MAX), Is("0"), Live;
+        /// File that logins, denials and admin commands are appended to, as JSON lines. Empty for none.
+        "audit-logfile" => audit_logfile: Option<PathBuf> = OptionalPath, Is(""), Protected;
+        /// Who may use CONFIG SET to change where files are written. local is clients on loopback or the Unix socket.
+        "enable-protected-configs" => enable_protected_configs: TrustedClients = Choice, Is("no"), AtStart;
     }
     "memcached" {
         /// TCP port for memcached clients: text, meta and binary. 0 is off.
@@ -184,7 +204,7 @@ settings! {
     }
     "Files" {
         /// Working directory. Relative paths in other settings resolve against it.
-        "dir" => dir: PathBuf = Path, Is("."), AtStart;
+        "dir" => dir: PathBuf = Path, Is("."), Protected;
         /// Snapshot schedule, which tools such as redis-benchmark read.
         "save" => save: String = Only(Text, "", NO_DISK), Is(""), Live;
         /// Whether there is an append-only file, which tools such as redis-benchmark read.
@@ -239,6 +259,10 @@ choices! {
     Policy { S3Fifo = "s3fifo", NoEviction = "noeviction" }
     /// Whether a TLS client must show a certificate.
     ClientCertificates { Required = "yes", Ignored = "no", Optional = "optional" }
+    /// The channels that a new user may use.
+    NewUserChannels { All = "allchannels", None = "resetchannels" }
+    /// The clients that may change protected settings.
+    TrustedClients { None = "no", All = "yes", Local = "local" }
     /// The pages behind segments.
     HugePages { Transparent = "transparent", Off = "off", Explicit2Mb = "2mb", Explicit1Gb = "1gb" }
     /// How sockets are driven.

@@ -42,6 +42,10 @@ fn assignment(key: &str, value: &DeValue, origin: Origin) -> Result<Assignment, 
             let items: Option<Vec<_>> = items.iter().map(|item| scalar(item.get_ref())).collect();
             items.map(|items| items.join(" "))
         }
+        // As a number, 1_000 would become another password.
+        value if setting.is_secret() && !value.is_str() => {
+            return Err(origin.error(format_args!("{} must be in quotes", setting.name)));
+        }
         DeValue::Boolean(_) if setting.shape() == Shape::Text => None,
         value => scalar(value),
     };
@@ -80,7 +84,9 @@ fn mend_line(line: &str) -> Option<String> {
 }
 
 fn syntax_error(origin: &Origin, line: &str, message: &str) -> Error {
-    let key = line.trim_start().split(['=', ' ', '\t', ':']).next().unwrap_or_default();
+    // Nothing past the key is quoted, since it may be a password.
+    let ends_key = |c: char| !c.is_alphanumeric() && !"-_".contains(c);
+    let key = line.trim_start().split(ends_key).next().unwrap_or_default();
     match Setting::find(key) {
         Some(setting) if message.starts_with("duplicate key") => set_twice(origin, setting),
         Some(setting) => {

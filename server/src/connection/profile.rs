@@ -11,6 +11,7 @@ use gyre_io_driver::ConnId;
 
 use super::inbox::Inbox;
 use crate::listeners::Door;
+use crate::security::Login;
 use crate::server::{Server, lock};
 use crate::worker::Message;
 
@@ -53,6 +54,10 @@ pub struct Labels {
 /// Written by the client's worker alone, after each batch.
 #[derive(Default)]
 pub struct Activity {
+    /// As it was when the client last logged in.
+    pub login: Mutex<Login>,
+    /// Since then. RESET does not clear them.
+    pub failed_logins: AtomicU64,
     pub db: AtomicU8,
     pub resp3: AtomicBool,
     pub no_touch: AtomicBool,

@@ -2,6 +2,7 @@
 
 mod monitors;
 mod pulse;
+mod redaction;
 mod slowlog;
 mod spikes;
 
@@ -10,6 +11,8 @@ use std::time::Duration;
 
 pub use self::monitors::Monitors;
 pub use self::pulse::Pulse;
+pub use self::redaction::audited;
+use self::redaction::shown;
 pub use self::slowlog::SlowLog;
 pub use self::spikes::{Series, Spikes};
 use crate::clock;
@@ -58,18 +61,4 @@ impl Context<'_> {
             lock(&diagnostics.spikes).add(event, now, clock::millis(took));
         }
     }
-}
-
-/// A request's arguments, without any password.
-fn shown<'a>(entry: &Entry, request: Request<'a>) -> impl ExactSizeIterator<Item = &'a [u8]> {
-    let secret = match entry.command.name {
-        "auth" => 1..request.len(),
-        "hello" => {
-            let option = request.iter().position(|word| word.eq_ignore_ascii_case(b"auth"));
-            option.map_or(0..0, |nth| nth + 1..request.len())
-        }
-        _ => 0..0,
-    };
-    let hide = move |(nth, word)| if secret.contains(&nth) { &b"(redacted)"[..] } else { word };
-    request.iter().enumerate().map(hide)
 }

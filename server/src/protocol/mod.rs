@@ -10,6 +10,7 @@ mod request_buf;
 
 pub use double::{DoubleBuffer, parse_double, parse_loose_double};
 pub use error::{Error, ErrorCode, Result};
+pub use inline::split as split_words;
 pub use integer::parse_integer;
 pub use reply::{Output, Reply};
 pub use request::{Batch, Malformed, Progress, Request, Spill, Stop, check_before_login};

@@ -214,12 +214,13 @@ fn call(arguments: &Arguments, dialect: Dialect) -> Result<protocol::Result<Valu
     })
 }
 
-/// The one user may run every command.
 fn acl_check_cmd(arguments: &Arguments, dialect: Dialect) -> Result<bool> {
     let verdict = with_request(arguments, dialect, |scratch| {
         let request = scratch.request.as_request();
         match table().lookup(&request) {
-            Lookup::Found(entry) => Ok(Ok(entry.accepts(request.len()))),
+            Lookup::Found(entry) => Ok(Ok(
+                entry.accepts(request.len()) && host::with(|host| host.allows(entry, request))
+            )),
             _ => Err(dialect.error("Invalid command passed to {}.acl_check_cmd()")),
         }
     });

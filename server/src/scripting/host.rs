@@ -5,6 +5,7 @@ use scoped_tls_hkt::scoped_thread_local;
 
 use super::register::Registered;
 use super::stdlib::{JsonOptions, Random};
+use crate::command::Entry;
 use crate::protocol::{self, Output, Request};
 
 scoped_thread_local!(static mut HOST: for<'a> &'a mut (dyn Host + 'a));
@@ -17,6 +18,9 @@ pub trait Host {
 
     /// Runs a command for the script.
     fn call(&mut self, request: Request, output: &mut Output) -> std::result::Result<(), Refusal>;
+
+    /// Whether the rules of the script's user allow a command.
+    fn allows(&self, entry: &'static Entry, request: Request) -> bool;
 
     fn locals(&mut self) -> &mut Locals;
 }

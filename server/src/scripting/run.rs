@@ -10,6 +10,7 @@ use super::overdue::{Kind, Overdue};
 use crate::command::{Compound, Entry, Lookup, table};
 use crate::connection::Nesting;
 use crate::protocol::{Error, Output, Request, Result};
+use crate::security::Place;
 use crate::server::Phase;
 use crate::stats::{PerCommand, Stat};
 
@@ -144,11 +145,15 @@ impl<'r, 'c> Run<'r, 'c> {
         self.compound.declare_busy();
     }
 
-    fn check(&self, entry: &Entry, request: &Request) -> std::result::Result<(), Refusal> {
+    fn check(&self, entry: &'static Entry, request: &Request) -> std::result::Result<(), Refusal> {
+        let Compound { entry: running, client, context, .. } = &*self.compound;
         if !entry.accepts(request.len()) {
             Err(Refusal::WrongArity)
         } else if !entry.is_open_to_scripts() {
             Err(Refusal::Forbidden)
+        } else if let Some(denial) = client.login.denial(entry, *request) {
+            denial.record(Place::Script, running, client, context);
+            Err(Refusal::Failed(denial.error("ERR ACL failure in script: ", client)))
         } else if self.read_only && entry.may_write() {
             Err(Refusal::Failed(Error::new(
                 "Write commands are not allowed from read-only scripts.",
@@ -189,6 +194,10 @@ impl Host for Run<'_, '_> {
         self.db = client.db;
         (client.db, client.resp3, client.nesting) = outside;
         result.inspect_err(|error| self.counted = Some(error.clone())).map_err(Refusal::Failed)
+    }
+
+    fn allows(&self, entry: &'static Entry, request: Request) -> bool {
+        self.compound.client.login.denial(entry, request).is_none()
     }
 
     fn locals(&mut self) -> &mut Locals {

@@ -2,8 +2,12 @@
 
 mod acl;
 mod addresses;
+mod audit;
+mod lockout;
+mod password;
 mod tls;
 
-pub use self::acl::{Acl, Login};
+pub use self::acl::{Acl, DEFAULT_USER, Login, Place, Reason, Selector, User};
 pub use self::addresses::{Address, Addresses};
+pub use self::password::PasswordHash;
 pub use self::tls::Tls;

@@ -4,7 +4,6 @@ use super::type_test;
 use crate::clock;
 use crate::command::Call;
 use crate::command::call::Keyword;
-use crate::command::connection::USER;
 use crate::connection::Profile;
 use crate::protocol::{Error, Result, parse_integer};
 
@@ -14,6 +13,7 @@ struct Filter<'a> {
     id: Option<u64>,
     address: Option<&'a [u8]>,
     local_address: Option<&'a [u8]>,
+    user: Option<&'a [u8]>,
     min_age_secs: u64,
     is_of_type: Option<fn(&Profile) -> bool>,
     spared: Option<u64>,
@@ -60,7 +60,9 @@ impl<'a> Filter<'a> {
                 b"addr" => filter.address = Some(value),
                 b"laddr" => filter.local_address = Some(value),
                 b"type" => filter.is_of_type = Some(type_test(value)?),
-                b"user" if value == USER.as_bytes() => {}
+                b"user" if call.context.server.acl.user(value).is_some() => {
+                    filter.user = Some(value)
+                }
                 b"user" => return Err(Error::quoting("No such user '", value, "'")),
                 b"skipme" => match Keyword::new(value).get() {
                     b"yes" => filter.spared = caller,
@@ -79,6 +81,7 @@ impl<'a> Filter<'a> {
             && self.id.is_none_or(|id| id == client.id)
             && self.address.is_none_or(|address| address == client.address.as_bytes())
             && self.local_address.is_none_or(|address| address == client.local_address.as_bytes())
+            && self.user.is_none_or(|name| client.user().is_some_and(|user| *user.name == *name))
             && client.age(clock::uptime()).as_secs() >= self.min_age_secs
     }
 }

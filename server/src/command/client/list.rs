@@ -7,10 +7,9 @@ use super::{tracking, type_test};
 use crate::changes::Tracker;
 use crate::clock;
 use crate::command::call::Keyword;
-use crate::command::connection::USER;
 use crate::command::info::one_line;
-use crate::command::{Call, table};
-use crate::connection::{Labels, Profile};
+use crate::command::{Call, Entry, table};
+use crate::connection::{Client, Labels, Nesting, Profile};
 use crate::protocol::{Error, Result, parse_integer};
 use crate::server::{Server, lock};
 
@@ -37,15 +36,31 @@ pub fn list(call: &mut Call) -> Result {
 }
 
 fn describe_all(call: &mut Call, clients: &[Arc<Profile>]) -> Result {
-    // The caller's profile is otherwise as its last batch left it.
-    call.client.publish();
-    call.client.profile.activity.last_command.store(call.entry.id.index() + 1, Relaxed);
+    call.client.publish_during(call.entry);
     let mut text = String::new();
     for client in clients {
         text += &describe(client, call.context.server);
+        text.push('\n');
         call.reply.check_room(text.len())?;
     }
     call.reply.verbatim(text)
+}
+
+impl Client {
+    /// Its line of CLIENT LIST, in the middle of a command.
+    pub fn describe(&self, running: &Entry, server: &Server) -> String {
+        // The stand-in of a blocked client has little of its state.
+        if self.nesting != Nesting::Woken {
+            self.publish_during(running);
+        }
+        describe(&self.profile, server)
+    }
+
+    /// Its profile is otherwise as its last batch left it.
+    fn publish_during(&self, running: &Entry) {
+        self.publish();
+        self.profile.activity.last_command.store(running.id.index() + 1, Relaxed);
+    }
 }
 
 /// Redis's fields in Redis's order, without those that describe its own buffers.
@@ -55,14 +70,14 @@ fn describe(client: &Profile, server: &Server) -> String {
     let now = clock::uptime();
     let last_command = activity.last_command.load(Relaxed).checked_sub(1);
     let [sub, psub, ssub] = activity.subscriptions.each_ref().map(|count| count.load(Relaxed));
-    let tracker = server.trackers.get(*id);
+    let (tracker, user) = (server.trackers.get(*id), client.user());
     format!(
         "id={id} addr={addr} laddr={laddr} fd={fd} name={name} age={age} idle={idle} \
          flags={flags} db={db} sub={sub} psub={psub} ssub={ssub} multi={multi} watch={watch} \
-         qbuf={qbuf} omem={omem} tot-mem={memory} cmd={cmd} user={USER} redir={redirect} \
+         qbuf={qbuf} omem={omem} tot-mem={memory} cmd={cmd} user={user} redir={redirect} \
          resp={resp} lib-name={lib_name} \
          lib-ver={lib_version} io-thread={worker} tot-net-in={received} tot-net-out={replied} \
-         tot-cmds={commands}\n",
+         tot-cmds={commands}",
         addr = one_line(&client.address),
         laddr = one_line(&client.local_address),
         age = client.age(now).as_secs(),
@@ -70,6 +85,7 @@ fn describe(client: &Profile, server: &Server) -> String {
         flags = flags(client, tracker.as_deref(), server),
         multi = activity.queued.load(Relaxed) as isize - 1,
         watch = activity.watched.load(Relaxed),
+        user = String::from_utf8_lossy(user.as_ref().map_or(&[], |user| &user.name)),
         redirect = tracking::redirect_of(tracker.as_deref()),
         db = activity.db.load(Relaxed),
         qbuf = activity.input_bytes.load(Relaxed),

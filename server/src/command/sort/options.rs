@@ -26,6 +26,7 @@ pub struct Options<'a> {
 impl<'a> Options<'a> {
     pub fn parse(call: &mut Call<'a>, may_store: bool) -> Result<Self> {
         let mut options = Self { sorts: true, ..Self::default() };
+        let may_read_any_key = call.client.login.may_read_any_key_in(call.entry, call.args.request);
         while let Some(word) = call.keyword() {
             match word.get() {
                 b"asc" => options.descending = false,
@@ -39,8 +40,12 @@ impl<'a> Options<'a> {
                 b"by" => {
                     let pattern = Pattern::parse(call.bytes()?);
                     options.sorts &= matches!(pattern, Pattern::Key { .. });
+                    if matches!(pattern, Pattern::Key { .. }) && !may_read_any_key {
+                        return Err(denied("BY"));
+                    }
                     options.by = Some(pattern);
                 }
+                b"get" if call.has_args() && !may_read_any_key => return Err(denied("GET")),
                 b"get" => options.gets.push(Pattern::parse(call.bytes()?)),
                 _ => return Err(Error::SYNTAX),
             }
@@ -56,6 +61,10 @@ impl<'a> Options<'a> {
         let start = self.offset.min(len);
         start..self.count.map_or(len, |count| start.saturating_add(count).min(len))
     }
+}
+
+fn denied(option: &str) -> Error {
+    Error::new(format_args!("{option} option of SORT denied due to insufficient ACL permissions."))
 }
 
 /// Where the key of the last STORE stands.

@@ -1,0 +1,112 @@
+//! The ACL file: a line for each user, as ACL LIST shows it.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::commands::UNKNOWN;
+use super::user::BadRules;
+use super::{Acl, DEFAULT_USER, User, Users};
+use crate::config::{self, Settings};
+
+const LARGEST_FILE: usize = 64 << 20;
+const MOST_FAULTS_TOLD: usize = 10;
+
+impl Acl {
+    /// The users that the settings and the file give. The error names each wrong line, but quotes
+    /// nothing that could be a password.
+    pub fn read_users(settings: &Settings) -> Result<Users, String> {
+        let mut users = match &settings.aclfile {
+            Some(path) => read(&settings.dir.join(path), settings)?,
+            None => Users::new(),
+        };
+        let default = Arc::new(User::default(settings));
+        let in_force = users.entry(DEFAULT_USER.into()).or_insert_with(|| Arc::clone(&default));
+        if !default.passwords.iter().all(|hash| in_force.passwords.contains(hash)) {
+            tracing::warn!("requirepass is ignored: the ACL file defines the default user");
+        }
+        Ok(users)
+    }
+
+    /// Replaces the file in one step, and only with text that reads back as the same users.
+    pub fn save(&self, path: &Path, settings: &Settings) -> io::Result<()> {
+        let mut text = Vec::new();
+        for user in self.users() {
+            let line = user.line();
+            let read_back = parse_line(&String::from_utf8_lossy(&line), settings);
+            if !read_back.is_ok_and(|read_back| read_back.line() == line) {
+                return Err(io::Error::other(format!(
+                    "the name or the patterns of user '{}' would not read back from a text file",
+                    user.name.escape_ascii()
+                )));
+            }
+            text.extend(line.into_iter().chain(*b"\n"));
+        }
+        if text.len() > LARGEST_FILE {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        replace(&settings.dir.join(path), &text)
+    }
+}
+
+fn read(path: &Path, settings: &Settings) -> Result<Users, String> {
+    let shown = path.display();
+    let text = config::read_text_within(path, LARGEST_FILE)
+        .map_err(|error| format!("Error loading ACLs, opening file '{shown}': {error}."))?;
+    let (mut users, mut faults) = (Users::new(), Vec::new());
+    let lines = (1..).zip(text.lines().map(str::trim_ascii));
+    for (number, line) in lines.filter(|(_, line)| !line.is_empty() && !line.starts_with('#')) {
+        let fault = match parse_line(line, settings) {
+            Ok(user) => match users.insert(user.name.clone(), Arc::new(user)) {
+                Some(first) => format!("Duplicate user '{}' found", first.name.escape_ascii()),
+                None => continue,
+            },
+            Err(fault) => fault,
+        };
+        faults.push(format!("{shown}:{number}: {fault}."));
+        if faults.len() == MOST_FAULTS_TOLD {
+            break;
+        }
+    }
+    if faults.is_empty() { Ok(users) } else { Err(faults.join(" ")) }
+}
+
+fn parse_line(line: &str, settings: &Settings) -> Result<User, String> {
+    if line.contains(char::REPLACEMENT_CHARACTER) {
+        return Err("the line is not valid UTF-8".to_owned());
+    }
+    let words: Vec<_> = line.split_ascii_whitespace().map(str::as_bytes).collect();
+    let [b"user", name, rules @ ..] = &words[..] else {
+        return Err("the line should start with user keyword followed by the username".to_owned());
+    };
+    if !User::is_word(name) {
+        return Err("the username contains invalid characters".to_owned());
+    }
+    let mut user = User::new(name, settings);
+    user.apply_all(rules, settings).map(|()| user).map_err(|bad| match bad {
+        BadRules::Unclosed { .. } => "Unmatched parenthesis in selector definition".to_owned(),
+        BadRules::Wrong { rule, fault: UNKNOWN } => {
+            format!("Error in applying operation '{}': {UNKNOWN}", rule.escape_ascii())
+        }
+        BadRules::Wrong { fault, .. } => fault.to_owned(),
+    })
+}
+
+/// The file keeps its permissions, and a link to it stays a link.
+fn replace(path: &Path, text: &[u8]) -> io::Result<()> {
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let temporary = path.with_added_extension(format!("tmp-{:016x}", fastrand::u64(..)));
+    let mut file = File::options().write(true).create_new(true).mode(0o600).open(&temporary)?;
+    let mut fill_and_rename = || {
+        if let Ok(old) = fs::metadata(&path) {
+            file.set_permissions(old.permissions())?;
+        }
+        file.write_all(text)?;
+        file.sync_all()?;
+        fs::rename(&temporary, &path)
+    };
+    fill_and_rename().inspect_err(|_| _ = fs::remove_file(&temporary))?;
+    path.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+}

@@ -1,0 +1,242 @@
+//! Who a client is, and how it proves that.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use zeroize::Zeroizing;
+
+use super::denial::{Denial, Place, Reason};
+use super::{Acl, DEFAULT_USER, User, Users};
+use crate::clock;
+use crate::command::{Call, Entry};
+use crate::connection::{Client, Nesting, Profile};
+use crate::errands::Lane;
+use crate::protocol::{Error, Request, Result};
+use crate::security::PasswordHash;
+use crate::security::lockout::Policy;
+use crate::server::{Server, lock};
+use crate::stats::Event;
+
+const WRONG_PASSWORD: Error =
+    Error::fixed("WRONGPASS invalid username-password pair or user is disabled.");
+const LOCKED_OUT: Error =
+    Error::fixed("WRONGPASS too many failed logins from this address, try again later.");
+const CANNOT_WAIT: Error =
+    Error::fixed("ERR a password cannot be checked against an Argon2 hash inside a transaction");
+
+/// Who a client is. The default is nobody, who may do nothing.
+#[derive(Clone, Default)]
+pub struct Login {
+    user: Option<Arc<User>>,
+    /// The version of the users that this follows from.
+    version: u64,
+    /// It has logged in, or connected when that was not needed.
+    is_proven: bool,
+    is_stranger: bool,
+    may_do_everything: bool,
+}
+
+impl Login {
+    /// `users` must be locked.
+    fn new(user: Option<&Arc<User>>, is_proven: bool, users: &Users, acl: &Acl) -> Self {
+        let is_stranger = user.is_none() || !(is_proven || users[DEFAULT_USER].is_open());
+        let may_do_everything = !is_stranger && user.is_some_and(|user| user.may_do_everything());
+        Self {
+            user: user.cloned(),
+            version: acl.version(),
+            is_proven,
+            is_stranger,
+            may_do_everything,
+        }
+    }
+
+    /// It has to log in first.
+    #[inline]
+    pub fn is_stranger(&self) -> bool {
+        self.is_stranger
+    }
+
+    /// Some command might be refused to it.
+    #[inline]
+    pub fn is_restricted(&self) -> bool {
+        !self.may_do_everything
+    }
+
+    pub fn name(&self) -> &[u8] {
+        self.user.as_ref().map_or(&[], |user| &user.name)
+    }
+
+    /// Why its user may not make this request, if so.
+    #[inline]
+    pub fn denial<'a>(&self, entry: &'static Entry, request: Request<'a>) -> Option<Denial<'a>> {
+        match &self.user {
+            _ if self.may_do_everything => None,
+            Some(user) => user.denial(entry, request),
+            None => Some(Denial::of_command(entry)),
+        }
+    }
+
+    /// Whether this request may read keys that it does not name.
+    pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request) -> bool {
+        self.may_do_everything
+            || self.user.as_ref().is_some_and(|user| user.may_read_any_key_in(entry, request))
+    }
+
+    #[cold]
+    fn refresh(&mut self, acl: &Acl) {
+        let users = lock(&acl.users);
+        let current = |old: &Arc<User>| users.get(&old.name).filter(|new| new.id == old.id);
+        *self = Self::new(self.user.as_ref().and_then(current), self.is_proven, &users, acl);
+    }
+}
+
+impl Profile {
+    /// Its rules may be out of date.
+    pub fn user(&self) -> Option<Arc<User>> {
+        lock(&self.activity.login).user.clone()
+    }
+}
+
+impl Client {
+    /// Makes a new connection the default user.
+    pub fn greet(&mut self, server: &Server) {
+        let users = lock(&server.acl.users);
+        let default = &users[DEFAULT_USER];
+        self.set_login(Login::new(Some(default), default.is_open(), &users, &server.acl));
+    }
+
+    /// Under the users' lock, so that whoever deletes this one finds the client.
+    fn set_login(&mut self, login: Login) {
+        lock(&self.profile.activity.login).clone_from(&login);
+        self.login = login;
+    }
+
+    /// Takes in what has changed about its user.
+    #[inline]
+    pub fn refresh_login(&mut self, server: &Server) {
+        if self.login.version != server.acl.version() {
+            self.login.refresh(&server.acl);
+        }
+    }
+
+    /// Gives a stand-in the login of the client that it stands for.
+    pub fn borrow_login(&mut self, server: &Server) {
+        self.login = lock(&self.profile.activity.login).clone();
+        self.refresh_login(server);
+    }
+
+    /// Follows its own change to the users, which holds from its very next command.
+    pub fn accept_changed_users(&mut self, server: &Server) {
+        self.refresh_login(server);
+        self.closing |= self.profile.killed.load(Relaxed);
+    }
+
+    /// Follows a subscription, which a change to its user may have overtaken unseen.
+    pub fn recheck_subscriptions(&mut self, server: &Server) {
+        if self.login.version != server.acl.version() {
+            server.acl.close_outcasts(server, |name| name == self.login.name());
+            self.closing |= self.profile.killed.load(Relaxed);
+        }
+    }
+}
+
+impl Call<'_> {
+    /// `None` is the default user. It may run an [errand](Self::errand).
+    pub fn log_in(&mut self, user: Option<&[u8]>, password: &[u8]) -> Result {
+        let (name, acl) = (user.unwrap_or(DEFAULT_USER), &self.context.server.acl);
+        if let Some((ip, policy)) = self.lockout()
+            && lock(&acl.lockouts).holds(ip, clock::uptime(), policy)
+        {
+            return Err(self.fail_login(name, LOCKED_OUT));
+        }
+        let digest = PasswordHash::of(password);
+        if self.log_in_if(name, |hash| hash.is_same_digest(&digest)) {
+            return Ok(());
+        }
+        let slow = acl.slow_hashes(name);
+        if slow.is_empty() {
+            return Err(self.fail_login(name, WRONG_PASSWORD));
+        } else if self.client.nesting != Nesting::None {
+            return Err(self.fail_login(name, CANNOT_WAIT));
+        }
+        let password = Zeroizing::new(password.to_vec());
+        let verify = move |_: &Server| slow.into_iter().find(|hash| hash.verifies(&password));
+        let verified = self.errand(Lane::Passwords, verify)?;
+        // It may have been another user's, or been taken from this one since.
+        match self.log_in_if(name, |hash| Some(hash) == verified.as_ref()) {
+            true => Ok(()),
+            false => Err(self.fail_login(name, WRONG_PASSWORD)),
+        }
+    }
+
+    fn log_in_if(&mut self, name: &[u8], is_proof: impl Fn(&PasswordHash) -> bool) -> bool {
+        let acl = &self.context.server.acl;
+        let users = lock(&acl.users);
+        let user = users.get(name).filter(|user| {
+            let is_proven = user.passwords.iter().fold(false, |any, hash| any | is_proof(hash));
+            user.is_enabled & (is_proven | user.takes_any_password)
+        });
+        if user.is_none() {
+            return false;
+        }
+        self.client.set_login(Login::new(user, true, &users, acl));
+        drop(users);
+        self.client.profile.activity.failed_logins.store(0, Relaxed);
+        acl.audit_log.record("login", self.client, name, |_| {});
+        true
+    }
+
+    fn lockout(&self) -> Option<(std::net::IpAddr, Policy)> {
+        let settings = self.context.settings;
+        let policy =
+            Policy { limit: settings.max_failed_logins, time: settings.login_lockout_time };
+        let is_on = policy.limit > 0 && !policy.time.is_zero();
+        self.client.profile.ip.filter(|_| is_on).map(|ip| (ip, policy))
+    }
+
+    #[cold]
+    fn fail_login(&mut self, name: &[u8], error: Error) -> Error {
+        let (context, entry) = (self.context, self.entry);
+        let acl = &context.server.acl;
+        let as_sent = self.args.request.get(0).filter(|_| !entry.is_foreign());
+        let object = as_sent.unwrap_or(entry.full_name.as_bytes());
+        let place = match self.client.nesting {
+            Nesting::None => Place::TopLevel,
+            _ => Place::Transaction,
+        };
+        let denial = Denial { reason: Reason::Login, position: 0, object };
+        denial.count(name, place, entry, self.client, context);
+        let reason = if error == LOCKED_OUT { "lockout" } else { "password" };
+        acl.audit_log
+            .record("login_failed", self.client, name, |line| _ = line.text("reason", reason));
+
+        if let Some((ip, policy)) = self.lockout().filter(|_| error != LOCKED_OUT)
+            && lock(&acl.lockouts).add_failure(ip, clock::uptime(), policy)
+        {
+            tracing::warn!(%ip, "locking an address out: max-failed-logins is reached");
+            acl.audit_log.record("lockout", self.client, name, |line| {
+                line.number("seconds", policy.time.as_secs());
+            });
+        }
+        let in_a_row = self.client.profile.activity.failed_logins.fetch_add(1, Relaxed) + 1;
+        if (1..=in_a_row).contains(&context.settings.max_failed_logins.into()) {
+            context.stats.add(Event::LoginDisconnections, u64::from(!self.client.closing));
+            self.client.closing = true;
+        }
+        error
+    }
+}
+
+impl Acl {
+    /// The user's Argon2 hashes. For one that has none or does not exist, the costliest that any user
+    /// has, so that the time which a refusal takes does not tell who exists.
+    fn slow_hashes(&self, name: &[u8]) -> Vec<PasswordHash> {
+        fn of(user: &Arc<User>) -> impl Iterator<Item = &PasswordHash> {
+            user.passwords.iter().filter(|hash| hash.cost() > 0)
+        }
+        let users = lock(&self.users);
+        let costliest = users.values().flat_map(of).max_by_key(|hash| hash.cost());
+        let own: Vec<_> = users.get(name).into_iter().flat_map(of).cloned().collect();
+        if own.is_empty() { costliest.into_iter().cloned().collect() } else { own }
+    }
+}

@@ -1,0 +1,76 @@
+//! The keys and channels that a request needs.
+
+use std::ops::Range;
+
+use crate::command::{Args, Entry, Extent, Flag, KeyFlag, KeySpec};
+use crate::protocol::Request;
+use crate::pubsub::Topic;
+
+/// What is done with a key's value. A command such as EXISTS does neither.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Access(u8);
+
+impl Access {
+    const NEITHER: Self = Self(0);
+    pub const READ: Self = Self(1);
+    pub const WRITE: Self = Self(2);
+    pub const BOTH: Self = Self::READ.with(Self::WRITE);
+
+    pub const fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub fn covers(self, needed: Self) -> bool {
+        self.with(needed) == self
+    }
+
+    fn of(flags: impl Iterator<Item = KeyFlag>) -> Self {
+        flags.fold(Self::NEITHER, |access, flag| match flag {
+            KeyFlag::Access => access.with(Self::READ),
+            KeyFlag::Update | KeyFlag::Insert | KeyFlag::Delete => access.with(Self::WRITE),
+            _ => access,
+        })
+    }
+}
+
+/// Where the keys stand.
+pub fn keys(entry: &Entry, request: Request) -> impl Iterator<Item = (usize, Access)> {
+    let flags = entry.command.key_use.map(|key_use| key_use(Args { request, next: 1 }));
+    let settled = flags.map(|flags| Access::of(flags.iter().copied()));
+    let specs = entry.command.keys.iter().filter(|spec| !spec.flags.has(KeyFlag::NotKey));
+    specs.flat_map(move |spec| {
+        let access = settled.unwrap_or_else(|| Access::of(spec.flags.iter()));
+        let runs = starts(spec, request).map(move |index| KeySpec { index, ..*spec });
+        runs.filter_map(move |run| run.positions(request)).flatten().map(move |nth| (nth, access))
+    })
+}
+
+/// A key spec goes by the first word that reads like its keyword. The command may not: it takes the
+/// last of several STOREs, and a group or a consumer can be called `streams`.
+fn starts(spec: &KeySpec, request: Request) -> impl Iterator<Item = usize> {
+    let is_at = move |nth: usize, word: &str| {
+        request.get(nth).is_some_and(|found| found.eq_ignore_ascii_case(word.as_bytes()))
+    };
+    let candidates = match (spec.keyword, spec.extent) {
+        (None, _) => spec.index..spec.index + 1,
+        (Some(keyword), Extent::Half) => {
+            let mut nth = 1;
+            while nth < request.len() && !is_at(nth, keyword) {
+                nth += if is_at(nth, "group") { 3 } else { 1 };
+            }
+            nth..nth + 1
+        }
+        (Some(_), _) => spec.index..request.len(),
+    };
+    candidates.filter(move |&nth| spec.keyword.is_none_or(|keyword| is_at(nth, keyword)))
+}
+
+/// Where the channels stand. Anyone may unsubscribe.
+pub fn channels(entry: &Entry, request: Request) -> Option<(Topic, Range<usize>)> {
+    match entry.flags.has(Flag::PubSub).then_some(entry.command.name)? {
+        "publish" | "spublish" => Some((Topic::Channel, 1..2)),
+        "subscribe" | "ssubscribe" => Some((Topic::Channel, 1..request.len())),
+        "psubscribe" => Some((Topic::Pattern, 1..request.len())),
+        _ => None,
+    }
+}
