@@ -10,7 +10,7 @@ use crossbeam_utils::CachePadded;
 use gyre_storage::{Keyspace, Session};
 
 use crate::changes::{Trackers, Waiters, Watches};
-use crate::command::Baseline;
+use crate::command::{Baseline, Memcache};
 use crate::config::{HugePages, Policy, Settings};
 use crate::connection::{Clients, Pause};
 use crate::diagnostics::Diagnostics;
@@ -52,6 +52,7 @@ pub struct Server {
     pub waiters: Waiters,
     pub trackers: Trackers,
     pub hub: Hub,
+    pub memcache: Memcache,
     pub diagnostics: Diagnostics,
     /// Forty hex digits, new at each start.
     pub run_id: String,
@@ -87,6 +88,7 @@ impl Server {
             waiters: Waiters::default(),
             trackers: Trackers::default(),
             hub: Hub::default(),
+            memcache: Memcache::default(),
             diagnostics: Diagnostics::default(),
             run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
             config_file,

@@ -60,6 +60,44 @@ pub enum Event {
     LatencyNanos,
 }
 
+/// What memcached's `stats` reports of its own commands.
+#[derive(Clone, Copy)]
+pub enum Counter {
+    GetHits,
+    GetMisses,
+    TouchHits,
+    TouchMisses,
+    Stored,
+    NotStored,
+    CasHits,
+    CasMisses,
+    CasConflicts,
+    DeleteHits,
+    DeleteMisses,
+    IncrHits,
+    IncrMisses,
+    DecrHits,
+    DecrMisses,
+    TooLarge,
+    NoMemory,
+}
+
+/// What one memcached command adds to those.
+#[derive(Clone, Copy)]
+pub enum Tally {
+    One(Counter),
+    /// Its hits and misses.
+    Gets,
+    Touches,
+}
+
+impl From<Counter> for Tally {
+    #[inline]
+    fn from(counter: Counter) -> Self {
+        Self::One(counter)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub enum PerCommand {
     Calls,
@@ -75,6 +113,7 @@ pub enum PerCommand {
 #[derive(Clone, Copy)]
 pub enum Stat {
     Event(Event),
+    Memcache(Counter),
     /// Error replies.
     Errors(ErrorCode),
     /// Requests in one bucket of the latency histogram alone.
@@ -92,7 +131,8 @@ impl From<Event> for Stat {
 }
 
 impl Stat {
-    const ERRORS: usize = Event::LatencyNanos as usize + 1;
+    const MEMCACHE: usize = Event::LatencyNanos as usize + 1;
+    const ERRORS: usize = Self::MEMCACHE + Counter::NoMemory as usize + 1;
     const LATENCY: usize = Self::ERRORS + ErrorCode::COUNT;
     const COMMANDS: usize = Self::LATENCY + LATENCY_BOUNDS.len() + 1;
     const PER_COMMAND: usize = Self::TOOK + DURATION_BUCKETS;
@@ -102,6 +142,7 @@ impl Stat {
     fn index(self) -> usize {
         match self {
             Self::Event(event) => event as usize,
+            Self::Memcache(counter) => Self::MEMCACHE + counter as usize,
             Self::Errors(code) => Self::ERRORS + code.index(),
             Self::Latency(bucket) => Self::LATENCY + bucket,
             Self::Command(id, what) => {
@@ -140,6 +181,17 @@ impl Cells {
         if failed {
             self.add(Stat::Command(id, PerCommand::Failed), 1);
         }
+    }
+
+    #[inline(never)]
+    pub fn tally(&self, tally: Tally, hits: u64, misses: u64) {
+        let (of_hits, of_misses) = match tally {
+            Tally::One(counter) => return self.add(Stat::Memcache(counter), 1),
+            Tally::Gets => (Counter::GetHits, Counter::GetMisses),
+            Tally::Touches => (Counter::TouchHits, Counter::TouchMisses),
+        };
+        self.add(Stat::Memcache(of_hits), hits);
+        self.add(Stat::Memcache(of_misses), misses);
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use std::collections::{HashSet, VecDeque};
 use gyre_storage::{Db, Millis};
 
 use super::events::Notes;
-use crate::command::Entry;
+use crate::command::{CasBlock, Entry};
 use crate::pubsub::Topic;
 
 /// A transaction may put off this many bytes of messages. More are sent as they come.
@@ -23,6 +23,9 @@ pub struct Desk {
     pub now: Cell<Millis>,
     pub(super) author: Cell<Author>,
     pub(super) notes: RefCell<Notes>,
+    /// The command in hand runs for a second time, after it found no memory.
+    pub is_starved: Cell<bool>,
+    pub cas: Cell<CasBlock>,
     /// How deep in transactions the worker is.
     pub depth: Cell<u32>,
     /// Messages that wait for the end of the transaction, and their size.

@@ -6,7 +6,8 @@ pub use super::args::{Args, Keyword};
 use super::table::Entry;
 use super::{Context, Wait};
 use crate::connection::Client;
-use crate::protocol::{Error, Reply, Result};
+use crate::protocol::{Error, Reply, Result, memcache};
+use crate::stats::{PerCommand, Stat, Tally};
 
 /// One attempt at a command.
 ///
@@ -27,7 +28,8 @@ pub struct Call<'a> {
 #[derive(Default)]
 pub(super) struct Outcome {
     pub hits: u64,
-    pub misses: u64,
+    pub misses: u32,
+    pub tally: Option<Tally>,
     pub wait: Option<Box<Wait>>,
 }
 
@@ -86,6 +88,25 @@ impl<'a> Call<'a> {
     #[inline]
     pub fn now(&self) -> Millis {
         self.txn.now()
+    }
+
+    /// Says what the command adds to memcached's statistics, if this attempt counts.
+    #[inline]
+    pub fn tally(&mut self, tally: impl Into<Tally>) {
+        self.outcome.tally = Some(tally.into());
+    }
+
+    /// Whether this is a memcached command's second run, after the first found no memory.
+    #[inline]
+    pub fn is_starved(&self) -> bool {
+        self.context.desk.is_starved.get()
+    }
+
+    /// Answers a memcached command with an error, but lets its writes stand.
+    pub fn fail_without_undoing(&mut self, error: &Error) {
+        self.context.stats.add(Stat::Errors(error.code()), 1);
+        self.context.stats.add(Stat::Command(self.entry.id, PerCommand::Failed), 1);
+        memcache::write_error(&mut self.reply, self.args.request, error, false);
     }
 
     /// For a subcommand with more arguments than it has use for.

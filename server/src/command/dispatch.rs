@@ -9,7 +9,7 @@ use super::table::{Entry, Lookup};
 use super::{Compound, Context, Tracking, Wait, blocking, refusal};
 use crate::clock;
 use crate::connection::{Client, ReplyMode};
-use crate::protocol::{Error, Output, Reply, Request, Result};
+use crate::protocol::{Error, Output, Reply, Request, Result, memcache};
 use crate::stats::{Event, PerCommand, Stat};
 
 /// Runs a request that does not [leave the keyspace](Lookup::leaves_keyspace). Returns whether its
@@ -85,7 +85,7 @@ fn respond(
         if client.repeating {
             return false;
         }
-        Reply::new(output, client.resp3, 0).error(&counted(error, context));
+        write_error(&counted(error, context), request, client, output);
     }
     if client.reply_mode != ReplyMode::On {
         output.truncate(start);
@@ -108,8 +108,19 @@ pub(super) fn show(entry: &Entry, request: Request, client: &Client, context: &C
     }
     client.tracking.iter().for_each(|tracking| tracking.before(entry, request, context));
     // EXEC shows after its commands.
-    if entry.full_name != "exec" {
+    let holds_password = entry.is_foreign() && entry.flags.has(Flag::SkipMonitor);
+    if entry.full_name != "exec" && !holds_password {
         context.server.diagnostics.monitors.feed(entry, request, client, context);
+    }
+}
+
+#[cold]
+fn write_error(error: &Error, request: Request, client: &mut Client, output: &mut Output) {
+    let (mut reply, is_stranger) =
+        (Reply::new(output, client.resp3, 0), client.login.is_stranger());
+    match request.verb() {
+        Some(_) => client.closing |= memcache::write_error(&mut reply, request, error, is_stranger),
+        None => reply.error(error),
     }
 }
 
@@ -205,13 +216,41 @@ fn run_plain(
             result
         },
     );
+    if let Err(error) = &result
+        && entry.is_foreign()
+        && *error == Error::OUT_OF_MEMORY
+        && !context.desk.is_starved.get()
+    {
+        reply.take_back(start);
+        return run_starved(entry, request, client, context, access, reply);
+    }
     if if result.is_ok() { outcome.wait.is_none() } else { !client.repeating } {
         context.stats.count_call(entry.id, result.is_err());
         context.stats.add(Event::Hits, outcome.hits);
-        if outcome.misses > 0 {
-            context.stats.add(Event::Misses, outcome.misses);
+        if (outcome.misses > 0) | outcome.tally.is_some() {
+            context.stats.add(Event::Misses, outcome.misses.into());
             context.publish_misses();
+            if let Some(tally) = outcome.tally.filter(|_| result.is_ok()) {
+                context.stats.tally(tally, outcome.hits, outcome.misses.into());
+            }
         }
     }
     result.map(|()| outcome.wait)
+}
+
+/// Without memory, a memcached read still answers, and a `set` still removes the old value.
+#[cold]
+#[inline(never)]
+fn run_starved(
+    entry: &'static Entry,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    access: &mut Access,
+    reply: Reply,
+) -> Result<Option<Box<Wait>>> {
+    context.desk.is_starved.set(true);
+    let result = run_plain(entry, request, client, context, access, reply);
+    context.desk.is_starved.set(false);
+    result
 }

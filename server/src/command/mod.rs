@@ -26,6 +26,7 @@ mod introspection;
 mod key_spec;
 mod keys;
 mod list;
+mod memcache;
 mod pubsub;
 #[cfg(test)]
 mod reference;
@@ -53,6 +54,7 @@ pub use context::{Context, EventLoop};
 pub use dispatch::{execute, execute_outside};
 pub use info::Baseline;
 pub use key_spec::{Extent, KeySpec};
+pub use memcache::{CasBlock, Memcache, flush_when_due};
 pub use spec::{Category, Flag, KeyFlag};
 pub use table::{CommandId, Entry, Lookup, table};
 pub use transaction::Queue;
@@ -91,4 +93,5 @@ const FAMILIES: &[Family] = &[
     introspection::FAMILY,
     standalone::WAITS,
     standalone::CLUSTER,
+    memcache::FAMILY,
 ];

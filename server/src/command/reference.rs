@@ -42,7 +42,7 @@ fn the_docs_list_every_command() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/commands.md");
     let current = fs::read_to_string(&path).unwrap();
     let mut expected = format!("{}{MARKER}", current.split_once(MARKER).unwrap().0);
-    let mut entries: Vec<_> = table().entries().iter().collect();
+    let mut entries: Vec<_> = table().native_entries().collect();
     entries.retain(|entry| entry.command.handler.is_some());
     entries.sort_by_key(|entry| table().entries().iter().position(|it| it.group == entry.group));
     for group in entries.chunk_by(|a, b| a.group == b.group) {

@@ -164,6 +164,8 @@ pub struct Command {
     pub roams: bool,
     /// It may change something without the write flag, so CLIENT PAUSE WRITE holds it back.
     pub may_replicate: bool,
+    /// It changes nothing, but may store an item again with new marks.
+    pub keeps_marks: bool,
     /// It may run Lua code for any length of time.
     pub runs_scripts: bool,
     /// It runs at once after MULTI too.
@@ -203,6 +205,7 @@ impl Command {
             event: None,
             roams: false,
             may_replicate: false,
+            keeps_marks: false,
             runs_scripts: false,
             never_queued: false,
             subcommands,
@@ -247,6 +250,10 @@ impl Command {
 
     pub const fn may_replicate(self) -> Self {
         Self { may_replicate: true, ..self }
+    }
+
+    pub const fn keeps_marks(self) -> Self {
+        Self { keeps_marks: true, ..self }
     }
 
     pub const fn runs_scripts(self) -> Self {

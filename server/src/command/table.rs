@@ -8,6 +8,7 @@ use super::spec::{Categories, Category, Command, Family, Flag, Flags, Handler, K
 use super::{FAMILIES, Queue};
 use crate::connection::Client;
 use crate::protocol::Request;
+use crate::protocol::memcache::Verb;
 
 /// A power of two, several times the number of commands, so that most names are found at once.
 const SLOTS: usize = 2048;
@@ -34,7 +35,7 @@ impl CommandId {
 pub struct Entry {
     pub id: CommandId,
     pub command: Command,
-    /// `get`, or `client|list`.
+    /// `get`, `client|list`, or `memcache|get`.
     pub full_name: String,
     pub group: &'static str,
     pub flags: Flags,
@@ -69,13 +70,15 @@ impl Entry {
         let intent = match command.flags {
             flags if flags.has(Flag::DenyOom) => Intent::growing(false),
             flags if flags.has(Flag::Write) || command.may_replicate => Intent::rewriting(false),
+            _ if command.keeps_marks => Intent::rewriting(false),
             _ => Intent::reading(false),
         };
+        let prefix = command.stands_for.map_or(parent, |_| Some(family.group));
         Self {
             id: CommandId(id as u16),
             command,
-            full_name: parent
-                .map_or(command.name.to_owned(), |parent| format!("{parent}|{}", command.name)),
+            full_name: prefix
+                .map_or(command.name.to_owned(), |prefix| format!("{prefix}|{}", command.name)),
             group: family.group,
             flags: command.flags.with(if movable { &[Flag::MovableKeys] } else { &[] }),
             categories: categories_of(&command, family),
@@ -117,8 +120,7 @@ impl Entry {
     pub fn permits_needed(&'static self, request: Request) -> impl Iterator<Item = &'static Self> {
         let names = self.command.stands_for.map_or(&[][..], |names| names(request));
         let own = (!self.is_foreign()).then_some(self);
-        let named =
-            |name: &&str| table().command(name.as_bytes()).expect("it names a Redis command");
+        let named = |name: &&str| table().named(name.as_bytes()).expect("it names a Redis command");
         own.into_iter().chain(names.iter().map(named))
     }
 
@@ -225,6 +227,8 @@ pub struct Table {
     entries: Vec<Entry>,
     /// Commands by the hash of their name, with linear probing.
     slots: Box<[Option<CommandId>; SLOTS]>,
+    /// memcached's commands, which no name leads to, by their verb.
+    foreign: [Option<CommandId>; Verb::ALL.len()],
 }
 
 /// Names are few and known, so three letters and the length tell them apart well enough.
@@ -247,9 +251,16 @@ fn is_named(entry: &Entry, name: &[u8]) -> bool {
 
 impl Table {
     fn build() -> Self {
-        let mut table = Self { entries: Vec::new(), slots: Box::new([None; SLOTS]) };
+        let (slots, foreign) = (Box::new([None; SLOTS]), [None; Verb::ALL.len()]);
+        let mut table = Self { entries: Vec::new(), slots, foreign };
         for family in FAMILIES {
             for &command in family.commands {
+                if command.stands_for.is_some() {
+                    let verb = Verb::ALL.iter().position(|verb| verb.name() == command.name);
+                    table.foreign[verb.expect("it is named after its verb")] =
+                        Some(table.push(command, family, None));
+                    continue;
+                }
                 let mut slot = slot_of(command.name.as_bytes());
                 while table.slots[slot].is_some() {
                     slot = (slot + 1) % SLOTS;
@@ -274,6 +285,24 @@ impl Table {
     /// Every command and subcommand, by the index of its id.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
+    }
+
+    /// Those that Redis clients can send.
+    pub fn native_entries(&self) -> impl Iterator<Item = &Entry> + Clone {
+        self.entries.iter().filter(|entry| !entry.is_foreign())
+    }
+
+    /// One of those by its full name, such as `config|get`.
+    pub fn named(&'static self, full_name: &[u8]) -> Option<&'static Entry> {
+        let mut words = full_name.splitn(2, |&byte| byte == b'|');
+        let found = self.resolve(words.next()?, || words.next());
+        found.entry().filter(|_| words.next().is_none())
+    }
+
+    #[inline]
+    pub fn lookup_verb(&'static self, verb: Verb) -> Lookup {
+        let found = |id: CommandId| Lookup::Found(&self.entries[id.index()]);
+        self.foreign[verb as usize].map_or(Lookup::UnknownCommand, found)
     }
 
     /// A command, in any letter case.

@@ -1,7 +1,7 @@
 //! A handler's way to the values of keys, by their type.
 
 use gyre_storage::types::Collection;
-use gyre_storage::{Db, Edit, Item, Key, Ref, Str};
+use gyre_storage::{Db, Edit, Item, Key, Lease, Ref, Str};
 
 use super::Call;
 use super::spec::Flag;
@@ -32,8 +32,10 @@ impl<'a> Call<'a> {
     /// Counts a hit or a miss.
     #[inline]
     pub fn count(&mut self, key: Key, hit: bool) {
-        *(if hit { &mut self.outcome.hits } else { &mut self.outcome.misses }) += 1;
-        if !hit {
+        if hit {
+            self.outcome.hits += 1;
+        } else {
+            self.outcome.misses += 1;
             self.context.note_miss(self.locate(key));
         }
     }
@@ -54,14 +56,30 @@ impl<'a> Call<'a> {
     pub fn reply_value(&mut self, item: Option<Item<'a>>) -> Result {
         let Some(item) = item else { return self.reply.null() };
         let string = self.txn.string(&item)?;
-        // No limit counts what is leased, so a transaction, with any number of replies, copies.
-        if string.len() >= LEASE_FROM
-            && self.client.nesting == Nesting::None
-            && let Some(lease) = self.txn.lease(&item, &string)
-        {
-            return self.reply.leased(lease);
+        match self.lease(&item, &string) {
+            Some(lease) => self.reply.leased(lease),
+            None => self.reply.bulk(&*string),
         }
-        self.reply.bulk(&*string)
+    }
+
+    /// Adds the bytes alone of an item's `string` to the reply, in the same way.
+    #[inline]
+    pub fn put_value(&mut self, item: &Item<'a>, string: &Str) -> Result {
+        match self.lease(item, string) {
+            Some(lease) => self.reply.output().put_shared(lease),
+            None => {
+                self.reply.check_room(string.len())?;
+                self.reply.put(string);
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn lease(&self, item: &Item<'a>, string: &Str) -> Option<Lease> {
+        // No limit counts what is leased, so a transaction, with any number of replies, copies.
+        let is_worth_it = string.len() >= LEASE_FROM && self.client.nesting == Nesting::None;
+        if is_worth_it { self.txn.lease(item, string) } else { None }
     }
 
     /// [Reads](Self::read) a collection.
@@ -117,6 +135,12 @@ impl<'a> Call<'a> {
     #[inline]
     pub fn announce(&self, key: Key, event: &'static str) {
         self.context.announce(self.locate(key), Some(event));
+    }
+
+    /// The same, for a new item whose value is an edit of the old one.
+    pub fn announce_edit(&self, key: Key, event: &'static str) {
+        self.context.note_edit(self.locate(key));
+        self.announce(key, event);
     }
 
     /// Has a key change without an event.

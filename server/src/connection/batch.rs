@@ -29,10 +29,13 @@ pub fn run(
 ) -> (usize, Option<Halt>) {
     let (table, requests) = (command::table(), batch.requests(bytes, spills));
     let mut lookups = [Lookup::Blank; BATCH];
-    lookups
-        .iter_mut()
-        .zip(requests.clone())
-        .for_each(|(slot, request)| *slot = table.lookup(&request));
+    let slots = lookups.iter_mut().zip(requests.clone());
+    match batch.is_foreign() {
+        false => slots.for_each(|(slot, request)| *slot = table.lookup(&request)),
+        true => slots.for_each(|(slot, request)| {
+            *slot = request.verb().map_or(Lookup::Blank, |verb| table.lookup_verb(verb));
+        }),
+    }
     let mut calls = requests.clone().zip(lookups.iter().copied());
 
     // The clock is read after the input, so no command runs at a time before it was sent.

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use crate::protocol::{Batch, Malformed, Progress, Spill, Stop};
+use crate::protocol::{Batch, Grammar, Malformed, Progress, Spill, Stop};
 
 const MAX_POOLED_BUFFER: usize = 4 << 20;
 const MAX_POOLED_TOTAL: usize = 8 << 20;
@@ -148,14 +148,15 @@ impl Input {
     pub fn parse(
         &mut self,
         batch: &mut Batch,
+        grammar: Grammar,
         limits: &Limits,
         requests: usize,
     ) -> Result<bool, Malformed> {
         if self.filling.is_none() {
             let progress = self.progress.take().unwrap_or_default();
-            let (bytes, spills) = self.pending();
-            let checked = progress.resume(bytes, spills, limits.max_bulk);
-            match checked.and_then(|()| batch.parse(bytes, spills, limits.max_bulk, requests)) {
+            let pending = self.pending();
+            let checked = grammar.resume(progress, pending, limits.max_bulk);
+            match checked.and_then(|()| grammar.parse(batch, pending, limits.max_bulk, requests)) {
                 Ok(()) => return Ok(true),
                 Err(Stop::Malformed(cause)) => return Err(cause),
                 Err(Stop::Incomplete(progress)) => self.wait_for(progress, limits),

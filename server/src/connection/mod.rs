@@ -21,7 +21,8 @@ pub use self::pause::Pause;
 use self::profile::bump;
 pub use self::profile::{Clients, Labels, Profile};
 use crate::command::Context;
-use crate::protocol::{Batch, Error, Malformed, Output, Reply, Stop, check_before_login};
+use crate::protocol::memcache::{self, Dialect, Parser};
+use crate::protocol::{Batch, Error, Grammar, Malformed, Output, Reply, Stop, check_before_login};
 use crate::stats::{Event, Stat};
 
 /// Why a connection has stopped running requests.
@@ -81,11 +82,13 @@ impl Allowance<'_> {
 pub struct Connection {
     pub client: Client,
     pub input: Input,
+    /// A memcached client's, from its first byte on.
+    dialect: Option<Dialect>,
 }
 
 impl Connection {
     pub fn new(client: Client) -> Self {
-        Self { client, input: Input::default() }
+        Self { client, input: Input::default(), dialect: None }
     }
 
     /// Keeps input without running it.
@@ -128,28 +131,34 @@ impl Connection {
             if is_repeat {
                 requests = 1;
             }
+            let grammar = match self.client.profile.door.protocol {
+                Protocol::Resp => Grammar::Resp,
+                Protocol::Memcache => self.memcache_grammar(fresh, &mut limits, context),
+            };
+            let mut reject = |cause| reject(cause, grammar, context, allowance.output);
             if self.client.login.is_stranger() {
-                let input = if self.input.is_empty() { fresh } else { self.input.pending().0 };
-                if let Err(cause) = check_before_login(input, limits.max_bulk) {
-                    return reject(cause, context, allowance.output);
+                if let Grammar::Resp = grammar
+                    && let Err(cause) = check_before_login(self.unread(fresh), limits.max_bulk)
+                {
+                    return reject(cause);
                 }
                 // The request after a login may be a large one.
                 (limits.spill_above, requests) = (usize::MAX, 1);
             }
             let input = if self.input.is_empty() {
-                match batch.parse(fresh, &[], limits.max_bulk, requests) {
+                match grammar.parse(batch, (fresh, &[]), limits.max_bulk, requests) {
                     Ok(()) => (fresh, &[][..]),
-                    Err(Stop::Malformed(cause)) => return reject(cause, context, allowance.output),
+                    Err(Stop::Malformed(cause)) => return reject(cause),
                     Err(Stop::Incomplete(_)) => {
                         self.input.push(std::mem::take(&mut fresh), pool);
                         continue;
                     }
                 }
             } else {
-                match self.input.parse(batch, &limits, requests) {
+                match self.input.parse(batch, grammar, &limits, requests) {
                     Ok(true) => self.input.pending(),
                     Ok(false) => break Halt::NeedsInput,
-                    Err(cause) => return reject(cause, context, allowance.output),
+                    Err(cause) => return reject(cause),
                 }
             };
             let (consumed, halt) =
@@ -170,10 +179,31 @@ impl Connection {
         }
         halt
     }
+
+    fn unread<'a>(&'a self, fresh: &'a [u8]) -> &'a [u8] {
+        if self.input.is_empty() { fresh } else { self.input.pending().0 }
+    }
+
+    /// Also brings the limits down to those of memcached's values.
+    fn memcache_grammar(
+        &mut self,
+        fresh: &[u8],
+        limits: &mut Limits,
+        context: &Context,
+    ) -> Grammar {
+        limits.max_bulk = context.settings.memcache_max_item_size;
+        limits.spill_above = limits.spill_above.min(limits.max_bulk);
+        limits.discard_above = limits.discard_above.min(limits.max_bulk);
+        let dialect = self.dialect.unwrap_or_else(|| Dialect::starting_with(self.unread(fresh)[0]));
+        self.dialect = Some(dialect);
+        // A login that is being checked stays one, even if no password is needed any longer.
+        let before_login = self.client.login.is_stranger() || self.client.errand.is_some();
+        Grammar::Memcache(Parser { dialect, before_login })
+    }
 }
 
 #[cold]
-fn reject(cause: Malformed, context: &Context, output: &mut Output) -> Halt {
+fn reject(cause: Malformed, grammar: Grammar, context: &Context, output: &mut Output) -> Halt {
     let error = Error::from(cause);
     tracing::debug!(?cause, "closing a client after a protocol error");
     context.stats.add(Stat::Errors(error.code()), 1);
@@ -181,6 +211,10 @@ fn reject(cause: Malformed, context: &Context, output: &mut Output) -> Halt {
     context
         .stats
         .add(Event::QueryLimitDisconnections, u64::from(cause == Malformed::RequestTooLarge));
-    Reply::new(output, false, 0).error(&error);
+    let mut reply = Reply::new(output, false, 0);
+    match grammar {
+        Grammar::Resp => reply.error(&error),
+        Grammar::Memcache(parser) => memcache::write_farewell(&mut reply, parser.dialect, cause),
+    }
     Halt::Finished
 }

@@ -1,15 +1,18 @@
-//! RESP: requests in, replies out. Nothing here knows sockets or keys.
+//! RESP and memcached's protocols: requests in, replies out. Nothing here knows sockets or keys.
 
 mod double;
 mod error;
+mod grammar;
 mod inline;
 mod integer;
+pub mod memcache;
 mod reply;
 mod request;
 mod request_buf;
 
 pub use double::{DoubleBuffer, parse_double, parse_loose_double};
 pub use error::{Error, ErrorCode, Result};
+pub use grammar::Grammar;
 pub use inline::split as split_words;
 pub use integer::parse_integer;
 pub use reply::{Output, Reply};

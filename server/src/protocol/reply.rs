@@ -60,6 +60,18 @@ impl<'a> Reply<'a> {
         Ok(())
     }
 
+    /// Bytes as they are, for the protocols that are not RESP.
+    #[inline]
+    pub fn put(&mut self, bytes: &[u8]) -> &mut Self {
+        self.output.put(bytes);
+        self
+    }
+
+    #[inline]
+    pub fn put_number(&mut self, number: impl itoa::Integer) -> &mut Self {
+        self.put(itoa::Buffer::new().format(number).as_bytes())
+    }
+
     #[inline]
     fn raw(&mut self, bytes: &[u8]) -> Result {
         self.output.put(bytes);

@@ -5,9 +5,11 @@
 //! start like any other. So a waiting connection keeps a few words of state, and no byte is looked at
 //! more than twice.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::memcache::{Status, Verb};
 use super::{Error, inline, parse_integer};
 
 /// The longest inline command or length line, as in Redis.
@@ -19,8 +21,24 @@ const STRANGER_BULK: i64 = 16 << 10;
 const BATCH_ARGUMENTS: usize = 1024;
 /// Scratch space that a huge request has grown past this is let go.
 const KEEP_ARGUMENTS: usize = 16 << 10;
-/// Marks a span as a spill, whose number is the span's end.
+const KEEP_COPIES: usize = 4 << 20;
+/// Starts the span of a word that is not among the request's bytes. Its end then numbers a spill.
 const SPILLED: usize = usize::MAX;
+/// From here on it numbers a memcached verb instead, with a bit for the quiet form.
+const FIRST_VERB: usize = usize::MAX / 2 + 1;
+
+pub(super) fn spilled_span(nth: usize) -> Range<usize> {
+    Range { start: SPILLED, end: nth }
+}
+
+pub(super) fn verb_span(verb: Verb, is_quiet: bool) -> Range<usize> {
+    spilled_span(FIRST_VERB + 2 * verb as usize + usize::from(is_quiet))
+}
+
+#[inline]
+fn verb_at(span: &Range<usize>) -> Option<Verb> {
+    Some(Verb::ALL[span.end.checked_sub(FIRST_VERB)? / 2])
+}
 
 /// Why a stream of requests cannot be followed any further.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,23 +54,45 @@ pub enum Malformed {
     LengthBeforeLogin,
     /// Larger than `client-query-buffer-limit`.
     RequestTooLarge,
+    // The rest are memcached's.
+    LineTooLong,
+    ValueBeforeLogin,
+    Http,
+    BadMagic,
+    /// A binary request, with the answer that it gets.
+    Packet {
+        opcode: u8,
+        opaque: [u8; 4],
+        status: Status,
+    },
 }
 
-impl From<Malformed> for Error {
-    fn from(malformed: Malformed) -> Self {
-        let cause: &[u8] = match malformed {
+impl Malformed {
+    pub fn text(self) -> Cow<'static, [u8]> {
+        Cow::Borrowed(match self {
             Malformed::InlineTooLong => b"too big inline request",
             Malformed::UnbalancedQuotes => b"unbalanced quotes in request",
             Malformed::CountTooLong => b"too big mbulk count string",
             Malformed::BadCount => b"invalid multibulk length",
             Malformed::LengthTooLong => b"too big bulk count string",
             Malformed::BadLength => b"invalid bulk length",
-            Malformed::NotABulk(byte) => &[b"expected '$', got '", &[byte][..], b"'"].concat(),
+            Malformed::NotABulk(byte) => {
+                return [b"expected '$', got '", &[byte][..], b"'"].concat().into();
+            }
             Malformed::CountBeforeLogin => b"unauthenticated multibulk length",
             Malformed::LengthBeforeLogin => b"unauthenticated bulk length",
             Malformed::RequestTooLarge => b"request is larger than client-query-buffer-limit",
-        };
-        Self::from_parts(&[b"ERR Protocol error: ", cause])
+            Malformed::LineTooLong => b"line is too long",
+            Malformed::ValueBeforeLogin => b"unauthenticated",
+            Malformed::Http => b"HTTP request",
+            Malformed::BadMagic | Malformed::Packet { .. } => b"invalid binary header",
+        })
+    }
+}
+
+impl From<Malformed> for Error {
+    fn from(malformed: Malformed) -> Self {
+        Self::from_parts(&[b"ERR Protocol error: ", &malformed.text()])
     }
 }
 
@@ -68,10 +108,10 @@ pub struct Spill {
 /// How far an incomplete request is known to be sound.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Progress {
-    /// The start of the next argument, or 0 before the count.
-    at: usize,
-    arguments: usize,
-    missing: usize,
+    /// The start of the next argument, or 0 before the count. In a memcached line, its length so far.
+    pub(super) at: usize,
+    pub(super) arguments: usize,
+    pub(super) missing: usize,
     /// The bytes of the next argument, if its length has arrived.
     pub awaited: Option<Range<usize>>,
 }
@@ -125,7 +165,7 @@ impl Progress {
             if !spills.is_empty()
                 && let Ok(nth) = spills.binary_search_by_key(&start, |spill| spill.at)
             {
-                (span, end) = (Range { start: SPILLED, end: nth }, start);
+                (span, end) = (spilled_span(nth), start);
             }
             // Like Redis, this skips the line break after an argument without looking at it.
             if end + 2 > input.len() {
@@ -193,18 +233,25 @@ fn find_in_line(byte: u8, line: &[u8], too_long: Malformed) -> Result<Option<usi
 
 struct Parsed {
     spans: Range<usize>,
-    /// The request's bytes in the input. Its spans count from their start, unless it is inline.
+    /// The request's bytes in the input. Its spans count from their start, unless it was copied.
     extent: Range<usize>,
-    inline: bool,
+    is_copied: bool,
+}
+
+/// Where the words of a request lie, with its length in the input.
+pub(super) enum Shape {
+    InPlace(usize),
+    Copied(usize),
 }
 
 /// A run of whole requests. One batch serves all of a worker's connections in turn.
 #[derive(Default)]
 pub struct Batch {
     requests: Vec<Parsed>,
-    spans: Vec<Range<usize>>,
-    /// The words of inline commands.
-    unescaped: Vec<u8>,
+    pub(super) spans: Vec<Range<usize>>,
+    /// The words of requests that had to be decoded, as inline commands have.
+    pub(super) copies: Vec<u8>,
+    is_foreign: bool,
 }
 
 impl Batch {
@@ -218,24 +265,49 @@ impl Batch {
         max_bulk: usize,
         limit: usize,
     ) -> Result<(), Stop> {
+        self.fill(
+            input,
+            limit,
+            false,
+            #[inline(always)]
+            |batch, input| match input.first() {
+                Some(b'*') => batch
+                    .parse_array(input, std::mem::take(&mut spills), max_bulk)
+                    .map(Shape::InPlace),
+                _ => batch.parse_inline(input).map(Shape::Copied),
+            },
+        )
+    }
+
+    /// The same for any protocol. `parse_one` adds the spans of the first request in its input.
+    #[inline(always)]
+    pub(super) fn fill(
+        &mut self,
+        input: &[u8],
+        limit: usize,
+        is_foreign: bool,
+        mut parse_one: impl FnMut(&mut Self, &[u8]) -> Result<Shape, Stop>,
+    ) -> Result<(), Stop> {
         if self.spans.capacity() > KEEP_ARGUMENTS {
             *self = Self::default();
         }
         self.requests.clear();
         self.spans.clear();
-        self.unescaped.clear();
+        self.copies.clear();
+        self.is_foreign = is_foreign;
         let mut at = 0;
         loop {
-            let (first, inline) = (self.spans.len(), input.get(at) != Some(&b'*'));
-            let parsed = match inline {
-                true => self.parse_inline(&input[at..]),
-                false => self.parse_array(&input[at..], std::mem::take(&mut spills), max_bulk),
-            };
-            let end = match parsed {
-                Ok(len) => at + len,
+            let first = self.spans.len();
+            let (end, is_copied) = match parse_one(self, &input[at..]) {
+                Ok(Shape::InPlace(len)) => (at + len, false),
+                Ok(Shape::Copied(len)) => (at + len, true),
                 Err(stop) => return if at == 0 { Err(stop) } else { Ok(()) },
             };
-            self.requests.push(Parsed { spans: first..self.spans.len(), extent: at..end, inline });
+            self.requests.push(Parsed {
+                spans: first..self.spans.len(),
+                extent: at..end,
+                is_copied,
+            });
             at = end;
             if at == input.len()
                 || self.requests.len() == limit
@@ -266,12 +338,25 @@ impl Batch {
         let end = find_in_line(b'\n', input, Malformed::InlineTooLong)?;
         let end = end.ok_or(Stop::Incomplete(Progress::default()))?;
         let line = input[..end].strip_suffix(b"\r").unwrap_or(&input[..end]);
-        inline::split(line, &mut self.unescaped, |span| self.spans.push(span))?;
+        inline::split(line, &mut self.copies, |span| self.spans.push(span))?;
         Ok(end + 1)
+    }
+
+    /// Lets go of the room that copies of large values have taken.
+    pub(super) fn release_copies(&mut self) {
+        if self.copies.capacity() > KEEP_COPIES {
+            self.copies = Vec::new();
+        }
     }
 
     pub fn len(&self) -> usize {
         self.requests.len()
+    }
+
+    /// Whether its requests are memcached's.
+    #[inline]
+    pub fn is_foreign(&self) -> bool {
+        self.is_foreign
     }
 
     /// Where the `nth` request starts in the input.
@@ -287,7 +372,7 @@ impl Batch {
         mut spills: &'a [Spill],
     ) -> impl Iterator<Item = Request<'a>> + Clone {
         self.requests.iter().map(move |parsed| Request {
-            bytes: if parsed.inline { &self.unescaped } else { &input[parsed.extent.clone()] },
+            bytes: if parsed.is_copied { &self.copies } else { &input[parsed.extent.clone()] },
             spans: &self.spans[parsed.spans.clone()],
             spills: std::mem::take(&mut spills),
             end: parsed.extent.end,
@@ -334,7 +419,7 @@ impl<'a> Request<'a> {
     pub fn get(&self, nth: usize) -> Option<&'a [u8]> {
         let span = self.spans.get(nth)?;
         match span.start {
-            SPILLED => Some(self.spilled(nth).map_or(&[], |bytes| bytes)),
+            SPILLED => Some(word_apart(span, self.spills)),
             _ => Some(&self.bytes[span.clone()]),
         }
     }
@@ -343,12 +428,38 @@ impl<'a> Request<'a> {
     #[inline]
     pub fn spilled(&self, nth: usize) -> Option<&'a Arc<Vec<u8>>> {
         let span = self.spans.get(nth).filter(|span| span.start == SPILLED)?;
-        self.spills[span.end].bytes.as_ref()
+        self.spills.get(span.end)?.bytes.as_ref()
     }
 
     /// Whether an argument was thrown away as too large to store.
     #[inline]
-    pub fn is_oversized(&self) -> bool {
+    pub fn has_discarded(&self) -> bool {
         self.spills.iter().any(|spill| spill.bytes.is_none())
+    }
+
+    /// Whether it cannot run for that. memcached's still do, to remove the value that they replace.
+    #[inline]
+    pub fn is_oversized(&self) -> bool {
+        self.has_discarded() && self.verb().is_none()
+    }
+
+    /// What it asks for, if it is memcached's.
+    #[inline]
+    pub fn verb(&self) -> Option<Verb> {
+        verb_at(self.spans.first()?)
+    }
+
+    /// Whether a memcached request says `noreply`, or has a quiet opcode.
+    #[inline]
+    pub fn is_quiet(&self) -> bool {
+        self.spans[0].end % 2 == 1
+    }
+}
+
+#[cold]
+fn word_apart<'a>(span: &Range<usize>, spills: &'a [Spill]) -> &'a [u8] {
+    match verb_at(span) {
+        Some(verb) => verb.name().as_bytes(),
+        None => spills[span.end].bytes.as_ref().map_or(&[], |bytes| bytes),
     }
 }

@@ -3,7 +3,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::Worker;
+use super::{Worker, context};
+use crate::command::flush_when_due;
 use crate::connection::Halt;
 use crate::server::{Phase, lock};
 use crate::stats::Event;
@@ -57,7 +58,9 @@ impl Worker<'_> {
         }
         let unpark_at = self.timers.unpark_at.filter(|_| !self.parked.is_empty());
         self.ring_alarms();
-        let others = unpark_at.into_iter().chain(self.alarms.next());
+        let flush_in = flush_when_due(&context!(self), &mut self.bench.session);
+        let flush_at = flush_in.map(|wait| now + wait.min(SWEEP_INTERVAL));
+        let others = unpark_at.into_iter().chain(self.alarms.next()).chain(flush_at);
         others.fold(self.timers.next_sweep, Duration::min).saturating_sub(now)
     }
 

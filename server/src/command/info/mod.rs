@@ -3,7 +3,7 @@
 mod sections;
 
 use std::fmt::{Display, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use gyre_storage::{Millis, Stats};
 
@@ -39,7 +39,8 @@ pub fn info(call: &mut Call) -> Result {
     let asked = |name: &str| { call.args }.any(|word| word.eq_ignore_ascii_case(name.as_bytes()));
     let (all, default) =
         (asked("all") || asked("everything"), asked("default") || !call.has_args());
-    let snapshot = Snapshot::take(call.context.server, call.now());
+    let server = call.context.server;
+    let snapshot = Snapshot::since(&server.info_baseline, server, call.now());
     let mut page = Page::default();
     for section in SECTIONS {
         if all || (default && section.by_default) || asked(section.title) {
@@ -66,17 +67,17 @@ impl Baseline {
 }
 
 /// What the sections report on, with counts from the baseline.
-struct Snapshot<'a> {
-    server: &'a Server,
-    settings: Arc<Settings>,
-    totals: Totals,
-    keyspace: Stats,
+pub struct Snapshot<'a> {
+    pub server: &'a Server,
+    pub settings: Arc<Settings>,
+    pub totals: Totals,
+    pub keyspace: Stats,
 }
 
 impl<'a> Snapshot<'a> {
-    fn take(server: &'a Server, now: Millis) -> Self {
+    pub fn since(baseline: &Mutex<Baseline>, server: &'a Server, now: Millis) -> Self {
         let (settings, mut keyspace) = (server.settings(), server.keyspace.stats(now));
-        let baseline = lock(&server.info_baseline);
+        let baseline = lock(baseline);
         keyspace.evicted = keyspace.evicted.saturating_sub(baseline.evicted);
         keyspace.expired = keyspace.expired.saturating_sub(baseline.expired);
         Self { server, settings, totals: server.totals().since(&baseline.totals), keyspace }

@@ -9,7 +9,7 @@ use super::spec::Flag::{Loading, Stale};
 use super::spec::Tip::VaryingOrder;
 use super::spec::{Category, Command, Family};
 use super::table::Entry;
-use super::{Call, Lookup, table};
+use super::{Call, table};
 use crate::glob;
 use crate::protocol::{Error, Result};
 
@@ -68,7 +68,7 @@ fn docs(call: &mut Call) -> Result {
 }
 
 fn list(call: &mut Call) -> Result {
-    let mut entries: Vec<_> = table().entries().iter().collect();
+    let mut entries: Vec<_> = table().native_entries().collect();
     if let Some(word) = call.keyword() {
         if word.get() != b"filterby" {
             return Err(Error::SYNTAX);
@@ -89,16 +89,13 @@ fn list(call: &mut Call) -> Result {
 }
 
 fn commands() -> impl Iterator<Item = &'static Entry> {
-    table().entries().iter().filter(|entry| !entry.is_subcommand)
+    table().native_entries().filter(|entry| !entry.is_subcommand)
 }
 
 fn named_or_all(call: &Call) -> Vec<Option<&'static Entry>> {
-    if call.has_args() { call.args.map(named).collect() } else { commands().map(Some).collect() }
-}
-
-/// Takes a full name, such as `config|get`.
-fn named(full_name: &[u8]) -> Option<&'static Entry> {
-    let mut words = full_name.splitn(2, |&byte| byte == b'|');
-    let found = table().resolve(words.next()?, || words.next());
-    if let (Lookup::Found(entry), None) = (found, words.next()) { Some(entry) } else { None }
+    if call.has_args() {
+        call.args.map(|name| table().named(name)).collect()
+    } else {
+        commands().map(Some).collect()
+    }
 }

@@ -116,7 +116,7 @@ impl<'a> Options<'a> {
 
 impl Call<'_> {
     #[inline]
-    pub(super) fn announce_set(&self, key: Key, expires: bool) {
+    pub fn announce_set(&self, key: Key, expires: bool) {
         self.announce(key, "set");
         if expires {
             self.announce(key, "expire");

@@ -32,7 +32,7 @@ fn feed<'a>(chunks: impl IntoIterator<Item = &'a [u8]>, limits: &Limits, direct:
         }
         input.push(chunk, &mut pool);
         loop {
-            match input.parse(&mut batch, limits, 3) {
+            match input.parse(&mut batch, Grammar::Resp, limits, 3) {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(cause) => return (requests, Some(cause)),
@@ -146,7 +146,7 @@ fn a_declared_length_alone_takes_no_memory() {
     let limits = Limits { max_bulk: usize::MAX, discard_above: usize::MAX, ..LIMITS };
     let mut input = Input::default();
     input.push(b"*2147483647\r\n$536870912\r\n", &mut InputPool::default());
-    assert_eq!(input.parse(&mut Batch::default(), &limits, 1), Ok(false));
+    assert_eq!(input.parse(&mut Batch::default(), Grammar::Resp, &limits, 1), Ok(false));
     input.lend(|_, _| panic!("there is no buffer to lend yet"));
     assert_eq!(input.filling.unwrap().bytes.unwrap().capacity(), 0);
 }
