@@ -154,7 +154,7 @@ fn a_wrong_flag_or_variable_is_named() {
         ("--bind ::1 nowhere", r#"--bind: bind cannot be "::1 nowhere""#),
         ("--prot 1", "unexpected argument '--prot'"),
         ("missing.toml", "cannot read missing.toml"),
-        ("--port 0", "--port: port 0 turns TCP off, so unixsocket must be set"),
+        ("--port 0", "--port: port 0 turns TCP off, so unixsocket or another port must"),
         ("--port 63000", "admin-port: auto is port 63000 + 3000, which is past 65535"),
         ("--admin-port 6379", "--admin-port: admin-port and port are both 6379"),
         ("--threads 16 --maxmemory 2mb", "--maxmemory: maxmemory must be at least 4mb"),
@@ -191,4 +191,37 @@ fn check_config_answers_with_its_exit_code() {
 fn help_and_version_succeed() {
     assert!(gyre("--help").printed().contains("--maxmemory <SIZE>"));
     assert_eq!(gyre("--version").printed(), format!("gyre {}\n", env!("CARGO_PKG_VERSION")));
+}
+
+#[test]
+fn a_secret_is_never_printed_and_its_absence_is_never_read_back() {
+    for flags in ["--requirepass hunter2", "--requirepass --hunter2", "--tls-key-file-pass=hunter2"]
+    {
+        let printed = gyre(flags).printed();
+        assert!(!printed.contains("hunter2") && printed.contains(r#" = "(redacted)""#));
+        assert!(gyre("").file(printed).finish(1).1.contains("a password that was not shown"));
+    }
+    let in_file = gyre("").env("GYRE_REQUIREPASS", "").file("requirepass = 'hunter2'");
+    in_file.prints(&[r#"requirepass = "(redacted)""#]);
+}
+
+#[test]
+fn no_error_quotes_a_secret() {
+    let lines = [
+        "requirepass hunter2",
+        "requirepass\"hunter2\"",
+        "requirepass = \"hunter2",
+        "requirepass = \"\\hunter2\"",
+        "requirepass = my hunter2",
+        "requirepass = ['hunter2']",
+        "requirepass = 1_000",
+        "requirepas = 'hunter2'",
+        "requirepass = '$argon2id$hunter2'",
+    ];
+    let flags =
+        ["--requirepass my hunter2", "--requirepas=hunter2", "--requirepass $argon2hunter2"];
+    for run in lines.map(|line| gyre("").file(line)).into_iter().chain(flags.map(gyre)) {
+        let (_, error) = run.finish(1);
+        assert!(error.contains("requirepas") && !error.contains("unter2"), "{error}");
+    }
 }

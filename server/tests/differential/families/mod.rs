@@ -1,5 +1,6 @@
 //! Generators of commands, a file for each family.
 
+mod acl;
 mod bitmaps;
 mod connection;
 mod expiry;
@@ -24,6 +25,7 @@ use crate::generator::Generator;
 type Family = &'static [(usize, fn(&mut Generator))];
 
 pub const ALL: &[Family] = &[
+    acl::FAMILY,
     connection::FAMILY,
     expiry::FAMILY,
     keyspace::FAMILY,
