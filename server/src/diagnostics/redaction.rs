@@ -42,7 +42,6 @@ fn secret_from(entry: &Entry, request: Request) -> usize {
             }
             _ => 4,
         },
-        _ if entry.is_foreign() && entry.flags.has(Flag::NoAuth) => 1,
         _ => usize::MAX,
     }
 }

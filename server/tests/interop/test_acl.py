@@ -25,8 +25,9 @@ def test_a_password_is_demanded(one_gyre, protocol_options):
     with one_gyre.client() as admin:
         admin.config_set("requirepass", "sesame")
     for wrong in [{}, {"password": "other"}]:
-        with one_gyre.client(**wrong, **protocol_options) as client:
-            pytest.raises(AuthenticationError, client.ping)
+        options = wrong | protocol_options
+        with one_gyre.client(**options) as client, pytest.raises(AuthenticationError):
+            client.ping()
     with one_gyre.client(password="sesame", **protocol_options) as client:
         assert client.ping()
     assert one_gyre.tool("redis-cli", "--no-auth-warning", "-a", "sesame", "PING") == "PONG\n"

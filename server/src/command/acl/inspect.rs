@@ -57,7 +57,7 @@ pub fn dryrun(call: &mut Call) -> Result {
     let user = call.context.server.acl.user(name);
     let user = user.ok_or_else(|| Error::quoting("User '", name, "' not found"))?;
     let (request, command) = (call.args.request.skip(call.args.next), call.bytes()?);
-    let entry = table().lookup(&request).entry().filter(|entry| !entry.is_foreign());
+    let entry = table().lookup(&request).entry();
     let entry = entry.ok_or_else(|| Error::quoting("Command '", command, "' not found"))?;
     if !entry.accepts(request.len()) {
         return Err(entry.wrong_arity());

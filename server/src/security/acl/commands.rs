@@ -34,11 +34,11 @@ impl Commands {
                 .ok_or(UNKNOWN)?
                 .members()
                 .for_each(|entry| self.set(entry, allow));
-        } else if let Some(entry) = named(name) {
+        } else if let Some(entry) = table().named(name) {
             self.set(entry, allow);
         } else {
             let bar = memchr::memrchr(b'|', name).filter(|_| allow).ok_or(UNKNOWN)?;
-            self.allow_with(named(&name[..bar]).ok_or(UNKNOWN)?, &name[bar + 1..])?;
+            self.allow_with(table().named(&name[..bar]).ok_or(UNKNOWN)?, &name[bar + 1..])?;
         }
         let is_overruled = |old: &[u8]| matches!(old.strip_prefix(name), Some([] | [b'|', ..]));
         self.history.retain(|(_, old)| !is_overruled(old));
@@ -86,16 +86,10 @@ impl Commands {
     }
 }
 
-fn named(name: &[u8]) -> Option<&'static Entry> {
-    let command = table().command(name.split(|&byte| byte == b'|').next()?)?;
-    let mut family = [command].into_iter().chain(command.subcommands());
-    family.find(|entry| !entry.is_foreign() && entry.full_name.as_bytes() == name)
-}
-
 impl Category {
     /// In Redis's order.
     pub fn all() -> impl Iterator<Item = Self> {
-        let sets = table().entries().iter().map(|entry| entry.categories);
+        let sets = table().native_entries().map(|entry| entry.categories);
         let union = sets.reduce(|all, set| set.iter().fold(all, |all, one| all.with(&[one])));
         union.unwrap_or_default().iter()
     }
@@ -105,7 +99,6 @@ impl Category {
     }
 
     pub fn members(self) -> impl Iterator<Item = &'static Entry> {
-        let entries = table().entries().iter();
-        entries.filter(move |entry| entry.categories.has(self) && !entry.is_foreign())
+        table().native_entries().filter(move |entry| entry.categories.has(self))
     }
 }

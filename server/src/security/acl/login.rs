@@ -1,5 +1,6 @@
 //! Who a client is, and how it proves that.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -186,7 +187,7 @@ impl Call<'_> {
         true
     }
 
-    fn lockout(&self) -> Option<(std::net::IpAddr, Policy)> {
+    fn lockout(&self) -> Option<(IpAddr, Policy)> {
         let settings = self.context.settings;
         let policy =
             Policy { limit: settings.max_failed_logins, time: settings.login_lockout_time };
