@@ -1,4 +1,4 @@
-//! A worker allocates nothing for a steady stream of GETs and SETs.
+//! A worker allocates nothing for a steady stream of GETs and SETs, in any protocol.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -20,6 +20,7 @@ const BADGE_LEN: usize = 1_234_567;
 /// An allocation for each request, batch or segment would show in every pass.
 const MAX_PASSES: usize = 8;
 const PIPELINE_DEPTH: usize = 16;
+const BINARY_HEADER: usize = 24;
 
 static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
 static ONE_TEST_AT_A_TIME: Mutex<()> = Mutex::new(());
@@ -62,7 +63,16 @@ fn allocations_in(work: impl FnOnce()) -> u64 {
 }
 
 #[derive(Clone, Copy)]
+enum Wire {
+    Resp,
+    Text,
+    Meta,
+    Binary,
+}
+
+#[derive(Clone, Copy)]
 struct Load {
+    wire: Wire,
     maxmemory: usize,
     value_len: usize,
     /// Each write is to a new key. Otherwise a few are overwritten.
@@ -73,57 +83,73 @@ struct Load {
 struct Rig {
     daemon: Daemon,
     stream: TcpStream,
+    memcache: TcpStream,
     writes: usize,
 }
 
 impl Rig {
     fn start(backend: &str, maxmemory: usize) -> Self {
         let attempt = || {
-            let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
+            let free = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
+            let addresses = [free()?, free()?].map(|listener| listener.local_addr().unwrap());
             let line = format!(
                 "gyre --bind 127.0.0.1 --port {} --admin-port 0 --threads 1 --cpus none \
-                 --io-backend {backend} --maxmemory {maxmemory}",
-                address.port()
+                 --io-backend {backend} --maxmemory {maxmemory} --memcache-port {}",
+                addresses[0].port(),
+                addresses[1].port()
             );
             let settings = config::load(line.split(' ').map(Into::into), []).unwrap().settings;
-            Daemon::start(settings, None).map(|daemon| (daemon, address))
+            Daemon::start(settings, None).map(|daemon| (daemon, addresses))
         };
         // Another program may take the port first.
-        let (daemon, address) = attempt().or_else(|_| attempt()).unwrap();
-        let stream = TcpStream::connect(address).unwrap();
-        stream.set_nodelay(true).unwrap();
-        stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
-        Self { daemon, stream, writes: 0 }
+        let (daemon, addresses) = attempt().or_else(|_| attempt()).unwrap();
+        let [stream, memcache] = addresses.map(|address| {
+            let stream = TcpStream::connect(address).unwrap();
+            stream.set_nodelay(true).unwrap();
+            stream.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+            stream
+        });
+        Self { daemon, stream, memcache, writes: 0 }
     }
 
-    fn exchange(&mut self, requests: &[u8], replies: &[u8]) {
-        self.stream.write_all(requests).unwrap();
+    fn exchange(&mut self, wire: Wire, requests: &[u8], replies: &[u8]) {
+        let stream = if let Wire::Resp = wire { &mut self.stream } else { &mut self.memcache };
+        stream.write_all(requests).unwrap();
         let mut received = vec![0; replies.len()];
-        self.stream.read_exact(&mut received).unwrap();
+        stream.read_exact(&mut received).unwrap();
+        if let Wire::Binary = wire {
+            // No cas can be foreseen.
+            let len =
+                BINARY_HEADER + u32::from_be_bytes(replies[8..12].try_into().unwrap()) as usize;
+            received.chunks_mut(len).for_each(|packet| packet[16..BINARY_HEADER].fill(0));
+        }
         assert!(received == replies, "unexpected replies");
     }
 
     fn have_worker_counted(&mut self) {
         let requests = format!("SETRANGE badge {} x\r\nDEL badge\r\n", BADGE_LEN - 1);
-        self.exchange(requests.as_bytes(), format!(":{BADGE_LEN}\r\n:1\r\n").as_bytes());
+        self.exchange(
+            Wire::Resp,
+            requests.as_bytes(),
+            format!(":{BADGE_LEN}\r\n:1\r\n").as_bytes(),
+        );
     }
 
     /// Writes more than the cache holds and reads it back, in each of the four styles.
     fn pass(&mut self, load: Load) {
         let (value, writes) = ("v".repeat(load.value_len), load.maxmemory / load.value_len);
-        let replies = format!("+OK\r\n${}\r\n{value}\r\n", value.len());
-        for options in [&[][..], &["EX", "1000"]] {
+        for ttl in [0, 1000] {
             for (depth, rounds) in [(1, writes / 32), (PIPELINE_DEPTH, writes / PIPELINE_DEPTH / 2)]
             {
-                let (replies, mut requests) = (replies.repeat(depth), Vec::new());
+                let (mut replies, mut requests) = (Vec::new(), Vec::new());
                 for _ in 0..rounds {
                     requests.clear();
+                    replies.clear();
                     for _ in 0..depth {
                         let key = self.next_key(load);
-                        encode(&mut requests, &[&["SET", &key, &value], options].concat());
-                        encode(&mut requests, &["GET", &key]);
+                        load.wire.set_and_get(&key, &value, ttl, &mut requests, &mut replies);
                     }
-                    self.exchange(&requests, replies.as_bytes());
+                    self.exchange(load.wire, &requests, &replies);
                 }
             }
         }
@@ -141,6 +167,51 @@ impl Rig {
         self.daemon.wait().unwrap();
         evicted
     }
+}
+
+impl Wire {
+    fn set_and_get(
+        self,
+        key: &str,
+        value: &str,
+        ttl: u32,
+        requests: &mut Vec<u8>,
+        replies: &mut Vec<u8>,
+    ) {
+        let len = value.len();
+        match self {
+            Self::Resp => {
+                let set = ["SET", key, value, "EX", &ttl.to_string()];
+                encode(requests, &set[..if ttl == 0 { 3 } else { 5 }]);
+                encode(requests, &["GET", key]);
+                write!(replies, "+OK\r\n${len}\r\n{value}\r\n").unwrap();
+            }
+            Self::Text => {
+                write!(requests, "set {key} 7 {ttl} {len}\r\n{value}\r\n").unwrap();
+                write!(requests, "get {key}\r\nget none none\r\n").unwrap();
+                write!(replies, "STORED\r\nVALUE {key} 7 {len}\r\n{value}\r\nEND\r\nEND\r\n")
+                    .unwrap();
+            }
+            Self::Meta => {
+                write!(requests, "ms {key} {len} T{ttl}\r\n{value}\r\nmg {key} v f\r\n").unwrap();
+                write!(replies, "HD\r\nVA {len} f0\r\n{value}\r\n").unwrap();
+            }
+            Self::Binary => {
+                encode_packet(requests, [0x80, 0x11], &u64::from(ttl).to_be_bytes(), key, value);
+                encode_packet(requests, [0x80, 0x00], &[], key, "");
+                encode_packet(replies, [0x81, 0x00], &[0; 4], "", value);
+            }
+        }
+    }
+}
+
+fn encode_packet(wire: &mut Vec<u8>, start: [u8; 2], extras: &[u8], key: &str, value: &str) {
+    let body_len = (extras.len() + key.len() + value.len()) as u32;
+    let lengths = [0, key.len() as u8, extras.len() as u8, 0, 0, 0];
+    let (key, value) = (key.as_bytes(), value.as_bytes());
+    wire.extend(
+        [&start[..], &lengths, &body_len.to_be_bytes(), &[0; 12], extras, key, value].concat(),
+    );
 }
 
 fn encode(wire: &mut Vec<u8>, arguments: &[&str]) {
@@ -168,9 +239,9 @@ fn assert_settles_at_no_allocation(load: Load) {
     }
 }
 
-const SMALL: Load = Load { maxmemory: 8 << 20, value_len: 64, evicts: false };
+const SMALL: Load = Load { wire: Wire::Resp, maxmemory: 8 << 20, value_len: 64, evicts: false };
 /// In a smaller cache these values would not fit a segment, and each would be a heap object.
-const LARGE: Load = Load { maxmemory: 256 << 20, value_len: 64 << 10, evicts: false };
+const LARGE: Load = Load { maxmemory: 256 << 20, value_len: 64 << 10, ..SMALL };
 
 #[test]
 fn small_values() {
@@ -190,4 +261,16 @@ fn large_values() {
 #[test]
 fn large_values_in_a_full_cache() {
     assert_settles_at_no_allocation(Load { evicts: true, ..LARGE });
+}
+
+#[test]
+fn memcached_small_values() {
+    for wire in [Wire::Text, Wire::Meta, Wire::Binary] {
+        assert_settles_at_no_allocation(Load { wire, ..SMALL });
+    }
+}
+
+#[test]
+fn memcached_large_values_in_a_full_cache() {
+    assert_settles_at_no_allocation(Load { wire: Wire::Text, evicts: true, ..LARGE });
 }

@@ -202,4 +202,6 @@ impl Input {
 }
 
 #[cfg(test)]
+mod memcache_tests;
+#[cfg(test)]
 mod tests;

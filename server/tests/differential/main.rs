@@ -1,4 +1,5 @@
-//! Sends the same requests to Gyre and to Redis 8.2, and compares what comes back.
+//! Sends the same requests to Gyre and to Redis 8.2, and compares what comes back. The same goes
+//! for memcached 1.6.
 //!
 //! ```sh
 //! PATH="$(bench/install-peers):$PATH" cargo test -p gyre --test differential
@@ -14,6 +15,7 @@ mod command_table;
 mod compare;
 mod families;
 mod generator;
+mod memcache;
 mod messages;
 mod raw;
 mod redis;

@@ -46,4 +46,9 @@ impl Call<'_> {
         cell.set(CasBlock { next: block.next + 1, ..block });
         block.next
     }
+
+    /// Whether a number is below all that are yet to be taken.
+    pub(super) fn is_past(&self, cas: u64) -> bool {
+        cas < self.context.server.memcache.cas.0.load(Relaxed)
+    }
 }

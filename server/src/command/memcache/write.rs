@@ -139,9 +139,10 @@ impl Store {
             }
             (Mode::Append | Mode::Prepend, ..) => refused(Refusal::NotStored),
             (_, Held::String(old), None) => self.replace(call, key, value, old.marks),
+            (_, Held::String(_), Some(0)) => refused(Refusal::Exists),
             (_, Held::String(old), Some(cas)) => match age_of(cas, &old) {
                 Ordering::Equal => self.replace(call, key, value, old.marks),
-                Ordering::Less if self.invalidates && cas != 0 => {
+                Ordering::Less if self.invalidates && (old.marks.cas != 0 || call.is_past(cas)) => {
                     let mut marks = self.keep.marks(call, self.flags, old.marks);
                     (marks.stale, marks.won) = (true, old.marks.won);
                     call.announce(key, "set");
@@ -188,7 +189,7 @@ impl Store {
 }
 
 /// How a cas compares with a value's. One that has none was written after every cas was given out.
-pub fn age_of(cas: u64, found: &Found) -> Ordering {
+fn age_of(cas: u64, found: &Found) -> Ordering {
     if found.marks.cas == 0 { Ordering::Less } else { cas.cmp(&found.marks.cas) }
 }
 

@@ -6,15 +6,20 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 
-type Words = Vec<Vec<u8>>;
+pub type Words = Vec<Vec<u8>>;
 /// `None` stands for a request with an argument that was thrown away.
-type Outcome = (Vec<Option<Words>>, Option<Malformed>);
+pub type Outcome = (Vec<Option<Words>>, Option<Malformed>);
 
-const LIMITS: Limits =
+pub const LIMITS: Limits =
     Limits { max_bulk: 1000, max_request: 100_000, spill_above: 12, discard_above: 1000 };
 
 /// Feeds the chunks in turn. With `direct`, a spill's buffer is filled as the driver would.
-fn feed<'a>(chunks: impl IntoIterator<Item = &'a [u8]>, limits: &Limits, direct: bool) -> Outcome {
+pub fn feed<'a>(
+    grammar: Grammar,
+    chunks: impl IntoIterator<Item = &'a [u8]>,
+    limits: &Limits,
+    direct: bool,
+) -> Outcome {
     let (mut input, mut batch, mut pool) =
         (Input::default(), Batch::default(), InputPool::default());
     let mut requests = Vec::new();
@@ -32,7 +37,7 @@ fn feed<'a>(chunks: impl IntoIterator<Item = &'a [u8]>, limits: &Limits, direct:
         }
         input.push(chunk, &mut pool);
         loop {
-            match input.parse(&mut batch, Grammar::Resp, limits, 3) {
+            match input.parse(&mut batch, grammar, limits, 3) {
                 Ok(true) => {}
                 Ok(false) => break,
                 Err(cause) => return (requests, Some(cause)),
@@ -40,7 +45,7 @@ fn feed<'a>(chunks: impl IntoIterator<Item = &'a [u8]>, limits: &Limits, direct:
             let ((bytes, spills), mut end) = (input.pending(), 0);
             for request in batch.requests(bytes, spills) {
                 let words = (0..request.len()).map(|nth| request.get(nth).unwrap().to_vec());
-                requests.push((!request.is_oversized()).then(|| words.collect()));
+                requests.push((!request.has_discarded()).then(|| words.collect()));
                 end = request.end;
             }
             input.consume(end, &mut pool);
@@ -50,16 +55,24 @@ fn feed<'a>(chunks: impl IntoIterator<Item = &'a [u8]>, limits: &Limits, direct:
 }
 
 fn whole(stream: &[u8]) -> Outcome {
-    feed([stream], &LIMITS, false)
+    feed(Grammar::Resp, [stream], &LIMITS, false)
 }
 
-fn assert_splits_agree(stream: &[u8], expected: &Outcome) {
+pub fn assert_splits_agree(grammar: Grammar, stream: &[u8], expected: &Outcome) {
     for direct in [false, true] {
         for at in 0..=stream.len() {
-            assert_eq!(feed([&stream[..at], &stream[at..]], &LIMITS, direct), *expected, "at {at}");
+            assert_eq!(
+                feed(grammar, [&stream[..at], &stream[at..]], &LIMITS, direct),
+                *expected,
+                "at {at}"
+            );
         }
         for size in 1..8 {
-            assert_eq!(feed(stream.chunks(size), &LIMITS, direct), *expected, "in {size}s");
+            assert_eq!(
+                feed(grammar, stream.chunks(size), &LIMITS, direct),
+                *expected,
+                "in {size}s"
+            );
         }
     }
 }
@@ -96,7 +109,7 @@ proptest! {
     fn requests_come_out_as_they_went_in(requests in requests()) {
         let stream: Vec<u8> = requests.iter().flat_map(|(words, inline)| encode(words, *inline)).collect();
         let expected = requests.into_iter().map(|(words, _)| Some(words)).collect();
-        assert_splits_agree(&stream, &(expected, None));
+        assert_splits_agree(Grammar::Resp, &stream, &(expected, None));
     }
 
     #[test]
@@ -106,7 +119,7 @@ proptest! {
     ) {
         let mut stream: Vec<u8> = requests.iter().flat_map(|(words, inline)| encode(words, *inline)).collect();
         damage.into_iter().for_each(|(at, byte)| *at.get_mut(&mut stream) = byte);
-        assert_splits_agree(&stream, &whole(&stream));
+        assert_splits_agree(Grammar::Resp, &stream, &whole(&stream));
     }
 }
 
@@ -137,7 +150,8 @@ fn each_fault_is_named() {
 fn an_oversized_argument_is_swallowed_in_step() {
     let words = vec![b"SET".to_vec(), vec![b'\n'; 500], b"after".to_vec()];
     let stream = [encode(&words, false), b"PING\r\n".to_vec()].concat();
-    let outcome = feed(stream.chunks(50), &Limits { discard_above: 100, ..LIMITS }, true);
+    let outcome =
+        feed(Grammar::Resp, stream.chunks(50), &Limits { discard_above: 100, ..LIMITS }, true);
     assert_eq!(outcome, (vec![None, Some(vec![b"PING".to_vec()])], None));
 }
 
