@@ -1,6 +1,6 @@
 //! What the differential test cannot compare: I/O, time, statistics, and what is newer than its memcached.
 
-use crate::support::{BACKENDS, eventually};
+use crate::support::{Authority, BACKENDS, Client, eventually};
 use crate::wire::{FLUSH, INCREMENT, Memcache, Packet, STAT};
 use crate::{cas, connect, converse, gets, start};
 
@@ -27,6 +27,20 @@ fn each_dialect_reads_what_the_others_store() {
         assert_eq!(cas(&mut text, "a", "fresh", counted.cas), "STORED");
         text.send_raw("quit\r\nget a\r\n");
         text.expect_closed();
+    }
+}
+
+#[test]
+fn both_dialects_work_over_tls() {
+    for backend in BACKENDS {
+        let authority = Authority::new();
+        let flags = authority.flags();
+        let (gyre, _) =
+            start(&format!("--io-backend {backend} --memcache-tls-port {{port}} {flags}"));
+        let secure = || Client::tls(gyre.port_of("--memcache-tls-port"), authority.client());
+        let value = "v".repeat(300_000);
+        assert_eq!(secure().ask(&format!("set k 0 0 300000|{value}")), "STORED");
+        assert!(secure().exchange(&Packet::get("k")).value == value.as_bytes());
     }
 }
 

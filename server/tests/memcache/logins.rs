@@ -120,10 +120,7 @@ fn each_command_needs_exactly_what_it_stands_for() {
         for left_out in 0..=rules.len() {
             let given = rules.iter().enumerate().filter(|(nth, _)| *nth != left_out);
             let given: String = given.map(|(_, rule)| format!(" {rule}")).collect();
-            assert_eq!(
-                admin.call(&format!("ACL SETUSER app -@all resetkeys{given}")).error(),
-                None
-            );
+            assert_eq!(admin.call(format!("ACL SETUSER app -@all resetkeys{given}")).error(), None);
             let reply = client.ask(request);
             let is_refused = reply.starts_with("CLIENT_ERROR") && reply.contains("permissions");
             assert_eq!(is_refused, left_out < rules.len(), "{request} with{given}: {reply}");
@@ -157,7 +154,7 @@ fn a_slow_hash_keeps_a_pipeline_in_order() {
     let salt = SaltString::encode_b64(b"some salt").unwrap();
     let hash = hasher.hash_password(b"word", &salt).unwrap();
     let (gyre, mut text) = start("--requirepass sesame");
-    assert_eq!(admin(&gyre).call(&format!("ACL SETUSER app on #{hash} +@all ~*")).error(), None);
+    assert_eq!(admin(&gyre).call(format!("ACL SETUSER app on #{hash} +@all ~*")).error(), None);
     let replies = text.ask("set x 0 0 8|app nope|set x 0 0 8|app word|get x");
     assert_eq!(replies, "CLIENT_ERROR authentication failure|STORED|END");
     assert_eq!(sasl(&mut connect(&gyre), "app", "word"), 0);

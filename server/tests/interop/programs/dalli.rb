@@ -18,7 +18,7 @@ def commands(cache)
     cas: compare_and_swap(cache),
     touch: [cache.touch("cas", 100), cache.touch("absent", 100), cache.gat("cas", 200)],
     many: many(cache),
-    large: Random.bytes(500_000).then { |noise| cache.set("l", noise) && cache.get("l") == noise },
+    large: large(cache),
     flushed: cache.flush && cache.get("object")
   }
 end
@@ -42,6 +42,12 @@ def many(cache)
     keys.first(500).each { |key| cache.delete(key) }
   end
   cache.get_multi(keys).count { |key, value| key.b == value.b }
+end
+
+# Dalli 3.2 ends a meta value at a line break, and compressing could make one.
+def large(cache)
+  value = "0123456789" * 50_000
+  cache.set("large", value, 0, compress: false) && cache.get("large") == value
 end
 
 def login(cache)
