@@ -40,7 +40,7 @@ fn a_socket_that_cannot_serve_is_named() {
 #[test]
 fn compare_and_memory_name_the_cause() {
     for (flags, cause) in [
-        ("compare --server other", "expected gyre, gyre-mio, valkey, redis or NAME=COMMAND"),
+        ("compare --server other", "redis-tls, memcached or NAME=COMMAND"),
         ("compare --server a=false", "must pass {port}"),
         ("compare --server ={port}", "the name before ="),
         ("compare --server a='{port}", "unclosed quote"),
