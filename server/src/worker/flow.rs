@@ -179,10 +179,11 @@ impl Worker<'_> {
         };
         if std::mem::replace(&mut link.paused, pause) != pause {
             self.driver.set_paused(conn, pause);
-            self.handle
-                .stats
-                .add(Event::ClientsThrottled, u64::from(pause && link.halt == Halt::NeedsReader));
         }
+        let is_unread = pause && link.halt == Halt::NeedsReader;
+        let is_news = is_unread && !link.paused_unread;
+        link.paused_unread = is_unread;
+        self.handle.stats.add(Event::ClientsThrottled, u64::from(is_news));
         if let Some((used, budget)) = load
             && used > budget
             && held > before

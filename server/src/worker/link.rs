@@ -23,6 +23,8 @@ pub(super) struct Link {
     pub halt: Halt,
     pub at_eof: bool,
     pub paused: bool,
+    /// It is paused, and its replies are backed up.
+    pub paused_unread: bool,
     /// It is in the list of runnable connections.
     pub scheduled: bool,
     /// The turn that `requests_left` is for.
@@ -44,6 +46,7 @@ impl Link {
             halt: Halt::NeedsInput,
             at_eof: false,
             paused: false,
+            paused_unread: false,
             scheduled: false,
             turn: 0,
             requests_left: 0,

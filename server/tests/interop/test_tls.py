@@ -10,6 +10,8 @@ import redis
 
 from harness import HOST, Gyre, run, serving
 
+REFUSALS = (redis.ConnectionError, ssl.SSLError)
+
 
 def openssl(folder: Path, words: str) -> None:
     run_program(["openssl", *words.split()], cwd=folder, check=True, capture_output=True)
@@ -87,7 +89,7 @@ def test_redis_py(secure: Gyre, files: Path, version: str) -> None:
         assert client.publish("news", "sealed") == 1
         assert next(messages)["data"] == b"sealed"
     for name in ["expired", "forged"]:
-        with connect(secure, files, name) as client, pytest.raises((redis.ConnectionError, ssl.SSLError)):
+        with connect(secure, files, name) as client, pytest.raises(REFUSALS):
             client.ping()
 
 
