@@ -10,12 +10,12 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 /// The signal that arrived, or zero.
 static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
-pub fn install() -> Result<()> {
+pub fn catching(job: impl FnOnce() -> Result<()>) -> Result<()> {
     for signal in [SIGHUP, SIGINT, SIGTERM] {
         signal_hook::flag::register_usize(signal, Arc::clone(&SIGNAL), signal as usize)
             .context("cannot handle signals")?;
     }
-    Ok(())
+    job()
 }
 
 pub fn check() -> Result<()> {

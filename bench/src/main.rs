@@ -2,6 +2,7 @@
 //!
 //! [`traffic`] knows what to send and what a right reply is. [`load`] knows when to send and how
 //! long it took. The [`commands`] join the two, and start each [`server`] that they compare.
+//! A [`replay`] takes its requests from a trace, and counts misses.
 
 mod cli;
 mod commands;
@@ -9,6 +10,7 @@ mod interrupt;
 mod load;
 mod measure;
 mod output;
+mod replay;
 mod reply;
 mod server;
 mod system;
@@ -38,11 +40,15 @@ fn main() -> ExitCode {
 }
 
 fn execute(command: Command) -> anyhow::Result<()> {
-    interrupt::install()?;
     system::raise_descriptor_limit();
     match command {
-        Command::Run(args) => commands::run::execute(&args),
-        Command::Compare(args) => commands::compare::execute(&args),
-        Command::Memory(args) => commands::memory::execute(&args),
+        Command::Run(args) => interrupt::catching(|| commands::run::execute(&args)),
+        Command::Compare(args) => interrupt::catching(|| commands::compare::execute(&args)),
+        Command::Memory(args) => interrupt::catching(|| commands::memory::execute(&args)),
+        Command::Replay(args) => {
+            // A signal that was caught would not end a wait for standard input.
+            let trace = commands::replay::load(&args)?;
+            interrupt::catching(|| commands::replay::execute(&args, &trace))
+        }
     }
 }

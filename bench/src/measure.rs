@@ -16,7 +16,7 @@ const FILL_CONNECTIONS: usize = 4;
 
 /// Writes every key once. An error or a wrong reply is a failure.
 pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
-    check_fit(rig.protocol, data)?;
+    check_fit(rig.endpoint.protocol, data)?;
     let threads = rig.threads.len();
     let plan = Plan {
         connections: FILL_CONNECTIONS.max(threads),
@@ -28,7 +28,7 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
     let label = format!("{label}, filling");
     let tally = match data.collection {
         None => load::run(&label, rig, &plan, |thread| {
-            Strings::filling(rig.protocol, data, thread, threads)
+            Strings::filling(rig.endpoint.protocol, data, thread, threads)
         }),
         Some(collection) => load::run(&label, rig, &plan, |thread| {
             Ok(Collections::filling(data, collection, (thread, threads)))
@@ -62,7 +62,7 @@ pub fn measure(
     workload: &Workload,
     pace: &PaceArgs,
 ) -> Result<Measurement> {
-    check_fit(rig.protocol, &workload.data)?;
+    check_fit(rig.endpoint.protocol, &workload.data)?;
     let plan = Plan {
         connections: workload.connections,
         depth: workload.depth,
@@ -72,7 +72,7 @@ pub fn measure(
     };
     let tally = match workload.data.collection {
         None => load::run(label, rig, &plan, |thread| {
-            Strings::mixed(rig.protocol, workload, pace.seed, thread)
+            Strings::mixed(rig.endpoint.protocol, workload, pace.seed, thread)
         }),
         Some(collection) => load::run(label, rig, &plan, |thread| {
             Collections::measured(workload, collection, pace.seed, (thread, rig.threads.len()))

@@ -116,6 +116,8 @@ impl Parser {
                 .part(input, VALUE_END, &mut self.bulk)?,
             (b"END", None, _) => Reply::Nil,
             (b"STORED", None, _) => Reply::Status(b"OK"),
+            (b"DELETED", None, _) => Reply::Integer(1),
+            (b"NOT_FOUND", None, _) => Reply::Integer(0),
             (b"VERSION", ..) => Reply::Status(b"PONG"),
             (b"STAT", Some(b"curr_items"), Some(count)) => {
                 Reply::Integer(integer(count).ok_or_else(bad)?)

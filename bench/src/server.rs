@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, TcpListener};
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,7 +12,7 @@ use gyre_io_driver::Backend;
 use tempfile::TempDir;
 
 use crate::interrupt;
-use crate::load::{Rig, Target};
+use crate::load::{Endpoint, Rig, Target};
 use crate::reply::{Parser, Protocol, Reply};
 use crate::system::{self, CpuClock, Resident};
 use crate::template::{Setting, Template};
@@ -39,19 +39,14 @@ impl Arena {
         maxmemory: u64,
         job: impl FnOnce(&Server, &Rig) -> Result<R>,
     ) -> Result<R> {
-        let mut server = Server::start(template, maxmemory, self)?;
-        let outcome = server.wait_until_ready().and_then(|()| {
-            let result = job(&server, &self.rig(&server)?)?;
-            server.check_running().map(|()| result)
-        });
-        outcome.map_err(|error| anyhow!("{error:#}{}", server.last_words()))
+        Server::with(template, maxmemory, Some(self.server_cpu), self.timeout, |server| {
+            job(server, &self.rig(server)?)
+        })
     }
 
     fn rig(&self, server: &Server) -> Result<Rig> {
         Ok(Rig {
-            target: Target::Tcp { host: HOST.to_owned(), port: server.port },
-            protocol: server.protocol,
-            tls: server.tls.clone(),
+            endpoint: server.endpoint.clone(),
             threads: vec![Some(self.load_cpu)],
             backend: self.backend,
             timeout: self.timeout,
@@ -62,32 +57,55 @@ impl Arena {
 
 pub struct Server {
     process: Child,
-    port: u16,
-    protocol: Protocol,
-    tls: Option<Tls>,
+    pub endpoint: Endpoint,
     timeout: Duration,
     dir: TempDir,
 }
 
 impl Server {
-    fn start(template: &Template, maxmemory: u64, arena: &Arena) -> Result<Self> {
+    /// Runs `job` against a fresh server, which is pinned if it is given a CPU.
+    pub fn with<R>(
+        template: &Template,
+        maxmemory: u64,
+        cpu: Option<usize>,
+        timeout: Duration,
+        job: impl FnOnce(&Self) -> Result<R>,
+    ) -> Result<R> {
+        let mut server = Self::start(template, maxmemory, cpu, timeout)?;
+        let outcome = server.wait_until_ready().and_then(|()| {
+            let result = job(&server)?;
+            server.check_running().map(|()| result)
+        });
+        outcome.map_err(|error| anyhow!("{error:#}{}", server.last_words()))
+    }
+
+    fn start(
+        template: &Template,
+        maxmemory: u64,
+        cpu: Option<usize>,
+        timeout: Duration,
+    ) -> Result<Self> {
         let dir = TempDir::with_prefix("gyre-bench-").context("cannot make a temporary folder")?;
         let log = File::create(dir.path().join(LOG_FILE))?;
         let [port, admin_port] = free_ports().context("cannot find a free port")?;
         let [certificate, key] = ["cert.pem", "key.pem"].map(|name| dir.path().join(name));
         let tls =
             template.has_tls().then(|| Tls::self_signed(HOST, &certificate, &key)).transpose()?;
-        let (cpu, path) = (arena.server_cpu, dir.path().to_string_lossy());
-        let words = template.command(&Setting { port, admin_port, maxmemory, cpu, dir: &path });
+        let cpus = cpu.map_or_else(system::allowed_cpus, |cpu| Ok(vec![cpu]))?;
+        let path = dir.path().to_string_lossy();
+        let words =
+            template.command(&Setting { port, admin_port, maxmemory, cpus: &cpus, dir: &path });
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
         // A process inherits the affinity of the thread that starts it.
         let spawning = thread::spawn(move || {
-            system::pin_thread(cpu)?;
+            cpu.map_or(Ok(()), system::pin_thread)?;
             command.spawn().with_context(|| format!("cannot start {:?}", words[0]))
         });
         let process = spawning.join().map_err(|_| anyhow!("cannot start the server"))??;
-        Ok(Self { process, port, protocol: template.protocol(), tls, timeout: arena.timeout, dir })
+        let target = Target::Tcp { host: HOST.to_owned(), port };
+        let endpoint = Endpoint { target, protocol: template.protocol(), tls };
+        Ok(Self { process, endpoint, timeout, dir })
     }
 
     fn wait_until_ready(&mut self) -> Result<()> {
@@ -131,21 +149,11 @@ impl Server {
         [redis, memcached]: [&str; 2],
         accept: impl Fn(Reply) -> Option<R>,
     ) -> Result<R> {
-        trait Stream: Read + Write {}
-        impl<S: Read + Write> Stream for S {}
-
-        let (command, request) = match self.protocol {
+        let (command, request) = match self.endpoint.protocol {
             Protocol::Resp => (redis, format!("*1\r\n${}\r\n{redis}\r\n", redis.len())),
             Protocol::Memcached => (memcached, format!("{memcached}\r\n")),
         };
-        let address = (Ipv4Addr::LOCALHOST, self.port).into();
-        let stream = TcpStream::connect_timeout(&address, self.timeout)
-            .with_context(|| format!("cannot connect to {address}"))?;
-        stream.set_read_timeout(Some(self.timeout))?;
-        let mut stream: Box<dyn Stream> = match &self.tls {
-            Some(tls) => Box::new(rustls::StreamOwned::new(tls.connect()?, stream)),
-            None => Box::new(stream),
-        };
+        let mut stream = self.endpoint.open(self.timeout)?;
         stream.write_all(request.as_bytes())?;
         let (mut parser, mut buffer) = (Parser::default(), [0; 512]);
         loop {
@@ -153,7 +161,7 @@ impl Server {
             ensure!(len > 0, "the server hung up on {command}");
             let mut input = &buffer[..len];
             while !input.is_empty() {
-                if let Some(reply) = parser.next_in(self.protocol, &mut input)? {
+                if let Some(reply) = parser.next_in(self.endpoint.protocol, &mut input)? {
                     return accept(reply)
                         .with_context(|| format!("{command} got {}", reply.describe()));
                 }

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
 use crate::reply::Protocol;
 
@@ -18,6 +18,9 @@ const TLS: &str = "--port 0 --tls-port {tls_port} --tls-cert-file {dir}/cert.pem
 const MEMCACHED: &str =
     "memcached -l 127.0.0.1 -p {memcache_port} -t 1 -m {maxmemory_mb} -u nobody";
 
+const EXPECTED: &str = "expected gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-lfu, \
+                        valkey-tls, redis, redis-lfu, redis-tls, memcached or NAME=COMMAND";
+
 /// A command has one of these, which tells what to speak to it.
 const PORTS: [&str; 3] = ["{port}", "{tls_port}", "{memcache_port}"];
 const PLACEHOLDERS: [&str; 5] = ["{admin_port}", "{maxmemory}", "{maxmemory_mb}", "{cpu}", "{dir}"];
@@ -27,7 +30,7 @@ pub struct Setting<'a> {
     pub port: u16,
     pub admin_port: u16,
     pub maxmemory: u64,
-    pub cpu: usize,
+    pub cpus: &'a [usize],
     pub dir: &'a str,
 }
 
@@ -40,9 +43,10 @@ pub struct Template {
 impl Template {
     /// The program and its arguments.
     pub fn command(&self, setting: &Setting) -> Vec<String> {
-        let Setting { port, admin_port, maxmemory, cpu, dir } = setting;
+        let Setting { port, admin_port, maxmemory, cpus, dir } = setting;
+        let cpus = cpus.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
         let values: [&dyn ToString; 8] =
-            [port, port, port, admin_port, maxmemory, &(maxmemory >> 20), cpu, dir];
+            [port, port, port, admin_port, maxmemory, &(maxmemory >> 20), &cpus, dir];
         let fill = |word: &String| {
             let pairs = PORTS.iter().chain(&PLACEHOLDERS).zip(values);
             pairs.fold(word.clone(), |word, (name, value)| word.replace(name, &value.to_string()))
@@ -50,8 +54,20 @@ impl Template {
         self.words.iter().map(fill).collect()
     }
 
-    pub fn has_memory_limit(&self) -> bool {
-        self.mentions("{maxmemory}") || self.mentions("{maxmemory_mb}")
+    pub fn check_memory_limit(&self) -> Result<()> {
+        let has_limit = self.mentions("{maxmemory}") || self.mentions("{maxmemory_mb}");
+        ensure!(has_limit, "the command of --server {} lacks {{maxmemory}}", self.name);
+        Ok(())
+    }
+
+    /// Whether the command says so. The last flag for threads counts.
+    pub fn has_one_thread(&self) -> bool {
+        let mut words = self.words.iter().flat_map(|word| word.split('='));
+        let mut count = None;
+        while words.any(|word| ["--threads", "--io-threads", "-t"].contains(&word)) {
+            count = words.next();
+        }
+        count == Some("1")
     }
 
     pub fn protocol(&self) -> Protocol {
@@ -72,14 +88,17 @@ impl FromStr for Template {
 
     fn from_str(text: &str) -> Result<Self> {
         let (name, command) = match text.split_once('=') {
-            Some((name, command)) => (name, command.to_owned()),
-            None => (text, built_in(text)?),
+            Some((name, command)) if !name.contains(' ') => {
+                let is_plain = |c: char| c.is_alphanumeric() || "-_.+".contains(c);
+                ensure!(
+                    !name.is_empty() && name.chars().all(is_plain),
+                    "the name before = must be letters, digits and any of - _ . +"
+                );
+                let is_whole = PORTS.iter().any(|port| command.contains(port));
+                (name, expand(command).filter(|_| !is_whole).unwrap_or_else(|| command.into()))
+            }
+            _ => (text, expand(text).context(EXPECTED)?),
         };
-        let is_plain = |c: char| c.is_alphanumeric() || "-_.+".contains(c);
-        ensure!(
-            !name.is_empty() && name.chars().all(is_plain),
-            "the name before = must be letters, digits and any of - _ . +"
-        );
         let words = shlex::split(&command).context("the command has an unclosed quote")?;
         let template = Self { name: name.into(), words };
         ensure!(
@@ -90,8 +109,22 @@ impl FromStr for Template {
     }
 }
 
-fn built_in(name: &str) -> Result<String> {
-    Ok(match name {
+pub fn check_names(templates: &[Template]) -> Result<()> {
+    for (nth, Template { name, .. }) in templates.iter().enumerate() {
+        let is_new = templates[..nth].iter().all(|earlier| earlier.name != *name);
+        ensure!(is_new, "--server names {name} twice");
+    }
+    Ok(())
+}
+
+/// The command of a built-in server, with any flags after its name. The last of a flag counts.
+fn expand(text: &str) -> Option<String> {
+    let (name, flags) = text.split_once(' ').unwrap_or((text, ""));
+    Some(format!("{} {flags}", built_in(name)?))
+}
+
+fn built_in(name: &str) -> Option<String> {
+    Some(match name {
         "gyre" => format!("{} --port {{port}} {GYRE}", gyre_program()),
         "gyre-mio" => built_in("gyre")? + " --io-backend mio",
         "gyre-tls" => format!("{} {TLS} {GYRE}", gyre_program()),
@@ -101,10 +134,10 @@ fn built_in(name: &str) -> Result<String> {
         "valkey" | "redis" => format!("{name}-server --port {{port}} {PEER}"),
         "valkey-tls" | "redis-tls" => format!("{} {TLS} {PEER}", name.replace("tls", "server")),
         "memcached" => MEMCACHED.to_owned(),
-        _ => bail!(
-            "expected gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-tls, redis, redis-tls, \
-             memcached or NAME=COMMAND"
-        ),
+        "valkey-lfu" | "redis-lfu" => {
+            built_in(name.strip_suffix("-lfu")?)?.replace("allkeys-lru", "allkeys-lfu")
+        }
+        _ => return None,
     })
 }
 
@@ -121,7 +154,7 @@ mod tests {
     use super::*;
 
     fn command(text: &str) -> Vec<String> {
-        let setting = Setting { port: 1, admin_port: 2, maxmemory: 3, cpu: 4, dir: "/a b" };
+        let setting = Setting { port: 1, admin_port: 2, maxmemory: 3, cpus: &[4], dir: "/a b" };
         text.parse::<Template>().unwrap().command(&setting)
     }
 
@@ -129,6 +162,22 @@ mod tests {
     fn placeholders_are_filled_after_the_words_are_split() {
         let words = command("x='my server' --at=:{port} '' {dir}/f");
         assert_eq!(words, ["my server", "--at=:1", "", "/a b/f"]);
+    }
+
+    #[test]
+    fn a_built_in_server_takes_further_flags_with_or_without_a_name() {
+        let expected = [command("redis-lfu"), vec!["--a=b".into(), "c d".into()]].concat();
+        assert_eq!(command("redis-lfu --a=b 'c d'"), expected);
+        assert_eq!(command("x=redis-lfu --a=b 'c d'"), expected);
+        assert!(expected.contains(&"allkeys-lfu".into()));
+        assert_eq!(command("x=gyre --port {port}"), ["gyre", "--port", "1"]);
+    }
+
+    #[test]
+    fn the_last_flag_for_threads_counts() {
+        let has_one = |text: &str| text.parse::<Template>().unwrap().has_one_thread();
+        assert_eq!(["gyre", "redis-lfu", "memcached"].map(has_one), [true; 3]);
+        assert_eq!(["gyre --threads=4", "memcached -t 2", "a=b {port}"].map(has_one), [false; 3]);
     }
 
     #[test]

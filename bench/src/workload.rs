@@ -235,8 +235,7 @@ impl Dataset {
 
 impl fmt::Display for Dataset {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ValueSize { min, max } = self.value_size;
-        let value = if min == max { min.to_string() } else { format!("{min}-{max}") };
+        let value = self.value_size;
         let (keys, key_length) = (grouped(self.keys.into()), self.key_length);
         match self.collection.map(|collection| grouped(collection.members.into())) {
             None => write!(out, "{keys} keys of {key_length} + {value} bytes"),
@@ -257,5 +256,12 @@ pub struct ValueSize {
 impl ValueSize {
     pub fn fixed(len: usize) -> Self {
         Self { min: len, max: len }
+    }
+}
+
+impl fmt::Display for ValueSize {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { min, max } = self;
+        if min == max { write!(out, "{min}") } else { write!(out, "{min}-{max}") }
     }
 }

@@ -1,8 +1,9 @@
 //! The command line.
 
+mod address;
+mod replay;
 mod units;
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -10,11 +11,12 @@ use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, value_parser};
 use gyre_io_driver::Backend;
 
+use self::address::AddressArgs;
+pub use self::replay::ReplayArgs;
 use self::units::count;
 use crate::load::Extent;
-use crate::reply::Protocol;
 use crate::server::Arena;
-use crate::template::Template;
+use crate::template::{self, Template};
 use crate::workload::{Collection, Dataset, Preset, ValueSize, Workload};
 use crate::{output, system};
 
@@ -41,38 +43,15 @@ pub enum Command {
     Compare(CompareArgs),
     /// Start several servers in turn, and compare their use of memory
     Memory(MemoryArgs),
+    /// Replay a trace, and compare miss ratios. This overwrites keys named key:0...0 and up
+    Replay(ReplayArgs),
 }
 
 #[derive(Args)]
+#[command(mut_arg("socket", |socket| socket.conflicts_with("kernel_timestamps")))]
 pub struct RunArgs {
-    /// The server's name or address
-    #[arg(long, default_value = "127.0.0.1")]
-    pub host: String,
-    /// The server's port
-    #[arg(short, long, default_value_t = 6379, value_parser = value_parser!(u16).range(1..))]
-    pub port: u16,
-    /// The server's Unix socket
-    #[arg(short, long, value_name = "PATH")]
-    #[arg(conflicts_with_all = ["host", "port", "kernel_timestamps"])]
-    pub socket: Option<PathBuf>,
-    /// What the server speaks
-    #[arg(long, value_name = "NAME", default_value = "resp", ignore_case = true)]
-    pub protocol: Protocol,
-    /// Speak TLS
-    #[arg(long, requires = "cacert")]
-    pub tls: bool,
-    /// The authorities to trust with the server's certificate, in PEM
-    #[arg(long, value_name = "FILE", requires = "tls")]
-    pub cacert: Option<PathBuf>,
-    /// The name that the certificate must have [default: --host]
-    #[arg(long, value_name = "NAME", requires = "tls")]
-    pub sni: Option<String>,
-    /// A certificate to show to the server, in PEM
-    #[arg(long, value_name = "FILE", requires_all = ["tls", "key"])]
-    pub cert: Option<PathBuf>,
-    /// Its private key
-    #[arg(long, value_name = "FILE", requires = "cert")]
-    pub key: Option<PathBuf>,
+    #[command(flatten)]
+    pub address: AddressArgs,
     /// The server's process, to report requests for each of its CPU-seconds
     #[arg(long, value_parser = value_parser!(u32).range(1..=MAX_PID))]
     pub pid: Option<u32>,
@@ -151,6 +130,12 @@ pub struct CommonArgs {
     /// How the load generator does its I/O
     #[arg(long, value_name = "NAME", default_value = "auto", ignore_case = true)]
     io_backend: BackendName,
+    #[command(flatten)]
+    pub report: ReportArgs,
+}
+
+#[derive(Args)]
+pub struct ReportArgs {
     /// Fail when the server takes this long to start, accept or reply
     #[arg(long, value_name = "TIME", default_value = "10s")]
     #[arg(value_parser = units::positive_duration)]
@@ -180,9 +165,10 @@ impl CommonArgs {
 
 #[derive(Args)]
 pub struct ServerArgs {
-    /// gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-tls, redis, redis-tls, memcached, or
-    /// NAME=COMMAND; once for each server. A command names one of {port}, {tls_port} and
-    /// {memcache_port}; {admin_port}, {maxmemory}, {maxmemory_mb}, {cpu} and {dir} are filled in too
+    /// gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-lfu, valkey-tls, redis, redis-lfu,
+    /// redis-tls or memcached, with any further flags of its own, or NAME=COMMAND; once for each
+    /// server. A command names one of {port}, {tls_port} and {memcache_port}; {admin_port},
+    /// {maxmemory}, {maxmemory_mb}, {cpu} and {dir} are filled in too
     #[arg(long = "server", value_name = "SERVER", default_values = ["valkey", "gyre"])]
     pub templates: Vec<Template>,
     /// The CPU of the server [default: the first allowed]
@@ -198,10 +184,7 @@ pub struct ServerArgs {
 
 impl ServerArgs {
     pub fn arena(&self, common: &CommonArgs) -> Result<Arena> {
-        for (nth, Template { name, .. }) in self.templates.iter().enumerate() {
-            let is_new = self.templates[..nth].iter().all(|earlier| earlier.name != *name);
-            ensure!(is_new, "--server names {name} twice");
-        }
+        template::check_names(&self.templates)?;
         let allowed = system::allowed_cpus()?;
         let besides =
             |taken| *allowed.iter().find(|&&cpu| Some(cpu) != taken).unwrap_or(&allowed[0]);
@@ -212,7 +195,12 @@ impl ServerArgs {
         if server_cpu == load_cpu {
             output::note(format_args!("warning: the server and the load share CPU {load_cpu}"));
         }
-        Ok(Arena { server_cpu, load_cpu, backend: common.backend(), timeout: common.timeout })
+        Ok(Arena {
+            server_cpu,
+            load_cpu,
+            backend: common.backend(),
+            timeout: common.report.timeout,
+        })
     }
 }
 

@@ -77,6 +77,16 @@ pub fn positive_duration(text: &str) -> Parsed<Duration> {
     time.ok_or_else(|| "expected at least 1ms".into())
 }
 
+pub fn whole_seconds(text: &str) -> Parsed<Duration> {
+    let seconds = whole(text, SECONDS, 1..=MAX_SECONDS as u64);
+    seconds.map(Duration::from_secs).ok_or_else(|| "expected whole seconds, up to 30 days".into())
+}
+
+pub fn factor(text: &str) -> Parsed<f64> {
+    let factor = text.parse().ok().filter(|factor: &f64| *factor > 0.0 && factor.is_finite());
+    factor.ok_or_else(|| "expected a factor above 0, such as 4 or 0.25".into())
+}
+
 pub fn share(text: &str) -> Parsed<f64> {
     let share = match text.strip_suffix('%') {
         Some(percent) => percent.parse().map(|percent: f64| percent / 100.0),

@@ -47,7 +47,7 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         rate: args.pace.rate,
         workloads: workloads.into_iter().zip(runs).map(contest).collect(),
     };
-    output::print(&report, args.common.json)
+    output::print(&report, args.common.report.json)
 }
 
 fn run_once(

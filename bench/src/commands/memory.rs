@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use serde::Serialize;
 
 use crate::cli::MemoryArgs;
@@ -14,10 +14,7 @@ use crate::workload::{Collection, Dataset, Operation};
 
 pub fn execute(args: &MemoryArgs) -> Result<()> {
     let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.common)?);
-    for server in servers {
-        let name = &server.name;
-        ensure!(server.has_memory_limit(), "the command of --server {name} lacks {{maxmemory}}");
-    }
+    servers.iter().try_for_each(Template::check_memory_limit)?;
     let hash = |members| Collection { operation: Operation::Hset, members, surplus: 0 };
     let collection = args.fields.map(hash);
     let data = |keys| Dataset {
@@ -33,7 +30,7 @@ pub fn execute(args: &MemoryArgs) -> Result<()> {
         Ok(Entry::new(server, roomy.run(&arena, server)?, limited.run(&arena, server)?, &roomy))
     };
     let servers = servers.iter().map(entry).collect::<Result<_>>()?;
-    output::print(&Report { roomy, limited, servers }, args.common.json)
+    output::print(&Report { roomy, limited, servers }, args.common.report.json)
 }
 
 /// Keys written once each to a fresh server.

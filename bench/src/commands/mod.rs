@@ -2,4 +2,5 @@
 
 pub mod compare;
 pub mod memory;
+pub mod replay;
 pub mod run;

@@ -6,11 +6,10 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use crate::cli::RunArgs;
-use crate::load::{Rig, Target};
+use crate::load::Rig;
 use crate::measure::{self, Latency, Measurement};
 use crate::output::{self, Table, grouped, percent, rounded};
 use crate::system::{self, CpuClock};
-use crate::tls::Tls;
 use crate::workload::Workload;
 
 pub fn execute(args: &RunArgs) -> Result<()> {
@@ -24,7 +23,7 @@ pub fn execute(args: &RunArgs) -> Result<()> {
     }
     let measurement = measure::measure(&label, &rig, &workload, &args.pace)?;
     let report = Report { workload, threads, rate: args.pace.rate, measurement };
-    output::print(&report, args.common.json)?;
+    output::print(&report, args.common.report.json)?;
     for warning in &report.measurement.warnings {
         output::note(format_args!("warning: {warning}"));
     }
@@ -32,24 +31,16 @@ pub fn execute(args: &RunArgs) -> Result<()> {
 }
 
 fn rig(args: &RunArgs) -> Result<Rig> {
-    let target = match &args.socket {
-        Some(path) => Target::Unix(path.clone()),
-        None => Target::Tcp { host: args.host.clone(), port: args.port },
-    };
     for &cpu in &args.cpus {
         system::check_cpu("--cpus", cpu)?;
     }
     let mut cpus = args.cpus.iter().copied().cycle();
     let threads = args.threads.unwrap_or(args.cpus.len().max(1));
-    let identity = args.cert.as_deref().zip(args.key.as_deref());
-    let trust = |path| Tls::new(args.sni.as_ref().unwrap_or(&args.host), path, identity);
     Ok(Rig {
-        target,
-        protocol: args.protocol,
-        tls: args.cacert.as_deref().map(trust).transpose()?,
+        endpoint: args.address.endpoint()?,
         threads: (0..threads).map(|_| cpus.next()).collect(),
         backend: args.common.backend(),
-        timeout: args.common.timeout,
+        timeout: args.common.report.timeout,
         server_clock: args.pid.map(CpuClock::of_process).transpose()?,
     })
 }

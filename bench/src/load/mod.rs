@@ -16,12 +16,11 @@ use anyhow::{Context, Result};
 use gyre_io_driver::Backend;
 use socket2::Socket;
 
+pub use self::progress::progress_bar;
 pub use self::tally::Tally;
-pub use self::target::Target;
+pub use self::target::{Endpoint, Stream, Target};
 use self::worker::Worker;
-use crate::reply::Protocol;
 use crate::system::{self, CpuClock};
-use crate::tls::Tls;
 use crate::traffic::Traffic;
 
 /// Time since the load began.
@@ -33,9 +32,7 @@ fn nanos(duration: Duration) -> Nanos {
 
 /// Where the load comes from and where it goes.
 pub struct Rig {
-    pub target: Target,
-    pub protocol: Protocol,
-    pub tls: Option<Tls>,
+    pub endpoint: Endpoint,
     /// One for each thread: the CPU to pin it to, if any.
     pub threads: Vec<Option<usize>>,
     pub backend: Option<Backend>,
@@ -78,7 +75,7 @@ pub fn run<T: Traffic>(
     plan: &Plan,
     traffic: impl Fn(usize) -> Result<T> + Sync,
 ) -> Result<Tally> {
-    let sockets = rig.target.connect(plan.connections, rig.timeout)?;
+    let sockets = rig.endpoint.target.connect(plan.connections, rig.timeout)?;
     let mut dealt: Vec<Vec<Socket>> = rig.threads.iter().map(|_| Vec::new()).collect();
     for (nth, socket) in sockets.into_iter().enumerate() {
         dealt[nth % rig.threads.len()].push(socket);

@@ -1,5 +1,6 @@
 //! The server's address.
 
+use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -9,7 +10,34 @@ use anyhow::{Context, Result};
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use crate::interrupt;
+use crate::reply::Protocol;
+use crate::tls::Tls;
 
+/// Where a server is, and how to speak to it.
+#[derive(Clone)]
+pub struct Endpoint {
+    pub target: Target,
+    pub protocol: Protocol,
+    pub tls: Option<Tls>,
+}
+
+pub trait Stream: Read + Write {}
+impl<S: Read + Write> Stream for S {}
+
+impl Endpoint {
+    /// A connection that blocks, for `timeout` at most.
+    pub fn open(&self, timeout: Duration) -> Result<Box<dyn Stream>> {
+        let socket = self.target.connect(1, timeout)?.remove(0);
+        socket.set_read_timeout(Some(timeout))?;
+        socket.set_write_timeout(Some(timeout))?;
+        Ok(match &self.tls {
+            Some(tls) => Box::new(rustls::StreamOwned::new(tls.connect()?, socket)),
+            None => Box::new(socket),
+        })
+    }
+}
+
+#[derive(Clone)]
 pub enum Target {
     Tcp { host: String, port: u16 },
     Unix(PathBuf),

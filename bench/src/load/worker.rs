@@ -68,7 +68,7 @@ impl<'a, T: Traffic> Worker<'a, T> {
         for &id in &ready {
             connections.resize_with(connections.len().max(id.index() + 1), || None);
             connections[id.index()] = Some(Connection::new(plan.depth));
-            if let Some(tls) = &rig.tls {
+            if let Some(tls) = &rig.endpoint.tls {
                 driver.secure(id, tls.connect()?);
             }
         }
@@ -243,7 +243,7 @@ impl<'a, T: Traffic> Worker<'a, T> {
     fn lost(&self, cause: &str) -> anyhow::Error {
         let earlier = self.tally.findings.errors.first.as_ref();
         let earlier = earlier.map(|error| format!("; earlier, {error}")).unwrap_or_default();
-        anyhow!("lost a connection to {}: {cause}{earlier}", self.shared.rig.target)
+        anyhow!("lost a connection to {}: {cause}{earlier}", self.shared.rig.endpoint.target)
     }
 
     /// Does all that is too slow for every turn of the loop.
@@ -261,7 +261,7 @@ impl<'a, T: Traffic> Worker<'a, T> {
         ensure!(
             longest.unwrap_or(0) < nanos(rig.timeout),
             "{} stopped answering: a connection got no reply for {:?} (--timeout)",
-            rig.target,
+            rig.endpoint.target,
             rig.timeout,
         );
         Ok(())

@@ -1,7 +1,7 @@
 //! What to send and how to check its reply. Nothing here knows of sockets or time.
 
 mod collections;
-mod keys;
+pub mod keys;
 mod strings;
 mod values;
 
@@ -12,6 +12,7 @@ use gyre_io_driver::SendBuf;
 
 pub use self::collections::Collections;
 pub use self::strings::Strings;
+pub use self::values::{Value, Values};
 
 /// The requests of one thread, in some protocol that answers each request once and in order.
 pub trait Traffic {
@@ -63,7 +64,7 @@ pub struct Incidents {
 
 impl Incidents {
     #[cold]
-    fn add(&mut self, describe: impl FnOnce() -> String) {
+    pub fn add(&mut self, describe: impl FnOnce() -> String) {
         self.count += 1;
         self.first.get_or_insert_with(describe);
     }

@@ -36,10 +36,7 @@ impl Values {
 
     #[inline]
     pub fn of(&self, key: u32) -> Value {
-        let hash = scramble(key.into());
-        let lengths = (self.size.max - self.size.min + 1) as u64;
-        let len = self.size.min + (((hash >> 32) * lengths) >> 32) as usize;
-        Value { len, stamp: hash.to_le_bytes() }
+        Value::numbered(key.into(), self.size.of(key))
     }
 
     #[inline]
@@ -77,7 +74,22 @@ impl Values {
     }
 }
 
+impl ValueSize {
+    /// The one length that `key` gets from this range.
+    #[inline]
+    pub fn of(self, key: u32) -> usize {
+        let lengths = (self.max - self.min + 1) as u64;
+        self.min + (((scramble(key.into()) >> 32) * lengths) >> 32) as usize
+    }
+}
+
 impl Value {
+    /// Values with different numbers have different stamps.
+    #[inline]
+    pub fn numbered(number: u64, len: usize) -> Self {
+        Self { len, stamp: scramble(number).to_le_bytes() }
+    }
+
     #[inline]
     pub fn filler_len(self) -> usize {
         self.len.saturating_sub(2 * STAMP_LEN)

@@ -1,4 +1,4 @@
-//! `compare` and `memory`. The process that they start only reports how it was started, and sleeps,
+//! The commands that start servers. The process only reports how it was started, and sleeps,
 //! while a mock in this process serves its port.
 
 #![cfg(target_os = "linux")]
@@ -154,6 +154,20 @@ fn a_server_that_does_not_start_is_explained() {
     compare("compare", "a=./absent {port}").assert_fails_with("cannot start \"./absent\"");
     let silent = compare("compare --timeout 100ms", "a=sh -c 'exec sleep 120' {port}");
     silent.assert_fails_with("not ready after 100ms");
+}
+
+#[test]
+fn replay_does_not_pin_a_server_that_may_have_several_threads() {
+    let trace = crate::replay::file(&crate::replay::keys([1, 2, 1, 1]));
+    let flags = format!("replay {} --value-size 9 --json", trace.path().display());
+    let (outcome, starts) = launch(&flags, &["a", "forgetful"]);
+    let servers = &outcome.report()["servers"];
+    assert_eq!([&servers[0]["miss_ratio"], &servers[1]["miss_ratio"]], [0.5, 1.0]);
+    let own = fs::read_to_string("/proc/self/status").unwrap();
+    for start in starts {
+        assert_eq!(start.maxmemory, 32 << 20);
+        assert!(own.contains(&format!("Cpus_allowed_list:\t{}\n", start.cpus)));
+    }
 }
 
 #[test]

@@ -18,6 +18,8 @@ pub enum Manner {
     Forgetful,
     Refusing,
     RefusingWrites,
+    /// With the first value that the key had.
+    Stale,
     /// Honestly, but the first time only after this long.
     Stalling(Duration),
     /// Never, on the connection that sends the first one.
@@ -33,6 +35,8 @@ pub struct State {
     /// The key of each GET, in order.
     pub reads: Vec<Vec<u8>>,
     pub writes: u64,
+    /// Each request in short, and the number of its connection.
+    pub log: Vec<(String, usize)>,
 }
 
 #[derive(Clone)]
@@ -73,16 +77,18 @@ impl Mock {
     ) {
         let mock = self.clone();
         thread::spawn(move || {
-            while let Ok(stream) = next() {
+            for (number, stream) in std::iter::from_fn(|| next().ok()).enumerate() {
                 let mock = mock.clone();
-                thread::spawn(move || mock.serve(BufReader::new(stream)));
+                thread::spawn(move || mock.serve(BufReader::new(stream), number));
             }
         });
     }
 
-    fn serve(&self, mut stream: BufReader<impl Read + Write>) -> Option<()> {
+    fn serve(&self, mut stream: BufReader<impl Read + Write>, number: usize) -> Option<()> {
         loop {
-            let reply = self.answer(&read_request(&mut stream)?)?;
+            let request = read_request(&mut stream)?;
+            self.state().log.push((in_short(&request), number));
+            let reply = self.answer(&request)?;
             stream.get_mut().write_all(&reply).ok()?;
         }
     }
@@ -93,7 +99,13 @@ impl Mock {
             (b"DBSIZE", [], Manner::Forgetful) => b":0\r\n".into(),
             (b"DBSIZE", [], _) => format!(":{}\r\n", self.state().store.len()).into(),
             (b"SET", [_, _], Manner::RefusingWrites) => b"-OOM no room\r\n".into(),
-            (b"SET", [key, value], _) => {
+            (b"SET", [key, _], Manner::Stale) if self.state().store.contains_key(key) => {
+                b"+OK\r\n".into()
+            }
+            (b"DEL", [key], _) => {
+                format!(":{}\r\n", self.state().store.remove(key).iter().len()).into()
+            }
+            (b"SET", [key, value, ..], _) => {
                 let mut state = self.state();
                 state.writes += 1;
                 state.store.insert(key.clone(), value.clone());
@@ -125,6 +137,15 @@ impl Mock {
             [format!("${}\r\n", value.len()).as_bytes(), value, b"\r\n"].concat()
         }))
     }
+}
+
+/// With the length of a value in its place.
+fn in_short(request: &[Vec<u8>]) -> String {
+    let word = |(nth, word): (usize, &Vec<u8>)| match nth {
+        2 => word.len().to_string(),
+        _ => word.escape_ascii().to_string(),
+    };
+    request.iter().enumerate().map(word).collect::<Vec<_>>().join(" ")
 }
 
 fn read_request(stream: &mut impl BufRead) -> Option<Vec<Vec<u8>>> {
