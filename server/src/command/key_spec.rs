@@ -6,13 +6,17 @@ use std::ops::Range;
 use super::spec::{KeyFlag, KeyFlags};
 use crate::protocol::{Request, parse_integer};
 
+/// Finds a key by reading a request's options as its handler does.
+pub type Finder = fn(Request) -> Option<usize>;
+
 /// A run of keys.
 #[derive(Clone, Copy, Debug)]
 pub struct KeySpec {
-    /// The position of the first key or of their count, or from which to look for the `keyword`.
+    /// The position of the first key or of their count, or from which clients look for the `keyword`.
     pub index: usize,
-    /// The keys follow this word, if it is there.
-    pub keyword: Option<&'static str>,
+    /// The keys follow this word, if it is there. Clients take the first that reads like it, which may
+    /// be an option's value or be overruled by a later one, so the server goes by the finder.
+    pub keyword: Option<(&'static str, Finder)>,
     pub extent: Extent,
     pub step: usize,
     pub flags: KeyFlags,
@@ -31,7 +35,7 @@ pub enum Extent {
     /// The argument at `index` says how many keys follow it.
     Counted,
     /// Clients are told that it is unknown. The function finds the one key, if there is any.
-    Unknown(fn(Request) -> Option<usize>),
+    Unknown(Finder),
 }
 
 impl KeySpec {
@@ -49,9 +53,9 @@ impl KeySpec {
         Self::new(1, Extent::ToEnd, 1, flags)
     }
 
-    /// The same run, after the first `keyword` from its index on.
-    pub const fn after(self, keyword: &'static str) -> Self {
-        Self { keyword: Some(keyword), ..self }
+    /// The same run, after a `keyword`. `find` gives the position of its first key.
+    pub const fn after(self, keyword: &'static str, find: Finder) -> Self {
+        Self { keyword: Some((keyword, find)), ..self }
     }
 
     /// The position of its last key, counted from the end if negative, if that is always the same.
@@ -68,14 +72,8 @@ impl KeySpec {
     /// `None` if they do not fit the request.
     pub fn positions(&self, request: Request) -> Option<StepBy<Range<usize>>> {
         let (len, none) = (request.len(), Some((0..0).step_by(1)));
-        let mut first = self.index;
-        if let Some(keyword) = self.keyword {
-            let is_keyword = |word: &[u8]| word.eq_ignore_ascii_case(keyword.as_bytes());
-            match request.skip(first).iter().position(is_keyword) {
-                Some(nth) if first + nth + 1 < len => first += nth + 1,
-                _ => return none,
-            }
-        }
+        let first = self.keyword.map_or(Some(self.index), |(_, find)| find(request));
+        let Some(mut first) = first else { return none };
         let count = match self.extent {
             Extent::Fixed(count) => count,
             Extent::ToEnd => len.checked_sub(first)?.div_ceil(self.step),

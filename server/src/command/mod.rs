@@ -53,7 +53,6 @@ pub use compound::Compound;
 pub use context::{Context, EventLoop};
 pub use dispatch::{execute, execute_outside};
 pub use info::Baseline;
-pub use key_spec::{Extent, KeySpec};
 pub use memcache::{CasBlock, Memcache, flush_when_due};
 pub use spec::{Category, Flag, KeyFlag};
 pub use table::{CommandId, Entry, Lookup, table};

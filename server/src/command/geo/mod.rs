@@ -8,6 +8,7 @@ mod query;
 mod search;
 
 use self::query::Form::{Radius, RadiusByMember, Search};
+use self::query::destination_position;
 use self::search::search;
 use super::spec::Flag::{DenyOom, Readonly, Write};
 use super::spec::KeyFlag::{Access, Overwrite, ReadOnly, ReadWrite, Update};
@@ -19,9 +20,14 @@ pub const FAMILY: Family =
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 
 /// The keys of a GEORADIUS whose options start at a position.
-const fn may_store(options: usize) -> [KeySpec; 3] {
-    let destination = KeySpec::at(options, &[Overwrite, Update]);
-    [READS[0], destination.after("STORE"), destination.after("STOREDIST")]
+const fn may_store<const OPTIONS: usize>() -> [KeySpec; 3] {
+    let destination = KeySpec::at(OPTIONS, &[Overwrite, Update]);
+    [
+        READS[0],
+        destination.after("STORE", |request| destination_position(request, OPTIONS, b"store")),
+        destination
+            .after("STOREDIST", |request| destination_position(request, OPTIONS, b"storedist")),
+    ]
 }
 
 const COMMANDS: &[Command] = &[
@@ -53,7 +59,7 @@ const COMMANDS: &[Command] = &[
     Command::new("georadius", -6, |call| search(call, Radius, true))
         .doc("key longitude latitude radius unit [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT count [ANY]] [ASC | DESC] [STORE key | STOREDIST key]", "Finds or stores the places around a point.")
         .flags(&[Write, DenyOom])
-        .keys(&may_store(6))
+        .keys(&may_store::<6>())
         .roams()
         .event("georadiusstore"),
     Command::new("georadius_ro", -6, |call| search(call, Radius, false))
@@ -63,7 +69,7 @@ const COMMANDS: &[Command] = &[
     Command::new("georadiusbymember", -5, |call| search(call, RadiusByMember, true))
         .doc("key member radius unit [WITHCOORD] [WITHDIST] [WITHHASH] [COUNT count [ANY]] [ASC | DESC] [STORE key | STOREDIST key]", "Finds or stores the places around one of them.")
         .flags(&[Write, DenyOom])
-        .keys(&may_store(5))
+        .keys(&may_store::<5>())
         .roams()
         .event("georadiusstore"),
     Command::new("georadiusbymember_ro", -5, |call| search(call, RadiusByMember, false))

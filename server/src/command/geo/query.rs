@@ -7,7 +7,8 @@ use super::area::{Area, Shape};
 use super::places::locate;
 use super::point::{Point, parse_unit};
 use crate::command::Call;
-use crate::protocol::{Error, Result, parse_double};
+use crate::command::call::Args;
+use crate::protocol::{Error, Request, Result, parse_double};
 
 /// How a command gives its area.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -116,6 +117,20 @@ pub fn parse<'a>(
         return Err(Error::new("the ANY argument requires COUNT argument"));
     }
     Ok(Area { center, shape, unit })
+}
+
+/// Where the key of the last such `option` stands, among a GEORADIUS's options from `first` on.
+pub fn destination_position(request: Request, first: usize, option: &[u8]) -> Option<usize> {
+    let (mut args, mut found) = (Args { request, next: first }, None);
+    while let Some(word) = args.keyword() {
+        if matches!(word.get(), b"store" | b"storedist")
+            && args.next().is_some()
+            && word.get() == option
+        {
+            found = Some(args.next - 1);
+        }
+    }
+    found
 }
 
 fn parse_member(call: &mut Call, source: Option<&SortedSet>) -> Result<Point> {

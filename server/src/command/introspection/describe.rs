@@ -30,7 +30,7 @@ fn key_spec(reply: &mut Reply, spec: &KeySpec) -> Result {
     reply.map(3)?;
     key_flags(reply.field("flags")?, spec.flags)?;
     let index = spec.index as i64;
-    match (spec.extent, spec.keyword) {
+    match (spec.extent, spec.keyword.map(|(word, _)| word)) {
         (Extent::Unknown(_), _) => search(reply.field("begin_search")?, "unknown", None, &[])?,
         (_, None) => search(reply.field("begin_search")?, "index", None, &[("index", index)])?,
         (_, word) => {

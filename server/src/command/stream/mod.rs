@@ -29,7 +29,8 @@ const ADDS_MEMBER: &[KeySpec] = &[KeySpec::at(2, &[ReadWrite, Insert])];
 const REMOVES_MEMBER: &[KeySpec] = &[KeySpec::at(2, &[ReadWrite, Delete])];
 
 const fn streams_from(index: usize) -> KeySpec {
-    KeySpec::new(index, Extent::Half, 1, &[ReadOnly, Access]).after("STREAMS")
+    KeySpec::new(index, Extent::Half, 1, &[ReadOnly, Access])
+        .after("STREAMS", reading::first_key_position)
 }
 
 #[rustfmt::skip]

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::shared::{at_least_zero, or_unlimited};
 use crate::command::Call;
 use crate::command::call::Args;
-use crate::protocol::{Error, Reply, Result, parse_integer};
+use crate::protocol::{Error, Reply, Request, Result, parse_integer};
 
 pub struct Reading<'a> {
     pub count: usize,
@@ -67,6 +67,18 @@ impl<'a> Reading<'a> {
     /// Each key, with where to read it from.
     pub fn sources(&self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> + use<'a> {
         self.keys.zip(self.ids)
+    }
+}
+
+/// Where the keys begin. A group or a consumer may be called `streams` too.
+pub fn first_key_position(request: Request) -> Option<usize> {
+    let mut args = Args { request, next: 1 };
+    loop {
+        match args.keyword()?.get() {
+            b"streams" => return (args.len() > 0).then_some(args.next),
+            b"group" => _ = args.nth(1),
+            _ => {}
+        }
     }
 }
 
