@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{fs, thread};
 
+use rcgen::{IsCa, KeyUsagePurpose};
 use rustls::version::{TLS12, TLS13};
 use rustls::{
     ALL_VERSIONS, CipherSuite, ClientConfig, ClientConnection, HandshakeKind, StreamOwned,
@@ -178,6 +179,27 @@ fn clients_show_certificates_as_tls_auth_clients_demands() {
             assert_eq!(served, expected, "{setting} {version:?}");
         }
     }
+}
+
+#[test]
+fn an_authority_counts_only_if_it_is_in_date_and_may_sign() {
+    let issuers = [
+        Authority::with(|ca| ca.not_after = rcgen::date_time_ymd(2001, 1, 1)),
+        Authority::with(|ca| ca.not_before = rcgen::date_time_ymd(3001, 1, 1)),
+        Authority::with(|ca| ca.is_ca = IsCa::ExplicitNoCa),
+        Authority::with(|ca| ca.is_ca = IsCa::NoCa),
+        Authority::with(|ca| ca.key_usages = vec![KeyUsagePurpose::DigitalSignature]),
+        Authority::with(|ca| ca.key_usages = vec![KeyUsagePurpose::KeyCertSign]),
+    ];
+    let own = Authority::new();
+    own.write("ca.crt", issuers.iter().map(|issuer| issuer.read("ca.crt")).collect::<String>());
+    let gyre = Gyre::start(&own.flags());
+    let served = |name| {
+        let config = |issuer| own.client_with(Some((issuer, name)), ALL_VERSIONS);
+        issuers.each_ref().map(|issuer| is_served(&gyre, config(issuer)))
+    };
+    assert_eq!(served("client"), [false, false, false, false, false, true]);
+    assert_eq!(served("ca"), [false, false, true, true, true, true]);
 }
 
 #[test]

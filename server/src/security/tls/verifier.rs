@@ -1,15 +1,18 @@
 //! Checking clients' certificates.
 //!
-//! rustls judges them, but refuses two kinds that OpenSSL takes and that Redis setups often have: a
+//! webpki judges them, but refuses two kinds that OpenSSL takes and that Redis setups often have: a
 //! certificate of version 1, which `openssl x509 -req` makes, and an authority's own certificate.
 //! These pass here if they are in date, and an authority has signed the one or is the other.
+//!
+//! It also trusts whatever it is given as an authority. As in OpenSSL, one counts here only if it is
+//! in date and may sign certificates.
 
 use std::sync::Arc;
 
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{
-    CertificateDer, SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer, UnixTime,
+    CertificateDer, SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer, TrustAnchor, UnixTime,
 };
 use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
@@ -17,10 +20,10 @@ use rustls::{
     CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
     SignatureScheme,
 };
-use webpki::RawPublicKeyEntity;
+use webpki::{EndEntityCert, RawPublicKeyEntity, VerifiedPath};
 use x509_cert::der::oid::AssociatedOid;
 use x509_cert::der::{Decode, Encode};
-use x509_cert::ext::pkix::NameConstraints;
+use x509_cert::ext::pkix::{BasicConstraints, KeyUsage, NameConstraints};
 use x509_cert::{Certificate, Version};
 
 use super::Fault;
@@ -29,6 +32,8 @@ use super::Fault;
 pub(super) struct Verifier {
     strict: Arc<dyn ClientCertVerifier>,
     authorities: Vec<Certificate>,
+    /// The same, as webpki reads them.
+    anchors: Vec<TrustAnchor<'static>>,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
@@ -43,18 +48,45 @@ impl Verifier {
         let mut roots = RootCertStore::empty();
         encoded.into_iter().try_for_each(|der| roots.add(der)).map_err(|e| fault(e.to_string()))?;
         let algorithms = provider.signature_verification_algorithms;
+        let anchors = roots.roots.clone();
         let builder = WebPkiClientVerifier::builder_with_provider(Arc::new(roots), provider);
         let strict = if optional { builder.allow_unauthenticated() } else { builder }.build();
-        Ok(Self { strict: strict.map_err(|e| fault(e.to_string()))?, authorities, algorithms })
+        Ok(Self {
+            strict: strict.map_err(|e| fault(e.to_string()))?,
+            authorities,
+            anchors,
+            algorithms,
+        })
+    }
+
+    /// Whether a chain leads to an authority that counts.
+    fn is_well_rooted(
+        &self,
+        own: &CertificateDer,
+        chain: &[CertificateDer],
+        now: UnixTime,
+    ) -> bool {
+        let counts = |path: &VerifiedPath| {
+            let mut pairs = self.anchors.iter().zip(&self.authorities);
+            pairs
+                .any(|(anchor, authority)| anchor == path.anchor() && may_sign(authority, now))
+                .then_some(())
+                .ok_or(webpki::Error::UnknownIssuer)
+        };
+        let (algorithms, usage) = (self.algorithms.all, webpki::KeyUsage::client_auth());
+        EndEntityCert::try_from(own).is_ok_and(|own| {
+            own.verify_for_usage(algorithms, &self.anchors, chain, now, usage, None, Some(&counts))
+                .is_ok()
+        })
     }
 
     fn is_vouched_for(&self, certificate: &Certificate, now: UnixTime) -> bool {
         let body = &certificate.tbs_certificate;
-        let [from, until] = [body.validity.not_before, body.validity.not_after];
         let is_signed_by = |authority: &Certificate| {
             let mut extensions = authority.tbs_certificate.extensions.iter().flatten();
             body.version == Version::V1
                 && body.issuer == authority.tbs_certificate.subject
+                && may_sign(authority, now)
                 && extensions.all(|extension| extension.extn_id != NameConstraints::OID)
                 && body.to_der().ok().zip(certificate.signature.as_bytes()).is_some_and(
                     |(body, signature)| {
@@ -62,13 +94,32 @@ impl Verifier {
                     },
                 )
         };
-        (from.to_unix_duration().as_secs()..=until.to_unix_duration().as_secs())
-            .contains(&now.as_secs())
+        is_in_date(certificate, now)
             && self
                 .authorities
                 .iter()
                 .any(|authority| authority == certificate || is_signed_by(authority))
     }
+}
+
+fn is_in_date(certificate: &Certificate, now: UnixTime) -> bool {
+    let validity = certificate.tbs_certificate.validity;
+    let [from, until] =
+        [validity.not_before, validity.not_after].map(|it| it.to_unix_duration().as_secs());
+    (from..=until).contains(&now.as_secs())
+}
+
+/// A bundle or a folder of authorities often holds servers' and clients' certificates too.
+fn may_sign(authority: &Certificate, now: UnixTime) -> bool {
+    let body = &authority.tbs_certificate;
+    let is_authority = match (body.get::<BasicConstraints>(), body.get::<KeyUsage>()) {
+        (Err(_), _) | (_, Err(_)) => false,
+        (_, Ok(Some((_, usage)))) if !usage.key_cert_sign() => false,
+        (Ok(Some((_, constraints))), _) => constraints.ca,
+        (Ok(None), Ok(Some(_))) => true,
+        (Ok(None), Ok(None)) => body.version == Version::V1 && body.issuer == body.subject,
+    };
+    is_authority && is_in_date(authority, now)
 }
 
 fn public_key(certificate: &Certificate) -> SubjectPublicKeyInfoDer<'static> {
@@ -107,13 +158,15 @@ impl ClientCertVerifier for Verifier {
         chain: &[CertificateDer],
         now: UnixTime,
     ) -> Result<ClientCertVerified, Error> {
-        self.strict.verify_client_cert(own, chain, now).or_else(
-            |error| match Certificate::from_der(own).is_ok_and(|own| self.is_vouched_for(&own, now))
-            {
-                true => Ok(ClientCertVerified::assertion()),
-                false => Err(error),
-            },
-        )
+        if self.is_well_rooted(own, chain, now)
+            || Certificate::from_der(own).is_ok_and(|own| self.is_vouched_for(&own, now))
+        {
+            return Ok(ClientCertVerified::assertion());
+        }
+        // rustls picks the alert that names the cause.
+        self.strict
+            .verify_client_cert(own, chain, now)
+            .and(Err(CertificateError::UnknownIssuer.into()))
     }
 
     fn verify_tls12_signature(
