@@ -22,6 +22,7 @@ const WRONG_PASSWORD: Error =
     Error::fixed("WRONGPASS invalid username-password pair or user is disabled.");
 const LOCKED_OUT: Error =
     Error::fixed("WRONGPASS too many failed logins from this address, try again later.");
+const CLOSING: Error = Error::fixed("ERR the connection is closing, and takes no more logins");
 const CANNOT_WAIT: Error =
     Error::fixed("ERR a password cannot be checked against an Argon2 hash inside a transaction");
 
@@ -145,9 +146,15 @@ impl Call<'_> {
     /// `None` is the default user. It may run an [errand](Self::errand).
     pub fn log_in(&mut self, user: Option<&[u8]>, password: &[u8]) -> Result {
         let (name, acl) = (user.unwrap_or(DEFAULT_USER), &self.context.server.acl);
-        if let Some((ip, policy)) = self.lockout()
-            && lock(&acl.lockouts).holds(ip, clock::uptime(), policy)
-        {
+        let lockout = self.lockout();
+        let is_locked_out = move |acl: &Acl| {
+            lockout
+                .is_some_and(|(ip, policy)| lock(&acl.lockouts).holds(ip, clock::uptime(), policy))
+        };
+        if self.client.closing {
+            // A transaction runs on after `max-failed-logins`, and could guess without end.
+            return Err(CLOSING);
+        } else if is_locked_out(acl) {
             return Err(self.fail_login(name, LOCKED_OUT));
         }
         let digest = PasswordHash::of(password);
@@ -161,8 +168,13 @@ impl Call<'_> {
             return Err(self.fail_login(name, CANNOT_WAIT));
         }
         let password = Zeroizing::new(password.to_vec());
-        let verify = move |_: &Server| slow.into_iter().find(|hash| hash.verifies(&password));
+        // Guesses that were queued before a lockout must not keep other addresses' logins waiting.
+        let verify = move |server: &Server| match is_locked_out(&server.acl) {
+            true => Err(LOCKED_OUT),
+            false => Ok(slow.into_iter().find(|hash| hash.verifies(&password))),
+        };
         let verified = self.errand(Lane::Passwords, verify)?;
+        let verified = verified.map_err(|error| self.fail_login(name, error))?;
         // It may have been another user's, or been taken from this one since.
         match self.log_in_if(name, |hash| Some(hash) == verified.as_ref()) {
             true => Ok(()),

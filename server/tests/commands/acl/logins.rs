@@ -113,6 +113,17 @@ fn ten_failures_in_a_row_close_the_connection() {
 }
 
 #[test]
+fn a_transaction_gets_no_more_guesses_than_a_pipeline() {
+    let gyre = Gyre::start("--max-failed-logins 2");
+    let mut client = super::user_with(&gyre, "+@transaction");
+    assert_eq!(gyre.client().call("ACL SETUSER boss on >right"), "OK");
+    client.pipeline(["MULTI", "AUTH boss a", "AUTH boss b", "AUTH boss right"]);
+    let closing = "-ERR the connection is closing, and takes no more logins";
+    assert_eq!(client.call("EXEC").items(), [WRONG, WRONG, closing]);
+    client.expect_closed();
+}
+
+#[test]
 fn a_lockout_refuses_even_the_right_password_from_that_address() {
     let gyre = Gyre::start(
         "--requirepass sesame --max-failed-logins 3 --login-lockout-time 3600 --unixsocket s",
