@@ -40,6 +40,15 @@ fn exactly_the_newer_commands_are_left_out() {
 }
 
 #[test]
+fn a_rule_may_name_any_command_of_redis() {
+    let (redis, gyre) = (Redis::start(), Gyre::start(""));
+    let mut client = gyre.client();
+    for name in listed(&mut Client::tcp(redis.port())) {
+        assert_eq!(client.call(format!("ACL SETUSER u -{name}")), "OK", "{name}");
+    }
+}
+
+#[test]
 fn the_docs_name_every_command_that_gyre_lacks() {
     let docs = include_str!("../../../docs/commands.md");
     let absent = docs.split("## Absent commands").nth(1).unwrap().split("\n## ").next().unwrap();

@@ -1,5 +1,6 @@
 //! The commands of a selector.
 
+use super::absent;
 use super::user::{Fault, SYNTAX, User};
 use crate::command::{Category, CommandId, Entry, table};
 
@@ -30,15 +31,16 @@ impl Commands {
     /// `name` is in lower case: `@category`, `command`, `command|subcommand` or `command|argument`.
     pub fn apply(&mut self, name: &[u8], allow: bool) -> Result<(), Fault> {
         if let Some(name) = name.strip_prefix(b"@") {
-            Category::named(name)
-                .ok_or(UNKNOWN)?
-                .members()
-                .for_each(|entry| self.set(entry, allow));
+            match Category::named(name) {
+                Some(category) => category.members().for_each(|entry| self.set(entry, allow)),
+                None if absent::is_category(name) => {}
+                None => return Err(UNKNOWN),
+            }
         } else if let Some(entry) = table().named(name) {
             self.set(entry, allow);
-        } else {
+        } else if !absent::is_command(name) {
             let bar = memchr::memrchr(b'|', name).filter(|_| allow).ok_or(UNKNOWN)?;
-            self.allow_with(table().named(&name[..bar]).ok_or(UNKNOWN)?, &name[bar + 1..])?;
+            self.allow_with(&name[..bar], &name[bar + 1..])?;
         }
         let is_overruled = |old: &[u8]| matches!(old.strip_prefix(name), Some([] | [b'|', ..]));
         self.history.retain(|(_, old)| !is_overruled(old));
@@ -51,18 +53,22 @@ impl Commands {
         self.first_arguments.retain(|(id, _)| *id != entry.id);
     }
 
-    fn allow_with(&mut self, entry: &Entry, argument: &[u8]) -> Result<(), Fault> {
-        if entry.is_subcommand {
+    fn allow_with(&mut self, command: &[u8], argument: &[u8]) -> Result<(), Fault> {
+        let entry = table().named(command);
+        let has_subcommands = match entry {
+            Some(entry) => !entry.subcommands().is_empty(),
+            None if absent::is_command(command) => absent::has_subcommands(command),
+            None => return Err(UNKNOWN),
+        };
+        if command.contains(&b'|') {
             return Err(TOO_DEEP);
         } else if argument.is_empty() || !User::is_word(argument) {
             return Err(SYNTAX);
-        } else if !entry.subcommands().is_empty() {
+        } else if has_subcommands {
             return Err(UNKNOWN);
         }
-        let pair = (entry.id, argument.into());
-        if !self.first_arguments.contains(&pair) {
-            self.first_arguments.push(pair);
-        }
+        let pair = entry.map(|entry| (entry.id, argument.into()));
+        self.first_arguments.extend(pair.filter(|pair| !self.first_arguments.contains(pair)));
         Ok(())
     }
 

@@ -3,6 +3,7 @@
 //! A [`User`] never changes: a new one takes its place, and the version goes up. Each client keeps
 //! the one that it is logged in as, and looks again when the version has moved.
 
+mod absent;
 mod commands;
 mod denial;
 mod file;

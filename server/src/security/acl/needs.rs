@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::command::{Args, Entry, Extent, Flag, KeyFlag, KeySpec};
+use crate::command::{Args, Entry, Flag, KeyFlag};
 use crate::protocol::Request;
 use crate::pubsub::Topic;
 
@@ -40,29 +40,8 @@ pub fn keys(entry: &Entry, request: Request) -> impl Iterator<Item = (usize, Acc
     let specs = entry.command.keys.iter().filter(|spec| !spec.flags.has(KeyFlag::NotKey));
     specs.flat_map(move |spec| {
         let access = settled.unwrap_or_else(|| Access::of(spec.flags.iter()));
-        let runs = starts(spec, request).map(move |index| KeySpec { index, ..*spec });
-        runs.filter_map(move |run| run.positions(request)).flatten().map(move |nth| (nth, access))
+        spec.positions(request).into_iter().flatten().map(move |nth| (nth, access))
     })
-}
-
-/// A key spec goes by the first word that reads like its keyword. The command may not: it takes the
-/// last of several STOREs, and a group or a consumer can be called `streams`.
-fn starts(spec: &KeySpec, request: Request) -> impl Iterator<Item = usize> {
-    let is_at = move |nth: usize, word: &str| {
-        request.get(nth).is_some_and(|found| found.eq_ignore_ascii_case(word.as_bytes()))
-    };
-    let candidates = match (spec.keyword, spec.extent) {
-        (None, _) => spec.index..spec.index + 1,
-        (Some(keyword), Extent::Half) => {
-            let mut nth = 1;
-            while nth < request.len() && !is_at(nth, keyword) {
-                nth += if is_at(nth, "group") { 3 } else { 1 };
-            }
-            nth..nth + 1
-        }
-        (Some(_), _) => spec.index..request.len(),
-    };
-    candidates.filter(move |&nth| spec.keyword.is_none_or(|keyword| is_at(nth, keyword)))
 }
 
 /// Where the channels stand. Anyone may unsubscribe.

@@ -124,6 +124,41 @@ fn the_keys_that_are_checked_are_those_that_the_command_uses() {
 }
 
 #[test]
+fn a_word_that_only_reads_like_a_keyword_leads_to_no_key() {
+    check(
+        r#"
+        COMMAND GETKEYS GEORADIUS s 0 0 1 km STORE a STORE b => ["s", "b"]
+        COMMAND GETKEYS GEORADIUS s 0 0 1 km STORE storedist ASC => ["s", "storedist"]
+        COMMAND GETKEYS GEORADIUSBYMEMBER s store 1 km STOREDIST a STORE b STOREDIST c => ["s", "b", "c"]
+        COMMAND GETKEYS XREADGROUP NOACK GROUP g streams STREAMS k > => ["k"]
+        COMMAND GETKEYS XREADGROUP COUNT 1 GROUP streams c STREAMS k > => ["k"]
+        COMMAND GETKEYS XREADGROUP STREAMS a b c 0 0 0 => ["a", "b", "c"]
+        XGROUP CREATE k g $ MKSTREAM => +OK
+        MULTI => +OK
+        XREADGROUP NOACK GROUP g streams STREAMS k > => +QUEUED
+        EXEC => [null array]
+        "#,
+    );
+}
+
+#[test]
+fn rules_may_name_what_only_redis_has() {
+    let unknown = "Unknown command or category name in ACL";
+    check(&format!(
+        r#"
+        ACL SETUSER u +@all -DEBUG +debug|sleep -cluster|failover -module +psync -@json +json.get => +OK
+        ACL GETUSER u => ["flags", ["off", "sanitize-payload"], "passwords", [], "commands", "+@all -debug +debug|sleep -cluster|failover -module +psync -@json +json.get", "keys", "", "channels", "", "selectors", []]
+        ACL DRYRUN u CLUSTER INFO => +OK
+        ACL SETUSER u -debug|sleep => -ERR Error in ACL SETUSER modifier '-debug|sleep': {unknown}
+        ACL SETUSER u +module|bogus => -ERR Error in ACL SETUSER modifier '+module|bogus': {unknown}
+        ACL SETUSER u +json.bogus => -ERR Error in ACL SETUSER modifier '+json.bogus': {unknown}
+        ACL SETUSER u +json. => -ERR Error in ACL SETUSER modifier '+json.': {unknown}
+        ACL SETUSER u -@bogus => -ERR Error in ACL SETUSER modifier '-@bogus': {unknown}
+        "#
+    ));
+}
+
+#[test]
 fn one_selector_must_allow_the_whole_request() {
     let gyre = Gyre::start("");
     converse(

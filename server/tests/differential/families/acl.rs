@@ -10,10 +10,11 @@ const RULES: &str = "on OFF nopass resetpass >a >b reset clearselectors skip-san
     allchannels &* resetchannels &a &key:* allcommands nocommands +@all +@all -@all +@read +@WRITE \
     -@write +@fast -@slow +@slow -@dangerous +@pubsub +@connection +@keyspace -@string +get -GET \
     +set +mset +config -config +config|get -config|set -client|id +select|0 +select|1 -select \
-    +echo|A +sort +eval #ca978112ca1bbdcafac231b39a23dc4da786eff8147c4e72b9807785afee48bb";
+    +echo|A +sort +eval -debug +debug|sleep +psync +module -module|load -cluster|failover \
+    #ca978112ca1bbdcafac231b39a23dc4da786eff8147c4e72b9807785afee48bb";
 
 const BAD_RULES: &str = "bogus +bogus -@bogus + % %~a %X~a %RR~a -select|0 +config|bogus +config| \
-    +config|get|x (on) (+get ( )";
+    +config|get|x -debug|sleep +debug| +module|bogus +module|load|x (on) (+get ( )";
 
 /// `?` stands for a key or a channel.
 const REQUESTS: &[&str] = &[
