@@ -96,10 +96,12 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 17] = [
+    const OWN: [&str; 20] = [
         "ERR",
         "BUSY",
         "BUSYGROUP",
+        "CLIENT_ERROR",
+        "ERROR",
         "EXECABORT",
         "INVALIDOBJ",
         "NOAUTH",
@@ -110,6 +112,7 @@ impl ErrorCode {
         "NOTBUSY",
         "OOM",
         "READONLY",
+        "SERVER_ERROR",
         "UNBLOCKED",
         "UNKILLABLE",
         "WRONGPASS",

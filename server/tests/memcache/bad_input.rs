@@ -56,6 +56,16 @@ fn an_http_request_is_closed_unexecuted() {
 }
 
 #[test]
+fn errors_keep_their_codes_whatever_scripts_have_made_up() {
+    let (gyre, mut client) = start("--memcache-max-item-size 1kb");
+    gyre.client().pipeline((0..64).map(|nth| format!("EVAL return{{err='E{nth}'}} 0")));
+    client.ask(&format!("stats what|incr k x|set k 0 0 2000|{}", "v".repeat(2000)));
+    for code in ["ERROR", "CLIENT_ERROR", "SERVER_ERROR"] {
+        assert_eq!(gyre.metric(&format!("gyre_errors_total{{code=\"{code}\"}}")), 1.0, "{code}");
+    }
+}
+
+#[test]
 fn an_endless_line_ends_the_connection() {
     let (_gyre, mut client) = start("");
     client.send_raw(format!("mn\r\nset {}", "k".repeat(20_000)));
