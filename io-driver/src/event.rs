@@ -1,6 +1,8 @@
 //! What a driver reports.
 
+use std::fs::File;
 use std::io;
+use std::sync::Arc;
 
 use socket2::Socket;
 
@@ -9,6 +11,24 @@ use crate::{ConnId, Received};
 /// Names a listener within its driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ListenerId(pub(crate) usize);
+
+/// Names a read from a file within its driver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ReadId(pub(crate) u64);
+
+/// A part of a file to read.
+pub struct FileRead {
+    pub(crate) file: Arc<File>,
+    pub(crate) offset: u64,
+    pub(crate) len: usize,
+}
+
+impl FileRead {
+    /// Exactly `len` bytes, from `offset` on.
+    pub fn new(file: Arc<File>, offset: u64, len: usize) -> Self {
+        Self { file, offset, len }
+    }
+}
 
 /// Something that completed. The events of one connection come in order.
 #[derive(Debug)]
@@ -50,7 +70,14 @@ pub enum Event {
         /// What broke it, unless it was closed or aborted on request.
         error: Option<io::Error>,
     },
-    /// A [`Waker`](crate::Waker) was used.
+    /// A [`read_file`](crate::Driver::read_file) has ended.
+    Read {
+        /// Which one.
+        id: ReadId,
+        /// All the bytes, or why not.
+        result: io::Result<Vec<u8>>,
+    },
+    /// A [`Waker`](crate::Waker) was used, or a thread of the driver's own has done something.
     Woken,
 }
 

@@ -1,4 +1,4 @@
-//! One completion API for stream sockets, over io_uring or mio, with or without TLS.
+//! One completion API for stream sockets and reads from files, over io_uring or mio, with or without TLS.
 //!
 //! A [`Driver`] belongs to the thread that built it, which runs this loop:
 //!
@@ -45,7 +45,7 @@ use std::time::Duration;
 
 use socket2::{SockAddr, Socket};
 
-pub use event::{Counters, Event, ListenerId};
+pub use event::{Counters, Event, FileRead, ListenerId, ReadId};
 pub use options::{Backend, Options, RecvMode, ZeroCopy};
 pub use recv_pool::Received;
 pub use send_buf::SendBuf;
@@ -62,6 +62,7 @@ const ACCEPT_BACKOFF: Duration = Duration::from_millis(100);
 pub struct Driver<P: AsRef<[u8]> = Vec<u8>> {
     engine: Engine<P>,
     tls: Tls<P>,
+    reads: u64,
     fallback_reason: Option<io::Error>,
 }
 
@@ -76,7 +77,7 @@ impl<P: AsRef<[u8]>> Driver<P> {
                 Err(reason) => (Engine::mio(options)?, Some(reason)),
             },
         };
-        Ok(Self { engine, tls: Tls::new(), fallback_reason })
+        Ok(Self { engine, tls: Tls::new(), reads: 0, fallback_reason })
     }
 
     /// The backend in use.
@@ -219,6 +220,13 @@ impl<P: AsRef<[u8]>> Driver<P> {
         let target = socket::Target { buffer, len };
         dispatch!(&mut self.engine, backend => backend.recv_into(conn, target))
             .map_err(|target| target.buffer)
+    }
+
+    /// Starts to read from a file. The outcome is [`Event::Read`].
+    pub fn read_file(&mut self, read: FileRead) -> ReadId {
+        self.reads += 1;
+        dispatch!(&mut self.engine, backend => backend.read_file(ReadId(self.reads), read));
+        ReadId(self.reads)
     }
 
     /// Closes once the peer has all the output, however long that takes. Input is discarded meanwhile.

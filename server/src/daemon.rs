@@ -6,7 +6,7 @@ use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
 use gyre_storage::Session;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use socket2::Socket;
 
@@ -58,7 +58,7 @@ impl Daemon {
     pub fn obey(&self, mut signals: Signals) -> io::Result<()> {
         let server = Arc::clone(&self.server);
         let listen = move || {
-            for signal in signals.forever() {
+            for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
                 if signal == SIGHUP {
                     server.errands.post(Lane::Files, |server| {
                         Tls::reload(server);
@@ -92,9 +92,10 @@ impl Daemon {
     }
 }
 
-/// Call it before the start, so that an early signal is kept.
+/// Call it before the start, so that an early signal is kept. With SIGXFSZ caught, a write past the
+/// limit on file sizes fails like one to a full disk.
 pub fn catch_signals() -> io::Result<Signals> {
-    Signals::new([SIGTERM, SIGINT, SIGHUP])
+    Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])
 }
 
 fn fit_maxclients(settings: &mut Settings) -> io::Result<()> {

@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicU8, AtomicU64};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_utils::CachePadded;
-use gyre_storage::{Keyspace, Session};
+use gyre_storage::{DiskOptions, Keyspace, Session};
 
 use crate::changes::{Trackers, Waiters, Watches};
 use crate::command::{Baseline, Memcache};
-use crate::config::{HugePages, Policy, Settings};
+use crate::config::{HugePages, Settings};
 use crate::connection::{Clients, Pause};
 use crate::diagnostics::Diagnostics;
 use crate::errands::Errands;
@@ -170,7 +170,8 @@ impl Server {
         }
         let limited = self.keyspace.set_limit(new.maxmemory);
         limited.map_err(|error| refusal("maxmemory", error.to_string()))?;
-        self.keyspace.set_policy(storage_policy(new.maxmemory_policy));
+        let evicting = self.keyspace.set_eviction(new.maxmemory_policy.on(new.backend));
+        evicting.expect("the settings have only policies that the backend offers");
         match (current.notify_keyspace_events.is_on(), new.notify_keyspace_events.is_on()) {
             (false, true) => self.keyspace.listen(None),
             (true, false) => self.keyspace.stop_listening(None),
@@ -190,7 +191,10 @@ fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
     let mut options = gyre_storage::Options::new(settings.maxmemory, settings.threads);
     // As in Redis, the limit may be set somewhat above what the machine has.
     options.max_limit = config::machine_memory().saturating_mul(2);
-    options.policy = storage_policy(settings.maxmemory_policy);
+    options.backend = settings.backend.in_storage();
+    options.eviction = settings.maxmemory_policy.on(settings.backend);
+    let disk = |path| DiskOptions::new(settings.dir.join(path), settings.disk_size as u64);
+    options.disk = settings.disk_path.as_ref().map(disk);
     options.numa_node = settings.numa_node;
     options.pages = match settings.hugepages {
         HugePages::Transparent => gyre_storage::Pages::Transparent,
@@ -199,11 +203,4 @@ fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
         HugePages::Explicit1Gb => gyre_storage::Pages::Huge1Gb,
     };
     options
-}
-
-fn storage_policy(policy: Policy) -> gyre_storage::Policy {
-    match policy {
-        Policy::S3Fifo => gyre_storage::Policy::S3Fifo,
-        Policy::NoEviction => gyre_storage::Policy::NoEviction,
-    }
 }

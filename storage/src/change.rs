@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::clean::Garbage;
+use crate::clean::{Garbage, is_settled};
 use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
 use crate::store::{Live, Object};
 use crate::sync::{Backoff, lock};
@@ -29,6 +29,13 @@ impl<'a> View<'a> {
     #[cold]
     fn tell(&self, key: Key, cause: Cause, before: Option<Kind>, after: Option<Kind>) {
         self.observer.changed(&mut std::iter::once(self.change(key, cause, before, after)));
+    }
+
+    /// For a claimed key whose value the disk has lost.
+    pub fn tell_of_loss(&self, key: Key, stub: &Item) {
+        if self.is_heard(key.hash) {
+            self.tell(key, Cause::Eviction, Some(stub.kind), None);
+        }
     }
 
     /// Goes before a swap that is made without a claim, and so is told of only afterwards.
@@ -191,12 +198,37 @@ impl<'a> View<'a> {
     pub fn discard(&self, item: &Item) {
         let store = &self.shared.store;
         match store.object(self.guard, item.location) {
-            None => store.discard_inline(item),
-            Some(object) => self.discard_object(object, item.location),
+            None if store.cells.is_none() && !item.is_cold => store.discard_inline(item),
+            _ => self.discard_slowly(item.location),
         }
     }
 
     #[inline(never)]
+    fn discard_slowly(&self, location: Location) {
+        let (store, item) = (&self.shared.store, self.item(location));
+        self.count_settled(&item, -1);
+        match store.object(self.guard, location) {
+            Some(object) => self.discard_object(object, location),
+            None if store.cells.is_none() => store.discard_inline(&item),
+            None if store.discard_cell(&item, &self.seat.discarded)
+                < store.segments.new_len() / 4 => {}
+            None => self.seat.cleaning_due.store(true, Relaxed),
+        }
+    }
+
+    /// Counts an item in or out, if it is a stub or a cell that stays in place of one.
+    pub fn count_settled(&self, item: &Item, sign: isize) {
+        let Some(disk) = self.shared.disk.as_deref().filter(|_| is_settled(item)) else { return };
+        if item.is_cold {
+            disk.count_stub(item, sign);
+        }
+        if self.shared.store.cells.is_some() {
+            disk.counts
+                .settled_bytes
+                .fetch_add((sign * item.size as isize).cast_unsigned(), Relaxed);
+        }
+    }
+
     fn discard_object(&self, object: &Object, location: Location) {
         // Under one lock, so that nobody finds the memory in neither place.
         let mut ledger = lock(&self.shared.ledger);

@@ -9,15 +9,16 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 use crossbeam_utils::CachePadded;
 use foldhash::quality::RandomState;
 
-use crate::clean::{GhostClock, Ledger, Limbo};
+use crate::clean::{Garbage, Ledger, Limbo, Turnover};
+use crate::disk::Disk;
 use crate::epoch::Epochs;
-use crate::index::{Hash, Index};
+use crate::index::{Hash, Index, Slot};
 use crate::observer::Interest;
 use crate::stats::{Count, DbTally, Tally};
-use crate::store::{MAX_LIMIT, Store, TABLE_LEN};
+use crate::store::{Cells, Discarded, MAX_LIMIT, Store, TABLE_LEN};
 use crate::sync::{Mutex, lock};
 use crate::token::Token;
-use crate::{DbStats, Millis, Options, Policy, Session, Stats};
+use crate::{Backend, DbStats, Eviction, Millis, NEVER, Options, Policy, Session, Stats};
 
 const MIN_LIMIT: usize = 1 << 20;
 const MIN_LIMIT_PER_SESSION: usize = 256 << 10;
@@ -57,6 +58,9 @@ pub(crate) struct Seat {
     pub cleaning_due: AtomicBool,
     /// Names the key that it is swapping without a claim, until its observer has heard.
     pub changing: AtomicU64,
+    /// What it has yet to add to the clock of writes.
+    pub unshared_ticks: Count,
+    pub discarded: Discarded,
 }
 
 pub(crate) struct Shared {
@@ -67,8 +71,14 @@ pub(crate) struct Shared {
     pub index_of: [AtomicU8; Db::COUNT],
     pub store: Store,
     pub seats: Box<[CachePadded<Seat>]>,
-    pub evicts: AtomicBool,
-    pub ghost_clock: CachePadded<GhostClock>,
+    pub disk: Option<Arc<Disk>>,
+    /// The number of the policy, doubled, plus one if only expiring keys may go.
+    eviction: AtomicU8,
+    /// Each read adds one to its slot's count, and does no more.
+    pub counts_plainly: AtomicBool,
+    pub turnover: CachePadded<Turnover>,
+    /// No item in a cell expires earlier.
+    pub first_cell_deadline: AtomicU64,
     pub ledger: CachePadded<Mutex<Ledger>>,
     pub limbo: CachePadded<Limbo>,
     pub token: Token,
@@ -83,6 +93,32 @@ impl Shared {
         Hash::new(hasher.finish())
     }
 
+    #[inline]
+    pub fn eviction(&self) -> Eviction {
+        let code = self.eviction.load(Relaxed);
+        Eviction::new(Policy::ALL[usize::from(code / 2)], code % 2 == 1)
+    }
+
+    /// Whether a write finds room whatever the keys are.
+    pub fn always_evicts(&self) -> bool {
+        let eviction = self.eviction();
+        eviction.policy != Policy::NoEviction && !eviction.only_expiring
+    }
+
+    /// Tells S3-FIFO whether its main queue is full.
+    pub fn set_crowded(&self, is_crowded: bool) {
+        if self.turnover.set_crowded(is_crowded, self.store.budget.limit()) {
+            self.counts_plainly.store(!is_crowded && self.store.cells.is_none(), Relaxed);
+        }
+    }
+
+    /// Sends the cells that these sessions have discarded on their way to being reused.
+    pub fn retire_cells<'s>(&self, seats: impl IntoIterator<Item = &'s Seat>) {
+        for list in seats.into_iter().filter_map(|seat| seat.discarded.take()) {
+            self.limbo.retire(&self.epochs, Garbage::Cells(list));
+        }
+    }
+
     pub fn index_stats(&self, index: u8, now: Millis) -> DbStats {
         DbTally::sum(self.seats.iter().map(|seat| &seat.tally.dbs[usize::from(index)]), now)
     }
@@ -92,8 +128,34 @@ impl Shared {
     }
 }
 
+impl Shared {
+    /// Unlike pages, the heap does not go with a mapping.
+    fn discard_all_cells(&self) {
+        let (mut guard, seat) = (self.epochs.pin(0, false, false), &*self.seats[0]);
+        guard.pause_others();
+        let mut ledger = lock(&self.ledger);
+        self.indexes
+            .iter()
+            .filter_map(|index| index.detach(&guard))
+            .for_each(|tables| ledger.add_flushed(tables));
+        while let Some(table) = ledger.next_flushed() {
+            let locations = table.get().slots().filter_map(Slot::location);
+            for location in
+                locations.filter(|&location| self.store.object(&guard, location).is_none())
+            {
+                self.store.discard_cell(&self.store.item(&guard, location), &seat.discarded);
+            }
+        }
+        self.retire_cells(self.seats.iter().map(|seat| &**seat));
+    }
+}
+
 impl Drop for Shared {
     fn drop(&mut self) {
+        self.disk.iter().for_each(|disk| disk.stop());
+        if let Some(Cells::Heap) = self.store.cells {
+            self.discard_all_cells();
+        }
         lock(&self.ledger).objects().for_each(|object| self.store.free_object(object));
         self.limbo.collect(&self.epochs, &self.store);
     }
@@ -104,6 +166,7 @@ impl Drop for Shared {
 pub struct Keyspace {
     shared: Arc<Shared>,
     max_limit: usize,
+    backend: Backend,
 }
 
 impl Keyspace {
@@ -116,7 +179,7 @@ impl Keyspace {
         let options = Options {
             max_limit: max_limit.min(MAX_LIMIT),
             sessions: options.sessions.max(1),
-            ..*options
+            ..options.clone()
         };
         check_limit(options.limit, options.max_limit, options.sessions)?;
         let shared = Arc::new(Shared {
@@ -126,16 +189,19 @@ impl Keyspace {
             index_of: std::array::from_fn(|db| AtomicU8::new(db as u8)),
             store: Store::new(&options)?,
             seats: (0..options.sessions).map(|_| CachePadded::default()).collect(),
-            evicts: AtomicBool::new(false),
-            ghost_clock: CachePadded::default(),
+            disk: options.disk.as_ref().map(Disk::start).transpose()?,
+            eviction: AtomicU8::new(0),
+            counts_plainly: AtomicBool::new(options.backend == Backend::Segment),
+            turnover: CachePadded::default(),
+            first_cell_deadline: AtomicU64::new(NEVER),
             ledger: CachePadded::default(),
             limbo: CachePadded::default(),
             token: Token::default(),
             interest: Interest::new(),
         });
-        let keyspace = Self { shared, max_limit: options.max_limit };
+        let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };
         keyspace.set_limit(options.limit)?;
-        keyspace.set_policy(options.policy);
+        keyspace.set_eviction(options.eviction)?;
         let sessions = (0..options.sessions).map(|id| Session::new(&keyspace.shared, id)).collect();
         Ok((keyspace, sessions))
     }
@@ -167,14 +233,28 @@ impl Keyspace {
         let Shared { store, seats, ledger, .. } = &*self.shared;
         check_limit(limit, self.max_limit, seats.len())?;
         let _one_at_a_time = lock(ledger);
+        if limit == store.budget.limit() {
+            return Ok(());
+        }
         store.segments.resize(limit)?;
+        self.shared.turnover.reset(limit);
+        self.shared.set_crowded(false);
         store.budget.set_limit(limit, store.segments.new_len(), seats.len());
         Ok(())
     }
 
     /// Changes what happens when memory is full.
-    pub fn set_policy(&self, policy: Policy) {
-        self.shared.evicts.store(policy != Policy::NoEviction, Relaxed);
+    pub fn set_eviction(&self, eviction: Eviction) -> io::Result<()> {
+        let Eviction { policy, only_expiring } = eviction;
+        if !self.backend.offers(policy) {
+            let message = format!("the backend {:?} has no policy {policy:?}", self.backend);
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, message));
+        }
+        let code = 2 * policy as u8 + u8::from(only_expiring);
+        if self.shared.eviction.swap(code, Relaxed) != code {
+            self.shared.set_crowded(false);
+        }
+        Ok(())
     }
 
     /// Returns to the system the memory that is kept for reuse.
@@ -206,6 +286,7 @@ impl Keyspace {
             evicted: sum(|tally| &tally.evicted),
             expired: sum(|tally| &tally.expired),
             moved: sum(|tally| &tally.moved),
+            disk: self.shared.disk.as_deref().map(Disk::stats),
         }
     }
 }

@@ -28,11 +28,12 @@
 //! # What waits
 //!
 //! Locks are taken in this order: the token, a pause, claims, a live value, the observer's own, an
-//! index's rebuild lock, the ledger, limbo, a pool. Only a transaction holds any while it waits for
+//! index's rebuild lock, the ledger, the disk's log or limbo, a slab's pages, a pool. Only a transaction holds any while it waits for
 //! an epoch or for memory, and it gives up that wait.
 
 mod change;
 mod clean;
+mod disk;
 mod epoch;
 mod geometry;
 #[allow(unsafe_code)]
@@ -42,6 +43,7 @@ mod memory;
 mod observer;
 mod options;
 mod session;
+mod standing;
 mod stats;
 #[allow(unsafe_code)]
 mod store;
@@ -52,11 +54,12 @@ pub mod types;
 mod view;
 mod writer;
 
+pub use disk::{DiskRead, Loaded};
 pub use keyspace::{Db, Keyspace};
 pub use observer::{Cause, Change, Observer};
-pub use options::{Options, Pages, Policy};
+pub use options::{Backend, DiskOptions, Eviction, Options, Pages, Policy};
 pub use session::{Access, Intent, Plan, Session};
-pub use stats::{DbStats, Stats};
+pub use stats::{DbStats, DiskStats, Stats};
 pub use store::{Item, LastUse, Lease, Marks, Value};
 pub use txn::{Edit, Ref, Str, Txn};
 pub use view::Key;
@@ -86,6 +89,12 @@ pub enum Error {
     /// Another session's transaction has [declared](Session::declare_busy) itself overdue.
     #[error("a transaction is keeping the keyspace busy")]
     Busy,
+    /// A value is on disk. Make the reads that the session's [`Loaded`] wants, and run it again.
+    #[error("a value must be read from disk first")]
+    OnDisk,
+    /// There is no room until the disk has caught up. Run it again in a millisecond.
+    #[error("the disk is behind")]
+    DiskBehind,
     /// The command went beyond its [`Intent`] or [`Plan`], or opened a value that it is editing.
     #[error("the command did what it had not declared")]
     Misused,

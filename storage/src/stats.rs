@@ -122,8 +122,36 @@ pub struct Stats {
     pub evicted: u64,
     /// Keys that expired so far.
     pub expired: u64,
-    /// Items copied to another segment so far, by eviction or compaction.
+    /// Items copied elsewhere so far, by eviction or compaction.
     pub moved: u64,
+    /// The disk tier, if there is one.
+    pub disk: Option<DiskStats>,
+}
+
+/// The state of the disk tier.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct DiskStats {
+    /// The bytes that it has for values.
+    pub size: u64,
+    /// The keys whose values are there.
+    pub keys: u64,
+    /// The bytes of those values.
+    pub value_bytes: u64,
+    /// The bytes written so far, by eviction or compaction.
+    pub bytes_written: u64,
+    /// Values that have gone there so far.
+    pub spilled: u64,
+    /// Values that have come back to memory.
+    pub promoted: u64,
+    /// Values read for a client that waited meanwhile.
+    pub reads: u64,
+    /// Values read by a session that could not wait.
+    pub blocking_reads: u64,
+    /// Values that were corrupt or unreadable.
+    pub read_faults: u64,
+    /// Writes that failed.
+    pub write_faults: u64,
 }
 
 impl Stats {

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::clean::Garbage;
+use crate::disk::Disk;
 use crate::epoch::Guard;
 use crate::index::{Hash, Index, Location, Place, Slot, Table, Unlinked};
 use crate::keyspace::{Seat, Shared};
@@ -91,6 +92,11 @@ impl<'a> View<'a> {
             },
         )?;
         Some((place, place.slot.location().and(met)))
+    }
+
+    /// For where a stub has shown that there is one.
+    pub fn disk(&self) -> &'a Disk {
+        self.shared.disk.as_deref().expect("a stub comes from the disk tier")
     }
 
     pub fn retire(&self, garbage: Garbage) {

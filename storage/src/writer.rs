@@ -1,11 +1,11 @@
-//! A session's open segments, and the writing of items to them.
+//! Writing items: to a session's open segments, to cells, or as objects.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::index::Location;
 use crate::keyspace::Shared;
 use crate::memory::{Account, Need};
-use crate::store::{Draft, Filled, Queue, Shortfall};
+use crate::store::{Cells, Draft, Filled, Hints, Object, Queue, Rank, Shortfall};
 use crate::sync::lock;
 use crate::view::View;
 use crate::{Millis, NEVER};
@@ -17,41 +17,34 @@ const LIFETIMES: usize = LIFETIME_BOUNDS.len() + 2;
 /// Bounds the cleaning that one edit pays for.
 const MOST_WRITES_PER_EDIT: usize = 256;
 
-/// The most segments that a session has open.
-pub const STREAMS: usize = 2 * LIFETIMES;
+/// The most segments that a session has open: one for each lifetime in the small, main and cold queues.
+const STREAMS: usize = 3 * LIFETIMES;
 
 /// Items that share a stream share their segments, and tend to leave the cache together.
-#[derive(Clone, Copy, Debug)]
-pub struct Stream {
-    pub queue: Queue,
-    lifetime: usize,
+#[inline]
+fn stream_of(queue: Queue, deadline: Millis, now: Millis) -> usize {
+    let ttl = deadline.saturating_sub(now);
+    let lifetime = match deadline {
+        NEVER => LIFETIMES - 1,
+        _ => LIFETIME_BOUNDS.iter().filter(|&&bound| ttl > bound).count(),
+    };
+    queue as usize * LIFETIMES + lifetime
 }
 
-impl Stream {
-    #[inline]
-    pub fn new(queue: Queue, deadline: Millis, now: Millis) -> Self {
-        let ttl = deadline.saturating_sub(now);
-        let lifetime = match deadline {
-            NEVER => LIFETIMES - 1,
-            _ => LIFETIME_BOUNDS.iter().filter(|&&bound| ttl > bound).count(),
-        };
-        Self { queue, lifetime }
-    }
-
-    pub fn in_queue(self, queue: Queue) -> Self {
-        Self { queue, ..self }
-    }
-
-    #[inline]
-    fn number(self) -> usize {
-        self.queue as usize * LIFETIMES + self.lifetime
+impl Shared {
+    /// The most memory that one session's open segments take.
+    pub fn open_bytes(&self) -> usize {
+        (STREAMS - if self.disk.is_some() { 0 } else { LIFETIMES }) * self.store.segments.new_len()
     }
 }
 
 pub struct Writer {
-    open: [Option<(Filled, Stream)>; STREAMS],
+    open: [Option<(Filled, Queue)>; STREAMS],
     /// Full, but they may hold items that are not published yet, which cleaning would take for dead.
-    full: Vec<(Filled, Stream)>,
+    full: Vec<(Filled, Queue)>,
+    hints: Hints,
+    /// The bytes written to cells since that last counted as an allocation.
+    in_cells: usize,
     pub account: Account,
     /// Items written since cleaning last kept pace.
     pub written: usize,
@@ -65,6 +58,8 @@ impl Writer {
             open: Default::default(),
             full: Vec::with_capacity(STREAMS),
             account: Account::new(Need::Growth),
+            hints: Hints::default(),
+            in_cells: 0,
             written: 0,
             allocations: 0,
         }
@@ -72,34 +67,65 @@ impl Writer {
 
     /// Writes an item. The caller must publish or discard it before the next [`seal_full`](Self::seal_full).
     #[inline(always)]
-    pub fn write(
-        &mut self,
-        view: &View,
-        draft: &Draft,
-        stream: Stream,
-    ) -> Result<Location, Shortfall> {
+    pub fn write(&mut self, view: &View, draft: &Draft, rank: Rank) -> Result<Location, Shortfall> {
         let store = &view.shared.store;
         let size = draft.inline_size();
         self.written += 1;
-        if store.needs_object(draft, size) {
-            return self.write_object(view, draft, stream.queue);
-        }
-        if let Some((open, _)) = &mut self.open[stream.number()]
+        // The other backends never have an open segment.
+        if !store.needs_object(draft, size)
+            && !draft.is_cold
+            && let Some(Some((open, _))) =
+                self.open.get_mut(stream_of(rank.queue(), draft.deadline, view.now))
             && let Some(location) = store.segments.append(open, draft, size)
         {
             return Ok(location);
         }
-        self.write_to_new_segment(view, draft, stream)
+        self.write_elsewhere(view, draft, rank)
+    }
+
+    #[inline(never)]
+    fn write_elsewhere(
+        &mut self,
+        view: &View,
+        draft: &Draft,
+        rank: Rank,
+    ) -> Result<Location, Shortfall> {
+        let store = &view.shared.store;
+        let rank = if draft.is_cold { rank.in_queue(Queue::Cold) } else { rank };
+        let location = match &store.cells {
+            _ if store.needs_object(draft, draft.inline_size()) => {
+                return self.write_object(view, draft, rank);
+            }
+            None => self.write_to_segment(view, draft, rank.queue())?,
+            Some(cells) => self.write_cell(view, cells, draft, rank)?,
+        };
+        if view.shared.disk.is_some() {
+            view.count_settled(&view.item(location), 1);
+        }
+        Ok(location)
+    }
+
+    /// Writes an item whatever the limit, and earns no cleaning by it.
+    pub fn write_for_cleaning(
+        &mut self,
+        view: &View,
+        draft: &Draft,
+        rank: Rank,
+    ) -> Result<Location, Shortfall> {
+        let paused =
+            (std::mem::replace(&mut self.account, Account::new(Need::Cleaning)), self.written);
+        let location = self.write(view, draft, rank);
+        (self.account, self.written) = paused;
+        location
     }
 
     /// Writes an item, whatever the limit.
     #[cold]
-    pub fn write_regardless(&mut self, view: &View, draft: &Draft, stream: Stream) -> Location {
+    pub fn write_regardless(&mut self, view: &View, draft: &Draft, rank: Rank) -> Location {
         let need = std::mem::replace(&mut self.account.need, Need::Cleaning);
         // The heap stands in when a pool of segments has run dry.
-        let written = self
-            .write(view, draft, stream)
-            .or_else(|_| self.write_object(view, draft, stream.queue));
+        let written =
+            self.write(view, draft, rank).or_else(|_| self.write_object(view, draft, rank));
         self.account.need = need;
         written.expect("cleaning has no ceiling")
     }
@@ -112,41 +138,71 @@ impl Writer {
         }
     }
 
-    #[cold]
-    fn write_to_new_segment(
-        &mut self,
-        view: &View,
-        draft: &Draft,
-        stream: Stream,
-    ) -> Result<Location, Shortfall> {
-        // Sealed even if no new one can be had, so that its dead space counts.
-        self.full.extend(self.open[stream.number()].take());
-        let store = &view.shared.store;
-        match store.new_segment(&mut self.account, stream.queue) {
-            Ok(fresh) => self.open[stream.number()] = Some((fresh, stream)),
-            Err(shortfall) if view.shared.evicts.load(Relaxed) => return Err(shortfall),
-            // Mixing streams is better than refusing a write for which there is room.
-            Err(shortfall) => {
-                let append =
-                    |(open, _): &mut _| store.segments.append(open, draft, draft.inline_size());
-                return self.open.iter_mut().flatten().find_map(append).ok_or(shortfall);
-            }
-        }
-        self.allocated(view);
-        self.write(view, draft, stream)
-    }
-
-    #[inline(never)]
-    fn write_object(
+    fn write_to_segment(
         &mut self,
         view: &View,
         draft: &Draft,
         queue: Queue,
     ) -> Result<Location, Shortfall> {
+        let (store, stream) = (&view.shared.store, stream_of(queue, draft.deadline, view.now));
+        let append = |(open, _): &mut _| store.segments.append(open, draft, draft.inline_size());
+        loop {
+            if let Some(location) = self.open[stream].as_mut().and_then(append) {
+                return Ok(location);
+            }
+            // Sealed even if no new one can be had, so that its dead space counts.
+            self.full.extend(self.open[stream].take());
+            let time = view.tick(if queue == Queue::Small { store.segments.new_len() } else { 0 });
+            match store.new_segment(&mut self.account, Rank::NEW.in_queue(queue).at(time)) {
+                Ok(fresh) => self.open[stream] = Some((fresh, queue)),
+                Err(shortfall) if view.shared.always_evicts() => return Err(shortfall),
+                // Mixing streams is better than refusing a write for which there is room.
+                Err(shortfall) => {
+                    return self.open.iter_mut().flatten().find_map(append).ok_or(shortfall);
+                }
+            }
+            self.allocated(view);
+        }
+    }
+
+    fn write_cell(
+        &mut self,
+        view: &View,
+        cells: &Cells,
+        draft: &Draft,
+        rank: Rank,
+    ) -> Result<Location, Shortfall> {
+        let Shared { store, first_cell_deadline, .. } = view.shared;
+        let location = store.new_cell(
+            (cells, &mut self.hints),
+            &mut self.account,
+            draft,
+            dated(view, rank, draft.inline_size()),
+        )?;
+        if draft.deadline < first_cell_deadline.load(Relaxed) {
+            first_cell_deadline.fetch_min(draft.deadline, Relaxed);
+        }
+        self.in_cells += draft.inline_size();
+        if self.in_cells >= store.segments.new_len() / 4 {
+            self.in_cells = 0;
+            self.allocated(view);
+        }
+        Ok(location)
+    }
+
+    fn write_object(
+        &mut self,
+        view: &View,
+        draft: &Draft,
+        rank: Rank,
+    ) -> Result<Location, Shortfall> {
         let store = &view.shared.store;
-        let location = store.new_object(view.guard, &mut self.account, draft)?;
-        let object = store.object(view.guard, location).expect("it was just made");
-        lock(&view.shared.ledger).add_object(object, &view.item(location), queue);
+        let rank = dated(view, rank, draft.value.bytes().len() + Object::overhead(draft.key));
+        let location = store.new_object(view.guard, &mut self.account, draft, rank)?;
+        let (object, item) =
+            (store.object(view.guard, location).expect("it was just made"), view.item(location));
+        lock(&view.shared.ledger).add_object(object, &item, rank.queue());
+        view.count_settled(&item, 1);
         self.allocated(view);
         Ok(location)
     }
@@ -167,7 +223,7 @@ impl Writer {
     #[cold]
     fn hand_over(&mut self, shared: &Shared) {
         let mut ledger = lock(&shared.ledger);
-        self.full.drain(..).for_each(|(filled, stream)| ledger.add_segment(filled, stream));
+        self.full.drain(..).for_each(|(filled, queue)| ledger.add_segment(filled, queue));
     }
 
     /// Seals the open segments that are `ripe` before they are full.
@@ -182,4 +238,9 @@ impl Writer {
     pub fn first_deadline(&self) -> Millis {
         self.open.iter().flatten().map(|(filled, _)| filled.first_deadline).fold(NEVER, Millis::min)
     }
+}
+
+/// An item that is only moved keeps its time.
+fn dated(view: &View, rank: Rank, bytes: usize) -> Rank {
+    if rank.time() == 0 { rank.at(view.tick(bytes)) } else { rank }
 }

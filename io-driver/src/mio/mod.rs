@@ -3,6 +3,7 @@
 //! write blocks.
 
 mod accept;
+mod read;
 mod transfer;
 
 use std::collections::VecDeque;
@@ -17,13 +18,14 @@ use mio::{Events, Interest, Poll, Token};
 use socket2::Socket;
 
 use self::accept::Listeners;
+use self::read::Readers;
 use crate::linger::Lingering;
 use crate::outbox::{Outbox, SendPool};
 use crate::recv_pool::RecvPool;
 use crate::send_buf::{SendBuf, Sending};
 use crate::socket::{self, Target};
 use crate::table::Table;
-use crate::{ConnId, Counters, Event, ListenerId, Options, Phase, Wake};
+use crate::{ConnId, Counters, Event, FileRead, ListenerId, Options, Phase, ReadId, Wake};
 
 const EVENTS_PER_POLL: usize = 1024;
 const BUFFER_COUNT: u16 = 16;
@@ -39,6 +41,8 @@ pub(crate) struct Mio<P> {
     pub waker: Arc<dyn Wake>,
     pub counters: Counters,
     listeners: Listeners,
+    /// `None` until the first read from a file.
+    readers: Option<Readers>,
     conns: Table<Conn<P>>,
     lingering: Lingering,
     recv_pool: Rc<RecvPool>,
@@ -95,6 +99,7 @@ impl<P: AsRef<[u8]>> Mio<P> {
             polled: Events::with_capacity(EVENTS_PER_POLL),
             counters: Counters::default(),
             listeners: Listeners::default(),
+            readers: None,
             conns: Table::new(),
             lingering: Lingering::default(),
             recv_pool: RecvPool::new(BUFFER_COUNT, BUFFER_LEN),
@@ -125,7 +130,10 @@ impl<P: AsRef<[u8]>> Mio<P> {
         let polled = std::mem::replace(&mut self.polled, Events::with_capacity(0));
         for event in &polled {
             match event.token() {
-                WAKER => self.events.push_back(Event::Woken),
+                WAKER => {
+                    self.events.extend(self.readers.iter().flat_map(Readers::finished));
+                    self.events.push_back(Event::Woken);
+                }
                 LISTENERS => self.listeners.mark_ready(),
                 Token(index) => self.on_ready(index, event),
             }
@@ -251,6 +259,13 @@ impl<P: AsRef<[u8]>> Mio<P> {
                 Ok(())
             }
             _ => Err(target),
+        }
+    }
+
+    pub fn read_file(&mut self, id: ReadId, read: FileRead) {
+        match self.readers.take().map_or_else(|| Readers::start(&self.waker), Ok) {
+            Ok(readers) => self.readers.insert(readers).read(id, read),
+            Err(error) => self.events.push_back(Event::Read { id, result: Err(error) }),
         }
     }
 

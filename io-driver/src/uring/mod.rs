@@ -7,6 +7,7 @@
 mod accept;
 mod buffers;
 mod op;
+mod read;
 mod recv;
 mod ring;
 mod send;
@@ -26,6 +27,7 @@ use socket2::Socket;
 use self::accept::Listener;
 use self::buffers::BufferRing;
 use self::op::Op;
+use self::read::Reading;
 use self::recv::{Receiving, Style};
 use self::ring::Ring;
 use self::send::Flights;
@@ -60,6 +62,7 @@ struct Lent<P> {
     conns: Table<Conn<P>>,
     buffers: BufferRing,
     flights: Flights<P>,
+    reads: Table<Reading>,
     style: Style,
 }
 
@@ -128,6 +131,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
                 conns: Table::new(),
                 buffers,
                 flights: Flights::new(),
+                reads: Table::new(),
                 style,
             }),
             // SAFETY: the descriptor is new, so nothing else owns it.
@@ -213,6 +217,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         match Op::decode(completion.user_data()) {
             Op::Recv(id) => self.on_recv(id, completion),
             Op::Send(flight) => self.on_send(flight, completion),
+            Op::Read(slot) => self.on_read(slot, completion),
             Op::Accept(listener) => self.on_accept(listener, completion),
             Op::Connect(id) => self.on_connect(id),
             Op::CancelRecv(id) => self.on_cancel_recv(id, completion),
@@ -340,6 +345,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
     fn is_quiet(&self) -> bool {
         self.lent.conns.ids().next().is_none()
             && self.lent.flights.is_empty()
+            && self.lent.reads.ids().next().is_none()
             && self.listeners.iter().all(Option::is_none)
     }
 }

@@ -12,6 +12,8 @@ pub(super) enum Op {
     CancelRecv(ConnId),
     /// By flight index, since a zero-copy send can outlive its connection.
     Send(usize),
+    /// By its slot in the table of reads.
+    Read(ConnId),
     /// Its outcome does not matter.
     Other,
 }
@@ -28,7 +30,8 @@ impl Op {
             Self::Recv(conn) => (3, conn.to_bits()),
             Self::CancelRecv(conn) => (4, conn.to_bits()),
             Self::Send(flight) => (5, flight as u64),
-            Self::Other => (6, 0),
+            Self::Read(slot) => (6, slot.to_bits()),
+            Self::Other => (7, 0),
         };
         kind << KIND_SHIFT | subject
     }
@@ -43,6 +46,7 @@ impl Op {
             3 => Self::Recv(conn),
             4 => Self::CancelRecv(conn),
             5 => Self::Send(index),
+            6 => Self::Read(conn),
             _ => Self::Other,
         }
     }

@@ -1,10 +1,11 @@
 use std::collections::HashMap;
 use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
-use gyre_io_driver::{Backend, Event, Options, RecvMode, ZeroCopy};
+use gyre_io_driver::{Backend, Event, FileRead, Options, RecvMode, ZeroCopy};
 use socket2::{SockAddr, SockRef, Socket, Type};
 
 use crate::rig::{Payload, Rig, pattern};
@@ -332,4 +333,26 @@ pub fn frees_the_port_and_its_sockets(options: Options) {
     assert!(refused);
     drop(rig);
     assert_eq!(peer.read_to_end(&mut Vec::new()).unwrap(), 1);
+}
+
+pub fn reads_from_a_file(options: Options) {
+    let (mut rig, bytes) = (Rig::new(&options), pattern(5 << 20, 9));
+    let file = Arc::new(tempfile::tempfile().unwrap());
+    (&*file).write_all(&bytes).unwrap();
+    let parts = (0..3000).map(|nth| (nth * 1000, nth)).chain([(1, 4 << 20), ((5 << 20) - 1, 2)]);
+    let mut read = |offset: usize, len| {
+        rig.driver.read_file(FileRead::new(Arc::clone(&file), offset as u64, len))
+    };
+    let mut awaited: HashMap<_, _> =
+        parts.map(|(at, len)| (read(at, len), bytes.get(at..at + len))).collect();
+    while !awaited.is_empty() {
+        match rig.next() {
+            Event::Read { id, result } => {
+                assert!(result.ok().as_deref() == awaited.remove(&id).unwrap())
+            }
+            other => assert!(matches!(other, Event::Woken), "{other:?}"),
+        }
+    }
+    // The driver may be dropped with a read in flight.
+    rig.driver.read_file(FileRead::new(file, 0, 5 << 20));
 }

@@ -33,6 +33,7 @@ macro_rules! suite {
                 sleeps_when_idle
                 receives_into_a_given_buffer
                 stamps_arrivals
+                reads_from_a_file
                 uses_zero_copy_as_configured
                 frees_the_port_and_its_sockets
             );

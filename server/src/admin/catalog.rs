@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use gyre_storage::DbStats;
+use gyre_storage::{DbStats, DiskStats};
 
 use super::exposition::{Metric, Number, Reading, Samples};
 use crate::protocol::ErrorCode;
@@ -68,7 +68,7 @@ pub const METRICS: &[Metric] = catalog! {
         "Keys reclaimed after their TTL."
         |now, out| out.one(now.keyspace.expired);
     counter gyre_items_moved_total
-        "Items copied to another segment by eviction or compaction."
+        "Items copied elsewhere by eviction or compaction."
         |now, out| out.one(now.keyspace.moved);
 
     // Memory
@@ -90,6 +90,32 @@ pub const METRICS: &[Metric] = catalog! {
     gauge gyre_memory_clients_bytes
         "Client input and output that is backed up, charged against maxmemory-clients."
         |now, out| out.one(now.server.client_memory());
+
+    // Disk tier
+    gauge gyre_disk_limit_bytes
+        "Room for values in the disk tier, or 0 without one."
+        |now, out| out.one(disk(now).size);
+    gauge gyre_disk_values_bytes
+        "The values that are on disk."
+        |now, out| out.one(disk(now).value_bytes);
+    gauge gyre_disk_keys
+        "Keys whose values are on disk."
+        |now, out| out.one(disk(now).keys);
+    counter gyre_disk_spills_total
+        "Values that went to disk."
+        |now, out| out.one(disk(now).spilled);
+    counter gyre_disk_promotions_total
+        "Values that came back to memory."
+        |now, out| out.one(disk(now).promoted);
+    counter gyre_disk_written_bytes_total
+        "Bytes written to disk, by eviction and compaction."
+        |now, out| out.one(disk(now).bytes_written);
+    counter gyre_disk_reads_total { waiter }
+        "Values read from disk, by who had to wait: the client alone, or its whole worker."
+        |now, out| by_name(out, [("client", disk(now).reads), ("worker", disk(now).blocking_reads)]);
+    counter gyre_disk_errors_total { operation }
+        "Values that were corrupt or unreadable, and writes that failed."
+        |now, out| by_name(out, [("read", disk(now).read_faults), ("write", disk(now).write_faults)]);
 
     // Connections
     gauge gyre_connections { worker }
@@ -219,6 +245,14 @@ fn latency(now: &Reading, out: &mut Samples) {
     let bounds = LATENCY_BOUNDS.iter().map(|&micros| micros as f64 / 1e6).chain([f64::INFINITY]);
     let counts = (0..).map(|bucket| now.totals.get(Stat::Latency(bucket)));
     out.histogram(bounds.zip(counts), Duration::from_nanos(now.totals.get(Event::LatencyNanos)));
+}
+
+fn disk(now: &Reading) -> DiskStats {
+    now.keyspace.disk.unwrap_or_default()
+}
+
+fn by_name<const N: usize>(out: &mut Samples, counts: [(&str, u64); N]) {
+    counts.into_iter().for_each(|(name, count)| out.labelled(&[&name], count));
 }
 
 fn closed_connections(now: &Reading, out: &mut Samples) {

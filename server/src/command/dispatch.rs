@@ -77,7 +77,10 @@ fn respond(
         Ok(None) => Ok(()),
         Err(error) => Err(error),
     };
-    if is_special && let Some(entry) = lookup.entry() {
+    if is_special
+        && !client.repeating
+        && let Some(entry) = lookup.entry()
+    {
         Tracking::after(client, entry);
     }
     if let Err(error) = result {
@@ -109,7 +112,8 @@ pub(super) fn show(entry: &Entry, request: Request, client: &Client, context: &C
     client.tracking.iter().for_each(|tracking| tracking.before(entry, request, context));
     // EXEC shows after its commands.
     let holds_password = entry.is_foreign() && entry.flags.has(Flag::SkipMonitor);
-    if entry.full_name != "exec" && !holds_password {
+    let was_shown = client.disk.as_ref().is_some_and(|wait| wait.was_shown.take());
+    if entry.full_name != "exec" && !holds_password && !was_shown {
         context.server.diagnostics.monitors.feed(entry, request, client, context);
     }
 }
@@ -216,13 +220,12 @@ fn run_plain(
             result
         },
     );
-    if let Err(error) = &result
-        && entry.is_foreign()
-        && *error == Error::OUT_OF_MEMORY
-        && !context.desk.is_starved.get()
-    {
-        reply.take_back(start);
-        return run_starved(entry, request, client, context, access, reply);
+    if let Err(error) = &result {
+        client.wait_for_disk(error);
+        if entry.is_foreign() && *error == Error::OUT_OF_MEMORY && !context.desk.is_starved.get() {
+            reply.take_back(start);
+            return run_starved(entry, request, client, context, access, reply);
+        }
     }
     if if result.is_ok() { outcome.wait.is_none() } else { !client.repeating } {
         context.stats.count_call(entry.id, result.is_err());

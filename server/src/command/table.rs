@@ -4,7 +4,8 @@ use std::sync::LazyLock;
 
 use gyre_storage::Intent;
 
-use super::spec::{Categories, Category, Command, Family, Flag, Flags, Handler, KeyFlag};
+use super::args::Args;
+use super::spec::{Categories, Category, Command, Family, Flag, Flags, Handler, KeyFlag, KeyFlags};
 use super::{FAMILIES, Queue};
 use crate::connection::Client;
 use crate::protocol::Request;
@@ -138,6 +139,25 @@ impl Entry {
         let specs = self.command.keys.iter().filter(|spec| !spec.flags.has(KeyFlag::NotKey));
         let positions = specs.filter_map(move |spec| spec.positions(request)).flatten();
         positions.filter_map(move |nth| request.get(nth))
+    }
+
+    /// The keys whose values it is likely to need.
+    pub fn keys_to_open<'a>(
+        &self,
+        request: Request<'a>,
+    ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let is_blind =
+            |flags: KeyFlags| flags.has(KeyFlag::Overwrite) && !flags.has(KeyFlag::Access);
+        let needs_none = !self.fits(&request)
+            || self.categories.has(Category::Keyspace)
+            || self.categories.has(Category::Transaction)
+            || match self.command.key_use {
+                Some(key_use) => {
+                    is_blind(KeyFlags::EMPTY.with(key_use(Args::after_name(self, request))))
+                }
+                None => self.command.keys.iter().all(|spec| is_blind(spec.flags)),
+            };
+        self.keys(request).take_while(move |_| !needs_none)
     }
 
     #[inline]

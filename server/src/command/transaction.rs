@@ -64,7 +64,7 @@ impl Queue {
         self.arguments.memory() + self.commands.capacity() * size_of::<(&Entry, Range<usize>)>()
     }
 
-    fn iter(&self) -> impl Iterator<Item = (&'static Entry, Request<'_>)> {
+    pub fn iter(&self) -> impl Iterator<Item = (&'static Entry, Request<'_>)> {
         self.commands.iter().map(|(entry, part)| (*entry, self.arguments.part(part.clone())))
     }
 }

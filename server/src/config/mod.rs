@@ -12,6 +12,7 @@ mod kind;
 mod lists;
 mod machine;
 mod output_limits;
+mod policy;
 #[cfg(test)]
 mod reference;
 mod rules;
@@ -30,14 +31,15 @@ pub use events::EventClass;
 use kind::Invalid;
 pub use lists::BindAddress;
 pub use machine::machine_memory;
+pub use policy::Policy;
 use rules::Conflict;
 pub use secret::Secret;
 use setting::Setting;
 use source::Assignment;
 pub use source::Error;
 pub use table::{
-    ClientCertificates, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels, Policy,
-    RecvMode, Settings, TrustedClients, ZeroCopy,
+    ClientCertificates, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels, RecvMode,
+    Settings, TrustedClients, ZeroCopy,
 };
 
 /// What the command line asks for.

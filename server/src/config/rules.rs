@@ -5,7 +5,8 @@ use std::{fs, io, thread};
 use super::kind::{KB, Kind, MB, Size};
 use super::lists::{Addresses, CpuList};
 use super::machine::{allowed_cpus, machine_memory};
-use super::table::{IoBackend, MAX_MEMORY, MAX_THREADS, Settings, ZeroCopy};
+use super::policy::Backend;
+use super::table::{HugePages, IoBackend, MAX_MEMORY, MAX_THREADS, Settings, ZeroCopy};
 
 const ADMIN_PORT_OFFSET: u16 = 3000;
 const MEMORY_PER_THREAD: usize = 256 * KB;
@@ -45,6 +46,10 @@ pub(super) fn maxmemory(_: &Settings) -> Resolved {
     Ok(share_of_memory(60))
 }
 
+pub(super) fn maxmemory_policy(settings: &Settings) -> Resolved {
+    Ok(settings.backend.own_policies()[0].to_string())
+}
+
 pub(super) fn maxmemory_clients(_: &Settings) -> Resolved {
     Ok(share_of_memory(20))
 }
@@ -63,6 +68,35 @@ pub(super) struct Conflict {
 
 fn conflict(settings: &[&'static str], reason: impl Into<String>) -> Result<(), Conflict> {
     Err(Conflict { settings: settings.to_vec(), reason: reason.into() })
+}
+
+fn check_storage(settings: &Settings) -> Result<(), Conflict> {
+    let Settings { backend, maxmemory_policy: policy, .. } = *settings;
+    if !backend.policies().any(|own| own == policy) {
+        let valid = backend.policies().map(|own| own.to_string()).collect::<Vec<_>>().join(", ");
+        let reason =
+            format!("the {backend} backend has no maxmemory-policy {policy}; it has {valid}");
+        return conflict(&["maxmemory-policy", "backend"], reason);
+    }
+    let (has_disk, on_heap) = (settings.disk_path.is_some(), backend == Backend::Heap);
+    if has_disk && on_heap {
+        conflict(
+            &["disk-path", "backend"],
+            "disk-path needs the segment or slab backend, and not heap",
+        )
+    } else if has_disk && settings.disk_size < 16 * MB {
+        conflict(&["disk-size", "disk-path"], "disk-path needs a disk-size of at least 16mb")
+    } else if !has_disk && settings.disk_size > 0 {
+        conflict(&["disk-size"], "disk-size needs a disk-path")
+    } else if on_heap
+        && matches!(settings.hugepages, HugePages::Explicit2Mb | HugePages::Explicit1Gb)
+    {
+        conflict(&["hugepages", "backend"], "explicit hugepages need the segment or slab backend")
+    } else if on_heap && settings.numa_node.is_some() {
+        conflict(&["numa-node", "backend"], "numa-node needs the segment or slab backend")
+    } else {
+        Ok(())
+    }
 }
 
 fn check_ports(settings: &Settings) -> Result<(), Conflict> {
@@ -94,6 +128,7 @@ fn check_ports(settings: &Settings) -> Result<(), Conflict> {
 pub(super) fn check(settings: &Settings) -> Result<(), Conflict> {
     let threads = settings.threads;
     check_ports(settings)?;
+    check_storage(settings)?;
     if settings.maxmemory < threads * MEMORY_PER_THREAD {
         let [least, each] = [threads, 1].map(|count| Size::with_unit(count * MEMORY_PER_THREAD));
         let reason =

@@ -10,6 +10,7 @@ use super::kind::{
 };
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};
+use super::policy::{Backend, Policy};
 use super::rules;
 use super::secret::{Password, PasswordOrHash, Secret};
 use super::setting::Change::{AtStart, Live, Protected};
@@ -133,14 +134,22 @@ settings! {
     "Memory" {
         /// Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller.
         "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(2 * MB, MAX_MEMORY)), Auto(rules::maxmemory), Live;
-        /// What a full cache does: s3fifo evicts, noeviction refuses writes.
-        "maxmemory-policy" => maxmemory_policy: Policy = Choice, Is("s3fifo"), Live;
+        /// How items are stored: in append-only segments, in cells of a few sizes, or in an allocation each.
+        "backend" => backend: Backend = Choice, Is("segment"), AtStart;
+        /// Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis's names. auto is the backend's first.
+        "maxmemory-policy" => maxmemory_policy: Policy = Choice, Auto(rules::maxmemory_policy), Live;
         /// Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start.
         "hugepages" => hugepages: HugePages = Choice, Is("transparent"), AtStart;
         /// NUMA node to bind the cache's memory to.
         "numa-node" => numa_node: Option<u32> = OrNone(Integer(0, 1023)), Is("none"), AtStart;
         /// Number of databases.
         "databases" => databases: usize = Integer(16, 16), Is("16"), AtStart;
+    }
+    "Disk tier" {
+        /// File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none.
+        "disk-path" => disk_path: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+        /// Most that the file grows to, at least 16mb.
+        "disk-size" => disk_size: usize = Size(0, 262_144 * GB), Is("0"), AtStart;
     }
     "Client buffers" {
         /// Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup limit.
@@ -255,8 +264,6 @@ pub(super) const FORMER_NAMES: &[(&str, &str)] = &[
 ];
 
 choices! {
-    /// What a full cache does with a write.
-    Policy { S3Fifo = "s3fifo", NoEviction = "noeviction" }
     /// Whether a TLS client must show a certificate.
     ClientCertificates { Required = "yes", Ignored = "no", Optional = "optional" }
     /// The channels that a new user may use.

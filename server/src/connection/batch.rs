@@ -7,7 +7,7 @@ use gyre_storage::{Access, Session};
 
 use super::profile::bump;
 use super::stopwatch::Stopwatch;
-use super::{Allowance, Client, Halt};
+use super::{Allowance, Client, Halt, disk};
 use crate::clock;
 use crate::command::{self, CommandId, Context, EventLoop, Lookup};
 use crate::protocol::{Batch, Request, Spill};
@@ -71,9 +71,6 @@ pub fn run(
         }
         access.keep_pace();
         drop(access);
-        if std::mem::take(&mut client.repeating) {
-            (consumed, ran) = (batch.start_of(ran - 1), ran - 1);
-        }
         stopwatch.lap(ran, client, context);
 
         if let Some((request, lookup)) = unusual {
@@ -82,6 +79,10 @@ pub fn run(
             } else if lookup.runs_scripts(client) && matches!(context.event_loop, EventLoop::InTurn)
             {
                 break Some(Halt::Detached);
+            } else if context.settings.disk_path.is_some()
+                && disk::must_wait(lookup, request, client, context, session)
+            {
+                break Some(Halt::OnDisk);
             } else if !command::execute_outside(
                 lookup,
                 request,
@@ -96,6 +97,14 @@ pub fn run(
             stopwatch.lap(ran, client, context);
         }
         let halt = attend(client, context, session, allowance);
+        if std::mem::take(&mut client.repeating) {
+            (consumed, ran) = (batch.start_of(ran - 1), ran - 1);
+            if client.errand.is_none() && halt == Some(Halt::Yielded) {
+                let calls: Vec<_> = batch.requests(bytes, spills).zip(lookups).skip(ran).collect();
+                disk::read_ahead(&calls, ran, client, context, session);
+                break Some(Halt::OnDisk);
+            }
+        }
         if halt.is_some() || ran == batch.len() || allowance.is_full() {
             break halt;
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gyre_storage::Db;
 
-use super::Profile;
+use super::{DiskWait, Profile};
 use crate::changes::{Ending, Waiter, Watched};
 use crate::command::{Entry, Queue, Tracking};
 use crate::errands::Errand;
@@ -70,6 +70,7 @@ pub struct Client {
     pub repeating: bool,
     /// Set from then until that request has run.
     pub errand: Option<Errand>,
+    pub disk: Option<Box<DiskWait>>,
     /// Set from MULTI until EXEC.
     pub queue: Option<Box<Queue>>,
     pub watched: Watched,
@@ -93,6 +94,7 @@ impl Client {
             yielding: false,
             repeating: false,
             errand: None,
+            disk: None,
             queue: None,
             watched: Watched::default(),
             blocked: None,
@@ -145,6 +147,7 @@ impl Client {
     pub fn memory(&self) -> usize {
         self.queue.as_ref().map_or(0, |queue| queue.memory())
             + self.blocked.as_ref().map_or(0, |blocked| 3 * blocked.waiter.request.memory())
+            + self.disk.as_ref().map_or(0, |wait| wait.memory())
             + self.watched.memory()
             + self.subscriptions.memory()
     }
@@ -174,7 +177,7 @@ impl Client {
         self.leave(server);
         self.profile.no_evict.store(false, Relaxed);
         lock(&self.profile.labels).name = Box::default();
-        *self = Self::new(Arc::clone(&self.profile));
+        *self = Self { disk: self.disk.take(), ..Self::new(Arc::clone(&self.profile)) };
         self.greet(server);
     }
 

@@ -2,6 +2,7 @@
 
 mod batch;
 mod client;
+mod disk;
 mod inbox;
 mod input;
 mod pause;
@@ -15,6 +16,7 @@ use gyre_storage::Session;
 
 use self::batch::BATCH;
 pub use self::client::{Blocked, Client, Nesting, Protocol, ReplyMode};
+pub use self::disk::DiskWait;
 pub use self::inbox::Message;
 pub use self::input::{Input, InputPool, Limits};
 pub use self::pause::Pause;
@@ -40,6 +42,8 @@ pub enum Halt {
     Blocked,
     /// Its next command waits for another thread.
     Suspended,
+    /// Its next command waits for the disk tier.
+    OnDisk,
     /// Its address has used up its rate of commands.
     Throttled,
     /// Its next command is a script, which runs at the end of the turn.
@@ -119,6 +123,8 @@ impl Connection {
                 break Halt::NeedsInput;
             } else if self.client.profile.suspended.load(Acquire) {
                 break Halt::Suspended;
+            } else if self.client.disk.as_ref().is_some_and(|wait| wait.is_reading()) {
+                break Halt::OnDisk;
             } else if allowance.is_full() {
                 break Halt::NeedsReader;
             } else if allowance.requests == 0 {
@@ -161,8 +167,13 @@ impl Connection {
                     Err(cause) => return reject(cause),
                 }
             };
+            let allowed = allowance.requests;
+            self.client.disk.iter_mut().for_each(|wait| wait.lend(context, session));
             let (consumed, halt) =
                 batch::run(&mut self.client, batch, input, context, session, allowance);
+            if self.client.disk.is_some() {
+                self.client.end_disk_batch(allowed - allowance.requests, halt, session);
+            }
             if is_repeat && consumed > 0 {
                 self.client.errand = None;
             }

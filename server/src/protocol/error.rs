@@ -25,6 +25,8 @@ impl Error {
     pub const BUSY: Self = Self::fixed("BUSY");
     /// No client sees this: its request runs again.
     pub const SUSPENDED: Self = Self::fixed("SUSPENDED");
+    /// Nor this, which has it wait for the disk tier first.
+    pub const ON_DISK: Self = Self::fixed("ERR the disk tier is busy, try again");
     pub const OUT_OF_MEMORY: Self =
         Self::fixed("OOM command not allowed when used memory > 'maxmemory'.");
     pub const REPLY_TOO_LARGE: Self = Self::fixed("ERR reply is larger than client-reply-limit");
@@ -81,6 +83,7 @@ impl From<gyre_storage::Error> for Error {
             gyre_storage::Error::OutOfMemory => Self::OUT_OF_MEMORY,
             gyre_storage::Error::WrongType => Self::WRONG_TYPE,
             gyre_storage::Error::Busy => Self::BUSY,
+            gyre_storage::Error::OnDisk | gyre_storage::Error::DiskBehind => Self::ON_DISK,
             // The keyspace runs the command again, so no client sees this.
             gyre_storage::Error::Retry => Self::fixed("ERR try again"),
             other => Self::new(other),

@@ -13,6 +13,9 @@ use crate::connection::Halt;
 /// A killed client still gets this much of the replies that it is owed, such as a popped element.
 const OWED_TO_THE_KILLED: usize = 64 << 10;
 
+/// How soon a write tries again while the disk tier is behind.
+const RETRY_FOR_ROOM: Duration = Duration::from_millis(1);
+
 /// Connections by when they next need a look, in uptime, and their index.
 #[derive(Default)]
 pub(super) struct Alarms(BTreeMap<(Duration, usize), ConnId>);
@@ -27,6 +30,9 @@ impl Alarms {
             blocked.deadline.into_iter().chain(recheck).min()
         });
         let due = due.or(link.pace.held_until().filter(|_| link.halt == Halt::Throttled));
+        let awaits_room = link.halt == Halt::OnDisk
+            && link.connection.client.disk.as_ref().is_some_and(|wait| !wait.is_reading());
+        let due = due.or(awaits_room.then(|| now + RETRY_FOR_ROOM));
         let conn = link.profile().conn;
         if let Some(old) = std::mem::replace(&mut link.alarm, due) {
             self.0.remove(&(old, conn.index()));

@@ -139,6 +139,7 @@ impl Worker<'_> {
             | Halt::Suspended
             | Halt::Throttled
             | Halt::Detached => {}
+            Halt::OnDisk => self.issue_reads(conn),
             Halt::Yielded => link.schedule(&mut self.runnable),
             Halt::Parked if link.profile().activity.parked.swap(true, Relaxed) => {}
             Halt::Parked => self.parked.push(conn),
@@ -169,7 +170,7 @@ impl Worker<'_> {
         let pause = match link.halt {
             Halt::NeedsInput | Halt::Finished => false,
             _ if link.connection.client.login.is_stranger() => true,
-            Halt::Yielded | Halt::Suspended | Halt::Throttled | Halt::Detached => {
+            Halt::Yielded | Halt::Suspended | Halt::OnDisk | Halt::Throttled | Halt::Detached => {
                 link.connection.input.len() >= BACKLOG_WHILE_RUNNING
             }
             Halt::NeedsReader | Halt::Parked | Halt::Blocked => {

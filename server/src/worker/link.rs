@@ -97,7 +97,12 @@ impl Link {
     pub fn is_waiting(&self) -> bool {
         matches!(
             self.halt,
-            Halt::Parked | Halt::Blocked | Halt::Suspended | Halt::Throttled | Halt::Detached
+            Halt::Parked
+                | Halt::Blocked
+                | Halt::Suspended
+                | Halt::OnDisk
+                | Halt::Throttled
+                | Halt::Detached
         ) || !self.connection.client.subscriptions.is_empty()
             || self.profile().is_monitor.load(Relaxed)
     }

@@ -3,6 +3,7 @@
 mod accept;
 mod admission;
 mod blocked;
+mod disk;
 mod flow;
 mod handle;
 mod link;
@@ -10,14 +11,14 @@ mod pace;
 mod scripts;
 mod timers;
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gyre_io_driver::{Backend, ConnId, Driver, Event, ListenerId};
-use gyre_storage::{Lease, Session};
+use gyre_io_driver::{Backend, ConnId, Driver, Event, ListenerId, ReadId};
+use gyre_storage::{DiskRead, Lease, Session};
 use socket2::Socket;
 
 pub use self::admission::Arrival;
@@ -77,6 +78,7 @@ pub struct Worker<'s> {
     parked: Vec<ConnId>,
     /// Connections with a script to run.
     detached: VecDeque<ConnId>,
+    reads: HashMap<ReadId, (ConnId, DiskRead)>,
     alarms: Alarms,
     timers: Timers,
     turn: Turn,
@@ -129,6 +131,7 @@ impl<'s> Worker<'s> {
             runnable: Vec::new(),
             parked: Vec::new(),
             detached: VecDeque::new(),
+            reads: HashMap::new(),
             alarms: Alarms::default(),
             timers: Timers::default(),
             turn: Turn::default(),
@@ -173,6 +176,7 @@ impl<'s> Worker<'s> {
             Event::Closed { conn, error } => self.on_closed(conn, error),
             Event::Accepted { listener, socket } => self.on_accepted(listener, socket),
             Event::AcceptFailed(error) => self.on_accept_failed(&error),
+            Event::Read { id, result } => self.on_read(id, result),
             Event::Woken => self.read_mail(),
             _ => {}
         }

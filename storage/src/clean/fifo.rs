@@ -1,4 +1,4 @@
-//! The two queues of S3-FIFO as linked lists in one slab, so that any entry can leave at any time,
+//! The queues of eviction as linked lists in one slab, so that any entry can leave at any time,
 //! and nothing is allocated in a steady state.
 
 use crate::store::Queue;
@@ -18,13 +18,13 @@ struct Node<T> {
 pub struct Fifo<T> {
     nodes: Vec<Option<Node<T>>>,
     free: Vec<Ticket>,
-    oldest: [Option<Ticket>; 2],
-    newest: [Option<Ticket>; 2],
+    oldest: [Option<Ticket>; 4],
+    newest: [Option<Ticket>; 4],
 }
 
 impl<T> Default for Fifo<T> {
     fn default() -> Self {
-        Self { nodes: Vec::new(), free: Vec::new(), oldest: [None; 2], newest: [None; 2] }
+        Self { nodes: Vec::new(), free: Vec::new(), oldest: [None; 4], newest: [None; 4] }
     }
 }
 
@@ -81,6 +81,15 @@ impl<T> Fifo<T> {
             }
             ticket = node.newer?;
         }
+    }
+
+    /// The first entry that is `eligible`, from a random place on.
+    pub fn any(&self, eligible: impl Fn(Queue, &T) -> bool) -> Option<Ticket> {
+        let (start, len) = (fastrand::usize(..=self.nodes.len()), self.nodes.len());
+        let is_eligible = |&nth: &usize| {
+            self.nodes[nth].as_ref().is_some_and(|node| eligible(node.queue, &node.value))
+        };
+        (start..len).chain(0..start).find(is_eligible).map(|nth| nth as Ticket)
     }
 
     /// Every entry, in no particular order.

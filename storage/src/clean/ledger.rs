@@ -3,16 +3,18 @@
 use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::cells::Sweep;
+use super::disk::Round;
 use super::fifo::{Fifo, Ticket};
+use super::hand::Hands;
 use crate::index::{Detached, Location, TableBox};
 use crate::store::{Filled, Object, Queue};
-use crate::writer::Stream;
 use crate::{Item, Millis, NEVER};
 
 pub(super) struct Sealed {
     /// `None` while a sweep has the segment, which keeps its place in the queue.
     pub filled: Option<Filled>,
-    pub stream: Stream,
+    pub queue: Queue,
     pub swept_at: Millis,
 }
 
@@ -22,11 +24,18 @@ pub(super) struct Listed {
     size: usize,
     /// Its own, or that of a part of it.
     deadline: Millis,
+    /// It has one of its own.
+    pub expires: bool,
 }
 
 impl Listed {
     fn of(item: &Item) -> Self {
-        Self { location: item.location, size: item.memory(), deadline: item.due() }
+        Self {
+            location: item.location,
+            size: item.memory(),
+            deadline: item.due(),
+            expires: item.deadline != NEVER,
+        }
     }
 }
 
@@ -36,8 +45,9 @@ pub struct Ledger {
     pub(super) objects: Fifo<Listed>,
     pub(super) expiring_objects: BTreeSet<(Millis, Ticket)>,
     turn: u64,
-    /// The memory in each queue.
-    pub(super) bytes: [usize; 2],
+    /// The memory in each queue, and that of all objects.
+    pub(super) bytes: [usize; 4],
+    pub(super) object_bytes: usize,
     /// Indexes that were flushed, whose items are yet to be discarded.
     flushed: Vec<Detached>,
     /// Tables of those that sessions are working on.
@@ -48,6 +58,15 @@ pub struct Ledger {
     pub(super) clearing: usize,
     /// How many evictions in a row have freed next to nothing.
     pub(super) barren: u32,
+    /// The same, counting those that only moved short values to the cold queue.
+    pub(super) settling: u32,
+    pub(super) hands: Hands,
+    /// The keys that the hands have passed since they met one that could go to disk.
+    pub(super) sampled_in_vain: usize,
+    pub(super) sweep: Sweep,
+    /// The epoch in which a slab's page was last drained.
+    pub(super) drained_at: Option<u64>,
+    pub(super) round: Round,
 }
 
 impl Ledger {
@@ -56,18 +75,18 @@ impl Ledger {
         self.turn
     }
 
-    pub fn add_segment(&mut self, filled: Filled, stream: Stream) {
-        self.bytes[stream.queue as usize] += filled.segment.len();
+    pub fn add_segment(&mut self, filled: Filled, queue: Queue) {
+        self.bytes[queue as usize] += filled.segment.len();
         let (turn, sealed) =
-            (self.next_turn(), Sealed { filled: Some(filled), stream, swept_at: 0 });
-        self.segments.push(stream.queue, turn, sealed);
+            (self.next_turn(), Sealed { filled: Some(filled), queue, swept_at: 0 });
+        self.segments.push(queue, turn, sealed);
     }
 
-    pub(super) fn remove_segment(&mut self, ticket: Ticket) -> Option<(Filled, Stream)> {
+    pub(super) fn remove_segment(&mut self, ticket: Ticket) -> Option<(Filled, Queue)> {
         let filled = self.segments.get(ticket).filled.take()?;
-        let (Sealed { stream, .. }, queue) = self.segments.remove(ticket);
+        let (_, queue) = self.segments.remove(ticket);
         self.bytes[queue as usize] -= filled.segment.len();
-        Some((filled, stream))
+        Some((filled, queue))
     }
 
     pub fn add_object(&mut self, object: &Object, item: &Item, queue: Queue) {
@@ -80,6 +99,7 @@ impl Ledger {
         let old = std::mem::replace(self.objects.get(ticket), new);
         let bytes = &mut self.bytes[self.objects.queue_of(ticket) as usize];
         *bytes = *bytes + new.size - old.size;
+        self.object_bytes = self.object_bytes + new.size - old.size;
         self.expiring_objects.remove(&(old.deadline, ticket));
         if new.deadline != NEVER {
             self.expiring_objects.insert((new.deadline, ticket));
@@ -90,16 +110,17 @@ impl Ledger {
         self.delist(object.ticket.load(Relaxed));
     }
 
-    /// Moves an object to the end of the main queue. It keeps its ticket.
-    pub(super) fn promote_object(&mut self, ticket: Ticket) {
+    /// Moves an object to the end of a queue. It keeps its ticket.
+    pub(super) fn requeue_object(&mut self, ticket: Ticket, queue: Queue) {
         let listed = self.delist(ticket);
-        let same = self.list(listed, Queue::Main);
+        let same = self.list(listed, queue);
         debug_assert_eq!(same, ticket);
     }
 
     fn list(&mut self, listed: Listed, queue: Queue) -> Ticket {
         let (turn, deadline) = (self.next_turn(), listed.deadline);
         self.bytes[queue as usize] += listed.size;
+        self.object_bytes += listed.size;
         let ticket = self.objects.push(queue, turn, listed);
         if deadline != NEVER {
             self.expiring_objects.insert((deadline, ticket));
@@ -110,6 +131,7 @@ impl Ledger {
     fn delist(&mut self, ticket: Ticket) -> Listed {
         let (listed, queue) = self.objects.remove(ticket);
         self.bytes[queue as usize] -= listed.size;
+        self.object_bytes -= listed.size;
         self.expiring_objects.remove(&(listed.deadline, ticket));
         listed
     }
@@ -122,7 +144,7 @@ impl Ledger {
         self.flushed.push(tables);
     }
 
-    pub(super) fn next_flushed(&mut self) -> Option<TableBox> {
+    pub fn next_flushed(&mut self) -> Option<TableBox> {
         loop {
             if let Some(table) = self.flushed.last_mut()?.next() {
                 self.flushing += 1;

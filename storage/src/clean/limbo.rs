@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use crate::epoch::Epochs;
 use crate::index::{Location, Unlinked};
-use crate::store::{Filled, Segment, Store, TABLE_LEN};
+use crate::store::{CellList, Filled, Segment, Store, TABLE_LEN};
 use crate::sync::{Mutex, lock};
 
 pub enum Garbage {
     Segment(Segment),
     Object { location: Location, size: usize },
+    Cells(CellList),
     Index(Unlinked),
 }
 
@@ -20,6 +21,7 @@ impl Garbage {
         match self {
             Self::Segment(segment) => segment.len(),
             Self::Object { size, .. } => *size,
+            Self::Cells(list) => list.bytes,
             Self::Index(Unlinked::Table(_)) => TABLE_LEN,
             // Not charged for, but it must not make limbo look empty.
             Self::Index(Unlinked::Directory(_)) => 1,
@@ -82,6 +84,7 @@ impl Limbo {
                 }
                 Garbage::Segment(segment) => store.free_segment(segment),
                 Garbage::Object { location, .. } => store.free_object(location),
+                Garbage::Cells(list) => store.free_cells(list),
                 Garbage::Index(Unlinked::Table(table)) => store.free_table(table),
                 Garbage::Index(Unlinked::Directory(directory)) => drop(directory),
             }

@@ -1,31 +1,40 @@
-//! Getting memory back: expiry, compaction and S3-FIFO eviction.
+//! Getting memory back: expiry, compaction and eviction.
 //!
-//! Every session cleans, in small slices and ahead of need. The [`Ledger`] hands each one a segment or
-//! an object to work on, and what that frees passes through [`Limbo`] until nobody can see it.
+//! Every session cleans, in small slices and ahead of need. The [`Ledger`] hands each one a segment, an
+//! object or a handful of keys to work on, and what that frees passes through [`Limbo`] until nobody can see it.
 
+mod cells;
+mod disk;
+mod expel;
 mod fifo;
+mod hand;
 mod ledger;
 mod limbo;
 mod plan;
 mod room;
+mod sample;
+mod turnover;
 mod upkeep;
+mod victims;
 mod walk;
 
 use std::convert::Infallible;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+pub use self::expel::is_settled;
 pub use self::ledger::Ledger;
 pub use self::limbo::{Garbage, Limbo};
 use self::plan::{Goal, Task};
 pub use self::room::Room;
+use self::sample::{Sampler, Verdict};
+pub use self::turnover::Turnover;
 pub use self::upkeep::Upkeep;
 use self::walk::Walk;
 use crate::Access;
-use crate::index::{Location, PAYLOAD_BITS, Slot, TABLE_SLOTS, TableBox, Unlinked};
+use crate::index::{Location, Slot, TABLE_SLOTS, TableBox, Unlinked};
 use crate::keyspace::{Seat, Shared};
-use crate::memory::{Account, Need};
-use crate::store::Queue;
+use crate::session::Local;
+use crate::store::{Draining, Shortfall};
 use crate::sync::lock;
 use crate::view::View;
 
@@ -37,48 +46,55 @@ const UNITS_PER_WRITE: usize = 24;
 /// The expired fields of a hash are removed this many at a time.
 const PARTS_PER_PURGE: usize = 128;
 
-/// Counts the KiB evicted from the small queue. The ghost set is the index's own free slots, and a
-/// ghost counts for as long as it would have stayed in a queue as large as the cache.
-#[derive(Default)]
-pub struct GhostClock(AtomicU64);
-
-impl GhostClock {
-    fn now(&self) -> u64 {
-        self.0.load(Relaxed)
-    }
-
-    fn advance(&self, bytes: usize) {
-        self.0.fetch_add(bytes as u64 >> 10, Relaxed);
-    }
-
-    pub fn is_recent(&self, evicted_at: u64, limit: usize) -> bool {
-        self.now().wrapping_sub(evicted_at) % (1 << PAYLOAD_BITS) <= limit as u64 >> 10
-    }
-}
-
 enum Progress {
     Worked(usize),
     /// Memory is on its way, but other sessions must move first.
     Waiting,
+    AwaitingDisk,
     Nothing,
+}
+
+/// A task that takes several steps.
+enum Work {
+    Walk(Walk),
+    Drain(Draining),
+}
+
+impl Work {
+    fn finish(self, shared: &Shared, complete: bool) {
+        match self {
+            Self::Walk(walk) => walk.finish(shared, complete),
+            Self::Drain(_) => cells::end_drain(shared),
+        }
+    }
 }
 
 /// The cleaning that one session is in the middle of.
 #[derive(Default)]
 pub struct Cleaner {
-    walk: Option<Walk>,
+    work: Option<Work>,
+    slots: Vec<Slot>,
+    sampler: Sampler,
+    /// There will be more to do once the disk has caught up.
+    pub awaits_disk: bool,
 }
 
 impl Cleaner {
     #[inline]
     pub fn is_due(&self, seat: &Seat) -> bool {
-        self.walk.is_some() || seat.cleaning_due.load(Relaxed)
+        self.work.is_some() || seat.cleaning_due.load(Relaxed)
     }
 
     pub fn abandon(&mut self, shared: &Shared) {
-        if let Some(walk) = self.walk.take() {
-            walk.finish(shared, false);
+        if let Some(work) = self.work.take() {
+            work.finish(shared, false);
         }
+    }
+
+    /// Returns the units of work done so far.
+    fn begin(&mut self, work: Work) -> usize {
+        self.work = Some(work);
+        0
     }
 }
 
@@ -101,7 +117,7 @@ impl Access<'_> {
         while units > 0 {
             match self.clean_step(goal) {
                 Progress::Worked(done) => units = units.saturating_sub(done),
-                Progress::Waiting | Progress::Nothing => {
+                Progress::Waiting | Progress::AwaitingDisk | Progress::Nothing => {
                     self.parts().0.seat.cleaning_due.store(false, Relaxed);
                     break;
                 }
@@ -111,61 +127,84 @@ impl Access<'_> {
     }
 
     fn clean_step(&mut self, goal: Goal) -> Progress {
-        if let Some(walk) = self.local.cleaner.walk.take() {
-            return self.continue_walk(walk);
+        let stepped = match self.local.cleaner.work.take() {
+            Some(work) => self.continue_work(work),
+            None => self.start_task(goal),
+        };
+        self.local.writer.get_mut().seal_full(self.shared);
+        // Only a pool of explicit huge pages can run dry under the cleaner.
+        stepped.unwrap_or(Progress::Nothing)
+    }
+
+    fn start_task(&mut self, goal: Goal) -> Result<Progress, Shortfall> {
+        let Shared { epochs, store, limbo, ledger, seats, .. } = self.shared;
+        match goal {
+            _ if store.cells.is_none() => {}
+            Goal::Headroom => self.shared.retire_cells([&*seats[self.lessor.session]]),
+            _ => self.shared.retire_cells(seats.iter().map(|seat| &**seat)),
         }
-        let Shared { epochs, store, limbo, ledger, .. } = self.shared;
         self.guard.refresh();
         let used = store.budget.used();
         while limbo.collect(epochs, store) {
             self.guard.refresh();
         }
         if matches!(goal, Goal::Room(_)) && store.budget.used() < used {
-            return Progress::Worked(UNITS_TO_PLAN);
+            return Ok(Progress::Worked(UNITS_TO_PLAN));
         }
 
-        let (view, local) = self.parts();
+        let (view, Local { cleaner, writer, .. }) = self.parts();
+        let (writer, slots) = (writer.get_mut(), &mut cleaner.slots);
         view.seat.cleaning_due.store(true, Relaxed);
-        let task = lock(ledger).plan(view.shared, goal, view.now);
-        match task {
-            None => return Progress::Nothing,
-            Some(Task::Wait) => return Progress::Waiting,
-            Some(Task::Walk(walk)) => local.cleaner.walk = Some(walk),
-            Some(Task::Flush(table)) => {
+        let Some(task) = lock(ledger).plan(&view, goal, slots) else {
+            return Ok(Progress::Nothing);
+        };
+        let units = match task {
+            Task::Wait => return Ok(Progress::Waiting),
+            Task::AwaitDisk => {
+                cleaner.awaits_disk = true;
+                return Ok(Progress::AwaitingDisk);
+            }
+            Task::Done => 0,
+            Task::Walk(walk) => cleaner.begin(Work::Walk(walk)),
+            Task::Drain(page) => cleaner.begin(Work::Drain(page)),
+            Task::Flush(table) => {
                 clear_table(&view, table);
-                return Progress::Worked(TABLE_SLOTS / 2);
+                TABLE_SLOTS / 2
             }
-            Some(Task::ExpireObject(location)) => return judge_object(&view, location, None),
-            Some(Task::EvictObject(location, from)) => {
-                return judge_object(&view, location, Some(from));
+            Task::ExpireObject(location) => return Ok(expire_object(&view, location)),
+            Task::EvictObject(location, from, mercy) => {
+                match sample::judge(
+                    &view,
+                    writer,
+                    view.working_disk(),
+                    &view.item(location),
+                    (from, mercy),
+                )? {
+                    Verdict::Busy => return Ok(Progress::Waiting),
+                    Verdict::Spared | Verdict::Gone => 0,
+                }
             }
-        }
-        Progress::Worked(UNITS_TO_PLAN)
+            Task::Sample(among) => cleaner.sampler.evict(&view, writer, among, slots)?,
+            Task::SweepCells => cells::sweep(&view, slots),
+            Task::EmptyBlocks => disk::empty_blocks(&view, slots),
+            Task::SettleMoves => disk::settle_moves(&view, writer),
+        };
+        Ok(Progress::Worked(UNITS_TO_PLAN + units))
     }
 
-    fn continue_walk(&mut self, mut walk: Walk) -> Progress {
+    fn continue_work(&mut self, mut work: Work) -> Result<Progress, Shortfall> {
         let (view, local) = self.parts();
-        if walk.is_done(view.shared) {
-            walk.finish(view.shared, true);
-            return Progress::Worked(1);
-        }
         let writer = local.writer.get_mut();
-        let paused =
-            (std::mem::replace(&mut writer.account, Account::new(Need::Cleaning)), writer.written);
-        let stepped = walk.step(&view, writer);
-        (writer.account, writer.written) = paused;
-        writer.seal_full(view.shared);
+        let stepped = match &mut work {
+            Work::Walk(walk) if walk.is_done(view.shared) => Ok(None),
+            Work::Walk(walk) => walk.step(&view, writer).map(Some),
+            Work::Drain(page) => cells::drain(&view, writer, page),
+        };
         match stepped {
-            Ok(units) => {
-                local.cleaner.walk = Some(walk);
-                Progress::Worked(units)
-            }
-            // Only a pool of explicit huge pages can run dry under the cleaner.
-            Err(_) => {
-                walk.finish(view.shared, false);
-                Progress::Nothing
-            }
+            Ok(Some(_)) => local.cleaner.work = Some(work),
+            _ => work.finish(view.shared, stepped.is_ok()),
         }
+        stepped.map(|units| Progress::Worked(units.unwrap_or(1)))
     }
 }
 
@@ -179,8 +218,8 @@ fn clear_table(view: &View, table: TableBox) {
     lock(&view.shared.ledger).flushing -= 1;
 }
 
-/// Expires an object or parts of it, or gives it its turn at the head of the queue `from`.
-fn judge_object(view: &View, location: Location, from: Option<Queue>) -> Progress {
+/// Expires an object, or parts of it.
+fn expire_object(view: &View, location: Location) -> Progress {
     let item = view.item(location);
     let hash = view.hash(item.key);
     // It may be claimed, not yet published, or on its way out through another session.
@@ -188,26 +227,12 @@ fn judge_object(view: &View, location: Location, from: Option<Queue>) -> Progres
     let Ok(()) = walk::with_slot::<Infallible>(view, &item, hash, |place| {
         if place.slot.is_claimed() {
             return Ok(Ok(()));
+        } else if item.is_expired(view.now) {
+            progress = Progress::Worked(UNITS_TO_PLAN);
+            return Ok(view.expire(place, hash, &item));
         }
-        progress = Progress::Worked(UNITS_TO_PLAN);
-        let from = match from {
-            _ if item.is_expired(view.now) => return Ok(view.expire(place, hash, &item)),
-            Some(from) => from,
-            None => {
-                progress = Progress::Worked(PARTS_PER_PURGE);
-                return Ok(view.purge(place, hash, &item, PARTS_PER_PURGE));
-            }
-        };
-        Ok(match walk::reads_left(place.slot, from) {
-            Some(reads) => place.replace(place.slot.with_reads(reads)),
-            None => walk::evict(view, place, hash, &item, from).inspect(|()| {
-                view.shared.ghost_clock.advance(if from == Queue::Small {
-                    item.memory()
-                } else {
-                    0
-                });
-            }),
-        })
+        progress = Progress::Worked(PARTS_PER_PURGE);
+        Ok(view.purge(place, hash, &item, PARTS_PER_PURGE))
     });
     progress
 }

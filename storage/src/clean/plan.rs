@@ -4,13 +4,16 @@ use std::cmp::Reverse;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::fifo::Ticket;
-use super::ledger::{Ledger, Sealed};
-use super::walk::{Purpose, Walk};
-use crate::index::{Location, TableBox};
+use super::ledger::Ledger;
+use super::sample::Among;
+use super::walk::{Mercy, Purpose, Walk};
+use crate::disk::Readiness;
+use crate::index::{Location, Slot, TableBox};
 use crate::keyspace::Shared;
 use crate::memory::Need;
-use crate::store::{Filled, Queue};
-use crate::{Millis, NEVER};
+use crate::store::{Cells, Draining, Filled, Queue};
+use crate::view::View;
+use crate::{Millis, Policy};
 
 /// Shares of a segment, in 256ths, that must be dead for it to be compacted. The less there is to
 /// gain, the more is copied for each byte gained, so the worse things must stand.
@@ -20,14 +23,15 @@ const DEAD_BEFORE_EVICTING: usize = 16;
 const DEAD_BEFORE_REFUSING: usize = 1;
 
 /// A segment whose keys expire one by one is swept this often at most.
-const SWEEP_INTERVAL: Millis = 1000;
+pub(super) const SWEEP_INTERVAL: Millis = 1000;
 
-/// The small queue's share of the memory is one in this many.
-const SMALL_SHARE: usize = 10;
-/// A long run of hot segments at the head of a queue would all be copied before any byte was freed.
-/// So after a few, a random segment goes instead; and if those are all hot too, one goes whole.
-const BARREN_UNTIL_RANDOM: u32 = 4;
-const BARREN_UNTIL_FORCED: u32 = 20;
+/// A slab keeps this share of the limit in free cells, so that writes find one of their size.
+const FREE_CELLS_SHARE: usize = 64;
+
+/// With a disk, its keys are dropped once the index and their stubs leave under this share of the limit.
+const WARM_SHARE: usize = 4;
+/// Or, for a command that waits, once this many segments in a row held only values too short to go there.
+const SETTLING_UNTIL_DROPPING: u32 = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
@@ -43,9 +47,26 @@ pub(super) enum Task {
     Walk(Walk),
     Flush(TableBox),
     ExpireObject(Location),
-    EvictObject(Location, Queue),
+    EvictObject(Location, Queue, Mercy),
+    Sample(Among),
+    SweepCells,
+    Drain(Draining),
+    EmptyBlocks,
+    SettleMoves,
+    /// The planning was all there was to it.
+    Done,
     /// Nothing to start, but memory is on its way.
     Wait,
+    AwaitDisk,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Urgency {
+    None,
+    /// Eviction is next.
+    Short,
+    /// An error is next.
+    Refusing,
 }
 
 #[derive(Default)]
@@ -57,34 +78,64 @@ struct Survey {
 }
 
 impl Ledger {
-    pub(super) fn plan(&mut self, shared: &Shared, goal: Goal, now: Millis) -> Option<Task> {
+    /// A task that goes by the index finds its keys in `slots`, under the same guard.
+    pub(super) fn plan(&mut self, view: &View, goal: Goal, slots: &mut Vec<Slot>) -> Option<Task> {
         if let Some(table) = self.next_flushed() {
+            view.shared.set_crowded(false);
             return Some(Task::Flush(table));
         }
-        let returning = shared.limbo.returning();
-        let budget = &shared.store.budget;
-        let segment_len = shared.store.segments.new_len();
+        let Shared { store, limbo, seats, disk, .. } = view.shared;
+        let (returning, budget, segment_len) =
+            (limbo.returning(), &store.budget, store.segments.new_len());
         // Survivors need a segment to go to, so no walk starts while that would pass the limit.
         if self.flushing > 0 || (returning > 0 && budget.used() + segment_len > budget.limit()) {
             return Some(Task::Wait);
         }
-        let short = match goal {
+        let wanted = budget.used() + (seats.len() + 1) * segment_len;
+        let available = budget.ceiling(Need::Growth) + returning + self.clearing;
+        let mut short = match goal {
             Goal::Room(missing) if returning >= missing => return Some(Task::Wait),
             Goal::Room(_) => true,
-            Goal::Headroom | Goal::Upkeep { .. } => {
-                let headroom = (shared.seats.len() + 1) * segment_len;
-                budget.used() + headroom > budget.ceiling(Need::Growth) + returning + self.clearing
-            }
+            Goal::Headroom | Goal::Upkeep { .. } => wanted > available,
         };
-        let task = self.reclaim(shared, goal, short, now);
-        let task =
-            task.or_else(|| (short && shared.evicts.load(Relaxed)).then(|| self.evict(shared))?);
-        task.or((returning > 0 || self.walks > 0).then_some(Task::Wait))
+        if let Some(Cells::Slab(slab)) = &store.cells {
+            let (available, kept_free) =
+                (available + slab.free_bytes(), budget.limit() / FREE_CELLS_SHARE);
+            let has_plenty =
+                goal == (Goal::Upkeep { idle: true }) && wanted + 4 * kept_free < available;
+            if (short || has_plenty)
+                && let Some(task) = self.free_a_page(view, slab)
+            {
+                return Some(task);
+            }
+            short |= wanted + kept_free > available;
+        }
+        // A round on the disk goes ahead of eviction, unless it would keep a command or the eviction waiting.
+        let disk = disk.as_deref().filter(|_| !matches!(goal, Goal::Room(_)));
+        let of_round = disk.and_then(|disk| self.round.plan(view, disk, false, slots));
+        let (of_round, awaited) =
+            if let Some(Task::AwaitDisk) = of_round { (None, of_round) } else { (of_round, None) };
+        let urgency = if short { Urgency::Short } else { Urgency::None };
+        let task = of_round
+            .or_else(|| self.reclaim(view, goal, urgency, slots))
+            .or_else(|| short.then(|| self.evict(view, goal, slots))?)
+            .or_else(|| {
+                matches!(goal, Goal::Room(_))
+                    .then(|| self.reclaim(view, goal, Urgency::Refusing, slots))?
+            });
+        task.or((returning > 0 || self.walks > 0).then_some(Task::Wait)).or(awaited)
     }
 
     /// Work that loses no live data.
-    fn reclaim(&mut self, shared: &Shared, goal: Goal, short: bool, now: Millis) -> Option<Task> {
-        let refusing = matches!(goal, Goal::Room(_)) && !shared.evicts.load(Relaxed);
+    fn reclaim(
+        &mut self,
+        view: &View,
+        goal: Goal,
+        urgency: Urgency,
+        slots: &mut Vec<Slot>,
+    ) -> Option<Task> {
+        let View { shared, now, .. } = *view;
+        let (short, refusing) = (urgency != Urgency::None, urgency == Urgency::Refusing);
         let expires = short || goal != Goal::Headroom;
         if expires
             && let Some(&(deadline, ticket)) = self.expiring_objects.first()
@@ -93,13 +144,18 @@ impl Ledger {
             return Some(Task::ExpireObject(self.objects.get(ticket).location));
         }
 
-        let survey = self.survey(shared, now, if refusing { 0 } else { SWEEP_INTERVAL });
+        let interval = if refusing { 0 } else { SWEEP_INTERVAL };
+        if shared.store.cells.is_some() {
+            let only_if_rich = urgency == Urgency::Short && !matches!(goal, Goal::Upkeep { .. });
+            return expires.then(|| self.sweep.plan(view, (interval, only_if_rich), slots))?;
+        }
+        let survey = self.survey(shared, now, interval);
         let compactable = |share| survey.emptiest.filter(|emptiest| emptiest.0 >= share);
         let ripest = survey.ripest.filter(|_| expires);
         if let (None, Some((_, ticket))) = (compactable(DEAD_ANY_TIME), ripest) {
             let sealed = self.segments.get(ticket);
             sealed.swept_at = now;
-            let walk = Walk::new(sealed.filled.take()?, sealed.stream, Purpose::Sweep(ticket));
+            let walk = Walk::new(sealed.filled.take()?, sealed.queue, Purpose::Sweep(ticket));
             self.walks += 1;
             return Some(Task::Walk(walk));
         }
@@ -128,45 +184,49 @@ impl Ledger {
     }
 
     /// When a sweep or an object next falls due.
-    pub(super) fn next_expiry(&self) -> Millis {
+    pub(super) fn next_expiry(&self, shared: &Shared) -> Millis {
         let sweeps = self.segments.iter().filter_map(|(_, sealed)| {
             Some(sealed.filled.as_ref()?.first_deadline.max(sealed.swept_at + SWEEP_INTERVAL))
         });
-        sweeps.chain(self.expiring_objects.first().map(|first| first.0)).fold(NEVER, Millis::min)
+        sweeps
+            .chain(self.expiring_objects.first().map(|first| first.0))
+            .fold(self.sweep.due(shared), Millis::min)
     }
 
-    fn evict(&mut self, shared: &Shared) -> Option<Task> {
-        let small_limit = shared.store.budget.limit() / SMALL_SHARE;
-        let order = match self.bytes[Queue::Small as usize] > small_limit {
-            true => [Queue::Small, Queue::Main],
-            false => [Queue::Main, Queue::Small],
+    fn evict(&mut self, view: &View, goal: Goal, slots: &mut Vec<Slot>) -> Option<Task> {
+        let (shared, eviction) = (view.shared, view.shared.eviction());
+        let (has_cells, limit) = (shared.store.cells.is_some(), shared.store.budget.limit());
+        let evict = |ledger: &mut Self, among, slots: &mut _| match among {
+            _ if has_cells => ledger.sample(view, eviction, among, slots),
+            Among::Settled => ledger.evict_oldest(eviction, &[Queue::Cold], Mercy::Read),
+            Among::All | Among::Warm => ledger.evict_warm(view, eviction),
         };
-        order.into_iter().find_map(|queue| self.evict_from(queue))
-    }
-
-    fn evict_from(&mut self, queue: Queue) -> Option<Task> {
-        let eligible = |sealed: &Sealed| sealed.filled.is_some() && sealed.stream.queue == queue;
-        let segment = self.segments.oldest(queue, eligible);
-        if let Some(object) = self.objects.oldest(queue, |_| true)
-            && segment.is_none_or(|segment| object < segment)
+        if eviction.policy == Policy::NoEviction {
+            return None;
+        }
+        let Some(disk) = &shared.disk else { return evict(self, Among::All, slots) };
+        let settled = self.bytes[Queue::Cold as usize] + disk.counts.settled_bytes.load(Relaxed);
+        if (settled + shared.index_bytes() > limit - limit / WARM_SHARE
+            || (self.settling >= SETTLING_UNTIL_DROPPING && matches!(goal, Goal::Room(_))))
+            && let Some(task) = evict(self, Among::Settled, slots)
         {
-            // It stays listed in case it survives, and leaves when it is discarded.
-            self.promote_object(object.1);
-            return Some(Task::EvictObject(self.objects.get(object.1).location, queue));
+            return Some(task);
         }
-        let (_, mut ticket) = segment?;
-        if self.barren >= BARREN_UNTIL_RANDOM {
-            let choices = || self.segments.iter().filter(|(_, sealed)| eligible(sealed));
-            (ticket, _) = choices().nth(fastrand::usize(..choices().count()))?;
-        }
-        self.clear(ticket, Purpose::Evict { spare_hot: self.barren < BARREN_UNTIL_FORCED })
+        let first = match disk.readiness() {
+            Readiness::Behind => Some(Task::AwaitDisk),
+            Readiness::Full => self.round.plan(view, disk, true, slots),
+            Readiness::Ready | Readiness::Down => None,
+        };
+        first
+            .or_else(|| evict(self, Among::Warm, slots))
+            .or_else(|| evict(self, Among::Settled, slots))
     }
 
-    fn clear(&mut self, ticket: Ticket, purpose: Purpose) -> Option<Task> {
-        let (filled, stream) = self.remove_segment(ticket)?;
+    pub(super) fn clear(&mut self, ticket: Ticket, purpose: Purpose) -> Option<Task> {
+        let (filled, queue) = self.remove_segment(ticket)?;
         self.walks += 1;
         self.clearing += filled.segment.len();
-        Some(Task::Walk(Walk::new(filled, stream, purpose)))
+        Some(Task::Walk(Walk::new(filled, queue, purpose)))
     }
 }
 

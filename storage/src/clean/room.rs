@@ -7,8 +7,7 @@ use super::plan::Goal;
 use crate::keyspace::Shared;
 use crate::memory::Need;
 use crate::sync::Backoff;
-use crate::writer::STREAMS;
-use crate::{Access, Error, Result};
+use crate::{Access, Error, NEVER, Result};
 
 /// How long a transaction cleans without gain: a few milliseconds.
 const PATIENCE_IN_STEPS: usize = 4096;
@@ -29,7 +28,7 @@ impl Shared {
     pub fn can_ever_fit(&self, bytes: usize) -> bool {
         let segment_len = self.store.segments.new_len();
         bytes <= 4 * segment_len || {
-            let open = self.seats.len() * STREAMS * segment_len;
+            let open = self.seats.len() * self.open_bytes();
             let leased: usize = self.seats.iter().map(|seat| seat.leased.load(Relaxed)).sum();
             let immovable = self.index_bytes() + open + leased;
             bytes <= self.store.budget.ceiling(Need::Growth).saturating_sub(immovable)
@@ -40,6 +39,14 @@ impl Shared {
 impl Access<'_> {
     fn moved(&mut self) -> u64 {
         self.parts().0.seat.tally.moved.own()
+    }
+
+    /// Returns whether it had an open segment with keys that the policy may evict.
+    fn seal_expiring(&mut self) -> bool {
+        let writer = self.local.writer.get_mut();
+        let has_any = self.shared.eviction().only_expiring && writer.first_deadline() != NEVER;
+        writer.seal_open(self.shared, |open| has_any && open.first_deadline != NEVER);
+        has_any
     }
 
     /// Cleans until this session has `wanted` bytes of credit, or nothing is left to clean.
@@ -67,10 +74,15 @@ impl Access<'_> {
             }
             match self.clean_step(Goal::Room(missing + overdrawn)) {
                 Progress::Worked(_) => (hopeless, fruitless) = (false, fruitless + 1),
-                Progress::Waiting => {
+                Progress::AwaitingDisk if self.local.transaction.is_none() => {
+                    return Err(Error::DiskBehind);
+                }
+                Progress::Waiting | Progress::AwaitingDisk => {
                     fruitless += STEPS_PER_WAIT;
                     self.guard.outside(|| backoff.wait());
                 }
+                // Only sealed segments are evicted.
+                Progress::Nothing if self.seal_expiring() => {}
                 Progress::Nothing => {
                     fruitless += STEPS_PER_WAIT;
                     let account = &mut self.local.writer.get_mut().account;

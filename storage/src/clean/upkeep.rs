@@ -143,7 +143,7 @@ impl Upkeep {
     fn rest(&mut self, access: &mut Access) -> Stage {
         let Access { shared, now, .. } = *access;
         let writer = access.local.writer.get_mut();
-        let next_expiry = lock(&shared.ledger).next_expiry().min(writer.first_deadline());
+        let next_expiry = lock(&shared.ledger).next_expiry(shared).min(writer.first_deadline());
         let settled = shared.limbo.returning() == 0 && self.allocations == writer.allocations;
         let rest = if settled { next_expiry.saturating_sub(now).saturating_add(1) } else { 0 };
         (self.rested_at, self.rest) = (now, rest.clamp(MIN_REST, MAX_REST));

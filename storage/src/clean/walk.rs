@@ -1,13 +1,15 @@
 //! Walking a segment, a slice at a time, and deciding the fate of each item in it.
 
+use super::expel::{Outcome, is_settled};
 use super::fifo::Ticket;
+use crate::disk::Disk;
 use crate::index::{Conflict, Hash, Place, Slot};
 use crate::keyspace::Shared;
-use crate::store::{Draft, Filled, Queue, Shortfall, Walker};
+use crate::store::{Draft, Filled, Queue, Rank, Shortfall, Walker};
 use crate::sync::{Backoff, lock};
 use crate::view::View;
-use crate::writer::{Stream, Writer};
-use crate::{Cause, Item, Millis, NEVER};
+use crate::writer::Writer;
+use crate::{Item, Millis, NEVER};
 
 /// Items whose buckets are prefetched together.
 const BATCH: usize = 32;
@@ -20,22 +22,63 @@ pub(super) enum Purpose {
     Sweep(Ticket),
     /// Moves every live item out.
     Compact,
-    /// Moves the items that were read to the main queue, and drops the rest.
-    Evict { spare_hot: bool },
+    /// Moves the items that are spared to the main queue, and expels the rest.
+    Evict(Mercy),
+}
+
+/// Which items eviction spares.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mercy {
+    None,
+    /// Those that were read. In the main queue, each read buys one more round.
+    Read,
+    /// Those that were read, and the more have been spared so far, the more often.
+    MostRead,
+    /// Those with a deadline after this.
+    DueAfter(Millis),
+}
+
+impl Mercy {
+    /// The count of reads with which an item stays, if it does. Of the bytes before it, a share of
+    /// `spared_quarters` have stayed.
+    pub fn spares(self, slot: Slot, item: &Item, from: Queue, spared_quarters: u8) -> Option<u8> {
+        let reads = slot.reads();
+        match self {
+            Self::None => None,
+            Self::Read => {
+                reads.checked_sub(1).map(|left| if from == Queue::Main { left } else { 0 })
+            }
+            Self::MostRead => (reads >= spared_quarters.max(1)).then_some(0),
+            Self::DueAfter(time) => (item.deadline > time).then_some(reads),
+        }
+    }
 }
 
 pub(super) struct Walk {
     walker: Walker,
-    stream: Stream,
+    queue: Queue,
     purpose: Purpose,
-    moved_bytes: usize,
+    /// The bytes that were spared, and those that went to the cold queue whole.
+    spared: usize,
+    settled: usize,
+    /// The keys that were expelled, and their bytes.
+    expelled: (usize, usize),
     /// The first deadline among the items that a sweep has left.
     first_deadline: Millis,
 }
 
 impl Walk {
-    pub fn new(filled: Filled, stream: Stream, purpose: Purpose) -> Self {
-        Self { walker: Walker::new(filled), stream, purpose, moved_bytes: 0, first_deadline: NEVER }
+    pub fn new(filled: Filled, queue: Queue, purpose: Purpose) -> Self {
+        let walker = Walker::new(filled);
+        Self {
+            walker,
+            queue,
+            purpose,
+            spared: 0,
+            settled: 0,
+            expelled: (0, 0),
+            first_deadline: NEVER,
+        }
     }
 
     pub fn is_done(&self, shared: &Shared) -> bool {
@@ -60,9 +103,12 @@ impl Walk {
             batch[gathered] = Some((item.location, hash));
             gathered += 1;
         }
+        let disk = view.working_disk().filter(|_| self.queue != Queue::Cold);
         for (location, hash) in batch.into_iter().flatten() {
             let item = view.item(location);
-            with_slot(view, &item, hash, |place| self.decide(view, writer, place, hash, &item))?;
+            with_slot(view, &item, hash, |place| {
+                self.decide(view, writer, disk, (place, hash, &item))
+            })?;
         }
         Ok(1 + gathered + skipped / SKIPS_PER_UNIT)
     }
@@ -79,12 +125,11 @@ impl Walk {
         &mut self,
         view: &View,
         writer: &mut Writer,
-        place: Place,
-        hash: Hash,
-        item: &Item,
-    ) -> Result<Result<(), Conflict>, Shortfall> {
+        disk: Option<&Disk>,
+        (place, hash, item): (Place, Hash, &Item),
+    ) -> Outcome {
         // A claimed item may move, but it is not the cleaner's to remove.
-        let claimed = place.slot.is_claimed();
+        let (claimed, reads) = (place.slot.is_claimed(), place.slot.reads());
         if item.is_expired(view.now) && !claimed {
             return Ok(view.expire(place, hash, item));
         }
@@ -93,27 +138,36 @@ impl Walk {
                 self.first_deadline = self.first_deadline.min(item.deadline);
                 return Ok(Ok(()));
             }
-            Purpose::Compact => (self.stream.queue, place.slot.reads()),
-            Purpose::Evict { spare_hot } => match reads_left(place.slot, self.stream.queue) {
-                Some(reads) if spare_hot || claimed => (Queue::Main, reads),
-                _ => return Ok(evict(view, place, hash, item, self.stream.queue)),
-            },
-        };
-        let copy = writer.write(view, &Draft::copy_of(*item), self.stream.in_queue(queue))?;
-        let moved = place.replace(place.slot.moved_to(copy).with_reads(reads));
-        match moved {
-            Ok(()) => {
-                view.moved(item, &view.item(copy));
-                self.moved_bytes += item.size;
+            Purpose::Compact => (self.queue, reads),
+            Purpose::Evict(mercy) => {
+                let quarters =
+                    (4 * self.spared / (self.spared + self.expelled.1 + item.size)) as u8;
+                match mercy.spares(place.slot, item, self.queue, quarters) {
+                    Some(reads) => (Queue::Main, reads),
+                    None if claimed || !view.may_evict(item) => (Queue::Main, 0),
+                    None if disk.is_some() && is_settled(item) => (Queue::Cold, 0),
+                    None => {
+                        let expelled = view.expel(writer, disk, (place, hash, item), self.queue)?;
+                        let (keys, bytes) = self.expelled;
+                        return Ok(expelled.map(|()| self.expelled = (keys + 1, bytes + item.size)));
+                    }
+                }
             }
-            Err(Conflict) => view.discard(&view.item(copy)),
-        }
-        Ok(moved)
+        };
+        let moved = view.replace(
+            writer,
+            (place, item),
+            &Draft::copy_of(*item),
+            Rank::NEW.in_queue(queue),
+            reads,
+        )?;
+        let count = if queue == Queue::Cold { &mut self.settled } else { &mut self.spared };
+        Ok(moved.map(|()| *count += item.size))
     }
 
     /// Hands the segment on to limbo, or back to the ledger if it was only swept or is not `complete`.
     pub fn finish(self, shared: &Shared, complete: bool) {
-        let Self { walker: Walker { mut filled, .. }, stream, purpose, .. } = self;
+        let Self { walker: Walker { mut filled, .. }, queue, purpose, .. } = self;
         let len = filled.segment.len();
         let mut ledger = lock(&shared.ledger);
         ledger.walks -= 1;
@@ -123,17 +177,17 @@ impl Walk {
             ledger.segments.get(ticket).filled = Some(filled);
             return;
         }
-        if let Purpose::Evict { .. } = purpose {
-            let barren = self.moved_bytes > filled.len - filled.len / 16;
-            ledger.barren = if barren { ledger.barren + 1 } else { 0 };
-            if stream.queue == Queue::Small {
-                shared.ghost_clock.advance(filled.len - self.moved_bytes);
-            }
+        if let Purpose::Evict(_) = purpose {
+            let is_nearly_all = |bytes| bytes > filled.len - filled.len / 16;
+            ledger.barren = if is_nearly_all(self.spared) { ledger.barren + 1 } else { 0 };
+            ledger.settling =
+                if is_nearly_all(self.spared + self.settled) { ledger.settling + 1 } else { 0 };
+            shared.turnover.note_evicted(queue, self.expelled, shared.store.budget.limit());
         }
         ledger.clearing -= len;
         match complete {
             true => shared.limbo.drain(filled),
-            false => ledger.add_segment(filled, stream),
+            false => ledger.add_segment(filled, queue),
         }
     }
 }
@@ -152,28 +206,5 @@ pub(super) fn with_slot<E>(
     {
         backoff.wait();
     }
-    Ok(())
-}
-
-/// The count of reads with which an item at the head of `queue` stays, if it does.
-pub(super) fn reads_left(slot: Slot, queue: Queue) -> Option<u8> {
-    let left =
-        slot.reads().checked_sub(1).map(|reads| if queue == Queue::Main { reads } else { 0 });
-    left.or(slot.is_claimed().then_some(0))
-}
-
-pub(super) fn evict(
-    view: &View,
-    place: Place,
-    hash: Hash,
-    item: &Item,
-    from: Queue,
-) -> Result<(), Conflict> {
-    let remains = match from {
-        Queue::Small => Slot::ghost(hash, view.shared.ghost_clock.now()),
-        Queue::Main => Slot::VACANT,
-    };
-    view.unlink(place, hash, item, (remains, Cause::Eviction))?;
-    view.seat.tally.evicted.add(1);
     Ok(())
 }

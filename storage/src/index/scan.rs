@@ -54,6 +54,24 @@ impl Index {
         count: usize,
         mut visit: impl FnMut(Location),
     ) -> Option<u64> {
+        self.walk(guard, cursor, count, true, |slot| {
+            slot.location().into_iter().for_each(&mut visit)
+        })
+    }
+
+    /// The same for cleaning, which is given the slots and passes claimed ones too.
+    pub fn sweep(&self, guard: &Guard, cursor: u64, count: usize, visit: impl FnMut(Slot)) -> u64 {
+        self.walk(guard, cursor, count, false, visit).unwrap_or(0)
+    }
+
+    fn walk(
+        &self,
+        guard: &Guard,
+        cursor: u64,
+        count: usize,
+        stops_at_claims: bool,
+        mut visit: impl FnMut(Slot),
+    ) -> Option<u64> {
         let Some(directory) = self.directory(guard) else { return Some(0) };
         let (mut at, mut moved) = (Cursor::decode(cursor), false);
         let (mut keys_left, mut buckets_left) = (count.max(1), count.saturating_add(2 * BUCKETS));
@@ -64,12 +82,12 @@ impl Index {
             }
             while at.bucket < BUCKETS {
                 let slots = table.bucket(at.bucket);
-                if keys_left == 0 || buckets_left == 0 || slots.iter().any(|slot| slot.is_claimed())
-                {
+                let is_barred = stops_at_claims && slots.iter().any(|slot| slot.is_claimed());
+                if keys_left == 0 || buckets_left == 0 || is_barred {
                     return moved.then(|| at.encode());
                 }
-                for location in slots.into_iter().filter_map(Slot::location) {
-                    visit(location);
+                for slot in slots.into_iter().filter(|slot| slot.location().is_some()) {
+                    visit(slot);
                     keys_left = keys_left.saturating_sub(1);
                 }
                 (at.bucket, moved) = (at.bucket + 1, true);

@@ -245,11 +245,12 @@ impl Place<'_> {
         Spot(std::ptr::from_ref(self.cell).addr() - self.table.buckets.as_ptr().addr())
     }
 
-    /// Counts a read. One that loses a race is not worth another try.
+    /// Sets the count of reads. One that loses a race is not worth another try.
     #[inline]
-    pub fn touch(&self) {
-        if self.slot.reads() < Slot::MAX_READS && !self.slot.is_frozen() {
-            let _ = self.cell.compare_exchange(self.slot.0, self.slot.0 + 1, Relaxed, Relaxed);
+    pub fn count_reads(&self, reads: u8) {
+        if self.slot.reads() != reads && !self.slot.is_frozen() {
+            let counted = self.slot.with_reads(reads);
+            let _ = self.cell.compare_exchange(self.slot.0, counted.0, Relaxed, Relaxed);
         }
     }
 

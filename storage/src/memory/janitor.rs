@@ -21,14 +21,17 @@ pub struct Janitor {
 }
 
 impl Janitor {
-    /// The thread ends when this is dropped.
-    pub fn start() -> io::Result<Self> {
+    /// The thread ends when this is dropped. `also_trim` is for another allocator than the system's.
+    pub fn start(also_trim: Option<fn()>) -> io::Result<Self> {
         let (sender, chores) = mpsc::sync_channel(BACKLOG);
         std::thread::Builder::new().name("janitor".to_owned()).spawn(move || {
             for chore in chores {
                 match chore {
                     Chore::Free(value, pending) => drop((value, pending)),
-                    Chore::TrimHeap => system::trim_heap(),
+                    Chore::TrimHeap => {
+                        system::trim_heap();
+                        also_trim.inspect(|trim| trim());
+                    }
                 }
             }
         })?;

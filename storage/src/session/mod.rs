@@ -1,15 +1,18 @@
 //! A thread's way into the keyspace.
 
+mod disk;
 mod retry;
 mod transaction;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 pub use self::transaction::Plan;
 use self::transaction::Transaction;
 use crate::clean::{Cleaner, Upkeep};
+use crate::disk::{DiskRead, Loaded};
 use crate::epoch::Guard;
 use crate::index::Hash;
 use crate::keyspace::Shared;
@@ -22,6 +25,9 @@ use crate::{Db, Error, Millis, Observer, Txn};
 
 /// A session that is shut out is maintained this often, to no effect.
 const REST_WHILE_BUSY: Duration = Duration::from_millis(100);
+
+/// The disk's thread wakes nobody.
+const DISK_POLL: Duration = Duration::from_millis(1);
 
 /// What a command is about to do.
 ///
@@ -73,6 +79,9 @@ pub(crate) struct Local {
     /// The keys that the open transaction has claimed.
     pub kept: RefCell<Log>,
     pub buffers: Buffers,
+    pub loaded: RefCell<Loaded>,
+    /// The read that an attempt has failed at.
+    pub lost: Cell<Option<DiskRead>>,
     pub cleaner: Cleaner,
     pub transaction: Option<Transaction>,
     always_shut_out: bool,
@@ -94,6 +103,8 @@ impl Session {
                 log: RefCell::default(),
                 kept: RefCell::default(),
                 buffers: Buffers::default(),
+                loaded: RefCell::default(),
+                lost: Cell::default(),
                 cleaner: Cleaner::default(),
                 transaction: None,
                 always_shut_out: false,
@@ -130,11 +141,15 @@ impl Session {
         if self.is_busy() || self.local.transaction.is_some() {
             return REST_WHILE_BUSY;
         }
+        if std::mem::take(&mut self.local.cleaner.awaits_disk) {
+            shared.seats[*session].cleaning_due.store(true, Relaxed);
+        }
         if self.upkeep.is_due(shared, now) || self.local.cleaner.is_due(&shared.seats[*session]) {
             self.upkeep.work(&mut Access::new(&self.lessor, &mut self.local, now, observer));
         }
         match self.local.cleaner.is_due(&shared.seats[*session]) {
             true => Duration::ZERO,
+            false if self.local.cleaner.awaits_disk => DISK_POLL,
             false => self.upkeep.due_in(now),
         }
     }

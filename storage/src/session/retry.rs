@@ -1,13 +1,11 @@
 //! Clearing whatever made an attempt void, with nothing read and nothing newly claimed meanwhile.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use super::Access;
 use crate::clean::Room;
 use crate::memory::Need;
 use crate::sync::Backoff;
 use crate::txn::{Mode, Obstacle};
-use crate::{Error, Result, Txn};
+use crate::{Error, Policy, Result, Txn};
 
 /// After this many conflicts, a command over many keys claims those that it only reads too.
 const CLAIM_READS_AFTER: u32 = 2;
@@ -70,6 +68,10 @@ impl Access<'_> {
     fn clear(&mut self, obstacle: Obstacle, mode: Mode, struggle: &mut Struggle) -> Result<()> {
         match (obstacle, self.local.transaction) {
             (Obstacle::Failed(error), _) => return Err(error),
+            (Obstacle::Lost, _) => {
+                self.local.lost.take().inspect(|read| self.drop_lost(read));
+                self.guard.outside(|| struggle.backoff.wait());
+            }
             (Obstacle::Memory { wanted, kept, shrinks }, _) => {
                 return self.find_memory(wanted, kept, shrinks, struggle);
             }
@@ -116,7 +118,7 @@ impl Access<'_> {
             transaction.admitted || self.local.log.get_mut().has_written || need != Need::Growth
         });
         // No claim protects the keys of a transaction that is alone, so it evicts as a last resort.
-        let evicts_last = self.is_alone() && self.shared.evicts.load(Relaxed);
+        let evicts_last = self.is_alone() && self.shared.eviction().policy != Policy::NoEviction;
         let room = match (need == Need::Overdraft, evicts_last) {
             (true, false) => Err(Error::OutOfMemory),
             (false, true) => Ok(Room::OutOfReach),

@@ -102,7 +102,11 @@ impl Access<'_> {
     fn begin(&mut self, plan: Plan) -> Result<()> {
         self.catch_up()?;
         if let Some(bytes) = plan.growth {
-            self.run(Intent::growing(false), |txn| txn.require(bytes, 0))?;
+            match self.run(Intent::growing(false), |txn| txn.require(bytes, 0)) {
+                // It is too late to put it off, and there will be room.
+                Ok(()) | Err(Error::DiskBehind) => {}
+                Err(error) => return Err(error),
+            }
         }
         let mut claim_all = |txn: &Txn| {
             plan.keys.iter().try_for_each(|&(db, key)| txn.peek(txn.key(db, key)).map(drop))

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::object::{Blob, Content};
-use super::{Draft, Live, Object, Shortfall, Store, Value};
+use super::{Draft, Live, Object, Rank, Shortfall, Store, Value};
 use crate::epoch::Guard;
 use crate::index::Location;
 use crate::memory::{Account, Need};
@@ -28,6 +28,7 @@ impl Store {
         guard: &Guard,
         account: &mut Account,
         draft: &Draft,
+        rank: Rank,
     ) -> Result<Location, Shortfall> {
         let shared = match (draft.live, draft.value) {
             (Some(live), _) => Some(Content::Live(Arc::clone(live))),
@@ -51,7 +52,11 @@ impl Store {
             self.heap.live.fetch_add(len, Relaxed);
         }
         let bytes = || adopted.cloned().unwrap_or_else(|| Arc::new(draft.value.bytes().to_vec()));
-        Ok(Object::leak(draft, shared.unwrap_or_else(|| Content::Blob(Arc::new(Blob(bytes()))))))
+        Ok(Object::leak(
+            draft,
+            rank,
+            shared.unwrap_or_else(|| Content::Blob(Arc::new(Blob(bytes())))),
+        ))
     }
 
     /// Changes the charge for a claimed live value, whatever the limit.
@@ -98,12 +103,12 @@ impl Store {
         self.freed_heap(len);
     }
 
-    fn took_heap(&self, len: usize) {
+    pub(super) fn took_heap(&self, len: usize) {
         let _ =
             self.heap.slack.fetch_update(Relaxed, Relaxed, |slack| Some(slack.saturating_sub(len)));
     }
 
-    fn freed_heap(&self, len: usize) {
+    pub(super) fn freed_heap(&self, len: usize) {
         self.budget.refund(len);
         if self.heap.slack.fetch_add(len, Relaxed) + len > self.tolerance() {
             self.heap.slack.store(0, Relaxed);

@@ -4,6 +4,7 @@
 //!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | kind: 1, if any | key | value |
 //!  wide     | flags | key len: 3 | value len: 4 | deadline: 8, if any | kind: 1, if any | key | value |
 //!
+//!  kind       7: marks follow    6: the value is an address on disk    5..0: the type
 //!  flags      7..4: database    3: has a kind    2: wide    1: has a deadline    0: dead
 //! ```
 //!
@@ -18,6 +19,7 @@ use std::{ptr, slice};
 
 use super::Live;
 use super::marks::{self, Encoded, LastUse, Marks};
+use crate::disk::Address;
 use crate::index::Location;
 use crate::types::Kind;
 use crate::{Millis, NEVER};
@@ -26,6 +28,8 @@ const DEAD: u8 = 1;
 const HAS_DEADLINE: u8 = 1 << 1;
 const WIDE: u8 = 1 << 2;
 const HAS_KIND: u8 = 1 << 3;
+/// In the byte of the kind or the marks.
+const COLD: u8 = 1 << 6;
 const DB_SHIFT: u32 = 4;
 
 /// A key with its value, as it was when it was read.
@@ -36,6 +40,8 @@ pub struct Item<'a> {
     pub(crate) value: &'a [u8],
     pub(crate) live: Option<&'a Arc<Live>>,
     pub(crate) kind: Kind,
+    /// It is the stub of a key that is on disk.
+    pub(crate) is_cold: bool,
     pub(crate) marks: &'a Encoded,
     pub(crate) deadline: Millis,
     /// The index that holds it, whichever database that serves at the moment.
@@ -72,7 +78,7 @@ impl<'a> Item<'a> {
 
     /// Whether its value is a structure that is edited in place, and not packed into the item.
     pub fn is_live(&self) -> bool {
-        self.live.is_some()
+        self.live.is_some() || (self.is_cold && Address::of(self).is_live())
     }
 
     /// The memory that it is charged for.
@@ -83,7 +89,17 @@ impl<'a> Item<'a> {
     /// The last millisecond in which nothing of it has expired.
     #[inline(always)]
     pub(crate) fn due(&self) -> Millis {
-        self.live.map_or(self.deadline, |live| live.due().min(self.deadline))
+        self.live.map_or(self.end(), |live| live.due().min(self.deadline))
+    }
+
+    /// A hash on disk ends with its last field.
+    #[inline(always)]
+    fn end(&self) -> Millis {
+        if self.is_cold {
+            Address::decode(self.value).lapses_at.min(self.deadline)
+        } else {
+            self.deadline
+        }
     }
 
     /// The last millisecond in which the key exists.
@@ -94,7 +110,7 @@ impl<'a> Item<'a> {
 
     #[inline]
     pub(crate) fn is_expired(&self, now: Millis) -> bool {
-        now > self.deadline
+        now > self.end()
     }
 }
 
@@ -130,6 +146,7 @@ pub struct Draft<'a> {
     pub value: Value<'a>,
     pub live: Option<&'a Arc<Live>>,
     pub kind: Kind,
+    pub is_cold: bool,
     pub marks: &'a Encoded,
     pub deadline: Millis,
 }
@@ -137,11 +154,11 @@ pub struct Draft<'a> {
 impl<'a> Draft<'a> {
     #[inline]
     pub fn new(db: u8, key: &'a [u8], value: Value<'a>, deadline: Millis) -> Self {
-        let (kind, live, marks) = match value {
-            Value::Of(item) => (item.kind, item.live, item.marks),
-            _ => (Kind::String, None, &[][..]),
+        let (kind, live, is_cold, marks) = match value {
+            Value::Of(item) => (item.kind, item.live, item.is_cold, item.marks),
+            _ => (Kind::String, None, false, &[][..]),
         };
-        Self { db, key, value, live, kind, marks, deadline }
+        Self { db, key, value, live, kind, is_cold, marks, deadline }
     }
 
     pub fn copy_of(item: Item<'a>) -> Self {
@@ -158,8 +175,12 @@ impl<'a> Draft<'a> {
     pub fn inline_size(&self) -> usize {
         let header =
             if self.is_wide() { 8 } else { 4 } + if self.deadline == NEVER { 0 } else { 8 };
-        let kind = usize::from(self.kind != Kind::String) + self.marks.len();
-        header + kind + self.key.len() + self.value.bytes().len()
+        header + self.kind_len() + self.key.len() + self.value.bytes().len()
+    }
+
+    #[inline]
+    fn kind_len(&self) -> usize {
+        self.marks.len().max(usize::from(self.kind != Kind::String || self.is_cold))
     }
 
     /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
@@ -169,7 +190,7 @@ impl<'a> Draft<'a> {
             out.split_off_mut(..bytes.len()).expect("the size was checked").copy_from_slice(bytes);
         };
         let has_deadline = self.deadline != NEVER;
-        let has_kind = self.kind != Kind::String || !self.marks.is_empty();
+        let has_kind = self.kind_len() > 0;
         let flag = |flag, set| if set { flag } else { 0 };
         let flags =
             self.db << DB_SHIFT | flag(HAS_DEADLINE, has_deadline) | flag(HAS_KIND, has_kind);
@@ -182,10 +203,11 @@ impl<'a> Draft<'a> {
         if has_deadline {
             put(&self.deadline.to_le_bytes());
         }
-        if self.kind != Kind::String {
-            put(&[self.kind as u8]);
+        if has_kind {
+            let mut marks = self.marks.iter().map(|byte| byte.load(Relaxed));
+            put(&[marks.next().unwrap_or(self.kind as u8) & !COLD | flag(COLD, self.is_cold)]);
+            marks.for_each(|byte| put(&[byte]));
         }
-        self.marks.iter().for_each(|byte| put(&[byte.load(Relaxed)]));
         put(self.key);
         put(value);
     }
@@ -212,9 +234,10 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             deadline = Millis::from_le_bytes(ptr::read(start.add(header).cast()));
             header += 8;
         }
-        let (mut kind, mut marks) = (Kind::String, &[][..]);
+        let (mut kind, mut is_cold, mut marks) = (Kind::String, false, &[][..]);
         if flags & HAS_KIND != 0 {
-            match *start.add(header) {
+            is_cold = *start.add(header) & COLD != 0;
+            match *start.add(header) & !COLD {
                 code @ ..marks::TAG => (kind, header) = (Kind::from_code(code), header + 1),
                 tag => {
                     marks =
@@ -228,6 +251,7 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             value: slice::from_raw_parts(start.add(header + key_len), value_len),
             live: None,
             kind,
+            is_cold,
             marks,
             deadline,
             db: flags >> DB_SHIFT,

@@ -38,6 +38,8 @@ impl Lessor {
             let Content::Blob(blob) = &object.content else { return None };
             return Some(Arc::clone(&blob.0).into());
         }
+        // A cell is reused by itself, whatever its page holds. It is small enough to copy.
+        store.cells.is_none().then_some(())?;
         let offset =
             item.value.as_ptr().addr().wrapping_sub(store.segments.address(item.location).addr());
         assert!(offset <= item.size, "the item is from another keyspace");

@@ -3,7 +3,7 @@
 //! ```text
 //!  | tag | flags: 4, if any | cas: 8, if any | last use: 4, if kept |
 //!
-//!  tag    7: set    4: won    3: stale    2: has a last use    1: has a cas    0: has flags
+//!  tag    7: set    6: see the item    4: won    3: stale    2: has a last use    1: has a cas    0: has flags
 //! ```
 //!
 //! The last use is the one thing that a read changes. Its bytes are written one by one, so a reader
@@ -20,6 +20,8 @@ const HAS_CAS: u8 = 1 << 1;
 const HAS_USE: u8 = 1 << 2;
 const STALE: u8 = 1 << 3;
 const WON: u8 = 1 << 4;
+
+pub(super) const MOST_ENCODED: usize = 17;
 
 /// Seconds count from 2020, so that 31 bits last until 2088.
 const EPOCH_SECONDS: u64 = 1_577_836_800;
@@ -73,7 +75,7 @@ pub(super) fn encoded_len(tag: u8) -> usize {
 
 impl Marks {
     pub(crate) fn with_encoded<T>(self, then: impl FnOnce(&Encoded) -> T) -> T {
-        let (mut bytes, mut len) = ([0; 17], 1);
+        let (mut bytes, mut len) = ([0; MOST_ENCODED], 1);
         let mut put = |part: u8, field: &[u8], is_set: bool| {
             if is_set {
                 bytes[0] |= TAG | part;

@@ -1,7 +1,8 @@
 //! Where items and index tables live, and what they cost.
 //!
 //! A [`Location`] has three bits for the size class of a segment, or all ones for a heap object,
-//! above 42 bits of offset or address.
+//! above 42 bits of offset or address. A slab's pages are segments to it, and for the heap backend the
+//! classes divide the address space around jemalloc's. So an item is read alike on every backend.
 //!
 //! The safety of this module rests on three rules that the rest of the crate keeps:
 //!
@@ -10,30 +11,39 @@
 //! 3. Memory comes back here only through [limbo](crate::clean::Limbo): a segment once all its items
 //!    are discarded, and anything once the epochs that could see it are over.
 
+mod cells;
 mod heap;
 mod item;
+mod jemalloc;
 mod lease;
 mod live;
 mod marks;
 mod object;
+mod rank;
 mod segment;
+mod slab;
 
 use std::io;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 
+pub use self::cells::{CellList, Cells, Discarded};
 use self::heap::HeapCounts;
 pub use self::item::{Draft, Item, Value};
 pub use self::lease::{Lease, Lessor};
 pub use self::live::{Live, Reading, Writing};
 pub use self::marks::{LastUse, Marks};
 pub use self::object::Object;
+pub use self::rank::{Queue, Rank};
 pub use self::segment::{Filled, Segment, Segments, Walker};
+pub use self::slab::{Draining, Hints, Slab};
 use crate::epoch::Guard;
 use crate::index::{Location, PAYLOAD_BITS, Table, TableBox};
 use crate::memory::{Account, Budget, Janitor, Pool};
 use crate::sync::prefetch;
-use crate::{Options, Pages};
+use crate::{Backend, Options, Pages};
 
 const OFFSET_BITS: u32 = PAYLOAD_BITS - 3;
 const OFFSET_MASK: u64 = (1 << OFFSET_BITS) - 1;
@@ -44,19 +54,14 @@ pub const MAX_LIMIT: usize = 1 << (OFFSET_BITS - 1);
 pub const TABLE_LEN: usize = size_of::<Table>();
 const _: () = assert!(TABLE_LEN == 32 << 10);
 
-/// The two queues of S3-FIFO.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Queue {
-    Small,
-    Main,
-}
-
 /// An allocation of this many bytes was refused.
 #[derive(Debug)]
 pub struct Shortfall(pub usize);
 
 pub struct Store {
     pub segments: Segments,
+    /// `None` on the segment backend.
+    pub cells: Option<Cells>,
     tables: Pool,
     pub budget: CachePadded<Budget>,
     heap: CachePadded<HeapCounts>,
@@ -68,10 +73,15 @@ impl Store {
         let pages = if options.pages.are_explicit() { Pages::Transparent } else { options.pages };
         Ok(Self {
             segments: Segments::new(options),
+            cells: match options.backend {
+                Backend::Segment => None,
+                Backend::Slab => Some(Cells::Slab(Slab::new())),
+                Backend::Heap => Some(Cells::Heap),
+            },
             tables: Pool::new(TABLE_LEN, options.max_limit, pages, options.numa_node)?,
             budget: CachePadded::default(),
             heap: CachePadded::default(),
-            janitor: Janitor::start()?,
+            janitor: Janitor::start((options.backend == Backend::Heap).then_some(jemalloc::purge))?,
         })
     }
 
@@ -102,12 +112,33 @@ impl Store {
         }
     }
 
-    /// The queue for an item that replaces this one. An object has to earn its place again.
-    #[inline]
-    pub fn queue_of(&self, item: &Item) -> Queue {
-        match Object::pointer(item.location) {
-            Some(_) => Queue::Small,
-            None => self.segments.queue_of(Segment::around(item.location)),
+    /// Starts to load an item's rank and header.
+    pub fn prefetch_head(&self, location: Location) {
+        self.prefetch(location, 1);
+        if self.cells.is_some() && Object::pointer(location).is_none() {
+            prefetch(self.segments.address(location).wrapping_sub(cells::WORD));
+        }
+    }
+
+    #[inline(always)]
+    fn rank_word<'g>(&'g self, guard: &'g Guard, item: &Item) -> &'g AtomicU64 {
+        match self.object(guard, item.location) {
+            Some(object) => &object.rank,
+            None if self.cells.is_some() => self.word(item.location),
+            None => &self.segments.meta(Segment::around(item.location)).rank,
+        }
+    }
+
+    #[inline(always)]
+    pub fn rank_of(&self, guard: &Guard, item: &Item) -> Rank {
+        Rank::from_word(self.rank_word(guard, item).load(Relaxed)).unwrap_or(Rank::NEW)
+    }
+
+    /// For an item that has a rank of its own. A change that loses a race is not worth another try.
+    pub fn rerank(&self, guard: &Guard, item: &Item, change: impl FnOnce(Rank) -> Rank) {
+        let word = self.rank_word(guard, item);
+        if let Some(rank) = Rank::from_word(word.load(Relaxed)) {
+            let _ = word.compare_exchange(rank.0, change(rank).0, Relaxed, Relaxed);
         }
     }
 
@@ -140,9 +171,9 @@ impl Store {
         bought
     }
 
-    pub fn new_segment(&self, account: &mut Account, queue: Queue) -> Result<Filled, Shortfall> {
+    pub fn new_segment(&self, account: &mut Account, rank: Rank) -> Result<Filled, Shortfall> {
         let len = self.segments.new_len();
-        self.buy(account, len, || self.segments.take(len, queue))
+        self.buy(account, len, || self.segments.take(len, rank))
     }
 
     pub fn free_segment(&self, segment: Segment) {

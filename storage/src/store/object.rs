@@ -2,12 +2,12 @@
 
 use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
 use super::item::{Draft, Item};
-use super::marks::Encoded;
-use super::{Live, OBJECT, OFFSET_MASK};
+use super::marks;
+use super::{Live, OBJECT, OFFSET_MASK, Rank};
 use crate::Millis;
 use crate::index::Location;
 use crate::types::Kind;
@@ -31,22 +31,38 @@ pub struct Object {
     kind: Kind,
     deadline: Millis,
     key: Box<[u8]>,
-    marks: Box<Encoded>,
+    is_cold: bool,
+    marks: Option<Box<[AtomicU8; marks::MOST_ENCODED]>>,
+    pub(super) rank: AtomicU64,
     pub(super) content: Content,
     /// Its place in the eviction queues, which only the ledger reads and writes.
     pub ticket: AtomicU32,
 }
 
+const _: () = assert!(size_of::<Object>() == 64);
+
 impl Object {
     /// The memory that an object takes beside its value, the allocator's share included.
-    pub(super) fn overhead(key: &[u8]) -> usize {
+    pub fn overhead(key: &[u8]) -> usize {
         256 + key.len()
     }
 
-    pub(super) fn leak(draft: &Draft, content: Content) -> Location {
-        let Draft { db, kind, key, deadline, .. } = *draft;
-        let marks = draft.marks.iter().map(|byte| byte.load(Relaxed).into()).collect();
-        let object = Self { db, kind, deadline, key: key.into(), marks, content, ticket: 0.into() };
+    pub(super) fn leak(draft: &Draft, rank: Rank, content: Content) -> Location {
+        let Draft { db, kind, key, deadline, is_cold, .. } = *draft;
+        let copy =
+            |nth| draft.marks.get(nth).map_or(0, |byte: &AtomicU8| byte.load(Relaxed)).into();
+        let marks = (!draft.marks.is_empty()).then(|| Box::new(std::array::from_fn(copy)));
+        let object = Self {
+            db,
+            kind,
+            deadline,
+            key: key.into(),
+            is_cold,
+            marks,
+            rank: rank.0.into(),
+            content,
+            ticket: 0.into(),
+        };
         let shifted = Box::into_raw(Box::new(object)).expose_provenance() as u64 >> ALIGN_SHIFT;
         assert!(shifted <= OFFSET_MASK, "heap addresses have more than 48 bits");
         Location(OBJECT | shifted)
@@ -76,7 +92,11 @@ impl Object {
             value,
             live,
             kind,
-            marks: &self.marks,
+            is_cold: self.is_cold,
+            marks: self
+                .marks
+                .as_deref()
+                .map_or(&[], |all| &all[..marks::encoded_len(all[0].load(Relaxed))]),
             deadline,
             db,
             location,

@@ -5,15 +5,16 @@
 
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
-use std::{io, slice};
+use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::{io, ptr, slice};
 
+use super::cells::MOST_IN_A_CELL;
 use super::item::{self, Draft, Item};
-use super::{OFFSET_BITS, OFFSET_MASK, Queue};
+use super::{OFFSET_BITS, OFFSET_MASK, Rank, jemalloc};
 use crate::epoch::Guard;
 use crate::index::Location;
 use crate::memory::{Mapping, Pool};
-use crate::{Millis, NEVER, Options, Pages};
+use crate::{Backend, Millis, NEVER, Options, Pages};
 
 const SIZE_CLASSES: usize = 7;
 const SMALLEST_SHIFT: usize = 14;
@@ -53,7 +54,7 @@ impl Segment {
     }
 
     #[inline]
-    fn at(self, offset: usize) -> Location {
+    pub(super) fn at(self, offset: usize) -> Location {
         Location(self.0.0 + offset as u64)
     }
 }
@@ -76,7 +77,9 @@ pub(super) struct Meta {
     /// The bytes of its items that were discarded. At the filled length, nothing points here.
     dead: AtomicU32,
     pub leases: AtomicU32,
-    in_main: AtomicBool,
+    pub rank: AtomicU64,
+    /// The state of a slab's page.
+    pub cells: AtomicU64,
 }
 
 struct Class {
@@ -86,7 +89,10 @@ struct Class {
 
 pub struct Segments {
     classes: [OnceLock<Class>; SIZE_CLASSES],
+    /// The address at which each class's locations start.
+    bases: [AtomicUsize; SIZE_CLASSES + 1],
     current: AtomicUsize,
+    max_inline: AtomicUsize,
     options: Options,
 }
 
@@ -100,24 +106,49 @@ pub struct Filled {
 
 impl Segments {
     pub fn new(options: &Options) -> Self {
-        Self { classes: Default::default(), current: AtomicUsize::new(0), options: options.clone() }
+        // Mappings grow downwards, so more of the 28 TiB that locations span lie below.
+        let origin = (options.backend == Backend::Heap)
+            .then(|| jemalloc::whereabouts().saturating_sub(4 << OFFSET_BITS));
+        Self {
+            classes: Default::default(),
+            bases: std::array::from_fn(|class| {
+                origin.map_or(0, |origin| origin + (class << OFFSET_BITS)).into()
+            }),
+            current: 0.into(),
+            max_inline: 0.into(),
+            options: options.clone(),
+        }
+    }
+
+    /// On the heap backend, the location of an address, if it has one.
+    pub(super) fn locate(&self, address: usize) -> Option<Location> {
+        let offset = address.checked_sub(self.bases[0].load(Relaxed))?;
+        (1..SIZE_CLASSES << OFFSET_BITS).contains(&offset).then_some(Location(offset as u64))
     }
 
     /// Picks the size of new segments for a limit.
     pub fn resize(&self, limit: usize) -> io::Result<()> {
-        let Options { max_limit, sessions, pages, numa_node, .. } = self.options;
+        let Options { max_limit, sessions, pages, numa_node, backend, .. } = self.options;
         if pages.are_explicit() && self.pools().next().is_some() {
             return Ok(());
         }
-        let class = class_for(limit, sessions);
-        if self.classes[class].get().is_none() {
+        // Each size of cell has a page that is partly empty, so pages are smaller.
+        let class = class_for(if backend == Backend::Slab { limit / 4 } else { limit }, sessions);
+        if self.classes[class].get().is_none() && backend != Backend::Heap {
             // Cleaning may overdraw the limit for a moment. Explicit pages are too dear for that.
             let len = if pages.are_explicit() { limit } else { max_limit + max_limit / 4 };
             let pool = Pool::new(class_len(class), len, pages, numa_node)?;
             let metas = Mapping::new(pool.capacity() * size_of::<Meta>(), Pages::Small, None)?;
+            self.bases[class].store(pool.mapping().start().as_ptr().expose_provenance(), Relaxed);
             self.classes[class].get_or_init(|| Class { pool, metas });
         }
+        let most = match backend {
+            Backend::Segment => max_inline(class_len(class)),
+            Backend::Slab => (max_inline(class_len(class)) - 8).min(MOST_IN_A_CELL),
+            Backend::Heap => MOST_IN_A_CELL,
+        };
         self.current.store(class, Release);
+        self.max_inline.store(most, Relaxed);
         Ok(())
     }
 
@@ -130,7 +161,7 @@ impl Segments {
     /// The largest item that goes in a new segment.
     #[inline]
     pub fn max_inline(&self) -> usize {
-        max_inline(self.new_len())
+        self.max_inline.load(Relaxed)
     }
 
     pub(super) fn pools(&self) -> impl Iterator<Item = &Pool> {
@@ -144,8 +175,8 @@ impl Segments {
 
     #[inline]
     pub(super) fn address(&self, location: Location) -> *mut u8 {
-        let start = self.class(Segment(location).class()).pool.mapping().start();
-        start.as_ptr().wrapping_add((location.0 & OFFSET_MASK) as usize)
+        let base = self.bases[Segment(location).class() % self.bases.len()].load(Relaxed);
+        ptr::with_exposed_provenance_mut(base + (location.0 & OFFSET_MASK) as usize)
     }
 
     #[inline]
@@ -156,12 +187,12 @@ impl Segments {
     }
 
     /// Takes a segment of `len` bytes, a size that [`new_len`](Self::new_len) gave.
-    pub(super) fn take(&self, len: usize, queue: Queue) -> Option<Filled> {
+    pub(super) fn take(&self, len: usize, rank: Rank) -> Option<Filled> {
         let class = (len.ilog2() as usize - SMALLEST_SHIFT) / 2;
         let offset = self.class(class).pool.take()? * len;
         let segment = Segment(Location((class as u64) << OFFSET_BITS | offset as u64));
         self.meta(segment).dead.store(0, Relaxed);
-        self.meta(segment).in_main.store(queue == Queue::Main, Relaxed);
+        self.meta(segment).rank.store(rank.0, Relaxed);
         Some(Filled { segment, len: 0, first_deadline: NEVER })
     }
 
@@ -191,9 +222,15 @@ impl Segments {
         self.meta(segment).leases.load(Acquire) > 0
     }
 
-    #[inline]
-    pub(super) fn queue_of(&self, segment: Segment) -> Queue {
-        if self.meta(segment).in_main.load(Relaxed) { Queue::Main } else { Queue::Small }
+    /// The items of a segment that are not flagged dead.
+    pub fn items<'g>(
+        &'g self,
+        filled: &'g Filled,
+        guard: &'g Guard,
+    ) -> impl Iterator<Item = Item<'g>> {
+        let mut walker = Walker::new(Filled { ..*filled });
+        std::iter::from_fn(move || walker.next(self, guard))
+            .filter_map(|(item, dead)| (!dead).then_some(item))
     }
 
     #[inline]

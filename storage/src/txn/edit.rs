@@ -40,7 +40,10 @@ impl Txn<'_> {
             return Err(Error::Misused);
         }
         let form = match item.and_then(|item| item.live) {
-            None => Form::Packed(self.local.buffers.unpack(item.map_or(&[], |item| item.value))),
+            None => Form::Packed(match &item {
+                Some(item) => self.copy_of(item)?,
+                None => self.local.buffers.unpack(&[]),
+            }),
             Some(live) => {
                 let entry = self.secure(key, item.as_ref())?;
                 self.secure_all()?;

@@ -7,7 +7,7 @@ use hashbrown::HashTable;
 
 use crate::Key;
 use crate::index::{Hash, Location};
-use crate::store::Queue;
+use crate::store::Rank;
 
 /// A log that a huge command has grown past this is let go.
 const KEEP_ENTRIES: usize = 4096;
@@ -18,8 +18,8 @@ pub(super) enum Hold {
     /// Nothing protects the key, so it is checked again at the end. For an absent key to have stayed
     /// absent, its table must be the same and have seen no removal that could be this key's.
     Watched { table: usize, removals: u32 },
-    /// The key's slot is claimed, or holds a placeholder. A write would join this queue.
-    Claimed { queue: Queue },
+    /// The key's slot is claimed, or holds a placeholder. A write would get this rank.
+    Claimed { rank: Rank },
 }
 
 pub(super) struct Entry {
@@ -72,6 +72,10 @@ impl Log {
     fn search(&self, key: Key, wanted: impl Fn(&Entry) -> bool) -> Option<usize> {
         let matches = |entry: &Entry| (entry.db, entry.hash) == (key.db, key.hash) && wanted(entry);
         self.by_key.find(key.hash.mixed(), |&nth| matches(&self.entries[nth])).copied()
+    }
+
+    pub fn holds(&self, key: Key) -> bool {
+        self.find(key).is_some()
     }
 
     pub(super) fn find(&self, key: Key) -> Option<usize> {

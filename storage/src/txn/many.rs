@@ -9,10 +9,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 
 use super::log::{Entry, Hold, Log};
-use super::slots::{Expect, Prior};
+use super::slots::{Expect, Found, Prior};
 use super::{Editing, Mode, Obstacle, Txn};
-use crate::index::{Location, Slot, Table};
-use crate::store::{Draft, Queue};
+use crate::index::{Location, Place, Slot, Table};
+use crate::store::{Draft, Rank};
 use crate::{Cause, Error, Item, Key, Result};
 
 /// The most keys that a transaction claims. Pausing the other sessions is cheaper than more.
@@ -49,7 +49,7 @@ impl<'a> Txn<'a> {
         let hold = watch_of(table, key);
         let found = self.lookup(table, key)?;
         if touch && let Some(found) = &found {
-            found.place.touch();
+            self.view.touch(&found.place, &found.item);
         }
         Ok(self.local.log.borrow_mut().add(key, hold, found.map(|found| found.item.location)))
     }
@@ -73,17 +73,20 @@ impl<'a> Txn<'a> {
         expect: Expect,
         touch: bool,
     ) -> Result<(Hold, Option<Location>)> {
-        let mut queue = Queue::Small;
+        let mut rank = Rank::NEW;
         let item = self.swap(key, expect, |prior| {
-            queue = self.queue_after(prior);
-            let reads = (prior.reads() + u8::from(touch)).min(Slot::MAX_READS);
-            Ok(match prior {
-                Prior::Item(found) => found.place.slot.claimed().with_reads(reads),
+            let slot = match prior {
+                Prior::Item(&Found { place: Place { slot, .. }, ref item }) if touch => {
+                    slot.claimed().with_reads(self.view.reads_after_one(slot, item))
+                }
+                Prior::Item(found) => found.place.slot.claimed(),
                 Prior::Nothing { .. } => Slot::placeholder(key.hash),
-            })
+            };
+            rank = self.rank_after(prior);
+            Ok(slot)
         })?;
         self.view.await_telling(key.hash);
-        Ok((Hold::Claimed { queue }, item.map(|item| item.location)))
+        Ok((Hold::Claimed { rank }, item.map(|item| item.location)))
     }
 
     /// An earlier command of the transaction may have claimed it already.
@@ -91,8 +94,8 @@ impl<'a> Txn<'a> {
         let kept = self.local.kept.borrow();
         if let Some(nth) = kept.find(key) {
             let place = self.view.claimed_place(key);
-            if touch && place.slot.location().is_some() {
-                place.touch();
+            if touch && let Some(location) = place.slot.location() {
+                self.view.touch(&place, &self.view.item(location));
             }
             return Ok((kept.entries[nth].hold, place.slot.location()));
         } else if kept.len() == MOST_KEPT || kept.key_bytes() > MOST_KEPT_BYTES {
@@ -138,8 +141,8 @@ impl<'a> Txn<'a> {
     pub(super) fn stage(&self, key: Key, draft: Option<&Draft>) -> Result<()> {
         let known = self.local.log.borrow().find(key);
         let nth = known.map_or_else(|| self.claim_and_log(key, Expect::Anything, false), Ok)?;
-        let queue = self.upgrade(key, nth)?;
-        let staged = draft.map(|draft| self.write(draft, queue)).transpose()?;
+        let rank = self.upgrade(key, nth)?;
+        let staged = draft.map(|draft| self.write(draft, rank)).transpose()?;
 
         let log = &mut *self.local.log.borrow_mut();
         log.staged_bytes += staged.map_or(0, |location| self.view.item(location).memory());
@@ -149,11 +152,11 @@ impl<'a> Txn<'a> {
     }
 
     /// Claims a key that was only watched so far.
-    fn upgrade(&self, key: Key, nth: usize) -> Result<Queue> {
+    fn upgrade(&self, key: Key, nth: usize) -> Result<Rank> {
         loop {
             let Entry { hold, before, .. } = self.local.log.borrow().entries[nth];
-            if let Hold::Claimed { queue } = hold {
-                return Ok(queue);
+            if let Hold::Claimed { rank } = hold {
+                return Ok(rank);
             }
             let (hold, _) = self.claim(key, before.map_or(Expect::Absent, Expect::At), false)?;
             self.local.log.borrow_mut().entries[nth].hold = hold;

@@ -4,6 +4,7 @@
 //! against what it read. A command on many keys keeps a [log](log). Either way nothing here waits for
 //! memory or for another command: it notes an [`Obstacle`] and fails, and the session tries again.
 
+mod cold;
 mod database;
 mod edit;
 mod log;
@@ -21,9 +22,8 @@ pub(crate) use self::values::Buffers;
 pub use self::values::{Ref, Str};
 use crate::index::{Location, Slot, Spot};
 use crate::session::Local;
-use crate::store::{Draft, Lessor, Queue, Shortfall};
+use crate::store::{Draft, Lessor, Rank, Shortfall};
 use crate::view::View;
-use crate::writer::Stream;
 use crate::{Cause, Db, Error, Item, Key, Millis, NEVER, Result, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -61,6 +61,8 @@ pub(crate) enum Obstacle {
     Memory { wanted: usize, kept: usize, shrinks: bool },
     /// It needs the keyspace to itself.
     OthersRunning,
+    /// The value of a key that is on disk cannot be read.
+    Lost,
     /// A write failed where no error could be returned.
     Failed(Error),
 }
@@ -166,7 +168,7 @@ impl<'a> Txn<'a> {
         }
         let found = self.lookup(self.view.table(key.db, key.hash), key)?;
         if touch && let Some(found) = &found {
-            found.place.touch();
+            self.view.touch(&found.place, &found.item);
         }
         self.expect.set(Expect::same_as(found.as_ref()));
         Ok(found.map(|found| found.item))
@@ -196,7 +198,7 @@ impl<'a> Txn<'a> {
             |prior| {
                 let location = match written {
                     Some(location) => location,
-                    None => *written.insert(self.write(draft, self.queue_after(prior))?),
+                    None => *written.insert(self.write(draft, self.rank_after(prior))?),
                 };
                 self.view.begin_change(key.hash);
                 Ok(Slot::item(key.hash, location).with_reads(prior.reads()))
@@ -241,12 +243,11 @@ impl<'a> Txn<'a> {
     }
 
     #[inline(always)]
-    fn write(&self, draft: &Draft, queue: Queue) -> Result<Location> {
-        let stream = Stream::new(queue, draft.deadline, self.view.now);
-        let written = self.local.writer.borrow_mut().write(&self.view, draft, stream);
+    fn write(&self, draft: &Draft, rank: Rank) -> Result<Location> {
+        let written = self.local.writer.borrow_mut().write(&self.view, draft, rank);
         written.or_else(|Shortfall(refused)| match self.editing.get() {
             Editing::No => Err(self.short_of(refused, 0)),
-            _ => Ok(self.local.writer.borrow_mut().write_regardless(&self.view, draft, stream)),
+            _ => Ok(self.local.writer.borrow_mut().write_regardless(&self.view, draft, rank)),
         })
     }
 

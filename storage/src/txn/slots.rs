@@ -2,7 +2,7 @@
 
 use super::{Mode, Obstacle, Txn};
 use crate::index::{Conflict, Crowded, Location, Place, Slot, Table};
-use crate::store::{Queue, TABLE_LEN};
+use crate::store::{Rank, TABLE_LEN};
 use crate::sync::Backoff;
 use crate::{Error, Item, Key, Result};
 
@@ -166,18 +166,11 @@ impl<'a> Txn<'a> {
         )
     }
 
-    /// A key that returns soon after its eviction from the small queue skips it this time.
     #[inline(always)]
-    pub(super) fn queue_after(&self, prior: Prior) -> Queue {
-        let shared = self.view.shared;
+    pub(super) fn rank_after(&self, prior: Prior) -> Rank {
         match prior {
-            Prior::Item(found) => shared.store.queue_of(&found.item),
-            Prior::Nothing { evicted_at: Some(time) }
-                if shared.ghost_clock.is_recent(time, shared.store.budget.limit()) =>
-            {
-                Queue::Main
-            }
-            Prior::Nothing { .. } => Queue::Small,
+            Prior::Item(found) => self.view.rank_after(&found.item),
+            Prior::Nothing { evicted_at } => self.view.first_rank(evicted_at),
         }
     }
 

@@ -100,15 +100,18 @@ impl<'a> Txn<'a> {
     /// The bytes of an item that is a string.
     #[inline]
     pub fn string(&self, item: &Item<'a>) -> Result<Str<'a>> {
-        match (item.kind, item.live) {
-            (Kind::String, None) => Ok(Str(Source::Item(item.value))),
-            _ => self.live_string(*item),
+        match (item.kind, item.live, item.is_cold) {
+            (Kind::String, None, false) => Ok(Str(Source::Item(item.value))),
+            _ => self.shared_string(*item),
         }
     }
 
     #[cold]
-    fn live_string(&self, item: Item<'a>) -> Result<Str<'a>> {
-        Ok(Str(Source::Live(self.open::<Text>(&item)?.share())))
+    fn shared_string(&self, item: Item<'a>) -> Result<Str<'a>> {
+        Ok(Str(Source::Live(match item.is_cold && item.kind == Kind::String {
+            true => self.cold_bytes(&item)?,
+            false => self.open::<Text>(&item)?.share(),
+        })))
     }
 
     /// Keeps the `string` of an item readable after the command. `None` means that too much memory
@@ -126,8 +129,7 @@ impl<'a> Txn<'a> {
             return Err(Error::WrongType);
         }
         let Some(live) = item.live else {
-            let buffers = &self.local.buffers;
-            return Ok(Ref(Form::Packed(buffers.unpack(item.value), buffers)));
+            return Ok(Ref(Form::Packed(self.copy_of(item)?, &self.local.buffers)));
         };
         if self.mode.get() == Mode::OneKey && !self.writes {
             return Ok(Ref(Form::Live(self.read_unclaimed(item, live)?, None)));
@@ -135,6 +137,12 @@ impl<'a> Txn<'a> {
         let value = self.read_claimed(item, live)?;
         live.held.store(live.held.load(Relaxed) + 1, Relaxed);
         Ok(Ref(Form::Live(value, Some(live))))
+    }
+
+    /// A copy to work on, of a value that is packed or on disk.
+    #[inline(always)]
+    pub(super) fn copy_of<T: Collection>(&self, item: &Item<'a>) -> Result<T> {
+        if item.is_cold { self.cold_value(item) } else { Ok(self.local.buffers.unpack(item.value)) }
     }
 
     /// If the key is unclaimed while the lock is held, the value is as the last command left it.

@@ -6,6 +6,7 @@
 
 mod blob;
 mod dict;
+pub(crate) mod flat;
 mod hash;
 mod length;
 mod list;
@@ -16,6 +17,7 @@ mod stream;
 #[cfg(test)]
 mod testing;
 mod text;
+mod varint;
 
 use std::any::Any;
 

@@ -1,6 +1,17 @@
 use gyre_storage::*;
 
-use crate::rig::{MB, Rig, key, value};
+use crate::rig::{MB, Rig, footprint, key, value};
+
+on_every_backend!(
+    keys_that_are_read_survive_a_scan,
+    a_key_that_returns_soon_after_its_eviction_goes_to_the_main_queue,
+    writes_go_on_when_every_key_is_hot,
+    overwrites_evict_nothing,
+    a_value_that_cannot_fit_evicts_nothing,
+    a_value_or_a_command_of_most_of_the_cache_fits,
+    without_eviction_a_full_cache_refuses_growth_and_serves_the_rest,
+    the_limit_moves_both_ways,
+);
 
 #[test]
 fn a_64_mb_cache_keeps_900_000_small_keys() {
@@ -14,7 +25,6 @@ fn a_64_mb_cache_keeps_900_000_small_keys() {
     assert_eq!(rig.intact(2_200_000..3_000_000, 32), 800_000);
 }
 
-#[test]
 fn keys_that_are_read_survive_a_scan() {
     for (len, hot) in [(200, 12_000), (100_000, 40)] {
         let mut rig = Rig::new(16 * MB);
@@ -26,7 +36,6 @@ fn keys_that_are_read_survive_a_scan() {
     }
 }
 
-#[test]
 fn a_key_that_returns_soon_after_its_eviction_goes_to_the_main_queue() {
     for (len, fit) in [(1000, 16_000), (100_000, 160)] {
         let mut rig = Rig::new(16 * MB);
@@ -42,7 +51,6 @@ fn a_key_that_returns_soon_after_its_eviction_goes_to_the_main_queue() {
     }
 }
 
-#[test]
 fn writes_go_on_when_every_key_is_hot() {
     let mut rig = Rig::new(8 * MB);
     for number in 0..100_000 {
@@ -52,12 +60,11 @@ fn writes_go_on_when_every_key_is_hot() {
     assert!(rig.keys() > 30_000);
 }
 
-#[test]
 fn overwrites_evict_nothing() {
     let mut random = fastrand::Rng::with_seed(1);
     for (percent_full, overwritten) in [(60, 100), (60, usize::MAX), (88, usize::MAX)] {
         let mut rig = Rig::new(16 * MB);
-        let keys = 16 * MB * percent_full / 100 / 240;
+        let keys = 16 * MB * percent_full / 100 / footprint(200);
         rig.fill(0..keys, 200);
         rig.fill((0..20 * keys).map(|_| random.usize(..overwritten.min(keys))), 200);
         assert_eq!(rig.stats().evicted, 0);
@@ -65,7 +72,6 @@ fn overwrites_evict_nothing() {
     }
 }
 
-#[test]
 fn a_value_that_cannot_fit_evicts_nothing() {
     let mut rig = Rig::new(16 * MB);
     rig.fill(0..10_000, 1000);
@@ -81,7 +87,6 @@ fn a_value_that_cannot_fit_evicts_nothing() {
     assert!(rig.get(b"big") == Some(value(1, 3 * MB)));
 }
 
-#[test]
 fn a_value_or_a_command_of_most_of_the_cache_fits() {
     let mut rig = Rig::new(16 * MB);
     rig.fill(0..100_000, 200);
@@ -95,18 +100,17 @@ fn a_value_or_a_command_of_most_of_the_cache_fits() {
     assert!(rig.stats().allocated <= 16 * MB);
 }
 
-#[test]
 fn without_eviction_a_full_cache_refuses_growth_and_serves_the_rest() {
     let mut rig = Rig::new(8 * MB);
-    rig.keyspace.set_policy(Policy::NoEviction);
+    rig.keyspace.set_eviction(Eviction::new(Policy::NoEviction, false)).unwrap();
     let fits = |rig: &mut Rig, n| rig.try_set(&key(n), &value(n, 100), None).is_ok();
     let keys = (0..).take_while(|&n| fits(&mut rig, n)).count();
-    assert!(keys * 124 > 8 * MB * 4 / 5);
+    assert!(keys * footprint(100) > 8 * MB * 9 / 10);
     assert_eq!(rig.intact(0..keys, 100), keys);
 
     let half_done = rig.run(Intent::growing(true), |txn, db| {
         txn.remove(txn.key(db, &key(0)))?;
-        txn.set(txn.key(db, b"new"), Value::Bytes(&value(0, 1000)), None)
+        txn.set(txn.key(db, b"new"), Value::Bytes(&value(0, 200_000)), None)
     });
     assert_eq!((half_done, rig.keys()), (Err(Error::OutOfMemory), keys));
 
@@ -132,7 +136,6 @@ fn without_eviction_a_full_cache_refuses_growth_and_serves_the_rest() {
     assert_eq!(rig.stats().evicted, 0);
 }
 
-#[test]
 fn the_limit_moves_both_ways() {
     let mut rig = Rig::new(512 * MB);
     rig.fill(0..200_000, 400);

@@ -1,6 +1,12 @@
 use crate::rig::{MB, Rig, key, value};
 
-#[test]
+on_every_backend!(
+    a_key_lasts_to_its_millisecond,
+    expired_memory_comes_back_without_any_access,
+    expired_keys_go_before_live_ones_are_evicted,
+    an_idle_session_sleeps_and_keeps_keys_without_a_deadline,
+);
+
 fn a_key_lasts_to_its_millisecond() {
     let mut rig = Rig::new(16 * MB);
     for len in [10, MB] {
@@ -13,7 +19,6 @@ fn a_key_lasts_to_its_millisecond() {
     assert_eq!((rig.stats().expired, rig.keys()), (2, 0));
 }
 
-#[test]
 fn expired_memory_comes_back_without_any_access() {
     let mut rig = Rig::new(256 * MB);
     let mut random = fastrand::Rng::with_seed(2);
@@ -33,7 +38,6 @@ fn expired_memory_comes_back_without_any_access() {
     assert_eq!(rig.intact((0..400_000).step_by(100), 100), 4_000);
 }
 
-#[test]
 fn expired_keys_go_before_live_ones_are_evicted() {
     let mut rig = Rig::new(16 * MB);
     rig.fill(0..20_000, 200);
@@ -46,7 +50,6 @@ fn expired_keys_go_before_live_ones_are_evicted() {
     assert_eq!((rig.stats().evicted, rig.intact(0..20_000, 200)), (0, 20_000));
 }
 
-#[test]
 fn an_idle_session_sleeps_and_keeps_keys_without_a_deadline() {
     let mut rig = Rig::new(16 * MB);
     rig.fill(0..1000, 10);

@@ -1,10 +1,28 @@
 //! The keyspace through its public interface, on virtual time.
 
+/// Makes three tests of each function, in which [`rig::Rig::new`] picks each backend.
+macro_rules! on_every_backend {
+    ($($test:ident),+ $(,)?) => {$(
+        mod $test {
+            on_every_backend!(@each $test: segment Segment, slab Slab, heap Heap);
+        }
+    )+};
+    (@each $test:ident: $($name:ident $backend:ident),+) => {$(
+        #[test]
+        fn $name() {
+            crate::rig::BACKEND.set(gyre_storage::Backend::$backend);
+            super::$test();
+        }
+    )+};
+}
+
+mod disk;
 mod eviction;
 mod expiry;
 mod marks;
 mod memory;
 mod model;
+mod policies;
 mod races;
 mod rig;
 mod scan;

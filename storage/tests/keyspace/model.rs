@@ -151,7 +151,12 @@ fn take(rig: &mut Rig, maps: &mut [Map; 3], step: &Step) {
         }
         Step::Wait(millis) => rig.now += millis,
         Step::Idle(millis) => rig.idle(millis),
-        Step::Limit(megabytes) => rig.keyspace.set_limit(megabytes * MB).unwrap(),
+        // With a disk, it is small enough that values go there.
+        Step::Limit(megabytes) => {
+            let limit =
+                if rig.stats().disk.is_some() { 4 * MB + megabytes * 2000 } else { megabytes * MB };
+            rig.keyspace.set_limit(limit).unwrap();
+        }
     }
     if rig.now > now {
         maps.iter_mut()
@@ -159,31 +164,37 @@ fn take(rig: &mut Rig, maps: &mut [Map; 3], step: &Step) {
     }
 }
 
-fn entry<'a>(txn: &Txn<'a>, item: Item<'a>) -> Entry {
-    (txn.string(&item).unwrap().to_vec(), item.deadline())
+fn entry<'a>(txn: &Txn<'a>, item: Item<'a>) -> Result<Entry, Error> {
+    Ok((txn.string(&item)?.to_vec(), item.deadline()))
 }
 
 proptest! {
     #![proptest_config(Config {
-        cases: 48,
+        cases: 100,
         rng_seed: RngSeed::Fixed(0x6779_7265),
         failure_persistence: None,
         ..Config::default()
     })]
 
     #[test]
-    fn behaves_like_a_map(steps in vec(step(), 1..200)) {
-        let (mut rig, mut maps) = (Rig::new(48 * MB), Default::default());
+    fn behaves_like_a_map(steps in vec(step(), 1..200), setup in 0..5usize) {
+        let backend = [Backend::Segment, Backend::Slab, Backend::Heap][setup % 3];
+        let mut rig = match setup {
+            ..3 => Rig::with(48 * MB, |options| options.backend = backend),
+            _ => Rig::tiered(backend, 4 * MB, 64 * MB, 1).remove(0),
+        };
+        let mut maps = Default::default();
         for (nth, step) in steps.iter().enumerate() {
             take(&mut rig, &mut maps, step);
             let name = name(nth % 12);
-            let found = rig.one(|txn, db| Ok(txn.get(txn.key(db, &name))?.map(|item| entry(txn, item))));
+            let found = rig.one(|txn, db| txn.get(txn.key(db, &name))?.map(|item| entry(txn, item)).transpose());
             prop_assert!(found.as_ref() == maps[rig.db.number()].get(&name));
         }
+        rig.session.loaded().impatient = true;
         for (db, map) in Db::all().zip(&maps) {
             let mut scanned = Map::new();
             rig.one(|txn, _| txn.scan(db, 0, usize::MAX, |item| {
-                assert!(scanned.insert(item.key().to_vec(), entry(txn, item)).is_none());
+                assert!(scanned.insert(item.key().to_vec(), entry(txn, item).unwrap()).is_none());
             }));
             prop_assert!(scanned == *map);
         }

@@ -5,7 +5,17 @@ use std::thread;
 
 use gyre_storage::*;
 
-use crate::rig::{MB, Rig, key, value};
+use crate::rig::{BACKEND, MB, Rig, key, value};
+
+on_every_backend!(
+    increments_lose_nothing,
+    an_insert_has_one_winner,
+    transfers_are_never_seen_in_part,
+    a_key_that_is_renamed_back_and_forth_always_exists_once,
+    two_plain_reads_never_see_half_of_a_write,
+    values_stay_intact_and_memory_adds_up_under_every_kind_of_churn,
+    a_write_that_loses_to_a_hash_with_expired_fields_does_not_wait_for_itself,
+);
 
 const SESSIONS: usize = 4;
 
@@ -39,7 +49,6 @@ fn add(txn: &Txn, db: Db, name: &[u8], amount: i64) -> Result<(), Error> {
     }
 }
 
-#[test]
 fn increments_lose_nothing() {
     let (mut rigs, _) = race(32 * MB, |rig, id| {
         for round in 0..100_000 {
@@ -52,7 +61,6 @@ fn increments_lose_nothing() {
     assert_eq!((rigs[0].intact(0..200_000, 8), rigs[0].keys()), (200_000, 200_001));
 }
 
-#[test]
 fn an_insert_has_one_winner() {
     let (rigs, wins) = race(64 * MB, |rig, _| {
         let insert = |name: Vec<u8>| {
@@ -66,7 +74,6 @@ fn an_insert_has_one_winner() {
     assert_eq!((wins.iter().sum(), rigs[0].keys()), (300_000, 300_000));
 }
 
-#[test]
 fn transfers_are_never_seen_in_part() {
     race(16 * MB, |rig, id| {
         let mut random = fastrand::Rng::with_seed(id as u64);
@@ -80,7 +87,6 @@ fn transfers_are_never_seen_in_part() {
     });
 }
 
-#[test]
 fn a_key_that_is_renamed_back_and_forth_always_exists_once() {
     race(16 * MB, |rig, id| {
         rig.many(|txn, db| match number(txn, db, b"a")? + number(txn, db, b"b")? {
@@ -105,7 +111,6 @@ fn a_key_that_is_renamed_back_and_forth_always_exists_once() {
     });
 }
 
-#[test]
 fn two_plain_reads_never_see_half_of_a_write() {
     race(16 * MB, |rig, id| {
         for _ in 0..60_000 {
@@ -120,7 +125,6 @@ fn two_plain_reads_never_see_half_of_a_write() {
     });
 }
 
-#[test]
 fn values_stay_intact_and_memory_adds_up_under_every_kind_of_churn() {
     let (mut rigs, _) = race(8 * MB, |rig, id| {
         let mut random = fastrand::Rng::with_seed(id as u64);
@@ -157,13 +161,13 @@ fn values_stay_intact_and_memory_adds_up_under_every_kind_of_churn() {
         }
     });
     let stats = rigs[0].stats();
-    assert!(stats.evicted > 0 && stats.expired > 0 && stats.moved > 0);
+    assert!(stats.evicted > 0 && stats.expired > 0);
+    assert_eq!(stats.moved > 0, BACKEND.get() != Backend::Heap);
     rigs[0].one(|txn, _| Db::all().try_for_each(|db| txn.flush(db)));
     (0..2).for_each(|_| rigs.iter_mut().for_each(|rig| rig.idle(3_000)));
     assert_eq!(rigs[0].stats().allocated, 0);
 }
 
-#[test]
 fn a_write_that_loses_to_a_hash_with_expired_fields_does_not_wait_for_itself() {
     let (mut rigs, _) = race(32 * MB, |rig, id| {
         rig.keyspace.listen(Some(b"k"));

@@ -1,7 +1,17 @@
+use std::cell::Cell;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
 use gyre_storage::*;
+use tempfile::TempDir;
 
 pub const MB: usize = 1 << 20;
 pub const START: Millis = 1_800_000_000_000;
+
+thread_local! {
+    pub static BACKEND: Cell<Backend> = Cell::default();
+}
 
 /// A session with a clock of its own.
 pub struct Rig {
@@ -9,31 +19,81 @@ pub struct Rig {
     pub session: Session,
     pub db: Db,
     pub now: Millis,
+    folder: Option<Arc<TempDir>>,
 }
 
 impl Rig {
     pub fn new(limit: usize) -> Self {
-        Self::several(limit, 1).remove(0)
+        Self::with(limit, |_| {})
+    }
+
+    pub fn with(limit: usize, adjust: impl FnOnce(&mut Options)) -> Self {
+        Self::build(Options::new(limit, 1), adjust).remove(0)
     }
 
     pub fn several(limit: usize, sessions: usize) -> Vec<Self> {
-        let mut options = Options::new(limit, sessions);
-        options.max_limit = 1024 * MB;
+        Self::build(Options::new(limit, sessions), |_| {})
+    }
+
+    pub fn tiered(backend: Backend, limit: usize, disk: usize, sessions: usize) -> Vec<Self> {
+        let folder = Arc::new(tempfile::tempdir().unwrap());
+        let mut rigs = Self::build(Options::new(limit, sessions), |options| {
+            options.backend = backend;
+            options.eviction.policy =
+                if backend == Backend::Slab { Policy::Lru } else { Policy::S3Fifo };
+            options.disk = Some(DiskOptions::new(folder.path().join("disk"), disk as u64));
+        });
+        rigs.iter_mut().for_each(|rig| rig.folder = Some(Arc::clone(&folder)));
+        rigs
+    }
+
+    fn build(mut options: Options, adjust: impl FnOnce(&mut Options)) -> Vec<Self> {
+        (options.max_limit, options.backend) = (1024 * MB, BACKEND.get());
+        adjust(&mut options);
         let (keyspace, sessions) = Keyspace::new(&options).unwrap();
-        let rig =
-            |session| Self { keyspace: keyspace.clone(), session, db: Db::default(), now: START };
+        let rig = |session| Self {
+            keyspace: keyspace.clone(),
+            session,
+            db: Db::default(),
+            now: START,
+            folder: None,
+        };
         sessions.into_iter().map(rig).collect()
     }
 
+    pub fn disk_path(&self) -> PathBuf {
+        self.folder.as_ref().unwrap().path().join("disk")
+    }
+
+    /// Waits for the disk as a worker's client would.
     pub fn run<T>(
         &mut self,
         intent: Intent,
         mut body: impl FnMut(&Txn, Db) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let mut access = self.session.enter(self.now, &());
-        let result = access.run(intent, |txn| body(txn, self.db));
-        access.keep_pace();
-        result
+        loop {
+            let mut access = self.session.enter(self.now, &());
+            let result = access.run(intent, |txn| body(txn, self.db));
+            access.keep_pace();
+            drop(access);
+            match result {
+                Err(Error::OnDisk) => self.read_wanted(),
+                Err(Error::DiskBehind) => std::thread::yield_now(),
+                _ => {
+                    self.session.loaded().forget_values();
+                    return result;
+                }
+            }
+        }
+    }
+
+    fn read_wanted(&mut self) {
+        for read in self.session.loaded().take_wanted() {
+            let (offset, len) = read.extent();
+            let mut bytes = vec![0; len];
+            let result = read.file().read_exact_at(&mut bytes, offset);
+            self.session.enter(self.now, &()).accept(read, result.map(|()| bytes));
+        }
     }
 
     pub fn one<T>(&mut self, body: impl FnMut(&Txn, Db) -> Result<T, Error>) -> T {
@@ -56,7 +116,7 @@ impl Rig {
 
     pub fn get(&mut self, key: &[u8]) -> Option<Vec<u8>> {
         self.one(|txn, db| {
-            Ok(txn.get(txn.key(db, key))?.map(|item| txn.string(&item).unwrap().to_vec()))
+            txn.get(txn.key(db, key))?.map(|item| Ok(txn.string(&item)?.to_vec())).transpose()
         })
     }
 
@@ -96,6 +156,16 @@ impl Rig {
     pub fn keys(&self) -> usize {
         self.stats().dbs[self.db.number()].keys as usize
     }
+}
+
+/// The memory of a 20-byte key with a value of 100 or 200 bytes, its slot included.
+pub fn footprint(len: usize) -> usize {
+    let item = match BACKEND.get() {
+        Backend::Slab => (len + 32).next_multiple_of(16),
+        Backend::Heap => (len + 32).next_multiple_of(32),
+        _ => len + 24,
+    };
+    item + 16
 }
 
 /// Twenty bytes.

@@ -2,6 +2,13 @@ use std::collections::HashSet;
 
 use crate::rig::{MB, Rig, key};
 
+on_every_backend!(
+    a_still_keyspace_yields_each_key_once,
+    no_key_is_missed_while_the_index_grows_or_shrinks,
+    any_cursor_is_safe,
+    a_random_key_can_be_any_live_one,
+);
+
 fn scan(rig: &mut Rig, mut between_steps: impl FnMut(&mut Rig)) -> Vec<Vec<u8>> {
     let (mut keys, mut cursor) = (Vec::new(), 0);
     loop {
@@ -15,7 +22,6 @@ fn scan(rig: &mut Rig, mut between_steps: impl FnMut(&mut Rig)) -> Vec<Vec<u8>> 
     }
 }
 
-#[test]
 fn a_still_keyspace_yields_each_key_once() {
     let mut rig = Rig::new(64 * MB);
     rig.fill(0..30_000, 1);
@@ -24,7 +30,6 @@ fn a_still_keyspace_yields_each_key_once() {
     assert!(keys == (0..30_000).map(key).collect::<Vec<_>>());
 }
 
-#[test]
 fn no_key_is_missed_while_the_index_grows_or_shrinks() {
     let mut rig = Rig::new(64 * MB);
     let (stable, mut next) = (0..10_000, 10_000);
@@ -47,7 +52,6 @@ fn no_key_is_missed_while_the_index_grows_or_shrinks() {
     }
 }
 
-#[test]
 fn any_cursor_is_safe() {
     let mut rig = Rig::new(64 * MB);
     rig.fill(0..10_000, 1);
@@ -57,7 +61,6 @@ fn any_cursor_is_safe() {
     }
 }
 
-#[test]
 fn a_random_key_can_be_any_live_one() {
     let mut rig = Rig::new(64 * MB);
     let draw =

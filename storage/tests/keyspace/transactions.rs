@@ -7,6 +7,15 @@ use gyre_storage::*;
 
 use crate::rig::{MB, Rig, key, value};
 
+on_every_backend!(
+    an_overdue_transaction_turns_others_away_until_it_ends,
+    a_transaction_keeps_its_time_and_its_keys_through_eviction,
+    a_transaction_that_outgrows_the_cache_is_refused_and_does_not_hang,
+    what_was_not_declared_is_an_error,
+    a_large_string_is_edited_in_place_and_a_lease_keeps_the_old_bytes,
+    the_observer_hears_of_committed_changes_while_someone_listens,
+);
+
 type Heard = (Vec<u8>, Cause, Option<Kind>);
 
 #[derive(Default)]
@@ -24,7 +33,6 @@ fn try_get(rig: &mut Rig, key: &[u8]) -> Result<bool, Error> {
     rig.run(Intent::reading(false), |txn, db| Ok(txn.get(txn.key(db, key))?.is_some()))
 }
 
-#[test]
 fn an_overdue_transaction_turns_others_away_until_it_ends() {
     let mut rigs = Rig::several(16 * MB, 2);
     let [holder, other] = &mut rigs[..] else { unreachable!() };
@@ -44,7 +52,6 @@ fn an_overdue_transaction_turns_others_away_until_it_ends() {
     }
 }
 
-#[test]
 fn a_transaction_keeps_its_time_and_its_keys_through_eviction() {
     let mut rig = Rig::new(4 * MB);
     rig.try_set(b"brief", b"1", Some(10)).unwrap();
@@ -58,7 +65,6 @@ fn a_transaction_keeps_its_time_and_its_keys_through_eviction() {
     assert!(!rig.has(b"brief"));
 }
 
-#[test]
 fn a_transaction_that_outgrows_the_cache_is_refused_and_does_not_hang() {
     let mut rig = Rig::new(4 * MB);
     rig.session.begin(rig.now, &(), Plan::roaming()).unwrap();
@@ -71,7 +77,6 @@ fn a_transaction_that_outgrows_the_cache_is_refused_and_does_not_hang() {
     assert!(rig.stats().allocated <= 4 * MB);
 }
 
-#[test]
 fn what_was_not_declared_is_an_error() {
     let mut rig = Rig::new(16 * MB);
     rig.session.begin(rig.now, &(), Plan::new(&[], false)).unwrap();
@@ -97,7 +102,6 @@ fn what_was_not_declared_is_an_error() {
     );
 }
 
-#[test]
 fn a_large_string_is_edited_in_place_and_a_lease_keeps_the_old_bytes() {
     let mut rig = Rig::new(16 * MB);
     let poke = |rig: &mut Rig, byte| {
@@ -117,7 +121,6 @@ fn a_large_string_is_edited_in_place_and_a_lease_keeps_the_old_bytes() {
     assert_eq!((lease.as_ref()[0], rig.get(b"text").unwrap()[0]), (2, 3));
 }
 
-#[test]
 fn the_observer_hears_of_committed_changes_while_someone_listens() {
     let (mut rig, listener) = (Rig::new(16 * MB), Listener::default());
     let set = |rig: &mut Rig, many_keys, outcome: Result<(), Error>| {

@@ -164,7 +164,7 @@ fn racing_swaps_each_unlink_a_different_item() {
     model(3, |world| {
         assert!(world.insert(0, 0, 0));
         let other = spawn(world, |world| world.replace(1, 0, 1));
-        world.find(&world.epochs.pin(0, false, false), 0).unwrap().touch();
+        world.find(&world.epochs.pin(0, false, false), 0).unwrap().count_reads(1);
         let mut seen = [world.replace(0, 0, 2), other.join().unwrap(), world.get(0, 0).unwrap()];
         seen.sort_unstable();
         assert_eq!(seen, [0, 1, 2]);

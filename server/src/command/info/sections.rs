@@ -86,6 +86,18 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
     page.field("mem_allocated", keyspace.allocated);
     page.field("mem_dead", (keyspace.allocated as u64).saturating_sub(items + index));
     page.field("mem_spare", keyspace.spare_bytes);
+    page.field("backend", settings.backend);
+    if let Some(disk) = keyspace.disk {
+        page.size("disk_size", disk.size);
+        page.size("disk_used", disk.value_bytes);
+        page.field("disk_keys", disk.keys);
+        page.field("disk_spills", disk.spilled);
+        page.field("disk_promotions", disk.promoted);
+        page.field("disk_reads", disk.reads);
+        page.field("disk_blocking_reads", disk.blocking_reads);
+        page.field("disk_read_errors", disk.read_faults);
+        page.field("disk_write_errors", disk.write_faults);
+    }
 }
 
 pub fn persistence(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {

@@ -7,7 +7,6 @@ mod node;
 mod progress;
 #[cfg(test)]
 mod tests;
-mod varint;
 
 use std::collections::BTreeMap;
 

@@ -4,8 +4,8 @@
 //! its ID as a distance from that entry's, its length with a bit that says whether it has those
 //! names, and its strings: only the values if it has.
 
-use super::{StreamId, varint};
-use crate::types::heap_size;
+use super::StreamId;
+use crate::types::{heap_size, varint};
 
 /// When a node takes no more entries. Zero is no limit.
 #[derive(Clone, Copy, Debug)]

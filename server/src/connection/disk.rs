@@ -1,0 +1,156 @@
+//! A client whose next request waits for the disk tier: for values to be read, or for room.
+//!
+//! The request stays in the input, and runs again from its start. The values of the requests behind it
+//! are read along with its own.
+
+use std::cell::Cell;
+use std::{io, mem};
+
+use gyre_storage::{DiskRead, Intent, Loaded, Session};
+
+use super::{Client, Halt};
+use crate::command::{Context, Lookup};
+use crate::protocol::{Error, Request};
+
+/// The bytes that may be read ahead for one request, and for those behind it.
+const MOST_FOR_ONE: usize = 64 << 20;
+const MOST_FOR_LATER_ONES: usize = 1 << 20;
+/// A request that keeps finding more keys, as SORT's BY does, then reads the rest on its worker.
+const MOST_ROUNDS: u8 = 8;
+const MOST_IN_FLIGHT: usize = 64;
+
+#[derive(Default)]
+pub struct DiskWait {
+    loaded: Loaded,
+    to_issue: Vec<DiskRead>,
+    in_flight: usize,
+    finished: Vec<(DiskRead, io::Result<Vec<u8>>)>,
+    /// How often the next request has waited for reads.
+    rounds: u8,
+    /// The requests that the loaded values are for.
+    requests: usize,
+    /// The next request has been shown to monitors already.
+    pub was_shown: Cell<bool>,
+}
+
+impl DiskWait {
+    pub fn is_reading(&self) -> bool {
+        self.in_flight + self.to_issue.len() > 0
+    }
+
+    pub fn next_to_issue(&mut self) -> Option<DiskRead> {
+        self.to_issue.pop_if(|_| self.in_flight < MOST_IN_FLIGHT).inspect(|_| self.in_flight += 1)
+    }
+
+    pub fn finish(&mut self, read: DiskRead, result: io::Result<Vec<u8>>) {
+        self.in_flight -= 1;
+        self.finished.push((read, result));
+    }
+
+    pub fn memory(&self) -> usize {
+        self.loaded.memory()
+    }
+
+    /// Lends the session its values, for one batch.
+    #[cold]
+    pub(super) fn lend(&mut self, context: &Context, session: &mut Session) {
+        self.loaded.impatient = self.rounds >= MOST_ROUNDS;
+        mem::swap(&mut self.loaded, session.loaded());
+        let mut access = session.enter(crate::clock::millis(crate::clock::wall()), context);
+        self.finished.drain(..).for_each(|(read, result)| access.accept(read, result));
+    }
+}
+
+impl Client {
+    /// Has the request in hand run again, if that is what the error asks for.
+    #[cold]
+    pub fn wait_for_disk(&mut self, error: &Error) {
+        if *error == Error::ON_DISK {
+            (self.repeating, self.yielding) = (true, true);
+            self.disk.get_or_insert_default().was_shown.set(true);
+        }
+    }
+
+    /// Takes its values back after a batch, of which so many requests `ran`.
+    #[cold]
+    pub(super) fn end_disk_batch(&mut self, ran: usize, halt: Option<Halt>, session: &mut Session) {
+        let Some(wait) = &mut self.disk else { return };
+        wait.loaded = mem::take(session.loaded());
+        wait.to_issue = wait.loaded.take_wanted();
+        if ran > 0 {
+            wait.rounds = 0;
+            wait.was_shown.update(|shown| shown && halt == Some(Halt::OnDisk));
+        }
+        if halt == Some(Halt::OnDisk) {
+            wait.rounds = wait.rounds.saturating_add(u8::from(wait.is_reading()));
+        } else if let left @ 1.. = wait.requests.saturating_sub(ran) {
+            wait.requests = left;
+        } else {
+            self.disk = None;
+        }
+    }
+}
+
+/// A transaction cannot be put off once it has begun, so this goes before a request that may begin
+/// one. Returns whether it must wait.
+#[cold]
+pub(super) fn must_wait(
+    lookup: Lookup,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+) -> bool {
+    let (bytes, writes) = (request.size() + client.memory(), lookup.may_write(client));
+    let mut access = session.enter(context.desk.now.get(), context);
+    let room = access.run(Intent::growing(false), |txn| {
+        if writes { txn.require(bytes.min(MOST_FOR_LATER_ONES), 0) } else { Ok(()) }
+    });
+    drop(access);
+    if !session.loaded().impatient {
+        foresee(&[(request, lookup)], MOST_FOR_ONE, client, context, session);
+    }
+    let waits = room == Err(gyre_storage::Error::DiskBehind) || session.loaded().wants_any();
+    if waits {
+        client.disk.get_or_insert_default().requests = 1;
+    }
+    waits
+}
+
+/// Follows a request that was put off, which is the first of `calls`. Others `ran` before it.
+#[cold]
+pub(super) fn read_ahead(
+    calls: &[(Request, Lookup)],
+    ran: usize,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+) {
+    client.disk.get_or_insert_default().requests = calls.len();
+    if ran > 0 {
+        session.loaded().forget_values();
+    }
+    if session.loaded().wants_any() {
+        foresee(&calls[..1], MOST_FOR_ONE, client, context, session);
+        foresee(&calls[1..], MOST_FOR_LATER_ONES, client, context, session);
+    }
+}
+
+fn foresee(
+    calls: &[(Request, Lookup)],
+    most: usize,
+    client: &Client,
+    context: &Context,
+    session: &mut Session,
+) {
+    let mut access = session.enter(context.desk.now.get(), context);
+    for &(request, lookup) in calls {
+        let Some(entry) = lookup.entry() else { continue };
+        let queue = client.queue.as_deref().filter(|_| entry.full_name == "exec");
+        for (entry, request) in
+            queue.into_iter().flat_map(|queue| queue.iter()).chain([(entry, request)])
+        {
+            entry.keys_to_open(request).for_each(|key| access.foresee(client.db, key, most));
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Taking one item out of memory: to the disk if it can go there, and else for good.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::disk::{Address, Disk, MOST_KEPT_WHOLE, Readiness};
+use crate::index::{Conflict, Hash, Place, Slot};
+use crate::store::{Draft, Queue, Rank, Shortfall};
+use crate::types::{Kind, flat};
+use crate::view::View;
+use crate::writer::Writer;
+use crate::{Cause, Item, Key, NEVER, Policy, Value};
+
+/// Copying more than this to the disk's buffer would hold a session up too long.
+const MOST_SPILLED: usize = 16 << 20;
+
+/// The outer error means that there was no memory for a new item, and the inner one a lost race.
+pub type Outcome = Result<Result<(), Conflict>, Shortfall>;
+
+/// Whether it takes no more memory than a stub would.
+pub fn is_settled(item: &Item) -> bool {
+    item.is_cold || (item.live.is_none() && item.value.len() <= MOST_KEPT_WHOLE)
+}
+
+impl<'a> View<'a> {
+    pub(super) fn may_evict(&self, item: &Item) -> bool {
+        let eviction = self.shared.eviction();
+        eviction.policy != Policy::NoEviction && (!eviction.only_expiring || item.deadline != NEVER)
+    }
+
+    /// The disk, if values can go there now.
+    pub(super) fn working_disk(&self) -> Option<&'a Disk> {
+        self.shared.disk.as_deref().filter(|disk| disk.readiness() != Readiness::Down)
+    }
+
+    /// Gives a key another item for the same value.
+    pub fn replace(
+        &self,
+        writer: &mut Writer,
+        (place, item): (Place, &Item),
+        draft: &Draft,
+        rank: Rank,
+        reads: u8,
+    ) -> Outcome {
+        let copy = self.item(writer.write_for_cleaning(self, draft, rank)?);
+        let replaced = place.replace(place.slot.moved_to(copy.location).with_reads(reads));
+        match replaced {
+            Ok(()) => self.moved(item, &copy),
+            Err(Conflict) => self.discard(&copy),
+        }
+        Ok(replaced)
+    }
+
+    /// The item must be unclaimed.
+    pub(super) fn expel(
+        &self,
+        writer: &mut Writer,
+        disk: Option<&Disk>,
+        (place, hash, item): (Place, Hash, &Item),
+        from: Queue,
+    ) -> Outcome {
+        let disk = disk.filter(|_| !is_settled(item) && item.memory() <= MOST_SPILLED);
+        let spilled = disk.and_then(|disk| self.spill(writer, disk, (place, hash, item)));
+        spilled.unwrap_or_else(|| Ok(self.evict(place, hash, item, from)))
+    }
+
+    pub(super) fn evict(
+        &self,
+        place: Place,
+        hash: Hash,
+        item: &Item,
+        from: Queue,
+    ) -> Result<(), Conflict> {
+        let remains = match (self.shared.eviction().policy, from) {
+            (Policy::S3Fifo, Queue::Small | Queue::Main) => Slot::ghost(
+                hash,
+                self.shared.turnover.ghost(from, self.shared.store.budget.limit()),
+            ),
+            _ => Slot::VACANT,
+        };
+        self.unlink(place, hash, item, (remains, Cause::Eviction))?;
+        self.seat.tally.evicted.add(1);
+        Ok(())
+    }
+
+    /// `None` if the disk has no room for it.
+    fn spill(
+        &self,
+        writer: &mut Writer,
+        disk: &Disk,
+        (place, hash, item): (Place, Hash, &Item),
+    ) -> Option<Outcome> {
+        let outcome = match item.live {
+            None => {
+                let record = disk.append(item.value, false, NEVER)?;
+                with_stub(item, record.address, |stub| {
+                    self.replace(writer, (place, item), stub, Rank::NEW, 0)
+                })
+            }
+            // An edit in place would leave the slot as it is, and be lost, so this takes a claim.
+            Some(_) if place.replace(place.slot.claimed().with_reads(0)).is_err() => {
+                Ok(Err(Conflict))
+            }
+            Some(live) => {
+                let (bytes, lapses_at) = flat::flatten(&**live.read());
+                let record = disk.append(&bytes, item.kind != Kind::String, lapses_at);
+                let write = |stub: &Draft| writer.write_for_cleaning(self, stub, Rank::NEW);
+                let stub = record.as_ref().map(|record| with_stub(item, record.address, write));
+                let change =
+                    if let Some(Ok(location)) = stub { Some(Some(location)) } else { None };
+                self.release(Key { bytes: item.key, hash, db: item.db }, None, change, false);
+                stub?.map(|_| Ok(()))
+            }
+        };
+        disk.counts.spilled.fetch_add(u64::from(matches!(outcome, Ok(Ok(())))), Relaxed);
+        Some(outcome)
+    }
+}
+
+pub(super) fn with_stub<T>(item: &Item, address: Address, then: impl FnOnce(&Draft) -> T) -> T {
+    address.with_encoded(|address| {
+        then(&Draft {
+            value: Value::Bytes(address),
+            live: None,
+            is_cold: true,
+            ..Draft::copy_of(*item)
+        })
+    })
+}

@@ -1,0 +1,137 @@
+//! The segment backend's choice of a segment or an object to evict.
+
+use super::fifo::Ticket;
+use super::ledger::{Ledger, Listed, Sealed};
+use super::plan::Task;
+use super::walk::{Mercy, Purpose};
+use crate::store::{Filled, Queue};
+use crate::view::View;
+use crate::{Eviction, Millis, NEVER, Policy};
+
+/// A long run of hot segments at the head of a queue would all be copied before any byte was freed.
+/// So after a few, a random segment goes instead; and if those are all hot too, one goes whole.
+const BARREN_UNTIL_RANDOM: u32 = 4;
+const BARREN_UNTIL_FORCED: u32 = 20;
+
+/// Under CTE, a segment's lower quartile of deadlines is taken from its first items.
+const DEADLINES_SAMPLED: usize = 63;
+
+const WARM: [Queue; 3] = [Queue::Small, Queue::Main, Queue::Spared];
+
+impl Sealed {
+    fn offered(&self, eviction: Eviction, queues: &[Queue]) -> Option<&Filled> {
+        let may_go = |filled: &&Filled| !eviction.only_expiring || filled.first_deadline != NEVER;
+        self.filled.as_ref().filter(may_go).filter(|_| queues.contains(&self.queue))
+    }
+}
+
+impl Ledger {
+    pub(super) fn evict_warm(&mut self, view: &View, eviction: Eviction) -> Option<Task> {
+        match eviction.policy {
+            Policy::S3Fifo => {
+                let [small, main, ..] = self.bytes;
+                view.shared.set_crowded(main > view.shared.store.budget.limit() / 2);
+                let order = match small > view.shared.turnover.small_limit() {
+                    true => [Queue::Spared, Queue::Small, Queue::Main],
+                    false => [Queue::Spared, Queue::Main, Queue::Small],
+                };
+                order
+                    .into_iter()
+                    .find_map(|queue| self.evict_oldest(eviction, &[queue], Mercy::Read))
+            }
+            Policy::Merge => self.evict_oldest(eviction, &WARM, Mercy::MostRead),
+            Policy::Random => self.evict_any(eviction),
+            Policy::ClosestToExpiry => self
+                .evict_closest_to_expiry(view, eviction)
+                .or_else(|| self.evict_oldest(eviction, &WARM, Mercy::None)),
+            _ => self.evict_oldest(eviction, &WARM, Mercy::None),
+        }
+    }
+
+    pub(super) fn evict_oldest(
+        &mut self,
+        eviction: Eviction,
+        queues: &[Queue],
+        mercy: Mercy,
+    ) -> Option<Task> {
+        let is_offered = |sealed: &Sealed| sealed.offered(eviction, queues).is_some();
+        let segment =
+            queues.iter().filter_map(|&queue| self.segments.oldest(queue, is_offered)).min();
+        let searched =
+            queues.iter().filter(|&&queue| queue != Queue::Spared || !eviction.only_expiring);
+        let object = searched.filter_map(|&queue| self.objects.oldest(queue, |_| true)).min();
+        if let Some(object) =
+            object.filter(|&object| segment.is_none_or(|segment| object < segment))
+        {
+            return Some(self.evict_object(object.1, eviction, mercy));
+        }
+        let (_, mut ticket) = segment?;
+        if self.barren >= BARREN_UNTIL_RANDOM && mercy != Mercy::None {
+            ticket = self.segments.any(|_, sealed| is_offered(sealed))?;
+        }
+        self.clear(
+            ticket,
+            Purpose::Evict(if self.barren < BARREN_UNTIL_FORCED { mercy } else { Mercy::None }),
+        )
+    }
+
+    /// It stays listed in case it survives, and leaves when it is discarded.
+    fn evict_object(&mut self, ticket: Ticket, eviction: Eviction, mercy: Mercy) -> Task {
+        let (Listed { location, expires, .. }, from) =
+            (*self.objects.get(ticket), self.objects.queue_of(ticket));
+        if eviction.only_expiring && !expires {
+            // Otherwise it would be in the way of every search.
+            self.requeue_object(ticket, Queue::Spared);
+            return Task::Done;
+        }
+        self.requeue_object(ticket, if from == Queue::Cold { from } else { Queue::Main });
+        Task::EvictObject(location, from, mercy)
+    }
+
+    /// Each byte has the same chance.
+    fn evict_any(&mut self, eviction: Eviction) -> Option<Task> {
+        let segment = self.segments.any(|_, sealed| sealed.offered(eviction, &WARM).is_some());
+        let warm_bytes: usize = WARM.map(|queue| self.bytes[queue as usize]).iter().sum();
+        if segment.is_none() || fastrand::usize(..warm_bytes) < self.object_bytes {
+            let is_offered = |queue, listed: &Listed| {
+                queue != Queue::Cold && (listed.expires || !eviction.only_expiring)
+            };
+            let has_any = !(eviction.only_expiring && self.expiring_objects.is_empty());
+            if let Some(object) = has_any.then(|| self.objects.any(is_offered)).flatten() {
+                return Some(self.evict_object(object, eviction, Mercy::None));
+            }
+        }
+        self.clear(segment?, Purpose::Evict(Mercy::None))
+    }
+
+    fn evict_closest_to_expiry(&mut self, view: &View, eviction: Eviction) -> Option<Task> {
+        let segments = self.segments.iter().filter_map(|(ticket, sealed)| {
+            Some((sealed.offered(eviction, &WARM)?.first_deadline, ticket))
+        });
+        let segment = segments.min().filter(|&(deadline, _)| deadline != NEVER);
+        let object =
+            self.expiring_objects.iter().find(|&&(_, ticket)| self.objects.get(ticket).expires);
+        if let Some(&object) =
+            object.filter(|&&object| segment.is_none_or(|segment| object < segment))
+        {
+            return Some(self.evict_object(object.1, eviction, Mercy::None));
+        }
+        let (first, ticket) = segment?;
+        // A quarter of it goes at least, and all that would last hardly longer than the first.
+        let filled = self.segments.get(ticket).filled.as_ref()?;
+        let quartile = lower_quartile(
+            view.shared.store.segments.items(filled, view.guard).map(|item| item.deadline),
+        );
+        let about_as_soon = first.saturating_add(first.saturating_sub(view.now) / 8);
+        self.clear(
+            ticket,
+            Purpose::Evict(Mercy::DueAfter(quartile.max(about_as_soon).min(NEVER - 1))),
+        )
+    }
+}
+
+fn lower_quartile(deadlines: impl Iterator<Item = Millis>) -> Millis {
+    let mut sample = [0; DEADLINES_SAMPLED];
+    let len = sample.iter_mut().zip(deadlines).map(|(slot, deadline)| *slot = deadline).count();
+    *sample[..len.max(1)].select_nth_unstable(len / 4).1
+}

@@ -1,0 +1,71 @@
+//! Where a value is on disk. It is the value of its stub.
+//!
+//! ```text
+//!  | offset: 6 | length, and whether the value is live: 4 | crc32: 4 | when it lapses: 8, if ever |
+//! ```
+//!
+//! The checksum is kept here and not with the value, so it also tells a value from whatever lay
+//! in its place before or after.
+
+use crate::{Item, Millis, NEVER};
+
+const LIVE: u32 = 1 << 31;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Address {
+    pub offset: u64,
+    len_and_form: u32,
+    checksum: u32,
+    /// The last millisecond in which a hash has any field.
+    pub lapses_at: Millis,
+}
+
+impl Address {
+    /// For bytes that are yet to get their offset.
+    pub(super) fn new(bytes: &[u8], is_live: bool, lapses_at: Millis) -> Self {
+        let len_and_form = bytes.len() as u32 | if is_live { LIVE } else { 0 };
+        Self { offset: 0, len_and_form, checksum: crc32fast::hash(bytes), lapses_at }
+    }
+
+    pub(super) fn at(self, offset: u64) -> Self {
+        Self { offset, ..self }
+    }
+
+    pub fn of(stub: &Item) -> Self {
+        Self::decode(stub.value)
+    }
+
+    #[cold]
+    pub fn decode(mut bytes: &[u8]) -> Self {
+        let mut number = |len: usize| {
+            let part = bytes.split_off(..len)?;
+            Some(part.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)))
+        };
+        let [offset, len_and_form, checksum] =
+            [6, 4, 4].map(|len| number(len).expect("it is a stub"));
+        let lapses_at = number(8).unwrap_or(NEVER);
+        Self { offset, len_and_form: len_and_form as u32, checksum: checksum as u32, lapses_at }
+    }
+
+    pub fn with_encoded<T>(self, then: impl FnOnce(&[u8]) -> T) -> T {
+        let mut bytes = [0; 22];
+        bytes[..8].copy_from_slice(&self.offset.to_le_bytes());
+        bytes[6..10].copy_from_slice(&self.len_and_form.to_le_bytes());
+        bytes[10..14].copy_from_slice(&self.checksum.to_le_bytes());
+        bytes[14..].copy_from_slice(&self.lapses_at.to_le_bytes());
+        then(&bytes[..if self.lapses_at == NEVER { 14 } else { 22 }])
+    }
+
+    pub fn len(self) -> usize {
+        (self.len_and_form & !LIVE) as usize
+    }
+
+    /// Whether the bytes are a [flattened](crate::types::flat) value, and not those of an item.
+    pub fn is_live(self) -> bool {
+        self.len_and_form & LIVE != 0
+    }
+
+    pub fn holds(self, bytes: &[u8]) -> bool {
+        bytes.len() == self.len() && crc32fast::hash(bytes) == self.checksum
+    }
+}

@@ -1,0 +1,109 @@
+//! The disk tier: a file to which evicted values go.
+//!
+//! A key that goes to disk leaves a *stub*: an item with the same key, type, deadline and marks, and an
+//! [`Address`] for a value. So whatever does not need the value never sees the disk, and a value that
+//! no stub names can never come back.
+//!
+//! The file is cut into blocks, which are filled one at a time. A block counts the bytes that stubs
+//! name in it, and is free once that is zero.
+
+mod address;
+mod blocks;
+mod file;
+mod loaded;
+mod log;
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
+
+pub use self::address::Address;
+pub use self::blocks::{Blocks, Fate};
+pub use self::loaded::{DiskRead, Loaded};
+use self::log::Log;
+pub use self::log::{Move, Readiness};
+use crate::{DiskOptions, DiskStats, Item};
+
+/// A value this short would leave a stub no shorter, so it stays in memory in the stub's place.
+pub const MOST_KEPT_WHOLE: usize = 16;
+
+#[derive(Default)]
+pub struct Counts {
+    pub stubs: AtomicUsize,
+    /// The memory of the cells that hold stubs, or values too short for one.
+    pub settled_bytes: AtomicUsize,
+    pub spilled: AtomicU64,
+    pub promoted: AtomicU64,
+    pub reads: AtomicU64,
+    pub blocking_reads: AtomicU64,
+    bytes_written: AtomicU64,
+    read_faults: AtomicU64,
+    write_faults: AtomicU64,
+}
+
+pub struct Disk {
+    pub file: Arc<File>,
+    pub blocks: Blocks,
+    pub counts: Counts,
+    log: Log,
+}
+
+impl Disk {
+    /// Starts the thread that writes, which runs until [`stop`](Self::stop).
+    pub fn start(options: &DiskOptions) -> io::Result<Arc<Self>> {
+        let (blocks, file) = (Blocks::new(options.size)?, Arc::new(file::open(&options.path)?));
+        let disk = Arc::new(Self { file, blocks, counts: Counts::default(), log: Log::default() });
+        let writer = Arc::clone(&disk);
+        std::thread::Builder::new().name("disk".to_owned()).spawn(move || writer.keep_writing())?;
+        Ok(disk)
+    }
+
+    /// Counts a stub in, as it is written, or out, as it is discarded.
+    pub fn count_stub(&self, stub: &Item, sign: isize) {
+        self.counts.stubs.fetch_add(sign.cast_unsigned(), Relaxed);
+        let address = Address::of(stub);
+        self.blocks.count(address.offset, sign * address.len() as isize);
+    }
+
+    /// Reads a value here and now. `None` means that it is not there, or no longer.
+    pub fn read(&self, address: Address) -> Option<Vec<u8>> {
+        self.unwritten(address).or_else(|| {
+            let mut bytes = vec![0; address.len()];
+            self.file.read_exact_at(&mut bytes, address.offset).ok()?;
+            address.holds(&bytes).then_some(bytes)
+        })
+    }
+
+    /// For a value that a stub still names.
+    pub fn report_lost(&self, address: Address) {
+        let lost = self.counts.read_faults.fetch_add(1, Relaxed) + 1;
+        // A bad disk would otherwise flood the log.
+        if lost.is_power_of_two() {
+            let offset = address.offset;
+            tracing::warn!(
+                offset,
+                lost,
+                "a value on disk is corrupt or unreadable, and its key is dropped"
+            );
+        }
+    }
+
+    pub fn stats(&self) -> DiskStats {
+        let counts = &self.counts;
+        DiskStats {
+            size: self.blocks.size(),
+            keys: counts.stubs.load(Relaxed) as u64,
+            value_bytes: self.blocks.named_bytes(),
+            bytes_written: counts.bytes_written.load(Relaxed),
+            spilled: counts.spilled.load(Relaxed),
+            promoted: counts.promoted.load(Relaxed),
+            reads: counts.reads.load(Relaxed),
+            blocking_reads: counts.blocking_reads.load(Relaxed),
+            read_faults: counts.read_faults.load(Relaxed),
+            write_faults: counts.write_faults.load(Relaxed),
+        }
+    }
+}

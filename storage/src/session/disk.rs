@@ -1,0 +1,107 @@
+//! Taking in values that were read from disk.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Access, Session};
+use crate::disk::{Address, DiskRead, Loaded};
+use crate::index::{Place, Slot};
+use crate::store::{Draft, Live, Queue, Rank};
+use crate::types::flat;
+use crate::view::View;
+use crate::{Cause, Db, Item, Key, Value};
+
+impl Session {
+    /// The values that commands find at hand, and the reads that they want. Swap in a client's own
+    /// while its commands run.
+    pub fn loaded(&mut self) -> &mut Loaded {
+        self.local.loaded.get_mut()
+    }
+}
+
+impl Access<'_> {
+    /// Has a key's value wanted, if it is on disk, and the session's [`Loaded`] is under `most` bytes.
+    pub fn foresee(&mut self, db: Db, key: &[u8], most: usize) {
+        let is_busy = self.is_busy();
+        let (view, local) = self.parts();
+        let (loaded, key) = (
+            local.loaded.get_mut(),
+            Key { bytes: key, hash: view.hash(key), db: view.index_of(db) },
+        );
+        if !is_busy
+            && loaded.memory() < most
+            && let Some((_, Some(stub))) =
+                view.table(key.db, key.hash).and_then(|table| view.find(table, key))
+            && stub.is_cold
+            && view.disk().unwritten(Address::of(&stub)).is_none()
+        {
+            loaded.want(view.disk(), &stub);
+        }
+    }
+
+    /// Takes the result of a read into the session's [`Loaded`]. A key that is read for the second
+    /// time comes back to memory, and one whose value is lost is removed.
+    pub fn accept(&mut self, read: DiskRead, bytes: io::Result<Vec<u8>>) {
+        self.parts().0.disk().counts.reads.fetch_add(1, Relaxed);
+        // While a transaction is overdue, its keys must stay as they are.
+        let may_change = !self.is_busy();
+        match bytes.ok().filter(|bytes| read.address.holds(bytes)) {
+            None if may_change => self.drop_lost(&read),
+            None => {}
+            Some(bytes) => {
+                if !(may_change && self.promote(&read, &bytes)) {
+                    self.local.loaded.get_mut().values.insert(read.address, Arc::new(bytes));
+                }
+            }
+        }
+    }
+
+    /// The block may also have been reused since the read was asked for, but then no stub names it.
+    pub(super) fn drop_lost(&mut self, read: &DiskRead) {
+        let (view, local) = self.parts();
+        let Some((key, place, stub)) = stub_of(&view, read) else { return };
+        if !place.slot.is_claimed() {
+            if view.unlink(place, key.hash, &stub, (Slot::VACANT, Cause::Eviction)).is_err() {
+                return;
+            }
+        } else if local.kept.borrow().holds(key) {
+            view.tell_of_loss(key, &stub);
+            view.release(key, None, Some(None), true);
+        } else {
+            return;
+        }
+        view.disk().report_lost(read.address);
+    }
+
+    fn promote(&mut self, read: &DiskRead, bytes: &[u8]) -> bool {
+        let (view, local) = self.parts();
+        let budget = &view.shared.store.budget;
+        let Some((_, place, stub)) = stub_of(&view, read) else { return false };
+        let fits =
+            budget.used() + bytes.len() <= budget.limit() && bytes.len() <= budget.limit() / 16;
+        if place.slot.reads() == 0 || place.slot.is_claimed() || !fits {
+            place.count_reads(1);
+            return false;
+        }
+        let live =
+            read.address.is_live().then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, 0))));
+        let value = Value::Bytes(if live.is_some() { &[] } else { bytes });
+        let draft = Draft { value, live: live.as_ref(), is_cold: false, ..Draft::copy_of(stub) };
+        let writer = local.writer.get_mut();
+        let promoted =
+            view.replace(writer, (place, &stub), &draft, Rank::NEW.in_queue(Queue::Main), 0);
+        writer.count_growth(&view, bytes.len());
+        writer.seal_full(view.shared);
+        let promoted = matches!(promoted, Ok(Ok(())));
+        view.disk().counts.promoted.fetch_add(u64::from(promoted), Relaxed);
+        promoted
+    }
+}
+
+fn stub_of<'a, 'r>(view: &View<'a>, read: &'r DiskRead) -> Option<(Key<'r>, Place<'a>, Item<'a>)> {
+    let key = Key { bytes: &read.key, hash: view.hash(&read.key), db: read.db };
+    let (place, stub) = view.find(view.table(key.db, key.hash)?, key)?;
+    let stub = stub.filter(|stub| stub.is_cold && Address::of(stub) == read.address)?;
+    Some((key, place, stub))
+}

@@ -1,0 +1,45 @@
+//! Getting at the value of a key that is on disk.
+
+use std::any::Any;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Obstacle, Txn};
+use crate::disk::{Address, DiskRead};
+use crate::types::{Collection, flat};
+use crate::{Error, Item, Result};
+
+impl<'a> Txn<'a> {
+    /// The bytes that a stub names, if they are at hand. Otherwise their read is wanted, and the
+    /// attempt is void.
+    #[cold]
+    pub(super) fn cold_bytes(&self, stub: &Item<'a>) -> Result<Arc<Vec<u8>>> {
+        let (address, disk) = (Address::of(stub), self.view.disk());
+        let loaded = self.local.loaded.borrow();
+        if let Some(bytes) = loaded.values.get(&address) {
+            return Ok(Arc::clone(bytes));
+        } else if let Some(bytes) = disk.unwritten(address) {
+            return Ok(Arc::new(bytes));
+        } else if !loaded.impatient && self.local.transaction.is_none() {
+            drop(loaded);
+            self.local.loaded.borrow_mut().want(disk, stub);
+            return Err(self.hit(Obstacle::Failed(Error::OnDisk)));
+        }
+        disk.counts.blocking_reads.fetch_add(1, Relaxed);
+        disk.read(address).map(Arc::new).ok_or_else(|| {
+            self.local.lost.set(Some(DiskRead::of(disk, stub)));
+            self.hit(Obstacle::Lost)
+        })
+    }
+
+    /// The whole value is read and built for each command, until the key comes back to memory.
+    #[cold]
+    pub(super) fn cold_value<T: Collection>(&self, stub: &Item<'a>) -> Result<T> {
+        let bytes = self.cold_bytes(stub)?;
+        if !Address::of(stub).is_live() {
+            return Ok(self.local.buffers.unpack(&bytes));
+        }
+        let value: Box<dyn Any> = flat::restore(T::KIND, &bytes, self.view.now);
+        Ok(*value.downcast().expect("its kind was checked"))
+    }
+}
