@@ -10,7 +10,7 @@ use crate::index::{Place, Slot};
 use crate::store::{Draft, Live, Queue, Rank};
 use crate::types::flat;
 use crate::view::View;
-use crate::{Cause, Db, Item, Key, Value};
+use crate::{Cause, Db, Item, Key, Policy, Value};
 
 impl Session {
     /// The values that commands find at hand, and the reads that they want. Swap in a client's own
@@ -88,9 +88,13 @@ impl Access<'_> {
             read.address.is_live().then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, 0))));
         let value = Value::Bytes(if live.is_some() { &[] } else { bytes });
         let draft = Draft { value, live: live.as_ref(), is_cold: false, ..Draft::copy_of(stub) };
+        let queue = if view.shared.eviction().policy == Policy::S3Fifo {
+            Queue::Main
+        } else {
+            Queue::Small
+        };
         let writer = local.writer.get_mut();
-        let promoted =
-            view.replace(writer, (place, &stub), &draft, Rank::NEW.in_queue(Queue::Main), 0);
+        let promoted = view.replace(writer, (place, &stub), &draft, Rank::NEW.in_queue(queue), 0);
         writer.count_growth(&view, bytes.len());
         writer.seal_full(view.shared);
         let promoted = matches!(promoted, Ok(Ok(())));
