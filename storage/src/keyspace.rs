@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 use crossbeam_utils::CachePadded;
 use foldhash::quality::RandomState;
 
+use crate::advice::Advisor;
 use crate::clean::{Garbage, Ledger, Limbo, Turnover};
 use crate::disk::Disk;
 use crate::epoch::Epochs;
@@ -83,6 +84,7 @@ pub(crate) struct Shared {
     pub limbo: CachePadded<Limbo>,
     pub token: Token,
     pub interest: Interest,
+    pub advisor: Advisor,
 }
 
 impl Shared {
@@ -164,7 +166,7 @@ impl Drop for Shared {
 /// A handle on a keyspace, for any thread. Keys are reached through a [`Session`].
 #[derive(Clone)]
 pub struct Keyspace {
-    shared: Arc<Shared>,
+    pub(crate) shared: Arc<Shared>,
     max_limit: usize,
     backend: Backend,
 }
@@ -198,6 +200,7 @@ impl Keyspace {
             limbo: CachePadded::default(),
             token: Token::default(),
             interest: Interest::new(),
+            advisor: Advisor::new(options.sessions),
         });
         let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };
         keyspace.set_limit(options.limit)?;

@@ -31,6 +31,7 @@
 //! index's rebuild lock, the ledger, the disk's log or limbo, a slab's pages, a pool. Only a transaction holds any while it waits for
 //! an epoch or for memory, and it gives up that wait.
 
+mod advice;
 mod change;
 mod clean;
 mod disk;
@@ -54,6 +55,7 @@ pub mod types;
 mod view;
 mod writer;
 
+pub use advice::{HotKey, MAX_SHOWN_NAME, MissRatios, Reads};
 pub use disk::{DiskRead, Loaded};
 pub use keyspace::{Db, Keyspace};
 pub use observer::{Cause, Change, Observer};

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
 
 use crate::Db;
+use crate::advice::Reads;
 use crate::index::Hash;
 use crate::types::Kind;
 
@@ -19,6 +20,11 @@ pub trait Observer {
 
     /// A database is about to be emptied or swapped, which changes the keys that are `affected`.
     fn replacing(&self, db: Db, affected: &dyn Fn(&[u8]) -> bool);
+
+    /// How many reads this session has [noted](crate::Txn::note_read), each command's once.
+    fn reads(&self) -> Reads {
+        Reads::default()
+    }
 }
 
 /// Hears nothing.

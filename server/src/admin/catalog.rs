@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use gyre_storage::{DbStats, DiskStats};
+use gyre_storage::{DbStats, DiskStats, MissRatios};
 
 use super::exposition::{Metric, Number, Reading, Samples};
 use crate::protocol::ErrorCode;
@@ -70,6 +70,9 @@ pub const METRICS: &[Metric] = catalog! {
     counter gyre_items_moved_total
         "Items copied elsewhere by eviction or compaction."
         |now, out| out.one(now.keyspace.moved);
+    gauge gyre_estimated_miss_ratio { scale }
+        "The share of recent reads that would miss at 0.5, 1, 2 and 4 times maxmemory."
+        miss_ratios;
 
     // Memory
     gauge gyre_memory_limit_bytes
@@ -233,6 +236,11 @@ fn by_worker<N: Number>(now: &Reading, out: &mut Samples, read: fn(&WorkerHandle
     for (id, worker) in now.server.workers.iter().enumerate() {
         out.labelled(&[&id], read(worker));
     }
+}
+
+fn miss_ratios(now: &Reading, out: &mut Samples) {
+    let ratios = now.server.keyspace.miss_ratios().ratios.into_iter().flatten();
+    MissRatios::SCALES.iter().zip(ratios).for_each(|(scale, ratio)| out.labelled(&[scale], ratio));
 }
 
 fn errors(now: &Reading, out: &mut Samples) {

@@ -100,6 +100,12 @@ pub trait Number {
     fn get(self) -> f64;
 }
 
+impl Number for f64 {
+    fn get(self) -> f64 {
+        self
+    }
+}
+
 impl Number for u64 {
     fn get(self) -> f64 {
         self as f64

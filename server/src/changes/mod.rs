@@ -12,7 +12,7 @@ mod watches;
 
 use std::collections::HashMap;
 
-use gyre_storage::{Cause, Change, Db, Observer, Session};
+use gyre_storage::{Cause, Change, Db, Observer, Reads, Session};
 
 use self::desk::Author;
 pub use self::desk::Desk;
@@ -21,11 +21,16 @@ pub use self::waiters::{Ending, Waiter, Waiters};
 pub use self::watches::{Watched, Watches};
 use crate::command::{self, Context, Entry};
 use crate::connection::Client;
+use crate::stats::Event;
 
 /// Something for each key of each database.
 type ByKey<T> = [HashMap<Box<[u8]>, T>; Db::COUNT];
 
 impl Observer for Context<'_> {
+    fn reads(&self) -> Reads {
+        Reads { hits: self.stats.get(Event::Hits), misses: self.stats.get(Event::Misses) }
+    }
+
     fn changed(&self, changes: &mut dyn Iterator<Item = Change<'_>>) {
         let (server, author) = (self.server, self.desk.author.get());
         let mut for_events = Vec::new();

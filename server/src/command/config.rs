@@ -99,5 +99,6 @@ fn move_files(mut changes: Vec<(Vec<u8>, Vec<u8>)>, server: &Server) -> result::
 fn resetstat(call: &mut Call) -> Result {
     let server = call.context.server;
     *lock(&server.info_baseline) = Baseline::at(server, call.now());
+    server.keyspace.reset_miss_ratios();
     call.reply.ok()
 }

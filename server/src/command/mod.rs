@@ -51,6 +51,7 @@ pub use call::Call;
 pub use client::Tracking;
 pub use compound::Compound;
 pub use context::{Context, EventLoop};
+pub use diagnostics::sample_batch;
 pub use dispatch::{execute, execute_outside};
 pub use info::Baseline;
 pub use memcache::{CasBlock, Memcache, flush_when_due};

@@ -32,6 +32,7 @@ impl<'a> Call<'a> {
     /// Counts a hit or a miss.
     #[inline]
     pub fn count(&mut self, key: Key, hit: bool) {
+        self.txn.note_read(key, hit);
         if hit {
             self.outcome.hits += 1;
         } else {

@@ -39,7 +39,7 @@ pub fn run(
     let mut calls = requests.clone().zip(lookups.iter().copied());
 
     // The clock is read after the input, so no command runs at a time before it was sent.
-    let mut stopwatch = Stopwatch::start(&lookups, requests, context);
+    let mut stopwatch = Stopwatch::start(&lookups, requests.clone(), context);
     let (replied, mut consumed, mut ran) = (allowance.output.len(), 0, 0);
     let halt = loop {
         context.desk.now.set(clock::millis(stopwatch.read_at));
@@ -113,6 +113,7 @@ pub fn run(
     allowance.requests = allowance.requests.saturating_sub(ran);
     bump(&client.profile.activity.bytes_replied, allowance.output.len() - replied);
     record(client, &lookups[..ran], context, stopwatch.read_at.saturating_sub(allowance.woke_at));
+    command::sample_batch(&lookups[..ran], requests, client, session, stopwatch.read_at);
     (consumed, halt)
 }
 

@@ -12,7 +12,7 @@ fn sections_are_chosen_by_name() {
         page.text().lines().filter_map(|line| line.strip_prefix("# ")).collect::<Vec<_>>().join(" ")
     };
     let all = "Server Clients Memory Persistence Stats Replication CPU Modules Commandstats \
-               Errorstats Latencystats Cluster Keyspace";
+               Errorstats Latencystats Sizing Cluster Keyspace";
     for request in ["INFO all", "INFO everything", "INFO default commandstats latencystats"] {
         assert_eq!(titles(request), all);
     }

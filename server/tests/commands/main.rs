@@ -24,6 +24,7 @@ mod pubsub;
 mod scripts;
 mod server;
 mod sets;
+mod sizing;
 mod sort;
 mod sorted_sets;
 mod streams;

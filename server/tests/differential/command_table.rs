@@ -3,8 +3,17 @@
 use crate::redis::Redis;
 use crate::support::{Client, Gyre, Value};
 
-/// Newer than Redis 8.2, or Valkey's.
-const NEWER: [&str; 4] = ["delex", "digest", "msetex", "script|show"];
+/// Newer than Redis 8.2, Valkey's, or Gyre's own.
+const NEWER: [&str; 8] = [
+    "delex",
+    "digest",
+    "msetex",
+    "script|show",
+    "topkeys",
+    "topkeys|help",
+    "topkeys|hot",
+    "topkeys|large",
+];
 
 const KEY_SPECS: usize = 8;
 const SUBCOMMANDS: usize = 9;

@@ -106,6 +106,7 @@ impl Access<'_> {
             return;
         }
         let (view, local) = self.parts();
+        local.informant.keep_pace(&view);
         let written = std::mem::take(&mut local.writer.get_mut().written);
         if written > 0 && local.cleaner.is_due(view.seat) {
             self.clean(Goal::Headroom, written * UNITS_PER_WRITE);

@@ -41,6 +41,11 @@ impl Hash {
         Self(bits & (PAYLOAD_MASK | TAG_MASK))
     }
 
+    #[inline]
+    pub fn bits(self) -> u64 {
+        self.0
+    }
+
     /// Where the key falls on the line that the directory divides among the tables.
     ///
     /// Positions are twice as dense at the start of the line as at its end. With an even spread all

@@ -11,6 +11,7 @@ use std::time::Duration;
 
 pub use self::transaction::Plan;
 use self::transaction::Transaction;
+use crate::advice::Informant;
 use crate::clean::{Cleaner, Upkeep};
 use crate::disk::{DiskRead, Loaded};
 use crate::epoch::Guard;
@@ -68,8 +69,8 @@ impl Intent {
 
 /// One thread's share of a keyspace.
 pub struct Session {
-    lessor: Arc<Lessor>,
-    local: Local,
+    pub(crate) lessor: Arc<Lessor>,
+    pub(crate) local: Local,
     upkeep: Upkeep,
 }
 
@@ -83,6 +84,7 @@ pub(crate) struct Local {
     /// The read that an attempt has failed at.
     pub lost: Cell<Option<DiskRead>>,
     pub cleaner: Cleaner,
+    pub informant: Informant,
     pub transaction: Option<Transaction>,
     always_shut_out: bool,
 }
@@ -106,6 +108,7 @@ impl Session {
                 loaded: RefCell::default(),
                 lost: Cell::default(),
                 cleaner: Cleaner::default(),
+                informant: Informant::default(),
                 transaction: None,
                 always_shut_out: false,
             },
@@ -143,6 +146,9 @@ impl Session {
         }
         if std::mem::take(&mut self.local.cleaner.awaits_disk) {
             shared.seats[*session].cleaning_due.store(true, Relaxed);
+        }
+        if self.local.informant.is_due(now) {
+            Access::new(&self.lessor, &mut self.local, now, observer).maintain_advice();
         }
         if self.upkeep.is_due(shared, now) || self.local.cleaner.is_due(&shared.seats[*session]) {
             self.upkeep.work(&mut Access::new(&self.lessor, &mut self.local, now, observer));

@@ -34,6 +34,7 @@ impl Access<'_> {
         body: &mut impl FnMut(&Txn) -> std::result::Result<T, E>,
     ) -> std::result::Result<T, E> {
         let mut struggle = Struggle::default();
+        self.local.informant.set_repeating(true);
         let result = loop {
             self.stand_down(&mut struggle);
             let cleared = self.clear(obstacle, first_mode, &mut struggle);
@@ -51,6 +52,7 @@ impl Access<'_> {
                 Err(next) => obstacle = next,
             }
         };
+        self.local.informant.set_repeating(false);
         self.stand_down(&mut struggle);
         self.local.writer.get_mut().account.settle(&self.shared.store.budget);
         result

@@ -36,7 +36,13 @@ impl<'a> Txn<'a> {
             lock(&shared.ledger).add_flushed(tables);
             self.view.seat.cleaning_due.store(true, Relaxed);
         }
+        self.local.informant.flushed(&self.view, index);
         Ok(())
+    }
+
+    /// The largest keys of all databases, largest first, as far as they are known without a scan.
+    pub fn largest_keys(&self) -> Result<Vec<(Db, Item<'a>)>> {
+        if self.is_busy() { Err(Error::Busy) } else { Ok(self.view.largest_keys()) }
     }
 
     /// Has two databases trade their contents.

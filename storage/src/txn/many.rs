@@ -186,6 +186,7 @@ impl<'a> Txn<'a> {
             self.view.seat.tally.changes.add(changes as i64);
             log.has_written = true;
             self.tell(log);
+            self.inform(log);
         }
         let keep = self.mode.get() == Mode::Keep;
         for entry in log.entries.iter().filter(|entry| matches!(entry.hold, Hold::Claimed { .. })) {
@@ -211,6 +212,16 @@ impl<'a> Txn<'a> {
             view.observer.changed(&mut heard.map(|entry| {
                 view.change(log.key(entry), Cause::Command, kind(entry.before), kind(entry.after))
             }));
+        }
+    }
+
+    fn inform(&self, log: &Log) {
+        let (view, informant) = (&self.view, &self.local.informant);
+        for entry in log.entries.iter().filter(|entry| entry.is_changed()) {
+            match entry.after.map(|location| view.item(location)) {
+                Some(item) => informant.wrote(view, log.key(entry), &item, entry.before.is_none()),
+                None => informant.removing(view, log.key(entry)),
+            }
         }
     }
 

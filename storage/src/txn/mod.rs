@@ -174,6 +174,12 @@ impl<'a> Txn<'a> {
         Ok(found.map(|found| found.item))
     }
 
+    /// Counts a client's hit or miss towards the [miss ratios](crate::Keyspace::miss_ratios).
+    #[inline(always)]
+    pub fn note_read(&self, key: Key, is_hit: bool) {
+        self.local.informant.read(&self.view, key, is_hit);
+    }
+
     /// Stores a string, or the value of any item, which exists up to and including the millisecond `deadline`.
     #[inline]
     pub fn set(&self, key: Key, value: Value, deadline: Option<Millis>) -> Result<()> {
@@ -212,11 +218,15 @@ impl<'a> Txn<'a> {
                 new.iter().for_each(|unpublished| self.view.discard(unpublished));
             }
         }
+        if let (Ok(old), Some(new)) = (&swapped, &new) {
+            self.local.informant.wrote(&self.view, key, new, old.is_none());
+        }
         swapped.map(drop)
     }
 
     /// Removes a key, and tells whether it existed.
     pub fn remove(&self, key: Key) -> Result<bool> {
+        self.local.informant.removing(&self.view, key);
         if self.mode.get() != Mode::OneKey {
             let exists = self.peek(key)?.is_some();
             return if exists { self.stage(key, None).map(|()| true) } else { Ok(false) };

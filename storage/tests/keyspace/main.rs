@@ -16,6 +16,7 @@ macro_rules! on_every_backend {
     )+};
 }
 
+mod advice;
 mod disk;
 mod eviction;
 mod expiry;

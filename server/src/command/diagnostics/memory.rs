@@ -1,5 +1,7 @@
 //! MEMORY.
 
+use gyre_storage::Item;
+
 use crate::command::Call;
 use crate::command::help::HELP;
 use crate::command::spec::Flag::Readonly;
@@ -40,6 +42,10 @@ const SLOT_SIZE: usize = 8;
 /// Less waste than this is not worth a word.
 const NOTABLE: u64 = 32 << 20;
 
+pub fn usage_of(item: &Item) -> usize {
+    item.memory() + SLOT_SIZE
+}
+
 fn usage(call: &mut Call) -> Result {
     let key = call.key()?;
     while let Some(word) = call.keyword() {
@@ -48,7 +54,7 @@ fn usage(call: &mut Call) -> Result {
         }
     }
     match call.txn.peek(key)? {
-        Some(item) => call.reply.integer(item.memory() + SLOT_SIZE),
+        Some(item) => call.reply.integer(usage_of(&item)),
         None => call.reply.null(),
     }
 }

@@ -4,7 +4,9 @@ mod latency;
 mod memory;
 pub mod object;
 mod slowlog;
+mod topkeys;
 
+pub use self::topkeys::sample_batch;
 use super::Call;
 use super::spec::Flag::{Admin, Loading, NoScript, Stale};
 use super::spec::{Command, Family};
@@ -18,6 +20,7 @@ pub const FAMILY: Family = Family {
         slowlog::COMMAND,
         latency::COMMAND,
         memory::COMMAND,
+        topkeys::COMMAND,
         Command::new("monitor", 1, monitor)
             .doc("", "Streams every client's commands to this connection, as they start.")
             .flags(&[Admin, NoScript, Loading, Stale]),

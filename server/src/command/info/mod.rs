@@ -1,6 +1,7 @@
 //! INFO.
 
 mod sections;
+mod sizing;
 
 use std::fmt::{Display, Write};
 use std::sync::{Arc, Mutex};
@@ -31,6 +32,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "Commandstats", by_default: false, write: sections::commandstats },
     Section { title: "Errorstats", by_default: true, write: sections::errorstats },
     Section { title: "Latencystats", by_default: false, write: sections::latencystats },
+    Section { title: "Sizing", by_default: true, write: sizing::write },
     Section { title: "Cluster", by_default: true, write: sections::cluster },
     Section { title: "Keyspace", by_default: true, write: sections::keyspace },
 ];
