@@ -225,3 +225,15 @@ fn no_error_quotes_a_secret() {
         assert!(error.contains("requirepas") && !error.contains("unter2"), "{error}");
     }
 }
+
+#[test]
+fn the_profiles_are_valid() {
+    for (profile, line) in [
+        (include_str!("../../config/redis-cache.toml"), r#"maxmemory-policy = "s3fifo""#),
+        (include_str!("../../config/queue-store.toml"), r#"maxmemory-policy = "noeviction""#),
+        (include_str!("../../config/memcached.toml"), "memcache-port = 11211"),
+        (include_str!("../../config/tiered.toml"), r#"disk-size = "10gb""#),
+    ] {
+        gyre("").file(profile).prints(&[line]);
+    }
+}

@@ -57,7 +57,7 @@ fn shutdown(call: &mut Call) -> Result {
     if (save && nosave) || (abort && (save || nosave || now || force)) {
         return Err(Error::SYNTAX);
     } else if save {
-        return Err(Error::new("SHUTDOWN SAVE is not possible, since Gyre keeps nothing on disk"));
+        return Err(Error::new("SHUTDOWN SAVE is not possible, since Gyre saves nothing"));
     } else if abort && server.phase() < Phase::Draining {
         return Err(Error::new("No shutdown in progress."));
     } else if abort {

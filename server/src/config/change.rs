@@ -126,12 +126,8 @@ mod tests {
                 "loglevel",
                 &format!("argument(s) must be one of the following: {levels}"),
             ),
-            ("save 60", "save", "argument must be '', since Gyre keeps nothing on disk"),
-            (
-                "appendonly yes",
-                "appendonly",
-                "argument must be 'no', since Gyre keeps nothing on disk",
-            ),
+            ("save 60", "save", "argument must be '', since Gyre saves nothing"),
+            ("appendonly yes", "appendonly", "argument must be 'no', since Gyre saves nothing"),
             (
                 "maxmemory 3mb",
                 "maxmemory",

@@ -19,7 +19,7 @@ use super::setting::settings;
 
 /// Redis keeps counts and seconds in a C `int`.
 const INT_MAX: i64 = i32::MAX as i64;
-const NO_DISK: &str = "Gyre keeps nothing on disk";
+const NO_DISK: &str = "Gyre saves nothing";
 
 pub(super) const MAX_THREADS: i64 = 1024;
 pub(super) const MAX_MEMORY: usize = 2048 * GB;

@@ -19,9 +19,13 @@ use crate::{Backend, Millis, NEVER, Options, Pages};
 const SIZE_CLASSES: usize = 7;
 const SMALLEST_SHIFT: usize = 14;
 
-/// Larger items would waste too much at the ends of segments. They go to the heap.
+/// Larger items would waste too much at the ends of segments. They go to the heap, which costs a few
+/// hundred bytes each, and some speed. So a small cache, where each byte counts, sends more there.
 fn max_inline(segment_len: usize) -> usize {
-    (segment_len / 8).min(1 << 20)
+    match segment_len {
+        ..=0x4_0000 => (segment_len / 16).max(2 << 10),
+        _ => (segment_len / 8).min(1 << 20),
+    }
 }
 
 /// A segment, by the location of its first byte.
