@@ -15,13 +15,13 @@ const FILL_BATCH_BYTES: usize = 16 << 10;
 const FILL_CONNECTIONS: usize = 4;
 
 /// Writes every key once. An error or a wrong reply is a failure.
-pub fn fill(label: &str, rig: &Rig, data: &Dataset) -> Result<()> {
+pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result<()> {
     check_fit(rig.endpoint.protocol, data)?;
     let threads = rig.threads.len();
     let plan = Plan {
         connections: FILL_CONNECTIONS.max(threads),
         depth: (FILL_BATCH_BYTES / (data.key_length + data.value_size.max)).clamp(1, 128),
-        rate: None,
+        rate,
         extent: Extent::Requests(data.fill_requests()),
         kernel_timestamps: false,
     };

@@ -69,6 +69,9 @@ pub struct RunArgs {
     #[arg(num_args = 0..=1, action = ArgAction::Set, value_parser = BoolishValueParser::new())]
     #[arg(hide_possible_values = true)]
     pub prefill: bool,
+    /// Write this many keys a second then [default: as fast as it goes]
+    #[arg(long, value_name = "COUNT", value_parser = count::<u64>(1_000_000_000))]
+    pub prefill_rate: Option<u64>,
     #[command(flatten)]
     pub common: CommonArgs,
     #[command(flatten)]

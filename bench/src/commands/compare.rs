@@ -60,7 +60,7 @@ fn run_once(
     let label =
         format!("round {}/{}, {} on {}", round + 1, args.rounds, workload.preset, server.name);
     let run = arena.with_server(server, args.servers.maxmemory, |_, rig| {
-        measure::fill(&label, rig, &workload.data)?;
+        measure::fill(&label, rig, &workload.data, None)?;
         let run = measure::measure(&label, rig, workload, &args.pace)?;
         run.forbid_wrong_replies().map(|()| run)
     });

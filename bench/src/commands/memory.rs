@@ -54,7 +54,7 @@ impl Trial {
         let label = format!("{} under {} MiB", template.name, mebibytes(self.maxmemory));
         let outcome = arena.with_server(template, self.maxmemory, |server, rig| {
             let empty = server.resident()?;
-            measure::fill(&label, rig, &self.data)?;
+            measure::fill(&label, rig, &self.data, None)?;
             let (keys_left, full) = (server.key_count()?, server.resident()?);
             Ok(Outcome { keys_left, empty_rss: empty.now, rss: full.now, peak_rss: full.peak })
         });

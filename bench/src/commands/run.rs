@@ -19,7 +19,7 @@ pub fn execute(args: &RunArgs) -> Result<()> {
 
     let label = workload.preset.to_string();
     if args.prefill {
-        measure::fill(&label, &rig, &workload.data)?;
+        measure::fill(&label, &rig, &workload.data, args.prefill_rate)?;
     }
     let measurement = measure::measure(&label, &rig, &workload, &args.pace)?;
     let report = Report { workload, threads, rate: args.pace.rate, measurement };
