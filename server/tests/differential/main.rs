@@ -14,6 +14,7 @@ mod support;
 mod command_table;
 mod compare;
 mod families;
+mod flood;
 mod generator;
 mod memcache;
 mod messages;

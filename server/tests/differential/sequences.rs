@@ -3,6 +3,7 @@
 use std::env;
 use std::fmt::Write;
 
+use crate::flood;
 use crate::generator::sequence;
 use crate::redis::Redis;
 use crate::replay::{Delivery, Mismatch, Replay};
@@ -34,15 +35,36 @@ fn mio_with_four_threads() {
     check(3, "--io-backend mio --threads 4");
 }
 
+#[test]
+fn slab_backend() {
+    check(4, "--backend slab --threads 4");
+}
+
+#[test]
+fn heap_backend() {
+    check(5, "--backend heap --threads 4");
+}
+
+#[test]
+fn slab_with_keys_on_disk() {
+    check_on_disk(6, "--backend slab");
+}
+
+fn check_on_disk(stream: u64, backend: &str) {
+    let gyre = check(stream, &format!("{backend} {}", flood::FLAGS));
+    assert!(gyre.client().info_number("disk_reads") > 0);
+}
+
 /// `stream` gives each test sequences of its own from the one seed.
-fn check(stream: u64, flags: &str) {
+fn check(stream: u64, flags: &str) -> Gyre {
     let (seed, length) = (setting("DIFFERENTIAL_SEED", 1), setting("DIFFERENTIAL_LENGTH", 10_000));
     let mut seeds = fastrand::Rng::with_seed(seed.wrapping_mul(4).wrapping_add(stream));
     let (redis, gyre) = (Redis::start(), Gyre::start(flags));
+    let (gyre_port, redis_port) = (gyre.port(), redis.port());
+    let floods = flags.ends_with(flood::FLAGS);
     for protocol in [2, 3] {
         for delivery in [Delivery::Single, Delivery::Pipelined, Delivery::Inline] {
-            let replay =
-                Replay { gyre_port: gyre.port(), redis_port: redis.port(), protocol, delivery };
+            let replay = Replay { gyre_port, redis_port, protocol, delivery, floods };
             let steps = sequence(seeds.u64(..), protocol, length as usize);
             if let Err(mismatch) = replay.run(&steps) {
                 let (steps, mismatch) = shrink(&replay, steps, *mismatch);
@@ -54,6 +76,7 @@ fn check(stream: u64, flags: &str) {
             }
         }
     }
+    gyre
 }
 
 fn setting(name: &str, default: u64) -> u64 {
@@ -64,8 +87,8 @@ fn setting(name: &str, default: u64) -> u64 {
 
 /// Drops ever smaller runs of steps, for as long as the same command still gets a wrong reply.
 fn shrink(replay: &Replay, mut steps: Vec<Step>, mut mismatch: Mismatch) -> (Vec<Step>, Mismatch) {
-    // After a crash or a hang there is no server left to ask.
-    if mismatch.gyre.is_err() {
+    // After a crash or a hang there is no server left to ask, and fewer steps would move the floods.
+    if mismatch.gyre.is_err() || replay.floods {
         return (steps, mismatch);
     }
     steps.truncate(mismatch.history + 1);

@@ -11,6 +11,15 @@ use crate::traffic::fill;
 
 const ACCOUNTS: [&str; 4] = ["a", "b", "c", "d"];
 
+on_every_backend!(
+    transfers_are_never_seen_in_part,
+    plain_reads_never_see_half_of_a_transaction,
+    watched_increments_lose_nothing_among_plain_ones,
+    edits_of_small_and_large_values_lose_nothing,
+    claims_never_deadlock_in_a_full_cache,
+    each_element_reaches_one_consumer_while_consumers_are_killed,
+);
+
 fn number(value: &Value) -> i64 {
     if value.is_null() { 0 } else { value.text().parse().unwrap() }
 }
@@ -34,9 +43,8 @@ fn transfer(client: &mut Client, round: usize) {
     assert!(replies.iter().all(|reply| reply.error().is_none()), "{replies:?}");
 }
 
-#[test]
-fn transfers_are_never_seen_in_part() {
-    let gyre = start("");
+fn transfers_are_never_seen_in_part(backend: &str) {
+    let gyre = start(backend);
     let write =
         |id: usize, round: usize, client: &mut Client| transfer(client, round * (2 * id + 1));
     check_during_writes(&gyre, write, |client| {
@@ -46,9 +54,8 @@ fn transfers_are_never_seen_in_part() {
     });
 }
 
-#[test]
-fn plain_reads_never_see_half_of_a_transaction() {
-    let gyre = start("");
+fn plain_reads_never_see_half_of_a_transaction(backend: &str) {
+    let gyre = start(backend);
     gyre.client().call(format!("HSET large padding {} n 0", "x".repeat(5000)));
     let steps = [
         "MULTI",
@@ -78,9 +85,8 @@ fn plain_reads_never_see_half_of_a_transaction() {
     );
 }
 
-#[test]
-fn watched_increments_lose_nothing_among_plain_ones() {
-    let gyre = start("");
+fn watched_increments_lose_nothing_among_plain_ones(backend: &str) {
+    let gyre = start(backend);
     on_each_worker(&gyre, |id, client| {
         for _ in 0..500 {
             while id > 0 && {
@@ -95,9 +101,8 @@ fn watched_increments_lose_nothing_among_plain_ones() {
     assert_eq!(gyre.client().call("GET n"), "2000");
 }
 
-#[test]
-fn edits_of_small_and_large_values_lose_nothing() {
-    let gyre = start("");
+fn edits_of_small_and_large_values_lose_nothing(backend: &str) {
+    let gyre = start(backend);
     on_each_worker(&gyre, |id, client| {
         for round in 0..100 {
             let edit = |n| {
@@ -115,10 +120,9 @@ fn edits_of_small_and_large_values_lose_nothing() {
     assert_eq!(gyre.client().pipeline(["STRLEN text", "SCARD set", "LLEN right"]), [8000; 3]);
 }
 
-#[test]
-fn claims_never_deadlock_in_a_full_cache() {
-    for policy in ["s3fifo", "noeviction"] {
-        let gyre = start("--maxmemory 4mb");
+fn claims_never_deadlock_in_a_full_cache(backend: &str) {
+    for policy in ["allkeys-lru", "noeviction"] {
+        let gyre = start(&format!("{backend} --maxmemory 4mb"));
         fill(&mut gyre.client(), "filler", 0..20_000, 500);
         gyre.client().call(format!("CONFIG SET maxmemory-policy {policy}"));
         let value = "x".repeat(3000);
@@ -140,10 +144,9 @@ fn claims_never_deadlock_in_a_full_cache() {
     }
 }
 
-#[test]
-fn each_element_reaches_one_consumer_while_consumers_are_killed() {
+fn each_element_reaches_one_consumer_while_consumers_are_killed(backend: &str) {
     const ELEMENTS: usize = 4000;
-    let (gyre, done) = (start(""), AtomicBool::new(false));
+    let (gyre, done) = (start(backend), AtomicBool::new(false));
     let consume = || {
         let mut taken = Vec::new();
         while !done.load(Relaxed) {

@@ -29,6 +29,28 @@ macro_rules! on_every_io_path {
     )+};
 }
 
+/// Makes three tests of each function, which takes the flag of one storage backend.
+macro_rules! on_every_backend {
+    ($($test:ident),+ $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn segment() {
+                super::$test("--backend segment");
+            }
+
+            #[test]
+            fn slab() {
+                super::$test("--backend slab");
+            }
+
+            #[test]
+            fn heap() {
+                super::$test("--backend heap");
+            }
+        }
+    )+};
+}
+
 #[path = "../support/mod.rs"]
 mod support;
 mod traffic;

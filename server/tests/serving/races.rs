@@ -12,6 +12,15 @@ const WORKERS: usize = 4;
 
 on_every_io_path!(values_stay_intact_through_eviction_and_index_growth);
 
+on_every_backend!(
+    racing_increments_lose_nothing,
+    set_nx_has_one_winner,
+    mget_never_sees_part_of_an_mset,
+    two_gets_never_see_part_of_an_mset,
+    a_key_that_is_renamed_to_and_fro_always_has_one_name,
+    a_cache_60_percent_full_loses_no_key_to_overwrites_of_20_times_its_size,
+);
+
 pub fn start(flags: &str) -> Gyre {
     Gyre::start(&format!("--threads {WORKERS} {flags}"))
 }
@@ -60,9 +69,8 @@ pub fn check_during_writes(
     });
 }
 
-#[test]
-fn racing_increments_lose_nothing() {
-    let gyre = start("");
+fn racing_increments_lose_nothing(backend: &str) {
+    let gyre = start(backend);
     let seen = on_each_worker(&gyre, |_, client| {
         let replies = (0..100).flat_map(|_| client.pipeline(["INCR counter"; 500]));
         replies.map(|reply| reply.integer()).collect::<Vec<_>>()
@@ -73,10 +81,9 @@ fn racing_increments_lose_nothing() {
     assert!(all.into_iter().eq(1..=200_000));
 }
 
-#[test]
-fn set_nx_has_one_winner() {
+fn set_nx_has_one_winner(backend: &str) {
     const KEYS: usize = 50_000;
-    let gyre = start("");
+    let gyre = start(backend);
     let replies = on_each_worker(&gyre, |id, client| {
         let attempts: Vec<_> = (0..KEYS).map(|n| format!("SET lock:{n} {id} NX")).collect();
         attempts.chunks(250).flat_map(|chunk| client.pipeline(chunk)).collect::<Vec<_>>()
@@ -88,9 +95,8 @@ fn set_nx_has_one_winner() {
     }
 }
 
-#[test]
-fn mget_never_sees_part_of_an_mset() {
-    let gyre = start("");
+fn mget_never_sees_part_of_an_mset(backend: &str) {
+    let gyre = start(backend);
     let write = |id, round, client: &mut Client| {
         let keys = if id == 0 { ["a", "b", "c", "d"] } else { ["d", "c", "b", "a"] };
         let mset =
@@ -104,9 +110,8 @@ fn mget_never_sees_part_of_an_mset() {
     });
 }
 
-#[test]
-fn two_gets_never_see_part_of_an_mset() {
-    let gyre = start("");
+fn two_gets_never_see_part_of_an_mset(backend: &str) {
+    let gyre = start(backend);
     let write = |id, round: usize, client: &mut Client| {
         let mset = |n| format!("MSET a{id} {n} b{id} {n}");
         client.pipeline((round * 100..).take(100).map(mset));
@@ -121,9 +126,8 @@ fn two_gets_never_see_part_of_an_mset() {
     });
 }
 
-#[test]
-fn a_key_that_is_renamed_to_and_fro_always_has_one_name() {
-    let gyre = start("");
+fn a_key_that_is_renamed_to_and_fro_always_has_one_name(backend: &str) {
+    let gyre = start(backend);
     assert_eq!(gyre.client().call("SET ping ball"), "OK");
     let write = |_, _, client: &mut Client| {
         for reply in client.pipeline(["RENAME ping pong", "RENAME pong ping"].repeat(50)) {
@@ -150,8 +154,14 @@ fn self_checking(key: usize, version: u8) -> Vec<u8> {
     [vec![version], noise(seed, len)].concat()
 }
 
-fn values_stay_intact_through_eviction_and_index_growth(io: &str) {
-    let gyre = start(&format!("{io} --maxmemory 12mb"));
+#[test]
+fn values_stay_intact_as_cells_are_reused() {
+    values_stay_intact_through_eviction_and_index_growth("--backend slab");
+    values_stay_intact_through_eviction_and_index_growth("--backend heap");
+}
+
+fn values_stay_intact_through_eviction_and_index_growth(flags: &str) {
+    let gyre = start(&format!("{flags} --maxmemory 12mb"));
     on_each_worker(&gyre, |id, client| {
         let mut random = fastrand::Rng::with_seed(id as u64);
         for round in 1..=250 {
@@ -175,11 +185,10 @@ fn values_stay_intact_through_eviction_and_index_growth(io: &str) {
     assert!(gyre.metric("gyre_memory_index_bytes") as usize > 256 * KB);
 }
 
-#[test]
-fn a_cache_60_percent_full_loses_no_key_to_overwrites_of_20_times_its_size() {
+fn a_cache_60_percent_full_loses_no_key_to_overwrites_of_20_times_its_size(backend: &str) {
     const LIMIT: usize = 16 * MB;
     const KEYS: usize = LIMIT * 6 / 10 / KB;
-    let gyre = start(&format!("--maxmemory {LIMIT}"));
+    let gyre = start(&format!("{backend} --maxmemory {LIMIT}"));
     fill(&mut gyre.client(), "cold", 0..KEYS, KB);
     on_each_worker(&gyre, |_, client| {
         (0..20 * LIMIT / WORKERS / (100 * KB)).for_each(|_| fill(client, "hot", 0..100, KB));

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use self::follow_up::{follow_up, goes_alone};
 use crate::compare::agree;
+use crate::flood::{self, flood};
 use crate::step::{CONNECTIONS, Step};
 use crate::support::{Client, Request, Value};
 
@@ -25,6 +26,8 @@ pub struct Replay {
     pub redis_port: u16,
     pub protocol: u8,
     pub delivery: Delivery,
+    /// Gyre's keys are pushed out to its disk every so many steps.
+    pub floods: bool,
 }
 
 pub struct Mismatch {
@@ -53,6 +56,9 @@ impl Replay {
                 && !(goes_alone(a) || goes_alone(b))
         };
         for batch in steps.chunk_by(together) {
+            if self.floods && pair.done % flood::EVERY + batch.len() >= flood::EVERY {
+                flood(self.gyre_port);
+            }
             pair.exchange(batch).map_err(|mut mismatch| {
                 mismatch.history += pair.done;
                 mismatch
