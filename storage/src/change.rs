@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::clean::{Garbage, is_settled};
 use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
-use crate::store::{Live, Object};
+use crate::store::{Live, Object, cell_for};
 use crate::sync::{Backoff, lock};
 use crate::types::{Kind, Stored};
 use crate::view::View;
@@ -223,9 +223,9 @@ impl<'a> View<'a> {
             disk.count_stub(item, sign);
         }
         if self.shared.store.cells.is_some() {
-            disk.counts
-                .settled_bytes
-                .fetch_add((sign * item.size as isize).cast_unsigned(), Relaxed);
+            let object = self.shared.store.object(self.guard, item.location);
+            let len = if object.is_some() { item.size } else { cell_for(item.size) };
+            disk.counts.settled_bytes.fetch_add((sign * len as isize).cast_unsigned(), Relaxed);
         }
     }
 

@@ -125,6 +125,10 @@ impl Shared {
         DbTally::sum(self.seats.iter().map(|seat| &seat.tally.dbs[usize::from(index)]), now)
     }
 
+    pub fn free_cell_bytes(&self) -> usize {
+        if let Some(Cells::Slab(slab)) = &self.store.cells { slab.free_bytes() } else { 0 }
+    }
+
     pub fn index_bytes(&self) -> usize {
         self.indexes.iter().map(Index::table_count).sum::<usize>() * TABLE_LEN
     }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::clean::is_settled;
 use crate::index::Location;
 use crate::keyspace::Shared;
 use crate::memory::{Account, Need};
@@ -201,7 +202,10 @@ impl Writer {
         let location = store.new_object(view.guard, &mut self.account, draft, rank)?;
         let (object, item) =
             (store.object(view.guard, location).expect("it was just made"), view.item(location));
-        lock(&view.shared.ledger).add_object(object, &item, rank.queue());
+        // With a long key and a short value it would never go to disk, so it stays as long as a stub.
+        let stays = view.shared.disk.is_some() && is_settled(&item);
+        let queue = if stays { Queue::Cold } else { rank.queue() };
+        lock(&view.shared.ledger).add_object(object, &item, queue);
         view.count_settled(&item, 1);
         self.allocated(view);
         Ok(location)

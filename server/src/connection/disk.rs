@@ -17,6 +17,8 @@ const MOST_FOR_ONE: usize = 64 << 20;
 const MOST_FOR_LATER_ONES: usize = 1 << 20;
 /// A request that keeps finding more keys, as SORT's BY does, then reads the rest on its worker.
 const MOST_ROUNDS: u8 = 8;
+/// A large write that others keep overtaking then waits for room on its worker.
+const MOST_WAITS_FOR_ROOM: u8 = 32;
 const MOST_IN_FLIGHT: usize = 64;
 
 #[derive(Default)]
@@ -27,6 +29,7 @@ pub struct DiskWait {
     finished: Vec<(DiskRead, io::Result<Vec<u8>>)>,
     /// How often the next request has waited for reads.
     rounds: u8,
+    waits_for_room: u8,
     /// The requests that the loaded values are for.
     requests: usize,
     /// The next request has been shown to monitors already.
@@ -55,6 +58,7 @@ impl DiskWait {
     #[cold]
     pub(super) fn lend(&mut self, context: &Context, session: &mut Session) {
         self.loaded.impatient = self.rounds >= MOST_ROUNDS;
+        self.loaded.is_overtaken = self.waits_for_room >= MOST_WAITS_FOR_ROOM;
         mem::swap(&mut self.loaded, session.loaded());
         let mut access = session.enter(crate::clock::millis(crate::clock::wall()), context);
         self.finished.drain(..).for_each(|(read, result)| access.accept(read, result));
@@ -78,11 +82,12 @@ impl Client {
         wait.loaded = mem::take(session.loaded());
         wait.to_issue = wait.loaded.take_wanted();
         if ran > 0 {
-            wait.rounds = 0;
+            (wait.rounds, wait.waits_for_room) = (0, 0);
             wait.was_shown.update(|shown| shown && halt == Some(Halt::OnDisk));
         }
         if halt == Some(Halt::OnDisk) {
             wait.rounds = wait.rounds.saturating_add(u8::from(wait.is_reading()));
+            wait.waits_for_room = wait.waits_for_room.saturating_add(u8::from(!wait.is_reading()));
         } else if let left @ 1.. = wait.requests.saturating_sub(ran) {
             wait.requests = left;
         } else {

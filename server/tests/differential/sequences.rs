@@ -46,6 +46,11 @@ fn heap_backend() {
 }
 
 #[test]
+fn segments_with_keys_on_disk() {
+    check_on_disk(6, "--backend segment");
+}
+
+#[test]
 fn slab_with_keys_on_disk() {
     check_on_disk(6, "--backend slab");
 }

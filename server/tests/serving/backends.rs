@@ -54,6 +54,18 @@ fn with_nothing_left_to_evict_writes_are_refused() {
 }
 
 #[test]
+fn the_last_key_with_a_deadline_is_evicted_before_a_write_is_refused() {
+    for disk in ["", "--disk-path cache.disk --disk-size 64mb"] {
+        let gyre = Gyre::start(&format!("{disk} --maxmemory 4mb --maxmemory-policy volatile-lru"));
+        let (mut client, value) = (gyre.client(), "x".repeat(100 * KB));
+        fill_with(&mut client, "expiring", 0..1, 100, "EX 1000");
+        let replies = client.pipeline((0..50).map(|number| format!("SET key:{number} {value}")));
+        assert_eq!(replies[49], OOM);
+        assert_eq!(count_present(&mut client, "expiring", 0..1), 0);
+    }
+}
+
+#[test]
 fn a_policy_that_a_backend_lacks_is_refused_with_the_valid_ones() {
     for ((backend, own), policy) in BACKENDS.into_iter().zip(["lru", "s3fifo", "merge"]) {
         let cause = format!(
@@ -65,6 +77,16 @@ fn a_policy_that_a_backend_lacks_is_refused_with_the_valid_ones() {
         let gyre = Gyre::start(&format!("--backend {backend}"));
         let refusal = gyre.client().call(format!("CONFIG SET maxmemory-policy {policy}"));
         assert!(refusal.error().unwrap().ends_with(&cause), "{refusal:?}");
+    }
+}
+
+#[test]
+fn a_full_slab_reuses_a_cell_at_once() {
+    let gyre = Gyre::start("--backend slab --maxmemory 4mb --maxmemory-policy noeviction");
+    let (mut client, value) = (gyre.client(), "x".repeat(KB));
+    client.pipeline((0..5000).map(|number| format!("SET key:{number} {value}")));
+    for key in (0..50).map(|number| format!("key:{number}")) {
+        assert_eq!(client.pipeline([format!("DEL {key}"), format!("SET {key} {value}")])[1], "OK");
     }
 }
 

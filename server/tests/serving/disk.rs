@@ -38,10 +38,11 @@ fn intact(client: &mut Client, numbers: impl Iterator<Item = usize> + Clone) -> 
         .count()
 }
 
-/// Pushes all other keys out of memory, however often they were read.
+/// Pushes all other keys out of memory, however often they were read. Longer values would be
+/// objects, and leave the open segment as it is.
 fn flood(client: &mut Client) {
     assert_eq!(client.call("SELECT 9"), "OK");
-    fill(client, "flood", 0..5000, 2 * KB);
+    fill(client, "flood", 0..10_000, KB);
     assert_eq!(client.pipeline(["FLUSHDB", "SELECT 0"]), ["OK", "OK"]);
 }
 
@@ -170,6 +171,15 @@ fn every_type_reads_and_changes_on_disk_as_in_memory() {
 }
 
 #[test]
+fn stubs_leave_a_slab_room_for_values() {
+    let gyre = Gyre::start(&format!("{TIERED} --backend slab"));
+    let mut client = gyre.client();
+    fill(&mut client, "key", 0..80_000, 100);
+    let in_memory = client.call("DBSIZE").integer() - client.info_number("disk_keys") as i64;
+    assert!(in_memory > 2000, "{in_memory}");
+}
+
+#[test]
 fn a_request_that_waits_is_shown_tracked_and_watched_once() {
     let gyre = Gyre::start(&format!("{TIERED} --memcache-port {{port}}"));
     let (mut client, mut monitor, mut other) = (gyre.client(), gyre.client(), gyre.client());
@@ -194,6 +204,18 @@ fn a_request_that_waits_is_shown_tracked_and_watched_once() {
 }
 
 #[test]
+fn a_large_value_comes_back_to_a_full_cache() {
+    let gyre = Gyre::start("--maxmemory 16mb --disk-path cache.disk --disk-size 256mb");
+    let mut client = gyre.client();
+    fill(&mut client, "large", 0..1, 900 * KB);
+    fill(&mut client, "flood", 0..400, 100 * KB);
+    eventually("it is back", || {
+        assert_eq!(client.call("STRLEN large:0"), 900 * KB as i64);
+        client.info_number("disk_promotions") == 1
+    });
+}
+
+#[test]
 fn transactions_wait_for_a_disk_that_is_behind() {
     let gyre = Gyre::start(TIERED);
     let (mut client, value) = (gyre.client(), "x".repeat(100 * KB));
@@ -201,6 +223,27 @@ fn transactions_wait_for_a_disk_that_is_behind() {
         .flat_map(|n| ["MULTI".to_owned(), format!("SET key:{n} {value}"), "EXEC".to_owned()]);
     assert!(client.pipeline(requests).chunks(3).all(|replies| replies[2].items() == ["OK"]));
     assert_eq!(count_present(&mut client, "key", 0..400), 400);
+}
+
+#[test]
+fn a_large_write_gets_its_turn_among_small_ones() {
+    let gyre = Gyre::start("--threads 4 --maxmemory 32mb --disk-path cache.disk --disk-size 256mb");
+    let flood = |client: &mut Client, id| fill(client, &format!("{id}"), 0..200, 200 * KB);
+    flood(&mut gyre.client(), 0);
+    thread::scope(|scope| {
+        let (mut client, others) = (gyre.client(), [(); 3].map(|()| gyre.client()));
+        let large =
+            scope.spawn(move || crate::traffic::set(&mut client, "large", &vec![0; 12 * MB]));
+        let large = std::sync::Arc::new(large);
+        for (id, mut other) in others.into_iter().enumerate() {
+            let large = large.clone();
+            scope.spawn(move || {
+                while !large.is_finished() {
+                    flood(&mut other, id)
+                }
+            });
+        }
+    });
 }
 
 #[test]
@@ -212,6 +255,16 @@ fn a_disk_that_takes_no_more_leaves_a_working_cache() {
     assert!(client.info_number("disk_write_errors") > 0);
     assert_eq!(intact(&mut client, 14_500..15_000), 500);
     assert!(intact(&mut client, 0..15_000) < 8000);
+}
+
+#[test]
+fn short_values_that_must_stay_do_not_keep_others_from_eviction() {
+    let gyre = Gyre::start(&format!("{TIERED} --backend slab --maxmemory-policy volatile-lru"));
+    let (mut client, prefix) = (gyre.client(), "k".repeat(200));
+    crate::traffic::fill_with(&mut client, "expiring", 0..100, KB, "EX 1000");
+    let replies = client.pipeline((0..18_000).map(|number| format!("SET {prefix}{number} 1")));
+    assert_eq!(replies[17_999], crate::traffic::OOM);
+    assert_eq!(count_present(&mut client, "expiring", 0..100), 0);
 }
 
 #[test]

@@ -60,9 +60,13 @@ pub struct Ledger {
     pub(super) barren: u32,
     /// The same, counting those that only moved short values to the cold queue.
     pub(super) settling: u32,
+    /// Open segments were sealed so that they can be evicted. Compacting would only open them again.
+    pub(super) evicts_next: bool,
     pub(super) hands: Hands,
     /// The keys that the hands have passed since they met one that could go to disk.
     pub(super) sampled_in_vain: usize,
+    /// The last handful had no settled key that may go, so warm ones have the next turn.
+    pub(super) lacked_settled: bool,
     pub(super) sweep: Sweep,
     /// The epoch in which a slab's page was last drained.
     pub(super) drained_at: Option<u64>,

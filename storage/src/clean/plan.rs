@@ -116,7 +116,9 @@ impl Ledger {
         let (of_round, awaited) =
             if let Some(Task::AwaitDisk) = of_round { (None, of_round) } else { (of_round, None) };
         let urgency = if short { Urgency::Short } else { Urgency::None };
+        let evicts_first = matches!(goal, Goal::Room(_)) && std::mem::take(&mut self.evicts_next);
         let task = of_round
+            .or_else(|| evicts_first.then(|| self.evict(view, goal, slots))?)
             .or_else(|| self.reclaim(view, goal, urgency, slots))
             .or_else(|| short.then(|| self.evict(view, goal, slots))?)
             .or_else(|| {
@@ -208,6 +210,7 @@ impl Ledger {
         let settled = self.bytes[Queue::Cold as usize] + disk.counts.settled_bytes.load(Relaxed);
         if (settled + shared.index_bytes() > limit - limit / WARM_SHARE
             || (self.settling >= SETTLING_UNTIL_DROPPING && matches!(goal, Goal::Room(_))))
+            && !std::mem::take(&mut self.lacked_settled)
             && let Some(task) = evict(self, Among::Settled, slots)
         {
             return Some(task);

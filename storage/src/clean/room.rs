@@ -6,12 +6,14 @@ use super::Progress;
 use super::plan::Goal;
 use crate::keyspace::Shared;
 use crate::memory::Need;
-use crate::sync::Backoff;
+use crate::sync::{Backoff, lock};
 use crate::{Access, Error, NEVER, Result};
 
 /// How long a transaction cleans without gain: a few milliseconds.
 const PATIENCE_IN_STEPS: usize = 4096;
 const STEPS_PER_WAIT: usize = 64;
+/// A larger write needs the disk to catch up several times, and others may take what it has freed.
+const MOST_FREED_AT_ONCE: usize = 512 << 10;
 
 /// What came of making room.
 pub enum Room {
@@ -46,16 +48,19 @@ impl Access<'_> {
         let writer = self.local.writer.get_mut();
         let has_any = self.shared.eviction().only_expiring && writer.first_deadline() != NEVER;
         writer.seal_open(self.shared, |open| has_any && open.first_deadline != NEVER);
+        lock(&self.shared.ledger).evicts_next |= has_any;
         has_any
     }
 
     /// Cleans until this session has `wanted` bytes of credit, or nothing is left to clean.
     pub(crate) fn make_room(&mut self, wanted: usize, kept: usize) -> Result<Room> {
+        let free_cells = self.shared.free_cell_bytes();
         if !self.shared.can_ever_fit(wanted.saturating_add(kept)) {
             return Err(Error::OutOfMemory);
         }
         let (budget, backoff) = (&*self.shared.store.budget, Backoff::default());
         let (mut hopeless, moved) = (false, self.moved());
+        let keeps_credit = wanted > MOST_FREED_AT_ONCE && self.local.loaded.get_mut().is_overtaken;
         let (mut least, mut fruitless) = (usize::MAX, 0);
         loop {
             let account = &mut self.local.writer.get_mut().account;
@@ -74,7 +79,7 @@ impl Access<'_> {
             }
             match self.clean_step(Goal::Room(missing + overdrawn)) {
                 Progress::Worked(_) => (hopeless, fruitless) = (false, fruitless + 1),
-                Progress::AwaitingDisk if self.local.transaction.is_none() => {
+                Progress::AwaitingDisk if self.local.transaction.is_none() && !keeps_credit => {
                     return Err(Error::DiskBehind);
                 }
                 Progress::Waiting | Progress::AwaitingDisk => {
@@ -92,7 +97,9 @@ impl Access<'_> {
                         self.guard.outside(|| (0..fastrand::u8(1..4)).for_each(|_| backoff.wait()));
                     } else if std::mem::replace(&mut hopeless, true) {
                         // Twice in a row, so nothing was freed just after the last look at the budget.
-                        return if self.moved() > moved {
+                        // A slab may have a cell for it by now.
+                        return if self.moved() > moved || self.shared.free_cell_bytes() > free_cells
+                        {
                             Ok(Room::Compacted)
                         } else {
                             Err(Error::OutOfMemory)

@@ -98,6 +98,8 @@ impl Sampler {
             let ledger = &mut lock(&view.shared.ledger);
             ledger.sampled_in_vain =
                 if candidates == 0 { ledger.sampled_in_vain + slots.len().max(1) } else { 0 };
+        } else if among == Among::Settled && candidates == 0 {
+            lock(&view.shared.ledger).lacked_settled = true;
         }
         let most =
             candidates.div_ceil(if runs_s3fifo { EVICTED_SHARE_S3FIFO } else { EVICTED_SHARE });

@@ -50,6 +50,8 @@ pub struct Loaded {
     bytes: usize,
     /// What is missing is read on the spot, as it always is within a transaction.
     pub impatient: bool,
+    /// The command was put off for room so often that, if it is large, it now waits on the spot.
+    pub is_overtaken: bool,
 }
 
 impl Loaded {

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::{Access, Session};
 use crate::disk::{Address, DiskRead, Loaded};
 use crate::index::{Place, Slot};
+use crate::memory::Need;
 use crate::store::{Draft, Live, Queue, Rank};
 use crate::types::flat;
 use crate::view::View;
@@ -74,16 +75,31 @@ impl Access<'_> {
         view.disk().report_lost(read.address);
     }
 
+    /// Whether there is room for a value to come back. A full cache evicts for it.
+    fn welcomes(&mut self, len: usize) -> bool {
+        let budget = &self.shared.store.budget;
+        let fits = || budget.used() + len <= budget.limit();
+        if len > budget.limit() / 16 {
+            return false;
+        } else if !fits() {
+            self.local.writer.get_mut().account.need = Need::Rewrite;
+            let _ = self.make_room(len, 0);
+            self.local.writer.get_mut().account.settle(budget);
+        }
+        fits() && !self.is_shut_out()
+    }
+
     fn promote(&mut self, read: &DiskRead, bytes: &[u8]) -> bool {
-        let (view, local) = self.parts();
-        let budget = &view.shared.store.budget;
-        let Some((_, place, stub)) = stub_of(&view, read) else { return false };
-        let fits =
-            budget.used() + bytes.len() <= budget.limit() && bytes.len() <= budget.limit() / 16;
-        if place.slot.reads() == 0 || place.slot.is_claimed() || !fits {
+        let was_read = stub_of(&self.parts().0, read).is_some_and(|(_, place, _)| {
             place.count_reads(1);
+            place.slot.reads() > 0
+        });
+        if !(was_read && self.welcomes(bytes.len())) {
             return false;
         }
+        let (view, local) = self.parts();
+        let unclaimed = stub_of(&view, read).filter(|(_, place, _)| !place.slot.is_claimed());
+        let Some((_, place, stub)) = unclaimed else { return false };
         let live =
             read.address.is_live().then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, 0))));
         let value = Value::Bytes(if live.is_some() { &[] } else { bytes });

@@ -38,7 +38,7 @@ pub use self::marks::{LastUse, Marks};
 pub use self::object::Object;
 pub use self::rank::{Queue, Rank};
 pub use self::segment::{Filled, Segment, Segments, Walker};
-pub use self::slab::{Draining, Hints, Slab};
+pub use self::slab::{Draining, Hints, Slab, cell_for};
 use crate::epoch::Guard;
 use crate::index::{Location, PAYLOAD_BITS, Table, TableBox};
 use crate::memory::{Account, Budget, Janitor, Pool};

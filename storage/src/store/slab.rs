@@ -105,6 +105,11 @@ impl Slab {
     }
 }
 
+/// The memory of the cell for an item of `len` bytes.
+pub fn cell_for(len: usize) -> usize {
+    cell_len(size_for(WORD + len))
+}
+
 fn room_in(page: Segment, cell_len: usize) -> usize {
     page.len() - page.len() % cell_len
 }

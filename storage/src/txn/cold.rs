@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Obstacle, Txn};
+use super::{Editing, Obstacle, Txn};
 use crate::disk::{Address, DiskRead};
 use crate::types::{Collection, flat};
 use crate::{Error, Item, Result};
@@ -20,7 +20,10 @@ impl<'a> Txn<'a> {
             return Ok(Arc::clone(bytes));
         } else if let Some(bytes) = disk.unwritten(address) {
             return Ok(Arc::new(bytes));
-        } else if !loaded.impatient && self.local.transaction.is_none() {
+        }
+        // A value that was found in the disk's buffer may have left it since, after an edit in place.
+        let can_repeat = self.local.transaction.is_none() && self.editing.get() != Editing::Done;
+        if can_repeat && !loaded.impatient {
             drop(loaded);
             self.local.loaded.borrow_mut().want(disk, stub);
             return Err(self.hit(Obstacle::Failed(Error::OnDisk)));

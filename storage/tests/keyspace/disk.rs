@@ -29,6 +29,7 @@ on_both_backends!(
     a_full_disk_drops_its_oldest_keys,
     a_key_comes_back_at_its_second_read,
     what_needs_no_value_reads_none,
+    a_command_that_has_edited_in_place_is_not_put_off,
     a_corrupt_value_is_a_counted_miss,
     stubs_give_way_before_they_fill_the_memory,
     a_key_without_a_deadline_is_never_dropped_under_a_volatile_policy,
@@ -112,6 +113,24 @@ fn what_needs_no_value_reads_none(backend: Backend) {
     assert_eq!(found, [None, None, Some(b"new".to_vec()), Some(b"stays".to_vec())]);
     assert_eq!(disk(&rig).reads, 0);
     assert_eq!((rig.get(b"copy"), disk(&rig).reads), (Some(value(0, 500)), 1));
+}
+
+fn a_command_that_has_edited_in_place_is_not_put_off(backend: Backend) {
+    let mut rig = Rig::tiered(backend, 4 * MB, 32 * MB, 1).remove(0);
+    rig.fill(0..1, 500);
+    flood(&mut rig);
+    let push = |txn: &Txn, db| {
+        let name = txn.key(db, b"list");
+        let mut list = txn.edit::<types::List>(name, txn.get(name)?)?;
+        list.push(types::End::Back, &[0; 2000]);
+        Ok(list.len())
+    };
+    rig.one(push);
+    let lengths = rig.many(|txn, db| {
+        let cold = txn.get(txn.key(db, &key(0)))?.unwrap();
+        Ok((push(txn, db)?, txn.string(&cold)?.len()))
+    });
+    assert_eq!((lengths, disk(&rig).blocking_reads), ((2, 500), 1));
 }
 
 fn a_corrupt_value_is_a_counted_miss(backend: Backend) {
