@@ -9,7 +9,7 @@ use crate::memory::{Account, Need};
 use crate::store::{Cells, Draft, Filled, Hints, Object, Queue, Rank, Shortfall};
 use crate::sync::lock;
 use crate::view::View;
-use crate::{Millis, NEVER};
+use crate::{Item, Millis, NEVER};
 
 /// Times to live that part the classes: a minute and an hour. Keys without one have their own.
 const LIFETIME_BOUNDS: [Millis; 2] = [60_000, 3_600_000];
@@ -101,9 +101,23 @@ impl Writer {
             Some(cells) => self.write_cell(view, cells, draft, rank)?,
         };
         if view.shared.disk.is_some() {
-            view.count_settled(&view.item(location), 1);
+            let item = view.item(location);
+            view.count_settled(&item, 1);
+            if item.end() < item.deadline {
+                self.note_early_end(view, &item);
+            }
         }
         Ok(location)
+    }
+
+    /// Has a stub swept when its hash lapses.
+    fn note_early_end(&mut self, view: &View, stub: &Item) {
+        if view.shared.store.cells.is_some() {
+            view.shared.first_cell_deadline.fetch_min(stub.end(), Relaxed);
+        }
+        for (open, _) in self.open.iter_mut().flatten().filter(|(open, _)| open.holds(stub)) {
+            open.first_deadline = open.first_deadline.min(stub.end());
+        }
     }
 
     /// Writes an item whatever the limit, and earns no cleaning by it.

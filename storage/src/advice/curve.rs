@@ -22,6 +22,8 @@ const SIZES: usize = MissRatios::SCALES.len();
 const MOST_KEYS: [usize; SIZES] = [2048, 2048, 4096, 8192];
 /// With fewer at the present size, as after values have grown, the sample starts afresh.
 const FEWEST_KEYS: usize = 128;
+/// A few busy keys in a large cache would otherwise all stay in the sample, at a cost to each request.
+const EVENTS_UNTIL_THINNED: u64 = 1 << 16;
 const HALVE_AT_READS: u64 = 4 << 20;
 /// The bits of a hash that decide on sampling lie above its tag.
 const MASK_SHIFT: u32 = 15;
@@ -73,6 +75,8 @@ struct State {
     /// How much of the limit keys can fill.
     usable: usize,
     counts: Counts,
+    /// Since the sample was started.
+    events: u64,
 }
 
 #[derive(Default)]
@@ -86,8 +90,14 @@ struct Counts {
 impl Curve {
     pub(super) fn new() -> Self {
         let miniatures = MOST_KEYS.map(Miniature::new);
-        let state =
-            State { miniatures, halvings: 0, limit: 0, usable: 0, counts: Counts::default() };
+        let state = State {
+            miniatures,
+            halvings: 0,
+            limit: 0,
+            usable: 0,
+            counts: Counts::default(),
+            events: 0,
+        };
         Self {
             state: Mutex::new(state).into(),
             halvings: AtomicU32::new(0),
@@ -168,7 +178,11 @@ fn mask(halvings: u32) -> u64 {
 
 impl State {
     fn apply(&mut self, id: KeyId, event: Event, now: Millis) {
-        while self.miniatures.iter().any(Miniature::is_crowded) && self.halvings < MAX_HALVINGS {
+        self.events += 1;
+        while self.halvings < MAX_HALVINGS
+            && (self.miniatures.iter().any(Miniature::is_crowded)
+                || self.events > EVENTS_UNTIL_THINNED && self.miniatures[1].is_roomy())
+        {
             self.halvings += 1;
             let mask = mask(self.halvings);
             self.miniatures.iter_mut().for_each(|cache| cache.retain(|id| id.0 & mask == 0));
@@ -201,7 +215,7 @@ impl State {
 
     fn refresh_if_starved(&mut self) {
         if self.halvings > 0 && self.miniatures[1].len() < FEWEST_KEYS {
-            self.halvings = 0;
+            (self.halvings, self.events) = (0, 0);
             self.miniatures.iter_mut().for_each(Miniature::clear);
             self.resize();
         }

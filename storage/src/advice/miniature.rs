@@ -106,6 +106,14 @@ impl Miniature {
         self.len() == self.most_keys
     }
 
+    /// Whether it would take far more keys than it can track, like those that it has, to fill it.
+    pub fn is_roomy(&self) -> bool {
+        let bytes = self.bytes[usize::from(SMALL)] + self.bytes[usize::from(MAIN)];
+        !self.has_evicted
+            && bytes > 0
+            && self.capacity / bytes.div_ceil(self.len()) > 2 * self.most_keys
+    }
+
     pub fn has_evicted(&self) -> bool {
         self.has_evicted
     }

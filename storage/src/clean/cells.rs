@@ -49,7 +49,11 @@ impl Sweep {
             *self = Self { pass: Some(Pass::default()), began_at: now, is_meagre: false };
         }
         let pass = self.pass.as_mut().filter(|_| !(only_if_rich && self.is_meagre))?;
-        pass.step(view, |index| view.shared.index_stats(index, now).expiring > 0, slots);
+        pass.step(
+            view,
+            |index| view.shared.disk.is_some() || view.shared.index_stats(index, now).expiring > 0,
+            slots,
+        );
         self.pass.take_if(|pass| pass.is_over());
         Some(Task::SweepCells)
     }
@@ -61,7 +65,7 @@ pub(super) fn sweep(view: &View, slots: &[Slot]) -> usize {
     for (_, item) in hand::items(view, slots) {
         match item.is_expired(view.now) && sample::expire(view, &item) {
             true => expired += 1,
-            false => first = first.min(item.deadline),
+            false => first = first.min(item.end()),
         }
     }
     view.shared.first_cell_deadline.fetch_min(first, Relaxed);

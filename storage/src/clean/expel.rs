@@ -1,10 +1,11 @@
-//! Taking one item out of memory: to the disk if it can go there, and else for good.
+//! Taking one item out of memory: to the disk if it can go there, and else for good. And bringing one back.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::disk::{Address, Disk, MOST_KEPT_WHOLE, Readiness};
 use crate::index::{Conflict, Hash, Place, Slot};
-use crate::store::{Draft, Queue, Rank, Shortfall};
+use crate::store::{Draft, Live, Queue, Rank, Shortfall};
 use crate::types::{Kind, flat};
 use crate::view::View;
 use crate::writer::Writer;
@@ -48,6 +49,33 @@ impl<'a> View<'a> {
             Err(Conflict) => self.discard(&copy),
         }
         Ok(replaced)
+    }
+
+    /// Puts the value that a stub names in its place. Returns whether that went through.
+    pub fn promote(
+        &self,
+        writer: &mut Writer,
+        (place, stub): (Place, &Item),
+        bytes: &[u8],
+    ) -> bool {
+        if stub.is_expired(self.now) {
+            return false;
+        }
+        let live = Address::of(stub)
+            .is_live()
+            .then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, self.now))));
+        let value = Value::Bytes(if live.is_some() { &[] } else { bytes });
+        let draft = Draft { value, live: live.as_ref(), is_cold: false, ..Draft::copy_of(*stub) };
+        let queue = if self.shared.eviction().policy == Policy::S3Fifo {
+            Queue::Main
+        } else {
+            Queue::Small
+        };
+        let replaced = self.replace(writer, (place, stub), &draft, Rank::NEW.in_queue(queue), 0);
+        writer.count_growth(self, bytes.len());
+        let promoted = matches!(replaced, Ok(Ok(())));
+        self.disk().counts.promoted.fetch_add(u64::from(promoted), Relaxed);
+        promoted
     }
 
     /// The item must be unclaimed.

@@ -116,7 +116,7 @@ impl Walk {
     fn leaves_alone(&mut self, item: &Item, now: Millis) -> bool {
         let stays = matches!(self.purpose, Purpose::Sweep(_)) && !item.is_expired(now);
         if stays {
-            self.first_deadline = self.first_deadline.min(item.deadline);
+            self.first_deadline = self.first_deadline.min(item.end());
         }
         stays
     }
@@ -135,7 +135,7 @@ impl Walk {
         }
         let (queue, reads) = match self.purpose {
             Purpose::Sweep(_) => {
-                self.first_deadline = self.first_deadline.min(item.deadline);
+                self.first_deadline = self.first_deadline.min(item.end());
                 return Ok(Ok(()));
             }
             Purpose::Compact => (self.queue, reads),

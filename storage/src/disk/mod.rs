@@ -30,6 +30,9 @@ use crate::{DiskOptions, DiskStats, Item};
 /// A value this short would leave a stub no shorter, so it stays in memory in the stub's place.
 pub const MOST_KEPT_WHOLE: usize = 16;
 
+/// A value comes back to memory only if it takes this share of the limit at most.
+pub const PROMOTED_SHARE: usize = 16;
+
 #[derive(Default)]
 pub struct Counts {
     pub stubs: AtomicUsize,

@@ -5,13 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Access, Session};
-use crate::disk::{Address, DiskRead, Loaded};
+use crate::disk::{Address, DiskRead, Loaded, PROMOTED_SHARE};
 use crate::index::{Place, Slot};
 use crate::memory::Need;
-use crate::store::{Draft, Live, Queue, Rank};
-use crate::types::flat;
 use crate::view::View;
-use crate::{Cause, Db, Item, Key, Policy, Value};
+use crate::{Cause, Db, Item, Key};
 
 impl Session {
     /// The values that commands find at hand, and the reads that they want. Swap in a client's own
@@ -50,10 +48,9 @@ impl Access<'_> {
         match bytes.ok().filter(|bytes| read.address.holds(bytes)) {
             None if may_change => self.drop_lost(&read),
             None => {}
+            Some(bytes) if may_change && self.promote(&read, &bytes) => {}
             Some(bytes) => {
-                if !(may_change && self.promote(&read, &bytes)) {
-                    self.local.loaded.get_mut().values.insert(read.address, Arc::new(bytes));
-                }
+                _ = self.local.loaded.get_mut().values.insert(read.address, Arc::new(bytes))
             }
         }
     }
@@ -79,7 +76,7 @@ impl Access<'_> {
     fn welcomes(&mut self, len: usize) -> bool {
         let budget = &self.shared.store.budget;
         let fits = || budget.used() + len <= budget.limit();
-        if len > budget.limit() / 16 {
+        if len > budget.limit() / PROMOTED_SHARE {
             return false;
         } else if !fits() {
             self.local.writer.get_mut().account.need = Need::Rewrite;
@@ -100,21 +97,9 @@ impl Access<'_> {
         let (view, local) = self.parts();
         let unclaimed = stub_of(&view, read).filter(|(_, place, _)| !place.slot.is_claimed());
         let Some((_, place, stub)) = unclaimed else { return false };
-        let live =
-            read.address.is_live().then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, 0))));
-        let value = Value::Bytes(if live.is_some() { &[] } else { bytes });
-        let draft = Draft { value, live: live.as_ref(), is_cold: false, ..Draft::copy_of(stub) };
-        let queue = if view.shared.eviction().policy == Policy::S3Fifo {
-            Queue::Main
-        } else {
-            Queue::Small
-        };
         let writer = local.writer.get_mut();
-        let promoted = view.replace(writer, (place, &stub), &draft, Rank::NEW.in_queue(queue), 0);
-        writer.count_growth(&view, bytes.len());
+        let promoted = view.promote(writer, (place, &stub), bytes);
         writer.seal_full(view.shared);
-        let promoted = matches!(promoted, Ok(Ok(())));
-        view.disk().counts.promoted.fetch_add(u64::from(promoted), Relaxed);
         promoted
     }
 }

@@ -94,7 +94,7 @@ impl<'a> Item<'a> {
 
     /// A hash on disk ends with its last field.
     #[inline(always)]
-    fn end(&self) -> Millis {
+    pub(crate) fn end(&self) -> Millis {
         if self.is_cold {
             Address::decode(self.value).lapses_at.min(self.deadline)
         } else {

@@ -108,6 +108,12 @@ pub struct Filled {
     pub first_deadline: Millis,
 }
 
+impl Filled {
+    pub fn holds(&self, item: &Item) -> bool {
+        Segment::around(item.location) == self.segment
+    }
+}
+
 impl Segments {
     pub fn new(options: &Options) -> Self {
         // Mappings grow downwards, so more of the 28 TiB that locations span lie below.

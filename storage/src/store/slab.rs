@@ -20,7 +20,7 @@ use super::item::{self, Item};
 use super::{Rank, Segment, Shortfall, Store};
 use crate::epoch::Guard;
 use crate::index::Location;
-use crate::memory::Account;
+use crate::memory::{Account, Need};
 use crate::sync::{Mutex, lock};
 
 /// Steps of 16 bytes up to 128, and then eight to each doubling, so under 12% of a cell is wasted.
@@ -207,7 +207,16 @@ impl Store {
         let spare = |size: usize| {
             free_bytes(size).checked_div(slab.0[size].least_room.load(Relaxed)).unwrap_or(0)
         };
-        let size = (0..SIZES).max_by_key(|&size| spare(size)).filter(|&size| spare(size) > 0)?;
+        // Once the limit is lowered, pages of the former size go however full they are.
+        let is_over = self.budget.used() > self.budget.ceiling(Need::Growth);
+        let is_outsize = |page: &Segment| is_over && page.len() > self.segments.new_len();
+        let outsize = || {
+            (0..SIZES).find(|&size| is_over && lock(&slab.0[size].pages).0.iter().any(is_outsize))
+        };
+        let size = (0..SIZES)
+            .max_by_key(|&size| spare(size))
+            .filter(|&size| spare(size) > 0)
+            .or_else(outsize)?;
         let (shelf, cell_len) = (&slab.0[size], cell_len(size));
         let in_use = |page: Segment| page.len() / cell_len - self.state(page).free();
         let pages = &mut lock(&shelf.pages).0;
@@ -227,7 +236,9 @@ impl Store {
             return Some(None);
         }
         // One that was drained before and kept an item comes first, since its free cells serve nobody.
-        let fitting = pages.iter().filter(|&&page| room_in(page, cell_len) <= free_bytes(size));
+        let fitting = pages
+            .iter()
+            .filter(|&&page| room_in(page, cell_len) <= free_bytes(size) || is_outsize(&page));
         let page =
             *fitting.min_by_key(|&&page| (self.state(page).0 & DRAINING == 0, in_use(page)))?;
         self.segments.meta(page).cells.fetch_or(DRAINING, AcqRel);

@@ -4,8 +4,8 @@ use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Editing, Obstacle, Txn};
-use crate::disk::{Address, DiskRead};
+use super::{Editing, Mode, Obstacle, Txn};
+use crate::disk::{Address, DiskRead, PROMOTED_SHARE};
 use crate::types::{Collection, flat};
 use crate::{Error, Item, Result};
 
@@ -14,6 +14,30 @@ impl<'a> Txn<'a> {
     /// attempt is void.
     #[cold]
     pub(super) fn cold_bytes(&self, stub: &Item<'a>) -> Result<Arc<Vec<u8>>> {
+        let bytes = self.fetch(stub)?;
+        if self.mode.get() == Mode::Keep {
+            self.count_claimed_read(stub, &bytes);
+        }
+        Ok(bytes)
+    }
+
+    /// A script may open a key thousands of times, so its reads bring the key back too. The command
+    /// in hand goes on with the stub.
+    fn count_claimed_read(&self, stub: &Item, bytes: &[u8]) {
+        let (place, budget) =
+            (self.view.claimed_place(self.view.key_of(stub)), &self.view.shared.store.budget);
+        let share = budget.limit() / PROMOTED_SHARE;
+        let fits = bytes.len() <= share && budget.used() + bytes.len() <= budget.limit() + share;
+        match place.slot.reads() {
+            _ if place.slot.location() != Some(stub.location) => {}
+            1.. if fits => {
+                _ = self.view.promote(&mut self.local.writer.borrow_mut(), (place, stub), bytes)
+            }
+            _ => place.count_reads(1),
+        }
+    }
+
+    fn fetch(&self, stub: &Item<'a>) -> Result<Arc<Vec<u8>>> {
         let (address, disk) = (Address::of(stub), self.view.disk());
         let loaded = self.local.loaded.borrow();
         if let Some(bytes) = loaded.values.get(&address) {

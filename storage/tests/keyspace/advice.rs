@@ -235,3 +235,11 @@ fn a_sample_stands_for_the_requests_since_the_last() {
     let count = |micros| rig.session.count_requests(3, Duration::from_micros(micros));
     assert_eq!([100, 105, 119, 120].map(count), [Some(3), None, None, Some(9)]);
 }
+
+#[test]
+fn a_few_busy_keys_in_a_large_cache_do_not_stay_in_the_sample() {
+    let mut worker = Worker::new(256 * MB);
+    (0..100_000).for_each(|number| worker.fetch(number % 1000, 100, None));
+    let estimate = worker.rig.keyspace.miss_ratios();
+    assert!(estimate.one_key_in >= 128 && estimate.ratios == Some([0.01; 4]), "{estimate:?}");
+}

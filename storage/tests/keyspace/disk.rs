@@ -34,6 +34,7 @@ on_both_backends!(
     stubs_give_way_before_they_fill_the_memory,
     a_key_without_a_deadline_is_never_dropped_under_a_volatile_policy,
     a_hash_on_disk_ends_with_its_last_field,
+    a_transaction_brings_back_what_it_reads_again,
     racing_sessions_read_what_they_wrote,
 );
 
@@ -187,7 +188,7 @@ fn a_hash_on_disk_ends_with_its_last_field(backend: Backend) {
     });
     flood(&mut rig);
     rig.session.loaded().impatient = true;
-    let lengths = [10, 10, 1].map(|step| {
+    let lengths = [10, 10].map(|step| {
         rig.now += step;
         rig.one(|txn, db| {
             txn.get(txn.key(db, b"hash"))?
@@ -195,7 +196,20 @@ fn a_hash_on_disk_ends_with_its_last_field(backend: Backend) {
                 .transpose()
         })
     });
-    assert_eq!((lengths, disk(&rig).blocking_reads), ([Some(2), Some(1), None], 2));
+    assert_eq!((lengths, disk(&rig).blocking_reads), ([Some(2), Some(1)], 2));
+    let keys = rig.keys();
+    rig.idle(3000);
+    assert_eq!((rig.keys(), rig.has(b"hash")), (keys - 1, false));
+}
+
+fn a_transaction_brings_back_what_it_reads_again(backend: Backend) {
+    let mut rig = Rig::tiered(backend, 4 * MB, 32 * MB, 1).remove(0);
+    rig.fill(0..1, 5000);
+    flood(&mut rig);
+    rig.session.begin(rig.now, &(), Plan::roaming()).unwrap();
+    assert_eq!(rig.intact([0; 50], 5000), 50);
+    rig.session.end(&());
+    assert_eq!((rig.intact(0..1, 5000), disk(&rig).blocking_reads, disk(&rig).reads), (1, 2, 0));
 }
 
 fn racing_sessions_read_what_they_wrote(backend: Backend) {

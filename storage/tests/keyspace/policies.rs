@@ -190,3 +190,12 @@ fn a_policy_that_the_backend_lacks_is_refused() {
     let error = Rig::new(LIMIT).keyspace.set_eviction(Eviction::new(Lru, false)).unwrap_err();
     assert_eq!(error.to_string(), "the backend Segment has no policy Lru");
 }
+
+#[test]
+fn a_slab_that_shrinks_keeps_what_fits() {
+    let mut rig = Rig::with(1024 * MB, |options| options.backend = Slab);
+    (0..12_000).for_each(|number| rig.fill([number], 100 + number % 1200));
+    rig.keyspace.set_limit(16 * MB).unwrap();
+    rig.idle(3000);
+    assert!(rig.keys() == 12_000 && rig.stats().allocated <= 16 * MB, "{:?}", rig.stats());
+}
