@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::index::{Place, Slot};
+use crate::index::{Location, Place, Slot};
 use crate::store::{Queue, Rank};
 use crate::view::View;
 use crate::{Item, Policy};
@@ -38,13 +38,13 @@ impl View<'_> {
     pub fn reads_after_one(&self, slot: Slot, item: &Item) -> u8 {
         match self.shared.counts_plainly.load(Relaxed) && !item.is_cold {
             true => (slot.reads() + 1).min(Slot::MAX_READS),
-            false => self.weigh_read(slot.reads(), *item),
+            false => self.weigh_read(slot.reads(), item.location),
         }
     }
 
     #[inline(never)]
-    fn weigh_read(&self, reads: u8, item: Item) -> u8 {
-        let store = &self.shared.store;
+    fn weigh_read(&self, reads: u8, location: Location) -> u8 {
+        let (store, item) = (&self.shared.store, self.item(location));
         match self.shared.eviction().policy {
             // Its reads are counted as they come back from the disk.
             _ if item.is_cold => return reads,

@@ -30,15 +30,19 @@ impl<'a> Call<'a> {
     }
 
     /// Counts a hit or a miss.
-    #[inline]
+    #[inline(always)]
     pub fn count(&mut self, key: Key, hit: bool) {
         self.txn.note_read(key, hit);
         if hit {
             self.outcome.hits += 1;
         } else {
-            self.outcome.misses += 1;
-            self.context.note_miss(self.locate(key));
+            self.count_miss(key);
         }
+    }
+
+    fn count_miss(&mut self, key: Key) {
+        self.outcome.misses += 1;
+        self.context.note_miss(self.locate(key));
     }
 
     /// [Reads](Self::read) a string.

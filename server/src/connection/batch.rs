@@ -146,17 +146,18 @@ fn prefetch<'a>(
     access: &mut Access,
     client: &Client,
     batch: &Batch,
-    mut calls: impl Iterator<Item = (Request<'a>, Lookup)>,
+    calls: impl Iterator<Item = (Request<'a>, Lookup)> + Clone,
 ) {
     let is_short = |key: &&[u8]| key.len() <= MAX_PREFETCHED_KEY;
-    if batch.len() > 1 {
-        let first_keys = calls.filter_map(|(request, lookup)| request.get(lookup.first_key()?));
-        access.prefetch(client.db, first_keys.filter(is_short));
-    } else if let Some((request, Lookup::Found(entry))) = calls.next()
+    if batch.len() == 1
+        && let Some((request, Lookup::Found(entry))) = calls.clone().next()
         && entry.has_many_keys(request.len())
     {
-        access.prefetch(client.db, entry.keys(request).filter(is_short));
+        return access.prefetch(client.db, entry.keys(request).filter(is_short));
     }
+    // Even one key gains, since its two buckets are then loaded together, as are its item's lines.
+    let first_keys = calls.filter_map(|(request, lookup)| request.get(lookup.first_key()?));
+    access.prefetch(client.db, first_keys.filter(is_short));
 }
 
 #[inline]

@@ -19,7 +19,7 @@ use crate::view::View;
 
 const SIZES: usize = MissRatios::SCALES.len();
 /// The most keys in each miniature. The first to reach its number halves the sample.
-const MOST_KEYS: [usize; SIZES] = [2048, 2048, 4096, 8192];
+const MOST_KEYS: [usize; SIZES] = [1024, 1024, 2048, 4096];
 /// With fewer at the present size, as after values have grown, the sample starts afresh.
 const FEWEST_KEYS: usize = 128;
 /// A few busy keys in a large cache would otherwise all stay in the sample, at a cost to each request.

@@ -166,12 +166,18 @@ impl<'a> Txn<'a> {
         if self.mode.get() != Mode::OneKey {
             return self.read_logged(key, touch);
         }
-        let found = self.lookup(self.view.table(key.db, key.hash), key)?;
-        if touch && let Some(found) = &found {
-            self.view.touch(&found.place, &found.item);
-        }
-        self.expect.set(Expect::same_as(found.as_ref()));
-        Ok(found.map(|found| found.item))
+        self.lookup_then(
+            self.view.table(key.db, key.hash),
+            key,
+            #[inline(always)]
+            |found| {
+                if touch && let Some(found) = &found {
+                    self.view.touch(&found.place, &found.item);
+                }
+                self.expect.set(Expect::same_as(found.as_ref()));
+                found.map(|found| found.item)
+            },
+        )
     }
 
     /// Counts a client's hit or miss towards the [miss ratios](crate::Keyspace::miss_ratios).

@@ -49,16 +49,27 @@ impl<'a> Txn<'a> {
     /// The key's item, unless it is absent or has expired.
     #[inline(always)]
     pub(super) fn lookup(&self, table: Option<&'a Table>, key: Key) -> Result<Option<Found<'a>>> {
-        let Some(table) = table else { return Ok(None) };
-        let Some((place, item)) = self.view.find(table, key) else { return Ok(None) };
+        self.lookup_then(table, key, |found| found)
+    }
+
+    /// Going on within each branch keeps the common one's item out of memory.
+    #[inline(always)]
+    pub(super) fn lookup_then<T>(
+        &self,
+        table: Option<&'a Table>,
+        key: Key,
+        then: impl FnOnce(Option<Found<'a>>) -> T,
+    ) -> Result<T> {
+        let Some(table) = table else { return Ok(then(None)) };
+        let Some((place, item)) = self.view.find(table, key) else { return Ok(then(None)) };
         if let Some(item) = item
             && !place.slot.is_claimed()
             && item.due() >= self.view.now
         {
             self.spot.set(place.spot());
-            return Ok(Some(Found { place, item }));
+            return Ok(then(Some(Found { place, item })));
         }
-        self.lookup_claimed_or_expired(key)
+        self.lookup_claimed_or_expired(key).map(then)
     }
 
     #[cold]
