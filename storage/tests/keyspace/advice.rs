@@ -142,7 +142,7 @@ fn counts_start_again_and_a_starved_sample_widens() {
     let mut worker = Worker::new(8 * MB);
     assert_eq!(worker.estimate().ratios, None);
     (0..20_000).for_each(|number| worker.fetch(number, 10, None));
-    assert_eq!((worker.estimate().reads, worker.estimate().one_key_in), (20_000, 16));
+    assert_eq!((worker.estimate().reads, worker.estimate().one_key_in), (20_000, 32));
 
     worker.rig.keyspace.set_limit(9 * MB).unwrap();
     assert_eq!(worker.estimate().ratios, None);
