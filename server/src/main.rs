@@ -16,6 +16,7 @@ mod glob;
 mod listeners;
 mod logging;
 mod long_double;
+mod persistence;
 mod protocol;
 mod pubsub;
 mod scripting;

@@ -1,0 +1,3 @@
+//! Keeping data across restarts: snapshots and the append-only file.
+
+pub mod rdb;

@@ -1,0 +1,60 @@
+//! A key with its whole value, as a snapshot or the journal is shown it.
+
+use std::any::Any;
+
+use crate::types::{Hash, Kind, List, Packable, Set, SortedSet, Stored, Stream, Text};
+use crate::{Db, Marks, Millis};
+
+/// A key and all that belongs to it.
+#[derive(Clone, Copy)]
+pub struct Record<'a> {
+    /// Its database.
+    pub db: Db,
+    /// Its name.
+    pub key: &'a [u8],
+    /// The last millisecond in which it exists.
+    pub deadline: Option<Millis>,
+    /// What memcached keeps with it.
+    pub marks: Marks,
+    /// Its value.
+    pub contents: Contents<'a>,
+}
+
+/// A value of any type.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they are Redis's types")]
+pub enum Contents<'a> {
+    String(&'a [u8]),
+    Hash(&'a Hash),
+    List(&'a List),
+    Set(&'a Set),
+    SortedSet(&'a SortedSet),
+    Stream(&'a Stream),
+}
+
+impl<'a> Contents<'a> {
+    pub(crate) fn of(value: &'a dyn Stored) -> Self {
+        let value = value as &dyn Any;
+        (value.downcast_ref().map(Self::Hash))
+            .or_else(|| value.downcast_ref().map(Self::List))
+            .or_else(|| value.downcast_ref().map(Self::Set))
+            .or_else(|| value.downcast_ref().map(Self::SortedSet))
+            .or_else(|| value.downcast_ref().map(Self::Stream))
+            .or_else(|| value.downcast_ref::<Text>().map(|text| Self::String(text)))
+            .expect("there is no other type")
+    }
+
+    /// Shows the value that an item holds in these bytes.
+    #[inline]
+    pub(crate) fn unpacking<T>(kind: Kind, bytes: &[u8], show: impl FnOnce(Contents) -> T) -> T {
+        match kind {
+            Kind::String => show(Contents::String(bytes)),
+            Kind::Hash => show(Contents::Hash(&Hash::unpack(bytes.to_vec()))),
+            Kind::List => show(Contents::List(&List::unpack(bytes.to_vec()))),
+            Kind::Set => show(Contents::Set(&Set::unpack(bytes.to_vec()))),
+            Kind::SortedSet => show(Contents::SortedSet(&SortedSet::unpack(bytes.to_vec()))),
+            Kind::Stream => unreachable!("a stream is never packed"),
+        }
+    }
+}
