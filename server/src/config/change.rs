@@ -126,8 +126,8 @@ mod tests {
                 "loglevel",
                 &format!("argument(s) must be one of the following: {levels}"),
             ),
-            ("save 60", "save", "argument must be '', since Gyre saves nothing"),
-            ("appendonly yes", "appendonly", "argument must be 'no', since Gyre saves nothing"),
+            ("save 60", "save", "Invalid save parameters"),
+            ("dbfilename ../a", "dbfilename", "dbfilename can't be a path, just a filename"),
             (
                 "maxmemory 3mb",
                 "maxmemory",

@@ -376,34 +376,6 @@ impl Kind<Option<PathBuf>> for OptionalPath {
     }
 }
 
-/// A Redis setting of which Gyre takes one value: its kind, that value, and the reason.
-pub(super) struct Only<K>(pub K, pub &'static str, pub &'static str);
-
-impl<K: Syntax> Syntax for Only<K> {
-    fn shape(&self) -> Shape {
-        self.0.shape()
-    }
-}
-
-impl<T, K: Kind<T>> Kind<T> for Only<K> {
-    fn parse(&self, text: &str) -> Result<T, Invalid> {
-        let Self(kind, only, reason) = self;
-        let value = kind.parse(text)?;
-        if kind.show(&value) == *only {
-            return Ok(value);
-        }
-        Err(Invalid(format!("argument must be '{only}', since {reason}")))
-    }
-
-    fn show(&self, value: &T) -> String {
-        self.0.show(value)
-    }
-
-    fn allowed(&self) -> String {
-        format!("only {:?}, since {}", self.1, self.2)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

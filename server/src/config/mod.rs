@@ -16,6 +16,7 @@ mod policy;
 #[cfg(test)]
 mod reference;
 mod rules;
+mod saving;
 mod secret;
 mod setting;
 mod source;
@@ -38,7 +39,7 @@ use setting::Setting;
 use source::Assignment;
 pub use source::Error;
 pub use table::{
-    ClientCertificates, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels, RecvMode,
+    ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels, RecvMode,
     Settings, TrustedClients, ZeroCopy,
 };
 

@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use super::events::{EventClasses, EventLetters};
 use super::kind::{
-    Choice, GB, Integer, KB, MB, Milliseconds, Only, OptionalPath, OrNone, Path, Permissions,
+    Choice, GB, Integer, KB, MB, Milliseconds, OptionalPath, OrNone, Path, Permissions,
     Seconds, Size, Switch, Text, ZeroIsAuto, choices,
 };
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};
 use super::policy::{Backend, Policy};
 use super::rules;
+use super::saving::{BareName, SaveRules};
 use super::secret::{Password, PasswordOrHash, Secret};
 use super::setting::Change::{AtStart, Live, Protected};
 use super::setting::Preset::{Auto, Is};
@@ -19,7 +20,6 @@ use super::setting::settings;
 
 /// Redis keeps counts and seconds in a C `int`.
 const INT_MAX: i64 = i32::MAX as i64;
-const NO_DISK: &str = "Gyre saves nothing";
 
 pub(super) const MAX_THREADS: i64 = 1024;
 pub(super) const MAX_MEMORY: usize = 2048 * GB;
@@ -214,10 +214,32 @@ settings! {
     "Files" {
         /// Working directory. Relative paths in other settings resolve against it.
         "dir" => dir: PathBuf = Path, Is("."), Protected;
-        /// Snapshot schedule, which tools such as redis-benchmark read.
-        "save" => save: String = Only(Text, "", NO_DISK), Is(""), Live;
-        /// Whether there is an append-only file, which tools such as redis-benchmark read.
-        "appendonly" => appendonly: bool = Only(Switch, "no", NO_DISK), Is("no"), Live;
+    }
+    "Persistence" {
+        /// When to take a snapshot: after each number of seconds, if there have been as many changes. With any rule, one is taken at shutdown too. Empty for never.
+        "save" => save: Vec<(Duration, u64)> = SaveRules, Is(""), Live;
+        /// Name of the snapshot in dir.
+        "dbfilename" => dbfilename: String = BareName("dbfilename can't be a path, just a filename"), Is("dump.rdb"), Protected;
+        /// Refuse writes while there are save rules and the last snapshot has failed.
+        "stop-writes-on-bgsave-error" => stop_writes_on_bgsave_error: bool = Switch, Is("yes"), Live;
+        /// Record every change in an append-only file.
+        "appendonly" => appendonly: bool = Switch, Is("no"), Live;
+        /// When that file is synced: before each reply, once a second, or when the system chooses.
+        "appendfsync" => appendfsync: Fsync = Choice, Is("everysec"), Live;
+        /// Redis's folder of this name in dir is imported. Gyre's own files go in a folder of this name with gyre- in front.
+        "appenddirname" => appenddirname: String = BareName("appenddirname can't be a path, just a dirname"), Is("appendonlydir"), AtStart;
+        /// Name of Redis's append-only files, for the import.
+        "appendfilename" => appendfilename: String = BareName("appendfilename can't be a path, just a filename"), Is("appendonly.aof"), AtStart;
+        /// Cut off a torn end of the append-only file at the start. With no, it stops the start.
+        "aof-load-truncated" => aof_load_truncated: bool = Switch, Is("yes"), AtStart;
+        /// Rewrite the append-only file once it has grown by this much since the last rewrite. 0 never does.
+        "auto-aof-rewrite-percentage" => auto_aof_rewrite_percentage: u64 = Integer(0, INT_MAX), Is("100"), Live;
+        /// Size below which it is not rewritten for its growth.
+        "auto-aof-rewrite-min-size" => auto_aof_rewrite_min_size: usize = Size(0, Size::UNBOUNDED), Is("64mb"), Live;
+        /// File with a key of 32 raw bytes or 64 hex digits, which encrypts snapshots, the append-only file and the disk tier. Empty for none.
+        "encryption-key-file" => encryption_key_file: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+        /// File with an earlier key, which also opens files, for a change of key.
+        "encryption-old-key-file" => encryption_old_key_file: Option<PathBuf> = OptionalPath, Is(""), AtStart;
     }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
@@ -270,6 +292,8 @@ choices! {
     NewUserChannels { All = "allchannels", None = "resetchannels" }
     /// The clients that may change protected settings.
     TrustedClients { None = "no", All = "yes", Local = "local" }
+    /// When the append-only file is synced.
+    Fsync { Always = "always", EverySec = "everysec", No = "no" }
     /// The pages behind segments.
     HugePages { Transparent = "transparent", Off = "off", Explicit2Mb = "2mb", Explicit1Gb = "1gb" }
     /// How sockets are driven.
