@@ -39,8 +39,8 @@ use setting::Setting;
 use source::Assignment;
 pub use source::Error;
 pub use table::{
-    ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels, RecvMode,
-    Settings, TrustedClients, ZeroCopy,
+    ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels,
+    RecvMode, Settings, TrustedClients, ZeroCopy,
 };
 
 /// What the command line asks for.

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::events::{EventClasses, EventLetters};
 use super::kind::{
-    Choice, GB, Integer, KB, MB, Milliseconds, OptionalPath, OrNone, Path, Permissions,
-    Seconds, Size, Switch, Text, ZeroIsAuto, choices,
+    Choice, GB, Integer, KB, MB, Milliseconds, OptionalPath, OrNone, Path, Permissions, Seconds,
+    Size, Switch, Text, ZeroIsAuto, choices,
 };
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};

@@ -7,8 +7,6 @@ use super::varint::{put, put_string, take, take_string};
 use super::*;
 use crate::NEVER;
 
-const NODE_LIMITS: NodeLimits = NodeLimits { entries: 100, bytes: 4096 };
-
 /// Returns the bytes, and the last millisecond in which any part of the value exists.
 pub fn flatten(value: &dyn Stored) -> (Vec<u8>, Millis) {
     let (mut out, value) = (Vec::with_capacity(value.memory()), value as &dyn Any);
@@ -114,7 +112,7 @@ fn restore_stream(stream: &mut Stream, bytes: &mut &[u8]) -> Option<()> {
     for _ in 0..take(bytes)? {
         let (id, count) = (take_id(bytes)?, take(bytes)?);
         let strings: Option<Vec<_>> = (0..count).map(|_| take_string(bytes)).collect();
-        stream.append(id, strings?.into_iter(), NODE_LIMITS);
+        stream.append(id, strings?.into_iter(), NodeLimits::USUAL);
     }
     let (last_id, max_deleted_id, entries_added) = (take_id(bytes)?, take_id(bytes)?, take(bytes)?);
     stream.set_history(StreamHistory { last_id, max_deleted_id, entries_added });

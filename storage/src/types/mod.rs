@@ -17,6 +17,7 @@ mod stream;
 #[cfg(test)]
 mod testing;
 mod text;
+mod trail;
 mod varint;
 
 use std::any::Any;
@@ -87,6 +88,16 @@ pub trait Stored: Any + Send + Sync {
 
     /// A copy that shares no edits with it.
     fn duplicate(&self) -> Box<dyn Stored>;
+
+    /// From now on, every change appends a step to `buffer`, which should be empty.
+    fn begin_trail(&mut self, buffer: Vec<u8>);
+
+    /// Ends the trail, and gives its steps. They may be none even though the value counts as changed.
+    fn take_trail(&mut self) -> Option<Vec<u8>>;
+
+    /// Applies the trail of a value that had the same contents, and counts as changed. At a step
+    /// that is malformed or does not fit it gives `None`, and what came before stays applied.
+    fn redo(&mut self, steps: &[u8]) -> Option<()>;
 
     /// The last millisecond in which all its parts exist. A value that has one is never packed.
     fn first_deadline(&self) -> Option<Millis> {

@@ -169,8 +169,8 @@ impl Entry<'_> {
     }
 }
 
-/// Makes a collection of a struct that has a `changed` flag, and a `form` that is a [`Pack`] until it
-/// is live. Any more items go in its `Stored`.
+/// Makes a collection of a struct that has a `changed` flag, a `trail`, and a `form` that is a
+/// [`Pack`] until it is live. Any more items go in its `Stored`.
 macro_rules! kept_in_a_pack {
     ($name:ident $({ $($more:item)* })?) => {
         impl Default for $name {
@@ -186,7 +186,8 @@ macro_rules! kept_in_a_pack {
         impl $crate::types::Packable for $name {
             #[inline]
             fn unpack(bytes: Vec<u8>) -> Self {
-                Self { form: Form::Packed(Pack::from_bytes(bytes)), changed: false }
+                let form = Form::Packed(Pack::from_bytes(bytes));
+                Self { form, changed: false, trail: Default::default() }
             }
 
             #[inline]
@@ -219,6 +220,8 @@ macro_rules! kept_in_a_pack {
             fn duplicate(&self) -> Box<dyn $crate::types::Stored> {
                 Box::new(self.clone())
             }
+
+            $crate::types::trail::leaves_a_trail!();
 
             $($($more)*)?
         }

@@ -1,8 +1,9 @@
 //! A string that is being edited, as by APPEND and SETBIT.
 
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
+use super::trail::{Step, Trail, leaves_a_trail};
 use super::{Collection, Kind, MAX_PACKED, Packable, Stored, heap_size};
 
 /// A spin takes about as long as copying this many bytes.
@@ -13,6 +14,7 @@ const BYTES_PER_SPIN: usize = 512;
 pub struct Text {
     bytes: Bytes,
     changed: bool,
+    trail: Trail,
 }
 
 #[derive(Clone)]
@@ -28,23 +30,45 @@ impl Default for Bytes {
     }
 }
 
+impl Bytes {
+    fn vec(&self) -> &Vec<u8> {
+        match self {
+            Self::Packed(bytes) => bytes,
+            Self::Shared(bytes) => bytes,
+        }
+    }
+}
+
 impl Text {
-    /// The bytes to change, after padding them with zeroes to `len` if they are fewer.
-    pub fn bytes_mut(&mut self, len: usize) -> &mut [u8] {
+    /// Adds zeroes up to `len` bytes, if it has fewer.
+    pub fn pad(&mut self, len: usize) {
+        self.trail.record(|| Step::Pad(len));
+        self.padded(len);
+    }
+
+    /// Overwrites the bytes from `offset` on. It grows as needed, with zeroes in any gap.
+    pub fn write(&mut self, offset: usize, patch: &[u8]) {
+        self.trail.record(|| Step::Write(offset, patch));
+        let end = offset + patch.len();
+        self.padded(end)[offset..end].copy_from_slice(patch);
+    }
+
+    fn padded(&mut self, len: usize) -> &mut [u8] {
         let bytes = self.room_for(len);
         bytes.resize(len.max(bytes.len()), 0);
         bytes
     }
 
     /// Replaces the bytes in `range` with others, which may be more or fewer.
-    pub fn splice(&mut self, range: std::ops::Range<usize>, with: &[u8]) {
+    pub fn splice(&mut self, range: Range<usize>, with: &[u8]) {
+        self.trail.record(|| narrowed(range.start, &self.bytes.vec()[range.clone()], with));
         let len = self.len() - range.len() + with.len();
         self.room_for(len).splice(range, with.iter().copied());
     }
 
     /// The memory that growing to `len` bytes would take.
     pub fn growth(&self, len: usize) -> usize {
-        let capacity = self.vec().capacity();
+        let capacity = self.bytes.vec().capacity();
         if len > capacity { self.capacity_for(len) - capacity } else { 0 }
     }
 
@@ -71,13 +95,6 @@ impl Text {
         bytes
     }
 
-    fn vec(&self) -> &Vec<u8> {
-        match &self.bytes {
-            Bytes::Packed(bytes) => bytes,
-            Bytes::Shared(bytes) => bytes,
-        }
-    }
-
     /// The bytes as they are now, whatever edits follow.
     pub(crate) fn share(&self) -> Arc<Vec<u8>> {
         match &self.bytes {
@@ -85,6 +102,14 @@ impl Text {
             Bytes::Shared(bytes) => Arc::clone(bytes),
         }
     }
+}
+
+/// The step for a splice, without the bytes at either end that stay as they are.
+fn narrowed<'a>(offset: usize, old: &[u8], new: &'a [u8]) -> Step<'a> {
+    let head = old.iter().zip(new).take_while(|(old, new)| old == new).count();
+    let (old, new) = (&old[head..], &new[head..]);
+    let tail = old.iter().rev().zip(new.iter().rev()).take_while(|(old, new)| old == new).count();
+    Step::Splice(offset + head, old.len() - tail, &new[..new.len() - tail])
 }
 
 /// Waits for readers for as long as a copy would take, and then copies.
@@ -98,7 +123,7 @@ impl Deref for Text {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
-        self.vec()
+        self.bytes.vec()
     }
 }
 
@@ -112,7 +137,7 @@ impl Packable for Text {
             ..=MAX_PACKED => Bytes::Packed(bytes),
             _ => Bytes::Shared(Arc::new(bytes)),
         };
-        Self { bytes, changed: false }
+        Self { bytes, changed: false, trail: Trail::default() }
     }
 
     fn packed(&self) -> Option<&[u8]> {
@@ -130,7 +155,7 @@ impl Stored for Text {
     }
 
     fn memory(&self) -> usize {
-        heap_size(self.vec().capacity())
+        heap_size(self.bytes.vec().capacity())
     }
 
     fn take_changed(&mut self) -> bool {
@@ -140,4 +165,6 @@ impl Stored for Text {
     fn duplicate(&self) -> Box<dyn Stored> {
         Box::new(Self::unpack(self.to_vec()))
     }
+
+    leaves_a_trail!();
 }

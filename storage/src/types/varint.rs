@@ -40,6 +40,6 @@ pub fn take_string<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     bytes.split_off(..len)
 }
 
-pub fn strings(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn strings(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
     std::iter::from_fn(move || take_string(&mut bytes))
 }

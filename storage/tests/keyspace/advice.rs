@@ -200,7 +200,7 @@ fn a_value_that_grows_in_place_joins_the_largest() {
             let key = txn.key(db, b"log");
             let mut text = txn.edit::<Text>(key, txn.get(key)?)?;
             text.reserve(1000)?;
-            text.bytes_mut(nth * 1000);
+            text.pad(nth * 1000);
             Ok(())
         });
     }

@@ -87,7 +87,7 @@ fn apply(txn: &Txn, db: Db, change: &Change) -> Result<(), Error> {
         Change::Set { len, ttl, .. } => txn.set(key, Value::Bytes(&value(len, len)), deadline(ttl)),
         Change::Patch { offset, len, .. } => {
             let mut text = txn.edit::<types::Text>(key, txn.get(key)?)?;
-            text.bytes_mut(offset + len)[offset..offset + len].copy_from_slice(&value(offset, len));
+            text.write(offset, &value(offset, len));
             Ok(())
         }
         Change::Expire { ttl, .. } => {

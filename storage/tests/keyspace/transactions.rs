@@ -88,7 +88,7 @@ fn what_was_not_declared_is_an_error() {
         if twice {
             txn.edit::<Text>(key, txn.get(key)?)?;
         }
-        text.bytes_mut(MB);
+        text.pad(MB);
         Ok(())
     };
     assert_eq!(
@@ -108,7 +108,8 @@ fn a_large_string_is_edited_in_place_and_a_lease_keeps_the_old_bytes() {
         rig.one(|txn, db| {
             let key = txn.key(db, b"text");
             let mut text = txn.edit::<Text>(key, txn.get(key)?)?;
-            text.bytes_mut(MB)[0] = byte;
+            text.pad(MB);
+            text.write(0, &[byte]);
             Ok(text.as_ptr())
         })
     };

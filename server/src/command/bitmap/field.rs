@@ -1,5 +1,7 @@
 //! BITFIELD.
 
+use gyre_storage::types::Text;
+
 use super::{bit, bit_offset, edit_up_to, flip};
 use crate::command::args::{Args, Keyword};
 use crate::command::spec::KeyFlag::{self, Access, ReadOnly, ReadWrite, Update};
@@ -48,8 +50,8 @@ pub fn bitfield(call: &mut Call) -> Result {
         let old = field.read(&text);
         let Some(new) = field.apply(action, old, &mut call.reply)? else { continue };
         all_failed = false;
-        for nth in (0..field.width).filter(|nth| (old ^ new) >> nth & 1 == 1) {
-            flip(text.bytes_mut(0), field.offset + field.width - 1 - nth);
+        if new != old {
+            field.flip_bits(&mut text, old ^ new);
         }
     }
     if all_failed {
@@ -120,6 +122,17 @@ impl Field {
     fn read(self, bytes: &[u8]) -> i64 {
         let bits = (self.offset..self.offset + self.width).map(|at| i128::from(bit(bytes, at)));
         self.wrap(bits.fold(0, |number, bit| number << 1 | bit))
+    }
+
+    /// Flips the field's bits that are set in `mask`.
+    fn flip_bits(self, text: &mut Text, mask: i64) {
+        let (start, end) = (self.offset / 8, self.offset % 8 + self.width);
+        let bytes = &mut [0; 9][..end.div_ceil(8)];
+        bytes.copy_from_slice(&text[start..][..end.div_ceil(8)]);
+        for nth in (0..self.width).filter(|nth| mask >> nth & 1 == 1) {
+            flip(bytes, end - 1 - nth);
+        }
+        text.write(start, bytes);
     }
 
     fn least(self) -> i128 {

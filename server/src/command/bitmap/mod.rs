@@ -81,7 +81,9 @@ fn setbit(call: &mut Call) -> Result {
     let mut bits = edit_up_to(call, key, offset)?;
     let was = bit(&bits, offset);
     if was != on {
-        flip(bits.bytes_mut(0), offset);
+        let mut byte = [bits[offset / 8]];
+        flip(&mut byte, offset % 8);
+        bits.write(offset / 8, &byte);
     }
     call.reply.flag(was)
 }
@@ -96,7 +98,7 @@ fn edit_up_to<'a>(call: &mut Call<'a>, key: Key<'a>, offset: usize) -> Result<Ed
     let (mut text, len) = (call.edit_or_create::<Text>(key)?, offset / 8 + 1);
     if len > text.len() {
         text.reserve(text.growth(len))?;
-        text.bytes_mut(len);
+        text.pad(len);
     }
     Ok(text)
 }

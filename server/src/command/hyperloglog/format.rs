@@ -72,7 +72,7 @@ impl<'a> Sketch<'a> {
 }
 
 pub fn cache_count(text: &mut Text, count: i64) {
-    text.bytes_mut(0)[HEADER - 8..HEADER].copy_from_slice(&count.to_le_bytes());
+    text.write(HEADER - 8, &count.to_le_bytes());
 }
 
 /// Raises registers to these ranks, and tells whether that has changed anything.
@@ -86,7 +86,8 @@ pub fn raise(
     if sketch.is_dense() {
         for (index, rank) in ranks {
             if rank > dense_rank(text, index) {
-                set_dense_rank(text.bytes_mut(0), index, rank);
+                let (at, group) = with_dense_rank(text, index, rank);
+                text.write(at, &group);
                 changed = true;
             }
         }
@@ -101,7 +102,8 @@ pub fn raise(
         }
     }
     if changed {
-        text.bytes_mut(0)[HEADER - 1] |= STALE;
+        let flagged = text[HEADER - 1] | STALE;
+        text.write(HEADER - 1, &[flagged]);
     }
     Ok(changed)
 }
@@ -164,10 +166,16 @@ fn dense_rank(bytes: &[u8], index: usize) -> u8 {
     (group >> shift) as u8 & 63
 }
 
-fn set_dense_rank(bytes: &mut [u8], index: usize, rank: u8) {
+/// Where a register's group starts, and its bytes once the register has this rank.
+fn with_dense_rank(bytes: &[u8], index: usize, rank: u8) -> (usize, [u8; 3]) {
     let (at, group, shift) = dense_group(bytes, index);
-    let group = group & !(63 << shift) | u32::from(rank) << shift;
-    bytes[at..at + 3].copy_from_slice(&group.to_le_bytes()[..3]);
+    let [group @ .., _] = (group & !(63 << shift) | u32::from(rank) << shift).to_le_bytes();
+    (at, group)
+}
+
+fn set_dense_rank(bytes: &mut [u8], index: usize, rank: u8) {
+    let (at, group) = with_dense_rank(bytes, index, rank);
+    bytes[at..at + 3].copy_from_slice(&group);
 }
 
 #[derive(Clone, Copy)]

@@ -34,7 +34,7 @@ fn write_at(call: &mut Call, mut text: Edit<Text>, offset: usize, patch: &[u8]) 
         return Err(TOO_LONG);
     }
     text.reserve(text.growth(end))?;
-    text.bytes_mut(end)[offset..end].copy_from_slice(patch);
+    text.write(offset, patch);
     call.reply.integer(text.len())
 }
 

@@ -91,17 +91,17 @@ impl Live {
         self.deadlines.first().map(|(deadline, _)| deadline)
     }
 
-    /// Returns how many fields it removed.
-    pub fn expire(&mut self, now: Millis, most: usize) -> usize {
+    /// Names each field before it goes.
+    pub fn expire(&mut self, now: Millis, most: usize, mut tell: impl FnMut(&[u8])) {
         let mut removed = 0;
         while removed < most
             && let Some((deadline, position)) = self.deadlines.first()
             && deadline < now
         {
+            tell(self.fields.at(position).0);
             self.remove_at(position);
             removed += 1;
         }
-        removed
     }
 }
 

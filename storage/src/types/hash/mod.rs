@@ -9,6 +9,7 @@ use either::Either::{Left, Right};
 
 use self::live::Live;
 use super::pack::{Entry, MAX_MEMBERS, Pack, kept_in_a_pack};
+use super::trail::{Step, Trail};
 use crate::Millis;
 
 /// A map from fields to values, in which each field may have a deadline.
@@ -16,12 +17,19 @@ use crate::Millis;
 pub struct Hash {
     form: Form,
     changed: bool,
+    trail: Trail,
 }
 
 #[derive(Clone)]
 enum Form {
     Packed(Pack),
     Live(Live),
+}
+
+impl Form {
+    fn deadline(&self, field: &[u8]) -> Option<Millis> {
+        if let Self::Live(live) = self { live.deadline(field) } else { None }
+    }
 }
 
 impl Hash {
@@ -75,11 +83,16 @@ impl Hash {
     /// Sets a field, which loses any deadline. Returns whether it is new.
     #[inline]
     pub fn insert(&mut self, field: &[u8], value: &[u8]) -> bool {
+        self.trail.record(|| Step::SetField(field, value));
         self.write(field, value, false)
     }
 
     /// Sets a field, which keeps any deadline. Returns whether it is new.
     pub fn update(&mut self, field: &[u8], value: &[u8]) -> bool {
+        self.trail.record(|| match self.form.deadline(field) {
+            Some(deadline) => Step::SetFieldUntil(field, value, deadline),
+            None => Step::SetField(field, value),
+        });
         self.write(field, value, true)
     }
 
@@ -92,19 +105,23 @@ impl Hash {
             }
             Form::Live(live) => live.remove(field),
         };
-        self.changed |= removed;
+        if removed {
+            self.changed = true;
+            self.trail.record(|| Step::RemoveField(field));
+        }
         removed
     }
 
     /// The last millisecond in which a field exists, if it does and has one.
     pub fn deadline(&self, field: &[u8]) -> Option<Millis> {
-        if let Form::Live(live) = &self.form { live.deadline(field) } else { None }
+        self.form.deadline(field)
     }
 
     /// Gives a field a deadline, if the field exists.
     pub fn set_deadline(&mut self, field: &[u8], deadline: Millis) {
         if self.get(field).is_some() {
             self.changed = true;
+            self.trail.record(|| Step::SetDeadline(field, deadline));
             self.make_live().set_deadline(field, deadline);
         }
     }
@@ -113,7 +130,10 @@ impl Hash {
     pub fn persist(&mut self, field: &[u8]) -> bool {
         let Form::Live(live) = &mut self.form else { return false };
         let had_deadline = live.persist(field);
-        self.changed |= had_deadline;
+        if had_deadline {
+            self.changed = true;
+            self.trail.record(|| Step::Persist(field));
+        }
         had_deadline
     }
 
@@ -157,7 +177,10 @@ kept_in_a_pack!(Hash {
 
     fn expire(&mut self, now: Millis, most: usize) {
         if let Form::Live(live) = &mut self.form {
-            self.changed |= live.expire(now, most) > 0;
+            live.expire(now, most, |field| {
+                self.changed = true;
+                self.trail.record(|| Step::RemoveField(field));
+            });
         }
     }
 });

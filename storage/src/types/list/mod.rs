@@ -10,6 +10,7 @@ use either::Either::{Left, Right};
 use self::chunk::{Chunk, framed_size};
 use self::live::Live;
 use super::pack::MAX_MEMBERS;
+use super::trail::{Step, Trail, leaves_a_trail};
 use super::{Collection, Kind, MAX_PACKED, Packable, Stored};
 
 /// One end of a list.
@@ -31,6 +32,7 @@ impl End {
 pub struct List {
     form: Form,
     changed: bool,
+    trail: Trail,
 }
 
 enum Form {
@@ -88,6 +90,7 @@ impl List {
     /// Adds an element at one end.
     #[inline]
     pub fn push(&mut self, end: End, element: &[u8]) {
+        self.trail.record(|| Step::Push(end, element));
         match self.room_for(1, framed_size(element)) {
             Form::Packed(chunk) => chunk.push(end, element),
             Form::Live(live) => live.push(end, element),
@@ -98,7 +101,10 @@ impl List {
     #[inline]
     pub fn discard(&mut self, end: End, count: usize) {
         let count = count.min(self.len());
-        self.changed |= count > 0;
+        if count > 0 {
+            self.changed = true;
+            self.trail.record(|| Step::Discard(end, count));
+        }
         match &mut self.form {
             Form::Packed(chunk) => chunk.discard(end, count),
             Form::Live(live) => live.discard(end, count),
@@ -117,6 +123,7 @@ impl List {
         if index == self.len() {
             return self.push(End::Back, element);
         }
+        self.trail.record(|| Step::InsertElement(index, element));
         match self.room_for(1, framed_size(element)) {
             Form::Packed(chunk) => chunk.replace(index..index, element),
             Form::Live(live) => live.splice(index, 0, element),
@@ -125,6 +132,7 @@ impl List {
 
     /// Replaces the element at an index below the length.
     pub fn set(&mut self, index: usize, element: &[u8]) {
+        self.trail.record(|| Step::SetElement(index, element));
         let old = self.packed().and_then(|_| self.get(index)).map_or(0, framed_size);
         match self.room_for(0, framed_size(element).saturating_sub(old)) {
             Form::Packed(chunk) => chunk.replace(index..index + 1, element),
@@ -138,7 +146,10 @@ impl List {
             Form::Packed(chunk) => chunk.remove_copies(element, from, most),
             Form::Live(live) => live.remove_copies(element, from, most),
         };
-        self.changed |= removed > 0;
+        if removed > 0 {
+            self.changed = true;
+            self.trail.record(|| Step::RemoveCopies(from, removed, element));
+        }
         removed
     }
 
@@ -176,7 +187,11 @@ impl Collection for List {
 impl Packable for List {
     #[inline]
     fn unpack(bytes: Vec<u8>) -> Self {
-        Self { form: Form::Packed(Chunk::from_bytes(bytes)), changed: false }
+        Self {
+            form: Form::Packed(Chunk::from_bytes(bytes)),
+            changed: false,
+            trail: Trail::default(),
+        }
     }
 
     #[inline]
@@ -209,4 +224,6 @@ impl Stored for List {
     fn duplicate(&self) -> Box<dyn Stored> {
         Box::new(self.iter(End::Front).collect::<Self>())
     }
+
+    leaves_a_trail!();
 }

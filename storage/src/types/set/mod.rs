@@ -8,12 +8,14 @@ use either::Either::{Left, Right};
 
 use super::dict::Dict;
 use super::pack::{Pack, kept_in_a_pack};
+use super::trail::{Step, Trail};
 
 /// A set of byte strings.
 #[derive(Clone)]
 pub struct Set {
     form: Form,
     changed: bool,
+    trail: Trail,
 }
 
 #[derive(Clone)]
@@ -83,7 +85,10 @@ impl Set {
             }
             Form::Live(dict) => dict.find_or_add(member, || ()).is_none(),
         };
-        self.changed |= added;
+        if added {
+            self.changed = true;
+            self.trail.record(|| Step::AddMember(member));
+        }
         added
     }
 
@@ -102,7 +107,10 @@ impl Set {
             Form::Packed(pack) => packed::find(pack, member).map(|span| pack.remove(span)),
             Form::Live(dict) => dict.position(member).map(|position| dict.swap_remove(position)),
         };
-        self.changed |= removed.is_some();
+        if removed.is_some() {
+            self.changed = true;
+            self.trail.record(|| Step::RemoveMember(member));
+        }
         removed.is_some()
     }
 
@@ -110,8 +118,15 @@ impl Set {
     pub fn remove_at(&mut self, position: usize) {
         self.changed = true;
         match &mut self.form {
-            Form::Packed(pack) => pack.remove(packed::at(pack, position).span),
-            Form::Live(dict) => dict.swap_remove(position),
+            Form::Packed(pack) => {
+                let member = packed::at(pack, position);
+                self.trail.record(|| Step::RemoveMember(member.string));
+                pack.remove(member.span);
+            }
+            Form::Live(dict) => {
+                self.trail.record(|| Step::RemoveMember(dict.at(position).0));
+                dict.swap_remove(position);
+            }
         }
     }
 }

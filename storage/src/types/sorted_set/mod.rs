@@ -13,6 +13,7 @@ use either::Either::{Left, Right};
 use self::live::Live;
 use super::End;
 use super::pack::{Pack, kept_in_a_pack};
+use super::trail::{Step, Trail};
 
 /// A member of a sorted set, and its score.
 pub type Scored<'a> = (&'a [u8], f64);
@@ -23,6 +24,7 @@ pub type Scored<'a> = (&'a [u8], f64);
 pub struct SortedSet {
     form: Form,
     changed: bool,
+    trail: Trail,
 }
 
 #[derive(Clone)]
@@ -148,6 +150,7 @@ impl SortedSet {
             }
         }
         self.changed = true;
+        self.trail.record(|| Step::SetScore(member, new.expect("a score was stored")));
         (old, new)
     }
 
@@ -164,13 +167,19 @@ impl SortedSet {
                 live.score(member).map(|score| live.remove(live.rank((member, score))))
             }
         };
-        self.changed |= removed.is_some();
+        if removed.is_some() {
+            self.changed = true;
+            self.trail.record(|| Step::RemoveScored(member));
+        }
         removed.is_some()
     }
 
     /// Removes the members at ranks below the length.
     pub fn remove_range(&mut self, ranks: Range<usize>) {
-        self.changed |= !ranks.is_empty();
+        if !ranks.is_empty() {
+            self.changed = true;
+            self.trail.record(|| Step::RemoveRanks(ranks.start, ranks.len()));
+        }
         match &mut self.form {
             Form::Packed(pack) => packed::remove_range(pack, ranks),
             Form::Live(live) => live.remove_range(ranks),

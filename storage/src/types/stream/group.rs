@@ -8,6 +8,7 @@ use either::Either;
 use super::{Progress, StreamId, StreamLog, tree_memory};
 use crate::Millis;
 use crate::types::heap_size;
+use crate::types::trail::{Step, Trail};
 
 /// The delivery of an entry that has not been acknowledged.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -65,6 +66,8 @@ pub struct ConsumerGroup {
     by_time: BTreeSet<(Millis, StreamId)>,
     consumers: BTreeMap<Arc<[u8]>, Consumer>,
     consumer_memory: usize,
+    /// The stream's, for as long as an edit lasts.
+    trail: Trail,
 }
 
 impl ConsumerGroup {
@@ -99,6 +102,7 @@ impl ConsumerGroup {
                 Consumer { name: name.into(), pending: BTreeSet::new(), seen: now, active: None };
             self.consumer_memory += consumer.memory();
             self.consumers.insert(Arc::clone(&consumer.name), consumer);
+            self.record_for(name, || Step::See(now));
         }
         is_new
     }
@@ -106,17 +110,23 @@ impl ConsumerGroup {
     /// Notes that a consumer asks for entries. Returns whether it is new.
     pub fn see(&mut self, name: &[u8], now: Millis) -> bool {
         let known = self.consumers.get_mut(name).map(|consumer| consumer.seen = now);
-        known.is_none() && self.add_consumer(name, now)
+        if known.is_none() {
+            return self.add_consumer(name, now);
+        }
+        self.record_for(name, || Step::See(now));
+        false
     }
 
     /// Notes that a consumer has been given entries.
     pub fn mark_active(&mut self, name: &[u8], now: Millis) {
         self.change_consumer(name, |consumer| consumer.active = Some(now));
+        self.record_for(name, || Step::MarkActive(now));
     }
 
     /// Removes a consumer and its pending entries. Returns how many it had.
     pub fn remove_consumer(&mut self, name: &[u8]) -> Option<usize> {
         let consumer = self.consumers.remove(name)?;
+        self.record_for(name, Step::RemoveConsumer);
         self.consumer_memory -= consumer.memory();
         for id in &consumer.pending {
             let pending = self.pending.remove(id).expect("a consumer's entry is its group's");
@@ -127,7 +137,12 @@ impl ConsumerGroup {
 
     /// Makes an entry pending for a consumer that has been [seen](Self::see), whoever had it.
     pub fn assign(&mut self, id: StreamId, name: &[u8], time: Millis, count: u64) {
-        self.acknowledge(id);
+        self.record_for(name, || Step::Assign(id, time, count));
+        self.hand_over(id, name, time, count);
+    }
+
+    fn hand_over(&mut self, id: StreamId, name: &[u8], time: Millis, count: u64) {
+        self.take_back(id);
         let consumer = self.change_consumer(name, |consumer| {
             consumer.pending.insert(id);
             Arc::clone(&consumer.name)
@@ -138,6 +153,14 @@ impl ConsumerGroup {
 
     /// Returns whether the entry was pending.
     pub fn acknowledge(&mut self, id: StreamId) -> bool {
+        let was_pending = self.take_back(id);
+        if was_pending {
+            self.trail.record(|| Step::Acknowledge(id));
+        }
+        was_pending
+    }
+
+    fn take_back(&mut self, id: StreamId) -> bool {
         let Some(pending) = self.pending.remove(&id) else { return false };
         self.by_time.remove(&(pending.time, id));
         self.change_consumer(&pending.consumer, |consumer| consumer.pending.remove(&id))
@@ -157,8 +180,11 @@ impl ConsumerGroup {
         let (first, mut delivered) = (log.first_id(), None);
         for entry in log.starting_at(start).take(most) {
             self.progress.advance(entry.id, first, log);
-            consumer.inspect(|name| self.assign(entry.id, name, now, 1));
+            consumer.inspect(|name| self.hand_over(entry.id, name, now, 1));
             delivered.get_or_insert((entry.id, 0)).1 += 1;
+        }
+        if let (Some(name), Some((first, count))) = (consumer, delivered) {
+            self.record_for(name, || Step::Deliver(first, count, now));
         }
         delivered
     }
@@ -177,6 +203,39 @@ impl ConsumerGroup {
             self.by_time.remove(place);
         }
         found
+    }
+
+    pub(in crate::types) fn has_consumer(&self, name: &[u8]) -> bool {
+        self.consumers.contains_key(name)
+    }
+
+    /// Runs an edit of the group called `name`, and adds what it does to the stream's trail.
+    #[inline]
+    pub(super) fn trailed<R>(
+        &mut self,
+        name: &[u8],
+        trail: &mut Trail,
+        edit: impl FnOnce(&mut Self) -> R,
+    ) -> R {
+        let Some(recording) = trail.recording() else { return edit(self) };
+        recording.choose_group(name);
+        let before = self.progress;
+        std::mem::swap(&mut self.trail, trail);
+        let result = edit(self);
+        std::mem::swap(&mut self.trail, trail);
+        if self.progress != before {
+            trail.record(|| Step::SetProgress(self.progress));
+        } else if let Some(recording) = trail.recording() {
+            recording.drop_unused_choice();
+        }
+        result
+    }
+
+    #[inline]
+    fn record_for<'a>(&mut self, consumer: &[u8], step: impl FnOnce() -> Step<'a>) {
+        if let Some(recording) = self.trail.recording() {
+            recording.choose_consumer(consumer).add(step());
+        }
     }
 
     /// Whether the group has yet to read or to acknowledge an entry.

@@ -159,19 +159,20 @@ impl StreamLog {
         found
     }
 
-    /// Returns how many it removed. If there is a `consent`, each entry needs it.
+    /// Returns how many it removed, and the last of them. If there is a `consent`, each entry needs it.
     pub(super) fn trim(
         &mut self,
         Trim { threshold, approximate, limit }: Trim,
         mut consent: Option<impl FnMut(StreamId) -> bool>,
-    ) -> usize {
-        let (before, mut from) = (self.len, Unbounded);
+    ) -> (usize, StreamId) {
+        let (before, mut from, mut last) = (self.len, Unbounded, StreamId::MIN);
         while let Some((&base, node)) = self.nodes.range((from, Unbounded)).next() {
             let is_all_beyond = threshold.excludes(node.last, self.len - node.len + 1);
             if before - self.len + node.len > limit || approximate && !is_all_beyond {
                 break;
             }
             if is_all_beyond && consent.is_none() {
+                last = node.last;
                 self.remove_node(base);
                 continue;
             }
@@ -180,7 +181,9 @@ impl StreamLog {
                 let goes = threshold
                     .excludes(id, len)
                     .then(|| consent.as_mut().is_none_or(|consent| consent(id)))?;
-                len -= usize::from(goes);
+                if goes {
+                    (len, last) = (len - 1, id);
+                }
                 Some(goes)
             });
             if !is_all_beyond {
@@ -188,7 +191,7 @@ impl StreamLog {
             }
             from = Excluded(base);
         }
-        before - self.len
+        (before - self.len, last)
     }
 
     fn remove_where(

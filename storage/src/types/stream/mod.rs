@@ -15,6 +15,7 @@ pub use self::id::StreamId;
 pub use self::log::{StreamHistory, StreamLog, Threshold, Trim};
 pub use self::node::{NodeLimits, StreamEntry};
 pub use self::progress::Progress;
+use super::trail::{Step, Trail, leaves_a_trail};
 use super::{Collection, Kind, Packable, Stored, heap_size};
 
 /// A stream, which exists even without entries.
@@ -24,6 +25,7 @@ pub struct Stream {
     groups: Groups,
     group_memory: usize,
     changed: bool,
+    trail: Trail,
 }
 
 /// Boxed, since a tree allocates room for several at once and most streams have one.
@@ -66,6 +68,10 @@ impl Stream {
         limits: NodeLimits,
     ) {
         assert!(id > self.log.history.last_id, "IDs must grow");
+        if let Some(recording) = self.trail.recording() {
+            recording.add(Step::AddEntry(id, strings.clone().count()));
+            recording.add_strings(strings.clone());
+        }
         self.log.append(id, strings, limits);
         self.changed = true;
     }
@@ -79,7 +85,10 @@ impl Stream {
             Some(false) => Deletion::Absent,
             None => Deletion::Refused,
         };
-        self.changed |= deletion == Deletion::Done || memory != self.group_memory;
+        if deletion == Deletion::Done || memory != self.group_memory {
+            self.changed = true;
+            self.trail.record(|| Step::DeleteEntry(id, references));
+        }
         deletion
     }
 
@@ -87,8 +96,11 @@ impl Stream {
     pub fn trim(&mut self, trim: Trim, references: References) -> usize {
         let concerns_groups = references != References::Keep && !self.groups.is_empty();
         let consent = |id| release(&mut self.groups, &mut self.group_memory, id, references);
-        let removed = self.log.trim(trim, concerns_groups.then_some(consent));
-        self.changed |= removed > 0;
+        let (removed, last) = self.log.trim(trim, concerns_groups.then_some(consent));
+        if removed > 0 {
+            self.changed = true;
+            self.trail.record(|| Step::TrimThrough(last, references, removed));
+        }
         removed
     }
 
@@ -96,6 +108,8 @@ impl Stream {
     pub fn set_history(&mut self, history: StreamHistory) {
         assert!(history.last_id >= self.log.top_id(), "IDs must grow");
         (self.log.history, self.changed) = (history, true);
+        let StreamHistory { last_id, max_deleted_id, entries_added } = history;
+        self.trail.record(|| Step::SetHistory(last_id, max_deleted_id, entries_added));
     }
 
     /// Its groups, by name.
@@ -116,7 +130,9 @@ impl Stream {
     ) -> Option<R> {
         let group = self.groups.get_mut(name)?;
         self.changed = true;
-        Some(accounted(group, &mut self.group_memory, |group| edit(group, &self.log)))
+        Some(accounted(group, &mut self.group_memory, |group| {
+            group.trailed(name, &mut self.trail, |group| edit(group, &self.log))
+        }))
     }
 
     /// Adds a group, unless it is there. Returns whether it is new.
@@ -127,6 +143,7 @@ impl Stream {
         self.groups.entry(name.into()).or_default().progress = progress;
         self.group_memory += empty_group_memory(name);
         self.changed = true;
+        self.trail.record(|| Step::AddGroup(name, progress));
         true
     }
 
@@ -135,6 +152,7 @@ impl Stream {
         let Some(group) = self.groups.remove(name) else { return false };
         self.group_memory -= empty_group_memory(name) + group.memory();
         self.changed = true;
+        self.trail.record(|| Step::RemoveGroup(name));
         true
     }
 }
@@ -216,4 +234,6 @@ impl Stored for Stream {
         copy.log.recount_memory();
         Box::new(copy)
     }
+
+    leaves_a_trail!();
 }

@@ -16,6 +16,11 @@ pub struct NodeLimits {
     pub bytes: usize,
 }
 
+impl NodeLimits {
+    /// Redis's defaults, for entries that no command adds.
+    pub(crate) const USUAL: Self = Self { entries: 100, bytes: 4096 };
+}
+
 /// An entry of a stream.
 #[derive(Clone, Copy)]
 pub struct StreamEntry<'a> {

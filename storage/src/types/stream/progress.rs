@@ -3,7 +3,7 @@
 use super::{StreamHistory, StreamId, StreamLog};
 
 /// A group's place in its stream.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Progress {
     /// The entries after this are new to the group.
     pub last_delivered: StreamId,
