@@ -1,1 +1,60 @@
 //! RDB, the format of snapshots and of DUMP.
+//!
+//! ```text
+//!  file      | magic and version: 9 | entry … | 0xFF | CRC-64: 8 |
+//!  entry     | opcode | its operands |    or    | type | key | value |
+//!  payload   | type | value | version: 2 | CRC-64: 8 |
+//! ```
+//!
+//! Every encoding is read. Of each type, the plainest that holds the value is written.
+
+mod code;
+mod decode;
+mod delimit;
+mod frame;
+mod input;
+mod listpack;
+mod lzf;
+mod marks;
+mod pack;
+mod reader;
+mod source;
+mod stream;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use std::fmt;
+
+pub use decode::{Decoded, decode};
+pub use frame::{Body, HEADER_LEN, header};
+pub use reader::{Entry, Key, Reader};
+pub use write::{write_aux, write_function, write_record, write_value};
+
+/// The number of a version of the format.
+pub type Version = u16;
+
+/// That of Redis 5.
+pub const OLDEST_WRITTEN: Version = 9;
+
+/// Why a file cannot be read on.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Fault {
+    /// Where the entry or the command that is at fault begins.
+    pub offset: u64,
+    pub cause: String,
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "at offset {}: {}", self.offset, self.cause)
+    }
+}
+
+/// The error is a cause, for a person to read.
+type Result<T = ()> = std::result::Result<T, String>;
+
+#[inline]
+fn ensure(holds: bool, otherwise: &str) -> Result {
+    if holds { Ok(()) } else { Err(otherwise.to_owned()) }
+}

@@ -1,0 +1,234 @@
+//! Making a value of its bytes.
+
+use std::borrow::Cow;
+
+use gyre_storage::types::{End, Hash, List, Set, SortedSet, Stored, Stream};
+use gyre_storage::{Contents, Error, Key, Marks, Millis, Txn, Value};
+
+use super::pack::{Element, Layout, Pack};
+use super::source::{Cursor, Source};
+use super::{Result, code, ensure, stream};
+
+/// Redis refuses a later one, which Valkey can have. It is in the year 10889.
+const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
+
+/// A value that is in no keyspace yet.
+pub struct Decoded<'a>(Form<'a>);
+
+enum Form<'a> {
+    String(Cow<'a, [u8]>),
+    Hash(Hash),
+    List(List),
+    Set(Set),
+    SortedSet(SortedSet),
+    Stream(Box<Stream>),
+}
+
+impl Decoded<'_> {
+    /// Replaces the key's value, less the fields that have expired. An empty collection removes it.
+    #[inline]
+    pub fn store(
+        self,
+        txn: &Txn,
+        key: Key,
+        deadline: Option<Millis>,
+        marks: Marks,
+    ) -> std::result::Result<(), Error> {
+        match self.0 {
+            Form::String(bytes) if marks == Marks::default() => {
+                txn.set(key, Value::Bytes(&bytes), deadline)
+            }
+            Form::String(bytes) => txn.set_marked(key, Value::Bytes(&bytes), deadline, marks),
+            Form::Hash(mut hash) => {
+                hash.expire(txn.now(), usize::MAX);
+                txn.put(key, unchanged(hash), deadline)
+            }
+            Form::List(list) => txn.put(key, unchanged(list), deadline),
+            Form::Set(set) => txn.put(key, unchanged(set), deadline),
+            Form::SortedSet(set) => txn.put(key, unchanged(set), deadline),
+            Form::Stream(stream) => txn.put(key, unchanged(*stream), deadline),
+        }
+    }
+
+    pub fn contents(&self) -> Contents<'_> {
+        match &self.0 {
+            Form::String(bytes) => Contents::String(bytes),
+            Form::Hash(hash) => Contents::Hash(hash),
+            Form::List(list) => Contents::List(list),
+            Form::Set(set) => Contents::Set(set),
+            Form::SortedSet(set) => Contents::SortedSet(set),
+            Form::Stream(stream) => Contents::Stream(stream),
+        }
+    }
+}
+
+/// Building a value must not count as a change by the first command that opens it.
+fn unchanged<T: Stored>(mut value: T) -> T {
+    value.take_changed();
+    value
+}
+
+/// Takes a type byte and a value.
+#[inline]
+pub fn decode(value: &[u8]) -> Result<Decoded<'_>> {
+    let mut rest = Cursor(value);
+    decode_as(rest.byte()?, rest)
+}
+
+#[inline]
+pub(super) fn decode_as(code: u8, mut rest: Cursor<'_>) -> Result<Decoded<'_>> {
+    let form = match code {
+        code::STRING => Form::String(rest.string()?),
+        _ => collection(code, &mut rest)?,
+    };
+    ensure(rest.0.is_empty(), "bytes are left over after a value")?;
+    Ok(Decoded(form))
+}
+
+fn collection(code: u8, rest: &mut Cursor) -> Result<Form<'static>> {
+    Ok(match code {
+        code::LIST => Form::List(counted(rest, |list: &mut List, rest| {
+            rest.string().map(|element| list.push(End::Back, &element))
+        })?),
+        code::LIST_ZIPLIST => Form::List(packed(rest, Layout::Ziplist, push)?),
+        code::QUICKLIST_1 => {
+            Form::List(counted(rest, |list, rest| unpack(list, rest, Layout::Ziplist, push))?)
+        }
+        code::QUICKLIST_2 => Form::List(counted(rest, quicklist_node)?),
+
+        code::SET => Form::Set(counted(rest, |set, rest| add_member(set, &rest.string()?))?),
+        code::SET_INTSET => Form::Set(packed(rest, Layout::Intset, packed_member)?),
+        code::SET_LISTPACK => Form::Set(packed(rest, Layout::Listpack, packed_member)?),
+
+        code::ZSET_TEXT => Form::SortedSet(counted(rest, |set, rest| {
+            add_scored(set, &rest.string()?, text_score(rest)?)
+        })?),
+        code::ZSET => Form::SortedSet(counted(rest, |set, rest| {
+            add_scored(set, &rest.string()?, f64::from_le_bytes(rest.array()?))
+        })?),
+        code::ZSET_ZIPLIST => Form::SortedSet(packed(rest, Layout::Ziplist, packed_scored)?),
+        code::ZSET_LISTPACK => Form::SortedSet(packed(rest, Layout::Listpack, packed_scored)?),
+
+        code::STREAM_1 | code::STREAM_2 | code::STREAM_3 => {
+            Form::Stream(Box::new(stream::read(code, rest)?))
+        }
+        _ => Form::Hash(hash(code, rest)?),
+    })
+}
+
+fn hash(code: u8, rest: &mut Cursor) -> Result<Hash> {
+    match code {
+        code::HASH => {
+            counted(rest, |hash, rest| add_field(hash, &rest.string()?, &rest.string()?, None))
+        }
+        code::HASH_ZIPMAP => packed(rest, Layout::Zipmap, packed_field),
+        code::HASH_ZIPLIST => packed(rest, Layout::Ziplist, packed_field),
+        code::HASH_LISTPACK => packed(rest, Layout::Listpack, packed_field),
+        code::EXPIRING_HASH | code::EXPIRING_HASH_DRAFT => {
+            // A field's number is 0 for no deadline, and 1 for the earliest.
+            let earliest = if code == code::EXPIRING_HASH { rest.time()? } else { Some(1) };
+            let earliest = earliest.ok_or("the deadlines of a hash are damaged")?;
+            counted(rest, |hash, rest| {
+                let later = rest.length()?.checked_sub(1);
+                let deadline = later.map(|later| earliest.saturating_add(later));
+                add_field(hash, &rest.string()?, &rest.string()?, deadline)
+            })
+        }
+        code::EXPIRING_HASH_LISTPACK => {
+            rest.time()?;
+            packed(rest, Layout::Listpack, packed_expiring_field)
+        }
+        code::EXPIRING_HASH_LISTPACK_DRAFT => packed(rest, Layout::Listpack, packed_expiring_field),
+        code::EXPIRING_HASH_VALKEY => counted(rest, |hash, rest| {
+            add_field(hash, &rest.string()?, &rest.string()?, rest.time()?)
+        }),
+        _ => Err(code::unknown(code)),
+    }
+}
+
+/// Reads a count, and calls `add` that many times.
+fn counted<T: Default>(
+    rest: &mut Cursor,
+    add: impl Fn(&mut T, &mut Cursor) -> Result,
+) -> Result<T> {
+    let mut value = T::default();
+    (0..rest.length()?).try_for_each(|_| add(&mut value, rest))?;
+    Ok(value)
+}
+
+/// Adds a member, given its first element and the pack that has any others.
+trait AddPacked<T>: Fn(&mut T, &[u8], &mut Pack) -> Result {}
+impl<T, F: Fn(&mut T, &[u8], &mut Pack) -> Result> AddPacked<T> for F {}
+
+fn packed<T: Default>(rest: &mut Cursor, layout: Layout, add: impl AddPacked<T>) -> Result<T> {
+    let mut value = T::default();
+    unpack(&mut value, rest, layout, add)?;
+    Ok(value)
+}
+
+fn unpack<T>(value: &mut T, rest: &mut Cursor, layout: Layout, add: impl AddPacked<T>) -> Result {
+    let bytes = rest.container()?;
+    let mut pack = Pack::open(layout, &bytes)?;
+    while let Some(first) = pack.next()? {
+        add(value, first.text(&mut itoa::Buffer::new()), &mut pack)?;
+    }
+    Ok(())
+}
+
+fn quicklist_node(list: &mut List, rest: &mut Cursor) -> Result {
+    match rest.length()? {
+        code::NODE_PLAIN => rest.string().map(|element| list.push(End::Back, &element)),
+        code::NODE_PACKED => unpack(list, rest, Layout::Listpack, push),
+        other => Err(format!("unknown kind of list node {other}")),
+    }
+}
+
+fn push(list: &mut List, element: &[u8], _: &mut Pack) -> Result {
+    list.push(End::Back, element);
+    Ok(())
+}
+
+fn packed_member(set: &mut Set, member: &[u8], _: &mut Pack) -> Result {
+    add_member(set, member)
+}
+
+fn add_member(set: &mut Set, member: &[u8]) -> Result {
+    ensure(set.insert(member), "a set has a member twice")
+}
+
+fn text_score(rest: &mut Cursor) -> Result<f64> {
+    match rest.byte()? {
+        code::SCORE_NAN => Ok(f64::NAN),
+        code::SCORE_INFINITY => Ok(f64::INFINITY),
+        code::SCORE_MINUS_INFINITY => Ok(f64::NEG_INFINITY),
+        len => Element::Bytes(rest.take(len.into())?).score(),
+    }
+}
+
+fn packed_scored(set: &mut SortedSet, member: &[u8], pack: &mut Pack) -> Result {
+    add_scored(set, member, pack.element()?.score()?)
+}
+
+fn add_scored(set: &mut SortedSet, member: &[u8], score: f64) -> Result {
+    ensure(!score.is_nan(), "a score is not a number")?;
+    let (old, _) = set.update(member, |_| Some(score));
+    ensure(old.is_none(), "a sorted set has a member twice")
+}
+
+fn packed_field(hash: &mut Hash, field: &[u8], pack: &mut Pack) -> Result {
+    add_field(hash, field, pack.element()?.text(&mut itoa::Buffer::new()), None)
+}
+
+fn packed_expiring_field(hash: &mut Hash, field: &[u8], pack: &mut Pack) -> Result {
+    let (value, deadline) = (pack.element()?, pack.integer()?);
+    let deadline = (deadline != 0).then_some(deadline.max(0).cast_unsigned());
+    add_field(hash, field, value.text(&mut itoa::Buffer::new()), deadline)
+}
+
+fn add_field(hash: &mut Hash, field: &[u8], value: &[u8], deadline: Option<Millis>) -> Result {
+    ensure(hash.insert(field, value), "a hash has a field twice")?;
+    if let Some(deadline) = deadline {
+        hash.set_deadline(field, deadline.min(LAST_FIELD_DEADLINE));
+    }
+    Ok(())
+}

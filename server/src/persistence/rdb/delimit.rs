@@ -1,0 +1,82 @@
+//! Finding the end of a value without decoding it.
+
+use super::source::Source;
+use super::{Result, code};
+
+/// What a value is made of.
+#[derive(Clone, Copy)]
+enum Part {
+    String,
+    Length,
+    Bytes(u8),
+    TextScore,
+    /// A count, and these parts that many times.
+    Many(&'static [Part]),
+}
+
+use Part::{Bytes, Length, Many, String, TextScore};
+
+const TIME: Part = Bytes(8);
+const ID: Part = Bytes(16);
+const NODES: Part = Many(&[String, String]);
+const PENDING: Part = Many(&[ID, TIME, Length]);
+const CONSUMERS: Part = Many(&[String, TIME, Many(&[ID])]);
+const ACTIVE_CONSUMERS: Part = Many(&[String, TIME, TIME, Many(&[ID])]);
+const GROUPS_1: Part = Many(&[String, Length, Length, PENDING, CONSUMERS]);
+const GROUPS_2: Part = Many(&[String, Length, Length, Length, PENDING, CONSUMERS]);
+const GROUPS_3: Part = Many(&[String, Length, Length, Length, PENDING, ACTIVE_CONSUMERS]);
+
+/// Returns the length that the value's strings claim to have once they are expanded.
+#[inline]
+pub fn skip_value(code: u8, source: &mut impl Source) -> Result<u64> {
+    if code == code::STRING { source.skip_string() } else { skip_parts(parts_of(code)?, source) }
+}
+
+fn parts_of(code: u8) -> Result<&'static [Part]> {
+    Ok(match code {
+        code::LIST | code::SET | code::QUICKLIST_1 => &[Many(&[String])],
+        code::ZSET_TEXT => &[Many(&[String, TextScore])],
+        code::ZSET => &[Many(&[String, Bytes(8)])],
+        code::HASH => &[Many(&[String, String])],
+        code::HASH_ZIPMAP..=code::HASH_ZIPLIST
+        | code::HASH_LISTPACK
+        | code::ZSET_LISTPACK
+        | code::SET_LISTPACK
+        | code::EXPIRING_HASH_LISTPACK_DRAFT => &[String],
+        code::QUICKLIST_2 => &[Many(&[Length, String])],
+        code::STREAM_1 => &[NODES, Length, Length, Length, GROUPS_1],
+        code::STREAM_2 => {
+            &[NODES, Length, Length, Length, Length, Length, Length, Length, Length, GROUPS_2]
+        }
+        code::STREAM_3 => {
+            &[NODES, Length, Length, Length, Length, Length, Length, Length, Length, GROUPS_3]
+        }
+        code::EXPIRING_HASH_DRAFT => &[Many(&[Length, String, String])],
+        code::EXPIRING_HASH => &[TIME, Many(&[Length, String, String])],
+        code::EXPIRING_HASH_LISTPACK => &[TIME, String],
+        code::EXPIRING_HASH_VALKEY => &[Many(&[String, String, TIME])],
+        _ => return Err(code::unknown(code)),
+    })
+}
+
+fn skip_parts(parts: &[Part], source: &mut impl Source) -> Result<u64> {
+    let mut expanded = 0;
+    for &part in parts {
+        match part {
+            String => expanded += source.skip_string()?,
+            Length => _ = source.length()?,
+            Bytes(len) => source.skip(len.into())?,
+            TextScore => {
+                if let len @ ..code::SCORE_NAN = source.byte()? {
+                    source.skip(len.into())?;
+                }
+            }
+            Many(parts) => {
+                for _ in 0..source.length()? {
+                    expanded += skip_parts(parts, source)?;
+                }
+            }
+        }
+    }
+    Ok(expanded)
+}

@@ -1,0 +1,144 @@
+//! A file as a [`Source`], with the offset and the checksum of what has been read.
+
+use std::io::{BufRead, ErrorKind};
+
+use crc_fast::Digest;
+
+use super::frame::CRC;
+use super::source::{Source, Spelling, TRUNCATED, check_string_len};
+use super::{Result, lzf};
+
+pub struct Input<R> {
+    file: R,
+    /// How much of the file's buffer has been read. It is summed and consumed in one piece.
+    used: usize,
+    consumed: u64,
+    digest: Digest,
+}
+
+impl<R: BufRead> Input<R> {
+    pub fn new(file: R) -> Self {
+        Self { file, used: 0, consumed: 0, digest: Digest::new(CRC) }
+    }
+
+    #[inline]
+    pub fn offset(&self) -> u64 {
+        self.consumed + self.used as u64
+    }
+
+    pub fn checksum(&mut self) -> u64 {
+        self.consume();
+        self.digest.finalize()
+    }
+
+    pub fn into_inner(mut self) -> R {
+        self.file.consume(self.used);
+        self.file
+    }
+
+    /// Appends a string, expanded.
+    #[inline]
+    pub fn string(&mut self, out: &mut Vec<u8>) -> Result {
+        match self.spelling()? {
+            Spelling::Plain { len } => check_string_len(len).and_then(|()| self.copy(len, out)),
+            Spelling::Integer(number) => {
+                out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+                Ok(())
+            }
+            Spelling::Compressed { len, expanded_len } => {
+                check_string_len(expanded_len)?;
+                let mut compressed = Vec::new();
+                self.copy(len, &mut compressed)?;
+                lzf::expand(&compressed, expanded_len, out)
+            }
+        }
+    }
+
+    #[inline]
+    fn copy(&mut self, len: u64, out: &mut Vec<u8>) -> Result {
+        self.pass(len, |piece| out.extend_from_slice(piece))
+    }
+
+    /// The next `len` bytes, if the buffer has them all.
+    #[inline]
+    fn at_hand(&mut self, len: usize) -> Option<&[u8]> {
+        // With nothing used, a look at the buffer may be a read, whose error must not be lost.
+        let start = Some(self.used).filter(|&used| used > 0)?;
+        let bytes = self.file.fill_buf().ok()?.get(start..)?.get(..len)?;
+        self.used += len;
+        Some(bytes)
+    }
+
+    #[inline]
+    fn pass(&mut self, len: u64, mut take: impl FnMut(&[u8])) -> Result {
+        match usize::try_from(len).ok().and_then(|len| self.at_hand(len)).map(&mut take) {
+            Some(()) => Ok(()),
+            None => self.pass_in_pieces(len, &mut take),
+        }
+    }
+
+    #[cold]
+    fn pass_in_pieces(&mut self, mut len: u64, take: &mut dyn FnMut(&[u8])) -> Result {
+        while len > 0 {
+            self.consume();
+            let buffer = match self.file.fill_buf() {
+                Ok([]) => return Err(TRUNCATED.to_owned()),
+                Ok(buffer) => buffer,
+                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                Err(error) => return Err(error.to_string()),
+            };
+            self.used = len.min(buffer.len() as u64) as usize;
+            take(&buffer[..self.used]);
+            len -= self.used as u64;
+        }
+        Ok(())
+    }
+
+    fn consume(&mut self) {
+        if self.used > 0 {
+            // The buffer is not empty, so this reads nothing.
+            let used = self.file.fill_buf().ok().and_then(|buffer| buffer.get(..self.used));
+            self.digest.update(used.unwrap_or_default());
+            self.file.consume(self.used);
+            self.consumed += std::mem::take(&mut self.used) as u64;
+        }
+    }
+}
+
+impl<R: BufRead> Source for Input<R> {
+    #[inline]
+    fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        if let Some(array) = self.at_hand(N).and_then(<[u8]>::first_chunk) {
+            return Ok(*array);
+        }
+        let (mut array, mut filled) = ([0; N], 0);
+        self.pass_in_pieces(N as u64, &mut |piece| {
+            array[filled..][..piece.len()].copy_from_slice(piece);
+            filled += piece.len();
+        })?;
+        Ok(array)
+    }
+
+    #[inline]
+    fn skip(&mut self, len: u64) -> Result {
+        self.pass(len, |_| {})
+    }
+}
+
+/// Appends all that is read or skipped to `out`.
+pub struct Copying<'a, R> {
+    pub input: &'a mut Input<R>,
+    pub out: &'a mut Vec<u8>,
+}
+
+impl<R: BufRead> Source for Copying<'_, R> {
+    #[inline]
+    fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        self.input.array().inspect(|array| self.out.extend_from_slice(array))
+    }
+
+    #[inline]
+    fn skip(&mut self, len: u64) -> Result {
+        self.input.copy(len, self.out)
+    }
+}

@@ -1,0 +1,34 @@
+//! memcached's marks, as an AUX field before their key: `42`, or `42 stale`.
+
+use gyre_storage::Marks;
+
+use super::{Result, write_aux};
+use crate::protocol::parse_integer;
+
+pub const FIELD: &str = "gyre-marks";
+const STALE: &[u8] = b" stale";
+
+#[inline]
+pub fn write(marks: &Marks, out: &mut Vec<u8>) {
+    if marks.flags != 0 || marks.stale {
+        write_field(marks, out);
+    }
+}
+
+fn write_field(marks: &Marks, out: &mut Vec<u8>) {
+    let (mut text, mut buffer) = ([0; 16], itoa::Buffer::new());
+    let (flags, stale) = (buffer.format(marks.flags), if marks.stale { STALE } else { b"" });
+    let len = flags.len() + stale.len();
+    text[..flags.len()].copy_from_slice(flags.as_bytes());
+    text[flags.len()..len].copy_from_slice(stale);
+    write_aux(FIELD, &text[..len], out);
+}
+
+pub fn parse(text: &[u8]) -> Result<Marks> {
+    let before_stale = text.strip_suffix(STALE);
+    let flags = parse_integer(before_stale.unwrap_or(text)).and_then(|flags| flags.try_into().ok());
+    let mut marks = Marks::default();
+    marks.flags = flags.ok_or("the memcached flags of a key are damaged")?;
+    marks.stale = before_stale.is_some();
+    Ok(marks)
+}

@@ -1,0 +1,182 @@
+//! Splitting a file into its keys and functions.
+
+use std::io::BufRead;
+use std::ops::Range;
+
+use gyre_storage::{Db, Marks, Millis};
+
+use super::code::{self, Dialect};
+use super::delimit::skip_value;
+use super::frame::parse_header;
+use super::input::{Copying, Input};
+use super::source::Source;
+use super::{Fault, Result, Version, ensure, marks};
+
+/// Its ranges are within the bytes that [`Reader::next`] has appended to.
+#[derive(Debug)]
+pub enum Entry {
+    Key(Key),
+    /// The source of a library.
+    Function(Range<usize>),
+}
+
+#[derive(Debug)]
+pub struct Key {
+    /// Where it begins in the file, with what belongs to it.
+    pub offset: u64,
+    pub db: Db,
+    pub name: Range<usize>,
+    pub deadline: Option<Millis>,
+    pub marks: Marks,
+    /// For [`decode`](super::decode).
+    pub value: Range<usize>,
+}
+
+pub struct Reader<R: BufRead> {
+    input: Input<R>,
+    dialect: Dialect,
+    version: Version,
+    db: Db,
+    /// Where the entry that is being read begins.
+    entry_offset: u64,
+    has_ended: bool,
+}
+
+impl<R: BufRead> Reader<R> {
+    pub fn new(input: R) -> std::result::Result<Self, Fault> {
+        let mut input = Input::new(input);
+        let header = input.array().and_then(parse_header);
+        let (dialect, version) = header.map_err(|cause| Fault { offset: 0, cause })?;
+        Ok(Self { input, dialect, version, db: Db::default(), entry_offset: 0, has_ended: false })
+    }
+
+    /// How many bytes have been read.
+    pub fn offset(&self) -> u64 {
+        self.input.offset()
+    }
+
+    /// The input, at [`offset`](Self::offset).
+    pub fn into_inner(self) -> R {
+        self.input.into_inner()
+    }
+
+    /// Appends an entry to `bytes`. There is none once the checksum has been verified.
+    #[inline]
+    pub fn next(&mut self, bytes: &mut Vec<u8>) -> std::result::Result<Option<Entry>, Fault> {
+        if self.has_ended {
+            return Ok(None);
+        }
+        let start = bytes.len();
+        self.entry(bytes).map_err(|cause| {
+            bytes.truncate(start);
+            Fault { offset: self.entry_offset, cause }
+        })
+    }
+
+    #[inline]
+    fn entry(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Entry>> {
+        let (mut deadline, mut marks, start) = (None, None, bytes.len());
+        loop {
+            if deadline.is_none() && marks.is_none() {
+                self.entry_offset = self.offset();
+            }
+            match self.input.byte()? {
+                code @ (code::MODULE_DRAFT | code::MODULE | code::MODULE_AUX) => {
+                    return Err(self.module_data(code)?);
+                }
+                code @ ..code::FIRST_OPCODE => {
+                    let (name, value) = self.name_and_value(code, bytes)?;
+                    let (offset, db, marks) =
+                        (self.entry_offset, self.db, marks.unwrap_or_default());
+                    return Ok(Some(Entry::Key(Key { offset, db, name, deadline, marks, value })));
+                }
+                code::DEADLINE_MILLIS => deadline = self.input.time()?,
+                code::DEADLINE_SECONDS => {
+                    deadline = Some(u64::from(u32::from_le_bytes(self.input.array()?)) * 1000);
+                }
+                code::AUX => marks = self.aux(bytes)?.or(marks),
+                code::FUNCTION => {
+                    self.input.string(bytes)?;
+                    return Ok(Some(Entry::Function(start..bytes.len())));
+                }
+                code::END => return self.end().map(|()| None),
+                other => self.operation(other)?,
+            }
+        }
+    }
+
+    #[inline]
+    fn name_and_value(
+        &mut self,
+        code: u8,
+        out: &mut Vec<u8>,
+    ) -> Result<(Range<usize>, Range<usize>)> {
+        let (code, start) = (self.dialect.value_type(code)?, out.len());
+        self.input.string(out)?;
+        let middle = out.len();
+        out.push(code);
+        skip_value(code, &mut Copying { input: &mut self.input, out })?;
+        Ok((start..middle, middle..out.len()))
+    }
+
+    /// Borrows the end of `scratch`.
+    fn aux(&mut self, scratch: &mut Vec<u8>) -> Result<Option<Marks>> {
+        let start = scratch.len();
+        self.input.string(scratch)?;
+        let holds_marks = scratch[start..] == *marks::FIELD.as_bytes();
+        scratch.truncate(start);
+        if !holds_marks {
+            return self.input.skip_string().map(|_| None);
+        }
+        self.input.string(scratch)?;
+        let marks = marks::parse(&scratch[start..]);
+        scratch.truncate(start);
+        marks.map(Some)
+    }
+
+    fn operation(&mut self, opcode: u8) -> Result {
+        let mut skip_hints = |count| (0..count).try_for_each(|_| self.input.length().map(drop));
+        match opcode {
+            code::IDLE => skip_hints(1),
+            code::RESIZE_DB => skip_hints(2),
+            code::SLOT_INFO => skip_hints(3),
+            code::FREQ => self.input.skip(1),
+            code::SELECT_DB => {
+                let (number, last) = (self.input.length()?, Db::COUNT - 1);
+                let db = usize::try_from(number).ok().and_then(Db::new);
+                self.db = db.ok_or_else(|| format!("database number {number} is over {last}"))?;
+                Ok(())
+            }
+            code::FUNCTION_DRAFT => {
+                Err("a function in the format of Redis 7.0's release candidates".to_owned())
+            }
+            code::VALKEY_SLOT_IMPORT if self.dialect == Dialect::Valkey => {
+                Err("Valkey saved this in the middle of a slot migration".to_owned())
+            }
+            _ => Err(code::unknown(opcode)),
+        }
+    }
+
+    /// The cause for refusing it. A module's ID spells its type in nine letters of six bits.
+    #[cold]
+    fn module_data(&mut self, code: u8) -> Result<String> {
+        const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+        if code != code::MODULE_AUX {
+            self.input.skip_string()?;
+        }
+        let id = self.input.length()?;
+        let letter = |nth| char::from(LETTERS[(id >> (58 - 6 * nth)) as usize % LETTERS.len()]);
+        let name: String = (0..9).map(letter).collect();
+        Ok(format!("module data of the type {name}, and there are no modules"))
+    }
+
+    fn end(&mut self) -> Result {
+        if self.version >= code::WITH_CHECKSUM {
+            let computed = self.input.checksum();
+            let stated = u64::from_le_bytes(self.input.array()?);
+            ensure(stated == 0 || stated == computed, "the checksum does not match the contents")?;
+        }
+        self.has_ended = true;
+        Ok(())
+    }
+}

@@ -1,0 +1,137 @@
+//! Writing a stream.
+
+use std::iter::Peekable;
+
+use gyre_storage::types::{ConsumerGroup, Stream, StreamEntry, StreamId, StreamLog};
+
+use super::{SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read};
+use crate::persistence::rdb::code;
+use crate::persistence::rdb::listpack::{self, Elements};
+use crate::persistence::rdb::write::{length, string, time};
+
+/// As Redis has them by default.
+const NODE_ENTRIES: i64 = 100;
+const NODE_BYTES: usize = 4096;
+
+/// Returns its type: the oldest that loses nothing.
+pub fn write(stream: &Stream, out: &mut Vec<u8>) -> u8 {
+    let (code, log, history) = (oldest_type(stream), stream.log(), stream.log().history());
+    write_nodes(log, out);
+    length(log.len() as u64, out);
+    id(history.last_id, out);
+    if code != code::STREAM_1 {
+        id(log.first_id(), out);
+        id(history.max_deleted_id, out);
+        length(history.entries_added, out);
+    }
+    length(stream.groups().len() as u64, out);
+    for (name, group) in stream.groups() {
+        string(name, out);
+        write_group(group, code, out);
+    }
+    code
+}
+
+fn oldest_type(stream: &Stream) -> u8 {
+    let (log, history) = (stream.log(), stream.log().history());
+    let groups = || stream.groups().map(|(_, group)| group);
+    let is_implied = |group: &ConsumerGroup| {
+        group.progress.entries_read == implied_entries_read(log, group.progress.last_delivered)
+    };
+    let has_lost_nothing =
+        history.max_deleted_id == StreamId::MIN && history.entries_added == log.len() as u64;
+    if groups().flat_map(ConsumerGroup::consumers).any(|one| one.active != Some(one.seen)) {
+        code::STREAM_3
+    } else if has_lost_nothing && groups().all(is_implied) {
+        code::STREAM_1
+    } else {
+        code::STREAM_2
+    }
+}
+
+fn write_nodes(log: &StreamLog, out: &mut Vec<u8>) {
+    // Their number is known only afterwards, so it takes the longest form.
+    length(u64::MAX, out);
+    let (count_end, mut count) = (out.len(), 0_u64);
+    let mut entries = log.starting_at(StreamId::MIN).peekable();
+    while let Some(&first) = entries.peek() {
+        write_node(first, &mut entries, out);
+        count += 1;
+    }
+    out[count_end - 8..count_end].copy_from_slice(&count.to_be_bytes());
+}
+
+fn write_node<'a>(
+    first: StreamEntry<'a>,
+    entries: &mut Peekable<impl Iterator<Item = StreamEntry<'a>>>,
+    out: &mut Vec<u8>,
+) {
+    let (mut body, mut count) = (Elements::default(), 0);
+    while let Some(entry) = entries.next_if(|entry| {
+        count == 0 || count < NODE_ENTRIES && body.size() + entry.size() < NODE_BYTES
+    }) {
+        write_entry(entry, first, &mut body);
+        count += 1;
+    }
+    let mut head = Elements::default();
+    [count, 0, names(first).count() as i64].into_iter().for_each(|number| head.integer(number));
+    names(first).for_each(|name| head.string(name));
+    head.integer(0);
+    string(&raw(first.id), out);
+    listpack::write([&head, &body], out);
+}
+
+fn write_entry(entry: StreamEntry, first: StreamEntry, body: &mut Elements) {
+    let (shares, fields) = (names(entry).eq(names(first)), names(entry).count() as i64);
+    body.integer(if shares { SHARES_NAMES } else { 0 });
+    body.integer(entry.id.ms.wrapping_sub(first.id.ms).cast_signed());
+    body.integer(entry.id.seq.wrapping_sub(first.id.seq).cast_signed());
+    if shares {
+        entry.strings().skip(1).step_by(2).for_each(|value| body.string(value));
+        body.integer(3 + fields);
+    } else {
+        body.integer(fields);
+        entry.strings().for_each(|string| body.string(string));
+        body.integer(4 + 2 * fields);
+    }
+}
+
+fn names(entry: StreamEntry<'_>) -> impl Iterator<Item = &[u8]> {
+    entry.strings().step_by(2)
+}
+
+fn write_group(group: &ConsumerGroup, code: u8, out: &mut Vec<u8>) {
+    id(group.progress.last_delivered, out);
+    if code != code::STREAM_1 {
+        length(group.progress.entries_read.unwrap_or(UNKNOWN_COUNT), out);
+    }
+    length(group.pending().len() as u64, out);
+    for (&id, pending) in group.pending() {
+        out.extend_from_slice(&raw(id));
+        time(pending.time, out);
+        length(pending.count, out);
+    }
+    length(group.consumers().len() as u64, out);
+    for consumer in group.consumers() {
+        string(consumer.name(), out);
+        time(consumer.seen, out);
+        match consumer.active {
+            _ if code != code::STREAM_3 => {}
+            Some(active) => time(active, out),
+            None => out.extend_from_slice(&(-1_i64).to_le_bytes()),
+        }
+        length(consumer.pending_len() as u64, out);
+        for (id, _) in group.pending_from(StreamId::MIN, Some(consumer.name())) {
+            out.extend_from_slice(&raw(id));
+        }
+    }
+}
+
+fn id(id: StreamId, out: &mut Vec<u8>) {
+    length(id.ms, out);
+    length(id.seq, out);
+}
+
+fn raw(id: StreamId) -> [u8; 16] {
+    (u128::from(id.ms) << 64 | u128::from(id.seq)).to_be_bytes()
+}
