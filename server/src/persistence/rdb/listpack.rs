@@ -34,11 +34,14 @@ pub fn read<'a>(rest: &mut Cursor<'a>) -> Result<Element<'a>> {
         0xF4 => signed(rest, 8)?,
         other => return Err(format!("unknown listpack encoding {other}")),
     };
-    rest.skip(back_length_width(before - rest.0.len()).into())?;
+    let len = before - rest.0.len();
+    let is_narrow =
+        back_length_width(len - 1) < back_length_width(len) && rest.0.first() == Some(&0x7F);
+    rest.skip((back_length_width(len) - u32::from(is_narrow)).into())?;
     Ok(element)
 }
 
-/// Seven bits to a byte, but Redis takes the wider form one length early.
+/// Seven bits to a byte, but Redis takes each wider form one length early. Valkey 9.1 does not.
 #[inline]
 fn back_length_width(len: usize) -> u32 {
     match len {

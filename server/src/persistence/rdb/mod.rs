@@ -21,7 +21,7 @@ mod reader;
 mod source;
 mod stream;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 mod write;
 
 use std::fmt;
