@@ -11,6 +11,9 @@ pub struct ConnId {
 const GENERATION_MASK: u32 = (1 << 24) - 1;
 
 impl ConnId {
+    /// Names no connection.
+    pub const NONE: Self = Self { index: u32::MAX, generation: 0 };
+
     /// A small number that no other live connection has, to index the caller's own table.
     /// It is reused only after [`Event::Closed`](crate::Event::Closed).
     pub fn index(self) -> usize {

@@ -21,6 +21,8 @@ pub(super) type Broadcast = (Box<[u8]>, Option<u64>);
 pub struct Desk {
     /// The time at which the next command runs.
     pub now: Cell<Millis>,
+    /// The present, during a replay, when `now` stands at 0 so that nothing expires. Otherwise 0.
+    pub replayed_at: Cell<Millis>,
     pub(super) author: Cell<Author>,
     pub(super) notes: RefCell<Notes>,
     /// The command in hand runs for a second time, after it found no memory.

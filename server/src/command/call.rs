@@ -85,9 +85,16 @@ impl<'a> Call<'a> {
         self.args.end()
     }
 
+    /// The time that the command records, and counts from.
     #[inline]
     pub fn now(&self) -> Millis {
-        self.txn.now()
+        self.txn.now().max(self.context.desk.replayed_at.get())
+    }
+
+    /// During a replay none has, since a later command may put it off.
+    #[inline]
+    pub fn has_come(&self, deadline: Millis) -> bool {
+        deadline <= self.txn.now()
     }
 
     /// Says what the command adds to memcached's statistics, if this attempt counts.

@@ -27,7 +27,9 @@ impl Compound<'_> {
         plan: Plan,
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        self.session.begin(clock::millis(clock::wall()), self.context, plan)?;
+        let is_replayed = self.context.desk.replayed_at.get() > 0;
+        let now = if is_replayed { 0 } else { clock::millis(clock::wall()) };
+        self.session.begin(now, self.context, plan)?;
         let depth = &self.context.desk.depth;
         depth.update(|depth| depth + 1);
         let result = body(self);

@@ -55,7 +55,7 @@ impl Call<'_> {
     #[inline]
     pub fn store(&self, key: Key, value: Value, deadline: Option<Millis>) -> Result {
         match deadline {
-            Some(deadline) if deadline <= self.now() => self.txn.remove(key).map(drop)?,
+            Some(deadline) if self.has_come(deadline) => self.txn.remove(key).map(drop)?,
             _ => self.txn.set(key, value, deadline)?,
         }
         Ok(())

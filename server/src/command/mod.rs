@@ -52,7 +52,7 @@ pub use client::Tracking;
 pub use compound::Compound;
 pub use context::{Context, EventLoop};
 pub use diagnostics::sample_batch;
-pub use dispatch::{execute, execute_outside};
+pub use dispatch::{execute, execute_outside, execute_unchecked};
 pub use info::Baseline;
 pub use memcache::{CasBlock, Memcache, flush_when_due};
 pub use spec::{Category, Flag, KeyFlag};

@@ -24,7 +24,7 @@ pub struct Expiry {
 impl Expiry {
     pub fn parse(call: &mut Call, unit: Unit) -> Result<Self> {
         let deadline = parse_deadline(call, unit)?;
-        Ok(Self { deadline, has_come: deadline <= call.now() })
+        Ok(Self { deadline, has_come: call.has_come(deadline) })
     }
 
     pub fn apply(self, hash: &mut Hash, field: &[u8]) {

@@ -52,6 +52,11 @@ impl Login {
         }
     }
 
+    /// The server itself, which is no user.
+    pub fn unrestricted() -> Self {
+        Self { is_proven: true, may_do_everything: true, ..Self::default() }
+    }
+
     /// It has to log in first.
     #[inline]
     pub fn is_stranger(&self) -> bool {
