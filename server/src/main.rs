@@ -23,6 +23,7 @@ mod scripting;
 mod security;
 mod server;
 mod stats;
+mod supervisor;
 mod usage;
 mod worker;
 

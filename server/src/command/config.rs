@@ -1,6 +1,7 @@
 //! CONFIG.
 
 use std::result;
+use std::sync::Mutex;
 
 use super::help::HELP;
 use super::spec::Flag::{self, Admin, Loading, NoScript, Stale};
@@ -11,6 +12,7 @@ use crate::config::{ChangeError, Settings, TrustedClients};
 use crate::errands::Lane;
 use crate::glob;
 use crate::protocol::{Error, Result};
+use crate::security::Acl;
 use crate::server::{Server, lock};
 
 pub const FAMILY: Family = Family {
@@ -27,6 +29,10 @@ const SUBCOMMANDS: &[Command] = &[
         .flags(FOR_ADMINS),
     Command::new("set", -4, set)
         .doc("name value [name value ...]", "Changes settings, all or none.")
+        .flags(FOR_ADMINS)
+        .tips(&[ToAllNodes, AllMustSucceed]),
+    Command::new("rewrite", 2, rewrite)
+        .doc("", "Changes the file of settings to say what is in force.")
         .flags(FOR_ADMINS)
         .tips(&[ToAllNodes, AllMustSucceed]),
     Command::new("resetstat", 2, resetstat)
@@ -94,6 +100,24 @@ fn move_files(mut changes: Vec<(Vec<u8>, Vec<u8>)>, server: &Server) -> result::
     server.change_settings(&changes)?;
     audit_log.switch_to(file);
     Ok(())
+}
+
+fn rewrite(call: &mut Call) -> Result {
+    const NO_FILE: Error = Error::fixed("ERR The server is running without a config file");
+    let path = call.context.server.config_file.clone().ok_or(NO_FILE)?;
+    let rewritten = call.errand(Lane::Files, move |server| {
+        // A transaction rewrites on its worker, and older settings must not land last.
+        static REWRITING: Mutex<()> = Mutex::new(());
+        let _turn = lock(&REWRITING);
+        let (settings, users) = (server.settings(), server.acl.snapshot());
+        let changed_users = |in_file: &[_]| Acl::changes(&users, in_file, &settings);
+        settings.rewrite(&path, &changed_users).map_err(|error| error.to_string())
+    })?;
+    rewritten.map_err(|error| {
+        tracing::warn!(%error, "cannot rewrite the file of settings");
+        Error::new(format_args!("Rewriting config file: {error}"))
+    })?;
+    call.reply.ok()
 }
 
 fn resetstat(call: &mut Call) -> Result {

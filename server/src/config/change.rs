@@ -36,7 +36,9 @@ impl Settings {
         let targets = live_settings(pairs.iter().map(|(name, _)| *name), true)?;
         let mut changed = self.clone();
         for (setting, (_, value)) in targets.iter().zip(pairs) {
-            let outcome = setting.assign(&mut changed, &String::from_utf8_lossy(value));
+            let text = String::from_utf8_lossy(value);
+            changed.provenance.note_change(setting, &text);
+            let outcome = setting.assign(&mut changed, &text);
             outcome.map_err(|Invalid(reason)| ChangeError::refused(setting.name, reason))?;
         }
         rules::check(&changed).map_err(|Conflict { settings, reason }| {

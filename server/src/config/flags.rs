@@ -7,17 +7,25 @@ use clap::{Arg, ArgAction, Command, value_parser};
 
 use super::Action;
 use super::kind::Shape;
+use super::redis::{self, Directive, Meaning};
 use super::setting::Setting;
 use super::source::{Assignment, Error, Origin};
 use super::table::SECTIONS;
+
+const FILE_HELP: &str = "File of settings, in TOML or as redis.conf; - is standard input";
+const AFTER_HELP: &str = "Flags override variables such as GYRE_MAXMEMORY, which override the file. \
+                          Any directive of a redis.conf may be a flag too.";
 
 pub(super) struct CommandLine {
     pub action: Action,
     pub file: Option<PathBuf>,
     pub assignments: Vec<Assignment>,
+    /// The flags that only Redis has, or that must be read in its way.
+    pub directives: Vec<Directive>,
 }
 
 pub(super) fn read(args: impl IntoIterator<Item = OsString>) -> Result<CommandLine, Error> {
+    let (args, directives) = redis::take_flags(args)?;
     let matches = command().try_get_matches_from(attach_values(args)?).map_err(|error| {
         if !error.use_stderr() {
             error.exit();
@@ -33,10 +41,10 @@ pub(super) fn read(args: impl IntoIterator<Item = OsString>) -> Result<CommandLi
     };
     let assignments = Setting::all().filter_map(|setting| {
         let text = matches.get_one::<OsString>(setting.name)?.to_string_lossy();
-        Some(Assignment::new(setting, &text, Origin::Flag(setting.name)))
+        Some(Assignment::new(setting, &text, Origin::Flag(setting.name.to_owned())))
     });
     let assignments = assignments.collect::<Result<_, _>>()?;
-    Ok(CommandLine { action, file: matches.get_one("FILE").cloned(), assignments })
+    Ok(CommandLine { action, file: matches.get_one("FILE").cloned(), assignments, directives })
 }
 
 fn command() -> Command {
@@ -48,9 +56,9 @@ fn command() -> Command {
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))
         .override_usage("gyre [FILE] [OPTIONS]")
-        .after_help("Flags override variables such as GYRE_MAXMEMORY, which override the file.")
+        .after_help(AFTER_HELP)
         .args_override_self(true)
-        .arg(Arg::new("FILE").value_parser(value_parser!(PathBuf)).help("TOML file of settings"))
+        .arg(Arg::new("FILE").value_parser(value_parser!(PathBuf)).help(FILE_HELP))
         .arg(action("check-config", "Check the settings and exit"))
         .arg(action("print-config", "Print the settings in effect as TOML and exit"))
         .args(settings)
@@ -91,7 +99,7 @@ fn attach_values(args: impl IntoIterator<Item = OsString>) -> Result<Vec<OsStrin
             // The rest of a password would be quoted as a file that cannot be read.
             if args.peek().is_some_and(|next| !is_flag_or_file(next)) {
                 let advice = "takes one argument; put a password with spaces in quotes";
-                return Err(Origin::Flag(setting.name).error(advice));
+                return Err(Origin::Flag(setting.name.to_owned()).error(advice));
             }
         } else if let Some(setting) = setting
             && matches!(setting.shape(), Shape::List | Shape::Switch)
@@ -119,12 +127,14 @@ fn is_known_flag(arg: &OsString) -> bool {
     let text = arg.to_string_lossy();
     let name = text.strip_prefix("--").and_then(|rest| rest.split('=').next());
     name.is_some_and(|name| {
-        Setting::find(name).is_some() || ["check-config", "print-config", "help"].contains(&name)
+        Meaning::of(name).is_some() || ["check-config", "print-config", "help"].contains(&name)
     })
 }
 
-fn is_flag_or_file(arg: &OsString) -> bool {
+pub(super) fn is_flag_or_file(arg: &OsString) -> bool {
     let text = arg.to_string_lossy();
     let is_flag = text.starts_with("--") || text == "-h" || text == "-V";
-    is_flag || text.ends_with(".toml") || Path::new(arg).exists()
+    let is_file = Path::new(arg).metadata().is_ok_and(|found| !found.is_dir());
+    let is_named_as_file = text == "-" || text.ends_with(".toml") || text.ends_with(".conf");
+    is_flag || is_named_as_file || is_file && text.parse::<u64>().is_err()
 }

@@ -33,7 +33,7 @@ impl Default for OutputLimits {
 
 pub(super) struct LimitsByClass;
 
-shapes! { LimitsByClass => Text }
+shapes! { LimitsByClass => List }
 
 impl Kind<OutputLimits> for LimitsByClass {
     fn parse(&self, text: &str) -> Result<OutputLimits, Invalid> {

@@ -5,7 +5,7 @@ use std::{env, fs};
 
 use super::setting::{Change, Setting};
 use super::table::{SECTIONS, Settings};
-use super::{load, resolve, toml_file};
+use super::{load, toml_file};
 
 const FILE_HEADER: &str = "\
 # Every setting of Gyre, at its default. Start with: gyre config/gyre.toml
@@ -68,7 +68,8 @@ fn docs_row(setting: &Setting) -> String {
 fn the_default_file_shows_every_setting_at_its_default() {
     let path = in_repository("config/gyre.toml");
     assert_current(&path, &format!("{FILE_HEADER}{}", toml_file::render(file_entry)));
-    assert_eq!(load(["gyre".into(), path.into()], []).unwrap().settings, resolve(&[]).unwrap());
+    let from_file = load(["gyre".into(), path.into()], []).unwrap().settings;
+    assert_eq!(from_file.to_toml(), load(["gyre".into()], []).unwrap().settings.to_toml());
 }
 
 #[test]

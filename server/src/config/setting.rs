@@ -62,12 +62,7 @@ impl Setting {
 
     /// The setting that a misspelled name most likely means.
     pub fn nearest(name: &str) -> Option<&'static Setting> {
-        let name = canonical(name);
-        Self::all()
-            .map(|setting| (strsim::jaro_winkler(&name, setting.name), setting))
-            .filter(|(likeness, _)| *likeness > 0.8)
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .map(|(_, setting)| setting)
+        Self::find(nearest(name, Self::all().map(|setting| setting.name))?)
     }
 
     pub fn variable(&self) -> String {
@@ -104,6 +99,30 @@ impl Setting {
         self.is_auto(text) || (self.parse_into)(&mut Settings::blank(), text).is_ok()
     }
 
+    /// The one spelling of all that mean the same as `text`, if it is a value.
+    pub fn plain(&self, text: &str) -> Option<String> {
+        if self.is_auto(text) {
+            return Some("auto".to_owned());
+        }
+        let mut settings = Settings::blank();
+        (self.parse_into)(&mut settings, text).ok().map(|()| (self.show)(&settings))
+    }
+
+    /// For a setting whose lines in a redis.conf add up, the words that each has.
+    pub fn words_per_line(&self) -> Option<usize> {
+        match self.name {
+            "save" => Some(2),
+            "client-output-buffer-limit" => Some(4),
+            _ => None,
+        }
+    }
+
+    /// Its value once a directive has given it `next` after `earlier`.
+    pub fn repeated(&self, earlier: String, next: &str) -> String {
+        let adds_up = self.words_per_line().is_some() && !next.is_empty();
+        if adds_up { earlier + " " + next } else { next.to_owned() }
+    }
+
     /// Stores what `text` stands for, which for `auto` depends on the other settings.
     pub fn assign(&self, settings: &mut Settings, text: &str) -> Result<(), Invalid> {
         match self.preset {
@@ -118,7 +137,17 @@ impl Setting {
     }
 }
 
-fn canonical(name: &str) -> String {
+/// The one of `names` that a misspelled name most likely means.
+pub(super) fn nearest<'a>(name: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let name = canonical(name);
+    names
+        .map(|other| (strsim::jaro_winkler(&name, other), other))
+        .filter(|(likeness, _)| *likeness > 0.8)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, other)| other)
+}
+
+pub(super) fn canonical(name: &str) -> String {
     name.replace('_', "-").to_ascii_lowercase()
 }
 
@@ -132,12 +161,13 @@ macro_rules! settings {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Settings {
             $($(#[doc = $help] pub $field: $type,)*)*
+            pub(super) provenance: super::provenance::Provenance,
         }
 
         impl Settings {
             /// Zeros for the rows to fill in. These are not the defaults.
             pub(super) fn blank() -> Self {
-                Self { $($($field: Default::default(),)*)* }
+                Self { $($($field: Default::default(),)*)* provenance: Default::default() }
             }
         }
 

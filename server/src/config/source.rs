@@ -13,11 +13,11 @@ use super::table::Settings;
 pub struct Error(pub(super) String);
 
 /// Where a value was written.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(super) enum Origin {
     Line(PathBuf, usize),
     Variable(String),
-    Flag(&'static str),
+    Flag(String),
 }
 
 impl Origin {

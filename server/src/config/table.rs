@@ -214,6 +214,10 @@ settings! {
     "Files" {
         /// Working directory. Relative paths in other settings resolve against it.
         "dir" => dir: PathBuf = Path, Is("."), Protected;
+        /// File that holds the process's id while it runs. Empty for none.
+        "pidfile" => pidfile: Option<PathBuf> = OptionalPath, Is(""), AtStart;
+        /// Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set.
+        "supervised" => supervised: Supervised = Choice, Is("auto"), AtStart;
     }
     "Persistence" {
         /// When to take a snapshot: after each number of seconds, if there have been as many changes. With any rule, one is taken at shutdown too. Empty for never.
@@ -294,6 +298,8 @@ choices! {
     TrustedClients { None = "no", All = "yes", Local = "local" }
     /// When the append-only file is synced.
     Fsync { Always = "always", EverySec = "everysec", No = "no" }
+    /// Who is told that the server is up.
+    Supervised { Auto = "auto", Systemd = "systemd", No = "no" }
     /// The pages behind segments.
     HugePages { Transparent = "transparent", Off = "off", Explicit2Mb = "2mb", Explicit1Gb = "1gb" }
     /// How sockets are driven.

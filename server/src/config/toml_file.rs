@@ -1,8 +1,10 @@
 //! Settings as a flat TOML file, read and written.
 
+use std::ops::Range;
 use std::path::Path;
 
-use toml::de::{DeTable, DeValue};
+use toml::Spanned;
+use toml::de::{DeString, DeTable, DeValue};
 use toml_writer::{ToTomlValue, TomlStringBuilder};
 
 use super::kind::{Kind, Shape, Size, Switch};
@@ -10,20 +12,62 @@ use super::setting::Setting;
 use super::source::{Assignment, Error, Origin};
 use super::table::SECTIONS;
 
+/// Where a setting is written, for a rewrite.
+pub(super) struct Entry {
+    pub setting: &'static Setting,
+    /// Unless the setting does not accept it.
+    pub text: Option<String>,
+    /// Counted from 0.
+    pub lines: Range<usize>,
+    /// What those lines have before and after the value.
+    around: [String; 2],
+}
+
+impl Entry {
+    /// Its lines with another value.
+    pub fn with(&self, text: &str) -> String {
+        let [before, after] = &self.around;
+        format!("{before}{}{after}\n", value(self.setting, text))
+    }
+}
+
+/// Passes over what is not a setting.
+pub(super) fn entries(path: &Path, text: &str) -> Result<Vec<Entry>, Error> {
+    let text = mended(text);
+    let entry = |(key, value): (&Spanned<DeString>, &Spanned<DeValue>)| {
+        let (setting, span) = (Setting::find(key.get_ref())?, value.span());
+        let before = text[..span.start].rsplit('\n').next()?.to_owned();
+        let after = text[span.end..].split('\n').next()?.to_owned();
+        let lines = line_at(&text, span.start) - 1..line_at(&text, span.end);
+        let origin = Origin::Line(path.to_owned(), lines.end);
+        let text = assignment(setting.name, value.get_ref(), origin).ok().map(|given| given.text);
+        Some(Entry { setting, text, lines, around: [before, after] })
+    };
+    Ok(table(path, &text)?.iter().filter_map(entry).collect())
+}
+
+fn line_at(text: &str, offset: usize) -> usize {
+    text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1
+}
+
+fn table<'a>(path: &Path, text: &'a str) -> Result<DeTable<'a>, Error> {
+    DeTable::parse(text).map(Spanned::into_inner).map_err(|error| {
+        let line = line_at(text, error.span().map_or(0, |span| span.start));
+        let origin = Origin::Line(path.to_owned(), line);
+        syntax_error(&origin, text.lines().nth(line - 1).unwrap_or(""), error.message())
+    })
+}
+
 pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Assignment>, Error> {
-    let text = if DeTable::parse(text).is_ok() { text.to_owned() } else { mend(text) };
-    let line_at = |offset: usize| text.bytes().take(offset).filter(|&b| b == b'\n').count() + 1;
-    let origin = |line| Origin::Line(path.to_owned(), line);
-    let table = DeTable::parse(&text).map_err(|error| {
-        let line = line_at(error.span().map_or(0, |span| span.start));
-        syntax_error(&origin(line), text.lines().nth(line - 1).unwrap_or(""), error.message())
-    })?;
-    let mut entries: Vec<_> = table.get_ref().iter().collect();
+    let text = mended(text);
+    let table = table(path, &text)?;
+    let mut entries: Vec<_> = table.iter().collect();
     entries.sort_by_key(|(key, _)| key.span().start);
 
     let mut assignments: Vec<Assignment> = Vec::new();
     for (key, value) in entries {
-        let next = assignment(key.get_ref(), value.get_ref(), origin(line_at(key.span().start)))?;
+        let origin = Origin::Line(path.to_owned(), line_at(&text, key.span().start));
+        let next = assignment(key.get_ref(), value.get_ref(), origin)?;
         if assignments.iter().any(|earlier| earlier.setting.name == next.setting.name) {
             return Err(set_twice(&next.origin, next.setting));
         }
@@ -66,7 +110,10 @@ fn scalar(value: &DeValue) -> Option<String> {
 }
 
 /// Mends what is not TOML but leaves no doubt, keeping every line in its place.
-fn mend(text: &str) -> String {
+fn mended(text: &str) -> String {
+    if DeTable::parse(text).is_ok() {
+        return text.to_owned();
+    }
     let lines = text.lines().map(|line| mend_line(line).unwrap_or_else(|| line.to_owned()));
     lines.collect::<Vec<_>>().join("\n")
 }
@@ -78,7 +125,7 @@ fn mend_line(line: &str) -> Option<String> {
     let word = value.split(" #").next()?.trim();
     let is_word = word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./:*".contains(c));
     if is_word && !word.is_empty() && DeValue::parse(word).is_err() {
-        return Some(format!("{key} = \"{word}\""));
+        return Some(format!("{key} = \"{word}\"{}", &value[word.len()..]));
     }
     Some(format!("{key} = {value}"))
 }
@@ -104,6 +151,7 @@ fn set_twice(origin: &Origin, setting: &Setting) -> Error {
 
 fn unknown(origin: &Origin, key: &str) -> Error {
     let hint = match Setting::nearest(key) {
+        _ if key == "user" => "with a TOML file, users go in an aclfile".to_owned(),
         Some(near) => format!("did you mean {}?", near.name),
         None => "gyre --help lists them all".to_owned(),
     };
@@ -121,13 +169,16 @@ pub(super) fn render(entry: impl Fn(&Setting) -> String) -> String {
 
 /// The line that gives `setting` the value `text`.
 pub(super) fn line(setting: &Setting, text: &str) -> String {
+    format!("{} = {}\n", setting.name, value(setting, text))
+}
+
+fn value(setting: &Setting, text: &str) -> String {
     // A basic string stays on one line, whatever it holds.
     let string = |text: String| TomlStringBuilder::new(&text).as_basic().to_toml_value();
-    let value = match (setting.shape(), text.parse()) {
+    match (setting.shape(), text.parse()) {
         (Shape::Number, Ok(_)) => text.to_owned(),
         (Shape::Size, Ok(bytes)) => string(Size::with_unit(bytes)),
         (Shape::Switch, _) => (Switch.parse(text) == Ok(true)).to_string(),
         _ => string(text.to_owned()),
-    };
-    format!("{} = {value}\n", setting.name)
+    }
 }

@@ -13,6 +13,7 @@ mod support;
 
 mod command_table;
 mod compare;
+mod directives;
 mod families;
 mod flood;
 mod generator;

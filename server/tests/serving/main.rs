@@ -68,6 +68,7 @@ mod guards;
 mod memory;
 mod metrics;
 mod races;
+mod rewrite;
 mod shutdown;
 mod startup;
 mod streams;

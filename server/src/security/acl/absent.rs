@@ -16,7 +16,6 @@ const COMMANDS: &[(&str, &str)] = &[
          delslotsrange failover flushslots forget getkeysinslot keyslot links meet myid myshardid \
          replicas replicate saveconfig set-config-epoch setslot slaves slot-stats",
     ),
-    ("config|", "rewrite"),
     ("function|", "dump restore"),
     ("module|", "help list load loadex unload"),
     ("v", "add card dim emb getattr info ismember links randmember rem setattr sim"),

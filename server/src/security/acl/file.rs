@@ -1,14 +1,12 @@
 //! The ACL file: a line for each user, as ACL LIST shows it.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::commands::UNKNOWN;
 use super::user::BadRules;
-use super::{Acl, DEFAULT_USER, User, Users};
+use super::{Acl, DEFAULT_USER, User, Users, declared};
 use crate::config::{self, Settings};
 
 const LARGEST_FILE: usize = 64 << 20;
@@ -20,12 +18,12 @@ impl Acl {
     pub fn read_users(settings: &Settings) -> Result<Users, String> {
         let mut users = match &settings.aclfile {
             Some(path) => read(&settings.dir.join(path), settings)?,
-            None => Users::new(),
+            None => declared::users(settings)?,
         };
         let default = Arc::new(User::default(settings));
         let in_force = users.entry(DEFAULT_USER.into()).or_insert_with(|| Arc::clone(&default));
         if !default.passwords.iter().all(|hash| in_force.passwords.contains(hash)) {
-            tracing::warn!("requirepass is ignored: the ACL file defines the default user");
+            tracing::warn!("requirepass is ignored: a user line defines the default user");
         }
         Ok(users)
     }
@@ -47,7 +45,7 @@ impl Acl {
         if text.len() > LARGEST_FILE {
             return Err(io::ErrorKind::FileTooLarge.into());
         }
-        replace(&settings.dir.join(path), &text)
+        config::replace_file(&settings.dir.join(path), &text)
     }
 }
 
@@ -81,6 +79,14 @@ fn parse_line(line: &str, settings: &Settings) -> Result<User, String> {
     let [b"user", name, rules @ ..] = &words[..] else {
         return Err("the line should start with user keyword followed by the username".to_owned());
     };
+    parse_user(name, rules, settings)
+}
+
+pub(super) fn parse_user(
+    name: &[u8],
+    rules: &[&[u8]],
+    settings: &Settings,
+) -> Result<User, String> {
     if !User::is_word(name) {
         return Err("the username contains invalid characters".to_owned());
     }
@@ -92,21 +98,4 @@ fn parse_line(line: &str, settings: &Settings) -> Result<User, String> {
         }
         BadRules::Wrong { fault, .. } => fault.to_owned(),
     })
-}
-
-/// The file keeps its permissions, and a link to it stays a link.
-fn replace(path: &Path, text: &[u8]) -> io::Result<()> {
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let temporary = path.with_added_extension(format!("tmp-{:016x}", fastrand::u64(..)));
-    let mut file = File::options().write(true).create_new(true).mode(0o600).open(&temporary)?;
-    let mut fill_and_rename = || {
-        if let Ok(old) = fs::metadata(&path) {
-            file.set_permissions(old.permissions())?;
-        }
-        file.write_all(text)?;
-        file.sync_all()?;
-        fs::rename(&temporary, &path)
-    };
-    fill_and_rename().inspect_err(|_| _ = fs::remove_file(&temporary))?;
-    path.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
 }

@@ -5,6 +5,7 @@
 
 mod absent;
 mod commands;
+mod declared;
 mod denial;
 mod file;
 mod log;

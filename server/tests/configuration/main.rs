@@ -1,5 +1,7 @@
 //! Settings as an operator meets them: a file, variables and flags given to the binary.
 
+mod redis_conf;
+
 use std::fs;
 use std::process::{Command, Output};
 
@@ -229,10 +231,10 @@ fn no_error_quotes_a_secret() {
 #[test]
 fn the_profiles_are_valid() {
     for (profile, line) in [
-        (include_str!("../../config/redis-cache.toml"), r#"maxmemory-policy = "s3fifo""#),
-        (include_str!("../../config/queue-store.toml"), r#"maxmemory-policy = "noeviction""#),
-        (include_str!("../../config/memcached.toml"), "memcache-port = 11211"),
-        (include_str!("../../config/tiered.toml"), r#"disk-size = "10gb""#),
+        (include_str!("../../../config/redis-cache.toml"), r#"maxmemory-policy = "s3fifo""#),
+        (include_str!("../../../config/queue-store.toml"), r#"maxmemory-policy = "noeviction""#),
+        (include_str!("../../../config/memcached.toml"), "memcache-port = 11211"),
+        (include_str!("../../../config/tiered.toml"), r#"disk-size = "10gb""#),
     ] {
         gyre("").file(profile).prints(&[line]);
     }

@@ -1,0 +1,34 @@
+//! The two formats of a file of settings.
+
+use std::path::Path;
+
+use super::setting::Setting;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) enum Format {
+    #[default]
+    Toml,
+    Redis,
+}
+
+impl Format {
+    /// TOML if the name says so, or if most lines that start with a word go on with `=`.
+    pub fn of(path: &Path, text: &str) -> Self {
+        let is_named = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml"));
+        let in_name = |c: char| c.is_alphanumeric() || "-_".contains(c);
+        let votes =
+            text.lines().map(str::trim).filter(|line| line.starts_with(char::is_alphabetic));
+        let (toml, redis): (Vec<_>, Vec<_>) =
+            votes.partition(|line| line.trim_start_matches(in_name).trim().starts_with('='));
+        if is_named || toml.len() > redis.len() { Self::Toml } else { Self::Redis }
+    }
+
+    /// Whoever brings Redis's file counts on Redis's defaults to keep the data.
+    pub fn default_text(self, setting: &Setting) -> &'static str {
+        match (self, setting.name) {
+            (Self::Redis, "save") => "3600 1 300 100 60 10000",
+            (Self::Redis, "maxmemory-policy") => "noeviction",
+            _ => setting.default_text(),
+        }
+    }
+}

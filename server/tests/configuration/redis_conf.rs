@@ -1,0 +1,174 @@
+//! A redis.conf, and Redis's flags.
+
+use std::fs::{self, File};
+
+use super::{Run, gyre};
+
+impl Run {
+    fn beside(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+        let path = self.dir.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+        self
+    }
+
+    fn args(mut self, args: &[&str]) -> Self {
+        self.command.args(args);
+        self
+    }
+
+    fn conf(self, content: impl AsRef<[u8]>) -> Self {
+        self.beside("redis.conf", content).args(&["redis.conf"])
+    }
+}
+
+#[test]
+fn directives_have_the_syntax_of_redis() {
+    let lines = [
+        "\u{feff}  # a comment, with an 'open quote",
+        "PORT 1",
+        "port\t7000",
+        r#"logfile "a \"b\"\x41\n""#,
+        r"unixsocket 'it\'s #1'",
+        "bind 127.0.0.1 \"-::*\"",
+        "lua-time-limit 9",
+        "commandlog-execution-slower-than 8",
+        "log-format legacy",
+        "threads 3",
+    ];
+    gyre("").conf(lines.join("\r\n")).prints(&[
+        "port = 7000",
+        r#"logfile = "a \"b\"A\n""#,
+        r#"unixsocket = "it's #1""#,
+        r#"bind = "127.0.0.1 -::*""#,
+        "busy-reply-threshold = 9",
+        "slowlog-log-slower-than = 8",
+        "threads = 3",
+    ]);
+}
+
+#[test]
+fn the_name_or_else_the_content_tells_the_format_and_with_it_the_defaults() {
+    let of_redis = [r#"save = "3600 1 300 100 60 10000""#, r#"maxmemory-policy = "noeviction""#];
+    let of_gyre = [r#"save = """#, r#"maxmemory-policy = "s3fifo""#];
+    gyre("").conf("").prints(&of_redis);
+    gyre("settings").beside("settings", "requirepass =x\nport 1").prints(&of_redis);
+    gyre("").conf("# port 1\nport = 1\nbind = [\n  '*',\n]").prints(&of_gyre);
+    gyre("").file("").prints(&of_gyre);
+    gyre("--daemonize no").prints(&of_gyre);
+}
+
+#[test]
+fn the_file_may_be_standard_input() {
+    let mut run = gyre("-").beside("piped", "port 7000");
+    run.command.stdin(File::open(run.dir.path().join("piped")).unwrap());
+    run.prints(&["port = 7000"]);
+}
+
+#[test]
+fn save_lines_add_up_within_a_source() {
+    for (flags, content, rules) in [
+        ("", "save 900 1\nsave 300 10 60 99", "900 1 300 10 60 99"),
+        ("", "save 900 1\nsave \"\"", ""),
+        ("", "save 900 1\nsave ''\nsave 5 5", "5 5"),
+        ("--save 60 1 --save 30 2", "save 900 1", "60 1 30 2"),
+        ("--save", "save 900 1", ""),
+    ] {
+        gyre(flags).beside("1", "").conf(content).prints(&[&format!("save = \"{rules}\"")]);
+    }
+    gyre("").args(&["--save", ""]).conf("").prints(&[r#"save = """#]);
+}
+
+#[test]
+fn each_class_of_clients_keeps_its_own_limit() {
+    let name = "client-output-buffer-limit";
+    gyre(&format!("--{name} pubsub 7 8 9"))
+        .conf(format!("{name} normal 1 2 3\n{name} slave 4 5 6\n{name} pubsub 0 0 0"))
+        .prints(&[&format!("{name} = \"normal 1 2 3 slave 4 5 6 pubsub 7 8 9\"")]);
+}
+
+#[test]
+fn includes_apply_in_place_and_in_order() {
+    gyre("")
+        .beside("conf.d/b.conf", "timeout 2\nport 2")
+        .beside("conf.d/a.conf", "timeout 1\ntcp-backlog 1")
+        .beside("conf.d/.#a.conf", "nonsense")
+        .beside("data/more", "maxclients 4")
+        .conf("timeout 0\ninclude conf.d/*.conf\ninclude none/*\nport 3\ndir data\ninclude more")
+        .prints(&["timeout = 2", "tcp-backlog = 1", "port = 3", "maxclients = 4"]);
+    gyre("--include a.conf").beside("a.conf", "port 5").prints(&["port = 5"]);
+    gyre("").beside("a", "\nport x").conf("include a").fails_with("a, line 2: port cannot be");
+}
+
+#[test]
+fn one_notice_lists_what_has_no_meaning() {
+    let content = "hz 10\nhz 20\nreplicaof NO ONE\ncluster-enabled no\ndatabases 4\nbio_cpulist 1\n\
+                   rename-command DEBUG \"\"\nmasterauth hunter2";
+    let flags = "--rdbcompression yes --cluster-config-file nodes.conf --daemonize yes";
+    assert_eq!(
+        gyre(flags).conf(content).finish(0).1,
+        "gyre: warning: these directives have no meaning here: bio-cpulist, cluster-config-file, \
+         cluster-enabled, daemonize (Gyre always stays in the foreground), databases, hz, \
+         masterauth, rdbcompression, rename-command, replicaof\n"
+    );
+}
+
+#[test]
+fn a_wrong_line_or_a_guard_stops_the_start() {
+    for (line, message) in [
+        ("replicaof 127.0.0.1 1", "replicaof cannot be honoured: Gyre cannot be a replica"),
+        ("min-slaves-to-write 1", "min-slaves-to-write cannot be honoured"),
+        ("cluster-enabled yes", "cluster-enabled cannot be honoured"),
+        ("loadmodule a.so", "loadmodule cannot be honoured"),
+        ("rename-command FLUSHALL \"\"", "rename-command cannot be honoured"),
+        ("databases 17", r#"databases cannot be "17"; allowed: only 16"#),
+        ("save 60", r#"save cannot be "60"; allowed: pairs of seconds and changes"#),
+        ("port", "port needs a value"),
+        ("port 1 # mine", "port has a comment after it"),
+        ("logfile a b", "logfile takes one value"),
+        ("logfile \"a", "a quote is not closed"),
+        ("demonize no", r#"there is no directive "demonize"; did you mean daemonize?"#),
+        ("include redis.conf", "includes are over 16 deep"),
+        ("include missing", r#"cannot include "missing""#),
+        ("user ann on\naclfile users.acl", "with an aclfile, users must be declared in it"),
+    ] {
+        let run = gyre("").conf(format!("# first\ntimeout 1\n{line}\n"));
+        run.fails_with(&format!("redis.conf, line 3: {message}"));
+    }
+    gyre("--slaveof 127.0.0.1 1").fails_with("--slaveof: slaveof cannot be honoured");
+}
+
+#[test]
+fn no_error_quotes_a_secret() {
+    for line in [
+        "requirepass my hunter2",
+        "requirepass \"hunter2",
+        "requirepas hunter2",
+        "requirepass\"hunter2\"",
+        "requirepass \"\\xffhunter2\"",
+        "rename-command CONFIG hunter2",
+    ] {
+        let (_, error) = gyre("").conf(line).finish(1);
+        assert!(error.contains("line 1") && !error.contains("unter2"), "{error}");
+    }
+}
+
+#[test]
+fn printed_settings_do_not_pass_for_a_file_with_users() {
+    let printed = gyre("").conf("user default off").printed();
+    assert!(gyre("").file(printed).finish(1).1.contains("users go in an aclfile"));
+}
+
+#[test]
+fn flags_are_taken_as_by_redis() {
+    let run = gyre("--supervised systemd --loglevel warning --lua-time-limit 7 --daemonize");
+    run.conf("port 1").args(&["--maxmemory 1gb", "--save 60 1"]).prints(&[
+        r#"supervised = "systemd""#,
+        "busy-reply-threshold = 7",
+        "port = 1",
+        r#"maxmemory = "1gb""#,
+        r#"save = "60 1""#,
+    ]);
+    // As when a variable for the password is empty. The file must not take its place.
+    gyre("--requirepass --hz 10").conf("").fails_with("--requirepass: it needs a value");
+}
