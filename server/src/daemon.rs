@@ -2,8 +2,10 @@
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use gyre_storage::Session;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
@@ -13,26 +15,59 @@ use socket2::Socket;
 use crate::config::Settings;
 use crate::errands::{Errands, Lane};
 use crate::listeners::{Door, Listeners, SocketFile};
+use crate::persistence::{Keeper, Leave};
 use crate::security::Tls;
 use crate::server::{Phase, Server};
-use crate::worker::Worker;
+use crate::worker::{Message, Worker};
 use crate::{admin, descriptors};
+
+/// Clients wait in the backlog for a load this short, and are not told LOADING.
+const QUICK_LOAD: Duration = Duration::from_millis(250);
 
 pub struct Daemon {
     pub server: Arc<Server>,
     workers: Vec<JoinHandle<io::Result<()>>>,
+    keeper: Keeper,
+    /// Where the workers' sessions come from, if the data is still being loaded.
+    loading: Option<Receiver<Vec<Session>>>,
     _socket_file: Option<SocketFile>,
+    _locks: FileLocks,
+}
+
+/// Other threads keep the server itself until the process ends.
+struct FileLocks(Arc<Server>);
+
+impl Drop for FileLocks {
+    fn drop(&mut self) {
+        self.0.persistence.unlock_files();
+    }
 }
 
 impl Daemon {
-    /// Returns once every worker is serving.
+    /// Returns once every worker answers.
     pub fn start(mut settings: Settings, config_file: Option<PathBuf>) -> io::Result<Self> {
         fit_maxclients(&mut settings)?;
         let (server, sessions) = Server::new(settings, config_file)?;
         let (settings, server) = (server.settings(), Arc::new(server));
+        let locks = FileLocks(Arc::clone(&server));
         let Listeners { clients, admin, socket_file } = Listeners::bind(&settings)?;
         admin::spawn(&server, admin)?;
         Errands::start(&server)?;
+
+        let (keeper, loading) = Keeper::start(&server, sessions)?;
+        let (sessions, loading) = match loading.recv_timeout(QUICK_LOAD) {
+            Ok(sessions) => (sessions, None),
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(keeper.finish().expect_err("only a fault ends the loading this early"));
+            }
+            Err(RecvTimeoutError::Timeout) => {
+                server.persistence.keep_workers_waiting(settings.threads);
+                (
+                    (0..settings.threads).map(|_| server.keyspace.shut_out_session()).collect(),
+                    Some(loading),
+                )
+            }
+        };
 
         let mut workers = Vec::new();
         // The first worker deals connections to the others, so it starts last.
@@ -40,20 +75,13 @@ impl Daemon {
             let spawned = spawn_worker(&server, id, session, listeners);
             workers.push(spawned.inspect_err(|_| server.advance_to(Phase::Stopping))?);
         }
-        server.advance_to(Phase::Serving);
-        let backend = server.workers[0].backend().map(tracing::field::display);
-        tracing::info!(
-            port = settings.port,
-            admin_port = settings.admin_port,
-            threads = settings.threads,
-            maxmemory = settings.maxmemory,
-            backend,
-            "ready to accept connections"
-        );
-        Ok(Self { server, workers, _socket_file: socket_file })
+        if loading.is_none() {
+            server.begin_serving();
+        }
+        Ok(Self { server, workers, keeper, loading, _socket_file: socket_file, _locks: locks })
     }
 
-    /// The first SIGTERM or SIGINT drains the server, and a second stops it at once. SIGHUP
+    /// The first SIGTERM or SIGINT saves if there are rules and drains the server, and a second stops it at once. SIGHUP
     /// has it open its certificates and its audit log again.
     pub fn obey(&self, mut signals: Signals) -> io::Result<()> {
         let server = Arc::clone(&self.server);
@@ -66,18 +94,21 @@ impl Daemon {
                     });
                     continue;
                 }
-                let next = if server.phase() < Phase::Draining {
-                    Phase::Draining
-                } else {
-                    Phase::Stopping
-                };
                 let signal = signal_hook::low_level::signal_name(signal);
-                tracing::info!(
-                    signal,
-                    "{}",
-                    if next == Phase::Draining { "draining" } else { "stopping" }
-                );
-                server.advance_to(next);
+                if server.phase() >= Phase::Draining || server.persistence.is_leaving() {
+                    tracing::info!(signal, "stopping");
+                    server.leave_unsaved(Phase::Stopping);
+                } else if server.phase() == Phase::Serving && server.saves_at_exit() {
+                    tracing::info!(signal, "saving, and then draining");
+                    let _ = server.save_and_leave(Leave {
+                        answer: None,
+                        is_forced: false,
+                        drains: true,
+                    });
+                } else {
+                    tracing::info!(signal, "draining");
+                    server.leave_unsaved(Phase::Draining);
+                }
             }
         };
         thread::Builder::new().name("signals".to_owned()).spawn(listen).map(drop)
@@ -85,10 +116,20 @@ impl Daemon {
 
     /// Waits until the server has shut down.
     pub fn wait(self) -> io::Result<()> {
+        match self.loading.map(|loading| loading.recv()) {
+            None => {}
+            Some(Ok(sessions)) => {
+                let workers = self.server.workers.iter().zip(sessions);
+                workers
+                    .for_each(|(worker, session)| worker.send(Message::Loaded(Box::new(session))));
+            }
+            Some(Err(_)) => self.server.advance_to(Phase::Stopping),
+        }
         let join = |worker: JoinHandle<_>| worker.join().expect("a panic ends the process");
         let results: Vec<io::Result<()>> = self.workers.into_iter().map(join).collect();
+        let kept = self.keeper.finish();
         tracing::info!("stopped");
-        results.into_iter().collect()
+        results.into_iter().chain([kept]).collect()
     }
 }
 

@@ -2,12 +2,13 @@
 
 use std::any::Any;
 use std::io;
+use std::marker::PhantomData;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
 use crate::command::Call;
-use crate::connection::Nesting;
+use crate::connection::{Nesting, Profile};
 use crate::protocol::{Error, Result};
 use crate::server::{Server, lock};
 
@@ -66,23 +67,49 @@ impl Call<'_> {
         if self.client.nesting != Nesting::None {
             return Ok(job(self.context.server));
         }
-        let done = self.client.errand.as_ref().and_then(|errand| lock(errand).take());
-        if let Some(Ok(result)) = done.map(|result| result.downcast()) {
-            return Ok(*result);
+        if let Some(result) = self.answer() {
+            return Ok(result);
         }
-        let (errand, profile) = (Errand::default(), Arc::clone(&self.client.profile));
-        let suspended = self.client.suspend(Arc::clone(&errand));
-        let is_queued = self.context.server.errands.post(lane, move |server| {
-            if server.clients.get(profile.id).is_some() {
-                let result = Box::new(job(server));
-                *lock(&errand) = Some(result);
-                profile.resume(server);
-            }
+        let (errands, mut is_queued) = (&self.context.server.errands, false);
+        let suspended = self.await_answer(|answer| {
+            is_queued = errands.post(lane, move |server| {
+                if server.clients.get(answer.profile.id).is_some() {
+                    answer.give(job(server), server);
+                }
+            });
         });
         if is_queued {
-            return Err(suspended);
+            return suspended;
         }
         self.client.cancel_suspension();
         Err(Error::new("too many requests are waiting for a file or a password check, try again"))
+    }
+
+    /// Hands out the means to answer, and fails. The handler must pass that on having changed nothing,
+    /// and is run again once there is an [`answer`](Self::answer). Not for a transaction.
+    pub fn await_answer<T, R>(&mut self, ask: impl FnOnce(Answer<T>)) -> Result<R> {
+        let (errand, profile) = (Errand::default(), Arc::clone(&self.client.profile));
+        let suspended = self.client.suspend(Arc::clone(&errand));
+        ask(Answer { errand, profile, result: PhantomData });
+        Err(suspended)
+    }
+
+    pub fn answer<T: 'static>(&self) -> Option<T> {
+        let result = lock(self.client.errand.as_ref()?).take()?;
+        result.downcast().ok().map(|result| *result)
+    }
+}
+
+/// The way back to a client that waits.
+pub struct Answer<T> {
+    errand: Errand,
+    profile: Arc<Profile>,
+    result: PhantomData<T>,
+}
+
+impl<T: Send + 'static> Answer<T> {
+    pub fn give(self, result: T, server: &Server) {
+        *lock(&self.errand) = Some(Box::new(result));
+        self.profile.resume(server);
     }
 }

@@ -47,12 +47,17 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result<(), Box<dyn Error>> {
+    if env::args_os().nth(1).is_some_and(|word| word == "check") {
+        let report = persistence::check(env::args_os().skip(1))?;
+        return Ok(io::stdout().write_all(report.as_bytes())?);
+    }
     let startup = config::load(env::args_os(), env::vars_os())?;
     let report = match startup.action {
         Action::Serve => return serve(startup),
         Action::Check => {
             Acl::check(&startup.settings)?;
             Tls::load(&startup.settings)?;
+            persistence::Keys::load(&startup.settings)?;
             "The settings are valid.\n".to_owned()
         }
         Action::Print => startup.settings.to_toml(),

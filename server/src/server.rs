@@ -15,6 +15,8 @@ use crate::config::{HugePages, Settings};
 use crate::connection::{Clients, Pause};
 use crate::diagnostics::Diagnostics;
 use crate::errands::Errands;
+use crate::persistence::Persistence;
+use crate::protocol::Error;
 use crate::pubsub::Hub;
 use crate::scripting::Scripts;
 use crate::security::{Acl, Addresses, Tls};
@@ -47,6 +49,7 @@ pub struct Server {
     pub tls: Mutex<Tls>,
     pub errands: Errands,
     pub pause: Pause,
+    pub persistence: Persistence,
     pub scripts: Scripts,
     pub watches: Watches,
     pub waiters: Waiters,
@@ -70,6 +73,7 @@ impl Server {
         settings: Settings,
         config_file: Option<PathBuf>,
     ) -> io::Result<(Self, Vec<Session>)> {
+        let persistence = Persistence::new(&settings)?;
         let (keyspace, sessions) = Keyspace::new(&keyspace_options(&settings))?;
         if settings.notify_keyspace_events.is_on() {
             keyspace.listen(None);
@@ -83,6 +87,7 @@ impl Server {
             tls: Mutex::new(Tls::load(&settings).map_err(io::Error::other)?),
             errands: Errands::new(),
             pause: Pause::default(),
+            persistence,
             scripts: Scripts::default(),
             watches: Watches::default(),
             waiters: Waiters::default(),
@@ -112,6 +117,28 @@ impl Server {
         self.wake_workers();
     }
 
+    pub fn begin_serving(&self) {
+        self.advance_to(Phase::Serving);
+        let settings = self.settings();
+        let backend = self.workers[0].backend().map(tracing::field::display);
+        tracing::info!(
+            port = settings.port,
+            admin_port = settings.admin_port,
+            threads = settings.threads,
+            maxmemory = settings.maxmemory,
+            backend,
+            "ready to accept connections"
+        );
+    }
+
+    /// What a client is told while its worker is shut out of the keyspace.
+    pub fn busy_error(&self) -> Error {
+        match self.persistence.is_loading() {
+            true => Error::fixed("LOADING Redis is loading the dataset in memory"),
+            false => self.scripts.busy_error(),
+        }
+    }
+
     pub fn wake_workers(&self) {
         self.workers.iter().for_each(|worker| worker.wake());
     }
@@ -138,9 +165,8 @@ impl Server {
         self.settings_version.load(Acquire)
     }
 
-    /// As in Redis, setting anything of TLS loads its files again.
-    pub fn reads_files_for(changes: &[(Vec<u8>, Vec<u8>)]) -> bool {
-        changes.iter().any(|(name, _)| name.to_ascii_lowercase().starts_with(b"tls-"))
+    pub fn touches_files_for(changes: &[(Vec<u8>, Vec<u8>)]) -> bool {
+        reloads_tls(changes) || starts_persistence(changes).is_some()
     }
 
     /// Changes settings while running, all or none. The error is CONFIG SET's text.
@@ -152,9 +178,13 @@ impl Server {
         };
         // Before the lock, which workers take too.
         let mut tls = None;
-        if Self::reads_files_for(changes) {
+        if reloads_tls(changes) {
             let loaded = Tls::load(&changed(&self.settings())?);
             tls = Some(loaded.map_err(|fault| refusal(fault.setting, fault.cause))?);
+        }
+        if let Some(name) = starts_persistence(changes) {
+            let locked = self.persistence.lock_files(&changed(&self.settings())?);
+            locked.map_err(|error| refusal(name, error.to_string()))?;
         }
         let mut current = lock(&self.settings);
         let new = changed(&current)?;
@@ -183,8 +213,20 @@ impl Server {
         *current = Arc::new(new);
         self.settings_version.fetch_add(1, Release);
         self.wake_workers();
+        self.persistence.nudge();
         Ok(())
     }
+}
+
+/// As in Redis, setting anything of TLS loads its files again.
+fn reloads_tls(changes: &[(Vec<u8>, Vec<u8>)]) -> bool {
+    changes.iter().any(|(name, _)| name.to_ascii_lowercase().starts_with(b"tls-"))
+}
+
+fn starts_persistence(changes: &[(Vec<u8>, Vec<u8>)]) -> Option<&'static str> {
+    let is_changed =
+        |own: &&str| changes.iter().any(|(name, _)| name.eq_ignore_ascii_case(own.as_bytes()));
+    ["appendonly", "save"].into_iter().find(is_changed)
 }
 
 fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
@@ -195,6 +237,10 @@ fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
     options.eviction = settings.maxmemory_policy.on(settings.backend);
     let disk = |path| DiskOptions::new(settings.dir.join(path), settings.disk_size as u64);
     options.disk = settings.disk_path.as_ref().map(disk);
+    options
+        .disk
+        .iter_mut()
+        .for_each(|disk| disk.encrypted = settings.encryption_key_file.is_some());
     options.numa_node = settings.numa_node;
     options.pages = match settings.hugepages {
         HugePages::Transparent => gyre_storage::Pages::Transparent,

@@ -8,7 +8,7 @@ use crate::store::{Live, Object, cell_for};
 use crate::sync::{Backoff, lock};
 use crate::types::{Kind, Stored};
 use crate::view::View;
-use crate::{Cause, Change, Db, Item, Key, NEVER};
+use crate::{Cause, Change, Db, Effect, Item, Key, NEVER};
 
 impl<'a> View<'a> {
     #[inline]
@@ -33,6 +33,9 @@ impl<'a> View<'a> {
 
     /// For a claimed key whose value the disk has lost.
     pub fn tell_of_loss(&self, key: Key, stub: &Item) {
+        if let Some(journal) = self.shared.journal() {
+            self.note_aside(journal, &self.removal(key), true);
+        }
         if self.is_heard(key.hash) {
             self.tell(key, Cause::Eviction, Some(stub.kind), None);
         }
@@ -60,7 +63,7 @@ impl<'a> View<'a> {
     pub fn await_telling(&self, hash: Hash) {
         // This session's own swap may have lost a race, and led here.
         let others = self.shared.seats.iter().filter(|&seat| !std::ptr::eq(&**seat, self.seat));
-        for seat in others.take_while(|_| self.is_heard(hash)) {
+        for seat in others.take_while(|_| self.is_heard(hash) || self.shared.journal().is_some()) {
             let backoff = Backoff::default();
             while seat.changing.load(Acquire) == hash.mixed() | 1 {
                 backoff.wait();
@@ -76,9 +79,13 @@ impl<'a> View<'a> {
         item: &Item,
         (remains, cause): (Slot, Cause),
     ) -> Result<(), Conflict> {
+        let place = self.preserve(place)?;
         self.begin_change(hash);
         let removed = place.remove(hash, remains);
         let key = Key { bytes: item.key, hash, db: item.db };
+        if let Some(journal) = self.shared.journal().filter(|_| removed.is_ok()) {
+            self.note_aside(journal, &self.removal(key), false);
+        }
         self.end_change(key, cause, removed.is_ok().then_some(item), None);
         removed
     }
@@ -98,10 +105,21 @@ impl<'a> View<'a> {
         most: usize,
     ) -> Result<(), Conflict> {
         let (key, live) = (Key { bytes: item.key, hash, db: item.db }, item.live.ok_or(Conflict)?);
+        let (place, journal) = (self.preserve(place)?, self.shared.journal());
         place.replace(place.slot.claimed())?;
         self.await_telling(hash);
         let emptied = live.try_write().map(|mut value| {
+            journal.inspect(|_| value.begin_trail(Vec::new()));
             value.expire(self.now, most);
+            if let Some((journal, steps)) = journal.zip(value.take_trail()) {
+                let (db, kind) = (self.db_of(key), item.kind);
+                let edit = Effect::Edit { db, key: key.bytes, kind, is_new: false, steps: &steps };
+                self.note_aside(
+                    journal,
+                    &if value.is_void() { self.removal(key) } else { edit },
+                    false,
+                );
+            }
             self.recharge(item, live, &**value, true);
             if value.take_changed() && self.is_heard(hash) {
                 let after = (!value.is_void()).then_some(item.kind);
@@ -143,7 +161,9 @@ impl<'a> View<'a> {
             let old = place.slot.location();
             let swapped = match (old, change.unwrap_or(old)) {
                 (_, Some(new)) => {
-                    let slot = Slot::item(key.hash, new).with_reads(place.slot.reads());
+                    let slot = Slot::item(key.hash, new)
+                        .in_era(self.shared.era())
+                        .with_reads(place.slot.reads());
                     place.replace(if keep { slot.claimed() } else { slot })
                 }
                 (Some(_), None) => place.remove(key.hash, vacant),

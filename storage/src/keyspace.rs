@@ -14,7 +14,9 @@ use crate::clean::{Garbage, Ledger, Limbo, Turnover};
 use crate::disk::Disk;
 use crate::epoch::Epochs;
 use crate::index::{Hash, Index, Slot};
+use crate::journal::{Journaling, Notebook};
 use crate::observer::Interest;
+use crate::snapshot::Snapshots;
 use crate::stats::{Count, DbTally, Tally};
 use crate::store::{Cells, Discarded, MAX_LIMIT, Store, TABLE_LEN};
 use crate::sync::{Mutex, lock};
@@ -62,6 +64,7 @@ pub(crate) struct Seat {
     /// What it has yet to add to the clock of writes.
     pub unshared_ticks: Count,
     pub discarded: Discarded,
+    pub notebook: Notebook,
 }
 
 pub(crate) struct Shared {
@@ -85,6 +88,8 @@ pub(crate) struct Shared {
     pub token: Token,
     pub interest: Interest,
     pub advisor: Advisor,
+    pub snapshots: Snapshots,
+    pub journaling: Journaling,
 }
 
 impl Shared {
@@ -143,7 +148,7 @@ impl Shared {
         self.indexes
             .iter()
             .filter_map(|index| index.detach(&guard))
-            .for_each(|tables| ledger.add_flushed(tables));
+            .for_each(|tables| ledger.add_flushed(tables, false));
         while let Some(table) = ledger.next_flushed() {
             let locations = table.get().slots().filter_map(Slot::location);
             for location in
@@ -189,7 +194,7 @@ impl Keyspace {
         };
         check_limit(options.limit, options.max_limit, options.sessions)?;
         let shared = Arc::new(Shared {
-            epochs: Epochs::new(options.sessions + 1),
+            epochs: Epochs::new(options.sessions + 2),
             hasher: RandomState::default(),
             indexes: Default::default(),
             index_of: std::array::from_fn(|db| AtomicU8::new(db as u8)),
@@ -205,6 +210,8 @@ impl Keyspace {
             token: Token::default(),
             interest: Interest::new(),
             advisor: Advisor::new(options.sessions),
+            snapshots: Snapshots::new(options.sessions),
+            journaling: Journaling::default(),
         });
         let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };
         keyspace.set_limit(options.limit)?;
@@ -275,6 +282,11 @@ impl Keyspace {
         self.shared.store.segments.max_inline()
     }
 
+    /// How many changes commands have made.
+    pub fn changes(&self) -> u64 {
+        Count::sum(self.shared.seats.iter().map(|seat| &seat.tally.changes))
+    }
+
     /// Gathers the numbers. They may be a moment apart.
     pub fn stats(&self, now: Millis) -> Stats {
         let Shared { store, seats, index_of, .. } = &*self.shared;
@@ -289,7 +301,7 @@ impl Keyspace {
             being_freed: store.janitor.backlog(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),
-            changes: sum(|tally| &tally.changes),
+            changes: self.changes(),
             evicted: sum(|tally| &tally.evicted),
             expired: sum(|tally| &tally.expired),
             moved: sum(|tally| &tally.moved),

@@ -27,7 +27,7 @@
 //!
 //! # What waits
 //!
-//! Locks are taken in this order: the token, a pause, claims, a live value, the observer's own, an
+//! Locks are taken in this order: the token, a pause, claims, a live value, the observer's own or a snapshot's or the journal's, an
 //! index's rebuild lock, the ledger, the disk's log or limbo, a slab's pages, a pool. Only a transaction holds any while it waits for
 //! an epoch or for memory, and it gives up that wait.
 
@@ -39,12 +39,14 @@ mod epoch;
 mod geometry;
 #[allow(unsafe_code)]
 mod index;
+mod journal;
 mod keyspace;
 mod memory;
 mod observer;
 mod options;
 mod record;
 mod session;
+mod snapshot;
 mod standing;
 mod stats;
 #[allow(unsafe_code)]
@@ -58,11 +60,13 @@ mod writer;
 
 pub use advice::{HotKey, MAX_SHOWN_NAME, MissRatios, Reads};
 pub use disk::{DiskRead, Loaded};
+pub use journal::{Effect, Journal};
 pub use keyspace::{Db, Keyspace};
 pub use observer::{Cause, Change, Observer};
 pub use options::{Backend, DiskOptions, Eviction, Options, Pages, Policy};
 pub use record::{Contents, Record};
 pub use session::{Access, Intent, Plan, Session};
+pub use snapshot::{Archivist, Encode, Pause};
 pub use stats::{DbStats, DiskStats, Stats};
 pub use store::{Item, LastUse, Lease, Marks, Value};
 pub use txn::{Edit, Ref, Str, Txn};
@@ -96,7 +100,7 @@ pub enum Error {
     /// A value is on disk. Make the reads that the session's [`Loaded`] wants, and run it again.
     #[error("a value must be read from disk first")]
     OnDisk,
-    /// There is no room until the disk has caught up. Run it again in a millisecond.
+    /// There is no room until the disk tier, the journal or a snapshot has caught up. Run it again in a millisecond.
     #[error("the disk is behind")]
     DiskBehind,
     /// The command went beyond its [`Intent`] or [`Plan`], or opened a value that it is editing.

@@ -83,12 +83,14 @@ pub struct DiskOptions {
     pub path: PathBuf,
     /// The most that it grows to.
     pub size: u64,
+    /// Whether the values in it are encrypted, with a key that only this process has.
+    pub encrypted: bool,
 }
 
 impl DiskOptions {
     /// The file at `path`, of at most `size` bytes.
     pub fn new(path: PathBuf, size: u64) -> Self {
-        Self { path, size }
+        Self { path, size, encrypted: false }
     }
 }
 

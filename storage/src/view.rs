@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::clean::Garbage;
 use crate::disk::Disk;
 use crate::epoch::Guard;
-use crate::index::{Hash, Index, Location, Place, Slot, Table, Unlinked};
+use crate::index::{Conflict, Hash, Index, Location, Place, Slot, Table, Unlinked};
 use crate::keyspace::{Seat, Shared};
 use crate::{Db, Item, Millis, Observer};
 
@@ -92,6 +92,11 @@ impl<'a> View<'a> {
             },
         )?;
         Some((place, place.slot.location().and(met)))
+    }
+
+    #[inline(always)]
+    pub fn preserve<'t>(&self, place: Place<'t>) -> Result<Place<'t>, Conflict> {
+        self.shared.preserve(self.guard, self.session, place)
     }
 
     /// For where a stub has shown that there is one.

@@ -9,6 +9,7 @@ use std::time::Duration;
 use gyre_storage::{DbStats, DiskStats, MissRatios};
 
 use super::exposition::{Metric, Number, Reading, Samples};
+use crate::persistence::Task;
 use crate::protocol::ErrorCode;
 use crate::stats::{Event, LATENCY_BOUNDS, PerCommand, Stat, Totals};
 use crate::worker::WorkerHandle;
@@ -119,6 +120,32 @@ pub const METRICS: &[Metric] = catalog! {
     counter gyre_disk_errors_total { operation }
         "Values that were corrupt or unreadable, and writes that failed."
         |now, out| by_name(out, [("read", disk(now).read_faults), ("write", disk(now).write_faults)]);
+
+    // Persistence
+    gauge gyre_loading
+        "1 while the data is being loaded."
+        |now, out| out.one(u64::from(now.server.persistence.is_loading()));
+    counter gyre_saves_total { result }
+        "Snapshots that were written, and those that failed in the background."
+        |now, out| by_result(out, &now.server.persistence.status().save);
+    gauge gyre_last_save_timestamp_seconds
+        "When the last snapshot was complete, or else the start."
+        |now, out| out.one(now.server.persistence.status().saved_at.as_secs());
+    gauge gyre_unsaved_changes
+        "Changes that the last snapshot lacks."
+        |now, out| out.one(now.keyspace.changes.saturating_sub(now.server.persistence.status().saved_changes));
+    counter gyre_aof_rewrites_total { result }
+        "Rewrites of the append-only file."
+        |now, out| by_result(out, &now.server.persistence.status().rewrite);
+    gauge gyre_aof_journal_bytes
+        "The append-only file, without its snapshot."
+        |now, out| out.one(now.server.persistence.aof.sizes().0);
+    gauge gyre_aof_unsynced_bytes
+        "Changes that are not known to be on disk."
+        |now, out| out.one(now.server.persistence.aof.unsynced());
+    gauge gyre_writes_refused
+        "1 while writes get MISCONF, since a file cannot be written."
+        |now, out| out.one(u64::from(now.server.persistence.refusal(&now.server.settings()).is_some()));
 
     // Connections
     gauge gyre_connections { worker }
@@ -253,6 +280,10 @@ fn latency(now: &Reading, out: &mut Samples) {
     let bounds = LATENCY_BOUNDS.iter().map(|&micros| micros as f64 / 1e6).chain([f64::INFINITY]);
     let counts = (0..).map(|bucket| now.totals.get(Stat::Latency(bucket)));
     out.histogram(bounds.zip(counts), Duration::from_nanos(now.totals.get(Event::LatencyNanos)));
+}
+
+fn by_result(out: &mut Samples, task: &Task) {
+    by_name(out, [("ok", task.counts[0]), ("error", task.counts[1])]);
 }
 
 fn disk(now: &Reading) -> DiskStats {

@@ -11,7 +11,9 @@ type Page = fn(&Server) -> Response;
 
 pub const ROUTES: [(&str, Page); 3] = [
     ("/health", |server| health(silences(server), server.settings().worker_stall_timeout)),
-    ("/ready", |server| readiness(server.phase())),
+    ("/ready", |server| {
+        readiness(if server.persistence.is_leaving() { Phase::Draining } else { server.phase() })
+    }),
     ("/metrics", metrics),
 ];
 

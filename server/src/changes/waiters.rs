@@ -13,7 +13,7 @@ use gyre_storage::types::Kind;
 use gyre_storage::{Db, Keyspace};
 
 use super::{ByKey, Desk};
-use crate::command::Entry;
+use crate::command::{Entry, Wait};
 use crate::connection::Profile;
 use crate::protocol::{Error, Output, Reply, RequestBuf, Result};
 use crate::server::{Server, lock};
@@ -33,6 +33,15 @@ pub struct Waiter {
     pub until_key_is_gone: bool,
     pub has_timeout: bool,
     pub at_timeout: fn(&mut Reply) -> Result,
+    /// WAITAOF's, in the journal.
+    pub position: Option<u64>,
+}
+
+impl Waiter {
+    /// `None` unless it waits for the journal.
+    pub fn is_synced(&self, server: &Server) -> Option<bool> {
+        self.position.map(|position| server.persistence.is_durable(position))
+    }
 }
 
 /// How a wait ends unserved.
@@ -154,7 +163,7 @@ impl Waiters {
         let mut state = lock(&self.state);
         let Some(standing) = state.by_client.get_mut(&waiter.profile.id) else { return };
         standing.in_turn = false;
-        if let Some(answer) = answer.or_else(|| Some(standing.ending?.answer(waiter))) {
+        if let Some(answer) = answer.or_else(|| Some(standing.ending?.answer(waiter, server))) {
             self.dismiss(&mut state, waiter.profile.id, answer, server);
         }
     }
@@ -166,7 +175,7 @@ impl Waiters {
         let entry = standing.waiter.entry;
         standing.ending = Some(ending);
         if !standing.in_turn {
-            let answer = ending.answer(&standing.waiter);
+            let answer = ending.answer(&standing.waiter, server);
             self.dismiss(&mut state, client, answer, server);
         }
         Some(entry)
@@ -203,11 +212,14 @@ impl Waiters {
 impl Ending {
     pub const UNBLOCKED: Error = Error::fixed("UNBLOCKED client unblocked via CLIENT UNBLOCK");
 
-    fn answer(self, waiter: &Waiter) -> Output {
+    fn answer(self, waiter: &Waiter, server: &Server) -> Output {
         let mut output = Output::default();
         let mut reply = Reply::new(&mut output, waiter.resp3, 0);
         match self {
-            Self::Timeout => drop((waiter.at_timeout)(&mut reply)),
+            Self::Timeout => drop(match waiter.is_synced(server) {
+                Some(is_durable) => Wait::tell_of_sync(&mut reply, is_durable),
+                None => (waiter.at_timeout)(&mut reply),
+            }),
             Self::Unblocked => reply.error(&Self::UNBLOCKED),
             Self::Closed => {}
         }

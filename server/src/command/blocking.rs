@@ -28,6 +28,7 @@ pub struct Wait {
     recheck: Option<Duration>,
     pinned: Vec<(usize, Vec<u8>)>,
     at_timeout: fn(&mut Reply) -> Result,
+    position: Option<u64>,
 }
 
 impl Wait {
@@ -39,12 +40,32 @@ impl Wait {
     ) -> Self {
         let keys = keys.into_iter().map(Box::from).collect();
         let (pinned, at_timeout) = (Vec::new(), |reply: &mut Reply| reply.null_array());
-        Self { kind, keys, timeout, until_key_is_gone: false, recheck: None, pinned, at_timeout }
+        Self {
+            kind,
+            keys,
+            timeout,
+            until_key_is_gone: false,
+            recheck: None,
+            pinned,
+            at_timeout,
+            position: None,
+        }
     }
 
     /// For the timeout alone, which has this reply.
     pub fn for_nothing(timeout: Option<Duration>, at_timeout: fn(&mut Reply) -> Result) -> Self {
         Self { at_timeout, ..Self::new(Kind::String, [], timeout) }
+    }
+
+    /// For the journal to be synced up to a position, if that `is_enough`, or else for the timeout.
+    pub fn for_sync(timeout: Option<Duration>, position: u64, is_enough: bool) -> Self {
+        let recheck = is_enough.then_some(Duration::from_millis(1));
+        Self { position: Some(position), recheck, ..Self::new(Kind::String, [], timeout) }
+    }
+
+    /// WAITAOF's reply.
+    pub fn tell_of_sync(reply: &mut Reply, is_durable: bool) -> Result {
+        reply.array(2).and(reply.flag(is_durable)).and(reply.integer(0))
     }
 
     /// Has later runs see these bytes at this position of the request.
@@ -143,7 +164,8 @@ fn park(
     client: &mut Client,
     context: &Context,
 ) {
-    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned, at_timeout } = wait;
+    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned, at_timeout, position } =
+        wait;
     let mut kept = RequestBuf::default();
     kept.append(request);
     pinned.iter().for_each(|(position, argument)| kept.replace(*position, argument));
@@ -160,6 +182,7 @@ fn park(
         until_key_is_gone,
         has_timeout: timeout.is_some(),
         at_timeout,
+        position,
     });
     context.server.waiters.add(&waiter, &context.server.keyspace);
     let deadline = timeout.map(|timeout| clock::uptime().saturating_add(timeout));
@@ -199,6 +222,8 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
             }
             false => answer(&waiter, context, session),
         };
+        // The answer is held until what the journal has by then is synced.
+        session.end_unit();
         server.waiters.end_turn(&waiter, answer, server);
         waiter.profile.release_post(server);
     }

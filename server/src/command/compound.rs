@@ -57,6 +57,11 @@ impl Compound<'_> {
         dispatch::run_nested(entry, request, client, context, session, reply).map(drop)
     }
 
+    /// Adds effects that are not on keys to the open transaction, for the journal.
+    pub fn note(&mut self, effects: &[u8]) {
+        self.session.note(effects);
+    }
+
     /// From now until the transaction ends, other clients get BUSY and do not wait.
     pub fn declare_busy(&mut self) {
         self.session.declare_busy();

@@ -65,7 +65,7 @@ fn set(call: &mut Call) -> Result {
     let names = changes.iter().map(|(name, _)| &name[..]);
     let moves_files = Settings::any_protected(names, is_trusted(call)).map_err(Error::new)?;
     let server = call.context.server;
-    let reads_files = moves_files || Server::reads_files_for(&changes);
+    let reads_files = moves_files || Server::touches_files_for(&changes);
     let change = move |server: &Server| match moves_files {
         true => move_files(changes, server),
         false => server.change_settings(&changes),

@@ -9,6 +9,7 @@ use super::spec::Flag::{Fast, Readonly, Write};
 use super::spec::Tip::{AllMustSucceed, SumReplies, ToAllShards};
 use super::spec::{Command, Family};
 use crate::protocol::{Error, Result};
+use crate::server::Phase;
 
 pub const FAMILY: Family = Family { group: "server", categories: &[Keyspace], commands: COMMANDS };
 
@@ -24,7 +25,7 @@ const COMMANDS: &[Command] = &[
         .roams()
         .categories(&[Dangerous])
         .tips(&[ToAllShards, AllMustSucceed]),
-    Command::new("flushall", -1, |call| flush(call, Db::all()))
+    Command::new("flushall", -1, flushall)
         .doc("[SYNC | ASYNC]", "Empties every database.")
         .flags(&[Write])
         .roams()
@@ -39,6 +40,16 @@ const COMMANDS: &[Command] = &[
 
 fn dbsize(call: &mut Call) -> Result {
     call.reply.integer(call.txn.count(call.client.db)?)
+}
+
+/// As in Redis, the snapshot must not bring the keys back.
+fn flushall(call: &mut Call) -> Result {
+    flush(call, Db::all())?;
+    let server = call.context.server;
+    if !call.context.settings.save.is_empty() && server.phase() == Phase::Serving {
+        server.persistence.schedule_save();
+    }
+    Ok(())
 }
 
 fn flush(call: &mut Call, dbs: impl IntoIterator<Item = Db>) -> Result {

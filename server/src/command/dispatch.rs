@@ -84,7 +84,10 @@ fn respond(
 ) -> bool {
     let start = output.len();
     let mut reply = Reply::new(output, client.resp3, context.settings.client_reply_limit);
-    let is_special = busy | client.is_special() | context.server.diagnostics.monitors.any();
+    let is_special = busy
+        | client.is_special()
+        | context.server.diagnostics.monitors.any()
+        | context.server.persistence.is_troubled();
     let admitted = match lookup {
         Lookup::Found(entry) if entry.runs_unseen(&request) && !is_special => Ok(Some(entry)),
         _ => refusal::screen(lookup, request, busy, client, context, &mut reply),
@@ -149,7 +152,7 @@ fn write_error(error: &Error, request: Request, client: &mut Client, output: &mu
 /// The error as the client is to see it.
 #[cold]
 fn counted(error: Error, context: &Context) -> Error {
-    let error = if error == Error::BUSY { context.server.scripts.busy_error() } else { error };
+    let error = if error == Error::BUSY { context.server.busy_error() } else { error };
     context.stats.add(Stat::Errors(error.code()), 1);
     error
 }

@@ -174,6 +174,6 @@ fn copy(call: &mut Call) -> Result {
 fn relocate(call: &Call, item: Item, (from, to): (Key, Key), events: [&'static str; 2]) -> Result {
     call.announce(from, events[0]);
     call.announce(to, events[1]);
-    call.txn.remove(from)?;
-    Ok(call.txn.set(to, Value::Of(item), item.deadline())?)
+    call.txn.set(to, Value::Of(item), item.deadline())?;
+    Ok(call.txn.remove(from).map(drop)?)
 }

@@ -27,6 +27,7 @@ mod key_spec;
 mod keys;
 mod list;
 mod memcache;
+mod persistence;
 mod pubsub;
 #[cfg(test)]
 mod reference;
@@ -87,6 +88,7 @@ const FAMILIES: &[Family] = &[
     connection::FAMILY,
     client::FAMILY,
     server::FAMILY,
+    persistence::FAMILY,
     acl::FAMILY,
     config::FAMILY,
     diagnostics::FAMILY,

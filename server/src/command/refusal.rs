@@ -77,6 +77,8 @@ fn objection(
         Some(error)
     } else if request.is_oversized() {
         Some(Error::OUT_OF_MEMORY)
+    } else if let Some(error) = unkept(entry, client, context) {
+        Some(error)
     } else if client.only_listens() && !pubsub::is_allowed_to_subscribers(&entry.full_name) {
         Some(Error::new(format_args!(
             "Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are \
@@ -87,11 +89,26 @@ fn objection(
         && (entry.may_write() || entry.flags.has(Flag::Readonly))
     {
         Some(Error::new("Replica can't interact with the keyspace"))
-    } else if busy && !entry.flags.has(Flag::AllowBusy) {
-        Some(context.server.scripts.busy_error())
+    } else if busy && !runs_while_shut_out(entry, context) {
+        Some(context.server.busy_error())
     } else {
         None
     }
+}
+
+fn runs_while_shut_out(entry: &Entry, context: &Context) -> bool {
+    let is_loading = context.server.persistence.is_loading() && !entry.is_foreign();
+    entry.flags.has(if is_loading { Flag::Loading } else { Flag::AllowBusy })
+}
+
+/// Why a write is refused while it could not be kept. As in Redis, PING tells of that too.
+fn unkept(entry: &Entry, client: &Client, context: &Context) -> Option<Error> {
+    let is_concerned = match (&*entry.full_name, &client.queue) {
+        ("ping", _) => true,
+        ("exec", Some(queue)) => queue.iter().any(|(entry, _)| entry.writes_keys()),
+        _ => entry.writes_keys(),
+    };
+    is_concerned.then(|| context.server.persistence.refusal(context.settings))?
 }
 
 /// Why this client may not make the request, if so. A denial is recorded.

@@ -5,6 +5,7 @@ use super::spec::Tip::{SpecialResponse, ToAllShards, VaryingOutput};
 use super::spec::{Category, Command, Family};
 use super::{Call, REDIS_VERSION, info};
 use crate::clock;
+use crate::persistence::{Leave, Outcome};
 use crate::protocol::{Error, Result};
 use crate::server::Phase;
 
@@ -24,9 +25,11 @@ const COMMANDS: &[Command] = &[
         .doc("[VERSION version]", "Returns the versions of Gyre and of the Redis that it follows.")
         .flags(&[Readonly, Fast]),
     Command::new("shutdown", -1, shutdown)
-        .doc("[NOSAVE] [NOW] [FORCE] [ABORT]", "Drains the clients and exits. NOW does not drain.")
+        .doc("[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]", "Saves if there are `save` rules, drains the clients and exits. NOW does not drain, and FORCE exits even if it cannot save.")
         .flags(&[Admin, NoScript, Loading, Stale, NoMulti, AllowBusy]),
 ];
+
+const NOT_SAVED: Error = Error::fixed("ERR Errors trying to SHUTDOWN. Check logs.");
 
 fn time(call: &mut Call) -> Result {
     let now = clock::wall();
@@ -42,6 +45,10 @@ fn lolwut(call: &mut Call) -> Result {
 }
 
 fn shutdown(call: &mut Call) -> Result {
+    if let Some(saved) = call.answer::<Outcome>() {
+        call.client.closing = saved.is_ok() || call.context.server.phase() >= Phase::Draining;
+        return if call.client.closing { Ok(()) } else { Err(NOT_SAVED) };
+    }
     let [mut save, mut nosave, mut now, mut force, mut abort] = [false; 5];
     while let Some(word) = call.keyword() {
         match word.get() {
@@ -56,12 +63,14 @@ fn shutdown(call: &mut Call) -> Result {
     let server = call.context.server;
     if (save && nosave) || (abort && (save || nosave || now || force)) {
         return Err(Error::SYNTAX);
-    } else if save {
-        return Err(Error::new("SHUTDOWN SAVE is not possible, since Gyre saves nothing"));
-    } else if abort && server.phase() < Phase::Draining {
+    } else if abort && server.phase() < Phase::Draining && !server.persistence.is_leaving() {
         return Err(Error::new("No shutdown in progress."));
     } else if abort {
-        return Err(Error::new("the shutdown cannot be aborted, since the listeners are closed"));
+        return Err(Error::new("the shutdown has begun, and cannot be aborted"));
+    }
+    let saves = (save || (server.saves_at_exit() && !nosave)) && server.phase() == Phase::Serving;
+    if saves && call.txn.is_busy() {
+        return Err(Error::BUSY);
     }
     // A script that is overdue would hold up the draining.
     let now = now || (nosave && call.txn.is_busy());
@@ -69,6 +78,16 @@ fn shutdown(call: &mut Call) -> Result {
         if now { (Phase::Stopping, "stopping") } else { (Phase::Draining, "draining") };
     let client = &call.client.profile;
     tracing::info!(client = client.id, address = &*client.address, "{step} at a client's SHUTDOWN");
+    if saves {
+        return call.await_answer(|answer| {
+            let leave = Leave { answer: Some(answer), is_forced: force, drains: !now };
+            if let Err(Leave { answer: Some(answer), .. }) = server.save_and_leave(leave) {
+                answer.give(Ok(()), server);
+            }
+        });
+    } else if nosave || !server.persistence.is_leaving() {
+        server.leave_unsaved(phase);
+    }
     server.advance_to(phase);
     call.client.closing = true;
     Ok(())

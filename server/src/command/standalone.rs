@@ -1,11 +1,11 @@
-//! What clients ask about replicas and clusters, answered as by a server that has neither.
+//! WAITAOF, and what clients ask about replicas and clusters, answered as by a server that has neither.
 
 use super::help::HELP;
 use super::spec::Flag::{Admin, Blocking, Fast, Loading, NoScript, Stale};
 use super::spec::Tip::{LeastReply, ToAllShards, VaryingOutput};
 use super::spec::{Category, Command, Family};
 use super::{Call, Wait};
-use crate::protocol::{Error, Reply, Result};
+use crate::protocol::{Error, Result};
 
 pub const WAITS: Family = Family {
     group: "generic",
@@ -16,7 +16,10 @@ pub const WAITS: Family = Family {
             .flags(&[Blocking])
             .tips(&[ToAllShards, LeastReply]),
         Command::new("waitaof", 4, waitaof)
-            .doc("0 replicas ms", "The same for their append-only files.")
+            .doc(
+                "local replicas ms",
+                "Waits until the append-only file is synced, and the same for replicas.",
+            )
             .flags(&[Blocking])
             .tips(&[ToAllShards, LeastReply]),
     ],
@@ -64,12 +67,17 @@ fn waitaof(call: &mut Call) -> Result {
     let replicas = call.integer().ok().filter(|replicas| *replicas >= 0);
     let replicas = replicas.ok_or(Error::fixed("ERR value is out of range, must be positive"))?;
     let timeout = call.bytes()?;
-    let none = |reply: &mut Reply| reply.array(2).and(reply.integer(0)).and(reply.integer(0));
-    let wait = Wait::for_nothing(call.timeout_millis(timeout)?, none);
-    if local > 0 {
+    let (timeout, persistence) = (call.timeout_millis(timeout)?, &call.context.server.persistence);
+    if local > 0 && !call.context.settings.appendonly {
         return Err(Error::new(
             "WAITAOF cannot be used when numlocal is set but appendonly is disabled.",
         ));
     }
-    if replicas > 0 { call.block(wait) } else { none(&mut call.reply) }
+    let position = persistence.aof.appended();
+    let is_durable = persistence.is_durable(position);
+    if !call.may_block() || (replicas == 0 && (local == 0 || is_durable)) {
+        return Wait::tell_of_sync(&mut call.reply, is_durable);
+    }
+    persistence.aof.want_sync();
+    call.block(Wait::for_sync(timeout, position, replicas == 0))
 }

@@ -143,7 +143,7 @@ fn exec(compound: &mut Compound) -> Result {
     compound.client.watched = watched;
     compound.client.end_transaction(server);
     result.map_err(|error| {
-        let error = if error == Error::BUSY { server.scripts.busy_error() } else { error };
+        let error = if error == Error::BUSY { server.busy_error() } else { error };
         abort(compound.client, compound.context, &error)
     })
 }

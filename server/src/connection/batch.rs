@@ -79,7 +79,7 @@ pub fn run(
             } else if lookup.runs_scripts(client) && matches!(context.event_loop, EventLoop::InTurn)
             {
                 break Some(Halt::Detached);
-            } else if context.settings.disk_path.is_some()
+            } else if (context.settings.disk_path.is_some() || session.is_behind())
                 && disk::must_wait(lookup, request, client, context, session)
             {
                 break Some(Halt::OnDisk);

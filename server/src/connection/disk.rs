@@ -6,16 +6,16 @@
 use std::cell::Cell;
 use std::{io, mem};
 
-use gyre_storage::{DiskRead, Intent, Loaded, Session};
+use gyre_storage::{DiskRead, Intent, Loaded, Session, Txn};
 
 use super::{Client, Halt};
 use crate::command::{Context, Lookup};
 use crate::protocol::{Error, Request};
 
 /// The bytes that may be read ahead for one request, and for those behind it.
-const MOST_FOR_ONE: usize = 64 << 20;
+pub const MOST_READ_AHEAD: usize = 64 << 20;
 const MOST_FOR_LATER_ONES: usize = 1 << 20;
-/// A request that keeps finding more keys, as SORT's BY does, then reads the rest on its worker.
+/// A request whose keys keep going to disk before it gets to run then reads the rest on its worker.
 const MOST_ROUNDS: u8 = 8;
 /// A large write that others keep overtaking then waits for room on its worker.
 const MOST_WAITS_FOR_ROOM: u8 = 32;
@@ -108,12 +108,11 @@ pub(super) fn must_wait(
 ) -> bool {
     let (bytes, writes) = (request.size() + client.memory(), lookup.may_write(client));
     let mut access = session.enter(context.desk.now.get(), context);
-    let room = access.run(Intent::growing(false), |txn| {
-        if writes { txn.require(bytes.min(MOST_FOR_LATER_ONES), 0) } else { Ok(()) }
-    });
+    let require = |txn: &Txn| txn.require(bytes.min(MOST_FOR_LATER_ONES), 0);
+    let room = if writes { access.run(Intent::growing(false), require) } else { Ok(()) };
     drop(access);
     if !session.loaded().impatient {
-        foresee(&[(request, lookup)], MOST_FOR_ONE, client, context, session);
+        foresee(&[(request, lookup)], MOST_READ_AHEAD, client, context, session);
     }
     let waits = room == Err(gyre_storage::Error::DiskBehind) || session.loaded().wants_any();
     if waits {
@@ -136,7 +135,7 @@ pub(super) fn read_ahead(
         session.loaded().forget_values();
     }
     if session.loaded().wants_any() {
-        foresee(&calls[..1], MOST_FOR_ONE, client, context, session);
+        foresee(&calls[..1], MOST_READ_AHEAD, client, context, session);
         foresee(&calls[1..], MOST_FOR_LATER_ONES, client, context, session);
     }
 }

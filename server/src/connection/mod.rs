@@ -16,7 +16,7 @@ use gyre_storage::Session;
 
 use self::batch::BATCH;
 pub use self::client::{Blocked, Client, Nesting, Protocol, ReplyMode};
-pub use self::disk::DiskWait;
+pub use self::disk::{DiskWait, MOST_READ_AHEAD};
 pub use self::inbox::Message;
 pub use self::input::{Input, InputPool, Limits};
 pub use self::pause::Pause;
@@ -42,8 +42,10 @@ pub enum Halt {
     Blocked,
     /// Its next command waits for another thread.
     Suspended,
-    /// Its next command waits for the disk tier.
+    /// Its next command waits for the disk tier, or for the journal or a snapshot to catch up.
     OnDisk,
+    /// Its replies wait for the append-only file to be synced.
+    Unsynced,
     /// Its address has used up its rate of commands.
     Throttled,
     /// Its next command is a script, which runs at the end of the turn.

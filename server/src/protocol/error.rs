@@ -99,7 +99,7 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 20] = [
+    const OWN: [&str; 22] = [
         "ERR",
         "BUSY",
         "BUSYGROUP",
@@ -107,6 +107,8 @@ impl ErrorCode {
         "ERROR",
         "EXECABORT",
         "INVALIDOBJ",
+        "LOADING",
+        "MISCONF",
         "NOAUTH",
         "NOGROUP",
         "NOPERM",

@@ -8,6 +8,7 @@ use super::register::{Function, Registered};
 use super::run::Run;
 use super::{Invocation, Kind, ScriptStats, flags};
 use crate::command::Compound;
+use crate::persistence::LibraryChange;
 use crate::protocol::{Error, Result};
 
 pub struct Library {
@@ -29,6 +30,8 @@ pub struct Libraries {
     /// By the names of their functions, in lower case.
     by_function: HashMap<Vec<u8>, Arc<Library>>,
     source_bytes: usize,
+    /// The changes that the journal has yet to get.
+    pub(super) effects: Vec<u8>,
 }
 
 impl Libraries {
@@ -71,6 +74,7 @@ impl Libraries {
         self.by_function.extend(names.map(|name| (name.clone(), Arc::clone(&library))));
         self.by_name.insert(name.clone().into_bytes(), library);
         self.source_bytes += source.len();
+        LibraryChange::Load { source }.write(&mut self.effects);
         Ok(name)
     }
 
@@ -82,6 +86,7 @@ impl Libraries {
         for name in library.registered.functions.keys() {
             self.by_function.remove(name);
         }
+        LibraryChange::Delete { name }.write(&mut self.effects);
         self.source_bytes -= library.source.len();
         let charged = library.registered.charged;
         drop(library);
@@ -106,6 +111,7 @@ impl Libraries {
 
     pub fn flush(&mut self) {
         *self = Self::default();
+        LibraryChange::Flush.write(&mut self.effects);
     }
 
     pub(super) fn report(&self, stats: &mut ScriptStats) {

@@ -67,6 +67,11 @@ impl Scripts {
         self.overdue.kind().unwrap_or(Kind::Script).busy_error()
     }
 
+    /// The source of each library of functions. Ask while no script runs.
+    pub fn libraries(&self) -> Vec<Box<[u8]>> {
+        lock(&self.libraries).iter().map(|library| library.source.clone()).collect()
+    }
+
     /// Never waits for a running script.
     pub fn stats(&self) -> ScriptStats {
         *lock(&self.stats)
@@ -96,6 +101,9 @@ pub fn with_libraries(
     compound.transaction(Plan::roaming(), |compound| {
         let mut libraries = lock(&scripts.libraries);
         let result = body(compound, &mut libraries);
+        if !libraries.effects.is_empty() {
+            compound.note(&std::mem::take(&mut libraries.effects));
+        }
         libraries.report(&mut lock(&scripts.stats));
         result
     })

@@ -111,6 +111,9 @@ impl<'r, 'c> Run<'r, 'c> {
             Phase::Stopping => true,
         };
         if must_leave {
+            if self.wrote || self.compound.client.nesting == Nesting::Exec {
+                context.server.persistence.keep_nothing_more(context.server);
+            }
             return Some("ERR Script ended because the server is shutting down");
         }
         let threshold = context.settings.busy_reply_threshold;
@@ -158,6 +161,13 @@ impl<'r, 'c> Run<'r, 'c> {
             Err(Refusal::Failed(Error::new(
                 "Write commands are not allowed from read-only scripts.",
             )))
+        } else if entry.writes_keys() && !self.wrote && client.nesting != Nesting::Exec {
+            // One that has begun to write goes on, rather than stop halfway.
+            context
+                .server
+                .persistence
+                .refusal(context.settings)
+                .map_or(Ok(()), |error| Err(Refusal::Failed(error)))
         } else {
             Ok(())
         }

@@ -55,7 +55,9 @@ impl Worker<'_> {
                 link.schedule(&mut self.runnable);
                 continue;
             };
-            if blocked.deadline.is_some_and(|deadline| deadline <= now) {
+            if blocked.deadline.is_some_and(|deadline| deadline <= now)
+                || blocked.waiter.is_synced(self.server) == Some(true)
+            {
                 let ended =
                     self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);
                 ended.inspect(|entry| self.handle.stats.count_call(entry.id, false));
@@ -71,6 +73,12 @@ impl Worker<'_> {
     /// its way from another worker, and then comes here again.
     pub(super) fn on_killed(&mut self, conn: ConnId) {
         let Some(link) = link_of(&mut self.links, conn) else { return };
+        if link.held.is_some() {
+            // It comes here again once its replies have left, unless they may never.
+            return if self.server.persistence.aof.is_failing() {
+                self.driver.abort(conn)
+            };
+        }
         let client = &mut link.connection.client;
         if client.blocked.is_some()
             && let Some(output) = self.driver.output(conn)

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_io_driver::ConnId;
 
+use super::durable::Aside;
 use super::link::{Link, link_of};
 use super::{Worker, context};
 use crate::connection::{Allowance, Halt, Input};
@@ -67,14 +68,14 @@ impl Worker<'_> {
     #[inline]
     pub(super) fn serve(&mut self, conn: ConnId, fresh: &[u8]) {
         self.refresh_settings();
-        let unsent = self.driver.unsent(conn);
+        let (unsent, holds_replies) = (self.driver.unsent(conn), self.holds_replies());
         let (Some(link), Some(output)) = (link_of(&mut self.links, conn), self.driver.output(conn))
         else {
             return;
         };
-        if link.profile().killed.load(Relaxed) {
+        if link.is_killed() {
             return self.on_killed(conn);
-        } else if link.halt == Halt::Detached {
+        } else if matches!(link.halt, Halt::Detached | Halt::Unsynced) {
             link.connection.hold(fresh, &mut self.bench.pool);
             return self.follow_up(conn, unsent);
         }
@@ -85,6 +86,8 @@ impl Worker<'_> {
         if let rate @ 1.. = self.settings.max_command_rate_per_address {
             link.requests_left = link.pace.grant(link.requests_left, rate, self.turn.uptime);
         }
+        let mut aside = holds_replies.then(|| Aside::new(link, &self.bench.session));
+        let output = aside.as_mut().map_or(output, |aside| &mut aside.output);
         let mut allowance = Allowance {
             output_len: (output.len() + link.high_water()).saturating_sub(unsent),
             output,
@@ -94,7 +97,10 @@ impl Worker<'_> {
         let context = context!(self);
         let halt = link.connection.serve(fresh, &context, &mut self.bench, &mut allowance);
         link.requests_left = allowance.requests;
-        self.conclude(conn, halt);
+        match aside {
+            None => self.conclude(conn, halt),
+            Some(aside) => self.deliver(conn, aside, halt),
+        }
     }
 
     /// Sends what the connection has written, and sees to whatever it halted for.
@@ -137,6 +143,7 @@ impl Worker<'_> {
             Halt::NeedsReader
             | Halt::Blocked
             | Halt::Suspended
+            | Halt::Unsynced
             | Halt::Throttled
             | Halt::Detached => {}
             Halt::OnDisk => self.issue_reads(conn),
@@ -155,7 +162,8 @@ impl Worker<'_> {
         }
 
         let input = link.connection.input.len() + link.connection.client.memory();
-        let output = if unsent > OUTPUT_ALLOWANCE { unsent } else { 0 };
+        let output = unsent + link.held.as_ref().map_or(0, |held| held.len());
+        let output = if output > OUTPUT_ALLOWANCE { output } else { 0 };
         let activity = &link.profile().activity;
         let before =
             activity.input_bytes.swap(input, Relaxed) + activity.output_bytes.swap(output, Relaxed);
@@ -170,9 +178,12 @@ impl Worker<'_> {
         let pause = match link.halt {
             Halt::NeedsInput | Halt::Finished => false,
             _ if link.connection.client.login.is_stranger() => true,
-            Halt::Yielded | Halt::Suspended | Halt::OnDisk | Halt::Throttled | Halt::Detached => {
-                link.connection.input.len() >= BACKLOG_WHILE_RUNNING
-            }
+            Halt::Yielded
+            | Halt::Suspended
+            | Halt::OnDisk
+            | Halt::Unsynced
+            | Halt::Throttled
+            | Halt::Detached => link.connection.input.len() >= BACKLOG_WHILE_RUNNING,
             Halt::NeedsReader | Halt::Parked | Halt::Blocked => {
                 held >= self.settings.client_pipeline_limit
                     || load.is_some_and(|(used, budget)| used > budget / 2)

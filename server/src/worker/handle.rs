@@ -6,6 +6,7 @@ use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use gyre_io_driver::{Backend, ConnId, Waker};
+use gyre_storage::Session;
 
 use super::Arrival;
 use crate::clock;
@@ -18,6 +19,8 @@ pub enum Message {
     Killed(ConnId),
     /// Its inbox has post, or what it was suspended for is done.
     Deliver(ConnId),
+    /// The data is loaded, and this takes the place of its session that was shut out.
+    Loaded(Box<Session>),
 }
 
 pub struct WorkerHandle {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use gyre_io_driver::ConnId;
 
+use super::durable::Held;
 use super::pace::Pace;
 use crate::clock;
 use crate::config::Settings;
@@ -37,6 +38,7 @@ pub(super) struct Link {
     /// Since when its unread output has been above its soft limit, in uptime.
     pub backed_up_since: Option<Duration>,
     pub pace: Pace,
+    pub held: Option<Box<Held>>,
 }
 
 impl Link {
@@ -54,6 +56,7 @@ impl Link {
             alarm: None,
             backed_up_since: None,
             pace: Pace::new(address),
+            held: None,
         };
         link.mark_active(uptime);
         link
@@ -76,7 +79,12 @@ impl Link {
 
     /// Whether it has a script to run, and is still there to do so.
     pub fn is_detached(&self) -> bool {
-        self.halt == Halt::Detached && !self.profile().killed.load(Relaxed)
+        self.halt == Halt::Detached && !self.is_killed()
+    }
+
+    #[inline]
+    pub fn is_killed(&self) -> bool {
+        self.profile().killed.load(Relaxed)
     }
 
     /// Whether this much unread output has passed the limit of its class.
@@ -101,6 +109,7 @@ impl Link {
                 | Halt::Blocked
                 | Halt::Suspended
                 | Halt::OnDisk
+                | Halt::Unsynced
                 | Halt::Throttled
                 | Halt::Detached
         ) || !self.connection.client.subscriptions.is_empty()

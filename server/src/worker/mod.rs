@@ -4,6 +4,7 @@ mod accept;
 mod admission;
 mod blocked;
 mod disk;
+mod durable;
 mod flow;
 mod handle;
 mod link;
@@ -23,6 +24,7 @@ use socket2::Socket;
 
 pub use self::admission::Arrival;
 use self::blocked::Alarms;
+use self::durable::Unsynced;
 pub use self::handle::{Message, WorkerHandle};
 use self::link::Link;
 use self::scripts::Spares;
@@ -79,6 +81,7 @@ pub struct Worker<'s> {
     /// Connections with a script to run.
     detached: VecDeque<ConnId>,
     reads: HashMap<ReadId, (ConnId, DiskRead)>,
+    unsynced: Unsynced,
     alarms: Alarms,
     timers: Timers,
     turn: Turn,
@@ -132,6 +135,7 @@ impl<'s> Worker<'s> {
             parked: Vec::new(),
             detached: VecDeque::new(),
             reads: HashMap::new(),
+            unsynced: Unsynced::default(),
             alarms: Alarms::default(),
             timers: Timers::default(),
             turn: Turn::default(),
@@ -189,6 +193,13 @@ impl<'s> Worker<'s> {
                 Message::Adopt(arrival) => self.adopt(arrival),
                 Message::Killed(conn) => self.on_killed(conn),
                 Message::Deliver(conn) => self.serve(conn, &[]),
+                Message::Loaded(session) => {
+                    self.bench.session = *session;
+                    self.server
+                        .persistence
+                        .note_worker_loaded()
+                        .then(|| self.server.begin_serving());
+                }
             }
         }
     }
@@ -205,6 +216,7 @@ impl<'s> Worker<'s> {
 
     /// Does the background work, and returns how long the next poll may sleep.
     fn end_turn(&mut self) -> Duration {
+        self.release_synced();
         let timers = self.run_timers();
         let (context, session) = (context!(self), &mut self.bench.session);
         let mut timeout = timers.min(session.maintain(clock::millis(self.turn.wall), &context));

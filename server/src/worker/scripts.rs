@@ -13,6 +13,7 @@ use std::time::Duration;
 use gyre_io_driver::ConnId;
 
 use super::Worker;
+use super::durable::Aside;
 use super::link::link_of;
 use crate::command::{Context, EventLoop};
 use crate::connection::{Allowance, Client, Connection, Halt, Workbench};
@@ -44,12 +45,13 @@ impl Worker<'_> {
 
     fn lend_loop(&mut self, conn: ConnId, mut spares: Spares) -> Spares {
         self.refresh_settings();
-        let unsent = self.driver.unsent(conn);
+        let (unsent, holds_replies) = (self.driver.unsent(conn), self.holds_replies());
         let Some(link) = link_of(&mut self.links, conn).filter(|link| link.is_detached()) else {
             return spares;
         };
+        let mut aside = holds_replies.then(|| Aside::new(link, &self.bench.session));
         let mut allowance = Allowance {
-            output: &mut spares.output,
+            output: aside.as_mut().map_or(&mut spares.output, |aside| &mut aside.output),
             output_len: link.high_water().saturating_sub(unsent),
             requests: link.requests_left.max(1),
             woke_at: self.turn.wall,
@@ -85,10 +87,11 @@ impl Worker<'_> {
                 link.connection.input.push(arrived, &mut self.bench.pool);
                 link.requests_left = requests_left;
                 let has_more = !arrived.is_empty() || link.profile().inbox.has_post();
-                self.conclude(
-                    conn,
-                    if halt == Halt::NeedsInput && has_more { Halt::Yielded } else { halt },
-                );
+                let halt = if halt == Halt::NeedsInput && has_more { Halt::Yielded } else { halt };
+                match aside {
+                    None => self.conclude(conn, halt),
+                    Some(aside) => self.deliver(conn, aside, halt),
+                }
             }
         }
         spares

@@ -37,7 +37,10 @@ impl Worker<'_> {
         if self.timers.draining_since.is_none() && self.server.phase() >= Phase::Draining {
             (self.timers.draining_since, self.timers.next_sweep) = (Some(now), now + DRAIN_GRACE);
             self.driver.stop_listening();
-            self.server.pause.end();
+            // Writes that came after the last snapshot are not to run.
+            if !self.server.persistence.is_leaving() {
+                self.server.pause.end();
+            }
         }
         if now >= self.timers.next_sweep {
             self.sweep();
@@ -103,6 +106,7 @@ impl Worker<'_> {
             } else if draining
                 && link.halt == Halt::NeedsInput
                 && (!link.has_input() || idle > DRAIN_PATIENCE)
+                || draining && link.halt == Halt::Parked && self.server.persistence.is_leaving()
             {
                 self.finish(conn);
             }

@@ -171,6 +171,25 @@ fn every_type_reads_and_changes_on_disk_as_in_memory() {
 }
 
 #[test]
+fn sort_has_all_the_keys_of_its_patterns_read_together() {
+    let gyre = Gyre::start(TIERED);
+    let mut client = gyre.client();
+    store(&mut client, 0..100);
+    client.pipeline((0..100).map(|n| format!("RPUSH numbers {n}")));
+    client.pipeline((0..100).map(|n| format!("SET weight:{n} {:030}", 100 - n)));
+    flood(&mut client);
+    let sorted = client.call("SORT numbers BY weight:* GET key:*");
+    assert!(
+        sorted
+            .items()
+            .iter()
+            .eq(&(0..100).rev().map(|n| Value::Bulk(value_of(n))).collect::<Vec<_>>())
+    );
+    assert!(client.info_number("disk_reads") >= 100);
+    assert_eq!(client.info_number("disk_blocking_reads"), 0);
+}
+
+#[test]
 fn stubs_leave_a_slab_room_for_values() {
     let gyre = Gyre::start(&format!("{TIERED} --backend slab"));
     let mut client = gyre.client();

@@ -36,6 +36,15 @@ impl Gyre {
         })
     }
 
+    /// As `start`, but it waits only until the server answers.
+    #[track_caller]
+    pub fn start_loading(flags: &str) -> Self {
+        Process::with_retries(|| {
+            let mut gyre = Self::spawn(flags, |_| {});
+            gyre.process.comes_up(|| gyre.flags.connect()).then_some(gyre)
+        })
+    }
+
     /// As `start`, under the limits that these arguments of the shell's `ulimit` set.
     #[track_caller]
     pub fn start_under_ulimit(limits: &str, flags: &str) -> Self {

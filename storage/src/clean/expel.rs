@@ -117,6 +117,10 @@ impl<'a> View<'a> {
         disk: &Disk,
         (place, hash, item): (Place, Hash, &Item),
     ) -> Option<Outcome> {
+        let claim = || {
+            let place = self.preserve(place)?;
+            place.replace(place.slot.claimed().with_reads(0))
+        };
         let outcome = match item.live {
             None => {
                 let record = disk.append(item.value, false, NEVER)?;
@@ -125,9 +129,7 @@ impl<'a> View<'a> {
                 })
             }
             // An edit in place would leave the slot as it is, and be lost, so this takes a claim.
-            Some(_) if place.replace(place.slot.claimed().with_reads(0)).is_err() => {
-                Ok(Err(Conflict))
-            }
+            Some(_) if claim().is_err() => Ok(Err(Conflict)),
             Some(live) => {
                 let (bytes, lapses_at) = flat::flatten(&**live.read());
                 let record = disk.append(&bytes, item.kind != Kind::String, lapses_at);

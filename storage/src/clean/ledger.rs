@@ -50,6 +50,10 @@ pub struct Ledger {
     pub(super) object_bytes: usize,
     /// Indexes that were flushed, whose items are yet to be discarded.
     flushed: Vec<Detached>,
+    /// Those that a snapshot has to go through first, whether it has a table in hand, and the tables that it is done with.
+    owed: Vec<Detached>,
+    is_paying: bool,
+    paid: Vec<TableBox>,
     /// Tables of those that sessions are working on.
     pub(super) flushing: usize,
     /// Segments that sessions are walking.
@@ -144,17 +148,33 @@ impl Ledger {
         self.objects.iter().map(|(_, listed)| listed.location)
     }
 
-    pub fn add_flushed(&mut self, tables: Detached) {
-        self.flushed.push(tables);
+    pub fn add_flushed(&mut self, tables: Detached, is_owed: bool) {
+        if is_owed { &mut self.owed } else { &mut self.flushed }.push(tables);
     }
 
     pub fn next_flushed(&mut self) -> Option<TableBox> {
-        loop {
-            if let Some(table) = self.flushed.last_mut()?.next() {
-                self.flushing += 1;
-                return Some(table);
-            }
-            self.flushed.pop();
+        self.paid.pop().or_else(|| next_table(&mut self.flushed)).inspect(|_| self.flushing += 1)
+    }
+
+    pub fn has_owed(&self) -> bool {
+        self.is_paying || !self.owed.is_empty()
+    }
+
+    pub fn next_owed(&mut self) -> Option<TableBox> {
+        next_table(&mut self.owed).inspect(|_| self.is_paying = true)
+    }
+
+    pub fn add_paid(&mut self, table: TableBox) {
+        self.paid.push(table);
+        self.is_paying = false;
+    }
+}
+
+fn next_table(indexes: &mut Vec<Detached>) -> Option<TableBox> {
+    loop {
+        match indexes.last_mut()?.next() {
+            None => drop(indexes.pop()),
+            table => return table,
         }
     }
 }

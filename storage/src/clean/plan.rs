@@ -83,6 +83,8 @@ impl Ledger {
         if let Some(table) = self.next_flushed() {
             view.shared.set_crowded(false);
             return Some(Task::Flush(table));
+        } else if self.has_owed() {
+            return Some(Task::AwaitDisk);
         }
         let Shared { store, limbo, seats, disk, .. } = view.shared;
         let (returning, budget, segment_len) =

@@ -15,16 +15,16 @@ const LIVE: u32 = 1 << 31;
 pub struct Address {
     pub offset: u64,
     len_and_form: u32,
-    checksum: u32,
+    pub(super) checksum: u32,
     /// The last millisecond in which a hash has any field.
     pub lapses_at: Millis,
 }
 
 impl Address {
     /// For bytes that are yet to get their offset.
-    pub(super) fn new(bytes: &[u8], is_live: bool, lapses_at: Millis) -> Self {
-        let len_and_form = bytes.len() as u32 | if is_live { LIVE } else { 0 };
-        Self { offset: 0, len_and_form, checksum: crc32fast::hash(bytes), lapses_at }
+    pub(super) fn new(len: usize, checksum: u32, is_live: bool, lapses_at: Millis) -> Self {
+        let len_and_form = len as u32 | if is_live { LIVE } else { 0 };
+        Self { offset: 0, len_and_form, checksum, lapses_at }
     }
 
     pub(super) fn at(self, offset: u64) -> Self {
@@ -63,9 +63,5 @@ impl Address {
     /// Whether the bytes are a [flattened](crate::types::flat) value, and not those of an item.
     pub fn is_live(self) -> bool {
         self.len_and_form & LIVE != 0
-    }
-
-    pub fn holds(self, bytes: &[u8]) -> bool {
-        bytes.len() == self.len() && crc32fast::hash(bytes) == self.checksum
     }
 }

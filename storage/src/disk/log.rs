@@ -107,8 +107,10 @@ impl Disk {
 
     /// `None` if it is too large, or no block is free.
     pub fn append(&self, bytes: &[u8], is_live: bool, lapses_at: Millis) -> Option<Record<'_>> {
-        let address = (bytes.len() as u64 <= self.blocks.block_len)
-            .then(|| Address::new(bytes, is_live, lapses_at))?;
+        let sealed = self.cipher.as_ref().map(|cipher| cipher.seal(bytes));
+        let bytes = Some(sealed.as_deref().unwrap_or(bytes))
+            .filter(|bytes| bytes.len() as u64 <= self.blocks.block_len)?;
+        let address = Address::new(bytes.len(), self.checksum(bytes)?, is_live, lapses_at);
         self.place(bytes, address, false).map(|address| Record { disk: self, address })
     }
 
@@ -150,8 +152,8 @@ impl Disk {
         state.room.take().inspect(|room| self.blocks.count(room.end - 1, -1));
     }
 
-    /// A value that is still on its way to the file.
-    pub fn unwritten(&self, address: Address) -> Option<Vec<u8>> {
+    /// Bytes that are still on their way to the file.
+    pub(super) fn find_queued(&self, address: Address) -> Option<Vec<u8>> {
         let state = lock(&self.log.state);
         let gathered = state
             .room
@@ -166,7 +168,7 @@ impl Disk {
         });
         let found = found.map(<[u8]>::to_vec);
         drop(state);
-        found.filter(|bytes| address.holds(bytes))
+        found.filter(|bytes| self.holds(address, bytes))
     }
 
     pub fn ask_to_move(&self, db: u8, hash: Hash, from: Address) {
@@ -227,8 +229,10 @@ impl Disk {
                 self.write(&chunk);
             } else if let Some(mut one) = state.to_move.pop_front() {
                 drop(state);
-                one.to =
-                    self.read(one.from).map(|bytes| self.place(&bytes, one.from, true)).ok_or(());
+                one.to = self
+                    .read_stored(one.from)
+                    .map(|bytes| self.place(&bytes, one.from, true))
+                    .ok_or(());
                 self.blocks.note_moved(one.from.len());
                 lock(&self.log.state).moved.push(one);
             }

@@ -9,6 +9,7 @@
 
 mod address;
 mod blocks;
+mod cipher;
 mod file;
 mod loaded;
 mod log;
@@ -22,6 +23,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 pub use self::address::Address;
 pub use self::blocks::{Blocks, Fate};
+use self::cipher::Cipher;
 pub use self::loaded::{DiskRead, Loaded};
 use self::log::Log;
 pub use self::log::{Move, Readiness};
@@ -52,13 +54,16 @@ pub struct Disk {
     pub blocks: Blocks,
     pub counts: Counts,
     log: Log,
+    cipher: Option<Cipher>,
 }
 
 impl Disk {
     /// Starts the thread that writes, which runs until [`stop`](Self::stop).
     pub fn start(options: &DiskOptions) -> io::Result<Arc<Self>> {
         let (blocks, file) = (Blocks::new(options.size)?, Arc::new(file::open(&options.path)?));
-        let disk = Arc::new(Self { file, blocks, counts: Counts::default(), log: Log::default() });
+        let cipher = options.encrypted.then(Cipher::new).transpose()?;
+        let disk =
+            Arc::new(Self { file, blocks, counts: Counts::default(), log: Log::default(), cipher });
         let writer = Arc::clone(&disk);
         std::thread::Builder::new().name("disk".to_owned()).spawn(move || writer.keep_writing())?;
         Ok(disk)
@@ -73,11 +78,40 @@ impl Disk {
 
     /// Reads a value here and now. `None` means that it is not there, or no longer.
     pub fn read(&self, address: Address) -> Option<Vec<u8>> {
-        self.unwritten(address).or_else(|| {
+        self.decrypt(self.read_stored(address)?)
+    }
+
+    /// A value that is still on its way to the file.
+    pub fn unwritten(&self, address: Address) -> Option<Vec<u8>> {
+        self.decrypt(self.find_queued(address)?)
+    }
+
+    /// The value, if it is in these bytes of the file.
+    pub fn value_in(&self, address: Address, stored: Vec<u8>) -> Option<Vec<u8>> {
+        self.holds(address, &stored).then(|| self.decrypt(stored))?
+    }
+
+    fn read_stored(&self, address: Address) -> Option<Vec<u8>> {
+        self.find_queued(address).or_else(|| {
             let mut bytes = vec![0; address.len()];
             self.file.read_exact_at(&mut bytes, address.offset).ok()?;
-            address.holds(&bytes).then_some(bytes)
+            self.holds(address, &bytes).then_some(bytes)
         })
+    }
+
+    fn checksum(&self, stored: &[u8]) -> Option<u32> {
+        if self.cipher.is_some() { Cipher::mark_of(stored) } else { Some(crc32fast::hash(stored)) }
+    }
+
+    fn holds(&self, address: Address, stored: &[u8]) -> bool {
+        stored.len() == address.len() && self.checksum(stored) == Some(address.checksum)
+    }
+
+    fn decrypt(&self, stored: Vec<u8>) -> Option<Vec<u8>> {
+        match &self.cipher {
+            Some(cipher) => cipher.open(stored),
+            None => Some(stored),
+        }
     }
 
     /// For a value that a stub still names.

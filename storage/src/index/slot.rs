@@ -14,6 +14,8 @@
 //! | item        | where the item is                                         |
 //! | claimed     | the same, while a transaction holds the key               |
 //!
+//! An item's slot, claimed or not, also has a bit for its [era](crate::snapshot).
+//!
 //! As plain numbers, slots sort by how good they are to insert into: vacant, then the oldest ghost.
 
 const READS_MASK: u64 = 0b11;
@@ -29,6 +31,7 @@ const TENTATIVE: u64 = 2 << 60;
 const ITEM: u64 = 4 << 60;
 const CLAIMED: u64 = 5 << 60;
 const PLACEHOLDER: u64 = 3 << 60;
+const ODD_ERA: u64 = 2 << 60;
 pub(super) const FROZEN: u64 = 1 << 63;
 
 /// The hash of a key, cut to the 58 bits that a placeholder can carry.
@@ -68,6 +71,10 @@ impl Hash {
 /// Where an item is. Only the store can tell what that means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Location(pub u64);
+
+/// It changes as each snapshot begins.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Era(pub bool);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Slot(pub(super) u64);
@@ -141,7 +148,7 @@ impl Slot {
 
     #[inline]
     pub fn is_claimed(self) -> bool {
-        self.is(CLAIMED) || self.is(PLACEHOLDER)
+        self.0 & CLAIMED == CLAIMED || self.is(PLACEHOLDER)
     }
 
     /// Whether its table is being rebuilt, or has been. It can be read but not changed.
@@ -159,6 +166,17 @@ impl Slot {
     #[inline]
     pub fn with_reads(self, reads: u8) -> Self {
         Self(self.0 & !READS_MASK | u64::from(reads))
+    }
+
+    /// Of an item's slot.
+    #[inline]
+    pub fn era(self) -> Era {
+        Era(self.0 & ODD_ERA != 0)
+    }
+
+    #[inline]
+    pub fn in_era(self, Era(is_odd): Era) -> Self {
+        Self(self.0 & !ODD_ERA | (u64::from(is_odd) * ODD_ERA))
     }
 
     /// The same item slot, claimed.

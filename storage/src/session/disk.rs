@@ -45,7 +45,7 @@ impl Access<'_> {
         self.parts().0.disk().counts.reads.fetch_add(1, Relaxed);
         // While a transaction is overdue, its keys must stay as they are.
         let may_change = !self.is_busy();
-        match bytes.ok().filter(|bytes| read.address.holds(bytes)) {
+        match bytes.ok().and_then(|bytes| self.parts().0.disk().value_in(read.address, bytes)) {
             None if may_change => self.drop_lost(&read),
             None => {}
             Some(bytes) if may_change && self.promote(&read, &bytes) => {}

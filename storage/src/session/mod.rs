@@ -87,6 +87,7 @@ pub(crate) struct Local {
     pub informant: Informant,
     pub transaction: Option<Transaction>,
     always_shut_out: bool,
+    is_restoring: bool,
 }
 
 impl Local {
@@ -111,6 +112,7 @@ impl Session {
                 informant: Informant::default(),
                 transaction: None,
                 always_shut_out: false,
+                is_restoring: false,
             },
             upkeep: Upkeep::default(),
         }
@@ -134,6 +136,13 @@ impl Session {
     #[inline]
     pub fn is_busy(&self) -> bool {
         self.local.is_shut_out(&self.lessor.shared)
+    }
+
+    /// While it restores what was saved, a session reads from disk on the spot, and may pass the
+    /// limit by an eighth rather than fail. What once fitted then fits again.
+    pub fn set_restoring(&mut self, is_restoring: bool) {
+        self.local.is_restoring = is_restoring;
+        self.loaded().impatient = is_restoring;
     }
 
     /// Does a slice of this session's eviction, compaction and expiry, if any is due. Returns how
@@ -264,10 +273,13 @@ impl<'s> Access<'s> {
     #[inline(always)]
     fn attempt<T, E>(
         &mut self,
-        mode: Mode,
+        mut mode: Mode,
         writes: bool,
         body: &mut impl FnMut(&Txn) -> Result<T, E>,
     ) -> Result<Result<T, E>, Obstacle> {
+        if writes && self.shared.is_recorded() {
+            mode = self.mode_while_recorded(mode)?;
+        }
         let lessor = self.lessor;
         let (view, local) = self.parts();
         let txn = Txn::new(view, lessor, local, mode, writes);
@@ -275,5 +287,18 @@ impl<'s> Access<'s> {
         let finished = txn.finish(result.is_ok());
         local.writer.get_mut().seal_full(view.shared);
         finished.map(|()| result)
+    }
+
+    /// Asked at each attempt, since the journal may have come on while the last one waited.
+    #[inline(never)]
+    fn mode_while_recorded(&self, mode: Mode) -> Result<Mode, Obstacle> {
+        match mode {
+            _ if self.forced.is_some() => Ok(mode),
+            _ if self.shared.is_behind(self.lessor.session) => {
+                Err(Obstacle::Failed(Error::DiskBehind))
+            }
+            Mode::OneKey if self.shared.journal().is_some() => Ok(Mode::WatchReads),
+            _ => Ok(mode),
+        }
     }
 }

@@ -135,7 +135,7 @@ impl Access<'_> {
             Err(error) if error != Error::OutOfMemory => return Err(error),
             _ if need == Need::Overdraft => return Err(Error::OutOfMemory),
             Ok(Room::OutOfReach) => {}
-            _ if shrinks || committed => {}
+            _ if shrinks || committed || self.local.is_restoring => {}
             _ => return Err(Error::OutOfMemory),
         }
         self.local.writer.get_mut().account.need = Need::Overdraft;

@@ -5,6 +5,8 @@
 //! the token and claims as it goes. One that needs a whole database, or very many keys, pauses the
 //! other sessions instead.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::retry::TAKE_TOKEN_AFTER;
 use super::{Access, Intent, Session};
 use crate::memory::Need;
@@ -160,6 +162,7 @@ impl Access<'_> {
         let transaction = self.local.transaction.filter(|it| it.has_token).ok_or(Error::Misused)?;
         self.guard.pause_others();
         self.lift_kept();
+        self.parts().0.seat.notebook.is_alone.store(true, Relaxed);
         let transaction = Transaction { alone: true, ..transaction };
         (self.local.transaction, self.forced) = (Some(transaction), Some(transaction.mode()));
         Ok(())
@@ -173,6 +176,9 @@ impl Access<'_> {
     }
 
     fn end(&mut self) {
+        let notebook = &self.shared.seats[self.lessor.session].notebook;
+        self.shared.journal().inspect(|&journal| notebook.settle(journal, true, true));
+        notebook.is_alone.store(false, Relaxed);
         self.lift_kept();
         self.guard.set_holding(false);
         self.guard.resume_others();

@@ -123,7 +123,7 @@ pub enum Value<'a> {
     /// This very buffer, which stays on the heap and is not copied.
     Shared(&'a Arc<Vec<u8>>),
     /// The value of an item, of any type. A large one is shared and not copied, so the item must
-    /// leave the keyspace in the same command; otherwise use [`Txn::copy`](crate::Txn::copy).
+    /// leave the keyspace later in the same command; otherwise use [`Txn::copy`](crate::Txn::copy).
     Of(Item<'a>),
 }
 

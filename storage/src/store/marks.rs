@@ -92,7 +92,7 @@ impl Marks {
     }
 
     #[inline]
-    pub(super) fn decode(encoded: &Encoded) -> Self {
+    pub(crate) fn decode(encoded: &Encoded) -> Self {
         fn field<const N: usize>(rest: &mut &Encoded, is_there: bool) -> Option<[u8; N]> {
             let bytes = is_there.then(|| rest.split_off(..N)).flatten()?;
             Some(std::array::from_fn(|nth| bytes[nth].load(Relaxed)))

@@ -37,6 +37,13 @@ impl<'a> Txn<'a> {
         }
     }
 
+    /// Whether the attempt is void for want of values on disk, which take under `most` bytes so far.
+    /// A command that goes on regardless has those that it meets next read along with them.
+    pub fn gathers_reads(&self, most: usize) -> bool {
+        matches!(self.obstacle.get(), Some(Obstacle::Failed(Error::OnDisk)))
+            && self.local.loaded.borrow().memory() < most
+    }
+
     fn fetch(&self, stub: &Item<'a>) -> Result<Arc<Vec<u8>>> {
         let (address, disk) = (Address::of(stub), self.view.disk());
         let loaded = self.local.loaded.borrow();

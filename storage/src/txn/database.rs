@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Mode, Obstacle, Txn};
 use crate::sync::lock;
-use crate::{Db, Error, Item, Result};
+use crate::{Db, Effect, Error, Item, Result};
 
 /// A random key is drawn from this many neighbours, so that one after a gap is not favoured.
 const RANDOM_SAMPLE: usize = 16;
@@ -32,8 +32,10 @@ impl<'a> Txn<'a> {
         self.view.observer.replacing(db, &|key| self.stored(db, key).is_some());
         let (shared, index) = (self.view.shared, self.view.index_of(db));
         if let Some(tables) = self.view.index(index).detach(self.view.guard) {
+            self.note(&Effect::Flush(db));
+            self.view.seat.tally.changes.add(shared.index_stats(index, self.view.now).keys as i64);
             shared.seats.iter().for_each(|seat| seat.tally.dbs[usize::from(index)].clear());
-            lock(&shared.ledger).add_flushed(tables);
+            lock(&shared.ledger).add_flushed(tables, shared.snapshots.is_on.load(Relaxed));
             self.view.seat.cleaning_due.store(true, Relaxed);
         }
         self.local.informant.flushed(&self.view, index);
@@ -56,6 +58,8 @@ impl<'a> Txn<'a> {
                         || self.stored(incoming, key).is_some_and(arrives))
             });
         }
+        self.note(&Effect::Swap(first, second));
+        self.view.seat.tally.changes.add(1);
         let [first, second] = [first, second].map(|db| &self.view.shared.index_of[db.number()]);
         first.store(second.swap(first.load(Relaxed), Relaxed), Relaxed);
         Ok(())

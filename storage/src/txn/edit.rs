@@ -10,8 +10,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Editing, Obstacle, Txn};
 use crate::store::{Live, Writing};
-use crate::types::{Collection, MAX_PACKED};
-use crate::{Error, Item, Key, Result};
+use crate::types::{Collection, Kind, MAX_PACKED, Stored};
+use crate::{Effect, Error, Item, Key, Result};
 
 /// A value that is open for change. Dropping it stores it, or removes the key if it is void.
 pub struct Edit<'t, T: Collection> {
@@ -39,7 +39,7 @@ impl Txn<'_> {
         } else if !self.writes {
             return Err(Error::Misused);
         }
-        let form = match item.and_then(|item| item.live) {
+        let form: Form<T> = match item.and_then(|item| item.live) {
             None => Form::Packed(match &item {
                 Some(item) => self.copy_of(item)?,
                 None => self.local.buffers.unpack(&[]),
@@ -55,7 +55,36 @@ impl Txn<'_> {
                 Form::Live { value: live.write(), live, entry }
             }
         };
-        Ok(Edit { txn: self, key, item, form })
+        let mut edit = Edit { txn: self, key, item, form };
+        if self.view.shared.journal().is_some() {
+            edit.begin_trail(self.local.buffers.take());
+        }
+        Ok(edit)
+    }
+
+    /// Ends a value's trail, and notes its steps if it has `changed`. Returns whether it did.
+    #[inline(never)]
+    fn note_steps(
+        &self,
+        key: Key,
+        kind: Kind,
+        is_new: bool,
+        value: &mut dyn Stored,
+        changed: bool,
+    ) -> bool {
+        let Some(steps) = value.take_trail() else { return false };
+        let is_noted = changed && !value.is_void();
+        if is_noted {
+            self.note(&Effect::Edit {
+                db: self.db_of(key),
+                key: key.bytes,
+                kind,
+                is_new,
+                steps: &steps,
+            });
+        }
+        self.local.buffers.give_back(steps);
+        is_noted
     }
 }
 
@@ -81,10 +110,16 @@ impl<T: Collection> Edit<'_, T> {
 
     fn commit(&mut self) -> Result<()> {
         let Self { txn, key, item, ref mut form } = *self;
+        let note_steps = |value: &mut dyn Stored, changed| {
+            txn.view.shared.journal().is_some()
+                && txn.note_steps(key, T::KIND, item.is_none(), value, changed)
+        };
         match form {
             Form::Packed(value) => {
                 let mut value = std::mem::take(value);
-                if !value.take_changed() || txn.obstacle.get().is_some() {
+                let changed = value.take_changed();
+                txn.is_noted.set(note_steps(&mut value, changed));
+                if !changed || txn.obstacle.get().is_some() {
                     txn.local.buffers.recycle(value);
                     return Ok(());
                 }
@@ -94,7 +129,9 @@ impl<T: Collection> Edit<'_, T> {
             }
             Form::Live { value, live, entry } => {
                 live.held.store(0, Relaxed);
-                let Some(item) = item.filter(|_| value.take_changed()) else { return Ok(()) };
+                let changed = value.take_changed();
+                note_steps(&mut ***value, changed);
+                let Some(item) = item.filter(|_| changed) else { return Ok(()) };
                 txn.editing.set(Editing::Done);
                 txn.local.log.borrow_mut().entries[*entry].edited = true;
                 let grown = txn.view.recharge(&item, live, &***value, false);

@@ -142,6 +142,12 @@ impl<'a> Txn<'a> {
         let known = self.local.log.borrow().find(key);
         let nth = known.map_or_else(|| self.claim_and_log(key, Expect::Anything, false), Ok)?;
         let rank = self.upgrade(key, nth)?;
+        if let Some(journal) = self.view.shared.journal().filter(|_| !self.is_noted.take()) {
+            match draft {
+                Some(draft) => self.note_write(journal, key, draft)?,
+                None => self.view.note(journal, &self.view.removal(key)),
+            }
+        }
         let staged = draft.map(|draft| self.write(draft, rank)).transpose()?;
 
         let log = &mut *self.local.log.borrow_mut();
@@ -187,6 +193,10 @@ impl<'a> Txn<'a> {
             log.has_written = true;
             self.tell(log);
             self.inform(log);
+        }
+        if let Some(journal) = self.view.shared.journal().filter(|_| self.writes && !self.is_busy())
+        {
+            self.view.seat.notebook.settle(journal, commit, self.local.transaction.is_none());
         }
         let keep = self.mode.get() == Mode::Keep;
         for entry in log.entries.iter().filter(|entry| matches!(entry.hold, Hold::Claimed { .. })) {

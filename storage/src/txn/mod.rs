@@ -7,6 +7,7 @@
 mod cold;
 mod database;
 mod edit;
+mod effects;
 mod log;
 mod many;
 mod slots;
@@ -76,6 +77,8 @@ pub struct Txn<'a> {
     writes: bool,
     editing: Cell<Editing>,
     shrinks: Cell<bool>,
+    /// The journal has the next write already, as the steps of an edit.
+    is_noted: Cell<bool>,
     /// What a command on one key has read.
     expect: Cell<Expect>,
     /// Where the last lookup found its key.
@@ -100,6 +103,7 @@ impl<'a> Txn<'a> {
             writes,
             editing: Cell::new(Editing::No),
             shrinks: Cell::new(false),
+            is_noted: Cell::new(false),
             expect: Cell::new(Expect::Anything),
             spot: Cell::default(),
             obstacle: Cell::new(None),
@@ -213,7 +217,9 @@ impl<'a> Txn<'a> {
                     None => *written.insert(self.write(draft, self.rank_after(prior))?),
                 };
                 self.view.begin_change(key.hash);
-                Ok(Slot::item(key.hash, location).with_reads(prior.reads()))
+                Ok(Slot::item(key.hash, location)
+                    .in_era(self.view.shared.era())
+                    .with_reads(prior.reads()))
             },
         );
         let new = written.map(|location| self.view.item(location));

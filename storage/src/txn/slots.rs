@@ -158,6 +158,12 @@ impl<'a> Txn<'a> {
             || {
                 let table = self.view.table(key.db, key.hash);
                 let found = self.lookup_expecting(table, key, expect)?;
+                if let Some(Found { place, .. }) = found
+                    && self.view.shared.is_owed(place.slot)
+                {
+                    let _ = self.view.preserve(place);
+                    return Ok(None);
+                }
                 let vacancy =
                     if found.is_none() { table.and_then(|t| t.vacancy(key.hash)) } else { None };
                 let slot = next(match (&found, &vacancy) {

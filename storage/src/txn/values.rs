@@ -26,8 +26,17 @@ impl Buffers {
         T::unpack(buffer)
     }
 
+    pub(super) fn take(&self) -> Vec<u8> {
+        self.0.borrow_mut().pop().unwrap_or_default()
+    }
+
     pub(super) fn recycle(&self, value: impl Collection) {
-        let (mut buffer, mut spare) = (value.into_buffer(), self.0.borrow_mut());
+        self.give_back(value.into_buffer());
+    }
+
+    #[inline]
+    pub(super) fn give_back(&self, mut buffer: Vec<u8>) {
+        let mut spare = self.0.borrow_mut();
         if (1..=BUFFER_LEN).contains(&buffer.capacity()) && spare.len() < MOST_SPARE_BUFFERS {
             buffer.clear();
             spare.push(buffer);

@@ -36,6 +36,7 @@ on_both_backends!(
     a_hash_on_disk_ends_with_its_last_field,
     a_transaction_brings_back_what_it_reads_again,
     racing_sessions_read_what_they_wrote,
+    a_large_write_that_was_overtaken_is_put_off_no_longer,
 );
 
 fn disk(rig: &Rig) -> DiskStats {
@@ -260,4 +261,20 @@ fn a_file_that_is_not_ours_or_is_in_use_is_left_alone() {
     assert_eq!(fs::read(&other).unwrap(), b"Gyre");
     fs::write(&other, "").unwrap();
     assert_eq!([open(&other), open(&other)], [Ok(()), Ok(())]);
+}
+
+fn a_large_write_that_was_overtaken_is_put_off_no_longer(backend: Backend) {
+    let mut rig = Rig::tiered(backend, 32 * MB, 512 * MB, 1).remove(0);
+    let large = value(1, 12 * MB);
+    for round in 0..4 {
+        // Making room for it sends six times as much to the disk as may wait there.
+        rig.fill(round * 320..(round + 1) * 320, 100 << 10);
+        rig.session.loaded().is_overtaken = true;
+        let stored = rig.session.enter(rig.now, &()).run(Intent::growing(false), |txn| {
+            txn.set(txn.key(Db::default(), b"large"), Value::Bytes(&large), None)
+        });
+        assert_eq!(stored, Ok(()));
+        assert!(rig.remove(b"large"));
+    }
+    assert_eq!(rig.intact(0..4 * 320, 100 << 10), 4 * 320);
 }

@@ -27,4 +27,5 @@ mod policies;
 mod races;
 mod rig;
 mod scan;
+mod snapshots;
 mod transactions;

@@ -1,5 +1,6 @@
 //! INFO.
 
+mod persistence;
 mod sections;
 mod sizing;
 
@@ -24,7 +25,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "Server", by_default: true, write: sections::server },
     Section { title: "Clients", by_default: true, write: sections::clients },
     Section { title: "Memory", by_default: true, write: sections::memory },
-    Section { title: "Persistence", by_default: true, write: sections::persistence },
+    Section { title: "Persistence", by_default: true, write: persistence::write },
     Section { title: "Stats", by_default: true, write: sections::stats },
     Section { title: "Replication", by_default: true, write: sections::replication },
     Section { title: "CPU", by_default: true, write: sections::cpu },

@@ -100,15 +100,6 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
     }
 }
 
-pub fn persistence(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
-    page.field("loading", 0);
-    page.field("async_loading", 0);
-    page.field("rdb_changes_since_last_save", keyspace.changes);
-    page.field("rdb_bgsave_in_progress", 0);
-    page.field("aof_enabled", 0);
-    page.field("aof_rewrite_in_progress", 0);
-}
-
 pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapshot) {
     let [requests, input, output] = lock(&server.diagnostics.pulse).rates;
     let trackers = server.trackers.census();

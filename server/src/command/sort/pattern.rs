@@ -7,6 +7,7 @@ use gyre_storage::types::{Hash, Kind};
 use memchr::{memchr, memmem};
 
 use crate::command::Call;
+use crate::connection::MOST_READ_AHEAD;
 use crate::protocol::{Error, Result};
 
 /// About what a command keeps for each key that it reads, beside the name.
@@ -82,13 +83,19 @@ impl Finder {
         let Some(item) = call.read(call.txn.key(call.client.db, &self.name))? else {
             return Ok(None);
         };
-        Ok(match (item.kind(), field) {
-            (Kind::String, None) => Some(Found::String(call.txn.string(&item)?)),
-            (Kind::Hash, Some(field)) => {
-                call.txn.open::<Hash>(&item)?.get(field).map(|value| Found::Field(value.into()))
+        let found = match (item.kind(), field) {
+            (Kind::String, None) => {
+                call.txn.string(&item).map(|string| Some(Found::String(string)))
             }
-            _ => None,
-        })
+            (Kind::Hash, Some(field)) => {
+                call.txn.open::<Hash>(&item).map(|hash| Some(Found::Field(hash.get(field)?.into())))
+            }
+            _ => Ok(None),
+        };
+        match found {
+            Err(_) if call.txn.gathers_reads(MOST_READ_AHEAD) => Ok(None),
+            found => Ok(found?),
+        }
     }
 
     /// Counts memory that stays taken until the command ends.

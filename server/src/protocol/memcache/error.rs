@@ -17,7 +17,7 @@ pub fn write_error(reply: &mut Reply, request: Request, error: &Error, is_strang
     let (code, cause) = split(error);
     if verb.is_binary() {
         let status = match code {
-            b"BUSY" => Status::Busy,
+            b"BUSY" | b"LOADING" => Status::Busy,
             b"NOPERM" => Status::AuthError,
             _ if is_stranger || verb == Verb::BinaryLogin => Status::AuthError,
             _ if verb == Verb::BinaryUnknown => Status::UnknownCommand,

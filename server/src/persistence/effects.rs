@@ -1,0 +1,253 @@
+//! Effects as the append-only file has them. docs/persistence.md has the layout, which is a stored format.
+
+use gyre_storage::types::Kind;
+use gyre_storage::{Contents, Db, Effect, Marks, Millis, Record};
+
+use super::rdb;
+
+const PUT_STRING: u8 = 1;
+const PUT: u8 = 2;
+const REMOVE: u8 = 3;
+const RETAG: u8 = 4;
+const EDIT: u8 = 5;
+const CREATE: u8 = 6;
+const COPY: u8 = 7;
+const MOVE: u8 = 8;
+const FLUSH: u8 = 9;
+const SWAP: u8 = 10;
+const LOAD_LIBRARY: u8 = 11;
+const DELETE_LIBRARY: u8 = 12;
+const FLUSH_LIBRARIES: u8 = 13;
+
+const HAS_DEADLINE: u8 = 1;
+const HAS_FLAGS: u8 = 1 << 1;
+const IS_STALE: u8 = 1 << 2;
+
+/// By their codes.
+const KINDS: [Kind; 6] =
+    [Kind::String, Kind::Hash, Kind::List, Kind::Set, Kind::SortedSet, Kind::Stream];
+
+/// A change to the libraries of functions.
+#[derive(Clone, Copy)]
+pub enum LibraryChange<'a> {
+    Load { source: &'a [u8] },
+    Delete { name: &'a [u8] },
+    Flush,
+}
+
+/// An effect that has been read.
+#[derive(Clone, Copy)]
+pub enum Journaled<'a> {
+    Effect(Effect<'a>),
+    /// A collection, which is still in RDB's encoding.
+    Put {
+        db: Db,
+        key: &'a [u8],
+        deadline: Option<Millis>,
+        marks: Marks,
+        value: &'a [u8],
+    },
+    Library(LibraryChange<'a>),
+}
+
+impl<'a> Journaled<'a> {
+    /// The key, unless it concerns more than one.
+    pub fn only_key(&self) -> Option<(Db, &'a [u8])> {
+        match *self {
+            Self::Put { db, key, .. }
+            | Self::Effect(
+                Effect::Put(Record { db, key, .. })
+                | Effect::Remove { db, key }
+                | Effect::Retag { db, key, .. }
+                | Effect::Edit { db, key, .. },
+            ) => Some((db, key)),
+            _ => None,
+        }
+    }
+}
+
+#[inline]
+pub fn write(effect: &Effect, out: &mut Vec<u8>) {
+    let mut out = Writer(out);
+    match *effect {
+        Effect::Put(Record { db, key, deadline, marks, contents: Contents::String(value) }) => {
+            out.byte(PUT_STRING).key(db, key).tags(deadline, marks).string(value)
+        }
+        Effect::Put(Record { db, key, deadline, marks, contents }) => {
+            out.byte(PUT).key(db, key).tags(deadline, marks).collection(contents)
+        }
+        Effect::Remove { db, key } => out.byte(REMOVE).key(db, key),
+        Effect::Retag { db, key, deadline, marks } => {
+            out.byte(RETAG).key(db, key).tags(deadline, marks)
+        }
+        Effect::Edit { db, key, kind, is_new, steps } => {
+            let code =
+                KINDS.iter().position(|&known| known == kind).expect("every kind has a code");
+            out.byte(if is_new { CREATE } else { EDIT }).key(db, key).byte(code as u8).string(steps)
+        }
+        Effect::Copy { from, to, moves } => {
+            out.byte(if moves { MOVE } else { COPY }).key(from.0, from.1).key(to.0, to.1)
+        }
+        Effect::Flush(db) => out.byte(FLUSH).db(db),
+        Effect::Swap(first, second) => out.byte(SWAP).db(first).db(second),
+        _ => unreachable!("every effect has a code"),
+    };
+}
+
+impl LibraryChange<'_> {
+    pub fn write(self, out: &mut Vec<u8>) {
+        let mut out = Writer(out);
+        match self {
+            Self::Load { source } => out.byte(LOAD_LIBRARY).string(source),
+            Self::Delete { name } => out.byte(DELETE_LIBRARY).string(name),
+            Self::Flush => out.byte(FLUSH_LIBRARIES),
+        };
+    }
+}
+
+struct Writer<'a>(&'a mut Vec<u8>);
+
+impl Writer<'_> {
+    fn byte(&mut self, byte: u8) -> &mut Self {
+        self.0.push(byte);
+        self
+    }
+
+    fn number(&mut self, mut number: u64) -> &mut Self {
+        while number >= 0x80 {
+            self.byte(number as u8 | 0x80);
+            number >>= 7;
+        }
+        self.byte(number as u8)
+    }
+
+    fn string(&mut self, bytes: &[u8]) -> &mut Self {
+        self.number(bytes.len() as u64).0.extend_from_slice(bytes);
+        self
+    }
+
+    fn db(&mut self, db: Db) -> &mut Self {
+        self.byte(db.number() as u8)
+    }
+
+    fn key(&mut self, db: Db, key: &[u8]) -> &mut Self {
+        self.db(db).string(key)
+    }
+
+    fn tags(&mut self, deadline: Option<Millis>, marks: Marks) -> &mut Self {
+        let flags = (marks.flags != 0).then_some(u64::from(marks.flags));
+        let bit = |bit, is_set| if is_set { bit } else { 0 };
+        self.byte(
+            bit(HAS_DEADLINE, deadline.is_some())
+                | bit(HAS_FLAGS, flags.is_some())
+                | bit(IS_STALE, marks.stale),
+        );
+        deadline.into_iter().chain(flags).fold(self, |out, number| out.number(number))
+    }
+
+    /// Its length is known only afterwards, and so has a fixed width.
+    fn collection(&mut self, contents: Contents) -> &mut Self {
+        self.0.extend([0; 8]);
+        let start = self.0.len();
+        rdb::write_value(contents, self.0);
+        let len = (self.0.len() - start) as u64;
+        self.0[start - 8..start].copy_from_slice(&len.to_le_bytes());
+        self
+    }
+}
+
+/// Takes the first effect off these bytes.
+pub fn read<'a>(bytes: &mut &'a [u8]) -> Result<Journaled<'a>, String> {
+    let mut input = Reader(bytes);
+    let code = input.byte().unwrap_or_default();
+    input
+        .effect(code)
+        .ok_or_else(|| format!("an effect of the type {code} is unknown or malformed"))
+}
+
+struct Reader<'r, 'a>(&'r mut &'a [u8]);
+
+impl<'a> Reader<'_, 'a> {
+    fn effect(&mut self, code: u8) -> Option<Journaled<'a>> {
+        let library = |change| Some(Journaled::Library(change));
+        Some(Journaled::Effect(match code {
+            PUT_STRING | PUT | RETAG => {
+                let ((db, key), (deadline, marks)) = (self.key()?, self.tags()?);
+                match code {
+                    RETAG => Effect::Retag { db, key, deadline, marks },
+                    PUT => {
+                        return Some(Journaled::Put {
+                            db,
+                            key,
+                            deadline,
+                            marks,
+                            value: self.collection()?,
+                        });
+                    }
+                    _ => Effect::Put(Record {
+                        db,
+                        key,
+                        deadline,
+                        marks,
+                        contents: Contents::String(self.string()?),
+                    }),
+                }
+            }
+            REMOVE => self.key().map(|(db, key)| Effect::Remove { db, key })?,
+            EDIT | CREATE => {
+                let ((db, key), kind) = (self.key()?, *KINDS.get(usize::from(self.byte()?))?);
+                Effect::Edit { db, key, kind, is_new: code == CREATE, steps: self.string()? }
+            }
+            COPY | MOVE => Effect::Copy { from: self.key()?, to: self.key()?, moves: code == MOVE },
+            FLUSH => Effect::Flush(self.db()?),
+            SWAP => Effect::Swap(self.db()?, self.db()?),
+            LOAD_LIBRARY => return library(LibraryChange::Load { source: self.string()? }),
+            DELETE_LIBRARY => return library(LibraryChange::Delete { name: self.string()? }),
+            FLUSH_LIBRARIES => return library(LibraryChange::Flush),
+            _ => return None,
+        }))
+    }
+
+    fn byte(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    fn number(&mut self) -> Option<u64> {
+        let mut number = 0;
+        for shift in (0..64).step_by(7) {
+            let byte = self.byte()?;
+            number |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(number);
+            }
+        }
+        None
+    }
+
+    fn string(&mut self) -> Option<&'a [u8]> {
+        let len = self.number()?.try_into().ok()?;
+        self.0.split_off(..len)
+    }
+
+    fn db(&mut self) -> Option<Db> {
+        Db::new(self.byte()?.into())
+    }
+
+    fn key(&mut self) -> Option<(Db, &'a [u8])> {
+        Some((self.db()?, self.string()?))
+    }
+
+    fn tags(&mut self) -> Option<(Option<Millis>, Marks)> {
+        let (bits, mut marks) =
+            (self.byte().filter(|&bits| bits < 2 * IS_STALE)?, Marks::default());
+        let deadline = if bits & HAS_DEADLINE != 0 { Some(self.number()?) } else { None };
+        marks.flags = if bits & HAS_FLAGS != 0 { self.number()?.try_into().ok()? } else { 0 };
+        marks.stale = bits & IS_STALE != 0;
+        Some((deadline, marks))
+    }
+
+    fn collection(&mut self) -> Option<&'a [u8]> {
+        let len = u64::from_le_bytes(self.0.split_off(..8)?.try_into().ok()?);
+        self.0.split_off(..len.try_into().ok()?)
+    }
+}

@@ -1,0 +1,180 @@
+//! The thread that loads, decides when to save and rewrite, and sees to the files at a shutdown.
+
+mod tasks;
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, Receiver};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use gyre_storage::Session;
+
+use self::tasks::Tasks;
+use super::load::Source;
+use super::{Leave, Request, Status};
+use crate::clock;
+use crate::config::Settings;
+use crate::server::{Phase, Server};
+
+/// How often the rules are looked at, while there are any.
+const TICK: Duration = Duration::from_millis(200);
+/// Longer than any save, and short enough to add to a time.
+const FOR_GOOD: Duration = Duration::from_secs(1 << 32);
+
+pub struct Keeper {
+    server: Arc<Server>,
+    thread: JoinHandle<io::Result<()>>,
+}
+
+enum Order {
+    Save(Request),
+    Rewrite(Request),
+    StopJournal,
+    Leave(Leave),
+    Exit,
+}
+
+impl Keeper {
+    /// The sessions come back once the data is loaded. If they do not, [`finish`](Self::finish) says why.
+    pub fn start(
+        server: &Arc<Server>,
+        mut sessions: Vec<Session>,
+    ) -> io::Result<(Self, Receiver<Vec<Session>>)> {
+        let (source, (loaded, has_loaded)) = (Source::find(&server.settings())?, mpsc::channel());
+        let mut tasks = Tasks::new(Arc::clone(server));
+        let thread = thread::Builder::new().name("keeper".to_owned()).spawn(move || {
+            match tasks.restore(&mut sessions, source) {
+                _ if tasks.server.phase() >= Phase::Draining => return Ok(()),
+                Ok(()) => _ = loaded.send(sessions),
+                Err(error) => return Err(error),
+            }
+            keep(&mut tasks)
+        })?;
+        Ok((Self { server: Arc::clone(server), thread }, has_loaded))
+    }
+
+    /// Call it once the workers have ended. The error says what could not be loaded or kept.
+    pub fn finish(self) -> io::Result<()> {
+        self.server.persistence.status().is_over = true;
+        self.server.persistence.nudge();
+        self.thread.join().expect("a panic ends the process")
+    }
+}
+
+fn keep(tasks: &mut Tasks) -> io::Result<()> {
+    let server = Arc::clone(&tasks.server);
+    loop {
+        match next_order(&server, tasks.is_journaling()) {
+            Order::Save(request) => _ = tasks.save(request),
+            Order::Rewrite(request) => _ = tasks.rewrite(request),
+            Order::StopJournal => _ = tasks.stop_journal(),
+            Order::Leave(order) => leave(tasks, order),
+            Order::Exit => return exit(tasks),
+        }
+    }
+}
+
+fn next_order(server: &Server, is_journaling: bool) -> Order {
+    let persistence = &server.persistence;
+    loop {
+        // Their locks come before that of the status.
+        let (version, settings) = (server.settings_version(), server.settings());
+        let has_rules = settings.appendonly || !settings.save.is_empty();
+        let mut status = persistence.status();
+        if status.is_over {
+            return Order::Exit;
+        } else if let Some(leave) = status.leave.take() {
+            return Order::Leave(leave);
+        } else if is_journaling && !settings.appendonly {
+            return Order::StopJournal;
+        }
+        let rules_apply = has_rules && server.phase() < Phase::Draining;
+        let is_due = rules_apply && is_save_due(server, &settings, &status);
+        let must_mend =
+            rules_apply && persistence.aof.is_broken() && status.rewrite.is_rested(true);
+        let take_save = |status: &mut Status| {
+            let request = status.save.request.take().or(is_due.then_some(Request::Scheduled))?;
+            status.save.running_since = Some(clock::uptime());
+            Some(Order::Save(request))
+        };
+        let is_rewrite_due =
+            must_mend || (rules_apply && is_rewrite_due(server, &settings, &status));
+        // A client may be waiting for a save, and one that is merely due must not starve the rewrite.
+        if let Some(order) = status.save.is_under_way().then(|| take_save(&mut status)).flatten() {
+            return order;
+        } else if let Some(request) =
+            status.rewrite.request.take().or(is_rewrite_due.then_some(Request::Scheduled))
+        {
+            status.rewrite.running_since = Some(clock::uptime());
+            return Order::Rewrite(request);
+        } else if let Some(order) = take_save(&mut status) {
+            return order;
+        } else if version == server.settings_version() {
+            drop(
+                persistence
+                    .has_request
+                    .wait_timeout(status, if has_rules { TICK } else { FOR_GOOD }),
+            );
+        }
+    }
+}
+
+fn is_save_due(server: &Server, settings: &Settings, status: &Status) -> bool {
+    let changes = server.keyspace.changes().saturating_sub(status.saved_changes);
+    let age = clock::wall().saturating_sub(status.saved_at);
+    let is_met = |&(after, least): &(Duration, u64)| age >= after && changes >= least.max(1);
+    // Writes may be refused until one works.
+    settings.save.iter().any(|rule| status.save.has_failed() || is_met(rule))
+        && status.save.is_rested(true)
+}
+
+fn is_rewrite_due(server: &Server, settings: &Settings, status: &Status) -> bool {
+    let (aof, percentage) = (&server.persistence.aof, settings.auto_aof_rewrite_percentage);
+    let Some(base) = status.base_len else {
+        return settings.appendonly && status.rewrite.is_rested(false);
+    };
+    let growth = aof.sizes().0;
+    percentage > 0
+        && base + growth > settings.auto_aof_rewrite_min_size as u64
+        && growth.saturating_mul(100) >= base.saturating_mul(percentage)
+        && aof.has_effects()
+        && !aof.is_failing()
+        && status.rewrite.is_rested(false)
+}
+
+/// As in Redis, a server that cannot save stays up.
+fn leave(tasks: &mut Tasks, Leave { answer, is_forced, drains }: Leave) {
+    let server = Arc::clone(&tasks.server);
+    server.pause.begin(FOR_GOOD, true);
+    let saved = tasks.save_for_exit();
+    if saved.is_ok() || is_forced || server.phase() >= Phase::Draining {
+        server.persistence.skips_saving.fetch_or(saved.is_err(), Relaxed);
+        server.advance_to(if drains { Phase::Draining } else { Phase::Stopping });
+    } else {
+        tracing::error!("the shutdown is called off, since the data could not be saved");
+        server.persistence.is_leaving.store(false, Relaxed);
+        server.pause.end();
+        server.wake_workers();
+    }
+    answer.into_iter().for_each(|answer| answer.give(saved.clone(), &server));
+}
+
+fn exit(tasks: &mut Tasks) -> io::Result<()> {
+    let server = Arc::clone(&tasks.server);
+    let persistence = &server.persistence;
+    let mut kept = Ok(());
+    if persistence.is_leaving() && !persistence.skips_saving.load(Relaxed) {
+        // A write that was under way may have ended after the snapshot's moment.
+        let saved_changes = persistence.status().saved_changes;
+        if server.keyspace.changes() != saved_changes {
+            kept = tasks.save_for_exit();
+        }
+    }
+    let has_base = persistence.status().base_len.is_some();
+    if server.settings().appendonly && !has_base && !persistence.aof.is_sealed() {
+        kept = kept.and(tasks.rewrite(Request::Scheduled));
+    }
+    kept.and(tasks.stop_journal()).map_err(io::Error::other)
+}

@@ -1,0 +1,87 @@
+//! Files that earlier versions wrote. Each folder in `fixtures` stays as it is, and must always open.
+//!
+//! For a new format, add a folder: run this test with `NEW_FIXTURE` set to its name.
+
+use std::path::Path;
+use std::{env, fs};
+
+use crate::data::{LIBRARY, everything, memcached};
+use crate::home::{AOF, Home, await_idle, files_in, stop};
+use crate::support::{Client, Gyre};
+
+/// Between them they make every effect, and steps of every type. No time is the present.
+const WRITES: &str = "SET gone 1|FLUSHDB|SET string value PXAT 4102444800000|SET number 7|INCR number|SET gone 1|DEL gone\
+    |PEXPIREAT number 4102444800001|SETRANGE text 1600 far|APPEND text !|SETBIT text 9 1|RENAME text moved|COPY moved copied DB 1\
+    |PFADD hll a b c|RPUSH list a b c d e a|LPUSH list z|LPOP list|RPOP list|LSET list 0 x|LINSERT list BEFORE c y|LREM list 1 d|LTRIM list 1 3\
+    |HSET hash a 1 b 2 c 3|HDEL hash c|HPEXPIREAT hash 4102444800002 FIELDS 2 a b|HPERSIST hash FIELDS 1 b|HINCRBY hash a 1\
+    |SADD set 1 2 x|SREM set 2|SUNIONSTORE union set|ZADD zset 1 a 2.5 b -inf c 4 d|ZREM zset a|ZPOPMAX zset\
+    |XADD stream 1-1 f v|XADD stream 2-1 f w|XADD stream 3-1 g x|XADD stream 4-1 g y|XDEL stream 2-1|XTRIM stream MAXLEN 2|XSETID stream 9-9\
+    |XGROUP CREATE stream group 0|XGROUP CREATE stream other $|XGROUP DESTROY stream other|XREADGROUP GROUP group reader STREAMS stream >\
+    |XACK stream group 3-1|XGROUP CREATECONSUMER stream group idle|XGROUP DELCONSUMER stream group idle|SWAPDB 1 2";
+
+const FLAGS: &str = "--memcache-port {port}";
+const KEY: &str = "--encryption-key-file key";
+
+fn write(gyre: &Gyre, client: &mut Client) {
+    client.call(["FUNCTION", "LOAD", "REPLACE", LIBRARY]);
+    client.call("FUNCTION FLUSH");
+    [(); 2].map(|()| client.call(["FUNCTION", "LOAD", "REPLACE", LIBRARY]));
+    assert!(client.pipeline(WRITES.split('|')).iter().all(|reply| reply.error().is_none()));
+    memcached(gyre, "set flagged 77 0 1\r\nx\r\n", "STORED\r\n");
+}
+
+/// The times of deliveries are those of the fixture's making.
+fn timeless(client: &mut Client) -> String {
+    let pending = client.call("XPENDING stream group");
+    client.call("XGROUP DELCONSUMER stream group reader");
+    format!("{pending:?} {:?}", everything(client))
+}
+
+fn make(folder: &Path) {
+    for (name, key) in [("plain", ""), ("encrypted", KEY)] {
+        let home = Home::new();
+        home.write("key", "5a".repeat(32));
+        let (gyre, mut client) = home.start(&format!("{AOF} {FLAGS} {key}"));
+        client.pipeline(["SELECT 1", "SET earlier 1", "SELECT 0", "BGREWRITEAOF"]);
+        await_idle(&mut client);
+        write(&gyre, &mut client);
+        client.call("SAVE");
+        stop(gyre);
+        for (file, bytes) in
+            home.files().into_iter().filter(|(file, _)| file != "key" || !key.is_empty())
+        {
+            let path = folder.join(name).join(file);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, bytes).unwrap();
+        }
+    }
+}
+
+#[test]
+fn every_fixture_opens_whole() {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/persistence/fixtures");
+    env::var_os("NEW_FIXTURE").into_iter().for_each(|name| make(&fixtures.join(name)));
+    let gyre = Gyre::start(FLAGS);
+    let mut client = gyre.client();
+    client.pipeline(["SELECT 1", "SET earlier 1", "SELECT 0"]);
+    write(&gyre, &mut client);
+    let expected = timeless(&mut client);
+
+    let versions: Vec<_> =
+        fs::read_dir(&fixtures).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!versions.is_empty());
+    for version in versions {
+        for (name, flags) in [
+            ("plain", ""),
+            ("plain", AOF),
+            ("encrypted", KEY),
+            ("encrypted", &format!("{KEY} {AOF}")),
+        ] {
+            let home = Home::new();
+            files_in(&version.join(name)).iter().for_each(|(file, bytes)| home.write(file, bytes));
+            let (gyre, mut client) = home.start(&format!("{FLAGS} {flags}"));
+            memcached(&gyre, "get flagged\r\n", "VALUE flagged 77 1\r\nx\r\nEND\r\n");
+            assert_eq!(timeless(&mut client), expected, "{version:?} {name} {flags}");
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! The one thread that begins a snapshot, walks the index for it, and turns the journal on and off.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::{Encode, OnDisk, Order, Saved};
+use crate::disk::Disk;
+use crate::epoch::Guard;
+use crate::index::{Slot, TableBox};
+use crate::keyspace::Shared;
+use crate::store::Live;
+use crate::sync::{Backoff, lock};
+use crate::types::flat;
+use crate::{Contents, Db, Journal, Keyspace, Millis, Record, Result};
+
+/// The keys of one step, whose items are loaded together.
+const HANDFUL: usize = 256;
+/// A step ends early once it has saved this much.
+const STEP_BYTES: usize = 256 << 10;
+
+/// Takes snapshots. A keyspace has one.
+pub struct Archivist {
+    shared: Arc<Shared>,
+    /// The index and cursor that the walk has reached, while a snapshot is on.
+    at: Option<(usize, u64)>,
+    /// A table of a database that was flushed meanwhile, and how many of its slots are done.
+    flushed: Option<(TableBox, usize)>,
+    order: Option<Order>,
+    slots: Vec<Slot>,
+    spare: Vec<u8>,
+}
+
+/// The keyspace, standing still between commands until this is dropped.
+pub struct Pause<'a> {
+    shared: &'a Shared,
+    at: &'a mut Option<(usize, u64)>,
+    order: &'a mut Option<Order>,
+    _guard: Guard<'a>,
+}
+
+impl Keyspace {
+    /// `None` from the second call on.
+    pub fn archivist(&self) -> Option<Archivist> {
+        (!self.shared.snapshots.has_archivist.swap(true, Relaxed)).then(|| Archivist {
+            shared: Arc::clone(&self.shared),
+            at: None,
+            flushed: None,
+            order: None,
+            slots: Vec::new(),
+            spare: Vec::new(),
+        })
+    }
+}
+
+impl Pause<'_> {
+    /// Begins a snapshot, without the keys that have expired by `now`. The last must be over.
+    pub fn begin_snapshot(&mut self, now: Millis, encode: Encode) {
+        assert!(self.at.replace((0, 0)).is_none(), "a snapshot is on already");
+        let Shared { snapshots, index_of, .. } = self.shared;
+        let mut dbs = [Db::default(); Db::COUNT];
+        Db::all().for_each(|db| dbs[usize::from(index_of[db.number()].load(Relaxed))] = db);
+        *self.order = Some(Order { encode, now, dbs });
+        snapshots.drawers.iter().for_each(|drawer| lock(&drawer.saved).order = self.order.clone());
+        snapshots.is_odd_era.fetch_not(Relaxed);
+        snapshots.is_on.store(true, Relaxed);
+    }
+
+    /// Has every change from now on go to the journal, which must be the same one each time.
+    pub fn start_journal(&mut self, journal: Arc<dyn Journal>) {
+        let first = self.shared.journaling.journal.get_or_init(|| Arc::clone(&journal));
+        assert!(Arc::ptr_eq(first, &journal), "a keyspace has one journal");
+        self.shared.journaling.is_on.store(true, Relaxed);
+    }
+
+    /// Has no change go to the journal any longer.
+    pub fn stop_journal(&mut self) {
+        self.shared.journaling.is_on.store(false, Relaxed);
+    }
+}
+
+impl Drop for Pause<'_> {
+    fn drop(&mut self) {
+        self.shared.token.give_back();
+    }
+}
+
+/// The sessions have theirs first, and then those that are shut out have one.
+fn enter(shared: &Shared) -> Guard<'_> {
+    shared.epochs.pin(shared.seats.len() + 1, false, false)
+}
+
+impl Archivist {
+    /// Waits until no command or transaction is running. Fails with [`Busy`](crate::Error::Busy) if one is overdue.
+    pub fn pause(&mut self) -> Result<Pause<'_>> {
+        let Self { shared, at, order, .. } = self;
+        shared.token.take()?;
+        let mut guard = enter(shared);
+        guard.pause_others();
+        Ok(Pause { shared, at, order, _guard: guard })
+    }
+
+    /// Saves a few more keys, and has `write` take all that has been saved, in runs of records.
+    /// Returns whether there is more to come. After an error, [`give_up`](Self::give_up).
+    pub fn step(&mut self, mut write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<bool> {
+        if !self.step_flushed() && !self.step_index() {
+            self.end();
+        }
+        let shared = &*self.shared;
+        let mut written = Ok(());
+        for drawer in &shared.snapshots.drawers {
+            // A session that is in the middle of saving its first key will be met again.
+            if self.at.is_some() && drawer.len.load(Relaxed) == 0 {
+                continue;
+            }
+            let mut saved = lock(&drawer.saved);
+            std::mem::swap(&mut saved.bytes, &mut self.spare);
+            let mut on_disk = std::mem::take(&mut saved.on_disk);
+            saved.last_db = None;
+            drawer.len.store(0, Relaxed);
+            if self.at.is_none() {
+                *saved = Saved::default();
+            }
+            drop(saved);
+
+            written = written.and_then(|()| write(&self.spare));
+            on_disk.sort_unstable_by_key(|key| key.address.offset);
+            for (key, disk) in on_disk.iter().zip(shared.disk.iter().cycle()) {
+                if let (Ok(()), Some(order)) = (&written, &self.order) {
+                    self.spare.clear();
+                    key.encode(disk, order, &mut self.spare);
+                    written = write(&self.spare);
+                }
+                disk.blocks.count(key.address.offset, -1);
+            }
+            self.spare.clear();
+            self.spare.shrink_to(if self.at.is_some() { 4 * STEP_BYTES } else { 0 });
+        }
+        written.map(|()| self.at.is_some())
+    }
+
+    /// Ends the snapshot that is on, if any. The walk must still bring every slot into the new era.
+    pub fn give_up(&mut self) {
+        self.order = None;
+        self.shared.snapshots.drawers.iter().for_each(|drawer| lock(&drawer.saved).order = None);
+        while let Ok(true) = self.step(|_| Ok(())) {}
+    }
+
+    /// Returns false at the end of the walk.
+    fn step_index(&mut self) -> bool {
+        let Some((index, cursor)) = self.at.as_mut().filter(|(index, _)| *index < Db::COUNT) else {
+            return false;
+        };
+        let (shared, guard) = (&*self.shared, &enter(&self.shared));
+        let (own, keys) = (shared.seats.len(), &shared.indexes[*index]);
+        self.slots.clear();
+        let next = keys.sweep(guard, *cursor, HANDFUL, |slot| self.slots.push(slot));
+        self.slots.retain(|&slot| shared.is_owed(slot));
+        let locations = self.slots.iter().filter_map(|slot| slot.location());
+        locations.clone().for_each(|location| shared.store.prefetch(location, 2));
+        let mut is_done = true;
+        for location in locations {
+            let hash = shared.hash(shared.store.item(guard, location).key);
+            let place =
+                keys.table(guard, hash).and_then(|table| table.find_location(hash, location));
+            // An item that has moved, or whose table is being rebuilt, may still be owed.
+            is_done &= place.is_some_and(|place| shared.preserve(guard, own, place).is_ok());
+            if shared.snapshots.drawers[own].len.load(Relaxed) > STEP_BYTES {
+                return true;
+            }
+        }
+        if is_done {
+            (*index, *cursor) = (*index + usize::from(next == 0), next);
+        }
+        true
+    }
+
+    /// Nobody cleans until these are saved, so they go first. Returns false if there are none.
+    fn step_flushed(&mut self) -> bool {
+        let shared = &*self.shared;
+        let next = || lock(&shared.ledger).next_owed().map(|table| (table, 0));
+        let Some((table, done)) = self.flushed.take().or_else(next) else { return false };
+        let (guard, own) = (&enter(shared), shared.seats.len());
+        let mut slots = table.get().slots().enumerate().skip(done);
+        let stopped_at = slots.find_map(|(nth, slot)| {
+            let item = shared.store.item(guard, slot.location().filter(|_| shared.is_owed(slot))?);
+            let value = item.live.map(|live| Live::read(live));
+            shared.save(own, &item, value.as_ref().map(|value| &***value));
+            (shared.snapshots.drawers[own].len.load(Relaxed) > STEP_BYTES).then_some(nth + 1)
+        });
+        drop(slots);
+        match stopped_at {
+            Some(done) => self.flushed = Some((table, done)),
+            None => lock(&shared.ledger).add_paid(table),
+        }
+        true
+    }
+
+    /// No slot in the index is owed now, but a session may be saving a key or flushing a database.
+    fn end(&mut self) {
+        let Shared { snapshots, epochs, ledger, .. } = &*self.shared;
+        snapshots.is_on.store(false, Relaxed);
+        let (stamp, backoff) = (epochs.stamp(), Backoff::default());
+        while epochs.horizon() <= stamp {
+            backoff.wait();
+        }
+        if !lock(ledger).has_owed() {
+            self.at = None;
+        }
+    }
+}
+
+impl Drop for Archivist {
+    fn drop(&mut self) {
+        if self.at.is_some() {
+            self.give_up();
+        }
+    }
+}
+
+impl OnDisk {
+    /// A value that the disk has lost is a miss, here as anywhere.
+    fn encode(&self, disk: &Disk, order: &Order, out: &mut Vec<u8>) {
+        let Self { db, ref key, kind, deadline, marks, address } = *self;
+        let Some(bytes) = disk.read(address) else { return disk.report_lost(address) };
+        let mut encode = |contents: Contents| {
+            (order.encode)(&Record { db, key, deadline, marks, contents }, None, out);
+        };
+        match address.is_live() {
+            true => encode(Contents::of(&*flat::restore(kind, &bytes, order.now))),
+            false => Contents::unpacking(kind, &bytes, encode),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Snapshots: every key as it was at one moment, while writes go on.
+//!
+//! Each item's slot carries one of two *eras*. A snapshot begins by changing the era, which makes
+//! every key *owed*. Whoever first swaps an owed slot into the new era saves its key: the
+//! [`Archivist`] as it walks the index, or a session that is about to change or remove the key. New
+//! keys start in the new era. So each key is saved exactly once, and nothing is kept beside the index.
+
+mod archivist;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+use crossbeam_utils::CachePadded;
+
+pub use self::archivist::{Archivist, Pause};
+use crate::disk::Address;
+use crate::epoch::Guard;
+use crate::index::{Conflict, Era, Place, Slot};
+use crate::keyspace::Shared;
+use crate::store::Live;
+use crate::sync::{Mutex, lock};
+use crate::types::{Kind, Stored};
+use crate::{Contents, Db, Item, Marks, Millis, Record};
+
+/// Writes wait once the sessions hold this much that the archivist has not taken.
+const MOST_SAVED: usize = 8 << 20;
+
+/// Appends the bytes that stand for a record. The one before it was of this database, if there was one.
+pub type Encode = Arc<dyn Fn(&Record, Option<Db>, &mut Vec<u8>) + Send + Sync>;
+
+pub(crate) struct Snapshots {
+    /// It changes only during a pause, which orders it.
+    is_odd_era: AtomicBool,
+    pub is_on: AtomicBool,
+    has_archivist: AtomicBool,
+    /// One for each session, and the archivist's own.
+    drawers: Box<[CachePadded<Drawer>]>,
+}
+
+#[derive(Default)]
+struct Drawer {
+    saved: Mutex<Saved>,
+    len: AtomicUsize,
+}
+
+#[derive(Default)]
+struct Saved {
+    /// `None` once a snapshot is given up.
+    order: Option<Order>,
+    bytes: Vec<u8>,
+    last_db: Option<Db>,
+    on_disk: Vec<OnDisk>,
+}
+
+/// What a snapshot was asked to be.
+#[derive(Clone)]
+struct Order {
+    encode: Encode,
+    /// Keys that had expired by then are left out.
+    now: Millis,
+    /// Which database each index served.
+    dbs: [Db; Db::COUNT],
+}
+
+/// A key whose value the archivist has yet to read. Until then its block cannot be reused.
+struct OnDisk {
+    db: Db,
+    key: Box<[u8]>,
+    kind: Kind,
+    deadline: Option<Millis>,
+    marks: Marks,
+    address: Address,
+}
+
+impl Snapshots {
+    pub fn new(sessions: usize) -> Self {
+        Self {
+            is_odd_era: false.into(),
+            is_on: false.into(),
+            has_archivist: false.into(),
+            drawers: (0..=sessions).map(|_| CachePadded::default()).collect(),
+        }
+    }
+}
+
+impl Shared {
+    #[inline(always)]
+    pub fn era(&self) -> Era {
+        Era(self.snapshots.is_odd_era.load(Relaxed))
+    }
+
+    /// Whether the item in this slot has yet to be saved.
+    #[inline(always)]
+    pub fn is_owed(&self, slot: Slot) -> bool {
+        slot.era() != self.era()
+    }
+
+    /// Whether writes have more to do than to change the keyspace.
+    #[inline(always)]
+    pub fn is_recorded(&self) -> bool {
+        self.snapshots.is_on.load(Relaxed) | self.journaling.is_on.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn is_behind(&self, session: usize) -> bool {
+        self.snapshots.drawers[session].len.load(Relaxed) * self.seats.len() > MOST_SAVED
+            || self.journal().is_some_and(|journal| journal.is_behind())
+    }
+
+    /// Goes before an item's slot is claimed or emptied. Returns the slot as it is afterwards.
+    #[inline(always)]
+    pub fn preserve<'t>(
+        &self,
+        guard: &Guard,
+        session: usize,
+        place: Place<'t>,
+    ) -> Result<Place<'t>, Conflict> {
+        if self.is_owed(place.slot) { self.pay(guard, session, place) } else { Ok(place) }
+    }
+
+    #[cold]
+    fn pay<'t>(
+        &self,
+        guard: &Guard,
+        session: usize,
+        mut place: Place<'t>,
+    ) -> Result<Place<'t>, Conflict> {
+        let item = self.store.item(guard, place.slot.location().ok_or(Conflict)?);
+        // From the swap on, another session may edit the value or free its place on disk.
+        let value = item.live.map(|live| Live::try_read(live).ok_or(Conflict)).transpose()?;
+        self.hold_block(&item, 1);
+        let paid = place.slot.in_era(self.era());
+        let swapped = place.replace(paid);
+        if swapped.is_ok() {
+            self.save(session, &item, value.as_ref().map(|value| &***value));
+        }
+        self.hold_block(&item, -1);
+        place.slot = paid;
+        swapped.map(|()| place)
+    }
+
+    fn hold_block(&self, item: &Item, sign: isize) {
+        if let Some(disk) = self.disk.as_deref().filter(|_| item.is_cold) {
+            disk.blocks.count(Address::of(item).offset, sign);
+        }
+    }
+
+    fn save(&self, session: usize, item: &Item, value: Option<&dyn Stored>) {
+        let drawer = &self.snapshots.drawers[session];
+        let Saved { order, bytes, last_db, on_disk } = &mut *lock(&drawer.saved);
+        let Some(order) = order.as_ref().filter(|order| !item.is_expired(order.now)) else {
+            return;
+        };
+        let (db, before) = (order.dbs[usize::from(item.db)], bytes.len());
+        let (key, kind, deadline, marks) = (item.key, item.kind, item.deadline(), item.marks());
+        let mut encode = |contents: Contents| {
+            (order.encode)(
+                &Record { db, key, deadline, marks, contents },
+                last_db.replace(db),
+                bytes,
+            );
+        };
+        let mut held = 0;
+        match value {
+            Some(value) => encode(Contents::of(value)),
+            None if item.is_cold => {
+                self.hold_block(item, 1);
+                let address = Address::of(item);
+                on_disk.push(OnDisk { db, key: key.into(), kind, deadline, marks, address });
+                held = size_of::<OnDisk>() + key.len();
+            }
+            None => Contents::unpacking(kind, item.value, encode),
+        }
+        drawer.len.store(drawer.len.load(Relaxed) + held + bytes.len() - before, Relaxed);
+    }
+}
