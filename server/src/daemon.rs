@@ -18,6 +18,7 @@ use crate::listeners::{Door, Listeners, SocketFile};
 use crate::persistence::{Keeper, Leave};
 use crate::security::Tls;
 use crate::server::{Phase, Server};
+use crate::supervisor::Supervisor;
 use crate::worker::{Message, Worker};
 use crate::{admin, descriptors};
 
@@ -125,6 +126,8 @@ impl Daemon {
             }
             Some(Err(_)) => self.server.advance_to(Phase::Stopping),
         }
+        let is_up = self.server.phase() < Phase::Draining;
+        let _supervisor = is_up.then(|| Supervisor::announce(&self.server.settings()));
         let join = |worker: JoinHandle<_>| worker.join().expect("a panic ends the process");
         let results: Vec<io::Result<()>> = self.workers.into_iter().map(join).collect();
         let kept = self.keeper.finish();

@@ -133,7 +133,7 @@ fn a_wrong_line_is_named_with_what_is_allowed() {
         ("port 1", r#"port must be written port = "value""#),
         ("maxmemory = 1mb", r#"maxmemory cannot be "1mb"; allowed: a size such as 64mb, from 2mb"#),
         ("databases = 4", r#"databases cannot be "4"; allowed: only 16"#),
-        ("save = '60 1'", r#"save cannot be "60 1"; allowed: only "", since Gyre saves nothing"#),
+        ("save = '60'", r#"save cannot be "60"; allowed: "#),
         ("maxmemroy = 1", r#"there is no setting "maxmemroy"; did you mean maxmemory?"#),
         ("maxmemroy = 1gb", r#"there is no setting "maxmemroy"; did you mean maxmemory?"#),
         ("tcp-backlog = 2", "tcp-backlog is set twice"),

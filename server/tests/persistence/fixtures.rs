@@ -25,7 +25,7 @@ const KEY: &str = "--encryption-key-file key";
 fn write(gyre: &Gyre, client: &mut Client) {
     client.call(["FUNCTION", "LOAD", "REPLACE", LIBRARY]);
     client.call("FUNCTION FLUSH");
-    [(); 2].map(|()| client.call(["FUNCTION", "LOAD", "REPLACE", LIBRARY]));
+    client.pipeline([["FUNCTION", "LOAD", "REPLACE", LIBRARY]; 2]);
     assert!(client.pipeline(WRITES.split('|')).iter().all(|reply| reply.error().is_none()));
     memcached(gyre, "set flagged 77 0 1\r\nx\r\n", "STORED\r\n");
 }

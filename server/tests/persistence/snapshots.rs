@@ -14,7 +14,7 @@ fn nothing_is_written_unless_it_is_asked_for() {
     let home = Home::new();
     let [(first, mut client), (second, _)] = [(); 2].map(|()| home.start(""));
     assert_eq!(client.call("SET key value"), "OK");
-    [first, second].map(stop);
+    [first, second].into_iter().for_each(stop);
     assert!(home.names().is_empty());
 }
 

@@ -207,7 +207,10 @@ impl Loader<'_, '_> {
                 break;
             }
         }
-        Ok(reader.offset())
+        let end = reader.offset();
+        // Commands may follow, and only this leaves the input at their start.
+        drop(reader.into_inner());
+        Ok(end)
     }
 
     /// Each key has its member of the crew. A frame with an effect on several goes to one member whole.

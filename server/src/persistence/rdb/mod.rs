@@ -27,7 +27,7 @@ mod write;
 use std::fmt;
 
 pub use decode::{Decoded, decode};
-pub use frame::{Body, HEADER_LEN, header};
+pub use frame::{Body, header};
 pub use reader::{Entry, Key, Reader};
 pub use write::{write_aux, write_function, write_record, write_value};
 
