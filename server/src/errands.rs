@@ -19,28 +19,32 @@ type Job = Box<dyn FnOnce(&Server) + Send>;
 /// Where a client finds the result of its errand.
 pub type Errand = Arc<Mutex<Option<Box<dyn Any + Send>>>>;
 
-/// Each lane is one thread, so that neither kind of work holds the other up.
+/// Each lane is one thread, so that no kind of work holds another up.
 #[derive(Clone, Copy)]
 pub enum Lane {
     Files,
     Passwords,
+    Migrations,
 }
 
 pub struct Errands {
-    queues: [SyncSender<Job>; 2],
+    queues: [SyncSender<Job>; 3],
     unstarted: Mutex<Vec<Receiver<Job>>>,
 }
 
 impl Errands {
     pub fn new() -> Self {
-        let [(files, first), (passwords, second)] =
-            [(); 2].map(|()| mpsc::sync_channel(MOST_QUEUED));
-        Self { queues: [files, passwords], unstarted: Mutex::new(vec![first, second]) }
+        let [(files, first), (passwords, second), (migrations, third)] =
+            [(); 3].map(|()| mpsc::sync_channel(MOST_QUEUED));
+        Self {
+            queues: [files, passwords, migrations],
+            unstarted: Mutex::new(vec![first, second, third]),
+        }
     }
 
     pub fn start(server: &Arc<Server>) -> io::Result<()> {
         let lanes = std::mem::take(&mut *lock(&server.errands.unstarted));
-        for (name, jobs) in ["files", "passwords"].into_iter().zip(lanes) {
+        for (name, jobs) in ["files", "passwords", "migrations"].into_iter().zip(lanes) {
             let server = Arc::clone(server);
             let work = move || jobs.into_iter().for_each(|job| job(&server));
             thread::Builder::new().name(name.to_owned()).spawn(work)?;

@@ -130,21 +130,28 @@ impl Context<'_> {
             Some((place, event)) => (*place, !edited && !ADJUSTING.contains(event)),
             None => (usize::MAX, false),
         };
+        let is_restored = events.iter().any(|(_, event)| *event == "restore");
         // A key that arrives from elsewhere is new, whatever it replaces.
         if events.iter().any(|(_, event)| event.ends_with("_to")) {
             add(0, EventClass::New, "new");
-        } else if change.before.is_none() {
+        } else if change.before.is_none() || is_restored {
             add(first, EventClass::New, "new");
         }
-        if replaced && change.before.and(change.after).is_some() {
-            add(first, EventClass::Overwritten, "overwritten");
-            (change.before != change.after)
-                .then(|| add(first, EventClass::TypeChanged, "type_changed"));
-        }
+        let overwritten = replaced && change.before.and(change.after).is_some();
+        let changed_type = overwritten && change.before != change.after;
+        let replacements = [
+            overwritten.then_some((EventClass::Overwritten, "overwritten")),
+            changed_type.then_some((EventClass::TypeChanged, "type_changed")),
+        ];
+        // Redis tells of these before the command's own event, but after RESTORE's.
+        let (before, after) =
+            replacements.split_at(if is_restored { 0 } else { replacements.len() });
+        before.iter().flatten().for_each(|&(class, event)| add(first, class, event));
         let class = class_of(change.after.or(change.before));
         for (place, event) in events {
             add(place, if GENERIC.contains(&event) { EventClass::Generic } else { class }, event);
         }
+        after.iter().flatten().for_each(|&(class, event)| add(first, class, event));
     }
 
     fn emit(&self, class: EventClass, event: &str, db: Db, key: &[u8]) {

@@ -207,7 +207,9 @@ pub(super) fn run(
     };
     let args = Args::after_name(entry, request);
     let result = handler(&mut Compound { entry, args, reply, client, context, session });
-    context.stats.count_call(entry.id, result.is_err());
+    if !client.repeating {
+        context.stats.count_call(entry.id, result.is_err());
+    }
     result.map(|()| None)
 }
 

@@ -13,6 +13,7 @@ pub type Finder = fn(Request) -> Option<usize>;
 #[derive(Clone, Copy, Debug)]
 pub struct KeySpec {
     /// The position of the first key or of their count, or from which clients look for the `keyword`.
+    /// One that has wrapped below zero has them look backwards from the end.
     pub index: usize,
     /// The keys follow this word, if it is there. Clients take the first that reads like it, which may
     /// be an option's value or be overruled by a later one, so the server goes by the finder.
@@ -34,6 +35,8 @@ pub enum Extent {
     Half,
     /// The argument at `index` says how many keys follow it.
     Counted,
+    /// Clients are told of one key. The function finds it, unless the request does without.
+    Optional(Finder),
     /// Clients are told that it is unknown. The function finds the one key, if there is any.
     Unknown(Finder),
 }
@@ -63,6 +66,7 @@ impl KeySpec {
         match self.extent {
             _ if self.keyword.is_some() => None,
             Extent::Fixed(keys) => Some((self.index + keys - 1) as isize),
+            Extent::Optional(_) => Some(self.index as isize),
             Extent::ToEnd => Some(-1),
             Extent::AllButLast => Some(-2),
             Extent::Half | Extent::Counted | Extent::Unknown(_) => None,
@@ -83,7 +87,7 @@ impl KeySpec {
                 first += 1;
                 usize::try_from(parse_integer(request.get(first - 1)?)?).ok()?
             }
-            Extent::Unknown(find) => {
+            Extent::Optional(find) | Extent::Unknown(find) => {
                 return find(request).map(|nth| (nth..nth + 1).step_by(1)).or(none);
             }
         };

@@ -15,6 +15,7 @@ mod databases;
 mod deadline;
 mod diagnostics;
 mod dispatch;
+mod dump;
 mod expiry;
 mod function;
 mod geo;
@@ -46,7 +47,7 @@ mod table;
 mod transaction;
 mod values;
 
-pub use args::Args;
+pub use args::{Args, Keyword};
 pub use blocking::{Wait, serve_ready};
 pub use call::Call;
 pub use client::Tracking;
@@ -76,6 +77,7 @@ const FAMILIES: &[Family] = &[
     geo::FAMILY,
     stream::FAMILY,
     keys::FAMILY,
+    dump::FAMILY,
     sort::FAMILY,
     search::FAMILY,
     expiry::FAMILY,

@@ -115,6 +115,7 @@ named_set!(
         Insert = "insert",
         Delete = "delete",
         NotKey = "not_key",
+        Incomplete = "incomplete",
         Variable = "variable_flags",
     }
 );
@@ -166,6 +167,8 @@ pub struct Command {
     pub may_replicate: bool,
     /// It changes nothing, but may store an item again with new marks.
     pub keeps_marks: bool,
+    /// It needs the values of its keys, as the other commands on keys of any type do not.
+    pub opens_values: bool,
     /// It may run Lua code for any length of time.
     pub runs_scripts: bool,
     /// It runs at once after MULTI too.
@@ -206,6 +209,7 @@ impl Command {
             roams: false,
             may_replicate: false,
             keeps_marks: false,
+            opens_values: false,
             runs_scripts: false,
             never_queued: false,
             subcommands,
@@ -254,6 +258,10 @@ impl Command {
 
     pub const fn keeps_marks(self) -> Self {
         Self { keeps_marks: true, ..self }
+    }
+
+    pub const fn opens_values(self) -> Self {
+        Self { opens_values: true, ..self }
     }
 
     pub const fn runs_scripts(self) -> Self {

@@ -149,7 +149,7 @@ impl Entry {
         let is_blind =
             |flags: KeyFlags| flags.has(KeyFlag::Overwrite) && !flags.has(KeyFlag::Access);
         let needs_none = !self.fits(&request)
-            || self.categories.has(Category::Keyspace)
+            || self.categories.has(Category::Keyspace) && !self.command.opens_values
             || self.categories.has(Category::Transaction)
             || match self.command.key_use {
                 Some(key_use) => {

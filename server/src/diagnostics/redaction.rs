@@ -1,6 +1,6 @@
 //! Requests without their passwords.
 
-use crate::command::{Entry, Flag, table};
+use crate::command::{Entry, Flag, Keyword, table};
 use crate::config::{Secret, Settings};
 use crate::protocol::Request;
 
@@ -31,14 +31,15 @@ fn redacted<'a>(
 fn secret_from(entry: &Entry, request: Request) -> usize {
     match &*entry.full_name {
         "auth" => 1,
-        "hello" => {
-            let option = request.iter().position(|word| word.eq_ignore_ascii_case(b"auth"));
+        "hello" | "migrate" => {
+            let is_login = |word| matches!(Keyword::new(word).get(), b"auth" | b"auth2");
+            let option = request.iter().position(is_login);
             option.map_or(usize::MAX, |nth| nth + 1)
         }
         "acl|setuser" => 3,
         "acl|dryrun" => match table().lookup(&request.skip(3)).entry() {
             Some(tried) if !tried.flags.has(Flag::NoAuth) && !tried.flags.has(Flag::Admin) => {
-                usize::MAX
+                secret_from(tried, request.skip(3)).saturating_add(3)
             }
             _ => 4,
         },

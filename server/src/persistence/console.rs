@@ -20,8 +20,8 @@ use crate::stats::Cells;
 
 const DISK_POLL: Duration = Duration::from_millis(1);
 
-/// How much of a command's name and of its error a cause quotes.
-const MOST_QUOTED: [usize; 2] = [32, 256];
+const LONGEST_QUOTED_NAME: usize = 32;
+const LONGEST_QUOTED_ERROR: usize = 256;
 
 /// Runs commands before the workers serve. For the keyspace the time is 0, so nothing expires
 /// between two of them, but the times that they record or count from are the present.
@@ -59,8 +59,9 @@ impl<'a> Console<'a> {
         let result = self.run_request(session);
         *session.loaded() = clients_own;
         result.map_err(|error| {
-            let name = Error::excerpt(words.first().copied().unwrap_or_default(), MOST_QUOTED[0]);
-            let error = String::from_utf8_lossy(Error::excerpt(error.text(), MOST_QUOTED[1]));
+            let name =
+                Error::excerpt(words.first().copied().unwrap_or_default(), LONGEST_QUOTED_NAME);
+            let error = String::from_utf8_lossy(Error::excerpt(error.text(), LONGEST_QUOTED_ERROR));
             format!("{}: {}", name.escape_ascii(), error.replace(char::is_control, " "))
         })
     }

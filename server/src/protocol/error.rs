@@ -99,14 +99,16 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 22] = [
+    const OWN: [&str; 24] = [
         "ERR",
         "BUSY",
         "BUSYGROUP",
+        "BUSYKEY",
         "CLIENT_ERROR",
         "ERROR",
         "EXECABORT",
         "INVALIDOBJ",
+        "IOERR",
         "LOADING",
         "MISCONF",
         "NOAUTH",

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::engine::Engine;
+use super::engine::{Engine, OVER_LIMIT};
 use super::register::{Function, Registered};
 use super::run::Run;
-use super::{Invocation, Kind, ScriptStats, flags};
+use super::{Invocation, Kind, ScriptStats, flags, memory};
 use crate::command::Compound;
 use crate::persistence::LibraryChange;
 use crate::protocol::{Error, Result};
@@ -21,6 +21,16 @@ impl Library {
     pub fn functions(&self) -> impl ExactSizeIterator<Item = &Function> {
         self.registered.functions.values()
     }
+}
+
+/// What FUNCTION RESTORE does about the libraries that are there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Restoring {
+    Append,
+    /// Those of the same names go.
+    Replace,
+    /// All go.
+    Flush,
 }
 
 #[derive(Default)]
@@ -46,6 +56,21 @@ impl Libraries {
         source: &[u8],
         replace: bool,
     ) -> Result<String> {
+        let library = self.prepare(compound, source, replace)?;
+        let name = library.name.clone();
+        self.delete(name.as_bytes());
+        self.insert(library);
+        LibraryChange::Load { source }.write(&mut self.effects);
+        Ok(name)
+    }
+
+    /// Runs a library's code, and charges for it.
+    fn prepare(
+        &mut self,
+        compound: &mut Compound,
+        source: &[u8],
+        replace: bool,
+    ) -> Result<Library> {
         let (name, body) = flags::parse_library(source)?;
         if !replace && self.by_name.contains_key(name.as_bytes()) {
             return Err(Error::quoting("Library '", name.as_bytes(), "' already exists"));
@@ -68,14 +93,15 @@ impl Libraries {
         }
 
         registered.charged += weight;
-        self.delete(name.as_bytes());
-        let library = Arc::new(Library { name: name.clone(), source: source.into(), registered });
+        Ok(Library { name, source: source.into(), registered })
+    }
+
+    fn insert(&mut self, library: Library) {
+        let library = Arc::new(library);
         let names = library.registered.functions.keys();
         self.by_function.extend(names.map(|name| (name.clone(), Arc::clone(&library))));
-        self.by_name.insert(name.clone().into_bytes(), library);
-        self.source_bytes += source.len();
-        LibraryChange::Load { source }.write(&mut self.effects);
-        Ok(name)
+        self.source_bytes += library.source.len();
+        self.by_name.insert(library.name.clone().into_bytes(), library);
     }
 
     /// Tells whether there was such a library.
@@ -92,6 +118,59 @@ impl Libraries {
         drop(library);
         engine.release(charged);
         true
+    }
+
+    /// Adds all of these libraries or none.
+    pub fn restore(
+        &mut self,
+        compound: &mut Compound,
+        sources: &[Vec<u8>],
+        restoring: Restoring,
+    ) -> Result {
+        // A trial in a state of their own finds their faults, and which functions they have.
+        let mut trial = Self::default();
+        for source in sources {
+            let library = trial.prepare(compound, source, false)?;
+            trial.insert(library);
+        }
+        if restoring != Restoring::Flush {
+            self.check_room_for(&trial, restoring, compound.context.settings.lua_memory_limit)?;
+        }
+        let names: Vec<_> = trial.by_name.keys().cloned().collect();
+        drop(trial);
+        match restoring {
+            Restoring::Append => {}
+            Restoring::Replace => names.iter().for_each(|name| _ = self.delete(name)),
+            Restoring::Flush => self.flush(),
+        }
+        sources.iter().try_for_each(|source| self.load(compound, source, false).map(drop))
+    }
+
+    fn check_room_for(&self, new: &Self, restoring: Restoring, memory_limit: usize) -> Result {
+        let mut names = new.by_name.keys().filter(|_| restoring == Restoring::Append);
+        if let Some(name) = names.find(|name| self.by_name.contains_key(*name)) {
+            return Err(Error::quoting("Library ", name, " already exists"));
+        }
+        let stays = |library: &Arc<Library>| !new.by_name.contains_key(library.name.as_bytes());
+        let mut functions = new.iter().flat_map(|library| &library.registered.functions);
+        if let Some((_, taken)) =
+            functions.find(|(key, _)| self.by_function.get(*key).is_some_and(stays))
+        {
+            return Err(Error::quoting("Function ", taken.name.as_bytes(), " already exists"));
+        }
+        // The other half is for running them.
+        let fits = self.memory() + new.memory() <= memory_limit / 2;
+        if fits { Ok(()) } else { Err(OVER_LIMIT) }
+    }
+
+    /// What counts against Lua's limit, less the garbage.
+    fn memory(&self) -> usize {
+        let charged: usize = self.iter().map(|library| library.registered.charged).sum();
+        let collected = |engine: &Engine| {
+            memory::collect(&engine.lua);
+            engine.lua.used_memory()
+        };
+        charged + self.engine.as_ref().map_or(0, collected)
     }
 
     /// An unknown function is reported before a bad `invocation`, as in Redis.

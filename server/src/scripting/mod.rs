@@ -23,7 +23,7 @@ mod to_reply;
 use std::sync::Mutex;
 
 pub use cache::{Cache, NO_SCRIPT, Sha};
-pub use libraries::{Libraries, Library};
+pub use libraries::{Libraries, Library, Restoring};
 pub use overdue::Kind;
 pub use run::Invocation;
 

@@ -19,6 +19,7 @@ mod flood;
 mod generator;
 mod memcache;
 mod messages;
+mod payloads;
 mod raw;
 mod redis;
 mod replay;

@@ -1,10 +1,12 @@
 //! Adding and removing libraries.
 
 use super::unknown;
-use crate::command::Compound;
+use crate::command::dump::verified;
 use crate::command::script::is_flush_mode;
+use crate::command::{Compound, Keyword};
+use crate::persistence::rdb;
 use crate::protocol::{Error, Result};
-use crate::scripting::with_libraries;
+use crate::scripting::{Restoring, with_libraries};
 
 pub fn load(compound: &mut Compound) -> Result {
     let mut args = compound.args;
@@ -32,9 +34,7 @@ pub fn delete(compound: &mut Compound) -> Result {
 
 pub fn flush(compound: &mut Compound) -> Result {
     if compound.args.len() > 1 {
-        let name = compound.args.request.get(1).unwrap_or_default();
-        let before = "unknown subcommand or wrong number of arguments for '";
-        return Err(Error::quoting(before, name, "'. Try FUNCTION HELP."));
+        return Err(too_many_arguments(compound));
     } else if !is_flush_mode(compound.args) {
         return Err(Error::new("FUNCTION FLUSH only supports SYNC|ASYNC option"));
     }
@@ -42,4 +42,40 @@ pub fn flush(compound: &mut Compound) -> Result {
         libraries.flush();
         compound.reply.ok()
     })
+}
+
+pub fn dump(compound: &mut Compound) -> Result {
+    with_libraries(compound, |compound, libraries| {
+        compound.reply.bulk(rdb::dump_functions(libraries.iter().map(|library| &*library.source)))
+    })
+}
+
+pub fn restore(compound: &mut Compound) -> Result {
+    if compound.args.len() > 2 {
+        return Err(too_many_arguments(compound));
+    }
+    let payload = compound.args.bytes()?;
+    let restoring = match compound.args.keyword().as_ref().map(Keyword::get) {
+        None | Some(b"append") => Restoring::Append,
+        Some(b"replace") => Restoring::Replace,
+        Some(b"flush") => Restoring::Flush,
+        Some(_) => {
+            return Err(Error::new(
+                "Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.",
+            ));
+        }
+    };
+    let most = compound.context.settings.lua_memory_limit;
+    let sources = verified(payload)?.functions(most).map_err(Error::new)?;
+    with_libraries(compound, |compound, libraries| {
+        compound.require_room()?;
+        libraries.restore(compound, &sources, restoring)?;
+        compound.reply.ok()
+    })
+}
+
+fn too_many_arguments(compound: &Compound) -> Error {
+    let name = compound.args.request.get(1).unwrap_or_default();
+    let before = "unknown subcommand or wrong number of arguments for '";
+    Error::quoting(before, name, "'. Try FUNCTION HELP.")
 }

@@ -40,6 +40,13 @@ const SUBCOMMANDS: &[Command] = &[
         .doc("[ASYNC | SYNC]", "Removes every library.")
         .flags(&[Write, NoScript])
         .tips(&[ToAllShards, AllMustSucceed]),
+    Command::compound("dump", 2, manage::dump)
+        .doc("", "Returns every library, as a payload for FUNCTION RESTORE.")
+        .flags(&[NoScript]),
+    Command::compound("restore", -3, manage::restore)
+        .doc("payload [APPEND | REPLACE | FLUSH]", "Adds the libraries of a payload, all or none.")
+        .flags(&[Write, DenyOom, NoScript])
+        .tips(&[ToAllShards, AllMustSucceed]),
     Command::compound("list", -2, inspect::list)
         .doc("[LIBRARYNAME pattern] [WITHCODE]", "Describes the libraries and their functions.")
         .flags(&[NoScript])

@@ -40,6 +40,7 @@ fn key_spec(reply: &mut Reply, spec: &KeySpec) -> Result {
     let range = |last, limit| ("range", vec![("lastkey", last), step, ("limit", limit)]);
     let (kind, numbers) = match spec.extent {
         Extent::Fixed(keys) => range(keys as i64 - 1, 0),
+        Extent::Optional(_) => range(0, 0),
         Extent::ToEnd => range(-1, 0),
         Extent::AllButLast => range(-2, 0),
         Extent::Half => range(-1, 2),

@@ -75,7 +75,7 @@ fn the_files_of_redis_give_what_its_snapshot_holds() {
         assert_eq!(without_consumer_times(&replayed), without_consumer_times(value), "{name}");
         assert_eq!(replayed_deadline, *deadline, "{name}");
     }
-    assert_eq!((snapshot.keys.len(), rig.value("gone")), (28, "none".to_owned()));
+    assert_eq!((snapshot.keys.len(), rig.value("gone")), (30, "none".to_owned()));
     assert_eq!(rig.server.scripts.stats().libraries, 2);
 }
 
@@ -135,6 +135,7 @@ fn anything_else_is_a_fault_with_its_offset() {
         (file_of(&["LPUSH k v"]), "WRONGTYPE"),
         (file_of(&["SETRANGE k 100000000 v"]), "OOM"),
         (file_of(&["CONFIG SET maxmemory 1gb"]), "not allowed"),
+        (file_of(&["MIGRATE 127.0.0.1 1 k 0 0"]), "not allowed"),
         (file_of(&["EXEC"]), "EXEC without MULTI"),
         (vec![0; 5], "does not start with its count"),
         (b"*0\r\n".to_vec(), "unknown command"),

@@ -50,6 +50,17 @@ impl Decoded<'_> {
         }
     }
 
+    /// Whether it is a collection that no key can hold.
+    pub fn is_void(&self) -> bool {
+        match &self.0 {
+            Form::String(_) | Form::Stream(_) => false,
+            Form::Hash(hash) => hash.is_empty(),
+            Form::List(list) => list.is_empty(),
+            Form::Set(set) => set.is_empty(),
+            Form::SortedSet(set) => set.is_empty(),
+        }
+    }
+
     pub fn contents(&self) -> Contents<'_> {
         match &self.0 {
             Form::String(bytes) => Contents::String(bytes),

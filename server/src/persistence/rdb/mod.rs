@@ -17,6 +17,7 @@ mod listpack;
 mod lzf;
 mod marks;
 mod pack;
+mod payload;
 mod reader;
 mod source;
 mod stream;
@@ -28,6 +29,7 @@ use std::fmt;
 
 pub use decode::{Decoded, decode};
 pub use frame::{Body, header};
+pub use payload::{Payload, dump, dump_functions};
 pub use reader::{Entry, Key, Reader};
 pub use write::{write_aux, write_function, write_record, write_value};
 

@@ -7,8 +7,8 @@ const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
 const COMMANDS: &[(&str, &str)] = &[
     (
         "",
-        "asking bgrewriteaof bgsave debug dump failover lastsave migrate module pfdebug pfselftest \
-         psync replconf replicaof restore restore-asking role save slaveof sync",
+        "asking bgrewriteaof bgsave debug failover lastsave module pfdebug pfselftest \
+         psync replconf replicaof restore-asking role save slaveof sync",
     ),
     (
         "cluster|",
@@ -16,7 +16,6 @@ const COMMANDS: &[(&str, &str)] = &[
          delslotsrange failover flushslots forget getkeysinslot keyslot links meet myid myshardid \
          replicas replicate saveconfig set-config-epoch setslot slaves slot-stats",
     ),
-    ("function|", "dump restore"),
     ("module|", "help list load loadex unload"),
     ("v", "add card dim emb getattr info ismember links randmember rem setattr sim"),
     ("bf.", "add card debug exists info insert loadchunk madd mexists reserve scandump"),

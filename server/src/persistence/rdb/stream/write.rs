@@ -67,8 +67,10 @@ fn write_node<'a>(
     out: &mut Vec<u8>,
 ) {
     let (mut body, mut count) = (Elements::default(), 0);
+    // Long names get a node that is worth them, or they would be written again for each entry.
+    let most_bytes = NODE_BYTES.max(2 * names(first).map(<[u8]>::len).sum::<usize>());
     while let Some(entry) = entries.next_if(|entry| {
-        count == 0 || count < NODE_ENTRIES && body.size() + entry.size() < NODE_BYTES
+        count == 0 || count < NODE_ENTRIES && body.size() + entry.size() < most_bytes
     }) {
         write_entry(entry, first, &mut body);
         count += 1;
