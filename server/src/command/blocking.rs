@@ -5,6 +5,7 @@
 //! behalf, before its own next command, and posts the reply.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use gyre_storage::types::Kind;
@@ -214,6 +215,7 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
     {
         // What its own command invalidates must follow its answer.
         waiter.profile.hold_post();
+        let journaled = session.journaled();
         let answer = match waiter.profile.is_gone() {
             // It must not swallow an element.
             true => {
@@ -224,6 +226,9 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
         };
         // The answer is held until what the journal has by then is synced.
         session.end_unit();
+        if session.journaled() != journaled {
+            waiter.profile.activity.was_written_for.store(true, Relaxed);
+        }
         server.waiters.end_turn(&waiter, answer, server);
         waiter.profile.release_post(server);
     }

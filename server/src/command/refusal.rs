@@ -105,7 +105,10 @@ fn runs_while_shut_out(entry: &Entry, context: &Context) -> bool {
 fn unkept(entry: &Entry, client: &Client, context: &Context) -> Option<Error> {
     let is_concerned = match (&*entry.full_name, &client.queue) {
         ("ping", _) => true,
-        ("exec", Some(queue)) => queue.iter().any(|(entry, _)| entry.writes_keys()),
+        // Once it has begun, its scripts are refused nothing.
+        ("exec", Some(queue)) => queue.iter().any(|(entry, _)| {
+            entry.writes_keys() || (entry.command.runs_scripts && entry.may_write())
+        }),
         _ => entry.writes_keys(),
     };
     is_concerned.then(|| context.server.persistence.refusal(context.settings))?

@@ -63,6 +63,8 @@ pub struct Activity {
     pub no_touch: AtomicBool,
     /// Held up by CLIENT PAUSE.
     pub parked: AtomicBool,
+    /// The answer to its blocked command acknowledges a change in the journal.
+    pub was_written_for: AtomicBool,
     /// In milliseconds of uptime.
     pub active_at: AtomicU64,
     /// One more than the index of its last command, or 0 if that was none or unknown.

@@ -6,6 +6,7 @@ use std::time::Duration;
 use gyre_io_driver::ConnId;
 
 use super::Worker;
+use super::durable::Aside;
 use super::link::{Link, link_of};
 use crate::changes::{Ending, Waiter};
 use crate::connection::Halt;
@@ -56,7 +57,10 @@ impl Worker<'_> {
                 continue;
             };
             if blocked.deadline.is_some_and(|deadline| deadline <= now)
-                || blocked.waiter.is_synced(self.server) == Some(true)
+                || blocked
+                    .waiter
+                    .is_synced(self.server)
+                    .is_some_and(|is_so| is_so || !self.settings.appendonly)
             {
                 let ended =
                     self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);
@@ -72,6 +76,7 @@ impl Worker<'_> {
     /// Closes a client that was killed. One that is blocked first gets its answer, which may be on
     /// its way from another worker, and then comes here again.
     pub(super) fn on_killed(&mut self, conn: ConnId) {
+        let holds_replies = self.holds_replies();
         let Some(link) = link_of(&mut self.links, conn) else { return };
         if link.held.is_some() {
             // It comes here again once its replies have left, unless they may never.
@@ -84,6 +89,12 @@ impl Worker<'_> {
             && let Some(output) = self.driver.output(conn)
         {
             self.server.waiters.end(client.profile.id, Ending::Closed, self.server);
+            if holds_replies {
+                let mut aside = Aside::new(&self.bench.session);
+                client.collect_post(&mut aside.output);
+                let halt = if client.blocked.is_some() { Halt::Blocked } else { Halt::Yielded };
+                return self.deliver(conn, aside, halt);
+            }
             client.collect_post(output);
             if client.blocked.is_some() {
                 return;

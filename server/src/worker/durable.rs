@@ -4,6 +4,7 @@
 //! turn, for all connections together.
 
 use std::mem;
+use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_io_driver::ConnId;
 use gyre_storage::Session;
@@ -34,14 +35,21 @@ impl Held {
 pub(super) struct Aside {
     pub output: Output,
     journaled: u64,
-    /// Another worker may have written for it.
-    was_blocked: bool,
 }
 
 impl Aside {
-    pub fn new(link: &Link, session: &Session) -> Self {
-        let was_blocked = link.connection.client.blocked.is_some();
-        Self { output: Output::default(), journaled: session.journaled(), was_blocked }
+    pub fn new(session: &Session) -> Self {
+        Self { output: Output::default(), journaled: session.journaled() }
+    }
+}
+
+/// Any worker may have served its blocked command. While it is blocked, the answer may be yet to come.
+fn was_written_for(link: &Link) -> bool {
+    let flag = &link.profile().activity.was_written_for;
+    if link.connection.client.blocked.is_some() {
+        flag.load(Relaxed)
+    } else {
+        flag.swap(false, Relaxed)
     }
 }
 
@@ -59,8 +67,9 @@ impl Worker<'_> {
 
     /// Like [`conclude`](Self::conclude), for replies that are not with the driver yet.
     pub(super) fn deliver(&mut self, conn: ConnId, aside: Aside, halt: Halt) {
-        let Aside { mut output, journaled, was_blocked } = aside;
-        let wrote = was_blocked || self.bench.session.journaled() != journaled;
+        let Aside { mut output, journaled } = aside;
+        let wrote = link_of(&mut self.links, conn).is_some_and(|link| was_written_for(link))
+            || self.bench.session.journaled() != journaled;
         let position = self.server.persistence.aof.appended();
         if output.is_empty() || self.may_leave(position, wrote) {
             self.driver.output(conn).into_iter().for_each(|sent| sent.append(&mut output));

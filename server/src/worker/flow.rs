@@ -86,7 +86,7 @@ impl Worker<'_> {
         if let rate @ 1.. = self.settings.max_command_rate_per_address {
             link.requests_left = link.pace.grant(link.requests_left, rate, self.turn.uptime);
         }
-        let mut aside = holds_replies.then(|| Aside::new(link, &self.bench.session));
+        let mut aside = holds_replies.then(|| Aside::new(&self.bench.session));
         let output = aside.as_mut().map_or(output, |aside| &mut aside.output);
         let mut allowance = Allowance {
             output_len: (output.len() + link.high_water()).saturating_sub(unsent),

@@ -49,7 +49,7 @@ impl Worker<'_> {
         let Some(link) = link_of(&mut self.links, conn).filter(|link| link.is_detached()) else {
             return spares;
         };
-        let mut aside = holds_replies.then(|| Aside::new(link, &self.bench.session));
+        let mut aside = holds_replies.then(|| Aside::new(&self.bench.session));
         let mut allowance = Allowance {
             output: aside.as_mut().map_or(&mut spares.output, |aside| &mut aside.output),
             output_len: link.high_water().saturating_sub(unsent),

@@ -9,7 +9,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::config::Settings;
-use crate::persistence::files::{naming, sync_folder_of};
+use crate::persistence::files::{naming, sync_folder, sync_folder_of};
 
 const SNAPSHOT: &str = "rdb";
 const JOURNAL: &str = "journal";
@@ -33,9 +33,10 @@ impl Folder {
         self.0.join(format!("{number}.{JOURNAL}"))
     }
 
+    /// If it exists, it may have names that a killed server never synced.
     pub fn create(&self) -> io::Result<()> {
         fs::create_dir_all(&self.0).map_err(naming(&self.0))?;
-        sync_folder_of(&self.0)
+        sync_folder(&self.0).and_then(|()| sync_folder_of(&self.0))
     }
 
     pub fn last_snapshot(&self) -> io::Result<Option<u64>> {
@@ -54,7 +55,9 @@ impl Folder {
     pub fn keep_only(&self, wanted: impl Fn(u64) -> bool) -> io::Result<()> {
         let is_waste = |(number, ending, _): &Listed| !wanted(*number) || ending.ends_with(".tmp");
         let mut waste = self.list()?.into_iter().rev().filter(is_waste);
-        waste.try_for_each(|(.., path)| fs::remove_file(&path).map_err(naming(&path)))
+        waste.try_for_each(|(.., path)| fs::remove_file(&path).map_err(naming(&path)))?;
+        // Their numbers may be used again, and then none of them must come back.
+        sync_folder(&self.0)
     }
 
     fn numbers(&self, wanted: &str) -> io::Result<Vec<u64>> {

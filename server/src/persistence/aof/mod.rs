@@ -54,6 +54,8 @@ struct State {
     file: Option<(Arc<File>, u64)>,
     /// The bytes in the journals that a start would replay.
     journal_bytes: u64,
+    /// Those of them before the journal that was last begun.
+    earlier_bytes: u64,
     /// Why the job in hand fails. It is tried again.
     write_error: Option<String>,
     /// The journal that failed to sync, and why. What it holds is unknown, so only a later snapshot mends it.
@@ -99,8 +101,9 @@ impl Journal for Aof {
         position
     }
 
+    /// Once it fails, writes are to be refused, and not to wait.
     fn is_behind(&self) -> bool {
-        self.is_behind.load(Relaxed)
+        self.is_behind.load(Relaxed) && !self.is_failing()
     }
 }
 
@@ -187,8 +190,7 @@ impl Aof {
     /// The journal with this number has its snapshot now, and those before it no longer count.
     pub(super) fn rebase(&self, number: u64) {
         let mut state = lock(&self.state);
-        let len = state.file.as_ref().and_then(|(file, _)| file.metadata().ok());
-        state.journal_bytes = len.map_or(0, |found| found.len());
+        state.journal_bytes -= std::mem::take(&mut state.earlier_bytes);
         state.broken.take_if(|(broken, _)| *broken < number);
         self.note_health(&state);
         self.has_written.notify_one();

@@ -90,7 +90,11 @@ impl Aof {
                         current.as_ref().filter(|_| self.sync(server)).map(|last| last.len);
                     let created = self
                         .insist(server, || JournalFile::create(&folder, number, follows, server));
-                    created.inspect(|file| lock(&self.state).journal_bytes += file.len)
+                    created.inspect(|file| {
+                        let mut state = lock(&self.state);
+                        state.earlier_bytes = state.journal_bytes;
+                        state.journal_bytes += file.len;
+                    })
                 }
                 Job::Close => {
                     self.sync(server);

@@ -42,7 +42,7 @@ impl Keeper {
         server: &Arc<Server>,
         mut sessions: Vec<Session>,
     ) -> io::Result<(Self, Receiver<Vec<Session>>)> {
-        let (source, (loaded, has_loaded)) = (Source::find(&server.settings())?, mpsc::channel());
+        let (source, (loaded, has_loaded)) = (Source::find(server)?, mpsc::channel());
         let mut tasks = Tasks::new(Arc::clone(server));
         let thread = thread::Builder::new().name("keeper".to_owned()).spawn(move || {
             match tasks.restore(&mut sessions, source) {
@@ -171,6 +171,10 @@ fn exit(tasks: &mut Tasks) -> io::Result<()> {
         if server.keyspace.changes() != saved_changes {
             kept = tasks.save_for_exit();
         }
+    }
+    if persistence.aof.is_broken() {
+        // The changes that it has lost are still in memory.
+        persistence.status().base_len = None;
     }
     let has_base = persistence.status().base_len.is_some();
     if server.settings().appendonly && !has_base && !persistence.aof.is_sealed() {

@@ -190,10 +190,11 @@ impl Tasks {
         if self.journal.is_none() {
             return Ok(());
         }
+        // First, or WAITAOF could vouch for a write that the journal has missed.
+        persistence.status().base_len = None;
         while self.archivist.pause().map(|mut pause| pause.stop_journal()).is_err() {
             thread::sleep(RETRY_WHILE_BUSY);
         }
-        persistence.status().base_len = None;
         let closed = persistence.aof.close();
         self.journal = None;
         let closed =

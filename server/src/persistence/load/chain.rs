@@ -48,6 +48,20 @@ pub fn follow(
     Ok(tail.expect("the first is always read"))
 }
 
+/// For a folder with no snapshot, whose journals are about to be removed. Fails unless they may be
+/// those of a file that was being turned on.
+pub fn check_unfinished(folder: &Folder, keys: &Keys) -> Result<(), String> {
+    let Some(&first) = folder.journals().map_err(|error| error.to_string())?.first() else {
+        return Ok(());
+    };
+    let (journal, snapshot) = (folder.journal(first), folder.snapshot(first));
+    if open(&journal, first, keys).map_err(blame(&journal))?.1.is_some() {
+        return Err(format!("cannot load {journal:?}: its snapshot {snapshot:?} is missing"));
+    }
+    tracing::warn!(file = ?journal, "dropping an append-only file that has no snapshot");
+    Ok(())
+}
+
 fn open(path: &Path, expected: u64, keys: &Keys) -> Result<(Journal, Option<u64>), Fault> {
     let (input, len, _) = snapshot::open(path)?;
     let journal = FrameReader::new(input, len, keys)?;

@@ -37,13 +37,15 @@ pub enum Source {
 
 impl Source {
     /// The most recent record of the data that the settings point to, if there is any.
-    pub fn find(settings: &Settings) -> io::Result<Option<Self>> {
+    pub fn find(server: &Server) -> io::Result<Option<Self>> {
+        let settings = &*server.settings();
         let Settings { dir, appenddirname, appendfilename, .. } = settings;
         if settings.appendonly {
             let folder = Folder::of(settings);
             if let Some(number) = folder.last_snapshot()? {
                 return Ok(Some(Self::Aof(folder, number)));
             }
+            chain::check_unfinished(&folder, &server.persistence.keys).map_err(io::Error::other)?;
             let files =
                 import::files(dir, appenddirname, appendfilename).map_err(io::Error::other)?;
             if !files.is_empty() {
