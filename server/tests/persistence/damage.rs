@@ -112,3 +112,14 @@ fn journals_of_unfinished_rewrites_follow_each_other_and_none_may_be_missing_or_
     std::fs::rename(home.path(&second), home.path("aside")).unwrap();
     assert!(home.refusal(AOF).contains("2.journal\", at offset 0: it is missing"));
 }
+
+#[test]
+fn a_journal_whose_snapshot_is_missing_stops_the_start() {
+    let home = ten_keys();
+    let (gyre, mut client) = home.start(ALWAYS);
+    client.call("BGREWRITEAOF");
+    crate::home::await_idle(&mut client);
+    drop(gyre);
+    std::fs::remove_file(home.path(&format!("{FOLDER}/2.rdb"))).unwrap();
+    assert!(home.refusal(AOF).contains("2.rdb\" is missing"));
+}

@@ -6,9 +6,12 @@
 mod support;
 
 mod aof;
+mod crashes;
 mod damage;
 mod data;
 mod encryption;
+mod faults;
 mod fixtures;
 mod home;
+mod layer;
 mod snapshots;
