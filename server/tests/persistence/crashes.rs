@@ -163,8 +163,13 @@ fn kill_under_load(
         });
         let (mut operator, mut whim) = (gyre.client(), random.fork());
         scope.spawn(move || {
-            while operator.try_call(if whim.bool() { "BGSAVE" } else { "BGREWRITEAOF" }).is_ok() {
-                thread::sleep(Duration::from_millis(whim.u64(..40)));
+            // A save is over so soon that only a run of them is likely to be hit.
+            let (orders, most_rest) = match whim.u8(..3) {
+                0 => (["BGSAVE SCHEDULE"; 2], 1),
+                _ => (["BGSAVE SCHEDULE", "BGREWRITEAOF"], 40),
+            };
+            while operator.try_call(orders[whim.usize(..2)]).is_ok() {
+                thread::sleep(Duration::from_millis(whim.u64(..=most_rest)));
             }
         });
         let least = random.usize(20..400);
