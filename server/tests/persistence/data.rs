@@ -46,7 +46,11 @@ fn expand(word: &str, random: &mut fastrand::Rng) -> String {
         "B" => words(1, |n| format!("{n:03}").repeat(if n < 40 { 9000 } else { 600 })),
         "N" | "9N" | "1.N" | "2.N" => word.replace('N', &words(1, |n| n.to_string())),
         "S" | "P" | "L" | "H" | "T" | "Z" | "X" => format!("{word}{}", random.u8(..12)),
-        "K" => format!("{}{}", random.choice(['S', 'P', 'L', 'H', 'T', 'Z', 'X']).unwrap(), random.u8(..12)),
+        "K" => format!(
+            "{}{}",
+            random.choice(['S', 'P', 'L', 'H', 'T', 'Z', 'X']).unwrap(),
+            random.u8(..12)
+        ),
         _ => word.to_owned(),
     }
 }

@@ -64,8 +64,10 @@ impl JournalFile {
 
 impl Aof {
     pub(in crate::persistence) fn start(server: &Arc<Server>) -> io::Result<()> {
-        let loops: [(_, fn(&Self, &Server)); 2] =
-            [("aof-write", Self::keep_writing), ("aof-sync", Self::keep_syncing)];
+        let loops = [
+            ("aof-write", Self::keep_writing as fn(&Self, &Server)),
+            ("aof-sync", Self::keep_syncing),
+        ];
         for (name, work) in loops {
             let server = Arc::clone(server);
             thread::Builder::new()

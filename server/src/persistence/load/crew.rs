@@ -81,7 +81,11 @@ impl Crew<'_> {
         let (done, all_done) = mpsc::channel::<()>();
         for member in (0..self.len()).filter(|_| self.len() > 1) {
             let done = done.clone();
-            self.send(member, Box::new(move |_| Ok(drop(done))))?;
+            let report = move |_: &mut Applier| {
+                drop(done);
+                Ok(())
+            };
+            self.send(member, Box::new(report))?;
         }
         drop(done);
         let _ = all_done.recv();
