@@ -45,6 +45,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Run(args) => interrupt::catching(|| commands::run::execute(&args)),
         Command::Compare(args) => interrupt::catching(|| commands::compare::execute(&args)),
         Command::Memory(args) => interrupt::catching(|| commands::memory::execute(&args)),
+        Command::Snapshot(args) => interrupt::catching(|| commands::snapshot::execute(&args)),
         Command::Replay(args) => {
             // A signal that was caught would not end a wait for standard input.
             let trace = commands::replay::load(&args)?;

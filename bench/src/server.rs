@@ -37,10 +37,11 @@ impl Arena {
         &self,
         template: &Template,
         maxmemory: u64,
-        job: impl FnOnce(&Server, &Rig) -> Result<R>,
+        job: impl FnOnce(&mut Server, &Rig) -> Result<R>,
     ) -> Result<R> {
         Server::with(template, maxmemory, Some(self.server_cpu), self.timeout, |server| {
-            job(server, &self.rig(server)?)
+            let rig = self.rig(server)?;
+            job(server, &rig)
         })
     }
 
@@ -57,6 +58,8 @@ impl Arena {
 
 pub struct Server {
     process: Child,
+    command: Command,
+    cpu: Option<usize>,
     pub endpoint: Endpoint,
     timeout: Duration,
     dir: TempDir,
@@ -69,11 +72,11 @@ impl Server {
         maxmemory: u64,
         cpu: Option<usize>,
         timeout: Duration,
-        job: impl FnOnce(&Self) -> Result<R>,
+        job: impl FnOnce(&mut Self) -> Result<R>,
     ) -> Result<R> {
         let mut server = Self::start(template, maxmemory, cpu, timeout)?;
         let outcome = server.wait_until_ready().and_then(|()| {
-            let result = job(&server)?;
+            let result = job(&mut server)?;
             server.check_running().map(|()| result)
         });
         outcome.map_err(|error| anyhow!("{error:#}{}", server.last_words()))
@@ -97,15 +100,18 @@ impl Server {
             template.command(&Setting { port, admin_port, maxmemory, cpus: &cpus, dir: &path });
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
-        // A process inherits the affinity of the thread that starts it.
-        let spawning = thread::spawn(move || {
-            cpu.map_or(Ok(()), system::pin_thread)?;
-            command.spawn().with_context(|| format!("cannot start {:?}", words[0]))
-        });
-        let process = spawning.join().map_err(|_| anyhow!("cannot start the server"))??;
+        let process = spawn(&mut command, cpu)?;
         let target = Target::Tcp { host: HOST.to_owned(), port };
         let endpoint = Endpoint { target, protocol: template.protocol(), tls };
-        Ok(Self { process, endpoint, timeout, dir })
+        Ok(Self { process, command, cpu, endpoint, timeout, dir })
+    }
+
+    /// Kills it and starts it again on the same files. Returns how long it took to be ready.
+    pub fn restart(&mut self) -> Result<Duration> {
+        self.process.kill().and_then(|()| self.process.wait())?;
+        let began = Instant::now();
+        self.process = spawn(&mut self.command, self.cpu)?;
+        self.wait_until_ready().map(|()| began.elapsed())
     }
 
     fn wait_until_ready(&mut self) -> Result<()> {
@@ -141,6 +147,10 @@ impl Server {
 
     pub fn resident(&self) -> Result<Resident> {
         Resident::of_process(self.process.id())
+    }
+
+    pub fn memory_with_children(&self) -> Result<u64> {
+        system::memory_with_children(self.process.id())
     }
 
     /// Sends Redis's or memcached's command, without arguments, on a connection of its own.
@@ -188,6 +198,16 @@ impl Drop for Server {
         let _ = self.process.kill();
         let _ = self.process.wait();
     }
+}
+
+/// A process inherits the affinity of the thread that starts it.
+fn spawn(command: &mut Command, cpu: Option<usize>) -> Result<Child> {
+    let spawning = || {
+        cpu.map_or(Ok(()), system::pin_thread)?;
+        command.spawn().with_context(|| format!("cannot start {:?}", command.get_program()))
+    };
+    thread::scope(|scope| scope.spawn(spawning).join())
+        .map_err(|_| anyhow!("cannot start the server"))?
 }
 
 /// Both are bound at once, so they differ.

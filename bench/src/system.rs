@@ -70,12 +70,31 @@ impl Resident {
     }
 
     fn parse(status: &str) -> Option<Self> {
-        let bytes = |field: &str| {
-            let value = status.lines().find_map(|line| line.strip_prefix(field))?;
-            Some(value.strip_suffix("kB")?.trim().parse::<u64>().ok()? * 1024)
-        };
-        Some(Self { now: bytes("VmRSS:")?, peak: bytes("VmHWM:")? })
+        Some(Self { now: size_in(status, "VmRSS:")?, peak: size_in(status, "VmHWM:")? })
     }
+}
+
+/// The memory of a process and its children, in which a page that they share counts once.
+pub fn memory_with_children(pid: u32) -> Result<u64> {
+    let share = |pid: &str| {
+        let rollup = std::fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).ok()?;
+        size_in(&rollup, "Pss:")
+    };
+    let is_child = |other: &String| {
+        let status = std::fs::read_to_string(format!("/proc/{other}/status")).unwrap_or_default();
+        status.lines().any(|line| line == format!("PPid:\t{pid}"))
+    };
+    let names =
+        std::fs::read_dir("/proc")?.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
+    // First, since a child that ends in between leaves its shares to the parent.
+    let own = share(&pid.to_string())
+        .with_context(|| format!("cannot read the memory of process {pid}"))?;
+    Ok(own + names.filter(is_child).filter_map(|child| share(&child)).sum::<u64>())
+}
+
+fn size_in(table: &str, field: &str) -> Option<u64> {
+    let value = table.lines().find_map(|line| line.strip_prefix(field))?;
+    Some(value.strip_suffix("kB")?.trim().parse::<u64>().ok()? * 1024)
 }
 
 #[cfg(test)]

@@ -6,9 +6,9 @@ use anyhow::{Context, Result, ensure};
 
 use crate::reply::Protocol;
 
+/// An empty `--dir` keeps a server from loading a snapshot that happens to lie about.
 const GYRE: &str = "--admin-port {admin_port} --threads 1 --cpus {cpu} --maxmemory {maxmemory} \
-                    --loglevel warning";
-/// An empty `--dir` keeps them from loading a snapshot that happens to lie about.
+                    --dir {dir} --loglevel warning";
 const PEER: &str = "--bind 127.0.0.1 --dir {dir} --save '' --appendonly no \
                     --maxmemory {maxmemory} --maxmemory-policy allkeys-lru --io-threads 1 \
                     --loglevel warning";

@@ -43,6 +43,8 @@ pub enum Command {
     Compare(CompareArgs),
     /// Start several servers in turn, and compare their use of memory
     Memory(MemoryArgs),
+    /// Start several servers in turn, and compare their saving and loading
+    Snapshot(SnapshotArgs),
     /// Replay a trace, and compare miss ratios. This overwrites keys named key:0...0 and up
     Replay(ReplayArgs),
 }
@@ -124,6 +126,26 @@ pub struct MemoryArgs {
     /// Make each key a hash with this many fields of 12 bytes
     #[arg(long, value_name = "COUNT", value_parser = count::<u32>(MAX_KEYS))]
     pub fields: Option<u32>,
+    #[command(flatten)]
+    pub common: CommonArgs,
+}
+
+#[derive(Args)]
+pub struct SnapshotArgs {
+    #[command(flatten)]
+    pub servers: ServerArgs,
+    /// Keys to save, all of which must fit in --maxmemory
+    #[arg(long, value_name = "COUNT", default_value = "5M", value_parser = count::<u32>(MAX_KEYS))]
+    pub keys: u32,
+    /// Bytes in a value, or a range such as 16-1kb
+    #[arg(long, value_name = "SIZE", default_value = "64", value_parser = units::value_size)]
+    pub value_size: ValueSize,
+    /// Overwrites a second during a save in the background
+    #[arg(long, value_name = "COUNT", default_value = "100k", value_parser = count::<u64>(1_000_000_000))]
+    pub rate: u64,
+    /// How often each server is measured
+    #[arg(long, value_name = "COUNT", default_value = "3", value_parser = count::<usize>(1000))]
+    pub rounds: usize,
     #[command(flatten)]
     pub common: CommonArgs,
 }

@@ -114,7 +114,7 @@ impl Summary {
     fn new(mut values: Vec<f64>, baseline: Option<f64>) -> Option<Self> {
         values.sort_by(f64::total_cmp);
         let (min, max) = (*values.first()?, *values.last()?);
-        let median = values[(values.len() - 1) / 2].midpoint(values[values.len() / 2]);
+        let median = measure::median(values)?;
         let spread = if median > 0.0 { (max - min) / median } else { 0.0 };
         let ratio = baseline.filter(|baseline| *baseline > 0.0).map(|baseline| median / baseline);
         Some(Self { median, min, max, spread, ratio })
@@ -124,7 +124,7 @@ impl Summary {
 type Figure = fn(&Measurement) -> Option<f64>;
 
 fn median(runs: &[Measurement], figure: Figure) -> Option<f64> {
-    Summary::new(runs.iter().filter_map(figure).collect(), None).map(|summary| summary.median)
+    measure::median(runs.iter().filter_map(figure).collect())
 }
 
 impl Contest {

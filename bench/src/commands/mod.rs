@@ -4,3 +4,4 @@ pub mod compare;
 pub mod memory;
 pub mod replay;
 pub mod run;
+pub mod snapshot;

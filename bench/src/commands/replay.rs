@@ -55,7 +55,7 @@ pub fn execute(args: &ReplayArgs, trace: &Trace) -> Result<()> {
 /// Client and server take turns, which is several times faster on one CPU than across two.
 fn start_and_measure(template: &Template, args: &ReplayArgs, trace: &Trace) -> Result<Entry> {
     let cpu = system::allowed_cpus()?.pop().filter(|_| template.has_one_thread());
-    let job = |server: &Server| {
+    let job = |server: &mut Server| {
         cpu.map_or(Ok(()), system::pin_thread)?;
         measure(&template.name, &server.endpoint, args, trace)
     };

@@ -40,7 +40,6 @@ fn a_change_shows_in_the_same_pipeline_and_on_other_workers() {
 fn a_refused_shutdown_leaves_the_server_running() {
     check(
         "
-        SHUTDOWN SAVE => -ERR SHUTDOWN SAVE is not possible, since Gyre saves nothing
         SHUTDOWN ABORT => -ERR No shutdown in progress.
         SHUTDOWN ABORT NOW => -ERR syntax error
         SHUTDOWN SAVE NOSAVE => -ERR syntax error
