@@ -16,6 +16,9 @@ use crate::{Db, Key, Marks, Millis, Record, Session};
 /// A buffer that one large unit has grown past this is let go.
 const KEEP_BYTES: usize = 256 << 10;
 
+/// A transaction's effects may take as much as the limit, and this much in any case.
+const UNIT_ALLOWANCE: usize = 256 << 20;
+
 /// Where effects go. It must not use the keyspace.
 pub trait Journal: Send + Sync {
     /// Appends the bytes that stand for an effect.
@@ -83,6 +86,10 @@ impl Shared {
 }
 
 impl Notebook {
+    pub fn is_full(&self, limit: usize) -> bool {
+        lock(&self.unit).bytes.len() > limit.max(UNIT_ALLOWANCE)
+    }
+
     /// Keeps or drops the effects of an attempt, and hands all over if that `ends` the unit.
     pub fn settle(&self, journal: &dyn Journal, counts: bool, ends: bool) {
         let Unit { bytes, settled } = &mut *lock(&self.unit);

@@ -79,7 +79,10 @@ impl Access<'_> {
             }
             match self.clean_step(Goal::Room(missing + overdrawn)) {
                 Progress::Worked(_) => (hopeless, fruitless) = (false, fruitless + 1),
-                Progress::AwaitingDisk if self.local.transaction.is_none() && !keeps_credit => {
+                Progress::AwaitingDisk
+                    if self.local.transaction.is_none()
+                        && (!keeps_credit || lock(&self.shared.ledger).has_owed()) =>
+                {
                     return Err(Error::DiskBehind);
                 }
                 Progress::Waiting | Progress::AwaitingDisk => {

@@ -152,6 +152,9 @@ impl Session {
         let Lessor { shared, session } = &*self.lessor;
         if self.is_busy() || self.local.transaction.is_some() {
             return REST_WHILE_BUSY;
+        } else if shared.is_behind(*session) {
+            // Each key that expired would add to what is waiting.
+            return DISK_POLL;
         }
         if std::mem::take(&mut self.local.cleaner.awaits_disk) {
             shared.seats[*session].cleaning_due.store(true, Relaxed);
@@ -292,8 +295,15 @@ impl<'s> Access<'s> {
     /// Asked at each attempt, since the journal may have come on while the last one waited.
     #[inline(never)]
     fn mode_while_recorded(&self, mode: Mode) -> Result<Mode, Obstacle> {
+        let notebook = &self.shared.seats[self.lessor.session].notebook;
         match mode {
-            _ if self.forced.is_some() => Ok(mode),
+            Mode::ShutOut => Ok(mode),
+            _ if self.local.transaction.is_some() => {
+                match notebook.is_full(self.shared.store.budget.limit()) {
+                    true => Err(Obstacle::Failed(Error::OutOfMemory)),
+                    false => Ok(mode),
+                }
+            }
             _ if self.shared.is_behind(self.lessor.session) => {
                 Err(Obstacle::Failed(Error::DiskBehind))
             }
