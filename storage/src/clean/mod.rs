@@ -128,6 +128,9 @@ impl Access<'_> {
     }
 
     fn clean_step(&mut self, goal: Goal) -> Progress {
+        if self.is_shut_out() {
+            return Progress::Nothing;
+        }
         let stepped = match self.local.cleaner.work.take() {
             Some(work) => self.continue_work(work),
             None => self.start_task(goal),
@@ -151,6 +154,9 @@ impl Access<'_> {
         }
         if matches!(goal, Goal::Room(_)) && store.budget.used() < used {
             return Ok(Progress::Worked(UNITS_TO_PLAN));
+        } else if self.is_shut_out() {
+            // A transaction that holds no claims has become overdue during a refresh.
+            return Ok(Progress::Nothing);
         }
 
         let (view, Local { cleaner, writer, .. }) = self.parts();

@@ -32,7 +32,7 @@ impl<'a> Txn<'a> {
         self.view.observer.replacing(db, &|key| self.stored(db, key).is_some());
         let (shared, index) = (self.view.shared, self.view.index_of(db));
         if let Some(tables) = self.view.index(index).detach(self.view.guard) {
-            self.note(&Effect::Flush(db));
+            self.note_for_good(&Effect::Flush(db));
             self.view.seat.tally.changes.add(shared.index_stats(index, self.view.now).keys as i64);
             shared.seats.iter().for_each(|seat| seat.tally.dbs[usize::from(index)].clear());
             lock(&shared.ledger).add_flushed(tables, shared.snapshots.is_on.load(Relaxed));
@@ -58,7 +58,7 @@ impl<'a> Txn<'a> {
                         || self.stored(incoming, key).is_some_and(arrives))
             });
         }
-        self.note(&Effect::Swap(first, second));
+        self.note_for_good(&Effect::Swap(first, second));
         self.view.seat.tally.changes.add(1);
         let [first, second] = [first, second].map(|db| &self.view.shared.index_of[db.number()]);
         first.store(second.swap(first.load(Relaxed), Relaxed), Relaxed);

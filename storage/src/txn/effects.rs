@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Txn;
+use super::{Editing, Txn};
 use crate::store::Draft;
 use crate::types::{Collection, Hash, Kind, List, Set, SortedSet, Stream, Text};
 use crate::{Contents, Effect, Error, Item, Journal, Key, Marks, NEVER, Record, Result, Value};
@@ -16,6 +16,13 @@ impl Txn<'_> {
         if let Some(journal) = self.view.shared.journal() {
             self.view.note(journal, effect);
         }
+    }
+
+    /// For a change that cannot be undone, so that the attempt counts whatever follows.
+    pub(super) fn note_for_good(&self, effect: &Effect) {
+        debug_assert!(self.writes, "only a write's effects reach the journal");
+        self.editing.set(Editing::Done);
+        self.note(effect);
     }
 
     /// Notes that a claimed key gets a new item.

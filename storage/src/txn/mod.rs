@@ -202,6 +202,7 @@ impl<'a> Txn<'a> {
 
     #[inline(always)]
     fn publish(&self, key: Key, draft: &Draft) -> Result<()> {
+        debug_assert!(self.writes, "only a write's effects reach the journal");
         if self.mode.get() != Mode::OneKey {
             return self.stage(key, Some(draft));
         }
@@ -238,6 +239,7 @@ impl<'a> Txn<'a> {
 
     /// Removes a key, and tells whether it existed.
     pub fn remove(&self, key: Key) -> Result<bool> {
+        debug_assert!(self.writes, "only a write's effects reach the journal");
         self.local.informant.removing(&self.view, key);
         if self.mode.get() != Mode::OneKey {
             let exists = self.peek(key)?.is_some();

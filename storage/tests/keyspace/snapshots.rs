@@ -132,6 +132,45 @@ fn writes_are_put_off_while_the_archivist_is_behind_and_reads_are_not() {
     assert_eq!(finish(&mut archivist, &keys).len(), 200);
 }
 
+#[test]
+fn a_flush_during_a_stalled_snapshot_puts_writes_off_and_holds_no_session_up() {
+    let mut rig = Rig::new(8 * MB);
+    let mut archivist = rig.keyspace.archivist().unwrap();
+    rig.fill(0..6000, 1000);
+    let keys = begin(&mut archivist);
+    rig.one(|txn, db| txn.flush(db));
+    rig.session.loaded().is_overtaken = true;
+    let stored = rig.session.enter(START, &()).run(Intent::growing(false), |txn| {
+        txn.set(txn.key(Db::default(), b"large"), Value::Bytes(&value(0, 4 * MB)), None)
+    });
+    assert_eq!(stored, Err(Error::DiskBehind));
+    assert_eq!(finish(&mut archivist, &keys).len(), 6000);
+    rig.set(b"large", &value(0, 4 * MB));
+}
+
+#[test]
+fn expiry_waits_for_a_stalled_snapshot() {
+    let mut rig = Rig::new(64 * MB);
+    let mut archivist = rig.keyspace.archivist().unwrap();
+    (0..30_000)
+        .for_each(|number| rig.try_set(&key(number), &value(number, 1000), Some(10)).unwrap());
+    let keys = begin(&mut archivist);
+    rig.idle(3000);
+    assert!((8000..15_000).contains(&keys.lock().unwrap().len()));
+    assert_eq!(finish(&mut archivist, &keys).len(), 30_000);
+    rig.idle(3000);
+    assert_eq!(rig.keys(), 0);
+}
+
+#[test]
+fn a_transaction_cannot_pile_up_effects_without_end() {
+    let (mut rig, value) = (Rig::new(16 * MB), value(0, 100_000));
+    rig.keyspace.archivist().unwrap().pause().unwrap().start_journal(Arc::new(Mirror::default()));
+    rig.session.begin(START, &(), Plan::roaming()).unwrap();
+    let written = (0..5000).take_while(|_| rig.try_set(&key(0), &value, None).is_ok()).count();
+    assert_eq!(written, (256 * MB).div_ceil(100_021));
+}
+
 fn racing_transfers_add_up_in_every_snapshot() {
     const ACCOUNTS: usize = 3000;
     let balance = |bytes: &[u8]| i64::from_le_bytes(bytes.try_into().unwrap());

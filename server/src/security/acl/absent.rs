@@ -7,8 +7,8 @@ const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
 const COMMANDS: &[(&str, &str)] = &[
     (
         "",
-        "asking bgrewriteaof bgsave debug failover lastsave module pfdebug pfselftest \
-         psync replconf replicaof restore-asking role save slaveof sync",
+        "asking debug failover module pfdebug pfselftest psync replconf replicaof restore-asking \
+         role slaveof sync",
     ),
     (
         "cluster|",
