@@ -184,8 +184,8 @@ mod tests {
     fn built_in_servers_get_one_thread_and_the_limit() {
         assert_eq!(
             command("gyre-mio")[1..].join(" "),
-            "--port 1 --admin-port 2 --threads 1 --cpus 4 --maxmemory 3 --loglevel warning \
-             --io-backend mio"
+            "--port 1 --admin-port 2 --threads 1 --cpus 4 --maxmemory 3 --dir /a b \
+             --loglevel warning --io-backend mio"
         );
         assert_eq!(
             command("valkey").join(" "),

@@ -174,7 +174,9 @@ fn a_key_without_a_deadline_is_never_dropped_under_a_volatile_policy(backend: Ba
         });
     });
     (3000..50_000).for_each(|n| rig.try_set(&key(n), &value(n, 2000), Some(60_000)).unwrap());
-    assert!(rig.intact(0..1000, 2000) == 1000 && rig.intact(1000..10_000, 2000) < 50);
+    assert_eq!(rig.intact(0..1000, 2000), 1000);
+    let expiring = rig.intact(1000..10_000, 2000);
+    assert!(expiring < 50, "{expiring}");
 }
 
 fn a_hash_on_disk_ends_with_its_last_field(backend: Backend) {
