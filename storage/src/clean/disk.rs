@@ -19,14 +19,16 @@ use crate::writer::Writer;
 
 const MOST_MOVES: usize = 4096;
 const SETTLED_PER_STEP: usize = 64;
-/// After a round that freed no block, as when the policy may evict none of their keys.
+/// After some rounds in a row that freed no block, as when the policy may evict none of their keys.
 const REST: Duration = Duration::from_secs(1);
+const FRUITLESS_UNTIL_REST: u32 = 4;
 
 #[derive(Default)]
 pub(super) struct Round {
     pass: Option<Pass>,
     /// Handfuls that sessions are working on.
     in_hand: usize,
+    fruitless: u32,
     rests_until: Option<Instant>,
 }
 
@@ -53,8 +55,9 @@ impl Round {
         } else if moves + self.in_hand > 0 {
             return Some(Task::AwaitDisk);
         }
-        (self.pass, self.rests_until) =
-            (None, (!disk.blocks.end_round()).then(|| Instant::now() + REST));
+        self.fruitless = if disk.blocks.end_round() { 0 } else { self.fruitless.saturating_add(1) };
+        let rests = self.fruitless >= FRUITLESS_UNTIL_REST;
+        (self.pass, self.rests_until) = (None, rests.then(|| Instant::now() + REST));
         Some(Task::Done)
     }
 }

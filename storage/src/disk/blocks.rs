@@ -145,10 +145,30 @@ impl Blocks {
         for block in self.blocks.iter().filter(|block| block.fate.load(Relaxed) != Fate::Stay as u8)
         {
             gained |= block.in_use.load(Acquire) == 0;
+            // What it still holds can neither go nor move, so the next round tries another.
+            if block.fate.load(Relaxed) == Fate::Drop as u8 {
+                block.turn.fetch_max(self.turn.load(Relaxed) - 1, Relaxed);
+            }
             block.fate.update(Relaxed, Relaxed, |fate| {
                 if fate == Fate::Lost as u8 { fate } else { Fate::Stay as u8 }
             });
         }
         gained
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_that_cannot_be_emptied_does_not_keep_the_others_from_their_turn() {
+        let blocks = Blocks::new(LEAST_SIZE).unwrap();
+        let all: Vec<_> = std::iter::from_fn(|| blocks.open(true)).collect();
+        all.iter().for_each(|block| blocks.count(block.start, blocks.block_len as isize - 1));
+        for oldest in &all[..3] {
+            assert!(blocks.begin_round() && blocks.fate(oldest.start) == Fate::Drop);
+            assert!(!blocks.end_round());
+        }
     }
 }
