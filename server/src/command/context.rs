@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::changes::Desk;
 use crate::config::Settings;
+use crate::protocol::{Error, Result};
 use crate::server::Server;
 use crate::stats::Cells;
 
@@ -15,6 +16,25 @@ pub struct Context<'a> {
     /// When the worker's turn began.
     pub uptime: Duration,
     pub event_loop: EventLoop<'a>,
+}
+
+impl Context<'_> {
+    /// False if writes are sure to be allowed.
+    #[inline]
+    pub fn may_refuse_writes(&self) -> bool {
+        self.server.persistence.is_troubled() | (self.settings.min_replicas_to_write > 0)
+    }
+
+    /// Fails while a write could not be kept as the settings ask.
+    pub fn allow_writes(&self) -> Result {
+        match self.server.persistence.refusal(self.settings) {
+            Some(error) => Err(error),
+            None if self.settings.min_replicas_to_write > 0 => {
+                Err(Error::fixed("NOREPLICAS Not enough good replicas to write."))
+            }
+            None => Ok(()),
+        }
+    }
 }
 
 /// What has become of the worker's loop. A script may have to run it, so as to hear SCRIPT KILL.

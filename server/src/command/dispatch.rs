@@ -87,7 +87,7 @@ fn respond(
     let is_special = busy
         | client.is_special()
         | context.server.diagnostics.monitors.any()
-        | context.server.persistence.is_troubled();
+        | context.may_refuse_writes();
     let admitted = match lookup {
         Lookup::Found(entry) if entry.runs_unseen(&request) && !is_special => Ok(Some(entry)),
         _ => refusal::screen(lookup, request, busy, client, context, &mut reply),

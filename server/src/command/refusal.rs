@@ -101,17 +101,17 @@ fn runs_while_shut_out(entry: &Entry, context: &Context) -> bool {
     entry.flags.has(if is_loading { Flag::Loading } else { Flag::AllowBusy })
 }
 
-/// Why a write is refused while it could not be kept. As in Redis, PING tells of that too.
+/// Why a write is refused while it could not be kept. As in Redis, PING tells of a failing disk too.
 fn unkept(entry: &Entry, client: &Client, context: &Context) -> Option<Error> {
     let is_concerned = match (&*entry.full_name, &client.queue) {
-        ("ping", _) => true,
+        ("ping", _) => return context.server.persistence.refusal(context.settings),
         // Once it has begun, its scripts are refused nothing.
         ("exec", Some(queue)) => queue.iter().any(|(entry, _)| {
             entry.writes_keys() || (entry.command.runs_scripts && entry.may_write())
         }),
         _ => entry.writes_keys(),
     };
-    is_concerned.then(|| context.server.persistence.refusal(context.settings))?
+    is_concerned.then(|| context.allow_writes().err())?
 }
 
 /// Why this client may not make the request, if so. A denial is recorded.

@@ -245,6 +245,10 @@ settings! {
         /// File with an earlier key, which also opens files, for a change of key.
         "encryption-old-key-file" => encryption_old_key_file: Option<PathBuf> = OptionalPath, Is(""), AtStart;
     }
+    "Replication" {
+        /// Refuse writes with NOREPLICAS while there are fewer replicas than this. There are never any.
+        "min-replicas-to-write" => min_replicas_to_write: u32 = Integer(0, INT_MAX), Is("0"), Live;
+    }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
         "hash-max-listpack-entries" => hash_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
@@ -281,6 +285,7 @@ settings! {
 
 /// Redis's older names for settings, each with today's.
 pub(super) const FORMER_NAMES: &[(&str, &str)] = &[
+    ("min-slaves-to-write", "min-replicas-to-write"),
     ("lua-time-limit", "busy-reply-threshold"),
     ("hash-max-ziplist-entries", "hash-max-listpack-entries"),
     ("hash-max-ziplist-value", "hash-max-listpack-value"),

@@ -99,7 +99,7 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 24] = [
+    const OWN: [&str; 25] = [
         "ERR",
         "BUSY",
         "BUSYGROUP",
@@ -115,6 +115,7 @@ impl ErrorCode {
         "NOGROUP",
         "NOPERM",
         "NOPROTO",
+        "NOREPLICAS",
         "NOSCRIPT",
         "NOTBUSY",
         "OOM",

@@ -73,6 +73,11 @@ impl<'r, 'c> Run<'r, 'c> {
         if invocation.read_only && flags.is_some_and(|flags| !flags.no_writes()) {
             return Err(Error::new("Can not execute a script with write flag using *_ro command."));
         }
+        if flags.is_some_and(|flags| !flags.no_writes())
+            && self.compound.client.nesting != Nesting::Exec
+        {
+            self.compound.context.allow_writes()?;
+        }
         if flags.is_some_and(|flags| !flags.no_writes() && !flags.allows_oom()) {
             self.compound.require_room()?;
         }
@@ -163,11 +168,7 @@ impl<'r, 'c> Run<'r, 'c> {
             )))
         } else if entry.writes_keys() && !self.wrote && client.nesting != Nesting::Exec {
             // One that has begun to write goes on, rather than stop halfway.
-            context
-                .server
-                .persistence
-                .refusal(context.settings)
-                .map_or(Ok(()), |error| Err(Refusal::Failed(error)))
+            context.allow_writes().map_err(Refusal::Failed)
         } else {
             Ok(())
         }

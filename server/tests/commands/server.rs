@@ -83,3 +83,23 @@ fn there_are_no_replicas_and_no_cluster() {
         "#,
     );
 }
+
+#[test]
+fn writes_are_refused_while_replicas_are_asked_for() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    client.pipeline(["SET key 1", "CONFIG SET min-slaves-to-write 1"]);
+    let scripts = ["#!lua\nreturn 1", "return redis.call('DEL', 'key')"]
+        .map(|script| vec!["EVAL", script, "0"]);
+    for reply in client.pipeline(scripts.into_iter().chain([vec!["INCR", "key"]])) {
+        assert!(reply.error().unwrap().starts_with("NOREPLICAS"), "{reply:?}");
+    }
+    assert_eq!(
+        client.pipeline(["EXISTS key", "EVAL return(redis.call('EXISTS','key')) 0"]),
+        [1, 1]
+    );
+    assert_eq!(
+        client.pipeline(["PING", "CONFIG SET min-replicas-to-write 0", "SET key 2"]),
+        ["PONG", "OK", "OK"]
+    );
+}

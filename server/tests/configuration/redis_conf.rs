@@ -117,7 +117,6 @@ fn one_notice_lists_what_has_no_meaning() {
 fn a_wrong_line_or_a_guard_stops_the_start() {
     for (line, message) in [
         ("replicaof 127.0.0.1 1", "replicaof cannot be honoured: Gyre cannot be a replica"),
-        ("min-slaves-to-write 1", "min-slaves-to-write cannot be honoured"),
         ("cluster-enabled yes", "cluster-enabled cannot be honoured"),
         ("loadmodule a.so", "loadmodule cannot be honoured"),
         ("rename-command FLUSHALL \"\"", "rename-command cannot be honoured"),

@@ -26,14 +26,11 @@ const fn guard(name: &'static str, harmless: &'static [&str], reason: &'static s
 }
 
 const NO_REPLICA: &str = "Gyre cannot be a replica, and would serve other data and accept writes";
-const NO_REPLICAS: &str = "Gyre has no replicas to wait for";
 const AT_SHUTDOWN: &str = "on a signal, Gyre saves exactly when there are save rules";
 
 const GUARDS: &[Guard] = &[
     guard("replicaof", &["no one", ""], NO_REPLICA),
     guard("slaveof", &["no one", ""], NO_REPLICA),
-    guard("min-replicas-to-write", &["0"], NO_REPLICAS),
-    guard("min-slaves-to-write", &["0"], NO_REPLICAS),
     guard("cluster-enabled", &["no"], "Gyre has no cluster mode"),
     guard("sentinel", &[], "Gyre cannot be a sentinel"),
     guard("loadmodule", &[], "Gyre has no modules, and could not load their data"),
