@@ -14,6 +14,7 @@ mod lists;
 mod machine;
 mod output_limits;
 mod policy;
+mod primary;
 mod provenance;
 mod redis;
 #[cfg(test)]
@@ -42,6 +43,7 @@ use kind::{Invalid, MB};
 pub use lists::BindAddress;
 pub use machine::machine_memory;
 pub use policy::Policy;
+pub use primary::Endpoint;
 use provenance::Provenance;
 pub use redis::Directive;
 use redis::Remainder;

@@ -16,7 +16,7 @@ pub struct OutputLimit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OutputLimits {
     pub normal: OutputLimit,
-    replica: OutputLimit,
+    pub replica: OutputLimit,
     pub pubsub: OutputLimit,
 }
 

@@ -11,6 +11,7 @@ use super::kind::{
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};
 use super::policy::{Backend, Policy};
+use super::primary::{Endpoint, OnlyYes, PrimaryOrNone};
 use super::rules;
 use super::saving::{BareName, SaveRules};
 use super::secret::{Password, PasswordOrHash, Secret};
@@ -112,6 +113,14 @@ settings! {
         "tls-session-cache-size" => tls_session_cache_size: usize = Integer(1, 1 << 24), Is("20480"), Live;
         /// How long a session can be resumed.
         "tls-session-cache-timeout" => tls_session_cache_timeout: Duration = Seconds(0, INT_MAX), Is("300"), Live;
+        /// A replica speaks TLS to its primary, whose certificate must come from one of the authorities.
+        "tls-replication" => tls_replication: bool = Switch, Is("no"), Live;
+        /// The certificate that it shows there. Empty for tls-cert-file.
+        "tls-client-cert-file" => tls_client_cert_file: Option<PathBuf> = OptionalPath, Is(""), Live;
+        /// Its private key, in PEM.
+        "tls-client-key-file" => tls_client_key_file: Option<PathBuf> = OptionalPath, Is(""), Live;
+        /// Passphrase of that key, if it is encrypted.
+        "tls-client-key-file-pass" => tls_client_key_file_pass: Secret = Password, Is(""), Live;
         /// Close a client that has not finished its handshake in this time.
         "tls-handshake-timeout" => tls_handshake_timeout: Duration = Seconds(1, INT_MAX), Is("10"), Live;
     }
@@ -246,8 +255,40 @@ settings! {
         "encryption-old-key-file" => encryption_old_key_file: Option<PathBuf> = OptionalPath, Is(""), AtStart;
     }
     "Replication" {
-        /// Refuse writes with NOREPLICAS while there are fewer replicas than this. There are never any.
+        /// Host and port of the primary that this server is a replica of. Empty for none. REPLICAOF changes it.
+        "replicaof" => replicaof: Option<Endpoint> = PrimaryOrNone, Is(""), AtStart;
+        /// Password with which a replica logs in to its primary. Empty for none.
+        "masterauth" => masterauth: Secret = Password, Is(""), Live;
+        /// User that it logs in as. Empty for the default one.
+        "masteruser" => masteruser: String = Text, Is(""), Live;
+        /// A replica refuses writes with READONLY.
+        "replica-read-only" => replica_read_only: bool = OnlyYes, Is("yes"), Live;
+        /// Answer reads while the link to the primary is down. With no, they get MASTERDOWN.
+        "replica-serve-stale-data" => replica_serve_stale_data: bool = Switch, Is("yes"), Live;
+        /// A replica evicts nothing, and may pass maxmemory by a quarter. With no, it evicts and uses its disk tier as a primary would.
+        "replica-ignore-maxmemory" => replica_ignore_maxmemory: bool = Switch, Is("yes"), Live;
+        /// Sentinel promotes the replica with the lowest number, and never one with 0.
+        "replica-priority" => replica_priority: u32 = Integer(0, INT_MAX), Is("100"), Live;
+        /// Whether Sentinel tells clients of this replica.
+        "replica-announced" => replica_announced: bool = Switch, Is("yes"), Live;
+        /// Address that a replica gives its primary as its own. Empty for the one that it connects from.
+        "replica-announce-ip" => replica_announce_ip: String = Text, Is(""), Live;
+        /// Port that it gives as its own. 0 is port, or tls-port under tls-replication.
+        "replica-announce-port" => replica_announce_port: u16 = Integer(0, 65535), Is("0"), Live;
+        /// How much of the stream is kept for replicas that reconnect, apart from maxmemory.
+        "repl-backlog-size" => repl_backlog_size: usize = Size(1, Size::UNBOUNDED), Is("10mb"), Live;
+        /// A primary drops its backlog after this long without replicas, and its writes are then as cheap as before. 0 never does.
+        "repl-backlog-ttl" => repl_backlog_ttl: Duration = Seconds(0, INT_MAX), Is("3600"), Live;
+        /// How long a full sync waits for more replicas to share it.
+        "repl-diskless-sync-delay" => repl_diskless_sync_delay: Duration = Seconds(0, INT_MAX), Is("0"), Live;
+        /// How often a primary pings its replicas.
+        "repl-ping-replica-period" => repl_ping_replica_period: Duration = Seconds(1, INT_MAX), Is("10"), Live;
+        /// Either side closes a link on which it has heard nothing for this long.
+        "repl-timeout" => repl_timeout: Duration = Seconds(1, INT_MAX), Is("60"), Live;
+        /// Refuse writes with NOREPLICAS while fewer replicas than this are keeping up.
         "min-replicas-to-write" => min_replicas_to_write: u32 = Integer(0, INT_MAX), Is("0"), Live;
+        /// A replica keeps up if it has acknowledged within this time. 0 turns the check off.
+        "min-replicas-max-lag" => min_replicas_max_lag: Duration = Seconds(0, INT_MAX), Is("10"), Live;
     }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
@@ -283,8 +324,19 @@ settings! {
     }
 }
 
-/// Redis's older names for settings, each with today's.
+/// Redis's older names for settings, and Valkey's, each with today's.
 pub(super) const FORMER_NAMES: &[(&str, &str)] = &[
+    ("slaveof", "replicaof"),
+    ("primaryauth", "masterauth"),
+    ("primaryuser", "masteruser"),
+    ("slave-read-only", "replica-read-only"),
+    ("slave-serve-stale-data", "replica-serve-stale-data"),
+    ("slave-ignore-maxmemory", "replica-ignore-maxmemory"),
+    ("slave-priority", "replica-priority"),
+    ("slave-announce-ip", "replica-announce-ip"),
+    ("slave-announce-port", "replica-announce-port"),
+    ("repl-ping-slave-period", "repl-ping-replica-period"),
+    ("min-slaves-max-lag", "min-replicas-max-lag"),
     ("min-slaves-to-write", "min-replicas-to-write"),
     ("lua-time-limit", "busy-reply-threshold"),
     ("hash-max-ziplist-entries", "hash-max-listpack-entries"),

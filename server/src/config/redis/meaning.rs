@@ -25,12 +25,9 @@ const fn guard(name: &'static str, harmless: &'static [&str], reason: &'static s
     Guard { name, harmless, reason }
 }
 
-const NO_REPLICA: &str = "Gyre cannot be a replica, and would serve other data and accept writes";
 const AT_SHUTDOWN: &str = "on a signal, Gyre saves exactly when there are save rules";
 
 const GUARDS: &[Guard] = &[
-    guard("replicaof", &["no one", ""], NO_REPLICA),
-    guard("slaveof", &["no one", ""], NO_REPLICA),
     guard("cluster-enabled", &["no"], "Gyre has no cluster mode"),
     guard("sentinel", &[], "Gyre cannot be a sentinel"),
     guard("loadmodule", &[], "Gyre has no modules, and could not load their data"),
@@ -92,17 +89,11 @@ const MEANINGLESS: &[&str] = &[
      enable-module-command key-load-delay latency-tracking latency-tracking-info-percentiles \
      lua-enable-deprecated-api lua-enable-insecure-api lua-replicate-commands rdb-key-save-delay \
      req-res-logfile use-exit-on-panic watchdog-period",
-    // Replication, which only replicaof would turn on.
-    "dual-channel-replication-enabled masterauth masteruser min-replicas-max-lag min-slaves-max-lag \
-     primaryauth primaryuser propagation-error-behavior repl-backlog-size repl-backlog-ttl \
-     repl-disable-tcp-nodelay repl-diskless-load repl-diskless-sync repl-diskless-sync-delay \
-     repl-diskless-sync-max-replicas repl-mptcp repl-ping-replica-period repl-ping-slave-period \
-     repl-rdb-channel repl-timeout replica-announce-ip replica-announce-port replica-announced \
-     replica-full-sync-buffer-limit replica-ignore-disk-write-errors replica-ignore-maxmemory \
-     replica-lazy-flush replica-priority replica-read-only replica-serve-stale-data \
-     slave-announce-ip slave-announce-port slave-ignore-maxmemory slave-lazy-flush slave-priority \
-     slave-read-only slave-serve-stale-data tls-client-cert-file tls-client-key-file \
-     tls-client-key-file-pass tls-replication",
+    // Replication.
+    "dual-channel-replication-enabled propagation-error-behavior repl-disable-tcp-nodelay \
+     repl-diskless-load repl-diskless-sync repl-diskless-sync-max-replicas repl-mptcp \
+     repl-rdb-channel replica-full-sync-buffer-limit replica-ignore-disk-write-errors \
+     replica-lazy-flush slave-lazy-flush",
     // Cluster mode, which only cluster-enabled would turn on.
     "cluster-allow-pubsubshard-when-down cluster-allow-reads-when-down \
      cluster-allow-replica-migration cluster-announce-bus-port cluster-announce-client-ipv4 \

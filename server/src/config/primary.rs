@@ -1,0 +1,83 @@
+//! The server that this one follows.
+
+use std::fmt;
+
+use super::kind::{Invalid, Kind, Shape, Syntax, shapes};
+use super::setting::Setting;
+use super::table::Settings;
+
+const LONGEST_HOST: usize = 255;
+
+shapes! { PrimaryOrNone => List, OnlyYes => Switch }
+
+/// A host's name or address, and a port.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Endpoint {
+    pub host: String,
+    pub port: u16,
+}
+
+impl Endpoint {
+    /// `None` unless the host is made of what names and addresses are, and so is fit for INFO and the log.
+    pub fn new(host: &[u8], port: u16) -> Option<Self> {
+        let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b".-_:%".contains(byte);
+        let is_host = (1..=LONGEST_HOST).contains(&host.len()) && host.iter().all(is_plain);
+        is_host.then(|| Self { host: String::from_utf8_lossy(host).to_ascii_lowercase(), port })
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}:{}", self.host, self.port)
+    }
+}
+
+pub(super) struct PrimaryOrNone;
+
+impl Kind<Option<Endpoint>> for PrimaryOrNone {
+    fn parse(&self, text: &str) -> Result<Option<Endpoint>, Invalid> {
+        match text.to_ascii_lowercase().split_whitespace().collect::<Vec<_>>()[..] {
+            [] | ["no", "one"] => Ok(None),
+            [host, port] => {
+                let port = port.parse().map_err(|_| "Invalid master port")?;
+                Endpoint::new(host.as_bytes(), port).map(Some).ok_or("Invalid master host".into())
+            }
+            _ => Err("argument must be a host and a port".into()),
+        }
+    }
+
+    fn show(&self, primary: &Option<Endpoint>) -> String {
+        primary.as_ref().map(|Endpoint { host, port }| format!("{host} {port}")).unwrap_or_default()
+    }
+
+    fn allowed(&self) -> String {
+        "a host and a port, or \"\"".to_owned()
+    }
+}
+
+pub(super) struct OnlyYes;
+
+impl Kind<bool> for OnlyYes {
+    fn parse(&self, text: &str) -> Result<bool, Invalid> {
+        let is_yes = super::kind::Switch.parse(text)?;
+        is_yes.then_some(true).ok_or("a replica cannot take writes of its own".into())
+    }
+
+    fn show(&self, _: &bool) -> String {
+        "yes".to_owned()
+    }
+
+    fn allowed(&self) -> String {
+        "yes".to_owned()
+    }
+}
+
+impl Settings {
+    /// These settings as REPLICAOF leaves them.
+    pub fn following(&self, primary: Option<Endpoint>) -> Self {
+        let (mut changed, setting) = (self.clone(), Setting::find("replicaof"));
+        let setting = setting.expect("it is in the table");
+        changed.provenance.note_change(setting, &PrimaryOrNone.show(&primary));
+        Self { replicaof: primary, ..changed }
+    }
+}
