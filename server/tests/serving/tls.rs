@@ -320,6 +320,7 @@ fn bad_files_stop_the_start_with_the_file_and_the_cause() {
             assert!(log.contains(cause), "{log}");
         }
     }
+    let replica = format!("--tls-replication yes --tls-ca-cert-file {}", authority.path("ca.crt"));
     for (flags, cause) in [
         ("--tls-port {port}", "tls-cert-file: a TLS port needs this file"),
         ("--tls-protocols TLSv1.1", "\"TLSv1.1\" is not TLSv1.2 or TLSv1.3"),
@@ -327,6 +328,15 @@ fn bad_files_stop_the_start_with_the_file_and_the_cause() {
         (
             &format!("{} --tls-ca-cert-file=", authority.flags()),
             "tls-auth-clients: checking clients needs",
+        ),
+        ("--tls-replication yes", "tls-replication: checking a primary needs"),
+        (
+            &format!("{replica} --tls-client-cert-file {}", authority.path("client.crt")),
+            "tls-client-key-file: a replica's certificate needs this file",
+        ),
+        (
+            &format!("{replica} --tls-key-file {}", authority.path("server.key")),
+            "tls-cert-file: a replica's certificate needs this file",
         ),
     ] {
         let (status, log) = Gyre::refuses(flags);

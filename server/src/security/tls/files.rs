@@ -20,6 +20,9 @@ use crate::config::{self, Settings};
 const ENCRYPTED_KEY: [&str; 2] =
     ["-----BEGIN ENCRYPTED PRIVATE KEY-----", "-----END ENCRYPTED PRIVATE KEY-----"];
 
+/// A setting, and the file that it names.
+type Named<'a> = (&'static str, &'a Option<PathBuf>);
+
 /// A file, and the setting that names it.
 struct File {
     setting: &'static str,
@@ -32,13 +35,12 @@ impl File {
     }
 
     fn required(
-        setting: &'static str,
-        path: &Option<PathBuf>,
+        (setting, path): Named,
+        needed_by: &str,
         settings: &Settings,
     ) -> Result<Self, Fault> {
-        let path =
-            path.as_ref().ok_or_else(|| Fault::new(setting, "a TLS port needs this file"))?;
-        Ok(Self::new(setting, path, settings))
+        let missing = || Fault::new(setting, format_args!("{needed_by} needs this file"));
+        Ok(Self::new(setting, path.as_ref().ok_or_else(missing)?, settings))
     }
 
     fn fault(&self, cause: impl Display) -> Fault {
@@ -61,7 +63,11 @@ impl File {
         CertificateDer::pem_slice_iter(self.read()?.as_bytes()).map(parse).collect()
     }
 
-    fn key(&self, settings: &Settings) -> Result<PrivateKeyDer<'static>, Fault> {
+    fn key(
+        &self,
+        identity: Identity,
+        settings: &Settings,
+    ) -> Result<PrivateKeyDer<'static>, Fault> {
         let text = self.read()?;
         if text.contains("Proc-Type: 4,ENCRYPTED") {
             return Err(
@@ -78,38 +84,82 @@ impl File {
         let section = text.get(start..end + ENCRYPTED_KEY[1].len()).unwrap_or_default();
         let (_, document) = Document::from_pem(section).map_err(|error| bad(&error))?;
         let sealed = EncryptedPrivateKeyInfo::from_der(document.as_bytes()).map_err(|e| bad(&e))?;
-        let passphrase = passphrase(settings)?
-            .ok_or_else(|| self.fault("is encrypted, and tls-key-file-pass is not set"))?;
+        let setting = identity.passphrase_setting();
+        let passphrase = identity
+            .passphrase(settings)?
+            .ok_or_else(|| self.fault(format_args!("is encrypted, and {setting} is not set")))?;
         let key = sealed.decrypt(passphrase.as_bytes());
-        let key = key.map_err(|_| self.fault("cannot be decrypted with tls-key-file-pass"))?;
+        let key =
+            key.map_err(|_| self.fault(format_args!("cannot be decrypted with {setting}")))?;
         Ok(PrivateKeyDer::Pkcs8(key.as_bytes().to_vec().into()))
     }
 }
 
-fn passphrase(settings: &Settings) -> Result<Option<Zeroizing<String>>, Fault> {
-    match (settings.tls_key_file_pass.expose(), &settings.tls_key_file_pass_file) {
-        (None, Some(path)) => {
-            let text = File::new("tls-key-file-pass-file", path, settings).read()?;
-            Ok(text.lines().next().map(|line| line.to_owned().into()))
+/// The settings that name a certificate and its key.
+#[derive(Clone, Copy)]
+pub(super) enum Identity {
+    Server,
+    Replica,
+}
+
+impl Identity {
+    /// What a replica shows to its primary, if anything.
+    pub fn towards_primary(settings: &Settings) -> Option<Self> {
+        let is_set = |it: &Self| it.files(settings).iter().any(|(_, path)| path.is_some());
+        [Self::Replica, Self::Server].into_iter().find(is_set)
+    }
+
+    fn files(self, settings: &Settings) -> [Named<'_>; 2] {
+        match self {
+            Self::Server => [
+                ("tls-cert-file", &settings.tls_cert_file),
+                ("tls-key-file", &settings.tls_key_file),
+            ],
+            Self::Replica => [
+                ("tls-client-cert-file", &settings.tls_client_cert_file),
+                ("tls-client-key-file", &settings.tls_client_key_file),
+            ],
         }
-        (given, _) => Ok(given.map(|text| text.to_owned().into())),
+    }
+
+    fn passphrase_setting(self) -> &'static str {
+        match self {
+            Self::Server => "tls-key-file-pass",
+            Self::Replica => "tls-client-key-file-pass",
+        }
+    }
+
+    fn passphrase(self, settings: &Settings) -> Result<Option<Zeroizing<String>>, Fault> {
+        let given = match self {
+            Self::Server => settings.tls_key_file_pass.expose(),
+            Self::Replica => settings.tls_client_key_file_pass.expose(),
+        };
+        if let (Self::Server, None, Some(path)) = (self, given, &settings.tls_key_file_pass_file) {
+            let text = File::new("tls-key-file-pass-file", path, settings).read()?;
+            return Ok(text.lines().next().map(|line| line.to_owned().into()));
+        }
+        Ok(given.map(|text| text.to_owned().into()))
     }
 }
 
-/// The server's certificate and its key.
-pub(super) fn identity(
+/// A certificate and its key.
+pub(super) fn certified_key(
+    identity: Identity,
+    needed_by: &str,
     settings: &Settings,
     provider: &CryptoProvider,
 ) -> Result<CertifiedKey, Fault> {
-    let chain_file = File::required("tls-cert-file", &settings.tls_cert_file, settings)?;
-    let key_file = File::required("tls-key-file", &settings.tls_key_file, settings)?;
+    let [chain_file, key_file] =
+        identity.files(settings).map(|file| File::required(file, needed_by, settings));
+    let (chain_file, key_file) = (chain_file?, key_file?);
     let (chain, parsed): (Vec<_>, Vec<_>) = chain_file.certificates()?.into_iter().unzip();
     let own = parsed.first().ok_or_else(|| chain_file.fault("holds no certificate in PEM"))?;
     let end = own.tbs_certificate.validity.not_after;
     if end.to_system_time() < SystemTime::now() {
         return Err(chain_file.fault(format_args!("holds a certificate that expired at {end}")));
     }
-    let key = provider.key_provider.load_private_key(key_file.key(settings)?).map_err(|_| {
+    let key = key_file.key(identity, settings)?;
+    let key = provider.key_provider.load_private_key(key).map_err(|_| {
         key_file.fault("holds no key of RSA with 2048 to 8192 bits, P-256, P-384, P-521 or Ed25519")
     })?;
     // rustls would make this check itself, but only for certificates of version 3.
@@ -121,7 +171,7 @@ pub(super) fn identity(
     Ok(CertifiedKey::new(chain, key))
 }
 
-/// Those whose signature on a client's certificate counts.
+/// Those whose signature on a peer's certificate counts. Perhaps none.
 pub(super) fn authorities(
     settings: &Settings,
 ) -> Result<Vec<(CertificateDer<'static>, Certificate)>, Fault> {
@@ -143,6 +193,5 @@ pub(super) fn authorities(
         }
         found.get(before).ok_or_else(|| folder.fault("holds no certificate in PEM"))?;
     }
-    let advice = "checking clients needs tls-ca-cert-file or tls-ca-cert-dir; or set this to no";
-    if found.is_empty() { Err(Fault::new("tls-auth-clients", advice)) } else { Ok(found) }
+    Ok(found)
 }

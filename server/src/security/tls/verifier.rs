@@ -1,4 +1,4 @@
-//! Checking clients' certificates.
+//! Checking the certificates of clients, and of a replica's primary.
 //!
 //! webpki judges them, but refuses two kinds that OpenSSL takes and that Redis setups often have: a
 //! certificate of version 1, which `openssl x509 -req` makes, and an authority's own certificate.
@@ -9,13 +9,14 @@
 
 use std::sync::Arc;
 
-use rustls::client::danger::HandshakeSignatureValid;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::verify_server_cert_signed_by_trust_anchor;
 use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
 use rustls::pki_types::{
-    CertificateDer, SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer, TrustAnchor, UnixTime,
+    CertificateDer, ServerName, SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer, UnixTime,
 };
-use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use rustls::{
     CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
     SignatureScheme,
@@ -33,7 +34,7 @@ pub(super) struct Verifier {
     strict: Arc<dyn ClientCertVerifier>,
     authorities: Vec<Certificate>,
     /// The same, as webpki reads them.
-    anchors: Vec<TrustAnchor<'static>>,
+    roots: Arc<RootCertStore>,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
@@ -48,15 +49,26 @@ impl Verifier {
         let mut roots = RootCertStore::empty();
         encoded.into_iter().try_for_each(|der| roots.add(der)).map_err(|e| fault(e.to_string()))?;
         let algorithms = provider.signature_verification_algorithms;
-        let anchors = roots.roots.clone();
-        let builder = WebPkiClientVerifier::builder_with_provider(Arc::new(roots), provider);
+        let roots = Arc::new(roots);
+        let builder = WebPkiClientVerifier::builder_with_provider(Arc::clone(&roots), provider);
         let strict = if optional { builder.allow_unauthenticated() } else { builder }.build();
         Ok(Self {
             strict: strict.map_err(|e| fault(e.to_string()))?,
             authorities,
-            anchors,
+            roots,
             algorithms,
         })
+    }
+
+    fn trusts(
+        &self,
+        own: &CertificateDer,
+        chain: &[CertificateDer],
+        usage: webpki::KeyUsage,
+        now: UnixTime,
+    ) -> bool {
+        self.is_well_rooted(own, chain, usage, now)
+            || Certificate::from_der(own).is_ok_and(|own| self.is_vouched_for(&own, now))
     }
 
     /// Whether a chain leads to an authority that counts.
@@ -64,18 +76,19 @@ impl Verifier {
         &self,
         own: &CertificateDer,
         chain: &[CertificateDer],
+        usage: webpki::KeyUsage,
         now: UnixTime,
     ) -> bool {
+        let (algorithms, anchors) = (self.algorithms.all, &self.roots.roots);
         let counts = |path: &VerifiedPath| {
-            let mut pairs = self.anchors.iter().zip(&self.authorities);
+            let mut pairs = anchors.iter().zip(&self.authorities);
             pairs
                 .any(|(anchor, authority)| anchor == path.anchor() && may_sign(authority, now))
                 .then_some(())
                 .ok_or(webpki::Error::UnknownIssuer)
         };
-        let (algorithms, usage) = (self.algorithms.all, webpki::KeyUsage::client_auth());
         EndEntityCert::try_from(own).is_ok_and(|own| {
-            own.verify_for_usage(algorithms, &self.anchors, chain, now, usage, None, Some(&counts))
+            own.verify_for_usage(algorithms, anchors, chain, now, usage, None, Some(&counts))
                 .is_ok()
         })
     }
@@ -158,9 +171,7 @@ impl ClientCertVerifier for Verifier {
         chain: &[CertificateDer],
         now: UnixTime,
     ) -> Result<ClientCertVerified, Error> {
-        if self.is_well_rooted(own, chain, now)
-            || Certificate::from_der(own).is_ok_and(|own| self.is_vouched_for(&own, now))
-        {
+        if self.trusts(own, chain, webpki::KeyUsage::client_auth(), now) {
             return Ok(ClientCertVerified::assertion());
         }
         // rustls picks the alert that names the cause.
@@ -202,5 +213,57 @@ impl ClientCertVerifier for Verifier {
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
         self.strict.supported_verify_schemes()
+    }
+}
+
+/// As in Redis, the name is not checked: Sentinel hands out addresses, which few certificates hold.
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        own: &CertificateDer,
+        chain: &[CertificateDer],
+        _name: &ServerName,
+        _ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        if self.trusts(own, chain, webpki::KeyUsage::server_auth(), now) {
+            return Ok(ServerCertVerified::assertion());
+        }
+        // rustls names the cause, but of version 1 it would blame only the version.
+        if version_1(own).is_none() {
+            let own = ParsedCertificate::try_from(own)?;
+            verify_server_cert_signed_by_trust_anchor(
+                &own,
+                &self.roots,
+                chain,
+                now,
+                self.algorithms.all,
+            )?;
+        }
+        let is_stale = Certificate::from_der(own).is_ok_and(|own| !is_in_date(&own, now));
+        Err(if is_stale { CertificateError::Expired } else { CertificateError::UnknownIssuer }
+            .into())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        ClientCertVerifier::verify_tls12_signature(self, message, certificate, signed)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        ClientCertVerifier::verify_tls13_signature(self, message, certificate, signed)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        ClientCertVerifier::supported_verify_schemes(self)
     }
 }
