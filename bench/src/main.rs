@@ -5,12 +5,14 @@
 //! A [`replay`] takes its requests from a trace, and counts misses.
 
 mod cli;
+mod client;
 mod commands;
 mod interrupt;
 mod load;
 mod measure;
 mod output;
 mod replay;
+mod replication;
 mod reply;
 mod server;
 mod system;
@@ -46,6 +48,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Compare(args) => interrupt::catching(|| commands::compare::execute(&args)),
         Command::Memory(args) => interrupt::catching(|| commands::memory::execute(&args)),
         Command::Snapshot(args) => interrupt::catching(|| commands::snapshot::execute(&args)),
+        Command::Sync(args) => interrupt::catching(|| commands::sync::execute(&args)),
         Command::Replay(args) => {
             // A signal that was caught would not end a wait for standard input.
             let trace = commands::replay::load(&args)?;

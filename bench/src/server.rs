@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, TcpListener};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -18,7 +19,8 @@ use crate::system::{self, CpuClock, Resident};
 use crate::template::{Setting, Template};
 use crate::tls::Tls;
 
-const HOST: &str = "127.0.0.1";
+pub const HOST: &str = "127.0.0.1";
+const CERTIFICATE_FILE: &str = "cert.pem";
 const LOG_FILE: &str = "output.log";
 const LOG_LINES_SHOWN: usize = 10;
 const RETRY_INTERVAL: Duration = Duration::from_millis(10);
@@ -61,7 +63,8 @@ pub struct Server {
     command: Command,
     cpu: Option<usize>,
     pub endpoint: Endpoint,
-    timeout: Duration,
+    pub port: u16,
+    pub timeout: Duration,
     dir: TempDir,
 }
 
@@ -74,12 +77,27 @@ impl Server {
         timeout: Duration,
         job: impl FnOnce(&mut Self) -> Result<R>,
     ) -> Result<R> {
-        let mut server = Self::start(template, maxmemory, cpu, timeout)?;
-        let outcome = server.wait_until_ready().and_then(|()| {
-            let result = job(&mut server)?;
-            server.check_running().map(|()| result)
+        Self::start(template, maxmemory, cpu, timeout)?.attend("", job)
+    }
+
+    /// Runs `job` with a second fresh server, which is to become this one's replica.
+    pub fn with_replica<R>(
+        &self,
+        template: &Template,
+        maxmemory: u64,
+        cpu: usize,
+        job: impl FnOnce(&mut Self) -> Result<R>,
+    ) -> Result<R> {
+        Self::start(template, maxmemory, Some(cpu), self.timeout)?.attend("replica ", job)
+    }
+
+    /// After a failure, the server's output is shown with `margin` before each line.
+    fn attend<R>(mut self, margin: &str, job: impl FnOnce(&mut Self) -> Result<R>) -> Result<R> {
+        let outcome = self.wait_until_ready().and_then(|()| {
+            let result = job(&mut self)?;
+            self.check_running().map(|()| result)
         });
-        outcome.map_err(|error| anyhow!("{error:#}{}", server.last_words()))
+        outcome.map_err(|error| anyhow!("{error:#}{}", self.last_words(margin)))
     }
 
     fn start(
@@ -91,7 +109,7 @@ impl Server {
         let dir = TempDir::with_prefix("gyre-bench-").context("cannot make a temporary folder")?;
         let log = File::create(dir.path().join(LOG_FILE))?;
         let [port, admin_port] = free_ports().context("cannot find a free port")?;
-        let [certificate, key] = ["cert.pem", "key.pem"].map(|name| dir.path().join(name));
+        let [certificate, key] = [CERTIFICATE_FILE, "key.pem"].map(|name| dir.path().join(name));
         let tls =
             template.has_tls().then(|| Tls::self_signed(HOST, &certificate, &key)).transpose()?;
         let cpus = cpu.map_or_else(system::allowed_cpus, |cpu| Ok(vec![cpu]))?;
@@ -103,7 +121,7 @@ impl Server {
         let process = spawn(&mut command, cpu)?;
         let target = Target::Tcp { host: HOST.to_owned(), port };
         let endpoint = Endpoint { target, protocol: template.protocol(), tls };
-        Ok(Self { process, command, cpu, endpoint, timeout, dir })
+        Ok(Self { process, command, cpu, endpoint, port, timeout, dir })
     }
 
     /// Kills it and starts it again on the same files. Returns how long it took to be ready.
@@ -136,6 +154,11 @@ impl Server {
             Some(status) => bail!("the server ended ({status})"),
             None => Ok(()),
         }
+    }
+
+    /// The file of its self-signed certificate, if it speaks TLS.
+    pub fn certificate(&self) -> Option<PathBuf> {
+        self.endpoint.tls.as_ref().map(|_| self.dir.path().join(CERTIFICATE_FILE))
     }
 
     pub fn key_count(&self) -> Result<u64> {
@@ -180,14 +203,14 @@ impl Server {
     }
 
     /// The end of the server's output, to follow an error message.
-    fn last_words(&self) -> String {
+    fn last_words(&self, margin: &str) -> String {
         let log = fs::read(self.dir.path().join(LOG_FILE)).unwrap_or_default();
         let log = String::from_utf8_lossy(&log);
         let lines: Vec<_> = log.lines().rev().take(LOG_LINES_SHOWN).collect();
         lines
             .iter()
             .rev()
-            .map(|line| format!("\n  | {}", line.replace(char::is_control, " ")))
+            .map(|line| format!("\n  {margin}| {}", line.replace(char::is_control, " ")))
             .collect()
     }
 }

@@ -9,9 +9,10 @@ use crate::reply::Protocol;
 /// An empty `--dir` keeps a server from loading a snapshot that happens to lie about.
 const GYRE: &str = "--admin-port {admin_port} --threads 1 --cpus {cpu} --maxmemory {maxmemory} \
                     --dir {dir} --loglevel warning";
+/// By default a peer would wait five seconds before a full sync, and Gyre does not.
 const PEER: &str = "--bind 127.0.0.1 --dir {dir} --save '' --appendonly no \
                     --maxmemory {maxmemory} --maxmemory-policy allkeys-lru --io-threads 1 \
-                    --loglevel warning";
+                    --repl-diskless-sync-delay 0 --loglevel warning";
 const TLS: &str = "--port 0 --tls-port {tls_port} --tls-cert-file {dir}/cert.pem \
                    --tls-key-file {dir}/key.pem --tls-auth-clients no";
 /// It refuses to run as root, and ignores `-u` otherwise.
@@ -190,7 +191,8 @@ mod tests {
         assert_eq!(
             command("valkey").join(" "),
             "valkey-server --port 1 --bind 127.0.0.1 --dir /a b --save  --appendonly no \
-             --maxmemory 3 --maxmemory-policy allkeys-lru --io-threads 1 --loglevel warning"
+             --maxmemory 3 --maxmemory-policy allkeys-lru --io-threads 1 \
+             --repl-diskless-sync-delay 0 --loglevel warning"
         );
     }
 }

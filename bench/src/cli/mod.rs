@@ -2,6 +2,7 @@
 
 mod address;
 mod replay;
+mod replica;
 mod units;
 
 use std::time::Duration;
@@ -13,8 +14,11 @@ use gyre_io_driver::Backend;
 
 use self::address::AddressArgs;
 pub use self::replay::ReplayArgs;
+use self::replica::ReplicaArgs;
+pub use self::replica::SyncArgs;
 use self::units::count;
 use crate::load::Extent;
+use crate::reply::Protocol;
 use crate::server::Arena;
 use crate::template::{self, Template};
 use crate::workload::{Collection, Dataset, Preset, ValueSize, Workload};
@@ -44,7 +48,9 @@ pub enum Command {
     /// Start several servers in turn, and compare their use of memory
     Memory(MemoryArgs),
     /// Start several servers in turn, and compare their saving and loading
-    Snapshot(SnapshotArgs),
+    Snapshot(TrialArgs),
+    /// Start several servers in turn, and compare the full sync of a new replica under writes
+    Sync(SyncArgs),
     /// Replay a trace, and compare miss ratios. This overwrites keys named key:0...0 and up
     Replay(ReplayArgs),
 }
@@ -83,6 +89,7 @@ pub struct RunArgs {
 }
 
 #[derive(Args)]
+#[command(mut_arg("replica_cpu", |cpu| cpu.requires("with_replica")))]
 pub struct CompareArgs {
     #[command(flatten)]
     pub servers: ServerArgs,
@@ -95,6 +102,11 @@ pub struct CompareArgs {
     /// How often each server runs each workload
     #[arg(long, value_name = "COUNT", default_value = "3", value_parser = count::<usize>(1000))]
     pub rounds: usize,
+    /// Give each server a replica of its own kind, whose CPU time is not counted
+    #[arg(long)]
+    pub with_replica: bool,
+    #[command(flatten)]
+    pub replica: ReplicaArgs,
     #[command(flatten)]
     pub common: CommonArgs,
     #[command(flatten)]
@@ -131,16 +143,16 @@ pub struct MemoryArgs {
 }
 
 #[derive(Args)]
-pub struct SnapshotArgs {
+pub struct TrialArgs {
     #[command(flatten)]
     pub servers: ServerArgs,
-    /// Keys to save, all of which must fit in --maxmemory
+    /// Keys to write first, all of which must fit in --maxmemory
     #[arg(long, value_name = "COUNT", default_value = "5M", value_parser = count::<u32>(MAX_KEYS))]
     pub keys: u32,
     /// Bytes in a value, or a range such as 16-1kb
     #[arg(long, value_name = "SIZE", default_value = "64", value_parser = units::value_size)]
     pub value_size: ValueSize,
-    /// Overwrites a second during a save in the background
+    /// Overwrites a second during the background save or the sync
     #[arg(long, value_name = "COUNT", default_value = "100k", value_parser = count::<u64>(1_000_000_000))]
     pub rate: u64,
     /// How often each server is measured
@@ -208,6 +220,12 @@ pub struct ServerArgs {
 }
 
 impl ServerArgs {
+    pub fn require_resp(&self, feature: &str) -> Result<()> {
+        let speaks_resp = |server: &Template| server.protocol() == Protocol::Resp;
+        ensure!(self.templates.iter().all(speaks_resp), "memcached has no {feature}");
+        Ok(())
+    }
+
     pub fn arena(&self, common: &CommonArgs) -> Result<Arena> {
         template::check_names(&self.templates)?;
         let allowed = system::allowed_cpus()?;

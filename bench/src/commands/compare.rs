@@ -9,6 +9,7 @@ use serde::Serialize;
 use crate::cli::CompareArgs;
 use crate::measure::{self, Measurement};
 use crate::output::{self, Table, or_dash, percent, rounded};
+use crate::replication::Link;
 use crate::server::Arena;
 use crate::template::Template;
 use crate::workload::{Preset, Workload};
@@ -19,6 +20,11 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         let position = servers.iter().position(|server| server.name == *name);
         position.with_context(|| format!("--baseline {name:?} is not the name of a --server"))
     })?;
+    let replica_cpu = args.with_replica.then(|| {
+        args.servers.require_resp("replicas")?;
+        args.replica.cpu(&arena)
+    });
+    let replica_cpu = replica_cpu.transpose()?;
     let asked = if args.workloads.is_empty() { &Preset::STANDARD[..] } else { &args.workloads };
     let presets = Preset::value_variants().iter();
     let workloads: Vec<Workload> = presets
@@ -32,7 +38,14 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         for (workload, runs) in workloads.iter().zip(&mut runs) {
             // Each server takes its turn at going first, so that drift favours none.
             for nth in (0..servers.len()).map(|turn| (turn + round) % servers.len()) {
-                runs[nth].push(run_once(args, &arena, workload, &servers[nth], round)?);
+                runs[nth].push(run_once(
+                    args,
+                    &arena,
+                    replica_cpu,
+                    workload,
+                    &servers[nth],
+                    round,
+                )?);
             }
         }
     }
@@ -43,6 +56,7 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         rounds: args.rounds,
         server_cpu: arena.server_cpu,
         load_cpu: arena.load_cpu,
+        replica_cpu,
         maxmemory: args.servers.maxmemory,
         rate: args.pace.rate,
         workloads: workloads.into_iter().zip(runs).map(contest).collect(),
@@ -53,15 +67,25 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
 fn run_once(
     args: &CompareArgs,
     arena: &Arena,
+    replica_cpu: Option<usize>,
     workload: &Workload,
     server: &Template,
     round: usize,
 ) -> Result<Measurement> {
     let label =
         format!("round {}/{}, {} on {}", round + 1, args.rounds, workload.preset, server.name);
-    let run = arena.with_server(server, args.servers.maxmemory, |_, rig| {
-        measure::fill(&label, rig, &workload.data, None)?;
-        let run = measure::measure(&label, rig, workload, &args.pace)?;
+    let maxmemory = args.servers.maxmemory;
+    let run = arena.with_server(server, maxmemory, |primary, rig| {
+        let fill = || measure::fill(&label, rig, &workload.data, None);
+        let measure = || measure::measure(&label, rig, workload, &args.pace);
+        let run = match replica_cpu {
+            None => fill().and_then(|()| measure()),
+            // Before the fill, so that no page is left write-protected by a fork for the sync.
+            Some(cpu) => primary.with_replica(server, maxmemory, cpu, |replica| {
+                let mut link = Link::establish(primary, replica)?;
+                fill().and_then(|()| link.hold_during(measure))
+            }),
+        }?;
         run.forbid_wrong_replies().map(|()| run)
     });
     let run = run.with_context(|| label.clone())?;
@@ -76,6 +100,7 @@ struct Report {
     rounds: usize,
     server_cpu: usize,
     load_cpu: usize,
+    replica_cpu: Option<usize>,
     maxmemory: u64,
     rate: Option<u64>,
     workloads: Vec<Contest>,
@@ -202,6 +227,9 @@ impl fmt::Display for Report {
             }
         }
         write!(out, "medians of {rounds}, ratios to {baseline}, ")?;
+        if let Some(cpu) = self.replica_cpu {
+            write!(out, "one replica on CPU {cpu}, ")?;
+        }
         write!(out, "server on CPU {server_cpu}, load on CPU {load_cpu}\n\n{table}\n{flags}")
     }
 }

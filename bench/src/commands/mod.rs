@@ -5,3 +5,5 @@ pub mod memory;
 pub mod replay;
 pub mod run;
 pub mod snapshot;
+pub mod sync;
+mod trial;

@@ -38,7 +38,7 @@ fn a_socket_that_cannot_serve_is_named() {
 }
 
 #[test]
-fn compare_and_memory_name_the_cause() {
+fn commands_that_start_servers_name_the_cause() {
     for (flags, cause) in [
         ("compare --server other", "redis-tls, memcached or NAME=COMMAND"),
         ("compare --server a=false", "must pass {port}"),
@@ -47,6 +47,10 @@ fn compare_and_memory_name_the_cause() {
         ("compare --server a={port} --server a={port}", "--server names a twice"),
         ("compare --server a={port} --baseline b", "--baseline \"b\" is not the name"),
         ("compare --server a={port} --load-cpu 99999", "--load-cpu names CPU 99999"),
+        ("compare --server memcached --with-replica", "memcached has no replicas"),
+        ("compare --server a={port} --replica-cpu 0", "--with-replica"),
+        ("sync --server memcached", "memcached has no replicas"),
+        ("sync --server a={port} --replica-cpu 99999", "--replica-cpu names CPU 99999"),
         ("memory --server a={port}", "lacks {maxmemory}"),
         ("memory --server a={port} --limit 64xb", "expected a size such as 64mb"),
     ] {
