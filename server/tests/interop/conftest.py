@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import redis
 
+from deployment import Deployment
 from harness import Gyre, serving
 
 
@@ -29,6 +31,12 @@ def one_gyre(binary: Path) -> Iterator[Gyre]:
     """For programs that try the commands, which are the same on each I/O backend."""
     with serving(binary, "io_uring") as server:
         yield server
+
+
+@pytest.fixture
+def deployment(binary: Path, tmp_path: Path) -> Iterator[Deployment]:
+    with ExitStack() as cleanup:
+        yield Deployment(binary, tmp_path, cleanup)
 
 
 @pytest.fixture(params=[{}, {"protocol": 2}], ids=["default", "resp2"])

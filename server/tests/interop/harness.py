@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import redis
 
@@ -31,11 +32,7 @@ class Gyre:
     ports: dict[str, int]
 
     def client(self, **options: object) -> redis.Redis:
-        """A redis-py client that never retries, which would hide a dropped connection."""
-        if "unix_socket_path" not in options:
-            options = {"host": HOST, "port": self.port} | options
-        retry = redis.retry.Retry(redis.backoff.NoBackoff(), 0)
-        return redis.Redis(socket_timeout=PATIENCE, retry=retry, **options)
+        return connect(**{"port": self.port} | options)
 
     def http_get(self, path: str) -> tuple[int, bytes]:
         return http_get(self.admin_port, path)
@@ -61,6 +58,12 @@ class Gyre:
             return False
 
 
+def connect(**options: Any) -> redis.Redis:
+    """A redis-py client that never retries, which would hide a dropped connection."""
+    retry = redis.retry.Retry(redis.backoff.NoBackoff(), 0)
+    return redis.Redis(host=HOST, socket_timeout=PATIENCE, retry=retry, **options)
+
+
 def http_get(port: int, path: str) -> tuple[int, bytes]:
     connection = http.client.HTTPConnection(HOST, port, timeout=PATIENCE)
     try:
@@ -79,10 +82,12 @@ def run(*command: str, stdin: bytes = b"") -> str:
 
 
 @contextmanager
-def running(*command: str, **environment: str) -> Iterator[subprocess.Popen[bytes]]:
+def running(
+    *command: str, cwd: Path | None = None, **environment: str
+) -> Iterator[subprocess.Popen[bytes]]:
     """A daemon, which inherits no settings. It is killed at the end, and its children too."""
     environment["PATH"] = os.environ["PATH"]
-    with subprocess.Popen(command, env=environment, start_new_session=True) as process:
+    with subprocess.Popen(command, cwd=cwd, env=environment, start_new_session=True) as process:
         try:
             yield process
         finally:
@@ -135,7 +140,10 @@ def _spawned(binary: Path, backend: str, more: dict[str, object]) -> Iterator[tu
             **more,
             **ports,
         }
-        command = [binary, *(word for name in flags for word in (f"--{name}", str(flags[name])))]
+        command = [
+            str(binary),
+            *(word for name in flags for word in (f"--{name}", str(flags[name]))),
+        ]
         with log.open("wb") as output:
             process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
         try:
