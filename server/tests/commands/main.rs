@@ -34,24 +34,9 @@ mod strings;
 mod tracking;
 mod transactions;
 
-use support::{Client, Gyre};
+use support::{Gyre, converse};
 
-/// Runs lines of `request => reply`, with each reply as a failed test would show it. A request of
-/// `...` sends nothing.
-#[track_caller]
-fn converse(client: &mut Client, script: &str) {
-    for line in script.lines().map(str::trim).filter(|line| !line.is_empty()) {
-        let (request, expected) = line.split_once(" => ").expect("a line lacks its reply");
-        let reply = if request == "..." { client.read() } else { client.call(request) };
-        let shown = match reply.error() {
-            Some(message) => format!("-{message}"),
-            None => format!("{reply:?}").replace("null bulk", "null"),
-        };
-        assert_eq!(shown, expected, "the reply to {request}");
-    }
-}
-
-/// The same on a server of its own.
+/// Runs a script for `converse` on a server of its own.
 #[track_caller]
 fn check(script: &str) {
     converse(&mut Gyre::start("").client(), script);

@@ -1,6 +1,5 @@
 //! Generated sequences, in each protocol and way of sending, on each kind of server.
 
-use std::env;
 use std::fmt::Write;
 
 use crate::flood;
@@ -8,7 +7,7 @@ use crate::generator::sequence;
 use crate::redis::Redis;
 use crate::replay::{Delivery, Mismatch, Replay};
 use crate::step::Step;
-use crate::support::{Gyre, Value};
+use crate::support::{Gyre, Value, number_from_env};
 
 const MOST_SHRINK_REPLAYS: usize = 500;
 const STEPS_SHOWN: usize = 40;
@@ -62,7 +61,8 @@ fn check_on_disk(stream: u64, backend: &str) {
 
 /// `stream` gives each test sequences of its own from the one seed.
 fn check(stream: u64, flags: &str) -> Gyre {
-    let (seed, length) = (setting("DIFFERENTIAL_SEED", 1), setting("DIFFERENTIAL_LENGTH", 10_000));
+    let (seed, length) =
+        (number_from_env("DIFFERENTIAL_SEED", 1), number_from_env("DIFFERENTIAL_LENGTH", 10_000));
     let mut seeds = fastrand::Rng::with_seed(seed.wrapping_mul(4).wrapping_add(stream));
     let (redis, gyre) = (Redis::start(), Gyre::start(flags));
     let (gyre_port, redis_port) = (gyre.port(), redis.port());
@@ -82,12 +82,6 @@ fn check(stream: u64, flags: &str) -> Gyre {
         }
     }
     gyre
-}
-
-fn setting(name: &str, default: u64) -> u64 {
-    let Some(text) = env::var_os(name) else { return default };
-    let number = text.to_str().and_then(|text| text.parse().ok());
-    number.unwrap_or_else(|| panic!("{name} must be a whole number, not {text:?}"))
 }
 
 /// Drops ever smaller runs of steps, for as long as the same command still gets a wrong reply.

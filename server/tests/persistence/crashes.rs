@@ -4,14 +4,14 @@ use std::process::Command;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
-use std::{env, io, thread};
+use std::{io, thread};
 
 use fastrand::Rng;
 
-use crate::data::{count_with, fill};
 use crate::home::{AOF, Home};
 use crate::layer::Disk;
-use crate::support::{BACKENDS, Client, Gyre, Process, Signal, Value, eventually};
+use crate::support::data::{count_with, fill};
+use crate::support::{BACKENDS, Client, Gyre, Process, Signal, Value, eventually, number_from_env};
 
 const KILLS_ON_ONE_DISK: u64 = 6;
 const IDLE_KEYS: usize = 500;
@@ -196,13 +196,10 @@ fn kill_in_recovery(disk: &Disk, flags: &str, random: &mut Rng) {
     process.wait();
 }
 
-fn variable(name: &str, default: u64) -> u64 {
-    env::var(name).map_or(default, |text| text.parse().expect("the variable is not a number"))
-}
-
 #[test]
 fn no_kill_or_power_cut_loses_what_was_promised_or_leaves_anything_half_done() {
-    let (kills, seed) = (variable("GYRE_TEST_KILLS", 12), variable("GYRE_TEST_SEED", 1));
+    let (kills, seed) =
+        (number_from_env("GYRE_TEST_KILLS", 12), number_from_env("GYRE_TEST_SEED", 1));
     let (random, keys) = (&mut Rng::with_seed(seed), Home::new());
     keys.write("key", [7; 32]);
     for first in (0..kills).step_by(KILLS_ON_ONE_DISK as usize) {

@@ -1,7 +1,7 @@
 //! Files that are torn, damaged or too new, and `gyre check`.
 
-use crate::data::{count_with, fill};
 use crate::home::{ALWAYS, AOF, FOLDER, Home, stop};
+use crate::support::data::{count_with, fill};
 
 const JOURNAL: &str = "gyre-appendonlydir/1.journal";
 

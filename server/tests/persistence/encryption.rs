@@ -2,8 +2,9 @@
 
 use std::os::unix::fs::FileExt;
 
-use crate::data::{assert_same, count_with, everything, fill, write_at_random};
 use crate::home::{AOF, FOLDER, Home, stop};
+use crate::support::contents::{assert_same, everything};
+use crate::support::data::{count_with, fill, write_at_random};
 use crate::support::eventually;
 
 const SECRET: &str = "a-secret-that-no-file-may-show";

@@ -4,9 +4,9 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
-use crate::data::{count_with, fill};
 use crate::home::{ALWAYS, AOF, FOLDER, await_idle, stop};
 use crate::layer::{Disk, Fault};
+use crate::support::data::{count_with, fill};
 use crate::support::{Client, Gyre, eventually};
 
 const JOURNALS: &str = "*.journal*";

@@ -5,9 +5,10 @@
 use std::path::Path;
 use std::{env, fs};
 
-use crate::data::{LIBRARY, everything, memcached};
 use crate::home::{AOF, Home, await_idle, files_in, stop};
-use crate::support::{Client, Gyre};
+use crate::support::contents::{Contents, everything};
+use crate::support::data::{LIBRARY, memcached};
+use crate::support::{Client, Gyre, Value};
 
 /// Between them they make every effect, and steps of every type. No time is the present.
 const WRITES: &str = "SET gone 1|FLUSHDB|SET string value PXAT 4102444800000|SET number 7|INCR number|SET gone 1|DEL gone\
@@ -31,10 +32,10 @@ fn write(gyre: &Gyre, client: &mut Client) {
 }
 
 /// The times of deliveries are those of the fixture's making.
-fn timeless(client: &mut Client) -> String {
+fn timeless(client: &mut Client) -> (Value, Contents) {
     let pending = client.call("XPENDING stream group");
     client.call("XGROUP DELCONSUMER stream group reader");
-    format!("{pending:?} {:?}", everything(client))
+    (pending, everything(client))
 }
 
 fn make(folder: &Path) {

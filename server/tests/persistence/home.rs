@@ -8,6 +8,7 @@ use std::process::Command;
 use rustix::process::Signal;
 use tempfile::TempDir;
 
+use crate::support::contents::{Contents, assert_same};
 use crate::support::{Client, Gyre, eventually};
 
 pub const AOF: &str = "--appendonly yes";
@@ -37,8 +38,8 @@ impl Home {
     }
 
     #[track_caller]
-    pub fn assert_loads(&self, flags: &str, expected: &BTreeMap<String, String>) {
-        crate::data::assert_same(&mut self.start(flags).1, expected);
+    pub fn assert_loads(&self, flags: &str, expected: &Contents) {
+        assert_same(&mut self.start(flags).1, expected);
     }
 
     /// The log of a start that fails, and changes no file.

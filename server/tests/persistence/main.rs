@@ -8,7 +8,6 @@ mod support;
 mod aof;
 mod crashes;
 mod damage;
-mod data;
 mod encryption;
 mod faults;
 mod fixtures;

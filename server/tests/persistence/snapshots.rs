@@ -5,8 +5,9 @@ use std::os::unix::fs::FileExt;
 
 use rustix::process::Signal;
 
-use crate::data::{LIBRARY, assert_same, count_with, everything, fill, memcached, write_at_random};
 use crate::home::{Home, await_idle, stop};
+use crate::support::contents::{assert_same, everything};
+use crate::support::data::{LIBRARY, count_with, fill, memcached, write_at_random};
 use crate::support::{Value, eventually};
 
 #[test]

@@ -11,7 +11,7 @@ use std::time::Duration;
 use rustls::{ClientConfig, ClientConnection, StreamOwned};
 use socket2::SockRef;
 
-use super::{PATIENCE, Request, Value, quoted};
+use super::{PATIENCE, Request, Value, eventually, quoted};
 
 trait Stream: Read + Write + Send {
     fn socket(&self) -> BorrowedFd<'_>;
@@ -193,6 +193,15 @@ impl Client {
         self.info_field(name).parse().expect("the field is not a whole number")
     }
 
+    /// Waits until INFO has this field, with this value.
+    #[track_caller]
+    pub fn await_info(&mut self, name: &str, value: impl ToString) {
+        let value = value.to_string();
+        eventually(&format!("INFO has {name}:{value}"), || {
+            field_in(self.call("INFO everything").text(), name) == Some(&value)
+        });
+    }
+
     /// Whether the server is the process `pid`, or wants a password before it tells. It has closed
     /// the connection when this returns.
     pub(super) fn confirms_pid(mut self, pid: u32) -> bool {
@@ -204,7 +213,7 @@ impl Client {
     }
 }
 
-fn field_in<'a>(info: &'a str, name: &str) -> Option<&'a str> {
+pub fn field_in<'a>(info: &'a str, name: &str) -> Option<&'a str> {
     info.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'))
 }
 

@@ -6,17 +6,19 @@
 
 mod certificates;
 mod client;
+pub mod contents;
+pub mod data;
 mod gyre;
 mod http;
 mod process;
 mod request;
 mod value;
 
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{env, thread};
 
 pub use certificates::Authority;
-pub use client::Client;
+pub use client::{Client, field_in};
 pub use gyre::Gyre;
 pub use process::{Port, Process};
 pub use request::Request;
@@ -47,4 +49,25 @@ pub fn wait_for<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
         assert!(Instant::now() < deadline, "still waiting after {PATIENCE:?}: {what}");
         thread::sleep(Duration::from_millis(5));
     }
+}
+
+/// Runs lines of `request => reply`, with each reply as a failed test would show it. A request of
+/// `...` sends nothing.
+#[track_caller]
+pub fn converse(client: &mut Client, script: &str) {
+    for line in script.lines().map(str::trim).filter(|line| !line.is_empty()) {
+        let (request, expected) = line.split_once(" => ").expect("a line lacks its reply");
+        let reply = if request == "..." { client.read() } else { client.call(request) };
+        let shown = match reply.error() {
+            Some(message) => format!("-{message}"),
+            None => format!("{reply:?}").replace("null bulk", "null"),
+        };
+        assert_eq!(shown, expected, "the reply to {request}");
+    }
+}
+
+pub fn number_from_env(name: &str, default: u64) -> u64 {
+    let Some(text) = env::var_os(name) else { return default };
+    let number = text.to_str().and_then(|text| text.parse().ok());
+    number.unwrap_or_else(|| panic!("{name} must be a whole number, not {text:?}"))
 }

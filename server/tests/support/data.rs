@@ -1,8 +1,6 @@
-//! Making data of every kind, and reading all of it back.
+//! Making data of every kind.
 
-use std::collections::BTreeMap;
-
-use crate::support::{Client, Value};
+use super::{Client, Gyre, Value};
 
 /// Each capital stands for a random one of its sort: a key of a type or of any, a word, a big one, a number, or many members.
 const WRITES: &str = "SET S W|SET S W EX 9999|SET S B|SETNX S W|GETSET S N|INCRBY S N|INCRBYFLOAT S 0.1|APPEND S W|APPEND S B\
@@ -55,61 +53,6 @@ fn expand(word: &str, random: &mut fastrand::Rng) -> String {
     }
 }
 
-/// All that a client can tell of each key, and the libraries of functions.
-pub fn everything(client: &mut Client) -> BTreeMap<String, String> {
-    let mut all = BTreeMap::from([(
-        "libraries".to_owned(),
-        format!("{:?}", client.call("FUNCTION LIST WITHCODE")),
-    )]);
-    for db in [2, 1, 0] {
-        client.call(format!("SELECT {db}"));
-        for key in client.call("KEYS *").items() {
-            all.insert(format!("{db} {}", key.text()), describe(client, key.text()));
-        }
-    }
-    all
-}
-
-fn describe(client: &mut Client, key: &str) -> String {
-    let kind = client.call(format!("TYPE {key}"));
-    let mut ask = |request: &str| client.call(request.replace("KEY", key));
-    let sorted = |value: Value| {
-        let mut words: Vec<_> = value.items().iter().map(|word| word.text().to_owned()).collect();
-        words.sort();
-        words
-    };
-    let value = match kind.text() {
-        "string" => format!("{:?}", ask("GET KEY").bytes()),
-        "list" => format!("{:?}", ask("LRANGE KEY 0 -1").items()),
-        "set" => format!("{:?}", sorted(ask("SMEMBERS KEY"))),
-        "zset" => format!("{:?}", ask("ZRANGE KEY 0 -1 WITHSCORES").items()),
-        "hash" => {
-            let fields = sorted(client.call(["HKEYS", key]));
-            let (count, names) = (fields.len(), fields.join(" "));
-            let replies = client.pipeline([
-                format!("HMGET {key} {names}"),
-                format!("HPEXPIRETIME {key} FIELDS {count} {names}"),
-            ]);
-            format!("{names} {:?} {:?}", replies[0].items(), replies[1].items())
-        }
-        _ => {
-            let info = ask("XINFO STREAM KEY FULL COUNT 0");
-            let parts =
-                ["last-generated-id", "max-deleted-entry-id", "entries-added", "entries", "groups"];
-            format!("{:?}", parts.map(|part| info.field(part).clone()))
-        }
-    };
-    format!("{} {:?} {value}", kind.text(), client.call(["PEXPIRETIME", key]))
-}
-
-#[track_caller]
-pub fn assert_same(client: &mut Client, expected: &BTreeMap<String, String>) {
-    let found = everything(client);
-    for name in expected.keys().chain(found.keys()) {
-        assert_eq!(found.get(name), expected.get(name), "{name}");
-    }
-}
-
 pub fn fill(client: &mut Client, numbers: std::ops::Range<usize>, value: &str) {
     for part in numbers.collect::<Vec<_>>().chunks(500) {
         let replies =
@@ -129,7 +72,7 @@ pub fn count_with(client: &mut Client, numbers: std::ops::Range<usize>, value: &
 
 /// Sends memcached's text protocol, and expects this answer.
 #[track_caller]
-pub fn memcached(gyre: &crate::support::Gyre, request: &str, answer: &str) {
+pub fn memcached(gyre: &Gyre, request: &str, answer: &str) {
     let mut client = Client::tcp(gyre.port_of("--memcache-port"));
     client.send_raw(request);
     assert_eq!(String::from_utf8_lossy(&client.read_raw(answer.len())), answer);
