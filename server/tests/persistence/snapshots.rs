@@ -92,9 +92,10 @@ fn flags_and_keys_on_disk_survive() {
     drop(gyre);
     let (gyre, mut client) = home.start(flags);
     memcached(&gyre, "get flagged\r\n", &format!("VALUE flagged 77 2000\r\n{value}\r\nEND\r\n"));
-    assert_same(&mut client, &expected);
     client.call("SELECT 5");
     assert_eq!(count_with(&mut client, 0..6000, &value), 6000);
+    assert_eq!(client.call("FLUSHDB"), "OK");
+    assert_same(&mut client, &expected);
 }
 
 #[test]
