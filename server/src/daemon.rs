@@ -16,6 +16,7 @@ use crate::config::Settings;
 use crate::errands::{Errands, Lane};
 use crate::listeners::{Door, Listeners, SocketFile};
 use crate::persistence::{Keeper, Leave};
+use crate::replication::Steward;
 use crate::security::Tls;
 use crate::server::{Phase, Server};
 use crate::supervisor::Supervisor;
@@ -54,6 +55,7 @@ impl Daemon {
         let Listeners { clients, admin, socket_file } = Listeners::bind(&settings)?;
         admin::spawn(&server, admin)?;
         Errands::start(&server)?;
+        Steward::start(&server)?;
 
         let (keeper, loading) = Keeper::start(&server, sessions)?;
         let (sessions, loading) = match loading.recv_timeout(QUICK_LOAD) {

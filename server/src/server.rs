@@ -3,26 +3,38 @@
 use std::io;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU8, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use gyre_storage::{DiskOptions, Keyspace, Session};
 
 use crate::changes::{Trackers, Waiters, Watches};
 use crate::command::{Baseline, Memcache};
-use crate::config::{HugePages, Settings};
+use crate::config::{Endpoint, HugePages, Settings};
 use crate::connection::{Clients, Pause};
 use crate::diagnostics::Diagnostics;
 use crate::errands::Errands;
+use crate::journal::Journal;
 use crate::persistence::Persistence;
 use crate::protocol::Error;
 use crate::pubsub::Hub;
+use crate::replication::Replication;
 use crate::scripting::Scripts;
 use crate::security::{Acl, Addresses, Tls};
 use crate::stats::{Stat, Totals};
-use crate::worker::WorkerHandle;
+use crate::worker::{Message, WorkerHandle};
 use crate::{config, descriptors, logging};
+
+const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
+
+/// Forty hex digits.
+pub fn random_id() -> String {
+    std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect()
+}
 
 /// Locks, whether or not a thread once panicked here: a panic ends the process.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -49,7 +61,9 @@ pub struct Server {
     pub tls: Mutex<Tls>,
     pub errands: Errands,
     pub pause: Pause,
+    pub journal: Arc<Journal>,
     pub persistence: Persistence,
+    pub replication: Replication,
     pub scripts: Scripts,
     pub watches: Watches,
     pub waiters: Waiters,
@@ -57,11 +71,13 @@ pub struct Server {
     pub hub: Hub,
     pub memcache: Memcache,
     pub diagnostics: Diagnostics,
-    /// Forty hex digits, new at each start.
+    /// New at each start.
     pub run_id: String,
     pub config_file: Option<PathBuf>,
     pub info_baseline: Mutex<Baseline>,
     phase: AtomicU8,
+    /// A primary decides what is evicted. It changes under the lock of the settings.
+    defers_eviction: AtomicBool,
     settings: Mutex<Arc<Settings>>,
     /// Goes up with each change of the settings, so that a worker can keep its own copy.
     settings_version: AtomicU64,
@@ -73,7 +89,8 @@ impl Server {
         settings: Settings,
         config_file: Option<PathBuf>,
     ) -> io::Result<(Self, Vec<Session>)> {
-        let persistence = Persistence::new(&settings)?;
+        let journal = Arc::<Journal>::default();
+        let persistence = Persistence::new(&journal.aof, &settings)?;
         let (keyspace, sessions) = Keyspace::new(&keyspace_options(&settings))?;
         if settings.notify_keyspace_events.is_on() {
             keyspace.listen(None);
@@ -87,6 +104,8 @@ impl Server {
             tls: Mutex::new(Tls::load(&settings).map_err(io::Error::other)?),
             errands: Errands::new(),
             pause: Pause::default(),
+            replication: Replication::new(&journal.backlog, &settings),
+            journal,
             persistence,
             scripts: Scripts::default(),
             watches: Watches::default(),
@@ -95,10 +114,11 @@ impl Server {
             hub: Hub::default(),
             memcache: Memcache::default(),
             diagnostics: Diagnostics::default(),
-            run_id: std::iter::repeat_with(|| fastrand::digit(16)).take(40).collect(),
+            run_id: random_id(),
             config_file,
             info_baseline: Mutex::default(),
             phase: AtomicU8::new(Phase::Starting as u8),
+            defers_eviction: false.into(),
             settings: Mutex::new(Arc::new(settings)),
             settings_version: AtomicU64::new(0),
         };
@@ -115,6 +135,7 @@ impl Server {
     pub fn advance_to(&self, phase: Phase) {
         self.phase.fetch_max(phase as u8, Release);
         self.wake_workers();
+        self.replication.nudge();
     }
 
     pub fn begin_serving(&self) {
@@ -143,8 +164,29 @@ impl Server {
         self.workers.iter().for_each(|worker| worker.wake());
     }
 
+    /// Returns once every worker has been between two commands, or in a shutdown. Not for a worker.
+    pub fn await_turns(&self) {
+        let (done, all_done) = mpsc::channel();
+        self.workers.iter().for_each(|worker| worker.send(Message::Fence(done.clone())));
+        drop(done);
+        while all_done.recv_timeout(RETRY_WHILE_BUSY) != Err(RecvTimeoutError::Disconnected)
+            && self.phase() < Phase::Draining
+        {}
+    }
+
+    /// Waits for an overdue script too. Not for a worker.
+    pub fn pause_keyspace(&self) -> gyre_storage::Pause<'_> {
+        loop {
+            match self.keyspace.pause() {
+                Ok(pause) => return pause,
+                Err(_) => thread::sleep(RETRY_WHILE_BUSY),
+            }
+        }
+    }
+
     pub fn totals(&self) -> Totals {
-        Totals::of(self.workers.iter().map(|worker| &worker.stats))
+        let workers = self.workers.iter().map(|worker| &worker.stats);
+        Totals::of(workers.chain([&*self.replication.stats]))
     }
 
     pub fn total(&self, stat: impl Into<Stat> + Copy) -> u64 {
@@ -186,7 +228,7 @@ impl Server {
             let locked = self.persistence.lock_files(&changed(&self.settings())?);
             locked.map_err(|error| refusal(name, error.to_string()))?;
         }
-        let mut current = lock(&self.settings);
+        let current = lock(&self.settings);
         let new = changed(&current)?;
         if new.maxclients > current.maxclients {
             let possible = descriptors::make_room(new.maxclients, new.threads);
@@ -198,10 +240,7 @@ impl Server {
                 return Err(refusal("maxclients", cause));
             }
         }
-        let limited = self.keyspace.set_limit(new.maxmemory);
-        limited.map_err(|error| refusal("maxmemory", error.to_string()))?;
-        let evicting = self.keyspace.set_eviction(new.maxmemory_policy.on(new.backend));
-        evicting.expect("the settings have only policies that the backend offers");
+        self.limit_memory(&new).map_err(|error| refusal("maxmemory", error.to_string()))?;
         match (current.notify_keyspace_events.is_on(), new.notify_keyspace_events.is_on()) {
             (false, true) => self.keyspace.listen(None),
             (true, false) => self.keyspace.stop_listening(None),
@@ -210,11 +249,41 @@ impl Server {
         tls.into_iter().for_each(|tls| *lock(&self.tls) = tls);
         self.acl.apply(&current, &new);
         logging::set_level(new.loglevel);
+        self.put_in_force(current, new);
+        self.persistence.nudge();
+        self.replication.nudge();
+        Ok(())
+    }
+
+    pub fn set_primary(&self, primary: Option<Endpoint>) {
+        let current = lock(&self.settings);
+        let new = current.following(primary);
+        self.put_in_force(current, new);
+    }
+
+    fn put_in_force(&self, mut current: MutexGuard<Arc<Settings>>, new: Settings) {
         *current = Arc::new(new);
         self.settings_version.fetch_add(1, Release);
         self.wake_workers();
-        self.persistence.nudge();
-        Ok(())
+    }
+
+    /// Leaves eviction to a primary, or takes it up again.
+    pub fn defer_eviction(&self, defers: bool) {
+        let settings = lock(&self.settings);
+        self.defers_eviction.store(defers, Relaxed);
+        if let Err(error) = self.limit_memory(&settings) {
+            tracing::error!(%error, "cannot apply maxmemory");
+        }
+    }
+
+    fn limit_memory(&self, settings: &Settings) -> io::Result<()> {
+        let defers = self.defers_eviction.load(Relaxed) && settings.replica_ignore_maxmemory;
+        // What the primary has evicted is dead space here, which is cheap to reclaim only with room to spare.
+        if !defers || self.keyspace.set_limit(settings.maxmemory / 4 * 5).is_err() {
+            self.keyspace.set_limit(settings.maxmemory)?;
+        }
+        let policy = if defers { config::Policy::NoEviction } else { settings.maxmemory_policy };
+        self.keyspace.set_eviction(policy.on(settings.backend))
     }
 }
 

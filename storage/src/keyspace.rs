@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, Hasher};
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
@@ -74,6 +74,7 @@ pub(crate) struct Shared {
     /// Which index serves each database. Items name their index, so SWAPDB only edits this.
     pub index_of: [AtomicU8; Db::COUNT],
     pub store: Store,
+    /// The last is the guest's.
     pub seats: Box<[CachePadded<Seat>]>,
     pub disk: Option<Arc<Disk>>,
     /// The number of the policy, doubled, plus one if only expiring keys may go.
@@ -90,9 +91,37 @@ pub(crate) struct Shared {
     pub advisor: Advisor,
     pub snapshots: Snapshots,
     pub journaling: Journaling,
+    /// It changes only during a pause, which orders it.
+    pub following: AtomicBool,
+    pub has_guest: AtomicBool,
 }
 
 impl Shared {
+    /// The sessions that memory is set aside for. The guest writes in their place.
+    #[inline]
+    pub fn regulars(&self) -> usize {
+        self.seats.len() - 1
+    }
+
+    /// Epochs are announced by the seats, and then by these three.
+    #[inline]
+    pub fn announcer_of_shut_out(&self) -> usize {
+        self.seats.len()
+    }
+
+    pub fn announcer_of_archivist(&self) -> usize {
+        self.seats.len() + 1
+    }
+
+    pub fn announcer_of_pause(&self) -> usize {
+        self.seats.len() + 2
+    }
+
+    #[inline]
+    pub fn is_following(&self) -> bool {
+        self.following.load(Relaxed)
+    }
+
     #[inline]
     pub fn hash(&self, key: &[u8]) -> Hash {
         let mut hasher = self.hasher.build_hasher();
@@ -193,13 +222,14 @@ impl Keyspace {
             ..options.clone()
         };
         check_limit(options.limit, options.max_limit, options.sessions)?;
+        let seats = options.sessions + 1;
         let shared = Arc::new(Shared {
-            epochs: Epochs::new(options.sessions + 2),
+            epochs: Epochs::new(seats + 3),
             hasher: RandomState::default(),
             indexes: Default::default(),
             index_of: std::array::from_fn(|db| AtomicU8::new(db as u8)),
             store: Store::new(&options)?,
-            seats: (0..options.sessions).map(|_| CachePadded::default()).collect(),
+            seats: (0..seats).map(|_| CachePadded::default()).collect(),
             disk: options.disk.as_ref().map(Disk::start).transpose()?,
             eviction: AtomicU8::new(0),
             counts_plainly: AtomicBool::new(options.backend == Backend::Segment),
@@ -209,9 +239,11 @@ impl Keyspace {
             limbo: CachePadded::default(),
             token: Token::default(),
             interest: Interest::new(),
-            advisor: Advisor::new(options.sessions),
-            snapshots: Snapshots::new(options.sessions),
+            advisor: Advisor::new(seats),
+            snapshots: Snapshots::new(seats),
             journaling: Journaling::default(),
+            following: false.into(),
+            has_guest: false.into(),
         });
         let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };
         keyspace.set_limit(options.limit)?;
@@ -224,6 +256,12 @@ impl Keyspace {
     /// its own is in a transaction.
     pub fn shut_out_session(&self) -> Session {
         Session::shut_out(&self.shared)
+    }
+
+    /// One more session, for a thread that writes while the others only read. There is one at a time.
+    pub fn guest_session(&self) -> Option<Session> {
+        let is_taken = self.shared.has_guest.swap(true, Acquire);
+        (!is_taken).then(|| Session::new(&self.shared, self.shared.regulars()))
     }
 
     /// Has the sessions' [observers](crate::Observer) hear of changes to a key, in any database, until
@@ -244,8 +282,8 @@ impl Keyspace {
 
     /// Changes the memory limit. Sessions evict down to a lower one as they are maintained.
     pub fn set_limit(&self, limit: usize) -> io::Result<()> {
-        let Shared { store, seats, ledger, .. } = &*self.shared;
-        check_limit(limit, self.max_limit, seats.len())?;
+        let (Shared { store, ledger, .. }, sessions) = (&*self.shared, self.shared.regulars());
+        check_limit(limit, self.max_limit, sessions)?;
         let _one_at_a_time = lock(ledger);
         if limit == store.budget.limit() {
             return Ok(());
@@ -253,7 +291,7 @@ impl Keyspace {
         store.segments.resize(limit)?;
         self.shared.turnover.reset(limit);
         self.shared.set_crowded(false);
-        store.budget.set_limit(limit, store.segments.new_len(), seats.len());
+        store.budget.set_limit(limit, store.segments.new_len(), sessions);
         Ok(())
     }
 

@@ -41,6 +41,11 @@ impl<'a> View<'a> {
         self.shared.hash(key)
     }
 
+    /// The same at a time by which only those keys have expired that may be removed for it.
+    pub fn for_removing(self) -> Self {
+        Self { now: if self.shared.is_following() { 0 } else { self.now }, ..self }
+    }
+
     pub fn key_of<'k>(&self, item: &Item<'k>) -> Key<'k> {
         Key { bytes: item.key, hash: self.hash(item.key), db: item.db }
     }

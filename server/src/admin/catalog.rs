@@ -1,5 +1,6 @@
 //! The one table of metrics, behind both /metrics and `docs/metrics.md`.
 
+use std::collections::HashSet;
 use std::convert::identity;
 use std::iter;
 use std::sync::LazyLock;
@@ -11,6 +12,7 @@ use gyre_storage::{DbStats, DiskStats, MissRatios};
 use super::exposition::{Metric, Number, Reading, Samples};
 use crate::persistence::Task;
 use crate::protocol::ErrorCode;
+use crate::replication::{LinkState, SyncKind};
 use crate::stats::{Event, LATENCY_BOUNDS, PerCommand, Stat, Totals};
 use crate::worker::WorkerHandle;
 use crate::{clock, command};
@@ -146,6 +148,35 @@ pub const METRICS: &[Metric] = catalog! {
     gauge gyre_writes_refused
         "1 while writes get MISCONF, since a file cannot be written."
         |now, out| out.one(u64::from(now.server.persistence.refusal(&now.server.settings()).is_some()));
+
+    // Replication
+    gauge gyre_replication_is_replica
+        "1 on a replica."
+        |now, out| out.one(u64::from(now.server.replication.is_replica()));
+    gauge gyre_replication_link_up
+        "1 on a replica whose link to its primary is up."
+        |now, out| out.one(u64::from(now.server.replication.status().link == LinkState::Up));
+    gauge gyre_replication_offset_bytes
+        "The end of the stream on a primary, and what a replica has applied of it."
+        |now, out| out.one(now.server.replication.backlog.end());
+    gauge gyre_replication_backlog_bytes
+        "Memory that holds the stream for replicas."
+        |now, out| out.one(now.server.replication.backlog.memory());
+    gauge gyre_replication_replicas
+        "Replicas that are attached."
+        |now, out| out.one(now.server.replication.replicas().len());
+    gauge gyre_replication_lag_bytes { replica }
+        "What a replica has yet to acknowledge."
+        |now, out| by_replica(now, out, |acked, _| now.server.replication.backlog.end().saturating_sub(acked));
+    gauge gyre_replication_ack_age_seconds { replica }
+        "Time since a replica last acknowledged, which it does each second."
+        |now, out| by_replica(now, out, |_, age| age);
+    counter gyre_replication_syncs_total { kind }
+        "Requests of replicas: for a full sync, for a partial one that was granted, or that was refused."
+        |now, out| by_sync(out, |kind| now.server.replication.served(kind).load(Relaxed));
+    counter gyre_replication_received_syncs_total { kind }
+        "The same for this server's own requests to a primary."
+        |now, out| by_sync(out, |kind| now.server.replication.received(kind).load(Relaxed));
 
     // Connections
     gauge gyre_connections { worker }
@@ -284,6 +315,25 @@ fn latency(now: &Reading, out: &mut Samples) {
 
 fn by_result(out: &mut Samples, task: &Task) {
     by_name(out, [("ok", task.counts[0]), ("error", task.counts[1])]);
+}
+
+/// Of several that give the same address, the first stands for all.
+fn by_replica(now: &Reading, out: &mut Samples, value: impl Fn(u64, u64) -> u64) {
+    let mut seen = HashSet::new();
+    for replica in now.server.replication.replicas() {
+        let state = replica.state();
+        let (acked, age) = (state.acked.unwrap_or(0), state.lag());
+        drop(state);
+        if seen.insert(replica.endpoint.to_string()) {
+            out.labelled(&[&replica.endpoint], value(acked, age));
+        }
+    }
+}
+
+fn by_sync(out: &mut Samples, count: impl Fn(SyncKind) -> u64) {
+    use SyncKind::{Full, Partial, PartialRefused};
+    let kinds = [("full", Full), ("partial", Partial), ("partial_refused", PartialRefused)];
+    by_name(out, kinds.map(|(name, kind)| (name, count(kind))));
 }
 
 fn disk(now: &Reading) -> DiskStats {

@@ -12,7 +12,11 @@ type Page = fn(&Server) -> Response;
 pub const ROUTES: [(&str, Page); 3] = [
     ("/health", |server| health(silences(server), server.settings().worker_stall_timeout)),
     ("/ready", |server| {
-        readiness(if server.persistence.is_leaving() { Phase::Draining } else { server.phase() })
+        readiness(match server.phase() {
+            _ if server.persistence.is_leaving() => Phase::Draining,
+            Phase::Serving if server.persistence.is_loading() => Phase::Starting,
+            phase => phase,
+        })
     }),
     ("/metrics", metrics),
 ];

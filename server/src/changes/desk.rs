@@ -32,6 +32,8 @@ pub struct Desk {
     pub depth: Cell<u32>,
     /// Messages that wait for the end of the transaction, and their size.
     put_off: RefCell<(Vec<Publication>, usize)>,
+    /// The same for the replicas, as commands.
+    pub to_relay: RefCell<Vec<u8>>,
     /// Whether any of the rest is due, before the worker's next command.
     pub(super) has_chores: Cell<bool>,
     /// Keys that have changed while clients wait for them.

@@ -13,10 +13,12 @@ use gyre_storage::types::Kind;
 use gyre_storage::{Db, Keyspace};
 
 use super::{ByKey, Desk};
-use crate::command::{Entry, Wait};
+use crate::command::Entry;
 use crate::connection::Profile;
 use crate::protocol::{Error, Output, Reply, RequestBuf, Result};
+use crate::replication::Receipt;
 use crate::server::{Server, lock};
+use crate::stats::Cells;
 
 /// A blocked command, with all that another worker needs to run it.
 pub struct Waiter {
@@ -33,15 +35,7 @@ pub struct Waiter {
     pub until_key_is_gone: bool,
     pub has_timeout: bool,
     pub at_timeout: fn(&mut Reply) -> Result,
-    /// WAITAOF's, in the journal.
-    pub position: Option<u64>,
-}
-
-impl Waiter {
-    /// `None` unless it waits for the journal.
-    pub fn is_synced(&self, server: &Server) -> Option<bool> {
-        self.position.map(|position| server.persistence.is_durable(position))
-    }
+    pub receipt: Option<Receipt>,
 }
 
 /// How a wait ends unserved.
@@ -49,6 +43,7 @@ impl Waiter {
 pub enum Ending {
     Timeout,
     Unblocked,
+    Demoted,
     Closed,
 }
 
@@ -63,6 +58,8 @@ pub struct Waiters {
 struct State {
     lines: ByKey<Line>,
     by_client: HashMap<u64, Standing>,
+    /// Those that wait for replicas.
+    receipts: HashMap<u64, Receipt>,
     last_ticket: u64,
 }
 
@@ -95,7 +92,8 @@ pub struct Census {
 
 impl Waiters {
     pub fn add(&self, waiter: &Arc<Waiter>, keyspace: &Keyspace) {
-        let State { lines, by_client, last_ticket } = &mut *lock(&self.state);
+        let State { lines, by_client, receipts, last_ticket } = &mut *lock(&self.state);
+        receipts.extend(waiter.receipt.map(|receipt| (waiter.profile.id, receipt)));
         *last_ticket += 1;
         for key in &waiter.keys {
             keyspace.listen(Some(key));
@@ -181,8 +179,28 @@ impl Waiters {
         Some(entry)
     }
 
+    /// Ends the waits for replicas that are over.
+    pub fn end_receipted(&self, server: &Server, stats: &Cells) {
+        let receipts = lock(&self.state).receipts.clone();
+        let due = receipts.into_iter().filter(|(_, receipt)| receipt.is_due(server));
+        let ended = due.filter_map(|(client, _)| self.end(client, Ending::Timeout, server));
+        ended.for_each(|entry| stats.count_call(entry.id, false));
+    }
+
+    /// As in Redis, their connections are closed too.
+    pub fn end_all_for_demotion(&self, server: &Server) {
+        let state = lock(&self.state);
+        let clients: Vec<_> =
+            state.by_client.values().map(|it| Arc::clone(&it.waiter.profile)).collect();
+        drop(state);
+        for client in clients {
+            self.end(client.id, Ending::Demoted, server).inspect(|_| _ = client.kill(server));
+        }
+    }
+
     fn dismiss(&self, state: &mut State, client: u64, answer: Output, server: &Server) {
         let Some(Standing { waiter, ticket, .. }) = state.by_client.remove(&client) else { return };
+        state.receipts.remove(&client);
         self.count.store(state.by_client.len(), Relaxed);
         let lines = &mut state.lines[waiter.db.number()];
         for key in &waiter.keys {
@@ -216,11 +234,14 @@ impl Ending {
         let mut output = Output::default();
         let mut reply = Reply::new(&mut output, waiter.resp3, 0);
         match self {
-            Self::Timeout => drop(match waiter.is_synced(server) {
-                Some(is_durable) => Wait::tell_of_sync(&mut reply, is_durable),
+            Self::Timeout => drop(match waiter.receipt {
+                Some(receipt) => receipt.write(server, &mut reply),
                 None => (waiter.at_timeout)(&mut reply),
             }),
             Self::Unblocked => reply.error(&Self::UNBLOCKED),
+            Self::Demoted => reply.error(&Error::fixed(
+                "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)",
+            )),
             Self::Closed => {}
         }
         output

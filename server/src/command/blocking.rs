@@ -18,6 +18,7 @@ use crate::clock;
 use crate::connection::{Blocked, Client, Nesting, ReplyMode};
 use crate::long_double::LongDouble;
 use crate::protocol::{Error, Output, Reply, Request, RequestBuf, Result, parse_integer};
+use crate::replication::Receipt;
 use crate::stats::{PerCommand, Stat};
 
 /// What a blocked command waits for.
@@ -29,7 +30,7 @@ pub struct Wait {
     recheck: Option<Duration>,
     pinned: Vec<(usize, Vec<u8>)>,
     at_timeout: fn(&mut Reply) -> Result,
-    position: Option<u64>,
+    receipt: Option<Receipt>,
 }
 
 impl Wait {
@@ -49,24 +50,14 @@ impl Wait {
             recheck: None,
             pinned,
             at_timeout,
-            position: None,
+            receipt: None,
         }
     }
 
-    /// For the timeout alone, which has this reply.
-    pub fn for_nothing(timeout: Option<Duration>, at_timeout: fn(&mut Reply) -> Result) -> Self {
-        Self { at_timeout, ..Self::new(Kind::String, [], timeout) }
-    }
-
-    /// For the journal to be synced up to a position, if that `is_enough`, or else for the timeout.
-    pub fn for_sync(timeout: Option<Duration>, position: u64, is_enough: bool) -> Self {
-        let recheck = is_enough.then_some(Duration::from_millis(1));
-        Self { position: Some(position), recheck, ..Self::new(Kind::String, [], timeout) }
-    }
-
-    /// WAITAOF's reply.
-    pub fn tell_of_sync(reply: &mut Reply, is_durable: bool) -> Result {
-        reply.array(2).and(reply.flag(is_durable)).and(reply.integer(0))
+    /// An acknowledgement ends the wait at once, but the append-only file tells nobody.
+    pub fn for_receipt(timeout: Option<Duration>, receipt: Receipt) -> Self {
+        let recheck = receipt.needs_file().then_some(Duration::from_millis(1));
+        Self { receipt: Some(receipt), recheck, ..Self::new(Kind::String, [], timeout) }
     }
 
     /// Has later runs see these bytes at this position of the request.
@@ -165,7 +156,7 @@ fn park(
     client: &mut Client,
     context: &Context,
 ) {
-    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned, at_timeout, position } =
+    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned, at_timeout, receipt } =
         wait;
     let mut kept = RequestBuf::default();
     kept.append(request);
@@ -183,9 +174,13 @@ fn park(
         until_key_is_gone,
         has_timeout: timeout.is_some(),
         at_timeout,
-        position,
+        receipt,
     });
     context.server.waiters.add(&waiter, &context.server.keyspace);
+    if receipt.is_some() {
+        // An acknowledgement may have come since the attempt.
+        context.server.waiters.end_receipted(context.server, context.stats);
+    }
     let deadline = timeout.map(|timeout| clock::uptime().saturating_add(timeout));
     client.blocked = Some(Box::new(Blocked { waiter, deadline, recheck }));
 }

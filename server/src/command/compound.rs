@@ -1,6 +1,6 @@
 //! What a command works with that runs other commands, such as EXEC and EVAL.
 
-use gyre_storage::{Plan, Session};
+use gyre_storage::{Millis, Plan, Session};
 
 use super::args::Args;
 use super::context::EventLoop;
@@ -20,6 +20,27 @@ pub struct Compound<'a> {
     pub(super) session: &'a mut Session,
 }
 
+impl Context<'_> {
+    pub fn begin_transaction(&self, session: &mut Session, now: Millis, plan: Plan) -> Result {
+        session.begin(now, self, plan)?;
+        self.desk.depth.update(|depth| depth + 1);
+        Ok(())
+    }
+
+    pub fn end_transaction(&self, session: &mut Session) {
+        self.desk.depth.update(|depth| depth - 1);
+        if !self.desk.is_in_transaction() {
+            self.deliver_put_off();
+            // A replica's subscribers too must find the transaction done.
+            if !self.desk.to_relay.borrow().is_empty() {
+                session.end_unit();
+                self.relay_put_off();
+            }
+        }
+        session.end(self);
+    }
+}
+
 impl Compound<'_> {
     /// Has all the commands that `body` runs take effect as one, at one time.
     pub fn transaction<T>(
@@ -27,17 +48,10 @@ impl Compound<'_> {
         plan: Plan,
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let is_replayed = self.context.desk.replayed_at.get() > 0;
-        let now = if is_replayed { 0 } else { clock::millis(clock::wall()) };
-        self.session.begin(now, self.context, plan)?;
-        let depth = &self.context.desk.depth;
-        depth.update(|depth| depth + 1);
+        let now = if self.context.is_replay() { 0 } else { clock::millis(clock::wall()) };
+        self.context.begin_transaction(self.session, now, plan)?;
         let result = body(self);
-        depth.update(|depth| depth - 1);
-        if depth.get() == 0 {
-            self.context.deliver_put_off();
-        }
-        self.session.end(self.context);
+        self.context.end_transaction(self.session);
         result
     }
 

@@ -104,14 +104,18 @@ fn hello(call: &mut Call) -> Result {
     greet(call)
 }
 
-fn greet(Call { reply, client, .. }: &mut Call) -> Result {
+fn greet(Call { reply, client, context, .. }: &mut Call) -> Result {
     reply.map(7)?;
     reply.field("server")?.bulk("redis")?;
     reply.field("version")?.bulk(REDIS_VERSION)?;
     reply.field("proto")?.integer(if client.resp3 { 3 } else { 2 })?;
     reply.field("id")?.integer(client.profile.id)?;
     reply.field("mode")?.bulk("standalone")?;
-    reply.field("role")?.bulk("master")?;
+    reply.field("role")?.bulk(if context.server.replication.is_replica() {
+        "replica"
+    } else {
+        "master"
+    })?;
     reply.field("modules")?.array(0)
 }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::changes::Desk;
 use crate::config::Settings;
 use crate::protocol::{Error, Result};
+use crate::replication::READ_ONLY;
 use crate::server::Server;
 use crate::stats::Cells;
 
@@ -19,20 +20,31 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
+    /// Whether the command comes from a file or from the primary.
+    pub fn is_replay(&self) -> bool {
+        self.desk.replayed_at.get() > 0
+    }
+
     /// False if writes are sure to be allowed.
     #[inline]
     pub fn may_refuse_writes(&self) -> bool {
-        self.server.persistence.is_troubled() | (self.settings.min_replicas_to_write > 0)
+        self.server.persistence.is_troubled()
+            | self.server.replication.is_replica()
+            | (self.settings.min_replicas_to_write > 0)
     }
 
-    /// Fails while a write could not be kept as the settings ask.
+    /// Fails on a replica, and while a write could not be kept as the settings ask.
     pub fn allow_writes(&self) -> Result {
-        match self.server.persistence.refusal(self.settings) {
-            Some(error) => Err(error),
-            None if self.settings.min_replicas_to_write > 0 => {
+        let Self { server: Server { persistence, replication, .. }, settings, .. } = self;
+        if replication.is_replica() {
+            return Err(READ_ONLY);
+        }
+        persistence.refusal(settings).map_or(Ok(()), Err)?;
+        match replication.keeping_up(settings) {
+            Some(count) if count < settings.min_replicas_to_write => {
                 Err(Error::fixed("NOREPLICAS Not enough good replicas to write."))
             }
-            None => Ok(()),
+            _ => Ok(()),
         }
     }
 }

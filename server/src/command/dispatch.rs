@@ -56,20 +56,15 @@ pub fn execute_outside(
 
 /// Runs a request of the server's own, which nobody has to allow and nobody is shown.
 pub fn execute_unchecked(
+    entry: &'static Entry,
     request: Request,
-    is_wanted: impl Fn(&Entry) -> bool,
     client: &mut Client,
     context: &Context,
     session: &mut Session,
     output: &mut Output,
 ) -> Result {
     let reply = Reply::new(output, client.resp3, usize::MAX);
-    match super::table().lookup(&request).entry() {
-        None => Err(Error::new("unknown command")),
-        Some(entry) if !entry.fits(&request) => Err(entry.wrong_arity()),
-        Some(entry) if !is_wanted(entry) => Err(Error::new("the command is not allowed here")),
-        Some(entry) => run(entry, request, client, context, session, reply).map(drop),
-    }
+    run(entry, request, client, context, session, reply).map(drop)
 }
 
 #[inline(always)]

@@ -6,6 +6,7 @@ mod bitmap;
 mod blocking;
 mod call;
 mod client;
+mod cluster;
 mod collection;
 mod compound;
 mod config;
@@ -33,6 +34,7 @@ mod pubsub;
 #[cfg(test)]
 mod reference;
 mod refusal;
+mod replication;
 mod script;
 mod search;
 mod server;
@@ -40,7 +42,6 @@ mod set;
 mod sort;
 mod sorted_set;
 mod spec;
-mod standalone;
 mod stream;
 mod string;
 mod table;
@@ -91,11 +92,12 @@ const FAMILIES: &[Family] = &[
     client::FAMILY,
     server::FAMILY,
     persistence::FAMILY,
+    replication::FAMILY,
     acl::FAMILY,
     config::FAMILY,
     diagnostics::FAMILY,
     introspection::FAMILY,
-    standalone::WAITS,
-    standalone::CLUSTER,
+    replication::WAITS,
+    cluster::FAMILY,
     memcache::FAMILY,
 ];

@@ -151,6 +151,7 @@ fn unsubscribe(call: &mut Call, topic: Topic) -> Result {
 
 fn publish(call: &mut Call, topic: Topic) -> Result {
     let (channel, message) = (call.bytes()?, call.bytes()?);
+    call.context.relay(topic, channel, message);
     call.reply.integer(call.context.publish(topic, channel, message))
 }
 

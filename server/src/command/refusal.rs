@@ -89,25 +89,39 @@ fn objection(
         && (entry.may_write() || entry.flags.has(Flag::Readonly))
     {
         Some(Error::new("Replica can't interact with the keyspace"))
-    } else if busy && !runs_while_shut_out(entry, context) {
-        Some(context.server.busy_error())
     } else {
-        None
+        unavailable(entry, busy, client, context)
     }
 }
 
-fn runs_while_shut_out(entry: &Entry, context: &Context) -> bool {
-    let is_loading = context.server.persistence.is_loading() && !entry.is_foreign();
-    entry.flags.has(if is_loading { Flag::Loading } else { Flag::AllowBusy })
+/// Why a command cannot have the data just now.
+fn unavailable(entry: &Entry, busy: bool, client: &Client, context: &Context) -> Option<Error> {
+    let Context { server, settings, .. } = context;
+    let lacks = |flag: Flag| {
+        let queue = client.queue.iter().filter(|_| entry.full_name == "exec");
+        let mut queued = queue.flat_map(|queue| queue.iter());
+        !entry.flags.has(if entry.is_foreign() { Flag::AllowBusy } else { flag })
+            || queued.any(|(entry, _)| !entry.flags.has(flag))
+    };
+    if server.persistence.is_loading() {
+        lacks(Flag::Loading).then(|| server.busy_error())
+    } else if let Some(error) =
+        server.replication.read_refusal(settings).filter(|_| lacks(Flag::Stale))
+    {
+        Some(error)
+    } else {
+        (busy && !entry.flags.has(Flag::AllowBusy)).then(|| server.busy_error())
+    }
 }
 
 /// Why a write is refused while it could not be kept. As in Redis, PING tells of a failing disk too.
 fn unkept(entry: &Entry, client: &Client, context: &Context) -> Option<Error> {
     let is_concerned = match (&*entry.full_name, &client.queue) {
         ("ping", _) => return context.server.persistence.refusal(context.settings),
-        // Once it has begun, its scripts are refused nothing.
+        // Once it has begun, its scripts are refused nothing, except on a replica.
         ("exec", Some(queue)) => queue.iter().any(|(entry, _)| {
-            entry.writes_keys() || (entry.command.runs_scripts && entry.may_write())
+            let may_write = entry.command.runs_scripts && entry.may_write();
+            entry.writes_keys() || (may_write && !context.server.replication.is_replica())
         }),
         _ => entry.writes_keys(),
     };

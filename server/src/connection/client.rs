@@ -12,6 +12,7 @@ use crate::command::{Entry, Queue, Tracking};
 use crate::errands::Errand;
 use crate::protocol::Error;
 use crate::pubsub::{Subscriptions, Topic};
+use crate::replication::{Introduction, Replica};
 use crate::security::Login;
 use crate::server::{Server, lock};
 
@@ -77,6 +78,9 @@ pub struct Client {
     pub blocked: Option<Box<Blocked>>,
     pub subscriptions: Subscriptions,
     pub tracking: Option<Box<Tracking>>,
+    pub introduction: Option<Box<Introduction>>,
+    /// Set once it has asked for the stream.
+    pub replica: Option<Arc<Replica>>,
     pub profile: Arc<Profile>,
 }
 
@@ -100,6 +104,8 @@ impl Client {
             blocked: None,
             subscriptions: Subscriptions::default(),
             tracking: None,
+            introduction: None,
+            replica: None,
             profile,
         }
     }
@@ -166,6 +172,9 @@ impl Client {
         }
         if self.profile.is_monitor.load(Relaxed) {
             server.diagnostics.monitors.set(&self.profile, false);
+        }
+        if self.replica.take().is_some() {
+            server.replication.detach(&self.profile, &server.settings());
         }
         if self.blocked.take().is_some() {
             server.waiters.end(self.profile.id, Ending::Closed, server);

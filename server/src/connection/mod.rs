@@ -21,7 +21,7 @@ pub use self::inbox::Message;
 pub use self::input::{Input, InputPool, Limits};
 pub use self::pause::Pause;
 use self::profile::bump;
-pub use self::profile::{Clients, Labels, Profile};
+pub use self::profile::{Clients, Labels, Profile, Role};
 use crate::command::Context;
 use crate::protocol::memcache::{self, Dialect, Parser};
 use crate::protocol::{Batch, Error, Grammar, Malformed, Output, Reply, Stop, check_before_login};

@@ -9,7 +9,9 @@ use std::time::Duration;
 
 use gyre_io_driver::ConnId;
 
+use super::Protocol;
 use super::inbox::Inbox;
+use crate::clock;
 use crate::listeners::Door;
 use crate::security::Login;
 use crate::server::{Server, lock};
@@ -39,8 +41,17 @@ pub struct Profile {
     /// A key that it watches has changed.
     pub watch_broken: AtomicBool,
     pub is_monitor: AtomicBool,
+    pub role: AtomicU8,
     pub inbox: Inbox,
     pub activity: Activity,
+}
+
+/// What a client is to this server.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Normal,
+    Replica,
+    Primary,
 }
 
 /// The names that a client gives itself.
@@ -143,6 +154,39 @@ impl Clients {
 }
 
 impl Profile {
+    /// That of a client which is new, and has no connection.
+    pub fn nobody() -> Self {
+        Self {
+            id: 0,
+            worker: 0,
+            conn: ConnId::NONE,
+            fd: -1,
+            door: Door { protocol: Protocol::Resp, tls: false },
+            ip: None,
+            address: Box::default(),
+            local_address: Box::default(),
+            is_unix: false,
+            connected_at: clock::uptime(),
+            labels: Default::default(),
+            no_evict: false.into(),
+            killed: false.into(),
+            suspended: false.into(),
+            watch_broken: false.into(),
+            is_monitor: false.into(),
+            role: (Role::Normal as u8).into(),
+            inbox: Default::default(),
+            activity: Default::default(),
+        }
+    }
+
+    pub fn is(&self, role: Role) -> bool {
+        self.role.load(Relaxed) == role as u8
+    }
+
+    pub fn set_role(&self, role: Role) {
+        self.role.store(role as u8, Relaxed);
+    }
+
     pub fn age(&self, uptime: Duration) -> Duration {
         uptime.saturating_sub(self.connected_at)
     }

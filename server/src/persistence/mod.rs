@@ -5,8 +5,7 @@
 
 mod aof;
 mod check;
-mod console;
-mod effects;
+pub mod effects;
 mod files;
 mod frames;
 mod import;
@@ -15,21 +14,27 @@ mod keys;
 mod load;
 pub mod rdb;
 mod snapshot;
+mod spool;
 mod status;
 
 use std::io;
 use std::path::Path;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::time::Duration;
 
-use self::aof::{Aof, Folder};
+pub use self::aof::Aof;
+use self::aof::Folder;
 pub use self::check::check;
 pub use self::effects::LibraryChange;
 use self::files::Lock;
 pub use self::keeper::Keeper;
 pub use self::keys::Keys;
 use self::load::Progress;
+pub use self::load::load_stream;
+pub use self::spool::Spool;
 pub use self::status::{Leave, Outcome, Request, Status, Task};
 use crate::clock;
 use crate::config::Settings;
@@ -46,6 +51,8 @@ pub struct Persistence {
     locks: Mutex<[Option<Arc<Lock>>; 2]>,
     /// The workers that are yet to get their sessions from the loading.
     loading_workers: AtomicUsize,
+    /// A primary's snapshot is being loaded.
+    is_replacing: AtomicBool,
     has_failed_to_save: AtomicBool,
     /// The snapshot for a shutdown is being taken, or has been. Writes stay held back.
     is_leaving: AtomicBool,
@@ -53,16 +60,28 @@ pub struct Persistence {
     skips_saving: AtomicBool,
 }
 
+pub struct Replacing<'a> {
+    persistence: &'a Persistence,
+    _is_over: Sender<()>,
+}
+
+impl Drop for Replacing<'_> {
+    fn drop(&mut self) {
+        self.persistence.is_replacing.store(false, Release);
+    }
+}
+
 impl Persistence {
-    pub fn new(settings: &Settings) -> io::Result<Self> {
+    pub fn new(aof: &Arc<Aof>, settings: &Settings) -> io::Result<Self> {
         let persistence = Self {
-            aof: Arc::default(),
+            aof: Arc::clone(aof),
             progress: Progress::default(),
             keys: Keys::load(settings)?,
             status: Mutex::default(),
             has_request: Condvar::new(),
             locks: Mutex::default(),
             loading_workers: 0.into(),
+            is_replacing: false.into(),
             has_failed_to_save: false.into(),
             is_leaving: false.into(),
             skips_saving: false.into(),
@@ -93,6 +112,27 @@ impl Persistence {
     pub fn schedule_save(&self) {
         self.status().save.request.get_or_insert(Request::Scheduled);
         self.has_request.notify_one();
+    }
+
+    /// Has the replicas that await a snapshot sent one, after this time at the latest.
+    pub fn schedule_full_sync(&self, delay: Duration) {
+        self.status().full_sync_at.get_or_insert(clock::uptime() + delay);
+        self.has_request.notify_one();
+    }
+
+    /// Has the files stay as they are, and clients get LOADING, until the result is dropped. It calls
+    /// `attend` while it waits for the keeper.
+    pub fn begin_replacing(&self, mut attend: impl FnMut()) -> Replacing<'_> {
+        let ((stands_by, is_standing_by), (_is_over, end)) = (mpsc::channel(), mpsc::channel());
+        self.status().standby = Some((stands_by, end));
+        self.has_request.notify_one();
+        while is_standing_by.recv_timeout(Duration::from_millis(100))
+            == Err(RecvTimeoutError::Timeout)
+        {
+            attend();
+        }
+        self.is_replacing.store(true, Release);
+        Replacing { persistence: self, _is_over }
     }
 
     /// Fails if another server writes the files that these settings have this one write.
@@ -128,7 +168,7 @@ impl Persistence {
     }
 
     pub fn is_loading(&self) -> bool {
-        self.loading_workers.load(Acquire) > 0
+        self.loading_workers.load(Acquire) > 0 || self.is_replacing.load(Acquire)
     }
 
     pub fn keep_workers_waiting(&self, workers: usize) {
@@ -175,7 +215,7 @@ impl Persistence {
         self.is_leaving.load(Relaxed)
     }
 
-    /// A shutdown has cut a script short, so the keyspace is not fit to be kept from here on.
+    /// A shutdown has cut a script or a load short, so the keyspace is not fit to be kept from here on.
     pub fn keep_nothing_more(&self, server: &Server) {
         self.skips_saving.store(true, Relaxed);
         self.aof.seal();

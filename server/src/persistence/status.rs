@@ -1,5 +1,6 @@
 //! What the keeper is asked to do, is doing, and has done.
 
+use std::sync::mpsc::{Receiver, Sender};
 use std::time::Duration;
 
 use crate::clock;
@@ -13,6 +14,10 @@ pub struct Status {
     pub save: Task,
     pub rewrite: Task,
     pub(super) leave: Option<Leave>,
+    /// When replicas are due a snapshot, in uptime.
+    pub(super) full_sync_at: Option<Duration>,
+    /// The keeper is to drop the first once it writes no file, and to wait for the second to close.
+    pub(super) standby: Option<(Sender<()>, Receiver<()>)>,
     /// The workers have ended.
     pub(super) is_over: bool,
     /// When the data was last saved or loaded, by the wall clock, and the count of changes then.

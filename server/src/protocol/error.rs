@@ -99,7 +99,7 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 25] = [
+    const OWN: [&str; 27] = [
         "ERR",
         "BUSY",
         "BUSYGROUP",
@@ -110,9 +110,11 @@ impl ErrorCode {
         "INVALIDOBJ",
         "IOERR",
         "LOADING",
+        "MASTERDOWN",
         "MISCONF",
         "NOAUTH",
         "NOGROUP",
+        "NOMASTERLINK",
         "NOPERM",
         "NOPROTO",
         "NOREPLICAS",

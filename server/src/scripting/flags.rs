@@ -6,7 +6,7 @@ use crate::protocol::{Batch, Error, Result};
 pub struct Flags(u8);
 
 impl Flags {
-    /// In the order that FUNCTION LIST shows them. The last three concern replicas and clusters.
+    /// In the order that FUNCTION LIST shows them. The last two concern clusters.
     const NAMES: [&str; 5] =
         ["no-writes", "allow-oom", "allow-stale", "no-cluster", "allow-cross-slot-keys"];
 
@@ -26,6 +26,10 @@ impl Flags {
 
     pub fn allows_oom(self) -> bool {
         self.0 & 2 != 0
+    }
+
+    pub fn allows_stale(self) -> bool {
+        self.0 & 4 != 0
     }
 }
 

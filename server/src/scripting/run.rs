@@ -7,9 +7,10 @@ use super::fault;
 use super::flags::Flags;
 use super::host::{Host, Locals, Refusal};
 use super::overdue::{Kind, Overdue};
-use crate::command::{Compound, Entry, Lookup, table};
+use crate::command::{Compound, Entry, Flag, Lookup, table};
 use crate::connection::Nesting;
 use crate::protocol::{Error, Output, Request, Result};
+use crate::replication::READ_ONLY;
 use crate::security::Place;
 use crate::server::Phase;
 use crate::stats::{PerCommand, Stat};
@@ -73,16 +74,30 @@ impl<'r, 'c> Run<'r, 'c> {
         if invocation.read_only && flags.is_some_and(|flags| !flags.no_writes()) {
             return Err(Error::new("Can not execute a script with write flag using *_ro command."));
         }
-        if flags.is_some_and(|flags| !flags.no_writes())
-            && self.compound.client.nesting != Nesting::Exec
-        {
-            self.compound.context.allow_writes()?;
+        let context = self.compound.context;
+        if flags.is_some_and(|flags| !flags.no_writes()) {
+            if self.is_on_replica() {
+                return Err(Error::fixed(
+                    "READONLY Can not run script with write flag on readonly replica",
+                ));
+            } else if self.compound.client.nesting != Nesting::Exec {
+                context.allow_writes()?;
+            }
+        }
+        if self.is_on_replica() && !flags.is_some_and(Flags::allows_stale) {
+            context.server.replication.read_refusal(context.settings).map_or(Ok(()), Err)?;
         }
         if flags.is_some_and(|flags| !flags.no_writes() && !flags.allows_oom()) {
             self.compound.require_room()?;
         }
         self.read_only = invocation.read_only || flags.is_some_and(Flags::no_writes);
         Ok(())
+    }
+
+    /// A client's script, that is. The answer cannot change while it runs.
+    fn is_on_replica(&self) -> bool {
+        let context = self.compound.context;
+        context.server.keyspace.is_following() && !context.is_replay()
     }
 
     /// Ends with `error`, which counts only once if the script passed it on from a command.
@@ -166,6 +181,13 @@ impl<'r, 'c> Run<'r, 'c> {
             Err(Refusal::Failed(Error::new(
                 "Write commands are not allowed from read-only scripts.",
             )))
+        } else if entry.writes_keys() && self.is_on_replica() {
+            Err(Refusal::Failed(READ_ONLY))
+        } else if self.is_on_replica()
+            && !entry.flags.has(Flag::Stale)
+            && context.server.replication.read_refusal(context.settings).is_some()
+        {
+            Err(Refusal::Failed(Error::new("Can not execute the command on a stale replica")))
         } else if entry.writes_keys() && !self.wrote && client.nesting != Nesting::Exec {
             // One that has begun to write goes on, rather than stop halfway.
             context.allow_writes().map_err(Refusal::Failed)

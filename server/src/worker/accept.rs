@@ -75,14 +75,7 @@ impl Worker<'_> {
             local_address: describe(&local),
             is_unix: local.is_unix(),
             connected_at: self.turn.uptime,
-            labels: Default::default(),
-            no_evict: false.into(),
-            killed: false.into(),
-            suspended: false.into(),
-            watch_broken: false.into(),
-            is_monitor: false.into(),
-            inbox: Default::default(),
-            activity: Default::default(),
+            ..Profile::nobody()
         });
         tracing::debug!(client = profile.id, address = &*profile.address, "accepted");
         let mut client = Client::new(Arc::clone(&profile));

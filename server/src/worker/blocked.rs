@@ -57,10 +57,7 @@ impl Worker<'_> {
                 continue;
             };
             if blocked.deadline.is_some_and(|deadline| deadline <= now)
-                || blocked
-                    .waiter
-                    .is_synced(self.server)
-                    .is_some_and(|is_so| is_so || !self.settings.appendonly)
+                || blocked.waiter.receipt.is_some_and(|receipt| receipt.is_due(self.server))
             {
                 let ended =
                     self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);

@@ -1,8 +1,9 @@
 //! A worker, as other threads see it.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::sync::{Mutex, OnceLock};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::mpsc::Sender;
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use gyre_io_driver::{Backend, ConnId, Waker};
@@ -10,6 +11,7 @@ use gyre_storage::Session;
 
 use super::Arrival;
 use crate::clock;
+use crate::replication::Replica;
 use crate::server::lock;
 use crate::stats::Cells;
 
@@ -19,6 +21,10 @@ pub enum Message {
     Killed(ConnId),
     /// Its inbox has post, or what it was suspended for is done.
     Deliver(ConnId),
+    /// One of its connections has become a replica's.
+    Feed(Arc<Replica>),
+    /// It drops this between two commands.
+    Fence(Sender<()>),
     /// The data is loaded, and this takes the place of its session that was shut out.
     Loaded(Box<Session>),
 }
@@ -28,6 +34,7 @@ pub struct WorkerHandle {
     /// The connections that it has, or that are on their way to it.
     pub connections: AtomicUsize,
     pub client_memory: AtomicUsize,
+    pub has_replicas: AtomicBool,
     /// When its loop last came round, in milliseconds of uptime. It does so at least every second.
     heartbeat: AtomicU64,
     driver: OnceLock<(Backend, Waker)>,
@@ -40,6 +47,7 @@ impl WorkerHandle {
             stats: Cells::new(),
             connections: AtomicUsize::new(0),
             client_memory: AtomicUsize::new(0),
+            has_replicas: false.into(),
             heartbeat: AtomicU64::new(u64::MAX),
             driver: OnceLock::new(),
             mailbox: Mutex::default(),

@@ -37,6 +37,8 @@ pub(super) struct Link {
     pub alarm: Option<Duration>,
     /// Since when its unread output has been above its soft limit, in uptime.
     pub backed_up_since: Option<Duration>,
+    /// What is kept for a replica, beside its unsent output.
+    pub owed: usize,
     pub pace: Pace,
     pub held: Option<Box<Held>>,
 }
@@ -55,6 +57,7 @@ impl Link {
             last_unsent: 0,
             alarm: None,
             backed_up_since: None,
+            owed: 0,
             pace: Pace::new(address),
             held: None,
         };
@@ -71,10 +74,17 @@ impl Link {
     #[inline]
     pub fn high_water(&self) -> usize {
         match self.halt {
+            // Its acknowledgements have no replies.
+            _ if self.is_replica() => usize::MAX / 2,
             // Input that is one large request in the making earns no more room.
             Halt::NeedsInput => OUTPUT_HIGH_WATER,
             _ => OUTPUT_HIGH_WATER.max(self.connection.input.len() / OUTPUT_PER_INPUT),
         }
+    }
+
+    #[inline]
+    pub fn is_replica(&self) -> bool {
+        self.connection.client.replica.is_some()
     }
 
     /// Whether it has a script to run, and is still there to do so.
@@ -90,12 +100,13 @@ impl Link {
     /// Whether this much unread output has passed the limit of its class.
     pub fn is_over_limit(&mut self, unsent: usize, settings: &Settings, now: Duration) -> bool {
         let limits = &settings.client_output_buffer_limit;
-        let limit = if self.connection.client.subscriptions.is_empty() {
-            limits.normal
-        } else {
-            limits.pubsub
+        let (limit, least) = match self.connection.client.subscriptions.is_empty() {
+            // A partial resync may begin with all of the backlog.
+            _ if self.is_replica() => (limits.replica, settings.repl_backlog_size),
+            true => (limits.normal, 0),
+            false => (limits.pubsub, 0),
         };
-        let is_over = |size: usize| (1..unsent).contains(&size);
+        let is_over = |size: usize| size > 0 && unsent + self.owed > size.max(least);
         self.backed_up_since = is_over(limit.soft).then(|| self.backed_up_since.unwrap_or(now));
         is_over(limit.hard)
             || self.backed_up_since.is_some_and(|since| now - since > limit.patience)

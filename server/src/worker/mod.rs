@@ -9,6 +9,7 @@ mod flow;
 mod handle;
 mod link;
 mod pace;
+mod replicas;
 mod scripts;
 mod timers;
 
@@ -27,6 +28,7 @@ use self::blocked::Alarms;
 use self::durable::Unsynced;
 pub use self::handle::{Message, WorkerHandle};
 use self::link::Link;
+use self::replicas::Replicas;
 use self::scripts::Spares;
 use self::timers::Timers;
 use crate::changes::Desk;
@@ -82,6 +84,7 @@ pub struct Worker<'s> {
     detached: VecDeque<ConnId>,
     reads: HashMap<ReadId, (ConnId, DiskRead)>,
     unsynced: Unsynced,
+    replicas: Replicas,
     alarms: Alarms,
     timers: Timers,
     turn: Turn,
@@ -136,6 +139,7 @@ impl<'s> Worker<'s> {
             detached: VecDeque::new(),
             reads: HashMap::new(),
             unsynced: Unsynced::default(),
+            replicas: Replicas::default(),
             alarms: Alarms::default(),
             timers: Timers::default(),
             turn: Turn::default(),
@@ -193,6 +197,8 @@ impl<'s> Worker<'s> {
                 Message::Adopt(arrival) => self.adopt(arrival),
                 Message::Killed(conn) => self.on_killed(conn),
                 Message::Deliver(conn) => self.serve(conn, &[]),
+                Message::Feed(replica) => self.adopt_replica(replica),
+                Message::Fence(done) => drop(done),
                 Message::Loaded(session) => {
                     self.bench.session = *session;
                     self.server
@@ -225,6 +231,7 @@ impl<'s> Worker<'s> {
             context.do_chores(session);
             timeout = timeout.min(RETRY_WHILE_BUSY);
         }
+        self.feed_replicas();
         let (stats, driver) = (&self.handle.stats, self.driver.counters());
         stats.set(Count::LoopTurns, self.turn.number);
         stats.set(Count::BytesReceived, driver.bytes_received);

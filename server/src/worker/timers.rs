@@ -87,7 +87,7 @@ impl Worker<'_> {
                     link.profile().close_for_output(unsent, self.server, &self.handle.stats);
                 }
             }
-            if timeout.is_zero() && !draining && link.halt != Halt::Finished {
+            if link.is_replica() || timeout.is_zero() && !draining && link.halt != Halt::Finished {
                 continue;
             }
             let unsent = self.driver.unsent(conn);

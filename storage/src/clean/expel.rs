@@ -63,7 +63,7 @@ impl<'a> View<'a> {
         }
         let live = Address::of(stub)
             .is_live()
-            .then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, self.now))));
+            .then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, self.for_removing().now))));
         let value = Value::Bytes(if live.is_some() { &[] } else { bytes });
         let draft = Draft { value, live: live.as_ref(), is_cold: false, ..Draft::copy_of(*stub) };
         let queue = if self.shared.eviction().policy == Policy::S3Fifo {

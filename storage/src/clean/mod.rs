@@ -160,6 +160,7 @@ impl Access<'_> {
         }
 
         let (view, Local { cleaner, writer, .. }) = self.parts();
+        let view = view.for_removing();
         let (writer, slots) = (writer.get_mut(), &mut cleaner.slots);
         view.seat.cleaning_due.store(true, Relaxed);
         let Some(task) = lock(ledger).plan(&view, goal, slots) else {
@@ -201,6 +202,7 @@ impl Access<'_> {
 
     fn continue_work(&mut self, mut work: Work) -> Result<Progress, Shortfall> {
         let (view, local) = self.parts();
+        let view = view.for_removing();
         let writer = local.writer.get_mut();
         let stepped = match &mut work {
             Work::Walk(walk) if walk.is_done(view.shared) => Ok(None),

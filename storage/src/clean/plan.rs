@@ -93,7 +93,7 @@ impl Ledger {
         if self.flushing > 0 || (returning > 0 && budget.used() + segment_len > budget.limit()) {
             return Some(Task::Wait);
         }
-        let wanted = budget.used() + (seats.len() + 1) * segment_len;
+        let wanted = budget.used() + seats.len() * segment_len;
         let available = budget.ceiling(Need::Growth) + returning + self.clearing;
         let mut short = match goal {
             Goal::Room(missing) if returning >= missing => return Some(Task::Wait),

@@ -30,7 +30,7 @@ impl Shared {
     pub fn can_ever_fit(&self, bytes: usize) -> bool {
         let segment_len = self.store.segments.new_len();
         bytes <= 4 * segment_len || {
-            let open = self.seats.len() * self.open_bytes();
+            let open = self.regulars() * self.open_bytes();
             let leased: usize = self.seats.iter().map(|seat| seat.leased.load(Relaxed)).sum();
             let immovable = self.index_bytes() + open + leased;
             bytes <= self.store.budget.ceiling(Need::Growth).saturating_sub(immovable)

@@ -6,7 +6,7 @@ mod transaction;
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::time::Duration;
 
 pub use self::transaction::Plan;
@@ -178,6 +178,10 @@ impl Drop for Session {
         let shared = &self.lessor.shared;
         self.local.writer.get_mut().seal_open(shared, |_| true);
         self.local.cleaner.abandon(shared);
+        if self.lessor.session == shared.regulars() {
+            shared.retire_cells([&*shared.seats[shared.regulars()]]);
+            shared.has_guest.store(false, Release);
+        }
     }
 }
 
@@ -205,7 +209,8 @@ impl<'s> Access<'s> {
         observer: &'s dyn Observer,
     ) -> Self {
         let (shared, transaction) = (&*lessor.shared, local.transaction);
-        let announcer = if local.always_shut_out { shared.seats.len() } else { lessor.session };
+        let announcer =
+            if local.always_shut_out { shared.announcer_of_shut_out() } else { lessor.session };
         let exclusive = transaction.is_some_and(Transaction::keeps_others_paused);
         let mut guard = shared.epochs.pin(announcer, transaction.is_some(), exclusive);
         let now = transaction.map_or(now + guard.take_waited_millis(), |open| open.now);

@@ -1,4 +1,4 @@
-//! The one thread that begins a snapshot, walks the index for it, and turns the journal on and off.
+//! The one thread that begins a snapshot and walks the index for it.
 
 use std::io;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use crate::keyspace::Shared;
 use crate::store::Live;
 use crate::sync::{Backoff, lock};
 use crate::types::flat;
-use crate::{Contents, Db, Journal, Keyspace, Millis, Record, Result};
+use crate::{Contents, Db, Keyspace, Millis, Pause, Record};
 
 /// The keys of one step, whose items are loaded together.
 const HANDFUL: usize = 256;
@@ -31,14 +31,6 @@ pub struct Archivist {
     spare: Vec<u8>,
 }
 
-/// The keyspace, standing still between commands until this is dropped.
-pub struct Pause<'a> {
-    shared: &'a Shared,
-    at: &'a mut Option<(usize, u64)>,
-    order: &'a mut Option<Order>,
-    _guard: Guard<'a>,
-}
-
 impl Keyspace {
     /// `None` from the second call on.
     pub fn archivist(&self) -> Option<Archivist> {
@@ -53,59 +45,40 @@ impl Keyspace {
     }
 }
 
-impl Pause<'_> {
+fn enter(shared: &Shared) -> Guard<'_> {
+    shared.epochs.pin(shared.announcer_of_archivist(), false, false)
+}
+
+impl Archivist {
     /// Begins a snapshot, without the keys that have expired by `now`. The last must be over.
-    pub fn begin_snapshot(&mut self, now: Millis, encode: Encode) {
+    pub fn begin(&mut self, _: &Pause, now: Millis, encode: Encode) {
         assert!(self.at.replace((0, 0)).is_none(), "a snapshot is on already");
-        let Shared { snapshots, index_of, .. } = self.shared;
+        let Shared { snapshots, index_of, .. } = &*self.shared;
         let mut dbs = [Db::default(); Db::COUNT];
         Db::all().for_each(|db| dbs[usize::from(index_of[db.number()].load(Relaxed))] = db);
-        *self.order = Some(Order { encode, now, dbs });
+        self.order = Some(Order { encode, now, dbs });
         snapshots.drawers.iter().for_each(|drawer| lock(&drawer.saved).order = self.order.clone());
         snapshots.is_odd_era.fetch_not(Relaxed);
         snapshots.is_on.store(true, Relaxed);
     }
 
-    /// Has every change from now on go to the journal, which must be the same one each time.
-    pub fn start_journal(&mut self, journal: Arc<dyn Journal>) {
-        let first = self.shared.journaling.journal.get_or_init(|| Arc::clone(&journal));
-        assert!(Arc::ptr_eq(first, &journal), "a keyspace has one journal");
-        self.shared.journaling.is_on.store(true, Relaxed);
-    }
-
-    /// Has no change go to the journal any longer.
-    pub fn stop_journal(&mut self) {
-        self.shared.journaling.is_on.store(false, Relaxed);
-    }
-}
-
-impl Drop for Pause<'_> {
-    fn drop(&mut self) {
-        self.shared.token.give_back();
-    }
-}
-
-/// The sessions have theirs first, and then those that are shut out have one.
-fn enter(shared: &Shared) -> Guard<'_> {
-    shared.epochs.pin(shared.seats.len() + 1, false, false)
-}
-
-impl Archivist {
-    /// Waits until no command or transaction is running. Fails with [`Busy`](crate::Error::Busy) if one is overdue.
-    pub fn pause(&mut self) -> Result<Pause<'_>> {
-        let Self { shared, at, order, .. } = self;
-        shared.token.take()?;
-        let mut guard = enter(shared);
-        guard.pause_others();
-        Ok(Pause { shared, at, order, _guard: guard })
-    }
-
     /// Saves a few more keys, and has `write` take all that has been saved, in runs of records.
     /// Returns whether there is more to come. After an error, [`give_up`](Self::give_up).
-    pub fn step(&mut self, mut write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<bool> {
+    pub fn step(&mut self, write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<bool> {
         if !self.step_flushed() && !self.step_index() {
             self.end();
         }
+        self.collect(write).map(|()| self.at.is_some())
+    }
+
+    /// The same, but it saves only what the sessions would otherwise have to wait for. Returns
+    /// whether more of that may be left.
+    pub fn relieve(&mut self, write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<bool> {
+        let has_flushed = self.step_flushed();
+        self.collect(write).map(|()| has_flushed)
+    }
+
+    fn collect(&mut self, mut write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
         let shared = &*self.shared;
         let mut written = Ok(());
         for drawer in &shared.snapshots.drawers {
@@ -136,7 +109,7 @@ impl Archivist {
             self.spare.clear();
             self.spare.shrink_to(if self.at.is_some() { 4 * STEP_BYTES } else { 0 });
         }
-        written.map(|()| self.at.is_some())
+        written
     }
 
     /// Ends the snapshot that is on, if any. The walk must still bring every slot into the new era.

@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
 
-pub use self::archivist::{Archivist, Pause};
+pub use self::archivist::Archivist;
 use crate::disk::Address;
 use crate::epoch::Guard;
 use crate::index::{Conflict, Era, Place, Slot};
@@ -104,7 +104,7 @@ impl Shared {
 
     #[inline]
     pub fn is_behind(&self, session: usize) -> bool {
-        self.snapshots.drawers[session].len.load(Relaxed) * self.seats.len() > MOST_SAVED
+        self.snapshots.drawers[session].len.load(Relaxed) * self.regulars() > MOST_SAVED
             || self.journal().is_some_and(|journal| journal.is_behind())
     }
 

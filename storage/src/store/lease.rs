@@ -45,7 +45,8 @@ impl Lessor {
         assert!(offset <= item.size, "the item is from another keyspace");
         // Each lease counts as a whole segment, which is the most that it can hold back.
         let (segment, leased) = (Segment::around(item.location), &seats[self.session].leased);
-        if leased.load(Relaxed) + segment.len() > store.budget.limit() / LEASED_SHARE / seats.len()
+        if leased.load(Relaxed) + segment.len()
+            > store.budget.limit() / LEASED_SHARE / self.shared.regulars()
         {
             return None;
         }

@@ -27,7 +27,13 @@ impl<'a> Txn<'a> {
             None if self.claims_reads(key)? => self.claim_and_log(key, Expect::Anything, touch)?,
             None => self.watch(key, touch)?,
         };
-        Ok(self.local.log.borrow().entries[nth].after.map(|location| self.view.item(location)))
+        let after = self.local.log.borrow().entries[nth].after;
+        match after.map(|location| self.view.item(location)) {
+            Some(item) if self.view.shared.is_following() && item.due() < self.view.now => {
+                Ok((!self.has_lapsed(&item)?).then_some(item))
+            }
+            item => Ok(item),
+        }
     }
 
     fn claims_reads(&self, key: Key) -> Result<bool> {

@@ -8,6 +8,7 @@ mod cold;
 mod database;
 mod edit;
 mod effects;
+mod follow;
 mod log;
 mod many;
 mod slots;

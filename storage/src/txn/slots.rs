@@ -88,6 +88,11 @@ impl<'a> Txn<'a> {
             let item = self.view.item(location);
             if item.due() >= self.view.now {
                 return Ok(Some(Some(Found { place, item })));
+            } else if self.view.shared.is_following() {
+                // A command on many keys must watch or claim the slot, and hides the item afterwards.
+                let is_hidden = self.mode.get() == Mode::OneKey && self.has_lapsed(&item)?;
+                self.spot.set(place.spot());
+                return Ok(Some((!is_hidden).then_some(Found { place, item })));
             } else if !item.is_expired(self.view.now) {
                 let purged = self.view.purge(place, key.hash, &item, usize::MAX);
                 return purged.map(|()| None).map_err(|Conflict| self.hit(Obstacle::Conflict));

@@ -140,10 +140,16 @@ impl<'a> Txn<'a> {
         let Some(live) = item.live else {
             return Ok(Ref(Form::Packed(self.copy_of(item)?, &self.local.buffers)));
         };
-        if self.mode.get() == Mode::OneKey && !self.writes {
-            return Ok(Ref(Form::Live(self.read_unclaimed(item, live)?, None)));
+        let is_unclaimed = self.mode.get() == Mode::OneKey && !self.writes;
+        let value = match is_unclaimed {
+            true => self.read_unclaimed(item, live)?,
+            false => self.read_claimed(item, live)?,
+        };
+        if live.due() < self.view.now && self.view.shared.is_following() {
+            return Ok(Ref(Form::Packed(self.remainder(&**value)?, &self.local.buffers)));
+        } else if is_unclaimed {
+            return Ok(Ref(Form::Live(value, None)));
         }
-        let value = self.read_claimed(item, live)?;
         live.held.store(live.held.load(Relaxed) + 1, Relaxed);
         Ok(Ref(Form::Live(value, Some(live))))
     }

@@ -28,6 +28,7 @@ pub use self::set::*;
 pub use self::sorted_set::*;
 pub use self::stream::*;
 pub use self::text::Text;
+pub use self::trail::{Step, Steps};
 use crate::Millis;
 
 /// The most bytes that a value may take packed. Every edit copies them twice.
@@ -102,6 +103,11 @@ pub trait Stored: Any + Send + Sync {
     /// The last millisecond in which all its parts exist. A value that has one is never packed.
     fn first_deadline(&self) -> Option<Millis> {
         None
+    }
+
+    /// Whether the deadlines of all its parts are before `_now`.
+    fn has_lapsed(&self, _now: Millis) -> bool {
+        false
     }
 
     /// Removes the parts whose deadlines are before `now`, earliest first, and `_most` at most.

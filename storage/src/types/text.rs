@@ -1,6 +1,6 @@
 //! A string that is being edited, as by APPEND and SETBIT.
 
-use std::ops::{Deref, Range};
+use std::ops::Deref;
 use std::sync::Arc;
 
 use super::trail::{Step, Trail, leaves_a_trail};
@@ -42,7 +42,9 @@ impl Bytes {
 impl Text {
     /// Adds zeroes up to `len` bytes, if it has fewer.
     pub fn pad(&mut self, len: usize) {
-        self.trail.record(|| Step::Pad(len));
+        if len > self.len() {
+            self.trail.record(|| Step::Pad(len));
+        }
         self.padded(len);
     }
 
@@ -59,11 +61,12 @@ impl Text {
         bytes
     }
 
-    /// Replaces the bytes in `range` with others, which may be more or fewer.
-    pub fn splice(&mut self, range: Range<usize>, with: &[u8]) {
-        self.trail.record(|| narrowed(range.start, &self.bytes.vec()[range.clone()], with));
-        let len = self.len() - range.len() + with.len();
-        self.room_for(len).splice(range, with.iter().copied());
+    /// Replaces all its bytes.
+    pub fn replace(&mut self, with: &[u8]) {
+        self.trail.record(|| narrowed(self.bytes.vec(), with));
+        let bytes = self.room_for(with.len());
+        bytes.clear();
+        bytes.extend_from_slice(with);
     }
 
     /// The memory that growing to `len` bytes would take.
@@ -104,12 +107,16 @@ impl Text {
     }
 }
 
-/// The step for a splice, without the bytes at either end that stay as they are.
-fn narrowed<'a>(offset: usize, old: &[u8], new: &'a [u8]) -> Step<'a> {
-    let head = old.iter().zip(new).take_while(|(old, new)| old == new).count();
+/// The step for a replacement, without the bytes at either end that stay where they are.
+fn narrowed<'a>(old: &[u8], new: &'a [u8]) -> Step<'a> {
+    if new.len() < old.len() {
+        return Step::Replace(new);
+    }
+    let is_same = |(old, new): &(&u8, &u8)| old == new;
+    let head = old.iter().zip(new).take_while(is_same).count();
     let (old, new) = (&old[head..], &new[head..]);
-    let tail = old.iter().rev().zip(new.iter().rev()).take_while(|(old, new)| old == new).count();
-    Step::Splice(offset + head, old.len() - tail, &new[..new.len() - tail])
+    let ends = old.iter().zip(new).rev().filter(|_| old.len() == new.len());
+    Step::Write(head, &new[..new.len() - ends.take_while(is_same).count()])
 }
 
 /// Waits for readers for as long as a copy would take, and then copies.

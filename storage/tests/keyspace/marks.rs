@@ -43,7 +43,7 @@ fn any_other_write_drops_them_even_one_in_place() {
     let append = |rig: &mut Rig| {
         rig.one(|txn, db| {
             let key = txn.key(db, b"text");
-            txn.edit::<Text>(key, txn.get(key)?)?.splice(0..0, &[7; 5000]);
+            txn.edit::<Text>(key, txn.get(key)?)?.write(0, &[7; 5000]);
             Ok(())
         })
     };

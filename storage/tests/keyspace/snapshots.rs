@@ -29,7 +29,7 @@ fn summary(contents: Contents) -> Vec<u8> {
 }
 
 /// Begins a snapshot. Each record leaves as many bytes as its value has.
-fn begin(archivist: &mut Archivist) -> Arc<Mutex<Keys>> {
+fn begin(keyspace: &Keyspace, archivist: &mut Archivist) -> Arc<Mutex<Keys>> {
     let keys = Arc::new(Mutex::new(Keys::new()));
     let saved = Arc::clone(&keys);
     let encode = move |record: &Record, _, out: &mut Vec<u8>| {
@@ -43,7 +43,7 @@ fn begin(archivist: &mut Archivist) -> Arc<Mutex<Keys>> {
                 .is_none()
         );
     };
-    archivist.pause().unwrap().begin_snapshot(START, Arc::new(encode));
+    archivist.begin(&keyspace.pause().unwrap(), START, Arc::new(encode));
     keys
 }
 
@@ -78,7 +78,7 @@ fn a_snapshot_has_each_key_once_as_it_was_whatever_follows() {
         rig.try_set(b"brief", b"value", Some(5)).unwrap();
         expected.insert((0, b"brief".into()), b"value".into());
 
-        let keys = begin(&mut archivist);
+        let keys = begin(&rig.keyspace, &mut archivist);
         (0..5).for_each(|_| assert!(archivist.step(|_| Ok(())).unwrap()));
         rig.fill(0..2000, 50);
         (2000..3000).for_each(|n| assert!(rig.remove(&key(n))));
@@ -105,7 +105,7 @@ fn a_snapshot_has_the_keys_on_disk_though_their_blocks_are_wanted() {
     push(&mut rig, b"list", 500);
     rig.fill(0..5000, 2000);
     assert!(rig.stats().disk.unwrap().keys > 2500);
-    let keys = begin(&mut archivist);
+    let keys = begin(&rig.keyspace, &mut archivist);
     (0..4).for_each(|round| rig.fill(0..5000, 1990 + round));
     let mut expected: Keys = (0..5000).map(|n| ((0, key(n)), value(n, 2000))).collect();
     expected.insert((0, b"list".into()), 500_usize.to_le_bytes().into());
@@ -117,7 +117,7 @@ fn writes_are_put_off_while_the_archivist_is_behind_and_reads_are_not() {
     let mut rig = Rig::new(64 * MB);
     let mut archivist = rig.keyspace.archivist().unwrap();
     rig.fill(0..200, 100_000);
-    let keys = begin(&mut archivist);
+    let keys = begin(&rig.keyspace, &mut archivist);
     let mut remove = |number| {
         let mut access = rig.session.enter(START, &());
         access.run(Intent::rewriting(false), |txn| txn.remove(txn.key(Db::default(), &key(number))))
@@ -137,7 +137,7 @@ fn a_flush_during_a_stalled_snapshot_puts_writes_off_and_holds_no_session_up() {
     let mut rig = Rig::new(8 * MB);
     let mut archivist = rig.keyspace.archivist().unwrap();
     rig.fill(0..6000, 1000);
-    let keys = begin(&mut archivist);
+    let keys = begin(&keyspace, &mut archivist);
     rig.one(|txn, db| txn.flush(db));
     rig.session.loaded().is_overtaken = true;
     let stored = rig.session.enter(START, &()).run(Intent::growing(false), |txn| {
@@ -154,7 +154,7 @@ fn expiry_waits_for_a_stalled_snapshot() {
     let mut archivist = rig.keyspace.archivist().unwrap();
     (0..30_000)
         .for_each(|number| rig.try_set(&key(number), &value(number, 1000), Some(10)).unwrap());
-    let keys = begin(&mut archivist);
+    let keys = begin(&rig.keyspace, &mut archivist);
     rig.idle(3000);
     assert!((8000..15_000).contains(&keys.lock().unwrap().len()));
     assert_eq!(finish(&mut archivist, &keys).len(), 30_000);
@@ -165,7 +165,7 @@ fn expiry_waits_for_a_stalled_snapshot() {
 #[test]
 fn a_transaction_cannot_pile_up_effects_without_end() {
     let (mut rig, value) = (Rig::new(16 * MB), value(0, 100_000));
-    rig.keyspace.archivist().unwrap().pause().unwrap().start_journal(Arc::new(Mirror::default()));
+    rig.keyspace.pause().unwrap().start_journal(Arc::new(Mirror::default()));
     rig.session.begin(START, &(), Plan::roaming()).unwrap();
     let written = (0..5000).take_while(|_| rig.try_set(&key(0), &value, None).is_ok()).count();
     assert_eq!(written, (256 * MB).div_ceil(100_021));
@@ -197,7 +197,7 @@ fn racing_transfers_add_up_in_every_snapshot() {
         }
         let mut sums = Vec::new();
         while sums.len() < 30 {
-            let keys = begin(&mut archivist);
+            let keys = begin(&rig.keyspace, &mut archivist);
             let keys = finish(&mut archivist, &keys);
             sums.extend(
                 (keys.len() > 100).then(|| keys.values().map(|bytes| balance(bytes)).sum::<i64>()),
@@ -244,7 +244,7 @@ fn the_journal_of_racing_sessions_rebuilds_the_keyspace_through_eviction() {
     let (rigs, mirror) = (Rig::several(2 * MB, 3), Arc::new(Mirror::default()));
     let keyspace = rigs[0].keyspace.clone();
     let mut archivist = keyspace.archivist().unwrap();
-    archivist.pause().unwrap().start_journal(mirror.clone());
+    keyspace.pause().unwrap().start_journal(mirror.clone());
     thread::scope(|scope| {
         for (seed, mut rig) in (0..).zip(rigs) {
             let mut random = fastrand::Rng::with_seed(seed);
@@ -260,6 +260,6 @@ fn the_journal_of_racing_sessions_rebuilds_the_keyspace_through_eviction() {
         }
     });
     assert!(keyspace.stats(START).evicted > 1000);
-    let keys = begin(&mut archivist);
+    let keys = begin(&rig.keyspace, &mut archivist);
     assert!(finish(&mut archivist, &keys) == *mirror.0.lock().unwrap());
 }

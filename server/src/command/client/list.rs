@@ -9,7 +9,7 @@ use crate::clock;
 use crate::command::call::Keyword;
 use crate::command::info::one_line;
 use crate::command::{Call, Entry, table};
-use crate::connection::{Client, Labels, Nesting, Profile};
+use crate::connection::{Client, Labels, Nesting, Profile, Role};
 use crate::protocol::{Error, Result, parse_integer};
 use crate::server::{Server, lock};
 
@@ -102,6 +102,8 @@ fn describe(client: &Profile, server: &Server) -> String {
 fn flags(client: &Profile, tracker: Option<&Tracker>, server: &Server) -> String {
     let all = [
         ('O', client.is_monitor.load(Relaxed)),
+        ('S', client.is(Role::Replica)),
+        ('M', client.is(Role::Primary)),
         ('P', client.is_subscriber()),
         ('x', client.activity.queued.load(Relaxed) > 0),
         ('b', client.activity.parked.load(Relaxed) || server.waiters.includes(client.id)),

@@ -15,7 +15,7 @@ use super::spec::Flag::{self, Admin, Loading, NoScript, Stale};
 use super::spec::Tip::{AllMustSucceed, ToAllNodes, VaryingOutput};
 use super::spec::{Category, Command, Family};
 use crate::changes::Ending;
-use crate::connection::{Profile, ReplyMode};
+use crate::connection::{Profile, ReplyMode, Role};
 use crate::protocol::{Error, Result};
 use crate::server::lock;
 use crate::stats::Stat;
@@ -222,9 +222,10 @@ fn unblock(call: &mut Call) -> Result {
 /// Tells the clients of a type from the others.
 fn type_test(client_type: &[u8]) -> Result<fn(&Profile) -> bool> {
     match Keyword::new(client_type).get() {
-        b"normal" => Ok(|client| !client.is_subscriber()),
+        b"normal" => Ok(|client| client.is(Role::Normal) && !client.is_subscriber()),
         b"pubsub" => Ok(Profile::is_subscriber),
-        b"master" | b"replica" | b"slave" => Ok(|_| false),
+        b"master" | b"primary" => Ok(|client| client.is(Role::Primary)),
+        b"replica" | b"slave" => Ok(|client| client.is(Role::Replica)),
         _ => Err(Error::quoting("Unknown client type '", client_type, "'")),
     }
 }

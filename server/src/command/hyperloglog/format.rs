@@ -102,10 +102,15 @@ pub fn raise(
         }
     }
     if changed {
-        let flagged = text[HEADER - 1] | STALE;
-        text.write(HEADER - 1, &[flagged]);
+        drop_count(text);
     }
     Ok(changed)
+}
+
+/// It writes the flag even if that is set, since a Redis replica caches counts of its own.
+fn drop_count(text: &mut Text) {
+    let flagged = text[HEADER - 1] | STALE;
+    text.write(HEADER - 1, &[flagged]);
 }
 
 /// Raises all registers to these. Without `most_sparse`, the result is dense.
@@ -121,14 +126,12 @@ pub fn merge(
     for (index, &rank) in registers.iter().enumerate().filter(|(_, rank)| **rank > 0) {
         raise_one(&mut bytes, index, rank, most_sparse.unwrap_or(0))?;
     }
-    bytes[HEADER - 1] |= STALE;
-    store(text, &bytes)
+    store(text, &bytes).map(|()| drop_count(text))
 }
 
 fn store(text: &mut Edit<Text>, bytes: &[u8]) -> Result {
     text.reserve(text.growth(bytes.len()))?;
-    let old = 0..text.len();
-    text.splice(old, bytes);
+    text.replace(bytes);
     Ok(())
 }
 

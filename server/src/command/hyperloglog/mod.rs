@@ -64,8 +64,10 @@ fn pfcount(call: &mut Call) -> Result {
         sketch.merge_into(&mut registers)?;
     }
     let count = estimate(&registers);
-    call.announce_nothing(key);
-    format::cache_count(&mut *call.edit_item(key, Some(item))?, count);
+    if !call.context.server.keyspace.is_following() || call.context.is_replay() {
+        call.announce_nothing(key);
+        format::cache_count(&mut *call.edit_item(key, Some(item))?, count);
+    }
     call.reply.integer(count)
 }
 

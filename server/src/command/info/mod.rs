@@ -1,6 +1,7 @@
 //! INFO.
 
 mod persistence;
+mod replication;
 mod sections;
 mod sizing;
 
@@ -27,7 +28,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "Memory", by_default: true, write: sections::memory },
     Section { title: "Persistence", by_default: true, write: persistence::write },
     Section { title: "Stats", by_default: true, write: sections::stats },
-    Section { title: "Replication", by_default: true, write: sections::replication },
+    Section { title: "Replication", by_default: true, write: replication::write },
     Section { title: "CPU", by_default: true, write: sections::cpu },
     Section { title: "Modules", by_default: true, write: |_, _| {} },
     Section { title: "Commandstats", by_default: false, write: sections::commandstats },

@@ -11,6 +11,7 @@ use super::{Page, Snapshot, one_line};
 use crate::command::{REDIS_VERSION, table};
 use crate::protocol::ErrorCode;
 use crate::pubsub::Topic;
+use crate::replication::SyncKind;
 use crate::server::lock;
 use crate::stats::{Event, PerCommand, Stat};
 use crate::usage::Usage;
@@ -81,6 +82,7 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
     page.field("maxmemory_policy", settings.maxmemory_policy);
     let ratio = resident as f64 / (items + index).max(1) as f64;
     page.field("mem_fragmentation_ratio", format_args!("{ratio:.2}"));
+    page.field("mem_replication_backlog", server.replication.backlog.memory());
     page.field("mem_clients_normal", server.client_memory());
     page.field("lazyfree_pending_objects", keyspace.being_freed);
     page.field("mem_allocated", keyspace.allocated);
@@ -102,6 +104,7 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
 
 pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapshot) {
     let [requests, input, output] = lock(&server.diagnostics.pulse).rates;
+    let served = |kind| server.replication.served(kind).load(Relaxed);
     let trackers = server.trackers.census();
     let calls = table().entries().iter().map(|entry| Stat::Command(entry.id, PerCommand::Calls));
     let errors = ErrorCode::all().map(Stat::Errors);
@@ -113,6 +116,9 @@ pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapsh
         ("total_net_input_bytes", count(Event::BytesReceived)),
         ("total_net_output_bytes", count(Event::BytesSent)),
         ("rejected_connections", count(Event::ConnectionsRejected)),
+        ("sync_full", served(SyncKind::Full)),
+        ("sync_partial_ok", served(SyncKind::Partial)),
+        ("sync_partial_err", served(SyncKind::PartialRefused)),
         ("expired_keys", keyspace.expired),
         ("evicted_keys", keyspace.evicted),
         ("evicted_clients", count(Event::ClientsEvicted)),
@@ -143,11 +149,6 @@ pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapsh
     }
     page.field("instantaneous_input_kbps", format_args!("{:.2}", input / 1024.0));
     page.field("instantaneous_output_kbps", format_args!("{:.2}", output / 1024.0));
-}
-
-pub fn replication(page: &mut Page, _: &Snapshot) {
-    page.field("role", "master");
-    page.field("connected_slaves", 0);
 }
 
 pub fn cpu(page: &mut Page, _: &Snapshot) {

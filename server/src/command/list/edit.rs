@@ -27,18 +27,15 @@ fn push_all(call: &mut Call, list: &mut List, end: End) -> Result {
 
 pub fn linsert(call: &mut Call) -> Result {
     let key = call.key()?;
-    let offset = match call.keyword().ok_or(Error::SYNTAX)?.get() {
-        b"before" => 0,
-        b"after" => 1,
+    let side = match call.keyword().ok_or(Error::SYNTAX)?.get() {
+        b"before" => End::Front,
+        b"after" => End::Back,
         _ => return Err(Error::SYNTAX),
     };
     let (pivot, element) = (call.bytes()?, call.bytes()?);
     let Some(mut list) = call.edit::<List>(key)? else { return call.reply.integer(0) };
-    let Some(index) = list.iter(End::Front).position(|found| found == pivot) else {
-        return call.reply.integer(-1);
-    };
-    list.insert(index + offset, element);
-    call.reply.integer(list.len())
+    let is_found = list.insert_beside(side, pivot, element);
+    call.reply.integer(if is_found { list.len() as i64 } else { -1 })
 }
 
 pub fn lset(call: &mut Call) -> Result {

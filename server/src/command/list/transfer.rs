@@ -46,8 +46,9 @@ fn transfer<'a>(
         source.discard(pop_at, 1);
     } else {
         let element = element.to_vec();
-        source.discard(pop_at, 1);
+        // In this order a replica's list is never empty, which would cost it its deadline.
         source.push(push_at, &element);
+        source.discard(pop_at, 1);
     }
     call.announce(to, if push_at == End::Front { "lpush" } else { "rpush" });
     call.announce(from, pop_event(pop_at));

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use gyre_storage::{Db, Intent, Millis, Session, Txn};
 
+use super::Memcache;
 use super::expiry::deadline_of;
 use crate::clock;
 use crate::command::{Call, Context};
@@ -28,6 +29,13 @@ impl PendingFlush {
         txn.flush(Db::default())?;
         self.0.store(0, Relaxed);
         Ok(())
+    }
+}
+
+impl Memcache {
+    /// A replica flushes when its primary does.
+    pub fn cancel_flush(&self) {
+        self.flush.0.store(0, Relaxed);
     }
 }
 

@@ -12,11 +12,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 
 use crossbeam_utils::CachePadded;
-use gyre_storage::{Effect, Journal};
 
 pub use self::folder::Folder;
 pub use self::writing::JournalFile;
-use super::effects;
 use super::frames::{HEAD_LEN, HEADER_LEN};
 use crate::server::lock;
 
@@ -75,12 +73,9 @@ enum Job {
     Close,
 }
 
-impl Journal for Aof {
-    fn encode(&self, effect: &Effect, out: &mut Vec<u8>) {
-        effects::write(effect, out);
-    }
-
-    fn append(&self, unit: &[u8]) -> u64 {
+impl Aof {
+    /// Returns the position of the unit's end.
+    pub fn append(&self, unit: &[u8]) -> u64 {
         let mut state = lock(&self.state);
         let position = self.appended.load(Relaxed) + unit.len() as u64;
         self.appended.store(position, Release);
@@ -102,12 +97,10 @@ impl Journal for Aof {
     }
 
     /// Once it fails, writes are to be refused, and not to wait.
-    fn is_behind(&self) -> bool {
+    pub fn is_behind(&self) -> bool {
         self.is_behind.load(Relaxed) && !self.is_failing()
     }
-}
 
-impl Aof {
     #[inline]
     pub fn appended(&self) -> u64 {
         self.appended.load(Acquire)

@@ -11,8 +11,8 @@ use gyre_storage::Session;
 
 use self::commands::{Command, Commands, Stop};
 pub use self::manifest::files;
-use super::console::Console;
 use super::rdb::Fault;
+use crate::console::Console;
 
 /// Runs the commands of one file, whose `input` is at `start_offset`, and tells `progress` of each
 /// offset that it reaches. Only the last file may end in the middle of a command or a transaction:

@@ -23,7 +23,7 @@ impl Rig {
     }
 
     fn replay(&mut self, mut file: &[u8], is_last: bool) -> Result<Option<u64>, Fault> {
-        let console = &mut Console::new(&self.server);
+        let console = &mut Console::unlisted(&self.server);
         replay(console, &mut self.session, &mut file, 0, is_last, &mut |_| {})
     }
 

@@ -5,7 +5,7 @@ mod tasks;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ use super::load::Source;
 use super::{Leave, Request, Status};
 use crate::clock;
 use crate::config::Settings;
+use crate::replication::full_sync;
 use crate::server::{Phase, Server};
 
 /// How often the rules are looked at, while there are any.
@@ -31,6 +32,8 @@ pub struct Keeper {
 enum Order {
     Save(Request),
     Rewrite(Request),
+    FullSync,
+    StandBy(Sender<()>, Receiver<()>),
     StopJournal,
     Leave(Leave),
     Exit,
@@ -69,6 +72,13 @@ fn keep(tasks: &mut Tasks) -> io::Result<()> {
         match next_order(&server, tasks.is_journaling()) {
             Order::Save(request) => _ = tasks.save(request),
             Order::Rewrite(request) => _ = tasks.rewrite(request),
+            Order::FullSync => full_sync::send(&server, &mut tasks.archivist),
+            Order::StandBy(stands_by, end) => {
+                // The append-only file starts afresh afterwards.
+                let _ = tasks.stop_journal();
+                drop(stands_by);
+                let _ = end.recv();
+            }
             Order::StopJournal => _ = tasks.stop_journal(),
             Order::Leave(order) => leave(tasks, order),
             Order::Exit => return exit(tasks),
@@ -81,44 +91,50 @@ fn next_order(server: &Server, is_journaling: bool) -> Order {
     loop {
         // Their locks come before that of the status.
         let (version, settings) = (server.settings_version(), server.settings());
-        let has_rules = settings.appendonly || !settings.save.is_empty();
         let mut status = persistence.status();
-        if status.is_over {
-            return Order::Exit;
-        } else if let Some(leave) = status.leave.take() {
-            return Order::Leave(leave);
-        } else if is_journaling && !settings.appendonly {
-            return Order::StopJournal;
-        }
-        let rules_apply = has_rules && server.phase() < Phase::Draining;
-        let is_due = rules_apply && is_save_due(server, &settings, &status);
-        let must_mend =
-            rules_apply && persistence.aof.is_broken() && status.rewrite.is_rested(true);
-        let take_save = |status: &mut Status| {
-            let request = status.save.request.take().or(is_due.then_some(Request::Scheduled))?;
-            status.save.running_since = Some(clock::uptime());
-            Some(Order::Save(request))
-        };
-        let is_rewrite_due =
-            must_mend || (rules_apply && is_rewrite_due(server, &settings, &status));
-        // A client may be waiting for a save, and one that is merely due must not starve the rewrite.
-        if let Some(order) = status.save.is_under_way().then(|| take_save(&mut status)).flatten() {
-            return order;
-        } else if let Some(request) =
-            status.rewrite.request.take().or(is_rewrite_due.then_some(Request::Scheduled))
-        {
-            status.rewrite.running_since = Some(clock::uptime());
-            return Order::Rewrite(request);
-        } else if let Some(order) = take_save(&mut status) {
+        if let Some(order) = due_order(server, &settings, &mut status, is_journaling) {
             return order;
         } else if version == server.settings_version() {
-            drop(
-                persistence
-                    .has_request
-                    .wait_timeout(status, if has_rules { TICK } else { FOR_GOOD }),
-            );
+            let has_rules = settings.appendonly || !settings.save.is_empty();
+            let rest = if has_rules || status.full_sync_at.is_some() { TICK } else { FOR_GOOD };
+            drop(persistence.has_request.wait_timeout(status, rest));
         }
     }
+}
+
+fn due_order(
+    server: &Server,
+    settings: &Settings,
+    status: &mut Status,
+    is_journaling: bool,
+) -> Option<Order> {
+    if status.is_over {
+        return Some(Order::Exit);
+    } else if let Some(leave) = status.leave.take() {
+        return Some(Order::Leave(leave));
+    } else if is_journaling && !settings.appendonly {
+        return Some(Order::StopJournal);
+    } else if let Some((stands_by, end)) = status.standby.take() {
+        return Some(Order::StandBy(stands_by, end));
+    }
+    let (now, rules_apply) = (clock::uptime(), server.phase() < Phase::Draining);
+    let must_mend = server.persistence.aof.is_broken() && status.rewrite.is_rested(true);
+    let is_rewrite_due = rules_apply && (must_mend || is_rewrite_due(server, settings, status));
+    // A client may be waiting for a save, and one that is merely due must not starve the others.
+    if !status.save.is_under_way() {
+        if let Some(request) =
+            status.rewrite.request.take().or(is_rewrite_due.then_some(Request::Scheduled))
+        {
+            status.rewrite.running_since = Some(now);
+            return Some(Order::Rewrite(request));
+        } else if status.full_sync_at.take_if(|due| *due <= now).is_some() {
+            return Some(Order::FullSync);
+        }
+    }
+    let is_due = rules_apply && is_save_due(server, settings, status);
+    let request = status.save.request.take().or(is_due.then_some(Request::Scheduled))?;
+    status.save.running_since = Some(now);
+    Some(Order::Save(request))
 }
 
 fn is_save_due(server: &Server, settings: &Settings, status: &Status) -> bool {

@@ -10,6 +10,7 @@ use std::time::Duration;
 use gyre_storage::{Archivist, Millis, Pause, Session};
 
 use crate::clock;
+use crate::journal::Reader;
 use crate::persistence::aof::{Aof, Folder, JournalFile};
 use crate::persistence::files::Lock;
 use crate::persistence::load::chain::Tail;
@@ -22,7 +23,7 @@ const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
 
 pub struct Tasks {
     pub server: Arc<Server>,
-    archivist: Archivist,
+    pub archivist: Archivist,
     /// Where the journal goes, while it is on. A change of `dir` does not move it.
     journal: Option<(Folder, Arc<Lock>)>,
     last_number: u64,
@@ -66,10 +67,7 @@ impl Tasks {
         let file =
             JournalFile::reopen(&folder.journal(number), journal.framer, number, journal.offset)?;
         persistence.aof.resume(file, earlier_bytes);
-        self.archivist
-            .pause()
-            .map_err(io::Error::other)?
-            .start_journal(Arc::<Aof>::clone(&persistence.aof));
+        self.server.journal.set_reader(Reader::File, true, &self.server.pause_keyspace());
         persistence.status().base_len = Some(folder.snapshot(base).metadata()?.len());
         (self.journal, self.last_number) = (Some((folder, lock)), number);
         Ok(())
@@ -110,7 +108,7 @@ impl Tasks {
         let (server, mut request, mut changes) = (Arc::clone(&self.server), Some(request), 0);
         let persistence = &server.persistence;
         let saved = persistence.lock_snapshot(&server.settings()).and_then(|lock| {
-            let at_moment = |_: &mut Pause| {
+            let at_moment = |_: &Pause| {
                 changes = server.keyspace.changes();
                 answer_if_background(&mut request, &server);
                 clock::millis(clock::wall())
@@ -165,7 +163,7 @@ impl Tasks {
         };
         let written = self.snapshot(&folder.snapshot(number), &is_called_off, |pause| {
             aof.begin(&folder, number);
-            pause.start_journal(Arc::<Aof>::clone(aof));
+            server.journal.set_reader(Reader::File, true, pause);
             has_begun = true;
             answer_if_background(request, &server);
             // The journal says what expires.
@@ -192,9 +190,7 @@ impl Tasks {
         }
         // First, or WAITAOF could vouch for a write that the journal has missed.
         persistence.status().base_len = None;
-        while self.archivist.pause().map(|mut pause| pause.stop_journal()).is_err() {
-            thread::sleep(RETRY_WHILE_BUSY);
-        }
+        self.server.journal.set_reader(Reader::File, false, &self.server.pause_keyspace());
         let closed = persistence.aof.close();
         self.journal = None;
         let closed =
@@ -208,7 +204,7 @@ impl Tasks {
         &mut self,
         path: &Path,
         is_called_off: &dyn Fn() -> bool,
-        at_moment: impl FnOnce(&mut Pause) -> Millis,
+        at_moment: impl FnOnce(&Pause) -> Millis,
     ) -> io::Result<SnapshotWriter> {
         let go_on = || match is_called_off() {
             true => Err(io::Error::new(io::ErrorKind::Interrupted, "the server is shutting down")),
@@ -217,11 +213,10 @@ impl Tasks {
         let mut writer =
             SnapshotWriter::create(path, self.server.persistence.keys.current.as_ref())?;
         let libraries = loop {
-            let paused = self.archivist.pause();
+            let paused = self.server.keyspace.pause();
             go_on()?;
-            if let Ok(mut pause) = paused {
-                let now = at_moment(&mut pause);
-                pause.begin_snapshot(now, writer.encoder());
+            if let Ok(pause) = paused {
+                self.archivist.begin(&pause, at_moment(&pause), writer.encoder());
                 break self.server.scripts.libraries();
             }
             thread::sleep(RETRY_WHILE_BUSY);

@@ -7,7 +7,7 @@ use gyre_storage::{
     Access, Contents, Db, Effect, Error, Intent, Key, Marks, Millis, Record, Session, Txn, Value,
 };
 
-use crate::persistence::console::Console;
+use crate::console::Console;
 use crate::persistence::effects::{self, Journaled, LibraryChange};
 use crate::persistence::rdb::{self, Entry, Fault};
 use crate::server::Server;
@@ -41,7 +41,7 @@ impl Drop for Applier<'_> {
 impl<'a> Applier<'a> {
     pub fn new(server: &'a Server, session: &'a mut Session) -> Self {
         session.set_restoring(true);
-        Self { server, session, console: Console::new(server) }
+        Self { server, session, console: Console::unlisted(server) }
     }
 
     /// Loads entries of a snapshot, but for what has expired by `now`.
@@ -84,7 +84,9 @@ impl<'a> Applier<'a> {
             let applied = apply_some(&mut self.session.enter(now, &()), &mut changes);
             match applied {
                 Ok(()) => {}
-                Err(Refusal::Keyspace(Error::DiskBehind)) => thread::sleep(RETRY_FOR_ROOM),
+                Err(Refusal::Keyspace(Error::DiskBehind | Error::Busy)) => {
+                    thread::sleep(RETRY_FOR_ROOM)
+                }
                 Err(refusal) => {
                     return Err(Fault { offset: changes[0].0, cause: self.explain(refusal) });
                 }

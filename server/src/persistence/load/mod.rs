@@ -1,4 +1,4 @@
-//! Loading at the start: one thread reads, and a crew applies. No file is changed.
+//! Loading files at the start, or a primary's snapshot: one thread reads, and a crew applies. No file is changed.
 
 mod applier;
 pub mod chain;
@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use gyre_storage::{Millis, Session};
+use gyre_storage::{Db, Millis, Session};
 
 use self::applier::Applier;
 use self::chain::{Journal, Tail};
@@ -106,6 +106,19 @@ pub fn load(
     Ok(tail.filter(|_| has_current_key && stats.evicted == 0))
 }
 
+/// Loads an RDB of which nothing has expired. Returns its length, and the database that it says a
+/// primary's stream has selected.
+pub fn load_stream(
+    server: &Server,
+    session: &mut Session,
+    input: impl BufRead,
+) -> Result<(u64, Option<Db>), String> {
+    server.persistence.progress.expect(&[]);
+    Crew::with(server, std::slice::from_mut(session), |crew| {
+        Loader { server, crew, has_current_key: true }.rdb(|fault| fault.to_string(), input, 0)
+    })
+}
+
 struct Loader<'a, 'c> {
     server: &'a Server,
     crew: &'a mut Crew<'c>,
@@ -150,7 +163,7 @@ impl Loader<'_, '_> {
             self.begin_file(path);
             let (mut input, _, start) = snapshot::open(path).map_err(blame(path))?;
             let has_preamble = start.starts_with(b"REDIS") || start.starts_with(b"VALKEY");
-            let offset = if has_preamble { self.rdb(path, &mut input, 0)? } else { 0 };
+            let offset = if has_preamble { self.rdb(blame(path), &mut input, 0)?.0 } else { 0 };
             let path = path.clone();
             self.crew.give_alone(move |applier: &mut Applier| {
                 let server = applier.server;
@@ -182,13 +195,17 @@ impl Loader<'_, '_> {
         let keys = &self.server.persistence.keys;
         let (input, secrecy) = snapshot::read(path, keys).map_err(blame(path))?;
         self.has_current_key &= secrecy.is_current(keys);
-        self.rdb(path, input, now).map(drop)
+        self.rdb(blame(path), input, now).map(drop)
     }
 
-    /// Returns the offset of its end.
-    fn rdb(&mut self, path: &Path, input: impl BufRead, now: Millis) -> Result<u64, String> {
-        let (mut reader, blame) =
-            (rdb::Reader::new(input).map_err(blame(path))?, Arc::new(blame(path)));
+    /// Returns the offset of its end, and the database of a stream that follows.
+    fn rdb(
+        &mut self,
+        blame: impl Fn(Fault) -> String + Send + Sync + 'static,
+        input: impl BufRead,
+        now: Millis,
+    ) -> Result<(u64, Option<Db>), String> {
+        let (mut reader, blame) = (rdb::Reader::new(input).map_err(&blame)?, Arc::new(blame));
         for member in (0..self.crew.len()).cycle() {
             let (mut entries, mut bytes) =
                 (Vec::with_capacity(BATCH_ENTRIES), Vec::with_capacity(BATCH_BYTES));
@@ -209,10 +226,7 @@ impl Loader<'_, '_> {
                 break;
             }
         }
-        let end = reader.offset();
-        // Commands may follow, and only this leaves the input at their start.
-        drop(reader.into_inner());
-        Ok(end)
+        Ok((reader.offset(), reader.finish()))
     }
 
     /// Each key has its member of the crew. A frame with an effect on several goes to one member whole.

@@ -22,6 +22,8 @@ impl Progress {
     pub(super) fn expect(&self, files: &[PathBuf]) {
         let lens = files.iter().filter_map(|file| file.metadata().ok()).map(|found| found.len());
         self.total.store(lens.sum(), Relaxed);
+        self.earlier.store(0, Relaxed);
+        self.current.store(0, Relaxed);
     }
 
     pub(super) fn begin_file(&self) {
@@ -33,7 +35,7 @@ impl Progress {
         let now = clock::millis(clock::uptime());
         if now >= self.logged_at.load(Relaxed) + LOG_INTERVAL_MILLIS {
             self.logged_at.store(now, Relaxed);
-            tracing::info!(percent = self.percent() as u64, "loading");
+            tracing::info!(percent = self.percent() as u64, bytes = self.bytes().0, "loading");
         }
     }
 
@@ -42,8 +44,9 @@ impl Progress {
         (self.earlier.load(Relaxed) + self.current.load(Relaxed), self.total.load(Relaxed))
     }
 
+    /// Zero for a snapshot of unknown length.
     pub fn percent(&self) -> f64 {
         let (read, total) = self.bytes();
-        100.0 * read as f64 / total.max(1) as f64
+        100.0 * read.min(total) as f64 / total.max(1) as f64
     }
 }

@@ -10,18 +10,21 @@ const STALE: &[u8] = b" stale";
 
 #[inline]
 pub fn write(marks: &Marks, out: &mut Vec<u8>) {
-    if marks.flags != 0 || marks.stale {
-        write_field(marks, out);
-    }
+    with_text(marks, |text| write_aux(FIELD, text, out));
 }
 
-fn write_field(marks: &Marks, out: &mut Vec<u8>) {
+/// Shows their text, unless there is nothing to keep.
+#[inline]
+pub fn with_text(marks: &Marks, show: impl FnOnce(&[u8])) {
+    if marks.flags == 0 && !marks.stale {
+        return;
+    }
     let (mut text, mut buffer) = ([0; 16], itoa::Buffer::new());
     let (flags, stale) = (buffer.format(marks.flags), if marks.stale { STALE } else { b"" });
     let len = flags.len() + stale.len();
     text[..flags.len()].copy_from_slice(flags.as_bytes());
     text[flags.len()..len].copy_from_slice(stale);
-    write_aux(FIELD, &text[..len], out);
+    show(&text[..len]);
 }
 
 pub fn parse(text: &[u8]) -> Result<Marks> {

@@ -15,7 +15,7 @@ mod frame;
 mod input;
 mod listpack;
 mod lzf;
-mod marks;
+pub mod marks;
 mod pack;
 mod payload;
 mod reader;
@@ -29,15 +29,18 @@ use std::fmt;
 
 pub use decode::{Decoded, decode};
 pub use frame::{Body, header};
-pub use payload::{Payload, dump, dump_functions};
+pub use payload::{Payload, dump, dump_encoded, dump_functions};
 pub use reader::{Entry, Key, Reader};
-pub use write::{write_aux, write_function, write_record, write_value};
+pub use write::{write_aux, write_function, write_record, write_stream_db, write_value};
 
 /// The number of a version of the format.
 pub type Version = u16;
 
 /// That of Redis 5.
 pub const OLDEST_WRITTEN: Version = 9;
+
+/// The AUX field with the database that a primary's stream has selected.
+const STREAM_DB: &str = "repl-stream-db";
 
 /// Why a file cannot be read on.
 #[derive(Debug, PartialEq, Eq)]

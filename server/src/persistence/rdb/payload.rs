@@ -7,6 +7,7 @@ use super::decode::decode_as;
 use super::delimit::skip_value;
 use super::frame::CRC;
 use super::source::{Cursor, Source};
+use super::write::version_for;
 use super::{Decoded, Result, Version, ensure, write_function, write_value};
 
 pub fn dump(contents: Contents) -> Vec<u8> {
@@ -17,6 +18,11 @@ pub fn dump(contents: Contents) -> Vec<u8> {
     }
     let version = write_value(contents, &mut payload);
     sealed(payload, version)
+}
+
+/// The same for what [`write_value`] has written.
+pub fn dump_encoded(value: &[u8]) -> Vec<u8> {
+    sealed(value.to_vec(), version_for(value[0]))
 }
 
 pub fn dump_functions<'a>(sources: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {

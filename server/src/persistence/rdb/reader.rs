@@ -10,7 +10,8 @@ use super::delimit::skip_value;
 use super::frame::parse_header;
 use super::input::{Copying, Input};
 use super::source::Source;
-use super::{Fault, Result, Version, ensure, marks};
+use super::{Fault, Result, STREAM_DB, Version, ensure, marks};
+use crate::protocol::parse_integer;
 
 /// Its ranges are within the bytes that [`Reader::next`] has appended to.
 #[derive(Debug)]
@@ -37,6 +38,7 @@ pub struct Reader<R: BufRead> {
     dialect: Dialect,
     version: Version,
     db: Db,
+    stream_db: Option<Db>,
     /// Where the entry that is being read begins.
     entry_offset: u64,
     has_ended: bool,
@@ -47,7 +49,15 @@ impl<R: BufRead> Reader<R> {
         let mut input = Input::new(input);
         let header = input.array().and_then(parse_header);
         let (dialect, version) = header.map_err(|cause| Fault { offset: 0, cause })?;
-        Ok(Self { input, dialect, version, db: Db::default(), entry_offset: 0, has_ended: false })
+        Ok(Self {
+            input,
+            dialect,
+            version,
+            db: Db::default(),
+            stream_db: None,
+            entry_offset: 0,
+            has_ended: false,
+        })
     }
 
     /// How many bytes have been read.
@@ -55,9 +65,22 @@ impl<R: BufRead> Reader<R> {
         self.input.offset()
     }
 
-    /// The input, at [`offset`](Self::offset).
-    pub fn into_inner(self) -> R {
-        self.input.into_inner()
+    /// Leaves the input at [`offset`](Self::offset), where commands may follow. Returns the database
+    /// that they start in, if a primary has said.
+    pub fn finish(self) -> Option<Db> {
+        self.input.into_inner();
+        self.stream_db
+    }
+
+    /// Checks all of it but the insides of values, and returns its length.
+    pub fn skim(mut self) -> std::result::Result<u64, Fault> {
+        let mut bytes = Vec::new();
+        while self.next(&mut bytes)?.is_some() {
+            bytes.clear();
+        }
+        let len = self.offset();
+        self.finish();
+        Ok(len)
     }
 
     /// Appends an entry to `bytes`. There is none once the checksum has been verified.
@@ -123,15 +146,20 @@ impl<R: BufRead> Reader<R> {
     fn aux(&mut self, scratch: &mut Vec<u8>) -> Result<Option<Marks>> {
         let start = scratch.len();
         self.input.string(scratch)?;
-        let holds_marks = scratch[start..] == *marks::FIELD.as_bytes();
+        let [holds_marks, holds_db] =
+            [marks::FIELD, STREAM_DB].map(|name| scratch[start..] == *name.as_bytes());
         scratch.truncate(start);
-        if !holds_marks {
+        if !holds_marks && !holds_db {
             return self.input.skip_string().map(|_| None);
         }
         self.input.string(scratch)?;
-        let marks = marks::parse(&scratch[start..]);
+        let marks = holds_marks.then(|| marks::parse(&scratch[start..])).transpose();
+        if holds_db {
+            let number = parse_integer(&scratch[start..]).and_then(|number| number.try_into().ok());
+            self.stream_db = number.and_then(Db::new);
+        }
         scratch.truncate(start);
-        marks.map(Some)
+        marks
     }
 
     fn operation(&mut self, opcode: u8) -> Result {

@@ -3,7 +3,7 @@
 use gyre_storage::types::{End, Hash, Stored};
 use gyre_storage::{Contents, Db, Millis, Record};
 
-use super::{OLDEST_WRITTEN, Version, code, marks, stream};
+use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, marks, stream};
 
 /// `previous` is the database of the record just before it in `out`, if there is one.
 #[inline]
@@ -36,6 +36,10 @@ pub fn write_aux(name: &str, value: &[u8], out: &mut Vec<u8>) {
     string(value, out);
 }
 
+pub fn write_stream_db(db: Db, out: &mut Vec<u8>) {
+    write_aux(STREAM_DB, db.number().to_string().as_bytes(), out);
+}
+
 pub fn write_function(source: &[u8], out: &mut Vec<u8>) -> Version {
     out.push(code::FUNCTION);
     string(source, out);
@@ -51,6 +55,11 @@ fn write_typed(contents: Contents, type_at: usize, out: &mut Vec<u8>) -> Version
     }
     let code = collection(contents, out);
     out[type_at] = code;
+    version_for(code)
+}
+
+/// The lowest version with this type.
+pub(super) fn version_for(code: u8) -> Version {
     match code {
         code::STREAM_2 => code::WITH_STREAM_2,
         code::STREAM_3 => code::WITH_STREAM_3,

@@ -5,11 +5,7 @@ const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
 
 /// A prefix, and the names that follow it.
 const COMMANDS: &[(&str, &str)] = &[
-    (
-        "",
-        "asking debug failover module pfdebug pfselftest psync replconf replicaof restore-asking \
-         role slaveof sync",
-    ),
+    ("", "asking debug module pfdebug pfselftest restore-asking"),
     (
         "cluster|",
         "addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots \

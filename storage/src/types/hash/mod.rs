@@ -175,6 +175,10 @@ kept_in_a_pack!(Hash {
         if let Form::Live(live) = &self.form { live.first_deadline() } else { None }
     }
 
+    fn has_lapsed(&self, now: Millis) -> bool {
+        self.iter().all(|(field, _)| self.deadline(field).is_some_and(|deadline| deadline < now))
+    }
+
     fn expire(&mut self, now: Millis, most: usize) {
         if let Form::Live(live) = &mut self.form {
             live.expire(now, most, |field| {

@@ -118,12 +118,22 @@ impl List {
         self.discard(End::Back, self.len().saturating_sub(len));
     }
 
-    /// Adds an element so that it has an index, which is at most the length.
-    pub fn insert(&mut self, index: usize, element: &[u8]) {
-        if index == self.len() {
-            return self.push(End::Back, element);
+    /// Adds an element on one side of the first that equals `pivot`. Returns whether there is one.
+    pub fn insert_beside(&mut self, side: End, pivot: &[u8], element: &[u8]) -> bool {
+        let Some(index) = self.iter(End::Front).position(|found| found == pivot) else {
+            return false;
+        };
+        match index + usize::from(side == End::Back) {
+            index if index == self.len() => self.push(End::Back, element),
+            index => {
+                self.trail.record(|| Step::InsertBeside(side, pivot, element));
+                self.insert(index, element);
+            }
         }
-        self.trail.record(|| Step::InsertElement(index, element));
+        true
+    }
+
+    fn insert(&mut self, index: usize, element: &[u8]) {
         match self.room_for(1, framed_size(element)) {
             Form::Packed(chunk) => chunk.replace(index..index, element),
             Form::Live(live) => live.splice(index, 0, element),

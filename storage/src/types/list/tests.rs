@@ -22,7 +22,10 @@ fn edit_both(rng: &mut Rng, element: Vec<u8>, list: &mut List, model: &mut Model
     let index = rng.usize(..=model.len());
     match rng.u8(..20) {
         0..3 => {
-            list.insert(index, &element);
+            match index == list.len() {
+                true => list.push(End::Back, &element),
+                false => list.insert(index, &element),
+            }
             model.insert(index, element);
         }
         3..6 if index < model.len() => {

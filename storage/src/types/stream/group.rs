@@ -138,10 +138,6 @@ impl ConsumerGroup {
     /// Makes an entry pending for a consumer that has been [seen](Self::see), whoever had it.
     pub fn assign(&mut self, id: StreamId, name: &[u8], time: Millis, count: u64) {
         self.record_for(name, || Step::Assign(id, time, count));
-        self.hand_over(id, name, time, count);
-    }
-
-    fn hand_over(&mut self, id: StreamId, name: &[u8], time: Millis, count: u64) {
         self.take_back(id);
         let consumer = self.change_consumer(name, |consumer| {
             consumer.pending.insert(id);
@@ -180,11 +176,8 @@ impl ConsumerGroup {
         let (first, mut delivered) = (log.first_id(), None);
         for entry in log.starting_at(start).take(most) {
             self.progress.advance(entry.id, first, log);
-            consumer.inspect(|name| self.hand_over(entry.id, name, now, 1));
+            consumer.inspect(|name| self.assign(entry.id, name, now, 1));
             delivered.get_or_insert((entry.id, 0)).1 += 1;
-        }
-        if let (Some(name), Some((first, count))) = (consumer, delivered) {
-            self.record_for(name, || Step::Deliver(first, count, now));
         }
         delivered
     }

@@ -1,8 +1,8 @@
 //! Edit trails: what was done to a value, as steps that do the same to an equal value.
 //!
 //! Steps name only what a client can observe, so it does not matter whether that value is packed or
-//! live, in what order it keeps its members, or where its stream nodes end. Trails may be joined end
-//! to end. [`step`] has the stored format.
+//! live, in what order it keeps its members, or where its stream nodes end, and each can be told to
+//! Redis without the value at hand. Trails may be joined end to end. [`step`] has the stored format.
 
 pub mod redo;
 mod step;
@@ -11,7 +11,7 @@ mod tests;
 
 use std::ops::Range;
 
-pub use self::step::Step;
+pub use self::step::{Step, Steps};
 use super::varint;
 
 /// The steps that a value has taken since its trail began. Without one, it is a null pointer.

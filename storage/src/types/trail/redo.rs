@@ -43,11 +43,7 @@ impl Redo for Text {
                 end_within(offset, patch.len(), MAX_TEXT)?;
                 self.write(offset, patch);
             }
-            Splice(offset, len, with) => {
-                let end = end_within(offset, len, self.len())?;
-                end_within(self.len() - len, with.len(), MAX_TEXT)?;
-                self.splice(offset..end, with);
-            }
+            Replace(bytes) if bytes.len() <= MAX_TEXT => self.replace(bytes),
             _ => return None,
         }
         Some(())
@@ -79,7 +75,9 @@ impl Redo for List {
         match step {
             Push(end, element) => self.push(end, element),
             Discard(end, count) if count <= self.len() => self.discard(end, count),
-            InsertElement(index, element) if index <= self.len() => self.insert(index, element),
+            InsertBeside(side, pivot, element) => {
+                require(self.insert_beside(side, pivot, element))?
+            }
             SetElement(index, element) if index < self.len() => self.set(index, element),
             RemoveCopies(from, count @ 1.., element) => {
                 require(self.remove_copies(element, from, count) == count)?;
@@ -140,20 +138,15 @@ impl Redo for Stream {
             RemoveGroup(name) => require(self.remove_group(name))?,
             ChooseGroup(name) => cursor.group = Some(name),
             ChooseConsumer(name) => cursor.consumer = Some(name),
-            _ => self.edit_group(cursor.group?, |group, log| {
-                apply_to_group(group, log, cursor.consumer, step)
+            _ => self.edit_group(cursor.group?, |group, _| {
+                apply_to_group(group, cursor.consumer, step)
             })??,
         }
         Some(())
     }
 }
 
-fn apply_to_group(
-    group: &mut ConsumerGroup,
-    log: &StreamLog,
-    consumer: Option<&[u8]>,
-    step: Step,
-) -> Option<()> {
+fn apply_to_group(group: &mut ConsumerGroup, consumer: Option<&[u8]>, step: Step) -> Option<()> {
     let known = || consumer.filter(|name| group.has_consumer(name));
     match step {
         SetProgress(progress) => group.progress = progress,
@@ -161,12 +154,6 @@ fn apply_to_group(
         MarkActive(time) => group.mark_active(known()?, time),
         RemoveConsumer() => _ = group.remove_consumer(consumer?)?,
         Assign(id, time, count) => group.assign(id, known()?, time, count),
-        Deliver(first, count, time) => {
-            let (name, mut entries) = (known()?, log.starting_at(first));
-            for _ in 0..count {
-                group.assign(entries.next()?.id, name, time, 1);
-            }
-        }
         Acknowledge(id) => require(group.acknowledge(id))?,
         _ => return None,
     }

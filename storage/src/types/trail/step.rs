@@ -14,9 +14,9 @@
 //!
 //! | code | operands | like |
 //! |---|---|---|
-//! | `01` | length | padding a string with zeroes |
+//! | `01` | length | padding a shorter string with zeroes |
 //! | `02` | offset, string | SETRANGE |
-//! | `03` | offset, length, string | replacing that many bytes |
+//! | `03` | string | SET KEEPTTL |
 //! | `10` | field, value | HSET |
 //! | `11` | field, value, time | HSETEX PXAT |
 //! | `12` | field | HDEL |
@@ -24,7 +24,7 @@
 //! | `14` | field | HPERSIST |
 //! | `20` | end, element | LPUSH, RPUSH |
 //! | `21` | end, count | LPOP, RPOP |
-//! | `22` | index, element | LINSERT, by index |
+//! | `22` | end, pivot, element | LINSERT, on that side of the pivot |
 //! | `23` | index, element | LSET |
 //! | `24` | end, count, element | LREM |
 //! | `30` | member | SADD |
@@ -45,15 +45,17 @@
 //! | `64` | time | the consumer getting entries |
 //! | `65` | | XGROUP DELCONSUMER |
 //! | `66` | id, time, deliveries | XCLAIM FORCE |
-//! | `67` | first id, count, time | the same for a run of entries, delivered once each |
-//! | `68` | id | XACK |
+//! | `67` | id | XACK |
 
 use crate::Millis;
 use crate::types::{End, Progress, References, StreamId, varint};
 
 macro_rules! steps {
     ($($code:literal => $name:ident($($operand:ident: $type:ty),*),)*) => {
+        /// One change to a value.
         #[derive(Clone, Copy)]
+        #[non_exhaustive]
+        #[allow(missing_docs, reason = "each is like a command of Redis")]
         pub enum Step<'a> {
             $($name($($type),*),)*
         }
@@ -81,7 +83,7 @@ macro_rules! steps {
 steps! {
     0x01 => Pad(len: usize),
     0x02 => Write(offset: usize, patch: &'a [u8]),
-    0x03 => Splice(offset: usize, len: usize, with: &'a [u8]),
+    0x03 => Replace(bytes: &'a [u8]),
 
     0x10 => SetField(field: &'a [u8], value: &'a [u8]),
     0x11 => SetFieldUntil(field: &'a [u8], value: &'a [u8], deadline: Millis),
@@ -91,7 +93,7 @@ steps! {
 
     0x20 => Push(end: End, element: &'a [u8]),
     0x21 => Discard(end: End, count: usize),
-    0x22 => InsertElement(index: usize, element: &'a [u8]),
+    0x22 => InsertBeside(side: End, pivot: &'a [u8], element: &'a [u8]),
     0x23 => SetElement(index: usize, element: &'a [u8]),
     0x24 => RemoveCopies(from: End, count: usize, element: &'a [u8]),
 
@@ -116,8 +118,32 @@ steps! {
     0x64 => MarkActive(time: Millis),
     0x65 => RemoveConsumer(),
     0x66 => Assign(id: StreamId, time: Millis, count: u64),
-    0x67 => Deliver(first: StreamId, count: usize, time: Millis),
-    0x68 => Acknowledge(id: StreamId),
+    0x67 => Acknowledge(id: StreamId),
+}
+
+/// Reads the steps of an [`Effect::Edit`](crate::Effect::Edit), up to one that is malformed.
+#[derive(Clone)]
+pub struct Steps<'a>(&'a [u8]);
+
+impl<'a> Steps<'a> {
+    /// From the first on.
+    pub fn new(steps: &'a [u8]) -> Self {
+        Self(steps)
+    }
+
+    /// The next of the strings that follow [`Step::AddEntry`].
+    pub fn string(&mut self) -> Option<&'a [u8]> {
+        Operand::read(&mut self.0)
+    }
+}
+
+impl<'a> Iterator for Steps<'a> {
+    type Item = Step<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Step<'a>> {
+        Step::read(&mut self.0)
+    }
 }
 
 pub(super) trait Operand<'a>: Sized {

@@ -1,0 +1,35 @@
+//! What clients ask about clusters, answered as by a server that has none.
+
+use super::help::HELP;
+use super::spec::Flag::{Admin, Fast, Loading, NoScript, Stale};
+use super::spec::Tip::VaryingOutput;
+use super::spec::{Category, Command, Family};
+use crate::protocol::Error;
+
+pub const FAMILY: Family = Family {
+    group: "cluster",
+    categories: &[],
+    commands: &[
+        Command::container("cluster", SUBCOMMANDS)
+            .doc("", "Fails, since there is no cluster mode."),
+        refused("readonly", 1).flags(&[Loading, Stale, Fast]).categories(&[Category::Connection]),
+        refused("readwrite", 1).flags(&[Loading, Stale, Fast]).categories(&[Category::Connection]),
+    ],
+};
+
+/// Those with which clients find out whether they have reached a cluster.
+const SUBCOMMANDS: &[Command] = &[
+    refused("info", 2).flags(&[Stale]).tips(&[VaryingOutput]),
+    refused("nodes", 2).flags(&[Stale]).tips(&[VaryingOutput]),
+    refused("shards", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
+    refused("slots", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
+    refused("reset", -2).flags(&[Admin, NoScript, Stale]),
+    HELP,
+];
+
+const fn refused(name: &'static str, arity: i32) -> Command {
+    Command::new(name, arity, |_| {
+        Err(Error::fixed("ERR This instance has cluster support disabled"))
+    })
+    .doc("", "Fails as in a Redis without cluster mode.")
+}

@@ -1,0 +1,193 @@
+//! Sending replicas a snapshot, straight from the keyspace.
+//!
+//! The walk goes at the pace of the slowest replica. What writes save meanwhile is queued regardless,
+//! up to a replica's output limit, so that no write waits for one.
+
+use std::io;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use gyre_storage::{Archivist, Pause};
+
+use super::backlog::History;
+use super::replica::{Replica, Stage};
+use crate::journal::Reader;
+use crate::persistence::rdb;
+use crate::server::{Phase, Server, lock, random_id};
+
+const PIECE: usize = 256 << 10;
+/// The walk rests while this much is queued for a replica.
+const MOST_AHEAD: usize = 4 << 20;
+const REST: Duration = Duration::from_millis(1);
+
+/// It is sent before the data is known. This one is the newest that Valkey takes, and Redis reads
+/// the types of later ones under it too.
+const VERSION: rdb::Version = 11;
+
+/// Serves every replica that awaits a snapshot.
+pub fn send(server: &Server, archivist: &mut Archivist) {
+    let is_waiting = |replica: &Arc<Replica>| replica.state().stage == Stage::AwaitingSnapshot;
+    let replicas: Vec<_> = server.replication.replicas().into_iter().filter(is_waiting).collect();
+    if replicas.is_empty() {
+        return;
+    }
+    // A replica's data must be that of the offset in its backlog.
+    let applying = lock(&server.replication.applying);
+    let pause = server.pause_keyspace();
+    let (sync, libraries) =
+        (FullSync::begin(server, &replicas, &pause), server.scripts.libraries());
+    if sync.is_some() {
+        let encode = |record: &gyre_storage::Record, previous, out: &mut Vec<u8>| {
+            rdb::write_record(record, previous, out);
+        };
+        // The stream says what expires.
+        archivist.begin(&pause, 0, Arc::new(encode));
+    }
+    drop((pause, applying));
+    let Some(mut sync) = sync else {
+        return replicas.iter().for_each(|replica| _ = replica.profile.kill(server));
+    };
+    libraries.iter().for_each(|source| _ = rdb::write_function(source, &mut sync.piece));
+    match sync.walk(archivist) {
+        Ok(()) => sync.finish(),
+        Err(cause) => {
+            archivist.give_up();
+            tracing::warn!(%cause, "a full sync is called off");
+            replicas.iter().for_each(|replica| _ = replica.profile.kill(server));
+        }
+    }
+}
+
+struct FullSync<'a> {
+    server: &'a Server,
+    replicas: &'a [Arc<Replica>],
+    history: History,
+    mark: String,
+    body: rdb::Body,
+    piece: Vec<u8>,
+    len: usize,
+    /// All of the snapshot so far, for the replicas that must be told its length first.
+    held: Vec<Arc<Vec<u8>>>,
+}
+
+impl<'a> FullSync<'a> {
+    /// `None` on a replica that has lost its place in its own primary's stream.
+    fn begin(server: &'a Server, replicas: &'a [Arc<Replica>], pause: &Pause) -> Option<Self> {
+        let backlog = &server.replication.backlog;
+        if !server.keyspace.is_following() {
+            backlog.begin();
+            server.journal.set_reader(Reader::Replicas, true, pause);
+        }
+        let (cursors, history) = backlog.cursors_at_end(replicas.len())?;
+        replicas
+            .iter()
+            .zip(cursors)
+            .for_each(|(replica, cursor)| replica.state().cursor = Some(cursor));
+        let (mark, body, piece) = (random_id(), rdb::Body::default(), Vec::new());
+        Some(Self { server, replicas, history, mark, body, piece, len: 0, held: Vec::new() })
+    }
+
+    fn live(&self, takes_mark: bool) -> impl Iterator<Item = &'a Arc<Replica>> + Clone + use<'a> {
+        let replicas = self.replicas.iter().filter(|replica| !replica.is_gone());
+        replicas.filter(move |replica| replica.introduction.takes_mark == takes_mark)
+    }
+
+    fn walk(&mut self, archivist: &mut Archivist) -> io::Result<()> {
+        tracing::info!(
+            replicas = self.replicas.len(),
+            offset = self.history.end,
+            "starting a full sync"
+        );
+        self.live(true).for_each(|replica| self.announce(replica, &format!("EOF:{}", self.mark)));
+        self.send(rdb::header(VERSION).to_vec());
+        rdb::write_stream_db(self.history.db.unwrap_or_default(), &mut self.piece);
+        loop {
+            if self.server.phase() >= Phase::Draining || self.server.persistence.is_leaving() {
+                return Err(io::Error::other("the server is shutting down"));
+            } else if self.replicas.iter().all(|replica| replica.is_gone()) {
+                return Err(io::Error::other("its replicas are gone"));
+            }
+            let is_ahead = self.live(true).any(|replica| replica.state().queued > MOST_AHEAD);
+            let add = |records: &[u8]| {
+                self.add(records);
+                Ok(())
+            };
+            if is_ahead {
+                (!archivist.relieve(add)?).then(|| thread::sleep(REST));
+            } else if !archivist.step(add)? {
+                return Ok(());
+            }
+        }
+    }
+
+    fn add(&mut self, records: &[u8]) {
+        for part in records.chunks(PIECE) {
+            self.piece.extend_from_slice(part);
+            if self.piece.len() >= PIECE {
+                self.body.add(&self.piece);
+                let piece = std::mem::take(&mut self.piece);
+                self.send(piece);
+            }
+        }
+    }
+
+    fn announce(&self, replica: &Replica, length: &str) {
+        let History { id, end, .. } = &self.history;
+        let reply = if replica.introduction.is_old {
+            String::new()
+        } else {
+            format!("+FULLRESYNC {id} {end}\r\n")
+        };
+        let mut state = replica.state();
+        state.enqueue(Arc::new(format!("{reply}${length}\r\n").into_bytes()));
+        state.stage = Stage::ReceivingSnapshot;
+    }
+
+    fn send(&mut self, mut piece: Vec<u8>) {
+        piece.shrink_to_fit();
+        let piece = Arc::new(piece);
+        self.len += piece.len();
+        for replica in self.live(true) {
+            replica.state().enqueue(Arc::clone(&piece));
+            replica.wake(self.server);
+        }
+        let limit = self.server.settings().client_output_buffer_limit.replica.hard;
+        for replica in self.live(false).filter(|_| (1..self.len).contains(&limit)) {
+            tracing::warn!(
+                replica = %replica.endpoint,
+                "closing a replica that lacks capa eof: the snapshot exceeds client-output-buffer-limit"
+            );
+            replica.profile.kill(self.server);
+        }
+        match self.live(false).next() {
+            Some(_) => self.held.push(piece),
+            None => self.held.clear(),
+        }
+    }
+
+    fn finish(mut self) {
+        let (mut piece, mut body) =
+            (std::mem::take(&mut self.piece), std::mem::take(&mut self.body));
+        body.add(&piece);
+        piece.extend(body.trailer(VERSION));
+        self.send(piece);
+        for replica in self.live(false) {
+            self.announce(replica, &self.len.to_string());
+            let mut state = replica.state();
+            self.held.iter().for_each(|piece| state.enqueue(Arc::clone(piece)));
+            state.stage = if replica.introduction.wants_snapshot_only {
+                Stage::Loading
+            } else {
+                Stage::Online
+            };
+        }
+        for replica in self.live(true) {
+            let mut state = replica.state();
+            state.enqueue(Arc::new(self.mark.clone().into_bytes()));
+            state.stage = Stage::Loading;
+        }
+        self.replicas.iter().for_each(|replica| replica.wake(self.server));
+        tracing::info!(bytes = self.len, "queued the last of a full sync");
+    }
+}

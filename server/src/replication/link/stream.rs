@@ -1,0 +1,204 @@
+//! Applying the primary's commands, and acknowledging them.
+
+use std::convert::Infallible;
+use std::io::{self, BufRead};
+use std::ops::Range;
+
+use gyre_storage::{Access, Session};
+
+use super::Ending;
+use super::wire::Wire;
+use crate::command::Keyword;
+use crate::console::Console;
+use crate::persistence::rdb;
+use crate::protocol::{Batch, Progress, Request, RequestBuf, Stop};
+use crate::replication::Standing;
+use crate::replication::translate::MARKS;
+use crate::replication::words::command;
+use crate::server::{Server, lock};
+
+/// A command or a transaction may take this many times the memory that it could leave behind.
+const LONGEST_UNIT: usize = 4;
+
+pub fn follow(
+    server: &Server,
+    wire: &mut Wire,
+    session: &mut Session,
+    console: &mut Console,
+) -> Result<Infallible, Ending> {
+    let (replication, backlog) = (&server.replication, &server.replication.backlog);
+    session.set_restoring(true);
+    wire.expect_more();
+    console.select(backlog.history().db.unwrap_or_default());
+    let (mut batch, mut acks) = (Batch::default(), Acks::default());
+    let mut applier =
+        Applier { server, session, console, reading: Reading::default(), is_asked: true };
+    loop {
+        let applying = lock(&replication.applying);
+        let applied = applier.apply(wire.unread(), &mut batch).map_err(|cause| {
+            backlog.forget();
+            replication.close_replicas(server);
+            Ending::in_data(format!("cannot apply the primary's stream: {cause}"))
+        })?;
+        if applied > 0 {
+            backlog.relay(&wire.unread()[..applied], applier.console.db());
+            wire.consume(applied);
+        }
+        drop(applying);
+        server.announce_backlog(None);
+        acks.send_if_due(server, wire, std::mem::take(&mut applier.is_asked))?;
+        applier.console.tidy_up(applier.session);
+
+        let settings = server.settings();
+        backlog.set_size(settings.repl_backlog_size);
+        if wire.unread().len() / LONGEST_UNIT
+            > settings.maxmemory.max(settings.client_query_buffer_limit)
+        {
+            return Err(Ending::in_data(
+                "the primary has sent a command or a transaction too large for maxmemory"
+                    .to_owned(),
+            ));
+        } else if let Some(cause) =
+            server.persistence.aof.is_failing().then(|| server.persistence.aof.error()).flatten()
+        {
+            return Err(io::Error::other(format!(
+                "the append-only file cannot be written: {cause}"
+            ))
+            .into());
+        }
+        wire.receive()?;
+    }
+}
+
+/// How far the input has been read, past what has been applied.
+#[derive(Default)]
+struct Reading {
+    len: usize,
+    /// The request after that, which is not all there.
+    partial: Progress,
+    /// The commands since an open MULTI.
+    transaction: Option<(RequestBuf, Vec<Range<usize>>)>,
+}
+
+struct Applier<'a, 'c> {
+    server: &'a Server,
+    session: &'a mut Session,
+    console: &'a mut Console<'c>,
+    reading: Reading,
+    /// The primary wants an acknowledgement now.
+    is_asked: bool,
+}
+
+impl Applier<'_, '_> {
+    /// Returns how many bytes it has applied: whole commands and whole transactions.
+    fn apply(&mut self, input: &[u8], batch: &mut Batch) -> Result<usize, String> {
+        let mut applied = 0;
+        self.console.refresh();
+        while let (start, rest @ [_, ..]) = (self.reading.len, &input[self.reading.len..]) {
+            let whole =
+                std::mem::take(&mut self.reading.partial).resume(rest, &[], isize::MAX as usize);
+            match whole
+                .and_then(|()| batch.parse(rest, &[], isize::MAX as usize, Access::PREFETCH_WINDOW))
+            {
+                Ok(()) => self.console.prefetch(self.session, batch.requests(rest, &[])),
+                Err(Stop::Malformed(cause)) => return Err(cause.text().escape_ascii().to_string()),
+                Err(Stop::Incomplete(progress)) => {
+                    self.reading.partial = progress;
+                    break;
+                }
+            }
+            for request in batch.requests(rest, &[]) {
+                self.take(request)?;
+                self.reading.len = start + request.end;
+                if self.reading.transaction.is_none() {
+                    applied = self.reading.len;
+                }
+            }
+        }
+        self.reading.len -= applied;
+        Ok(applied)
+    }
+
+    fn take(&mut self, request: Request) -> Result<(), String> {
+        let name = Keyword::new(request.get(0).unwrap_or_default());
+        match (name.get(), &mut self.reading.transaction) {
+            _ if request.len() == 0 => {}
+            (b"replconf", _) => self.is_asked = true,
+            (b"multi", Some(_)) => return Err("MULTI within MULTI".to_owned()),
+            (b"multi", transaction) => *transaction = Some(Default::default()),
+            (b"exec", transaction) => {
+                let (words, commands) = transaction.take().ok_or("EXEC without MULTI")?;
+                self.run_together(commands.into_iter().map(|part| words.part(part)))?;
+            }
+            (_, Some((words, commands))) => commands.push(words.append(request)),
+            (_, None) => run(self.console, self.session, request)?,
+        }
+        Ok(())
+    }
+
+    fn run_together<'r>(
+        &mut self,
+        mut requests: impl Iterator<Item = Request<'r>> + Clone,
+    ) -> Result<(), String> {
+        requests
+            .clone()
+            .filter(|request| marks_in(request).is_none())
+            .try_for_each(Console::vet)?;
+        let replication = &self.server.replication;
+        self.console.transaction(self.session, |console, session| {
+            let ran = requests.try_for_each(|request| run(console, session, request));
+            // Before the claims are lifted.
+            ran.inspect_err(|_| replication.set_standing(Standing::Torn))
+        })
+    }
+}
+
+/// The text of the marks, and their key.
+fn marks_in<'r>(request: &Request<'r>) -> Option<(&'r [u8], &'r [u8])> {
+    let is_marking =
+        request.len() == 4 && request.get(0)? == b"EXISTS" && request.get(1)? == MARKS.as_bytes();
+    request.get(2).zip(request.get(3)).filter(|_| is_marking)
+}
+
+fn run(console: &mut Console, session: &mut Session, request: Request) -> Result<(), String> {
+    match marks_in(&request) {
+        Some((text, key)) => console.mark(session, key, rdb::marks::parse(text)?),
+        None => console.run_request(session, request),
+    }
+}
+
+/// What the primary is told of the append-only file.
+#[derive(Default)]
+struct Acks {
+    /// An offset, and the position up to which the file must be synced to have it.
+    awaited: Option<(u64, u64)>,
+    synced: Option<u64>,
+    /// The primary has asked since this offset was applied, and so waits for the file to have it.
+    wanted: Option<u64>,
+}
+
+impl Acks {
+    fn send_if_due(&mut self, server: &Server, wire: &mut Wire, is_asked: bool) -> io::Result<()> {
+        let (persistence, offset) = (&server.persistence, server.replication.backlog.end());
+        let before = self.synced;
+        if server.settings().appendonly {
+            for _ in 0..2 {
+                let (offset, position) =
+                    *self.awaited.get_or_insert((offset, persistence.aof.appended()));
+                if persistence.is_durable(position) {
+                    (self.synced, self.awaited) = (Some(offset), None);
+                }
+            }
+            self.wanted = if is_asked { Some(offset) } else { self.wanted };
+        }
+        if !(is_asked || wire.is_quiet() || (self.synced > before && self.wanted > before)) {
+            return Ok(());
+        }
+        let mut ack = Vec::new();
+        match self.synced {
+            Some(synced) => command!(&mut ack, "REPLCONF", "ACK", offset, "FACK", synced),
+            None => command!(&mut ack, "REPLCONF", "ACK", offset),
+        }
+        wire.send(&ack)
+    }
+}

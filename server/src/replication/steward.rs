@@ -1,0 +1,200 @@
+//! The thread that changes the server's role, and does what each role needs by the clock.
+
+use std::sync::Arc;
+use std::time::Duration;
+use std::{io, thread};
+
+use super::{LinkState, Standing, link};
+use crate::clock;
+use crate::config::Endpoint;
+use crate::journal::Reader;
+use crate::server::{Phase, Server};
+
+const TICK: Duration = Duration::from_millis(100);
+/// Longer than any wait, and short enough to add to a time.
+const FOR_GOOD: Duration = Duration::from_secs(1 << 32);
+
+/// The waits before connecting again double up to the first, or after a fault in the data the second.
+const LONGEST_RETRIES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
+
+/// Times are in uptime.
+pub struct Steward<'a> {
+    pub(super) server: &'a Server,
+    pinged_at: Duration,
+    had_replicas_at: Duration,
+}
+
+impl Steward<'_> {
+    pub fn start(server: &Arc<Server>) -> io::Result<()> {
+        let server = Arc::clone(server);
+        let run = move || {
+            Steward { server: &server, pinged_at: Duration::ZERO, had_replicas_at: Duration::ZERO }
+                .run()
+        };
+        thread::Builder::new().name("steward".to_owned()).spawn(run).map(drop)
+    }
+
+    fn run(mut self) {
+        while self.server.phase() == Phase::Starting {
+            self.rest(FOR_GOOD);
+        }
+        while self.server.phase() == Phase::Serving {
+            match self.server.settings().replicaof.clone() {
+                Some(primary) => self.follow(&primary),
+                None => self.lead(),
+            }
+        }
+        self.server.pause.hold_writes(false);
+        self.server.wake_workers();
+    }
+
+    /// Until it is nudged, at most.
+    pub(super) fn rest(&self, time: Duration) {
+        let replication = &self.server.replication;
+        let rested = replication
+            .is_nudged
+            .wait_timeout_while(replication.status(), time, |it| !it.is_nudged);
+        rested.expect("a panic ends the process").0.is_nudged = false;
+    }
+
+    fn lead(&mut self) {
+        if self.server.replication.status().failover.is_some()
+            && !self.server.replication.is_replica()
+        {
+            self.hand_over();
+            return;
+        } else if self.server.replication.is_replica() {
+            self.take_over();
+        }
+        self.let_writes_in();
+        let has_stream = self.tend_replicas();
+        self.rest(if has_stream { TICK } else { FOR_GOOD });
+    }
+
+    fn take_over(&mut self) {
+        let (server, backlog) = (self.server, &self.server.replication.backlog);
+        if server.keyspace.is_following() {
+            backlog.branch(None);
+            server.replication.close_replicas(server);
+        }
+        self.resume_deciding();
+        tracing::info!(offset = backlog.end(), "this server is now a primary");
+    }
+
+    /// Has its own writes, expiry and eviction make the stream again.
+    pub(super) fn resume_deciding(&mut self) {
+        let (server, pause) = (self.server, self.server.pause_keyspace());
+        let is_kept = server.replication.backlog.history().start.is_some();
+        server.journal.set_reader(Reader::Replicas, is_kept, &pause);
+        pause.set_following(false);
+        drop(pause);
+        server.defer_eviction(false);
+        self.had_replicas_at = clock::uptime();
+    }
+
+    /// Call it once no new write can start. Afterwards nothing changes but by the link.
+    pub(super) fn stop_deciding(&self) {
+        let server = self.server;
+        server.await_turns();
+        server.defer_eviction(true);
+        let pause = server.pause_keyspace();
+        server.journal.set_reader(Reader::Replicas, false, &pause);
+        pause.set_following(true);
+    }
+
+    /// Ends a promotion, unless another change of role has been asked for meanwhile.
+    fn let_writes_in(&self) {
+        let (server, mut status) = (self.server, self.server.replication.status());
+        let is_failing_over = status.failover.as_ref().is_some_and(|it| !it.is_handed_over);
+        if server.settings().replicaof.is_none()
+            && !is_failing_over
+            && !server.keyspace.is_following()
+        {
+            server.replication.set_standing(Standing::Primary);
+            status.failover = None;
+            server.release_writes(&mut status);
+        }
+    }
+
+    /// Returns whether there is a stream to tend.
+    fn tend_replicas(&mut self) -> bool {
+        let (server, settings, now) = (self.server, self.server.settings(), clock::uptime());
+        let (replication, ttl) = (&server.replication, settings.repl_backlog_ttl);
+        replication.recount(&settings);
+        replication.backlog.set_size(settings.repl_backlog_size);
+        if !replication.replicas().is_empty() {
+            self.had_replicas_at = now;
+            if now >= self.pinged_at + settings.repl_ping_replica_period {
+                self.pinged_at = now;
+                server.journal.goes_to(Reader::Replicas).then(|| replication.backlog.add_ping());
+                server.announce_backlog(None);
+            }
+            return true;
+        }
+        self.pinged_at = now;
+        if server.journal.goes_to(Reader::Replicas)
+            && !ttl.is_zero()
+            && now >= self.had_replicas_at + ttl
+        {
+            let pause = server.pause_keyspace();
+            if replication.backlog.drop_if_unread() {
+                server.journal.set_reader(Reader::Replicas, false, &pause);
+                tracing::info!("dropped the backlog, since no replica has come back");
+            }
+        }
+        server.journal.goes_to(Reader::Replicas)
+    }
+
+    /// Returns once it is to follow another, or none.
+    fn follow(&mut self, primary: &Endpoint) {
+        let (server, replication) = (self.server, &self.server.replication);
+        replication.move_standing(Standing::Primary, Standing::Stale);
+        server.await_turns();
+        if !server.keyspace.is_following() || replication.status().failover.is_some() {
+            server.waiters.end_all_for_demotion(server);
+        }
+        server.memcache.cancel_flush();
+        self.stop_deciding();
+        tracing::info!(%primary, "this server is now a replica");
+        let mut retry = TICK;
+        while server.wants_primary(primary) {
+            let ending = link::run(server, primary);
+            replication.move_standing(Standing::Current, Standing::Stale);
+            let mut status = replication.status();
+            status.socket = None;
+            if std::mem::take(&mut status.link) == LinkState::Up {
+                status.down_since = Some(clock::uptime());
+                retry = if ending.is_in_data { retry } else { TICK };
+            }
+            if !server.wants_primary(primary) {
+                break;
+            } else if status.error.replace(ending.cause.clone()).as_ref() != Some(&ending.cause)
+                || ending.is_in_data
+            {
+                tracing::error!(%primary, cause = ending.cause, "the link to the primary is down");
+            }
+            let was_failover = status.failover.is_some();
+            drop(status);
+            if was_failover {
+                tracing::warn!("the failover is called off");
+                return server.follow(None, None);
+            }
+            self.rest(retry);
+            retry = (2 * retry).min(LONGEST_RETRIES[usize::from(ending.is_in_data)]);
+        }
+    }
+}
+
+impl Server {
+    pub(super) fn wants_primary(&self, primary: &Endpoint) -> bool {
+        self.phase() == Phase::Serving && self.settings().replicaof.as_ref() == Some(primary)
+    }
+
+    /// Lets the clients go on that wait for a change of role.
+    pub(super) fn release_writes(&self, status: &mut super::Status) {
+        if self.pause.hold_writes(false) {
+            self.wake_workers();
+        }
+        status.answers.drain(..).for_each(|answer| answer.give((), self));
+    }
+}

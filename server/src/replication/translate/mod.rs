@@ -1,0 +1,109 @@
+//! Telling the journal's effects as commands that Redis 8.2 runs to the same end.
+
+mod steps;
+
+use gyre_storage::{Contents, Db, Effect, Marks, Record};
+
+use super::words::command;
+use crate::persistence::effects::{self, Journaled};
+use crate::persistence::{LibraryChange, rdb};
+
+/// memcached's marks follow their key as `EXISTS gyre-marks <marks> <key>`, which does nothing in Redis.
+pub const MARKS: &str = rdb::marks::FIELD;
+
+/// The commands of one unit.
+#[derive(Default)]
+pub struct Commands {
+    pub bytes: Vec<u8>,
+    pub count: usize,
+    /// The database that must be selected before them, and the one that is afterwards.
+    pub dbs: Option<(Db, Db)>,
+}
+
+impl Commands {
+    pub fn translate(&mut self, mut unit: &[u8]) {
+        self.bytes.clear();
+        (self.count, self.dbs) = (0, None);
+        while !unit.is_empty() {
+            self.add(effects::read(&mut unit).expect("this process has just written it"));
+        }
+    }
+
+    /// Where the next command goes.
+    #[inline]
+    fn next(&mut self) -> &mut Vec<u8> {
+        self.count += 1;
+        &mut self.bytes
+    }
+
+    #[inline]
+    fn select(&mut self, db: Db) -> &mut Self {
+        let (_, last) = self.dbs.get_or_insert((db, db));
+        if std::mem::replace(last, db) != db {
+            command!(&mut self.bytes, "SELECT", db);
+        }
+        self
+    }
+
+    #[inline]
+    fn add(&mut self, journaled: Journaled) {
+        match journaled {
+            Journaled::Effect(effect) => self.add_effect(effect),
+            Journaled::Put { db, key, deadline, value, .. } => {
+                let (payload, deadline) = (rdb::dump_encoded(value), deadline.unwrap_or(0));
+                let out = self.select(db).next();
+                command!(out, "RESTORE", key, deadline, &payload[..], "REPLACE", "ABSTTL");
+            }
+            Journaled::Library(LibraryChange::Load { source }) => {
+                command!(self.next(), "FUNCTION", "LOAD", "REPLACE", source)
+            }
+            Journaled::Library(LibraryChange::Delete { name }) => {
+                command!(self.next(), "FUNCTION", "DELETE", name)
+            }
+            Journaled::Library(LibraryChange::Flush) => command!(self.next(), "FUNCTION", "FLUSH"),
+        }
+    }
+
+    #[inline]
+    fn add_effect(&mut self, effect: Effect) {
+        match effect {
+            Effect::Put(Record { db, key, deadline, marks, contents: Contents::String(value) }) => {
+                let out = self.select(db).next();
+                match deadline {
+                    None => command!(out, "SET", key, value),
+                    Some(deadline) => command!(out, "SET", key, value, "PXAT", deadline),
+                }
+                self.add_marks(key, marks);
+            }
+            Effect::Remove { db, key } => command!(self.select(db).next(), "UNLINK", key),
+            Effect::Retag { db, key, deadline, marks } => {
+                let out = self.select(db).next();
+                match deadline {
+                    None => command!(out, "PERSIST", key),
+                    Some(deadline) => command!(out, "PEXPIREAT", key, deadline),
+                }
+                self.add_marks(key, marks);
+            }
+            Effect::Edit { db, key, kind, is_new, steps } => {
+                steps::translate(self.select(db), key, is_new.then_some(kind), steps)
+            }
+            Effect::Copy { from: (db, from), to: (to_db, to), moves } => {
+                let out = self.select(db).next();
+                match moves {
+                    true if db == to_db => command!(out, "RENAME", from, to),
+                    true if from == to => command!(out, "MOVE", from, to_db),
+                    // The removal of a source that moves is an effect too.
+                    _ => command!(out, "COPY", from, to, "DB", to_db, "REPLACE"),
+                }
+            }
+            Effect::Flush(db) => command!(self.select(db).next(), "FLUSHDB", "ASYNC"),
+            Effect::Swap(first, second) => command!(self.next(), "SWAPDB", first, second),
+            _ => unreachable!("no other effect is read"),
+        }
+    }
+
+    #[inline]
+    fn add_marks(&mut self, key: &[u8], marks: Marks) {
+        rdb::marks::with_text(&marks, |text| command!(self.next(), "EXISTS", MARKS, text, key));
+    }
+}

@@ -1,0 +1,58 @@
+//! Having the keyspace stand still, to change what is done with its writes.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::epoch::Guard;
+use crate::keyspace::Shared;
+use crate::{Journal, Keyspace, Result};
+
+/// The keyspace, standing still between commands until this is dropped.
+pub struct Pause<'a> {
+    shared: &'a Shared,
+    _guard: Guard<'a>,
+}
+
+impl Keyspace {
+    /// Waits until no command or transaction is running. Fails with [`Busy`](crate::Error::Busy) if
+    /// one is overdue. The caller's own session must be outside.
+    pub fn pause(&self) -> Result<Pause<'_>> {
+        let shared = &*self.shared;
+        shared.token.take()?;
+        let mut guard = shared.epochs.pin(shared.announcer_of_pause(), false, false);
+        guard.pause_others();
+        Ok(Pause { shared, _guard: guard })
+    }
+
+    /// Whether it [follows](Pause::set_following) another.
+    #[inline]
+    pub fn is_following(&self) -> bool {
+        self.shared.is_following()
+    }
+}
+
+impl Pause<'_> {
+    /// Has every change from now on go to the journal, which must be the same one each time.
+    pub fn start_journal(&self, journal: Arc<dyn Journal>) {
+        let first = self.shared.journaling.journal.get_or_init(|| Arc::clone(&journal));
+        assert!(Arc::ptr_eq(first, &journal), "a keyspace has one journal");
+        self.shared.journaling.is_on.store(true, Relaxed);
+    }
+
+    /// Has no change go to the journal any longer.
+    pub fn stop_journal(&self) {
+        self.shared.journaling.is_on.store(false, Relaxed);
+    }
+
+    /// While a keyspace follows another, what has expired is hidden and stays. Only a session that
+    /// enters at the time 0, and so sees all, may then change a value.
+    pub fn set_following(&self, is_following: bool) {
+        self.shared.following.store(is_following, Relaxed);
+    }
+}
+
+impl Drop for Pause<'_> {
+    fn drop(&mut self) {
+        self.shared.token.give_back();
+    }
+}
