@@ -2,17 +2,21 @@
 
 import json
 from pathlib import Path
-from subprocess import run
+from subprocess import CompletedProcess, run
 
 from harness import PATIENCE
 
 SERVERS = ["gyre", "gyre-tls", "gyre-memcached", "memcached"]
 
 
-def bench(binary: Path, words: str, names: list[str]) -> dict:
+def attempt(binary: Path, words: str, names: list[str]) -> CompletedProcess[bytes]:
     servers = [word for name in names for word in ("--server", name)]
-    command = [binary.with_name("gyre-bench"), *words.split(), *servers, "--json"]
-    done = run(command, capture_output=True, timeout=PATIENCE, check=False)
+    command = [str(binary.with_name("gyre-bench")), *words.split(), *servers, "--json"]
+    return run(command, capture_output=True, timeout=PATIENCE, check=False)
+
+
+def bench(binary: Path, words: str, names: list[str]) -> dict:
+    done = attempt(binary, words, names)
     assert done.returncode == 0, done.stderr.decode()
     return json.loads(done.stdout)
 
@@ -34,3 +38,30 @@ def test_snapshots_are_taken_and_loaded_on_gyre_and_redis(binary: Path) -> None:
     for entry in report["servers"]:
         [result] = entry["runs"]
         assert min(result["save_seconds"], result["load_seconds"], result["longest_get_millis"]) > 0
+
+
+def test_a_replica_follows_each_compared_server(binary: Path) -> None:
+    words = "compare --with-replica --workload write32 --keys 500 --requests 3000 --rounds 1"
+    report = bench(binary, f"{words} --timeout {PATIENCE}s", ["gyre", "gyre-tls", "valkey"])
+    assert report["replica_cpu"] is not None
+    entries = report["workloads"][0]["servers"]
+    assert [entry["runs"][0]["requests"] for entry in entries] == [3000] * 3
+
+
+def test_a_replica_that_is_dropped_fails_the_comparison(binary: Path) -> None:
+    # The fill stays under the limit, and two pipelined writes pass it.
+    server = "redis --repl-backlog-size 16kb --client-output-buffer-limit 'replica 64kb 0 0'"
+    words = "compare --with-replica --workload write32 --keys 1 --value-size 32kb --requests 2000"
+    done = attempt(binary, words, [server])
+    assert done.returncode == 1
+    assert b"the replica was dropped or synced again during the run" in done.stderr
+
+
+def test_a_fresh_replica_syncs_once_under_writes(binary: Path) -> None:
+    words = f"sync --keys 5000 --rate 1000 --rounds 1 --timeout {PATIENCE}s"
+    report = bench(binary, words, ["gyre", "redis"])
+    assert [entry["name"] for entry in report["servers"]] == ["gyre", "redis"]
+    for entry in report["servers"]:
+        [result] = entry["runs"]
+        assert result["full_syncs"] == 1
+        assert 0 < result["link_up_seconds"] < result["caught_up_seconds"]

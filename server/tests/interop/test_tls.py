@@ -1,5 +1,6 @@
 """redis-cli and redis-py over TLS, with certificates from the openssl program."""
 
+import re
 import ssl
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +9,7 @@ from subprocess import run as run_program
 import pytest
 import redis
 
-from harness import HOST, Gyre, run, serving
+from harness import HOST, Gyre, eventually, run, serving
 
 REFUSALS = (redis.ConnectionError, ssl.SSLError)
 
@@ -98,3 +99,41 @@ def test_a_wrong_passphrase_is_refused(secure: Gyre, files: Path) -> None:
         with pytest.raises(redis.ResponseError, match="cannot be decrypted"):
             client.config_set("tls-key-file-pass", "open barley")
         assert client.config_set("tls-key-file-pass", "open sesame")
+
+
+@pytest.mark.parametrize("version", ["TLSv1.2", "TLSv1.3"])
+def test_a_replica_checks_its_primarys_issuer_and_not_its_name(
+    binary: Path, files: Path, version: str
+) -> None:
+    def showing(name: str) -> dict[str, object]:
+        return {"tls-cert-file": files / f"{name}.crt", "tls-key-file": files / f"{name}.key"}
+
+    common = {"tls-ca-cert-file": files / "ca.crt", "tls-protocols": version}
+    listening = {"tls-port": "{port}", **common}
+    # The primaries would refuse its other certificate.
+    following = (
+        common
+        | showing("forged")
+        | {
+            "tls-replication": "yes",
+            "tls-client-cert-file": files / "server.crt",
+            "tls-client-key-file": files / "sealed.key",
+            "tls-client-key-file-pass": "open sesame",
+        }
+    )
+    with (
+        serving(binary, "io_uring", listening | showing("forged")) as impostor,
+        serving(binary, "io_uring", listening | showing("client")) as primary,
+        serving(binary, "io_uring", following) as replica,
+        primary.client() as writer,
+        replica.client() as reader,
+    ):
+        reader.replicaof(HOST, impostor.ports["tls-port"])
+        failures = re.compile(rb'closed_total{reason="tls_error"} [1-9]')
+        eventually("it hangs up", lambda: bool(failures.search(impostor.http_get("/metrics")[1])))
+        assert reader.info("replication")["master_link_status"] == "down"
+
+        reader.replicaof(HOST, primary.ports["tls-port"])
+        writer.set("greeting", "sealed")
+        eventually("the link is up", lambda: reader.info()["master_link_status"] == "up")
+        eventually("the write arrives", lambda: reader.get("greeting") == b"sealed")
