@@ -31,7 +31,7 @@ class Gyre:
     # Further ports, by the name of their setting.
     ports: dict[str, int]
 
-    def client(self, **options: object) -> redis.Redis:
+    def client(self, **options: Any) -> redis.Redis:
         return connect(**{"port": self.port} | options)
 
     def http_get(self, path: str) -> tuple[int, bytes]:
@@ -58,9 +58,9 @@ class Gyre:
             return False
 
 
-def connect(**options: Any) -> redis.Redis:
-    """A redis-py client that never retries, which would hide a dropped connection."""
-    retry = redis.retry.Retry(redis.backoff.NoBackoff(), 0)
+def connect(retries: int = 0, **options: Any) -> redis.Redis:
+    """A redis-py client that by default never retries, which would hide a dropped connection."""
+    retry = redis.retry.Retry(redis.backoff.NoBackoff(), retries)
     return redis.Redis(host=HOST, socket_timeout=PATIENCE, retry=retry, **options)
 
 

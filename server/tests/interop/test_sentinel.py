@@ -8,15 +8,19 @@ from harness import HOST, PATIENCE, eventually
 from writer import writing
 
 NAME = "gyre"
+FILES = {
+    "primary.toml": [6379],
+    "replica.toml": [6380, 6381],
+    "sentinel.conf": [26379, 26380, 26381],
+}
 
 
 def start_server(deployment: Deployment, port: int, file: str) -> Node:
-    deployment.copy_config(f"sentinel/{file}", str(port))
-    return deployment.start(str(port), port, f"gyre {file} --port {port}")
+    # Each Sentinel that changes a server's role also closes the connections of its clients.
+    return deployment.start(str(port), port, f"gyre {file} --port {port}", retries=3)
 
 
 def start_sentinel(deployment: Deployment, port: int) -> Node:
-    deployment.copy_config("sentinel/sentinel.conf", str(port))
     node = deployment.start(str(port), port, f"redis-server sentinel.conf --sentinel --port {port}")
     # At its usual pace it takes over ten seconds to demote a primary that has come back.
     node.client.execute_command("SENTINEL DEBUG info-period 500 publish-period 250")
@@ -34,12 +38,15 @@ def primary_port(sentinel: Node) -> int:
 
 
 def test_a_replica_takes_over_and_the_old_primary_rejoins(deployment: Deployment) -> None:
+    for file, ports in FILES.items():
+        for port in ports:
+            deployment.copy_config(f"sentinel/{file}", str(port))
     old = start_server(deployment, 6379, "primary.toml")
-    replicas = [start_server(deployment, port, "replica.toml") for port in (6380, 6381)]
+    replicas = [start_server(deployment, port, "replica.toml") for port in FILES["replica.toml"]]
     eventually("it takes writes", lambda: old.replication()["min_slaves_good_slaves"] == 2)
     dataset.fill(old.client)
     original = dataset.contents(old.client)
-    sentinels = [start_sentinel(deployment, port) for port in (26379, 26380, 26381)]
+    sentinels = [start_sentinel(deployment, port) for port in FILES["sentinel.conf"]]
     eventually("the Sentinels know everyone", lambda: all(map(knows_everyone, sentinels)))
 
     discovery = redis.Sentinel([(HOST, node.port) for node in sentinels], socket_timeout=PATIENCE)
@@ -67,7 +74,7 @@ def test_a_replica_takes_over_and_the_old_primary_rejoins(deployment: Deployment
         eventually("all agree", lambda: all(primary_port(node) == promoted for node in sentinels))
         [new] = [node for node in replicas if node.port == promoted]
         [other] = [node for node in replicas if node is not new]
-        old = deployment.start("6379", 6379, "gyre primary.toml")
+        old = start_server(deployment, 6379, "primary.toml")
         eventually("the old primary has rejoined", lambda: old.follows(new))
         writer.await_progress()
 
@@ -82,8 +89,7 @@ def test_a_replica_takes_over_and_the_old_primary_rejoins(deployment: Deployment
     # With no Sentinel to put them right, the roles at a restart come from the rewritten files.
     for node in (*sentinels, old, new):
         node.kill()
-    port = 6380 if new is replicas[0] else 6381
-    new = deployment.start(str(port), port, f"gyre replica.toml --port {port}")
-    old = deployment.start("6379", 6379, "gyre primary.toml")
+    new = start_server(deployment, 6380 if new is replicas[0] else 6381, "replica.toml")
+    old = start_server(deployment, 6379, "primary.toml")
     assert new.replication()["role"] == "master"
     assert old.replication()["master_port"] == new.port
