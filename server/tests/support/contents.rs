@@ -32,7 +32,13 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
         "string" => facts.push(ask("GET KEY")),
         "list" => facts.push(ask("LRANGE KEY 0 -1")),
         "set" => facts.extend(sorted(ask("SMEMBERS KEY"))),
-        "zset" => facts.push(ask("ZRANGE KEY 0 -1 WITHSCORES")),
+        "zset" => {
+            // Redis spells a few scores otherwise, and keeps the sign of a zero.
+            let score = |text: &Value| text.text().parse::<f64>().unwrap() + 0.0;
+            for pair in ask("ZRANGE KEY 0 -1 WITHSCORES").items().chunks(2) {
+                facts.extend([pair[0].clone(), Value::Double(format!("{:?}", score(&pair[1])))]);
+            }
+        }
         "hash" => {
             let fields = sorted(ask("HKEYS KEY"));
             let count = fields.len().to_string();

@@ -11,6 +11,7 @@ pub mod data;
 mod gyre;
 mod http;
 mod process;
+pub mod replicas;
 mod request;
 mod value;
 

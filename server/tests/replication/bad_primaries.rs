@@ -1,0 +1,133 @@
+//! What a replica cannot load or apply takes its link down, and says why.
+
+use crate::mock_primary::{Framing, HISTORY, Link, MockPrimary, snapshot};
+use crate::node::{KB, Node, keys_in_mb};
+use crate::support::contents::{assert_same, everything};
+use crate::support::data::{LIBRARY, fill, write_at_random};
+use crate::support::{converse, eventually};
+
+const FROM_SCRATCH: &str = "? -1";
+
+#[track_caller]
+fn assert_link_down(replica: &mut Node, cause: &str) {
+    let error = replica.link_error();
+    assert!(error.contains(cause), "expected {cause:?} in {error:?}");
+    assert_eq!(replica.info_field("master_link_status"), "down");
+    eventually("the log has the cause", || replica.gyre.log().contains(&error));
+}
+
+fn thousand_keys() -> Vec<u8> {
+    snapshot(|source| fill(source, 0..1000, "value"))
+}
+
+/// Sends a payload and hangs up. The replica must keep what it had, and take a sound one next.
+#[track_caller]
+fn assert_full_sync_fails(flags: &str, payload: &[u8], cause: &str) {
+    let mut replica = Node::start(flags);
+    write_at_random(&mut replica, 1, 200);
+    assert_eq!(replica.call(["FUNCTION", "LOAD", LIBRARY]), "kept");
+    let before = everything(&mut replica);
+    let primary = MockPrimary::of(&mut replica);
+    let mut broken = primary.accept();
+    broken.full_sync(payload);
+    broken.hang_up();
+    assert_link_down(&mut replica, cause);
+    assert_same(&mut replica, &before);
+
+    let mut link = primary.accept();
+    assert!(!link.asked.contains(HISTORY), "{}", link.asked);
+    link.full_sync(&Framing::Mark.around(&thousand_keys()));
+    replica.await_info("master_link_status", "up");
+    assert_eq!(replica.call("DBSIZE"), 1000);
+}
+
+#[test]
+fn a_full_sync_that_breaks_off_leaves_the_old_data() {
+    let whole = Framing::Length.around(&thousand_keys());
+    assert_full_sync_fails("", &whole[..whole.len() / 2], "closed the connection");
+}
+
+#[test]
+fn a_full_sync_without_its_end_mark_leaves_the_old_data() {
+    let whole = Framing::Mark.around(&thousand_keys());
+    assert_full_sync_fails("", &whole[..whole.len() - 10], "closed the connection");
+}
+
+#[test]
+fn a_full_sync_with_a_bad_checksum_leaves_the_old_data() {
+    let mut damaged = thousand_keys();
+    let value = damaged.windows(5).rposition(|bytes| bytes == b"value").unwrap();
+    damaged[value] = b'V';
+    assert_full_sync_fails("", &Framing::Mark.around(&damaged), "checksum");
+}
+
+#[test]
+fn a_full_sync_too_large_for_the_replica_leaves_the_old_data() {
+    let large = snapshot(|source| source.write_noise(0..keys_in_mb(8)));
+    assert_full_sync_fails("--maxmemory 4mb", &Framing::Length.around(&large), "maxmemory");
+}
+
+/// `send` breaks the stream. The replica must apply nothing after that, and ask to start over.
+#[track_caller]
+fn assert_stream_fails(flags: &str, cause: &str, send: impl FnOnce(&mut Link)) {
+    let mut replica = Node::start(flags);
+    let primary = MockPrimary::of(&mut replica);
+    let mut link = primary.synced(&mut replica);
+    link.apply(&mut replica, ["SELECT 0", "SET before text"]);
+    send(&mut link);
+    link.stream(["SET after text"]);
+    assert_link_down(&mut replica, cause);
+    converse(&mut replica, "GET before => \"text\"\nEXISTS after => 0");
+    assert_eq!(primary.accept().asked, FROM_SCRATCH);
+}
+
+#[test]
+fn an_unknown_command_asks_for_a_full_sync() {
+    assert_stream_fails("", "JSON.SET", |link| link.stream(["JSON.SET key $ 1"]));
+}
+
+#[test]
+fn a_command_that_fails_asks_for_a_full_sync() {
+    assert_stream_fails("", "WRONGTYPE", |link| link.stream(["RPUSH before element"]));
+}
+
+#[test]
+fn a_transaction_that_fails_halfway_is_never_shown() {
+    let mut replica = Node::start("");
+    let primary = MockPrimary::of(&mut replica);
+    let mut link = primary.synced(&mut replica);
+    link.stream(["SELECT 0", "MULTI", "SET half text", "INCR half", "EXEC"]);
+    assert_link_down(&mut replica, "not an integer");
+    assert!(replica.call("GET half").error().unwrap().starts_with("MASTERDOWN "));
+
+    let mut link = primary.accept();
+    assert_eq!(link.asked, FROM_SCRATCH);
+    link.full_sync(&Framing::Length.around(&thousand_keys()));
+    replica.await_info("master_link_status", "up");
+    converse(&mut replica, "EXISTS half => 0\nDBSIZE => 1000");
+}
+
+#[test]
+fn a_malformed_stream_asks_for_a_full_sync() {
+    assert_stream_fails("", "invalid bulk length", |link| link.send_bytes(b"*2\r\n$x\r\n"));
+}
+
+#[test]
+fn a_stream_too_large_for_the_replica_asks_for_a_full_sync() {
+    let value = "x".repeat(4 * KB);
+    let writes = (0..keys_in_mb(8)).map(|number| format!("SET key:{number} {value}"));
+    assert_stream_fails("--maxmemory 4mb", "maxmemory", |link| link.stream(writes));
+}
+
+#[test]
+fn a_stream_that_only_breaks_off_resumes_after_its_last_whole_transaction() {
+    let mut replica = Node::start("");
+    let primary = MockPrimary::of(&mut replica);
+    let mut link = primary.synced(&mut replica);
+    link.apply(&mut replica, ["SELECT 0", "MULTI", "INCR count", "EXEC", "PING"]);
+    let applied = link.offset;
+    link.stream(["MULTI", "INCR count"]);
+    link.hang_up();
+    assert_eq!(primary.accept().asked, format!("{HISTORY} {}", applied + 1));
+    assert_eq!(replica.call("GET count"), "1");
+}

@@ -1,0 +1,22 @@
+//! Primaries and replicas, with Gyre or a mock at each end. The differential test has Redis and
+//! Valkey at one.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod mock_primary;
+mod node;
+mod relay;
+
+mod acknowledgements;
+mod bad_primaries;
+mod clients;
+mod failover;
+mod faults;
+mod full_sync;
+mod memory;
+mod reports;
+mod resync;
+mod roles;
+mod security;
+mod slow_replicas;
