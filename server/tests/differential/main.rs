@@ -1,5 +1,5 @@
 //! Sends the same requests to Gyre and to Redis 8.2, and compares what comes back. The same goes
-//! for memcached 1.6.
+//! for memcached 1.6. Replication is tested with Valkey 9.1 as well.
 //!
 //! ```sh
 //! PATH="$(bench/install-peers):$PATH" cargo test -p gyre --test differential
@@ -23,5 +23,6 @@ mod payloads;
 mod raw;
 mod redis;
 mod replay;
+mod replication;
 mod sequences;
 mod step;

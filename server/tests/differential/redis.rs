@@ -1,4 +1,4 @@
-//! The Redis that settles what is right.
+//! The Redis that settles what is right, and Valkey.
 
 use std::net::Ipv4Addr;
 use std::process::Command;
@@ -15,11 +15,19 @@ pub struct Redis {
 
 impl Redis {
     pub fn start() -> Self {
-        check_version();
+        Self::launch("redis-server", "Redis server v=8.2.")
+    }
+
+    pub fn start_valkey() -> Self {
+        Self::launch("valkey-server", "Valkey server v=9.1.")
+    }
+
+    fn launch(program: &str, version: &str) -> Self {
+        check_version(program, version);
         Process::with_retries(|| {
             let (port, dir) = (Port::reserve(), tempfile::tempdir().unwrap());
             let mut process = Process::spawn(
-                Command::new("redis-server")
+                Command::new(program)
                     .args(["--bind", "127.0.0.1", "--port", &port.number().to_string()])
                     .args(["--save", "", "--loglevel", "warning", "--dir"])
                     .arg(dir.path()),
@@ -35,11 +43,10 @@ impl Redis {
     }
 }
 
-fn check_version() {
-    const ADVICE: &str = r#"this test needs Redis 8.2: PATH="$(bench/install-peers):$PATH""#;
-    let output = Command::new("redis-server").arg("--version").output();
-    let output =
-        output.unwrap_or_else(|error| panic!("cannot run redis-server: {error}; {ADVICE}"));
+fn check_version(program: &str, expected: &str) {
+    let advice = format!(r#"this test needs {expected}*: PATH="$(bench/install-peers):$PATH""#);
+    let output = Command::new(program).arg("--version").output();
+    let output = output.unwrap_or_else(|error| panic!("cannot run {program}: {error}; {advice}"));
     let version = String::from_utf8_lossy(&output.stdout);
-    assert!(version.starts_with("Redis server v=8.2."), "found {:?}; {ADVICE}", version.trim());
+    assert!(version.starts_with(expected), "found {:?}; {advice}", version.trim());
 }
