@@ -12,9 +12,10 @@ type Page = fn(&Server) -> Response;
 pub const ROUTES: [(&str, Page); 3] = [
     ("/health", |server| health(silences(server), server.settings().worker_stall_timeout)),
     ("/ready", |server| {
+        let is_refusing = server.replication.read_refusal(&server.settings()).is_some();
         readiness(match server.phase() {
             _ if server.persistence.is_leaving() => Phase::Draining,
-            Phase::Serving if server.persistence.is_loading() => Phase::Starting,
+            Phase::Serving if server.persistence.is_loading() || is_refusing => Phase::Starting,
             phase => phase,
         })
     }),

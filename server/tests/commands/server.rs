@@ -71,7 +71,7 @@ fn shutdown_now_waits_for_nobody() {
 }
 
 #[test]
-fn there_are_no_replicas_and_no_cluster() {
+fn alone_it_has_no_replicas_to_wait_for_and_no_cluster() {
     crate::check(
         r#"
         WAIT 0 0 => 0

@@ -109,14 +109,15 @@ fn one_notice_lists_what_has_no_meaning() {
         gyre(flags).conf(content).finish(0).1,
         "gyre: warning: these directives have no meaning here: bio-cpulist, cluster-config-file, \
          cluster-enabled, daemonize (Gyre always stays in the foreground), databases, hz, \
-         masterauth, rdbcompression, rename-command, replicaof\n"
+         rdbcompression, rename-command\n"
     );
 }
 
 #[test]
 fn a_wrong_line_or_a_guard_stops_the_start() {
     for (line, message) in [
-        ("replicaof 127.0.0.1 1", "replicaof cannot be honoured: Gyre cannot be a replica"),
+        ("replicaof 127.0.0.1", r#"replicaof cannot be "127.0.0.1"; allowed: a host and a port"#),
+        ("slave-read-only no", r#"replica-read-only cannot be "no"; allowed: yes"#),
         ("cluster-enabled yes", "cluster-enabled cannot be honoured"),
         ("loadmodule a.so", "loadmodule cannot be honoured"),
         ("rename-command FLUSHALL \"\"", "rename-command cannot be honoured"),
@@ -134,7 +135,8 @@ fn a_wrong_line_or_a_guard_stops_the_start() {
         let run = gyre("").conf(format!("# first\ntimeout 1\n{line}\n"));
         run.fails_with(&format!("redis.conf, line 3: {message}"));
     }
-    gyre("--slaveof 127.0.0.1 1").fails_with("--slaveof: slaveof cannot be honoured");
+    gyre("--cluster-enabled yes")
+        .fails_with("--cluster-enabled: cluster-enabled cannot be honoured");
 }
 
 #[test]

@@ -20,6 +20,7 @@ mod advice;
 mod disk;
 mod eviction;
 mod expiry;
+mod following;
 mod marks;
 mod memory;
 mod model;

@@ -61,6 +61,11 @@ impl Rig {
         sessions.into_iter().map(rig).collect()
     }
 
+    pub fn guest(&self) -> Self {
+        let (keyspace, folder) = (self.keyspace.clone(), self.folder.clone());
+        Self { session: keyspace.guest_session().unwrap(), keyspace, folder, ..*self }
+    }
+
     pub fn disk_path(&self) -> PathBuf {
         self.folder.as_ref().unwrap().path().join("disk")
     }

@@ -137,7 +137,7 @@ fn a_flush_during_a_stalled_snapshot_puts_writes_off_and_holds_no_session_up() {
     let mut rig = Rig::new(8 * MB);
     let mut archivist = rig.keyspace.archivist().unwrap();
     rig.fill(0..6000, 1000);
-    let keys = begin(&keyspace, &mut archivist);
+    let keys = begin(&rig.keyspace, &mut archivist);
     rig.one(|txn, db| txn.flush(db));
     rig.session.loaded().is_overtaken = true;
     let stored = rig.session.enter(START, &()).run(Intent::growing(false), |txn| {
@@ -175,7 +175,8 @@ fn racing_transfers_add_up_in_every_snapshot() {
     const ACCOUNTS: usize = 3000;
     let balance = |bytes: &[u8]| i64::from_le_bytes(bytes.try_into().unwrap());
     let (rigs, is_over) = (Rig::several(16 * MB, 3), &AtomicBool::new(false));
-    let mut archivist = rigs[0].keyspace.archivist().unwrap();
+    let keyspace = rigs[0].keyspace.clone();
+    let mut archivist = keyspace.archivist().unwrap();
     thread::scope(|scope| {
         for (seed, mut rig) in (0..).zip(rigs) {
             let mut random = fastrand::Rng::with_seed(seed);
@@ -197,7 +198,7 @@ fn racing_transfers_add_up_in_every_snapshot() {
         }
         let mut sums = Vec::new();
         while sums.len() < 30 {
-            let keys = begin(&rig.keyspace, &mut archivist);
+            let keys = begin(&keyspace, &mut archivist);
             let keys = finish(&mut archivist, &keys);
             sums.extend(
                 (keys.len() > 100).then(|| keys.values().map(|bytes| balance(bytes)).sum::<i64>()),
@@ -260,6 +261,6 @@ fn the_journal_of_racing_sessions_rebuilds_the_keyspace_through_eviction() {
         }
     });
     assert!(keyspace.stats(START).evicted > 1000);
-    let keys = begin(&rig.keyspace, &mut archivist);
+    let keys = begin(&keyspace, &mut archivist);
     assert!(finish(&mut archivist, &keys) == *mirror.0.lock().unwrap());
 }

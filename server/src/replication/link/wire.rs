@@ -216,7 +216,8 @@ fn dial(server: &Server, primary: &Endpoint, timeout: Duration) -> io::Result<Tc
     loop {
         match outcome.recv_timeout(CONNECT_POLL) {
             Ok(result) => {
-                return result.map_err(|error| io::Error::other(format!("cannot connect: {error}")));
+                return result
+                    .map_err(|error| io::Error::other(format!("cannot connect: {error}")));
             }
             Err(RecvTimeoutError::Timeout) if server.wants_primary(primary) => {}
             Err(_) => return Err(io::Error::other("it is called off")),
