@@ -48,6 +48,13 @@ pub enum Event {
     OutputLimitDisconnections,
     /// Times that a client's input was paused because it does not read its replies.
     ClientsThrottled,
+    /// How it has answered PSYNC, and how its primary has.
+    FullSyncsServed,
+    PartialSyncsServed,
+    PartialSyncsRefused,
+    FullSyncsReceived,
+    PartialSyncsReceived,
+    PartialSyncsMissed,
     LoopTurns,
     BytesReceived,
     BytesSent,

@@ -12,7 +12,7 @@ use gyre_storage::{DbStats, DiskStats, MissRatios};
 use super::exposition::{Metric, Number, Reading, Samples};
 use crate::persistence::Task;
 use crate::protocol::ErrorCode;
-use crate::replication::{LinkState, SyncKind};
+use crate::replication::LinkState;
 use crate::stats::{Event, LATENCY_BOUNDS, PerCommand, Stat, Totals};
 use crate::worker::WorkerHandle;
 use crate::{clock, command};
@@ -173,10 +173,10 @@ pub const METRICS: &[Metric] = catalog! {
         |now, out| by_replica(now, out, |_, age| age);
     counter gyre_replication_syncs_total { kind }
         "Requests of replicas: for a full sync, for a partial one that was granted, or that was refused."
-        |now, out| by_sync(out, |kind| now.server.replication.served(kind).load(Relaxed));
+        |now, out| by_sync(now, out, [Event::FullSyncsServed, Event::PartialSyncsServed, Event::PartialSyncsRefused]);
     counter gyre_replication_received_syncs_total { kind }
         "The same for this server's own requests to a primary."
-        |now, out| by_sync(out, |kind| now.server.replication.received(kind).load(Relaxed));
+        |now, out| by_sync(now, out, [Event::FullSyncsReceived, Event::PartialSyncsReceived, Event::PartialSyncsMissed]);
 
     // Connections
     gauge gyre_connections { worker }
@@ -330,10 +330,9 @@ fn by_replica(now: &Reading, out: &mut Samples, value: impl Fn(u64, u64) -> u64)
     }
 }
 
-fn by_sync(out: &mut Samples, count: impl Fn(SyncKind) -> u64) {
-    use SyncKind::{Full, Partial, PartialRefused};
-    let kinds = [("full", Full), ("partial", Partial), ("partial_refused", PartialRefused)];
-    by_name(out, kinds.map(|(name, kind)| (name, count(kind))));
+fn by_sync(now: &Reading, out: &mut Samples, events: [Event; 3]) {
+    let [full, partial, refused] = events.map(|event| now.totals.get(event));
+    by_name(out, [("full", full), ("partial", partial), ("partial_refused", refused)]);
 }
 
 fn disk(now: &Reading) -> DiskStats {

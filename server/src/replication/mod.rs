@@ -77,17 +77,9 @@ pub struct Status {
     is_nudged: bool,
 }
 
-/// How a primary has answered PSYNC.
-#[derive(Clone, Copy)]
-pub enum SyncKind {
-    Full,
-    Partial,
-    PartialRefused,
-}
-
 pub struct Replication {
     pub backlog: Arc<Backlog>,
-    /// Those of the primary's commands.
+    /// The steward's, with those of the primary's commands.
     pub stats: Arc<Cells>,
     /// When a replica last heard from its primary, in milliseconds of uptime.
     pub heard_at: AtomicU64,
@@ -97,8 +89,6 @@ pub struct Replication {
     replicas: Mutex<Vec<Arc<Replica>>>,
     /// How many of them keep up, as `min-replicas-max-lag` has it.
     keeping_up: AtomicU32,
-    /// By kind: those that it has served, and those that it has had from its primary.
-    syncs: [[AtomicU64; 3]; 2],
     /// Held while a replica's data is ahead of its backlog.
     applying: Mutex<()>,
 }
@@ -117,7 +107,6 @@ impl Replication {
             is_nudged: Condvar::new(),
             replicas: Mutex::default(),
             keeping_up: 0.into(),
-            syncs: Default::default(),
             applying: Mutex::default(),
         }
     }
@@ -206,14 +195,6 @@ impl Replication {
         let is_asked =
             settings.min_replicas_to_write > 0 && !settings.min_replicas_max_lag.is_zero();
         is_asked.then(|| self.keeping_up.load(Relaxed))
-    }
-
-    pub fn served(&self, kind: SyncKind) -> &AtomicU64 {
-        &self.syncs[0][kind as usize]
-    }
-
-    pub fn received(&self, kind: SyncKind) -> &AtomicU64 {
-        &self.syncs[1][kind as usize]
     }
 }
 

@@ -82,7 +82,6 @@ impl Replica {
     pub fn new(profile: &Arc<Profile>, introduction: Introduction) -> Self {
         let seen_at = || profile.ip.map_or("localhost".to_owned(), |ip| ip.to_string());
         let host = introduction.host.clone().unwrap_or_else(seen_at);
-        profile.no_evict.store(true, Relaxed);
         Self {
             profile: Arc::clone(profile),
             endpoint: Endpoint { host, port: introduction.port },

@@ -11,7 +11,7 @@ use gyre_io_driver::ConnId;
 use super::durable::Aside;
 use super::link::{Link, link_of};
 use super::{Worker, context};
-use crate::connection::{Allowance, Halt, Input};
+use crate::connection::{Allowance, Halt, Input, Role};
 use crate::stats::Event;
 
 /// Output below this is taken to leave at once, and is not followed up.
@@ -221,7 +221,7 @@ impl Worker<'_> {
             self.server.clients.all().into_iter().map(|client| (client.activity.memory(), client));
         let mut clients: Vec<_> = sized.filter(|(memory, _)| *memory > 0).collect();
         let mut used: usize = clients.iter().map(|(memory, _)| memory).sum();
-        clients.retain(|(_, client)| !client.no_evict.load(Relaxed));
+        clients.retain(|(_, client)| client.is(Role::Normal) && !client.no_evict.load(Relaxed));
         clients.sort_unstable_by_key(|(memory, _)| *memory);
         while used > budget
             && let Some((memory, client)) = clients.pop()

@@ -11,7 +11,6 @@ use super::{Page, Snapshot, one_line};
 use crate::command::{REDIS_VERSION, table};
 use crate::protocol::ErrorCode;
 use crate::pubsub::Topic;
-use crate::replication::SyncKind;
 use crate::server::lock;
 use crate::stats::{Event, PerCommand, Stat};
 use crate::usage::Usage;
@@ -104,7 +103,6 @@ pub fn memory(page: &mut Page, Snapshot { server, settings, keyspace, .. }: &Sna
 
 pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapshot) {
     let [requests, input, output] = lock(&server.diagnostics.pulse).rates;
-    let served = |kind| server.replication.served(kind).load(Relaxed);
     let trackers = server.trackers.census();
     let calls = table().entries().iter().map(|entry| Stat::Command(entry.id, PerCommand::Calls));
     let errors = ErrorCode::all().map(Stat::Errors);
@@ -116,9 +114,9 @@ pub fn stats(page: &mut Page, Snapshot { server, totals, keyspace, .. }: &Snapsh
         ("total_net_input_bytes", count(Event::BytesReceived)),
         ("total_net_output_bytes", count(Event::BytesSent)),
         ("rejected_connections", count(Event::ConnectionsRejected)),
-        ("sync_full", served(SyncKind::Full)),
-        ("sync_partial_ok", served(SyncKind::Partial)),
-        ("sync_partial_err", served(SyncKind::PartialRefused)),
+        ("sync_full", count(Event::FullSyncsServed)),
+        ("sync_partial_ok", count(Event::PartialSyncsServed)),
+        ("sync_partial_err", count(Event::PartialSyncsRefused)),
         ("expired_keys", keyspace.expired),
         ("evicted_keys", keyspace.evicted),
         ("evicted_clients", count(Event::ClientsEvicted)),

@@ -8,7 +8,8 @@ use crate::command::{Call, Keyword};
 use crate::config::Endpoint;
 use crate::connection::{ReplyMode, Role};
 use crate::protocol::{Error, Result, parse_integer};
-use crate::replication::{Introduction, Replica, Stage, Standing, SyncKind};
+use crate::replication::{Introduction, Replica, Stage, Standing};
+use crate::stats::Event;
 use crate::worker::Message;
 
 pub fn replconf(call: &mut Call) -> Result {
@@ -74,8 +75,8 @@ pub fn psync(call: &mut Call) -> Result {
     let offset = next.checked_sub(1).and_then(|offset| offset.try_into().ok());
     let Some((cursor, own_id)) = offset.and_then(|offset| replication.backlog.resume(id, offset))
     else {
-        replication.served(SyncKind::PartialRefused).fetch_add(u64::from(id != b"?"), Relaxed);
-        return attach(call, replica, SyncKind::Full);
+        call.context.stats.add(Event::PartialSyncsRefused, u64::from(id != b"?"));
+        return attach(call, replica);
     };
     let reply = if replica.introduction.takes_id {
         format!("+CONTINUE {own_id}\r\n")
@@ -86,11 +87,11 @@ pub fn psync(call: &mut Call) -> Result {
     state.enqueue(Arc::new(reply.into_bytes()));
     (state.stage, state.cursor) = (Stage::Online, Some(cursor));
     drop(state);
-    attach(call, replica, SyncKind::Partial)
+    attach(call, replica)
 }
 
 pub fn sync(call: &mut Call) -> Result {
-    new_replica(call, true)?.map_or(Ok(()), |replica| attach(call, replica, SyncKind::Full))
+    new_replica(call, true)?.map_or(Ok(()), |replica| attach(call, replica))
 }
 
 /// `None` if the client is one already.
@@ -113,13 +114,15 @@ fn new_replica(call: &mut Call, is_old: bool) -> Result<Option<Replica>> {
 }
 
 /// From now on the connection carries the stream, and no replies.
-fn attach(call: &mut Call, replica: Replica, kind: SyncKind) -> Result {
+fn attach(call: &mut Call, replica: Replica) -> Result {
     let (server, client, replica) = (call.context.server, &mut *call.client, Arc::new(replica));
-    let is_partial = matches!(kind, SyncKind::Partial);
+    let is_partial = replica.state().stage == Stage::Online;
     tracing::info!(replica = %replica.endpoint, is_partial, "a replica has attached");
     client.profile.set_role(Role::Replica);
     (client.reply_mode, client.replica) = (ReplyMode::Off, Some(Arc::clone(&replica)));
-    server.replication.served(kind).fetch_add(1, Relaxed);
+    call.context
+        .stats
+        .add(if is_partial { Event::PartialSyncsServed } else { Event::FullSyncsServed }, 1);
     server.replication.attach(&replica, call.context.settings);
     server.workers[client.profile.worker].send(Message::Feed(replica));
     if !is_partial {

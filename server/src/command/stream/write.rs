@@ -42,6 +42,10 @@ impl Options {
         let fault = match (options.threshold, options.limit) {
             (None, Some(1..)) => "LIMIT cannot be used without specifying a trimming strategy",
             (None, _) if !adds => "XTRIM must be called with a trimming strategy",
+            // Redis turns `~` into `=` for its replicas and its file, and leaves the limit in.
+            (_, Some(_)) if !options.approximate && call.context.is_replay() => {
+                return Ok(Self { limit: None, ..options });
+            }
             (_, Some(_)) if !options.approximate => {
                 "LIMIT cannot be used without the special ~ option"
             }

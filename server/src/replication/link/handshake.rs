@@ -1,14 +1,14 @@
 //! Logging in to the primary, and asking for its stream.
 
 use std::io;
-use std::sync::atomic::Ordering::Relaxed;
 
 use zeroize::Zeroizing;
 
 use super::wire::Wire;
+use crate::replication::History;
 use crate::replication::words::command;
-use crate::replication::{History, SyncKind};
 use crate::server::Server;
+use crate::stats::Event;
 
 /// Valkey sends hashes with field deadlines only to a replica of this version.
 const AS_VALKEY: &str = "9.0.0";
@@ -84,9 +84,7 @@ pub fn shake(server: &Server, wire: &mut Wire) -> io::Result<Offer> {
             if is_id(id)
                 && let Ok(offset @ 0..) = offset.parse::<i64>() =>
         {
-            replication
-                .received(SyncKind::PartialRefused)
-                .fetch_add(start.is_some().into(), Relaxed);
+            replication.stats.add(Event::PartialSyncsMissed, start.is_some().into());
             Ok(Offer::Snapshot { id: id.to_owned(), offset: offset.cast_unsigned() })
         }
         _ => Err(refusal("PSYNC", &reply)),

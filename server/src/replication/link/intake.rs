@@ -52,6 +52,7 @@ pub fn replace_data(
     let checked = rdb::Reader::new(&mut tee).and_then(rdb::Reader::skim);
     let len = checked.map_err(|fault| blame(tee.wire, fault.to_string()))?;
     extent.confirm(len, tee.wire)?;
+    check_room(server, len)?;
     let file = tee
         .spool
         .finish(server)
@@ -67,6 +68,17 @@ fn spool_if_needed(server: &Server) -> Option<Spool> {
     let has_data = stats.dbs.iter().any(|db| db.keys > 0) || !server.scripts.libraries().is_empty();
     let spool = has_data.then(|| Spool::create(server))?;
     spool.inspect_err(|error| tracing::warn!(%error, "dir takes no file, so the data is dropped before the snapshot has arrived")).ok()
+}
+
+/// Keys take at least the memory that they take in a snapshot.
+fn check_room(server: &Server, len: u64) -> Result<(), Ending> {
+    let (limit, settings) = (server.keyspace.stats(0).limit as u64, server.settings());
+    if settings.replica_ignore_maxmemory && len > limit + limit / 8 {
+        let cause =
+            format!("whose {len} bytes do not fit in maxmemory ({} bytes)", settings.maxmemory);
+        return Err(Ending::in_data(cannot_load(&cause)));
+    }
+    Ok(())
 }
 
 fn cannot_load(cause: &str) -> String {

@@ -5,16 +5,17 @@ mod intake;
 mod stream;
 mod wire;
 
+use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use self::handshake::Offer;
 use self::wire::Wire;
-use super::{LinkState, Standing, SyncKind};
+use super::{LinkState, Standing};
 use crate::config::Endpoint;
 use crate::console::Console;
 use crate::server::Server;
+use crate::stats::Event;
 
 /// Why a link has ended.
 pub struct Ending {
@@ -46,11 +47,7 @@ pub fn run(server: &Server, primary: &Endpoint) -> Ending {
     ending
 }
 
-fn follow(
-    server: &Server,
-    primary: &Endpoint,
-    wire: &mut Wire,
-) -> Result<std::convert::Infallible, Ending> {
+fn follow(server: &Server, primary: &Endpoint, wire: &mut Wire) -> Result<Infallible, Ending> {
     let (replication, backlog) = (&server.replication, &server.replication.backlog);
     enter(server, primary, LinkState::Handshake);
     let offer = handshake::shake(server, wire)?;
@@ -68,14 +65,14 @@ fn follow(
                 backlog.branch(Some(&id));
                 replication.close_replicas(server);
             }
-            replication.received(SyncKind::Partial).fetch_add(1, Relaxed);
+            replication.stats.add(Event::PartialSyncsReceived, 1);
             tracing::info!(%primary, offset = backlog.end(), "resumed the primary's stream");
         }
         Offer::Snapshot { id, offset } => {
             enter(server, primary, LinkState::Syncing);
             let db = intake::replace_data(server, wire, &mut session, &mut console)?;
             backlog.adopt(&id, offset, db);
-            replication.received(SyncKind::Full).fetch_add(1, Relaxed);
+            replication.stats.add(Event::FullSyncsReceived, 1);
             tracing::info!(%primary, offset, "finished a full sync");
         }
     }

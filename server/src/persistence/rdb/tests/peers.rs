@@ -85,9 +85,11 @@ fn the_size_of_the_buffer_makes_no_difference() {
 fn nothing_is_read_beyond_the_trailer() {
     let file = fs::read(fixture("valkey-9.1.rdb")).unwrap();
     let followed = [&file[..], b"*1\r\n"].concat();
-    let mut reader = Reader::new(&followed[..]).unwrap();
+    let mut rest = &followed[..];
+    let mut reader = Reader::new(&mut rest).unwrap();
     while reader.next(&mut Vec::new()).unwrap().is_some() {}
     assert!(reader.next(&mut Vec::new()).unwrap().is_none());
     assert_eq!(reader.offset(), file.len() as u64);
-    assert_eq!(reader.into_inner(), b"*1\r\n");
+    reader.finish();
+    assert_eq!(rest, b"*1\r\n");
 }
