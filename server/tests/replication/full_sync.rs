@@ -37,6 +37,30 @@ fn storage_backends_can_differ() {
 }
 
 #[test]
+fn values_on_the_primarys_disk_arrive() {
+    let mut primary = Node::start("--maxmemory 4mb --disk-path cache.disk --disk-size 64mb");
+    write_at_random(&mut primary, 12, 1000);
+    primary.write_noise(0..keys_in_mb(6));
+    assert!(primary.info_number("disk_keys") > 0);
+    let mut replica = primary.replica("");
+    write_at_random(&mut primary, 13, 1000);
+    assert_replicated(&mut primary, &mut replica);
+    assert_eq!(Syncs::of(&mut primary), Syncs { full: 1, partial: 0 });
+}
+
+#[test]
+fn a_promotion_in_the_middle_of_a_full_sync_keeps_the_old_data() {
+    let (mut primary, mut node) = (Node::start(""), Node::start(""));
+    primary.write_noise(0..100);
+    assert_eq!(node.call("SET own 1"), "OK");
+    let relay = Relay::to(primary.port());
+    relay.allow(100 * KB);
+    point_at(&mut node, relay.port());
+    relay.await_stall();
+    converse(&mut node, "REPLICAOF NO ONE => +OK\nINCR own => 2\nDBSIZE => 1");
+}
+
+#[test]
 fn writes_during_a_full_sync_arrive_once() {
     let (mut primary, mut replica) = (Node::start("--threads 2"), Node::start(""));
     write_at_random(&mut primary, 5, 1000);

@@ -2,7 +2,7 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::mock_primary::MockPrimary;
+use crate::mock_primary::{Framing, MockPrimary, snapshot};
 use crate::node::{Node, keys_in_mb};
 use crate::support::replicas::{Syncs, assert_replicated, catch_up};
 use crate::support::{converse, eventually};
@@ -40,6 +40,42 @@ fn a_replica_hides_what_has_expired_and_keeps_it_for_its_primary() {
     // The primary ran these before the deadline, and they were held up on the way.
     link.apply(&mut replica, ["APPEND key s", "PERSIST key", "HPERSIST hash FIELDS 1 brief"]);
     converse(&mut replica, "GET key => \"values\"\nHGET hash brief => \"1\"");
+}
+
+#[test]
+fn what_expires_on_its_way_in_a_snapshot_is_kept_too() {
+    const DEADLINE: u64 = 4_102_444_800_000;
+    let mut bytes = snapshot(|source| _ = source.call(format!("SET key value PXAT {DEADLINE}")));
+    let at = bytes.windows(8).position(|it| it == DEADLINE.to_le_bytes()).unwrap();
+    bytes[at..at + 8].copy_from_slice(&1000_u64.to_le_bytes());
+    // A checksum of zero is not checked.
+    bytes.last_chunk_mut::<8>().unwrap().fill(0);
+
+    let mut replica = Node::start("");
+    let mut link = MockPrimary::of(&mut replica).accept();
+    link.full_sync(&Framing::Length.around(&bytes));
+    replica.await_info("master_link_status", "up");
+    assert_eq!(replica.call("EXISTS key"), 0);
+    link.apply(&mut replica, ["SELECT 0", "PERSIST key"]);
+    assert_eq!(replica.call("GET key"), "value");
+}
+
+#[test]
+fn a_write_that_meets_an_expired_key_starts_afresh_on_the_replica_too() {
+    const WRITES: &str = "APPEND # new|SETNX # new|SET # new KEEPTTL|RPUSH # new|SADD # new|XADD # 1-1 a b\
+        |PFADD # new|COPY source #|RENAMENX source #|SELECT 1;SET # new;MOVE # 0;SELECT 0|SWAPDB 0 1;SWAPDB 0 1;INCR #";
+    let mut primary = Node::start("");
+    let mut replica = primary.replica("");
+    for (key, write) in WRITES.split('|').enumerate() {
+        // The pop lets the deadline pass without a look at the key.
+        let script = format!("SET source new;HSET # old 1;PEXPIRE # 1;BLPOP none 0.003;{write}");
+        primary.pipeline(script.replace('#', &key.to_string()).split(';'));
+    }
+    let fields =
+        "HSET hash old 1 kept 1;HPEXPIRE hash 1 FIELDS 1 old;BLPOP none 0.003;HINCRBY hash old 5";
+    primary.pipeline(fields.split(';'));
+    assert!(assert_replicated(&mut primary, &mut replica).len() > WRITES.split('|').count());
+    assert_eq!(Syncs::of(&mut primary), Syncs { full: 1, partial: 0 });
 }
 
 #[test]

@@ -96,3 +96,16 @@ fn a_stalled_replica_does_not_hold_up_another() {
     assert_eq!(healthy.call("DBSIZE"), KEYS);
     assert_eq!(primary.info_number("connected_slaves"), 2);
 }
+
+#[test]
+fn a_primary_that_shuts_down_sends_the_rest_first() {
+    let mut primary = Node::start("--shutdown-timeout 60");
+    let (mut replica, relay) = primary.relayed_replica("");
+    relay.stall();
+    primary.write_noise(0..KEYS);
+    primary.gyre.signal(Signal::TERM);
+    primary.expect_closed();
+    relay.restore();
+    assert!(primary.gyre.wait().success());
+    eventually("all keys arrive", || replica.call("DBSIZE") == KEYS);
+}
