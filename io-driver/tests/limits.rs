@@ -6,6 +6,7 @@
 #[path = "driver/rig.rs"]
 mod rig;
 
+use std::env::consts::ARCH;
 use std::io::Read;
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
@@ -13,6 +14,8 @@ use std::time::{Duration, Instant};
 use gyre_io_driver::{Backend, Driver, Event, Options, ZeroCopy};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustix::thread::{CapabilitySet, capabilities, set_capabilities};
+use seccompiler::SeccompAction::{Allow, Errno};
+use seccompiler::{BpfProgram, SeccompFilter};
 
 use rig::{Payload, Rig, pattern};
 
@@ -90,10 +93,12 @@ fn sends_plainly_past_the_locked_memory_limit(options: &Options) {
     rig.await_release(&payload);
 }
 
+/// As a container does. A low RLIMIT_MEMLOCK would stop a ring on some kernels only.
 fn falls_back_to_mio_and_says_why() {
-    with_limit(Resource::Memlock, 4096, || {
-        let driver: Driver = Driver::new(&Options::default()).unwrap();
-        assert_eq!(driver.backend(), Backend::Mio);
-        assert!(driver.fallback_reason().unwrap().to_string().contains("RLIMIT_MEMLOCK"));
-    });
+    let (denied, refusal) = ([(libc::SYS_io_uring_setup, vec![])], Errno(libc::EPERM as u32));
+    let filter = SeccompFilter::new(denied.into(), Allow, refusal, ARCH.try_into().unwrap());
+    seccompiler::apply_filter(&BpfProgram::try_from(filter.unwrap()).unwrap()).unwrap();
+    let driver: Driver = Driver::new(&Options::default()).unwrap();
+    assert_eq!(driver.backend(), Backend::Mio);
+    assert!(driver.fallback_reason().unwrap().to_string().contains("seccomp"));
 }
