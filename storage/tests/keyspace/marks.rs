@@ -43,7 +43,9 @@ fn any_other_write_drops_them_even_one_in_place() {
     let append = |rig: &mut Rig| {
         rig.one(|txn, db| {
             let key = txn.key(db, b"text");
-            txn.edit::<Text>(key, txn.get(key)?)?.write(0, &[7; 5000]);
+            let mut text = txn.edit::<Text>(key, txn.get(key)?)?;
+            let end = text.len();
+            text.write(end, &[7; 5000]);
             Ok(())
         })
     };
@@ -56,5 +58,5 @@ fn any_other_write_drops_them_even_one_in_place() {
         });
         assert_eq!(marks_of(&mut rig, b"text"), marks(7));
     }
-    assert_eq!(rig.get(b"text").unwrap(), [7; 10_000]);
+    assert!(rig.get(b"text").unwrap() == [7; 10_000]);
 }
