@@ -277,7 +277,9 @@ impl Server {
     }
 
     fn limit_memory(&self, settings: &Settings) -> io::Result<()> {
-        let defers = self.defers_eviction.load(Relaxed) && settings.replica_ignore_maxmemory;
+        // The setting is for replicas. A primary that is failing over could not tell of an eviction.
+        let may_evict = settings.replicaof.is_some() && !settings.replica_ignore_maxmemory;
+        let defers = self.defers_eviction.load(Relaxed) && !may_evict;
         // What the primary has evicted is dead space here, which is cheap to reclaim only with room to spare.
         if !defers || self.keyspace.set_limit(settings.maxmemory / 4 * 5).is_err() {
             self.keyspace.set_limit(settings.maxmemory)?;

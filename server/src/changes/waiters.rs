@@ -58,8 +58,8 @@ pub struct Waiters {
 struct State {
     lines: ByKey<Line>,
     by_client: HashMap<u64, Standing>,
-    /// Those that wait for replicas.
-    receipts: HashMap<u64, Receipt>,
+    /// Those that wait for replicas, with their tickets.
+    receipts: HashMap<u64, (u64, Receipt)>,
     last_ticket: u64,
 }
 
@@ -93,8 +93,8 @@ pub struct Census {
 impl Waiters {
     pub fn add(&self, waiter: &Arc<Waiter>, keyspace: &Keyspace) {
         let State { lines, by_client, receipts, last_ticket } = &mut *lock(&self.state);
-        receipts.extend(waiter.receipt.map(|receipt| (waiter.profile.id, receipt)));
         *last_ticket += 1;
+        receipts.extend(waiter.receipt.map(|receipt| (waiter.profile.id, (*last_ticket, receipt))));
         for key in &waiter.keys {
             keyspace.listen(Some(key));
             let line = lines[waiter.db.number()].entry(key.clone()).or_default();
@@ -168,8 +168,20 @@ impl Waiters {
 
     /// Ends a client's wait, unless it is being served this moment. Returns the command that it was in.
     pub fn end(&self, client: u64, ending: Ending, server: &Server) -> Option<&'static Entry> {
+        self.end_ticket(client, None, ending, server)
+    }
+
+    /// With a ticket, a later wait of the client is left alone.
+    fn end_ticket(
+        &self,
+        client: u64,
+        ticket: Option<u64>,
+        ending: Ending,
+        server: &Server,
+    ) -> Option<&'static Entry> {
         let mut state = lock(&self.state);
-        let standing = state.by_client.get_mut(&client)?;
+        let standing = state.by_client.get_mut(&client);
+        let standing = standing.filter(|it| ticket.is_none_or(|ticket| ticket == it.ticket))?;
         let entry = standing.waiter.entry;
         standing.ending = Some(ending);
         if !standing.in_turn {
@@ -182,8 +194,10 @@ impl Waiters {
     /// Ends the waits for replicas that are over.
     pub fn end_receipted(&self, server: &Server, stats: &Cells) {
         let receipts = lock(&self.state).receipts.clone();
-        let due = receipts.into_iter().filter(|(_, receipt)| receipt.is_due(server));
-        let ended = due.filter_map(|(client, _)| self.end(client, Ending::Timeout, server));
+        let due = receipts.into_iter().filter(|(_, (_, receipt))| receipt.is_due(server));
+        let ended = due.filter_map(|(client, (ticket, _))| {
+            self.end_ticket(client, Some(ticket), Ending::Timeout, server)
+        });
         ended.for_each(|entry| stats.count_call(entry.id, false));
     }
 

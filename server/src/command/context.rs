@@ -25,6 +25,11 @@ impl Context<'_> {
         self.desk.replayed_at.get() > 0
     }
 
+    /// How long a write may make a string. One that was allowed once is allowed again.
+    pub fn longest_string(&self) -> usize {
+        if self.is_replay() { 512 << 20 } else { self.settings.proto_max_bulk_len }
+    }
+
     /// False if writes are sure to be allowed.
     #[inline]
     pub fn may_refuse_writes(&self) -> bool {

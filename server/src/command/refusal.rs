@@ -34,6 +34,13 @@ pub fn screen(
             client.closing = true;
             return Ok(None);
         }
+        // Its connection has no room for replies, and no limit that would stop them.
+        Lookup::Found(entry) if client.replica.is_some() && !is_for_replicas(entry) => {
+            tracing::warn!(command = &*entry.full_name, "closing a replica that sent a command");
+            client.closing = true;
+            client.profile.kill(context.server);
+            return Ok(None);
+        }
         Lookup::UnknownCommand => unknown_command(&request),
         Lookup::UnknownSubcommand => unknown_subcommand(&request),
         // It was let in, and its errand has made the change.
@@ -121,7 +128,7 @@ fn unkept(entry: &Entry, client: &Client, context: &Context) -> Option<Error> {
         // Once it has begun, its scripts are refused nothing, except on a replica.
         ("exec", Some(queue)) => queue.iter().any(|(entry, _)| {
             let may_write = entry.command.runs_scripts && entry.may_write();
-            entry.writes_keys() || (may_write && !context.server.replication.is_replica())
+            entry.writes_keys() || (may_write && !context.server.keyspace.is_following())
         }),
         _ => entry.writes_keys(),
     };
@@ -143,6 +150,10 @@ pub fn forbidden(
     let place = if client.queue.is_some() { Place::Transaction } else { Place::TopLevel };
     denial.record(place, entry, client, context);
     Some(denial.error("NOPERM ", client))
+}
+
+fn is_for_replicas(entry: &Entry) -> bool {
+    matches!(&*entry.full_name, "replconf" | "ping" | "psync" | "sync")
 }
 
 /// A web page can make a browser send these lines to any port, with commands in the body after them.

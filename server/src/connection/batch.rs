@@ -120,6 +120,7 @@ pub fn run(
 #[inline]
 fn is_paused(lookup: Lookup, client: &Client, context: &Context) -> bool {
     context.server.pause.holds_back(|| lookup.may_write(client), context.uptime)
+        && client.replica.is_none()
 }
 
 /// Does what must come between two commands.

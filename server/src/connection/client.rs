@@ -115,6 +115,7 @@ impl Client {
     pub fn is_special(&self) -> bool {
         self.queue.is_some()
             | self.tracking.is_some()
+            | self.replica.is_some()
             | !self.subscriptions.is_empty()
             | self.login.is_restricted()
     }

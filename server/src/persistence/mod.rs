@@ -121,18 +121,21 @@ impl Persistence {
     }
 
     /// Has the files stay as they are, and clients get LOADING, until the result is dropped. It calls
-    /// `attend` while it waits for the keeper.
-    pub fn begin_replacing(&self, mut attend: impl FnMut()) -> Replacing<'_> {
+    /// `attend` while it waits for the keeper, and gives up if that fails.
+    pub fn begin_replacing(
+        &self,
+        mut attend: impl FnMut() -> io::Result<()>,
+    ) -> io::Result<Replacing<'_>> {
         let ((stands_by, is_standing_by), (_is_over, end)) = (mpsc::channel(), mpsc::channel());
         self.status().standby = Some((stands_by, end));
         self.has_request.notify_one();
         while is_standing_by.recv_timeout(Duration::from_millis(100))
             == Err(RecvTimeoutError::Timeout)
         {
-            attend();
+            attend().inspect_err(|_| self.status().standby = None)?;
         }
         self.is_replacing.store(true, Release);
-        Replacing { persistence: self, _is_over }
+        Ok(Replacing { persistence: self, _is_over })
     }
 
     /// Fails if another server writes the files that these settings have this one write.

@@ -34,12 +34,17 @@ impl Spool {
         })
     }
 
-    /// An error is kept for [`finish`](Self::finish).
+    /// An error is kept for [`check`](Self::check).
     pub fn add(&mut self, bytes: &[u8]) {
         self.frame.extend_from_slice(bytes);
         if self.frame.len() >= FRAME_LEN {
             self.flush();
         }
+    }
+
+    pub fn check(&self) -> io::Result<()> {
+        let written = self.written.as_ref().copied();
+        written.map_err(|error| io::Error::other(format!("dir cannot keep it: {error}")))
     }
 
     fn flush(&mut self) {

@@ -156,7 +156,9 @@ impl Backlog {
         thread_local!(static COMMANDS: RefCell<Commands> = RefCell::default());
         COMMANDS.with_borrow_mut(|commands| {
             commands.translate(unit);
-            if commands.count > 0 {
+            if commands.is_too_long() {
+                self.add(State::skip_unit);
+            } else if commands.count > 0 {
                 self.add(|state| state.push_unit(commands));
             }
             if commands.bytes.capacity() > KEEP_BYTES {
@@ -272,7 +274,7 @@ impl Backlog {
 
 impl State {
     #[inline]
-    fn push_unit(&mut self, Commands { bytes, count, dbs }: &Commands) {
+    fn push_unit(&mut self, Commands { bytes, count, dbs, .. }: &Commands) {
         if let Some((first, last)) = *dbs
             && self.history.db.replace(last) != Some(first)
         {
@@ -288,6 +290,14 @@ impl State {
                 .for_each(|part| self.push(part));
         }
         self.history.changed = self.history.end;
+    }
+
+    /// Starts a new history, at an offset that no replica of the old one can acknowledge.
+    #[cold]
+    fn skip_unit(&mut self) {
+        tracing::warn!("a write is too large for the stream, so every replica needs a full sync");
+        let end = self.history.end + 1;
+        self.restart(History { start: Some(end), end, changed: end, ..History::default() });
     }
 }
 

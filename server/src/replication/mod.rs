@@ -91,6 +91,8 @@ pub struct Replication {
     keeping_up: AtomicU32,
     /// Held while a replica's data is ahead of its backlog.
     applying: Mutex<()>,
+    /// Each thread that is connecting to a primary has a clone.
+    dialers: Arc<()>,
 }
 
 impl Replication {
@@ -108,6 +110,7 @@ impl Replication {
             replicas: Mutex::default(),
             keeping_up: 0.into(),
             applying: Mutex::default(),
+            dialers: Arc::default(),
         }
     }
 

@@ -49,6 +49,8 @@ pub struct State {
     /// What goes before the stream.
     queue: VecDeque<Arc<Vec<u8>>>,
     pub queued: usize,
+    /// Since when the head of the queue has waited, in uptime.
+    waits_since: Duration,
     pub cursor: Option<Cursor>,
     /// The offsets that it has applied, and that its append-only file has.
     pub acked: Option<u64>,
@@ -59,8 +61,17 @@ pub struct State {
 
 impl State {
     pub fn enqueue(&mut self, bytes: Arc<Vec<u8>>) {
+        if self.queue.is_empty() {
+            self.waits_since = clock::uptime();
+        }
         self.queued += bytes.len();
         self.queue.push_back(bytes);
+    }
+
+    /// For how long it has held up a snapshot by not reading, whatever it sends meanwhile.
+    pub fn stalled_for(&self, now: Duration) -> Duration {
+        let is_stalled = self.stage == Stage::ReceivingSnapshot && !self.queue.is_empty();
+        if is_stalled { now.saturating_sub(self.waits_since) } else { Duration::ZERO }
     }
 
     pub fn stage_name(&self) -> &'static str {
@@ -90,6 +101,7 @@ impl Replica {
                 stage: Stage::AwaitingSnapshot,
                 queue: VecDeque::new(),
                 queued: 0,
+                waits_since: Duration::ZERO,
                 cursor: None,
                 acked: None,
                 synced: None,
@@ -134,7 +146,7 @@ impl Replica {
         let (mut state, full_at) = (self.state(), output.len() + room);
         while output.len() < full_at {
             if let Some(bytes) = state.queue.pop_front() {
-                state.queued -= bytes.len();
+                (state.queued, state.waits_since) = (state.queued - bytes.len(), clock::uptime());
                 output.put_shared(bytes.into());
                 continue;
             }

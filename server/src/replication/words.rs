@@ -5,11 +5,11 @@ use gyre_storage::types::StreamId;
 
 use crate::protocol::DoubleBuffer;
 
-/// Appends a command of these words.
+/// Appends a command of these words. A count after a semicolon is of those that the caller adds.
 macro_rules! command {
-    ($out:expr, $($word:expr),+ $(,)?) => {{
+    ($out:expr, $($word:expr),+ $(; $more:expr)?) => {{
         let out: &mut Vec<u8> = $out;
-        $crate::replication::words::header(b'*', [$(stringify!($word)),+].len(), out);
+        $crate::replication::words::header(b'*', [$(stringify!($word)),+].len() $(+ $more)?, out);
         $($crate::replication::words::Word::write($word, out);)+
     }};
 }

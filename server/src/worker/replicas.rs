@@ -76,8 +76,8 @@ impl Worker<'_> {
         {
             link.mark_active(now);
         }
-        if link.idle_for(now) > self.settings.repl_timeout {
-            tracing::warn!(replica = %replica.endpoint, "closing a replica: it has been silent for repl-timeout");
+        if link.idle_for(now).max(replica.state().stalled_for(now)) > self.settings.repl_timeout {
+            tracing::warn!(replica = %replica.endpoint, "closing a replica: it has been silent or stalled for repl-timeout");
             replica.profile.kill(server);
         }
         match has_more {

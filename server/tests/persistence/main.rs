@@ -13,4 +13,5 @@ mod faults;
 mod fixtures;
 mod home;
 mod layer;
+mod replicas;
 mod snapshots;

@@ -99,3 +99,17 @@ fn a_replica_that_lags_does_not_count() {
     relay.restore();
     eventually("writes are taken again", || primary.call("SET key 3") == "OK");
 }
+
+#[test]
+fn a_pause_of_all_clients_lets_acknowledgements_in() {
+    let mut primary = Node::start("");
+    let (_replica, relay) = primary.relayed_replica("");
+    relay.stall();
+    let mut writer = primary.gyre.client();
+    assert_eq!(writer.call("SET key 1"), "OK");
+    writer.send("WAIT 1 0");
+    primary.await_info("blocked_clients", 1);
+    assert_eq!(primary.call("CLIENT PAUSE 3600000 ALL"), "OK");
+    relay.restore();
+    assert_eq!(writer.read(), 1);
+}

@@ -131,3 +131,20 @@ fn a_stream_that_only_breaks_off_resumes_after_its_last_whole_transaction() {
     assert_eq!(primary.accept().asked, format!("{HISTORY} {}", applied + 1));
     assert_eq!(replica.call("GET count"), "1");
 }
+
+/// The start of a snapshot with a list of four billion elements, and 8 MiB of those.
+fn endless_list() -> Vec<u8> {
+    let head = format!("$EOF:{HISTORY}\r\nREDIS0009\x01\x04list");
+    [head.as_bytes(), b"\x80\xff\xff\xff\xff", &b"\x07element".repeat(KB * KB)].concat()
+}
+
+#[test]
+fn a_snapshot_is_given_up_as_soon_as_it_outgrows_the_replica() {
+    let large = Framing::Mark.around(&snapshot(|source| source.write_noise(0..keys_in_mb(9))));
+    assert_full_sync_fails("--maxmemory 4mb", &large[..8 * KB * KB], "too large for maxmemory");
+
+    let mut empty = Node::start("--maxmemory 4mb");
+    let primary = MockPrimary::of(&mut empty);
+    primary.accept().full_sync(&endless_list());
+    assert_link_down(&mut empty, "a key is too large for maxmemory");
+}

@@ -56,12 +56,17 @@ impl MockPrimary {
         Self(listener)
     }
 
+    #[track_caller]
+    pub fn accept_raw(&self) -> Client {
+        let (stream, _) = wait_for("the replica connects", || self.0.accept().ok());
+        stream.set_nonblocking(false).unwrap();
+        Client::from(stream)
+    }
+
     /// Agrees to all of the next handshake, and leaves its PSYNC unanswered.
     #[track_caller]
     pub fn accept(&self) -> Link {
-        let (stream, _) = wait_for("the replica connects", || self.0.accept().ok());
-        stream.set_nonblocking(false).unwrap();
-        let mut client = Client::from(stream);
+        let mut client = self.accept_raw();
         loop {
             let request = client.read();
             let words: Vec<_> = request.items().iter().map(|word| word.text()).collect();

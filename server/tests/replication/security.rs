@@ -1,5 +1,6 @@
 //! Logins and TLS on the link.
 
+use crate::mock_primary::MockPrimary;
 use crate::node::Node;
 use crate::support::replicas::{assert_replicated, catch_up, follow, point_at};
 use crate::support::{Authority, converse, eventually};
@@ -82,4 +83,15 @@ fn each_end_checks_the_others_certificate() {
     start(&trusted, &foreign).link_error();
     assert_eq!(primary.info_number("sync_full"), 0);
     catch_up(&mut primary, &mut start(&trusted, &trusted));
+}
+
+#[test]
+fn a_password_that_the_primary_quotes_is_not_shown() {
+    let mut replica = Node::start("--masterauth sesame");
+    let primary = MockPrimary::of(&mut replica);
+    let mut link = primary.accept_raw();
+    link.send_raw("+PONG\r\n-ERR unknown command 'AUTH', with args beginning with: 'sesame'\r\n");
+    assert_shut_out(&mut replica, "unknown command");
+    let shown = replica.gyre.log() + replica.call("INFO everything").text();
+    assert!(!shown.contains("sesame"), "{shown}");
 }

@@ -1,5 +1,7 @@
 //! A replica that stops reading costs its primary no write and no key.
 
+use std::io::Write;
+
 use crate::node::{KB, Node, keys_in_mb};
 use crate::relay::Relay;
 use crate::support::replicas::{catch_up, point_at};
@@ -108,4 +110,30 @@ fn a_primary_that_shuts_down_sends_the_rest_first() {
     relay.restore();
     assert!(primary.gyre.wait().success());
     eventually("all keys arrive", || replica.call("DBSIZE") == KEYS);
+}
+
+#[test]
+fn a_replica_that_talks_but_never_reads_holds_up_saves_only_until_the_timeout() {
+    let mut primary = Node::start("--repl-timeout 1 --repl-diskless-sync-delay 0");
+    primary.write_noise(0..2 * KEYS);
+    let mut deaf = primary.gyre.client();
+    assert_eq!(deaf.call("REPLCONF capa eof"), "OK");
+    deaf.send("PSYNC ? -1");
+    primary.await_info("sync_full", 1);
+    eventually("it is dropped", || {
+        let _ = deaf.write_all(b"\n");
+        primary.info_number("connected_slaves") == 0
+    });
+    eventually("a save works", || primary.call("SAVE") == "OK");
+}
+
+#[test]
+fn a_replica_that_sends_a_clients_command_is_closed() {
+    let mut primary = Node::start("");
+    for command in ["CLIENT REPLY ON", "RESET", "SET own 1"] {
+        let mut replica = primary.gyre.client();
+        replica.send_raw(format!("PSYNC ? -1\r\n{command}\r\nECHO heard\r\nSET own 1\r\n"));
+        assert!(!String::from_utf8_lossy(&replica.read_until_closed()).contains("heard"));
+    }
+    assert_eq!(primary.call("EXISTS own"), 0);
 }

@@ -90,7 +90,7 @@ fn setbit(call: &mut Call) -> Result {
 
 fn bit_offset(call: &Call, number: Option<i64>) -> Result<usize> {
     let offset = number.and_then(|number| usize::try_from(number).ok());
-    offset.filter(|offset| offset / 8 < call.context.settings.proto_max_bulk_len).ok_or(BAD_OFFSET)
+    offset.filter(|offset| offset / 8 < call.context.longest_string()).ok_or(BAD_OFFSET)
 }
 
 /// Opens a string, and pads it with zeroes if it ends before this bit.

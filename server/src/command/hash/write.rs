@@ -55,14 +55,10 @@ pub fn hsetex(call: &mut Call) -> Result {
         return call.reply.flag(false);
     }
     let write = if options.keep_deadline { Hash::update } else { Hash::insert };
-    for (field, value) in pairs(call.args) {
-        write(&mut hash, field, value);
-        if let Some(expiry) = options.expiry {
-            expiry.apply(&mut hash, field);
-        }
-    }
+    pairs(call.args).for_each(|(field, value)| _ = write(&mut hash, field, value));
     call.announce(key, "hset");
     if let Some(expiry) = options.expiry {
+        pairs(call.args).for_each(|(field, _)| expiry.apply(&mut hash, field));
         expiry.announce(call, key);
     }
     call.reply.flag(true)

@@ -87,7 +87,12 @@ pub fn psync(call: &mut Call) -> Result {
     state.enqueue(Arc::new(reply.into_bytes()));
     (state.stage, state.cursor) = (Stage::Online, Some(cursor));
     drop(state);
-    attach(call, replica)
+    attach(call, replica)?;
+    // A change of history closes only the replicas that are attached by then.
+    if replication.backlog.history().id != own_id {
+        call.client.profile.kill(call.context.server);
+    }
+    Ok(())
 }
 
 pub fn sync(call: &mut Call) -> Result {

@@ -30,7 +30,7 @@ pub fn setrange(call: &mut Call) -> Result {
 /// Replies with the length that results.
 fn write_at(call: &mut Call, mut text: Edit<Text>, offset: usize, patch: &[u8]) -> Result {
     let end = offset.saturating_add(patch.len());
-    if end > call.context.settings.proto_max_bulk_len {
+    if end > call.context.longest_string() {
         return Err(TOO_LONG);
     }
     text.reserve(text.growth(end))?;

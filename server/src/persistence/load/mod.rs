@@ -71,7 +71,7 @@ pub fn load(
 ) -> Result<Option<Tail>, String> {
     let began = Instant::now();
     let (tail, has_current_key) = Crew::with(server, sessions, |crew| {
-        let mut loader = Loader { server, crew, has_current_key: true };
+        let mut loader = Loader { server, crew, has_current_key: true, longest_entry: u64::MAX };
         let tail = match source {
             Source::Snapshot(path) => loader.snapshot(path).map(|()| None),
             Source::Aof(folder, number) => loader.aof(folder, *number).map(Some),
@@ -112,10 +112,15 @@ pub fn load_stream(
     server: &Server,
     session: &mut Session,
     input: impl BufRead,
+    longest_entry: u64,
 ) -> Result<(u64, Option<Db>), String> {
     server.persistence.progress.expect(&[]);
     Crew::with(server, std::slice::from_mut(session), |crew| {
-        Loader { server, crew, has_current_key: true }.rdb(|fault| fault.to_string(), input, 0)
+        Loader { server, crew, has_current_key: true, longest_entry }.rdb(
+            |fault| fault.to_string(),
+            input,
+            0,
+        )
     })
 }
 
@@ -123,6 +128,7 @@ struct Loader<'a, 'c> {
     server: &'a Server,
     crew: &'a mut Crew<'c>,
     has_current_key: bool,
+    longest_entry: u64,
 }
 
 impl Loader<'_, '_> {
@@ -205,7 +211,8 @@ impl Loader<'_, '_> {
         input: impl BufRead,
         now: Millis,
     ) -> Result<(u64, Option<Db>), String> {
-        let (mut reader, blame) = (rdb::Reader::new(input).map_err(&blame)?, Arc::new(blame));
+        let reader = rdb::Reader::new(input).map_err(&blame)?;
+        let (mut reader, blame) = (reader.with_longest_entry(self.longest_entry), Arc::new(blame));
         for member in (0..self.crew.len()).cycle() {
             let (mut entries, mut bytes) =
                 (Vec::with_capacity(BATCH_ENTRIES), Vec::with_capacity(BATCH_BYTES));

@@ -6,7 +6,7 @@ use crc_fast::Digest;
 
 use super::frame::CRC;
 use super::source::{Source, Spelling, TRUNCATED, check_string_len};
-use super::{Result, lzf};
+use super::{Result, ensure, lzf};
 
 pub struct Input<R> {
     file: R,
@@ -14,11 +14,13 @@ pub struct Input<R> {
     used: usize,
     consumed: u64,
     digest: Digest,
+    /// Reading fails within a buffer's length past this offset.
+    pub fence: u64,
 }
 
 impl<R: BufRead> Input<R> {
     pub fn new(file: R) -> Self {
-        Self { file, used: 0, consumed: 0, digest: Digest::new(CRC) }
+        Self { file, used: 0, consumed: 0, digest: Digest::new(CRC), fence: u64::MAX }
     }
 
     #[inline]
@@ -81,6 +83,7 @@ impl<R: BufRead> Input<R> {
     fn pass_in_pieces(&mut self, mut len: u64, take: &mut dyn FnMut(&[u8])) -> Result {
         while len > 0 {
             self.consume();
+            ensure(self.consumed <= self.fence, "a key is too large for maxmemory")?;
             let buffer = match self.file.fill_buf() {
                 Ok([]) => return Err(TRUNCATED.to_owned()),
                 Ok(buffer) => buffer,

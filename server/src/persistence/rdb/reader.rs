@@ -41,6 +41,7 @@ pub struct Reader<R: BufRead> {
     stream_db: Option<Db>,
     /// Where the entry that is being read begins.
     entry_offset: u64,
+    longest_entry: u64,
     has_ended: bool,
 }
 
@@ -56,8 +57,14 @@ impl<R: BufRead> Reader<R> {
             db: Db::default(),
             stream_db: None,
             entry_offset: 0,
+            longest_entry: u64::MAX,
             has_ended: false,
         })
+    }
+
+    /// An entry is held in memory whole, and an input that is no file may never end it.
+    pub fn with_longest_entry(self, longest_entry: u64) -> Self {
+        Self { longest_entry, ..self }
     }
 
     /// How many bytes have been read.
@@ -102,6 +109,7 @@ impl<R: BufRead> Reader<R> {
         loop {
             if deadline.is_none() && marks.is_none() {
                 self.entry_offset = self.offset();
+                self.input.fence = self.entry_offset.saturating_add(self.longest_entry);
             }
             match self.input.byte()? {
                 code @ (code::MODULE_DRAFT | code::MODULE | code::MODULE_AUX) => {

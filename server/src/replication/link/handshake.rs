@@ -51,7 +51,11 @@ pub fn shake(server: &Server, wire: &mut Wire) -> io::Result<Offer> {
         (user, Some(password)) => ask!(wire, "AUTH", user, password),
     };
     if !reply.starts_with('+') {
-        return Err(refusal("masterauth", &reply));
+        // One that does not know AUTH quotes its arguments.
+        return Err(refusal(
+            "masterauth",
+            reply.split(['\'', '`', '"']).next().unwrap_or_default(),
+        ));
     }
 
     // A primary need not know any of these.

@@ -40,25 +40,29 @@ pub fn replace_data(
             );
         }
     };
+    let room = Room::of(server);
+    if let Extent::Len(len) = extent {
+        room.check(len).map_err(|error| Ending::in_data(cannot_load(&format!("as {error}"))))?;
+    }
     let mut intake = Intake { server, session, console };
     let Some(spool) = spool_if_needed(server) else {
         return intake.replace(wire, |wire, session| {
-            let loaded = persistence::load_stream(server, session, &mut *wire);
+            let loaded = persistence::load_stream(server, session, &mut *wire, room.bytes);
             let (len, db) = loaded.map_err(|cause| blame(wire, cause))?;
             extent.confirm(len, wire).map(|()| db)
         });
     };
-    let mut tee = Tee { wire, spool };
-    let checked = rdb::Reader::new(&mut tee).and_then(rdb::Reader::skim);
+    let mut tee = Tee { wire, spool, room, len: 0 };
+    let checked =
+        rdb::Reader::new(&mut tee).and_then(|it| it.with_longest_entry(room.bytes).skim());
     let len = checked.map_err(|fault| blame(tee.wire, fault.to_string()))?;
     extent.confirm(len, tee.wire)?;
-    check_room(server, len)?;
     let file = tee
         .spool
         .finish(server)
         .map_err(|error| Ending::in_data(format!("cannot keep the primary's snapshot: {error}")))?;
     intake.replace(wire, |wire, session| {
-        let loaded = persistence::load_stream(server, session, Attended { file, wire });
+        let loaded = persistence::load_stream(server, session, Attended { file, wire }, room.bytes);
         loaded.map(|(_, db)| db).map_err(|cause| Ending::in_data(cannot_load(&cause)))
     })
 }
@@ -70,15 +74,26 @@ fn spool_if_needed(server: &Server) -> Option<Spool> {
     spool.inspect_err(|error| tracing::warn!(%error, "dir takes no file, so the data is dropped before the snapshot has arrived")).ok()
 }
 
-/// Keys take at least the memory that they take in a snapshot.
-fn check_room(server: &Server, len: u64) -> Result<(), Ending> {
-    let (limit, settings) = (server.keyspace.stats(0).limit as u64, server.settings());
-    if settings.replica_ignore_maxmemory && len > limit + limit / 8 {
-        let cause =
-            format!("whose {len} bytes do not fit in maxmemory ({} bytes)", settings.maxmemory);
-        return Err(Ending::in_data(cannot_load(&cause)));
+/// How much of a snapshot memory can hold, since keys take at least as much there.
+#[derive(Clone, Copy)]
+struct Room {
+    bytes: u64,
+    /// Nothing is evicted, so all keys must fit, and not only each.
+    is_for_all: bool,
+}
+
+impl Room {
+    fn of(server: &Server) -> Self {
+        let limit = server.keyspace.stats(0).limit as u64;
+        Self { bytes: limit + limit / 8, is_for_all: server.settings().replica_ignore_maxmemory }
     }
-    Ok(())
+
+    fn check(self, len: u64) -> io::Result<()> {
+        match self.is_for_all && len > self.bytes {
+            true => Err(io::Error::other("it is too large for maxmemory")),
+            false => Ok(()),
+        }
+    }
 }
 
 fn cannot_load(cause: &str) -> String {
@@ -116,12 +131,17 @@ impl Intake<'_, '_> {
         load: impl FnOnce(&mut Wire, &mut Session) -> Result<T, Ending>,
     ) -> Result<T, Ending> {
         let (server, replication) = (self.server, &self.server.replication);
+        replication.close_replicas(server);
+        let replacing = server.persistence.begin_replacing(|| {
+            wire.keep_alive();
+            wire.check_wanted()
+        })?;
+        server.await_turns();
+        // From here on REPLICAOF gets LOADING.
+        wire.check_wanted()?;
         let applying = lock(&replication.applying);
         replication.backlog.forget();
         drop(applying);
-        replication.close_replicas(server);
-        let replacing = server.persistence.begin_replacing(|| wire.keep_alive());
-        server.await_turns();
         self.empty()?;
         replication.set_standing(Standing::Stale);
         let loaded = load(wire, self.session);
@@ -150,15 +170,21 @@ impl Intake<'_, '_> {
 struct Tee<'w, 'a> {
     wire: &'w mut Wire<'a>,
     spool: Spool,
+    room: Room,
+    len: u64,
 }
 
 impl BufRead for Tee<'_, '_> {
     #[inline]
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.wire.unread().is_empty() {
+            self.room.check(self.len).and_then(|()| self.spool.check())?;
+        }
         self.wire.fill_buf()
     }
 
     fn consume(&mut self, len: usize) {
+        self.len += len as u64;
         self.spool.add(&self.wire.unread()[..len]);
         self.wire.consume(len);
     }

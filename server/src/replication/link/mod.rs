@@ -37,8 +37,11 @@ impl From<io::Error> for Ending {
 }
 
 pub fn run(server: &Server, primary: &Endpoint) -> Ending {
-    enter(server, primary, LinkState::Connecting);
-    let mut wire = match Wire::connect(server, primary) {
+    let connected = check_file(server).and_then(|()| {
+        enter(server, primary, LinkState::Connecting);
+        Wire::connect(server, primary)
+    });
+    let mut wire = match connected {
         Ok(wire) => wire,
         Err(error) => return error.into(),
     };
@@ -88,4 +91,12 @@ fn enter(server: &Server, primary: &Endpoint, state: LinkState) {
         status.link = state;
         status.error.take_if(|_| state == LinkState::Up);
     }
+}
+
+/// There is no link while what it brings could not be kept.
+fn check_file(server: &Server) -> io::Result<()> {
+    let aof = &server.persistence.aof;
+    aof.is_failing().then(|| aof.error()).flatten().map_or(Ok(()), |cause| {
+        Err(io::Error::other(format!("the append-only file cannot be written: {cause}")))
+    })
 }

@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use gyre_storage::{Access, Session};
 
-use super::Ending;
 use super::wire::Wire;
+use super::{Ending, check_file};
 use crate::command::Keyword;
 use crate::console::Console;
 use crate::persistence::rdb;
@@ -58,14 +58,8 @@ pub fn follow(
                 "the primary has sent a command or a transaction too large for maxmemory"
                     .to_owned(),
             ));
-        } else if let Some(cause) =
-            server.persistence.aof.is_failing().then(|| server.persistence.aof.error()).flatten()
-        {
-            return Err(io::Error::other(format!(
-                "the append-only file cannot be written: {cause}"
-            ))
-            .into());
         }
+        check_file(server)?;
         wire.receive()?;
     }
 }

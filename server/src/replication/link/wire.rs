@@ -20,6 +20,8 @@ use crate::server::{Server, lock};
 /// No read waits longer.
 const TICK: Duration = Duration::from_millis(100);
 const CONNECT_POLL: Duration = Duration::from_millis(10);
+/// Those that were called off go on until `repl-timeout`.
+const MOST_DIALERS: usize = 32;
 const KEEP_ALIVE_EVERY: Duration = Duration::from_secs(1);
 const READ_LEN: usize = 256 << 10;
 const LONGEST_LINE: u64 = 4096;
@@ -89,11 +91,17 @@ impl<'a> Wire<'a> {
         Ok(wire)
     }
 
+    /// Fails once the server is to follow another primary, or none.
+    pub fn check_wanted(&self) -> io::Result<()> {
+        let is_wanted =
+            self.server.wants_primary(self.primary) && !self.server.persistence.is_leaving();
+        is_wanted.then_some(()).ok_or_else(|| io::Error::other("it is called off"))
+    }
+
     /// Fails if the link is to end.
-    pub fn check(&self) -> io::Result<()> {
-        if !self.server.wants_primary(self.primary) || self.server.persistence.is_leaving() {
-            Err(io::Error::other("it is called off"))
-        } else if self.profile.killed.load(Relaxed) {
+    fn check(&self) -> io::Result<()> {
+        self.check_wanted()?;
+        if self.profile.killed.load(Relaxed) {
             Err(io::Error::other("CLIENT KILL has closed it"))
         } else if clock::uptime() > self.heard_at + self.server.settings().repl_timeout {
             Err(io::Error::other("the primary has been silent for repl-timeout"))
@@ -204,8 +212,13 @@ fn is_pause(error: &io::Error) -> bool {
 
 /// On a thread of its own, since neither a lookup nor a connect can be interrupted.
 fn dial(server: &Server, primary: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
+    let dialer = Arc::clone(&server.replication.dialers);
+    if Arc::strong_count(&dialer) > 1 + MOST_DIALERS {
+        return Err(io::Error::other("cannot connect: too many earlier attempts are unanswered"));
+    }
     let (Endpoint { host, port }, (done, outcome)) = (primary.clone(), mpsc::channel());
     let connect = move || {
+        let _counted = dialer;
         let mut result = Err(io::Error::other("the host has no address"));
         for address in (host, port).to_socket_addrs()? {
             result = result.or_else(|_| TcpStream::connect_timeout(&address, timeout));

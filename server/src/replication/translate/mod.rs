@@ -11,6 +11,9 @@ use crate::persistence::{LibraryChange, rdb};
 /// memcached's marks follow their key as `EXISTS gyre-marks <marks> <key>`, which does nothing in Redis.
 pub const MARKS: &str = rdb::marks::FIELD;
 
+/// Commands repeat names that the journal has once. They may take this much more than twice the unit.
+const GROWTH_ALLOWANCE: usize = 256 << 20;
+
 /// The commands of one unit.
 #[derive(Default)]
 pub struct Commands {
@@ -18,15 +21,22 @@ pub struct Commands {
     pub count: usize,
     /// The database that must be selected before them, and the one that is afterwards.
     pub dbs: Option<(Db, Db)>,
+    longest: usize,
 }
 
 impl Commands {
     pub fn translate(&mut self, mut unit: &[u8]) {
         self.bytes.clear();
-        (self.count, self.dbs) = (0, None);
-        while !unit.is_empty() {
+        (self.count, self.dbs, self.longest) = (0, None, 2 * unit.len() + GROWTH_ALLOWANCE);
+        while !unit.is_empty() && !self.is_too_long() {
             self.add(effects::read(&mut unit).expect("this process has just written it"));
         }
+    }
+
+    /// If so, they are not all there.
+    #[inline]
+    pub fn is_too_long(&self) -> bool {
+        self.bytes.len() > self.longest
     }
 
     /// Where the next command goes.

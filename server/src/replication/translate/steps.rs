@@ -1,10 +1,11 @@
 //! The steps of an edit, as commands.
 
+use gyre_storage::Millis;
 use gyre_storage::types::Step::{self, *};
 use gyre_storage::types::{End, Kind, Progress, References, Steps};
 
 use super::Commands;
-use crate::replication::words::{Word, command, header};
+use crate::replication::words::{Word, command};
 
 /// `created` is the type of the value, if the edit has made it.
 pub fn translate(commands: &mut Commands, key: &[u8], created: Option<Kind>, steps: &[u8]) {
@@ -13,27 +14,46 @@ pub fn translate(commands: &mut Commands, key: &[u8], created: Option<Kind>, ste
         command!(commands.next(), "SET", key, "");
     }
     let mut edit = Edit { commands, key, steps: Steps::new(steps), group: &[], consumer: &[] };
-    while let Some(step) = edit.steps.next() {
-        match joinable(step) {
-            Some((name, words)) => edit.add_run(step, name, words),
+    while !edit.commands.is_too_long()
+        && let Some(step) = edit.steps.next()
+    {
+        match Run::of(step) {
+            Some(run) => edit.add_run(step, run),
             None => edit.add(step),
         }
     }
 }
 
-/// For a step that one command can make many of: that command, and the words that each takes.
-fn joinable(step: Step) -> Option<(&'static str, usize)> {
-    Some(match step {
-        SetField(..) => ("HSET", 2),
-        RemoveField(_) => ("HDEL", 1),
-        Push(End::Front, _) => ("LPUSH", 1),
-        Push(End::Back, _) => ("RPUSH", 1),
-        AddMember(_) => ("SADD", 1),
-        RemoveMember(_) => ("SREM", 1),
-        SetScore(..) => ("ZADD", 2),
-        RemoveScored(_) => ("ZREM", 1),
-        _ => return None,
-    })
+/// A command that makes many steps, and so names the key once for them all.
+#[derive(Clone, Copy, PartialEq)]
+enum Run {
+    Words(&'static str),
+    Pairs(&'static str),
+    PairsUntil(Millis),
+    Deadlines(Millis),
+    Persists,
+    Acknowledgements,
+}
+
+impl Run {
+    fn of(step: Step) -> Option<Self> {
+        Some(match step {
+            SetField(..) => Self::Pairs("HSET"),
+            SetFieldUntil(_, _, deadline) => Self::PairsUntil(deadline),
+            SetDeadline(_, deadline) => Self::Deadlines(deadline),
+            Persist(_) => Self::Persists,
+            RemoveField(_) => Self::Words("HDEL"),
+            Push(End::Front, _) => Self::Words("LPUSH"),
+            Push(End::Back, _) => Self::Words("RPUSH"),
+            AddMember(_) => Self::Words("SADD"),
+            RemoveMember(_) => Self::Words("SREM"),
+            SetScore(..) => Self::Pairs("ZADD"),
+            RemoveScored(_) => Self::Words("ZREM"),
+            DeleteEntry(_, References::Keep | References::Respect) => Self::Words("XDEL"),
+            Acknowledge(_) => Self::Acknowledgements,
+            _ => return None,
+        })
+    }
 }
 
 struct Edit<'a> {
@@ -45,30 +65,48 @@ struct Edit<'a> {
 }
 
 impl<'a> Edit<'a> {
-    fn add_run(&mut self, first: Step<'a>, name: &'static str, words: usize) {
-        let is_alike = |step: &Step| joinable(*step).is_some_and(|(other, _)| other == name);
-        let (more, out) = (self.steps.clone().take_while(is_alike).count(), self.commands.next());
-        header(b'*', 2 + words * (1 + more), out);
-        name.write(out);
-        self.key.write(out);
-        for step in [first].into_iter().chain(self.steps.by_ref().take(more)) {
-            let last = match step {
-                SetField(field, value) => {
+    fn add_run(&mut self, first: Step<'a>, run: Run) {
+        let more = self.steps.clone().take_while(|step| Run::of(*step) == Some(run)).count();
+        let steps = [first].into_iter().chain(self.steps.clone().take(more));
+        self.write_run(run, 1 + more, steps);
+        self.steps.by_ref().take(more).for_each(drop);
+    }
+
+    fn write_run(&mut self, run: Run, count: usize, steps: impl Iterator<Item = Step<'a>> + Clone) {
+        if let Run::PairsUntil(deadline) = run {
+            self.write_run(Run::Pairs("HSET"), count, steps.clone());
+            return self.write_run(Run::Deadlines(deadline), count, steps);
+        }
+        let (out, key) = (self.commands.next(), self.key);
+        match run {
+            Run::Words(name) => command!(out, name, key; count),
+            Run::Pairs(name) => command!(out, name, key; 2 * count),
+            Run::Deadlines(deadline) | Run::PairsUntil(deadline) => {
+                command!(out, "HPEXPIREAT", key, deadline, "FIELDS", count; count)
+            }
+            Run::Persists => command!(out, "HPERSIST", key, "FIELDS", count; count),
+            Run::Acknowledgements => command!(out, "XACK", key, self.group; count),
+        }
+        for step in steps {
+            match step {
+                SetField(field, value) | SetFieldUntil(field, value, _) => {
                     field.write(out);
-                    value
+                    matches!(run, Run::Pairs(_)).then(|| value.write(out));
                 }
                 SetScore(member, score) => {
                     score.write(out);
-                    member
+                    member.write(out);
                 }
-                RemoveField(word)
+                SetDeadline(word, _)
+                | Persist(word)
+                | RemoveField(word)
                 | Push(_, word)
                 | AddMember(word)
                 | RemoveMember(word)
-                | RemoveScored(word) => word,
+                | RemoveScored(word) => word.write(out),
+                DeleteEntry(id, _) | Acknowledge(id) => id.write(out),
                 _ => unreachable!("no other step is joined"),
-            };
-            last.write(out);
+            }
         }
     }
 
@@ -82,13 +120,6 @@ impl<'a> Edit<'a> {
             Pad(len) => say!("SETRANGE", key, len - 1, "\0"),
             Write(offset, patch) => say!("SETRANGE", key, offset, patch),
             Replace(bytes) => say!("SET", key, bytes, "KEEPTTL"),
-
-            SetFieldUntil(field, value, deadline) => {
-                say!("HSET", key, field, value);
-                self.add(SetDeadline(field, deadline));
-            }
-            SetDeadline(field, deadline) => say!("HPEXPIREAT", key, deadline, "FIELDS", "1", field),
-            Persist(field) => say!("HPERSIST", key, "FIELDS", "1", field),
 
             Discard(End::Front, 1) => say!("LPOP", key),
             Discard(End::Back, 1) => say!("RPOP", key),
@@ -108,14 +139,10 @@ impl<'a> Edit<'a> {
 
             AddEntry(id, strings) => {
                 let out = commands.next();
-                header(b'*', 3 + strings, out);
-                "XADD".write(out);
-                key.write(out);
-                id.write(out);
+                command!(out, "XADD", key, id; strings);
                 (0..strings).for_each(|_| self.steps.string().unwrap_or_default().write(out));
             }
             DeleteEntry(id, References::Delete) => say!("XDELEX", key, "DELREF", "IDS", "1", id),
-            DeleteEntry(id, _) => say!("XDEL", key, id),
             TrimThrough(last, references, _) => {
                 let out = commands.next();
                 let option = match references {
@@ -123,15 +150,10 @@ impl<'a> Edit<'a> {
                     References::Delete => Some("DELREF"),
                     References::Respect => Some("ACKED"),
                 };
-                header(b'*', 4 + usize::from(option.is_some()), out);
-                "XTRIM".write(out);
-                key.write(out);
+                let more = usize::from(option.is_some());
                 match last.successor() {
-                    Some(first) => {
-                        "MINID".write(out);
-                        first.write(out);
-                    }
-                    None => ["MAXLEN", "0"].into_iter().for_each(|word| word.write(out)),
+                    Some(first) => command!(out, "XTRIM", key, "MINID", first; more),
+                    None => command!(out, "XTRIM", key, "MAXLEN", "0"; more),
                 }
                 option.into_iter().for_each(|word| word.write(out));
             }
@@ -161,7 +183,6 @@ impl<'a> Edit<'a> {
                     "JUSTID"
                 )
             }
-            Acknowledge(id) => say!("XACK", key, group, id),
             _ => unreachable!("every step has a command"),
         }
     }
