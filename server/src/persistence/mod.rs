@@ -5,6 +5,7 @@
 
 mod aof;
 mod check;
+mod courtesy;
 pub mod effects;
 mod files;
 mod frames;
@@ -28,6 +29,7 @@ use std::time::Duration;
 pub use self::aof::Aof;
 use self::aof::Folder;
 pub use self::check::check;
+pub use self::courtesy::Courtesy;
 pub use self::effects::LibraryChange;
 use self::files::Lock;
 pub use self::keeper::Keeper;

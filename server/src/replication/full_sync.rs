@@ -13,7 +13,7 @@ use gyre_storage::{Archivist, Pause};
 use super::backlog::History;
 use super::replica::{Replica, Stage};
 use crate::journal::Reader;
-use crate::persistence::rdb;
+use crate::persistence::{Courtesy, rdb};
 use crate::server::{Phase, Server, lock, random_id};
 
 const PIECE: usize = 256 << 10;
@@ -102,7 +102,9 @@ impl<'a> FullSync<'a> {
         self.live(true).for_each(|replica| self.announce(replica, &format!("EOF:{}", self.mark)));
         self.send(rdb::header(VERSION).to_vec());
         rdb::write_stream_db(self.history.db.unwrap_or_default(), &mut self.piece);
+        let mut courtesy = Courtesy::begin();
         loop {
+            courtesy.give_way();
             if self.server.phase() >= Phase::Draining || self.server.persistence.is_leaving() {
                 return Err(io::Error::other("the server is shutting down"));
             } else if self.replicas.iter().all(|replica| replica.is_gone()) {

@@ -16,7 +16,7 @@ use crate::persistence::files::Lock;
 use crate::persistence::load::chain::Tail;
 use crate::persistence::load::{self, Source};
 use crate::persistence::snapshot::SnapshotWriter;
-use crate::persistence::{Outcome, Request};
+use crate::persistence::{Courtesy, Outcome, Request};
 use crate::server::Server;
 
 const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
@@ -223,7 +223,9 @@ impl Tasks {
         };
         let mut write = || {
             libraries.iter().try_for_each(|source| writer.add_function(source))?;
+            let mut courtesy = Courtesy::begin();
             while self.archivist.step(|records| writer.add(records))? {
+                courtesy.give_way();
                 go_on()?;
             }
             Ok(())
