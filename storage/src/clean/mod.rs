@@ -173,7 +173,7 @@ impl Access<'_> {
                 return Ok(Progress::AwaitingDisk);
             }
             Task::Done => 0,
-            Task::Walk(walk) => cleaner.begin(Work::Walk(walk)),
+            Task::Walk(walk) => cleaner.begin(Work::Walk(walk.under_limit(store.budget.limit()))),
             Task::Drain(page) => cleaner.begin(Work::Drain(page)),
             Task::Flush(table) => {
                 clear_table(&view, table);

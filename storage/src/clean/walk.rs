@@ -58,6 +58,8 @@ pub(super) struct Walk {
     walker: Walker,
     queue: Queue,
     purpose: Purpose,
+    /// The memory limit for which it was planned.
+    limit: usize,
     /// The bytes that were spared, and those that went to the cold queue whole.
     spared: usize,
     settled: usize,
@@ -74,11 +76,16 @@ impl Walk {
             walker,
             queue,
             purpose,
+            limit: usize::MAX,
             spared: 0,
             settled: 0,
             expelled: (0, 0),
             first_deadline: NEVER,
         }
+    }
+
+    pub fn under_limit(self, limit: usize) -> Self {
+        Self { limit, ..self }
     }
 
     pub fn is_done(&self, shared: &Shared) -> bool {
@@ -88,6 +95,12 @@ impl Walk {
 
     /// Handles the next few items, and returns the units of work done.
     pub fn step(&mut self, view: &View, writer: &mut Writer) -> Result<usize, Shortfall> {
+        if view.shared.store.budget.limit() > self.limit
+            && matches!(self.purpose, Purpose::Evict(_))
+        {
+            // There may be room for the rest now.
+            self.purpose = Purpose::Compact;
+        }
         let mut batch = [None; BATCH];
         let (mut gathered, mut skipped) = (0, 0);
         while gathered < BATCH

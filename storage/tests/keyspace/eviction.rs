@@ -153,3 +153,19 @@ fn the_limit_moves_both_ways() {
     assert!(rig.keyspace.set_limit(1).unwrap_err().to_string().contains("at least"));
     assert!(rig.keyspace.set_limit(2048 * MB).unwrap_err().to_string().contains("at most"));
 }
+
+#[test]
+fn eviction_that_is_under_way_stops_when_the_limit_rises() {
+    let mut rig = Rig::new(64 * MB);
+    for round in 0..20 {
+        rig.keyspace.set_limit(16 * MB).unwrap();
+        let (before, mut fresh) = (rig.stats().evicted, round * 1_000_000..);
+        while rig.stats().evicted == before {
+            rig.try_set(&key(fresh.next().unwrap()), &[0; 100], None).unwrap();
+        }
+        rig.keyspace.set_limit(64 * MB).unwrap();
+        let evicted = rig.stats().evicted;
+        rig.idle(100);
+        assert_eq!(rig.stats().evicted, evicted);
+    }
+}
