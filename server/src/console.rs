@@ -41,14 +41,7 @@ struct Surroundings<'a> {
 impl Surroundings<'_> {
     fn context(&self) -> Context<'_> {
         let Self { server, settings, stats, desk, uptime } = self;
-        Context {
-            server,
-            settings,
-            stats,
-            desk,
-            uptime: *uptime,
-            event_loop: EventLoop::Lent(&|| {}),
-        }
+        Context { server, settings, stats, desk, uptime: *uptime, event_loop: EventLoop::Absent }
     }
 }
 

@@ -90,6 +90,11 @@ impl Notebook {
         lock(&self.unit).bytes.len() > limit.max(UNIT_ALLOWANCE)
     }
 
+    /// Trades the effects of the open transaction, between two of its commands.
+    pub fn exchange(&self, bytes: Vec<u8>) -> Vec<u8> {
+        std::mem::replace(&mut *lock(&self.unit), Unit { settled: bytes.len(), bytes }).bytes
+    }
+
     /// Keeps or drops the effects of an attempt, and hands all over if that `ends` the unit.
     pub fn settle(&self, journal: &dyn Journal, counts: bool, ends: bool) {
         let Unit { bytes, settled } = &mut *lock(&self.unit);
@@ -137,7 +142,7 @@ impl View<'_> {
 
 impl Session {
     #[inline]
-    fn seat(&self) -> &Seat {
+    pub(crate) fn seat(&self) -> &Seat {
         &self.lessor.shared.seats[self.lessor.session]
     }
 

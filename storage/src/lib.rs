@@ -102,7 +102,8 @@ pub enum Error {
     /// A value is on disk. Make the reads that the session's [`Loaded`] wants, and run it again.
     #[error("a value must be read from disk first")]
     OnDisk,
-    /// There is no room until the disk tier, the journal or a snapshot has caught up. Run it again in a millisecond.
+    /// It must wait for the disk tier, the journal or a snapshot to catch up, or for a transaction
+    /// that is [suspended](Session::suspend). Run it again in a millisecond.
     #[error("the disk is behind")]
     DiskBehind,
     /// The command went beyond its [`Intent`] or [`Plan`], or opened a value that it is editing.

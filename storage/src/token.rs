@@ -17,6 +17,8 @@ pub struct Token {
     starving: AtomicUsize,
     /// The holder is overdue, and nobody is to wait for it any longer.
     busy: CachePadded<AtomicBool>,
+    /// The holder waits for the disk. Only its own thread depends on seeing this in time.
+    suspended: AtomicBool,
 }
 
 impl Token {
@@ -58,6 +60,14 @@ impl Token {
 
     pub fn declare_busy(&self) {
         self.busy.store(true, Release);
+    }
+
+    pub fn set_suspended(&self, is_suspended: bool) {
+        self.suspended.store(is_suspended, Relaxed);
+    }
+
+    pub fn is_suspended(&self) -> bool {
+        self.suspended.load(Relaxed)
     }
 
     #[inline]

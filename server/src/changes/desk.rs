@@ -38,6 +38,8 @@ pub struct Desk {
     pub(super) has_chores: Cell<bool>,
     /// Keys that have changed while clients wait for them.
     ready: RefCell<(VecDeque<DbKey>, HashSet<DbKey>)>,
+    /// One of those clients needs a value from disk, so none is served until the loop is lent.
+    pub ready_on_disk: Cell<bool>,
     /// Changed keys for clients that track by prefix, and their size.
     broadcasts: RefCell<(Vec<Broadcast>, usize)>,
     /// A database was emptied or swapped.
@@ -59,6 +61,18 @@ impl Desk {
 
     pub fn is_in_transaction(&self) -> bool {
         self.depth.get() > 0
+    }
+
+    /// Runs `wait` as if no transaction were open.
+    pub fn set_transaction_aside<T>(&self, wait: impl FnOnce() -> T) -> T {
+        let (now, depth) = (self.now.get(), self.depth.take());
+        let (put_off, to_relay) = (self.put_off.take(), self.to_relay.take());
+        let result = wait();
+        self.now.set(now);
+        self.depth.set(depth);
+        self.put_off.replace(put_off);
+        self.to_relay.replace(to_relay);
+        result
     }
 
     /// Returns whether there is room for more.

@@ -141,9 +141,14 @@ pub(super) fn run(
     }
     // The keys stay claimed from the attempt until the client is listed, so no change is missed.
     session.begin(context.desk.now.get(), context, Plan::roaming())?;
-    entry.keys(request).filter(awaited).for_each(|key| serve(db, key, context, session));
-    let result = attempt(client, session).map(|wait| {
+    let served =
+        entry.keys(request).filter(awaited).try_for_each(|key| serve(db, key, context, session));
+    // This command has done nothing yet, so it can be put off like any other.
+    session.set_patient(true);
+    let result = served.inspect_err(|error| client.wait_for_disk(error)).and_then(|()| {
+        let wait = attempt(client, session)?;
         wait.into_iter().for_each(|wait| park(entry, request, *wait, client, context));
+        Ok(())
     });
     session.end(context);
     result
@@ -186,19 +191,24 @@ fn park(
 }
 
 /// Serves the clients that wait for the keys that this worker has changed. While a script keeps the
-/// server busy, they stay due.
+/// server busy or waits for the disk, they stay due.
 #[inline(never)]
 pub fn serve_ready(context: &Context, session: &mut Session) {
-    if session.begin(context.desk.now.get(), context, Plan::roaming()).is_ok() {
-        while let Some((db, key)) = context.desk.next_ready() {
-            serve(db, &key, context, session);
-        }
+    let desk = context.desk;
+    if !desk.ready_on_disk.get()
+        && !session.must_not_begin()
+        && session.begin(desk.now.get(), context, Plan::roaming()).is_ok()
+    {
+        while let Some((db, key)) = desk.next_ready()
+            && serve(db, &key, context, session).is_ok()
+        {}
         session.end(context);
     }
 }
 
-/// If a key has changed, gives each of its waiters a try, in the order in which they came.
-fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
+/// If a key has changed, gives each of its waiters a try, in the order in which they came. Fails, and
+/// leaves the key due, at one that needs a value from disk.
+fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) -> Result {
     let (server, mut last) = (context.server, None);
     let kind = |session: &mut Session| {
         session.enter(context.desk.now.get(), context).run(Intent::reading(false), |txn| {
@@ -215,10 +225,11 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
             // It must not swallow an element.
             true => {
                 waiter.profile.kill(server);
-                None
+                Ok(None)
             }
             false => answer(&waiter, context, session),
         };
+        let (answer, result) = answer.map_or_else(|error| (None, Err(error)), |it| (it, Ok(())));
         // The answer is held until what the journal has by then is synced.
         session.end_unit();
         if session.journaled() != journaled {
@@ -226,11 +237,16 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) {
         }
         server.waiters.end_turn(&waiter, answer, server);
         waiter.profile.release_post(server);
+        result.inspect_err(|_| {
+            server.waiters.stir(db, key, context.desk);
+            context.desk.ready_on_disk.set(true);
+        })?;
     }
+    Ok(())
 }
 
 /// `None` if the waiter has to go on waiting.
-fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Option<Output> {
+fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Result<Option<Output>> {
     let Waiter { db, resp3, no_touch, entry, .. } = *waiter;
     let mut client = Client::new(Arc::clone(&waiter.profile));
     (client.db, client.resp3, client.no_touch, client.nesting) =
@@ -249,8 +265,12 @@ fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Option<O
     };
     match result {
         Ok(None) => {}
-        Ok(Some(_)) => return None,
+        Ok(Some(_)) => return Ok(None),
+        Err(error) if client.repeating => {
+            session.loaded().take_wanted();
+            return Err(error);
+        }
         Err(error) => Reply::new(&mut output, resp3, 0).error(&error),
     }
-    Some(output)
+    Ok(Some(output))
 }

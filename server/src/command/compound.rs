@@ -83,8 +83,8 @@ impl Compound<'_> {
 
     /// Runs one turn of the worker's loop. Call it regularly once busy.
     pub fn serve_others(&self) {
-        if let EventLoop::Lent(run_turn) = self.context.event_loop {
-            run_turn();
+        if let EventLoop::Lent(turns) = self.context.event_loop {
+            turns.run_shut_out();
         }
     }
 }

@@ -2,8 +2,11 @@
 
 use std::time::Duration;
 
+use gyre_storage::{DiskRead, Session};
+
 use crate::changes::Desk;
 use crate::config::Settings;
+use crate::connection::FinishedRead;
 use crate::protocol::{Error, Result};
 use crate::replication::READ_ONLY;
 use crate::server::Server;
@@ -54,13 +57,22 @@ impl Context<'_> {
     }
 }
 
-/// What has become of the worker's loop. A script may have to run it, so as to hear SCRIPT KILL.
+/// What has become of the worker's loop. A script may have to run it, so as to hear SCRIPT KILL, and
+/// any transaction while it waits for the disk.
 #[derive(Clone, Copy)]
 pub enum EventLoop<'a> {
     /// It is in the middle of a turn, and so no script can start.
     InTurn,
-    /// It is between turns, and this runs one.
-    Lent(&'a dyn Fn()),
-    /// It is in a turn that an overdue script runs.
-    UnderScript,
+    /// It is between turns.
+    Lent(&'a dyn Turns),
+    /// It is lent to another command, or the thread is no worker.
+    Absent,
+}
+
+pub trait Turns {
+    /// Runs one, in which other clients get BUSY.
+    fn run_shut_out(&self);
+
+    /// Runs them with this session until the reads are done, or the server stops.
+    fn run_until_read(&self, session: &mut Session, reads: Vec<DiskRead>) -> Vec<FinishedRead>;
 }

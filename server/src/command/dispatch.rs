@@ -6,7 +6,7 @@ use super::args::Args;
 use super::call::{Call, Outcome};
 use super::spec::{Flag, Handler};
 use super::table::{Entry, Lookup};
-use super::{Compound, Context, Tracking, Wait, blocking, refusal};
+use super::{Compound, Context, Tracking, Wait, blocking, refusal, suspension};
 use crate::clock;
 use crate::connection::{Client, ReplyMode};
 use crate::protocol::{Error, Output, Reply, Request, Result, memcache};
@@ -152,7 +152,8 @@ fn counted(error: Error, context: &Context) -> Error {
     error
 }
 
-/// Runs a command within a transaction. After an error, nothing of its reply is left.
+/// Runs a command within a transaction. After an error, nothing of its reply is left, unless the
+/// client is `repeating`.
 pub(super) fn run_nested(
     entry: &'static Entry,
     request: Request,
@@ -166,7 +167,13 @@ pub(super) fn run_nested(
         true => {
             show(entry, request, client, context);
             let began = clock::wall();
-            let result = run(entry, request, client, context, session, reply.nested(client.resp3));
+            let result = match context.settings.disk_path {
+                None => run(entry, request, client, context, session, reply.nested(client.resp3)),
+                Some(_) => suspension::run(entry, request, client, context, session, &mut reply),
+            };
+            if client.repeating {
+                return result;
+            }
             let took = clock::wall().saturating_sub(began);
             context.stats.record_duration(entry.id, took.as_nanos() as u64, 1);
             if took >= context.slow_from() {

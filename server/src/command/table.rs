@@ -211,7 +211,7 @@ impl Lookup {
     }
 
     /// Whether it is this client's EXEC, and its queue is `such`.
-    fn is_exec_of(self, client: &Client, such: fn(&Queue) -> bool) -> bool {
+    fn is_exec_of(self, client: &Client, such: impl Fn(&Queue) -> bool) -> bool {
         self.entry().is_some_and(|entry| entry.full_name == "exec")
             && client.queue.as_deref().is_some_and(such)
     }
@@ -220,9 +220,10 @@ impl Lookup {
         self.entry().is_some_and(Entry::may_write) || self.is_exec_of(client, |queue| queue.writes)
     }
 
-    pub fn runs_scripts(self, client: &Client) -> bool {
+    /// Whether it may have to run the worker's turns, as an overdue script or to wait for the disk.
+    pub fn needs_loop(self, client: &Client, has_disk: bool) -> bool {
         self.entry().is_some_and(|entry| entry.command.runs_scripts)
-            || self.is_exec_of(client, |queue| queue.runs_scripts)
+            || self.is_exec_of(client, |queue| queue.runs_scripts || has_disk)
     }
 
     /// Whether it takes next to no time with this many arguments.

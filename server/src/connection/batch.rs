@@ -76,7 +76,8 @@ pub fn run(
         if let Some((request, lookup)) = unusual {
             if is_paused(lookup, client, context) || !lookup.leaves_keyspace(client) {
                 break Some(Halt::Parked);
-            } else if lookup.runs_scripts(client) && matches!(context.event_loop, EventLoop::InTurn)
+            } else if matches!(context.event_loop, EventLoop::InTurn)
+                && lookup.needs_loop(client, context.settings.disk_path.is_some())
             {
                 break Some(Halt::Detached);
             } else if (context.settings.disk_path.is_some() || session.is_behind())
@@ -138,7 +139,10 @@ fn attend(
     match () {
         () if client.closing => Some(Halt::Finished),
         () if client.blocked.is_some() => Some(Halt::Blocked),
-        () => std::mem::take(&mut client.yielding).then_some(Halt::Yielded),
+        () if std::mem::take(&mut client.yielding) => Some(Halt::Yielded),
+        // Its next command must find the clients served that its last one has woken.
+        () => (context.desk.ready_on_disk.get() && matches!(context.event_loop, EventLoop::InTurn))
+            .then_some(Halt::Detached),
     }
 }
 

@@ -21,12 +21,20 @@ const MOST_ROUNDS: u8 = 8;
 const MOST_WAITS_FOR_ROOM: u8 = 32;
 const MOST_IN_FLIGHT: usize = 64;
 
+pub type FinishedRead = (DiskRead, io::Result<Vec<u8>>);
+
+/// Reads that are awaited together.
+#[derive(Default)]
+pub struct Reads {
+    to_issue: Vec<DiskRead>,
+    in_flight: usize,
+    pub finished: Vec<FinishedRead>,
+}
+
 #[derive(Default)]
 pub struct DiskWait {
     loaded: Loaded,
-    to_issue: Vec<DiskRead>,
-    in_flight: usize,
-    finished: Vec<(DiskRead, io::Result<Vec<u8>>)>,
+    pub reads: Reads,
     /// How often the next request has waited for reads.
     rounds: u8,
     waits_for_room: u8,
@@ -36,9 +44,13 @@ pub struct DiskWait {
     pub was_shown: Cell<bool>,
 }
 
-impl DiskWait {
-    pub fn is_reading(&self) -> bool {
-        self.in_flight + self.to_issue.len() > 0
+impl Reads {
+    pub fn of(to_issue: Vec<DiskRead>) -> Self {
+        Self { to_issue, ..Self::default() }
+    }
+
+    pub fn are_done(&self) -> bool {
+        self.in_flight == 0 && self.to_issue.is_empty()
     }
 
     pub fn next_to_issue(&mut self) -> Option<DiskRead> {
@@ -48,6 +60,12 @@ impl DiskWait {
     pub fn finish(&mut self, read: DiskRead, result: io::Result<Vec<u8>>) {
         self.in_flight -= 1;
         self.finished.push((read, result));
+    }
+}
+
+impl DiskWait {
+    pub fn is_reading(&self) -> bool {
+        !self.reads.are_done()
     }
 
     pub fn memory(&self) -> usize {
@@ -61,7 +79,7 @@ impl DiskWait {
         self.loaded.is_overtaken = self.waits_for_room >= MOST_WAITS_FOR_ROOM;
         mem::swap(&mut self.loaded, session.loaded());
         let mut access = session.enter(crate::clock::millis(crate::clock::wall()), context);
-        self.finished.drain(..).for_each(|(read, result)| access.accept(read, result));
+        self.reads.finished.drain(..).for_each(|(read, result)| access.accept(read, result));
     }
 }
 
@@ -80,7 +98,7 @@ impl Client {
     pub(super) fn end_disk_batch(&mut self, ran: usize, halt: Option<Halt>, session: &mut Session) {
         let Some(wait) = &mut self.disk else { return };
         wait.loaded = mem::take(session.loaded());
-        wait.to_issue = wait.loaded.take_wanted();
+        wait.reads = Reads::of(wait.loaded.take_wanted());
         if ran > 0 {
             (wait.rounds, wait.waits_for_room) = (0, 0);
             wait.was_shown.update(|shown| shown && halt == Some(Halt::OnDisk));
@@ -114,7 +132,9 @@ pub(super) fn must_wait(
     if !session.loaded().impatient {
         foresee(&[(request, lookup)], MOST_READ_AHEAD, client, context, session);
     }
-    let waits = room == Err(gyre_storage::Error::DiskBehind) || session.loaded().wants_any();
+    let waits = room == Err(gyre_storage::Error::DiskBehind)
+        || session.loaded().wants_any()
+        || session.must_not_begin();
     if waits {
         client.disk.get_or_insert_default().requests = 1;
     }

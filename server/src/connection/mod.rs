@@ -16,7 +16,7 @@ use gyre_storage::Session;
 
 use self::batch::BATCH;
 pub use self::client::{Blocked, Client, Nesting, Protocol, ReplyMode};
-pub use self::disk::{DiskWait, MOST_READ_AHEAD};
+pub use self::disk::{DiskWait, FinishedRead, MOST_READ_AHEAD, Reads};
 pub use self::inbox::Message;
 pub use self::input::{Input, InputPool, Limits};
 pub use self::pause::Pause;
@@ -48,7 +48,7 @@ pub enum Halt {
     Unsynced,
     /// Its address has used up its rate of commands.
     Throttled,
-    /// Its next command is a script, which runs at the end of the turn.
+    /// Its next command may need the worker's loop, and so runs at the end of the turn.
     Detached,
     /// It is to be closed once its replies are sent.
     Finished,

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_io_driver::ConnId;
 
+use super::disk::Reader;
 use super::durable::Aside;
 use super::link::{Link, link_of};
 use super::{Worker, context};
@@ -146,7 +147,12 @@ impl Worker<'_> {
             | Halt::Unsynced
             | Halt::Throttled
             | Halt::Detached => {}
-            Halt::OnDisk => self.issue_reads(conn),
+            Halt::OnDisk => {
+                if self.spares.is_none() && !std::mem::replace(&mut link.held_up, true) {
+                    self.suspension.held_up.push(conn);
+                }
+                self.issue_reads(Reader::Client(conn));
+            }
             Halt::Yielded => link.schedule(&mut self.runnable),
             Halt::Parked if link.profile().activity.parked.swap(true, Relaxed) => {}
             Halt::Parked => self.parked.push(conn),

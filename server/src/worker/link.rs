@@ -28,6 +28,8 @@ pub(super) struct Link {
     pub paused_unread: bool,
     /// It is in the list of runnable connections.
     pub scheduled: bool,
+    /// It is in the list of those that a suspended transaction has held up.
+    pub held_up: bool,
     /// The turn that `requests_left` is for.
     pub turn: u64,
     pub requests_left: usize,
@@ -52,6 +54,7 @@ impl Link {
             paused: false,
             paused_unread: false,
             scheduled: false,
+            held_up: false,
             turn: 0,
             requests_left: 0,
             last_unsent: 0,
@@ -87,7 +90,7 @@ impl Link {
         self.connection.client.replica.is_some()
     }
 
-    /// Whether it has a script to run, and is still there to do so.
+    /// Whether it has a command to run that needs the loop, and is still there to do so.
     pub fn is_detached(&self) -> bool {
         self.halt == Halt::Detached && !self.is_killed()
     }

@@ -7,10 +7,10 @@ mod disk;
 mod durable;
 mod flow;
 mod handle;
+mod lending;
 mod link;
 mod pace;
 mod replicas;
-mod scripts;
 mod timers;
 
 use std::collections::{HashMap, VecDeque};
@@ -25,11 +25,12 @@ use socket2::Socket;
 
 pub use self::admission::Arrival;
 use self::blocked::Alarms;
+use self::disk::{Reader, Suspension};
 use self::durable::Unsynced;
 pub use self::handle::{Message, WorkerHandle};
+use self::lending::Spares;
 use self::link::Link;
 use self::replicas::Replicas;
-use self::scripts::Spares;
 use self::timers::Timers;
 use crate::changes::Desk;
 use crate::clock;
@@ -56,7 +57,7 @@ macro_rules! context {
             uptime: $worker.turn.uptime,
             event_loop: match $worker.spares {
                 Some(_) => $crate::command::EventLoop::InTurn,
-                None => $crate::command::EventLoop::UnderScript,
+                None => $crate::command::EventLoop::Absent,
             },
         }
     };
@@ -72,7 +73,7 @@ pub struct Worker<'s> {
     driver: Driver<Lease>,
     doors: Vec<(ListenerId, Door)>,
     bench: Workbench,
-    /// `None` while a script runs.
+    /// `None` while the loop is lent.
     spares: Option<Spares>,
     desk: Rc<Desk>,
     /// By connection index.
@@ -80,9 +81,10 @@ pub struct Worker<'s> {
     /// Connections with requests to run that no event will announce.
     runnable: Vec<ConnId>,
     parked: Vec<ConnId>,
-    /// Connections with a script to run.
+    /// Connections whose next command needs the loop.
     detached: VecDeque<ConnId>,
-    reads: HashMap<ReadId, (ConnId, DiskRead)>,
+    reads: HashMap<ReadId, (Reader, DiskRead)>,
+    suspension: Suspension,
     unsynced: Unsynced,
     replicas: Replicas,
     alarms: Alarms,
@@ -138,6 +140,7 @@ impl<'s> Worker<'s> {
             parked: Vec::new(),
             detached: VecDeque::new(),
             reads: HashMap::new(),
+            suspension: Suspension::default(),
             unsynced: Unsynced::default(),
             replicas: Replicas::default(),
             alarms: Alarms::default(),
@@ -164,7 +167,7 @@ impl<'s> Worker<'s> {
             self.handle_event(event);
         }
         self.resume_runnable();
-        self.run_scripts();
+        self.run_detached();
         Ok(self.end_turn())
     }
 
@@ -229,7 +232,8 @@ impl<'s> Worker<'s> {
         if self.desk.has_chores() {
             self.desk.now.set(clock::millis(clock::wall()));
             context.do_chores(session);
-            timeout = timeout.min(RETRY_WHILE_BUSY);
+            let may_lend = self.desk.ready_on_disk.get() && self.spares.is_some();
+            timeout = timeout.min(if may_lend { Duration::ZERO } else { RETRY_WHILE_BUSY });
         }
         self.feed_replicas();
         let (stats, driver) = (&self.handle.stats, self.driver.counters());

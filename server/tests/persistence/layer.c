@@ -106,6 +106,12 @@ int fsync(int fd) { return sync_by(SYS_fsync, fd); }
 
 int fdatasync(int fd) { return sync_by(SYS_fdatasync, fd); }
 
+ssize_t pread64(int fd, void *bytes, size_t len, off64_t offset) {
+    char path[PATH_MAX];
+    if (is_covered(fd, path)) stall_while("stalled-reads", path);
+    return syscall(SYS_pread64, fd, bytes, len, offset);
+}
+
 /* On a full disk, writes come up short before one fails. */
 ssize_t pwrite64(int fd, const void *bytes, size_t len, off64_t offset) {
     char path[PATH_MAX];

@@ -31,6 +31,7 @@ static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
 pub enum Fault {
     Full,
     FailedSyncs,
+    StalledReads,
     StalledSyncs,
     StalledWrites,
 }
@@ -85,6 +86,7 @@ impl Disk {
         let marker = self.state.path().join(match fault {
             Fault::Full => "full",
             Fault::FailedSyncs => "failed-syncs",
+            Fault::StalledReads => "stalled-reads",
             Fault::StalledSyncs => "stalled-syncs",
             Fault::StalledWrites => "stalled-writes",
         });

@@ -15,3 +15,4 @@ mod home;
 mod layer;
 mod replicas;
 mod snapshots;
+mod tier;

@@ -11,6 +11,7 @@ on_every_io_path!(
     ten_times_the_memory_is_served_in_order_to_several_clients,
     a_damaged_file_gives_misses_and_never_wrong_data,
     clients_that_leave_in_the_middle_of_a_read_leave_nothing_behind,
+    transactions_stay_whole_while_they_wait_for_keys_that_they_did_not_name,
 );
 
 const TIERED: &str = "--maxmemory 4mb --disk-path cache.disk --disk-size 64mb";
@@ -167,7 +168,69 @@ fn every_type_reads_and_changes_on_disk_as_in_memory() {
 
     flood(&mut admin);
     both("EVAL return_redis.call('LLEN','list:large') 0");
+    assert_eq!(admin.info_number("disk_blocking_reads"), 0);
+
+    flood(&mut admin);
+    both("EVAL redis.call('DBSIZE')_return_redis.call('SCARD','set:large') 0");
     assert_eq!(admin.info_number("disk_blocking_reads"), 1);
+}
+
+/// Each script moves a unit between two balances, with a key from disk read in between.
+fn transactions_stay_whole_while_they_wait_for_keys_that_they_did_not_name(io: &str) {
+    const TRANSFER: &str = "redis.call('DECR', 'from') redis.call('PUBLISH', 'news', ARGV[1]) \
+        local value = redis.call('GET', 'key:' .. ARGV[1]) redis.call('INCR', 'to') return value";
+    let gyre = Gyre::start(&format!("{io} {TIERED} --threads 2"));
+    let mut admin = gyre.client();
+    store(&mut admin, 0..6000);
+    assert_eq!(admin.call("MSET from 0 to 0"), "OK");
+    thread::scope(|scope| {
+        for first in 0..3 {
+            let mut client = gyre.client();
+            scope.spawn(move || {
+                for number in (first..900).step_by(3) {
+                    let value =
+                        client.call(["EVAL", TRANSFER, "0", &number.to_string()].as_slice());
+                    assert!(value == Value::Bulk(value_of(number)), "{number}");
+                }
+            });
+        }
+        for first in [2000, 4000] {
+            let mut client = gyre.client();
+            scope.spawn(move || {
+                for number in first..first + 300 {
+                    let balances = client.call("MGET from to");
+                    let balances = balances.items().iter().map(|it| it.text().parse::<i64>());
+                    assert_eq!(balances.sum::<Result<i64, _>>(), Ok(0));
+                    store(&mut client, [number + 10_000].into_iter());
+                    let get = format!("GET key:{number}");
+                    let replies = client.pipeline(["MULTI", "SELECT 0", &get, "EXEC"]);
+                    assert!(replies[3].items()[1] == Value::Bulk(value_of(number)));
+                }
+            });
+        }
+    });
+    assert_eq!(admin.call("GET to"), "900");
+    assert_eq!(gyre.metric(r#"gyre_commands_total{command="get"}"#), 1501.0);
+    assert!(admin.info_number("disk_reads") > 900);
+    assert_eq!(admin.info_number("disk_blocking_reads"), 0);
+    assert_eq!(gyre.metric_sum("gyre_errors_total"), 0.0);
+}
+
+#[test]
+fn woken_commands_wait_in_order_for_a_destination_on_disk() {
+    let gyre = Gyre::start(&format!("{TIERED} --maxmemory-policy fifo"));
+    let (mut client, mut waiters) = (gyre.client(), [(); 2].map(|()| gyre.client()));
+    for (nth, waiter) in waiters.iter_mut().enumerate() {
+        assert_eq!(client.call(format!("RPUSH done:{nth} {:040}", 0)), 1);
+        waiter.send(format!("BLMOVE jobs done:{nth} LEFT RIGHT 0"));
+        client.await_info("blocked_clients", nth + 1);
+    }
+    flood(&mut client);
+    assert_eq!(client.pipeline(["RPUSH jobs a b c", "LPOP jobs"])[1], "c");
+    assert_eq!(waiters.each_mut().map(Client::read), ["a", "b"]);
+    assert_eq!(client.pipeline(["LINDEX done:0 1", "LINDEX done:1 1"]), ["a", "b"]);
+    assert!(client.info_number("disk_reads") >= 2);
+    assert_eq!(client.info_number("disk_blocking_reads"), 0);
 }
 
 #[test]

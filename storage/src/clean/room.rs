@@ -76,6 +76,9 @@ impl Access<'_> {
                 return Err(Error::Busy);
             } else if self.local.transaction.is_some() && fruitless > PATIENCE_IN_STEPS {
                 return Ok(Room::OutOfReach);
+            } else if fruitless > PATIENCE_IN_STEPS && self.local.is_behind_suspension(self.shared)
+            {
+                return Err(Error::DiskBehind);
             }
             match self.clean_step(Goal::Room(missing + overdrawn)) {
                 Progress::Worked(_) => (hopeless, fruitless) = (false, fruitless + 1),

@@ -48,7 +48,7 @@ pub struct Loaded {
     wanted: HashMap<Address, DiskRead>,
     /// Of those that were ever in either.
     bytes: usize,
-    /// What is missing is read on the spot, as it always is within a transaction.
+    /// What is missing is read on the spot, as within a transaction that is not [patient](crate::Session::set_patient).
     pub impatient: bool,
     /// The command was put off for room so often that, if it is large, it now waits on the spot.
     pub is_overtaken: bool,

@@ -2,6 +2,7 @@
 
 mod disk;
 mod retry;
+mod suspension;
 mod transaction;
 
 use std::cell::{Cell, RefCell};
@@ -94,6 +95,14 @@ impl Local {
     #[inline]
     fn is_shut_out(&self, shared: &Shared) -> bool {
         self.always_shut_out || (shared.token.is_busy() && self.transaction.is_none())
+    }
+
+    /// A session that waits for the disk on the spot has no others to serve.
+    pub fn is_behind_suspension(&self, shared: &Shared) -> bool {
+        shared.token.is_suspended()
+            && !self.is_shut_out(shared)
+            && self.transaction.is_none()
+            && !self.is_restoring
     }
 }
 

@@ -70,6 +70,11 @@ impl Access<'_> {
     fn clear(&mut self, obstacle: Obstacle, mode: Mode, struggle: &mut Struggle) -> Result<()> {
         match (obstacle, self.local.transaction) {
             (Obstacle::Failed(error), _) => return Err(error),
+            (Obstacle::Conflict | Obstacle::OthersRunning, None)
+                if self.local.is_behind_suspension(self.shared) =>
+            {
+                return Err(Error::DiskBehind);
+            }
             (Obstacle::Lost, _) => {
                 self.local.lost.take().inspect(|read| self.drop_lost(read));
                 self.guard.outside(|| struggle.backoff.wait());

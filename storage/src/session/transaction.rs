@@ -46,6 +46,8 @@ pub(crate) struct Transaction {
     pub has_token: bool,
     /// Room was found for it beforehand.
     pub admitted: bool,
+    /// Its caller would rather suspend it than have it read from disk on the spot.
+    pub is_patient: bool,
     /// No other session runs a command, so it needs no claims.
     alone: bool,
     busy: bool,
@@ -56,6 +58,10 @@ impl Transaction {
     /// Once it is busy, the others are turned away and need not stand still.
     pub fn keeps_others_paused(self) -> bool {
         self.alone && !self.busy
+    }
+
+    pub fn may_suspend(self) -> bool {
+        self.has_token && !self.alone
     }
 
     pub fn mode(self) -> Mode {
@@ -110,8 +116,11 @@ impl Access<'_> {
                 Err(error) => return Err(error),
             }
         }
+        // Tells whether any of them is on disk.
         let mut claim_all = |txn: &Txn| {
-            plan.keys.iter().try_for_each(|&(db, key)| txn.peek(txn.key(db, key)).map(drop))
+            plan.keys.iter().try_fold(false, |any, &(db, key)| {
+                Ok(any | txn.peek(txn.key(db, key))?.is_some_and(|item| item.is_cold))
+            })
         };
         let has_token = plan.roams || !self.claim_all_or_none(&mut claim_all)?;
         if has_token {
@@ -119,27 +128,30 @@ impl Access<'_> {
             self.now += self.guard.take_waited_millis();
         }
         let (now, admitted) = (self.now, plan.growth.is_some());
+        let (is_patient, alone, busy) = (false, false, false);
         let transaction =
-            Transaction { now, has_token, admitted, alone: false, busy: false, depth: 0 };
+            Transaction { now, has_token, admitted, is_patient, alone, busy, depth: 0 };
         (self.local.transaction, self.forced) = (Some(transaction), Some(transaction.mode()));
         self.local.log.get_mut().has_written = false;
         self.guard.set_holding(true);
         match has_token && !plan.keys.is_empty() {
-            true => self.run(Intent::reading(true), claim_all).inspect_err(|_| self.end()),
+            true => {
+                self.run(Intent::reading(true), claim_all).map(drop).inspect_err(|_| self.end())
+            }
             false => Ok(()),
         }
     }
 
-    /// False means that it takes the token to get them.
+    /// False means that it takes the token, to get them or to be suspended for their values.
     fn claim_all_or_none(
         &mut self,
-        claim_all: &mut impl FnMut(&Txn) -> Result<()>,
+        claim_all: &mut impl FnMut(&Txn) -> Result<bool>,
     ) -> Result<bool> {
         self.local.writer.get_mut().account.need = Need::Rewrite;
         let backoff = Backoff::default();
         for _ in 0..TAKE_TOKEN_AFTER {
             let attempt = self.attempt(Mode::Keep, false, claim_all);
-            if let Ok(Ok(())) = attempt {
+            if let Ok(Ok(false)) = attempt {
                 return Ok(true);
             }
             self.lift_kept();

@@ -53,7 +53,9 @@ impl<'a> Txn<'a> {
             return Ok(Arc::new(bytes));
         }
         // A value that was found in the disk's buffer may have left it since, after an edit in place.
-        let can_repeat = self.local.transaction.is_none() && self.editing.get() != Editing::Done;
+        let can_repeat =
+            self.local.transaction.is_none_or(|open| open.is_patient && open.may_suspend())
+                && self.editing.get() != Editing::Done;
         if can_repeat && !loaded.impatient {
             drop(loaded);
             self.local.loaded.borrow_mut().want(disk, stub);
