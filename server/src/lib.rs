@@ -13,6 +13,8 @@ mod daemon;
 mod descriptors;
 mod diagnostics;
 mod errands;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod glob;
 mod journal;
 mod listeners;
