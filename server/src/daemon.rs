@@ -19,7 +19,7 @@ use crate::persistence::{Keeper, Leave};
 use crate::replication::Steward;
 use crate::security::Tls;
 use crate::server::{Phase, Server};
-use crate::supervisor::Supervisor;
+use crate::supervisor::{self, Supervisor};
 use crate::worker::{Message, Worker};
 use crate::{admin, descriptors};
 
@@ -110,6 +110,7 @@ impl Daemon {
                     });
                 } else {
                     tracing::info!(signal, "draining");
+                    supervisor::announce_stop(&server.settings());
                     server.leave_unsaved(Phase::Draining);
                 }
             }
@@ -125,6 +126,8 @@ impl Daemon {
                 let workers = self.server.workers.iter().zip(sessions);
                 workers
                     .for_each(|(worker, session)| worker.send(Message::Loaded(Box::new(session))));
+                // Until a worker has read that, it answers LOADING.
+                self.server.await_turns();
             }
             Some(Err(_)) => self.server.advance_to(Phase::Stopping),
         }
@@ -132,6 +135,8 @@ impl Daemon {
         let _supervisor = is_up.then(|| Supervisor::announce(&self.server.settings()));
         let join = |worker: JoinHandle<_>| worker.join().expect("a panic ends the process");
         let results: Vec<io::Result<()>> = self.workers.into_iter().map(join).collect();
+        // After SHUTDOWN or a snapshot, only now is it sure. The last sync may still take long.
+        supervisor::announce_stop(&self.server.settings());
         let kept = self.keeper.finish();
         tracing::info!("stopped");
         results.into_iter().chain([kept]).collect()

@@ -9,6 +9,8 @@ use socket2::{SockAddr, SockRef};
 
 use crate::config::{Settings, Supervised};
 
+const SOCKET_VARIABLE: &str = "NOTIFY_SOCKET";
+
 /// Dropping it removes the pid file.
 pub struct Supervisor {
     pid_file: Option<PathBuf>,
@@ -17,7 +19,7 @@ pub struct Supervisor {
 impl Supervisor {
     /// Tells whoever watches that the server is up. As in Redis, a failure is only logged.
     pub fn announce(settings: &Settings) -> Self {
-        Self::announce_to(env::var_os("NOTIFY_SOCKET").as_deref(), settings)
+        Self::announce_to(env::var_os(SOCKET_VARIABLE).as_deref(), settings)
     }
 
     fn announce_to(socket: Option<&OsStr>, settings: &Settings) -> Self {
@@ -27,17 +29,10 @@ impl Supervisor {
                     .inspect_err(|error| tracing::warn!(?path, %error, "cannot write the pid file"))
                     .is_ok()
             });
-        match (settings.supervised, socket) {
-            (Supervised::No, _) | (Supervised::Auto, None) => {}
-            (Supervised::Systemd, None) => {
-                tracing::warn!("supervised is systemd, but NOTIFY_SOCKET is not set");
-            }
-            (_, Some(socket)) => {
-                if let Err(error) = notify(socket, b"READY=1\n") {
-                    tracing::warn!(%error, "cannot tell systemd that the server is ready");
-                }
-            }
+        if settings.supervised == Supervised::Systemd && socket.is_none() {
+            tracing::warn!("supervised is systemd, but NOTIFY_SOCKET is not set");
         }
+        tell(socket, settings, "READY=1");
         Self { pid_file }
     }
 }
@@ -45,6 +40,19 @@ impl Supervisor {
 impl Drop for Supervisor {
     fn drop(&mut self) {
         self.pid_file.iter().for_each(|path| _ = fs::remove_file(path));
+    }
+}
+
+/// Tells systemd that the server is on its way out, with no way back. It may be said twice.
+pub fn announce_stop(settings: &Settings) {
+    tell(env::var_os(SOCKET_VARIABLE).as_deref(), settings, "STOPPING=1");
+}
+
+fn tell(socket: Option<&OsStr>, settings: &Settings, state: &str) {
+    if let Some(socket) = socket.filter(|_| settings.supervised != Supervised::No)
+        && let Err(error) = notify(socket, format!("{state}\n").as_bytes())
+    {
+        tracing::warn!(state, %error, "cannot notify systemd");
     }
 }
 
