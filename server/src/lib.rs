@@ -67,6 +67,7 @@ fn run() -> Result<(), Box<dyn Error>> {
             "The settings are valid.\n".to_owned()
         }
         Action::Print => startup.settings.to_toml(),
+        Action::Generate(manual) => manual.render(),
     };
     for warning in &startup.warnings {
         eprintln!("gyre: warning: {warning}");

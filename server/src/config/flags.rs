@@ -7,11 +7,14 @@ use clap::{Arg, ArgAction, Command, value_parser};
 
 use super::Action;
 use super::kind::Shape;
+use super::manual::Manual;
 use super::redis::{self, Directive, Meaning};
 use super::setting::Setting;
 use super::source::{Assignment, Error, Origin};
 use super::table::SECTIONS;
 
+const USAGE: &str = "gyre [FILE] [OPTIONS]
+       gyre check FILE [--salvage NEW] [--encryption-key-file KEY]";
 const FILE_HELP: &str = "File of settings, in TOML or as redis.conf; - is standard input";
 const AFTER_HELP: &str = "Flags override variables such as GYRE_MAXMEMORY, which override the file. \
                           Any directive of a redis.conf may be a flag too.";
@@ -32,7 +35,11 @@ pub(super) fn read(args: impl IntoIterator<Item = OsString>) -> Result<CommandLi
         }
         Error(error.to_string().trim_start_matches("error: ").trim_end().to_owned())
     })?;
-    let action = if matches.get_flag("print-config") {
+    let asked = matches.get_one::<String>("generate").map(String::as_str);
+    let manual = Manual::BY_NAME.into_iter().find(|(name, _)| Some(*name) == asked);
+    let action = if let Some((_, manual)) = manual {
+        Action::Generate(manual)
+    } else if matches.get_flag("print-config") {
         Action::Print
     } else if matches.get_flag("check-config") {
         Action::Check
@@ -47,7 +54,7 @@ pub(super) fn read(args: impl IntoIterator<Item = OsString>) -> Result<CommandLi
     Ok(CommandLine { action, file: matches.get_one("FILE").cloned(), assignments, directives })
 }
 
-fn command() -> Command {
+pub(super) fn command() -> Command {
     let action = |name, help| Arg::new(name).long(name).help(help).action(ArgAction::SetTrue);
     let settings = SECTIONS.iter().flat_map(|section| {
         section.settings.iter().map(|setting| flag(setting).help_heading(section.title))
@@ -55,23 +62,33 @@ fn command() -> Command {
     Command::new("gyre")
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))
-        .override_usage("gyre [FILE] [OPTIONS]")
+        .override_usage(USAGE)
         .after_help(AFTER_HELP)
         .args_override_self(true)
         .arg(Arg::new("FILE").value_parser(value_parser!(PathBuf)).help(FILE_HELP))
         .arg(action("check-config", "Check the settings and exit"))
         .arg(action("print-config", "Print the settings in effect as TOML and exit"))
+        .arg(
+            Arg::new("generate")
+                .long("generate")
+                .value_name("WHAT")
+                .value_parser(Manual::BY_NAME.map(|(name, _)| name))
+                .help("Print a shell's completions, or the man page, and exit"),
+        )
         .args(settings)
 }
 
+pub(super) fn shown_default(setting: &Setting) -> &'static str {
+    Some(setting.default_text()).filter(|text| !text.is_empty()).unwrap_or("\"\"")
+}
+
 fn flag(setting: &Setting) -> Arg {
-    let default = Some(setting.default_text()).filter(|text| !text.is_empty()).unwrap_or("\"\"");
     let flag = Arg::new(setting.name)
         .long(setting.name)
         .aliases(setting.name.contains('-').then(|| setting.name.replace('-', "_")))
         .value_parser(value_parser!(OsString))
         .allow_negative_numbers(true)
-        .help(format!("{} [default: {default}]", setting.help));
+        .help(format!("{} [default: {}]", setting.help, shown_default(setting)));
     match setting.shape() {
         Shape::Switch => flag.value_name("yes|no").num_args(0..=1),
         Shape::Choice => flag.value_name((setting.allowed_values)().replace(", ", "|")),
@@ -127,7 +144,8 @@ fn is_known_flag(arg: &OsString) -> bool {
     let text = arg.to_string_lossy();
     let name = text.strip_prefix("--").and_then(|rest| rest.split('=').next());
     name.is_some_and(|name| {
-        Meaning::of(name).is_some() || ["check-config", "print-config", "help"].contains(&name)
+        Meaning::of(name).is_some()
+            || ["check-config", "print-config", "generate", "help"].contains(&name)
     })
 }
 

@@ -12,6 +12,7 @@ mod format;
 mod kind;
 mod lists;
 mod machine;
+mod manual;
 mod output_limits;
 mod policy;
 mod primary;
@@ -42,6 +43,7 @@ use format::Format;
 use kind::{Invalid, MB};
 pub use lists::BindAddress;
 pub use machine::machine_memory;
+use manual::Manual;
 pub use policy::Policy;
 pub use primary::Endpoint;
 use provenance::Provenance;
@@ -69,6 +71,8 @@ pub enum Action {
     Check,
     /// `--print-config`
     Print,
+    /// `--generate`
+    Generate(Manual),
 }
 
 /// All that the process was told at its start.

@@ -1,5 +1,6 @@
 //! Settings as an operator meets them: a file, variables and flags given to the binary.
 
+mod manuals;
 mod redis_conf;
 
 use std::fs;

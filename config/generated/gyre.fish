@@ -1,0 +1,197 @@
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l generate -d 'Print a shell\'s completions, or the man page, and exit' -r -f -a "bash\t''
+zsh\t''
+fish\t''
+man\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l port -d 'TCP port for Redis clients. 0 turns it off, and then another port or unixsocket is required. [default: 6379]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l bind -d 'Addresses to listen on. One that starts with - is skipped where the host lacks it. [default: 127.0.0.1 -::1]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l unixsocket -d 'Unix socket to listen on as well. Empty for none. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l unixsocketperm -d 'Permissions of the Unix socket. 0 leaves them to the umask. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tcp-backlog -d 'Connections that may wait to be accepted. The kernel caps it at somaxconn. [default: 4096]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l reuseport -d 'Give each worker a SO_REUSEPORT listener, so that the kernel deals the connections. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tcp-keepalive -d 'Idle time before TCP keepalive probes, for new connections. 0 turns them off. [default: 300]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l timeout -d 'Close a client that has been idle this long. 0 never does. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxclients -d 'Most clients connected at once. [default: 10000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxclients-per-address -d 'Most clients connected at once from one IPv4 address or IPv6 /64. 0 is no limit. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l max-command-rate-per-address -d 'Commands a second from one IPv4 address or IPv6 /64, past which its clients are slowed down. 0 is no limit. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l protected-mode -d 'While the default user has no password, refuse clients from other hosts. [default: yes]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l requirepass -d 'Password of the default user, or an Argon2id hash of it. Empty for none. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l requirepass-file -d 'File whose first line holds that instead. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l aclfile -d 'File of users, which is read at the start and by ACL LOAD, and written by ACL SAVE. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l acl-pubsub-default -d 'Channels that a new user or selector starts with. [default: resetchannels]' -r -f -a "allchannels\t''
+resetchannels\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l acllog-max-len -d 'Entries that ACL LOG keeps. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l max-failed-logins -d 'Close a connection after this many failed logins in a row. 0 never does, and locks nobody out. [default: 10]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l login-lockout-time -d 'Refuse logins for this long from an IPv4 address or IPv6 /64 that has had max-failed-logins, each within this time of the last. 0 is off. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l audit-logfile -d 'File that logins, denials and admin commands are appended to, as JSON lines. Empty for none. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l enable-protected-configs -d 'Who may use CONFIG SET to change where files are written. local is clients on loopback or the Unix socket. [default: no]' -r -f -a "no\t''
+yes\t''
+local\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l memcache-port -d 'TCP port for memcached clients: text, meta and binary. 0 is off. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l memcache-tls-port -d 'The same with TLS. 0 is off. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l memcache-max-item-size -d 'Largest value that a memcached client may store. [default: 1mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-port -d 'TCP port for Redis clients with TLS. 0 is off. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-cert-file -d 'The server\'s certificate, followed by its chain, in PEM. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-key-file -d 'Its private key, in PEM. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-key-file-pass -d 'Passphrase of an encrypted PKCS #8 key. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-key-file-pass-file -d 'File that holds that passphrase instead. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-ca-cert-file -d 'Authorities that clients\' certificates must come from, in PEM. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-ca-cert-dir -d 'Folder with more such files. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-auth-clients -d 'Whether clients must show a certificate. optional checks one that they do show. [default: yes]' -r -f -a "yes\t''
+no\t''
+optional\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-protocols -d 'TLSv1.2, TLSv1.3 or both, parted by a space. Empty is both. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-ciphers -d 'Cipher suites for TLS 1.2, in OpenSSL\'s notation. Empty is all. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-ciphersuites -d 'Cipher suites for TLS 1.3, parted by colons. Empty is all. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-prefer-server-ciphers -d 'Choose the cipher suite in the server\'s order, and not the client\'s. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-session-caching -d 'Let clients resume a session, which spares them a full handshake. [default: yes]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-session-cache-size -d 'Most sessions that are kept for that. [default: 20480]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-session-cache-timeout -d 'How long a session can be resumed. [default: 300]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-replication -d 'A replica speaks TLS to its primary, whose certificate must come from one of the authorities. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-client-cert-file -d 'The certificate that it shows there. Empty for tls-cert-file. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-client-key-file -d 'Its private key, in PEM. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-client-key-file-pass -d 'Passphrase of that key, if it is encrypted. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-handshake-timeout -d 'Close a client that has not finished its handshake in this time. [default: 10]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l admin-port -d 'HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or tls-port + 3000 without a port, or else off. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l admin-bind -d 'Addresses of the admin endpoint. auto is the same as bind. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l threads -d 'Worker threads. auto is one for each entry of cpus if given, else for each CPU that the affinity mask and cgroup quota allow. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l cpus -d 'CPUs that the workers are pinned to, round robin. auto is the affinity mask; none turns pinning off. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l worker-stall-timeout -d '/health fails once a worker\'s loop has stalled this long. [default: 5]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l shutdown-timeout -d 'Longest time that a shutdown waits for clients to drain. [default: 10]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxmemory -d 'Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l backend -d 'How items are stored: in append-only segments, in cells of a few sizes, or in an allocation each. [default: segment]' -r -f -a "segment\t''
+slab\t''
+heap\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxmemory-policy -d 'Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis\'s names. auto is the backend\'s first. [default: auto]' -r -f -a "s3fifo\t''
+merge\t''
+fifo\t''
+random\t''
+cte\t''
+lru\t''
+lrc\t''
+lfu\t''
+noeviction\t''
+allkeys-lru\t''
+allkeys-lfu\t''
+allkeys-random\t''
+volatile-lru\t''
+volatile-lfu\t''
+volatile-random\t''
+volatile-ttl\t''
+auto\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l hugepages -d 'Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start. [default: transparent]' -r -f -a "transparent\t''
+off\t''
+2mb\t''
+1gb\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l numa-node -d 'NUMA node to bind the cache\'s memory to. [default: none]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l databases -d 'Number of databases. [default: 16]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l disk-path -d 'File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l disk-size -d 'Most that the file grows to, at least 16mb. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxmemory-clients -d 'Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup limit. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l client-query-buffer-limit -d 'Largest single request. [default: 1gb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l client-pipeline-limit -d 'Input and output held for a client that writes without reading, before it is paused. [default: 128mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l client-reply-limit -d 'A command whose reply would copy more than this gets an error. [default: 512mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l client-output-buffer-limit -d 'Unread output at which a client is closed: at once past the hard size, or after some seconds past the soft one. 0 is no limit, and a class that is left out has its default. Invalidations and MONITOR count against the hard size of pubsub. [default: normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l proto-max-bulk-len -d 'Largest key, value or other argument. [default: 512mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l hll-sparse-max-bytes -d 'Size from which a HyperLogLog takes its dense form. [default: 3000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l stream-node-max-entries -d 'Most entries in a node of a stream. Trimming with ~ removes whole nodes. 0 is no limit. [default: 100]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l stream-node-max-bytes -d 'Most bytes in a node of a stream. 0 is no limit. [default: 4096]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l notify-keyspace-events -d 'Keyspace events to publish, by Redis\'s letters. KEA is all the usual ones. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tracking-table-max-keys -d 'Most keys remembered for CLIENT TRACKING. Past it, or past 512mb, keys are invalidated early. 0 is no limit on their number. [default: 1000000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l slowlog-log-slower-than -d 'Microseconds from which a command goes in SLOWLOG. -1 turns it off. [default: 10000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l slowlog-max-len -d 'Commands that SLOWLOG keeps. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l latency-monitor-threshold -d 'Time from which a command is a spike for LATENCY. 0 turns it off. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l busy-reply-threshold -d 'Once a script has run this long, other clients get BUSY and may kill it. 0 never does. [default: 5000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l lua-memory-limit -d 'Memory of Lua, apart from maxmemory, for scripts and again for functions. [default: 256mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-backend -d 'How sockets are driven. auto tries io_uring, falls back to mio, and logs why. [default: auto]' -r -f -a "auto\t''
+io_uring\t''
+mio\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-sqpoll -d 'Have a kernel thread poll the io_uring submission queue. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-recv -d 'How io_uring receives. single-shot reads the rest of a large value straight into its place in storage. [default: multishot]' -r -f -a "multishot\t''
+single-shot\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-zerocopy -d 'Send large values with io_uring\'s SendZc. auto stops on a connection once the kernel reports that it copied. [default: auto]' -r -f -a "auto\t''
+always\t''
+never\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l loglevel -d 'Least severe messages that are logged. [default: notice]' -r -f -a "debug\t''
+verbose\t''
+notice\t''
+warning\t''
+nothing\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l log-format -d 'Form of a log line. [default: text]' -r -f -a "text\t''
+json\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l logfile -d 'File that the log is appended to. Empty for standard error. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l dir -d 'Working directory. Relative paths in other settings resolve against it. [default: .]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l pidfile -d 'File that holds the process\'s id while it runs. Empty for none. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l supervised -d 'Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set. [default: auto]' -r -f -a "auto\t''
+systemd\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l save -d 'When to take a snapshot: after each number of seconds, if there have been as many changes. With any rule, one is taken at shutdown too. Empty for never. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l dbfilename -d 'Name of the snapshot in dir. [default: dump.rdb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l stop-writes-on-bgsave-error -d 'Refuse writes while there are save rules and the last snapshot has failed. [default: yes]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l appendonly -d 'Record every change in an append-only file. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l appendfsync -d 'When that file is synced: before each reply, once a second, or when the system chooses. [default: everysec]' -r -f -a "always\t''
+everysec\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l appenddirname -d 'Redis\'s folder of this name in dir is imported. Gyre\'s own files go in a folder of this name with gyre- in front. [default: appendonlydir]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l appendfilename -d 'Name of Redis\'s append-only files, for the import. [default: appendonly.aof]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l aof-load-truncated -d 'Cut off a torn end of the append-only file at the start. With no, it stops the start. [default: yes]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l auto-aof-rewrite-percentage -d 'Rewrite the append-only file once it has grown by this much since the last rewrite. 0 never does. [default: 100]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l auto-aof-rewrite-min-size -d 'Size below which it is not rewritten for its growth. [default: 64mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l encryption-key-file -d 'File with a key of 32 raw bytes or 64 hex digits, which encrypts snapshots, the append-only file and the disk tier. Empty for none. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l encryption-old-key-file -d 'File with an earlier key, which also opens files, for a change of key. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replicaof -d 'Host and port of the primary that this server is a replica of. Empty for none. REPLICAOF changes it. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l masterauth -d 'Password with which a replica logs in to its primary. Empty for none. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l masteruser -d 'User that it logs in as. Empty for the default one. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replica-read-only -d 'A replica refuses writes with READONLY. [default: yes]' -r -f -a "yes\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replica-serve-stale-data -d 'Answer reads while the link to the primary is down. With no, they get MASTERDOWN. [default: yes]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replica-ignore-maxmemory -d 'A replica evicts nothing, and may pass maxmemory by a quarter. With no, it evicts and uses its disk tier as a primary would. [default: yes]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replica-priority -d 'Sentinel promotes the replica with the lowest number, and never one with 0. [default: 100]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replica-announced -d 'Whether Sentinel tells clients of this replica. [default: yes]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replica-announce-ip -d 'Address that a replica gives its primary as its own. Empty for the one that it connects from. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l replica-announce-port -d 'Port that it gives as its own. 0 is port, or tls-port under tls-replication. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l repl-backlog-size -d 'How much of the stream is kept for replicas that reconnect, apart from maxmemory. [default: 10mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l repl-backlog-ttl -d 'A primary drops its backlog after this long without replicas, and its writes are then as cheap as before. 0 never does. [default: 3600]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l repl-diskless-sync-delay -d 'How long a full sync waits for more replicas to share it. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l repl-ping-replica-period -d 'How often a primary pings its replicas. [default: 10]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l repl-timeout -d 'Either side closes a link on which it has heard nothing for this long. [default: 60]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l min-replicas-to-write -d 'Refuse writes with NOREPLICAS while fewer replicas than this are keeping up. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l min-replicas-max-lag -d 'A replica keeps up if it has acknowledged within this time. 0 turns the check off. [default: 10]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l hash-max-listpack-entries -d 'Has no meaning here. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l hash-max-listpack-value -d 'Has no meaning here. [default: 64]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l list-max-listpack-size -d 'Has no meaning here. [default: -2]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l list-compress-depth -d 'Has no meaning here. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l set-max-intset-entries -d 'Has no meaning here. [default: 512]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l set-max-listpack-entries -d 'Has no meaning here. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l set-max-listpack-value -d 'Has no meaning here. [default: 64]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l zset-max-listpack-entries -d 'Has no meaning here. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l zset-max-listpack-value -d 'Has no meaning here. [default: 64]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l lazyfree-lazy-eviction -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l lazyfree-lazy-expire -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l lazyfree-lazy-server-del -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l lazyfree-lazy-user-del -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l lazyfree-lazy-user-flush -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
+no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-dh-params-file -d 'Has no meaning here: keys are agreed on elliptic curves only. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l check-config -d 'Check the settings and exit'
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l print-config -d 'Print the settings in effect as TOML and exit'
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -s h -l help -d 'Print help'
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -s V -l version -d 'Print version'
+complete -c gyre -n '__fish_seen_subcommand_from check' -l salvage -d 'Copy what is sound of the file to this new one' -r -F
+complete -c gyre -n '__fish_seen_subcommand_from check' -l encryption-key-file -d 'The key that it is encrypted with' -r -F
+complete -c gyre -n '__fish_seen_subcommand_from check' -s h -l help -d 'Print help'
+complete -c gyre -n 'test (count (commandline -opc)) = 1' -a check

@@ -1,0 +1,207 @@
+#compdef gyre
+
+autoload -U is-at-least
+
+_gyre_serve() {
+    typeset -A opt_args
+    typeset -a _arguments_options
+    local ret=1
+
+    if is-at-least 5.2; then
+        _arguments_options=(-s -S -C)
+    else
+        _arguments_options=(-s -C)
+    fi
+
+    local context curcontext="$curcontext" state line
+    _arguments "${_arguments_options[@]}" : \
+'--generate=[Print a shell'\''s completions, or the man page, and exit]:WHAT:(bash zsh fish man)' \
+'--port=[TCP port for Redis clients. 0 turns it off, and then another port or unixsocket is required. \[default\: 6379\]]:N:' \
+'--bind=[Addresses to listen on. One that starts with - is skipped where the host lacks it. \[default\: 127.0.0.1 -\:\:1\]]:LIST:' \
+'--unixsocket=[Unix socket to listen on as well. Empty for none. \[default\: ""\]]:TEXT:_files' \
+'--unixsocketperm=[Permissions of the Unix socket. 0 leaves them to the umask. \[default\: 0\]]:MODE:' \
+'--tcp-backlog=[Connections that may wait to be accepted. The kernel caps it at somaxconn. \[default\: 4096\]]:N:' \
+'--reuseport=[Give each worker a SO_REUSEPORT listener, so that the kernel deals the connections. \[default\: no\]]::yes|no:(yes no)' \
+'--tcp-keepalive=[Idle time before TCP keepalive probes, for new connections. 0 turns them off. \[default\: 300\]]:N:' \
+'--timeout=[Close a client that has been idle this long. 0 never does. \[default\: 0\]]:N:' \
+'--maxclients=[Most clients connected at once. \[default\: 10000\]]:N:' \
+'--maxclients-per-address=[Most clients connected at once from one IPv4 address or IPv6 /64. 0 is no limit. \[default\: 0\]]:N:' \
+'--max-command-rate-per-address=[Commands a second from one IPv4 address or IPv6 /64, past which its clients are slowed down. 0 is no limit. \[default\: 0\]]:N:' \
+'--protected-mode=[While the default user has no password, refuse clients from other hosts. \[default\: yes\]]::yes|no:(yes no)' \
+'--requirepass=[Password of the default user, or an Argon2id hash of it. Empty for none. \[default\: ""\]]:TEXT:' \
+'--requirepass-file=[File whose first line holds that instead. \[default\: ""\]]:TEXT:_files' \
+'--aclfile=[File of users, which is read at the start and by ACL LOAD, and written by ACL SAVE. \[default\: ""\]]:TEXT:_files' \
+'--acl-pubsub-default=[Channels that a new user or selector starts with. \[default\: resetchannels\]]:allchannels|resetchannels:(allchannels resetchannels)' \
+'--acllog-max-len=[Entries that ACL LOG keeps. \[default\: 128\]]:N:' \
+'--max-failed-logins=[Close a connection after this many failed logins in a row. 0 never does, and locks nobody out. \[default\: 10\]]:N:' \
+'--login-lockout-time=[Refuse logins for this long from an IPv4 address or IPv6 /64 that has had max-failed-logins, each within this time of the last. 0 is off. \[default\: 0\]]:N:' \
+'--audit-logfile=[File that logins, denials and admin commands are appended to, as JSON lines. Empty for none. \[default\: ""\]]:TEXT:_files' \
+'--enable-protected-configs=[Who may use CONFIG SET to change where files are written. local is clients on loopback or the Unix socket. \[default\: no\]]:no|yes|local:(no yes local)' \
+'--memcache-port=[TCP port for memcached clients\: text, meta and binary. 0 is off. \[default\: 0\]]:N:' \
+'--memcache-tls-port=[The same with TLS. 0 is off. \[default\: 0\]]:N:' \
+'--memcache-max-item-size=[Largest value that a memcached client may store. \[default\: 1mb\]]:SIZE:' \
+'--tls-port=[TCP port for Redis clients with TLS. 0 is off. \[default\: 0\]]:N:' \
+'--tls-cert-file=[The server'\''s certificate, followed by its chain, in PEM. \[default\: ""\]]:TEXT:_files' \
+'--tls-key-file=[Its private key, in PEM. \[default\: ""\]]:TEXT:_files' \
+'--tls-key-file-pass=[Passphrase of an encrypted PKCS #8 key. \[default\: ""\]]:TEXT:' \
+'--tls-key-file-pass-file=[File that holds that passphrase instead. \[default\: ""\]]:TEXT:_files' \
+'--tls-ca-cert-file=[Authorities that clients'\'' certificates must come from, in PEM. \[default\: ""\]]:TEXT:_files' \
+'--tls-ca-cert-dir=[Folder with more such files. \[default\: ""\]]:TEXT:_files' \
+'--tls-auth-clients=[Whether clients must show a certificate. optional checks one that they do show. \[default\: yes\]]:yes|no|optional:(yes no optional)' \
+'--tls-protocols=[TLSv1.2, TLSv1.3 or both, parted by a space. Empty is both. \[default\: ""\]]:TEXT:' \
+'--tls-ciphers=[Cipher suites for TLS 1.2, in OpenSSL'\''s notation. Empty is all. \[default\: ""\]]:TEXT:' \
+'--tls-ciphersuites=[Cipher suites for TLS 1.3, parted by colons. Empty is all. \[default\: ""\]]:TEXT:' \
+'--tls-prefer-server-ciphers=[Choose the cipher suite in the server'\''s order, and not the client'\''s. \[default\: no\]]::yes|no:(yes no)' \
+'--tls-session-caching=[Let clients resume a session, which spares them a full handshake. \[default\: yes\]]::yes|no:(yes no)' \
+'--tls-session-cache-size=[Most sessions that are kept for that. \[default\: 20480\]]:N:' \
+'--tls-session-cache-timeout=[How long a session can be resumed. \[default\: 300\]]:N:' \
+'--tls-replication=[A replica speaks TLS to its primary, whose certificate must come from one of the authorities. \[default\: no\]]::yes|no:(yes no)' \
+'--tls-client-cert-file=[The certificate that it shows there. Empty for tls-cert-file. \[default\: ""\]]:TEXT:_files' \
+'--tls-client-key-file=[Its private key, in PEM. \[default\: ""\]]:TEXT:_files' \
+'--tls-client-key-file-pass=[Passphrase of that key, if it is encrypted. \[default\: ""\]]:TEXT:' \
+'--tls-handshake-timeout=[Close a client that has not finished its handshake in this time. \[default\: 10\]]:N:' \
+'--admin-port=[HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or tls-port + 3000 without a port, or else off. \[default\: auto\]]:N:' \
+'--admin-bind=[Addresses of the admin endpoint. auto is the same as bind. \[default\: auto\]]:LIST:' \
+'--threads=[Worker threads. auto is one for each entry of cpus if given, else for each CPU that the affinity mask and cgroup quota allow. \[default\: auto\]]:N:' \
+'--cpus=[CPUs that the workers are pinned to, round robin. auto is the affinity mask; none turns pinning off. \[default\: auto\]]:LIST:' \
+'--worker-stall-timeout=[/health fails once a worker'\''s loop has stalled this long. \[default\: 5\]]:N:' \
+'--shutdown-timeout=[Longest time that a shutdown waits for clients to drain. \[default\: 10\]]:N:' \
+'--maxmemory=[Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller. \[default\: auto\]]:SIZE:' \
+'--backend=[How items are stored\: in append-only segments, in cells of a few sizes, or in an allocation each. \[default\: segment\]]:segment|slab|heap:(segment slab heap)' \
+'--maxmemory-policy=[Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis'\''s names. auto is the backend'\''s first. \[default\: auto\]]:s3fifo|merge|fifo|random|cte|lru|lrc|lfu|noeviction|allkeys-lru|allkeys-lfu|allkeys-random|volatile-lru|volatile-lfu|volatile-random|volatile-ttl:(s3fifo merge fifo random cte lru lrc lfu noeviction allkeys-lru allkeys-lfu allkeys-random volatile-lru volatile-lfu volatile-random volatile-ttl auto)' \
+'--hugepages=[Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start. \[default\: transparent\]]:transparent|off|2mb|1gb:(transparent off 2mb 1gb)' \
+'--numa-node=[NUMA node to bind the cache'\''s memory to. \[default\: none\]]:N:' \
+'--databases=[Number of databases. \[default\: 16\]]:N:' \
+'--disk-path=[File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none. \[default\: ""\]]:TEXT:_files' \
+'--disk-size=[Most that the file grows to, at least 16mb. \[default\: 0\]]:SIZE:' \
+'--maxmemory-clients=[Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup limit. \[default\: auto\]]:SIZE:' \
+'--client-query-buffer-limit=[Largest single request. \[default\: 1gb\]]:SIZE:' \
+'--client-pipeline-limit=[Input and output held for a client that writes without reading, before it is paused. \[default\: 128mb\]]:SIZE:' \
+'--client-reply-limit=[A command whose reply would copy more than this gets an error. \[default\: 512mb\]]:SIZE:' \
+'--client-output-buffer-limit=[Unread output at which a client is closed\: at once past the hard size, or after some seconds past the soft one. 0 is no limit, and a class that is left out has its default. Invalidations and MONITOR count against the hard size of pubsub. \[default\: normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60\]]:LIST:' \
+'--proto-max-bulk-len=[Largest key, value or other argument. \[default\: 512mb\]]:SIZE:' \
+'--hll-sparse-max-bytes=[Size from which a HyperLogLog takes its dense form. \[default\: 3000\]]:SIZE:' \
+'--stream-node-max-entries=[Most entries in a node of a stream. Trimming with ~ removes whole nodes. 0 is no limit. \[default\: 100\]]:N:' \
+'--stream-node-max-bytes=[Most bytes in a node of a stream. 0 is no limit. \[default\: 4096\]]:SIZE:' \
+'--notify-keyspace-events=[Keyspace events to publish, by Redis'\''s letters. KEA is all the usual ones. \[default\: ""\]]:TEXT:' \
+'--tracking-table-max-keys=[Most keys remembered for CLIENT TRACKING. Past it, or past 512mb, keys are invalidated early. 0 is no limit on their number. \[default\: 1000000\]]:N:' \
+'--slowlog-log-slower-than=[Microseconds from which a command goes in SLOWLOG. -1 turns it off. \[default\: 10000\]]:N:' \
+'--slowlog-max-len=[Commands that SLOWLOG keeps. \[default\: 128\]]:N:' \
+'--latency-monitor-threshold=[Time from which a command is a spike for LATENCY. 0 turns it off. \[default\: 0\]]:N:' \
+'--busy-reply-threshold=[Once a script has run this long, other clients get BUSY and may kill it. 0 never does. \[default\: 5000\]]:N:' \
+'--lua-memory-limit=[Memory of Lua, apart from maxmemory, for scripts and again for functions. \[default\: 256mb\]]:SIZE:' \
+'--io-backend=[How sockets are driven. auto tries io_uring, falls back to mio, and logs why. \[default\: auto\]]:auto|io_uring|mio:(auto io_uring mio)' \
+'--io-sqpoll=[Have a kernel thread poll the io_uring submission queue. \[default\: no\]]::yes|no:(yes no)' \
+'--io-recv=[How io_uring receives. single-shot reads the rest of a large value straight into its place in storage. \[default\: multishot\]]:multishot|single-shot:(multishot single-shot)' \
+'--io-zerocopy=[Send large values with io_uring'\''s SendZc. auto stops on a connection once the kernel reports that it copied. \[default\: auto\]]:auto|always|never:(auto always never)' \
+'--loglevel=[Least severe messages that are logged. \[default\: notice\]]:debug|verbose|notice|warning|nothing:(debug verbose notice warning nothing)' \
+'--log-format=[Form of a log line. \[default\: text\]]:text|json:(text json)' \
+'--logfile=[File that the log is appended to. Empty for standard error. \[default\: ""\]]:TEXT:_files' \
+'--dir=[Working directory. Relative paths in other settings resolve against it. \[default\: .\]]:TEXT:_files' \
+'--pidfile=[File that holds the process'\''s id while it runs. Empty for none. \[default\: ""\]]:TEXT:_files' \
+'--supervised=[Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set. \[default\: auto\]]:auto|systemd|no:(auto systemd no)' \
+'--save=[When to take a snapshot\: after each number of seconds, if there have been as many changes. With any rule, one is taken at shutdown too. Empty for never. \[default\: ""\]]:LIST:' \
+'--dbfilename=[Name of the snapshot in dir. \[default\: dump.rdb\]]:TEXT:' \
+'--stop-writes-on-bgsave-error=[Refuse writes while there are save rules and the last snapshot has failed. \[default\: yes\]]::yes|no:(yes no)' \
+'--appendonly=[Record every change in an append-only file. \[default\: no\]]::yes|no:(yes no)' \
+'--appendfsync=[When that file is synced\: before each reply, once a second, or when the system chooses. \[default\: everysec\]]:always|everysec|no:(always everysec no)' \
+'--appenddirname=[Redis'\''s folder of this name in dir is imported. Gyre'\''s own files go in a folder of this name with gyre- in front. \[default\: appendonlydir\]]:TEXT:' \
+'--appendfilename=[Name of Redis'\''s append-only files, for the import. \[default\: appendonly.aof\]]:TEXT:' \
+'--aof-load-truncated=[Cut off a torn end of the append-only file at the start. With no, it stops the start. \[default\: yes\]]::yes|no:(yes no)' \
+'--auto-aof-rewrite-percentage=[Rewrite the append-only file once it has grown by this much since the last rewrite. 0 never does. \[default\: 100\]]:N:' \
+'--auto-aof-rewrite-min-size=[Size below which it is not rewritten for its growth. \[default\: 64mb\]]:SIZE:' \
+'--encryption-key-file=[File with a key of 32 raw bytes or 64 hex digits, which encrypts snapshots, the append-only file and the disk tier. Empty for none. \[default\: ""\]]:TEXT:_files' \
+'--encryption-old-key-file=[File with an earlier key, which also opens files, for a change of key. \[default\: ""\]]:TEXT:_files' \
+'--replicaof=[Host and port of the primary that this server is a replica of. Empty for none. REPLICAOF changes it. \[default\: ""\]]:LIST:' \
+'--masterauth=[Password with which a replica logs in to its primary. Empty for none. \[default\: ""\]]:TEXT:' \
+'--masteruser=[User that it logs in as. Empty for the default one. \[default\: ""\]]:TEXT:' \
+'--replica-read-only=[A replica refuses writes with READONLY. \[default\: yes\]]::yes|no:(yes)' \
+'--replica-serve-stale-data=[Answer reads while the link to the primary is down. With no, they get MASTERDOWN. \[default\: yes\]]::yes|no:(yes no)' \
+'--replica-ignore-maxmemory=[A replica evicts nothing, and may pass maxmemory by a quarter. With no, it evicts and uses its disk tier as a primary would. \[default\: yes\]]::yes|no:(yes no)' \
+'--replica-priority=[Sentinel promotes the replica with the lowest number, and never one with 0. \[default\: 100\]]:N:' \
+'--replica-announced=[Whether Sentinel tells clients of this replica. \[default\: yes\]]::yes|no:(yes no)' \
+'--replica-announce-ip=[Address that a replica gives its primary as its own. Empty for the one that it connects from. \[default\: ""\]]:TEXT:' \
+'--replica-announce-port=[Port that it gives as its own. 0 is port, or tls-port under tls-replication. \[default\: 0\]]:N:' \
+'--repl-backlog-size=[How much of the stream is kept for replicas that reconnect, apart from maxmemory. \[default\: 10mb\]]:SIZE:' \
+'--repl-backlog-ttl=[A primary drops its backlog after this long without replicas, and its writes are then as cheap as before. 0 never does. \[default\: 3600\]]:N:' \
+'--repl-diskless-sync-delay=[How long a full sync waits for more replicas to share it. \[default\: 0\]]:N:' \
+'--repl-ping-replica-period=[How often a primary pings its replicas. \[default\: 10\]]:N:' \
+'--repl-timeout=[Either side closes a link on which it has heard nothing for this long. \[default\: 60\]]:N:' \
+'--min-replicas-to-write=[Refuse writes with NOREPLICAS while fewer replicas than this are keeping up. \[default\: 0\]]:N:' \
+'--min-replicas-max-lag=[A replica keeps up if it has acknowledged within this time. 0 turns the check off. \[default\: 10\]]:N:' \
+'--hash-max-listpack-entries=[Has no meaning here. \[default\: 128\]]:N:' \
+'--hash-max-listpack-value=[Has no meaning here. \[default\: 64\]]:N:' \
+'--list-max-listpack-size=[Has no meaning here. \[default\: -2\]]:N:' \
+'--list-compress-depth=[Has no meaning here. \[default\: 0\]]:N:' \
+'--set-max-intset-entries=[Has no meaning here. \[default\: 512\]]:N:' \
+'--set-max-listpack-entries=[Has no meaning here. \[default\: 128\]]:N:' \
+'--set-max-listpack-value=[Has no meaning here. \[default\: 64\]]:N:' \
+'--zset-max-listpack-entries=[Has no meaning here. \[default\: 128\]]:N:' \
+'--zset-max-listpack-value=[Has no meaning here. \[default\: 64\]]:N:' \
+'--lazyfree-lazy-eviction=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
+'--lazyfree-lazy-expire=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
+'--lazyfree-lazy-server-del=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
+'--lazyfree-lazy-user-del=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
+'--lazyfree-lazy-user-flush=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
+'--tls-dh-params-file=[Has no meaning here\: keys are agreed on elliptic curves only. \[default\: ""\]]:TEXT:_files' \
+'--check-config[Check the settings and exit]' \
+'--print-config[Print the settings in effect as TOML and exit]' \
+'-h[Print help]' \
+'--help[Print help]' \
+'-V[Print version]' \
+'--version[Print version]' \
+'::FILE -- File of settings, in TOML or as redis.conf; - is standard input:_files' \
+&& ret=0
+}
+
+(( $+functions[_gyre_serve_commands] )) ||
+_gyre_serve_commands() {
+    local commands; commands=()
+    _describe -t commands 'gyre_serve commands' commands "$@"
+}
+
+autoload -U is-at-least
+
+_gyre_check() {
+    typeset -A opt_args
+    typeset -a _arguments_options
+    local ret=1
+
+    if is-at-least 5.2; then
+        _arguments_options=(-s -S -C)
+    else
+        _arguments_options=(-s -C)
+    fi
+
+    local context curcontext="$curcontext" state line
+    _arguments "${_arguments_options[@]}" : \
+'--salvage=[Copy what is sound of the file to this new one]:NEW:_files' \
+'--encryption-key-file=[The key that it is encrypted with]:KEY:_files' \
+'-h[Print help]' \
+'--help[Print help]' \
+':FILE -- The file or folder:_files' \
+&& ret=0
+}
+
+(( $+functions[_gyre_check_commands] )) ||
+_gyre_check_commands() {
+    local commands; commands=()
+    _describe -t commands 'gyre_check commands' commands "$@"
+}
+
+_gyre() {
+    if (( CURRENT > 2 )) && [[ $words[2] == check ]]; then
+        shift words
+        (( CURRENT-- ))
+        _gyre_check "$@"
+    else
+        (( CURRENT == 2 )) && compadd check
+        _gyre_serve "$@"
+    fi
+}
+
+if [[ $funcstack[1] == _gyre ]]; then
+    _gyre "$@"
+else
+    compdef _gyre gyre
+fi
