@@ -11,6 +11,7 @@ mod interrupt;
 mod load;
 mod measure;
 mod output;
+mod plot;
 mod replay;
 mod replication;
 mod reply;
@@ -49,6 +50,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Memory(args) => interrupt::catching(|| commands::memory::execute(&args)),
         Command::Snapshot(args) => interrupt::catching(|| commands::snapshot::execute(&args)),
         Command::Sync(args) => interrupt::catching(|| commands::sync::execute(&args)),
+        Command::Plot(args) => commands::plot::execute(&args),
         Command::Replay(args) => {
             // A signal that was caught would not end a wait for standard input.
             let trace = commands::replay::load(&args)?;

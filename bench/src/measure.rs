@@ -1,7 +1,7 @@
 //! The two steps of every benchmark: fill a server, then measure it.
 
 use anyhow::{Context, Result, bail, ensure};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::cli::PaceArgs;
 use crate::load::{self, Extent, Plan, Rig, Tally};
@@ -100,7 +100,7 @@ pub struct Measurement {
     wrong_replies: Incidents,
 }
 
-#[derive(Serialize)]
+#[derive(Deserialize, Serialize)]
 pub struct Latency {
     pub p50: f64,
     pub p90: f64,
@@ -108,6 +108,14 @@ pub struct Latency {
     pub p99_9: f64,
     pub p99_99: f64,
     pub max: f64,
+}
+
+impl Latency {
+    pub const NAMES: [&str; 6] = ["p50", "p90", "p99", "p99.9", "p99.99", "max"];
+
+    pub fn figures(&self) -> [f64; Self::NAMES.len()] {
+        [self.p50, self.p90, self.p99, self.p99_9, self.p99_99, self.max]
+    }
 }
 
 impl Measurement {

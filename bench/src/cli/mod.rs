@@ -1,6 +1,7 @@
 //! The command line.
 
 mod address;
+mod plot;
 mod replay;
 mod replica;
 mod units;
@@ -13,6 +14,8 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, value_parser};
 use gyre_io_driver::Backend;
 
 use self::address::AddressArgs;
+pub use self::plot::PlotArgs;
+use self::plot::PlotFlag;
 pub use self::replay::ReplayArgs;
 use self::replica::ReplicaArgs;
 pub use self::replica::SyncArgs;
@@ -53,6 +56,8 @@ pub enum Command {
     Sync(SyncArgs),
     /// Replay a trace, and compare miss ratios. This overwrites keys named key:0...0 and up
     Replay(ReplayArgs),
+    /// Draw the plots of a result that run or compare printed with --json
+    Plot(PlotArgs),
 }
 
 #[derive(Args)]
@@ -83,6 +88,8 @@ pub struct RunArgs {
     #[command(flatten)]
     pub common: CommonArgs,
     #[command(flatten)]
+    pub plots: PlotFlag,
+    #[command(flatten)]
     pub shape: ShapeArgs,
     #[command(flatten)]
     pub pace: PaceArgs,
@@ -109,6 +116,8 @@ pub struct CompareArgs {
     pub replica: ReplicaArgs,
     #[command(flatten)]
     pub common: CommonArgs,
+    #[command(flatten)]
+    pub plots: PlotFlag,
     #[command(flatten)]
     pub shape: ShapeArgs,
     #[command(flatten)]

@@ -31,6 +31,7 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         .filter(|preset| asked.contains(preset))
         .map(|&preset| args.shape.apply(preset, &args.pace))
         .collect::<Result<_>>()?;
+    args.plots.prepare()?;
 
     let mut runs: Vec<Vec<Vec<Measurement>>> =
         workloads.iter().map(|_| servers.iter().map(|_| Vec::new()).collect()).collect();
@@ -61,7 +62,8 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         rate: args.pace.rate,
         workloads: workloads.into_iter().zip(runs).map(contest).collect(),
     };
-    output::print(&report, args.common.report.json)
+    output::print(&report, args.common.report.json)?;
+    args.plots.draw(&report)
 }
 
 fn run_once(

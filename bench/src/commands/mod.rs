@@ -2,6 +2,7 @@
 
 pub mod compare;
 pub mod memory;
+pub mod plot;
 pub mod replay;
 pub mod run;
 pub mod snapshot;

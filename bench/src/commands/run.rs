@@ -16,6 +16,7 @@ pub fn execute(args: &RunArgs) -> Result<()> {
     let (workload, rig) = (args.shape.apply(args.workload, &args.pace)?, rig(args)?);
     let (threads, connections) = (rig.threads.len(), workload.connections);
     ensure!(threads <= connections, "--threads {threads} is more than --connections {connections}");
+    args.plots.prepare()?;
 
     let label = workload.preset.to_string();
     if args.prefill {
@@ -27,7 +28,8 @@ pub fn execute(args: &RunArgs) -> Result<()> {
     for warning in &report.measurement.warnings {
         output::note(format_args!("warning: {warning}"));
     }
-    report.measurement.forbid_wrong_replies()
+    report.measurement.forbid_wrong_replies()?;
+    args.plots.draw(&report)
 }
 
 fn rig(args: &RunArgs) -> Result<Rig> {
@@ -66,9 +68,7 @@ impl Report {
             row("server CPU", percent(cpu / run.seconds));
         }
         row("generator CPU", percent(run.generator_cpu_seconds / run.seconds));
-        let Latency { p50, p90, p99, p99_9, p99_99, max } = run.latency_us;
-        let names = ["p50", "p90", "p99", "p99.9", "p99.99", "max"];
-        for (name, micros) in names.into_iter().zip([p50, p90, p99, p99_9, p99_99, max]) {
+        for (name, micros) in Latency::NAMES.into_iter().zip(run.latency_us.figures()) {
             row(&format!("{name} µs"), format!("{micros:.1}"));
         }
         row("misses", grouped(run.misses));

@@ -15,6 +15,7 @@ use nix::unistd::Pid;
 use serde_json::json;
 
 use crate::mock::{Manner, Mock};
+use crate::plots::{plot, texts};
 use crate::{Outcome, bench};
 
 struct Start {
@@ -112,6 +113,22 @@ fn compare_rotates_fresh_pinned_servers() {
             (figure(0, "ratio") * figure(1, "median") / figure(0, "median") - 1.0).abs() < 1e-9
         );
         assert_eq!(contest["servers"][2]["runs"].as_array().unwrap().len(), 2);
+    }
+}
+
+#[test]
+fn compare_draws_what_its_json_draws_later() {
+    let folder = tempfile::tempdir().unwrap();
+    let live = folder.path().join("live");
+    let flags = format!("{SMALL} --workload read32 --rounds 2 --json --plot {}", live.display());
+    let report = launch(&flags, &["first", "forgetful"]).0.report();
+    assert_eq!(plot(folder.path(), &report.to_string()).status, Some(0));
+    for file in ["latency.svg", "throughput.svg"] {
+        assert_eq!(texts(&live.join(file)), texts(&folder.path().join("plots").join(file)));
+    }
+    let texts = texts(&live.join("throughput.svg"));
+    for text in ["read32", "first", "forgetful (!)"] {
+        assert!(texts.iter().any(|found| found == text), "no {text} in {texts:?}");
     }
 }
 

@@ -4,6 +4,7 @@ mod arguments;
 mod launching;
 mod load;
 mod mock;
+mod plots;
 mod replay;
 
 use std::process::{Command, Output};
