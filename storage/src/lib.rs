@@ -67,7 +67,7 @@ pub use observer::{Cause, Change, Observer};
 pub use options::{Backend, DiskOptions, Eviction, Options, Pages, Policy};
 pub use pause::Pause;
 pub use record::{Contents, Record};
-pub use session::{Access, Intent, Plan, Session};
+pub use session::{Access, Declined, Intent, Plan, Probe, Session};
 pub use snapshot::{Archivist, Encode};
 pub use stats::{DbStats, DiskStats, Stats};
 pub use store::{Item, LastUse, Lease, Marks, Value};

@@ -69,19 +69,29 @@ impl Writer {
     /// Writes an item. The caller must publish or discard it before the next [`seal_full`](Self::seal_full).
     #[inline(always)]
     pub fn write(&mut self, view: &View, draft: &Draft, rank: Rank) -> Result<Location, Shortfall> {
-        let store = &view.shared.store;
-        let size = draft.inline_size();
-        self.written += 1;
-        // The other backends never have an open segment.
-        if !store.needs_object(draft, size)
-            && !draft.is_cold
-            && let Some(Some((open, _))) =
-                self.open.get_mut(stream_of(rank.queue(), draft.deadline, view.now))
-            && let Some(location) = store.segments.append(open, draft, size)
-        {
-            return Ok(location);
+        self.append(view, draft, rank).map_or_else(|| self.write_elsewhere(view, draft, rank), Ok)
+    }
+
+    /// The same, if it fits in an open segment. The other backends never have one.
+    #[inline(always)]
+    pub fn append(&mut self, view: &View, draft: &Draft, rank: Rank) -> Option<Location> {
+        let (store, size) = (&view.shared.store, draft.inline_size());
+        if store.needs_object(draft, size) || draft.is_cold {
+            return None;
         }
-        self.write_elsewhere(view, draft, rank)
+        let open = self.open_for(view, rank.queue(), draft.deadline)?;
+        store.segments.append(open, draft, size).inspect(|_| self.written += 1)
+    }
+
+    /// Copies an item from one segment to an open one, and earns no cleaning by it.
+    #[inline(always)]
+    pub fn append_copy(&mut self, view: &View, item: &Item, queue: Queue) -> Option<Location> {
+        view.shared.store.segments.append_copy(self.open_for(view, queue, item.deadline)?, item)
+    }
+
+    #[inline(always)]
+    fn open_for(&mut self, view: &View, queue: Queue, deadline: Millis) -> Option<&mut Filled> {
+        Some(&mut self.open.get_mut(stream_of(queue, deadline, view.now))?.as_mut()?.0)
     }
 
     #[inline(never)]
@@ -92,6 +102,7 @@ impl Writer {
         rank: Rank,
     ) -> Result<Location, Shortfall> {
         let store = &view.shared.store;
+        self.written += 1;
         let rank = if draft.is_cold { rank.in_queue(Queue::Cold) } else { rank };
         let location = match &store.cells {
             _ if store.needs_object(draft, draft.inline_size()) => {
@@ -164,6 +175,10 @@ impl Writer {
         loop {
             if let Some(location) = self.open[stream].as_mut().and_then(append) {
                 return Ok(location);
+            }
+            if draft.inline_size() > store.segments.new_len() {
+                // The limit has just been lowered.
+                return self.write_object(view, draft, Rank::NEW.in_queue(queue));
             }
             // Sealed even if no new one can be had, so that its dead space counts.
             self.full.extend(self.open[stream].take());

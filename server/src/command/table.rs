@@ -6,7 +6,7 @@ use gyre_storage::Intent;
 
 use super::args::Args;
 use super::spec::{Categories, Category, Command, Family, Flag, Flags, Handler, KeyFlag, KeyFlags};
-use super::{FAMILIES, Queue};
+use super::{FAMILIES, Queue, Shortcut};
 use crate::connection::Client;
 use crate::protocol::Request;
 use crate::protocol::memcache::Verb;
@@ -45,6 +45,7 @@ pub struct Entry {
     /// if it has none, or if their place depends on the arguments.
     pub key_span: (usize, isize, usize),
     pub is_subcommand: bool,
+    pub shortcut: Option<Shortcut>,
     /// From this many arguments on, it touches more than one key.
     many_keys_from: usize,
     intent: Intent,
@@ -85,6 +86,7 @@ impl Entry {
             categories: categories_of(&command, family),
             key_span,
             is_subcommand: parent.is_some(),
+            shortcut: Shortcut::named(command.name).filter(|_| prefix.is_none()),
             many_keys_from,
             intent,
             is_routine: command.handler.is_some() && !command.flags.has(Flag::Admin),
@@ -210,6 +212,11 @@ impl Lookup {
         self.entry().map(|entry| entry.id)
     }
 
+    #[inline]
+    pub fn is_same_as(self, other: Self) -> bool {
+        self.entry().map(std::ptr::from_ref) == other.entry().map(std::ptr::from_ref)
+    }
+
     /// Whether it is this client's EXEC, and its queue is `such`.
     fn is_exec_of(self, client: &Client, such: impl Fn(&Queue) -> bool) -> bool {
         self.entry().is_some_and(|entry| entry.full_name == "exec")
@@ -250,6 +257,8 @@ pub struct Table {
     slots: Box<[Option<CommandId>; SLOTS]>,
     /// memcached's commands, which no name leads to, by their verb.
     foreign: [Option<CommandId>; Verb::ALL.len()],
+    /// GET and SET.
+    commonest: [CommandId; 2],
 }
 
 /// Names are few and known, so three letters and the length tell them apart well enough.
@@ -273,7 +282,7 @@ fn is_named(entry: &Entry, name: &[u8]) -> bool {
 impl Table {
     fn build() -> Self {
         let (slots, foreign) = (Box::new([None; SLOTS]), [None; Verb::ALL.len()]);
-        let mut table = Self { entries: Vec::new(), slots, foreign };
+        let mut table = Self { entries: Vec::new(), slots, foreign, commonest: [CommandId(0); 2] };
         for family in FAMILIES {
             for &command in family.commands {
                 if command.stands_for.is_some() {
@@ -292,6 +301,8 @@ impl Table {
                 }
             }
         }
+        table.commonest =
+            [b"get", b"set"].map(|name| table.command(name).expect("it has a row").id);
         table
     }
 
@@ -340,9 +351,17 @@ impl Table {
     }
 
     /// The command or subcommand that a request names.
-    #[inline]
+    #[inline(always)]
     pub fn lookup(&'static self, request: &Request) -> Lookup {
-        request.get(0).map_or(Lookup::Blank, |name| self.resolve(name, || request.get(1)))
+        let Some(name) = request.get(0) else { return Lookup::Blank };
+        if let [first, second, third] = *name
+            && let [first @ (b'g' | b's'), b'e', b't'] = [first, second, third].map(|it| it | 0x20)
+        {
+            return Lookup::Found(
+                &self.entries[self.commonest[usize::from(first == b's')].index()],
+            );
+        }
+        self.resolve(name, || request.get(1))
     }
 
     /// The same for a name and the word after it, which is asked for only if it matters.

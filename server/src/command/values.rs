@@ -9,7 +9,7 @@ use crate::connection::Nesting;
 use crate::protocol::Result;
 
 /// From this size on, sending a value from where it is stored beats copying it.
-const LEASE_FROM: usize = 16 << 10;
+pub(super) const LEASE_FROM: usize = 16 << 10;
 
 impl<'a> Call<'a> {
     /// Reads a key for the client, as a hit or a miss, and as a use of the key.

@@ -6,18 +6,16 @@ use std::time::Duration;
 use gyre_storage::{Access, Session};
 
 use super::profile::bump;
+use super::scout::{LONGEST_KEY, Scout};
 use super::stopwatch::Stopwatch;
 use super::{Allowance, Client, Halt, disk};
 use crate::clock;
-use crate::command::{self, CommandId, Context, EventLoop, Lookup};
+use crate::command::{self, CommandId, Context, EventLoop, Lookup, Shortcut, shortcut};
 use crate::protocol::{Batch, Request, Spill};
 
 pub const BATCH: usize = Access::PREFETCH_WINDOW;
-/// Hashing a longer key twice would cost more than prefetching it saves.
-const MAX_PREFETCHED_KEY: usize = 1024;
 
-/// Looks all the commands up, prefetches their keys, and only then runs them. Returns how many bytes
-/// of input that has used up.
+/// Returns how many bytes of input the requests that ran have used up.
 #[inline]
 pub fn run(
     client: &mut Client,
@@ -40,15 +38,32 @@ pub fn run(
 
     // The clock is read after the input, so no command runs at a time before it was sent.
     let mut stopwatch = Stopwatch::start(&lookups, requests.clone(), context);
+    let mut scout = Scout::new(&lookups, requests.clone());
     let (replied, mut consumed, mut ran) = (allowance.output.len(), 0, 0);
     let halt = loop {
         context.desk.now.set(clock::millis(stopwatch.read_at));
         let mut access = session.enter(context.desk.now.get(), context);
-        if ran == 0 {
-            prefetch(&mut access, client, batch, calls.clone());
+        if batch.len() == 1 {
+            prefetch_many_keys(&mut access, client, calls.clone());
         }
-        let mut unusual = None;
+        let (mut unusual, mut has_shortcut) = (None, None);
         for (request, lookup) in calls.by_ref() {
+            if let Some(probe) = scout.advance(ran, client.db, &mut access)
+                && let Some(entry) = lookup.entry().filter(|entry| entry.shortcut.is_some())
+                && *has_shortcut.get_or_insert_with(|| {
+                    Shortcut::is_open_to(client, context) && !stopwatch.times_all()
+                })
+                && let output = &mut *allowance.output
+                && shortcut::take(entry, (request, probe), client, context, &mut access, output)
+                    .is_ok()
+            {
+                (consumed, ran) = (request.end, ran + 1);
+                match must_attend(client, context, allowance) {
+                    true => break,
+                    false => continue,
+                }
+            }
+            has_shortcut = None;
             if is_paused(lookup, client, context) || lookup.leaves_keyspace(client) {
                 unusual = Some((request, lookup));
                 break;
@@ -65,7 +80,7 @@ pub fn run(
             if alone {
                 stopwatch.lap(ran, client, context);
             }
-            if client.needs_attention() | context.desk.has_chores() | allowance.is_full() {
+            if must_attend(client, context, allowance) {
                 break;
             }
         }
@@ -124,6 +139,11 @@ fn is_paused(lookup: Lookup, client: &Client, context: &Context) -> bool {
         && client.replica.is_none()
 }
 
+#[inline(always)]
+fn must_attend(client: &Client, context: &Context, allowance: &Allowance) -> bool {
+    client.needs_attention() | context.desk.has_chores() | allowance.is_full()
+}
+
 /// Does what must come between two commands.
 #[inline]
 fn attend(
@@ -146,23 +166,18 @@ fn attend(
     }
 }
 
+/// A request that is alone in its batch has all its keys loaded together.
 #[inline]
-fn prefetch<'a>(
+fn prefetch_many_keys<'a>(
     access: &mut Access,
     client: &Client,
-    batch: &Batch,
-    calls: impl Iterator<Item = (Request<'a>, Lookup)> + Clone,
+    mut calls: impl Iterator<Item = (Request<'a>, Lookup)>,
 ) {
-    let is_short = |key: &&[u8]| key.len() <= MAX_PREFETCHED_KEY;
-    if batch.len() == 1
-        && let Some((request, Lookup::Found(entry))) = calls.clone().next()
+    if let Some((request, Lookup::Found(entry))) = calls.next()
         && entry.has_many_keys(request.len())
     {
-        return access.prefetch(client.db, entry.keys(request).filter(is_short));
+        access.prefetch(client.db, entry.keys(request).filter(|key| key.len() <= LONGEST_KEY));
     }
-    // Even one key gains, since its two buckets are then loaded together, as are its item's lines.
-    let first_keys = calls.filter_map(|(request, lookup)| request.get(lookup.first_key()?));
-    access.prefetch(client.db, first_keys.filter(is_short));
 }
 
 #[inline]

@@ -7,6 +7,7 @@ mod inbox;
 mod input;
 mod pause;
 mod profile;
+mod scout;
 mod stopwatch;
 
 use std::sync::atomic::Ordering::Acquire;

@@ -34,7 +34,12 @@ impl<'a, R: Iterator<Item = Request<'a>> + Clone> Stopwatch<'a, R> {
 
     #[inline]
     pub fn times_alone(&self, lookup: Lookup, request: &Request) -> bool {
-        !lookup.is_quick(request.len()) || self.slow_from < TIME_ALL_BELOW
+        !lookup.is_quick(request.len()) || self.times_all()
+    }
+
+    #[inline]
+    pub fn times_all(&self) -> bool {
+        self.slow_from < TIME_ALL_BELOW
     }
 
     /// Accounts for the time since the last reading, now that `ran` commands have run.
@@ -52,16 +57,14 @@ impl<'a, R: Iterator<Item = Request<'a>> + Clone> Stopwatch<'a, R> {
         let elapsed = self.read_at.saturating_sub(began).as_nanos() as u64;
         let nanos = if commands.len() == 1 { elapsed } else { elapsed / commands.len() as u64 };
         let entry = |nth: usize| self.lookups[nth].entry().filter(|_| self.skipped & 1 << nth == 0);
-        let mut run_from = commands.start;
-        for nth in commands.clone() {
-            let Some(this) = entry(nth) else {
-                run_from = nth + 1;
-                continue;
-            };
-            if nth + 1 == ran || !entry(nth + 1).is_some_and(|next| std::ptr::eq(this, next)) {
-                context.stats.record_duration(this.id, nanos, (nth + 1 - run_from) as u64);
-                run_from = nth + 1;
+        let mut nth = commands.start;
+        for run in self.lookups[commands.clone()].chunk_by(|one, next| one.is_same_as(*next)) {
+            let skipped = self.skipped >> nth & u32::MAX >> (u32::BITS as usize - run.len());
+            if let Some(id) = run[0].id() {
+                let calls = run.len() as u64 - u64::from(skipped.count_ones());
+                context.stats.record_duration(id, nanos, calls);
             }
+            nth += run.len();
         }
         let share = Duration::from_nanos(nanos);
         if share >= self.slow_from {

@@ -424,6 +424,12 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// An argument that lies among the request's bytes.
+    #[inline(always)]
+    pub fn in_place(&self, nth: usize) -> Option<&'a [u8]> {
+        self.bytes.get(self.spans.get(nth)?.clone())
+    }
+
     /// The buffer of an argument that has one to itself.
     #[inline]
     pub fn spilled(&self, nth: usize) -> Option<&'a Arc<Vec<u8>>> {

@@ -115,3 +115,34 @@ fn a_reply_that_is_too_large_changes_nothing() {
     assert_eq!(reply, "-ERR reply is larger than client-reply-limit");
     converse(&mut client, "STRLEN k => 10000");
 }
+
+/// The keys of a pipeline are looked up ahead of the commands before them.
+#[test]
+fn a_pipelined_get_or_set_finds_what_the_commands_before_it_have_left() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    client.pipeline(["SET k first", "SELECT 1", "SET k other", "SELECT 0", "SET list 1"]);
+    let steps = [
+        ("gEt k", "first"),
+        ("SELECT 1", "OK"),
+        ("GET k", "other"),
+        ("SWAPDB 0 1", "OK"),
+        ("GET k", "first"),
+        ("RENAME k moved", "OK"),
+        ("sEt k again", "OK"),
+        ("GET moved", "first"),
+        ("SET k timed EX 100", "OK"),
+        ("SET k lasting", "OK"),
+        ("GET k", "lasting"),
+        ("FLUSHDB", "OK"),
+        ("SET moved anew", "OK"),
+        ("GET moved", "anew"),
+    ];
+    let replies = client.pipeline(steps.map(|(request, _)| request));
+    assert_eq!(replies, steps.map(|(_, reply)| reply));
+    let replies = client.pipeline(["RPUSH list a", "GET list", "SET list b", "GET list", "GET k"]);
+    assert!(replies[1].error().unwrap().starts_with("WRONGTYPE"));
+    assert!(replies[3] == "b" && replies[4].is_null());
+    assert_eq!(client.pipeline(["SET t 1 EX 9", "SET t 2", "TTL t"])[2], -1);
+    assert_eq!(["keyspace_hits", "keyspace_misses"].map(|it| client.info_number(it)), [9, 1]);
+}

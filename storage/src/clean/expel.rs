@@ -33,6 +33,26 @@ impl<'a> View<'a> {
         self.shared.disk.as_deref().filter(|disk| disk.readiness() != Readiness::Down)
     }
 
+    /// Moves an item from a segment to the end of a queue.
+    #[inline(always)]
+    pub(super) fn relocate(
+        &self,
+        writer: &mut Writer,
+        (place, item): (Place, &Item),
+        queue: Queue,
+        reads: u8,
+    ) -> Outcome {
+        let Some(copy) = writer.append_copy(self, item, queue) else {
+            let (item, rank) = (self.item(item.location), Rank::NEW.in_queue(queue));
+            return self.replace(writer, (place, &item), &Draft::copy_of(item), rank, reads);
+        };
+        let replaced = place.replace(place.slot.moved_to(copy).with_reads(reads));
+        let location = if replaced.is_ok() { item.location } else { copy };
+        self.shared.store.discard_inline(&Item { location, ..*item });
+        self.seat.tally.moved.add(i64::from(replaced.is_ok()));
+        Ok(replaced)
+    }
+
     /// Gives a key another item for the same value.
     pub fn replace(
         &self,
@@ -79,6 +99,7 @@ impl<'a> View<'a> {
     }
 
     /// The item must be unclaimed.
+    #[inline(always)]
     pub(super) fn expel(
         &self,
         writer: &mut Writer,

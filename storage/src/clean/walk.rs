@@ -5,7 +5,7 @@ use super::fifo::Ticket;
 use crate::disk::Disk;
 use crate::index::{Conflict, Hash, Place, Slot};
 use crate::keyspace::Shared;
-use crate::store::{Draft, Filled, Queue, Rank, Shortfall, Walker};
+use crate::store::{Filled, Queue, Shortfall, Walker};
 use crate::sync::{Backoff, lock};
 use crate::view::View;
 use crate::writer::Writer;
@@ -103,10 +103,10 @@ impl Walk {
         }
         let mut batch = [None; BATCH];
         let (mut gathered, mut skipped) = (0, 0);
-        while gathered < BATCH
-            && skipped < BATCH * SKIPS_PER_UNIT
-            && let Some((item, dead)) = self.walker.next(&view.shared.store.segments, view.guard)
-        {
+        let (segments, most_skipped) = (&view.shared.store.segments, BATCH * SKIPS_PER_UNIT);
+        while gathered < BATCH && skipped < most_skipped {
+            skipped += self.walker.skip_dead(segments, view.guard, most_skipped - skipped);
+            let Some((item, dead)) = self.walker.next(segments, view.guard) else { break };
             if dead || self.leaves_alone(&item, view.now) {
                 skipped += 1;
                 continue;
@@ -117,7 +117,7 @@ impl Walk {
             gathered += 1;
         }
         let disk = view.working_disk().filter(|_| self.queue != Queue::Cold);
-        for (location, hash) in batch.into_iter().flatten() {
+        for &(location, hash) in batch[..gathered].iter().flatten() {
             let item = view.item(location);
             with_slot(view, &item, hash, |place| {
                 self.decide(view, writer, disk, (place, hash, &item))
@@ -167,13 +167,7 @@ impl Walk {
                 }
             }
         };
-        let moved = view.replace(
-            writer,
-            (place, item),
-            &Draft::copy_of(*item),
-            Rank::NEW.in_queue(queue),
-            reads,
-        )?;
+        let moved = view.relocate(writer, (place, item), queue, reads)?;
         let count = if queue == Queue::Cold { &mut self.settled } else { &mut self.spared };
         Ok(moved.map(|()| *count += item.size))
     }

@@ -20,7 +20,7 @@
 
 const READS_MASK: u64 = 0b11;
 const TAG_SHIFT: u32 = 2;
-const TAG_MASK: u64 = ((1 << 13) - 1) << TAG_SHIFT;
+pub(super) const TAG_MASK: u64 = ((1 << 13) - 1) << TAG_SHIFT;
 const PAYLOAD_SHIFT: u32 = 15;
 pub const PAYLOAD_BITS: u32 = 45;
 const PAYLOAD_MASK: u64 = ((1 << PAYLOAD_BITS) - 1) << PAYLOAD_SHIFT;
@@ -116,7 +116,7 @@ impl Slot {
     }
 
     #[inline]
-    pub(super) fn has_tag(self, hash: Hash) -> bool {
+    fn has_tag(self, hash: Hash) -> bool {
         (self.0 ^ hash.0) & TAG_MASK == 0
     }
 

@@ -6,9 +6,9 @@
 use std::array;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::slot::{FROZEN, Hash, Location, Slot};
+use super::slot::{FROZEN, Hash, Location, Slot, TAG_MASK};
 use crate::geometry::{BUCKET_SLOTS, CELLAR_BUCKETS, FRONT_BUCKETS};
-use crate::sync::{AtomicU32, AtomicU64, fence, prefetch};
+use crate::sync::{AtomicU32, AtomicU64, fence, fence_after_swap, matching, prefetch};
 
 pub const BUCKETS: usize = FRONT_BUCKETS + CELLAR_BUCKETS;
 pub const TABLE_SLOTS: usize = BUCKETS * BUCKET_SLOTS;
@@ -22,13 +22,15 @@ pub struct Conflict;
 struct Bucket([AtomicU64; BUCKET_SLOTS]);
 
 impl Bucket {
-    /// The slots that carry the tag. Gathering them in a mask first spares a branch for each.
+    /// A bit for each slot that carries the tag.
+    #[inline(always)]
+    fn tags(&self, hash: Hash) -> u32 {
+        matching(&self.0, TAG_MASK as u16, hash.bits() as u16)
+    }
+
     #[inline(always)]
     fn tagged(&self, hash: Hash) -> impl Iterator<Item = &AtomicU64> {
-        let mut mask = 0u32;
-        for (index, cell) in self.0.iter().enumerate() {
-            mask |= u32::from(Slot(cell.load(Relaxed)).has_tag(hash)) << index;
-        }
+        let mut mask = self.tags(hash);
         std::iter::from_fn(move || {
             let cell = self.0.get(mask.trailing_zeros() as usize)?;
             mask &= mask - 1;
@@ -87,16 +89,25 @@ impl Table {
     }
 
     /// Where the key's item probably is, by the front buckets. Failing that, prefetches the cellar.
-    #[inline]
-    pub fn guess(&self, hash: Hash) -> Option<Location> {
-        let first = |choice| self.candidate(hash, choice).tagged(hash).next();
-        let cell = first(0).or_else(|| first(1));
-        let location = cell.and_then(|cell| Slot(cell.load(Relaxed)).location());
-        if location.is_none() {
+    #[inline(always)]
+    pub fn guess(&self, hash: Hash) -> Option<(Spot, Location)> {
+        let guessed = self.first_tagged(hash).and_then(|it| Some((it.spot(), it.slot.location()?)));
+        if guessed.is_none() {
             prefetch(self.candidate(hash, 2));
             prefetch(self.candidate(hash, 3));
         }
-        location
+        guessed
+    }
+
+    /// Looks at both front buckets, since a branch on which one it is in would often be mispredicted.
+    #[inline(always)]
+    fn first_tagged(&self, hash: Hash) -> Option<Place<'_>> {
+        let buckets = [0, 1].map(|choice| self.candidate(hash, choice));
+        let tags = buckets[0].tags(hash) | buckets[1].tags(hash) << BUCKET_SLOTS;
+        let first = tags.trailing_zeros() as usize;
+        let choice = first / BUCKET_SLOTS;
+        let cell = &buckets.get(choice)?.0[first - choice * BUCKET_SLOTS];
+        Some(Place { table: self, cell, slot: Slot(cell.load(Acquire)) })
     }
 
     /// The first slot with the key's tag that is `wanted`.
@@ -128,16 +139,22 @@ impl Table {
     /// The slot in this spot, if it points at `location`.
     #[inline(always)]
     pub fn revisit(&self, spot: Spot, location: Location) -> Option<Place<'_>> {
+        self.at(spot).filter(|place| place.slot.location() == Some(location))
+    }
+
+    #[inline(always)]
+    pub fn at(&self, spot: Spot) -> Option<Place<'_>> {
         let (bucket, within) = (spot.0 / size_of::<Bucket>(), spot.0 % size_of::<Bucket>());
         let cell = self.buckets.get(bucket)?.0.get(within / size_of::<AtomicU64>())?;
-        let slot = Slot(cell.load(Acquire));
-        (slot.location() == Some(location)).then_some(Place { table: self, cell, slot })
+        Some(Place { table: self, cell, slot: Slot(cell.load(Acquire)) })
     }
 
     /// The slot that points at `location`.
-    #[inline]
+    #[inline(always)]
     pub fn find_location(&self, hash: Hash, location: Location) -> Option<Place<'_>> {
-        self.search(hash, |slot| slot.location() == Some(location))
+        let is_there = |slot: Slot| slot.location() == Some(location);
+        let first = self.first_tagged(hash).filter(|place| is_there(place.slot));
+        first.or_else(|| self.search(hash, is_there))
     }
 
     /// The slot for an absent key to take: its own ghost if it has one.
@@ -239,6 +256,10 @@ pub struct Place<'t> {
 #[derive(Clone, Copy, Default)]
 pub struct Spot(usize);
 
+impl Spot {
+    pub const NOWHERE: Self = Self(usize::MAX);
+}
+
 impl Place<'_> {
     #[inline(always)]
     pub fn spot(&self) -> Spot {
@@ -260,7 +281,10 @@ impl Place<'_> {
         let mut expected = self.slot;
         while !expected.is_frozen() && expected.with_reads(0) == self.slot.with_reads(0) {
             match self.cell.compare_exchange(expected.0, new.0, SeqCst, Relaxed) {
-                Ok(_) => return Ok(()),
+                Ok(_) => {
+                    fence_after_swap();
+                    return Ok(());
+                }
                 Err(actual) => expected = Slot(actual),
             }
         }

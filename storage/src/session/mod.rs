@@ -1,5 +1,6 @@
 //! A thread's way into the keyspace.
 
+mod direct;
 mod disk;
 mod retry;
 mod suspension;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::time::Duration;
 
+pub use self::direct::{Declined, Probe};
 pub use self::transaction::Plan;
 use self::transaction::Transaction;
 use crate::advice::Informant;
@@ -264,7 +266,7 @@ impl<'s> Access<'s> {
             *probe = (view.table(index, hash).inspect(|table| table.prefetch(hash)), hash);
         }
         for (table, hash) in probes.into_iter().map_while(|(table, hash)| Some((table?, hash))) {
-            if let Some(location) = table.guess(hash) {
+            if let Some((_, location)) = table.guess(hash) {
                 view.shared.store.prefetch(location, 3);
             }
         }

@@ -165,6 +165,14 @@ impl<'a> Draft<'a> {
         Self::new(item.db, item.key, Value::Of(item), item.deadline)
     }
 
+    /// What reading it back from a segment would give.
+    #[inline(always)]
+    pub fn written_at(&self, location: Location) -> Item<'a> {
+        let Self { db, key, live, kind, is_cold, marks, deadline, .. } = *self;
+        let (value, size) = (self.value.bytes(), self.inline_size());
+        Item { key, value, live, kind, is_cold, marks, deadline, db, location, size }
+    }
+
     #[inline]
     fn is_wide(&self) -> bool {
         self.key.len() > usize::from(u8::MAX) || self.value.bytes().len() > usize::from(u16::MAX)
@@ -259,6 +267,20 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             size: header + key_len + value_len,
         };
         (item, flags & DEAD != 0)
+    }
+}
+
+/// Copies an item, without its dead flag.
+///
+/// # Safety
+/// An encoded item without marks must start at `start`, and be as long as `out`.
+#[inline(always)]
+pub(super) unsafe fn copy(start: *mut u8, out: &mut [u8]) {
+    // SAFETY: the caller's promise. Of such an item, only the first byte may change.
+    unsafe {
+        out[0] = AtomicU8::from_ptr(start).load(Relaxed) & !DEAD;
+        let rest = &mut out[1..];
+        rest.copy_from_slice(slice::from_raw_parts(start.add(1), rest.len()));
     }
 }
 

@@ -10,14 +10,18 @@ use std::{io, ptr, slice};
 
 use super::cells::MOST_IN_A_CELL;
 use super::item::{self, Draft, Item};
-use super::{OFFSET_BITS, OFFSET_MASK, Rank, jemalloc};
+use super::{OFFSET_BITS, OFFSET_MASK, Object, Rank, jemalloc};
 use crate::epoch::Guard;
 use crate::index::Location;
 use crate::memory::{Mapping, Pool};
+use crate::sync::prefetch;
 use crate::{Backend, Millis, NEVER, Options, Pages};
 
 const SIZE_CLASSES: usize = 7;
 const SMALLEST_SHIFT: usize = 14;
+/// How far ahead a segment is loaded for writing, and for a walk.
+const WRITE_AHEAD: usize = 512;
+const WALK_AHEAD: usize = 1024;
 
 /// Larger items would waste too much at the ends of segments. They go to the heap, which costs a few
 /// hundred bytes each, and some speed. So a small cache, where each byte counts, sends more there.
@@ -165,7 +169,8 @@ impl Segments {
     /// The size of a new segment.
     #[inline]
     pub fn new_len(&self) -> usize {
-        class_len(self.current.load(Relaxed))
+        // Whoever sees a size must see its pool.
+        class_len(self.current.load(Acquire))
     }
 
     /// The largest item that goes in a new segment.
@@ -213,14 +218,43 @@ impl Segments {
     /// Writes an item of `size` bytes after the others, if it fits.
     #[inline(always)]
     pub fn append(&self, open: &mut Filled, draft: &Draft, size: usize) -> Option<Location> {
+        self.extend(
+            open,
+            (size, draft.deadline),
+            #[inline(always)]
+            |room| draft.encode(room),
+        )
+    }
+
+    /// The same for the bytes of an item in a segment, unless it is a stub or has marks.
+    #[inline(always)]
+    pub fn append_copy(&self, open: &mut Filled, item: &Item) -> Option<Location> {
+        if item.is_cold || !item.marks.is_empty() || Object::pointer(item.location).is_some() {
+            return None;
+        }
+        // SAFETY: an `Item` exists only while its segment cannot be reused.
+        let copy = |room: &mut [u8]| unsafe { item::copy(self.address(item.location), room) };
+        self.extend(open, (item.size, item.deadline), copy)
+    }
+
+    #[inline(always)]
+    fn extend(
+        &self,
+        open: &mut Filled,
+        (size, deadline): (usize, Millis),
+        fill: impl FnOnce(&mut [u8]),
+    ) -> Option<Location> {
         if size > open.segment.len() - open.len {
             return None;
         }
         let location = open.segment.at(open.len);
+        let start = self.address(location);
         // SAFETY: the range is within the segment and beyond all items, so only `open` reaches it.
-        draft.encode(unsafe { slice::from_raw_parts_mut(self.address(location), size) });
+        fill(unsafe { slice::from_raw_parts_mut(start, size) });
+        // The swap that publishes an item waits for its stores, so those must not miss.
+        [0, 64].into_iter().for_each(|line| prefetch(start.wrapping_add(WRITE_AHEAD + line)));
         open.len += size;
-        open.first_deadline = open.first_deadline.min(draft.deadline);
+        open.first_deadline = open.first_deadline.min(deadline);
         Some(location)
     }
 
@@ -266,8 +300,27 @@ impl Walker {
         self.offset == self.filled.len
     }
 
-    /// The next item, and whether it is flagged dead. It may be dead without the flag.
+    /// Passes up to `most` items that are flagged dead, and returns how many.
     #[inline]
+    pub fn skip_dead(&mut self, segments: &Segments, _: &Guard, most: usize) -> usize {
+        let Filled { segment, len, .. } = self.filled;
+        let (start, mut skipped) = (segments.address(segment.at(0)), 0);
+        while skipped < most && self.offset < len {
+            let at = start.wrapping_add(self.offset);
+            // Each item's place depends on the one before, so the loads would go one by one.
+            [0, 64].into_iter().for_each(|line| prefetch(at.wrapping_add(WALK_AHEAD + line)));
+            // SAFETY: as in `next`.
+            let (Item { size, .. }, true) = (unsafe { item::decode(at, segment.at(self.offset)) })
+            else {
+                break;
+            };
+            (self.offset, skipped) = (self.offset + size, skipped + 1);
+        }
+        skipped
+    }
+
+    /// The next item, and whether it is flagged dead. It may be dead without the flag.
+    #[inline(always)]
     pub fn next<'g>(&mut self, segments: &'g Segments, _: &'g Guard) -> Option<(Item<'g>, bool)> {
         if self.is_done() {
             return None;

@@ -32,5 +32,14 @@ mod sync {
         }
     }
 
+    pub fn fence_after_swap() {
+        fence(std::sync::atomic::Ordering::SeqCst);
+    }
+
     pub fn prefetch<T>(_: *const T) {}
+
+    pub fn matching([word]: &[AtomicU64; 1], mask: u16, wanted: u16) -> u32 {
+        let bits = word.load(std::sync::atomic::Ordering::Relaxed) as u16;
+        u32::from((bits ^ wanted) & mask == 0)
+    }
 }

@@ -172,6 +172,21 @@ fn racing_swaps_each_unlink_a_different_item() {
 }
 
 #[test]
+fn of_two_sessions_that_write_and_then_read_one_sees_the_other() {
+    fn swap_then_read(world: &World, session: usize, [own, other]: [u64; 2]) -> u64 {
+        let guard = world.epochs.pin(session, false, false);
+        let new = Slot::item(hash(own), world.write(2 + session as u64, own));
+        world.find(&guard, own).unwrap().replace(new).unwrap();
+        world.find(&guard, other).unwrap().slot.location().unwrap().0
+    }
+    model(2, |world| {
+        assert!(world.insert(0, 0, 0) && world.insert(0, 2, 1));
+        let other = spawn(world, |world| swap_then_read(world, 1, [2, 0]));
+        assert_ne!([swap_then_read(world, 0, [0, 2]), other.join().unwrap()], [1, 0]);
+    });
+}
+
+#[test]
 fn a_split_loses_no_swap_and_hides_no_key() {
     model(2, |world| {
         assert!(world.insert(0, 0, 0) && world.insert(0, 1, 1));
