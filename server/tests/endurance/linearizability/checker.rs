@@ -35,6 +35,15 @@ pub fn check(clients: &[Vec<Call>]) -> Result<(), String> {
             return Ok(());
         };
         calls.retain(|(_, call)| call.sent.order < first_answer);
+        // Nothing is gained by putting off a read that fits.
+        let fits = |call: &Call| {
+            call.op.only_reads(&call.outcome)
+                && after_expiry(state, call)[0] == state
+                && call.op.apply(&mut { state }) == call.outcome
+        };
+        if let Some(&read) = calls.iter().find(|(_, call)| fits(call)) {
+            calls = vec![read];
+        }
         // The call that was answered first is the likeliest, so it is tried first.
         calls.sort_by_key(|(_, call)| std::cmp::Reverse(call.answered.order));
         for (client, call) in calls {

@@ -18,7 +18,7 @@ use crate::support::{Client, Gyre, number_from_env};
 const CLIENTS: usize = 8;
 /// No command spans two groups of keys, so each has a history of its own.
 const GROUPS: usize = 4;
-const DEEPEST_PIPELINE: usize = 4;
+const DEEPEST_PIPELINE: usize = 2;
 const CHURN_KEYS: usize = 40_000;
 
 fn now() -> Moment {

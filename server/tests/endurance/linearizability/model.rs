@@ -82,6 +82,15 @@ impl Op {
         lines.lines().map(|line| line.split(' ').map(str::to_owned).collect()).collect()
     }
 
+    pub fn only_reads(self, outcome: &Outcome) -> bool {
+        match self {
+            Self::Get(_) | Self::GetAll => true,
+            Self::GetDel(_) => *outcome == [None],
+            Self::SetIfAbsent(..) | Self::Copy(..) => *outcome == [Some(0)],
+            _ => false,
+        }
+    }
+
     pub fn apply(self, state: &mut State) -> Outcome {
         let lasting = |value| Some(Entry { value, deadline: None });
         let value_of = |entry: Option<Entry>| entry.map(|entry| entry.value);
