@@ -12,6 +12,7 @@ mod load;
 mod measure;
 mod output;
 mod plot;
+mod probe;
 mod replay;
 mod replication;
 mod reply;
@@ -49,6 +50,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Compare(args) => interrupt::catching(|| commands::compare::execute(&args)),
         Command::Memory(args) => interrupt::catching(|| commands::memory::execute(&args)),
         Command::Snapshot(args) => interrupt::catching(|| commands::snapshot::execute(&args)),
+        Command::Stalls(args) => interrupt::catching(|| commands::stalls::execute(&args)),
         Command::Sync(args) => interrupt::catching(|| commands::sync::execute(&args)),
         Command::Plot(args) => commands::plot::execute(&args),
         Command::Replay(args) => {

@@ -52,6 +52,8 @@ pub enum Command {
     Memory(MemoryArgs),
     /// Start several servers in turn, and compare their saving and loading
     Snapshot(TrialArgs),
+    /// Start several servers in turn, and compare the longest GET as they grow, save and flush
+    Stalls(TrialArgs),
     /// Start several servers in turn, and compare the full sync of a new replica under writes
     Sync(SyncArgs),
     /// Replay a trace, and compare miss ratios. This overwrites keys named key:0...0 and up
@@ -114,6 +116,9 @@ pub struct CompareArgs {
     pub with_replica: bool,
     #[command(flatten)]
     pub replica: ReplicaArgs,
+    /// Keep this many more connections open, which do nothing
+    #[arg(long, value_name = "COUNT", value_parser = count::<usize>(1_000_000))]
+    pub idle: Option<usize>,
     #[command(flatten)]
     pub common: CommonArgs,
     #[command(flatten)]
@@ -147,6 +152,9 @@ pub struct MemoryArgs {
     /// Make each key a hash with this many fields of 12 bytes
     #[arg(long, value_name = "COUNT", value_parser = count::<u32>(MAX_KEYS))]
     pub fields: Option<u32>,
+    /// Also measure what each of this many idle connections costs
+    #[arg(long, value_name = "COUNT", value_parser = count::<usize>(1_000_000))]
+    pub idle: Option<usize>,
     #[command(flatten)]
     pub common: CommonArgs,
 }
@@ -161,7 +169,7 @@ pub struct TrialArgs {
     /// Bytes in a value, or a range such as 16-1kb
     #[arg(long, value_name = "SIZE", default_value = "64", value_parser = units::value_size)]
     pub value_size: ValueSize,
-    /// Overwrites a second during the background save or the sync
+    /// Writes a second during the background save, the sync or the growth
     #[arg(long, value_name = "COUNT", default_value = "100k", value_parser = count::<u64>(1_000_000_000))]
     pub rate: u64,
     /// How often each server is measured

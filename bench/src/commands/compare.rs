@@ -9,6 +9,7 @@ use serde::Serialize;
 use crate::cli::CompareArgs;
 use crate::measure::{self, Measurement};
 use crate::output::{self, Table, or_dash, percent, rounded};
+use crate::probe;
 use crate::replication::Link;
 use crate::server::Arena;
 use crate::template::Template;
@@ -25,6 +26,7 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         args.replica.cpu(&arena)
     });
     let replica_cpu = replica_cpu.transpose()?;
+    args.idle.map_or(Ok(()), |_| args.servers.require_resp("PING for --idle"))?;
     let asked = if args.workloads.is_empty() { &Preset::STANDARD[..] } else { &args.workloads };
     let presets = Preset::value_variants().iter();
     let workloads: Vec<Workload> = presets
@@ -78,6 +80,7 @@ fn run_once(
         format!("round {}/{}, {} on {}", round + 1, args.rounds, workload.preset, server.name);
     let maxmemory = args.servers.maxmemory;
     let run = arena.with_server(server, maxmemory, |primary, rig| {
+        let _idle = probe::idle_clients(rig, args.idle.unwrap_or(0))?;
         let fill = || measure::fill(&label, rig, &workload.data, None);
         let measure = || measure::measure(&label, rig, workload, &args.pace);
         let run = match replica_cpu {

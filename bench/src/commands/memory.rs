@@ -6,15 +6,16 @@ use anyhow::{Context, Result};
 use serde::Serialize;
 
 use crate::cli::MemoryArgs;
-use crate::measure;
 use crate::output::{self, Table, grouped};
 use crate::server::Arena;
 use crate::template::Template;
 use crate::workload::{Collection, Dataset, Operation};
+use crate::{measure, probe};
 
 pub fn execute(args: &MemoryArgs) -> Result<()> {
     let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.common)?);
     servers.iter().try_for_each(Template::check_memory_limit)?;
+    args.idle.map_or(Ok(()), |_| args.servers.require_resp("PING for --idle"))?;
     let hash = |members| Collection { operation: Operation::Hset, members, surplus: 0 };
     let collection = args.fields.map(hash);
     let data = |keys| Dataset {
@@ -27,10 +28,22 @@ pub fn execute(args: &MemoryArgs) -> Result<()> {
     let limited = Trial { data: data(args.writes).checked()?, maxmemory: args.limit };
 
     let entry = |server: &Template| {
-        Ok(Entry::new(server, roomy.run(&arena, server)?, limited.run(&arena, server)?, &roomy))
+        let idle = args.idle.map(|count| idle_cost(&arena, server, roomy.maxmemory, count));
+        let entry =
+            Entry::new(server, roomy.run(&arena, server)?, limited.run(&arena, server)?, &roomy);
+        Ok(Entry { growth_per_idle_connection: idle.transpose()?, ..entry })
     };
     let servers = servers.iter().map(entry).collect::<Result<_>>()?;
     output::print(&Report { roomy, limited, servers }, args.common.report.json)
+}
+
+fn idle_cost(arena: &Arena, template: &Template, maxmemory: u64, count: usize) -> Result<f64> {
+    let cost = arena.with_server(template, maxmemory, |server, rig| {
+        let empty = server.resident()?;
+        let _idle = probe::idle_clients(rig, count)?;
+        Ok((server.resident()?.now as f64 - empty.now as f64) / count as f64)
+    });
+    cost.with_context(|| template.name.clone())
 }
 
 /// Keys written once each to a fresh server.
@@ -82,6 +95,7 @@ struct Entry {
     growth_per_key: f64,
     /// The server does not hold exactly the keys that the two figures above are divided by.
     flagged: bool,
+    growth_per_idle_connection: Option<f64>,
     roomy: Outcome,
     limited: Outcome,
 }
@@ -94,6 +108,7 @@ impl Entry {
             rss_per_key: roomy.rss as f64 / f64::from(keys),
             growth_per_key: (roomy.rss as f64 - roomy.empty_rss as f64) / f64::from(keys),
             flagged: roomy.keys_left != u64::from(keys),
+            growth_per_idle_connection: None,
             roomy,
             limited,
         }
@@ -117,7 +132,13 @@ impl fmt::Display for Report {
             let Outcome { keys_left, peak_rss, .. } = entry.limited;
             limited.row([entry.name.clone(), grouped(keys_left), mebibytes(peak_rss)]);
         }
-        write!(out, "{}\n\n{roomy}\n{}\n\n{limited}", self.roomy, self.limited)
+        write!(out, "{}\n\n{roomy}\n{}\n\n{limited}", self.roomy, self.limited)?;
+        for entry in &self.servers {
+            if let Some(bytes) = entry.growth_per_idle_connection {
+                write!(out, "\n{}: {bytes:.0} bytes for each idle connection", entry.name)?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -6,5 +6,6 @@ pub mod plot;
 pub mod replay;
 pub mod run;
 pub mod snapshot;
+pub mod stalls;
 pub mod sync;
 mod trial;

@@ -21,6 +21,7 @@ pub fn execute(SyncArgs { trial: args, replica }: &SyncArgs) -> Result<()> {
     let arena = args.servers.arena(&args.common)?;
     let cpu = replica.cpu(&arena)?;
     let report = trial::run_rounds(args, arena, |trial, primary| {
+        trial.fill(None)?;
         primary.with_replica(trial.template, args.servers.maxmemory, cpu, |replica| {
             synchronize(trial, primary, replica)
         })

@@ -1,4 +1,4 @@
-//! What `snapshot` and `sync` share: rounds on freshly filled servers, and overwrites at a fixed rate.
+//! What `snapshot`, `stalls` and `sync` share: rounds on fresh servers, and overwrites at a fixed rate.
 
 use std::thread;
 use std::time::Duration;
@@ -37,7 +37,6 @@ pub fn run_rounds<R>(
             let template = &templates[nth];
             let label = &format!("round {}/{}, {}", round + 1, args.rounds, template.name);
             let run = arena.with_server(template, args.servers.maxmemory, |server, rig| {
-                measure::fill(label, rig, &data, None)?;
                 job(&Trial { template, rig, label, workload, rate }, server)
             });
             servers[nth].runs.push(run.with_context(|| label.clone())?);
@@ -56,6 +55,10 @@ pub struct Trial<'a> {
 }
 
 impl Trial<'_> {
+    pub fn fill(&self, rate: Option<u64>) -> Result<()> {
+        measure::fill(self.label, self.rig, &self.workload.data, rate)
+    }
+
     pub fn check_keys(&self, server: &Server, fate: &str) -> Result<()> {
         let (found, keys) = (server.key_count()?, self.workload.data.keys);
         ensure!(found == u64::from(keys), "{found} of {keys} keys {fate}");

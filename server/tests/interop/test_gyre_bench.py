@@ -65,3 +65,18 @@ def test_a_fresh_replica_syncs_once_under_writes(binary: Path) -> None:
         [result] = entry["runs"]
         assert result["full_syncs"] == 1
         assert 0 < result["link_up_seconds"] < result["caught_up_seconds"]
+
+
+def test_gets_are_timed_while_a_server_grows_saves_and_flushes(binary: Path) -> None:
+    report = bench(binary, "stalls --keys 5000 --rounds 1", ["gyre", "redis"])
+    for entry in report["servers"]:
+        [result] = entry["runs"]
+        assert min(result["growing"], result["saving"], result["flushing"]) > 0
+
+
+def test_idle_connections_stay_open_beside_the_load(binary: Path) -> None:
+    words = "compare --idle 30 --workload plain -c 8 --keys 100 --requests 100 --rounds 1"
+    assert attempt(binary, words, ["gyre --maxclients 50"]).returncode == 0
+    assert attempt(binary, words, ["gyre --maxclients 32"]).returncode == 1
+    report = bench(binary, "memory --idle 500 --keys 100 --writes 100", ["gyre"])
+    assert report["servers"][0]["growth_per_idle_connection"] is not None

@@ -56,7 +56,10 @@ fn record(mut client: Client, id: usize, batches: u64) -> [Vec<Call>; GROUPS] {
 fn churn(client: &mut Client, random: &mut Rng, step: usize) {
     let sets = (0..200).map(|_| {
         let number = random.usize(..CHURN_KEYS.min(200 * (step + 1)));
-        format!("SET churn:{number} {number:0100}{}", if number % 4 == 0 { " PX 5" } else { "" })
+        format!(
+            "SET churn:{number} {number:0100}{}",
+            if number.is_multiple_of(4) { " PX 5" } else { "" }
+        )
     });
     assert!(client.pipeline(sets).iter().all(|reply| *reply == "OK"));
 }
