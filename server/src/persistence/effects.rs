@@ -224,6 +224,11 @@ impl<'a> Reader<'_, 'a> {
         None
     }
 
+    /// Replies and snapshots have it as a signed number.
+    fn time(&mut self) -> Option<Millis> {
+        self.number().filter(|&time| i64::try_from(time).is_ok())
+    }
+
     fn string(&mut self) -> Option<&'a [u8]> {
         let len = self.number()?.try_into().ok()?;
         self.0.split_off(..len)
@@ -240,7 +245,7 @@ impl<'a> Reader<'_, 'a> {
     fn tags(&mut self) -> Option<(Option<Millis>, Marks)> {
         let (bits, mut marks) =
             (self.byte().filter(|&bits| bits < 2 * IS_STALE)?, Marks::default());
-        let deadline = if bits & HAS_DEADLINE != 0 { Some(self.number()?) } else { None };
+        let deadline = if bits & HAS_DEADLINE != 0 { Some(self.time()?) } else { None };
         marks.flags = if bits & HAS_FLAGS != 0 { self.number()?.try_into().ok()? } else { 0 };
         marks.stale = bits & IS_STALE != 0;
         Some((deadline, marks))
@@ -249,5 +254,20 @@ impl<'a> Reader<'_, 'a> {
     fn collection(&mut self) -> Option<&'a [u8]> {
         let len = u64::from_le_bytes(self.0.split_off(..8)?.try_into().ok()?);
         self.0.split_off(..len.try_into().ok()?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_deadline_that_no_command_can_set_is_malformed() {
+        let is_read = |deadline| {
+            let (db, marks, mut bytes) = (Db::default(), Marks::default(), Vec::new());
+            write(&Effect::Retag { db, key: b"k", deadline: Some(deadline), marks }, &mut bytes);
+            read(&mut &bytes[..]).is_ok()
+        };
+        assert_eq!([(1 << 63) - 1, 1 << 63].map(is_read), [true, false]);
     }
 }

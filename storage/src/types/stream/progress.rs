@@ -12,6 +12,11 @@ pub struct Progress {
 }
 
 impl Progress {
+    /// A count that has wrapped round to -1 is not known, as in Redis and in a snapshot.
+    pub(crate) fn new(last_delivered: StreamId, entries_read: Option<u64>) -> Self {
+        Self { last_delivered, entries_read: entries_read.filter(|&read| read != u64::MAX) }
+    }
+
     /// How many entries are new to the group, if that is known.
     pub fn lag(self, log: &StreamLog) -> Option<i64> {
         let (history, first) = (log.history, log.first_id());
@@ -26,11 +31,11 @@ impl Progress {
 
     /// Moves on to the next entry of a log that starts at `first`.
     pub(super) fn advance(&mut self, id: StreamId, first: StreamId, log: &StreamLog) {
-        self.entries_read = match self.count(log.history) {
+        let entries_read = match self.count(log.history) {
             Some(read) if self.last_delivered >= first => Some(read.wrapping_add(1)),
             _ => rank(id, first, log),
         };
-        self.last_delivered = id;
+        *self = Self::new(id, entries_read);
     }
 
     /// The entries read, unless a deletion lies ahead.

@@ -2,10 +2,14 @@
 
 use super::Step::{self, *};
 use super::step::Operand;
+use crate::Millis;
 use crate::types::*;
 
 /// The longest string, as in Redis.
 const MAX_TEXT: usize = 512 << 20;
+/// No snapshot can hold a later time, or a later deadline of a field.
+const LAST_TIME: Millis = i64::MAX as Millis;
+const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
 
 /// What is left of a trail, and what it has chosen so far.
 pub struct Cursor<'a> {
@@ -54,13 +58,13 @@ impl Redo for Hash {
     fn apply(&mut self, step: Step, _: &mut Cursor) -> Option<()> {
         match step {
             SetField(field, value) => _ = self.insert(field, value),
-            SetFieldUntil(field, value, deadline) => {
+            SetFieldUntil(field, value, deadline @ ..=LAST_FIELD_DEADLINE) => {
                 self.insert(field, value);
                 self.set_deadline(field, deadline);
             }
             // It may have expired here first.
             RemoveField(field) => _ = self.remove(field),
-            SetDeadline(field, deadline) if self.get(field).is_some() => {
+            SetDeadline(field, deadline @ ..=LAST_FIELD_DEADLINE) if self.get(field).is_some() => {
                 self.set_deadline(field, deadline);
             }
             Persist(field) => require(self.persist(field))?,
@@ -150,10 +154,10 @@ fn apply_to_group(group: &mut ConsumerGroup, consumer: Option<&[u8]>, step: Step
     let known = || consumer.filter(|name| group.has_consumer(name));
     match step {
         SetProgress(progress) => group.progress = progress,
-        See(time) => _ = group.see(consumer?, time),
-        MarkActive(time) => group.mark_active(known()?, time),
+        See(time @ ..=LAST_TIME) => _ = group.see(consumer?, time),
+        MarkActive(time @ ..=LAST_TIME) => group.mark_active(known()?, time),
         RemoveConsumer() => _ = group.remove_consumer(consumer?)?,
-        Assign(id, time, count) => group.assign(id, known()?, time, count),
+        Assign(id, time @ ..=LAST_TIME, count) => group.assign(id, known()?, time, count),
         Acknowledge(id) => require(group.acknowledge(id))?,
         _ => return None,
     }

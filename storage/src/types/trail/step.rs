@@ -228,7 +228,7 @@ impl Operand<'_> for Progress {
             1 => Some(u64::read(bytes)?),
             _ => return None,
         };
-        Some(Self { last_delivered, entries_read })
+        Some(Self::new(last_delivered, entries_read))
     }
 }
 

@@ -387,6 +387,39 @@ fn steps_that_do_not_fit_are_refused() {
 }
 
 #[test]
+fn times_that_no_snapshot_can_hold_are_refused() {
+    let number = |number: u64| {
+        let mut bytes = Vec::new();
+        super::step::Operand::write(number, &mut bytes);
+        bytes
+    };
+    for start in [&b"\x11\x01f\x01v"[..], b"\x10\x01f\x01v\x13\x01f"] {
+        let redo = |time| Hash::default().redo(&[start, &number(time)].concat());
+        assert_eq!([(1 << 48) - 1, 1 << 48].map(redo), [Some(()), None]);
+    }
+    let consumer = b"\x54\0\0\0\0\x60\0\x61\0\x63\0";
+    for (start, end) in [(&b"\x63"[..], &b""[..]), (b"\x64", b""), (b"\x66\x01\x01", b"\x01")] {
+        let redo = |time| Stream::default().redo(&[consumer, start, &number(time), end].concat());
+        assert_eq!([(1 << 63) - 1, 1 << 63].map(redo), [Some(()), None]);
+    }
+}
+
+#[test]
+fn a_count_of_entries_read_that_wraps_to_minus_one_is_not_known() {
+    let (mut stream, id) = (Stream::default(), StreamId { ms: 1, seq: 0 });
+    stream.redo(&[&b"\x54\0\0\0\x01"[..], &[0xff; 9], b"\x01"].concat()).unwrap();
+    assert_eq!(stream.edit_group(b"", |group, _| group.progress.entries_read), Some(None));
+
+    stream.append(id, [&b"f"[..], b"v"].into_iter(), NodeLimits::USUAL);
+    stream.set_history(StreamHistory { entries_added: u64::MAX, ..stream.log().history() });
+    let progress = stream.edit_group(b"", |group, log| {
+        group.deliver_new(log, 1, None, 0);
+        group.progress
+    });
+    assert_eq!(progress, Some(Progress { last_delivered: id, entries_read: None }));
+}
+
+#[test]
 fn a_trail_costs_one_word_and_stays_with_its_value() {
     assert_eq!(size_of::<super::Trail>(), size_of::<usize>());
     let mut set = Set::default();

@@ -18,9 +18,6 @@ const SAME_NODE: NodeLimits = NodeLimits { entries: MOST_NAME_GROWTH, bytes: 0 }
 /// Shared names cost time for each entry. Spelled out, they may take this many times their node.
 const MOST_NAME_GROWTH: usize = 256;
 
-/// Replies give a count as a signed number, and each delivery adds to it.
-const MOST_COUNTED: u64 = i64::MAX as u64;
-
 pub fn read(code: u8, rest: &mut Cursor) -> Result<Stream> {
     let mut stream = Stream::default();
     for _ in 0..rest.length()? {
@@ -98,7 +95,7 @@ fn read_group(group: &mut ConsumerGroup, code: u8, rest: &mut Cursor) -> Result 
     let mut unowned = BTreeMap::<StreamId, (Millis, u64)>::new();
     for _ in 0..rest.length()? {
         let id = from_raw(rest.array()?);
-        let delivery = (rest.time()?.unwrap_or(0), rest.length()?.min(MOST_COUNTED));
+        let delivery = (rest.time()?.unwrap_or(0), rest.length()?);
         ensure(unowned.insert(id, delivery).is_none(), "a stream's entry is pending twice")?;
     }
     for _ in 0..rest.length()? {
