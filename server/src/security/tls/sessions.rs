@@ -17,8 +17,7 @@ pub(super) struct Sessions {
 
 impl Sessions {
     pub fn new(settings: &Settings) -> Self {
-        // The cache drops an entry as it becomes full, and so holds one less than its size.
-        let cache = ServerSessionMemoryCache::new(settings.tls_session_cache_size + 1);
+        let cache = ServerSessionMemoryCache::new(settings.tls_session_cache_size);
         Self { cache, lifetime: settings.tls_session_cache_timeout }
     }
 }
@@ -44,5 +43,19 @@ impl StoresServerSessions for Sessions {
 
     fn can_cache(&self) -> bool {
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn past_the_size_of_the_cache_the_oldest_session_is_forgotten() {
+        let flags = ["gyre", "--tls-session-cache-size", "3"].map(Into::into);
+        let sessions = Sessions::new(&crate::config::load(flags, []).unwrap().settings);
+        (0..4).for_each(|id| _ = sessions.put(vec![id], vec![id]));
+        let kept = [0, 1, 2, 3].map(|id| sessions.get(&[id]));
+        assert_eq!(kept, [None, Some(vec![1]), Some(vec![2]), Some(vec![3])]);
     }
 }
