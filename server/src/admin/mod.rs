@@ -5,7 +5,7 @@
 mod catalog;
 mod endpoint;
 mod exposition;
-mod http;
+pub mod http;
 #[cfg(test)]
 mod reference;
 mod routes;

@@ -44,7 +44,7 @@ impl MasterKey {
         })
     }
 
-    pub(super) fn parse(text: &[u8]) -> io::Result<Self> {
+    pub fn parse(text: &[u8]) -> io::Result<Self> {
         let mut key = Box::new(Zeroizing::new([0; KEY_LEN]));
         let digits = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text).trim_ascii();
         if text.len() == KEY_LEN {

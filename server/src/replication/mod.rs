@@ -10,7 +10,7 @@
 mod backlog;
 mod failover;
 pub mod full_sync;
-mod link;
+pub mod link;
 mod messages;
 mod receipt;
 mod replica;
@@ -124,7 +124,7 @@ impl Replication {
         [Primary, Current, Stale, Torn][usize::from(self.standing.load(Relaxed))]
     }
 
-    fn set_standing(&self, standing: Standing) {
+    pub fn set_standing(&self, standing: Standing) {
         self.standing.store(standing as u8, Relaxed);
     }
 

@@ -1,11 +1,11 @@
 //! Who may connect, and what they may do.
 
-mod acl;
+pub mod acl;
 mod addresses;
 mod audit;
 mod lockout;
 mod password;
-mod tls;
+pub mod tls;
 
 pub use self::acl::{Acl, DEFAULT_USER, Login, Place, Reason, Selector, User};
 pub use self::addresses::{Address, Addresses};

@@ -38,7 +38,7 @@ pub fn files(dir: &Path, dirname: &str, filename: &str) -> Result<Vec<PathBuf>, 
     names(&text).map_err(|cause| about(&manifest, &cause))?.into_iter().map(locate).collect()
 }
 
-fn names(manifest: &[u8]) -> Result<Vec<PathBuf>, String> {
+pub fn names(manifest: &[u8]) -> Result<Vec<PathBuf>, String> {
     let (mut base, mut increments, mut last_number) = (None, Vec::new(), 0);
     for (nth, line) in manifest.split(|&byte| byte == b'\n').enumerate() {
         let bad = |cause| format!("line {} {cause}", nth + 1);

@@ -1,7 +1,7 @@
 //! Taking in the append-only files of Redis and Valkey, which are only ever read.
 
 mod commands;
-mod manifest;
+pub mod manifest;
 #[cfg(test)]
 mod tests;
 

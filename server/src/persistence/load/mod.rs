@@ -1,6 +1,6 @@
 //! Loading files at the start, or a primary's snapshot: one thread reads, and a crew applies. No file is changed.
 
-mod applier;
+pub mod applier;
 pub mod chain;
 mod crew;
 mod progress;

@@ -2,7 +2,7 @@
 
 mod handshake;
 mod intake;
-mod stream;
+pub mod stream;
 mod wire;
 
 use std::convert::Infallible;

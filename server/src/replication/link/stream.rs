@@ -20,7 +20,7 @@ use crate::server::{Server, lock};
 /// A command or a transaction may take this many times the memory that it could leave behind.
 const LONGEST_UNIT: usize = 4;
 
-pub fn follow(
+pub(super) fn follow(
     server: &Server,
     wire: &mut Wire,
     session: &mut Session,
@@ -31,8 +31,7 @@ pub fn follow(
     wire.expect_more();
     console.select(backlog.history().db.unwrap_or_default());
     let (mut batch, mut acks) = (Batch::default(), Acks::default());
-    let mut applier =
-        Applier { server, session, console, reading: Reading::default(), is_asked: true };
+    let mut applier = Applier::new(server, session, console);
     loop {
         let applying = lock(&replication.applying);
         let applied = applier.apply(wire.unread(), &mut batch).map_err(|cause| {
@@ -74,7 +73,7 @@ struct Reading {
     transaction: Option<(RequestBuf, Vec<Range<usize>>)>,
 }
 
-struct Applier<'a, 'c> {
+pub struct Applier<'a, 'c> {
     server: &'a Server,
     session: &'a mut Session,
     console: &'a mut Console<'c>,
@@ -83,9 +82,13 @@ struct Applier<'a, 'c> {
     is_asked: bool,
 }
 
-impl Applier<'_, '_> {
+impl<'a, 'c> Applier<'a, 'c> {
+    pub fn new(server: &'a Server, session: &'a mut Session, console: &'a mut Console<'c>) -> Self {
+        Self { server, session, console, reading: Reading::default(), is_asked: true }
+    }
+
     /// Returns how many bytes it has applied: whole commands and whole transactions.
-    fn apply(&mut self, input: &[u8], batch: &mut Batch) -> Result<usize, String> {
+    pub fn apply(&mut self, input: &[u8], batch: &mut Batch) -> Result<usize, String> {
         let mut applied = 0;
         self.console.refresh();
         while let (start, rest @ [_, ..]) = (self.reading.len, &input[self.reading.len..]) {

@@ -71,7 +71,7 @@ fn read(path: &Path, settings: &Settings) -> Result<Users, String> {
     if faults.is_empty() { Ok(users) } else { Err(faults.join(" ")) }
 }
 
-fn parse_line(line: &str, settings: &Settings) -> Result<User, String> {
+pub fn parse_line(line: &str, settings: &Settings) -> Result<User, String> {
     if line.contains(char::REPLACEMENT_CHARACTER) {
         return Err("the line is not valid UTF-8".to_owned());
     }

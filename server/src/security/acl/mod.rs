@@ -7,7 +7,7 @@ mod absent;
 mod commands;
 mod declared;
 mod denial;
-mod file;
+pub mod file;
 mod log;
 mod login;
 mod needs;

@@ -2,7 +2,7 @@
 
 mod files;
 mod sessions;
-mod suites;
+pub mod suites;
 mod verifier;
 
 use std::io;

@@ -60,7 +60,7 @@ pub(super) fn choose(
 }
 
 /// Follows an OpenSSL cipher list. As there, a word that names no suite at hand changes nothing.
-fn select(list: &str, names: &[&str]) -> Vec<usize> {
+pub fn select(list: &str, names: &[&str]) -> Vec<usize> {
     let list = if list.trim().is_empty() { "ALL" } else { list };
     let (mut chosen, mut banned) = (Vec::new(), Vec::new());
     for word in list.split([':', ',', ' ']) {

@@ -1,7 +1,9 @@
 //! What is written reads back the same.
 
 use fastrand::Rng;
-use gyre_storage::types::{Hash, List, NodeLimits, Progress, References, Set, SortedSet};
+use gyre_storage::types::{
+    End, Hash, List, NodeLimits, Progress, References, Set, SortedSet, Stream, StreamId,
+};
 use gyre_storage::{Db, Intent, Keyspace, Options, Record};
 
 use super::*;
@@ -142,6 +144,19 @@ fn the_version_is_the_lowest_that_holds_the_value() {
     assert_eq!(version(Contents::Stream(&stream)), 10);
     stream.edit_group(b"g", |group, _| group.add_consumer(b"never active", 5));
     assert_eq!(version(Contents::Stream(&stream)), 11);
+}
+
+#[test]
+fn a_count_of_deliveries_that_has_wrapped_reads_back() {
+    let (mut stream, id, count) = (Stream::default(), StreamId { ms: 1, seq: 1 }, (1 << 63) + 1);
+    stream.add_group(b"g", Progress::default());
+    stream.edit_group(b"g", |group, _| {
+        group.add_consumer(b"c", 5);
+        group.assign(id, b"c", 5, count);
+    });
+    let mut value = Vec::new();
+    write_value(Contents::Stream(&stream), &mut value);
+    assert!(described(&value).unwrap().contains(&format!(" 1-1:c@5x{count} ")));
 }
 
 #[test]

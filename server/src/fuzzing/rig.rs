@@ -1,0 +1,182 @@
+//! A server with no worker and no socket, which serves one input after another.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use gyre_storage::types::{Hash, Kind, List, Set, SortedSet, Stream};
+use gyre_storage::{Contents, Db, Effect, Error, Intent, Item, Journal, Session, Txn};
+
+use super::describe::{describe, text};
+use super::rdb::assert_reads_back;
+use crate::changes::Desk;
+use crate::command::{Context, EventLoop};
+use crate::connection::{
+    Allowance, Client, Connection, Halt, Limits, Profile, Protocol, Workbench,
+};
+use crate::console::Console;
+use crate::listeners::Door;
+use crate::persistence::effects;
+use crate::protocol::Output;
+use crate::server::{Server, lock};
+use crate::{clock, config};
+
+/// Small limits keep each input quick.
+const COMMAND_LINE: &str = "gyre --threads 1 --maxmemory 4mb --maxmemory-policy noeviction \
+    --hugepages off --proto-max-bulk-len 1mb --client-reply-limit 1mb --lua-memory-limit 16mb \
+    --memcache-max-item-size 1kb --stream-node-max-entries 4 --slowlog-log-slower-than -1";
+const LIMITS: Limits =
+    Limits { max_bulk: 1 << 20, max_request: 1 << 20, spill_above: 100, discard_above: 1 << 20 };
+/// A longer string is described by its checksum.
+const LONGEST_DESCRIBED: usize = 4096;
+
+pub struct Rig {
+    pub server: &'static Server,
+    pub console: Console<'static>,
+    pub bench: Workbench,
+    desk: Desk,
+    recorder: Arc<Recorder>,
+}
+
+#[derive(Default)]
+struct Recorder(Mutex<Vec<u8>>);
+
+impl Journal for Recorder {
+    fn encode(&self, effect: &Effect, out: &mut Vec<u8>) {
+        effects::write(effect, out);
+    }
+
+    fn append(&self, unit: &[u8]) -> u64 {
+        lock(&self.0).extend_from_slice(unit);
+        0
+    }
+
+    fn is_behind(&self) -> bool {
+        false
+    }
+}
+
+impl Rig {
+    /// Lends the thread's rig with the keys that it has.
+    pub fn with<T>(body: impl FnOnce(&mut Self) -> T) -> T {
+        thread_local! {
+            // Never dropped, since a session's destructor may need other thread-locals.
+            static RIG: &'static RefCell<Rig> = Box::leak(Box::new(RefCell::new(Rig::new())));
+        }
+        RIG.with(|rig| body(&mut rig.borrow_mut()))
+    }
+
+    pub fn empty<T>(body: impl FnOnce(&mut Self) -> T) -> T {
+        Self::with(|rig| {
+            rig.clear();
+            body(rig)
+        })
+    }
+
+    pub fn new() -> Self {
+        let words = COMMAND_LINE.split_whitespace().map(Into::into);
+        let settings = config::load(words, []).unwrap().settings;
+        let (server, mut sessions) = Server::new(settings, None).unwrap();
+        let server: &Server = Box::leak(Box::new(server));
+        let (console, bench) =
+            (Console::unlisted(server), Workbench::new(sessions.remove(0), LIMITS));
+        Self { server, console, bench, desk: Desk::default(), recorder: Arc::default() }
+    }
+
+    pub fn clear(&mut self) {
+        for db in self.dbs_in_use() {
+            self.console.select(db);
+            self.run(&[b"FLUSHDB"]).unwrap();
+        }
+        let scripts = self.server.scripts.stats();
+        if scripts.libraries > 0 {
+            self.run(&[b"FUNCTION", b"FLUSH"]).unwrap();
+        }
+        if scripts.cached_scripts > 0 {
+            self.run(&[b"SCRIPT", b"FLUSH"]).unwrap();
+        }
+        self.console.select(Db::default());
+        self.console.tidy_up(&mut self.bench.session);
+    }
+
+    fn dbs_in_use(&self) -> Vec<Db> {
+        let stats = self.server.keyspace.stats(0);
+        Db::all().filter(|db| stats.dbs[db.number()].keys > 0).collect()
+    }
+
+    pub fn session(&mut self) -> &mut Session {
+        &mut self.bench.session
+    }
+
+    /// As a command from a file.
+    pub fn run(&mut self, words: &[&[u8]]) -> Result<(), String> {
+        self.console.run(&mut self.bench.session, words)
+    }
+
+    /// As the input of a new client, in pieces. Returns the replies, and where that has left it.
+    pub fn serve(&mut self, protocol: Protocol, input: &[u8], piece: usize) -> (Vec<u8>, Halt) {
+        let Self { server, bench, desk, .. } = self;
+        let (settings, stats) = (&*server.settings(), &server.workers[0].stats);
+        let (uptime, event_loop) = (clock::uptime(), EventLoop::Absent);
+        let context = Context { server, settings, stats, desk, uptime, event_loop };
+        let (id, door) = (server.clients.next_id(), Door { protocol, tls: false });
+        let mut client = Client::new(Arc::new(Profile { id, door, ..Profile::nobody() }));
+        client.greet(server);
+
+        let (mut connection, mut output) = (Connection::new(client), Output::default());
+        let (woke_at, mut halt) = (clock::wall(), Halt::NeedsInput);
+        let mut allowance =
+            Allowance { output: &mut output, output_len: 1 << 20, requests: usize::MAX, woke_at };
+        for piece in input.chunks(piece) {
+            halt = connection.serve(piece, &context, bench, &mut allowance);
+            if halt != Halt::NeedsInput {
+                break;
+            }
+        }
+        connection.client.leave(server);
+        (output.slices().collect::<Vec<_>>().concat(), halt)
+    }
+
+    /// Also returns the effects that `body` has on the keyspace, as the append-only file has them.
+    pub fn recording<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> (T, Vec<u8>) {
+        self.server.pause_keyspace().start_journal(Arc::<Recorder>::clone(&self.recorder));
+        let result = body(self);
+        self.server.pause_keyspace().stop_journal();
+        (result, std::mem::take(&mut lock(&self.recorder.0)))
+    }
+
+    /// Every key, as `db:name`, with its value, deadline and flags. Each must survive a snapshot.
+    pub fn contents(&mut self) -> BTreeMap<String, String> {
+        let mut all = BTreeMap::new();
+        for db in self.dbs_in_use() {
+            let scanned = self.session().enter(0, &()).run(Intent::reading(true), |txn| {
+                let (mut items, mut cursor) = (Vec::new(), 0);
+                while let next @ 1.. = txn.scan(db, cursor, 1000, |item| items.push(item))? {
+                    cursor = next;
+                }
+                for item in items {
+                    let (value, deadline) = (value_of(txn, &item)?, item.deadline());
+                    let name = format!("{}:{}", db.number(), text(item.key()));
+                    all.insert(name, format!("{value} until {deadline:?}, {}", item.marks().flags));
+                }
+                Ok::<_, Error>(())
+            });
+            scanned.unwrap();
+        }
+        all
+    }
+}
+
+fn value_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<String, Error> {
+    Ok(match item.kind() {
+        Kind::Hash => assert_reads_back(Contents::Hash(&*txn.open::<Hash>(item)?)),
+        Kind::List => assert_reads_back(Contents::List(&*txn.open::<List>(item)?)),
+        Kind::Set => assert_reads_back(Contents::Set(&*txn.open::<Set>(item)?)),
+        Kind::SortedSet => assert_reads_back(Contents::SortedSet(&*txn.open::<SortedSet>(item)?)),
+        Kind::Stream => assert_reads_back(Contents::Stream(&*txn.open::<Stream>(item)?)),
+        _ => match &*txn.string(item)? {
+            long if long.len() > LONGEST_DESCRIBED => format!("crc {}", crc32fast::hash(long)),
+            short => describe(Contents::String(short)),
+        },
+    })
+}
