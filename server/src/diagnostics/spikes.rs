@@ -30,3 +30,16 @@ impl Spikes {
         self.0.get(str::from_utf8(event).ok()?)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_latest_160_seconds_are_kept_and_the_worst_of_all() {
+        let mut spikes = Spikes::default();
+        (0..=160).for_each(|second| spikes.add("command", second, 1000 - second));
+        let Series { samples, worst } = spikes.get(b"command").unwrap();
+        assert_eq!((samples.len(), samples[0], *worst), (160, (1, 999), 1000));
+    }
+}

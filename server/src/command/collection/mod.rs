@@ -62,3 +62,15 @@ pub fn check_growth(len: usize, more: usize) -> Result {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_collection_grows_to_its_last_member_and_no_further() {
+        assert!(check_growth(MAX_LEN - 2, 2).is_ok() && check_growth(MAX_LEN, 0).is_ok());
+        let error = check_growth(MAX_LEN - 2, 3).unwrap_err();
+        assert_eq!(error.text(), b"ERR a collection holds at most 4294967295 members");
+    }
+}

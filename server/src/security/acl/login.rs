@@ -258,3 +258,21 @@ impl Acl {
         if own.is_empty() { costliest.into_iter().cloned().collect() } else { own }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::connection::Protocol;
+    use crate::fuzzing::rig::Rig;
+
+    #[test]
+    fn a_login_is_refused_while_4096_checks_wait() {
+        let mut rig = Rig::new();
+        let hash = b"#$argon2id$v=19$m=64,t=1,p=1$c2FsdHNhbHQ$aGFzaGhhc2hoYXNoaGFzaA";
+        rig.server.acl.set_user(b"slow", &[b"on", hash], rig.server).unwrap();
+        assert!((1..4096).all(|_| rig.server.errands.post(Lane::Passwords, |_| {})));
+        let mut log_in = || rig.serve(Protocol::Resp, b"AUTH slow guess\n", usize::MAX).0;
+        assert_eq!(log_in(), b"");
+        assert!(log_in().starts_with(b"-ERR too many requests are waiting"));
+    }
+}
