@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use crate::Db;
 use crate::advice::Reads;
 use crate::index::Hash;
+use crate::sync::fence_after_swap;
 use crate::types::Kind;
 
 /// Few enough to stay in the cache of a core that only writes.
@@ -88,5 +89,7 @@ impl Interest {
         for cell in cells {
             cell.fetch_add(listeners.cast_unsigned(), SeqCst);
         }
+        // A listener's next read sees a write, or that write sees the listener.
+        fence_after_swap();
     }
 }

@@ -18,7 +18,7 @@ impl Keyspace {
     /// one is overdue. The caller's own session must be outside.
     pub fn pause(&self) -> Result<Pause<'_>> {
         let shared = &*self.shared;
-        shared.token.take()?;
+        shared.token.take(false)?;
         let mut guard = shared.epochs.pin(shared.announcer_of_pause(), false, false);
         guard.pause_others();
         Ok(Pause { shared, _guard: guard })

@@ -30,8 +30,8 @@ impl Token {
         !self.taken.load(Relaxed) && !self.taken.swap(true, Acquire)
     }
 
-    /// The caller must be outside the keyspace.
-    pub fn take(&self) -> Result<()> {
+    /// The caller must be outside the keyspace. If it `may_be_put_off`, it does not wait for the disk.
+    pub fn take(&self, may_be_put_off: bool) -> Result<()> {
         let backoff = Backoff::default();
         for _ in 0..WAITS_UNTIL_STARVING {
             if self.try_take() {
@@ -44,6 +44,7 @@ impl Token {
             match self.seize() {
                 true => break Ok(()),
                 false if self.is_busy() => break Err(Error::Busy),
+                false if may_be_put_off && self.is_suspended() => break Err(Error::DiskBehind),
                 false => backoff.wait(),
             }
         };

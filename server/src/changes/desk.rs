@@ -38,6 +38,10 @@ pub struct Desk {
     pub(super) has_chores: Cell<bool>,
     /// Keys that have changed while clients wait for them.
     ready: RefCell<(VecDeque<DbKey>, HashSet<DbKey>)>,
+    /// One has been added since this was last taken.
+    pub has_woken: Cell<bool>,
+    /// They could not be served at once.
+    pub ready_are_late: Cell<bool>,
     /// One of those clients needs a value from disk, so none is served until the loop is lent.
     pub ready_on_disk: Cell<bool>,
     /// Changed keys for clients that track by prefix, and their size.
@@ -97,6 +101,7 @@ impl Desk {
         if all.insert((db, key.into())) {
             in_order.push_back((db, key.into()));
         }
+        self.has_woken.set(true);
         self.has_chores.set(true);
     }
 
@@ -105,7 +110,7 @@ impl Desk {
         in_order.pop_front().inspect(|key| _ = all.remove(key))
     }
 
-    pub(super) fn has_ready(&self) -> bool {
+    pub fn has_ready(&self) -> bool {
         !self.ready.borrow().0.is_empty()
     }
 

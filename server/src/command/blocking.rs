@@ -140,7 +140,8 @@ pub(super) fn run(
         return Ok(());
     }
     // The keys stay claimed from the attempt until the client is listed, so no change is missed.
-    session.begin(context.desk.now.get(), context, Plan::roaming())?;
+    let begun = session.begin(context.desk.now.get(), context, Plan::roaming());
+    begun.map_err(Error::from).inspect_err(|error| client.wait_for_disk(error))?;
     let served =
         entry.keys(request).filter(awaited).try_for_each(|key| serve(db, key, context, session));
     // This command has done nothing yet, so it can be put off like any other.
@@ -199,11 +200,16 @@ pub fn serve_ready(context: &Context, session: &mut Session) {
         && !session.must_not_begin()
         && session.begin(desk.now.get(), context, Plan::roaming()).is_ok()
     {
-        while let Some((db, key)) = desk.next_ready()
+        // A pause that has begun since the change counts on there being no more writes.
+        let is_held =
+            desk.ready_are_late.get() && context.server.pause.holds_back(|| true, context.uptime);
+        while !is_held
+            && let Some((db, key)) = desk.next_ready()
             && serve(db, &key, context, session).is_ok()
         {}
         session.end(context);
     }
+    desk.ready_are_late.set(desk.has_ready());
 }
 
 /// If a key has changed, gives each of its waiters a try, in the order in which they came. Fails, and

@@ -49,7 +49,8 @@ impl Compound<'_> {
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let now = if self.context.is_replay() { 0 } else { clock::millis(clock::wall()) };
-        self.context.begin_transaction(self.session, now, plan)?;
+        let begun = self.context.begin_transaction(self.session, now, plan);
+        begun.inspect_err(|error| self.client.wait_for_disk(error))?;
         let result = body(self);
         self.context.end_transaction(self.session);
         result

@@ -122,13 +122,14 @@ pub(super) fn show(entry: &Entry, request: Request, client: &Client, context: &C
     if client.errand.is_some() {
         // It was shown before its errand.
         return;
-    } else if entry.flags.has(Flag::Admin) {
+    }
+    let was_shown = client.disk.as_ref().is_some_and(|wait| wait.was_shown.take());
+    if entry.flags.has(Flag::Admin) && !was_shown {
         context.server.acl.audit(entry, request, client, context);
     }
     client.tracking.iter().for_each(|tracking| tracking.before(entry, request, context));
     // EXEC shows after its commands.
     let holds_password = entry.is_foreign() && entry.flags.has(Flag::SkipMonitor);
-    let was_shown = client.disk.as_ref().is_some_and(|wait| wait.was_shown.take());
     if entry.full_name != "exec" && !holds_password && !was_shown {
         context.server.diagnostics.monitors.feed(entry, request, client, context);
     }

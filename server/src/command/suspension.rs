@@ -46,6 +46,10 @@ pub(super) fn run(
         drop(access);
         may_wait =
             read_wanted(turns, context, session) && session.loaded().memory() < MOST_READ_AHEAD;
+        if client.nesting == Nesting::Woken && client.profile.is_gone() {
+            client.repeating = true;
+            return result;
+        }
     }
 }
 

@@ -134,13 +134,17 @@ fn exec(compound: &mut Compound) -> Result {
             let broken = compound.client.profile.watch_broken.load(Relaxed);
             if broken { compound.reply.null_array() } else { run_all(compound, &queue) }
         });
+    compound.client.watched = watched;
+    if compound.client.repeating {
+        compound.client.queue = Some(queue);
+        return result;
+    }
     server.diagnostics.monitors.feed(
         compound.entry,
         compound.args.request,
         compound.client,
         compound.context,
     );
-    compound.client.watched = watched;
     compound.client.end_transaction(server);
     result.map_err(|error| {
         let error = if error == Error::BUSY { server.busy_error() } else { error };

@@ -152,17 +152,22 @@ fn attend(
     session: &mut Session,
     allowance: &mut Allowance,
 ) -> Option<Halt> {
+    let mut has_left_waiters = false;
     if context.desk.has_chores() {
+        let has_woken = context.desk.has_woken.take();
         context.do_chores(session);
+        context.desk.has_woken.set(false);
+        has_left_waiters = has_woken && context.desk.has_ready();
+    }
+    if has_left_waiters {
+        client.disk.get_or_insert_default().has_left_waiters = true;
     }
     client.collect_post(allowance.output);
     match () {
         () if client.closing => Some(Halt::Finished),
         () if client.blocked.is_some() => Some(Halt::Blocked),
         () if std::mem::take(&mut client.yielding) => Some(Halt::Yielded),
-        // Its next command must find the clients served that its last one has woken.
-        () => (context.desk.ready_on_disk.get() && matches!(context.event_loop, EventLoop::InTurn))
-            .then_some(Halt::Detached),
+        () => has_left_waiters.then_some(Halt::OnDisk),
     }
 }
 

@@ -40,6 +40,8 @@ pub struct DiskWait {
     waits_for_room: u8,
     /// The requests that the loaded values are for.
     requests: usize,
+    /// Its last command has woken clients that could not be served yet. Its next must not overtake them.
+    pub(super) has_left_waiters: bool,
     /// The next request has been shown to monitors already.
     pub was_shown: Cell<bool>,
 }
@@ -66,6 +68,14 @@ impl Reads {
 impl DiskWait {
     pub fn is_reading(&self) -> bool {
         !self.reads.are_done()
+    }
+
+    pub(super) fn must_go_on(&mut self, context: &Context, session: &Session) -> bool {
+        // It can take nothing from them then, and may be the one to end that state.
+        let is_shut =
+            || session.is_busy() || context.server.pause.holds_back(|| true, context.uptime);
+        self.has_left_waiters = self.has_left_waiters && context.desk.has_ready() && !is_shut();
+        self.has_left_waiters || self.is_reading()
     }
 
     pub fn memory(&self) -> usize {
@@ -108,7 +118,7 @@ impl Client {
             wait.waits_for_room = wait.waits_for_room.saturating_add(u8::from(!wait.is_reading()));
         } else if let left @ 1.. = wait.requests.saturating_sub(ran) {
             wait.requests = left;
-        } else {
+        } else if !wait.has_left_waiters {
             self.disk = None;
         }
     }

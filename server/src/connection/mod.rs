@@ -126,7 +126,12 @@ impl Connection {
                 break Halt::NeedsInput;
             } else if self.client.profile.suspended.load(Acquire) {
                 break Halt::Suspended;
-            } else if self.client.disk.as_ref().is_some_and(|wait| wait.is_reading()) {
+            } else if self
+                .client
+                .disk
+                .as_mut()
+                .is_some_and(|wait| wait.must_go_on(context, session))
+            {
                 break Halt::OnDisk;
             } else if allowance.is_full() {
                 break Halt::NeedsReader;

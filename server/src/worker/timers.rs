@@ -11,6 +11,8 @@ use crate::stats::Event;
 
 /// How often idle clients are looked for. It is also the longest sleep, which /health relies on.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
+/// Each is a cache miss or two, and ten thousand at once would show in the latency.
+const SWEPT_PER_TURN: usize = 256;
 /// A closing client that takes none of its last replies for this long loses them.
 const CLOSING_PATIENCE: Duration = Duration::from_secs(60);
 
@@ -20,10 +22,12 @@ const DRAIN_GRACE: Duration = Duration::from_millis(50);
 /// A shutdown does not wait for a request that has stalled halfway for this long.
 const DRAIN_PATIENCE: Duration = Duration::from_secs(1);
 
-/// All in uptime.
+/// Its times are in uptime.
 #[derive(Default)]
 pub(super) struct Timers {
     next_sweep: Duration,
+    /// The connections that the sweep in hand has passed.
+    swept: usize,
     pub next_accept_warning: Duration,
     draining_since: Option<Duration>,
     /// When the pause that the parked connections wait for eases.
@@ -42,8 +46,7 @@ impl Worker<'_> {
                 self.server.pause.end();
             }
         }
-        if now >= self.timers.next_sweep {
-            self.sweep();
+        if now >= self.timers.next_sweep && self.sweep() {
             if self.id == 0 {
                 lock(&self.server.diagnostics.pulse).sample(self.server, now);
                 self.server.addresses.forget_idle(now);
@@ -67,10 +70,13 @@ impl Worker<'_> {
         others.fold(self.timers.next_sweep, Duration::min).saturating_sub(now)
     }
 
-    fn sweep(&mut self) {
+    /// Looks at the next few connections, and returns whether they were the last.
+    fn sweep(&mut self) -> bool {
         let (now, timeout) = (self.turn.uptime, self.settings.timeout);
         let draining = self.timers.draining_since.is_some();
-        for index in 0..self.links.len() {
+        let slice = self.timers.swept..self.links.len().min(self.timers.swept + SWEPT_PER_TURN);
+        self.timers.swept = if slice.end == self.links.len() { 0 } else { slice.end };
+        for index in slice {
             let Some(link) = &mut self.links[index] else { continue };
             let conn = link.profile().conn;
             if link.profile().door.tls
@@ -111,6 +117,7 @@ impl Worker<'_> {
                 self.finish(conn);
             }
         }
+        self.timers.swept == 0
     }
 
     /// Every worker keeps cleaning and stays reachable for the grace period, in which the first may

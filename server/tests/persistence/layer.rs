@@ -96,7 +96,11 @@ impl Disk {
 
     #[track_caller]
     pub fn await_stall(&self) {
-        eventually("a call stalls", || self.record().lines().any(|line| line == "stall"));
+        eventually("a call stalls", || self.stalls() > 0);
+    }
+
+    pub fn stalls(&self) -> usize {
+        self.record().lines().filter(|&line| line == "stall").count()
     }
 
     pub fn syncs_of_files(&self) -> usize {

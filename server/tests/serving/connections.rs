@@ -131,3 +131,10 @@ fn resets_leak_nothing(io: &str) {
     assert_eq!(client.call("CLIENT LIST").text().lines().count(), 1);
     assert_eq!(client.call("EXISTS upload"), 0);
 }
+
+#[test]
+fn idle_clients_are_closed_however_many_they_are() {
+    let gyre = Gyre::start("--timeout 1");
+    let mut clients: Vec<_> = (0..300).map(|_| gyre.client()).collect();
+    clients.iter_mut().for_each(Client::expect_closed);
+}

@@ -70,8 +70,9 @@ impl Access<'_> {
     fn clear(&mut self, obstacle: Obstacle, mode: Mode, struggle: &mut Struggle) -> Result<()> {
         match (obstacle, self.local.transaction) {
             (Obstacle::Failed(error), _) => return Err(error),
-            (Obstacle::Conflict | Obstacle::OthersRunning, None)
-                if self.local.is_behind_suspension(self.shared) =>
+            (Obstacle::Conflict, None)
+                if struggle.conflicts >= CLAIM_READS_AFTER
+                    && self.local.is_behind_suspension(self.shared) =>
             {
                 return Err(Error::DiskBehind);
             }
@@ -84,7 +85,7 @@ impl Access<'_> {
             }
             (Obstacle::OthersRunning, Some(_)) => return self.take_over(),
             (Obstacle::OthersRunning, None) => {
-                self.take_token()?;
+                self.take_token(true)?;
                 struggle.has_token = true;
                 self.guard.pause_others();
             }
@@ -96,7 +97,7 @@ impl Access<'_> {
             (Obstacle::Conflict, None)
                 if mode != Mode::OneKey && struggle.conflicts >= TAKE_TOKEN_AFTER =>
             {
-                self.take_token()?;
+                self.take_token(true)?;
                 struggle.has_token = true;
             }
             (Obstacle::Conflict, _) => {
@@ -107,9 +108,10 @@ impl Access<'_> {
         Ok(())
     }
 
-    pub(super) fn take_token(&mut self) -> Result<()> {
-        let token = &self.shared.token;
-        if token.try_take() { Ok(()) } else { self.guard.outside(|| token.take()) }
+    pub(super) fn take_token(&mut self, may_be_put_off: bool) -> Result<()> {
+        let (token, may_be_put_off) =
+            (&self.shared.token, may_be_put_off && !self.local.is_restoring);
+        if token.try_take() { Ok(()) } else { self.guard.outside(|| token.take(may_be_put_off)) }
     }
 
     /// Makes room, or failing that lets the command pass the limit, if refusing it would be worse.

@@ -20,6 +20,7 @@ pub struct Plan<'k> {
     keys: &'k [(Db, &'k [u8])],
     roams: bool,
     growth: Option<usize>,
+    may_be_put_off: bool,
 }
 
 impl<'k> Plan<'k> {
@@ -30,7 +31,13 @@ impl<'k> Plan<'k> {
 
     /// These keys are claimed before it begins. Unless it `roams`, it touches no others.
     pub fn new(keys: &'k [(Db, &'k [u8])], roams: bool) -> Self {
-        Self { keys, roams, growth: None }
+        Self { keys, roams, growth: None, may_be_put_off: true }
+    }
+
+    /// It waits for one that is [suspended](Session::suspend), which must be on another thread. Any
+    /// other fails to begin then, with [`DiskBehind`](Error::DiskBehind).
+    pub fn insistent(self) -> Self {
+        Self { may_be_put_off: false, ..self }
     }
 
     /// It begins only if there is room for this many bytes, and may then pass the limit by a little
@@ -124,7 +131,7 @@ impl Access<'_> {
         };
         let has_token = plan.roams || !self.claim_all_or_none(&mut claim_all)?;
         if has_token {
-            self.take_token()?;
+            self.take_token(plan.may_be_put_off)?;
             self.now += self.guard.take_waited_millis();
         }
         let (now, admitted) = (self.now, plan.growth.is_some());

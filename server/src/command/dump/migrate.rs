@@ -65,7 +65,7 @@ fn with_keys<'k, T>(
 ) -> Result<T> {
     let keys: Vec<_> = keys.map(|key| (compound.client.db, key)).collect();
     compound.transaction(
-        Plan::new(&keys, false),
+        Plan::new(&keys, false).insistent(),
         |Compound { entry, client, context, session, .. }| {
             session.enter(context.desk.now.get(), *context).run(intent, |txn| {
                 context.begin_attempt(entry, client);
