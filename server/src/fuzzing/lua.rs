@@ -76,6 +76,7 @@ fn seeds() -> Vec<Vec<u8>> {
         tagged(b'S', b"<Bc0sI16c2lT|\x02abc\x000123456789abcdefghijklmnopqrstuvwxyz"),
         tagged(b'P', "^(%a+)%s-=%s*([^;]?)()$|key = v|%2%1%%"),
         tagged(b'P', "%f[%w](%w)%1%b()[a-c%]]|x aa(b(c))] y|<%0>"),
+        tagged(b'P', "[a-%%]|%]#|."),
     ]
 }
 

@@ -246,6 +246,8 @@ fn set_has(mut members: &[u8], byte: u8) -> bool {
         let found;
         (found, members) = match members {
             [] => return false,
+            // Where a range has ended in the first half of `%%`, Lua has the second escape the bracket.
+            [b'%'] => return byte == b']',
             [b'%', class, rest @ ..] => (class_has(*class, byte), rest),
             [low, b'-', high, rest @ ..] => ((*low..=*high).contains(&byte), rest),
             [member, rest @ ..] => (*member == byte, rest),
@@ -271,4 +273,18 @@ fn class_has(class: u8, byte: u8) -> bool {
         _ => return class == byte,
     };
     found != class.is_ascii_uppercase()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_range_that_splits_an_escape_reads_as_in_lua() {
+        let members =
+            |set: &[u8]| (0..=255).filter(|&byte| item_has(set, byte)).collect::<Vec<_>>();
+        assert_eq!(members(b"[a-%%]"), b"]");
+        assert_eq!(members(b"[#-%%]"), b"#$%]");
+        assert_eq!(members(b"[a%%]"), b"%a");
+    }
 }
