@@ -71,9 +71,13 @@ fn soak(io: &str) {
     admin.await_info("blocked_clients", 0);
     admin.await_info("pubsub_channels", 0);
     if length >= LONG_ENOUGH_FOR_A_TREND {
-        let quarters = samples.chunks(samples.len() / 4);
-        let least: Vec<_> = quarters.map(|it| it.iter().map(|it| it.0).min().unwrap()).collect();
-        assert!(least[3] <= least[1] + least[1] / 10, "it grows: {least:?} MiB");
+        let median = |quarter: &[(u64, usize)]| {
+            let mut sorted = quarter.to_vec();
+            sorted.sort_unstable();
+            sorted[sorted.len() / 2].0
+        };
+        let medians: Vec<_> = samples.chunks(samples.len() / 4).map(median).collect();
+        assert!(medians[3] <= medians[1] + medians[1] / 10, "it grows: {medians:?} MiB");
     }
 }
 
