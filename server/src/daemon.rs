@@ -17,6 +17,7 @@ use crate::errands::{Errands, Lane};
 use crate::listeners::{Door, Listeners, SocketFile};
 use crate::persistence::{Keeper, Leave};
 use crate::replication::Steward;
+use crate::scripting::STACK_SIZE;
 use crate::security::Tls;
 use crate::server::{Phase, Server};
 use crate::supervisor::{self, Supervisor};
@@ -174,7 +175,8 @@ fn spawn_worker(
     listeners: Vec<(Socket, Door)>,
 ) -> io::Result<JoinHandle<io::Result<()>>> {
     let (server, (started, has_started)) = (Arc::clone(server), mpsc::channel());
-    let thread = thread::Builder::new().name(format!("worker-{id}")).spawn(move || {
+    let builder = thread::Builder::new().name(format!("worker-{id}")).stack_size(STACK_SIZE);
+    let thread = builder.spawn(move || {
         let worker = Worker::new(&server, id, session, listeners)?;
         let _ = started.send(());
         worker.run().inspect_err(|_| server.advance_to(Phase::Stopping))

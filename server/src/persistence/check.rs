@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use clap::{Arg, Command, value_parser};
+use clap::{Arg, Command, ValueHint, value_parser};
 use gyre_storage::Record;
 
 use super::aof::Folder;
@@ -19,17 +19,25 @@ use super::load::chain::{self, Journal};
 use super::rdb::{self, Entry, Fault};
 use super::snapshot::{self, SnapshotWriter};
 
-/// `args` start with the word `check`. Returns the report on sound files.
-pub fn check(args: impl IntoIterator<Item = OsString>) -> Result<String, String> {
-    let path = |name| Arg::new(name).value_parser(value_parser!(PathBuf));
-    let option = |name, value, help| path(name).long(name).value_name(value).help(help);
-    let matches = Command::new("check")
-        .bin_name("gyre check")
+/// The command line of `gyre check`.
+pub fn command() -> Command {
+    let path = |name, help| {
+        Arg::new(name)
+            .value_parser(value_parser!(PathBuf))
+            .value_hint(ValueHint::AnyPath)
+            .help(help)
+    };
+    let option = |name, value, help| path(name, help).long(name).value_name(value);
+    Command::new("check")
         .about("Verify a snapshot, a journal, or the folder of an append-only file")
-        .arg(path("FILE").required(true))
+        .arg(path("FILE", "The file or folder").required(true))
         .arg(option("salvage", "NEW", "Copy what is sound of the file to this new one"))
         .arg(option("encryption-key-file", "KEY", "The key that it is encrypted with"))
-        .get_matches_from(args);
+}
+
+/// `args` start with the word `check`. Returns the report on sound files.
+pub fn check(args: impl IntoIterator<Item = OsString>) -> Result<String, String> {
+    let matches = command().bin_name("gyre check").get_matches_from(args);
     let given = |name| matches.get_one::<PathBuf>(name).map(PathBuf::as_path);
     let key = given("encryption-key-file").map(MasterKey::read).transpose();
     let keys = Keys { current: key.map_err(|error| error.to_string())?, old: None };

@@ -28,7 +28,7 @@ use std::time::Duration;
 
 pub use self::aof::Aof;
 use self::aof::Folder;
-pub use self::check::check;
+pub use self::check::{check, command as check_command};
 pub use self::courtesy::Courtesy;
 pub use self::effects::LibraryChange;
 use self::files::Lock;

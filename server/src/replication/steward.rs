@@ -8,6 +8,7 @@ use super::{LinkState, Standing, link};
 use crate::clock;
 use crate::config::Endpoint;
 use crate::journal::Reader;
+use crate::scripting::STACK_SIZE;
 use crate::server::{Phase, Server};
 
 const TICK: Duration = Duration::from_millis(100);
@@ -31,7 +32,11 @@ impl Steward<'_> {
             Steward { server: &server, pinged_at: Duration::ZERO, had_replicas_at: Duration::ZERO }
                 .run()
         };
-        thread::Builder::new().name("steward".to_owned()).spawn(run).map(drop)
+        thread::Builder::new()
+            .name("steward".to_owned())
+            .stack_size(STACK_SIZE)
+            .spawn(run)
+            .map(drop)
     }
 
     fn run(mut self) {

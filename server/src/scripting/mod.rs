@@ -33,6 +33,9 @@ use crate::command::Compound;
 use crate::protocol::{Error, Result};
 use crate::server::lock;
 
+/// For a thread that may run scripts. Their nesting is bounded, but takes much stack in some builds.
+pub const STACK_SIZE: usize = 8 << 20;
+
 /// How deep tables may nest in a reply, in JSON and in MessagePack.
 const DEEPEST_NESTING: usize = 1000;
 

@@ -94,3 +94,20 @@ fn a_generated_password_may_have_4096_bits() {
     assert_eq!(client.call("ACL GENPASS 4096").bytes().len(), 1024);
     assert!(client.call("ACL GENPASS 4097").error().unwrap().ends_with("up to 4096"));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_closing_client_that_never_reads_is_dropped_in_the_end() {
+    let fast_clock = crate::support::preloadable("limits/clock.c");
+    let gyre = Gyre::start_with("--admin-port 0", |it| _ = it.env("LD_PRELOAD", &fast_clock));
+    let (mut admin, mut leaver) = (gyre.client(), gyre.client());
+    assert_eq!(leaver.call(format!("SETRANGE big {} x", 64 * MB - 1)), 64 * MB as i64);
+    admin.await_info("connected_clients", 2);
+    let descriptors = gyre.open_descriptors();
+    leaver.send("GET big");
+    leaver.finish_sending();
+    eventually("it is dropped", || {
+        admin.call("PING") == "PONG" && gyre.open_descriptors() < descriptors
+    });
+    assert!(leaver.try_read().is_err());
+}

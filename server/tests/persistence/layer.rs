@@ -11,21 +11,11 @@ use fastrand::Rng;
 use tempfile::TempDir;
 
 use crate::home::Home;
-use crate::support::{Client, Gyre, eventually};
+use crate::support::{Client, Gyre, eventually, preloadable};
 
 const SECTOR: u64 = 512;
 
-static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
-    // Another run of the tests may be using the last one.
-    let draft = tempfile::tempdir_in(folder).unwrap();
-    let (built, library) = (draft.path().join("layer.so"), folder.join("layer.so"));
-    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/persistence/layer.c");
-    let status = Command::new("cc").args(["-shared", "-fPIC", source, "-o"]).arg(&built).status();
-    assert!(status.expect("cannot run cc").success());
-    fs::rename(built, &library).unwrap();
-    library
-});
+static LIBRARY: LazyLock<PathBuf> = LazyLock::new(|| preloadable("persistence/layer.c"));
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {

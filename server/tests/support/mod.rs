@@ -21,7 +21,7 @@ use std::{env, thread};
 pub use certificates::Authority;
 pub use client::{Client, field_in};
 pub use gyre::Gyre;
-pub use process::{Port, Process};
+pub use process::{Port, Process, preloadable};
 pub use request::Request;
 pub use rustix::process::Signal;
 pub use value::{Value, quoted};

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::net::{Ipv4Addr, TcpListener, UdpSocket};
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 
@@ -128,4 +129,19 @@ impl Drop for Process {
             eprintln!("---- {} {state}; its log ----\n{}", self.program, self.log());
         }
     }
+}
+
+/// Builds a C file among the tests as a library for `LD_PRELOAD`.
+pub fn preloadable(source: &str) -> PathBuf {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(source);
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    // Another run of the tests may be using the last one.
+    let draft = tempfile::tempdir_in(folder).unwrap();
+    let name = Path::new(source.file_name().unwrap()).with_extension("so");
+    let (built, library) = (draft.path().join(&name), folder.join(&name));
+    let status =
+        Command::new("cc").args(["-shared", "-fPIC", "-o"]).args([&built, &source]).status();
+    assert!(status.expect("cannot run cc").success());
+    fs::rename(built, &library).unwrap();
+    library
 }

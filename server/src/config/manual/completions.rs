@@ -7,10 +7,10 @@ use clap::builder::PossibleValuesParser;
 use clap::{Arg, Command, ValueHint};
 use clap_complete::Shell;
 
-use super::check_command;
 use crate::config::flags;
 use crate::config::kind::Shape;
 use crate::config::setting::Setting;
+use crate::persistence::check_command;
 
 const ZSH_ENTRY: &str = r#"_gyre() {
     if (( CURRENT > 2 )) && [[ $words[2] == check ]]; then

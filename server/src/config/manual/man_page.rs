@@ -6,10 +6,10 @@ use clap::Arg;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
-use super::check_command;
 use crate::config::flags;
 use crate::config::kind::Shape;
 use crate::config::setting::Setting;
+use crate::persistence::check_command;
 
 const DESCRIPTION: &str = "\
 Gyre is a cache daemon for the clients of Redis and memcached. It stays in the foreground, and \

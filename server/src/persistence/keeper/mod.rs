@@ -17,6 +17,7 @@ use super::{Leave, Request, Status};
 use crate::clock;
 use crate::config::Settings;
 use crate::replication::full_sync;
+use crate::scripting::STACK_SIZE;
 use crate::server::{Phase, Server};
 
 /// How often the rules are looked at, while there are any.
@@ -47,7 +48,8 @@ impl Keeper {
     ) -> io::Result<(Self, Receiver<Vec<Session>>)> {
         let (source, (loaded, has_loaded)) = (Source::find(server)?, mpsc::channel());
         let mut tasks = Tasks::new(Arc::clone(server));
-        let thread = thread::Builder::new().name("keeper".to_owned()).spawn(move || {
+        let builder = thread::Builder::new().name("keeper".to_owned()).stack_size(STACK_SIZE);
+        let thread = builder.spawn(move || {
             match tasks.restore(&mut sessions, source) {
                 _ if tasks.server.phase() >= Phase::Draining => return Ok(()),
                 Ok(()) => _ = loaded.send(sessions),
