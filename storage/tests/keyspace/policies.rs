@@ -70,7 +70,9 @@ fn an_overwrite_is_a_new_start_under_lrc_and_not_under_fifo() {
     for (policy, expected) in [(Lrc, 100), (Fifo, 0)] {
         with_each(&[(Slab, policy)], false, |rig, len, fit| {
             rig.fill((0..fit * 4 / 5).chain(0..fit / 10).chain(fit..fit * 17 / 10), len);
-            assert_eq!(left(rig, 0..fit / 10), expected);
+            // Eviction goes by samples, and so may be wrong about a few keys.
+            let percent = left(rig, 0..fit / 10);
+            assert!(percent.abs_diff(expected) <= 3, "{percent}");
         });
     }
 }
