@@ -40,8 +40,6 @@ pub struct Desk {
     ready: RefCell<(VecDeque<DbKey>, HashSet<DbKey>)>,
     /// One has been added since this was last taken.
     pub has_woken: Cell<bool>,
-    /// They could not be served at once.
-    pub ready_are_late: Cell<bool>,
     /// One of those clients needs a value from disk, so none is served until the loop is lent.
     pub ready_on_disk: Cell<bool>,
     /// Changed keys for clients that track by prefix, and their size.

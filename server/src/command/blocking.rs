@@ -142,8 +142,8 @@ pub(super) fn run(
     // The keys stay claimed from the attempt until the client is listed, so no change is missed.
     let begun = session.begin(context.desk.now.get(), context, Plan::roaming());
     begun.map_err(Error::from).inspect_err(|error| client.wait_for_disk(error))?;
-    let served =
-        entry.keys(request).filter(awaited).try_for_each(|key| serve(db, key, context, session));
+    let mut due = entry.keys(request).filter(|key| awaited(key) && !are_waiters_paused(context));
+    let served = due.try_for_each(|key| serve(db, key, context, session));
     // This command has done nothing yet, so it can be put off like any other.
     session.set_patient(true);
     let result = served.inspect_err(|error| client.wait_for_disk(error)).and_then(|()| {
@@ -200,16 +200,17 @@ pub fn serve_ready(context: &Context, session: &mut Session) {
         && !session.must_not_begin()
         && session.begin(desk.now.get(), context, Plan::roaming()).is_ok()
     {
-        // A pause that has begun since the change counts on there being no more writes.
-        let is_held =
-            desk.ready_are_late.get() && context.server.pause.holds_back(|| true, context.uptime);
-        while !is_held
+        while !are_waiters_paused(context)
             && let Some((db, key)) = desk.next_ready()
             && serve(db, &key, context, session).is_ok()
         {}
         session.end(context);
     }
-    desk.ready_are_late.set(desk.has_ready());
+}
+
+/// A pause that has begun since a key changed counts on there being no more writes.
+fn are_waiters_paused(context: &Context) -> bool {
+    context.server.pause.holds_back(|| true, context.uptime)
 }
 
 /// If a key has changed, gives each of its waiters a try, in the order in which they came. Fails, and

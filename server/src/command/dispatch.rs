@@ -101,6 +101,9 @@ fn respond(
     }
     if let Err(error) = result {
         output.truncate(start);
+        if let Some(wait) = &client.disk {
+            wait.shown.set(lookup.id().filter(|_| client.repeating));
+        }
         if client.repeating {
             return false;
         }
@@ -123,7 +126,7 @@ pub(super) fn show(entry: &Entry, request: Request, client: &Client, context: &C
         // It was shown before its errand.
         return;
     }
-    let was_shown = client.disk.as_ref().is_some_and(|wait| wait.was_shown.take());
+    let was_shown = client.disk.as_ref().is_some_and(|wait| wait.shown.take() == Some(entry.id));
     if entry.flags.has(Flag::Admin) && !was_shown {
         context.server.acl.audit(entry, request, client, context);
     }

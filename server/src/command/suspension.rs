@@ -37,7 +37,6 @@ pub(super) fn run(
             return result;
         }
         reply.take_back(start);
-        client.disk.iter().for_each(|wait| wait.was_shown.set(false));
         if !mem::replace(&mut has_waited, true) && session.loaded().memory() > MOST_READ_AHEAD / 2 {
             session.loaded().forget_values();
         }

@@ -9,7 +9,7 @@ use std::{io, mem};
 use gyre_storage::{DiskRead, Intent, Loaded, Session, Txn};
 
 use super::{Client, Halt};
-use crate::command::{Context, Lookup};
+use crate::command::{CommandId, Context, Lookup};
 use crate::protocol::{Error, Request};
 
 /// The bytes that may be read ahead for one request, and for those behind it.
@@ -42,8 +42,8 @@ pub struct DiskWait {
     requests: usize,
     /// Its last command has woken clients that could not be served yet. Its next must not overtake them.
     pub(super) has_left_waiters: bool,
-    /// The next request has been shown to monitors already.
-    pub was_shown: Cell<bool>,
+    /// The command of the next request, if monitors and the audit log have seen that already.
+    pub shown: Cell<Option<CommandId>>,
 }
 
 impl Reads {
@@ -74,8 +74,8 @@ impl DiskWait {
         // It can take nothing from them then, and may be the one to end that state.
         let is_shut =
             || session.is_busy() || context.server.pause.holds_back(|| true, context.uptime);
-        self.has_left_waiters = self.has_left_waiters && context.desk.has_ready() && !is_shut();
-        self.has_left_waiters || self.is_reading()
+        self.has_left_waiters &= context.desk.has_ready();
+        (self.has_left_waiters && !is_shut()) || self.is_reading()
     }
 
     pub fn memory(&self) -> usize {
@@ -99,7 +99,7 @@ impl Client {
     pub fn wait_for_disk(&mut self, error: &Error) {
         if *error == Error::ON_DISK {
             (self.repeating, self.yielding) = (true, true);
-            self.disk.get_or_insert_default().was_shown.set(true);
+            self.disk.get_or_insert_default();
         }
     }
 
@@ -111,7 +111,7 @@ impl Client {
         wait.reads = Reads::of(wait.loaded.take_wanted());
         if ran > 0 {
             (wait.rounds, wait.waits_for_room) = (0, 0);
-            wait.was_shown.update(|shown| shown && halt == Some(Halt::OnDisk));
+            wait.shown.update(|shown| shown.filter(|_| halt == Some(Halt::OnDisk)));
         }
         if halt == Some(Halt::OnDisk) {
             wait.rounds = wait.rounds.saturating_add(u8::from(wait.is_reading()));

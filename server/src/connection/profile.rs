@@ -201,7 +201,7 @@ impl Profile {
 
     /// Whether it is killed, or its peer has hung up, which its worker may not have seen yet.
     pub fn is_gone(&self) -> bool {
-        self.killed.load(Relaxed) || gyre_io_driver::has_hung_up(self.fd)
+        gyre_io_driver::has_hung_up(self.fd) || self.killed.load(Relaxed)
     }
 
     /// Has the request that it was [suspended](super::Client::suspend) in run again.

@@ -94,6 +94,8 @@ impl Worker<'_> {
         let Some(mut link) = self.links.get_mut(conn.index()).and_then(Option::take) else {
             return;
         };
+        // Its descriptor no longer tells that it is gone, since the next client may get it.
+        link.profile().killed.store(true, Relaxed);
         link.connection.client.leave(self.server);
         self.alarms.update(&mut link, self.turn.uptime);
         let profile = link.profile();

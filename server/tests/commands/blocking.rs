@@ -94,3 +94,17 @@ fn a_waiter_is_not_idle_and_does_not_hold_up_a_shutdown() {
     waiter.expect_closed();
     assert!(gyre.wait().success());
 }
+
+#[test]
+fn no_waiter_writes_during_a_pause() {
+    let gyre = Gyre::start("--threads 2");
+    let mut client = gyre.client();
+    assert_eq!(client.call("XGROUP CREATE log group $ MKSTREAM"), "OK");
+    let (mut waiter, _) =
+        block(&gyre, &mut client, "XREADGROUP GROUP group a BLOCK 0 STREAMS log >");
+    client.pipeline(["MULTI", "XADD log 1 f v", "CLIENT PAUSE 600000 WRITE", "EXEC"]);
+    assert_eq!(client.call("XREAD BLOCK 0 STREAMS log 0").items().len(), 1);
+    assert_eq!(client.call("XPENDING log group").items()[0], 0);
+    assert_eq!(client.call("CLIENT UNPAUSE"), "OK");
+    assert_eq!(waiter.read().items().len(), 1);
+}

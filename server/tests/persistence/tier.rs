@@ -82,3 +82,61 @@ fn clients_that_are_woken_meanwhile_go_before_their_pusher_and_after_a_pause() {
     assert_eq!(client.pipeline(["LLEN jobs", "CLIENT UNPAUSE"])[0], 1);
     assert_eq!(waiter.read().items(), ["jobs", "third"]);
 }
+
+#[test]
+fn an_admin_command_behind_one_that_waited_is_audited() {
+    let disk = Disk::new();
+    let (gyre, mut client) = disk.start(&format!("{TIERED} --audit-logfile audit"));
+    assert_eq!(client.call(format!("SET cold {}", "c".repeat(100))), "OK");
+    push_to_disk(&mut client);
+    assert_eq!(client.pipeline(["STRLEN cold", "CONFIG SET timeout 222"])[1], "OK");
+    stop(gyre);
+    assert_eq!(String::from_utf8(disk.home.read("audit")).unwrap().matches("\"222\"").count(), 1);
+}
+
+#[test]
+fn a_waiter_that_leaves_during_its_read_takes_nothing() {
+    let disk = Disk::new();
+    let (gyre, mut client) = disk.start(TIERED);
+    let (mut waiter, mut mover) = (gyre.client(), gyre.client());
+    assert_eq!(client.call(format!("RPUSH cold {}", "c".repeat(100))), 1);
+    push_to_disk(&mut client);
+    waiter.send("BLPOP jobs 0");
+    client.await_info("blocked_clients", 1);
+
+    let stall = disk.inject(Fault::StalledReads, "*.disk");
+    let descriptors = gyre.open_descriptors();
+    mover.send("RENAME cold jobs");
+    disk.await_stall();
+    drop(waiter);
+    eventually("its descriptor is free", || gyre.open_descriptors() < descriptors);
+    // One of them gets that descriptor.
+    let mut successors = [(); 8].map(|()| gyre.client());
+    successors.iter_mut().for_each(|successor| assert_eq!(successor.call("PING"), "PONG"));
+    drop(stall);
+    assert_eq!(mover.read(), "OK");
+    assert_eq!(client.call("LLEN jobs"), 1);
+}
+
+#[test]
+fn a_pusher_that_was_told_busy_still_goes_after_its_waiters() {
+    let disk = Disk::new();
+    let flags = format!("{TIERED} --threads 2 --busy-reply-threshold 2000");
+    let (gyre, mut client) = disk.start(&flags);
+    let [mut waiter, mut scripted, mut pusher] = [(); 3].map(|()| gyre.client());
+    assert_eq!(client.call(format!("SET cold {}", "c".repeat(100))), "OK");
+    push_to_disk(&mut client);
+    waiter.send("BLPOP jobs 0");
+    client.await_info("blocked_clients", 1);
+
+    let stall = disk.inject(Fault::StalledReads, "*.disk");
+    scripted.send(["EVAL", "redis.call('STRLEN', 'cold') while true do end", "0"].as_slice());
+    disk.await_stall();
+    assert_eq!(pusher.call("RPUSH jobs first second"), 2);
+    drop(stall);
+    assert!(pusher.call("LPOP jobs").error().unwrap().starts_with("BUSY"));
+    assert_eq!(pusher.call("SCRIPT KILL"), "OK");
+    assert!(scripted.read().error().is_some());
+    assert_eq!(pusher.call("LPOP jobs"), "second");
+    assert_eq!(waiter.read().items(), ["jobs", "first"]);
+}
