@@ -112,6 +112,7 @@ io_uring\t''
 mio\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-sqpoll -d 'Have a kernel thread poll the io_uring submission queue. [default: no]' -r -f -a "yes\t''
 no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-spin -d 'Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. [default: 50]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-recv -d 'How io_uring receives. single-shot reads the rest of a large value straight into its place in storage. [default: multishot]' -r -f -a "multishot\t''
 single-shot\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-zerocopy -d 'Send large values with io_uring\'s SendZc. auto stops on a connection once the kernel reports that it copied. [default: auto]' -r -f -a "auto\t''

@@ -92,6 +92,7 @@ _gyre_serve() {
 '--lua-memory-limit=[Memory of Lua, apart from maxmemory, for scripts and again for functions. \[default\: 256mb\]]:SIZE:' \
 '--io-backend=[How sockets are driven. auto tries io_uring, falls back to mio, and logs why. \[default\: auto\]]:auto|io_uring|mio:(auto io_uring mio)' \
 '--io-sqpoll=[Have a kernel thread poll the io_uring submission queue. \[default\: no\]]::yes|no:(yes no)' \
+'--io-spin=[Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. \[default\: 50\]]:N:' \
 '--io-recv=[How io_uring receives. single-shot reads the rest of a large value straight into its place in storage. \[default\: multishot\]]:multishot|single-shot:(multishot single-shot)' \
 '--io-zerocopy=[Send large values with io_uring'\''s SendZc. auto stops on a connection once the kernel reports that it copied. \[default\: auto\]]:auto|always|never:(auto always never)' \
 '--loglevel=[Least severe messages that are logged. \[default\: notice\]]:debug|verbose|notice|warning|nothing:(debug verbose notice warning nothing)' \

@@ -4,7 +4,7 @@ use std::io;
 
 #[cfg(target_os = "linux")]
 use crate::uring;
-use crate::{Options, mio};
+use crate::{ConnId, Options, mio};
 
 #[allow(clippy::large_enum_variant, reason = "there is one for each thread")]
 pub(crate) enum Engine<P: AsRef<[u8]>> {
@@ -25,6 +25,19 @@ macro_rules! dispatch {
 pub(crate) use dispatch;
 
 impl<P: AsRef<[u8]>> Engine<P> {
+    /// mio has none, since it reads a socket only when its event is drained.
+    #[inline]
+    pub fn upcoming_input(&self) -> impl Iterator<Item = (ConnId, &[u8])> {
+        let input = match self {
+            #[cfg(target_os = "linux")]
+            Self::Uring(uring) => Some(uring.upcoming_input()),
+            Self::Mio(_) => None,
+        };
+        #[cfg(not(target_os = "linux"))]
+        let input: Option<std::iter::Empty<_>> = input;
+        input.into_iter().flatten()
+    }
+
     #[cfg(target_os = "linux")]
     pub fn uring(options: &Options) -> io::Result<Self> {
         uring::Uring::new(options).map(Self::Uring)

@@ -43,8 +43,6 @@ pub enum Event {
     },
     /// Accepting failed, usually for want of descriptors. The listener tries again shortly.
     AcceptFailed(io::Error),
-    /// A [`connect`](crate::Driver::connect) succeeded.
-    Connected(ConnId),
     /// Input arrived.
     Received {
         /// Where it arrived.

@@ -43,7 +43,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use socket2::{SockAddr, Socket};
+use socket2::Socket;
 
 pub use event::{Counters, Event, FileRead, ListenerId, ReadId};
 pub use options::{Backend, Options, RecvMode, ZeroCopy};
@@ -121,6 +121,18 @@ impl<P: AsRef<[u8]>> Driver<P> {
         }
     }
 
+    /// Some of the input that [`next_event`](Self::next_event) has yet to deliver, as a hint for
+    /// prefetching. It shows none under mio, TLS or timestamps.
+    #[inline]
+    pub fn upcoming_input(&self) -> impl Iterator<Item = (ConnId, &[u8])> {
+        self.engine.upcoming_input().filter(|&(conn, _)| !self.tls.covers(conn))
+    }
+
+    /// Frees the spare buffers that have gone unused since the last call, and returns their size.
+    pub fn shed_buffers(&mut self) -> usize {
+        dispatch!(&mut self.engine, backend => backend.send_pool.shed()) + self.tls.send_pool.shed()
+    }
+
     /// Starts to accept connections on a listening socket.
     pub fn listen(&mut self, listener: Socket) -> io::Result<ListenerId> {
         listener.set_nonblocking(true)?;
@@ -135,14 +147,7 @@ impl<P: AsRef<[u8]>> Driver<P> {
     /// Takes over a connected socket, which any driver may have accepted, and starts to receive.
     pub fn attach(&mut self, socket: Socket) -> io::Result<ConnId> {
         socket.set_nonblocking(true)?;
-        dispatch!(&mut self.engine, backend => backend.attach(socket, Phase::Open))
-    }
-
-    /// Starts to connect, with Nagle's algorithm off. The outcome is [`Event::Connected`] or
-    /// [`Event::Closed`]. Output may be queued meanwhile.
-    pub fn connect(&mut self, address: &SockAddr) -> io::Result<ConnId> {
-        let socket = socket::start_connect(address)?;
-        dispatch!(&mut self.engine, backend => backend.attach(socket, Phase::Connecting))
+        dispatch!(&mut self.engine, backend => backend.attach(socket))
     }
 
     /// Has a connection that is new speak TLS, as either side. From then on, its input and output are
@@ -247,7 +252,6 @@ impl<P: AsRef<[u8]>> Driver<P> {
 /// The life of a connection, in order.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
-    Connecting,
     Open,
     /// Sending its last output.
     Closing,
@@ -264,7 +268,7 @@ impl Phase {
         match self {
             Self::Open => !paused,
             Self::Closing | Self::Lingering => true,
-            Self::Connecting | Self::Ended => false,
+            Self::Ended => false,
         }
     }
 }

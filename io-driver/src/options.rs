@@ -1,6 +1,7 @@
 //! What a driver can be asked to be.
 
 use std::fmt;
+use std::time::Duration;
 
 /// The kernel interface under a driver.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +54,8 @@ pub struct Options {
     pub backend: Option<Backend>,
     /// Has a kernel thread poll io_uring's submission queue.
     pub sqpoll: bool,
+    /// How long io_uring may watch for work before it sleeps, while work has been coming that soon.
+    pub spin: Duration,
     /// How io_uring receives.
     pub recv_mode: RecvMode,
     /// When io_uring sends with SendZc.

@@ -8,18 +8,27 @@ const MAX_POOLED_TOTAL: usize = 8 << 20;
 pub(crate) struct SendPool<P> {
     spare: Vec<SendBuf<P>>,
     capacity: usize,
+    /// So many at the bottom have not been taken since the last shedding.
+    unused: usize,
 }
 
 impl<P: AsRef<[u8]>> SendPool<P> {
     pub fn new() -> Self {
-        Self { spare: Vec::new(), capacity: 0 }
+        Self { spare: Vec::new(), capacity: 0, unused: 0 }
     }
 
     #[inline]
     fn take(&mut self) -> SendBuf<P> {
         let buf = self.spare.pop().unwrap_or_default();
         self.capacity -= buf.capacity();
+        self.unused = self.unused.min(self.spare.len());
         buf
+    }
+
+    pub fn shed(&mut self) -> usize {
+        let freed = self.spare.drain(..self.unused).map(|buf| buf.capacity()).sum();
+        (self.capacity, self.unused) = (self.capacity - freed, self.spare.len());
+        freed
     }
 
     #[inline]
@@ -64,5 +73,24 @@ impl<P: AsRef<[u8]>> Outbox<P> {
             return None;
         }
         Some(Sending::new(buf))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_buffers_that_went_unused_are_shed() {
+        let mut pool = SendPool::<Vec<u8>>::new();
+        for len in [1000, 100] {
+            let mut buf = SendBuf::default();
+            buf.put(&vec![0; len]);
+            pool.give_back(buf);
+        }
+        assert_eq!(pool.shed(), 0);
+        let used = pool.take();
+        pool.give_back(used);
+        assert_eq!([pool.shed(), pool.shed(), pool.capacity], [1000, 100, 0]);
     }
 }

@@ -6,7 +6,7 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
-use socket2::{MaybeUninitSlice, MsgHdrMut, SockAddr, Socket, Type};
+use socket2::{MaybeUninitSlice, MsgHdrMut, Socket};
 
 use crate::recv_pool::{Received, RecvPool};
 
@@ -17,18 +17,6 @@ pub(crate) const CONTROL_LEN: usize = 32;
 pub(crate) const SEND_FLAGS: i32 = libc::MSG_NOSIGNAL;
 #[cfg(not(target_os = "linux"))]
 pub(crate) const SEND_FLAGS: i32 = 0;
-
-pub(crate) fn start_connect(address: &SockAddr) -> io::Result<Socket> {
-    let socket = Socket::new(address.domain(), Type::STREAM, None)?;
-    socket.set_nonblocking(true)?;
-    if !address.is_unix() {
-        socket.set_tcp_nodelay(true)?;
-    }
-    match socket.connect(address) {
-        Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => Err(error),
-        _ => Ok(socket),
-    }
-}
 
 /// Makes the close discard what the kernel still holds, so no page stays pinned for a dead peer.
 pub(crate) fn reset_on_close(socket: &Socket) {

@@ -3,6 +3,9 @@
 use std::sync::LazyLock;
 use std::time::{Duration, Instant, SystemTime};
 
+/// Longer than any wait, and short enough to add to a time.
+pub const FOR_GOOD: Duration = Duration::from_secs(1 << 32);
+
 /// The time since the Unix epoch.
 #[inline]
 pub fn wall() -> Duration {

@@ -314,6 +314,11 @@ impl Keyspace {
         self.shared.store.release_all();
     }
 
+    /// Has a background thread return the free pages of the process's heap to the system.
+    pub fn trim_heap(&self) {
+        self.shared.store.janitor.trim_heap();
+    }
+
     /// The size above which a value is kept on the heap, where [`Value::Shared`](crate::Value)
     /// saves a copy.
     pub fn max_inline(&self) -> usize {

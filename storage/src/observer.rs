@@ -53,6 +53,7 @@ pub struct Change<'a> {
 
 /// What changed a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Cause {
     /// The command that the session is running.
     Command,

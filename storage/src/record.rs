@@ -7,6 +7,7 @@ use crate::{Db, Marks, Millis};
 
 /// A key and all that belongs to it.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Record<'a> {
     /// Its database.
     pub db: Db,
@@ -18,6 +19,19 @@ pub struct Record<'a> {
     pub marks: Marks,
     /// Its value.
     pub contents: Contents<'a>,
+}
+
+impl<'a> Record<'a> {
+    /// A record of these parts.
+    pub fn new(
+        db: Db,
+        key: &'a [u8],
+        deadline: Option<Millis>,
+        marks: Marks,
+        contents: Contents<'a>,
+    ) -> Self {
+        Self { db, key, deadline, marks, contents }
+    }
 }
 
 /// A value of any type.

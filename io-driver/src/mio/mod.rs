@@ -46,7 +46,7 @@ pub(crate) struct Mio<P> {
     conns: Table<Conn<P>>,
     lingering: Lingering,
     recv_pool: Rc<RecvPool>,
-    send_pool: SendPool<P>,
+    pub send_pool: SendPool<P>,
     timestamps: bool,
     events: VecDeque<Event>,
     /// Connections that get one read in this turn.
@@ -152,17 +152,9 @@ impl<P: AsRef<[u8]>> Mio<P> {
         if event.is_readable() || conn.hung_up {
             conn.queue_read(id, &mut self.read_next);
         }
-        if !conn.blocked || !(event.is_writable() || broken) {
-            return;
+        if conn.blocked && (event.is_writable() || broken) {
+            self.write(id);
         }
-        if conn.phase == Phase::Connecting {
-            if let Some(error) = conn.socket.take_error().unwrap_or_else(Some) {
-                return self.end(id, Some(error));
-            }
-            conn.phase = Phase::Open;
-            self.events.push_back(Event::Connected(id));
-        }
-        self.write(id);
     }
 
     #[inline]
@@ -191,14 +183,14 @@ impl<P: AsRef<[u8]>> Mio<P> {
         self.listeners.close();
     }
 
-    pub fn attach(&mut self, socket: Socket, phase: Phase) -> io::Result<ConnId> {
+    pub fn attach(&mut self, socket: Socket) -> io::Result<ConnId> {
         if self.timestamps {
             socket::enable_timestamps(&socket)?;
         }
-        let (fd, blocked) = (socket.as_raw_fd(), phase == Phase::Connecting);
+        let fd = socket.as_raw_fd();
         let (id, _) = self.conns.insert(Conn {
             socket,
-            phase,
+            phase: Phase::Open,
             queued: false,
             paused: false,
             hung_up: false,
@@ -206,10 +198,10 @@ impl<P: AsRef<[u8]>> Mio<P> {
             target: None,
             outbox: Outbox::new(),
             sending: None,
-            blocked,
+            blocked: false,
         });
         let registry = self.poll.registry();
-        match registry.register(&mut SourceFd(&fd), Token(id.index()), interest(blocked)) {
+        match registry.register(&mut SourceFd(&fd), Token(id.index()), interest(false)) {
             Ok(()) => Ok(id),
             Err(error) => {
                 self.conns.remove(id);
@@ -221,8 +213,7 @@ impl<P: AsRef<[u8]>> Mio<P> {
     #[inline]
     pub fn output(&mut self, id: ConnId) -> Option<&mut SendBuf<P>> {
         let conn = self.conns.get_mut(id)?;
-        matches!(conn.phase, Phase::Connecting | Phase::Open)
-            .then(|| conn.outbox.buffer(&mut self.send_pool))
+        (conn.phase == Phase::Open).then(|| conn.outbox.buffer(&mut self.send_pool))
     }
 
     #[inline]
@@ -272,7 +263,6 @@ impl<P: AsRef<[u8]>> Mio<P> {
     pub fn close(&mut self, id: ConnId) {
         let Some(conn) = self.conns.get_mut(id) else { return };
         match conn.phase {
-            Phase::Connecting => self.end(id, None),
             Phase::Open => {
                 (conn.phase, conn.target) = (Phase::Closing, None);
                 self.set_paused(id, false);

@@ -35,7 +35,7 @@ pub(crate) struct Tls<P> {
     drained: Vec<ConnId>,
     events: VecDeque<Event>,
     plain_pool: Rc<RecvPool>,
-    send_pool: SendPool<P>,
+    pub send_pool: SendPool<P>,
 }
 
 #[inline]

@@ -83,6 +83,18 @@ impl BufferRing {
         tail.store(self.tail, Ordering::Release);
     }
 
+    /// The input that a completion carries.
+    ///
+    /// # Safety
+    /// The completion must come from this ring, and not have been [claimed](Self::claim).
+    #[inline]
+    pub unsafe fn peek(&self, completion: &cqueue::Entry) -> Option<&[u8]> {
+        let start = self.pool.memory(cqueue::buffer_select(completion.flags())?).cast();
+        // SAFETY: the kernel is done with the buffer, and wrote as many bytes as it reports. Nobody
+        // else gets the buffer before a claim, which this borrow holds off.
+        Some(unsafe { std::slice::from_raw_parts(start, completion.result().max(0) as usize) })
+    }
+
     /// Takes the buffer that a completion carries, even a failed or stale one.
     ///
     /// # Safety

@@ -11,6 +11,7 @@ mod read;
 mod recv;
 mod ring;
 mod send;
+mod spin;
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -50,7 +51,7 @@ pub(crate) struct Uring<P: AsRef<[u8]>> {
     pub counters: Counters,
     listeners: Vec<Option<Listener>>,
     lingering: Lingering,
-    send_pool: SendPool<P>,
+    pub send_pool: SendPool<P>,
     zero_copy: ZeroCopy,
     dirty: Vec<ConnId>,
     completions: VecDeque<cqueue::Entry>,
@@ -72,7 +73,6 @@ struct Conn<P> {
     registered: bool,
     phase: Phase,
     dirty: bool,
-    awaits_connect: bool,
     receiving: Receiving,
     paused: bool,
     target: Option<Target>,
@@ -117,7 +117,7 @@ impl Wake for EventFd {
 
 impl<P: AsRef<[u8]>> Uring<P> {
     pub fn new(options: &Options) -> io::Result<Self> {
-        let ring = Ring::new(options.sqpoll)?;
+        let ring = Ring::new(options)?;
         // SAFETY: `drop` frees the buffers only after every receive has completed.
         let buffers = unsafe { BufferRing::register(&ring) }?;
         // SAFETY: the call takes no pointer.
@@ -187,7 +187,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         let settled = self.issue_recv(id);
         let Some(conn) = self.lent.conns.get_mut(id) else { return true };
         conn.dirty = !settled;
-        let idle = !conn.awaits_connect && !conn.receiving.in_flight() && conn.flight.is_none();
+        let idle = !conn.receiving.in_flight() && conn.flight.is_none();
         if conn.phase == Phase::Ended && idle {
             // Staying dirty keeps it off the list, so this is reported once.
             conn.dirty = true;
@@ -219,7 +219,6 @@ impl<P: AsRef<[u8]>> Uring<P> {
             Op::Send(flight) => self.on_send(flight, completion),
             Op::Read(slot) => self.on_read(slot, completion),
             Op::Accept(listener) => self.on_accept(listener, completion),
-            Op::Connect(id) => self.on_connect(id),
             Op::CancelRecv(id) => self.on_cancel_recv(id, completion),
             Op::Wake => {
                 if !cqueue::more(completion.flags()) {
@@ -231,16 +230,15 @@ impl<P: AsRef<[u8]>> Uring<P> {
         }
     }
 
-    pub fn attach(&mut self, socket: Socket, phase: Phase) -> io::Result<ConnId> {
+    pub fn attach(&mut self, socket: Socket) -> io::Result<ConnId> {
         if matches!(self.lent.style, Style::Stamped(_)) {
             socket::enable_timestamps(&socket)?;
         }
         let (id, conn) = self.lent.conns.insert(Conn {
             socket,
             registered: false,
-            phase,
+            phase: Phase::Open,
             dirty: false,
-            awaits_connect: phase == Phase::Connecting,
             receiving: Receiving::Idle,
             paused: false,
             target: None,
@@ -251,26 +249,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         });
         conn.registered = self.ring.register(id.index() as u32, conn.socket.as_raw_fd());
         conn.mark_dirty(id, &mut self.dirty);
-        if conn.awaits_connect {
-            let writable = |fd| opcode::PollAdd::new(fd, libc::POLLOUT as u32).build();
-            // SAFETY: the request names no memory.
-            unsafe { self.ring.push(conn.request(id, Op::Connect(id), writable)) };
-        }
         Ok(id)
-    }
-
-    fn on_connect(&mut self, id: ConnId) -> Option<Event> {
-        let conn = self.touch(id)?;
-        conn.awaits_connect = false;
-        if conn.phase != Phase::Connecting {
-            return None;
-        }
-        if let Some(error) = conn.socket.take_error().unwrap_or_else(Some) {
-            self.end(id, Some(error));
-            return None;
-        }
-        conn.phase = Phase::Open;
-        Some(Event::Connected(id))
     }
 
     /// The connection, marked for the next poll to look at.
@@ -284,8 +263,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
     #[inline]
     pub fn output(&mut self, id: ConnId) -> Option<&mut SendBuf<P>> {
         let conn = self.lent.conns.get_mut(id)?;
-        matches!(conn.phase, Phase::Connecting | Phase::Open)
-            .then(|| conn.outbox.buffer(&mut self.send_pool))
+        (conn.phase == Phase::Open).then(|| conn.outbox.buffer(&mut self.send_pool))
     }
 
     #[inline]
@@ -313,11 +291,8 @@ impl<P: AsRef<[u8]>> Uring<P> {
     }
 
     pub fn close(&mut self, id: ConnId) {
-        let Some(conn) = self.touch(id) else { return };
-        match conn.phase {
-            Phase::Connecting => self.end(id, None),
-            Phase::Open => conn.phase = Phase::Closing,
-            Phase::Closing | Phase::Lingering | Phase::Ended => {}
+        if let Some(conn) = self.touch(id).filter(|conn| conn.phase == Phase::Open) {
+            conn.phase = Phase::Closing;
         }
     }
 

@@ -7,7 +7,6 @@ pub(super) enum Op {
     Wake,
     /// By listener index.
     Accept(usize),
-    Connect(ConnId),
     Recv(ConnId),
     CancelRecv(ConnId),
     /// By flight index, since a zero-copy send can outlive its connection.
@@ -26,12 +25,11 @@ impl Op {
         let (kind, subject) = match self {
             Self::Wake => (0, 0),
             Self::Accept(listener) => (1, listener as u64),
-            Self::Connect(conn) => (2, conn.to_bits()),
-            Self::Recv(conn) => (3, conn.to_bits()),
-            Self::CancelRecv(conn) => (4, conn.to_bits()),
-            Self::Send(flight) => (5, flight as u64),
-            Self::Read(slot) => (6, slot.to_bits()),
-            Self::Other => (7, 0),
+            Self::Recv(conn) => (2, conn.to_bits()),
+            Self::CancelRecv(conn) => (3, conn.to_bits()),
+            Self::Send(flight) => (4, flight as u64),
+            Self::Read(slot) => (5, slot.to_bits()),
+            Self::Other => (6, 0),
         };
         kind << KIND_SHIFT | subject
     }
@@ -42,11 +40,10 @@ impl Op {
         match user_data >> KIND_SHIFT {
             0 => Self::Wake,
             1 => Self::Accept(index),
-            2 => Self::Connect(conn),
-            3 => Self::Recv(conn),
-            4 => Self::CancelRecv(conn),
-            5 => Self::Send(index),
-            6 => Self::Read(conn),
+            2 => Self::Recv(conn),
+            3 => Self::CancelRecv(conn),
+            4 => Self::Send(index),
+            5 => Self::Read(conn),
             _ => Self::Other,
         }
     }

@@ -86,6 +86,17 @@ impl<P: AsRef<[u8]>> Uring<P> {
         }
     }
 
+    #[inline]
+    pub fn upcoming_input(&self) -> impl Iterator<Item = (ConnId, &[u8])> {
+        let is_bare = !matches!(self.lent.style, Style::Stamped(_));
+        self.completions.iter().filter_map(move |completion| {
+            let Op::Recv(id) = Op::decode(completion.user_data()) else { return None };
+            // SAFETY: a completion leaves the queue before it is claimed.
+            let input = unsafe { self.lent.buffers.peek(completion) }?;
+            is_bare.then_some((id, input))
+        })
+    }
+
     /// Starts or cancels the connection's receive. Returns false if it must wait for buffers.
     #[inline]
     pub(super) fn issue_recv(&mut self, id: ConnId) -> bool {

@@ -8,6 +8,9 @@ use std::time::Duration;
 use io_uring::types::{SubmitArgs, Timespec};
 use io_uring::{EnterFlags, IoUring, Probe, cqueue, opcode, squeue};
 
+use super::spin::Spin;
+use crate::Options;
+
 const SUBMISSION_ENTRIES: u32 = 512;
 /// Multishot requests post many completions each, and end when the queue overflows.
 const COMPLETION_ENTRIES: u32 = 4096;
@@ -21,17 +24,19 @@ pub(super) struct Ring {
     overflow: VecDeque<squeue::Entry>,
     wait_flags: EnterFlags,
     registered_slots: u32,
+    spin: Spin,
 }
 
 impl Ring {
-    pub fn new(sqpoll: bool) -> io::Result<Self> {
-        let ring = build(sqpoll).map_err(|error| explain("io_uring_setup", &error))?;
+    pub fn new(options: &Options) -> io::Result<Self> {
+        let ring = build(options.sqpoll).map_err(|error| explain("io_uring_setup", &error))?;
         // Registering only saves a descriptor lookup, so the ring works without it.
         let slots = descriptor_limit().min(MAX_REGISTERED);
         let registered_slots = ring.submitter().register_files_sparse(slots).map_or(0, |()| slots);
         let mut wait_flags = EnterFlags::empty();
         wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
-        Ok(Self { ring, overflow: VecDeque::new(), wait_flags, registered_slots })
+        let spin = Spin::new(options.spin);
+        Ok(Self { ring, overflow: VecDeque::new(), wait_flags, registered_slots, spin })
     }
 
     pub fn submitter(&self) -> io_uring::Submitter<'_> {
@@ -74,6 +79,11 @@ impl Ring {
                 break;
             }
         }
+        if self.ring.submission().is_empty() {
+            let ring = &mut self.ring;
+            let has_work = || ring.submission().taskrun() || !ring.completion().is_empty();
+            timeout = self.spin.wait(timeout, has_work);
+        }
         let submitter = self.ring.submitter();
         let timespec = timeout.map(Timespec::from);
         let args = timespec.as_ref().map_or(SubmitArgs::new(), |t| SubmitArgs::new().timespec(t));
@@ -82,6 +92,7 @@ impl Ring {
             _ => submitter.submit_with_args_and_flags(1, &args, self.wait_flags),
         })?;
         completions.extend(self.ring.completion());
+        self.spin.note_batch(completions.len());
         Ok(())
     }
 

@@ -115,7 +115,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         if conn.flight.is_some_and(|index| lent.flights.all[index].active) {
             return;
         }
-        if matches!(conn.phase, Phase::Connecting | Phase::Ended) {
+        if conn.phase == Phase::Ended {
             if let Some(index) = conn.flight.take() {
                 lent.flights.land(index, &mut self.send_pool);
             }

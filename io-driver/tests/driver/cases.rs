@@ -1,12 +1,12 @@
 use std::collections::HashMap;
 use std::io::{ErrorKind, Read, Write};
-use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, SystemTime};
 
 use gyre_io_driver::{Backend, Event, FileRead, Options, RecvMode, ZeroCopy};
-use socket2::{SockAddr, SockRef, Socket, Type};
+use socket2::{SockAddr, SockRef};
 
 use crate::rig::{Payload, Rig, pattern};
 
@@ -45,30 +45,6 @@ pub fn echoes_over_ipv4_ipv6_and_unix(options: Options) {
         let counters = rig.driver.counters();
         assert_eq!((counters.bytes_received, counters.bytes_sent), (14, 14));
     }
-}
-
-pub fn connects_with_output_queued(options: Options) {
-    let mut rig = Rig::new(&options);
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let conn = rig.driver.connect(&listener.local_addr().unwrap().into()).unwrap();
-    rig.driver.send(conn, b"early");
-    assert!(matches!(rig.next(), Event::Connected(connected) if connected == conn));
-    rig.drain(conn);
-    let (mut peer, _) = listener.accept().unwrap();
-    assert_eq!(read_exactly(&peer, 5), b"early");
-    peer.write_all(b"back").unwrap();
-    assert_eq!(rig.receive(conn, 4), b"back");
-}
-
-pub fn reports_a_refused_connect(options: Options) {
-    let mut rig = Rig::new(&options);
-    let deaf = Socket::new(rig.address.domain(), Type::STREAM, None).unwrap();
-    deaf.bind(&"127.0.0.1:0".parse::<SocketAddr>().unwrap().into()).unwrap();
-    let error = match rig.driver.connect(&deaf.local_addr().unwrap()).map(|_| rig.next()) {
-        Err(error) | Ok(Event::Closed { error: Some(error), .. }) => error,
-        Ok(other) => panic!("expected a refusal, got {other:?}"),
-    };
-    assert_eq!(error.kind(), ErrorKind::ConnectionRefused);
 }
 
 pub fn short_sends_keep_their_order(options: Options) {
@@ -254,6 +230,24 @@ pub fn sleeps_when_idle(options: Options) {
         assert!(rig.driver.next_event().is_none());
     }
     assert!(start.elapsed() >= A_WHILE * 5, "polls returned without waiting");
+}
+
+pub fn shows_upcoming_input(options: Options) {
+    let mut rig = Rig::new(&options);
+    let (mut peer, conn) = rig.pair();
+    peer.write_all(b"soon").unwrap();
+    let shown = loop {
+        rig.driver.poll(Some(A_WHILE)).unwrap();
+        let shown: Vec<_> = rig.driver.upcoming_input().map(|(id, it)| (id, it.to_vec())).collect();
+        if rig.driver.next_event().is_some() {
+            break shown;
+        }
+    };
+    match rig.driver.backend() {
+        Backend::Mio => assert_eq!(shown, []),
+        _ => assert_eq!(shown, [(conn, b"soon".to_vec())]),
+    }
+    assert_eq!(rig.driver.upcoming_input().count(), 0);
 }
 
 pub fn receives_into_a_given_buffer(options: Options) {

@@ -17,8 +17,6 @@ macro_rules! suite {
 
             suite!(@cases
                 echoes_over_ipv4_ipv6_and_unix
-                connects_with_output_queued
-                reports_a_refused_connect
                 short_sends_keep_their_order
                 close_sends_the_rest_first
                 input_after_a_close_costs_no_output
@@ -32,6 +30,7 @@ macro_rules! suite {
                 wakes_from_another_thread
                 sleeps_when_idle
                 receives_into_a_given_buffer
+                shows_upcoming_input
                 stamps_arrivals
                 reads_from_a_file
                 uses_zero_copy_as_configured
@@ -56,6 +55,8 @@ suite!(mio, backend = Some(Backend::Mio));
 suite!(uring, backend = Some(Backend::IoUring));
 #[cfg(target_os = "linux")]
 suite!(uring_zero_copy, backend = Some(Backend::IoUring), zero_copy = ZeroCopy::Always);
+#[cfg(target_os = "linux")]
+suite!(uring_spin, backend = Some(Backend::IoUring), spin = std::time::Duration::from_micros(200));
 #[cfg(target_os = "linux")]
 suite!(uring_single_shot, backend = Some(Backend::IoUring), recv_mode = RecvMode::SingleShot);
 #[cfg(target_os = "linux")]

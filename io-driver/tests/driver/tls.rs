@@ -22,15 +22,10 @@ fn pair(rig: &mut Rig, name: &'static str) -> (ConnId, ConnId) {
     let client = client.with_safe_default_protocol_versions().unwrap();
     let client = client.with_root_certificates(roots).with_no_client_auth();
 
-    let near = rig.driver.connect(&rig.address).unwrap();
+    let (peer, far) = rig.pair();
+    let near = rig.driver.attach(peer.into()).unwrap();
     rig.driver
         .secure(near, ClientConnection::new(client.into(), name.try_into().unwrap()).unwrap());
-    let mut sockets = [rig.next(), rig.next()].into_iter().filter_map(|event| match event {
-        Event::Accepted { socket, .. } => Some(socket),
-        Event::Connected(conn) if conn == near => None,
-        other => panic!("unexpected {other:?}"),
-    });
-    let far = rig.driver.attach(sockets.next().unwrap()).unwrap();
     rig.driver.secure(far, ServerConnection::new(server.into()).unwrap());
     (near, far)
 }

@@ -101,7 +101,7 @@ impl Context<'_> {
                     add(0, EventClass::Hash, "hexpired");
                     change.after.is_none().then(|| add(0, EventClass::Generic, "del"));
                 }
-                Cause::Command => self.name_events(change, add),
+                _ => self.name_events(change, add),
             }
         }
         events.sort_by_key(|(place, ..)| *place);

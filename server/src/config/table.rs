@@ -207,6 +207,8 @@ settings! {
         "io-backend" => io_backend: IoBackend = Choice, Is("auto"), AtStart;
         /// Have a kernel thread poll the io_uring submission queue.
         "io-sqpoll" => io_sqpoll: bool = Switch, Is("no"), AtStart;
+        /// Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon.
+        "io-spin" => io_spin: u64 = Integer(0, 10_000), Is("50"), AtStart;
         /// How io_uring receives. single-shot reads the rest of a large value straight into its place in storage.
         "io-recv" => io_recv: RecvMode = Choice, Is("multishot"), AtStart;
         /// Send large values with io_uring's SendZc. auto stops on a connection once the kernel reports that it copied.

@@ -29,11 +29,21 @@ pub struct Limits {
 pub struct InputPool {
     spare: Vec<Vec<u8>>,
     capacity: usize,
+    /// So many at the bottom have not been taken since the last shedding.
+    unused: usize,
 }
 
 impl InputPool {
     fn take(&mut self) -> Vec<u8> {
+        self.unused = self.unused.min(self.spare.len().saturating_sub(1));
         self.spare.pop().inspect(|buffer| self.capacity -= buffer.capacity()).unwrap_or_default()
+    }
+
+    /// Frees the buffers that have gone unused since the last call, and returns their size.
+    pub fn shed(&mut self) -> usize {
+        let freed = self.spare.drain(..self.unused).map(|buffer| buffer.capacity()).sum();
+        (self.capacity, self.unused) = (self.capacity - freed, self.spare.len());
+        freed
     }
 
     fn give_back(&mut self, mut buffer: Vec<u8>) {

@@ -62,7 +62,9 @@ impl Findings {
     fn report(self, path: &Path) -> Result<String, String> {
         match self.fault {
             None => Ok(format!("{path:?} is sound: {}\n", self.summary)),
-            Some(fault) => Err(format!("{}; sound are {}", blame(path)(fault), self.summary)),
+            Some(fault) => {
+                Err(format!("{}; the sound part has {}", blame(path)(fault), self.summary))
+            }
         }
     }
 }
@@ -134,8 +136,7 @@ fn check_snapshot(
             Err(cause) => _ = fault.get_or_insert(Fault { offset, cause }),
             Ok(value) => {
                 keys += 1;
-                let record =
-                    Record { db, key: &bytes[name], deadline, marks, contents: value.contents() };
+                let record = Record::new(db, &bytes[name], deadline, marks, value.contents());
                 if let Some((copy, encode)) = copy.as_mut().zip(encode.as_ref()) {
                     encoded.clear();
                     encode(&record, last_db.replace(db), &mut encoded);
@@ -145,7 +146,9 @@ fn check_snapshot(
         }
     }
     copy.map(SnapshotWriter::commit).transpose()?;
-    Ok(Findings { summary: format!("{keys} keys and {libraries} libraries of functions"), fault })
+    let keys = counted(keys, "key", "keys");
+    let libraries = counted(libraries, "library", "libraries");
+    Ok(Findings { summary: format!("{keys} and {libraries} of functions"), fault })
 }
 
 /// It stops at the first fault, since each effect may rest on those before it.
@@ -171,7 +174,11 @@ fn check_journal(
             },
         }
     };
-    Ok(Findings { summary: format!("{effects} effects"), fault })
+    Ok(Findings { summary: counted(effects, "effect", "effects"), fault })
+}
+
+fn counted(count: u64, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
 }
 
 fn count_effects(mut frame: &[u8]) -> Result<u64, String> {

@@ -70,10 +70,10 @@ impl<'a> Journaled<'a> {
 pub fn write(effect: &Effect, out: &mut Vec<u8>) {
     let mut out = Writer(out);
     match *effect {
-        Effect::Put(Record { db, key, deadline, marks, contents: Contents::String(value) }) => {
-            out.byte(PUT_STRING).key(db, key).tags(deadline, marks).string(value)
-        }
-        Effect::Put(Record { db, key, deadline, marks, contents }) => {
+        Effect::Put(Record {
+            db, key, deadline, marks, contents: Contents::String(value), ..
+        }) => out.byte(PUT_STRING).key(db, key).tags(deadline, marks).string(value),
+        Effect::Put(Record { db, key, deadline, marks, contents, .. }) => {
             out.byte(PUT).key(db, key).tags(deadline, marks).collection(contents)
         }
         Effect::Remove { db, key } => out.byte(REMOVE).key(db, key),
@@ -184,13 +184,10 @@ impl<'a> Reader<'_, 'a> {
                             value: self.collection()?,
                         });
                     }
-                    _ => Effect::Put(Record {
-                        db,
-                        key,
-                        deadline,
-                        marks,
-                        contents: Contents::String(self.string()?),
-                    }),
+                    _ => {
+                        let contents = Contents::String(self.string()?);
+                        Effect::Put(Record::new(db, key, deadline, marks, contents))
+                    }
                 }
             }
             REMOVE => self.key().map(|(db, key)| Effect::Remove { db, key })?,

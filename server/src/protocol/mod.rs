@@ -12,7 +12,7 @@ mod request_buf;
 
 pub use double::{DoubleBuffer, parse_double, parse_loose_double};
 pub use error::{Error, ErrorCode, Result};
-pub use grammar::Grammar;
+pub use grammar::{Grammar, guess_key};
 pub use inline::split as split_words;
 pub use integer::parse_integer;
 pub use reply::{Output, Reply};

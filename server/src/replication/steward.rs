@@ -6,14 +6,13 @@ use std::{io, thread};
 
 use super::{LinkState, Standing, link};
 use crate::clock;
+use crate::clock::FOR_GOOD;
 use crate::config::Endpoint;
 use crate::journal::Reader;
 use crate::scripting::STACK_SIZE;
 use crate::server::{Phase, Server};
 
 const TICK: Duration = Duration::from_millis(100);
-/// Longer than any wait, and short enough to add to a time.
-const FOR_GOOD: Duration = Duration::from_secs(1 << 32);
 
 /// The waits before connecting again double up to the first, or after a fault in the data the second.
 const LONGEST_RETRIES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];

@@ -175,6 +175,7 @@ impl Worker<'_> {
             activity.input_bytes.swap(input, Relaxed) + activity.output_bytes.swap(output, Relaxed);
         let held = input + output;
         self.handle.client_memory.fetch_add(held.wrapping_sub(before), Relaxed);
+        self.trimming.note(self.handle.client_memory.load(Relaxed));
 
         // Adding up every worker's share is only worth it for a client that holds much itself.
         let budget = Some(self.settings.maxmemory_clients).filter(|&budget| budget > 0);

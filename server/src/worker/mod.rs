@@ -10,8 +10,10 @@ mod handle;
 mod lending;
 mod link;
 mod pace;
+mod prefetch;
 mod replicas;
 mod timers;
+mod trim;
 
 use std::collections::{HashMap, VecDeque};
 use std::io;
@@ -32,19 +34,17 @@ use self::lending::Spares;
 use self::link::Link;
 use self::replicas::Replicas;
 use self::timers::Timers;
+use self::trim::Trimming;
 use crate::changes::Desk;
 use crate::clock;
 use crate::config::{IoBackend, RecvMode, Settings, ZeroCopy};
 use crate::connection::{Limits, Workbench};
 use crate::listeners::Door;
-use crate::server::{Phase, Server};
+use crate::server::{Phase, RETRY_WHILE_BUSY, Server};
 use crate::stats::Event as Count;
 
 /// With single-shot receives, the rest of a value larger than this goes straight to its place.
 const DIRECT_RECEIVE_ABOVE: usize = 32 << 10;
-
-/// How soon to try again to serve blocked clients, while a script keeps the server busy.
-const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
 
 /// What a command of this worker may reach. It borrows only the fields that it needs.
 macro_rules! context {
@@ -89,6 +89,7 @@ pub struct Worker<'s> {
     replicas: Replicas,
     alarms: Alarms,
     timers: Timers,
+    trimming: Trimming,
     turn: Turn,
 }
 
@@ -145,6 +146,7 @@ impl<'s> Worker<'s> {
             replicas: Replicas::default(),
             alarms: Alarms::default(),
             timers: Timers::default(),
+            trimming: Trimming::default(),
             turn: Turn::default(),
         })
     }
@@ -163,6 +165,7 @@ impl<'s> Worker<'s> {
     fn run_turn(&mut self, timeout: Duration) -> io::Result<Duration> {
         self.driver.poll(Some(timeout))?;
         self.begin_turn();
+        self.prefetch_first_keys();
         while let Some(event) = self.driver.next_event() {
             self.handle_event(event);
         }
@@ -271,6 +274,7 @@ fn driver_options(settings: &Settings) -> gyre_io_driver::Options {
         IoBackend::Mio => Some(Backend::Mio),
     };
     options.sqpoll = settings.io_sqpoll;
+    options.spin = Duration::from_micros(settings.io_spin);
     options.recv_mode = match settings.io_recv {
         RecvMode::Multishot => gyre_io_driver::RecvMode::Multishot,
         RecvMode::SingleShot => gyre_io_driver::RecvMode::SingleShot,

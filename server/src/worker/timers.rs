@@ -51,6 +51,7 @@ impl Worker<'_> {
                 lock(&self.server.diagnostics.pulse).sample(self.server, now);
                 self.server.addresses.forget_idle(now);
             }
+            self.trim_when_due();
             let draining = self.timers.draining_since.is_some();
             self.timers.next_sweep = now + if draining { DRAIN_INTERVAL } else { SWEEP_INTERVAL };
         }

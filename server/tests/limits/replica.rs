@@ -1,7 +1,9 @@
-//! How much a replica reads of what its primary sends.
+//! How much a replica spends on its primary.
 
 use std::io::Write;
-use std::net::{Ipv4Addr, TcpListener};
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
+
+use socket2::SockRef;
 
 use crate::support::replicas::point_at;
 use crate::support::{Client, Gyre, eventually};
@@ -41,4 +43,25 @@ fn a_command_that_never_ends_is_given_up_at_four_times_maxmemory() {
     eventually("the link ends", || {
         gyre.log().contains("a command or a transaction too large for maxmemory")
     });
+}
+
+#[test]
+fn at_most_32_attempts_to_connect_may_be_unanswered() {
+    // A listener whose queue is full answers nobody.
+    let deaf = [(); 2].map(|()| {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        SockRef::from(&listener).listen(0).unwrap();
+        let address = listener.local_addr().unwrap();
+        (address.port(), TcpStream::connect(address).unwrap(), listener)
+    });
+    let gyre = Gyre::start("");
+    let mut replica = gyre.client();
+    for attempt in 1..=32 {
+        point_at(&mut replica, deaf[attempt % 2].0);
+        eventually("it dials", || gyre.threads_named("dialer") == attempt);
+    }
+    point_at(&mut replica, deaf[1].0);
+    let error = "cannot connect: too many earlier attempts are unanswered";
+    replica.await_info("master_link_error", error);
+    assert_eq!(gyre.threads_named("dialer"), 32);
 }

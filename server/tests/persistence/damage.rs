@@ -59,7 +59,7 @@ fn damage_to_a_journal_stops_the_start_until_it_is_salvaged() {
     }
     assert!(home.check(&format!("{JOURNAL} --salvage dump.rdb")).1.contains("exists already"));
     let (passed, said) = home.check(&format!("{JOURNAL} --salvage new"));
-    assert!(passed && said.contains("sound are 4 effects"), "{said}");
+    assert!(passed && said.contains("the sound part has 4 effects"), "{said}");
     home.write(JOURNAL, home.read("new"));
     assert_eq!(count_with(&mut home.start(AOF).1, 0..10, "value"), 4);
 }

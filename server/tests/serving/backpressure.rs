@@ -107,3 +107,21 @@ fn past_maxmemory_clients_the_largest_client_is_closed(io: &str) {
     assert_eq!(client_memory(&gyre), 0);
     assert_eq!(gyre.metric(r#"gyre_connections_closed_total{reason="maxmemory_clients"}"#), 1.0);
 }
+
+#[test]
+fn the_buffers_of_a_burst_go_back_to_the_system() {
+    let gyre = Gyre::start("--threads 1");
+    let before = gyre.resident_bytes();
+    let request = [vec!["EXISTS".to_owned()], vec!["k".repeat(1000); 60]].concat().encode();
+    let (head, tail) = request.split_at(request.len() - 1);
+    let mut clients: Vec<_> = (0..400).map(|_| gyre.client()).collect();
+    clients.iter_mut().for_each(|client| client.send_raw(head));
+    eventually("it holds them", || client_memory(&gyre) >= 400 * head.len());
+    assert!(gyre.resident_bytes() > before + 20 * MB as u64);
+    // The last buffers are pooled, and keep the heap from shrinking by itself.
+    for client in clients.iter_mut().rev() {
+        client.send_raw(tail);
+        assert_eq!(client.read(), 0);
+    }
+    eventually("the system has them back", || gyre.resident_bytes() < before + 8 * MB as u64);
+}

@@ -105,6 +105,13 @@ impl Process {
         self.status_bytes("VmData:")
     }
 
+    #[cfg(target_os = "linux")]
+    pub fn threads_named(&self, name: &str) -> usize {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten();
+        let names = threads.flat_map(|thread| fs::read_to_string(thread.path().join("comm")));
+        names.filter(|found| found.trim_end() == name).count()
+    }
+
     /// Sockets that live only in io_uring's table of registered files are not among them.
     #[cfg(target_os = "linux")]
     pub fn open_descriptors(&self) -> usize {

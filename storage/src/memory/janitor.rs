@@ -2,6 +2,8 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, SyncSender};
 
 use super::system;
@@ -18,24 +20,29 @@ pub struct Janitor {
     chores: SyncSender<Chore>,
     /// Each value that is yet to be freed holds a copy.
     pending: Arc<()>,
+    /// One trim does for all that were asked for before it began.
+    trim_due: Arc<AtomicBool>,
 }
 
 impl Janitor {
     /// The thread ends when this is dropped. `also_trim` is for another allocator than the system's.
     pub fn start(also_trim: Option<fn()>) -> io::Result<Self> {
         let (sender, chores) = mpsc::sync_channel(BACKLOG);
+        let trim_due = Arc::<AtomicBool>::default();
+        let is_due = Arc::clone(&trim_due);
         std::thread::Builder::new().name("janitor".to_owned()).spawn(move || {
             for chore in chores {
                 match chore {
                     Chore::Free(value, pending) => drop((value, pending)),
-                    Chore::TrimHeap => {
+                    Chore::TrimHeap if is_due.swap(false, Relaxed) => {
                         system::trim_heap();
                         also_trim.inspect(|trim| trim());
                     }
+                    Chore::TrimHeap => {}
                 }
             }
         })?;
-        Ok(Self { chores: sender, pending: Arc::default() })
+        Ok(Self { chores: sender, pending: Arc::default(), trim_due })
     }
 
     pub fn free(&self, value: impl Send + 'static) {
@@ -47,6 +54,7 @@ impl Janitor {
     }
 
     pub fn trim_heap(&self) {
+        self.trim_due.store(true, Relaxed);
         drop(self.chores.try_send(Chore::TrimHeap));
     }
 }

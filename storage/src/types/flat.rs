@@ -5,7 +5,7 @@ use std::any::Any;
 
 use super::varint::{put, put_string, take, take_string};
 use super::*;
-use crate::NEVER;
+use crate::{Millis, NEVER};
 
 /// Returns the bytes, and the last millisecond in which any part of the value exists.
 pub fn flatten(value: &dyn Stored) -> (Vec<u8>, Millis) {

@@ -13,6 +13,7 @@ mod list;
 mod pack;
 mod set;
 mod sorted_set;
+mod stored;
 mod stream;
 #[cfg(test)]
 mod testing;
@@ -20,16 +21,14 @@ mod text;
 mod trail;
 mod varint;
 
-use std::any::Any;
-
 pub use self::hash::*;
 pub use self::list::*;
 pub use self::set::*;
 pub use self::sorted_set::*;
+pub(crate) use self::stored::{Packable, Stored};
 pub use self::stream::*;
 pub use self::text::Text;
 pub use self::trail::{Step, Steps};
-use crate::Millis;
 
 /// The most bytes that a value may take packed. Every edit copies them twice.
 pub(crate) const MAX_PACKED: usize = 1536;
@@ -62,56 +61,6 @@ impl Kind {
 pub trait Collection: Packable + Default {
     /// Its type.
     const KIND: Kind;
-}
-
-/// How a value passes in and out of an item. Other crates cannot name this.
-pub trait Packable: Stored + Sized {
-    /// Takes a copy of what [`packed`](Self::packed) once gave, or no bytes for a new value.
-    fn unpack(bytes: Vec<u8>) -> Self;
-
-    /// Its bytes, while it is small enough to be an item.
-    fn packed(&self) -> Option<&[u8]>;
-
-    /// The buffer of a packed value, for the next [`unpack`](Self::unpack).
-    fn into_buffer(self) -> Vec<u8>;
-}
-
-/// What the keyspace asks of a value whose type it does not know. Other crates cannot name this.
-pub trait Stored: Any + Send + Sync {
-    /// Whether a key that holds this ceases to exist.
-    fn is_void(&self) -> bool;
-
-    /// The heap memory that it takes, the allocator's share included. It must be quick to tell.
-    fn memory(&self) -> usize;
-
-    /// Whether it was changed since the last call.
-    fn take_changed(&mut self) -> bool;
-
-    /// A copy that shares no edits with it.
-    fn duplicate(&self) -> Box<dyn Stored>;
-
-    /// From now on, every change appends a step to `buffer`, which should be empty.
-    fn begin_trail(&mut self, buffer: Vec<u8>);
-
-    /// Ends the trail, and gives its steps. They may be none even though the value counts as changed.
-    fn take_trail(&mut self) -> Option<Vec<u8>>;
-
-    /// Applies the trail of a value that had the same contents, and counts as changed. At a step
-    /// that is malformed or does not fit it gives `None`, and what came before stays applied.
-    fn redo(&mut self, steps: &[u8]) -> Option<()>;
-
-    /// The last millisecond in which all its parts exist. A value that has one is never packed.
-    fn first_deadline(&self) -> Option<Millis> {
-        None
-    }
-
-    /// Whether the deadlines of all its parts are before `_now`.
-    fn has_lapsed(&self, _now: Millis) -> bool {
-        false
-    }
-
-    /// Removes the parts whose deadlines are before `now`, earliest first, and `_most` at most.
-    fn expire(&mut self, _now: Millis, _most: usize) {}
 }
 
 /// The memory that the allocator takes for `len` bytes.

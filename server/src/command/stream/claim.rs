@@ -1,7 +1,7 @@
 //! Passing pending entries to another consumer.
 
 use gyre_storage::Millis;
-use gyre_storage::types::{ConsumerGroup, Stored, Stream, StreamId, StreamLog};
+use gyre_storage::types::{ConsumerGroup, Stream, StreamId, StreamLog};
 
 use super::id;
 use super::shared::{no_key_or_group, see_consumer};

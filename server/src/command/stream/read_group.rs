@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use gyre_storage::types::{ConsumerGroup, Kind, Stored, Stream, StreamId, StreamLog};
+use gyre_storage::types::{ConsumerGroup, Kind, Stream, StreamId, StreamLog};
 use gyre_storage::{Key, Millis};
 
 use super::id;

@@ -15,6 +15,7 @@ use self::tasks::Tasks;
 use super::load::Source;
 use super::{Leave, Request, Status};
 use crate::clock;
+use crate::clock::FOR_GOOD;
 use crate::config::Settings;
 use crate::replication::full_sync;
 use crate::scripting::STACK_SIZE;
@@ -22,8 +23,6 @@ use crate::server::{Phase, Server};
 
 /// How often the rules are looked at, while there are any.
 const TICK: Duration = Duration::from_millis(200);
-/// Longer than any save, and short enough to add to a time.
-const FOR_GOOD: Duration = Duration::from_secs(1 << 32);
 
 pub struct Keeper {
     server: Arc<Server>,

@@ -5,7 +5,6 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
-use std::time::Duration;
 
 use gyre_storage::{Archivist, Millis, Pause, Session};
 
@@ -17,9 +16,8 @@ use crate::persistence::load::chain::Tail;
 use crate::persistence::load::{self, Source};
 use crate::persistence::snapshot::SnapshotWriter;
 use crate::persistence::{Courtesy, Outcome, Request};
+use crate::server::RETRY_WHILE_BUSY;
 use crate::server::Server;
-
-const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
 
 pub struct Tasks {
     pub server: Arc<Server>,

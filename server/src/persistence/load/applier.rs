@@ -144,7 +144,9 @@ fn apply(change: &Journaled, txn: &Txn) -> Result<(), Refusal> {
         Journaled::Library(_) => unreachable!("it is no change to a key"),
     };
     match effect {
-        Effect::Put(Record { db, key, deadline, marks, contents: Contents::String(bytes) }) => {
+        Effect::Put(Record {
+            db, key, deadline, marks, contents: Contents::String(bytes), ..
+        }) => {
             txn.set_marked(txn.key(db, key), Value::Bytes(bytes), deadline, marks)?;
         }
         Effect::Remove { db, key } => _ = txn.remove(txn.key(db, key))?,

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use gyre_storage::types::{End, Hash, List, Set, SortedSet, Stored, Stream};
+use gyre_storage::types::{Collection, End, Hash, List, Set, SortedSet, Stream};
 use gyre_storage::{Contents, Error, Key, Marks, Millis, Txn, Value};
 
 use super::pack::{Element, Layout, Pack};
@@ -74,7 +74,7 @@ impl Decoded<'_> {
 }
 
 /// Building a value must not count as a change by the first command that opens it.
-fn unchanged<T: Stored>(mut value: T) -> T {
+fn unchanged<T: Collection>(mut value: T) -> T {
     value.take_changed();
     value
 }

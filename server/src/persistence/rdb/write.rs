@@ -1,6 +1,6 @@
 //! Writing entries. Each function returns the lowest version that holds what it wrote.
 
-use gyre_storage::types::{End, Hash, Stored};
+use gyre_storage::types::{End, Hash};
 use gyre_storage::{Contents, Db, Millis, Record};
 
 use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, marks, stream};

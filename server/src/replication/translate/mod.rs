@@ -77,7 +77,14 @@ impl Commands {
     #[inline]
     fn add_effect(&mut self, effect: Effect) {
         match effect {
-            Effect::Put(Record { db, key, deadline, marks, contents: Contents::String(value) }) => {
+            Effect::Put(Record {
+                db,
+                key,
+                deadline,
+                marks,
+                contents: Contents::String(value),
+                ..
+            }) => {
                 let out = self.select(db).next();
                 match deadline {
                     None => command!(out, "SET", key, value),

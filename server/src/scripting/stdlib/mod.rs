@@ -16,6 +16,9 @@ pub use string::match_from;
 
 use super::native::Module;
 
+/// As many values as a Lua function can return.
+const MOST_RESULTS: usize = 8000;
+
 pub fn install(lua: &Lua) -> Result<()> {
     bit::install(&Module::global(lua, "bit")?)?;
     json::install(&Module::global(lua, "cjson")?)?;

@@ -2,6 +2,7 @@
 
 use mlua::{Lua, LuaString, MultiValue, Result, Table, Value};
 
+use super::MOST_RESULTS;
 use crate::scripting::DEEPEST_NESTING;
 use crate::scripting::fault::{bad_argument, message};
 use crate::scripting::host::Pace;
@@ -10,8 +11,6 @@ use crate::scripting::native::{Arguments, Module};
 
 /// A table below this many others is packed as nil, which also ends cycles.
 const DEEPEST_PACKED: usize = 16;
-/// As many values as a Lua function can return.
-const MOST_RESULTS: usize = 8000;
 
 pub fn install(module: &Module) -> Result<()> {
     module.table.raw_set("_NAME", "cmsgpack")?;

@@ -2,14 +2,13 @@
 
 use mlua::{LuaString, MultiValue, Result, Value};
 
+use super::MOST_RESULTS;
 use crate::scripting::fault::{bad_argument, message};
 use crate::scripting::host::Pace;
 use crate::scripting::memory::Buffer;
 use crate::scripting::native::{self, Arguments, Module, until_nul};
 
 const WIDEST_INTEGER: usize = 32;
-/// As many values as a Lua function can return.
-const MOST_RESULTS: usize = 8000;
 
 pub fn install(module: &Module) -> Result<()> {
     module.define("pack", pack)?;

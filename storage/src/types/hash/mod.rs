@@ -33,6 +33,21 @@ impl Form {
 }
 
 impl Hash {
+    /// The last millisecond in which all its fields exist, if any has a deadline.
+    pub fn first_deadline(&self) -> Option<Millis> {
+        if let Form::Live(live) = &self.form { live.first_deadline() } else { None }
+    }
+
+    /// Removes the fields whose deadlines are before `now`, earliest first, and `most` at most.
+    pub fn expire(&mut self, now: Millis, most: usize) {
+        if let Form::Live(live) = &mut self.form {
+            live.expire(now, most, |field| {
+                self.changed = true;
+                self.trail.record(|| Step::RemoveField(field));
+            });
+        }
+    }
+
     /// The number of fields.
     #[inline]
     pub fn len(&self) -> usize {
@@ -172,7 +187,7 @@ fn find<'a>(pack: &'a Pack, field: &[u8]) -> Option<(Entry<'a>, Entry<'a>)> {
 
 kept_in_a_pack!(Hash {
     fn first_deadline(&self) -> Option<Millis> {
-        if let Form::Live(live) = &self.form { live.first_deadline() } else { None }
+        self.first_deadline()
     }
 
     fn has_lapsed(&self, now: Millis) -> bool {
@@ -180,11 +195,6 @@ kept_in_a_pack!(Hash {
     }
 
     fn expire(&mut self, now: Millis, most: usize) {
-        if let Form::Live(live) = &mut self.form {
-            live.expire(now, most, |field| {
-                self.changed = true;
-                self.trail.record(|| Step::RemoveField(field));
-            });
-        }
+        self.expire(now, most);
     }
 });

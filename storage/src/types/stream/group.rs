@@ -12,6 +12,7 @@ use crate::types::trail::{Step, Trail};
 
 /// The delivery of an entry that has not been acknowledged.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Pending {
     /// Who has it.
     pub consumer: Arc<[u8]>,

@@ -18,6 +18,7 @@ pub struct StreamLog {
 
 /// What a stream remembers beyond its entries.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct StreamHistory {
     /// New entries must come after this.
     pub last_id: StreamId,
@@ -29,6 +30,7 @@ pub struct StreamHistory {
 
 /// What trimming is to leave.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub enum Threshold {
     /// This many entries.
     MaxLen(usize),

@@ -55,6 +55,12 @@ pub enum Deletion {
 }
 
 impl Stream {
+    /// The heap memory that it takes.
+    pub fn memory(&self) -> usize {
+        let names = tree_memory::<(Box<[u8]>, Box<ConsumerGroup>)>(self.groups.len());
+        self.log.memory() + self.group_memory + names
+    }
+
     /// Its entries.
     pub fn log(&self) -> &StreamLog {
         &self.log
@@ -221,8 +227,7 @@ impl Stored for Stream {
     }
 
     fn memory(&self) -> usize {
-        let names = tree_memory::<(Box<[u8]>, Box<ConsumerGroup>)>(self.groups.len());
-        self.log.memory() + self.group_memory + names
+        self.memory()
     }
 
     fn take_changed(&mut self) -> bool {

@@ -28,7 +28,8 @@ pub fn read(code: u8, rest: &mut Cursor) -> Result<Stream> {
     let (len, last_id) = (rest.length()?, id(rest)?);
     ensure(len == stream.log().len() as u64, "a stream misstates its length")?;
     ensure(last_id >= stream.log().top_id(), "a stream has an entry after its last ID")?;
-    let mut history = StreamHistory { last_id, max_deleted_id: StreamId::MIN, entries_added: len };
+    let mut history = StreamHistory::default();
+    (history.last_id, history.entries_added) = (last_id, len);
     if code != code::STREAM_1 {
         let _first = id(rest)?;
         (history.max_deleted_id, history.entries_added) = (id(rest)?, rest.length()?);

@@ -77,7 +77,7 @@ fn a_small_stream_cannot_stand_for_a_huge_one() {
         listpack::write([&node, &listpack::Elements::default()], &mut value);
         [sharing + 1, 1, sharing, 0].into_iter().for_each(|n| write::length(n as u64, &mut value));
         decode(&value).map(|decoded| match decoded.contents() {
-            Contents::Stream(stream) => gyre_storage::types::Stored::memory(stream),
+            Contents::Stream(stream) => stream.memory(),
             _ => unreachable!(),
         })
     };

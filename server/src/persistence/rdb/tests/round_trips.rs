@@ -95,7 +95,7 @@ fn runs_of_records_read_back_in_any_order() {
             let (deadline, mut marks) = (rng.bool().then(|| wide(rng)), Marks::default());
             (marks.flags, marks.stale) = (rng.u32(..) * rng.u32(..2), rng.u8(..4) == 0);
             with_value(rng, 300, |contents| {
-                let record = Record { db, key: key.as_bytes(), deadline, marks, contents };
+                let record = Record::new(db, key.as_bytes(), deadline, marks, contents);
                 version = version.max(write_record(&record, previous.replace(db), run));
                 let name = format!("{}:{key}", db.number());
                 expected.keys.insert(name, (describe(contents), deadline, marks));
@@ -114,11 +114,7 @@ fn a_string_takes_its_bytes_and_its_marks_only_if_set() {
     let (db, contents, mut marks) = (Db::default(), Contents::String(b"v"), Marks::default());
     let written = |marks, previous| {
         let mut out = Vec::new();
-        write_record(
-            &Record { db, key: b"k", deadline: None, marks, contents },
-            previous,
-            &mut out,
-        );
+        write_record(&Record::new(db, b"k", None, marks, contents), previous, &mut out);
         text(&out)
     };
     (marks.cas, marks.won) = (5, true);

@@ -1,0 +1,68 @@
+//! What the keyspace asks of a value. Other crates cannot name these traits, nor implement them.
+
+use std::any::Any;
+
+use crate::Millis;
+
+/// How a value passes in and out of an item.
+pub trait Packable: Stored + Sized {
+    /// Takes a copy of what [`packed`](Self::packed) once gave, or no bytes for a new value.
+    #[doc(hidden)]
+    fn unpack(bytes: Vec<u8>) -> Self;
+
+    /// Its bytes, while it is small enough to be an item.
+    #[doc(hidden)]
+    fn packed(&self) -> Option<&[u8]>;
+
+    /// The buffer of a packed value, for the next [`unpack`](Self::unpack).
+    #[doc(hidden)]
+    fn into_buffer(self) -> Vec<u8>;
+}
+
+/// What the keyspace asks of a value whose type it does not know.
+pub trait Stored: Any + Send + Sync {
+    /// Whether a key that holds this ceases to exist.
+    #[doc(hidden)]
+    fn is_void(&self) -> bool;
+
+    /// The heap memory that it takes, the allocator's share included. It must be quick to tell.
+    #[doc(hidden)]
+    fn memory(&self) -> usize;
+
+    /// Whether it was changed since the last call.
+    #[doc(hidden)]
+    fn take_changed(&mut self) -> bool;
+
+    /// A copy that shares no edits with it.
+    #[doc(hidden)]
+    fn duplicate(&self) -> Box<dyn Stored>;
+
+    /// From now on, every change appends a step to `buffer`, which should be empty.
+    #[doc(hidden)]
+    fn begin_trail(&mut self, buffer: Vec<u8>);
+
+    /// Ends the trail, and gives its steps. They may be none even though the value counts as changed.
+    #[doc(hidden)]
+    fn take_trail(&mut self) -> Option<Vec<u8>>;
+
+    /// Applies the trail of a value that had the same contents, and counts as changed. At a step
+    /// that is malformed or does not fit it gives `None`, and what came before stays applied.
+    #[doc(hidden)]
+    fn redo(&mut self, steps: &[u8]) -> Option<()>;
+
+    /// The last millisecond in which all its parts exist. A value that has one is never packed.
+    #[doc(hidden)]
+    fn first_deadline(&self) -> Option<Millis> {
+        None
+    }
+
+    /// Whether the deadlines of all its parts are before `_now`.
+    #[doc(hidden)]
+    fn has_lapsed(&self, _now: Millis) -> bool {
+        false
+    }
+
+    /// Removes the parts whose deadlines are before `now`, earliest first, and `_most` at most.
+    #[doc(hidden)]
+    fn expire(&mut self, _now: Millis, _most: usize) {}
+}
