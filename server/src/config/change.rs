@@ -40,6 +40,10 @@ impl Settings {
             changed.provenance.note_change(setting, &text);
             let outcome = setting.assign(&mut changed, &text);
             outcome.map_err(|Invalid(reason)| ChangeError::refused(setting.name, reason))?;
+            // It would not be kept as it came, and a rewritten file would not load.
+            if text.contains(char::REPLACEMENT_CHARACTER) {
+                return Err(ChangeError::refused(setting.name, "argument is not valid UTF-8"));
+            }
         }
         rules::check(&changed).map_err(|Conflict { settings, reason }| {
             let culprit = targets.iter().find(|target| settings.contains(&target.name));
@@ -128,6 +132,7 @@ mod tests {
                 "loglevel",
                 &format!("argument(s) must be one of the following: {levels}"),
             ),
+            ("masteruser a\u{fffd}", "masteruser", "argument is not valid UTF-8"),
             ("save 60", "save", "Invalid save parameters"),
             ("dbfilename ../a", "dbfilename", "dbfilename can't be a path, just a filename"),
             (
