@@ -1,4 +1,4 @@
-//! Sends inline commands to a server that speaks RESP, one at a time.
+//! Sends commands to a server that speaks RESP, and waits for their replies.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::time::Duration;
@@ -20,7 +20,15 @@ impl Client {
 
     /// A line as it is, or a string's text.
     pub fn ask(&mut self, command: &str) -> Result<String> {
-        self.0.get_mut().write_all(format!("{command}\r\n").as_bytes())?;
+        self.send(format!("{command}\r\n").as_bytes())?;
+        self.reply(command)
+    }
+
+    pub fn send(&mut self, requests: &[u8]) -> Result<()> {
+        Ok(self.0.get_mut().write_all(requests)?)
+    }
+
+    pub fn reply(&mut self, command: &str) -> Result<String> {
         let mut line = String::new();
         let len = self.0.read_line(&mut line).with_context(|| format!("no reply to {command}"))?;
         ensure!(len > 0, "the server hung up on {command}");

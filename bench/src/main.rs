@@ -6,6 +6,7 @@
 
 mod cli;
 mod client;
+mod collections;
 mod commands;
 mod interrupt;
 mod load;

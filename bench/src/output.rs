@@ -45,29 +45,35 @@ pub fn or_dash(cell: Option<String>) -> String {
 }
 
 /// A Markdown table that also reads well in a terminal.
-pub struct Table<const N: usize> {
+pub struct Table<Row> {
     /// How many columns, from the left, hold names. The others hold numbers and align right.
     labels: usize,
-    rows: Vec<[String; N]>,
+    rows: Vec<Row>,
 }
 
-impl<const N: usize> Table<N> {
+impl<const N: usize> Table<[String; N]> {
     pub fn new(labels: usize, headings: [&str; N]) -> Self {
-        Self { labels, rows: vec![headings.map(String::from)] }
+        Self::with_headings(labels, headings.map(String::from))
+    }
+}
+
+impl<Row> Table<Row> {
+    pub fn with_headings(labels: usize, headings: Row) -> Self {
+        Self { labels, rows: vec![headings] }
     }
 
-    pub fn row(&mut self, cells: [String; N]) {
+    pub fn row(&mut self, cells: Row) {
         self.rows.push(cells);
     }
 }
 
-impl<const N: usize> Display for Table<N> {
+impl<Row: AsRef<[String]>> Display for Table<Row> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let widths: [usize; N] = std::array::from_fn(|column| {
-            self.rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
-        });
-        for (nth, row) in self.rows.iter().enumerate() {
-            for (column, (cell, width)) in row.iter().zip(widths).enumerate() {
+        let rows = || self.rows.iter().map(Row::as_ref);
+        let width = |column: usize| rows().map(|row| row[column].chars().count()).max();
+        let widths: Vec<_> = (0..self.rows[0].as_ref().len()).filter_map(width).collect();
+        for (nth, row) in rows().enumerate() {
+            for (column, (cell, &width)) in row.iter().zip(&widths).enumerate() {
                 match column < self.labels {
                     true => write!(out, "| {cell:<width$} ")?,
                     false => write!(out, "| {cell:>width$} ")?,
@@ -75,7 +81,7 @@ impl<const N: usize> Display for Table<N> {
             }
             writeln!(out, "|")?;
             if nth == 0 {
-                for (column, width) in widths.into_iter().enumerate() {
+                for (column, &width) in widths.iter().enumerate() {
                     let end = if column < self.labels { '-' } else { ':' };
                     write!(out, "|-{}{end}", "-".repeat(width))?;
                 }

@@ -5,11 +5,12 @@ mod load;
 mod plot;
 mod replay;
 mod replica;
+mod sweep;
 mod units;
 
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, value_parser};
 use gyre_io_driver::Backend;
@@ -21,6 +22,7 @@ use self::plot::PlotFlag;
 pub use self::replay::ReplayArgs;
 use self::replica::ReplicaArgs;
 pub use self::replica::SyncArgs;
+use self::sweep::SweepArgs;
 use self::units::count;
 use crate::reply::Protocol;
 use crate::server::Arena;
@@ -158,6 +160,8 @@ pub struct MemoryArgs {
     pub idle: Option<usize>,
     #[command(flatten)]
     pub common: CommonArgs,
+    #[command(flatten)]
+    pub sweep: SweepArgs,
 }
 
 #[derive(Args)]
@@ -242,6 +246,14 @@ impl ServerArgs {
         let speaks_resp = |server: &Template| server.protocol() == Protocol::Resp;
         ensure!(self.templates.iter().all(speaks_resp), "memcached has no {feature}");
         Ok(())
+    }
+
+    /// The place of the server that ratios refer to.
+    pub fn baseline(&self, name: Option<&str>) -> Result<usize> {
+        name.map_or(Ok(0), |name| {
+            let position = self.templates.iter().position(|server| server.name == name);
+            position.with_context(|| format!("--baseline {name:?} is not the name of a --server"))
+        })
     }
 
     pub fn arena(&self, common: &CommonArgs) -> Result<Arena> {

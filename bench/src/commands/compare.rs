@@ -17,10 +17,7 @@ use crate::workload::{Preset, Workload};
 
 pub fn execute(args: &CompareArgs) -> Result<()> {
     let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.common)?);
-    let baseline = args.baseline.as_ref().map_or(Ok(0), |name| {
-        let position = servers.iter().position(|server| server.name == *name);
-        position.with_context(|| format!("--baseline {name:?} is not the name of a --server"))
-    })?;
+    let baseline = args.servers.baseline(args.baseline.as_deref())?;
     let replica_cpu = args.with_replica.then(|| {
         args.servers.require_resp("replicas")?;
         args.replica.cpu(&arena)

@@ -15,6 +15,9 @@ use crate::{measure, probe};
 pub fn execute(args: &MemoryArgs) -> Result<()> {
     let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.common)?);
     servers.iter().try_for_each(Template::check_memory_limit)?;
+    if args.sweep.enabled {
+        return super::sweep::execute(args, &arena);
+    }
     args.idle.map_or(Ok(()), |_| args.servers.require_resp("PING for --idle"))?;
     let hash = |members| Collection { operation: Operation::Hset, members, surplus: 0 };
     let collection = args.fields.map(hash);

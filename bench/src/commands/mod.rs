@@ -7,5 +7,6 @@ pub mod replay;
 pub mod run;
 pub mod snapshot;
 pub mod stalls;
+mod sweep;
 pub mod sync;
 mod trial;

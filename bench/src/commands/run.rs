@@ -57,7 +57,7 @@ struct Report {
 }
 
 impl Report {
-    fn table(&self) -> Table<2> {
+    fn table(&self) -> Table<[String; 2]> {
         let run = &self.measurement;
         let mut table = Table::new(1, ["figure", "value"]);
         let mut row = |name: &str, value| table.row([name.into(), value]);

@@ -53,6 +53,15 @@ fn commands_that_start_servers_name_the_cause() {
         ("sync --server a={port} --replica-cpu 99999", "--replica-cpu names CPU 99999"),
         ("memory --server a={port}", "lacks {maxmemory}"),
         ("memory --server a={port} --limit 64xb", "expected a size such as 64mb"),
+        ("memory --members 10", "--sweep"),
+        ("memory --sweep --fields 5", "cannot be used with '--fields"),
+        ("memory --sweep --types map", "hash, intset, set, zset, list"),
+        ("memory --sweep --members 1,0", "expected a whole number from 1"),
+        ("memory --sweep --server gyre", "--sweep needs a second --server"),
+        ("memory --sweep --server gyre --server memcached", "memcached has no collections"),
+        ("memory --sweep --baseline b", "--baseline \"b\" is not the name"),
+        ("memory --sweep --key-length 3", "2,000,000 keys need a --key-length of 7 or more"),
+        ("memory --sweep --member-length 6", "1,000,000 members need a --member-length of 7"),
     ] {
         Outcome::of(&mut bench(flags)).assert_fails_with(cause);
     }

@@ -3,6 +3,7 @@
 
 #![cfg(target_os = "linux")]
 
+use std::collections::HashSet;
 use std::fs::{self, OpenOptions};
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
@@ -34,6 +35,7 @@ impl Start {
         let manner = match name {
             "forgetful" => Manner::Forgetful,
             "confused" => Manner::Confused,
+            "full" => Manner::RefusingWrites,
             _ => Manner::Honest,
         };
         let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
@@ -199,4 +201,49 @@ fn memory_fills_two_fresh_servers_under_their_limits() {
     assert_eq!(servers[0]["limited"]["keys_left"], 300);
     let rss = servers[0]["roomy"]["rss"].as_f64().unwrap();
     assert!(rss > 0.0 && (servers[0]["rss_per_key"].as_f64().unwrap() * 200.0).round() == rss);
+}
+
+const SWEEP: &str = "memory --sweep --total 100 --settle 0";
+
+#[test]
+fn a_sweep_fills_a_fresh_server_for_each_type_and_size() {
+    let (outcome, starts) = launch(&format!("{SWEEP} --members 3,250 --json"), &["a", "b"]);
+    let report = outcome.report();
+    let kinds = [("hash", "HSET"), ("intset", "SADD"), ("set", "SADD")];
+    let kinds = [&kinds[..], &[("zset", "ZADD"), ("list", "RPUSH")]].concat();
+    let cells =
+        [(3, 33), (250, 1)].into_iter().flat_map(|size| kinds.iter().map(move |kind| (size, kind)));
+    assert_eq!(starts.len(), 20);
+    for (nth, ((members, keys), &(kind, command))) in cells.enumerate() {
+        let cell = &report["cells"][nth];
+        assert_eq!(
+            [&cell["type"], &cell["members"], &cell["keys"]],
+            [&json!(kind), &json!(members), &json!(keys)]
+        );
+        for start in &starts[2 * nth..][..2] {
+            let collections = &start.mock.state().collections;
+            assert_eq!(collections.len(), keys);
+            for (key, (used, words)) in collections {
+                let (first, step) = match kind {
+                    "hash" => (0, 2),
+                    "zset" => (1, 2),
+                    _ => (0, 1),
+                };
+                let distinct: HashSet<_> = words.iter().skip(first).step_by(step).collect();
+                assert_eq!((key.len(), used.as_str()), (20, command));
+                assert_eq!((words.len(), distinct.len()), (step * members, members));
+                assert!(
+                    distinct.iter().all(|word| word.parse::<i64>().is_ok() == (kind == "intset"))
+                );
+                assert!(kind == "intset" || distinct.iter().all(|word| word.len() == 10));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_sweep_stops_at_a_server_that_does_not_hold_everything() {
+    let sweep = |name| launch(&format!("{SWEEP} --types hash --members 10"), &["a", name]).0;
+    sweep("full").assert_fails_with("hash of 10 on full: HSET got \"-OOM no room\"");
+    sweep("forgetful").assert_fails_with("holds 0 of 10 keys; raise --maxmemory");
 }

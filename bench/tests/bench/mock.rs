@@ -32,6 +32,8 @@ pub enum Manner {
 #[derive(Default)]
 pub struct State {
     pub store: HashMap<Vec<u8>, Vec<u8>>,
+    /// The command that filled each collection, and the arguments that followed its key.
+    pub collections: HashMap<Vec<u8>, (String, Vec<String>)>,
     /// The key of each GET, in order.
     pub reads: Vec<Vec<u8>>,
     pub writes: u64,
@@ -97,7 +99,29 @@ impl Mock {
         Some(match (&request[0][..], &request[1..], self.manner) {
             (b"PING", [], _) => b"+PONG\r\n".into(),
             (b"DBSIZE", [], Manner::Forgetful) => b":0\r\n".into(),
-            (b"DBSIZE", [], _) => format!(":{}\r\n", self.state().store.len()).into(),
+            (b"DBSIZE", [], _) => {
+                let state = self.state();
+                format!(":{}\r\n", state.store.len() + state.collections.len()).into()
+            }
+            (b"HSET", _, Manner::RefusingWrites) => b"-OOM no room\r\n".into(),
+            (command @ (b"HSET" | b"SADD" | b"ZADD" | b"RPUSH"), [key, words @ ..], _) => {
+                let text = |bytes: &[u8]| String::from_utf8(bytes.into()).unwrap();
+                let mut state = self.state();
+                let (kind, all) = state.collections.entry(key.clone()).or_default();
+                *kind = text(command);
+                all.extend(words.iter().map(|word| text(word)));
+                let count = match command {
+                    b"RPUSH" => all.len(),
+                    b"SADD" => words.len(),
+                    _ => words.len() / 2,
+                };
+                format!(":{count}\r\n").into()
+            }
+            (command @ (b"HLEN" | b"SCARD" | b"ZCARD" | b"LLEN"), [key], _) => {
+                let words = self.state().collections[key].1.len();
+                let count = if matches!(command, b"HLEN" | b"ZCARD") { words / 2 } else { words };
+                format!(":{count}\r\n").into()
+            }
             (b"SET", [_, _], Manner::RefusingWrites) => b"-OOM no room\r\n".into(),
             (b"SET", [key, _], Manner::Stale) if self.state().store.contains_key(key) => {
                 b"+OK\r\n".into()

@@ -80,3 +80,13 @@ def test_idle_connections_stay_open_beside_the_load(binary: Path) -> None:
     assert attempt(binary, words, ["gyre --maxclients 32"]).returncode == 1
     report = bench(binary, "memory --idle 500 --keys 100 --writes 100", ["gyre"])
     assert report["servers"][0]["growth_per_idle_connection"] is not None
+
+
+def test_a_sweep_compares_the_memory_of_every_type(binary: Path) -> None:
+    report = bench(binary, "memory --sweep --members 2 --total 40k --settle 0", ["valkey", "gyre"])
+    assert [cell["type"] for cell in report["cells"]] == ["hash", "intset", "set", "zset", "list"]
+    for cell in report["cells"]:
+        valkey, gyre = (entry["rss"] - entry["empty_rss"] for entry in cell["servers"])
+        # 20,000 names alone take this much.
+        assert valkey > 400_000
+        assert cell["servers"][1]["ratio"] == (gyre / valkey if gyre > 0 else None)
