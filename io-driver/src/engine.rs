@@ -2,6 +2,7 @@
 
 use std::io;
 
+use crate::send_buf::Payloads;
 #[cfg(target_os = "linux")]
 use crate::uring;
 use crate::{ConnId, Options, mio};
@@ -39,12 +40,12 @@ impl<P: AsRef<[u8]>> Engine<P> {
     }
 
     #[cfg(target_os = "linux")]
-    pub fn uring(options: &Options) -> io::Result<Self> {
-        uring::Uring::new(options).map(Self::Uring)
+    pub fn uring(options: &Options, payloads: Payloads) -> io::Result<Self> {
+        uring::Uring::new(options, payloads).map(Self::Uring)
     }
 
     #[cfg(not(target_os = "linux"))]
-    pub fn uring(_: &Options) -> io::Result<Self> {
+    pub fn uring(_: &Options, _: Payloads) -> io::Result<Self> {
         Err(io::Error::new(io::ErrorKind::Unsupported, "io_uring exists on Linux only"))
     }
 

@@ -53,6 +53,7 @@ pub use socket::has_hung_up;
 pub use table::ConnId;
 
 use self::engine::{Engine, dispatch};
+use self::send_buf::Payloads;
 use self::tls::Tls;
 
 /// How long a listener rests after a failed accept. Out of descriptors, it would fail again at once.
@@ -68,11 +69,27 @@ pub struct Driver<P: AsRef<[u8]> = Vec<u8>> {
 
 impl<P: AsRef<[u8]>> Driver<P> {
     /// Builds a driver for the calling thread.
+    ///
+    /// Under io_uring it copies payloads, since they may borrow, unless they are a `Vec<u8>`, a
+    /// `String`, or a `Box`, `Rc` or `Arc` of `[u8]`. For any other type that owns its bytes, use
+    /// [`with_owned_payloads`](Self::with_owned_payloads).
     pub fn new(options: &Options) -> io::Result<Self> {
+        Self::build(options, Payloads::of::<P>())
+    }
+
+    /// Builds a driver for the calling thread, which never copies a payload.
+    pub fn with_owned_payloads(options: &Options) -> io::Result<Self>
+    where
+        P: 'static,
+    {
+        Self::build(options, Payloads::Owned)
+    }
+
+    fn build(options: &Options, payloads: Payloads) -> io::Result<Self> {
         let (engine, fallback_reason) = match options.backend {
-            Some(Backend::IoUring) => (Engine::uring(options)?, None),
+            Some(Backend::IoUring) => (Engine::uring(options, payloads)?, None),
             Some(Backend::Mio) => (Engine::mio(options)?, None),
-            None => match Engine::uring(options) {
+            None => match Engine::uring(options, payloads) {
                 Ok(engine) => (engine, None),
                 Err(reason) => (Engine::mio(options)?, Some(reason)),
             },

@@ -1,7 +1,33 @@
 //! Output: copied bytes, with shared payloads spliced in by reference.
 
+use std::any::TypeId;
+use std::rc::Rc;
+use std::sync::Arc;
+
 /// The most slices handed to one system call.
 pub(crate) const MAX_SLICES: usize = 64;
+
+/// Whether payloads may be handed to a kernel that reads them after the call has returned.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Payloads {
+    Owned,
+    /// A leaked driver ends no send, while the borrow ends and its bytes are freed.
+    MayBorrow,
+}
+
+impl Payloads {
+    /// Lifetimes cannot be seen at run time, so only types that have none are recognized.
+    pub fn of<P>() -> Self {
+        let owners = [
+            TypeId::of::<Vec<u8>>(),
+            TypeId::of::<Box<[u8]>>(),
+            TypeId::of::<Rc<[u8]>>(),
+            TypeId::of::<Arc<[u8]>>(),
+            TypeId::of::<String>(),
+        ];
+        if owners.contains(&typeid::of::<P>()) { Self::Owned } else { Self::MayBorrow }
+    }
+}
 
 /// A run of output. Large payloads of type `P` are sent from where they lie, and dropped once the
 /// kernel is done with them.
@@ -121,6 +147,17 @@ impl<P: AsRef<[u8]>> Sending<P> {
 
     pub fn remaining(&self) -> usize {
         self.remaining
+    }
+
+    /// Trades the payloads for copies, before anything is sent.
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "mio sends within the call"))]
+    #[cold]
+    pub fn copy_payloads(&mut self) {
+        if !self.buf.shared.is_empty() {
+            let mut bytes = Vec::with_capacity(self.remaining);
+            self.buf.slices().for_each(|slice| bytes.extend_from_slice(slice));
+            self.buf = SendBuf { bytes, ..SendBuf::default() };
+        }
     }
 
     /// All that remains, if it holds no shared payload.

@@ -61,7 +61,8 @@ impl<'a, T: Traffic> Worker<'a, T> {
         options.backend = rig.backend;
         options.timestamps = plan.kernel_timestamps;
         options.zero_copy = ZeroCopy::Never;
-        let mut driver = Driver::new(&options).context("cannot start the I/O backend")?;
+        let mut driver =
+            Driver::with_owned_payloads(&options).context("cannot start the I/O backend")?;
         let ready = sockets.into_iter().map(|socket| driver.attach(socket));
         let ready: VecDeque<_> = ready.collect::<Result<_, _>>().context("cannot use a socket")?;
         let mut connections = Vec::new();

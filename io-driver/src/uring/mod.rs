@@ -34,7 +34,7 @@ use self::ring::Ring;
 use self::send::Flights;
 use crate::linger::Lingering;
 use crate::outbox::{Outbox, SendPool};
-use crate::send_buf::SendBuf;
+use crate::send_buf::{Payloads, SendBuf};
 use crate::socket::{self, Target};
 use crate::table::Table;
 use crate::{ConnId, Counters, Event, Options, Phase, Wake, ZeroCopy};
@@ -53,6 +53,7 @@ pub(crate) struct Uring<P: AsRef<[u8]>> {
     lingering: Lingering,
     pub send_pool: SendPool<P>,
     zero_copy: ZeroCopy,
+    payloads: Payloads,
     dirty: Vec<ConnId>,
     completions: VecDeque<cqueue::Entry>,
     /// Events that no completion of their own announces.
@@ -69,8 +70,6 @@ struct Lent<P> {
 
 struct Conn<P> {
     socket: Socket,
-    /// The socket is also in the registered table, at the connection's index.
-    registered: bool,
     phase: Phase,
     dirty: bool,
     receiving: Receiving,
@@ -92,17 +91,8 @@ impl<P> Conn<P> {
 
     /// Builds a request on this connection's socket.
     #[inline]
-    fn request(
-        &self,
-        id: ConnId,
-        op: Op,
-        build: impl FnOnce(types::Fd) -> squeue::Entry,
-    ) -> squeue::Entry {
-        let entry = match self.registered {
-            true => build(types::Fd(id.index() as RawFd)).flags(squeue::Flags::FIXED_FILE),
-            false => build(types::Fd(self.socket.as_raw_fd())),
-        };
-        entry.user_data(op.encode())
+    fn request(&self, op: Op, build: impl FnOnce(types::Fd) -> squeue::Entry) -> squeue::Entry {
+        build(types::Fd(self.socket.as_raw_fd())).user_data(op.encode())
     }
 }
 
@@ -116,7 +106,7 @@ impl Wake for EventFd {
 }
 
 impl<P: AsRef<[u8]>> Uring<P> {
-    pub fn new(options: &Options) -> io::Result<Self> {
+    pub fn new(options: &Options, payloads: Payloads) -> io::Result<Self> {
         let ring = Ring::new(options)?;
         // SAFETY: `drop` frees the buffers only after every receive has completed.
         let buffers = unsafe { BufferRing::register(&ring) }?;
@@ -142,6 +132,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
             lingering: Lingering::default(),
             send_pool: SendPool::new(),
             zero_copy: if ring.supports_zero_copy() { options.zero_copy } else { ZeroCopy::Never },
+            payloads,
             dirty: Vec::new(),
             completions: VecDeque::new(),
             events: VecDeque::new(),
@@ -201,7 +192,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         loop {
             if let Some(event) = self.events.pop_front() {
                 if let Event::Closed { conn, .. } = event {
-                    self.release(conn);
+                    self.lent.conns.remove(conn);
                 }
                 return Some(event);
             }
@@ -236,7 +227,6 @@ impl<P: AsRef<[u8]>> Uring<P> {
         }
         let (id, conn) = self.lent.conns.insert(Conn {
             socket,
-            registered: false,
             phase: Phase::Open,
             dirty: false,
             receiving: Receiving::Idle,
@@ -247,7 +237,6 @@ impl<P: AsRef<[u8]>> Uring<P> {
             zero_copy: self.zero_copy != ZeroCopy::Never,
             error: None,
         });
-        conn.registered = self.ring.register(id.index() as u32, conn.socket.as_raw_fd());
         conn.mark_dirty(id, &mut self.dirty);
         Ok(id)
     }
@@ -308,12 +297,6 @@ impl<P: AsRef<[u8]>> Uring<P> {
             // Closing cancels nothing, while this completes every request on the socket. It does
             // so even when it reports that the socket is no longer connected.
             let _ = conn.socket.shutdown(Shutdown::Both);
-        }
-    }
-
-    fn release(&mut self, id: ConnId) {
-        if self.lent.conns.remove(id).is_some_and(|conn| conn.registered) {
-            self.ring.register(id.index() as u32, -1);
         }
     }
 

@@ -38,6 +38,10 @@ impl<P: AsRef<[u8]>> Uring<P> {
 
     pub(super) fn on_read(&mut self, slot: ConnId, completion: &cqueue::Entry) -> Option<Event> {
         let mut reading = self.lent.reads.remove(slot)?;
+        if matches!(-completion.result(), libc::EAGAIN | libc::EINTR) {
+            self.issue_read(reading);
+            return None;
+        }
         let result = outcome(completion).and_then(|len| {
             // SAFETY: the kernel wrote as many bytes as it reported.
             unsafe { reading.target.commit(len) };

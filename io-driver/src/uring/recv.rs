@@ -107,9 +107,10 @@ impl<P: AsRef<[u8]>> Uring<P> {
             (Receiving::Idle | Receiving::Starved, true) => {
                 let room = conn.target.as_mut().map(Target::room);
                 let entry = match room.map(|room| (room.as_mut_ptr().cast(), room.len() as u32)) {
-                    Some((start, len)) => conn
-                        .request(id, Op::Recv(id), |fd| opcode::Recv::new(fd, start, len).build()),
-                    None => conn.request(id, Op::Recv(id), |fd| lent.style.request(fd)),
+                    Some((start, len)) => {
+                        conn.request(Op::Recv(id), |fd| opcode::Recv::new(fd, start, len).build())
+                    }
+                    None => conn.request(Op::Recv(id), |fd| lent.style.request(fd)),
                 };
                 // SAFETY: the target, the buffers and the header all stay until this receive ends.
                 unsafe { self.ring.push(entry) };

@@ -1,8 +1,10 @@
 //! The ring itself: setting it up, submitting, and collecting completions.
+//!
+//! Sockets are not put in a registered file table. Before Linux 6.13, a file that leaves the table
+//! stays open until every older request has ended, which an idle connection's receive never does.
 
 use std::collections::VecDeque;
 use std::io;
-use std::os::fd::RawFd;
 use std::time::Duration;
 
 use io_uring::types::{SubmitArgs, Timespec};
@@ -15,28 +17,22 @@ const SUBMISSION_ENTRIES: u32 = 512;
 /// Multishot requests post many completions each, and end when the queue overflows.
 const COMPLETION_ENTRIES: u32 = 4096;
 const SQPOLL_IDLE_MS: u32 = 10;
-/// Connections beyond the registered table use their ordinary descriptor.
-const MAX_REGISTERED: u32 = 16_384;
 
 pub(super) struct Ring {
     ring: IoUring,
     /// Requests that found the submission queue full. None may be dropped.
     overflow: VecDeque<squeue::Entry>,
     wait_flags: EnterFlags,
-    registered_slots: u32,
     spin: Spin,
 }
 
 impl Ring {
     pub fn new(options: &Options) -> io::Result<Self> {
         let ring = build(options.sqpoll).map_err(|error| explain("io_uring_setup", &error))?;
-        // Registering only saves a descriptor lookup, so the ring works without it.
-        let slots = descriptor_limit().min(MAX_REGISTERED);
-        let registered_slots = ring.submitter().register_files_sparse(slots).map_or(0, |()| slots);
         let mut wait_flags = EnterFlags::empty();
         wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
         let spin = Spin::new(options.spin);
-        Ok(Self { ring, overflow: VecDeque::new(), wait_flags, registered_slots, spin })
+        Ok(Self { ring, overflow: VecDeque::new(), wait_flags, spin })
     }
 
     pub fn submitter(&self) -> io_uring::Submitter<'_> {
@@ -47,11 +43,6 @@ impl Ring {
         let mut probe = Probe::new();
         self.submitter().register_probe(&mut probe).is_ok()
             && probe.is_supported(opcode::SendMsgZc::CODE)
-    }
-
-    /// Puts a descriptor, or -1 for none, in a slot of the registered table, if there is one.
-    pub fn register(&self, slot: u32, fd: RawFd) -> bool {
-        slot < self.registered_slots && self.submitter().register_files_update(slot, &[fd]).is_ok()
     }
 
     /// Queues a request.
@@ -141,12 +132,4 @@ fn routine(result: io::Result<usize>) -> io::Result<()> {
         Err(Some(libc::EINTR | libc::EBUSY | libc::EAGAIN | libc::ETIME)) => Ok(()),
         _ => result.map(drop),
     }
-}
-
-/// The registered table may not be larger than this.
-fn descriptor_limit() -> u32 {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: the pointer is to a live `rlimit`, which stays zero if the call fails.
-    unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut limit) };
-    limit.rlim_cur.try_into().unwrap_or(u32::MAX)
 }

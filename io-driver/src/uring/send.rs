@@ -6,7 +6,7 @@ use io_uring::{cqueue, opcode, squeue, types};
 
 use super::{Op, Receiving, Uring, outcome};
 use crate::outbox::SendPool;
-use crate::send_buf::Sending;
+use crate::send_buf::{Payloads, Sending};
 use crate::socket::SEND_FLAGS;
 use crate::{ConnId, Event, Phase, ZeroCopy};
 
@@ -24,8 +24,9 @@ struct Flight<P> {
     /// A request is awaiting its result.
     active: bool,
     zero_copy: bool,
-    /// SendZc notifications still to come. The bytes must not change until the last one.
-    notifications: u32,
+    /// SendZc notifications still to come. The bytes must not change until the last one. It is
+    /// signed, since early kernels could post a notification ahead of its result.
+    notifications: i32,
 }
 
 impl<P: AsRef<[u8]>> Flight<P> {
@@ -122,14 +123,17 @@ impl<P: AsRef<[u8]>> Uring<P> {
             return;
         }
         if conn.flight.is_none() {
-            let sending = conn.outbox.start(&mut self.send_pool);
+            let mut sending = conn.outbox.start(&mut self.send_pool);
+            if self.payloads == Payloads::MayBorrow {
+                sending.iter_mut().for_each(Sending::copy_payloads);
+            }
             conn.flight = sending.map(|sending| lent.flights.board(id, sending));
         }
         if let Some(index) = conn.flight {
             let flight = &mut lent.flights.all[index];
-            let entry = conn.request(id, Op::Send(index), |fd| flight.request(fd, conn.zero_copy));
+            let entry = conn.request(Op::Send(index), |fd| flight.request(fd, conn.zero_copy));
             // SAFETY: the flight keeps its heap memory unchanged until the result, and its buffer
-            // until the last notification.
+            // until the last notification. Any payload in it outlives even a driver that is leaked.
             unsafe { self.ring.push(entry) };
         } else if matches!(conn.phase, Phase::Closing | Phase::Lingering) {
             let begun = mem::replace(&mut conn.phase, Phase::Lingering) == Phase::Lingering;
@@ -153,7 +157,7 @@ impl<P: AsRef<[u8]>> Uring<P> {
         let flight = &mut lent.flights.all[index];
         let id = flight.conn;
         flight.active = false;
-        flight.notifications += u32::from(cqueue::more(completion.flags()));
+        flight.notifications += i32::from(cqueue::more(completion.flags()));
         let (conn, sending) = (lent.conns.get_mut(id)?, flight.sending.as_mut()?);
         match outcome(completion) {
             Ok(sent) => {

@@ -314,6 +314,23 @@ pub fn uses_zero_copy_as_configured(options: Options) {
     assert!(counters.zero_copy_sends == expected || counters.zero_copy_refused == 1);
 }
 
+pub fn a_forgotten_driver_reads_no_borrowed_payload(options: Options) {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let peer = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    let (mut lent, original) = (pattern(20_000, 3), pattern(20_000, 3));
+    let mut driver = gyre_io_driver::Driver::<&[u8]>::new(&options).unwrap();
+    let conn = driver.attach(listener.accept().unwrap().0.into()).unwrap();
+    driver.output(conn).unwrap().put_shared(&lent);
+    driver.notify_drained(conn);
+    while !matches!(driver.next_event(), Some(Event::Drained(_))) {
+        driver.poll(Some(Duration::from_millis(10))).unwrap();
+    }
+    assert_eq!(driver.counters().zero_copy_sends, 0);
+    std::mem::forget(driver);
+    lent.fill(0);
+    assert!(read_exactly(&peer, original.len()) == original);
+}
+
 pub fn frees_the_port_and_its_sockets(options: Options) {
     let dir = tempfile::tempdir().unwrap();
     let mut rig = Rig::at(&options, &SockAddr::unix(dir.path().join("s")).unwrap());

@@ -34,6 +34,7 @@ macro_rules! suite {
                 stamps_arrivals
                 reads_from_a_file
                 uses_zero_copy_as_configured
+                a_forgotten_driver_reads_no_borrowed_payload
                 frees_the_port_and_its_sockets
             );
             suite!(@tls

@@ -111,7 +111,7 @@ impl<'s> Worker<'s> {
     ) -> io::Result<Self> {
         let (settings_version, settings) = (server.settings_version(), server.settings());
         pin(id, &settings.cpus);
-        let mut driver = Driver::new(&driver_options(&settings))?;
+        let mut driver = Driver::with_owned_payloads(&driver_options(&settings))?;
         // All workers usually fall back for the same reason, and once is enough to say so.
         let known = server.workers.iter().any(|other| other.backend() == Some(Backend::Mio));
         if let Some(reason) = driver.fallback_reason().filter(|_| !known) {
