@@ -19,7 +19,7 @@ USER 10001:10001
 WORKDIR /data
 VOLUME /data
 # Protected mode still refuses other hosts until there is a password.
-# Containers that share a host would all pin their workers to its first CPUs.
+# Containers without CPUs of their own share them, and a pinned worker cannot leave a busy one.
 ENV GYRE_BIND="* -::*" GYRE_CPUS=none
 EXPOSE 6379 9379
 ENTRYPOINT ["gyre"]

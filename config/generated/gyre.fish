@@ -59,10 +59,10 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-handshake-tim
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l admin-port -d 'HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or tls-port + 3000 without a port, or else off. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l admin-bind -d 'Addresses of the admin endpoint. auto is the same as bind. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l threads -d 'Worker threads. auto is one for each entry of cpus if given, else for each CPU that the affinity mask and cgroup quota allow. [default: auto]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check' -l cpus -d 'CPUs that the workers are pinned to, round robin. auto is the affinity mask; none turns pinning off. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l cpus -d 'CPUs that the workers are pinned to, round robin. none turns pinning off. auto is the affinity mask if there is a worker for each of its CPUs and no cgroup quota allows fewer, and else none. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l worker-stall-timeout -d '/health fails once a worker\'s loop has stalled this long. [default: 5]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l shutdown-timeout -d 'Longest time that a shutdown waits for clients to drain. [default: 10]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxmemory -d 'Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxmemory -d 'Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup\'s memory.max or memory.high, whichever is smallest. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l backend -d 'How items are stored: in append-only segments, in cells of a few sizes, or in an allocation each. [default: segment]' -r -f -a "segment\t''
 slab\t''
 heap\t''"
@@ -91,7 +91,7 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check' -l numa-node -d 'NUM
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l databases -d 'Number of databases. [default: 16]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l disk-path -d 'File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none. [default: ""]' -r -F
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l disk-size -d 'Most that the file grows to, at least 16mb. [default: 0]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxmemory-clients -d 'Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup limit. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l maxmemory-clients -d 'Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup\'s memory.max or memory.high. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l client-query-buffer-limit -d 'Largest single request. [default: 1gb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l client-pipeline-limit -d 'Input and output held for a client that writes without reading, before it is paused. [default: 128mb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l client-reply-limit -d 'A command whose reply would copy more than this gets an error. [default: 512mb]' -r -f
@@ -112,7 +112,7 @@ io_uring\t''
 mio\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-sqpoll -d 'Have a kernel thread poll the io_uring submission queue. [default: no]' -r -f -a "yes\t''
 no\t''"
-complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-spin -d 'Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. [default: 50]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-spin -d 'Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. auto is 50, or 0 under a cgroup\'s CPU quota. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-recv -d 'How io_uring receives. single-shot reads the rest of a large value straight into its place in storage. [default: multishot]' -r -f -a "multishot\t''
 single-shot\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l io-zerocopy -d 'Send large values with io_uring\'s SendZc. auto stops on a connection once the kernel reports that it copied. [default: auto]' -r -f -a "auto\t''

@@ -63,10 +63,10 @@ _gyre_serve() {
 '--admin-port=[HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or tls-port + 3000 without a port, or else off. \[default\: auto\]]:N:' \
 '--admin-bind=[Addresses of the admin endpoint. auto is the same as bind. \[default\: auto\]]:LIST:' \
 '--threads=[Worker threads. auto is one for each entry of cpus if given, else for each CPU that the affinity mask and cgroup quota allow. \[default\: auto\]]:N:' \
-'--cpus=[CPUs that the workers are pinned to, round robin. auto is the affinity mask; none turns pinning off. \[default\: auto\]]:LIST:' \
+'--cpus=[CPUs that the workers are pinned to, round robin. none turns pinning off. auto is the affinity mask if there is a worker for each of its CPUs and no cgroup quota allows fewer, and else none. \[default\: auto\]]:LIST:' \
 '--worker-stall-timeout=[/health fails once a worker'\''s loop has stalled this long. \[default\: 5\]]:N:' \
 '--shutdown-timeout=[Longest time that a shutdown waits for clients to drain. \[default\: 10\]]:N:' \
-'--maxmemory=[Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller. \[default\: auto\]]:SIZE:' \
+'--maxmemory=[Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup'\''s memory.max or memory.high, whichever is smallest. \[default\: auto\]]:SIZE:' \
 '--backend=[How items are stored\: in append-only segments, in cells of a few sizes, or in an allocation each. \[default\: segment\]]:segment|slab|heap:(segment slab heap)' \
 '--maxmemory-policy=[Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis'\''s names. auto is the backend'\''s first. \[default\: auto\]]:s3fifo|merge|fifo|random|cte|lru|lrc|lfu|noeviction|allkeys-lru|allkeys-lfu|allkeys-random|volatile-lru|volatile-lfu|volatile-random|volatile-ttl:(s3fifo merge fifo random cte lru lrc lfu noeviction allkeys-lru allkeys-lfu allkeys-random volatile-lru volatile-lfu volatile-random volatile-ttl auto)' \
 '--hugepages=[Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start. \[default\: transparent\]]:transparent|off|2mb|1gb:(transparent off 2mb 1gb)' \
@@ -74,7 +74,7 @@ _gyre_serve() {
 '--databases=[Number of databases. \[default\: 16\]]:N:' \
 '--disk-path=[File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none. \[default\: ""\]]:TEXT:_files' \
 '--disk-size=[Most that the file grows to, at least 16mb. \[default\: 0\]]:SIZE:' \
-'--maxmemory-clients=[Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup limit. \[default\: auto\]]:SIZE:' \
+'--maxmemory-clients=[Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup'\''s memory.max or memory.high. \[default\: auto\]]:SIZE:' \
 '--client-query-buffer-limit=[Largest single request. \[default\: 1gb\]]:SIZE:' \
 '--client-pipeline-limit=[Input and output held for a client that writes without reading, before it is paused. \[default\: 128mb\]]:SIZE:' \
 '--client-reply-limit=[A command whose reply would copy more than this gets an error. \[default\: 512mb\]]:SIZE:' \
@@ -92,7 +92,7 @@ _gyre_serve() {
 '--lua-memory-limit=[Memory of Lua, apart from maxmemory, for scripts and again for functions. \[default\: 256mb\]]:SIZE:' \
 '--io-backend=[How sockets are driven. auto tries io_uring, falls back to mio, and logs why. \[default\: auto\]]:auto|io_uring|mio:(auto io_uring mio)' \
 '--io-sqpoll=[Have a kernel thread poll the io_uring submission queue. \[default\: no\]]::yes|no:(yes no)' \
-'--io-spin=[Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. \[default\: 50\]]:N:' \
+'--io-spin=[Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. auto is 50, or 0 under a cgroup'\''s CPU quota. \[default\: auto\]]:N:' \
 '--io-recv=[How io_uring receives. single-shot reads the rest of a large value straight into its place in storage. \[default\: multishot\]]:multishot|single-shot:(multishot single-shot)' \
 '--io-zerocopy=[Send large values with io_uring'\''s SendZc. auto stops on a connection once the kernel reports that it copied. \[default\: auto\]]:auto|always|never:(auto always never)' \
 '--loglevel=[Least severe messages that are logged. \[default\: notice\]]:debug|verbose|notice|warning|nothing:(debug verbose notice warning nothing)' \

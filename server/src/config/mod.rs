@@ -3,6 +3,7 @@
 //! Each source turns what it finds into `Assignment`s of text to rows of the one table in
 //! `table.rs`, and the rows do the parsing.
 
+mod cgroup;
 mod change;
 mod encoding;
 mod environment;

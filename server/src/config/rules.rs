@@ -4,11 +4,12 @@ use std::{fs, io, thread};
 
 use super::kind::{KB, Kind, MB, Size};
 use super::lists::{Addresses, CpuList};
-use super::machine::{allowed_cpus, machine_memory};
+use super::machine::{allowed_cpus, cpu_quota, unthrottled_memory};
 use super::policy::Backend;
 use super::table::{HugePages, IoBackend, MAX_MEMORY, MAX_THREADS, Settings, ZeroCopy};
 
 const ADMIN_PORT_OFFSET: u16 = 3000;
+const SPIN_MICROS: u64 = 50;
 const MEMORY_PER_THREAD: usize = 256 * KB;
 
 type Resolved = Result<String, String>;
@@ -32,14 +33,27 @@ pub(super) fn admin_bind(settings: &Settings) -> Resolved {
 /// Runs before `cpus` is resolved, so it sees only a list that was given.
 pub(super) fn threads(settings: &Settings) -> Resolved {
     let count = match settings.cpus.len() {
-        0 => thread::available_parallelism().map_or(1, usize::from),
+        0 => {
+            let whole_cpus = cpu_quota().map_or(usize::MAX, |quota| (quota as usize).max(1));
+            thread::available_parallelism().map_or(1, usize::from).min(whole_cpus)
+        }
         listed => listed,
     };
     Ok(count.min(MAX_THREADS as usize).to_string())
 }
 
-pub(super) fn cpus(_: &Settings) -> Resolved {
-    Ok(CpuList.show(&allowed_cpus()))
+pub(super) fn cpus(settings: &Settings) -> Resolved {
+    // macOS takes affinity as a hint at most.
+    let mask = if cfg!(target_vendor = "apple") { Vec::new() } else { allowed_cpus() };
+    // Servers that each use a part of the mask would all pin to its first CPUs.
+    let has_whole_mask = settings.threads >= mask.len()
+        && cpu_quota().is_none_or(|quota| quota >= mask.len() as f64);
+    Ok(CpuList.show(&if has_whole_mask { mask } else { Vec::new() }))
+}
+
+/// Spinning would use up a quota, and the kernel would then stop the workers for the rest of its period.
+pub(super) fn io_spin(_: &Settings) -> Resolved {
+    Ok(if cpu_quota().is_some() { 0 } else { SPIN_MICROS }.to_string())
 }
 
 pub(super) fn maxmemory(_: &Settings) -> Resolved {
@@ -55,7 +69,7 @@ pub(super) fn maxmemory_clients(_: &Settings) -> Resolved {
 }
 
 fn share_of_memory(percent: usize) -> String {
-    let bytes = machine_memory() / 100 * percent;
+    let bytes = unthrottled_memory() / 100 * percent;
     Size::with_unit((bytes / MB * MB).clamp(MB, MAX_MEMORY))
 }
 

@@ -133,7 +133,7 @@ settings! {
     "Workers" {
         /// Worker threads. auto is one for each entry of cpus if given, else for each CPU that the affinity mask and cgroup quota allow.
         "threads" => threads: usize = Integer(1, MAX_THREADS), Auto(rules::threads), AtStart;
-        /// CPUs that the workers are pinned to, round robin. auto is the affinity mask; none turns pinning off.
+        /// CPUs that the workers are pinned to, round robin. none turns pinning off. auto is the affinity mask if there is a worker for each of its CPUs and no cgroup quota allows fewer, and else none.
         "cpus" => cpus: Vec<usize> = CpuList, Auto(rules::cpus), AtStart;
         /// /health fails once a worker's loop has stalled this long.
         "worker-stall-timeout" => worker_stall_timeout: Duration = Seconds(2, INT_MAX), Is("5"), Live;
@@ -141,7 +141,7 @@ settings! {
         "shutdown-timeout" => shutdown_timeout: Duration = Seconds(0, INT_MAX), Is("10"), Live;
     }
     "Memory" {
-        /// Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup limit, whichever is smaller.
+        /// Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup's memory.max or memory.high, whichever is smallest.
         "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(2 * MB, MAX_MEMORY)), Auto(rules::maxmemory), Live;
         /// How items are stored: in append-only segments, in cells of a few sizes, or in an allocation each.
         "backend" => backend: Backend = Choice, Is("segment"), AtStart;
@@ -161,7 +161,7 @@ settings! {
         "disk-size" => disk_size: usize = Size(0, 262_144 * GB), Is("0"), AtStart;
     }
     "Client buffers" {
-        /// Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup limit.
+        /// Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup's memory.max or memory.high.
         "maxmemory-clients" => maxmemory_clients: usize = Size(0, Size::UNBOUNDED), Auto(rules::maxmemory_clients), Live;
         /// Largest single request.
         "client-query-buffer-limit" => client_query_buffer_limit: usize = Size(MB, Size::UNBOUNDED), Is("1gb"), Live;
@@ -207,8 +207,8 @@ settings! {
         "io-backend" => io_backend: IoBackend = Choice, Is("auto"), AtStart;
         /// Have a kernel thread poll the io_uring submission queue.
         "io-sqpoll" => io_sqpoll: bool = Switch, Is("no"), AtStart;
-        /// Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon.
-        "io-spin" => io_spin: u64 = Integer(0, 10_000), Is("50"), AtStart;
+        /// Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. auto is 50, or 0 under a cgroup's CPU quota.
+        "io-spin" => io_spin: u64 = Integer(0, 10_000), Auto(rules::io_spin), AtStart;
         /// How io_uring receives. single-shot reads the rest of a large value straight into its place in storage.
         "io-recv" => io_recv: RecvMode = Choice, Is("multishot"), AtStart;
         /// Send large values with io_uring's SendZc. auto stops on a connection once the kernel reports that it copied.
