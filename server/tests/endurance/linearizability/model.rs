@@ -1,139 +1,52 @@
-//! What each command does to three keys, when it is the only one that runs.
+//! What a model of some commands gives the recorder and the checker.
 
-use fastrand::Rng;
+use std::fmt::Debug;
+use std::hash::Hash;
 
 use crate::support::Value;
 
 pub const KEYS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Entry {
-    pub value: i64,
+pub struct Entry<V> {
+    pub value: V,
     /// The last millisecond in which it exists.
     pub deadline: Option<u64>,
 }
 
-pub type State = [Option<Entry>; KEYS];
+pub type State<V> = [Option<Entry<V>>; KEYS];
 
 /// The numbers and nulls of a reply, with 1 for OK.
 pub type Outcome = Vec<Option<i64>>;
 
-#[derive(Clone, Copy, Debug)]
-pub enum Op {
-    Get(usize),
-    Set(usize, Entry),
-    SetIfAbsent(usize, i64),
-    GetDel(usize),
-    Incr(usize),
-    GetAll,
-    SetAll(i64),
-    Copy(usize, usize),
-    /// DECR and INCR, in an EXEC.
-    Transfer(usize, usize),
-    /// The same in a script that names no key.
-    ScriptedTransfer(usize, usize),
+/// A command or a transaction on three keys.
+pub trait Operation: Copy + Debug {
+    type Value: Clone + Debug + Eq + Hash;
+
+    fn requests(self, names: &[String; KEYS]) -> Vec<Vec<String>>;
+
+    /// Reads the reply to the last request.
+    fn outcome(self, reply: &Value) -> Outcome {
+        numbers_in(reply)
+    }
+
+    fn only_reads(self, outcome: &Outcome) -> bool;
+
+    /// What it does when it is the only one that runs.
+    fn apply(self, state: &mut State<Self::Value>) -> Outcome;
 }
 
-const TRANSFER: &str = "return {redis.call('decr', ARGV[1]), redis.call('incr', ARGV[2])}";
-
-impl Op {
-    /// No other write may have this `value`, or one near it.
-    pub fn random(random: &mut Rng, value: i64, now: u64) -> Self {
-        let key = random.usize(..KEYS);
-        let other = (key + random.usize(1..KEYS)) % KEYS;
-        match random.u8(..14) {
-            0..3 => Self::Get(key),
-            3 => Self::Set(key, Entry { value, deadline: None }),
-            4 => Self::Set(key, Entry { value, deadline: Some(now + random.u64(..3)) }),
-            5 => Self::SetIfAbsent(key, value),
-            6 => Self::GetDel(key),
-            7 => Self::Incr(key),
-            8 | 9 => Self::GetAll,
-            10 => Self::SetAll(value),
-            11 => Self::Copy(key, other),
-            12 => Self::Transfer(key, other),
-            _ => Self::ScriptedTransfer(key, other),
-        }
-    }
-
-    /// The reply to the last request is the outcome.
-    pub fn requests(self, names: &[String; KEYS]) -> Vec<Vec<String>> {
-        let [a, b, c] = names;
-        let lines = match self {
-            Self::Get(key) => format!("GET {}", names[key]),
-            Self::Set(key, Entry { value, deadline }) => {
-                let expiry = deadline.map(|deadline| format!(" PXAT {deadline}"));
-                format!("SET {} {value}{}", names[key], expiry.unwrap_or_default())
-            }
-            Self::SetIfAbsent(key, value) => format!("SETNX {} {value}", names[key]),
-            Self::GetDel(key) => format!("GETDEL {}", names[key]),
-            Self::Incr(key) => format!("INCR {}", names[key]),
-            Self::GetAll => format!("MGET {a} {b} {c}"),
-            Self::SetAll(value) => format!("MSET {c} {value} {b} {value} {a} {value}"),
-            Self::Copy(from, to) => format!("COPY {} {} REPLACE", names[from], names[to]),
-            Self::Transfer(from, to) => {
-                format!("MULTI\nDECR {}\nINCR {}\nEXEC", names[from], names[to])
-            }
-            Self::ScriptedTransfer(from, to) => {
-                let words = ["EVAL", TRANSFER, "0", &names[from], &names[to]];
-                return vec![words.map(str::to_owned).into()];
-            }
-        };
-        lines.lines().map(|line| line.split(' ').map(str::to_owned).collect()).collect()
-    }
-
-    pub fn only_reads(self, outcome: &Outcome) -> bool {
-        match self {
-            Self::Get(_) | Self::GetAll => true,
-            Self::GetDel(_) => *outcome == [None],
-            Self::SetIfAbsent(..) | Self::Copy(..) => *outcome == [Some(0)],
-            _ => false,
-        }
-    }
-
-    pub fn apply(self, state: &mut State) -> Outcome {
-        let lasting = |value| Some(Entry { value, deadline: None });
-        let value_of = |entry: Option<Entry>| entry.map(|entry| entry.value);
-        let add = |entry: &mut Option<Entry>, step| {
-            let entry = entry.get_or_insert(Entry { value: 0, deadline: None });
-            entry.value += step;
-            Some(entry.value)
-        };
-        match self {
-            Self::Get(key) => vec![value_of(state[key])],
-            Self::Set(key, entry) => {
-                state[key] = Some(entry);
-                vec![Some(1)]
-            }
-            Self::SetIfAbsent(key, value) => {
-                let is_absent = state[key].is_none();
-                state[key] = state[key].or(lasting(value));
-                vec![Some(is_absent.into())]
-            }
-            Self::GetDel(key) => vec![value_of(state[key].take())],
-            Self::Incr(key) => vec![add(&mut state[key], 1)],
-            Self::GetAll => state.map(value_of).into(),
-            Self::SetAll(value) => {
-                state.fill(lasting(value));
-                vec![Some(1)]
-            }
-            Self::Copy(from, to) => {
-                state[to] = state[from].or(state[to]);
-                vec![Some(state[from].is_some().into())]
-            }
-            Self::Transfer(from, to) | Self::ScriptedTransfer(from, to) => {
-                vec![add(&mut state[from], -1), add(&mut state[to], 1)]
-            }
-        }
-    }
-}
-
-pub fn outcome_of(reply: &Value) -> Outcome {
+pub fn numbers_in(reply: &Value) -> Outcome {
     match reply {
-        Value::Array(items) => items.iter().flat_map(outcome_of).collect(),
+        Value::Array(items) => items.iter().flat_map(numbers_in).collect(),
         Value::Integer(number) => vec![Some(*number)],
         Value::NullBulk => vec![None],
         _ if *reply == "OK" => vec![Some(1)],
         _ => vec![Some(reply.text().parse().unwrap())],
     }
+}
+
+/// One request for each line.
+pub fn requests_in(lines: &str) -> Vec<Vec<String>> {
+    lines.lines().map(|line| line.split(' ').map(str::to_owned).collect()).collect()
 }
