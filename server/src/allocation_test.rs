@@ -1,5 +1,8 @@
 //! A worker allocates nothing for a steady stream of GETs and SETs, in any protocol.
 
+#[path = "../../io-driver/tests/driver/permission.rs"]
+mod permission;
+
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::io::{Read, Write};
@@ -223,7 +226,8 @@ fn encode(wire: &mut Vec<u8>, arguments: &[&str]) {
 
 fn assert_settles_at_no_allocation(load: Load) {
     let _alone = lock(&ONE_TEST_AT_A_TIME);
-    let backends: &[_] = if cfg!(target_os = "linux") { &["io_uring", "mio"] } else { &["mio"] };
+    let backends: &[_] =
+        if permission::can_test_io_uring() { &["io_uring", "mio"] } else { &["mio"] };
     for backend in backends {
         let mut rig = Rig::start(backend, load.maxmemory);
         let seen = allocations_in(|| rig.have_worker_counted());

@@ -9,9 +9,12 @@ use crate::{Outcome, bench};
 
 macro_rules! on_each_backend {
     ($($case:ident),* $(,)?) => {
-        #[cfg(target_os = "linux")]
         mod io_uring {
-            $(#[test] fn $case() { super::$case("io_uring") })*
+            $(#[test] fn $case() {
+                if crate::permission::can_test_io_uring() {
+                    super::$case("io_uring");
+                }
+            })*
         }
         mod mio {
             $(#[test] fn $case() { super::$case("mio") })*

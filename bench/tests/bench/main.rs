@@ -4,6 +4,8 @@ mod arguments;
 mod launching;
 mod load;
 mod mock;
+#[path = "../../../io-driver/tests/driver/permission.rs"]
+mod permission;
 mod plots;
 mod replay;
 

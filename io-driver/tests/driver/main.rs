@@ -1,6 +1,7 @@
 //! One suite, run against every way to configure a driver.
 
 mod cases;
+mod permission;
 mod rig;
 mod tls;
 
@@ -46,7 +47,9 @@ macro_rules! suite {
     (@$file:ident $($case:ident)*) => {
         $(#[test]
         fn $case() {
-            crate::$file::$case(options());
+            if options().backend == Some(Backend::Mio) || crate::permission::can_test_io_uring() {
+                crate::$file::$case(options());
+            }
         })*
     };
 }

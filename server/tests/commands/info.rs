@@ -1,7 +1,7 @@
 //! INFO, and the counting behind it.
 
 use crate::converse;
-use crate::support::{BACKENDS, Gyre, eventually};
+use crate::support::{Gyre, backends, eventually};
 
 #[test]
 fn sections_are_chosen_by_name() {
@@ -25,7 +25,7 @@ fn sections_are_chosen_by_name() {
 
 #[test]
 fn the_server_describes_itself() {
-    for backend in BACKENDS {
+    for backend in backends() {
         let gyre = Gyre::start(&format!("--threads 2 --io-backend {backend} --maxmemory 64mb"));
         let [mut client, _other] = [gyre.client(), gyre.client()];
         for (name, value) in [

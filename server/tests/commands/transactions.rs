@@ -70,14 +70,19 @@ fn every_kind_of_change_by_another_worker_breaks_a_watch() {
 fn expiry_breaks_a_watch_that_began_before_it() {
     let gyre = Gyre::start("");
     let mut client = gyre.client();
-    for (set, expire) in
-        [("SET k v", "PEXPIRE k 50"), ("HSET k f v g v", "HPEXPIRE k 50 FIELDS 1 f")]
-    {
-        let began =
-            client.pipeline(["MULTI", set, expire, "EXEC", "WATCH k", "HLEN k", "EXISTS k"]);
-        std::thread::sleep(std::time::Duration::from_millis(60));
-        let was_in_time = began[5] == 2 || began[5].error().is_some();
-        assert!(client.pipeline(["MULTI", "EXEC"])[1].is_null() || !was_in_time);
+    for (set, expire, count) in [
+        ("SET k v", "PEXPIRE k TTL", "EXISTS k"),
+        ("HSET k f v g v", "HPEXPIRE k TTL FIELDS 1 f", "HEXISTS k f"),
+    ] {
+        // A machine that is too slow to watch before the deadline gets a later one.
+        let watches_in_time = |ttl: &u64| {
+            let expire = expire.replace("TTL", &ttl.to_string());
+            client.pipeline(["UNWATCH", "DEL k", set, &expire, "WATCH k", count])[5] == 1
+        };
+        let ttl = (0..10).map(|attempt| 50 << attempt).find(watches_in_time).unwrap();
+        // Nothing reads the key meanwhile, so EXEC may be the first to find it expired.
+        std::thread::sleep(std::time::Duration::from_millis(ttl + 10));
+        assert!(client.pipeline(["MULTI", "EXEC"])[1].is_null(), "{expire}");
         converse(&mut client, "WATCH k => +OK\nMULTI => +OK\nEXEC => []");
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{ErrorKind, Read, Write};
 
 use crate::redis::Redis;
-use crate::support::{BACKENDS, Client, Gyre, quoted};
+use crate::support::{Client, Gyre, backends, quoted};
 
 /// Requests that leave the parser between two commands, or end the connection.
 const COMPLETE: &[&[u8]] = &[
@@ -156,7 +156,7 @@ impl fmt::Display for Outcome {
 fn odd_requests_get_the_same_bytes_and_the_same_close() {
     let redis = Redis::start();
     let mut differences = Vec::new();
-    for backend in BACKENDS {
+    for backend in backends() {
         let gyre = Gyre::start(&format!("--io-backend {backend}"));
         let mut bystander = gyre.client();
         for (request, then) in cases() {

@@ -1,12 +1,12 @@
 //! Input that is too large, or no memcached request at all.
 
-use crate::support::BACKENDS;
+use crate::support::backends;
 use crate::wire::{Memcache, Packet};
 use crate::{connect, converse, start};
 
 #[test]
 fn an_oversized_value_is_swallowed_in_step_and_removes_the_old_one() {
-    for backend in BACKENDS {
+    for backend in backends() {
         let (gyre, mut text) =
             start(&format!("--io-backend {backend} --memcache-max-item-size 1kb"));
         let mut binary = connect(&gyre);

@@ -1,12 +1,12 @@
 //! What the differential test cannot compare: I/O, time, statistics, and what is newer than its memcached.
 
-use crate::support::{Authority, BACKENDS, Client, eventually};
+use crate::support::{Authority, Client, backends, eventually};
 use crate::wire::{FLUSH, INCREMENT, Memcache, Packet, STAT};
 use crate::{cas, connect, converse, gets, start};
 
 #[test]
 fn each_dialect_reads_what_the_others_store() {
-    for backend in BACKENDS {
+    for backend in backends() {
         let (gyre, mut text) = start(&format!("--io-backend {backend} --threads 2"));
         let mut binary = connect(&gyre);
         converse(
@@ -32,7 +32,7 @@ fn each_dialect_reads_what_the_others_store() {
 
 #[test]
 fn both_dialects_work_over_tls() {
-    for backend in BACKENDS {
+    for backend in backends() {
         let authority = Authority::new();
         let flags = authority.flags();
         let (gyre, _) =
@@ -46,8 +46,9 @@ fn both_dialects_work_over_tls() {
 
 #[test]
 fn large_values_and_long_lists_of_keys_arrive_whole() {
-    let single_shot = cfg!(target_os = "linux").then_some("io_uring --io-recv single-shot");
-    for backend in BACKENDS.iter().copied().chain(single_shot) {
+    let backends = backends();
+    let single_shot = backends.contains(&"io_uring").then_some("io_uring --io-recv single-shot");
+    for backend in backends.iter().copied().chain(single_shot) {
         let (gyre, mut text) = start(&format!("--io-backend {backend}"));
         let mut binary = connect(&gyre);
         for len in [20_000, 200_000, 1 << 20] {

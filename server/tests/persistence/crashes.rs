@@ -11,7 +11,7 @@ use fastrand::Rng;
 use crate::home::{AOF, Home};
 use crate::layer::Disk;
 use crate::support::data::{count_with, fill};
-use crate::support::{BACKENDS, Client, Gyre, Process, Signal, Value, eventually, number_from_env};
+use crate::support::{Client, Gyre, Process, Signal, Value, backends, eventually, number_from_env};
 
 const KILLS_ON_ONE_DISK: u64 = 6;
 const IDLE_KEYS: usize = 500;
@@ -202,6 +202,7 @@ fn no_kill_or_power_cut_loses_what_was_promised_or_leaves_anything_half_done() {
         (number_from_env("GYRE_TEST_KILLS", 12), number_from_env("GYRE_TEST_SEED", 1));
     let (random, keys) = (&mut Rng::with_seed(seed), Home::new());
     keys.write("key", [7; 32]);
+    let io = backends();
     for first in (0..kills).step_by(KILLS_ON_ONE_DISK as usize) {
         let disk = Disk::new();
         let key_flags = match first / KILLS_ON_ONE_DISK % 2 {
@@ -214,7 +215,7 @@ fn no_kill_or_power_cut_loses_what_was_promised_or_leaves_anything_half_done() {
             let flags = format!(
                 "{AOF} {key_flags} --appendfsync {mode} --io-backend {} --threads {} \
                  --auto-aof-rewrite-min-size 16kb --auto-aof-rewrite-percentage 50",
-                BACKENDS[kill as usize / 3 % 2],
+                io[kill as usize / 3 % io.len()],
                 random.u8(2..=4),
             );
             let cuts_power = kill % 5 != 4;

@@ -7,11 +7,11 @@ use crate::relay::Relay;
 use crate::support::contents::assert_equal;
 use crate::support::data::{LIBRARY, memcached, write_at_random};
 use crate::support::replicas::{Syncs, assert_replicated, follow, point_at, replicated_part};
-use crate::support::{BACKENDS, Signal, converse};
+use crate::support::{Signal, backends, converse};
 
 #[test]
 fn every_type_arrives_and_replaces_what_the_replica_had() {
-    for (seed, backend) in (1..).zip(BACKENDS) {
+    for (seed, backend) in (1..).zip(backends()) {
         let flags = format!("--io-backend {backend} --threads 2");
         let (mut primary, mut replica) = (Node::start(&flags), Node::start(&flags));
         write_at_random(&mut primary, seed, 2000);

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use crate::sockets::{await_close_behind_replies, client_with_a_small_buffer};
 use crate::support::{Gyre, Request, Value, eventually};
 use crate::traffic::{KB, MB, OOM, SlowReader, count_present, fill, noise, served_client, set};
 
@@ -58,12 +59,11 @@ fn a_protocol_error_waits_behind_the_replies_that_are_owed(io: &str) {
 /// A socket that is closed with replies still in the kernel loses them if more input arrives.
 fn input_after_a_protocol_error_costs_no_earlier_reply(io: &str) {
     let gyre = Gyre::start(io);
-    let (mut client, value) = (gyre.client(), noise(1, 250 * KB));
+    let (mut client, value) = (client_with_a_small_buffer(&gyre), noise(1, 250 * KB));
     set(&mut client, "key", &value);
     client.send_raw("GET key\r\nGET key\r\nGET key\r\nGET key\r\n*x\r\n");
     client.await_reply();
-    // Time for the server to close too early. A slow machine only makes this easier to pass.
-    std::thread::sleep(std::time::Duration::from_millis(100));
+    await_close_behind_replies(&gyre, &client);
     client.send("PING");
     (0..4).for_each(|_| assert!(client.read().bytes() == value));
     assert_eq!(client.read(), "-ERR Protocol error: invalid multibulk length");

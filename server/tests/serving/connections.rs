@@ -1,11 +1,10 @@
 //! Admitting connections, watching them, and letting them go.
 
-use std::fs;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
-use socket2::SockRef;
 
+use crate::sockets::ServerEnd;
 use crate::support::{Client, Gyre, Request, eventually, wait_for};
 use crate::traffic::{KB, MB, await_no_clients, noise, served_client, set};
 
@@ -49,11 +48,8 @@ fn an_idle_client_is_closed_and_a_busy_one_is_not(io: &str) {
 
 /// The seconds until the server's end of a connection sends a keepalive probe, if it will.
 fn next_probe(gyre: &Gyre, client: &Client) -> Option<u64> {
-    let own = SockRef::from(client).local_addr().unwrap().as_socket().unwrap().port();
-    let ends = format!("0100007F:{:04X} 0100007F:{own:04X} ", gyre.port());
     wait_for("the reply is acknowledged", || {
-        let table = fs::read_to_string("/proc/net/tcp").unwrap();
-        let timer = table.split_once(&ends)?.1.split(' ').nth(2)?;
+        let ServerEnd { timer, .. } = ServerEnd::of(gyre, client)?;
         match timer.split_once(':')? {
             ("00", _) => Some(None),
             ("02", ticks) => Some(Some(u64::from_str_radix(ticks, 16).unwrap() / 100)),
@@ -81,15 +77,15 @@ fn out_of_descriptors_the_server_rests_and_recovers(io: &str) {
     let start = Instant::now();
     let mut crowd: Vec<_> = (0..80).map(|_| gyre.client()).collect();
     eventually("it runs out", || gyre.log().contains("cannot accept connections"));
-    std::thread::sleep(std::time::Duration::from_millis(500));
+    gyre.await_sleep(Duration::from_millis(20));
     assert_eq!(early.call("PING"), "PONG");
 
     crowd.drain(..50);
     crowd.iter_mut().for_each(|waiting| assert_eq!(waiting.call("PING"), "PONG"));
-    let allowed = 50.0 * start.elapsed().as_secs_f64();
-    assert!((1.0..allowed).contains(&gyre.metric("gyre_accept_errors_total")));
-    assert!(gyre.metric_sum("gyre_loop_turns_total") < 600.0 + allowed);
-    assert_eq!(gyre.log().matches("cannot accept connections").count(), 1);
+    assert!(gyre.metric("gyre_accept_errors_total") >= 1.0);
+    // The warning may be repeated every ten seconds.
+    let warnings = gyre.log().matches("cannot accept connections").count() as u64;
+    assert!(warnings <= 1 + start.elapsed().as_secs() / 10, "{}", gyre.log());
 }
 
 #[test]

@@ -8,7 +8,9 @@ macro_rules! on_every_io_path {
         mod $test {
             #[test]
             fn io_uring() {
-                super::$test("--io-backend io_uring");
+                if crate::support::can_test_io_uring() {
+                    super::$test("--io-backend io_uring");
+                }
             }
 
             #[test]
@@ -18,12 +20,16 @@ macro_rules! on_every_io_path {
 
             #[test]
             fn zero_copy() {
-                super::$test("--io-backend io_uring --io-zerocopy always");
+                if crate::support::can_test_io_uring() {
+                    super::$test("--io-backend io_uring --io-zerocopy always");
+                }
             }
 
             #[test]
             fn single_shot() {
-                super::$test("--io-backend io_uring --io-recv single-shot");
+                if crate::support::can_test_io_uring() {
+                    super::$test("--io-backend io_uring --io-recv single-shot");
+                }
             }
         }
     )+};
@@ -51,6 +57,7 @@ macro_rules! on_every_backend {
     )+};
 }
 
+mod sockets;
 #[path = "../support/mod.rs"]
 mod support;
 mod traffic;

@@ -3,6 +3,7 @@
 use std::io::ErrorKind;
 use std::net::Ipv4Addr;
 
+use crate::sockets::{await_close_behind_replies, client_with_a_small_buffer};
 use crate::support::{Client, Gyre, Signal, eventually};
 use crate::traffic::{MB, SlowReader, noise, served_client, set};
 
@@ -45,14 +46,13 @@ fn a_drain_delivers_every_reply_and_exits_with_0(io: &str) {
 /// A socket that is closed with replies still in the kernel loses them if more input arrives.
 fn a_drain_delivers_every_reply_to_a_client_that_sends_again(io: &str) {
     let mut gyre = Gyre::start(&format!("{io} {NO_TIMEOUT}"));
-    let (mut client, value) = (gyre.client(), noise(1, MB));
+    let (mut client, value) = (client_with_a_small_buffer(&gyre), noise(1, MB));
     set(&mut client, "key", &value);
     client.send("GET key");
     client.await_reply();
     gyre.signal(Signal::TERM);
     await_draining(&gyre);
-    // Time for the server to close too early. A slow machine only makes this easier to pass.
-    std::thread::sleep(std::time::Duration::from_millis(300));
+    await_close_behind_replies(&gyre, &client);
     client.send("PING");
     assert!(client.read().bytes() == value);
     drop(client);

@@ -4,7 +4,7 @@ use std::{env, fs, thread};
 
 use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
 
-use crate::support::{Gyre, Signal, eventually};
+use crate::support::{Gyre, Signal, can_test_io_uring, eventually};
 
 /// Runs `start` on a thread to which, and to whose children, io_uring is denied as in a container.
 fn without_io_uring<T: Send>(start: impl FnOnce() -> T + Send) -> T {
@@ -20,6 +20,9 @@ fn without_io_uring<T: Send>(start: impl FnOnce() -> T + Send) -> T {
 
 #[test]
 fn auto_takes_io_uring_where_it_can() {
+    if !can_test_io_uring() {
+        return;
+    }
     let gyre = Gyre::start("--io-backend auto");
     assert_eq!(gyre.metric(r#"gyre_io_backend_info{worker="0",backend="io_uring"}"#), 1.0);
 }

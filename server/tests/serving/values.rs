@@ -1,6 +1,6 @@
 //! Values of every size, on the paths that copy them and on those that do not.
 
-use crate::support::{Gyre, Value, eventually};
+use crate::support::{Gyre, Value, can_test_io_uring, eventually};
 use crate::traffic::{KB, MB, SlowReader, fill, noise, set};
 
 on_every_io_path!(
@@ -66,6 +66,9 @@ fn zero_copy_sends(flags: &str, len: usize) -> usize {
 
 #[test]
 fn large_values_are_sent_with_zero_copy_as_configured() {
+    if !can_test_io_uring() {
+        return;
+    }
     let mode = |mode| format!("--io-backend io_uring --io-zerocopy {mode}");
     assert!(zero_copy_sends(&mode("always"), 64 * KB) >= ROUNDS);
     assert_eq!(zero_copy_sends(&mode("always"), KB), 0);
@@ -75,6 +78,9 @@ fn large_values_are_sent_with_zero_copy_as_configured() {
 
 #[test]
 fn zero_copy_stops_once_the_kernel_says_that_it_copied() {
+    if !can_test_io_uring() {
+        return;
+    }
     let gyre = after_traffic("--io-backend io_uring", 64 * KB);
     assert!(gyre.metric("gyre_zero_copy_copied_total") >= 1.0, "loopback always copies");
     assert!((1..ROUNDS / 2).contains(&(gyre.metric("gyre_zero_copy_sends_total") as usize)));
@@ -82,6 +88,9 @@ fn zero_copy_stops_once_the_kernel_says_that_it_copied() {
 
 #[test]
 fn large_values_are_received_in_place_as_configured() {
+    if !can_test_io_uring() {
+        return;
+    }
     let direct_receives = |mode, len| {
         let gyre = after_traffic(&format!("--io-backend io_uring --io-recv {mode}"), len);
         gyre.metric("gyre_direct_receives_total") as usize
@@ -93,5 +102,8 @@ fn large_values_are_received_in_place_as_configured() {
 
 #[test]
 fn sqpoll_serves_values_of_every_size() {
+    if !can_test_io_uring() {
+        return;
+    }
     values_of_every_size_come_back_intact("--io-backend io_uring --io-sqpoll");
 }

@@ -48,9 +48,15 @@ impl Gyre {
     /// As `start`, under the limits that these arguments of the shell's `ulimit` set.
     #[track_caller]
     pub fn start_under_ulimit(limits: &str, flags: &str) -> Self {
+        Self::start_after(&format!("ulimit {limits}"), flags)
+    }
+
+    /// As `start`, in the place of a shell that has run `script`.
+    #[track_caller]
+    pub fn start_after(script: &str, flags: &str) -> Self {
         Self::start_with(flags, |command| {
             let mut shell = Command::new("sh");
-            shell.args(["-c", &format!(r#"ulimit {limits} && exec "$0" "$@""#)]);
+            shell.args(["-c", &format!(r#"{script} && exec "$0" "$@""#)]);
             shell.arg(command.get_program()).args(command.get_args());
             for (name, _) in command.get_envs() {
                 shell.env_remove(name);

@@ -10,6 +10,8 @@ pub mod contents;
 pub mod data;
 mod gyre;
 mod http;
+#[path = "../../../io-driver/tests/driver/permission.rs"]
+mod permission;
 mod process;
 pub mod replicas;
 mod request;
@@ -21,14 +23,17 @@ use std::{env, thread};
 pub use certificates::Authority;
 pub use client::{Client, field_in};
 pub use gyre::Gyre;
+pub use permission::can_test_io_uring;
 pub use process::{Port, Process, preloadable};
 pub use request::Request;
 pub use rustix::process::Signal;
 pub use value::{Value, quoted};
 
-/// Every value of `--io-backend` but `auto`.
-pub const BACKENDS: &[&str] =
-    if cfg!(target_os = "linux") { &["io_uring", "mio"] } else { &["mio"] };
+/// Every value of `--io-backend` but `auto` that this host allows.
+#[track_caller]
+pub fn backends() -> &'static [&'static str] {
+    if can_test_io_uring() { &["io_uring", "mio"] } else { &["mio"] }
+}
 
 /// How long anything may take. It turns a hang into a failure, and is no measure of speed.
 pub const PATIENCE: Duration = Duration::from_secs(60);

@@ -112,7 +112,42 @@ impl Process {
         names.filter(|found| found.trim_end() == name).count()
     }
 
-    /// Sockets that live only in io_uring's table of registered files are not among them.
+    /// The affinity mask of each thread whose name starts with `prefix`, in the order of the names.
+    #[cfg(target_os = "linux")]
+    pub fn cpus_of_threads(&self, prefix: &str) -> Vec<String> {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten();
+        let statuses = threads.flat_map(|thread| fs::read_to_string(thread.path().join("status")));
+        let start = format!("Name:\t{prefix}");
+        let mut statuses: Vec<_> = statuses.filter(|status| status.starts_with(&start)).collect();
+        statuses.sort();
+        let mask = |status: &String| {
+            let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
+            list.unwrap().trim().to_owned()
+        };
+        statuses.iter().map(mask).collect()
+    }
+
+    /// Waits until all its threads have slept through one spell. A thread that is only short of CPU
+    /// time stays runnable, so a slow machine does not make a busy one pass.
+    #[cfg(target_os = "linux")]
+    #[track_caller]
+    pub fn await_sleep(&self, spell: std::time::Duration) {
+        let switches_if_asleep = || -> Option<Vec<String>> {
+            let threads = fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten();
+            let switches = |thread: fs::DirEntry| {
+                let status = fs::read_to_string(thread.path().join("status")).ok()?;
+                let counts = status.lines().filter(|line| line.contains("ctxt_switches"));
+                status.contains("State:\tS").then(|| counts.collect())
+            };
+            threads.map(switches).collect()
+        };
+        wait_for("every thread sleeps", || {
+            let before = switches_if_asleep()?;
+            thread::sleep(spell);
+            (switches_if_asleep()? == before).then_some(())
+        });
+    }
+
     #[cfg(target_os = "linux")]
     pub fn open_descriptors(&self) -> usize {
         fs::read_dir(format!("/proc/{}/fd", self.pid())).unwrap().count()

@@ -14,7 +14,7 @@ use std::process::Command;
 
 use self::generator::{Cas, Step};
 use self::wire::{Memcache, NOOP, Packet};
-use crate::support::{BACKENDS, Client, Gyre, Port, Process, wait_for};
+use crate::support::{Client, Gyre, Port, Process, backends, wait_for};
 
 struct Memcached {
     _process: Process,
@@ -123,7 +123,7 @@ fn generated_sequences_get_the_same_replies() {
     let setting = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
     let (seed, length) = (setting("DIFFERENTIAL_SEED", 0), setting("DIFFERENTIAL_LENGTH", 20_000));
     // With events on, every write takes the path of commands on many keys.
-    let backends = BACKENDS.iter().map(|backend| format!("--io-backend {backend}"));
+    let backends = backends().iter().map(|backend| format!("--io-backend {backend}"));
     for (nth, flags) in (0..).zip(backends.chain(["--notify-keyspace-events KA".to_owned()])) {
         with_both(&flags, |ports| {
             let (mut sides, mut history) = (ports.map(Side::new), Vec::new());

@@ -10,7 +10,7 @@ use fastrand::Rng;
 
 use self::careful::Owner;
 use crate::support::data::fill;
-use crate::support::{Gyre, eventually, number_from_env};
+use crate::support::{Gyre, can_test_io_uring, eventually, number_from_env};
 
 const MB: u64 = 1 << 20;
 const SAMPLES: u32 = 20;
@@ -38,17 +38,19 @@ fn soak(io: &str) {
     let mut admin = gyre.client();
     fill(&mut admin, 0..20_000, &"x".repeat(2000));
     let (descriptors, end) = (gyre.open_descriptors(), Instant::now() + length);
+    let mut seeds = Rng::with_seed(number_from_env("GYRE_SOAK_SEED", 1));
     let samples: Vec<_> = thread::scope(|scope| {
         for id in 0..4 {
+            let (mut random, mut whims) = (seeds.fork(), seeds.fork());
             scope.spawn(move || {
-                let (mut owner, mut random) = (Owner::new(gyre, id), Rng::new());
+                let mut owner = Owner::new(gyre, id);
                 while Instant::now() < end {
                     owner.step(&mut random);
                 }
             });
             scope.spawn(move || {
                 while Instant::now() < end {
-                    rude::visit(gyre, &mut Rng::new());
+                    rude::visit(gyre, &mut whims);
                 }
             });
         }
@@ -83,6 +85,9 @@ fn soak(io: &str) {
 
 #[test]
 fn on_io_uring() {
+    if !can_test_io_uring() {
+        return;
+    }
     soak("--io-backend io_uring --io-zerocopy always");
 }
 
