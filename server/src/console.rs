@@ -8,9 +8,10 @@ use gyre_storage::{Db, Intent, Marks, Observer, Plan, Session, Value};
 
 use crate::changes::Desk;
 use crate::clock;
-use crate::command::{self, Context, Entry, EventLoop};
+use crate::command::{self, Context, Entry, EventLoop, Keyword};
 use crate::config::Settings;
 use crate::connection::{Client, Nesting, Profile};
+use crate::persistence::rdb;
 use crate::protocol::{Error, Output, Request, RequestBuf};
 use crate::security::Login;
 use crate::server::Server;
@@ -91,6 +92,9 @@ impl<'a> Console<'a> {
 
     /// Fails if a request is none that could run here.
     pub fn vet(request: Request) -> Result<(), String> {
+        if is_about_producers(request) {
+            return Ok(());
+        }
         vetted(request).map(drop).map_err(|error| describe(request, &error))
     }
 
@@ -100,7 +104,14 @@ impl<'a> Console<'a> {
     }
 
     pub fn run_request(&mut self, session: &mut Session, request: Request) -> Result<(), String> {
-        let entry = vetted(request).map_err(|error| describe(request, &error))?;
+        let entry = match vetted(request) {
+            Ok(entry) => entry,
+            Err(_) if is_about_producers(request) => {
+                rdb::warn_of_idempotent_producers();
+                return Ok(());
+            }
+            Err(error) => return Err(describe(request, &error)),
+        };
         let Self { surroundings, client, output } = self;
         let context = &surroundings.context();
         context.server.diagnostics.monitors.feed(entry, request, client, context);
@@ -193,6 +204,11 @@ fn vetted(request: Request) -> Result<&'static Entry, Error> {
         Some(entry) if !is_about_data(entry) => Err(Error::new("the command is not allowed here")),
         Some(entry) => Ok(entry),
     }
+}
+
+/// Whether it changes only what Redis remembers of a stream's idempotent producers.
+fn is_about_producers(request: Request) -> bool {
+    matches!(Keyword::new(request.get(0).unwrap_or_default()).get(), b"xcfgset" | b"xidmprecord")
 }
 
 /// A file or a primary has no business changing settings or users, or reaching other servers.

@@ -19,8 +19,8 @@ pub const FAMILY: Family = Family {
 
 /// Those with which clients find out whether they have reached a cluster.
 const SUBCOMMANDS: &[Command] = &[
-    refused("info", 2).flags(&[Stale]).tips(&[VaryingOutput]),
-    refused("nodes", 2).flags(&[Stale]).tips(&[VaryingOutput]),
+    refused("info", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
+    refused("nodes", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
     refused("shards", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
     refused("slots", 2).flags(&[Loading, Stale]).tips(&[VaryingOutput]),
     refused("reset", -2).flags(&[Admin, NoScript, Stale]),

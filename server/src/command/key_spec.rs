@@ -80,6 +80,7 @@ impl KeySpec {
         let Some(mut first) = first else { return none };
         let count = match self.extent {
             Extent::Fixed(count) => count,
+            Extent::ToEnd if first == len => return none,
             Extent::ToEnd => len.checked_sub(first)?.div_ceil(self.step),
             Extent::AllButLast => len.checked_sub(first + 1)?,
             Extent::Half => len.checked_sub(first)? / 2,

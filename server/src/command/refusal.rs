@@ -168,7 +168,8 @@ fn unknown_command(request: &Request) -> Error {
         quoted.extend([b"'", Error::excerpt(argument, room), b"' "].concat());
     }
     let name = Error::excerpt(request.get(0).unwrap_or_default(), QUOTED);
-    Error::from_parts(&[b"ERR unknown command '", name, b"', with args beginning with: ", &quoted])
+    let between: &[u8] = if quoted.is_empty() { b"'" } else { b"', with args beginning with: " };
+    Error::from_parts(&[b"ERR unknown command '", name, between, &quoted])
 }
 
 fn unknown_subcommand(request: &Request) -> Error {

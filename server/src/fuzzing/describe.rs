@@ -51,6 +51,7 @@ fn describe_stream(stream: &Stream) -> Vec<String> {
             let consumer = text(&pending.consumer);
             write!(word, " {id}:{consumer}@{}x{}", pending.time, pending.count).unwrap();
         }
+        group.released().iter().for_each(|id| write!(word, " released:{id}").unwrap());
         for consumer in group.consumers() {
             let name = text(consumer.name());
             write!(word, " {name}<{} {:?}>", consumer.seen, consumer.active).unwrap();

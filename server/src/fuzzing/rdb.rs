@@ -16,9 +16,11 @@ use crate::persistence::rdb::{self, Entry, Fault, Payload, Reader};
 /// `F` is followed by a file without its checksum, and `R` or `V` by a value of Redis or Valkey.
 pub const RDB: Target = Target { check, seeds, words };
 
-const FILES: [(u8, &[u8]); 3] = [
+const FILES: [(u8, &[u8]); 5] = [
     (b'R', include_bytes!("../../tests/fixtures/peers/redis-7.0.rdb")),
     (b'R', include_bytes!("../../tests/fixtures/peers/redis-8.2.rdb")),
+    (b'R', include_bytes!("../../tests/fixtures/peers/redis-8.8.rdb")),
+    (b'R', include_bytes!("../../tests/fixtures/peers/redis-8.8-stream.rdb")),
     (b'V', include_bytes!("../../tests/fixtures/peers/valkey-9.1.rdb")),
 ];
 const LONGEST_SEED: usize = 1000;
@@ -26,7 +28,7 @@ const LONGEST_SEED: usize = 1000;
 fn check(input: &[u8]) -> bool {
     match input {
         [b'F', file @ ..] => check_file(&with_checksum(file)),
-        [b'R', value @ ..] => check_payload(&with_checksum(&[value, &[12, 0]].concat())),
+        [b'R', value @ ..] => check_payload(&with_checksum(&[value, &[14, 0]].concat())),
         [b'V', value @ ..] => check_payload(&with_checksum(&[value, &[80, 0]].concat())),
         _ => false,
     }
@@ -63,6 +65,7 @@ fn read_file(file: impl BufRead) -> Result<Vec<String>, Fault> {
 
 fn check_payload(bytes: &[u8]) -> bool {
     let payload = Payload::verify(bytes).expect("its checksum is right");
+    payload.refusal(b"k").inspect(|cause| assert_is_one_line(cause));
     let has_functions = payload.functions(1 << 20).is_ok();
     let Ok(value) = payload.decode().inspect_err(|cause| assert_is_one_line(cause)) else {
         return has_functions;
@@ -96,6 +99,7 @@ fn use_value(rig: &mut Rig, contents: Contents) {
         Contents::Stream(_) => {
             "XINFO STREAM k FULL\nXGROUP CREATE k new 0\nXREADGROUP GROUP g c STREAMS k >\n\
              XREADGROUP GROUP new c COUNT 1 STREAMS k >\nXREADGROUP GROUP g c STREAMS k 0\n\
+             XNACK k g SILENT IDS 2 1-1 2-1 FORCE\nXREADGROUP GROUP g c CLAIM 0 STREAMS k >\n\
              XPENDING k g - + 9\nXAUTOCLAIM k g d 0 0\nXINFO CONSUMERS k g\nXADD k * f v\n\
              XINFO GROUPS k\nXREVRANGE k + -\nXTRIM k MAXLEN 2 ACKED\nXTRIM k MAXLEN 1 DELREF\n"
         }
@@ -115,6 +119,8 @@ fn seeds() -> Vec<Vec<u8>> {
         tagged(b'R', b"\x03\x02\x01a\x031.5\x01b\xfe"),
         tagged(b'R', b"\x17\x0d\x0d\0\0\0\x03\0\x01\x01\x02\x01\0\x01\xff"),
         tagged(b'R', b"\xf5\x04code"),
+        tagged(b'R', b"\xf3\x01\x01abc\x02\x07\x05\x01s\0\0\x01v"),
+        tagged(b'F', b"REDIS0014\xf7\x01\x02\x02\x03four\0\xf3\x01\x01abc\0\0\x01k\x01v\xff"),
         tagged(
             b'F',
             b"REDIS0012\xfa\x0agyre-marks\x017\xfe\x01\xfb\x01\0\xfd\0\0\0\x7f\0\x01k\x01v\xff",
@@ -142,6 +148,6 @@ fn words() -> Vec<Vec<u8>> {
     let lengths = lengths.into_iter().flat_map(|number| {
         [tagged(0x81, number.to_be_bytes()), tagged(0xf4, number.to_le_bytes())]
     });
-    let names = ["REDIS0012", "REDIS0004", "VALKEY080", "\x0agyre-marks", "\x0erepl-stream-db"];
+    let names = ["REDIS0014", "REDIS0004", "VALKEY080", "\x0agyre-marks", "\x0erepl-stream-db"];
     lengths.chain(names.map(Vec::from)).chain([b"\xc3\x05\x0a\0a\xe0\0\0".into()]).collect()
 }

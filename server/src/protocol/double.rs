@@ -14,21 +14,26 @@ pub fn parse_double(text: &[u8]) -> Option<f64> {
 }
 
 fn parse_fraction(text: &[u8]) -> Option<f64> {
-    let Some(number) = parse_decimal(text) else { return parse_hexadecimal(text) };
+    let Some(number) = parse_decimal(text) else {
+        return parse_hexadecimal(text).filter(|&(_, is_lost)| !is_lost).map(|(number, _)| number);
+    };
     let mantissa = || text.iter().take_while(|byte| !matches!(byte, b'e' | b'E'));
     let lost = || mantissa().any(|byte| matches!(byte, b'1'..=b'9'));
     let at_an_end = number == 0.0 || number.is_infinite();
     (!(at_an_end && lost())).then_some(number)
 }
 
-/// A bound of a range, or a weight in SORT. It ends at a NUL, no text is zero, and a number too
-/// large or too small to hold is rounded.
+/// A bound of a range, or a weight in SORT. It may follow spaces and ends at a NUL, no text is zero,
+/// and a number too large or too small to hold is rounded.
 #[inline]
 pub fn parse_loose_double(text: &[u8]) -> Option<f64> {
     parse_integer(text).map(|whole| whole as f64).or_else(|| {
         match text.split(|&byte| byte == 0).next()? {
             [] => Some(0.0),
-            text => parse_decimal(text),
+            text => {
+                let text = text.trim_ascii_start();
+                parse_decimal(text).or_else(|| Some(parse_hexadecimal(text)?.0))
+            }
         }
     })
 }
@@ -37,8 +42,9 @@ fn parse_decimal(text: &[u8]) -> Option<f64> {
     str::from_utf8(text).ok()?.parse().ok().filter(|number: &f64| !number.is_nan())
 }
 
+/// Tells too whether it is too large or too small to hold.
 #[cold]
-fn parse_hexadecimal(text: &[u8]) -> Option<f64> {
+fn parse_hexadecimal(text: &[u8]) -> Option<(f64, bool)> {
     const LONGEST: usize = 1024;
     let text = str::from_utf8(text).ok().filter(|text| text.len() <= LONGEST)?;
     let text = text.to_ascii_lowercase();
@@ -50,7 +56,7 @@ fn parse_hexadecimal(text: &[u8]) -> Option<f64> {
     let spelled = format!("{mantissa}p{}", exponent.parse::<i16>().ok()?);
     let read = Double::from_str_r(&spelled, Round::NearestTiesToEven).ok()?;
     let lost = read.value.is_infinite() || read.value.is_zero() && read.status != Status::OK;
-    (!lost).then(|| f64::from_bits(read.value.to_bits() as u64))
+    Some((f64::from_bits(read.value.to_bits() as u64), lost))
 }
 
 /// Room for the longest spelling.
@@ -170,15 +176,16 @@ mod tests {
     fn a_bound_is_read_more_loosely_than_a_value() {
         for (text, value, bound) in [
             ("+1.5", Some(1.5), Some(1.5)),
-            ("-0x1.8p1", Some(-3.0), None),
-            ("0X10", Some(16.0), None),
+            ("-0x1.8p1", Some(-3.0), Some(-3.0)),
+            ("0X10", Some(16.0), Some(16.0)),
             ("0x", None, None),
-            ("0x1p9999", None, None),
+            ("0x1p9999", None, Some(f64::INFINITY)),
             ("", None, Some(0.0)),
             ("1\0x", None, Some(1.0)),
             ("1e400", None, Some(f64::INFINITY)),
             ("1e-400", None, Some(0.0)),
-            (" 1", None, None),
+            (" 1", None, Some(1.0)),
+            (" ", None, None),
             ("nan", None, None),
         ] {
             let bytes = text.as_bytes();

@@ -83,9 +83,14 @@ fn a_bad_payload_changes_nothing() {
     for (payload, error) in [
         (b"short".to_vec(), WRONG),
         (b"\0\x01v\x09\0\0\0\0\0\0\0\0\0".to_vec(), WRONG),
-        (sealed(b"\0\x01v", 13), WRONG),
+        (
+            sealed(b"\x28", 15),
+            "ERR Bad data format: the key \"k\" has a value of the unknown type 40, which Gyre \
+             cannot hold; delete such keys on the server that they come from, or store their data \
+             in a type that Gyre has, and try again",
+        ),
         (sealed(b"", 9), BAD_FORMAT),
-        (sealed(b"\x07\x01", 9), BAD_FORMAT),
+        (sealed(b"\x07", 9), BAD_FORMAT),
         (sealed(b"\x02\0", 9), BAD_FORMAT),
         (sealed(b"\x01\x81\x7F\xFF\xFF\xFF\xFF\xFF\xFF\xFF", 9), BAD_FORMAT),
         (sealed(b"\0\xC3\x02\x80\x1F\0\0\0\0v", 9), BAD_FORMAT),

@@ -61,7 +61,7 @@ fn deadlines_follow_their_conditions_and_writes() {
         HPEXPIRETIME copy FIELDS 1 a => [4102444800001]
         HGETEX h PXAT 70368744177664 FIELDS 1 a => -ERR invalid expire time in 'hgetex' command
         HGETEX h PXAT 1 FIELDS => -ERR wrong number of arguments for 'hgetex' command
-        HGETEX h PXAT 1 other => -ERR wrong number of arguments for 'hgetex' command
+        HGETEX h PXAT 1 other => -ERR unknown argument: other
         HGETEX h PXAT 1 FIELDS 2 a a => ["5", null]
         HEXPIRE h 0 FIELDS 2 b c => [2, 2]
         EXISTS h => 0

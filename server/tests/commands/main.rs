@@ -1,4 +1,4 @@
-//! What each command does, and all that a comparison with Redis 8.2 cannot show.
+//! What each command does, and all that a comparison with Redis 8.8 cannot show.
 
 #[path = "../support/mod.rs"]
 mod support;

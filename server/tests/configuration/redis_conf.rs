@@ -173,3 +173,9 @@ fn flags_are_taken_as_by_redis() {
     // As when a variable for the password is empty. The file must not take its place.
     gyre("--requirepass --hz 10").conf("").fails_with("--requirepass: it needs a value");
 }
+
+#[test]
+fn the_stock_file_of_redis_is_taken() {
+    let stock = include_str!("../fixtures/peers/redis-8.8.conf");
+    gyre("").conf(stock).prints(&["repl-diskless-sync-delay = 5", r#"bind = "127.0.0.1 -::1""#]);
+}

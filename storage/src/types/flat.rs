@@ -98,12 +98,18 @@ fn flatten_stream(stream: &Stream, out: &mut Vec<u8>) {
             put(out, consumer.seen);
             put_optional(out, consumer.active);
         }
-        put(out, group.pending().len() as u64);
-        for (&id, pending) in group.pending() {
+        let released = group.released();
+        put(out, (group.pending().len() - released.len()) as u64);
+        for (&id, pending) in group.pending().iter().filter(|(id, _)| !group.is_released(**id)) {
             put_id(out, id);
             put_string(out, &pending.consumer);
             put(out, pending.time);
             put(out, pending.count);
+        }
+        put(out, released.len() as u64);
+        for id in released {
+            put_id(out, id);
+            put(out, group.pending()[&id].count);
         }
     }
 }
@@ -130,6 +136,9 @@ fn restore_stream(stream: &mut Stream, bytes: &mut &[u8]) -> Option<()> {
             }
             for _ in 0..take(bytes)? {
                 group.assign(take_id(bytes)?, take_string(bytes)?, take(bytes)?, take(bytes)?);
+            }
+            for _ in 0..take(bytes)? {
+                group.release(take_id(bytes)?, take(bytes)?);
             }
             Some(())
         })??;

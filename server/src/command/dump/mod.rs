@@ -94,6 +94,9 @@ fn restore(call: &mut Call) -> Result {
         ttl => Some(call.deadline(ttl, unit)?),
     };
     let (payload, has_expired) = (verified(bytes)?, deadline.is_some_and(|at| call.has_come(at)));
+    if let Some(cause) = payload.refusal(key.bytes()) {
+        return Err(Error::new(format_args!("Bad data format: {cause}")));
+    }
     if let size @ LARGE.. = payload.expanded_len().map_err(bad_format)?.max(bytes.len()) {
         call.txn.plan(size)?;
         call.txn.require(size, 0)?;

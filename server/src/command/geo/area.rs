@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use super::cell::{Cell, FULL_DEPTH};
 use super::point::{EARTH_RADIUS, Point};
+use super::polygon::Polygon;
 
 /// Half the width of the Mercator map, in meters.
 const HALF_MAP: f64 = 20_037_726.37;
@@ -12,13 +13,12 @@ const HALF_MAP: f64 = 20_037_726.37;
 const AROUND: [(i32, i32); 9] =
     [(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)];
 
-#[derive(Clone, Copy)]
 pub enum Shape {
     Circle { radius: f64 },
     Box { width: f64, height: f64 },
+    Polygon(Polygon),
 }
 
-#[derive(Clone, Copy)]
 pub struct Area {
     pub center: Point,
     pub shape: Shape,
@@ -29,10 +29,14 @@ pub struct Area {
 impl Area {
     /// How many meters a point is from the center, if it is inside.
     pub fn distance_to(&self, point: Point) -> Option<f64> {
-        let (center, (east, north)) = (self.center, self.reach());
-        match self.shape {
-            Shape::Circle { .. } => Some(center.distance(point)).filter(|&meters| meters <= east),
+        let center = self.center;
+        match &self.shape {
+            Shape::Polygon(polygon) => polygon.holds(point).then(|| center.distance(point)),
+            Shape::Circle { .. } => {
+                Some(center.distance(point)).filter(|&meters| meters <= self.reach().0)
+            }
             Shape::Box { .. } => {
+                let (east, north) = self.reach();
                 let abreast = Point { longitude: center.longitude, ..point };
                 let is_inside =
                     point.distance_in_latitude(center) <= north && point.distance(abreast) <= east;
@@ -70,11 +74,22 @@ impl Area {
         match self.shape {
             Shape::Circle { radius } => (radius * self.unit, radius * self.unit),
             Shape::Box { width, height } => (width / 2.0 * self.unit, height / 2.0 * self.unit),
+            Shape::Polygon(ref polygon) => {
+                let [low, high] = polygon.corners();
+                let others = [(low, high), (high, low)]
+                    .map(|(one, other)| Point { longitude: other.longitude, ..one });
+                let corners = [low, high].into_iter().chain(others);
+                let radius = corners.map(|at| self.center.distance(at)).fold(0.0, f64::max);
+                (radius, radius)
+            }
         }
     }
 
     /// The south-western and the north-eastern of a box around it, which may leave the map.
     fn corners(&self) -> [Point; 2] {
+        if let Shape::Polygon(polygon) = &self.shape {
+            return polygon.corners();
+        }
         let (Point { longitude, latitude }, (east, north)) = (self.center, self.reach());
         let degrees = |radians: f64| radians / (PI / 180.0);
         let along = degrees(north / EARTH_RADIUS);
@@ -91,7 +106,7 @@ impl Area {
     fn likely_depth(&self) -> u32 {
         let (east, north) = self.reach();
         let radius = match self.shape {
-            Shape::Circle { .. } => east,
+            Shape::Circle { .. } | Shape::Polygon(_) => east,
             Shape::Box { .. } => east.hypot(north),
         };
         let doublings = (0..30).take_while(|&n| radius * f64::from(1 << n) < HALF_MAP).count();

@@ -6,6 +6,7 @@ use gyre_storage::types::SortedSet;
 use super::area::{Area, Shape};
 use super::places::locate;
 use super::point::{Point, parse_unit};
+use super::polygon::Polygon;
 use crate::command::Call;
 use crate::command::call::Args;
 use crate::protocol::{Error, Request, Result, parse_double};
@@ -71,7 +72,9 @@ pub fn parse<'a>(
         Form::Search => {}
     }
     let is_search = form == Form::Search;
+    let mut polygon = None;
     while let Some(word) = call.keyword() {
+        let is_placed = point.or(member).is_some() || circle.is_some() || rectangle.is_some();
         match (word.get(), call.args.len()) {
             (b"withdist", _) => options.details.distance = true,
             (b"withhash", _) => options.details.hash = true,
@@ -88,6 +91,8 @@ pub fn parse<'a>(
                 options.destination = Some(call.key()?);
                 options.stores_distances = word == b"storedist";
             }
+            (b"bypolygon", 2..) if is_search && !is_placed => polygon = Some(Polygon::parse(call)?),
+            _ if polygon.is_some() => return Err(Error::SYNTAX),
             (b"frommember", _) if is_search && point.is_none() => {
                 member = Some(parse_member(call, source)?);
             }
@@ -111,8 +116,10 @@ pub fn parse<'a>(
         let command = call.args.request.get(0).unwrap_or_default();
         Error::quoting(&format!("exactly one of {choice} can be specified for "), command, "")
     };
-    let center = point.or(member).ok_or_else(|| lacking("FROMMEMBER or FROMLONLAT"))?;
-    let (shape, unit) = circle.or(rectangle).ok_or_else(|| lacking("BYRADIUS and BYBOX"))?;
+    let center = polygon.as_ref().map(Polygon::center).or(point).or(member);
+    let center = center.ok_or_else(|| lacking("FROMMEMBER or FROMLONLAT"))?;
+    let shape = polygon.map(|polygon| (Shape::Polygon(polygon), 1.0)).or(circle).or(rectangle);
+    let (shape, unit) = shape.ok_or_else(|| lacking("BYRADIUS and BYBOX"))?;
     if options.any && options.count.is_none() {
         return Err(Error::new("the ANY argument requires COUNT argument"));
     }

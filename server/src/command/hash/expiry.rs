@@ -3,7 +3,7 @@
 use gyre_storage::types::Hash;
 use gyre_storage::{Key, Millis};
 
-use super::fields::{NOT_POSITIVE, parse_deadline, parse_fields, parse_option};
+use super::fields::{Syntax, parse_deadline, parse_fields, parse_fields_and_options};
 use crate::command::Call;
 use crate::command::deadline::Unit;
 use crate::protocol::{Error, Result};
@@ -23,6 +23,9 @@ pub struct Expiry {
 
 impl Expiry {
     pub fn parse(call: &mut Call, unit: Unit) -> Result<Self> {
+        if !call.has_args() {
+            return Err(Error::new("missing expire time"));
+        }
         let deadline = parse_deadline(call, unit)?;
         Ok(Self { deadline, has_come: call.has_come(deadline) })
     }
@@ -43,25 +46,30 @@ impl Expiry {
 /// Whether a new deadline may replace the old. Having none counts as having the latest.
 type Condition = fn(Option<Millis>, Millis) -> bool;
 
-fn condition(option: &[u8]) -> Option<Condition> {
-    Some(match option {
-        b"nx" => |old, _| old.is_none(),
-        b"xx" => |old, _| old.is_some(),
-        b"gt" => |old, new| old.is_some_and(|old| new > old),
-        b"lt" => |old, new| old.is_none_or(|old| new < old),
-        _ => return None,
-    })
-}
+const CONDITIONS: [(&[u8], Condition); 4] = [
+    (b"nx", |old, _| old.is_none()),
+    (b"xx", |old, _| old.is_some()),
+    (b"gt", |old, new| old.is_some_and(|old| new > old)),
+    (b"lt", |old, new| old.is_none_or(|old| new < old)),
+];
 
 pub fn hexpire(call: &mut Call, unit: Unit) -> Result {
     let key = call.key()?;
     let mut hash = call.edit::<Hash>(key)?;
-    let (expiry, condition) = (Expiry::parse(call, unit)?, parse_option(call, condition));
-    parse_fields(call, Error::fixed("ERR Parameter `numFields` should be greater than 0"))?;
+    let (expiry, mut given) = (Expiry::parse(call, unit)?, [None; CONDITIONS.len()]);
+    let fields = parse_fields_and_options(call, Syntax::Expire, |_, word| {
+        let nth = CONDITIONS.iter().position(|(name, _)| *name == word);
+        Ok(nth.inspect(|&nth| given[nth] = Some(CONDITIONS[nth].1)).is_some())
+    })?;
+    let conditions = || given.iter().flatten();
+    // Valkey takes XX with GT or LT.
+    if conditions().count() > 1 && !call.context.is_replay() {
+        return Err(Error::new("Multiple condition flags specified"));
+    }
     expiry.announce(call, key);
-    reply_for_each(call, |field| {
+    reply_for_each(call, fields, |field| {
         let hash = hash.as_mut().filter(|hash| hash.get(field).is_some())?;
-        if condition.is_some_and(|allows| !allows(hash.deadline(field), expiry.deadline)) {
+        if !conditions().all(|allows| allows(hash.deadline(field), expiry.deadline)) {
             return Some(REFUSED);
         }
         expiry.apply(hash, field);
@@ -72,8 +80,8 @@ pub fn hexpire(call: &mut Call, unit: Unit) -> Result {
 pub fn hpersist(call: &mut Call) -> Result {
     let key = call.key()?;
     let mut hash = call.edit::<Hash>(key)?;
-    parse_fields(call, NOT_POSITIVE)?;
-    reply_for_each(call, |field| {
+    parse_fields(call)?;
+    reply_for_each(call, call.args, |field| {
         let hash = hash.as_mut().filter(|hash| hash.get(field).is_some())?;
         Some(if hash.persist(field) { CHANGED } else { NO_DEADLINE })
     })
@@ -82,18 +90,22 @@ pub fn hpersist(call: &mut Call) -> Result {
 pub fn httl(call: &mut Call, unit: Unit) -> Result {
     let (key, now) = (call.key()?, call.now());
     let hash = call.open::<Hash>(key)?;
-    parse_fields(call, NOT_POSITIVE)?;
+    parse_fields(call)?;
     // A field's time is rounded up, where a key's is rounded to the nearest.
     let bias = if matches!(unit, Unit::Seconds | Unit::UnixSeconds) { 499 } else { 0 };
     let express = |deadline: Millis| unit.express(deadline + bias, now) as i64;
-    reply_for_each(call, |field| {
+    reply_for_each(call, call.args, |field| {
         let hash = hash.as_ref().filter(|hash| hash.get(field).is_some())?;
         Some(hash.deadline(field).map_or(NO_DEADLINE, express))
     })
 }
 
 /// Replies with a number for each field. `outcome` gives none for a field that does not exist.
-fn reply_for_each(call: &mut Call, mut outcome: impl FnMut(&[u8]) -> Option<i64>) -> Result {
-    call.reply.array(call.args.len())?;
-    call.args.try_for_each(|field| call.reply.integer(outcome(field).unwrap_or(NO_FIELD)))
+fn reply_for_each<'a>(
+    call: &mut Call,
+    mut fields: impl ExactSizeIterator<Item = &'a [u8]>,
+    mut outcome: impl FnMut(&[u8]) -> Option<i64>,
+) -> Result {
+    call.reply.array(fields.len())?;
+    fields.try_for_each(|field| call.reply.integer(outcome(field).unwrap_or(NO_FIELD)))
 }

@@ -5,9 +5,8 @@ use std::iter;
 use gyre_storage::types::Hash;
 
 use super::expiry::Expiry;
-use super::fields::{NOT_POSITIVE, parse_fields, parse_option, unit_of};
+use super::fields::{Syntax, parse_fields, parse_fields_and_options, unit_of};
 use crate::command::Call;
-use crate::command::call::{Args, Keyword};
 use crate::command::collection::check_growth;
 use crate::protocol::{Error, Result};
 
@@ -34,7 +33,9 @@ fn set_pairs(call: &mut Call) -> Result<usize> {
 }
 
 #[inline]
-fn pairs(mut args: Args<'_>) -> impl Iterator<Item = (&[u8], &[u8])> {
+fn pairs<'a>(
+    mut args: impl Iterator<Item = &'a [u8]>,
+) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
     iter::from_fn(move || Some((args.next()?, args.next()?)))
 }
 
@@ -46,19 +47,20 @@ pub fn hsetnx(call: &mut Call) -> Result {
 }
 
 pub fn hsetex(call: &mut Call) -> Result {
-    let (key, options) = (call.key()?, SetOptions::parse(call)?);
+    let (key, mut options) = (call.key()?, SetOptions::default());
+    let words = parse_fields_and_options(call, Syntax::Set, |call, word| options.add(call, word))?;
     let mut hash = call.edit_or_create::<Hash>(key)?;
-    check_growth(hash.len(), call.args.len() / 2)?;
+    check_growth(hash.len(), words.len() / 2)?;
     if let Some(must_exist) = options.must_exist
-        && pairs(call.args).any(|(field, _)| hash.get(field).is_some() != must_exist)
+        && pairs(words.clone()).any(|(field, _)| hash.get(field).is_some() != must_exist)
     {
         return call.reply.flag(false);
     }
     let write = if options.keep_deadline { Hash::update } else { Hash::insert };
-    pairs(call.args).for_each(|(field, value)| _ = write(&mut hash, field, value));
+    pairs(words.clone()).for_each(|(field, value)| _ = write(&mut hash, field, value));
     call.announce(key, "hset");
     if let Some(expiry) = options.expiry {
-        pairs(call.args).for_each(|(field, _)| expiry.apply(&mut hash, field));
+        pairs(words).for_each(|(field, _)| expiry.apply(&mut hash, field));
         expiry.announce(call, key);
     }
     call.reply.flag(true)
@@ -72,43 +74,24 @@ struct SetOptions {
 }
 
 impl SetOptions {
-    /// Leaves the fields and values as the last arguments.
-    fn parse(call: &mut Call) -> Result<Self> {
+    /// Returns whether the word is an option.
+    fn add(&mut self, call: &mut Call, word: &[u8]) -> Result<bool> {
         const TWO_CONDITIONS: &str = "Only one of FXX or FNX arguments can be specified";
         const TWO_EXPIRIES: &str =
             "Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified";
-        let mut options = Self::default();
-        loop {
-            let argument = call.args.next().ok_or_else(|| call.wrong_arity())?;
-            let word = Keyword::new(argument);
-            match (word.get(), unit_of(word.get())) {
-                (b"fields", _) => return check_pair_count(call).map(|()| options),
-                (b"fnx" | b"fxx", _) if options.must_exist.is_some() => {
-                    return Err(Error::new(TWO_CONDITIONS));
-                }
-                (b"fnx" | b"fxx", _) => options.must_exist = Some(word.get() == b"fxx"),
-                (b"keepttl", _) | (_, Some(_))
-                    if options.keep_deadline || options.expiry.is_some() =>
-                {
-                    return Err(Error::new(TWO_EXPIRIES));
-                }
-                (b"keepttl", _) => options.keep_deadline = true,
-                (_, Some(unit)) => options.expiry = Some(Expiry::parse(call, unit)?),
-                _ => return Err(Error::quoting("unknown argument: ", argument, "")),
+        // Valkey lets an option repeat, and the last counts.
+        let is_taken = (self.keep_deadline || self.expiry.is_some()) && !call.context.is_replay();
+        match (word, unit_of(word)) {
+            (b"fnx" | b"fxx", _) if self.must_exist.is_some() => {
+                return Err(Error::new(TWO_CONDITIONS));
             }
+            (b"fnx" | b"fxx", _) => self.must_exist = Some(word == b"fxx"),
+            (b"keepttl", _) | (_, Some(_)) if is_taken => return Err(Error::new(TWO_EXPIRIES)),
+            (b"keepttl", _) => self.keep_deadline = true,
+            (_, Some(unit)) => self.expiry = Some(Expiry::parse(call, unit)?),
+            _ => return Ok(false),
         }
-    }
-}
-
-fn check_pair_count(call: &mut Call) -> Result {
-    const INVALID: Error = Error::fixed("ERR invalid number of fields");
-    if call.args.len() < 3 {
-        return Err(call.wrong_arity());
-    }
-    match call.count_from(1, INVALID)? {
-        count if count > i32::MAX as usize => Err(INVALID),
-        count if count * 2 != call.args.len() => Err(call.wrong_arity()),
-        _ => Ok(()),
+        Ok(true)
     }
 }
 
@@ -121,28 +104,36 @@ pub fn hdel(call: &mut Call) -> Result {
 pub fn hgetdel(call: &mut Call) -> Result {
     let key = call.key()?;
     let mut hash = call.edit::<Hash>(key)?;
-    parse_fields(call, NOT_POSITIVE)?;
-    get_and_change(call, hash.as_deref_mut(), |hash, field| _ = hash.remove(field))
+    parse_fields(call)?;
+    get_and_change(call, call.args, hash.as_deref_mut(), |hash, field| _ = hash.remove(field))
 }
 
 pub fn hgetex(call: &mut Call) -> Result {
     let key = call.key()?;
     let current = call.open_to_write::<Hash>(key)?;
-    let expiry = parse_option(call, unit_of).map(|unit| Expiry::parse(call, unit)).transpose()?;
-    let persist =
-        expiry.is_none() && parse_option(call, |word| (word == b"persist").then_some(())).is_some();
-    parse_fields(call, NOT_POSITIVE)?;
+    let (mut expiry, mut persist) = (None, false);
+    let fields = parse_fields_and_options(call, Syntax::Get, |call, word| {
+        const TWO: &str = "Only one of EX, PX, EXAT, PXAT or PERSIST arguments can be specified";
+        match unit_of(word) {
+            None if word != b"persist" => return Ok(false),
+            _ if expiry.is_some() || persist => return Err(Error::new(TWO)),
+            None => persist = true,
+            Some(unit) => expiry = Some(Expiry::parse(call, unit)?),
+        }
+        Ok(true)
+    })?;
     // An edit lifts the limit on the reply, and a field may be named any number of times.
     if let Some(hash) = current {
-        call.reply
-            .check_room(call.args.filter_map(|field| hash.get(field)).map(<[u8]>::len).sum())?;
+        call.reply.check_room(
+            fields.clone().filter_map(|field| hash.get(field)).map(<[u8]>::len).sum(),
+        )?;
     }
     let mut hash = call.edit::<Hash>(key)?;
     match expiry {
         Some(expiry) => expiry.announce(call, key),
         None => call.announce(key, "hpersist"),
     }
-    get_and_change(call, hash.as_deref_mut(), |hash, field| match expiry {
+    get_and_change(call, fields, hash.as_deref_mut(), |hash, field| match expiry {
         Some(expiry) => expiry.apply(hash, field),
         None if persist => _ = hash.persist(field),
         None => {}
@@ -150,15 +141,16 @@ pub fn hgetex(call: &mut Call) -> Result {
 }
 
 /// Replies with each field's value and then changes the field, which a repeat of it will see.
-fn get_and_change(
+fn get_and_change<'a>(
     call: &mut Call,
+    fields: impl ExactSizeIterator<Item = &'a [u8]>,
     hash: Option<&mut Hash>,
     change: impl Fn(&mut Hash, &[u8]),
 ) -> Result {
     let mut empty = Hash::default();
     let hash = hash.unwrap_or(&mut empty);
-    call.reply.array(call.args.len())?;
-    for field in call.args {
+    call.reply.array(fields.len())?;
+    for field in fields {
         call.reply.bulk_or_null(hash.get(field))?;
         change(hash, field);
     }

@@ -74,6 +74,8 @@ struct Query<'a> {
     /// With their weights. There is one at least.
     sources: Vec<(Source<'a>, f64)>,
     aggregate: fn(f64, f64) -> f64,
+    /// Each member scores 1, whatever its source says.
+    counts: bool,
     with_scores: bool,
     limit: usize,
 }
@@ -88,8 +90,14 @@ impl<'a> Query<'a> {
             return Err(Error::SYNTAX);
         }
         let sources = (0..count).map(|_| Ok((Source::open(call)?, 1.0))).collect::<Result<_>>()?;
-        let mut query =
-            Self { operation, sources, aggregate: sum, with_scores: false, limit: usize::MAX };
+        let mut query = Self {
+            operation,
+            sources,
+            aggregate: sum,
+            counts: false,
+            with_scores: false,
+            limit: usize::MAX,
+        };
         let weighs = operation != Operation::Difference && purpose != Purpose::Count;
         while let Some(word) = call.keyword() {
             match word.get() {
@@ -100,8 +108,10 @@ impl<'a> Query<'a> {
                     }
                 }
                 b"aggregate" if weighs => {
-                    query.aggregate = match call.keyword().ok_or(Error::SYNTAX)?.get() {
-                        b"sum" => sum,
+                    let how = call.keyword().ok_or(Error::SYNTAX)?;
+                    query.counts = how.get() == b"count";
+                    query.aggregate = match how.get() {
+                        b"sum" | b"count" => sum,
                         b"min" => |least, score| if score < least { score } else { least },
                         b"max" => |most, score| if score > most { score } else { most },
                         _ => return Err(Error::SYNTAX),
@@ -132,12 +142,16 @@ impl<'a> Query<'a> {
         members
     }
 
+    fn weigh(&self, score: f64, weight: f64) -> f64 {
+        if self.counts { weight } else { score * weight }
+    }
+
     fn union(&self) -> Vec<Scored<'_>> {
         let largest = self.sources.last().map_or(0, |(source, _)| source.len());
         let mut totals = HashMap::with_capacity(largest);
         for (source, weight) in &self.sources {
             for (member, score) in source.iter() {
-                let score = zero_if_nan(score * weight);
+                let score = zero_if_nan(self.weigh(score, *weight));
                 let total = totals.entry(member);
                 total.and_modify(|total| *total = (self.aggregate)(*total, score)).or_insert(score);
             }
@@ -148,8 +162,9 @@ impl<'a> Query<'a> {
     fn intersection(&self) -> impl Iterator<Item = Scored<'_>> {
         let ((smallest, weight), others) = (&self.sources[0], &self.sources[1..]);
         smallest.iter().filter_map(move |(member, score)| {
-            let total = others.iter().try_fold(zero_if_nan(score * weight), |total, other| {
-                Some((self.aggregate)(total, other.0.score(member)? * other.1))
+            let first = zero_if_nan(self.weigh(score, *weight));
+            let total = others.iter().try_fold(first, |total, other| {
+                Some((self.aggregate)(total, self.weigh(other.0.score(member)?, other.1)))
             });
             Some((member, total?))
         })

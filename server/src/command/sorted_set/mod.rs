@@ -176,14 +176,14 @@ const COMMANDS: &[Command] = &[
         .keys(&[KeySpec::new(2, Extent::Counted, 1, &[ReadWrite, Access, Delete])]),
     Command::new("zunion", -3, |call| algebra::combine(call, Union))
         .doc(
-            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX] [WITHSCORES]",
+            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT] [WITHSCORES]",
             "Returns the members that any of the sets or sorted sets has.",
         )
         .flags(&[Readonly])
         .keys(COMBINES),
     Command::new("zinter", -3, |call| algebra::combine(call, Intersection))
         .doc(
-            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX] [WITHSCORES]",
+            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT] [WITHSCORES]",
             "Returns the members that all the sets or sorted sets have.",
         )
         .flags(&[Readonly])
@@ -197,14 +197,14 @@ const COMMANDS: &[Command] = &[
         .keys(COMBINES),
     Command::new("zunionstore", -4, |call| algebra::combine_into(call, Union))
         .doc(
-            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX]",
+            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT]",
             "Stores what ZUNION would return.",
         )
         .flags(&[Write, DenyOom])
         .keys(STORES),
     Command::new("zinterstore", -4, |call| algebra::combine_into(call, Intersection))
         .doc(
-            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX]",
+            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT]",
             "Stores what ZINTER would return.",
         )
         .flags(&[Write, DenyOom])

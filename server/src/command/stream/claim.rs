@@ -4,7 +4,7 @@ use gyre_storage::Millis;
 use gyre_storage::types::{ConsumerGroup, Stream, StreamId, StreamLog};
 
 use super::id;
-use super::shared::{no_key_or_group, see_consumer};
+use super::shared::{no_key_or_group, one_more_delivery, see_consumer};
 use crate::command::Call;
 use crate::command::call::Keyword;
 use crate::protocol::{Error, Reply, Result, parse_integer};
@@ -65,11 +65,14 @@ impl<'a> Claim<'a> {
             return Outcome::Dropped;
         }
         let count = match group.pending().get(&id) {
-            Some(pending) if pending.idle(self.now) >= self.min_idle => pending.count,
+            Some(pending) if pending.idle(self.now) >= self.min_idle || group.is_released(id) => {
+                pending.count
+            }
             None if self.force => 1,
             _ => return Outcome::Left,
         };
-        let count = self.count.unwrap_or(count.wrapping_add((!self.just_id).into()));
+        let count =
+            self.count.unwrap_or(if self.just_id { count } else { one_more_delivery(count) });
         group.assign(id, self.consumer, self.time.unwrap_or(self.now).min(self.now), count);
         group.mark_active(self.consumer, self.now);
         Outcome::Claimed

@@ -9,6 +9,7 @@ mod pending;
 mod read;
 mod read_group;
 mod reading;
+mod release;
 mod shared;
 mod write;
 
@@ -63,6 +64,10 @@ const COMMANDS: &[Command] = &[
         .doc("key group [KEEPREF | DELREF | ACKED] IDS count id [id ...]", "Acknowledges pending entries, and removes them.")
         .flags(&[Write, Fast])
         .keys(&[KeySpec::at(1, &[ReadWrite, Update, Delete])]).event("xdel"),
+    Command::new("xnack", -7, release::xnack)
+        .doc("key group SILENT | FAIL | FATAL IDS count id [id ...] [RETRYCOUNT count] [FORCE]", "Gives pending entries back to their group, for any consumer to claim at once.")
+        .flags(&[Write, Fast])
+        .keys(UPDATES),
     Command::new("xlen", 2, read::xlen)
         .doc("key", "Counts the entries.")
         .flags(&[Readonly, Fast])

@@ -47,12 +47,16 @@ impl<'a> Filter<'a> {
     fn list(&self, group: &ConsumerGroup, now: Millis, reply: &mut Reply) -> Result {
         let listed = (group.pending_from(self.start, self.consumer))
             .take_while(|(id, _)| *id <= self.end)
-            .filter(|(_, pending)| pending.idle(now) >= self.min_idle);
+            .filter(|(id, pending)| pending.idle(now) >= self.min_idle || group.is_released(*id));
         reply.array_of(listed.take(self.count), |reply, (id, pending)| {
             reply.array(4)?;
             reply.id(id)?;
             reply.bulk(&pending.consumer)?;
-            reply.integer(pending.idle(now))?;
+            reply.integer(if group.is_released(id) {
+                -1
+            } else {
+                pending.idle(now).cast_signed()
+            })?;
             reply.counter(pending.count)
         })
     }

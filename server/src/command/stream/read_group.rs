@@ -8,7 +8,7 @@ use gyre_storage::{Key, Millis};
 
 use super::id;
 use super::reading::Reading;
-use super::shared::{no_key_or_group, see_consumer};
+use super::shared::{no_key_or_group, one_more_delivery, see_consumer};
 use crate::command::{Call, Wait};
 use crate::protocol::{Error, Reply, Result};
 
@@ -101,7 +101,7 @@ fn redeliver(
     let pending = group.pending_from(start, Some(consumer)).take(count);
     let ids: Vec<_> = pending.map(|(id, _)| id).collect();
     for &id in ids.iter().filter(|id| log.get(**id).is_some()) {
-        group.assign(id, consumer, now, group.pending()[&id].count.wrapping_add(1));
+        group.assign(id, consumer, now, one_more_delivery(group.pending()[&id].count));
     }
     Delivery::History(ids)
 }
@@ -118,7 +118,7 @@ fn deliver(
     let claim = |id| {
         let pending = &group.pending()[&id];
         let (idle, count) = (pending.idle(now), pending.count);
-        group.assign(id, consumer, now, count.wrapping_add(1));
+        group.assign(id, consumer, now, one_more_delivery(count));
         (id, [idle, count])
     };
     let claimed: Vec<_> = overdue.into_iter().map(claim).collect();

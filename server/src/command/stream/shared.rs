@@ -51,6 +51,13 @@ impl Reply<'_> {
     }
 }
 
+/// Where the count of an entry's deliveries stops, and what XNACK FATAL sets it to.
+pub const MOST_DELIVERIES: u64 = i64::MAX as u64;
+
+pub fn one_more_delivery(count: u64) -> u64 {
+    count.saturating_add(1).min(MOST_DELIVERIES)
+}
+
 /// A count of which anything less than one is none.
 pub fn at_least_zero(count: i64) -> usize {
     usize::try_from(count).unwrap_or(0)

@@ -6,6 +6,7 @@ use super::id::{self, Wanted};
 use super::shared::{or_unlimited, parse_references};
 use crate::command::Call;
 use crate::command::call::Keyword;
+use crate::persistence::rdb;
 use crate::protocol::{Error, Result};
 
 /// The options of XADD and XTRIM.
@@ -17,6 +18,7 @@ struct Options {
     references: Option<References>,
     must_exist: bool,
     id: Option<Wanted>,
+    is_idempotent: bool,
 }
 
 impl Options {
@@ -32,6 +34,13 @@ impl Options {
                 }
                 b"limit" if call.has_args() => options.limit = Some(size(call, "LIMIT")?),
                 b"nomkstream" if adds => options.must_exist = true,
+                name @ (b"idmp" | b"idmpauto") if adds && call.context.is_replay() => {
+                    call.args.nth(usize::from(name == b"idmp")).ok_or(Error::SYNTAX)?;
+                    options.is_idempotent = true;
+                }
+                b"idmp" | b"idmpauto" if adds => {
+                    return Err(Error::new("IDMP and IDMPAUTO are not supported"));
+                }
                 name => match parse_references(name) {
                     Some(how) if options.references.is_none() => options.references = Some(how),
                     _ if adds => options.id = Some(Wanted::parse(word)?),
@@ -103,6 +112,13 @@ pub fn xadd(call: &mut Call) -> Result {
     let wanted = options.id.filter(|_| has_pairs).ok_or_else(|| call.wrong_arity())?;
     if wanted == Wanted::Exactly(StreamId::MIN) {
         return Err(Error::new("The ID specified in XADD must be greater than 0-0"));
+    }
+    if options.is_idempotent {
+        rdb::warn_of_idempotent_producers();
+        // Redis passes an entry on with its ID, and a duplicate that it has dropped without one.
+        if !matches!(wanted, Wanted::Exactly(_)) {
+            return call.reply.null();
+        }
     }
     let item = call.read_to_write(key)?;
     if item.is_none() && options.must_exist {

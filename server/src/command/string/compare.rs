@@ -73,5 +73,6 @@ pub fn delex(call: &mut Call) -> Result {
 }
 
 pub fn delex_key_use(args: Args) -> &'static [KeyFlag] {
-    if args.len() > 1 { &[ReadWrite, Delete] } else { &[Remove, Delete] }
+    let compares = args.skip(1).any(|word| Comparison::named(&Keyword::new(word)).is_some());
+    if compares { &[ReadWrite, Delete] } else { &[Remove, Delete] }
 }

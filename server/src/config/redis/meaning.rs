@@ -1,4 +1,4 @@
-//! Every directive of Redis 5 to 8.2 and of Valkey 9, and what Gyre makes of it.
+//! Every directive of Redis 5 to 8.8 and of Valkey 9, and what Gyre makes of it.
 
 use super::Directive;
 use crate::config::setting::{Setting, canonical, nearest};
@@ -67,7 +67,7 @@ const MEANINGLESS: &[&str] = &[
      syslog-enabled syslog-facility syslog-ident",
     // Threads, timers and sockets.
     "aof-rewrite-cpulist bgsave-cpulist bind-source-addr bio-cpulist dynamic-hz \
-     events-per-io-thread hz io-threads io-threads-always-active io-threads-do-reads \
+     events-per-io-thread hz io-threads io-threads-always-active io-threads-do-reads lookahead \
      max-new-connections-per-cycle max-new-tls-connections-per-cycle \
      min-io-threads-avoid-copy-reply min-string-size-avoid-copy-reply \
      min-string-size-avoid-copy-reply-threaded mptcp prefetch-batch-max-size rdma-bind \
@@ -79,8 +79,11 @@ const MEANINGLESS: &[&str] = &[
      active-defrag-threshold-upper active-expire-effort activedefrag activerehashing disable-thp \
      hash-seed jemalloc-bg-thread lazyexpire-nested-arbitrary-keys lfu-decay-time lfu-log-factor \
      list-max-ziplist-entries list-max-ziplist-value maxmemory-eviction-tenacity maxmemory-samples",
+    // Arrays and idempotent producers, whose commands Gyre lacks.
+    "array-slice-size array-sparse-kmax array-sparse-kmin stream-idmp-duration stream-idmp-maxsize",
     // Files.
-    "aof-disable-auto-gc aof-rewrite-incremental-fsync aof-timestamp-enabled aof-use-rdb-preamble \
+    "aof-disable-auto-gc aof-load-corrupt-tail-max-size \
+     aof-rewrite-incremental-fsync aof-timestamp-enabled aof-use-rdb-preamble \
      loading-process-events-interval-bytes no-appendfsync-on-rewrite rdb-del-sync-files \
      rdb-save-incremental-fsync rdb-version-check rdbchecksum rdbcompression sanitize-dump-payload",
     // Diagnostics, scripts and Redis's own tests.
@@ -88,6 +91,7 @@ const MEANINGLESS: &[&str] = &[
      commandlog-request-larger-than debug-context enable-debug-assert enable-debug-command \
      enable-module-command key-load-delay latency-tracking latency-tracking-info-percentiles \
      lua-enable-deprecated-api lua-enable-insecure-api lua-replicate-commands rdb-key-save-delay \
+     key-memory-histograms slowlog-entry-max-argc slowlog-entry-max-string-len \
      req-res-logfile use-exit-on-panic watchdog-period",
     // Replication.
     "dual-channel-replication-enabled propagation-error-behavior repl-disable-tcp-nodelay \
@@ -106,6 +110,8 @@ const MEANINGLESS: &[&str] = &[
      cluster-ping-interval cluster-port cluster-preferred-endpoint-type \
      cluster-replica-no-failover cluster-replica-validity-factor cluster-require-full-coverage \
      cluster-slave-no-failover cluster-slave-validity-factor cluster-slot-migration-log-max-len \
+     cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-max-archived-tasks \
+     cluster-slot-migration-sync-buffer-drain-timeout cluster-slot-migration-write-pause-timeout \
      cluster-slot-stats-enabled slot-migration-max-failover-repl-bytes",
 ];
 

@@ -233,6 +233,12 @@ impl Loader<'_, '_> {
                 break;
             }
         }
+        if !reader.skipped_modules().is_empty() {
+            tracing::warn!(
+                types = ?reader.skipped_modules(),
+                "skipped what modules keep apart from keys, such as the definitions of search indexes"
+            );
+        }
         Ok((reader.offset(), reader.finish()))
     }
 

@@ -1,6 +1,6 @@
 //! The numbers that the format gives to types, opcodes and versions.
 
-use super::{Result, Version};
+use super::Version;
 
 pub const STRING: u8 = 0;
 pub const LIST: u8 = 1;
@@ -28,10 +28,14 @@ pub const EXPIRING_HASH_DRAFT: u8 = 22;
 pub const EXPIRING_HASH_LISTPACK_DRAFT: u8 = 23;
 pub const EXPIRING_HASH: u8 = 24;
 pub const EXPIRING_HASH_LISTPACK: u8 = 25;
+pub const STREAM_4: u8 = 26;
+pub const STREAM_5: u8 = 27;
+pub const ARRAY: u8 = 28;
 /// Valkey's 22, under a number that is in no file.
 pub const EXPIRING_HASH_VALKEY: u8 = 128 + 22;
 
 pub const FIRST_OPCODE: u8 = 240;
+pub const KEY_METADATA: u8 = 243;
 pub const VALKEY_SLOT_IMPORT: u8 = 243;
 pub const SLOT_INFO: u8 = 244;
 pub const FUNCTION: u8 = 245;
@@ -60,7 +64,8 @@ pub const WITH_FUNCTIONS: Version = 10;
 pub const WITH_STREAM_2: Version = 10;
 pub const WITH_STREAM_3: Version = 11;
 pub const WITH_FIELD_EXPIRY: Version = 12;
-pub const NEWEST_OF_REDIS: Version = 12;
+pub const WITH_STREAM_5: Version = 14;
+pub const NEWEST_OF_REDIS: Version = 14;
 pub const OF_VALKEY_9: Version = 80;
 
 /// Whose numbers a file uses. They are the same up to version 11.
@@ -71,15 +76,19 @@ pub enum Dialect {
 }
 
 impl Dialect {
-    /// The code by which a value of this type is decoded.
+    /// The code by which a value of this type is decoded, if it can be.
     #[inline]
-    pub fn value_type(self, code: u8) -> Result<u8> {
+    pub fn value_type(self, code: u8) -> Option<u8> {
         match (code, self) {
-            (STRING..=ZSET | HASH_ZIPMAP..=STREAM_3, _) => Ok(code),
-            (EXPIRING_HASH_DRAFT..=EXPIRING_HASH_LISTPACK, Self::Redis) => Ok(code),
-            (EXPIRING_HASH_DRAFT, Self::Valkey) => Ok(EXPIRING_HASH_VALKEY),
-            _ => Err(unknown(code)),
+            (STRING..=ZSET | HASH_ZIPMAP..=STREAM_3, _) => Some(code),
+            (EXPIRING_HASH_DRAFT..=STREAM_5, Self::Redis) => Some(code),
+            (EXPIRING_HASH_DRAFT, Self::Valkey) => Some(EXPIRING_HASH_VALKEY),
+            _ => None,
         }
+    }
+
+    pub fn newest_known(self) -> Version {
+        if self == Self::Redis { NEWEST_OF_REDIS } else { OF_VALKEY_9 }
     }
 }
 

@@ -10,7 +10,7 @@ use super::source::{Cursor, Source};
 use super::{Result, code, ensure, stream};
 
 /// Redis refuses a later one, which Valkey can have. It is in the year 10889.
-const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
+pub const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
 
 /// A value that is in no keyspace yet.
 pub struct Decoded<'a>(Form<'a>);
@@ -120,7 +120,7 @@ fn collection(code: u8, rest: &mut Cursor) -> Result<Form<'static>> {
         code::ZSET_ZIPLIST => Form::SortedSet(packed(rest, Layout::Ziplist, packed_scored)?),
         code::ZSET_LISTPACK => Form::SortedSet(packed(rest, Layout::Listpack, packed_scored)?),
 
-        code::STREAM_1 | code::STREAM_2 | code::STREAM_3 => {
+        code::STREAM_1 | code::STREAM_2 | code::STREAM_3 | code::STREAM_4 | code::STREAM_5 => {
             Form::Stream(Box::new(stream::read(code, rest)?))
         }
         _ => Form::Hash(hash(code, rest)?),

@@ -8,13 +8,14 @@ use super::{Result, code};
 enum Part {
     String,
     Length,
+    Lengths(u8),
     Bytes(u8),
     TextScore,
     /// A count, and these parts that many times.
     Many(&'static [Part]),
 }
 
-use Part::{Bytes, Length, Many, String, TextScore};
+use Part::{Bytes, Length, Lengths, Many, String, TextScore};
 
 const TIME: Part = Bytes(8);
 const ID: Part = Bytes(16);
@@ -25,6 +26,11 @@ const ACTIVE_CONSUMERS: Part = Many(&[String, TIME, TIME, Many(&[ID])]);
 const GROUPS_1: Part = Many(&[String, Length, Length, PENDING, CONSUMERS]);
 const GROUPS_2: Part = Many(&[String, Length, Length, Length, PENDING, CONSUMERS]);
 const GROUPS_3: Part = Many(&[String, Length, Length, Length, PENDING, ACTIVE_CONSUMERS]);
+const GROUPS_5: Part =
+    Many(&[String, Length, Length, Length, PENDING, ACTIVE_CONSUMERS, Many(&[ID])]);
+/// A stream's length, three IDs, and its count of entries added.
+const HISTORY: Part = Lengths(8);
+const PRODUCERS: Part = Many(&[String, Many(&[String, Length, Length])]);
 
 /// Returns the length that the value's strings claim to have once they are expanded.
 #[inline]
@@ -45,12 +51,10 @@ fn parts_of(code: u8) -> Result<&'static [Part]> {
         | code::EXPIRING_HASH_LISTPACK_DRAFT => &[String],
         code::QUICKLIST_2 => &[Many(&[Length, String])],
         code::STREAM_1 => &[NODES, Length, Length, Length, GROUPS_1],
-        code::STREAM_2 => {
-            &[NODES, Length, Length, Length, Length, Length, Length, Length, Length, GROUPS_2]
-        }
-        code::STREAM_3 => {
-            &[NODES, Length, Length, Length, Length, Length, Length, Length, Length, GROUPS_3]
-        }
+        code::STREAM_2 => &[NODES, HISTORY, GROUPS_2],
+        code::STREAM_3 => &[NODES, HISTORY, GROUPS_3],
+        code::STREAM_4 => &[NODES, HISTORY, GROUPS_3, Lengths(2), PRODUCERS, Lengths(2)],
+        code::STREAM_5 => &[NODES, HISTORY, GROUPS_5, Lengths(2), PRODUCERS, Lengths(2)],
         code::EXPIRING_HASH_DRAFT => &[Many(&[Length, String, String])],
         code::EXPIRING_HASH => &[TIME, Many(&[Length, String, String])],
         code::EXPIRING_HASH_LISTPACK => &[TIME, String],
@@ -65,6 +69,7 @@ fn skip_parts(parts: &[Part], source: &mut impl Source) -> Result<u64> {
         match part {
             String => expanded += source.skip_string()?,
             Length => _ = source.length()?,
+            Lengths(count) => (0..count).try_for_each(|_| source.length().map(drop))?,
             Bytes(len) => source.skip(len.into())?,
             TextScore => {
                 if let len @ ..code::SCORE_NAN = source.byte()? {

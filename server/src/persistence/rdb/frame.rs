@@ -14,24 +14,20 @@ pub fn header(version: Version) -> [u8; HEADER_LEN] {
     [b'R', b'E', b'D', b'I', b'S', digit(1000), digit(100), digit(10), digit(1)]
 }
 
+/// A later version is tried too, since most only add types.
 pub(super) fn parse_header(header: [u8; HEADER_LEN]) -> Result<(Dialect, Version)> {
     const FOREIGN: &str = "not an RDB file";
-    let (dialect, digits, known) = match &header {
-        [b'R', b'E', b'D', b'I', b'S', digits @ ..] => {
-            (Dialect::Redis, &digits[..], 1..=code::NEWEST_OF_REDIS)
-        }
+    let (dialect, digits, oldest) = match &header {
+        [b'R', b'E', b'D', b'I', b'S', digits @ ..] => (Dialect::Redis, &digits[..], 1),
         [b'V', b'A', b'L', b'K', b'E', b'Y', digits @ ..] => {
-            (Dialect::Valkey, &digits[..], code::OF_VALKEY_9..=code::OF_VALKEY_9)
+            (Dialect::Valkey, &digits[..], code::OF_VALKEY_9)
         }
         _ => return Err(FOREIGN.to_owned()),
     };
     let add =
         |sum, digit: &u8| digit.is_ascii_digit().then(|| sum * 10 + Version::from(digit - b'0'));
     match digits.iter().try_fold(0, add) {
-        Some(version) if known.contains(&version) => Ok((dialect, version)),
-        Some(version) if version > *known.end() => {
-            Err(format!("RDB version {version} is newer than {}, the last one known", known.end()))
-        }
+        Some(version) if version >= oldest => Ok((dialect, version)),
         _ => Err(FOREIGN.to_owned()),
     }
 }

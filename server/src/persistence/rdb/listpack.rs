@@ -35,22 +35,17 @@ pub fn read<'a>(rest: &mut Cursor<'a>) -> Result<Element<'a>> {
         other => return Err(format!("unknown listpack encoding {other}")),
     };
     let len = before - rest.0.len();
-    let is_narrow =
-        back_length_width(len - 1) < back_length_width(len) && rest.0.first() == Some(&0x7F);
-    rest.skip((back_length_width(len) - u32::from(is_narrow)).into())?;
+    let width = back_length_width(len);
+    // Redis 8.2 and earlier take each wider form one length early, and so begin it with a zero.
+    let is_wide = width < back_length_width(len + 1) && len > 127 && rest.0.first() == Some(&0);
+    rest.skip((width + u32::from(is_wide)).into())?;
     Ok(element)
 }
 
-/// Seven bits to a byte, but Redis takes each wider form one length early. Valkey 9.1 does not.
+/// Seven bits to a byte.
 #[inline]
 fn back_length_width(len: usize) -> u32 {
-    match len {
-        ..=127 => 1,
-        128..16_383 => 2,
-        16_383..2_097_151 => 3,
-        2_097_151..268_435_455 => 4,
-        _ => 5,
-    }
+    (usize::BITS - len.leading_zeros()).div_ceil(7)
 }
 
 /// Elements that are to be part of a listpack.

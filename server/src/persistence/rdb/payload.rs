@@ -8,7 +8,7 @@ use super::delimit::skip_value;
 use super::frame::CRC;
 use super::source::{Cursor, Source};
 use super::write::version_for;
-use super::{Decoded, Result, Version, ensure, write_function, write_value};
+use super::{Decoded, Result, Version, ensure, foreign, write_function, write_value};
 
 pub fn dump(contents: Contents) -> Vec<u8> {
     let mut payload = Vec::new();
@@ -37,7 +37,7 @@ fn sealed(mut payload: Vec<u8>, version: Version) -> Vec<u8> {
     payload
 }
 
-/// A payload whose version is known and whose checksum is right.
+/// A payload whose checksum is right. One of a later version is tried too.
 #[derive(Clone, Copy)]
 pub struct Payload<'a> {
     body: &'a [u8],
@@ -49,9 +49,8 @@ impl<'a> Payload<'a> {
         let (summed, sum) = bytes.split_last_chunk()?;
         let (body, version) = summed.split_last_chunk()?;
         let dialect = match Version::from_le_bytes(*version) {
-            ..=code::NEWEST_OF_REDIS => Dialect::Redis,
-            code::OF_VALKEY_9 => Dialect::Valkey,
-            _ => return None,
+            ..code::OF_VALKEY_9 => Dialect::Redis,
+            _ => Dialect::Valkey,
         };
         let is_intact = crc_fast::checksum(CRC, summed) == u64::from_le_bytes(*sum);
         is_intact.then_some(Self { body, dialect })
@@ -68,9 +67,37 @@ impl<'a> Payload<'a> {
         decode_as(code, rest)
     }
 
+    /// Why `key` cannot have this value, if that is for its type and not for damage.
+    pub fn refusal(self, key: &[u8]) -> Option<String> {
+        let (metadata, code, mut rest) = self.split().ok()?;
+        let what = match metadata {
+            Some(metadata) => metadata,
+            None if code >= code::FIRST_OPCODE || self.dialect.value_type(code).is_some() => {
+                return None;
+            }
+            None => foreign::name_type(code, self.dialect, &mut rest).ok()?,
+        };
+        Some(foreign::refuse_key(key, &what))
+    }
+
     fn typed(self) -> Result<(u8, Cursor<'a>)> {
+        match self.split()? {
+            (Some(metadata), ..) => Err(metadata),
+            (None, code, rest) => {
+                Ok((self.dialect.value_type(code).ok_or_else(|| code::unknown(code))?, rest))
+            }
+        }
+    }
+
+    /// Any metadata that must not be ignored, the type, and the value.
+    fn split(self) -> Result<(Option<String>, u8, Cursor<'a>)> {
         let mut rest = Cursor(self.body);
-        Ok((self.dialect.value_type(rest.byte()?)?, rest))
+        match (rest.byte()?, self.dialect) {
+            (code::KEY_METADATA, Dialect::Redis) => {
+                Ok((foreign::skip_key_metadata(&mut rest)?, rest.byte()?, rest))
+            }
+            (code, _) => Ok((None, code, rest)),
+        }
     }
 
     /// The sources of its libraries, which may take `most` bytes together. The errors are Redis's.

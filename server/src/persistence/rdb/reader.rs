@@ -1,5 +1,6 @@
 //! Splitting a file into its keys and functions.
 
+use std::collections::BTreeSet;
 use std::io::BufRead;
 use std::ops::Range;
 
@@ -10,8 +11,10 @@ use super::delimit::skip_value;
 use super::frame::parse_header;
 use super::input::{Copying, Input};
 use super::source::Source;
-use super::{Fault, Result, STREAM_DB, Version, ensure, marks};
+use super::{Fault, Result, STREAM_DB, Version, ensure, foreign, marks};
 use crate::protocol::parse_integer;
+
+const MOST_MODULES_NAMED: usize = 32;
 
 /// Its ranges are within the bytes that [`Reader::next`] has appended to.
 #[derive(Debug)]
@@ -43,6 +46,7 @@ pub struct Reader<R: BufRead> {
     entry_offset: u64,
     longest_entry: u64,
     has_ended: bool,
+    skipped_modules: BTreeSet<String>,
 }
 
 impl<R: BufRead> Reader<R> {
@@ -59,6 +63,7 @@ impl<R: BufRead> Reader<R> {
             entry_offset: 0,
             longest_entry: u64::MAX,
             has_ended: false,
+            skipped_modules: BTreeSet::new(),
         })
     }
 
@@ -70,6 +75,11 @@ impl<R: BufRead> Reader<R> {
     /// How many bytes have been read.
     pub fn offset(&self) -> u64 {
         self.input.offset()
+    }
+
+    /// The types of the modules whose auxiliary records have been skipped.
+    pub fn skipped_modules(&self) -> &BTreeSet<String> {
+        &self.skipped_modules
     }
 
     /// Leaves the input at [`offset`](Self::offset), where commands may follow. Returns the database
@@ -106,16 +116,16 @@ impl<R: BufRead> Reader<R> {
     #[inline]
     fn entry(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Entry>> {
         let (mut deadline, mut marks, start) = (None, None, bytes.len());
+        let mut metadata = None;
         loop {
-            if deadline.is_none() && marks.is_none() {
+            if deadline.is_none() && marks.is_none() && metadata.is_none() {
                 self.entry_offset = self.offset();
                 self.input.fence = self.entry_offset.saturating_add(self.longest_entry);
             }
             match self.input.byte()? {
-                code @ (code::MODULE_DRAFT | code::MODULE | code::MODULE_AUX) => {
-                    return Err(self.module_data(code)?);
-                }
                 code @ ..code::FIRST_OPCODE => {
+                    let known = self.dialect.value_type(code).filter(|_| metadata.is_none());
+                    let Some(code) = known else { return Err(self.refusal(code, metadata)) };
                     let (name, value) = self.name_and_value(code, bytes)?;
                     let (offset, db, marks) =
                         (self.entry_offset, self.db, marks.unwrap_or_default());
@@ -130,6 +140,9 @@ impl<R: BufRead> Reader<R> {
                     self.input.string(bytes)?;
                     return Ok(Some(Entry::Function(start..bytes.len())));
                 }
+                code::KEY_METADATA if self.dialect == Dialect::Redis => {
+                    metadata = foreign::skip_key_metadata(&mut self.input)?.or(metadata);
+                }
                 code::END => return self.end().map(|()| None),
                 other => self.operation(other)?,
             }
@@ -142,7 +155,7 @@ impl<R: BufRead> Reader<R> {
         code: u8,
         out: &mut Vec<u8>,
     ) -> Result<(Range<usize>, Range<usize>)> {
-        let (code, start) = (self.dialect.value_type(code)?, out.len());
+        let start = out.len();
         self.input.string(out)?;
         let middle = out.len();
         out.push(code);
@@ -183,27 +196,36 @@ impl<R: BufRead> Reader<R> {
                 self.db = db.ok_or_else(|| format!("database number {number} is over {last}"))?;
                 Ok(())
             }
+            code::MODULE_AUX => {
+                let name = foreign::skip_module_aux(&mut self.input)?;
+                if self.skipped_modules.len() < MOST_MODULES_NAMED {
+                    self.skipped_modules.insert(name);
+                }
+                Ok(())
+            }
             code::FUNCTION_DRAFT => {
                 Err("a function in the format of Redis 7.0's release candidates".to_owned())
             }
             code::VALKEY_SLOT_IMPORT if self.dialect == Dialect::Valkey => {
                 Err("Valkey saved this in the middle of a slot migration".to_owned())
             }
-            _ => Err(code::unknown(opcode)),
+            _ => Err(foreign::refuse_opcode(opcode, self.dialect, self.version)),
         }
     }
 
-    /// The cause for refusing it. A module's ID spells its type in nine letters of six bits.
+    /// The cause for refusing the key that comes next.
     #[cold]
-    fn module_data(&mut self, code: u8) -> Result<String> {
-        const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-        if code != code::MODULE_AUX {
-            self.input.skip_string()?;
+    fn refusal(&mut self, code: u8, metadata: Option<String>) -> String {
+        let mut key = Vec::new();
+        let what = self.input.string(&mut key).and_then(|()| {
+            metadata.map_or_else(|| foreign::name_type(code, self.dialect, &mut self.input), Ok)
+        });
+        match what {
+            Ok(what) => {
+                format!("in database {}, {}", self.db.number(), foreign::refuse_key(&key, &what))
+            }
+            Err(cause) => format!("a key of the type {code} cannot be read: {cause}"),
         }
-        let id = self.input.length()?;
-        let letter = |nth| char::from(LETTERS[(id >> (58 - 6 * nth)) as usize % LETTERS.len()]);
-        let name: String = (0..9).map(letter).collect();
-        Ok(format!("module data of the type {name}, and there are no modules"))
     }
 
     fn end(&mut self) -> Result {

@@ -63,6 +63,7 @@ pub(super) fn version_for(code: u8) -> Version {
     match code {
         code::STREAM_2 => code::WITH_STREAM_2,
         code::STREAM_3 => code::WITH_STREAM_3,
+        code::STREAM_5 => code::WITH_STREAM_5,
         code::EXPIRING_HASH => code::WITH_FIELD_EXPIRY,
         _ => OLDEST_WRITTEN,
     }

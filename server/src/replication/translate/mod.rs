@@ -1,4 +1,4 @@
-//! Telling the journal's effects as commands that Redis 8.2 runs to the same end.
+//! Telling the journal's effects as commands that Redis 8.8 runs to the same end.
 
 mod steps;
 

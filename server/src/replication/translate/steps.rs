@@ -183,6 +183,9 @@ impl<'a> Edit<'a> {
                     "JUSTID"
                 )
             }
+            Release(id, count) => {
+                say!("XNACK", key, group, "FAIL", "IDS", "1", id, "RETRYCOUNT", count, "FORCE")
+            }
             _ => unreachable!("every step has a command"),
         }
     }

@@ -1,19 +1,29 @@
-//! The names that Redis 8.2 and its bundled modules have, and Gyre lacks. Rules may use them, so that
+//! The names that Redis 8.8 and its bundled modules have, and Gyre lacks. Rules may use them, so that
 //! an ACL file written for Redis loads as it is.
 
-const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
+const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries topk";
 
 /// A prefix, and the names that follow it.
 const COMMANDS: &[(&str, &str)] = &[
-    ("", "asking debug module pfdebug pfselftest restore-asking"),
+    (
+        "",
+        "asking debug hotkeys increx module pfdebug pfselftest restore-asking trimslots xcfgset \
+         xidmprecord",
+    ),
+    (
+        "ar",
+        "count del delrange get getrange grep info insert lastitems len mget mset next op ring scan \
+         seek set",
+    ),
+    ("hotkeys|", "get help reset start stop"),
     (
         "cluster|",
         "addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots \
-         delslotsrange failover flushslots forget getkeysinslot keyslot links meet myid myshardid \
-         replicas replicate saveconfig set-config-epoch setslot slaves slot-stats",
+         delslotsrange failover flushslots forget getkeysinslot keyslot links meet migration myid \
+         myshardid replicas replicate saveconfig set-config-epoch setslot slaves slot-stats syncslots",
     ),
     ("module|", "help list load loadex unload"),
-    ("v", "add card dim emb getattr info ismember links randmember rem setattr sim"),
+    ("v", "add card dim emb getattr info ismember links randmember range rem setattr sim"),
     ("bf.", "add card debug exists info insert loadchunk madd mexists reserve scandump"),
     (
         "cf.",

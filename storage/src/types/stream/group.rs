@@ -14,7 +14,7 @@ use crate::types::trail::{Step, Trail};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Pending {
-    /// Who has it.
+    /// Who has it. The name is empty if it [is released](ConsumerGroup::is_released).
     pub consumer: Arc<[u8]>,
     /// When it was last delivered.
     pub time: Millis,
@@ -65,6 +65,11 @@ pub struct ConsumerGroup {
     pending: BTreeMap<StreamId, Pending>,
     /// The pending entries by time of delivery, less those that were found to be deleted.
     by_time: BTreeSet<(Millis, StreamId)>,
+    /// The pending entries that no consumer has, each with its place in the order of their release.
+    released: BTreeMap<StreamId, u64>,
+    /// The same by that place, less those that were found to be deleted.
+    by_release: BTreeMap<u64, StreamId>,
+    releases: u64,
     consumers: BTreeMap<Arc<[u8]>, Consumer>,
     consumer_memory: usize,
     /// The stream's, for as long as an edit lasts.
@@ -93,6 +98,18 @@ impl ConsumerGroup {
         };
         let ids = self.consumers.get(name).map(|consumer| consumer.pending.range(start..));
         Either::Right(ids.into_iter().flatten().map(|id| (*id, &self.pending[id])))
+    }
+
+    /// Whether an entry is pending without a consumer.
+    pub fn is_released(&self, id: StreamId) -> bool {
+        self.released.contains_key(&id)
+    }
+
+    /// Those entries, in the order of their release.
+    pub fn released(&self) -> Vec<StreamId> {
+        let mut ids: Vec<_> = self.released.keys().copied().collect();
+        ids.sort_by_cached_key(|id| self.released[id]);
+        ids
     }
 
     /// Adds a consumer, unless it is there. Returns whether it is new.
@@ -148,6 +165,16 @@ impl ConsumerGroup {
         self.by_time.insert((time, id));
     }
 
+    /// Makes an entry pending for nobody, and as if delivered at the time 0, as XNACK does.
+    pub fn release(&mut self, id: StreamId, count: u64) {
+        self.trail.record(|| Step::Release(id, count));
+        self.take_back(id);
+        self.pending.insert(id, Pending { consumer: Arc::default(), time: 0, count });
+        self.releases += 1;
+        self.released.insert(id, self.releases);
+        self.by_release.insert(self.releases, id);
+    }
+
     /// Returns whether the entry was pending.
     pub fn acknowledge(&mut self, id: StreamId) -> bool {
         let was_pending = self.take_back(id);
@@ -159,6 +186,10 @@ impl ConsumerGroup {
 
     fn take_back(&mut self, id: StreamId) -> bool {
         let Some(pending) = self.pending.remove(&id) else { return false };
+        if let Some(place) = self.released.remove(&id) {
+            self.by_release.remove(&place);
+            return true;
+        }
         self.by_time.remove(&(pending.time, id));
         self.change_consumer(&pending.consumer, |consumer| consumer.pending.remove(&id))
     }
@@ -186,6 +217,16 @@ impl ConsumerGroup {
     /// Up to `most` pending entries that still exist and were last delivered by `time`, oldest first.
     pub fn overdue(&mut self, log: &StreamLog, time: Millis, most: usize) -> Vec<StreamId> {
         let (mut found, mut deleted) = (Vec::new(), Vec::new());
+        let mut next = 0;
+        while found.len() < most
+            && let Some((&place, &id)) = self.by_release.range(next..).next()
+        {
+            match log.get(id) {
+                Some(_) => found.push(id),
+                None => _ = self.by_release.remove(&place),
+            }
+            next = place + 1;
+        }
         for &(time, id) in self.by_time.range(..=(time, StreamId::MAX)) {
             match log.get(id) {
                 _ if found.len() == most => break,
@@ -242,6 +283,8 @@ impl ConsumerGroup {
             + tree_memory::<(Arc<[u8]>, Consumer)>(self.consumers.len())
             + tree_memory::<(StreamId, Pending)>(self.pending.len())
             + tree_memory::<(Millis, StreamId)>(self.by_time.len())
+            + tree_memory::<(StreamId, u64)>(self.released.len())
+            + tree_memory::<(u64, StreamId)>(self.by_release.len())
     }
 
     fn change_consumer<R>(&mut self, name: &[u8], change: impl FnOnce(&mut Consumer) -> R) -> R {

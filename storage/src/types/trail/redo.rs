@@ -159,6 +159,7 @@ fn apply_to_group(group: &mut ConsumerGroup, consumer: Option<&[u8]>, step: Step
         RemoveConsumer() => _ = group.remove_consumer(consumer?)?,
         Assign(id, time @ ..=LAST_TIME, count) => group.assign(id, known()?, time, count),
         Acknowledge(id) => require(group.acknowledge(id))?,
+        Release(id, count) => group.release(id, count),
         _ => return None,
     }
     Some(())

@@ -46,6 +46,7 @@
 //! | `65` | | XGROUP DELCONSUMER |
 //! | `66` | id, time, deliveries | XCLAIM FORCE |
 //! | `67` | id | XACK |
+//! | `68` | id, deliveries | XNACK FORCE |
 
 use crate::Millis;
 use crate::types::{End, Progress, References, StreamId, varint};
@@ -119,6 +120,7 @@ steps! {
     0x65 => RemoveConsumer(),
     0x66 => Assign(id: StreamId, time: Millis, count: u64),
     0x67 => Acknowledge(id: StreamId),
+    0x68 => Release(id: StreamId, count: u64),
 }
 
 /// Reads the steps of an [`Effect::Edit`](crate::Effect::Edit), up to one that is malformed.

@@ -176,7 +176,8 @@ fn edit_group(rng: &mut Rng, group: &mut ConsumerGroup, log: &StreamLog, progres
             1 => _ = group.add_consumer(name, now),
             2 => _ = group.remove_consumer(name),
             3 => _ = group.overdue(log, now, 3),
-            4..8 => _ = group.acknowledge(id),
+            4 => group.release(id, rng.u64(..5)),
+            5..8 => _ = group.acknowledge(id),
             8 => _ = group.deliver_new(log, 2, None, now),
             choice => {
                 group.see(name, now);

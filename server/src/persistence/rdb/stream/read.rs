@@ -6,7 +6,9 @@ use std::ops::Range;
 use gyre_storage::Millis;
 use gyre_storage::types::{ConsumerGroup, NodeLimits, Progress, Stream, StreamHistory, StreamId};
 
-use super::{DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read};
+use super::{
+    DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read, warn_of_idempotent_producers,
+};
 use crate::persistence::rdb::pack::{Element, Layout, Pack};
 use crate::persistence::rdb::source::{Cursor, Source};
 use crate::persistence::rdb::{Result, code, ensure};
@@ -46,7 +48,24 @@ pub fn read(code: u8, rest: &mut Cursor) -> Result<Stream> {
         ensure(is_new, "a stream has a group twice")?;
         stream.edit_group(&name, |group, _| read_group(group, code, rest)).transpose()?;
     }
+    if code >= code::STREAM_4 {
+        skip_producers(rest)?;
+    }
     Ok(stream)
+}
+
+fn skip_producers(rest: &mut Cursor) -> Result {
+    let (_duration, _most_ids) = (rest.length()?, rest.length()?);
+    for _ in 0..rest.length()? {
+        rest.skip_string()?;
+        for _ in 0..rest.length()? {
+            rest.skip_string()?;
+            id(rest)?;
+        }
+        warn_of_idempotent_producers();
+    }
+    let (_added, _duplicates) = (rest.length()?, rest.length()?);
+    Ok(())
 }
 
 fn read_node(stream: &mut Stream, base: StreamId, bytes: &[u8]) -> Result {
@@ -102,7 +121,7 @@ fn read_group(group: &mut ConsumerGroup, code: u8, rest: &mut Cursor) -> Result 
     for _ in 0..rest.length()? {
         let (name, seen) = (rest.string()?, rest.time()?.unwrap_or(0));
         ensure(group.add_consumer(&name, seen), "a stream's group has a consumer twice")?;
-        if let Some(active) = if code == code::STREAM_3 { rest.time()? } else { Some(seen) } {
+        if let Some(active) = if code >= code::STREAM_3 { rest.time()? } else { Some(seen) } {
             group.mark_active(&name, active);
         }
         for _ in 0..rest.length()? {
@@ -111,6 +130,11 @@ fn read_group(group: &mut ConsumerGroup, code: u8, rest: &mut Cursor) -> Result 
             let (time, count) = delivery.ok_or("a consumer has an entry that is not pending")?;
             group.assign(id, &name, time, count);
         }
+    }
+    for _ in 0..if code == code::STREAM_5 { rest.length()? } else { 0 } {
+        let id = from_raw(rest.array()?);
+        let (_, count) = unowned.remove(&id).ok_or("a released entry is not pending")?;
+        group.release(id, count);
     }
     ensure(unowned.is_empty(), "a pending entry has no consumer")
 }

@@ -12,6 +12,8 @@ use crate::persistence::rdb::write::{length, string, time};
 /// As Redis has them by default.
 const NODE_ENTRIES: i64 = 100;
 const NODE_BYTES: usize = 4096;
+/// For how many seconds, and up to how many, Redis keeps a producer's IDs. Then no producers, and two counts.
+const NO_PRODUCERS: [u64; 5] = [100, 100, 0, 0, 0];
 
 /// Returns its type: the oldest that loses nothing.
 pub fn write(stream: &Stream, out: &mut Vec<u8>) -> u8 {
@@ -29,6 +31,9 @@ pub fn write(stream: &Stream, out: &mut Vec<u8>) -> u8 {
         string(name, out);
         write_group(group, code, out);
     }
+    if code == code::STREAM_5 {
+        NO_PRODUCERS.into_iter().for_each(|number| length(number, out));
+    }
     code
 }
 
@@ -40,7 +45,9 @@ fn oldest_type(stream: &Stream) -> u8 {
     };
     let has_lost_nothing =
         history.max_deleted_id == StreamId::MIN && history.entries_added == log.len() as u64;
-    if groups().flat_map(ConsumerGroup::consumers).any(|one| one.active != Some(one.seen)) {
+    if groups().any(|group| !group.released().is_empty()) {
+        code::STREAM_5
+    } else if groups().flat_map(ConsumerGroup::consumers).any(|one| one.active != Some(one.seen)) {
         code::STREAM_3
     } else if has_lost_nothing && groups().all(is_implied) {
         code::STREAM_1
@@ -118,7 +125,7 @@ fn write_group(group: &ConsumerGroup, code: u8, out: &mut Vec<u8>) {
         string(consumer.name(), out);
         time(consumer.seen, out);
         match consumer.active {
-            _ if code != code::STREAM_3 => {}
+            _ if code < code::STREAM_3 => {}
             Some(active) => time(active, out),
             None => out.extend_from_slice(&(-1_i64).to_le_bytes()),
         }
@@ -126,6 +133,11 @@ fn write_group(group: &ConsumerGroup, code: u8, out: &mut Vec<u8>) {
         for (id, _) in group.pending_from(StreamId::MIN, Some(consumer.name())) {
             out.extend_from_slice(&raw(id));
         }
+    }
+    if code == code::STREAM_5 {
+        let released = group.released();
+        length(released.len() as u64, out);
+        released.into_iter().for_each(|id| out.extend_from_slice(&raw(id)));
     }
 }
 

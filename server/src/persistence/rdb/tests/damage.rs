@@ -13,22 +13,23 @@ fn a_fault_names_its_offset_and_cause() {
     altered[13] = b'w';
     let module = b"\x81\x45\xE2\x52\x38\xDF\x91\x2C\x03";
     for (file, offset, cause) in [
-        (b"REDIS0013".to_vec(), 0, "RDB version 13 is newer than 12"),
-        (b"VALKEY081".to_vec(), 0, "RDB version 81 is newer than 80"),
+        (b"REDIS0015\xF2".to_vec(), 9, "opcode 242 in RDB version 15, and 14 is the last"),
+        (b"VALKEY081\xF2".to_vec(), 9, "opcode 242 in RDB version 81, and 80 is the last"),
+        (b"VALKEY079".to_vec(), 0, "not an RDB file"),
         (b"*2\r\n$6\r\nSELECT".to_vec(), 0, "not an RDB file"),
         (b"REDIS".to_vec(), 0, "truncated"),
-        (b"VALKEY080\x18".to_vec(), 9, "unknown type 24"),
+        (b"VALKEY080\x18\x01k".to_vec(), 9, "unknown type 24"),
         (b"VALKEY080\xF3".to_vec(), 9, "slot migration"),
         (altered, 14, "checksum"),
-        (after_a_key(b"\xFC\0\0\0\0\0\0\0\0\x1A"), 14, "unknown type 26"),
-        (after_a_key(&[code::EXPIRING_HASH_VALKEY]), 14, "unknown type 150"),
-        (after_a_key(b"\xF3"), 14, "unknown opcode 243"),
+        (after_a_key(b"\xFC\0\0\0\0\0\0\0\0\x1D\x01k"), 14, "unknown type 29"),
+        (after_a_key(&[code::EXPIRING_HASH_VALKEY, 0]), 14, "unknown type 150"),
+        (after_a_key(b"\xF2"), 14, "unknown opcode 242"),
         (
             after_a_key(&[b"\x07\x01k", &module[..]].concat()),
             14,
             "module data of the type ReJSON-RL",
         ),
-        (after_a_key(&[b"\xF7", &module[..]].concat()), 14, "module data of the type ReJSON-RL"),
+        (after_a_key(&[b"\xF7", &module[..], b"\x06"].concat()), 14, "the unknown kind 6"),
         (after_a_key(b"\xFE\x10"), 14, "database number 16 is over 15"),
         (after_a_key(b"\xFA\x0Agyre-marks\x02-1"), 14, "memcached flags"),
         (after_a_key(b"\0\x01k\x81\x7F\xFF\xFF\xFF\xFF\xFF\xFF\xFF"), 14, "truncated"),
@@ -103,7 +104,7 @@ fn a_file_that_is_cut_short_or_altered_anywhere_is_refused() {
 
 fn values_to_damage(rng: &mut Rng) -> Vec<Vec<u8>> {
     let mut values: Vec<_> = old_encodings::samples().into_iter().map(|(value, _)| value).collect();
-    for name in peers::FILES {
+    for name in peers::FILES.into_iter().chain(["redis-8.8-stream.rdb"]) {
         let (file, mut bytes) = (fs::read(fixture(name)).unwrap(), Vec::new());
         let mut reader = Reader::new(&file[..]).unwrap();
         while let Some(entry) = reader.next(&mut bytes).unwrap() {

@@ -1,4 +1,5 @@
 mod damage;
+mod newer;
 mod old_encodings;
 mod peers;
 mod round_trips;

@@ -5,7 +5,7 @@ use std::io::BufReader;
 
 use super::*;
 
-pub const FILES: [&str; 3] = ["redis-7.0.rdb", "redis-8.2.rdb", "valkey-9.1.rdb"];
+pub const FILES: [&str; 4] = ["redis-7.0.rdb", "redis-8.2.rdb", "redis-8.8.rdb", "valkey-9.1.rdb"];
 
 fn expected(has_field_expiry: bool) -> BTreeMap<String, String> {
     let long = [63, 64, 4095, 4096, 16_377, 16_378, 16_379].map(|len| "x".repeat(len)).join(" ");
