@@ -11,14 +11,7 @@ type Page = fn(&Server) -> Response;
 
 pub const ROUTES: [(&str, Page); 3] = [
     ("/health", |server| health(silences(server), server.settings().worker_stall_timeout)),
-    ("/ready", |server| {
-        let is_refusing = server.replication.read_refusal(&server.settings()).is_some();
-        readiness(match server.phase() {
-            _ if server.persistence.is_leaving() => Phase::Draining,
-            Phase::Serving if server.persistence.is_loading() || is_refusing => Phase::Starting,
-            phase => phase,
-        })
-    }),
+    ("/ready", ready),
     ("/metrics", metrics),
 ];
 
@@ -46,6 +39,19 @@ fn health(silences: impl Iterator<Item = Duration>, limit: Duration) -> Response
         true => Response::text(Status::Ok, "ok"),
         false => Response::text(Status::Unavailable, &stalls.join("\n")),
     }
+}
+
+fn ready(server: &Server) -> Response {
+    let (replication, settings) = (&server.replication, server.settings());
+    let is_refusing = replication.read_refusal(&settings).is_some();
+    readiness(match server.phase() {
+        _ if server.persistence.is_leaving() => Phase::Draining,
+        Phase::Serving if server.persistence.is_loading() || is_refusing => Phase::Starting,
+        Phase::Serving if settings.replicaof.is_some() && !replication.status().has_synced => {
+            return Response::text(Status::Unavailable, "waiting for a sync with the primary");
+        }
+        phase => phase,
+    })
 }
 
 fn readiness(phase: Phase) -> Response {

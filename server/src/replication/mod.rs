@@ -8,6 +8,7 @@
 //! one replica, the backlog.
 
 mod backlog;
+mod backoff;
 mod failover;
 pub mod full_sync;
 pub mod link;
@@ -68,6 +69,10 @@ pub struct Status {
     pub down_since: Option<Duration>,
     /// Why it is down.
     pub error: Option<String>,
+    /// The end of a wait after a fault in the data.
+    pub retry_at: Option<Duration>,
+    /// The data is a state that a primary has had, since this server last became a replica.
+    pub has_synced: bool,
     pub failover: Option<Failover>,
     /// The link's socket, to interrupt it with.
     socket: Option<TcpStream>,
@@ -155,6 +160,14 @@ impl Replication {
         self.nudge_with(self.status());
     }
 
+    /// Ends a wait after a fault in the data.
+    pub fn retry_now(&self) {
+        let mut status = self.status();
+        if status.retry_at.take().is_some() {
+            self.nudge_with(status);
+        }
+    }
+
     fn nudge_with(&self, mut status: MutexGuard<Status>) {
         status.is_nudged = true;
         self.is_nudged.notify_one();
@@ -215,6 +228,9 @@ impl Server {
         if primary.is_none() {
             self.pause.hold_writes(true);
         } else {
+            if self.settings().replicaof.is_none() {
+                status.has_synced = status.failover.is_some();
+            }
             replication.move_standing(Standing::Primary, Standing::Stale);
             if status.failover.is_none() {
                 self.release_writes(&mut status);
@@ -223,6 +239,7 @@ impl Server {
         self.set_primary(primary);
         status.socket.take().inspect(|socket| _ = socket.shutdown(Shutdown::Both));
         (status.link, status.down_since, status.error) = (LinkState::Down, None, None);
+        status.retry_at = None;
         replication.nudge_with(status);
     }
 

@@ -4,18 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
+use super::backoff::Backoff;
 use super::{LinkState, Standing, link};
 use crate::clock;
 use crate::clock::FOR_GOOD;
-use crate::config::Endpoint;
+use crate::config::{Endpoint, Settings};
 use crate::journal::Reader;
 use crate::scripting::STACK_SIZE;
 use crate::server::{Phase, Server};
 
 const TICK: Duration = Duration::from_millis(100);
-
-/// The waits before connecting again double up to the first, or after a fault in the data the second.
-const LONGEST_RETRIES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(30)];
 
 /// Times are in uptime.
 pub struct Steward<'a> {
@@ -160,15 +158,17 @@ impl Steward<'_> {
         server.memcache.cancel_flush();
         self.stop_deciding();
         tracing::info!(%primary, "this server is now a replica");
-        let mut retry = TICK;
+        let mut backoff = Backoff::default();
         while server.wants_primary(primary) {
+            let tried_with = server.settings();
             let ending = link::run(server, primary);
             replication.move_standing(Standing::Current, Standing::Stale);
             let mut status = replication.status();
             status.socket = None;
-            if std::mem::take(&mut status.link) == LinkState::Up {
-                status.down_since = Some(clock::uptime());
-                retry = if ending.is_in_data { retry } else { TICK };
+            let (was_up, now) =
+                (std::mem::take(&mut status.link) == LinkState::Up, clock::uptime());
+            if was_up {
+                status.down_since = Some(now);
             }
             if !server.wants_primary(primary) {
                 break;
@@ -178,14 +178,37 @@ impl Steward<'_> {
                 tracing::error!(%primary, cause = ending.cause, "the link to the primary is down");
             }
             let was_failover = status.failover.is_some();
+            let wait = ending.is_in_data.then(|| backoff.after_data_fault(was_up, now)).flatten();
+            status.retry_at = wait.map(|wait| now + wait);
             drop(status);
             if was_failover {
                 tracing::warn!("the failover is called off");
                 return server.follow(None, None);
             }
-            self.rest(retry);
-            retry = (2 * retry).min(LONGEST_RETRIES[usize::from(ending.is_in_data)]);
+            match wait {
+                Some(wait) => self.hold_off(primary, wait, &tried_with),
+                None => self.rest(backoff.after_link_fault(was_up)),
+            }
         }
+    }
+
+    /// Waits for `retry_at`, unless a setting that gives the data more room changes.
+    fn hold_off(&self, primary: &Endpoint, wait: Duration, tried_with: &Settings) {
+        tracing::warn!(
+            seconds = wait.as_secs(),
+            "waiting before the next full sync, which would burden the primary and likely fail the \
+             same way; once the cause is mended, REPLICAOF with the same address ends the wait"
+        );
+        let (server, replication) = (self.server, &self.server.replication);
+        let room = |it: &Settings| (it.maxmemory, it.maxmemory_policy, it.replica_ignore_maxmemory);
+        let left = || replication.status().retry_at?.checked_sub(clock::uptime());
+        while server.wants_primary(primary)
+            && room(&server.settings()) == room(tried_with)
+            && let Some(left) = left()
+        {
+            self.rest(left);
+        }
+        replication.status().retry_at = None;
     }
 }
 

@@ -4,7 +4,7 @@ use crate::mock_primary::{Framing, HISTORY, Link, MockPrimary, snapshot};
 use crate::node::{KB, Node, keys_in_mb};
 use crate::support::contents::{assert_same, everything};
 use crate::support::data::{LIBRARY, fill, write_at_random};
-use crate::support::{converse, eventually};
+use crate::support::{converse, eventually, wait_for};
 
 const FROM_SCRATCH: &str = "? -1";
 
@@ -13,7 +13,7 @@ fn assert_link_down(replica: &mut Node, cause: &str) {
     let error = replica.link_error();
     assert!(error.contains(cause), "expected {cause:?} in {error:?}");
     assert_eq!(replica.info_field("master_link_status"), "down");
-    eventually("the log has the cause", || replica.gyre.log().contains(&error));
+    eventually("the log has the cause", || replica.gyre.log().contains(&format!("{error:?}")));
 }
 
 fn thousand_keys() -> Vec<u8> {
@@ -34,6 +34,7 @@ fn assert_full_sync_fails(flags: &str, payload: &[u8], cause: &str) {
     assert_link_down(&mut replica, cause);
     assert_same(&mut replica, &before);
 
+    primary.ask_again(&mut replica);
     let mut link = primary.accept();
     assert!(!link.asked.contains(HISTORY), "{}", link.asked);
     link.full_sync(&Framing::Mark.around(&thousand_keys()));
@@ -65,6 +66,54 @@ fn a_full_sync_with_a_bad_checksum_leaves_the_old_data() {
 fn a_full_sync_too_large_for_the_replica_leaves_the_old_data() {
     let large = snapshot(|source| source.write_noise(0..keys_in_mb(8)));
     assert_full_sync_fails("--maxmemory 4mb", &Framing::Length.around(&large), "maxmemory");
+}
+
+/// A snapshot whose one key is an array.
+const WITH_ARRAY: &[u8] = b"REDIS0014\x1c\x05cells\x01\0\0\x03\x01x\xff\0\0\0\0\0\0\0\0";
+
+#[test]
+fn a_full_sync_with_an_unknown_type_names_the_key_and_leaves_the_old_data() {
+    assert_full_sync_fails("", &Framing::Mark.around(WITH_ARRAY), "\"cells\" has an array");
+}
+
+/// The waits in seconds that the log has announced, once there are so many.
+#[track_caller]
+fn announced_waits(replica: &Node, count: usize) -> Vec<String> {
+    wait_for("the log says why it waits", || {
+        let log = replica.gyre.log();
+        let lines = log.lines().filter(|line| line.contains("waiting before the next full sync"));
+        let waits = lines.filter_map(|line| Some(line.rsplit_once("seconds=")?.1.to_owned()));
+        Some(waits.collect::<Vec<_>>()).filter(|waits| waits.len() >= count)
+    })
+}
+
+#[test]
+fn a_snapshot_that_cannot_be_loaded_is_followed_by_a_long_wait_at_once() {
+    let mut replica = Node::start("--maxmemory 64mb");
+    let primary = MockPrimary::of(&mut replica);
+    primary.accept().full_sync(&Framing::Mark.around(WITH_ARRAY));
+    assert_eq!(announced_waits(&replica, 1), ["60"]);
+    assert!(replica.info_number("master_link_retry_in_seconds") <= 60);
+
+    primary.ask_again(&mut replica);
+    primary.accept().full_sync(&Framing::Mark.around(WITH_ARRAY));
+    assert_eq!(announced_waits(&replica, 2), ["60", "120"]);
+
+    assert_eq!(replica.call("CONFIG SET maxmemory 65mb"), "OK");
+    primary.synced(&mut replica);
+}
+
+#[test]
+fn a_stream_that_fails_again_after_its_full_sync_is_followed_by_a_long_wait() {
+    let mut replica = Node::start("");
+    let primary = MockPrimary::of(&mut replica);
+    let mut links = Vec::new();
+    for _ in 0..2 {
+        let link = links.push_mut(primary.accept());
+        link.full_sync(&Framing::Length.around(&snapshot(|_| {})));
+        link.stream(["FT.CREATE index SCHEMA name TEXT"]);
+    }
+    assert_eq!(announced_waits(&replica, 1), ["60"]);
 }
 
 /// `send` breaks the stream. The replica must apply nothing after that, and ask to start over.

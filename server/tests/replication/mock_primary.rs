@@ -56,6 +56,14 @@ impl MockPrimary {
         Self(listener)
     }
 
+    /// Ends the replica's wait after a fault in the data.
+    #[track_caller]
+    pub fn ask_again(&self, replica: &mut Client) {
+        let reply =
+            replica.call(format!("REPLICAOF 127.0.0.1 {}", self.0.local_addr().unwrap().port()));
+        assert_eq!(reply, "OK Already connected to specified master");
+    }
+
     #[track_caller]
     pub fn accept_raw(&self) -> Client {
         let (stream, _) = wait_for("the replica connects", || self.0.accept().ok());

@@ -1,8 +1,9 @@
 //! How the links show in ROLE, INFO, CLIENT and /metrics.
 
+use crate::mock_primary::{Framing, MockPrimary};
 use crate::node::{Node, keys_in_mb};
 use crate::support::replicas::{Syncs, catch_up};
-use crate::support::{converse, eventually, field_in};
+use crate::support::{Port, converse, eventually, field_in};
 
 const QUIET: &str = "--repl-ping-replica-period 3600";
 
@@ -144,4 +145,32 @@ fn metrics_follow_the_link_the_lag_and_the_syncs() {
     relay.restore();
     catch_up(&mut primary, &mut replica);
     assert_eq!((link_up(&replica), syncs(&primary)), (1.0, [2.0, 1.0, refused + 1.0]));
+}
+
+#[test]
+fn a_replica_is_ready_only_while_it_has_data_of_a_primary() {
+    let mut replica = Node::start("--admin-port {port} --maxmemory 4mb");
+    let ready = |replica: &Node| replica.gyre.http_get("/ready");
+    let waiting = (503, "waiting for a sync with the primary\n".to_owned());
+    assert_eq!(ready(&replica).0, 200);
+    let primary = MockPrimary::of(&mut replica);
+    assert_eq!(ready(&replica), waiting);
+
+    primary.synced(&mut replica).hang_up();
+    let mut link = primary.accept();
+    assert_eq!(ready(&replica).0, 200);
+
+    link.full_sync(&Framing::Length.around(b"REDIS0009\xf2"));
+    eventually("the load has failed", || replica.link_error().contains("opcode"));
+    assert_eq!(ready(&replica), waiting);
+    assert_eq!(replica.call("REPLICAOF NO ONE"), "OK");
+    assert_eq!(ready(&replica).0, 200);
+}
+
+#[test]
+fn a_server_that_starts_as_a_replica_is_not_ready_without_its_primary() {
+    let absent = Port::reserve();
+    let replica =
+        Node::start(&format!("--admin-port {{port}} --replicaof 127.0.0.1 {}", absent.number()));
+    assert_eq!(["/ready", "/health"].map(|path| replica.gyre.http_get(path).0), [503, 200]);
 }

@@ -211,6 +211,7 @@ impl Flags {
 
     fn is_ready(&self) -> bool {
         let port = self.port("--admin-port");
-        port == 0 || matches!(http::get(port, "/ready"), Ok((200, _)))
+        let awaits_sync = |body: &str| body.starts_with("waiting for a sync");
+        port == 0 || http::get(port, "/ready").is_ok_and(|it| it.0 == 200 || awaits_sync(&it.1))
     }
 }

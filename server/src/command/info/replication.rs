@@ -65,6 +65,9 @@ fn write_link(
             status.down_since.map_or(-1, |since| now.saturating_sub(since).as_secs().cast_signed());
         page.field("master_link_down_since_seconds", seconds);
         status.error.iter().for_each(|error| page.field("master_link_error", error));
+        if let Some(at) = status.retry_at {
+            page.field("master_link_retry_in_seconds", at.saturating_sub(now).as_secs());
+        }
     }
     page.field("slave_priority", settings.replica_priority);
     page.field("slave_read_only", u8::from(settings.replica_read_only));

@@ -25,6 +25,7 @@ pub fn replicaof(call: &mut Call) -> Result {
     let port = port.ok_or(Error::fixed("ERR Invalid master port"))?;
     let primary = Endpoint::new(host, port).ok_or(Error::fixed("ERR Invalid master host"))?;
     if server.settings().replicaof.as_ref() == Some(&primary) {
+        server.replication.retry_now();
         return call.reply.simple("OK Already connected to specified master");
     }
     server.follow(Some(primary), None);

@@ -31,6 +31,7 @@ pub fn replace_data(
     console: &mut Console,
 ) -> Result<Option<Db>, Ending> {
     let line = wire.line()?;
+    wire.is_receiving_snapshot = true;
     let extent = match (line.strip_prefix("$EOF:"), line.strip_prefix('$').map(str::parse)) {
         (Some(mark), _) if mark.len() == MARK_LEN => Extent::Mark(mark.to_owned()),
         (_, Some(Ok(len))) => Extent::Len(len),
@@ -142,6 +143,7 @@ impl Intake<'_, '_> {
         let applying = lock(&replication.applying);
         replication.backlog.forget();
         drop(applying);
+        replication.status().has_synced = false;
         self.empty()?;
         replication.set_standing(Standing::Stale);
         let loaded = load(wire, self.session);

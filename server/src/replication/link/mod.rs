@@ -89,6 +89,7 @@ fn enter(server: &Server, primary: &Endpoint, state: LinkState) {
     let mut status = server.replication.status();
     if server.wants_primary(primary) {
         status.link = state;
+        status.has_synced |= state == LinkState::Up;
         status.error.take_if(|_| state == LinkState::Up);
     }
 }

@@ -37,6 +37,8 @@ pub struct Wire<'a> {
     /// In uptime.
     heard_at: Duration,
     sent_at: Duration,
+    /// A primary starts a full sync only once its replica has been silent for a while.
+    pub is_receiving_snapshot: bool,
     /// A read has failed, and a reader's error says no more than that.
     pub has_failed: bool,
 }
@@ -76,6 +78,7 @@ impl<'a> Wire<'a> {
             unread: 0..0,
             heard_at,
             sent_at,
+            is_receiving_snapshot: false,
             has_failed: false,
         };
         while let Right(StreamOwned { conn, sock }) = &mut wire.stream
@@ -178,7 +181,7 @@ impl<'a> Wire<'a> {
 
     /// Shows the primary that a replica which is busy with a snapshot is still there.
     pub fn keep_alive(&mut self) {
-        if self.is_quiet() {
+        if self.is_receiving_snapshot && self.is_quiet() {
             // The next read finds the fault too.
             let _ = self.send(b"\n");
         }
