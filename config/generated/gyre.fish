@@ -48,7 +48,7 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-prefer-server
 no\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-session-caching -d 'Let clients resume a session, which spares them a full handshake. [default: yes]' -r -f -a "yes\t''
 no\t''"
-complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-session-cache-size -d 'Most sessions that are kept for that. [default: 20480]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-session-cache-size -d 'Most sessions that are kept for that. 0, which is no limit in Redis, is 65536. [default: 20480]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-session-cache-timeout -d 'How long a session can be resumed. [default: 300]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check' -l tls-replication -d 'A replica speaks TLS to its primary, whose certificate must come from one of the authorities. [default: no]' -r -f -a "yes\t''
 no\t''"

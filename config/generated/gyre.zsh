@@ -53,7 +53,7 @@ _gyre_serve() {
 '--tls-ciphersuites=[Cipher suites for TLS 1.3, parted by colons. Empty is all. \[default\: ""\]]:TEXT:' \
 '--tls-prefer-server-ciphers=[Choose the cipher suite in the server'\''s order, and not the client'\''s. \[default\: no\]]::yes|no:(yes no)' \
 '--tls-session-caching=[Let clients resume a session, which spares them a full handshake. \[default\: yes\]]::yes|no:(yes no)' \
-'--tls-session-cache-size=[Most sessions that are kept for that. \[default\: 20480\]]:N:' \
+'--tls-session-cache-size=[Most sessions that are kept for that. 0, which is no limit in Redis, is 65536. \[default\: 20480\]]:N:' \
 '--tls-session-cache-timeout=[How long a session can be resumed. \[default\: 300\]]:N:' \
 '--tls-replication=[A replica speaks TLS to its primary, whose certificate must come from one of the authorities. \[default\: no\]]::yes|no:(yes no)' \
 '--tls-client-cert-file=[The certificate that it shows there. Empty for tls-cert-file. \[default\: ""\]]:TEXT:_files' \

@@ -109,8 +109,8 @@ settings! {
         "tls-prefer-server-ciphers" => tls_prefer_server_ciphers: bool = Switch, Is("no"), Live;
         /// Let clients resume a session, which spares them a full handshake.
         "tls-session-caching" => tls_session_caching: bool = Switch, Is("yes"), Live;
-        /// Most sessions that are kept for that.
-        "tls-session-cache-size" => tls_session_cache_size: usize = Integer(1, 1 << 24), Is("20480"), Live;
+        /// Most sessions that are kept for that. 0, which is no limit in Redis, is 65536.
+        "tls-session-cache-size" => tls_session_cache_size: usize = Integer(0, INT_MAX), Is("20480"), Live;
         /// How long a session can be resumed.
         "tls-session-cache-timeout" => tls_session_cache_timeout: Duration = Seconds(0, INT_MAX), Is("300"), Live;
         /// A replica speaks TLS to its primary, whose certificate must come from one of the authorities.

@@ -1,6 +1,7 @@
 """redis-cli and redis-py over TLS, with certificates from the openssl program."""
 
 import re
+import shutil
 import ssl
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,8 @@ from subprocess import run as run_program
 import pytest
 import redis
 
+import harness
+from deployment import Deployment, succeeds
 from harness import HOST, Gyre, eventually, run, serving
 
 REFUSALS = (redis.ConnectionError, ssl.SSLError)
@@ -39,6 +42,22 @@ def files(tmp_path_factory: pytest.TempPathFactory) -> Path:
         openssl(folder, f"req -newkey rsa:2048 -nodes -subj /CN={name} -keyout {name}.key -out csr")
         signer = f"-CA {issuer}.crt -CAkey {issuer}.key -set_serial 7"
         openssl(folder, f"x509 -req -in csr {signer} -out {name}.crt {options}")
+    # `req -x509` marks a certificate CA:TRUE unless it is told otherwise.
+    for name, issuer, options in [
+        ("marked", "ca", ""),
+        ("last", "ca", "-addext basicConstraints=CA:TRUE,pathlen:0"),
+        ("below-marked", "marked", ""),
+        ("below-last", "last", ""),
+        ("too-deep", "below-last", ""),
+        ("leaf", "ca", "-addext basicConstraints=CA:FALSE"),
+        ("below-leaf", "leaf", ""),
+    ]:
+        key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+        signer = f"-CA {issuer}.crt -CAkey {issuer}.key {options}"
+        files = f"-keyout {name}.key -out {name}.crt"
+        openssl(folder, f"req -x509 {key} -subj /CN={name} {signer} {files}")
+        with (folder / f"{name}.crt").open("a") as chain:
+            chain.write((folder / f"{issuer}.crt").read_text() if issuer != "ca" else "")
     openssl(folder, "pkcs8 -topk8 -in server.key -passout file:passphrase -out sealed.key")
     return folder
 
@@ -56,14 +75,17 @@ def secure(request: pytest.FixtureRequest, binary: Path, files: Path) -> Iterato
         yield server
 
 
-def connect(gyre: Gyre, files: Path, name: str, **options: object) -> redis.Redis:
-    return gyre.client(
-        port=gyre.ports["tls-port"],
+def connect(gyre: Gyre, files: Path, name: str) -> redis.Redis:
+    return connect_to(gyre.ports["tls-port"], files, name)
+
+
+def connect_to(port: int, files: Path, name: str) -> redis.Redis:
+    return harness.connect(
+        port=port,
         ssl=True,
         ssl_ca_certs=str(files / "ca.crt"),
         ssl_certfile=str(files / f"{name}.crt"),
         ssl_keyfile=str(files / f"{name}.key"),
-        **options,
     )
 
 
@@ -92,6 +114,26 @@ def test_redis_py(secure: Gyre, files: Path, version: str) -> None:
     for name in ["expired", "forged"]:
         with connect(secure, files, name) as client, pytest.raises(REFUSALS):
             client.ping()
+
+
+@pytest.mark.parametrize("program", ["gyre", "redis-server"])
+def test_gyre_and_redis_admit_the_same_clients(
+    deployment: Deployment, files: Path, program: str
+) -> None:
+    flags = (
+        "--tls-port 6380 --tls-cert-file server.crt --tls-key-file server.key "
+        "--tls-ca-cert-file ca.crt --tls-session-cache-size 0 --tls-ciphers DEFAULT@SECLEVEL=2"
+    )
+    shutil.copytree(files, deployment.root / "server")
+    deployment.start("server", 6379, f"{program} --bind 127.0.0.1 --port 6379 {flags}")
+
+    def is_admitted(name: str) -> bool:
+        with connect_to(deployment.ports[6380], files, name) as client:
+            return succeeds(client.ping, *REFUSALS)
+
+    admitted = ["client", "leaf", "marked", "below-marked", "below-last"]
+    refused = ["expired", "forged", "too-deep", "below-leaf"]
+    assert [name for name in admitted + refused if is_admitted(name)] == admitted
 
 
 def test_a_wrong_passphrase_is_refused(secure: Gyre, files: Path) -> None:

@@ -203,6 +203,65 @@ fn an_authority_counts_only_if_it_is_in_date_and_may_sign() {
 }
 
 #[test]
+fn a_certificate_that_is_marked_as_an_authority_is_judged_like_any_other() {
+    type Adjust = fn(&mut rcgen::CertificateParams);
+    let cases: [(Adjust, &str); 6] = [
+        (|_| {}, ""),
+        (|it| it.extended_key_usages = vec![rcgen::ExtendedKeyUsagePurpose::ClientAuth], ""),
+        (
+            |it| it.extended_key_usages = vec![rcgen::ExtendedKeyUsagePurpose::ServerAuth],
+            "clientAuth",
+        ),
+        (|it| it.key_usages = vec![KeyUsagePurpose::KeyCertSign], "digitalSignature"),
+        (|it| it.not_after = rcgen::date_time_ymd(2001, 1, 1), "has expired"),
+        (
+            |it| {
+                let unknown = rcgen::CustomExtension::from_oid_content(&[1, 2, 3], vec![5, 0]);
+                it.custom_extensions.push_mut(unknown).set_criticality(true);
+            },
+            "basicConstraints=CA:FALSE",
+        ),
+    ];
+    for (adjust, cure) in cases {
+        let ((gyre, authority), impostor) = (start(""), Authority::new());
+        let is_served_from = |issuer: &Authority, version| {
+            issuer.issue("marked", |it| {
+                it.is_ca = IsCa::Ca(rcgen::BasicConstraints::Unconstrained);
+                adjust(it);
+            });
+            is_served(&gyre, authority.client_with(Some((issuer, "marked")), &[version]))
+        };
+        for version in [&TLS12, &TLS13] {
+            assert_eq!(is_served_from(&authority, version), cure.is_empty(), "{cure}");
+            assert!(!is_served_from(&impostor, version));
+        }
+        let cure = if cure.is_empty() { "add its authority" } else { cure };
+        eventually(cure, || gyre.log().contains(cure));
+    }
+}
+
+#[test]
+fn settings_that_redis_takes_are_taken_or_explained() {
+    let (gyre, authority) = start("--tls-session-cache-size 0 --tls-ciphers DEFAULT@SECLEVEL=2");
+    for version in [&TLS12, &TLS13] {
+        let config = authority.client_with(Some((&authority, "client")), &[version]);
+        negotiate(&gyre, &config);
+        assert_eq!(negotiate(&gyre, &config).handshake_kind(), Some(HandshakeKind::Resumed));
+    }
+    for (change, warning) in [
+        (["tls-protocols", "TLSv1.1 TLSv1.2", "tls-ciphers", "HIGH"], "upgrade the clients"),
+        (
+            ["tls-protocols", "TLSv1.3", "tls-ciphers", "AES256-SHA@SECLEVEL=3"],
+            "SECLEVEL=2 and not 3",
+        ),
+    ] {
+        assert_eq!(gyre.client().call([&["CONFIG", "SET"][..], &change].concat()), "OK");
+        assert!(is_served(&gyre, authority.client()));
+        eventually(warning, || gyre.log().contains(warning));
+    }
+}
+
+#[test]
 fn authorities_may_come_from_a_folder() {
     let (authority, other) = (Authority::new(), Authority::new());
     let gyre = Gyre::start(&format!("{} --tls-ca-cert-dir {}", authority.flags(), other.path("")));

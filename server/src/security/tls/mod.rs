@@ -1,5 +1,6 @@
 //! From the `tls-*` settings to what a new connection needs. The driver does the rest.
 
+mod chain;
 mod files;
 mod sessions;
 pub mod suites;

@@ -8,6 +8,10 @@ use rustls::server::{ServerSessionMemoryCache, StoresServerSessions};
 use crate::clock;
 use crate::config::Settings;
 
+/// Sessions are outside of `maxmemory` and clients make them, so there is a limit where Redis has none.
+const FOR_UNLIMITED: usize = 1 << 16;
+const MOST: usize = 1 << 24;
+
 /// Each value in the cache ends with its deadline, in milliseconds of uptime.
 #[derive(Debug)]
 pub(super) struct Sessions {
@@ -17,7 +21,10 @@ pub(super) struct Sessions {
 
 impl Sessions {
     pub fn new(settings: &Settings) -> Self {
-        let cache = ServerSessionMemoryCache::new(settings.tls_session_cache_size);
+        let cache = ServerSessionMemoryCache::new(match settings.tls_session_cache_size {
+            0 => FOR_UNLIMITED,
+            size => size.min(MOST),
+        });
         Self { cache, lifetime: settings.tls_session_cache_timeout }
     }
 }

@@ -31,39 +31,65 @@ fn tls12_suites() -> [Named; 6] {
 pub(super) fn choose(
     settings: &Settings,
 ) -> Result<(Vec<&'static SupportedProtocolVersion>, Vec<SupportedCipherSuite>), Fault> {
-    let version = |name: &str| match name.to_ascii_lowercase().as_str() {
-        "tlsv1.2" => Ok(&TLS12),
-        "tlsv1.3" => Ok(&TLS13),
-        _ => Err(Fault::new("tls-protocols", format_args!("{name:?} is not TLSv1.2 or TLSv1.3"))),
-    };
-    let mut versions =
-        settings.tls_protocols.split_whitespace().map(version).collect::<Result<Vec<_>, _>>()?;
-    if versions.is_empty() {
-        versions = vec![&TLS13, &TLS12];
-    }
-    let mut suites = Vec::new();
-    for (setting, list, known) in [
-        ("tls-ciphersuites", &settings.tls_ciphersuites, &tls13_suites()[..]),
-        ("tls-ciphers", &settings.tls_ciphers, &tls12_suites()[..]),
+    let (versions, mut suites) = (versions(&settings.tls_protocols)?, Vec::new());
+    for (version, setting, list, known) in [
+        (&TLS13, "tls-ciphersuites", &settings.tls_ciphersuites, &tls13_suites()[..]),
+        (&TLS12, "tls-ciphers", &settings.tls_ciphers, &tls12_suites()[..]),
     ] {
         let names: Vec<_> = known.iter().map(|(name, _)| *name).collect();
         let chosen = select(list, &names);
-        if chosen.is_empty() {
-            return Err(Fault::new(
-                setting,
-                format_args!("{list:?} leaves none of {}", names.join(", ")),
-            ));
+        if chosen.is_empty() && versions.contains(&version) {
+            let cure = "add one of them, or leave that version out of tls-protocols";
+            let cause = format_args!("{list:?} leaves none of {}; {cure}", names.join(", "));
+            return Err(Fault::new(setting, cause));
         }
         suites.extend(chosen.into_iter().map(|nth| known[nth].1));
     }
+    if let Some(level @ 3..) = security_level(&settings.tls_ciphers) {
+        tracing::warn!(
+            "tls-ciphers: Gyre keeps to SECLEVEL=2 and not {level}, so it takes RSA keys from 2048 \
+             bits and ciphers from 128; have the authority sign only stronger keys, and name the ciphers"
+        );
+    }
     Ok((versions, suites))
+}
+
+fn versions(list: &str) -> Result<Vec<&'static SupportedProtocolVersion>, Fault> {
+    let fault = |name: &str| {
+        Fault::new("tls-protocols", format_args!("{name:?} is not TLSv1.2 or TLSv1.3"))
+    };
+    let (mut versions, mut obsolete) = (Vec::new(), None);
+    for name in list.split_whitespace() {
+        match name.to_ascii_lowercase().as_str() {
+            "tlsv1.2" => versions.push(&TLS12),
+            "tlsv1.3" => versions.push(&TLS13),
+            "tlsv1" | "tlsv1.1" => obsolete = Some(name),
+            _ => return Err(fault(name)),
+        }
+    }
+    match obsolete {
+        Some(name) if versions.is_empty() => return Err(fault(name)),
+        Some(_) => tracing::warn!(
+            "tls-protocols: versions before TLSv1.2 are unsafe and not offered; upgrade the clients \
+             that need one"
+        ),
+        None if versions.is_empty() => versions = vec![&TLS13, &TLS12],
+        None => {}
+    }
+    Ok(versions)
+}
+
+fn security_level(list: &str) -> Option<u32> {
+    list.rsplit_once("@SECLEVEL=")?.1.chars().next()?.to_digit(10)
 }
 
 /// Follows an OpenSSL cipher list. As there, a word that names no suite at hand changes nothing.
 pub fn select(list: &str, names: &[&str]) -> Vec<usize> {
     let list = if list.trim().is_empty() { "ALL" } else { list };
     let (mut chosen, mut banned) = (Vec::new(), Vec::new());
-    for word in list.split([':', ',', ' ']) {
+    for word in list.split([':', ',', ';', ' ']) {
+        // A command may follow a word without a separator.
+        let (word, commands) = word.split_once('@').unwrap_or((word, ""));
         let groups = word.trim_start_matches(['!', '-', '+']);
         let is_meant = |nth: &usize| groups.split('+').all(|group| is_in(names[*nth], group));
         let meant = (0..names.len()).filter(is_meant);
@@ -72,6 +98,9 @@ pub fn select(list: &str, names: &[&str]) -> Vec<usize> {
             Some(b'-') => chosen.retain(|nth| !is_meant(nth)),
             Some(b'+') => chosen.sort_by_key(is_meant),
             _ => chosen.extend(meant.filter(|nth| !chosen.contains(nth)).collect::<Vec<_>>()),
+        }
+        if commands.split('@').any(|command| command == "STRENGTH") {
+            chosen.sort_by_key(|&nth| names[nth].contains("AES128"));
         }
     }
     chosen.retain(|nth| !banned.contains(nth));
@@ -105,6 +134,9 @@ mod tests {
             ("ECDHE-RSA-AES128-GCM-SHA256:ECDHE+CHACHA20:RC4", &[3, 4, 5]),
             ("ALL:-AES:AES256", &[4, 5, 0, 1]),
             ("!AES256,ALL,+AES128", &[4, 5, 2, 3]),
+            ("DEFAULT@SECLEVEL=2", &[0, 1, 2, 3, 4, 5]),
+            ("AES128:!ECDSA@SECLEVEL=1:@SECLEVEL=2", &[3]),
+            ("aRSA@STRENGTH", &[1, 5, 3]),
             ("DES-CBC3-SHA", &[]),
         ] {
             assert_eq!(select(list, &names), expected, "{list}");

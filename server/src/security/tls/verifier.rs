@@ -1,33 +1,35 @@
 //! Checking the certificates of clients, and of a replica's primary.
 //!
-//! webpki judges them, but refuses two kinds that OpenSSL takes and that Redis setups often have: a
-//! certificate of version 1, which `openssl x509 -req` makes, and an authority's own certificate.
-//! These pass here if they are in date, and an authority has signed the one or is the other.
+//! webpki judges them, but refuses some that OpenSSL takes and that Redis setups often have. An
+//! authority's own certificate passes here if it is in date, and [`chain`] judges the others.
 //!
 //! It also trusts whatever it is given as an authority. As in OpenSSL, one counts here only if it is
 //! in date and may sign certificates.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::verify_server_cert_signed_by_trust_anchor;
 use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
-use rustls::pki_types::{
-    CertificateDer, ServerName, SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer, UnixTime,
-};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use rustls::{
     CertificateError, DigitallySignedStruct, DistinguishedName, Error, RootCertStore,
     SignatureScheme,
 };
-use webpki::{EndEntityCert, RawPublicKeyEntity, VerifiedPath};
-use x509_cert::der::oid::AssociatedOid;
-use x509_cert::der::{Decode, Encode};
-use x509_cert::ext::pkix::{BasicConstraints, KeyUsage, NameConstraints};
+use webpki::{EndEntityCert, VerifiedPath};
+use x509_cert::der::Decode;
 use x509_cert::{Certificate, Version};
 
 use super::Fault;
+use super::chain::{self, Peer, Trust, has_signed, is_in_date, may_sign, public_key};
+use crate::clock;
+
+/// Anybody who can connect can be refused, and must not fill the log.
+const LOG_EVERY_MILLIS: u64 = 1000;
+const LONGEST_QUOTED_SUBJECT: usize = 256;
 
 #[derive(Debug)]
 pub(super) struct Verifier {
@@ -36,6 +38,8 @@ pub(super) struct Verifier {
     /// The same, as webpki reads them.
     roots: Arc<RootCertStore>,
     algorithms: WebPkiSupportedAlgorithms,
+    /// In milliseconds of uptime.
+    next_log_at: AtomicU64,
 }
 
 impl Verifier {
@@ -57,28 +61,53 @@ impl Verifier {
             authorities,
             roots,
             algorithms,
+            next_log_at: 0.into(),
         })
     }
 
-    fn trusts(
+    /// The error picks the alert, and the log has the cause and the cure.
+    fn verify(
         &self,
         own: &CertificateDer,
-        chain: &[CertificateDer],
-        usage: webpki::KeyUsage,
+        sent: &[CertificateDer],
+        peer: Peer,
         now: UnixTime,
-    ) -> bool {
-        self.is_well_rooted(own, chain, usage, now)
-            || Certificate::from_der(own).is_ok_and(|own| self.is_vouched_for(&own, now))
+    ) -> Result<(), Error> {
+        let Err(error) = self.follow_strictly(own, sent, peer, now) else { return Ok(()) };
+        let parsed = Certificate::from_der(own).ok();
+        let cause = match (&parsed, error) {
+            (Some(own), _) if !is_in_date(own, now) => chain::OUT_OF_DATE,
+            (Some(own), _) if self.authorities.contains(own) => return Ok(()),
+            (Some(own), _) if chain::is_unusual(own) => {
+                let (authorities, algorithms) = (&self.authorities, self.algorithms.all);
+                match (Trust { authorities, algorithms, now }).check(own, sent, peer) {
+                    Ok(()) => return Ok(()),
+                    Err(cause) => cause,
+                }
+            }
+            (_, webpki::Error::UnknownIssuer) => chain::UNKNOWN_ISSUER,
+            (_, webpki::Error::RequiredEkuNotFoundContext(_)) => chain::WRONG_USAGE,
+            (_, error) => &format!(
+                "its chain is refused as {error:?}; issue one from a trusted authority, with SHA-256 \
+                 or better, and a key of RSA from 2048 bits, P-256, P-384, P-521 or Ed25519"
+            ),
+        };
+        self.log_refusal(parsed.as_ref(), cause);
+        Err(Error::InvalidCertificate(match cause {
+            chain::OUT_OF_DATE => CertificateError::Expired,
+            chain::WRONG_USAGE => CertificateError::InvalidPurpose,
+            _ => CertificateError::UnknownIssuer,
+        }))
     }
 
-    /// Whether a chain leads to an authority that counts.
-    fn is_well_rooted(
+    /// Has webpki look for a chain to an authority that counts.
+    fn follow_strictly(
         &self,
         own: &CertificateDer,
-        chain: &[CertificateDer],
-        usage: webpki::KeyUsage,
+        sent: &[CertificateDer],
+        peer: Peer,
         now: UnixTime,
-    ) -> bool {
+    ) -> Result<(), webpki::Error> {
         let (algorithms, anchors) = (self.algorithms.all, &self.roots.roots);
         let counts = |path: &VerifiedPath| {
             let mut pairs = anchors.iter().zip(&self.authorities);
@@ -87,69 +116,24 @@ impl Verifier {
                 .then_some(())
                 .ok_or(webpki::Error::UnknownIssuer)
         };
-        EndEntityCert::try_from(own).is_ok_and(|own| {
-            own.verify_for_usage(algorithms, anchors, chain, now, usage, None, Some(&counts))
-                .is_ok()
-        })
-    }
-
-    fn is_vouched_for(&self, certificate: &Certificate, now: UnixTime) -> bool {
-        let body = &certificate.tbs_certificate;
-        let is_signed_by = |authority: &Certificate| {
-            let mut extensions = authority.tbs_certificate.extensions.iter().flatten();
-            body.version == Version::V1
-                && body.issuer == authority.tbs_certificate.subject
-                && may_sign(authority, now)
-                && extensions.all(|extension| extension.extn_id != NameConstraints::OID)
-                && body.to_der().ok().zip(certificate.signature.as_bytes()).is_some_and(
-                    |(body, signature)| {
-                        has_signed(authority, self.algorithms.all, &body, signature)
-                    },
-                )
+        let usage = match peer {
+            Peer::Client => webpki::KeyUsage::client_auth(),
+            Peer::Primary => webpki::KeyUsage::server_auth(),
         };
-        is_in_date(certificate, now)
-            && self
-                .authorities
-                .iter()
-                .any(|authority| authority == certificate || is_signed_by(authority))
+        let own = EndEntityCert::try_from(own)?;
+        own.verify_for_usage(algorithms, anchors, sent, now, usage, None, Some(&counts)).map(drop)
     }
-}
 
-fn is_in_date(certificate: &Certificate, now: UnixTime) -> bool {
-    let validity = certificate.tbs_certificate.validity;
-    let [from, until] =
-        [validity.not_before, validity.not_after].map(|it| it.to_unix_duration().as_secs());
-    (from..=until).contains(&now.as_secs())
-}
-
-/// A bundle or a folder of authorities often holds servers' and clients' certificates too.
-fn may_sign(authority: &Certificate, now: UnixTime) -> bool {
-    let body = &authority.tbs_certificate;
-    let is_authority = match (body.get::<BasicConstraints>(), body.get::<KeyUsage>()) {
-        (Err(_), _) | (_, Err(_)) => false,
-        (_, Ok(Some((_, usage)))) if !usage.key_cert_sign() => false,
-        (Ok(Some((_, constraints))), _) => constraints.ca,
-        (Ok(None), Ok(Some(_))) => true,
-        (Ok(None), Ok(None)) => body.version == Version::V1 && body.issuer == body.subject,
-    };
-    is_authority && is_in_date(authority, now)
-}
-
-fn public_key(certificate: &Certificate) -> SubjectPublicKeyInfoDer<'static> {
-    certificate.tbs_certificate.subject_public_key_info.to_der().unwrap_or_default().into()
-}
-
-fn has_signed(
-    signer: &Certificate,
-    algorithms: &[&dyn SignatureVerificationAlgorithm],
-    message: &[u8],
-    signature: &[u8],
-) -> bool {
-    RawPublicKeyEntity::try_from(&public_key(signer)).is_ok_and(|key| {
-        algorithms
-            .iter()
-            .any(|&algorithm| key.verify_signature(algorithm, message, signature).is_ok())
-    })
+    fn log_refusal(&self, certificate: Option<&Certificate>, cause: &str) {
+        let now = clock::millis(clock::uptime());
+        let next = |at| (at <= now).then_some(now + LOG_EVERY_MILLIS);
+        if self.next_log_at.fetch_update(Relaxed, Relaxed, next).is_ok() {
+            let subject = certificate.map(|it| it.tbs_certificate.subject.to_string());
+            let subject: String =
+                subject.unwrap_or_default().chars().take(LONGEST_QUOTED_SUBJECT).collect();
+            tracing::warn!(?subject, cause, "refusing a peer's certificate");
+        }
+    }
 }
 
 fn version_1(certificate: &CertificateDer) -> Option<Certificate> {
@@ -171,13 +155,7 @@ impl ClientCertVerifier for Verifier {
         chain: &[CertificateDer],
         now: UnixTime,
     ) -> Result<ClientCertVerified, Error> {
-        if self.trusts(own, chain, webpki::KeyUsage::client_auth(), now) {
-            return Ok(ClientCertVerified::assertion());
-        }
-        // rustls picks the alert that names the cause.
-        self.strict
-            .verify_client_cert(own, chain, now)
-            .and(Err(CertificateError::UnknownIssuer.into()))
+        self.verify(own, chain, Peer::Client, now).map(|()| ClientCertVerified::assertion())
     }
 
     fn verify_tls12_signature(
@@ -226,23 +204,7 @@ impl ServerCertVerifier for Verifier {
         _ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        if self.trusts(own, chain, webpki::KeyUsage::server_auth(), now) {
-            return Ok(ServerCertVerified::assertion());
-        }
-        // rustls names the cause, but of version 1 it would blame only the version.
-        if version_1(own).is_none() {
-            let own = ParsedCertificate::try_from(own)?;
-            verify_server_cert_signed_by_trust_anchor(
-                &own,
-                &self.roots,
-                chain,
-                now,
-                self.algorithms.all,
-            )?;
-        }
-        let is_stale = Certificate::from_der(own).is_ok_and(|own| !is_in_date(&own, now));
-        Err(if is_stale { CertificateError::Expired } else { CertificateError::UnknownIssuer }
-            .into())
+        self.verify(own, chain, Peer::Primary, now).map(|()| ServerCertVerified::assertion())
     }
 
     fn verify_tls12_signature(
