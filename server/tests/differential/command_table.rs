@@ -3,17 +3,9 @@
 use crate::redis::Redis;
 use crate::support::{Client, Gyre, Value};
 
-/// Newer than Redis 8.2, Valkey's, or Gyre's own.
-const NEWER: [&str; 8] = [
-    "delex",
-    "digest",
-    "msetex",
-    "script|show",
-    "topkeys",
-    "topkeys|help",
-    "topkeys|hot",
-    "topkeys|large",
-];
+/// Valkey's, or Gyre's own.
+const NOT_IN_REDIS: [&str; 5] =
+    ["script|show", "topkeys", "topkeys|help", "topkeys|hot", "topkeys|large"];
 
 const KEY_SPECS: usize = 8;
 const SUBCOMMANDS: usize = 9;
@@ -40,12 +32,12 @@ fn command_getkeys_is_the_same() {
 }
 
 #[test]
-fn exactly_the_newer_commands_are_left_out() {
+fn exactly_the_commands_that_redis_lacks_are_left_out() {
     let (redis, gyre) = (Redis::start(), Gyre::start(""));
     let known = listed(&mut Client::tcp(redis.port()));
     let mut unknown = listed(&mut gyre.client());
     unknown.retain(|name| !known.contains(name));
-    assert_eq!(unknown, NEWER);
+    assert_eq!(unknown, NOT_IN_REDIS);
 }
 
 #[test]
@@ -76,7 +68,7 @@ fn compare(facts: impl Fn(&mut Client, &str) -> Vec<(String, Value)>) {
     let (redis, gyre) = (Redis::start(), Gyre::start(""));
     let (mut redis, mut gyre) = (Client::tcp(redis.port()), gyre.client());
     let mut names = listed(&mut gyre);
-    names.retain(|name| !NEWER.contains(&name.as_str()));
+    names.retain(|name| !NOT_IN_REDIS.contains(&name.as_str()));
     assert!(["get", "client|setname"].iter().all(|name| names.iter().any(|found| found == name)));
 
     let mut differences = Vec::new();
@@ -112,6 +104,12 @@ fn describe(entry: &Value) -> Vec<(String, Value)> {
     let Value::Array(fields) = entry else { return vec![("entry".into(), entry.clone())] };
     let mut facts: Vec<_> =
         LABELS.map(String::from).into_iter().zip(fields.iter().map(sorted)).collect();
+    // Gyre's subscriptions have a budget apart from maxmemory.
+    if let (_, Value::Array(flags) | Value::Set(flags)) = &mut facts[2]
+        && fields[0].text().ends_with("subscribe")
+    {
+        flags.retain(|flag| *flag != "denyoom");
+    }
     let specs = fields[KEY_SPECS].items();
     facts.push(("number of key specs".into(), Value::Integer(specs.len() as i64)));
     for (at, spec) in specs.iter().enumerate() {

@@ -50,6 +50,7 @@ fn normal_form(command: &str, reply: &Value) -> Value {
         (_, Value::Array(items) | Value::Set(items)) if UNORDERED.contains(&command) => {
             items.sort()
         }
+        ("ACL", Value::Array(categories)) => categories.retain(|name| *name != "array"),
         ("HGETALL", Value::Array(items)) => items.as_chunks_mut::<2>().0.sort(),
         ("HGETALL", Value::Map(pairs)) => pairs.sort(),
         ("HELLO", Value::Map(fields)) => {

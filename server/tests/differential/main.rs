@@ -1,4 +1,4 @@
-//! Sends the same requests to Gyre and to Redis 8.2, and compares what comes back. The same goes
+//! Sends the same requests to Gyre and to Redis 8.8, and compares what comes back. The same goes
 //! for memcached 1.6. Replication is tested with Valkey 9.1 as well.
 //!
 //! ```sh
@@ -16,6 +16,7 @@ mod compare;
 mod directives;
 mod families;
 mod flood;
+mod forms;
 mod generator;
 mod memcache;
 mod messages;

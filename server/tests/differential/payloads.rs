@@ -1,6 +1,7 @@
 //! DUMP, RESTORE and MIGRATE between Gyre and Redis, in both directions.
 
 use crate::redis::Redis;
+use crate::support::contents::drop_newer_stream_fields;
 use crate::support::{Client, Gyre, Value};
 
 const LIBRARY: &str = "#!lua name=lib\nredis.register_function('one', function() return 1 end)";
@@ -41,6 +42,10 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
             (stream(&["XGROUP CREATE k g 0 ENTRIESREAD 0"]), STREAM),
             (stream(&["XGROUP CREATE k g 0", read, "XDEL k 1-699"]), STREAM),
             (stream(&["XGROUP CREATE k g 0", read, "XGROUP CREATECONSUMER k g idle"]), STREAM),
+            (
+                stream(&["XGROUP CREATE k g 0", read, "XNACK k g FAIL IDS 2 243-697 1-699 FORCE"]),
+                STREAM,
+            ),
         ]);
     }
     samples
@@ -49,6 +54,7 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
 /// Less what tells how a stream is laid out.
 fn shown(client: &mut Client, reads: &[&str]) -> Vec<Value> {
     let mut replies = client.pipeline(reads);
+    drop_newer_stream_fields(&mut replies[0]);
     if let Value::Array(facts) = &mut replies[0]
         && facts.get(2) == Some(&Value::bulk("radix-tree-keys"))
     {
@@ -83,6 +89,21 @@ fn every_type_is_restored_and_migrated() {
             assert_eq!((source.call("DEL k").integer(), target.call("DEL k").integer()), (0, 1));
         }
     });
+}
+
+#[test]
+fn a_type_that_gyre_lacks_is_refused_by_name_and_stays_in_redis() {
+    let (redis, gyre) = (Redis::start(), Gyre::start(""));
+    let mut source = Client::tcp(redis.port());
+    for (write, what) in [
+        ("ARSET k 0 element", "an array"),
+        ("VADD k VALUES 2 1 2 element", "module data of the type vectorset"),
+    ] {
+        assert_eq!(source.call(write), 1);
+        let reply = source.call(format!("MIGRATE 127.0.0.1 {} k 0 60000", gyre.port()));
+        assert!(reply.error().unwrap().contains(&format!("the key \"k\" has {what}")), "{reply:?}");
+        assert_eq!(source.call("DEL k"), 1);
+    }
 }
 
 #[test]

@@ -161,9 +161,10 @@ fn odd_requests_get_the_same_bytes_and_the_same_close() {
         let mut bystander = gyre.client();
         for (request, then) in cases() {
             let small_writes = if request.len() < 100 { 1 } else { 1000 };
+            // Redis 8.8 can miss an error in a request that arrives in pieces.
+            let expected = play(redis.port(), &request, usize::MAX, then);
             for write_size in [request.len(), small_writes] {
-                let [expected, found] =
-                    [redis.port(), gyre.port()].map(|port| play(port, &request, write_size, then));
+                let found = play(gyre.port(), &request, write_size, then);
                 if found != expected {
                     differences.push(format!(
                         "{} in writes of {write_size}, then {then:?}, on {backend}\n  \
@@ -181,6 +182,15 @@ fn odd_requests_get_the_same_bytes_and_the_same_close() {
     assert!(differences.is_empty(), "{}", differences.join("\n"));
 }
 
+/// Redis 8.8 waits for the end of such a line.
+#[test]
+fn an_endless_length_is_refused() {
+    let (gyre, request) = (Gyre::start(""), format!("*1\r\n${}", "1".repeat(LONGEST_LINE + 100)));
+    let Outcome { received, connection } = play(gyre.port(), request.as_bytes(), 1000, Then::Wait);
+    assert_eq!(received, b"-ERR Protocol error: too big bulk count string\r\n");
+    assert_eq!(connection, "closed");
+}
+
 fn cases() -> Vec<(Vec<u8>, Then)> {
     let line = |start: &str, length: usize| {
         let mut line = start.as_bytes().to_vec();
@@ -194,7 +204,6 @@ fn cases() -> Vec<(Vec<u8>, Then)> {
         (line("ECHO ", LONGEST_LINE), Then::HalfClose),
         (line("ECHO ", LONGEST_LINE + 1), Then::Wait),
         (line("*", LONGEST_LINE + 100), Then::Wait),
-        (line("*1\r\n$", LONGEST_LINE + 100), Then::Wait),
     ];
     cases.extend(COMPLETE.iter().map(|request| (request.to_vec(), Then::Probe)));
     cases.extend(QUOTED.iter().map(|text| (format!("ECHO {text}\r\n").into(), Then::Probe)));
@@ -204,12 +213,11 @@ fn cases() -> Vec<(Vec<u8>, Then)> {
 
 fn play(port: u16, request: &[u8], write_size: usize, then: Then) -> Outcome {
     let mut client = Client::tcp(port);
+    let bytes = [request, if let Then::Probe = then { PROBE } else { b"" }].concat();
     // A write fails if the server has already closed, which the reads below show.
-    let _ = request.chunks(write_size).try_for_each(|piece| client.write_all(piece));
-    match then {
-        Then::Probe => drop(client.write_all(PROBE)),
-        Then::HalfClose => client.finish_sending(),
-        Then::Wait => {}
+    let _ = bytes.chunks(write_size).try_for_each(|piece| client.write_all(piece));
+    if let Then::HalfClose = then {
+        client.finish_sending();
     }
     let (mut received, mut buffer) = (Vec::new(), [0; 4096]);
     while !received.ends_with(PROBE_REPLY) {

@@ -1,6 +1,7 @@
 //! The Redis that settles what is right, and Valkey.
 
 use std::net::Ipv4Addr;
+use std::path::Path;
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -10,36 +11,45 @@ use crate::support::{Client, Port, Process};
 pub struct Redis {
     _process: Process,
     port: Port,
-    _dir: TempDir,
+    dir: TempDir,
 }
 
+/// A program, and how its version begins.
+pub type Peer = (&'static str, &'static str);
+
+pub const REDIS: Peer = ("redis-server", "Redis server v=8.8.");
+pub const VALKEY: Peer = ("valkey-server", "Valkey server v=9.1.");
+
 impl Redis {
+    /// One that never saves, which it otherwise does in each FLUSHALL.
     pub fn start() -> Self {
-        Self::launch("redis-server", "Redis server v=8.2.")
+        Self::with(REDIS, &["--save", ""])
     }
 
-    pub fn start_valkey() -> Self {
-        Self::launch("valkey-server", "Valkey server v=9.1.")
-    }
-
-    fn launch(program: &str, version: &str) -> Self {
+    /// As it comes, but for its address, its folder, its log and the `flags`.
+    pub fn with((program, version): Peer, flags: &[&str]) -> Self {
         check_version(program, version);
         Process::with_retries(|| {
             let (port, dir) = (Port::reserve(), tempfile::tempdir().unwrap());
             let mut process = Process::spawn(
                 Command::new(program)
                     .args(["--bind", "127.0.0.1", "--port", &port.number().to_string()])
-                    .args(["--save", "", "--loglevel", "warning", "--dir"])
+                    .args(flags)
+                    .args(["--loglevel", "warning", "--dir"])
                     .arg(dir.path()),
             );
             let up =
                 process.comes_up(|| Client::try_tcp((Ipv4Addr::LOCALHOST, port.number())).ok());
-            up.then_some(Self { _process: process, port, _dir: dir })
+            up.then_some(Self { _process: process, port, dir })
         })
     }
 
     pub fn port(&self) -> u16 {
         self.port.number()
+    }
+
+    pub fn dir(&self) -> &Path {
+        self.dir.path()
     }
 }
 

@@ -1,23 +1,18 @@
 //! Replication between Gyre and its peers, in each direction.
 
+use crate::forms;
 use crate::generator::sequence;
-use crate::redis::Redis;
+use crate::redis::{Peer, REDIS, Redis, VALKEY};
 use crate::step::{CONNECTIONS, Step};
 use crate::support::contents::assert_equal;
 use crate::support::data::write_at_random;
-use crate::support::replicas::{Syncs, assert_replicated, catch_up, follow, replicated_part};
-use crate::support::{Client, Gyre, number_from_env};
+use crate::support::replicas::{
+    Syncs, assert_replicated, catch_up, follow, point_at, replicated_part,
+};
+use crate::support::{Client, Gyre, eventually, number_from_env};
 
 /// Flushes and overwrites soon cover up a difference, so the data is compared after each part.
 const PARTS: usize = 30;
-
-/// The peers rewrite these as exact trims, and leave LIMIT in, which no client may.
-const LIMITED_TRIMS: [&str; 4] = [
-    "XADD trimmed MAXLEN ~ 0 LIMIT 100 1-1 field value",
-    "XADD trimmed 2-1 field value",
-    "XTRIM trimmed MINID ~ 9 LIMIT 100",
-    "XADD trimmed 3-1 field value",
-];
 
 /// Sends a primary generated commands of every family, then those of streams alone, which have the
 /// most ways to differ. `compare` is called between the parts.
@@ -28,7 +23,6 @@ fn send_load(port: u16, stream: u64, suits: fn(&Step) -> bool, mut compare: impl
     on_streams.retain(|step| step.name().starts_with('X') || step.name() == "DEL");
     let mut clients = [(); CONNECTIONS].map(|()| Client::tcp(port));
     write_at_random(&mut clients[0], seed, 2000);
-    clients[0].pipeline(LIMITED_TRIMS);
     compare();
     for steps in [sequence(seed, 2, length), on_streams] {
         for part in steps.chunks(steps.len().div_ceil(PARTS)) {
@@ -41,18 +35,18 @@ fn send_load(port: u16, stream: u64, suits: fn(&Step) -> bool, mut compare: impl
     }
 }
 
-/// A client of a peer, which neither waits before a full sync nor pings its replicas.
-fn prepared(peer: &Redis) -> Client {
+/// A client of a peer that soon notices a blocked command's timeout.
+fn hurried(peer: &Redis) -> Client {
     let mut client = Client::tcp(peer.port());
-    let settings = "CONFIG SET repl-diskless-sync-delay 0 repl-ping-replica-period 3600 hz 500";
-    assert_eq!(client.call(settings), "OK");
+    assert_eq!(client.call("CONFIG SET hz 500"), "OK");
     client
 }
 
 #[test]
 fn redis_and_gyre_follow_gyre() {
-    let (gyre, redis, second) = (Gyre::start("--threads 2"), Redis::start(), Gyre::start(""));
-    let (mut primary, mut replicas) = (gyre.client(), [prepared(&redis), second.client()]);
+    let (gyre, redis, second) =
+        (Gyre::start("--threads 2"), Redis::with(REDIS, &[]), Gyre::start(""));
+    let (mut primary, mut replicas) = (gyre.client(), [Client::tcp(redis.port()), second.client()]);
     write_at_random(&mut primary, 0, 1500);
     for replica in &mut replicas {
         follow(replica, gyre.port());
@@ -73,33 +67,73 @@ fn redis_and_gyre_follow_gyre() {
 
 #[test]
 fn gyre_follows_redis() {
-    check_following(Redis::start, 1, |_| true);
+    check_following(REDIS, 1, |_| true);
 }
 
 #[test]
 fn gyre_follows_valkey() {
-    const EXPIRY_OPTIONS: [&str; 5] = ["EX", "PX", "EXAT", "PXAT", "KEEPTTL"];
-    // Unlike Redis, Valkey lets a group have read more than was added, and HSETEX repeat an option.
-    check_following(Redis::start_valkey, 2, |step| {
-        let is_any =
-            |word: &[u8]| EXPIRY_OPTIONS.iter().any(|it| word.eq_ignore_ascii_case(it.as_bytes()));
-        match step.name().as_str() {
-            "XGROUP" | "XSETID" => {
-                !step.has_option("ENTRIESREAD") && !step.has_option("ENTRIESADDED")
-            }
-            "HSETEX" => step.words.iter().filter(|word| is_any(word)).count() < 2,
-            _ => true,
-        }
+    // Unlike Redis, Valkey lets a group have read more than was added.
+    check_following(VALKEY, 2, |step| {
+        !step.has_option("ENTRIESREAD") && !step.has_option("ENTRIESADDED")
     });
+}
+
+#[test]
+fn gyre_follows_redis_as_it_comes() {
+    check_forms_in_sync_and_stream(REDIS, &[]);
+}
+
+#[test]
+fn gyre_follows_valkey_as_it_comes() {
+    check_forms_in_sync_and_stream(VALKEY, &[]);
+}
+
+#[test]
+fn gyre_follows_peers_that_sync_from_a_file() {
+    for kind in [REDIS, VALKEY] {
+        check_forms_in_sync_and_stream(kind, &["--repl-diskless-sync", "no"]);
+    }
+}
+
+fn check_forms_in_sync_and_stream(kind: Peer, flags: &[&str]) {
+    let (peer, gyre) = (Redis::with(kind, flags), Gyre::start(""));
+    let (mut primary, mut replica) = (Client::tcp(peer.port()), gyre.client());
+    forms::send(&mut primary, kind);
+    follow(&mut replica, peer.port());
+    assert_eq!(primary.call("SELECT 1"), "OK");
+    forms::send(&mut primary, kind);
+    assert_eq!(primary.call("SELECT 0"), "OK");
+    let contents = assert_replicated(&mut primary, &mut replica);
+    assert!(contents.contains_key("0 profile") && contents.contains_key("1 profile"));
+    assert_eq!(Syncs::of(&mut primary), Syncs { full: 1, partial: 0 });
+}
+
+/// The forms go into the base, as RDB or as commands, and into the file after it.
+#[test]
+fn gyre_loads_the_append_only_files_of_its_peers() {
+    for (kind, preamble) in [(REDIS, "yes"), (REDIS, "no"), (VALKEY, "yes"), (VALKEY, "no")] {
+        let peer = Redis::with(kind, &["--appendonly", "yes", "--aof-use-rdb-preamble", preamble]);
+        let mut client = Client::tcp(peer.port());
+        forms::send(&mut client, kind);
+        assert_eq!(client.call("BGREWRITEAOF").error(), None);
+        eventually("it is rewritten", || client.info_number("aof_rewrite_in_progress") == 0);
+        assert_eq!(client.call("SELECT 1"), "OK");
+        forms::send(&mut client, kind);
+        assert_eq!(client.call("WAITAOF 1 0 0").items()[0], 1);
+        let gyre = Gyre::start(&format!("--appendonly yes --dir {}", peer.dir().display()));
+        assert_equal(&replicated_part(&mut gyre.client()), &replicated_part(&mut client));
+    }
 }
 
 /// A peer leaves some changes to a group out of its stream, such as a consumer that XAUTOCLAIM
 /// makes. So Gyre must match the peer's own replica.
-fn check_following(start: fn() -> Redis, stream: u64, suits: fn(&Step) -> bool) {
+fn check_following(kind: Peer, stream: u64, suits: fn(&Step) -> bool) {
+    let start = || Redis::with(kind, &["--save", ""]);
     let (peer, twin, gyre) = (start(), start(), Gyre::start("--threads 2"));
-    let (mut primary, mut replicas) = (prepared(&peer), [prepared(&twin), gyre.client()]);
+    let (mut primary, mut replicas) = (hurried(&peer), [Client::tcp(twin.port()), gyre.client()]);
     write_at_random(&mut primary, 0, 1500);
-    replicas.iter_mut().for_each(|replica| follow(replica, peer.port()));
+    replicas.iter_mut().for_each(|replica| point_at(replica, peer.port()));
+    replicas.iter_mut().for_each(|replica| replica.await_info("master_link_status", "up"));
     assert!(assert_replicated(&mut primary, &mut replicas[1]).len() > 50);
     send_load(peer.port(), stream, suits, || {
         let [expected, found] = replicas.each_mut().map(|replica| {
@@ -113,8 +147,11 @@ fn check_following(start: fn() -> Redis, stream: u64, suits: fn(&Step) -> bool) 
 
 #[test]
 fn gyre_and_redis_change_places_without_a_full_sync() {
-    let (redis, gyre) = (Redis::start(), Gyre::start("--repl-ping-replica-period 3600"));
-    let (mut old, mut new) = ((prepared(&redis), redis.port()), (gyre.client(), gyre.port()));
+    // A ping from the old primary after the promotion would part the two histories.
+    let redis = Redis::with(REDIS, &["--repl-ping-replica-period", "3600"]);
+    let gyre = Gyre::start("--repl-ping-replica-period 3600");
+    let (mut old, mut new) =
+        ((Client::tcp(redis.port()), redis.port()), (gyre.client(), gyre.port()));
     follow(&mut new.0, old.1);
     for turn in 1..=3 {
         catch_up(&mut old.0, &mut new.0);
@@ -139,7 +176,7 @@ fn gyre_and_redis_change_places_without_a_full_sync() {
 #[test]
 fn a_count_that_redis_has_cached_does_not_outlast_an_addition() {
     let (gyre, redis) = (Gyre::start(""), Redis::start());
-    let (mut primary, mut replica) = (gyre.client(), prepared(&redis));
+    let (mut primary, mut replica) = (gyre.client(), Client::tcp(redis.port()));
     follow(&mut replica, gyre.port());
     for round in 0..8 {
         primary.pipeline((0..600).map(|number| format!("PFADD visitors {round}:{number}")));

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::flood;
 use crate::generator::sequence;
-use crate::redis::Redis;
+use crate::redis::{REDIS, Redis};
 use crate::replay::{Delivery, Mismatch, Replay};
 use crate::step::Step;
 use crate::support::{Gyre, Value, number_from_env};
@@ -54,17 +54,28 @@ fn slab_with_keys_on_disk() {
     check_on_disk(6, "--backend slab");
 }
 
+#[test]
+fn both_as_they_come() {
+    check_against(&Redis::with(REDIS, &[]), 7, "", 1000);
+}
+
 fn check_on_disk(stream: u64, backend: &str) {
     let gyre = check(stream, &format!("{backend} {}", flood::FLAGS));
     assert!(gyre.client().info_number("disk_reads") > 0);
 }
 
-/// `stream` gives each test sequences of its own from the one seed.
 fn check(stream: u64, flags: &str) -> Gyre {
+    // Redis notices a timeout only at a tick.
+    let redis = Redis::with(REDIS, &["--save", "", "--hz", "500"]);
+    check_against(&redis, stream, flags, 10_000)
+}
+
+/// `stream` gives each test sequences of its own from the one seed.
+fn check_against(redis: &Redis, stream: u64, flags: &str, length: u64) -> Gyre {
     let (seed, length) =
-        (number_from_env("DIFFERENTIAL_SEED", 1), number_from_env("DIFFERENTIAL_LENGTH", 10_000));
+        (number_from_env("DIFFERENTIAL_SEED", 1), number_from_env("DIFFERENTIAL_LENGTH", length));
     let mut seeds = fastrand::Rng::with_seed(seed.wrapping_mul(4).wrapping_add(stream));
-    let (redis, gyre) = (Redis::start(), Gyre::start(flags));
+    let gyre = Gyre::start(flags);
     let (gyre_port, redis_port) = (gyre.port(), redis.port());
     let floods = flags.ends_with(flood::FLAGS);
     for protocol in [2, 3] {

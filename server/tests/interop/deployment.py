@@ -14,7 +14,21 @@ from harness import connect, eventually, free_ports, running
 
 REPOSITORY = Path(__file__).parents[3]
 # Those that config/ and docs/scaling.md name.
-DOCUMENTED_PORTS = [6379, 6380, 6381, 11211, 11212, 11213, 22121, 22122, 22222, 26379, 26380, 26381]
+DOCUMENTED_PORTS = [
+    6379,
+    6380,
+    6381,
+    9380,
+    11211,
+    11212,
+    11213,
+    22121,
+    22122,
+    22222,
+    26379,
+    26380,
+    26381,
+]
 
 
 @dataclass
@@ -59,12 +73,15 @@ class Deployment:
         source = REPOSITORY / "config" / file
         (self.folder(folder) / source.name).write_text(self.with_free_ports(source.read_text()))
 
-    def start(self, folder: str, port: int, command: str, **client_options: Any) -> Node:
+    def start(
+        self, folder: str, port: int, command: str, admin_port: int = 0, **client_options: Any
+    ) -> Node:
         """Returns once it answers PING on that port."""
         program, *arguments = self.with_free_ports(command).split()
         if program == "gyre":
             # By default it would be 3000 above the other port, which need not be free.
-            program, arguments = str(self.binary), [*arguments, "--admin-port", "0"]
+            admin = str(self.ports.get(admin_port, 0))
+            program, arguments = str(self.binary), [*arguments, "--admin-port", admin]
         process = self.cleanup.enter_context(running(program, *arguments, cwd=self.folder(folder)))
         client = self.cleanup.enter_context(connect(port=self.ports[port], **client_options))
 
@@ -76,9 +93,8 @@ class Deployment:
         return Node(process, self.ports[port], client)
 
     def start_peer(self, program: str, folder: str, port: int, flags: str = "") -> Node:
-        """A Redis or Valkey that does not wait before a full sync."""
-        common = f"--bind 127.0.0.1 --port {port} --repl-diskless-sync-delay 0"
-        return self.start(folder, port, f"{program} {common} {flags}")
+        """A Redis or Valkey as it comes, but on loopback only."""
+        return self.start(folder, port, f"{program} --bind 127.0.0.1 --port {port} {flags}")
 
 
 def succeeds(action: Callable[[], object], *failures: type[Exception]) -> bool:

@@ -74,9 +74,11 @@ def http_get(port: int, path: str) -> tuple[int, bytes]:
         connection.close()
 
 
-def run(*command: str, stdin: bytes = b"") -> str:
+def run(*command: str, stdin: bytes = b"", cwd: Path | None = None) -> str:
     """The output of a program that must succeed without a word on standard error."""
-    done = subprocess.run(command, input=stdin, capture_output=True, timeout=PATIENCE, check=False)
+    done = subprocess.run(
+        command, input=stdin, cwd=cwd, capture_output=True, timeout=PATIENCE, check=False
+    )
     assert (done.returncode, done.stderr) == (0, b""), done
     return done.stdout.decode()
 

@@ -16,8 +16,10 @@ def stop(node: Node) -> None:
     assert node.process.wait(PATIENCE) == 0
 
 
-def fill_and_save(node: Node) -> dict:
+def fill_and_save(node: Node, newer_of: str | None = None) -> dict:
     dataset.fill(node.client)
+    if newer_of:
+        dataset.fill_with_what_is_newer(node.client, newer_of)
     saved = dataset.contents(node.client)
     assert node.client.save()
     stop(node)
@@ -34,7 +36,7 @@ def test_a_peer_loads_gyres_snapshot(deployment: Deployment, program: str) -> No
 
 
 def test_gyre_loads_a_peers_snapshot(deployment: Deployment, program: str) -> None:
-    saved = fill_and_save(deployment.start_peer(program, "data", 6379))
+    saved = fill_and_save(deployment.start_peer(program, "data", 6379), newer_of=program)
     assert dataset.contents(deployment.start("data", 6380, "gyre --port 6380").client) == saved
 
 
@@ -43,6 +45,7 @@ def test_append_only_files_are_imported_and_left_alone(
 ) -> None:
     peer = deployment.start_peer(program, "data", 6379, "--appendonly yes")
     dataset.fill(peer.client)
+    dataset.fill_with_what_is_newer(peer.client, program)
     # So that some data is in the base file, and some in the commands after it.
     peer.client.bgrewriteaof()
     eventually("it is rewritten", lambda: not peer.client.info()["aof_rewrite_in_progress"])

@@ -49,7 +49,8 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
             facts.extend(fields);
         }
         "stream" => {
-            let info = ask("XINFO STREAM KEY FULL COUNT 0");
+            let mut info = ask("XINFO STREAM KEY FULL COUNT 0");
+            drop_newer_stream_fields(&mut info);
             let parts =
                 ["last-generated-id", "max-deleted-entry-id", "entries-added", "entries", "groups"];
             facts.extend(parts.map(|part| info.field(part).clone()));
@@ -57,6 +58,25 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
         other => panic!("no way to read a {other}"),
     }
     facts
+}
+
+/// Takes out of an XINFO STREAM what Redis has added since 8.4, the version that Gyre reports.
+pub fn drop_newer_stream_fields(info: &mut Value) {
+    const NEWER: &str = "idmp-duration idmp-maxsize pids-tracked iids-tracked iids-added iids-duplicates nacked-count";
+    let is_newer = |name: &Value| NEWER.split(' ').any(|newer| *name == newer);
+    match info {
+        Value::Map(pairs) => {
+            pairs.retain(|(name, _)| !is_newer(name));
+            pairs.iter_mut().for_each(|(_, value)| drop_newer_stream_fields(value));
+        }
+        Value::Array(items) => {
+            while let Some(at) = items.iter().position(is_newer) {
+                items.drain(at..at + 2);
+            }
+            items.iter_mut().for_each(drop_newer_stream_fields);
+        }
+        _ => {}
+    }
 }
 
 fn sorted(reply: Value) -> Vec<Value> {

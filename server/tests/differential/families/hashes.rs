@@ -76,28 +76,27 @@ fn hexpire(g: &mut Generator) {
         ("HPEXPIREAT", Time::UnixMilliseconds),
     ]);
     let command = words![name, g.key_of(Hash), g.expiry(time)];
-    let command = g.with_options(command, |g| words![g.keyword(&["NX", "XX", "GT", "LT"])]);
-    emit_with_fields(g, command);
+    let fields = counted_fields(g);
+    emit_in_any_order(g, command, fields, |g| words![g.keyword(&["NX", "XX", "GT", "LT"])]);
 }
 
 fn on_counted_fields(g: &mut Generator) {
     let name = g.pick(&["HTTL", "HPTTL", "HEXPIRETIME", "HPEXPIRETIME", "HPERSIST", "HGETDEL"]);
-    let command = words![name, g.key_of(Hash)];
-    emit_with_fields(g, command);
+    let command = [words![name, g.key_of(Hash)], counted_fields(g)].concat();
+    g.emit(command);
 }
 
 fn hgetex(g: &mut Generator) {
     let command = words!["HGETEX", g.key_of(Hash)];
-    let command = g.with_options(command, |g| option(g, &["PERSIST", "PERSIST", "KEEPTTL"]));
-    emit_with_fields(g, command);
+    let fields = counted_fields(g);
+    emit_in_any_order(g, command, fields, |g| option(g, &["PERSIST", "PERSIST", "KEEPTTL"]));
 }
 
 fn hsetex(g: &mut Generator) {
     let command = words!["HSETEX", g.key_of(Hash)];
-    let command = g.with_options(command, |g| option(g, &["FNX", "FXX", "KEEPTTL", "PERSIST"]));
     let pairs = pairs(g);
-    let command = [command, field_count(g, pairs.len() / 2), pairs].concat();
-    g.emit(command);
+    let fields = [field_count(g, pairs.len() / 2), pairs].concat();
+    emit_in_any_order(g, command, fields, |g| option(g, &["FNX", "FXX", "KEEPTTL", "PERSIST"]));
 }
 
 /// An expiry, or one of `others`.
@@ -105,10 +104,22 @@ fn option(g: &mut Generator, others: &[&str]) -> Vec<Word> {
     if g.rng.bool() { g.expiry_option() } else { words![g.keyword(others)] }
 }
 
-fn emit_with_fields(g: &mut Generator, command: Vec<Word>) {
-    let fields = g.members();
-    let command = [command, field_count(g, fields.len()), fields].concat();
+fn emit_in_any_order(
+    g: &mut Generator,
+    command: Vec<Word>,
+    fields: Vec<Word>,
+    option: fn(&mut Generator) -> Vec<Word>,
+) {
+    let command = match g.one_in(4) {
+        true => g.with_options([command, fields].concat(), option),
+        false => [g.with_options(command, option), fields].concat(),
+    };
     g.emit(command);
+}
+
+fn counted_fields(g: &mut Generator) -> Vec<Word> {
+    let fields = g.members();
+    [field_count(g, fields.len()), fields].concat()
 }
 
 fn field_count(g: &mut Generator, count: usize) -> Vec<Word> {

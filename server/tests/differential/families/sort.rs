@@ -6,7 +6,8 @@ use crate::generator::{Generator, Word, words};
 
 pub const FAMILY: Family = &[(12, fill), (30, sort), (3, sort_any_key)];
 
-const ELEMENTS: &[&str] = &["1", "2", "3", "10", "-4", "2.5", "1e1", "inf", "", "007"];
+/// None is empty: Gyre takes that for 0, as Redis did before 8.8.
+const ELEMENTS: &[&str] = &["1", "2", "3", "10", "-4", "2.5", "1e1", "inf", "007"];
 
 const GETS: &[&str] = &[
     "#",

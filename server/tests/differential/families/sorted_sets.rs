@@ -183,7 +183,9 @@ fn combine(g: &mut Generator) {
         0 => words![g.keyword(&["LIMIT"]), g.index()],
         1..8 if name == "ZINTERCARD" => words![g.keyword(&["LIMIT"]), g.index()],
         1..4 => [words![g.keyword(&["WEIGHTS"])], (0..count).map(|_| score(g)).collect()].concat(),
-        4..7 => words![g.keyword(&["AGGREGATE"]), g.keyword(&["SUM", "MIN", "MAX", "MAX", "AVG"])],
+        4..7 => {
+            words![g.keyword(&["AGGREGATE"]), g.keyword(&["SUM", "MIN", "MAX", "COUNT", "AVG"])]
+        }
         _ => words![g.keyword(&["WITHSCORES"])],
     });
     g.emit(command);

@@ -17,6 +17,7 @@ pub const FAMILY: Family = &[
     (20, xreadgroup),
     (10, xclaim),
     (6, xautoclaim),
+    (8, xnack),
     (4, xsetid),
     (16, xgroup),
     (12, inspect),
@@ -119,10 +120,11 @@ fn trim_option(g: &mut Generator) -> Vec<Word> {
     }
 }
 
-/// With DELREF or ACKED, Redis 8.2 trims nothing for `~` and Gyre does, so those are made exact.
+/// For `~`, Redis trims part of a node with DELREF or ACKED, and with MINID it keeps a node for the
+/// sake of a deleted entry. Gyre does neither, so those are made exact.
 fn comparable(mut command: Vec<Word>) -> Vec<Word> {
     let has = |name: &[u8]| command.iter().any(|word| word.eq_ignore_ascii_case(name));
-    if has(b"DELREF") || has(b"ACKED") {
+    if has(b"DELREF") || has(b"ACKED") || has(b"MINID") {
         command.iter_mut().filter(|word| *word == b"~").for_each(|word| *word = "=".into());
     }
     command
@@ -225,6 +227,17 @@ fn xautoclaim(g: &mut Generator) {
         0 => words![g.keyword(&["JUSTID"])],
         1 => words![g.keyword(&["COUNT"]), g.pick(&["0", "x", "9223372036854775807"])],
         _ => words![g.keyword(&["COUNT"]), g.pick(&["1", "2", "5"])],
+    });
+    g.emit(command);
+}
+
+fn xnack(g: &mut Generator) {
+    let mode = g.keyword(&["SILENT", "SILENT", "FAIL", "FAIL", "FATAL", "LOUD"]);
+    let (command, ids) = (words!["XNACK", g.key_of(Stream), group(g), mode], ids(g));
+    let command = [command, words![g.keyword(&["IDS"]), g.number_of(ids.len())], ids].concat();
+    let command = g.with_options(command, |g| match g.rng.bool() {
+        true => words![g.keyword(&["FORCE"])],
+        false => words![g.keyword(&["RETRYCOUNT"]), g.index()],
     });
     g.emit(command);
 }

@@ -44,8 +44,6 @@ type Outcome<T> = Result<T, Box<Mismatch>>;
 impl Replay {
     pub fn run(&self, steps: &[Step]) -> Outcome<()> {
         let mut pair = Pair::new(self);
-        // Redis notices a timeout only at a tick.
-        assert_eq!(Client::tcp(self.redis_port).call("CONFIG SET hz 500"), "OK");
         let hello = |connection| Step::new(connection, format!("HELLO {}", self.protocol));
         for step in (0..CONNECTIONS).map(hello).chain([Step::new(0, "FLUSHALL")]) {
             pair.ask(step)?;

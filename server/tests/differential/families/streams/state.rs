@@ -2,6 +2,7 @@
 
 use crate::generator::sequence;
 use crate::redis::Redis;
+use crate::support::contents::drop_newer_stream_fields;
 use crate::support::{Client, Gyre, Value};
 
 const PROBES: &[&str] = &[
@@ -31,7 +32,7 @@ fn blank(value: &mut Value) {
         Value::Map(pairs) => pairs.iter_mut().for_each(|(name, value)| blank_field(name, value)),
         Value::Array(items) => match &mut items[..] {
             // A pending entry ends with a time and a count.
-            [Value::Bulk(_), .., Value::Integer(time), Value::Integer(_)] => *time = 0,
+            [Value::Bulk(_), .., Value::Integer(time @ 0..), Value::Integer(_)] => *time = 0,
             items => {
                 let mut name = &Value::Null;
                 for item in items {
@@ -60,6 +61,7 @@ fn streams_are_left_in_the_same_state() {
             let [expected, found] = clients.each_mut().map(|client| {
                 let mut replies = vec![client.call(&step.words)];
                 replies.extend(client.pipeline(probes.clone()));
+                replies[1..].iter_mut().for_each(drop_newer_stream_fields);
                 replies[1..].iter_mut().for_each(blank);
                 replies
             });
