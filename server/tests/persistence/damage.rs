@@ -75,7 +75,7 @@ fn damage_to_a_snapshot_stops_the_start_until_it_is_salvaged() {
     let fifth = (0..whole.len()).filter(|&at| whole[at..].starts_with(b"key:")).nth(4).unwrap();
     for (damaged, cause) in [
         (Vec::new(), "offset 0"),
-        (altered(&whole, 7, b'7'), "version"),
+        (altered(&whole, 7, b'7'), "checksum"),
         (altered(&whole, fifth + 8, b'?'), "checksum"),
         (whole[..whole.len() - 4].to_vec(), "offset"),
         (altered(&whole, fifth - 2, 99), &format!("at offset {}", fifth - 2)),

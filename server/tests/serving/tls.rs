@@ -216,8 +216,9 @@ fn a_certificate_that_is_marked_as_an_authority_is_judged_like_any_other() {
         (|it| it.not_after = rcgen::date_time_ymd(2001, 1, 1), "has expired"),
         (
             |it| {
-                let unknown = rcgen::CustomExtension::from_oid_content(&[1, 2, 3], vec![5, 0]);
-                it.custom_extensions.push_mut(unknown).set_criticality(true);
+                let permitted_subtrees = vec![rcgen::GeneralSubtree::DnsName("example".into())];
+                it.name_constraints =
+                    Some(rcgen::NameConstraints { permitted_subtrees, excluded_subtrees: vec![] });
             },
             "basicConstraints=CA:FALSE",
         ),
