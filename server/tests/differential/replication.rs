@@ -48,6 +48,8 @@ fn redis_and_gyre_follow_gyre() {
         (Gyre::start("--threads 2"), Redis::with(REDIS, &[]), Gyre::start(""));
     let (mut primary, mut replicas) = (gyre.client(), [Client::tcp(redis.port()), second.client()]);
     write_at_random(&mut primary, 0, 1500);
+    primary.pipeline(["XADD released 1-1 f v", "XGROUP CREATE released g 0"]);
+    assert_eq!(primary.call("XNACK released g FATAL IDS 1 1-1 FORCE"), 1);
     for replica in &mut replicas {
         follow(replica, gyre.port());
         assert!(assert_replicated(&mut primary, replica).len() > 50);
