@@ -4,7 +4,6 @@
 //! writes a new item. Once it has outgrown that it is *live*: it stays on the heap, and is edited in
 //! place under its key's claim. One type covers both forms, so a command never knows which it has.
 
-mod blob;
 mod dict;
 pub(crate) mod flat;
 mod hash;
@@ -19,6 +18,7 @@ mod stream;
 mod testing;
 mod text;
 mod trail;
+mod tree;
 mod varint;
 
 pub use self::hash::*;
@@ -30,7 +30,7 @@ pub use self::stream::*;
 pub use self::text::Text;
 pub use self::trail::{Step, Steps};
 
-/// The most bytes that a value may take packed. Every edit copies them twice.
+/// The most bytes that a value may take packed, but for a set of integers. Every edit copies them twice.
 pub(crate) const MAX_PACKED: usize = 1536;
 
 /// The most members that a hash, a set or a sorted set can have.

@@ -1,7 +1,7 @@
 //! A short sequence of byte strings in one buffer: the packed form of the keyed collections.
 //!
 //! ```text
-//!  | mark: 1 bit, count: 15 bits | length | string | length | string | ...
+//!  | count: 2 | length | string | length | string | ...
 //! ```
 //!
 //! No bytes at all are an empty sequence too.
@@ -16,7 +16,6 @@ use super::{MAX_PACKED, heap_size};
 pub const MAX_MEMBERS: usize = 128;
 
 const HEADER: usize = 2;
-const MARK: u16 = 1 << 15;
 
 #[derive(Clone, Default)]
 pub struct Pack(Vec<u8>);
@@ -58,9 +57,10 @@ impl Pack {
         Self(bytes)
     }
 
+    /// Its bytes, unless they are too many to copy at each edit.
     #[inline]
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.0
+    pub fn as_item(&self) -> Option<&[u8]> {
+        (self.0.len() <= MAX_PACKED).then_some(&self.0)
     }
 
     #[inline]
@@ -72,20 +72,14 @@ impl Pack {
         heap_size(self.0.capacity())
     }
 
+    pub fn shrink(&mut self) {
+        self.0 = self.0.clone();
+    }
+
     /// The number of strings.
     #[inline]
     pub fn len(&self) -> usize {
-        usize::from(self.header() & !MARK)
-    }
-
-    /// One bit whose meaning is its owner's.
-    #[inline]
-    pub fn is_marked(&self) -> bool {
-        self.header() & MARK != 0
-    }
-
-    pub fn mark(&mut self) {
-        self.set_header(self.header() | MARK);
+        self.header().into()
     }
 
     #[inline]
@@ -120,14 +114,18 @@ impl Pack {
         Span { start: end, end, count: 0 }
     }
 
-    /// Puts `strings` in the place of `span`, unless the result would be too long for an item.
+    /// Puts `strings` in the place of `span`, unless the result would pass `limit` bytes.
     #[inline]
     #[must_use]
-    pub fn try_replace(&mut self, span: Span, strings: &[&[u8]]) -> bool {
+    pub fn try_replace(&mut self, span: Span, strings: &[&[u8]], limit: usize) -> bool {
         let size = |string: &[u8]| Length::new(string.len()).width() + string.len();
         let added = strings.iter().map(|string| size(string)).sum();
-        if self.end().end - span.range().len() + added > MAX_PACKED {
+        let total = self.end().end - span.range().len() + added;
+        if total > limit {
             return false;
+        } else if total > self.0.capacity().max(MAX_PACKED) {
+            // It stays on the heap, where doubling would waste too much.
+            self.0.reserve_exact(total + total / 32 - self.0.len());
         }
         let mut place = self.resize(span, strings.len(), added);
         for string in strings {
@@ -137,8 +135,15 @@ impl Pack {
         true
     }
 
+    pub fn push(&mut self, string: &[u8]) {
+        let _ = self.try_replace(self.end(), &[string], usize::MAX);
+    }
+
     pub fn remove(&mut self, span: Span) {
         self.resize(span, 0, 0);
+        if self.0.capacity() > 2 * self.0.len().max(MAX_PACKED) {
+            self.shrink();
+        }
     }
 
     #[inline]
@@ -169,10 +174,10 @@ impl Entry<'_> {
     }
 }
 
-/// Makes a collection of a struct that has a `changed` flag, a `trail`, and a `form` that is a
-/// [`Pack`] until it is live. Any more items go in its `Stored`.
+/// Makes a collection of a struct that has a `changed` flag, a `trail`, and a `form` that is of the
+/// packed type until it is live. The two blocks hold any more items of its `Packable` and `Stored`.
 macro_rules! kept_in_a_pack {
-    ($name:ident $({ $($more:item)* })?) => {
+    ($name:ident in $packed:ident $({ $($packable:item)* } { $($more:item)* })?) => {
         impl Default for $name {
             fn default() -> Self {
                 $crate::types::Packable::unpack(Vec::new())
@@ -186,19 +191,21 @@ macro_rules! kept_in_a_pack {
         impl $crate::types::Packable for $name {
             #[inline]
             fn unpack(bytes: Vec<u8>) -> Self {
-                let form = Form::Packed(Pack::from_bytes(bytes));
+                let form = Form::Packed($packed::from_bytes(bytes));
                 Self { form, changed: false, trail: Default::default() }
             }
 
             #[inline]
             fn packed(&self) -> Option<&[u8]> {
-                if let Form::Packed(pack) = &self.form { Some(pack.as_bytes()) } else { None }
+                if let Form::Packed(pack) = &self.form { pack.as_item() } else { None }
             }
 
             #[inline]
             fn into_buffer(self) -> Vec<u8> {
                 if let Form::Packed(pack) = self.form { pack.into_bytes() } else { Vec::new() }
             }
+
+            $($($packable)*)?
         }
 
         impl $crate::types::Stored for $name {
@@ -210,6 +217,13 @@ macro_rules! kept_in_a_pack {
                 match &self.form {
                     Form::Packed(pack) => pack.memory(),
                     Form::Live(live) => live.memory(),
+                }
+            }
+
+            fn shrink(&mut self) {
+                match &mut self.form {
+                    Form::Packed(pack) => pack.shrink(),
+                    Form::Live(live) => live.shrink(),
                 }
             }
 

@@ -17,6 +17,12 @@ pub trait Packable: Stored + Sized {
     /// The buffer of a packed value, for the next [`unpack`](Self::unpack).
     #[doc(hidden)]
     fn into_buffer(self) -> Vec<u8>;
+
+    /// A live value without the parts whose deadlines are before `_now`. It copies nothing.
+    #[doc(hidden)]
+    fn as_of(&self, _now: Millis) -> Option<Self> {
+        None
+    }
 }
 
 /// What the keyspace asks of a value whose type it does not know.
@@ -28,6 +34,10 @@ pub trait Stored: Any + Send + Sync {
     /// The heap memory that it takes, the allocator's share included. It must be quick to tell.
     #[doc(hidden)]
     fn memory(&self) -> usize;
+
+    /// Gives back the room that it has to grow, as far as that is quick.
+    #[doc(hidden)]
+    fn shrink(&mut self) {}
 
     /// Whether it was changed since the last call.
     #[doc(hidden)]
@@ -61,6 +71,10 @@ pub trait Stored: Any + Send + Sync {
     fn has_lapsed(&self, _now: Millis) -> bool {
         false
     }
+
+    /// Has the parts whose deadlines are before `_now` count as absent, until the next call.
+    #[doc(hidden)]
+    fn hide_lapsed(&mut self, _now: Option<Millis>) {}
 
     /// Removes the parts whose deadlines are before `now`, earliest first, and `_most` at most.
     #[doc(hidden)]

@@ -1,12 +1,10 @@
 //! A vector in blocks, so that growing it never copies more than one.
 
-use std::mem;
 use std::ops::{Index, IndexMut};
 
 use crate::types::heap_size;
 
 const BLOCK: usize = 512;
-const LEAST_CAPACITY: usize = 4;
 
 /// Every block is full but the last, and none is empty.
 #[derive(Clone)]
@@ -42,18 +40,19 @@ impl<T> Dense<T> {
     #[inline]
     pub fn push(&mut self, value: T) {
         if self.len.is_multiple_of(BLOCK) {
+            self.blocks.reserve_exact(1);
             self.blocks.push(Vec::new());
         }
         let block = &mut self.blocks[self.len / BLOCK];
         if block.len() == block.capacity() {
-            let capacity = (block.len() + block.len() / 2).clamp(LEAST_CAPACITY, BLOCK);
+            let capacity = (block.len() + 1 + block.len() / 8).min(BLOCK);
             block.reserve_exact(capacity - block.len());
         }
         block.push(value);
         self.len += 1;
     }
 
-    pub fn swap_remove(&mut self, position: usize) -> T {
+    pub fn pop(&mut self) -> T {
         self.len -= 1;
         let block = &mut self.blocks[self.len / BLOCK];
         let last = block.pop().expect("no block is empty");
@@ -62,7 +61,7 @@ impl<T> Dense<T> {
             self.blocks.pop();
             trim(&mut self.blocks);
         }
-        if position == self.len { last } else { mem::replace(&mut self[position], last) }
+        last
     }
 }
 

@@ -1,99 +1,79 @@
-//! From hashes to positions, in shards that split and merge one at a time (linear hashing).
-//!
-//! The low bits of a hash choose the shard, and the high bits a slot in it.
+//! From hashes to positions.
 
 use super::dense::trim;
-use super::shard::{Shard, Slot};
+use super::shards::Shards;
 use crate::types::heap_size;
 
-/// The mean number of entries in a shard at which one more is made. It bounds every pause.
-const SPLIT_AT: usize = 1024;
-const MERGE_AT: usize = SPLIT_AT / 4;
+/// Searching this many tags takes about as long as one false match does.
+const MOST_TAGGED: usize = 512;
 
-#[derive(Clone, Default)]
-pub struct Index {
-    shards: Vec<Shard>,
-    len: usize,
-    /// What the shards take on the heap.
-    slot_memory: usize,
+#[derive(Clone)]
+pub enum Index {
+    /// One byte of each entry's hash, by position.
+    Tags(Vec<u8>),
+    Shards(Box<Shards>),
+}
+
+impl Default for Index {
+    fn default() -> Self {
+        Self::Tags(Vec::new())
+    }
 }
 
 impl Index {
     #[inline]
     pub fn memory(&self) -> usize {
-        heap_size(self.shards.capacity() * size_of::<Shard>()) + self.slot_memory
-    }
-
-    /// The position under `hash` that `is_wanted`.
-    #[inline]
-    pub fn find(&self, hash: u32, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
-        self.shards.get(self.shard_of(hash))?.find(hash, is_wanted)
-    }
-
-    #[inline]
-    pub fn insert(&mut self, hash: u32, position: usize) {
-        if self.len >= self.shards.len() * SPLIT_AT {
-            self.add_shard();
-        }
-        self.len += 1;
-        self.edit(self.shard_of(hash), |shard| shard.insert(Slot::new(hash, position)));
-    }
-
-    pub fn remove(&mut self, hash: u32, position: usize) {
-        self.len -= 1;
-        self.edit(self.shard_of(hash), |shard| shard.remove(Slot::new(hash, position)));
-        if self.len == 0 {
-            *self = Self::default();
-        } else if self.shards.len() > 1 && self.len < self.shards.len() * MERGE_AT {
-            self.remove_shard();
+        match self {
+            Self::Tags(tags) => heap_size(tags.capacity()),
+            Self::Shards(shards) => heap_size(size_of::<Shards>()) + shards.memory(),
         }
     }
 
-    pub fn relocate(&mut self, hash: u32, from: usize, to: usize) {
-        let shard = self.shard_of(hash);
-        self.shards[shard].replace(Slot::new(hash, from), Slot::new(hash, to));
-    }
-
+    /// What `check` makes of the first position under `hash` that it accepts.
     #[inline]
-    fn shard_of(&self, hash: u32) -> usize {
-        let mask = self.shards.len().next_power_of_two() - 1;
-        let shard = hash as usize & mask;
-        if shard < self.shards.len() { shard } else { shard & (mask >> 1) }
-    }
-
-    #[cold]
-    fn add_shard(&mut self) {
-        let new = self.shards.len();
-        self.shards.push(Shard::default());
-        if new > 0 {
-            let slots = self.shards[parent(new)].slots();
-            let (moved, kept): (Vec<_>, Vec<_>) =
-                slots.partition(|slot| self.shard_of(slot.hash) == new);
-            self.edit(parent(new), |shard| *shard = Shard::holding(&kept));
-            self.edit(new, |shard| *shard = Shard::holding(&moved));
+    pub fn find<T>(&self, hash: u32, check: impl Fn(usize) -> Option<T>) -> Option<T> {
+        match self {
+            Self::Tags(tags) => memchr::memchr_iter(hash as u8, tags).find_map(check),
+            Self::Shards(shards) => shards.find(hash, check),
         }
     }
 
-    #[cold]
-    fn remove_shard(&mut self) {
-        let Some(last) = self.shards.pop() else { return };
-        self.slot_memory -= last.memory();
-        self.edit(parent(self.shards.len()), |shard| {
-            *shard = Shard::holding(&shard.slots().chain(last.slots()).collect::<Vec<_>>());
-        });
-        trim(&mut self.shards);
-    }
-
+    /// Adds the position after the last. `hashes` gives those of all before it.
     #[inline]
-    fn edit(&mut self, shard: usize, change: impl FnOnce(&mut Shard)) {
-        let shard = &mut self.shards[shard];
-        self.slot_memory -= shard.memory();
-        change(shard);
-        self.slot_memory += shard.memory();
+    pub fn push<I>(&mut self, hash: u32, position: usize, hashes: impl FnOnce() -> I)
+    where
+        I: Iterator<Item = u32>,
+    {
+        match self {
+            Self::Shards(shards) => shards.insert(hash, position),
+            Self::Tags(tags) if position < MOST_TAGGED => {
+                if tags.len() == tags.capacity() {
+                    tags.reserve_exact(24 + tags.len() / 16);
+                }
+                tags.push(hash as u8);
+            }
+            Self::Tags(_) => {
+                let mut shards = Box::<Shards>::default();
+                hashes().chain([hash]).zip(0..).for_each(|(hash, at)| shards.insert(hash, at));
+                *self = Self::Shards(shards);
+            }
+        }
     }
-}
 
-/// The shard that `shard` was split from.
-fn parent(shard: usize) -> usize {
-    shard - (1 << shard.ilog2())
+    /// Removes a position, and gives it to the `last`. `hash_at` tells their hashes.
+    pub fn swap_remove(&mut self, position: usize, last: usize, hash_at: impl Fn(usize) -> u32) {
+        match self {
+            _ if last == 0 => *self = Self::default(),
+            Self::Tags(tags) => {
+                tags.swap_remove(position);
+                trim(tags);
+            }
+            Self::Shards(shards) => {
+                shards.remove(hash_at(position), position);
+                if position < last {
+                    shards.relocate(hash_at(last), last, position);
+                }
+            }
+        }
+    }
 }

@@ -58,10 +58,10 @@ impl Shard {
     }
 
     #[inline]
-    pub fn find(&self, hash: u32, is_wanted: impl Fn(usize) -> bool) -> Option<usize> {
-        let matches = |slot: Slot| slot.hash == hash && is_wanted(slot.position as usize);
-        let slot = self.slots[self.probe(hash, |slot| slot.is_vacant() || matches(slot))];
-        (!slot.is_vacant()).then_some(slot.position as usize)
+    pub fn find<T>(&self, hash: u32, check: impl Fn(usize) -> Option<T>) -> Option<T> {
+        let probed = std::iter::successors(Some(self.home(hash)), |&at| Some(self.next(at)));
+        let taken = probed.map(|at| self.slots[at]).take_while(|slot| !slot.is_vacant());
+        taken.filter(|slot| slot.hash == hash).find_map(|slot| check(slot.position as usize))
     }
 
     #[inline]

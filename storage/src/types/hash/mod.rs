@@ -8,6 +8,7 @@ mod tests;
 use either::Either::{Left, Right};
 
 use self::live::Live;
+use super::MAX_PACKED;
 use super::pack::{Entry, MAX_MEMBERS, Pack, kept_in_a_pack};
 use super::trail::{Step, Trail};
 use crate::Millis;
@@ -158,9 +159,10 @@ impl Hash {
         if let Form::Packed(pack) = &mut self.form {
             let old = find(pack, field).map(|(_, value)| value.span);
             let fitted = match old {
-                Some(old) => pack.try_replace(old, &[value]),
+                Some(old) => pack.try_replace(old, &[value], MAX_PACKED),
                 None => {
-                    pack.len() / 2 < MAX_MEMBERS && pack.try_replace(pack.end(), &[field, value])
+                    pack.len() / 2 < MAX_MEMBERS
+                        && pack.try_replace(pack.end(), &[field, value], MAX_PACKED)
                 }
             };
             if fitted {
@@ -185,13 +187,24 @@ fn find<'a>(pack: &'a Pack, field: &[u8]) -> Option<(Entry<'a>, Entry<'a>)> {
     pack.pairs().find(|(name, _)| name.is(field))
 }
 
-kept_in_a_pack!(Hash {
+kept_in_a_pack!(Hash in Pack {
+    fn as_of(&self, now: Millis) -> Option<Self> {
+        let Form::Live(live) = &self.form else { return None };
+        Some(Self { form: Form::Live(live.as_of(now)), ..Self::default() })
+    }
+} {
     fn first_deadline(&self) -> Option<Millis> {
         self.first_deadline()
     }
 
     fn has_lapsed(&self, now: Millis) -> bool {
-        self.iter().all(|(field, _)| self.deadline(field).is_some_and(|deadline| deadline < now))
+        matches!(&self.form, Form::Live(live) if live.has_lapsed(now))
+    }
+
+    fn hide_lapsed(&mut self, now: Option<Millis>) {
+        if let Form::Live(live) = &mut self.form {
+            live.hide_lapsed(now);
+        }
     }
 
     fn expire(&mut self, now: Millis, most: usize) {

@@ -63,7 +63,7 @@ fn follows_a_map_with_deadlines() {
         assert_eq!(model, hash.iter().map(entry).collect());
         assert!(hash.iter().eq((0..hash.len()).map(|position| hash.at(position))));
         model.keys().for_each(|field| assert!(hash.remove(field)));
-        assert!(hash.is_void() && (hash.packed().is_some() || hash.memory() == 0));
+        assert!(hash.is_void() && (hash.packed().is_some() || hash.memory() < 128));
     }
 }
 
@@ -87,4 +87,35 @@ fn expires_the_earliest_fields_first_and_none_before_its_time() {
     assert_eq!((hash.len(), hash.first_deadline()), (2, Some(20)));
     hash.expire(30, 5);
     assert_eq!((hash.len(), hash.deadline(b"c")), (1, Some(30)));
+}
+
+#[test]
+fn lapsed_fields_are_absent_before_they_are_removed() {
+    let mut rng = Rng::with_seed(1);
+    let (mut hash, mut model) = (Hash::default(), BTreeMap::new());
+    for number in 0..3000_u32 {
+        let (field, deadline) = (number.to_be_bytes(), rng.u64(..150));
+        hash.insert(&field, b"old");
+        (deadline < 100).then(|| hash.set_deadline(&field, deadline));
+        model.insert(field, (deadline < 100).then_some(deadline));
+    }
+    for now in [0, 1, 50, 99, 100] {
+        let shown = |deadline: &Option<Millis>| deadline.is_none_or(|deadline| deadline >= now);
+        let visible: Vec<_> = model.iter().filter(|(_, deadline)| shown(deadline)).collect();
+        let view = hash.as_of(now).unwrap();
+        assert!(view.iter().map(|(field, _)| field).eq(visible.iter().map(|(field, _)| *field)));
+        assert!(view.iter().eq((0..view.len()).map(|position| view.at(position))));
+        assert!(view.iter().eq(view.scan(0, usize::MAX).1));
+        assert_eq!(view.first_deadline(), visible.iter().filter_map(|entry| *entry.1).min());
+        assert!(model.iter().all(|(field, due)| view.get(field).is_some() == shown(due)));
+    }
+
+    hash.hide_lapsed(Some(100));
+    let mut lapsed = model.iter().filter(|(_, deadline)| deadline.is_some()).map(|entry| entry.0);
+    let (field, len) = (lapsed.next().unwrap(), hash.len());
+    hash.set_deadline(field, 200);
+    assert!(!hash.remove(field) && !hash.persist(field) && hash.len() == len);
+    assert!(hash.update(field, b"new") && hash.insert(lapsed.next().unwrap(), b"new"));
+    hash.hide_lapsed(None);
+    assert_eq!((hash.deadline(field), hash.len()), (None, 3000));
 }

@@ -14,9 +14,8 @@ use crate::types::heap_size;
 use crate::types::length::{self, Length, resize_range};
 
 const HEADER: usize = 2;
-const LEAST_CAPACITY: usize = 128;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Chunk {
     bytes: Vec<u8>,
     head: usize,
@@ -152,10 +151,10 @@ impl Chunk {
         self.extend(other.iter().0, other.len);
     }
 
-    /// Moves to a buffer with room for `size` more bytes at one end, and a third to spare.
-    pub fn grow(&mut self, end: End, size: usize) {
+    /// Moves to a buffer with room for `size` more bytes at one end, and `spare` beside.
+    pub fn grow(&mut self, end: End, size: usize, spare: usize) {
         let needed = self.size() + size;
-        let capacity = (needed + needed / 3).next_power_of_two().max(LEAST_CAPACITY);
+        let capacity = needed + spare;
         // The other end keeps some of its room, or pushes to both in turn would each move it all.
         let kept = self.room(end.opposite()).min((capacity - needed) / 2);
         let head = if end == End::Front { capacity - self.size() - kept } else { kept };
@@ -164,7 +163,7 @@ impl Chunk {
 
     /// Gives back the spare bytes, if they are many.
     pub fn shrink(&mut self) {
-        if self.size() < self.bytes.capacity() / 8 * 7 {
+        if self.size() < self.bytes.capacity() / 32 * 31 {
             self.move_to(self.size(), 0);
         }
     }

@@ -7,9 +7,11 @@ use super::End;
 use super::chunk::{Chunk, framed_size};
 use crate::types::heap_size;
 
-/// A chunk gets a larger buffer only up to this size, which with its spare room makes 4 KB. So a
-/// larger element is alone in its chunk, and no edit of its neighbours copies it.
-const GROWTH_LIMIT: usize = 3072;
+/// A chunk gets a larger buffer only up to this size. So a larger element is alone in its chunk, and
+/// no edit of its neighbours copies it.
+const GROWTH_LIMIT: usize = 4096;
+/// A chunk that grows gets this share of the list's memory to spare.
+const SPARE_SHARE: usize = 24;
 
 #[derive(Default)]
 pub struct Live {
@@ -57,13 +59,14 @@ impl Live {
     pub fn push(&mut self, end: End, element: &[u8]) {
         let size = framed_size(element);
         if let Some(outermost) = self.outermost(end) {
+            let spare = (self.chunk_memory / SPARE_SHARE).max(64);
             let pushed = self.edit(outermost, |chunk| {
                 if chunk.room(end) < size {
                     if chunk.size() + size > GROWTH_LIMIT {
                         chunk.shrink();
                         return false;
                     }
-                    chunk.grow(end, size);
+                    chunk.grow(end, size, spare.min(GROWTH_LIMIT - chunk.size() - size));
                 }
                 chunk.push(end, element);
                 true
@@ -152,6 +155,15 @@ impl Live {
         self.remove(kept..end);
     }
 
+    /// Gives back the room that it has at both ends.
+    pub fn shrink(&mut self) {
+        for outermost in
+            [End::Front, End::Back].map(|end| self.outermost(end)).into_iter().flatten()
+        {
+            self.edit(outermost, Chunk::shrink);
+        }
+    }
+
     #[inline]
     fn outermost(&self, end: End) -> Option<usize> {
         let last = self.chunks.len().checked_sub(1)?;
@@ -161,6 +173,9 @@ impl Live {
     fn add(&mut self, at: usize, chunk: Chunk) {
         self.len += chunk.len();
         self.chunk_memory += chunk.memory();
+        if self.chunks.len() == self.chunks.capacity() {
+            self.chunks.reserve_exact(1 + self.chunks.len() / 2);
+        }
         self.chunks.insert(at, chunk);
     }
 
@@ -186,10 +201,21 @@ impl Live {
     }
 }
 
-impl<'a> FromIterator<&'a [u8]> for Live {
-    fn from_iter<I: IntoIterator<Item = &'a [u8]>>(elements: I) -> Self {
+impl From<Chunk> for Live {
+    fn from(mut chunk: Chunk) -> Self {
         let mut live = Self::default();
-        elements.into_iter().for_each(|element| live.push(End::Back, element));
+        if chunk.len() > 0 {
+            chunk.shrink();
+            live.add(0, chunk);
+        }
         live
+    }
+}
+
+/// The copies have less spare room, so they are counted anew.
+impl Clone for Live {
+    fn clone(&self) -> Self {
+        let chunks = self.chunks.clone();
+        Self { chunk_memory: chunks.iter().map(Chunk::memory).sum(), chunks, len: self.len }
     }
 }

@@ -9,7 +9,6 @@ use either::Either::{Left, Right};
 
 use self::chunk::{Chunk, framed_size};
 use self::live::Live;
-use super::pack::MAX_MEMBERS;
 use super::trail::{Step, Trail, leaves_a_trail};
 use super::{Collection, Kind, MAX_PACKED, Packable, Stored};
 
@@ -91,7 +90,7 @@ impl List {
     #[inline]
     pub fn push(&mut self, end: End, element: &[u8]) {
         self.trail.record(|| Step::Push(end, element));
-        match self.room_for(1, framed_size(element)) {
+        match self.room_for(framed_size(element)) {
             Form::Packed(chunk) => chunk.push(end, element),
             Form::Live(live) => live.push(end, element),
         }
@@ -134,7 +133,7 @@ impl List {
     }
 
     fn insert(&mut self, index: usize, element: &[u8]) {
-        match self.room_for(1, framed_size(element)) {
+        match self.room_for(framed_size(element)) {
             Form::Packed(chunk) => chunk.replace(index..index, element),
             Form::Live(live) => live.splice(index, 0, element),
         }
@@ -144,7 +143,7 @@ impl List {
     pub fn set(&mut self, index: usize, element: &[u8]) {
         self.trail.record(|| Step::SetElement(index, element));
         let old = self.packed().and_then(|_| self.get(index)).map_or(0, framed_size);
-        match self.room_for(0, framed_size(element).saturating_sub(old)) {
+        match self.room_for(framed_size(element).saturating_sub(old)) {
             Form::Packed(chunk) => chunk.replace(index..index + 1, element),
             Form::Live(live) => live.splice(index, 1, element),
         }
@@ -163,14 +162,14 @@ impl List {
         removed
     }
 
-    /// A form that can take `count` more elements and `size` more bytes.
+    /// A form that can take `size` more bytes.
     #[inline]
-    fn room_for(&mut self, count: usize, size: usize) -> &mut Form {
+    fn room_for(&mut self, size: usize) -> &mut Form {
         self.changed = true;
-        if let Form::Packed(chunk) = &self.form
-            && (chunk.len() + count > MAX_MEMBERS || chunk.size() + size > MAX_PACKED)
+        if let Form::Packed(chunk) = &mut self.form
+            && chunk.size() + size > MAX_PACKED
         {
-            self.form = Form::Live(chunk.iter().collect());
+            self.form = Form::Live(std::mem::take(chunk).into());
         }
         &mut self.form
     }
@@ -227,12 +226,22 @@ impl Stored for List {
         }
     }
 
+    fn shrink(&mut self) {
+        if let Form::Live(live) = &mut self.form {
+            live.shrink();
+        }
+    }
+
     fn take_changed(&mut self) -> bool {
         std::mem::take(&mut self.changed)
     }
 
     fn duplicate(&self) -> Box<dyn Stored> {
-        Box::new(self.iter(End::Front).collect::<Self>())
+        let form = match &self.form {
+            Form::Packed(chunk) => Form::Packed(chunk.clone()),
+            Form::Live(live) => Form::Live(live.clone()),
+        };
+        Box::new(Self { form, changed: false, trail: Trail::default() })
     }
 
     leaves_a_trail!();

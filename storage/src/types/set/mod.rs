@@ -1,13 +1,15 @@
 //! Sets.
 
+mod integers;
 mod packed;
 #[cfg(test)]
 mod tests;
 
 use either::Either::{Left, Right};
 
+use self::packed::Packed;
 use super::dict::Dict;
-use super::pack::{Pack, kept_in_a_pack};
+use super::pack::kept_in_a_pack;
 use super::trail::{Step, Trail};
 
 /// A set of byte strings.
@@ -20,8 +22,8 @@ pub struct Set {
 
 #[derive(Clone)]
 enum Form {
-    Packed(Pack),
-    Live(Dict<()>),
+    Packed(Packed),
+    Live(Dict<1>),
 }
 
 impl Set {
@@ -44,7 +46,7 @@ impl Set {
     #[inline]
     pub fn contains(&self, member: &[u8]) -> bool {
         match &self.form {
-            Form::Packed(pack) => packed::find(pack, member).is_some(),
+            Form::Packed(pack) => pack.position(member).is_some(),
             Form::Live(dict) => dict.position(member).is_some(),
         }
     }
@@ -52,38 +54,32 @@ impl Set {
     /// The members. A small set has them as they were added, or ascending if all were integers.
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
         match &self.form {
-            Form::Packed(pack) => Left(pack.entries().map(|entry| entry.string)),
-            Form::Live(dict) => Right(dict.iter().map(|(member, ())| member)),
+            Form::Packed(pack) => Left(pack.iter()),
+            Form::Live(dict) => Right(dict.iter().map(|[member]| member)),
         }
     }
 
     /// What [`iter`](Self::iter) gives at a position below the length, in constant time.
     pub fn at(&self, position: usize) -> &[u8] {
         match &self.form {
-            Form::Packed(pack) => packed::at(pack, position).string,
-            Form::Live(dict) => dict.at(position).0,
+            Form::Packed(pack) => pack.at(position),
+            Form::Live(dict) => dict.at(position)[0],
         }
     }
 
     /// One step of a scan from cursor 0 to cursor 0: the next cursor, and about `count` members.
     pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = &[u8]>) {
         let Form::Live(dict) = &self.form else { return (0, Left(self.iter())) };
-        let (next, members) = dict.scan(cursor, count);
-        (next, Right(members.map(|(member, ())| member)))
+        let positions = dict.scan(cursor, count);
+        (positions.start as u64, Right(positions.map(|position| dict.at(position)[0])))
     }
 
     /// Adds a member. Returns whether it is new.
     #[inline]
     pub fn insert(&mut self, member: &[u8]) -> bool {
         let added = match &mut self.form {
-            Form::Packed(pack) if packed::find(pack, member).is_some() => false,
-            Form::Packed(pack) => {
-                if !packed::try_add(pack, member) {
-                    self.outgrow(member);
-                }
-                true
-            }
-            Form::Live(dict) => dict.find_or_add(member, || ()).is_none(),
+            Form::Packed(pack) => pack.try_add(member).unwrap_or_else(|| self.outgrow(member)),
+            Form::Live(dict) => dict.find_or_add([member]).is_none(),
         };
         if added {
             self.changed = true;
@@ -93,25 +89,26 @@ impl Set {
     }
 
     #[cold]
-    fn outgrow(&mut self, newcomer: &[u8]) {
+    fn outgrow(&mut self, newcomer: &[u8]) -> bool {
         let mut dict = Dict::default();
         for member in self.iter().chain([newcomer]) {
-            dict.find_or_add(member, || ());
+            dict.find_or_add([member]);
         }
         self.form = Form::Live(dict);
+        true
     }
 
     /// Removes a member. Returns whether it was one.
     pub fn remove(&mut self, member: &[u8]) -> bool {
         let removed = match &mut self.form {
-            Form::Packed(pack) => packed::find(pack, member).map(|span| pack.remove(span)),
-            Form::Live(dict) => dict.position(member).map(|position| dict.swap_remove(position)),
+            Form::Packed(pack) => pack.remove(member),
+            Form::Live(dict) => dict.position(member).map(|at| dict.swap_remove(at)).is_some(),
         };
-        if removed.is_some() {
+        if removed {
             self.changed = true;
             self.trail.record(|| Step::RemoveMember(member));
         }
-        removed.is_some()
+        removed
     }
 
     /// Removes the member [`at`](Self::at) a position.
@@ -119,12 +116,11 @@ impl Set {
         self.changed = true;
         match &mut self.form {
             Form::Packed(pack) => {
-                let member = packed::at(pack, position);
-                self.trail.record(|| Step::RemoveMember(member.string));
-                pack.remove(member.span);
+                self.trail.record(|| Step::RemoveMember(pack.at(position)));
+                pack.remove_at(position);
             }
             Form::Live(dict) => {
-                self.trail.record(|| Step::RemoveMember(dict.at(position).0));
+                self.trail.record(|| Step::RemoveMember(dict.at(position)[0]));
                 dict.swap_remove(position);
             }
         }
@@ -141,4 +137,4 @@ impl<'a> FromIterator<&'a [u8]> for Set {
     }
 }
 
-kept_in_a_pack!(Set);
+kept_in_a_pack!(Set in Packed);

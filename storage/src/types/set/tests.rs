@@ -60,3 +60,26 @@ fn only_integers_stay_packed_past_the_usual_count() {
     set.insert(b"a");
     assert_eq!((set.packed(), set.len()), (None, 301));
 }
+
+#[test]
+fn integers_of_every_width_follow_a_set() {
+    for bits in [7, 8, 15, 16, 31, 33, 56, 63] {
+        let mut rng = Rng::with_seed(bits);
+        let (mut set, mut model) = (Set::default(), BTreeSet::new());
+        for _ in 0..1000 {
+            let number = rng.i64(..) >> (63 - rng.u64(..=bits));
+            let text = number.to_string();
+            assert_eq!(set.contains(text.as_bytes()), model.contains(&number));
+            match rng.u8(..3) == 0 || model.len() == 512 {
+                true => assert_eq!(set.remove(text.as_bytes()), model.remove(&number)),
+                false => assert_eq!(set.insert(text.as_bytes()), model.insert(number)),
+            }
+            store(&mut set);
+        }
+        assert!(
+            set.iter().map(<[u8]>::to_vec).eq(model.iter().map(|it| it.to_string().into_bytes()))
+        );
+        assert!(set.iter().eq((0..set.len()).map(|position| set.at(position))));
+        assert!(set.packed().unwrap().len() <= 2 + model.len() * (bits as usize / 8 + 1));
+    }
+}

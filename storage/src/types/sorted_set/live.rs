@@ -5,13 +5,14 @@ use std::iter;
 use std::ops::Range;
 
 use super::Scored;
-use super::tree::{Slot, Tree};
 use crate::types::dict::Dict;
+use crate::types::tree::{Slot, Tree};
 use crate::types::{End, heap_size};
 
 #[derive(Clone, Default)]
 pub struct Live {
-    scores: Dict<f64>,
+    /// Each score has its eight bytes, so a new one moves nothing.
+    scores: Dict<2>,
     order: Tree,
 }
 
@@ -26,25 +27,33 @@ impl Live {
         heap_size(size_of::<Self>()) + self.scores.memory() + self.order.memory()
     }
 
+    pub fn shrink(&mut self) {
+        self.scores.shrink();
+    }
+
+    /// A member's position and score.
     #[inline]
-    pub fn position(&self, member: &[u8]) -> Option<usize> {
-        self.scores.position(member)
+    pub fn find(&self, member: &[u8]) -> Option<(usize, f64)> {
+        self.scores.find(member).map(|(position, entry)| (position, scored(entry).1))
     }
 
     #[inline]
     pub fn score(&self, member: &[u8]) -> Option<f64> {
-        self.scores.get(member).copied()
+        self.find(member).map(|(_, score)| score)
     }
 
     #[inline]
     pub fn at(&self, position: usize) -> Scored<'_> {
-        let (member, score) = self.scores.at(position);
-        (member, *score)
+        scored(self.scores.at(position))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Scored<'_>> {
+        self.scores.iter().map(scored)
     }
 
     pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = Scored<'_>>) {
-        let (next, entries) = self.scores.scan(cursor, count);
-        (next, entries.map(|(member, score)| (member, *score)))
+        let positions = self.scores.scan(cursor, count);
+        (positions.start as u64, positions.map(|position| self.at(position)))
     }
 
     /// The rank that a member has or would have. Only equal scores make it look into the table.
@@ -83,14 +92,14 @@ impl Live {
         *ranks = if from == End::Front { end..ranks.end } else { ranks.start..start };
         let run = &leaf[start - first..end - first];
         // The members lie all over the table. Touched in one tight loop, their cache misses overlap.
-        black_box(run.iter().fold(0, |sum, &slot| sum ^ self.member(slot).len()));
+        black_box(run.iter().fold(0, |sum, &slot| sum ^ self.member(slot).first().unwrap_or(&0)));
         run
     }
 
     /// Adds what is not a member yet.
     pub fn add(&mut self, (member, score): Scored) {
         self.order.insert(self.rank((member, score)), Slot::new(score, self.len()));
-        self.scores.find_or_add(member, || score);
+        self.scores.find_or_add([member, &score.to_le_bytes()]);
     }
 
     pub fn rescore(&mut self, position: usize, score: f64) {
@@ -103,7 +112,7 @@ impl Live {
             self.order.remove(from);
             self.order.insert(to, slot);
         }
-        *self.scores.value_mut(position) = score;
+        self.scores.set_value(position, &score.to_le_bytes());
     }
 
     pub fn remove(&mut self, rank: usize) {
@@ -127,8 +136,13 @@ impl Live {
 
     #[inline]
     fn member(&self, slot: Slot) -> &[u8] {
-        self.scores.at(slot.position()).0
+        self.scores.at(slot.position())[0]
     }
+}
+
+#[inline]
+fn scored([member, score]: [&[u8]; 2]) -> Scored<'_> {
+    (member, f64::from_le_bytes(score.try_into().expect("it was stored whole")))
 }
 
 /// The members must be distinct.

@@ -4,7 +4,6 @@ mod live;
 mod packed;
 #[cfg(test)]
 mod tests;
-mod tree;
 
 use std::ops::Range;
 
@@ -96,7 +95,10 @@ impl SortedSet {
 
     /// The members, in the order that is quickest.
     pub fn unordered(&self) -> impl Iterator<Item = Scored<'_>> {
-        self.scan(0, usize::MAX).1
+        match &self.form {
+            Form::Packed(pack) => Left(packed::iter(pack)),
+            Form::Live(live) => Right(live.iter()),
+        }
     }
 
     /// What [`unordered`](Self::unordered) gives at a position below the length, in constant time.
@@ -139,12 +141,12 @@ impl SortedSet {
                 }
             }
             Form::Live(live) => {
-                let position = live.position(member);
-                old = position.map(|position| live.at(position).1);
+                let found = live.find(member);
+                old = found.map(|(_, score)| score);
                 new = decide(old);
                 let Some(score) = to_store(old, new) else { return (old, new) };
-                match position {
-                    Some(position) => live.rescore(position, score),
+                match found {
+                    Some((position, _)) => live.rescore(position, score),
                     None => live.add((member, score)),
                 }
             }
@@ -204,4 +206,4 @@ impl<'a> FromIterator<Scored<'a>> for SortedSet {
     }
 }
 
-kept_in_a_pack!(SortedSet);
+kept_in_a_pack!(SortedSet in Pack);

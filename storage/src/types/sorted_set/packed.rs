@@ -11,6 +11,10 @@ use super::Scored;
 use crate::types::End;
 use crate::types::pack::{Entry, MAX_MEMBERS, Pack, Span};
 
+/// A tree would double the size of a set of few members, so one that is too long for an item stays
+/// in this form, and is edited in place.
+const MAX_BYTES: usize = 10 << 10;
+
 #[inline]
 pub fn iter(pack: &Pack) -> impl Iterator<Item = Scored<'_>> {
     pack.pairs().map(scored)
@@ -41,7 +45,7 @@ pub fn try_add(pack: &mut Pack, (member, score): Scored) -> bool {
         pack.pairs().find(|(other, its)| (decode(its.string), other.string) > (score, member));
     let gap = next.map_or(pack.end(), |(next, _)| next.span.before());
     let (bytes, len) = encode(score);
-    pack.len() / 2 < MAX_MEMBERS && pack.try_replace(gap, &[member, &bytes[..len]])
+    pack.len() / 2 < MAX_MEMBERS && pack.try_replace(gap, &[member, &bytes[..len]], MAX_BYTES)
 }
 
 pub fn remove_range(pack: &mut Pack, ranks: Range<usize>) {

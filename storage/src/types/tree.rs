@@ -35,11 +35,11 @@ impl Slot {
 #[derive(Clone)]
 pub struct Tree {
     root: Node,
-    /// What the nodes take on the heap.
+    /// What the nodes take on the heap, once they are full-sized.
     memory: usize,
 }
 
-/// All but the root are a quarter full at least. None is ever reallocated.
+/// All but the root are a quarter full at least. Only a leaf that is the root is ever reallocated.
 enum Node {
     Leaf(Vec<Slot>),
     Branch(Vec<Child>),
@@ -76,14 +76,21 @@ impl Part for Child {
 
 impl Default for Tree {
     fn default() -> Self {
-        Self { root: Node::Leaf(Slot::node_of([])), memory: Slot::NODE_MEMORY }
+        Self { root: Node::Leaf(Vec::new()), memory: Slot::NODE_MEMORY }
     }
 }
 
 impl Tree {
     #[inline]
     pub fn memory(&self) -> usize {
-        self.memory
+        match &self.root {
+            Node::Leaf(slots) => heap_size(slots.capacity() * size_of::<Slot>()),
+            Node::Branch(_) => self.memory,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(&self.root, Node::Leaf(slots) if slots.is_empty())
     }
 
     /// The rank of the first slot that is not low, where the low ones come first.
