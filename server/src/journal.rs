@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gyre_storage::{Effect, Pause};
+use gyre_storage::{Contents, Effect, Pause, Record};
 
 use crate::persistence::{Aof, effects};
 use crate::replication::Backlog;
+use crate::spliced::{Splice, Spliced};
 
 #[derive(Clone, Copy)]
 pub enum Reader {
@@ -44,8 +45,20 @@ impl gyre_storage::Journal for Journal {
         effects::write(effect, out);
     }
 
+    fn encode_without_string(&self, record: &Record, out: &mut Vec<u8>) -> bool {
+        let Contents::String(string) = record.contents else { return false };
+        effects::write_without_string(record, string.len(), out);
+        true
+    }
+
     /// Positions are the file's.
     fn append(&self, unit: &[u8]) -> u64 {
+        self.append_with_strings(unit, &[])
+    }
+
+    #[inline]
+    fn append_with_strings(&self, bytes: &[u8], strings: &[Splice]) -> u64 {
+        let unit = Spliced { bytes, strings };
         if self.goes_to(Reader::Replicas) {
             self.backlog.add_unit(unit);
         }

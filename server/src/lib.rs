@@ -27,6 +27,7 @@ mod replication;
 mod scripting;
 mod security;
 mod server;
+mod spliced;
 mod stats;
 mod supervisor;
 mod usage;

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::clean::{Garbage, is_settled};
+use crate::clean::{Garbage, PARTS_PER_PURGE, is_settled};
 use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
 use crate::store::{Live, Object, cell_for};
 use crate::sync::{Backoff, lock};
@@ -96,39 +96,34 @@ impl<'a> View<'a> {
         Ok(())
     }
 
-    /// Removes up to `most` expired parts of an unclaimed live value, and its key with the last.
-    pub fn purge(
-        &self,
-        place: Place,
-        hash: Hash,
-        item: &Item,
-        most: usize,
-    ) -> Result<(), Conflict> {
+    /// Removes a few expired parts of an unclaimed live value, or its key if all have expired.
+    pub fn purge(&self, place: Place, hash: Hash, item: &Item) -> Result<(), Conflict> {
         let (key, live) = (Key { bytes: item.key, hash, db: item.db }, item.live.ok_or(Conflict)?);
         let (place, journal) = (self.preserve(place)?, self.shared.journal());
         place.replace(place.slot.claimed())?;
         self.await_telling(hash);
-        let emptied = live.try_write().map(|mut value| {
+        // A value that goes whole is not changed, so a snapshot may go on reading it.
+        let has_lapsed = live.try_read().map(|value| value.has_lapsed(self.now));
+        let (is_void, has_parts) = (has_lapsed == Some(true), has_lapsed == Some(false));
+        let value = (has_parts && !live.is_being_saved()).then(|| live.try_write()).flatten();
+        let is_done = is_void || value.is_some();
+        let has_changed = value.is_some_and(|mut value| {
             journal.inspect(|_| value.begin_trail(Vec::new()));
-            value.expire(self.now, most);
+            value.expire(self.now, PARTS_PER_PURGE);
             if let Some((journal, steps)) = journal.zip(value.take_trail()) {
                 let (db, kind) = (self.db_of(key), item.kind);
                 let edit = Effect::Edit { db, key: key.bytes, kind, is_new: false, steps: &steps };
-                self.note_aside(
-                    journal,
-                    &if value.is_void() { self.removal(key) } else { edit },
-                    false,
-                );
+                self.note_aside(journal, &edit, false);
             }
             self.recharge(item, live, &**value, true);
-            if value.take_changed() && self.is_heard(hash) {
-                let after = (!value.is_void()).then_some(item.kind);
-                self.tell(key, Cause::FieldExpiry, Some(item.kind), after);
-            }
-            value.is_void()
+            value.take_changed()
         });
-        self.release(key, None, (emptied == Some(true)).then_some(None), false);
-        emptied.map(drop).ok_or(Conflict)
+        journal.filter(|_| is_void).inspect(|&it| self.note_aside(it, &self.removal(key), false));
+        if (has_changed || is_void) && self.is_heard(hash) {
+            self.tell(key, Cause::FieldExpiry, Some(item.kind), (!is_void).then_some(item.kind));
+        }
+        self.release(key, None, is_void.then_some(None), false);
+        is_done.then_some(()).ok_or(Conflict)
     }
 
     /// The slot of a key that this session has claimed. It is looked up each time, because a
@@ -227,6 +222,9 @@ impl<'a> View<'a> {
     fn discard_slowly(&self, location: Location) {
         let (store, item) = (&self.shared.store, self.item(location));
         self.count_settled(&item, -1);
+        if store.object(self.guard, location).is_none() {
+            self.seat.tally.padding.add(-(store.padding(item.size) as i64));
+        }
         match store.object(self.guard, location) {
             Some(object) => self.discard_object(object, location),
             None if store.cells.is_none() => store.discard_inline(&item),

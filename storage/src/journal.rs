@@ -3,9 +3,9 @@
 //! While it is on, every write claims its keys, and hands its effects over before it lifts the
 //! claims. Expiry and eviction claim nothing, but the key's next claim waits until they are noted.
 
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, OnceLock};
 
 use crate::keyspace::{Seat, Shared};
 use crate::sync::{Mutex, lock};
@@ -19,6 +19,9 @@ const KEEP_BYTES: usize = 256 << 10;
 /// A transaction's effects may take as much as the limit, and this much in any case.
 const UNIT_ALLOWANCE: usize = 256 << 20;
 
+/// A string this long is shared with the journal.
+pub(crate) const SHARED_FROM: usize = 1 << 20;
+
 /// Where effects go. It must not use the keyspace.
 pub trait Journal: Send + Sync {
     /// Appends the bytes that stand for an effect.
@@ -26,6 +29,17 @@ pub trait Journal: Send + Sync {
 
     /// Takes effects that count together, and returns a position that grows with each call.
     fn append(&self, unit: &[u8]) -> u64;
+
+    /// Appends the [`Effect::Put`] of a large string up to where the string's own bytes would come,
+    /// which must be last. If it returns false, it has appended nothing, and gets the effect whole.
+    fn encode_without_string(&self, _record: &Record, _out: &mut Vec<u8>) -> bool {
+        false
+    }
+
+    /// Takes a unit that lacks such strings. Each comes with the offset at which it belongs.
+    fn append_with_strings(&self, unit: &[u8], _strings: &[(usize, Arc<Vec<u8>>)]) -> u64 {
+        self.append(unit)
+    }
 
     /// While this holds, writes fail with [`DiskBehind`](crate::Error::DiskBehind), unless they
     /// are part of a transaction.
@@ -55,7 +69,7 @@ pub enum Effect<'a> {
 
 #[derive(Default)]
 pub(crate) struct Journaling {
-    pub journal: OnceLock<std::sync::Arc<dyn Journal>>,
+    pub journal: OnceLock<Arc<dyn Journal>>,
     /// It changes only during a pause, which orders it.
     pub is_on: AtomicBool,
 }
@@ -71,8 +85,9 @@ pub(crate) struct Notebook {
 }
 
 #[derive(Default)]
-struct Unit {
+pub(crate) struct Unit {
     bytes: Vec<u8>,
+    strings: Vec<(usize, Arc<Vec<u8>>)>,
     /// Those after these belong to the attempt in hand, which may turn out void.
     settled: usize,
 }
@@ -87,22 +102,29 @@ impl Shared {
 
 impl Notebook {
     pub fn is_full(&self, limit: usize) -> bool {
-        lock(&self.unit).bytes.len() > limit.max(UNIT_ALLOWANCE)
+        let Unit { bytes, strings, .. } = &*lock(&self.unit);
+        bytes.len() + strings.iter().map(|(_, string)| string.len()).sum::<usize>()
+            > limit.max(UNIT_ALLOWANCE)
     }
 
     /// Trades the effects of the open transaction, between two of its commands.
-    pub fn exchange(&self, bytes: Vec<u8>) -> Vec<u8> {
-        std::mem::replace(&mut *lock(&self.unit), Unit { settled: bytes.len(), bytes }).bytes
+    pub fn exchange(&self, unit: Unit) -> Unit {
+        std::mem::replace(&mut *lock(&self.unit), unit)
     }
 
     /// Keeps or drops the effects of an attempt, and hands all over if that `ends` the unit.
     pub fn settle(&self, journal: &dyn Journal, counts: bool, ends: bool) {
-        let Unit { bytes, settled } = &mut *lock(&self.unit);
+        let Unit { bytes, strings, settled } = &mut *lock(&self.unit);
         if !counts {
             bytes.truncate(*settled);
+            strings.retain(|(at, _)| at <= settled);
         }
         if ends && !bytes.is_empty() {
-            self.position.store(journal.append(bytes), Relaxed);
+            let position = match strings.is_empty() {
+                true => journal.append(bytes),
+                false => journal.append_with_strings(bytes, &std::mem::take(strings)),
+            };
+            self.position.store(position, Relaxed);
             bytes.clear();
         }
         if bytes.is_empty() {
@@ -118,16 +140,30 @@ impl View<'_> {
         journal.encode(effect, &mut lock(&self.seat.notebook.unit).bytes);
     }
 
+    /// The same for a record whose value is this string. Returns false unless it is worth sharing.
+    pub fn note_shared(
+        &self,
+        journal: &dyn Journal,
+        record: &Record,
+        string: &Arc<Vec<u8>>,
+    ) -> bool {
+        let Unit { bytes, strings, .. } = &mut *lock(&self.seat.notebook.unit);
+        let is_shared = string.len() >= SHARED_FROM && journal.encode_without_string(record, bytes);
+        strings.extend(is_shared.then(|| (bytes.len(), Arc::clone(string))));
+        is_shared
+    }
+
     /// Notes an effect that stands whatever becomes of the attempt. If the session's transaction
     /// `holds` the key, that must stay in order with the transaction's own.
     #[inline(never)]
     pub fn note_aside(&self, journal: &dyn Journal, effect: &Effect, holds: bool) {
-        let Unit { bytes, settled } = &mut *lock(&self.seat.notebook.unit);
+        let Unit { bytes, strings, settled } = &mut *lock(&self.seat.notebook.unit);
         let end = bytes.len();
         journal.encode(effect, bytes);
         let len = bytes.len() - end;
         if holds || self.seat.notebook.is_alone.load(Relaxed) {
             bytes[*settled..].rotate_right(len);
+            strings.iter_mut().filter(|(at, _)| at > settled).for_each(|(at, _)| *at += len);
             *settled += len;
         } else {
             journal.append(&bytes[end..]);

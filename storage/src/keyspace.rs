@@ -10,7 +10,7 @@ use crossbeam_utils::CachePadded;
 use foldhash::quality::RandomState;
 
 use crate::advice::Advisor;
-use crate::clean::{Garbage, Ledger, Limbo, Turnover};
+use crate::clean::{Garbage, Ledger, Limbo, Pins, Turnover};
 use crate::disk::Disk;
 use crate::epoch::Epochs;
 use crate::index::{Hash, Index, Slot};
@@ -86,6 +86,7 @@ pub(crate) struct Shared {
     pub first_cell_deadline: AtomicU64,
     pub ledger: CachePadded<Mutex<Ledger>>,
     pub limbo: CachePadded<Limbo>,
+    pub pins: CachePadded<Pins>,
     pub token: Token,
     pub interest: Interest,
     pub advisor: Advisor,
@@ -191,12 +192,14 @@ impl Shared {
 }
 
 impl Drop for Shared {
+    #[allow(unsafe_code)]
     fn drop(&mut self) {
         self.disk.iter().for_each(|disk| disk.stop());
         if let Some(Cells::Heap) = self.store.cells {
             self.discard_all_cells();
         }
-        lock(&self.ledger).objects().for_each(|object| self.store.free_object(object));
+        // SAFETY: no session is left, and an object that is listed has not been retired.
+        lock(&self.ledger).objects().for_each(|object| unsafe { self.store.free_object(object) });
         self.limbo.collect(&self.epochs, &self.store);
     }
 }
@@ -237,6 +240,7 @@ impl Keyspace {
             first_cell_deadline: AtomicU64::new(NEVER),
             ledger: CachePadded::default(),
             limbo: CachePadded::default(),
+            pins: CachePadded::default(),
             token: Token::default(),
             interest: Interest::new(),
             advisor: Advisor::new(seats),
@@ -341,6 +345,7 @@ impl Keyspace {
             allocated: store.budget.used(),
             index_bytes: self.shared.index_bytes(),
             live_bytes: store.live_bytes(),
+            padding: sum(|tally| &tally.padding),
             being_freed: store.janitor.backlog(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),

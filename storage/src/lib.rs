@@ -68,7 +68,7 @@ pub use options::{Backend, DiskOptions, Eviction, Options, Pages, Policy};
 pub use pause::Pause;
 pub use record::{Contents, Record};
 pub use session::{Access, Declined, Intent, Plan, Probe, Session};
-pub use snapshot::{Archivist, Encode};
+pub use snapshot::{Archivist, Encode, LargeValue};
 pub use stats::{DbStats, DiskStats, Stats};
 pub use store::{Item, LastUse, Lease, Marks, Value};
 pub use txn::{Edit, Ref, Str, Txn};

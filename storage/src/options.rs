@@ -135,6 +135,9 @@ pub struct Options {
     pub pages: Pages,
     /// The NUMA node that segments and index come from.
     pub numa_node: Option<u32>,
+    /// Whether this is the only keyspace of its process. It then evicts to make up for memory that
+    /// the heap holds and cannot use, which it learns from the size of the process.
+    pub owns_process: bool,
 }
 
 impl Options {
@@ -149,6 +152,7 @@ impl Options {
             disk: None,
             pages: Pages::default(),
             numa_node: None,
+            owns_process: false,
         }
     }
 }

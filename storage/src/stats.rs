@@ -79,6 +79,10 @@ pub(crate) struct Tally {
     pub evicted: Count,
     pub expired: Count,
     pub moved: Count,
+    /// Values sent to disk, and tables of flushed databases emptied.
+    pub cleared: Count,
+    /// What cells take beyond their items.
+    pub padding: Count,
     pub changes: Count,
 }
 
@@ -110,6 +114,8 @@ pub struct Stats {
     pub index_bytes: usize,
     /// The part that large collections and edited strings take, which no database counts.
     pub live_bytes: usize,
+    /// What cells take beyond their items.
+    pub(crate) padding: u64,
     /// Large values that are waiting to be freed in the background.
     pub being_freed: usize,
     /// Free memory that is kept for reuse and not yet returned to the system.
@@ -160,8 +166,8 @@ impl Stats {
         self.item_bytes() + self.index_bytes as u64
     }
 
-    /// The memory of all items, without dead space.
+    /// The memory of all items, with their whole cells and without dead space.
     pub fn item_bytes(&self) -> u64 {
-        self.dbs.iter().map(|db| db.bytes).sum::<u64>() + self.live_bytes as u64
+        self.dbs.iter().map(|db| db.bytes).sum::<u64>() + self.live_bytes as u64 + self.padding
     }
 }

@@ -40,7 +40,9 @@ impl Shared {
 }
 
 pub struct Writer {
-    open: [Option<(Filled, Queue)>; STREAMS],
+    /// A segment that is opened past the limit is in the second half, where no write that adds data
+    /// finds it. Those would otherwise use up the room that pops are given to drain the cache.
+    open: [Option<(Filled, Queue)>; 2 * STREAMS],
     /// Full, but they may hold items that are not published yet, which cleaning would take for dead.
     full: Vec<(Filled, Queue)>,
     hints: Hints,
@@ -91,7 +93,7 @@ impl Writer {
 
     #[inline(always)]
     fn open_for(&mut self, view: &View, queue: Queue, deadline: Millis) -> Option<&mut Filled> {
-        Some(&mut self.open.get_mut(stream_of(queue, deadline, view.now))?.as_mut()?.0)
+        Some(&mut self.open[..STREAMS].get_mut(stream_of(queue, deadline, view.now))?.as_mut()?.0)
     }
 
     #[inline(never)]
@@ -173,7 +175,13 @@ impl Writer {
         let (store, stream) = (&view.shared.store, stream_of(queue, draft.deadline, view.now));
         let append = |(open, _): &mut _| store.segments.append(open, draft, draft.inline_size());
         loop {
-            if let Some(location) = self.open[stream].as_mut().and_then(append) {
+            let is_overdrawn = store.budget.is_overdrawn();
+            if !is_overdrawn && self.open[stream].is_none() {
+                self.open.swap(stream, STREAMS + stream);
+            }
+            let usable = if self.account.need == Need::Growth { STREAMS } else { 2 * STREAMS };
+            let mut own = self.open[..usable].iter_mut().skip(stream).step_by(STREAMS).flatten();
+            if let Some(location) = own.find_map(append) {
                 return Ok(location);
             }
             if draft.inline_size() > store.segments.new_len() {
@@ -181,14 +189,22 @@ impl Writer {
                 return self.write_object(view, draft, Rank::NEW.in_queue(queue));
             }
             // Sealed even if no new one can be had, so that its dead space counts.
-            self.full.extend(self.open[stream].take());
+            let own = self.open[..usable].iter_mut().skip(stream).step_by(STREAMS);
+            self.full.extend(own.filter_map(Option::take));
             let time = view.tick(if queue == Queue::Small { store.segments.new_len() } else { 0 });
             match store.new_segment(&mut self.account, Rank::NEW.in_queue(queue).at(time)) {
-                Ok(fresh) => self.open[stream] = Some((fresh, queue)),
+                Ok(fresh) => {
+                    let is_past_limit = usable > STREAMS && store.budget.is_overdrawn();
+                    self.open[stream + STREAMS * usize::from(is_past_limit)] = Some((fresh, queue));
+                }
                 Err(shortfall) if view.shared.always_evicts() => return Err(shortfall),
                 // Mixing streams is better than refusing a write for which there is room.
                 Err(shortfall) => {
-                    return self.open.iter_mut().flatten().find_map(append).ok_or(shortfall);
+                    return self.open[..usable]
+                        .iter_mut()
+                        .flatten()
+                        .find_map(append)
+                        .ok_or(shortfall);
                 }
             }
             self.allocated(view);
@@ -203,6 +219,13 @@ impl Writer {
         rank: Rank,
     ) -> Result<Location, Shortfall> {
         let Shared { store, first_cell_deadline, .. } = view.shared;
+        // Its free cells may be the ones that were made for pops, as with the open segments.
+        if self.account.need == Need::Growth
+            && store.budget.is_overdrawn()
+            && !self.account.can_afford(&store.budget, 0)
+        {
+            return Err(Shortfall(draft.inline_size()));
+        }
         let location = store.new_cell(
             (cells, &mut self.hints),
             &mut self.account,
@@ -212,6 +235,7 @@ impl Writer {
         if draft.deadline < first_cell_deadline.load(Relaxed) {
             first_cell_deadline.fetch_min(draft.deadline, Relaxed);
         }
+        view.seat.tally.padding.add(store.padding(draft.inline_size()) as i64);
         self.in_cells += draft.inline_size();
         if self.in_cells >= store.segments.new_len() / 4 {
             self.in_cells = 0;

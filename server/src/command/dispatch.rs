@@ -246,6 +246,9 @@ fn run_plain(
                 Call { entry, args, reply, txn, client, context, outcome: Outcome::default() };
             let result = handler(&mut call);
             outcome = call.outcome;
+            if result.is_err() && entry.has_many_keys(request.len()) {
+                txn.spare(entry.inputs(request).map(|key| (client.db, key)));
+            }
             result
         },
     );

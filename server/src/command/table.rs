@@ -138,7 +138,21 @@ impl Entry {
 
     /// The keys of a request, as far as they can be made out.
     pub fn keys<'a>(&self, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        let specs = self.command.keys.iter().filter(|spec| !spec.flags.has(KeyFlag::NotKey));
+        self.keys_without(KeyFlag::NotKey, request)
+    }
+
+    /// The keys that it does not just overwrite.
+    pub fn inputs<'a>(&self, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        self.keys_without(KeyFlag::Overwrite, request)
+    }
+
+    fn keys_without<'a>(
+        &self,
+        flag: KeyFlag,
+        request: Request<'a>,
+    ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let is_wanted = move |flags: KeyFlags| !flags.has(KeyFlag::NotKey) && !flags.has(flag);
+        let specs = self.command.keys.iter().filter(move |spec| is_wanted(spec.flags));
         let positions = specs.filter_map(move |spec| spec.positions(request)).flatten();
         positions.filter_map(move |nth| request.get(nth))
     }

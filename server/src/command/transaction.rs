@@ -127,7 +127,8 @@ fn exec(compound: &mut Compound) -> Result {
     let watched = std::mem::take(&mut compound.client.watched);
     let queued = queue.iter().flat_map(|(entry, request)| entry.keys(request)).map(|key| (db, key));
     let keys: Vec<_> = watched.iter().chain(queued).collect();
-    let plan = Plan::new(&keys, queue.roams);
+    let plan =
+        Plan::new(&keys, queue.roams).editing(queue.iter().any(|(entry, _)| entry.may_write()));
     let result =
         compound.transaction(queue.growth.map_or(plan, |bytes| plan.growing(bytes)), |compound| {
             // With the watched keys claimed, every change to them has been heard of.

@@ -136,7 +136,13 @@ pub(super) fn must_wait(
 ) -> bool {
     let (bytes, writes) = (request.size() + client.memory(), lookup.may_write(client));
     let mut access = session.enter(context.desk.now.get(), context);
-    let require = |txn: &Txn| txn.require(bytes.min(MOST_FOR_LATER_ONES), 0);
+    let require = |txn: &Txn| {
+        let queued = client.queue.iter().flat_map(|queue| queue.iter());
+        let requests = queued.chain(lookup.entry().map(|entry| (entry, request)));
+        let keys = requests.flat_map(|(entry, request)| entry.inputs(request));
+        let room = txn.require(bytes.min(MOST_FOR_LATER_ONES), 0);
+        room.inspect_err(|_| txn.spare(keys.map(|key| (client.db, key))))
+    };
     let room = if writes { access.run(Intent::growing(false), require) } else { Ok(()) };
     drop(access);
     if !session.loaded().impatient {

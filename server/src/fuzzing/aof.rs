@@ -103,7 +103,7 @@ fn pads_much(effect: &Effect) -> bool {
 }
 
 fn replay(rig: &mut Rig, effects: &[u8]) -> Result<(), Fault> {
-    Applier::new(rig.server, rig.session()).replay(effects, 0)
+    Applier::new(rig.server, rig.session()).replay(effects.to_vec(), 0)
 }
 
 /// The effects that the commands leave in the journal rebuild the same keys.

@@ -39,8 +39,11 @@ fn with_checksum(bytes: &[u8]) -> Vec<u8> {
 }
 
 fn check_file(file: &[u8]) -> bool {
-    let whole = read_file(file);
-    assert_eq!(read_file(BufReader::with_capacity(piece_len(file), file)), whole);
+    let (whole, in_pieces) =
+        (read_file(file, usize::MAX), || BufReader::with_capacity(piece_len(file), file));
+    assert_eq!(read_file(in_pieces(), usize::MAX), whole);
+    // Of two faults in a value, it may meet the other first.
+    assert_eq!(read_file(in_pieces(), piece_len(file)).ok().as_ref(), whole.as_ref().ok());
     if let Err(Fault { offset, cause }) = &whole {
         assert!(*offset <= file.len() as u64);
         assert_is_one_line(cause);
@@ -48,15 +51,16 @@ fn check_file(file: &[u8]) -> bool {
     whole.is_ok()
 }
 
-fn read_file(file: impl BufRead) -> Result<Vec<String>, Fault> {
-    let (mut reader, mut bytes, mut entries) = (Reader::new(file)?, Vec::new(), Vec::new());
+fn read_file(file: impl BufRead, longest_copied: usize) -> Result<Vec<String>, Fault> {
+    let mut reader = Reader::new(file)?.with_longest_copied(longest_copied);
+    let (mut bytes, mut entries) = (Vec::new(), Vec::new());
     while let Some(entry) = reader.next(&mut bytes)? {
         entries.push(match entry {
             Entry::Function(source) => text(&bytes[source]),
-            Entry::Key(key) => {
-                let value = rdb::decode(&bytes[key.value.clone()]);
-                let value = value.map_err(|cause| Fault { offset: key.offset, cause })?;
-                format!("{key:?} {} {}", text(&bytes[key.name.clone()]), describe(value.contents()))
+            Entry::Key(rdb::Key { offset, db, name, deadline, marks, value }) => {
+                let value = reader.take_decoded().map_or_else(|| rdb::decode(&bytes[value]), Ok);
+                let value = describe(value.map_err(|cause| Fault { offset, cause })?.contents());
+                format!("{offset} {db:?} {} {deadline:?} {marks:?} {value}", text(&bytes[name]))
             }
         });
     }

@@ -94,6 +94,12 @@ pub fn write(effect: &Effect, out: &mut Vec<u8>) {
     };
 }
 
+/// The effect of a string's record, but for the string's own `len` bytes, which come last.
+pub fn write_without_string(record: &Record, len: usize, out: &mut Vec<u8>) {
+    let Record { db, key, deadline, marks, .. } = *record;
+    Writer(out).byte(PUT_STRING).key(db, key).tags(deadline, marks).number(len as u64);
+}
+
 impl LibraryChange<'_> {
     pub fn write(self, out: &mut Vec<u8>) {
         let mut out = Writer(out);
@@ -158,14 +164,22 @@ impl Writer<'_> {
 
 /// Takes the first effect off these bytes.
 pub fn read<'a>(bytes: &mut &'a [u8]) -> Result<Journaled<'a>, String> {
-    let mut input = Reader(bytes);
+    read_before(bytes, None)
+}
+
+/// The same, for bytes that are followed by a `string` which lies apart.
+pub fn read_before<'a>(
+    bytes: &mut &'a [u8],
+    string: Option<&'a [u8]>,
+) -> Result<Journaled<'a>, String> {
+    let mut input = Reader(bytes, string);
     let code = input.byte().unwrap_or_default();
     input
         .effect(code)
         .ok_or_else(|| format!("an effect of the type {code} is unknown or malformed"))
 }
 
-struct Reader<'r, 'a>(&'r mut &'a [u8]);
+struct Reader<'r, 'a>(&'r mut &'a [u8], Option<&'a [u8]>);
 
 impl<'a> Reader<'_, 'a> {
     fn effect(&mut self, code: u8) -> Option<Journaled<'a>> {
@@ -228,7 +242,7 @@ impl<'a> Reader<'_, 'a> {
 
     fn string(&mut self) -> Option<&'a [u8]> {
         let len = self.number()?.try_into().ok()?;
-        self.0.split_off(..len)
+        self.0.split_off(..len).or_else(|| self.1.filter(|apart| apart.len() == len))
     }
 
     fn db(&mut self) -> Option<Db> {

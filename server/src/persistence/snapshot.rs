@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU16;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gyre_storage::Encode;
+use gyre_storage::{Encode, LargeValue};
 
 use super::files::{Draft, naming};
 use super::frames::{self, FrameReader, Framer, HEAD_LEN, Header, Secrecy};
@@ -61,6 +61,17 @@ impl SnapshotWriter {
         let mut bytes = Vec::new();
         self.version.fetch_max(rdb::write_function(source, &mut bytes), Relaxed);
         self.add(&bytes)
+    }
+
+    /// Stops at the first error of `go_on`, which is asked between pieces.
+    pub fn add_large(
+        &mut self,
+        large: &LargeValue,
+        mut go_on: impl FnMut() -> io::Result<()>,
+    ) -> io::Result<()> {
+        let needed = rdb::write_large(large, |piece| self.add(piece).and_then(|()| go_on()))?;
+        self.version.fetch_max(needed, Relaxed);
+        Ok(())
     }
 
     pub fn add(&mut self, records: &[u8]) -> io::Result<()> {

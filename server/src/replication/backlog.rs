@@ -15,6 +15,7 @@ use super::translate::Commands;
 use super::words::command;
 use crate::protocol::Output;
 use crate::server::{lock, random_id};
+use crate::spliced::Spliced;
 
 const CHUNK: usize = 16 << 10;
 /// A thread's buffer that one large unit has grown past this is let go.
@@ -53,13 +54,28 @@ impl Default for History {
 #[derive(Default)]
 struct State {
     history: History,
-    /// All but the last are full.
-    chunks: VecDeque<Vec<u8>>,
+    /// Each after its offset.
+    chunks: VecDeque<(u64, Chunk)>,
     /// How much is kept even if no cursor needs it.
     size: usize,
     cursors: Vec<Weak<AtomicU64>>,
     /// After the last request for acknowledgements.
     asked: u64,
+}
+
+enum Chunk {
+    Own(Vec<u8>),
+    /// A large string, which the keyspace may have too.
+    Shared(Arc<Vec<u8>>),
+}
+
+impl Chunk {
+    fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Own(bytes) => bytes,
+            Self::Shared(bytes) => bytes,
+        }
+    }
 }
 
 /// An offset from which on the stream is kept for one replica.
@@ -75,7 +91,7 @@ impl State {
     #[inline]
     fn push(&mut self, mut bytes: &[u8]) {
         loop {
-            if let Some(last) = self.chunks.back_mut() {
+            if let Some((_, Chunk::Own(last))) = self.chunks.back_mut() {
                 let fitting = bytes.split_off(..bytes.len().min(CHUNK - last.len()));
                 let fitting = fitting.unwrap_or_default();
                 last.extend_from_slice(fitting);
@@ -85,19 +101,40 @@ impl State {
                 return;
             }
             let spare = self.trim();
-            self.chunks.push_back(spare.unwrap_or_else(|| Vec::with_capacity(CHUNK)));
+            let chunk = Chunk::Own(spare.unwrap_or_else(|| Vec::with_capacity(CHUNK)));
+            self.chunks.push_back((self.history.end, chunk));
+        }
+    }
+
+    #[inline]
+    fn push_spliced(&mut self, commands: Spliced) {
+        for (run, string) in commands.runs() {
+            self.push(run);
+            if let Some(string) = string {
+                self.chunks.push_back((self.history.end, Chunk::Shared(Arc::clone(string))));
+                self.history.end += string.len() as u64;
+                // The last chunk is never trimmed.
+                self.chunks.push_back((self.history.end, Chunk::Own(Vec::with_capacity(CHUNK))));
+            }
         }
     }
 
     /// Returns a chunk that has become free, if any has.
     fn trim(&mut self) -> Option<Vec<u8>> {
-        let (mut needed, mut spare) = (self.history.end.saturating_sub(self.size as u64), None);
+        let (kept, mut needed) = (self.history.end.saturating_sub(self.size as u64), u64::MAX);
         self.cursors.retain(|cursor| {
             cursor.upgrade().inspect(|offset| needed = needed.min(offset.load(Relaxed))).is_some()
         });
-        let start = self.history.start.as_mut()?;
-        while *start + CHUNK as u64 <= needed {
-            (spare, *start) = (self.chunks.pop_front(), *start + CHUNK as u64);
+        let (start, mut spare) = (self.history.start.as_mut()?, None);
+        while let Some(((first, chunk), &(end, _))) = self.chunks.front().zip(self.chunks.get(1))
+            // Nobody resumes within a string, so it goes whole as soon as its start does.
+            && end <= needed
+            && (end <= kept || matches!(chunk, Chunk::Shared(_)) && *first < kept)
+        {
+            *start = end;
+            if let Some((_, Chunk::Own(bytes))) = self.chunks.pop_front() {
+                spare = Some(bytes);
+            }
         }
         spare.as_mut()?.clear();
         spare
@@ -125,7 +162,8 @@ impl Backlog {
     }
 
     pub fn memory(&self) -> usize {
-        lock(&self.state).chunks.len() * CHUNK
+        let History { start, end, .. } = lock(&self.state).history;
+        ((end - start.unwrap_or(end)) as usize).next_multiple_of(CHUNK)
     }
 
     /// Also lets go of what is no longer needed.
@@ -152,16 +190,21 @@ impl Backlog {
     }
 
     /// Adds effects that count together.
-    pub fn add_unit(&self, unit: &[u8]) {
+    pub fn add_unit(&self, unit: Spliced) {
         thread_local!(static COMMANDS: RefCell<Commands> = RefCell::default());
         COMMANDS.with_borrow_mut(|commands| {
             commands.translate(unit);
             if commands.is_too_long() {
                 self.add(State::skip_unit);
             } else if commands.count > 0 {
+                if commands.bytes.len() > KEEP_BYTES && commands.strings.is_empty() {
+                    // The backlog keeps this very buffer.
+                    commands.bytes.shrink_to_fit();
+                    commands.strings.push((0, Arc::new(std::mem::take(&mut commands.bytes))));
+                }
                 self.add(|state| state.push_unit(commands));
             }
-            if commands.bytes.capacity() > KEEP_BYTES {
+            if commands.bytes.capacity() > KEEP_BYTES || !commands.strings.is_empty() {
                 *commands = Commands::default();
             }
         });
@@ -196,9 +239,9 @@ impl Backlog {
     }
 
     /// Adds what a replica has applied of its primary's stream, which leaves `db` selected.
-    pub fn relay(&self, commands: &[u8], db: Db) {
+    pub fn relay(&self, commands: Spliced, db: Db) {
         self.add(|state| {
-            state.push(commands);
+            state.push_spliced(commands);
             (state.history.changed, state.history.db) = (state.history.end, Some(db));
         });
     }
@@ -264,8 +307,11 @@ impl Backlog {
     pub fn read(&self, cursor: &Cursor, output: &mut Output) -> Option<usize> {
         let state = lock(&self.state);
         state.cursors.iter().find(|known| known.as_ptr() == Arc::as_ptr(&cursor.0))?;
-        let skipped = (cursor.offset() - state.history.start?) as usize;
-        let bytes = state.chunks.get(skipped / CHUNK).map_or(&[][..], |it| &it[skipped % CHUNK..]);
+        let offset = Some(cursor.offset()).filter(|&offset| Some(offset) >= state.history.start)?;
+        let nth = state.chunks.partition_point(|&(first, _)| first <= offset).saturating_sub(1);
+        let chunk = state.chunks.get(nth);
+        let bytes = chunk.map_or(&[][..], |(first, it)| &it.bytes()[(offset - first) as usize..]);
+        let bytes = &bytes[..bytes.len().min(CHUNK)];
         output.put(bytes);
         cursor.0.store(cursor.offset() + bytes.len() as u64, Relaxed);
         Some(bytes.len())
@@ -274,7 +320,7 @@ impl Backlog {
 
 impl State {
     #[inline]
-    fn push_unit(&mut self, Commands { bytes, count, dbs, .. }: &Commands) {
+    fn push_unit(&mut self, Commands { bytes, strings, count, dbs, .. }: &Commands) {
         if let Some((first, last)) = *dbs
             && self.history.db.replace(last) != Some(first)
         {
@@ -282,12 +328,12 @@ impl State {
             command!(&mut select, "SELECT", first);
             self.push(&select);
         }
-        if *count == 1 {
-            self.push(bytes);
-        } else {
-            [b"*1\r\n$5\r\nMULTI\r\n", &bytes[..], b"*1\r\n$4\r\nEXEC\r\n"]
-                .into_iter()
-                .for_each(|part| self.push(part));
+        if *count > 1 {
+            self.push(b"*1\r\n$5\r\nMULTI\r\n");
+        }
+        self.push_spliced(Spliced { bytes, strings });
+        if *count > 1 {
+            self.push(b"*1\r\n$4\r\nEXEC\r\n");
         }
         self.history.changed = self.history.end;
     }
@@ -326,6 +372,22 @@ mod tests {
         assert!(backlog.resume(b"id", 7).is_none());
         backlog.adopt("id", 7, None);
         assert_eq!(read_all(&backlog, &cursor), None);
+    }
+
+    #[test]
+    fn a_shared_string_is_read_in_its_place_and_let_go_afterwards() {
+        let (backlog, string) = (Backlog::default(), Arc::new(vec![b's'; 5 * CHUNK + 1]));
+        backlog.set_size(2 * CHUNK);
+        backlog.adopt("id", 7, None);
+        let (cursor, _) = backlog.resume(b"id", 7).unwrap();
+        let strings = &[(0, Arc::clone(&string)), (2, Arc::clone(&string))].to_vec();
+        backlog.relay(Spliced { bytes: b"abcd", strings }, Db::default());
+        backlog.set_size(2 * CHUNK);
+        assert!(
+            read_all(&backlog, &cursor) == Some([&string, &b"ab"[..], &string, b"cd"].concat())
+        );
+        backlog.set_size(2 * CHUNK);
+        assert_eq!((Arc::strong_count(&string), backlog.memory()), (3, CHUNK));
     }
 
     #[test]

@@ -1,14 +1,14 @@
 //! Sending replicas a snapshot, straight from the keyspace.
 //!
 //! The walk goes at the pace of the slowest replica. What writes save meanwhile is queued regardless,
-//! up to a replica's output limit, so that no write waits for one.
+//! up to a replica's output limit, so that no write waits for one, but an edit of a very large value.
 
 use std::io;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use gyre_storage::{Archivist, Pause};
+use gyre_storage::{Archivist, LargeValue, Pause};
 
 use super::backlog::History;
 use super::replica::{Replica, Stage};
@@ -105,22 +105,69 @@ impl<'a> FullSync<'a> {
         let mut courtesy = Courtesy::begin();
         loop {
             courtesy.give_way();
-            if self.server.phase() >= Phase::Draining || self.server.persistence.is_leaving() {
-                return Err(io::Error::other("the server is shutting down"));
-            } else if self.replicas.iter().all(|replica| replica.is_gone()) {
-                return Err(io::Error::other("its replicas are gone"));
-            }
-            let is_ahead = self.live(true).any(|replica| replica.state().queued > MOST_AHEAD);
+            let is_ahead = self.is_ahead()?;
             let add = |records: &[u8]| {
                 self.add(records);
                 Ok(())
             };
+            let mut has_more = true;
             if is_ahead {
                 (!archivist.relieve(add)?).then(|| thread::sleep(REST));
-            } else if !archivist.step(add)? {
+            } else {
+                has_more = archivist.step(add)?;
+            }
+            while let Some(large) = archivist.next_large() {
+                self.add_large(&large, archivist, &mut courtesy)?;
+            }
+            if !has_more {
                 return Ok(());
             }
         }
+    }
+
+    /// Whether a replica has enough queued. Fails if the sync is to end.
+    fn is_ahead(&self) -> io::Result<bool> {
+        if self.server.phase() >= Phase::Draining || self.server.persistence.is_leaving() {
+            Err(io::Error::other("the server is shutting down"))
+        } else if self.replicas.iter().all(|replica| replica.is_gone()) {
+            Err(io::Error::other("its replicas are gone"))
+        } else {
+            Ok(self.live(true).any(|replica| replica.state().queued > MOST_AHEAD))
+        }
+    }
+
+    /// Sends it at the replicas' pace. What writes save meanwhile cannot go in its middle.
+    fn add_large(
+        &mut self,
+        large: &LargeValue,
+        archivist: &mut Archivist,
+        courtesy: &mut Courtesy,
+    ) -> io::Result<()> {
+        let (mut set_aside, mut len) = (Vec::new(), 0);
+        rdb::write_large(large, |piece| {
+            self.add(piece);
+            loop {
+                courtesy.give_way();
+                let is_busy = archivist.relieve(|records| {
+                    set_aside.extend((!records.is_empty()).then(|| records.to_vec()));
+                    len += records.len();
+                    Ok(())
+                })?;
+                self.note_set_aside(len + archivist.large_memory());
+                match self.is_ahead()? {
+                    false => return Ok(()),
+                    true if is_busy => {}
+                    true => thread::sleep(REST),
+                }
+            }
+        })?;
+        self.note_set_aside(0);
+        set_aside.into_iter().for_each(|records| self.add(&records));
+        Ok(())
+    }
+
+    fn note_set_aside(&self, bytes: usize) {
+        self.replicas.iter().for_each(|replica| replica.state().set_aside = bytes);
     }
 
     fn add(&mut self, records: &[u8]) {

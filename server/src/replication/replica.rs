@@ -49,6 +49,8 @@ pub struct State {
     /// What goes before the stream.
     queue: VecDeque<Arc<Vec<u8>>>,
     pub queued: usize,
+    /// More of its snapshot, which waits for a large value to be sent.
+    pub set_aside: usize,
     /// Since when the head of the queue has waited, in uptime.
     waits_since: Duration,
     pub cursor: Option<Cursor>,
@@ -101,6 +103,7 @@ impl Replica {
                 stage: Stage::AwaitingSnapshot,
                 queue: VecDeque::new(),
                 queued: 0,
+                set_aside: 0,
                 waits_since: Duration::ZERO,
                 cursor: None,
                 acked: None,
@@ -137,7 +140,7 @@ impl Replica {
     pub fn owed(&self, backlog: &Backlog) -> usize {
         let state = self.state();
         let behind = |cursor: &Cursor| backlog.end().saturating_sub(cursor.offset()) as usize;
-        state.queued + state.cursor.as_ref().map_or(0, behind)
+        state.queued + state.set_aside + state.cursor.as_ref().map_or(0, behind)
     }
 
     /// Moves about `room` bytes to the output at most. Returns whether there may be more, or `None`

@@ -81,13 +81,23 @@ impl Scripts {
     }
 }
 
+/// Several keys are claimed before it begins, so that a write to one cannot evict another that it has
+/// yet to read. So is a single one during a snapshot, which the script may have to wait for.
+fn in_transaction(compound: &mut Compound, body: impl FnOnce(&mut Compound) -> Result) -> Result {
+    let (db, declared) = (compound.client.db, || compound.entry.keys(compound.args.request));
+    let least = if compound.context.server.keyspace.is_being_saved() { 1 } else { 2 };
+    let claimed = declared().nth(least - 1).map(|_| declared().map(|key| (db, key)));
+    let keys: Vec<_> = claimed.into_iter().flatten().collect();
+    compound.transaction(Plan::new(&keys, true).editing(compound.entry.may_write()), body)
+}
+
 /// Runs `body` as one transaction, with the scripts of EVAL.
 pub fn with_cache(
     compound: &mut Compound,
     body: impl FnOnce(&mut Compound, &mut Cache) -> Result,
 ) -> Result {
     let scripts = &compound.context.server.scripts;
-    compound.transaction(Plan::roaming(), |compound| {
+    in_transaction(compound, |compound| {
         let mut cache = lock(&scripts.cache);
         let result = body(compound, &mut cache);
         cache.report(&mut lock(&scripts.stats));
@@ -101,7 +111,7 @@ pub fn with_libraries(
     body: impl FnOnce(&mut Compound, &mut Libraries) -> Result,
 ) -> Result {
     let scripts = &compound.context.server.scripts;
-    compound.transaction(Plan::roaming(), |compound| {
+    in_transaction(compound, |compound| {
         let mut libraries = lock(&scripts.libraries);
         let result = body(compound, &mut libraries);
         if !libraries.effects.is_empty() {

@@ -118,6 +118,7 @@ pub(super) fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
         .iter_mut()
         .for_each(|disk| disk.encrypted = settings.encryption_key_file.is_some());
     options.numa_node = settings.numa_node;
+    options.owns_process = true;
     options.pages = match settings.hugepages {
         HugePages::Transparent => gyre_storage::Pages::Transparent,
         HugePages::Off => gyre_storage::Pages::Small,

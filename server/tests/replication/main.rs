@@ -14,6 +14,7 @@ mod clients;
 mod failover;
 mod faults;
 mod full_sync;
+mod large_values;
 mod large_writes;
 mod memory;
 mod reports;

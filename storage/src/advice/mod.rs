@@ -80,6 +80,8 @@ pub(crate) struct Informant {
     sample: RefCell<Sample>,
     ranking: RefCell<Ranking>,
     pacer: hot::Pacer,
+    /// Its session has no epoch of its own, and so must not look at the index.
+    pub is_off: bool,
 }
 
 impl Informant {
@@ -132,7 +134,9 @@ impl Informant {
 
     #[inline(never)]
     fn note(&self, view: &View, id: KeyId, add: impl FnOnce(&mut Sample, KeyId)) {
-        if self.sample.borrow().is_full() {
+        if self.is_off {
+            return;
+        } else if self.sample.borrow().is_full() {
             self.report(view);
         }
         add(&mut self.sample.borrow_mut(), id);

@@ -25,7 +25,9 @@ pub fn is_settled(item: &Item) -> bool {
 impl<'a> View<'a> {
     pub(super) fn may_evict(&self, item: &Item) -> bool {
         let eviction = self.shared.eviction();
-        eviction.policy != Policy::NoEviction && (!eviction.only_expiring || item.deadline != NEVER)
+        eviction.policy != Policy::NoEviction
+            && (!eviction.only_expiring || item.deadline != NEVER)
+            && !self.is_pinned(item)
     }
 
     /// The disk, if values can go there now.
@@ -162,7 +164,9 @@ impl<'a> View<'a> {
                 stub?.map(|_| Ok(()))
             }
         };
-        disk.counts.spilled.fetch_add(u64::from(matches!(outcome, Ok(Ok(())))), Relaxed);
+        let has_gone = matches!(outcome, Ok(Ok(())));
+        disk.counts.spilled.fetch_add(has_gone.into(), Relaxed);
+        self.seat.tally.cleared.add(has_gone.into());
         Some(outcome)
     }
 }

@@ -37,6 +37,10 @@ impl<T> Fifo<T> {
         &mut self.node(ticket).value
     }
 
+    pub fn len(&self) -> usize {
+        self.nodes.len() - self.free.len()
+    }
+
     pub fn queue_of(&mut self, ticket: Ticket) -> Queue {
         self.node(ticket).queue
     }

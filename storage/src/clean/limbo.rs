@@ -73,25 +73,30 @@ impl Limbo {
 
     /// Moves everything on as far as it can go. Returns whether another call could do more, once the
     /// caller has left its epoch.
+    #[allow(unsafe_code)]
     pub fn collect(&self, epochs: &Epochs, store: &Store) -> bool {
         let Stages { draining, retired, leased } = &mut *lock(&self.stages);
         let horizon = epochs.horizon();
         while let Some((_, garbage)) = retired.pop_front_if(|(stamp, _)| *stamp < horizon) {
             let size = garbage.size();
-            match garbage {
-                Garbage::Segment(segment) if store.segments.is_leased(segment) => {
-                    leased.push(segment)
+            // SAFETY: garbage is retired once, after it was unlinked, and its epoch is over.
+            unsafe {
+                match garbage {
+                    Garbage::Segment(segment) if store.segments.is_leased(segment) => {
+                        leased.push(segment)
+                    }
+                    Garbage::Segment(segment) => store.free_segment(segment),
+                    Garbage::Object { location, .. } => store.free_object(location),
+                    Garbage::Cells(list) => store.free_cells(list),
+                    Garbage::Index(Unlinked::Table(table)) => store.free_table(table),
+                    Garbage::Index(Unlinked::Directory(directory)) => drop(directory),
                 }
-                Garbage::Segment(segment) => store.free_segment(segment),
-                Garbage::Object { location, .. } => store.free_object(location),
-                Garbage::Cells(list) => store.free_cells(list),
-                Garbage::Index(Unlinked::Table(table)) => store.free_table(table),
-                Garbage::Index(Unlinked::Directory(directory)) => drop(directory),
             }
             self.returning.fetch_sub(size, SeqCst);
         }
         for segment in leased.extract_if(.., |segment| !store.segments.is_leased(*segment)) {
-            store.free_segment(segment);
+            // SAFETY: the same, and its last lease has ended.
+            unsafe { store.free_segment(segment) };
         }
         let before = retired.len();
         let emptied =

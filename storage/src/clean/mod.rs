@@ -10,6 +10,7 @@ mod fifo;
 mod hand;
 mod ledger;
 mod limbo;
+mod pins;
 mod plan;
 mod room;
 mod sample;
@@ -24,6 +25,7 @@ use std::sync::atomic::Ordering::Relaxed;
 pub use self::expel::is_settled;
 pub use self::ledger::Ledger;
 pub use self::limbo::{Garbage, Limbo};
+pub use self::pins::{Pinned, Pins};
 use self::plan::{Goal, Task};
 pub use self::room::Room;
 use self::sample::{Sampler, Verdict};
@@ -44,7 +46,7 @@ const UNITS_TO_PLAN: usize = 16;
 const UNITS_PER_WRITE: usize = 24;
 
 /// The expired fields of a hash are removed this many at a time.
-const PARTS_PER_PURGE: usize = 128;
+pub const PARTS_PER_PURGE: usize = 128;
 
 enum Progress {
     Worked(usize),
@@ -223,6 +225,7 @@ fn clear_table(view: &View, table: TableBox) {
     for location in table.get().slots().filter_map(Slot::location) {
         view.discard(&view.item(location));
     }
+    view.seat.tally.cleared.add(1);
     view.retire(Garbage::Index(Unlinked::Table(table)));
     lock(&view.shared.ledger).flushing -= 1;
 }
@@ -241,7 +244,7 @@ fn expire_object(view: &View, location: Location) -> Progress {
             return Ok(view.expire(place, hash, &item));
         }
         progress = Progress::Worked(PARTS_PER_PURGE);
-        Ok(view.purge(place, hash, &item, PARTS_PER_PURGE))
+        Ok(view.purge(place, hash, &item))
     });
     progress
 }

@@ -13,7 +13,7 @@ use crate::keyspace::Shared;
 use crate::memory::Need;
 use crate::store::{Cells, Draining, Filled, Queue};
 use crate::view::View;
-use crate::{Millis, Policy};
+use crate::{Item, Millis, Policy};
 
 /// Shares of a segment, in 256ths, that must be dead for it to be compacted. The less there is to
 /// gain, the more is copied for each byte gained, so the worse things must stand.
@@ -93,7 +93,7 @@ impl Ledger {
         if self.flushing > 0 || (returning > 0 && budget.used() + segment_len > budget.limit()) {
             return Some(Task::Wait);
         }
-        let wanted = budget.used() + seats.len() * segment_len;
+        let wanted = budget.used() + seats.len() * segment_len + store.fragmentation();
         let available = budget.ceiling(Need::Growth) + returning + self.clearing;
         let mut short = match goal {
             Goal::Room(missing) if returning >= missing => return Some(Task::Wait),
@@ -141,11 +141,13 @@ impl Ledger {
         let View { shared, now, .. } = *view;
         let (short, refusing) = (urgency != Urgency::None, urgency == Urgency::Refusing);
         let expires = short || goal != Goal::Headroom;
-        if expires
-            && let Some(&(deadline, ticket)) = self.expiring_objects.first()
-            && deadline < now
-        {
-            return Some(Task::ExpireObject(self.objects.get(ticket).location));
+        let due =
+            self.expiring_objects.iter().take_while(|(deadline, _)| expires && *deadline < now);
+        let mut due = due.map(|&(_, ticket)| view.item(self.objects.get(ticket).location));
+        // A snapshot keeps the parts of a value from being removed, for as long as it takes.
+        let is_free = |item: &Item| item.is_expired(now) || !item.is_being_saved();
+        if let Some(item) = due.find(is_free) {
+            return Some(Task::ExpireObject(item.location));
         }
 
         let interval = if refusing { 0 } else { SWEEP_INTERVAL };
@@ -202,7 +204,7 @@ impl Ledger {
         let (has_cells, limit) = (shared.store.cells.is_some(), shared.store.budget.limit());
         let evict = |ledger: &mut Self, among, slots: &mut _| match among {
             _ if has_cells => ledger.sample(view, eviction, among, slots),
-            Among::Settled => ledger.evict_oldest(eviction, &[Queue::Cold], Mercy::Read),
+            Among::Settled => ledger.evict_oldest(view, eviction, &[Queue::Cold], Mercy::Read),
             Among::All | Among::Warm => ledger.evict_warm(view, eviction),
         };
         if eviction.policy == Policy::NoEviction {

@@ -68,7 +68,11 @@ impl Ledger {
         });
         let total: usize = keys.iter().sum();
         if among == Among::Warm {
-            offered = offered.min(total.saturating_sub(view.disk().counts.stubs.load(Relaxed)));
+            // Stubs are counted over all databases, also those that offer no key.
+            let all = stats.iter().map(|db| db.keys as usize).sum::<usize>();
+            offered = offered.min(all.saturating_sub(view.disk().counts.stubs.load(Relaxed)));
+        } else {
+            offered = offered.saturating_sub(view.shared.pins.count(eviction.only_expiring));
         }
         // A whole round without one warm key shows that only settled ones are left.
         if offered == 0 || (among == Among::Warm && self.sampled_in_vain > total) {
@@ -181,7 +185,7 @@ pub(super) fn expire(view: &View, item: &Item) -> bool {
 pub(super) enum Verdict {
     Spared,
     Gone,
-    /// It is claimed, not yet published, or on its way out through another session.
+    /// It is claimed, pinned, not yet published, or on its way out through another session.
     Busy,
 }
 
@@ -196,7 +200,7 @@ pub(super) fn judge(
     let (hash, mut verdict) = (view.hash(item.key), Verdict::Busy);
     with_slot(view, item, hash, |place| {
         let (outcome, reached) = match mercy.spares(place.slot, item, from, 0) {
-            _ if place.slot.is_claimed() => return Ok(Ok(())),
+            _ if place.slot.is_claimed() || view.is_pinned(item) => return Ok(Ok(())),
             _ if item.is_expired(view.now) => {
                 return Ok(view.expire(place, hash, item).map(|()| verdict = Verdict::Gone));
             }

@@ -7,6 +7,7 @@ use super::plan::Goal;
 use crate::index::TABLE_SLOTS;
 use crate::keyspace::Shared;
 use crate::memory::{Account, Need};
+use crate::store::Gauge;
 use crate::sync::lock;
 use crate::{Access, Db, Millis};
 
@@ -48,6 +49,7 @@ pub struct Upkeep {
     limit: usize,
     allocations: u64,
     released_at: Millis,
+    gauge: Gauge,
 }
 
 impl Upkeep {
@@ -94,6 +96,9 @@ impl Upkeep {
                 || open.segment.len() != segments.new_len()
         });
         self.limit = shared.store.budget.limit();
+        if access.lessor.session == 0 && shared.store.owns_process {
+            shared.store.measure_fragmentation(&mut self.gauge);
+        }
         Stage::Cleaning { units: UNITS_PER_ROUND, idle: self.allocations == writer.allocations }
     }
 

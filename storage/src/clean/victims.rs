@@ -25,6 +25,12 @@ impl Sealed {
     }
 }
 
+impl Listed {
+    fn is_pinned(&self, view: &View) -> bool {
+        view.is_pinned(&view.item(self.location))
+    }
+}
+
 impl Ledger {
     pub(super) fn evict_warm(&mut self, view: &View, eviction: Eviction) -> Option<Task> {
         match eviction.policy {
@@ -37,19 +43,20 @@ impl Ledger {
                 };
                 order
                     .into_iter()
-                    .find_map(|queue| self.evict_oldest(eviction, &[queue], Mercy::Read))
+                    .find_map(|queue| self.evict_oldest(view, eviction, &[queue], Mercy::Read))
             }
-            Policy::Merge => self.evict_oldest(eviction, &WARM, Mercy::MostRead),
-            Policy::Random => self.evict_any(eviction),
+            Policy::Merge => self.evict_oldest(view, eviction, &WARM, Mercy::MostRead),
+            Policy::Random => self.evict_any(view, eviction),
             Policy::ClosestToExpiry => self
                 .evict_closest_to_expiry(view, eviction)
-                .or_else(|| self.evict_oldest(eviction, &WARM, Mercy::None)),
-            _ => self.evict_oldest(eviction, &WARM, Mercy::None),
+                .or_else(|| self.evict_oldest(view, eviction, &WARM, Mercy::None)),
+            _ => self.evict_oldest(view, eviction, &WARM, Mercy::None),
         }
     }
 
     pub(super) fn evict_oldest(
         &mut self,
+        view: &View,
         eviction: Eviction,
         queues: &[Queue],
         mercy: Mercy,
@@ -59,7 +66,9 @@ impl Ledger {
             queues.iter().filter_map(|&queue| self.segments.oldest(queue, is_offered)).min();
         let searched =
             queues.iter().filter(|&&queue| queue != Queue::Spared || !eviction.only_expiring);
-        let object = searched.filter_map(|&queue| self.objects.oldest(queue, |_| true)).min();
+        let object = searched
+            .filter_map(|&queue| self.objects.oldest(queue, |it| !it.is_pinned(view)))
+            .min();
         if let Some(object) =
             object.filter(|&object| segment.is_none_or(|segment| object < segment))
         {
@@ -89,12 +98,14 @@ impl Ledger {
     }
 
     /// Each byte has the same chance.
-    fn evict_any(&mut self, eviction: Eviction) -> Option<Task> {
+    fn evict_any(&mut self, view: &View, eviction: Eviction) -> Option<Task> {
         let segment = self.segments.any(|_, sealed| sealed.offered(eviction, &WARM).is_some());
         let warm_bytes: usize = WARM.map(|queue| self.bytes[queue as usize]).iter().sum();
         if segment.is_none() || fastrand::usize(..warm_bytes) < self.object_bytes {
             let is_offered = |queue, listed: &Listed| {
-                queue != Queue::Cold && (listed.expires || !eviction.only_expiring)
+                queue != Queue::Cold
+                    && (listed.expires || !eviction.only_expiring)
+                    && !listed.is_pinned(view)
             };
             let has_any = !(eviction.only_expiring && self.expiring_objects.is_empty());
             if let Some(object) = has_any.then(|| self.objects.any(is_offered)).flatten() {
@@ -109,8 +120,10 @@ impl Ledger {
             Some((sealed.offered(eviction, &WARM)?.first_deadline, ticket))
         });
         let segment = segments.min().filter(|&(deadline, _)| deadline != NEVER);
-        let object =
-            self.expiring_objects.iter().find(|&&(_, ticket)| self.objects.get(ticket).expires);
+        let object = self.expiring_objects.iter().find(|&&(_, ticket)| {
+            let listed = self.objects.get(ticket);
+            listed.expires && !listed.is_pinned(view)
+        });
         if let Some(&object) =
             object.filter(|&&object| segment.is_none_or(|segment| object < segment))
         {

@@ -12,6 +12,8 @@ pub enum Need {
     Rewrite,
     /// A command that it would be worse to refuse, such as one in the middle of a transaction.
     Overdraft,
+    /// A rewrite in a cache that is far over its limit, which has no other way to get under it.
+    Relief,
     /// Moving items in order to free a segment, which must never wait for memory itself.
     Cleaning,
 }
@@ -22,6 +24,7 @@ pub struct Budget {
     limit: AtomicUsize,
     growth_ceiling: AtomicUsize,
     rewrite_ceiling: AtomicUsize,
+    relief_ceiling: AtomicUsize,
     /// How many accounts hold credit.
     creditors: AtomicUsize,
 }
@@ -32,6 +35,8 @@ impl Budget {
         let rewrite_ceiling = limit - sessions * segment_len;
         self.limit.store(limit, Relaxed);
         self.rewrite_ceiling.store(rewrite_ceiling, Relaxed);
+        // Deadlines for all keys take less than this, and longer names must stop somewhere.
+        self.relief_ceiling.store(2 * limit.max(self.used()), Relaxed);
         self.growth_ceiling
             .store(rewrite_ceiling - (2 * sessions * segment_len).max(128 << 10), Relaxed);
     }
@@ -49,8 +54,13 @@ impl Budget {
             Need::Growth => self.growth_ceiling.load(Relaxed),
             Need::Rewrite => self.rewrite_ceiling.load(Relaxed),
             Need::Overdraft => self.limit() + self.limit() / 8,
+            Need::Relief => self.relief_ceiling.load(Relaxed),
             Need::Cleaning => usize::MAX,
         }
+    }
+
+    pub fn is_overdrawn(&self) -> bool {
+        self.used() > self.limit()
     }
 
     pub fn refund(&self, bytes: usize) {

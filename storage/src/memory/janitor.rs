@@ -14,6 +14,7 @@ const BACKLOG: usize = 1024;
 enum Chore {
     Free(Box<dyn Send>, Arc<()>),
     TrimHeap,
+    Run(Box<dyn FnOnce() + Send>),
 }
 
 pub struct Janitor {
@@ -39,6 +40,7 @@ impl Janitor {
                         also_trim.inspect(|trim| trim());
                     }
                     Chore::TrimHeap => {}
+                    Chore::Run(job) => job(),
                 }
             }
         })?;
@@ -51,6 +53,12 @@ impl Janitor {
 
     pub fn backlog(&self) -> usize {
         Arc::strong_count(&self.pending) - 1
+    }
+
+    /// Returns false if it is too far behind to take the job.
+    pub fn after_trimming(&self, job: impl FnOnce() + Send + 'static) -> bool {
+        self.trim_heap();
+        self.chores.try_send(Chore::Run(Box::new(job))).is_ok()
     }
 
     pub fn trim_heap(&self) {

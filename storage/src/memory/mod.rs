@@ -7,7 +7,7 @@ mod mapping;
 mod pool;
 #[cfg_attr(not(target_os = "linux"), path = "system_other.rs")]
 #[allow(unsafe_code)]
-mod system;
+pub mod system;
 
 pub use budget::{Account, Budget, Need};
 pub use janitor::Janitor;

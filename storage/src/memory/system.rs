@@ -1,7 +1,8 @@
 //! The memory calls that only Linux has.
 
 use std::alloc::Layout;
-use std::io;
+use std::fs::File;
+use std::io::{self, Read};
 use std::ptr::NonNull;
 
 use super::mapping::map;
@@ -78,4 +79,32 @@ pub fn trim_heap() {
     unsafe {
         libc::malloc_trim(0);
     }
+}
+
+/// The resident memory of the process that no file backs.
+pub fn anonymous_memory() -> Option<usize> {
+    let mut buffer = [0; 128];
+    let len = File::open("/proc/self/statm").ok()?.read(&mut buffer).ok()?;
+    let mut pages =
+        str::from_utf8(&buffer[..len]).ok()?.split(' ').skip(1).map(str::parse::<usize>);
+    let (resident, shared) = (pages.next()?.ok()?, pages.next()?.ok()?);
+    // SAFETY: the call takes no pointer.
+    let page_len = unsafe { libc::sysconf(libc::_SC_PAGESIZE) };
+    Some(resident.saturating_sub(shared) * usize::try_from(page_len).ok()?)
+}
+
+/// The bytes of all allocations, if the allocator tells. It walks the free ones to find out.
+pub fn heap_in_use() -> Option<usize> {
+    /// glibc's `struct mallinfo2`.
+    #[repr(C)]
+    struct Figures([usize; 10]);
+    const MAPPED: usize = 4;
+    const IN_ARENAS: usize = 7;
+    // SAFETY: the name is a C string, and the function has this signature wherever it exists. It is
+    // looked up because glibc lacks it before 2.33.
+    let Figures(figures) = unsafe {
+        let function = libc::dlsym(libc::RTLD_DEFAULT, c"mallinfo2".as_ptr());
+        std::mem::transmute::<*mut libc::c_void, Option<extern "C" fn() -> Figures>>(function)?()
+    };
+    Some(figures[MAPPED] + figures[IN_ARENAS])
 }

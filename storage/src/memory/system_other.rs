@@ -16,3 +16,11 @@ pub fn bind_to_node(_: NonNull<u8>, _: usize, _: u32) -> io::Result<()> {
 }
 
 pub fn trim_heap() {}
+
+pub fn anonymous_memory() -> Option<usize> {
+    None
+}
+
+pub fn heap_in_use() -> Option<usize> {
+    None
+}

@@ -15,7 +15,7 @@ pub use self::direct::{Declined, Probe};
 pub use self::transaction::Plan;
 use self::transaction::Transaction;
 use crate::advice::Informant;
-use crate::clean::{Cleaner, Upkeep};
+use crate::clean::{Cleaner, Pinned, Upkeep};
 use crate::disk::{DiskRead, Loaded};
 use crate::epoch::Guard;
 use crate::index::Hash;
@@ -86,6 +86,8 @@ pub(crate) struct Local {
     pub loaded: RefCell<Loaded>,
     /// The read that an attempt has failed at.
     pub lost: Cell<Option<DiskRead>>,
+    /// What the command that is making room reads.
+    pub pinned: RefCell<Pinned>,
     pub cleaner: Cleaner,
     pub informant: Informant,
     pub transaction: Option<Transaction>,
@@ -99,12 +101,14 @@ impl Local {
         self.always_shut_out || (shared.token.is_busy() && self.transaction.is_none())
     }
 
+    /// Whether its command may fail with [`Error::DiskBehind`], and leave the waiting to the caller.
+    pub fn can_be_put_off(&self) -> bool {
+        self.transaction.is_none() && !self.is_restoring
+    }
+
     /// A session that waits for the disk on the spot has no others to serve.
     pub fn is_behind_suspension(&self, shared: &Shared) -> bool {
-        shared.token.is_suspended()
-            && !self.is_shut_out(shared)
-            && self.transaction.is_none()
-            && !self.is_restoring
+        shared.token.is_suspended() && !self.is_shut_out(shared) && self.can_be_put_off()
     }
 }
 
@@ -119,6 +123,7 @@ impl Session {
                 buffers: Buffers::default(),
                 loaded: RefCell::default(),
                 lost: Cell::default(),
+                pinned: RefCell::default(),
                 cleaner: Cleaner::default(),
                 informant: Informant::default(),
                 transaction: None,
@@ -132,7 +137,7 @@ impl Session {
     /// It reads and writes nothing, so any seat will do.
     pub(crate) fn shut_out(shared: &Arc<Shared>) -> Self {
         let mut session = Self::new(shared, 0);
-        session.local.always_shut_out = true;
+        (session.local.always_shut_out, session.local.informant.is_off) = (true, true);
         session
     }
 
@@ -189,6 +194,7 @@ impl Drop for Session {
         let shared = &self.lessor.shared;
         self.local.writer.get_mut().seal_open(shared, |_| true);
         self.local.cleaner.abandon(shared);
+        shared.pins.release(self.local.pinned.get_mut());
         if self.lessor.session == shared.regulars() {
             shared.retire_cells([&*shared.seats[shared.regulars()]]);
             shared.has_guest.store(false, Release);

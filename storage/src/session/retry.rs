@@ -16,11 +16,16 @@ const STRAYED_AFTER: u32 = 1000;
 
 /// What a void attempt has written is dead space, so there would always be more to compact.
 const MOST_COMPACTIONS: u32 = 3;
+/// Each attempt asks for a quarter more than the last, so no command that can fit needs this many.
+const MOST_SHORTFALLS: u32 = 256;
 
 #[derive(Default)]
 struct Struggle {
     conflicts: u32,
     compactions: u32,
+    shortfalls: u32,
+    /// It adds no data.
+    only_rewrites: bool,
     backoff: Backoff,
     has_token: bool,
 }
@@ -33,7 +38,8 @@ impl Access<'_> {
         mut obstacle: Obstacle,
         body: &mut impl FnMut(&Txn) -> std::result::Result<T, E>,
     ) -> std::result::Result<T, E> {
-        let mut struggle = Struggle::default();
+        let only_rewrites = self.local.writer.get_mut().account.need == Need::Rewrite;
+        let mut struggle = Struggle { only_rewrites, ..Struggle::default() };
         self.local.informant.set_repeating(true);
         let result = loop {
             self.stand_down(&mut struggle);
@@ -55,6 +61,7 @@ impl Access<'_> {
         self.local.informant.set_repeating(false);
         self.stand_down(&mut struggle);
         self.local.writer.get_mut().account.settle(&self.shared.store.budget);
+        self.shared.pins.release(self.local.pinned.get_mut());
         result
     }
 
@@ -122,30 +129,39 @@ impl Access<'_> {
         shrinks: bool,
         struggle: &mut Struggle,
     ) -> Result<()> {
-        let need = self.local.writer.get_mut().account.need;
+        let (need, budget) = (self.local.writer.get_mut().account.need, &self.shared.store.budget);
         let committed = self.local.transaction.is_some_and(|transaction| {
-            transaction.admitted || self.local.log.get_mut().has_written || need != Need::Growth
+            transaction.admitted || self.local.log.get_mut().has_written
         });
         // No claim protects the keys of a transaction that is alone, so it evicts as a last resort.
         let evicts_last = self.is_alone() && self.shared.eviction().policy != Policy::NoEviction;
-        let room = match (need == Need::Overdraft, evicts_last) {
-            (true, false) => Err(Error::OutOfMemory),
-            (false, true) => Ok(Room::OutOfReach),
+        // Compacting all there is would not be enough, and the cleaning after each write goes on.
+        let is_far_over =
+            budget.used() > budget.ceiling(Need::Overdraft) && !self.shared.always_evicts();
+        struggle.shortfalls += 1;
+        let room = match need {
+            _ if struggle.shortfalls > MOST_SHORTFALLS => return Err(Error::OutOfMemory),
+            Need::Rewrite if is_far_over => Err(Error::OutOfMemory),
+            Need::Overdraft if !evicts_last => Err(Error::OutOfMemory),
+            Need::Growth | Need::Rewrite if evicts_last => Ok(Room::OutOfReach),
             _ => self.make_room(wanted, kept),
         };
-        match room {
-            Ok(Room::Made) => return Ok(()),
+        let next = match room {
+            Ok(Room::Made) => need,
             Ok(Room::Compacted) if struggle.compactions < MOST_COMPACTIONS => {
                 struggle.compactions += 1;
-                return Ok(());
+                need
             }
             Err(error) if error != Error::OutOfMemory => return Err(error),
-            _ if need == Need::Overdraft => return Err(Error::OutOfMemory),
-            Ok(Room::OutOfReach) => {}
-            _ if shrinks || committed || self.local.is_restoring => {}
+            _ if need == Need::Overdraft && struggle.only_rewrites => Need::Relief,
+            _ if matches!(need, Need::Overdraft | Need::Relief) => return Err(Error::OutOfMemory),
+            Ok(Room::OutOfReach) => Need::Overdraft,
+            _ if struggle.only_rewrites || shrinks || committed || self.local.is_restoring => {
+                Need::Overdraft
+            }
             _ => return Err(Error::OutOfMemory),
-        }
-        self.local.writer.get_mut().account.need = Need::Overdraft;
+        };
+        self.local.writer.get_mut().account.need = next;
         Ok(())
     }
 

@@ -23,7 +23,7 @@ impl Session {
         assert!(transaction.is_some(), "only the token keeps a pause away from its claims");
         let (kept, loaded): (_, Loaded) = (self.local.kept.take(), self.local.loaded.take());
         let has_written = self.local.log.get_mut().has_written;
-        let effects = self.seat().notebook.exchange(Vec::new());
+        let effects = self.seat().notebook.exchange(Default::default());
         self.lessor.shared.token.set_suspended(true);
 
         let result = wait(self);

@@ -21,6 +21,7 @@ pub struct Plan<'k> {
     roams: bool,
     growth: Option<usize>,
     may_be_put_off: bool,
+    edits: bool,
 }
 
 impl<'k> Plan<'k> {
@@ -31,13 +32,19 @@ impl<'k> Plan<'k> {
 
     /// These keys are claimed before it begins. Unless it `roams`, it touches no others.
     pub fn new(keys: &'k [(Db, &'k [u8])], roams: bool) -> Self {
-        Self { keys, roams, growth: None, may_be_put_off: true }
+        Self { keys, roams, growth: None, may_be_put_off: true, edits: false }
     }
 
     /// It waits for one that is [suspended](Session::suspend), which must be on another thread. Any
     /// other fails to begin then, with [`DiskBehind`](Error::DiskBehind).
     pub fn insistent(self) -> Self {
         Self { may_be_put_off: false, ..self }
+    }
+
+    /// It may edit its keys. While a snapshot reads one that is too large to copy, it fails to begin
+    /// with [`DiskBehind`](Error::DiskBehind).
+    pub fn editing(self, edits: bool) -> Self {
+        Self { edits, ..self }
     }
 
     /// It begins only if there is room for this many bytes, and may then pass the limit by a little
@@ -117,16 +124,23 @@ impl Access<'_> {
     fn begin(&mut self, plan: Plan) -> Result<()> {
         self.catch_up()?;
         if let Some(bytes) = plan.growth {
-            match self.run(Intent::growing(false), |txn| txn.require(bytes, 0)) {
+            let require = |txn: &Txn| {
+                txn.require(bytes, 0).inspect_err(|_| txn.spare(plan.keys.iter().copied()))
+            };
+            match self.run(Intent::growing(false), require) {
                 // It is too late to put it off, and there will be room.
                 Ok(()) | Err(Error::DiskBehind) => {}
                 Err(error) => return Err(error),
             }
         }
+        let may_wait = plan.edits && plan.may_be_put_off && self.local.can_be_put_off();
         // Tells whether any of them is on disk.
         let mut claim_all = |txn: &Txn| {
             plan.keys.iter().try_fold(false, |any, &(db, key)| {
-                Ok(any | txn.peek(txn.key(db, key))?.is_some_and(|item| item.is_cold))
+                match txn.peek(txn.key(db, key))? {
+                    Some(item) if may_wait && txn.awaits_snapshot(&item) => Err(Error::DiskBehind),
+                    item => Ok(any | item.is_some_and(|item| item.is_cold)),
+                }
             })
         };
         let has_token = plan.roams || !self.claim_all_or_none(&mut claim_all)?;
@@ -162,6 +176,7 @@ impl Access<'_> {
                 return Ok(true);
             }
             self.lift_kept();
+            self.shared.pins.release(self.local.pinned.get_mut());
             if !matches!(attempt, Err(Obstacle::Conflict)) {
                 break;
             }

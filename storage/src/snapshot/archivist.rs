@@ -1,10 +1,11 @@
 //! The one thread that begins a snapshot and walks the index for it.
 
+use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Encode, OnDisk, Order, Saved};
+use super::{Encode, LargeValue, OnDisk, Order, Saved};
 use crate::disk::Disk;
 use crate::epoch::Guard;
 use crate::index::{Slot, TableBox};
@@ -29,9 +30,15 @@ pub struct Archivist {
     order: Option<Order>,
     slots: Vec<Slot>,
     spare: Vec<u8>,
+    large: VecDeque<LargeValue>,
 }
 
 impl Keyspace {
+    /// Whether a snapshot is on, or may still be reading a [`LargeValue`].
+    pub fn is_being_saved(&self) -> bool {
+        self.shared.snapshots.is_reading.load(Relaxed)
+    }
+
     /// `None` from the second call on.
     pub fn archivist(&self) -> Option<Archivist> {
         (!self.shared.snapshots.has_archivist.swap(true, Relaxed)).then(|| Archivist {
@@ -41,6 +48,7 @@ impl Keyspace {
             order: None,
             slots: Vec::new(),
             spare: Vec::new(),
+            large: VecDeque::new(),
         })
     }
 }
@@ -50,6 +58,26 @@ fn enter(shared: &Shared) -> Guard<'_> {
 }
 
 impl Archivist {
+    /// From now on, values of 1 MiB or more are not encoded. They come from
+    /// [`next_large`](Self::next_large) instead, to be written in pieces.
+    pub fn share_large_values(&mut self) {
+        self.shared.snapshots.shares_large.store(true, Relaxed);
+    }
+
+    /// A key of the snapshot that is not among the records. Take them all after each step.
+    pub fn next_large(&mut self) -> Option<LargeValue> {
+        let next = self.large.pop_front();
+        if next.is_none() && self.at.is_none() {
+            self.shared.snapshots.is_reading.store(false, Relaxed);
+        }
+        next
+    }
+
+    /// The memory of those that are yet to be taken and have left the keyspace. No limit covers it.
+    pub fn large_memory(&self) -> usize {
+        self.large.iter().map(LargeValue::orphaned).sum()
+    }
+
     /// Begins a snapshot, without the keys that have expired by `now`. The last must be over.
     pub fn begin(&mut self, _: &Pause, now: Millis, encode: Encode) {
         assert!(self.at.replace((0, 0)).is_none(), "a snapshot is on already");
@@ -60,6 +88,7 @@ impl Archivist {
         snapshots.drawers.iter().for_each(|drawer| lock(&drawer.saved).order = self.order.clone());
         snapshots.is_odd_era.fetch_not(Relaxed);
         snapshots.is_on.store(true, Relaxed);
+        snapshots.is_reading.store(true, Relaxed);
     }
 
     /// Saves a few more keys, and has `write` take all that has been saved, in runs of records.
@@ -89,6 +118,7 @@ impl Archivist {
             let mut saved = lock(&drawer.saved);
             std::mem::swap(&mut saved.bytes, &mut self.spare);
             let mut on_disk = std::mem::take(&mut saved.on_disk);
+            self.large.extend(saved.large.drain(..));
             saved.last_db = None;
             drawer.len.store(0, Relaxed);
             if self.at.is_none() {
@@ -116,7 +146,9 @@ impl Archivist {
     pub fn give_up(&mut self) {
         self.order = None;
         self.shared.snapshots.drawers.iter().for_each(|drawer| lock(&drawer.saved).order = None);
+        self.large.clear();
         while let Ok(true) = self.step(|_| Ok(())) {}
+        while self.next_large().is_some() {}
     }
 
     /// Returns false at the end of the walk.
@@ -158,7 +190,8 @@ impl Archivist {
         let stopped_at = slots.find_map(|(nth, slot)| {
             let item = shared.store.item(guard, slot.location().filter(|_| shared.is_owed(slot))?);
             let value = item.live.map(|live| Live::read(live));
-            shared.save(own, &item, value.as_ref().map(|value| &***value));
+            let held = shared.hold_if_large(guard, &item);
+            shared.save(own, &item, value.as_ref().map(|value| &***value), held);
             (shared.snapshots.drawers[own].len.load(Relaxed) > STEP_BYTES).then_some(nth + 1)
         });
         drop(slots);

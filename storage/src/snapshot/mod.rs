@@ -6,6 +6,7 @@
 //! keys start in the new era. So each key is saved exactly once, and nothing is kept beside the index.
 
 mod archivist;
+mod large;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,6 +15,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use crossbeam_utils::CachePadded;
 
 pub use self::archivist::Archivist;
+pub use self::large::LargeValue;
+use self::large::{Held, LARGE_FROM, Saving};
 use crate::disk::Address;
 use crate::epoch::Guard;
 use crate::index::{Conflict, Era, Place, Slot};
@@ -34,6 +37,9 @@ pub(crate) struct Snapshots {
     is_odd_era: AtomicBool,
     pub is_on: AtomicBool,
     has_archivist: AtomicBool,
+    shares_large: AtomicBool,
+    /// It outlasts `is_on` until the last large value is written.
+    is_reading: AtomicBool,
     /// One for each session, and the archivist's own.
     drawers: Box<[CachePadded<Drawer>]>,
 }
@@ -51,6 +57,7 @@ struct Saved {
     bytes: Vec<u8>,
     last_db: Option<Db>,
     on_disk: Vec<OnDisk>,
+    large: Vec<LargeValue>,
 }
 
 /// What a snapshot was asked to be.
@@ -79,6 +86,8 @@ impl Snapshots {
             is_odd_era: false.into(),
             is_on: false.into(),
             has_archivist: false.into(),
+            shares_large: false.into(),
+            is_reading: false.into(),
             drawers: (0..=sessions).map(|_| CachePadded::default()).collect(),
         }
     }
@@ -129,11 +138,12 @@ impl Shared {
         let item = self.store.item(guard, place.slot.location().ok_or(Conflict)?);
         // From the swap on, another session may edit the value or free its place on disk.
         let value = item.live.map(|live| Live::try_read(live).ok_or(Conflict)).transpose()?;
+        let held = self.hold_if_large(guard, &item);
         self.hold_block(&item, 1);
         let paid = place.slot.in_era(self.era());
         let swapped = place.replace(paid);
         if swapped.is_ok() {
-            self.save(session, &item, value.as_ref().map(|value| &***value));
+            self.save(session, &item, value.as_ref().map(|value| &***value), held);
         }
         self.hold_block(&item, -1);
         place.slot = paid;
@@ -146,9 +156,19 @@ impl Shared {
         }
     }
 
-    fn save(&self, session: usize, item: &Item, value: Option<&dyn Stored>) {
+    fn hold_if_large(&self, guard: &Guard, item: &Item) -> Option<Held> {
+        let is_large = item.memory() >= LARGE_FROM && self.snapshots.shares_large.load(Relaxed);
+        match item.live {
+            _ if !is_large || item.is_cold => None,
+            Some(live) => Some(Held::Live(Saving::new(live))),
+            None if item.kind != Kind::String => None,
+            None => self.store.object(guard, item.location)?.bytes().cloned().map(Held::String),
+        }
+    }
+
+    fn save(&self, session: usize, item: &Item, value: Option<&dyn Stored>, large: Option<Held>) {
         let drawer = &self.snapshots.drawers[session];
-        let Saved { order, bytes, last_db, on_disk } = &mut *lock(&drawer.saved);
+        let Saved { order, bytes, last_db, on_disk, large: queue } = &mut *lock(&drawer.saved);
         let Some(order) = order.as_ref().filter(|order| !item.is_expired(order.now)) else {
             return;
         };
@@ -162,15 +182,26 @@ impl Shared {
             );
         };
         let mut held = 0;
-        match value {
-            Some(value) => encode(Contents::of(value)),
-            None if item.is_cold => {
+        match (large, value) {
+            (Some(value), _) => {
+                held = item.memory();
+                queue.push(LargeValue {
+                    db,
+                    key: key.into(),
+                    deadline,
+                    marks,
+                    value,
+                    memory: held,
+                });
+            }
+            (None, Some(value)) => encode(Contents::of(value)),
+            (None, None) if item.is_cold => {
                 self.hold_block(item, 1);
                 let address = Address::of(item);
                 on_disk.push(OnDisk { db, key: key.into(), kind, deadline, marks, address });
                 held = size_of::<OnDisk>() + key.len();
             }
-            None => Contents::unpacking(kind, item.value, encode),
+            (None, None) => Contents::unpacking(kind, item.value, encode),
         }
         drawer.len.store(drawer.len.load(Relaxed) + held + bytes.len() - before, Relaxed);
     }

@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use super::item::{self, Draft, Item};
-use super::slab::{Hints, Slab};
+use super::slab::{Hints, Slab, cell_for};
 use super::{Rank, Shortfall, Store, jemalloc};
 use crate::index::Location;
 use crate::memory::Account;
@@ -81,6 +81,15 @@ impl Store {
         Ok(location)
     }
 
+    /// What the cell of an item of `size` bytes takes beyond it.
+    pub fn padding(&self, size: usize) -> usize {
+        match self.cells {
+            None => 0,
+            Some(Cells::Slab(_)) => cell_for(size) - size,
+            Some(Cells::Heap) => jemalloc::usable_size(WORD + size) - size,
+        }
+    }
+
     /// Returns the bytes that the list holds now. See rule 2.
     pub fn discard_cell(&self, item: &Item, list: &Discarded) -> usize {
         let bytes = list.bytes.fetch_add(WORD + item.size, Relaxed) + WORD + item.size;
@@ -91,8 +100,9 @@ impl Store {
         bytes
     }
 
-    /// See rule 3.
-    pub fn free_cells(&self, list: CellList) {
+    /// # Safety
+    /// Rule 3: the epochs that could see the cells must be over.
+    pub unsafe fn free_cells(&self, list: CellList) {
         let (mut next, mut freed) = (list.newest, 0);
         while next.0 != 0 {
             let location = next;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use super::object::{Blob, Content};
 use super::{Draft, Live, Object, Rank, Shortfall, Store, Value};
@@ -20,6 +20,10 @@ pub(super) struct HeapCounts {
     slack: AtomicUsize,
     /// The charges of all live values.
     live: AtomicUsize,
+    /// The charges of all objects, those included.
+    pub objects: AtomicUsize,
+    /// See [`Store::fragmentation`].
+    pub waste: AtomicUsize,
 }
 
 impl Store {
@@ -47,6 +51,8 @@ impl Store {
         // Free blocks go back to the system first, so that the two never take memory together.
         self.buy(account, Object::overhead(draft.key) + len, || Some(()))?;
         self.took_heap(len);
+        self.heap.objects.fetch_add(Object::overhead(draft.key) + len, Relaxed);
+        draft.live.inspect(|live| _ = live.objects.fetch_add(1, Relaxed));
         if let Some(live) = new_live {
             live.charged.store(len, Relaxed);
             self.heap.live.fetch_add(len, Relaxed);
@@ -63,6 +69,7 @@ impl Store {
     pub fn recharge(&self, live: &Live, charge: usize) {
         let before = live.charged.swap(charge, Relaxed);
         self.heap.live.fetch_add(charge.wrapping_sub(before), Relaxed);
+        self.heap.objects.fetch_add(charge.wrapping_sub(before), Relaxed);
         if charge > before {
             let _ = self.buy(&mut Account::new(Need::Cleaning), charge - before, || Some(()));
             self.took_heap(charge - before);
@@ -75,19 +82,21 @@ impl Store {
         self.heap.live.load(Relaxed)
     }
 
-    /// See rule 3 of the [store](super).
-    pub fn free_object(&self, location: Location) {
+    /// # Safety
+    /// It must be an object of this store that is freed once, when no session can see it any longer.
+    pub unsafe fn free_object(&self, location: Location) {
         let object = Object::pointer(location).expect("only objects are freed one by one");
-        // SAFETY: `Object::leak` made this box, and by rules 2 and 3 nobody else has it.
+        // SAFETY: `Object::leak` made this box, and by the caller's promise nobody else has it.
         let object = unsafe { Box::from_raw(object.as_ptr()) };
         self.budget.refund(Object::overhead(object.key()));
+        self.heap.objects.fetch_sub(Object::overhead(object.key()), Relaxed);
         match object.content {
             Content::Blob(blob) => {
                 let Some(Blob(bytes)) = Arc::into_inner(blob) else { return };
                 self.free_heap(bytes.capacity(), SLOW_TO_UNMAP, bytes);
             }
+            Content::Live(live) if live.objects.fetch_sub(1, AcqRel) > 1 => {}
             Content::Live(live) => {
-                let Some(live) = Arc::into_inner(live) else { return };
                 self.heap.live.fetch_sub(live.charged(), Relaxed);
                 self.free_heap(live.charged(), SLOW_TO_TAKE_APART, live);
             }
@@ -100,6 +109,7 @@ impl Store {
         } else {
             drop(value)
         }
+        self.heap.objects.fetch_sub(len, Relaxed);
         self.freed_heap(len);
     }
 

@@ -92,6 +92,11 @@ impl<'a> Item<'a> {
         self.live.map_or(self.end(), |live| live.due().min(self.deadline))
     }
 
+    /// Whether its value is live, and a snapshot needs it as it is.
+    pub(crate) fn is_being_saved(&self) -> bool {
+        self.live.is_some_and(|live| live.is_being_saved())
+    }
+
     /// A hash on disk ends with its last field.
     #[inline(always)]
     pub(crate) fn end(&self) -> Millis {

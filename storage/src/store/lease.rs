@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Item;
-use super::object::Content;
 use super::segment::Segment;
 use crate::epoch::Guard;
 use crate::keyspace::Shared;
@@ -35,8 +34,7 @@ impl Lessor {
     pub fn lease(self: &Arc<Self>, guard: &Guard, item: &Item) -> Option<Lease> {
         let Shared { store, seats, .. } = &*self.shared;
         if let Some(object) = store.object(guard, item.location) {
-            let Content::Blob(blob) = &object.content else { return None };
-            return Some(Arc::clone(&blob.0).into());
+            return object.bytes().map(|bytes| Arc::clone(bytes).into());
         }
         // A cell is reused by itself, whatever its page holds. It is small enough to copy.
         store.cells.is_none().then_some(())?;

@@ -2,8 +2,8 @@
 //!
 //! The key's claim orders the editors. The lock only keeps out readers who came before the claim.
 
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicI32, AtomicU64, AtomicUsize};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, AtomicUsize};
 use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use crate::types::Stored;
@@ -12,24 +12,37 @@ use crate::{Millis, NEVER};
 pub type Reading<'a> = RwLockReadGuard<'a, Box<dyn Stored>>;
 pub type Writing<'a> = RwLockWriteGuard<'a, Box<dyn Stored>>;
 
-/// The memory of a live value that holds nothing on the heap.
-const BASE_SIZE: usize = 128;
+/// The allocator's share of a value's own struct. The rest counts among its object's overhead.
+const BASE_SIZE: usize = 32;
 
 pub struct Live {
     value: RwLock<Box<dyn Stored>>,
     /// What the budget is charged for it. Zero until its first object is made.
     pub(super) charged: AtomicUsize,
+    /// How many objects share it. The charge ends with the last, even if a snapshot holds on to it.
+    pub(super) objects: AtomicU32,
     /// The last millisecond in which no part of it has expired.
     due: AtomicU64,
     /// The reads that the claim's holder has open, or -1 for an edit. It must not wait for itself.
     pub held: AtomicI32,
+    /// While this is not zero, a snapshot needs the value as it is, and may hold its lock for long.
+    pub savers: AtomicU32,
 }
 
 impl Live {
     pub fn new(mut value: Box<dyn Stored>) -> Self {
         value.take_changed();
+        value.hide_lapsed(None);
+        value.shrink();
         let due = AtomicU64::new(value.first_deadline().unwrap_or(NEVER));
-        Self { value: RwLock::new(value), charged: 0.into(), due, held: 0.into() }
+        Self {
+            value: RwLock::new(value),
+            charged: 0.into(),
+            objects: 0.into(),
+            due,
+            held: 0.into(),
+            savers: 0.into(),
+        }
     }
 
     pub fn read(&self) -> Reading<'_> {
@@ -46,6 +59,11 @@ impl Live {
 
     pub fn try_write(&self) -> Option<Writing<'_>> {
         self.value.try_write().ok()
+    }
+
+    #[inline]
+    pub fn is_being_saved(&self) -> bool {
+        self.savers.load(Acquire) > 0
     }
 
     pub fn charged(&self) -> usize {
@@ -71,7 +89,7 @@ impl Live {
     /// What to charge for `size` bytes. It moves in steps, so that few edits touch the budget. The
     /// largest step fits in the reserve below the limit.
     pub fn charge_for(&self, size: usize) -> usize {
-        let (charged, step) = (self.charged(), (size / 32).clamp(256, 64 << 10));
+        let (charged, step) = (self.charged(), (size / 32).clamp(64, 64 << 10));
         if (size..size + 2 * step).contains(&charged) { charged } else { size + step }
     }
 }

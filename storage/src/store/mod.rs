@@ -12,6 +12,7 @@
 //!    are discarded, and anything once the epochs that could see it are over.
 
 mod cells;
+mod fragmentation;
 mod heap;
 mod item;
 mod jemalloc;
@@ -24,12 +25,14 @@ mod segment;
 mod slab;
 
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 
 pub use self::cells::{CellList, Cells, Discarded};
+pub use self::fragmentation::Gauge;
 use self::heap::HeapCounts;
 pub use self::item::{Draft, Item, Value};
 pub use self::lease::{Lease, Lessor};
@@ -64,8 +67,9 @@ pub struct Store {
     pub cells: Option<Cells>,
     tables: Pool,
     pub budget: CachePadded<Budget>,
-    heap: CachePadded<HeapCounts>,
+    heap: Arc<CachePadded<HeapCounts>>,
     pub janitor: Janitor,
+    pub owns_process: bool,
 }
 
 impl Store {
@@ -80,7 +84,8 @@ impl Store {
             },
             tables: Pool::new(TABLE_LEN, options.max_limit, pages, options.numa_node)?,
             budget: CachePadded::default(),
-            heap: CachePadded::default(),
+            heap: Arc::default(),
+            owns_process: options.owns_process,
             janitor: Janitor::start((options.backend == Backend::Heap).then_some(jemalloc::purge))?,
         })
     }
@@ -176,7 +181,9 @@ impl Store {
         self.buy(account, len, || self.segments.take(len, rank))
     }
 
-    pub fn free_segment(&self, segment: Segment) {
+    /// # Safety
+    /// Rule 3: no index slot, session or lease may still reach it.
+    pub unsafe fn free_segment(&self, segment: Segment) {
         self.segments.give_back(segment);
         self.budget.refund(segment.len());
     }
@@ -209,7 +216,7 @@ impl Store {
     }
 
     fn shed_excess(&self) {
-        let resident = self.budget.used() + self.warm_bytes();
+        let resident = self.budget.used() + self.warm_bytes() + self.fragmentation();
         self.release(resident.saturating_sub(self.budget.limit() + self.tolerance()));
     }
 

@@ -77,6 +77,11 @@ impl Object {
         }
     }
 
+    /// Its value, unless that is live.
+    pub fn bytes(&self) -> Option<&Arc<Vec<u8>>> {
+        if let Content::Blob(blob) = &self.content { Some(&blob.0) } else { None }
+    }
+
     pub(super) fn key(&self) -> &[u8] {
         &self.key
     }

@@ -23,8 +23,8 @@ use crate::index::Location;
 use crate::memory::{Account, Need};
 use crate::sync::{Mutex, lock};
 
-/// Steps of 16 bytes up to 128, and then eight to each doubling, so under 12% of a cell is wasted.
-const SIZES: usize = 64;
+/// Steps of 8 bytes up to 128, and then eight to each doubling, so under 12% of a cell is wasted.
+const SIZES: usize = 72;
 const _: () = assert!(cell_len(SIZES - 1) == MOST_IN_A_CELL + WORD);
 
 const DRAINING: u64 = 1 << 63;
@@ -33,12 +33,12 @@ const FREE_SHIFT: u32 = 24;
 const COUNT_MASK: u64 = (1 << FREE_SHIFT) - 1;
 
 const fn cell_len(size: usize) -> usize {
-    if size < 8 { 16 * (size + 1) } else { (size % 8 + 9) << (size / 8 + 3) }
+    if size < 8 { 8 * (size + 1) } else { (size % 8 + 9) << (size / 8 + 2) }
 }
 
 fn size_for(len: usize) -> usize {
-    let step = (len - 1).max(128).ilog2() as usize - 3;
-    8 * (step - 4) + ((len - 1) >> step)
+    let step = (len - 1).max(64).ilog2() as usize - 3;
+    8 * (step - 3) + ((len - 1) >> step)
 }
 
 #[derive(Clone, Copy)]

@@ -90,7 +90,7 @@ impl<'a> Txn<'a> {
         let view = &self.view;
         let next = view.index(view.index_of(db)).scan(view.guard, cursor, count, |location| {
             let item = view.item(location);
-            let is_hidden = || view.shared.is_following() && self.has_lapsed(&item) == Ok(true);
+            let is_hidden = || self.has_lapsed(&item) == Ok(true);
             if !(item.is_expired(view.now) || item.due() < view.now && is_hidden()) {
                 visit(item);
             }

@@ -32,7 +32,7 @@ impl Txn<'_> {
     pub fn edit<'t, T: Collection>(
         &'t self,
         key: Key<'t>,
-        item: Option<Item<'t>>,
+        mut item: Option<Item<'t>>,
     ) -> Result<Edit<'t, T>> {
         if item.is_some_and(|item| item.kind != T::KIND) {
             return Err(Error::WrongType);
@@ -42,17 +42,12 @@ impl Txn<'_> {
         let form: Form<T> = match item.and_then(|item| item.live) {
             None => Form::Packed(match &item {
                 Some(item) => self.copy_of(item)?,
-                None => self.local.buffers.unpack(&[]),
+                None => self.remove_hidden(key).map(|()| self.local.buffers.unpack(&[]))?,
             }),
-            Some(live) => {
+            Some(_) => {
                 let entry = self.secure(key, item.as_ref())?;
-                self.secure_all()?;
-                if live.held.load(Relaxed) != 0 {
-                    return Err(Error::Misused);
-                }
-                live.held.store(-1, Relaxed);
-                self.editing.set(self.editing.get().max(Editing::Opened));
-                Form::Live { value: live.write(), live, entry }
+                item = item.map(|item| self.unshare(key, item, entry)).transpose()?;
+                self.open_live(item.and_then(|item| item.live).ok_or(Error::Misused)?, entry)?
             }
         };
         let mut edit = Edit { txn: self, key, item, form };
@@ -60,6 +55,22 @@ impl Txn<'_> {
             edit.begin_trail(self.local.buffers.take());
         }
         Ok(edit)
+    }
+
+    fn open_live<'t, T: Collection>(&'t self, live: &'t Live, entry: usize) -> Result<Form<'t, T>> {
+        self.secure_all()?;
+        let now = Some(self.view.now).filter(|&now| live.due() < now);
+        if live.held.load(Relaxed) != 0 {
+            return Err(Error::Misused);
+        } else if now.is_some_and(|now| live.read().has_lapsed(now)) {
+            // It has changed since it was looked up.
+            return Err(self.hit(Obstacle::Conflict));
+        }
+        live.held.store(-1, Relaxed);
+        self.editing.set(self.editing.get().max(Editing::Opened));
+        let mut value = live.write();
+        now.inspect(|_| value.hide_lapsed(now));
+        Ok(Form::Live { value, live, entry })
     }
 
     /// Ends a value's trail, and notes its steps if it has `changed`. Returns whether it did.
@@ -99,7 +110,10 @@ impl<T: Collection> Edit<'_, T> {
         match &self.form {
             // Writing the item will tell.
             Form::Packed(_) if bytes <= MAX_PACKED => Ok(()),
-            Form::Packed(value) => self.txn.require(bytes.saturating_add(value.memory()), 0),
+            Form::Packed(value) => {
+                let wanted = bytes.saturating_add(value.memory());
+                self.txn.require(wanted.saturating_sub(self.replaced_object()), 0)
+            }
             Form::Live { value, live, .. } => {
                 // Even if its charge covers them: its last growth may have passed the limit.
                 let wanted = Live::size_of(&***value).saturating_add(bytes);
@@ -108,7 +122,15 @@ impl<T: Collection> Edit<'_, T> {
         }
     }
 
+    /// The memory of the original, if that is an object which its copy will take the place of.
+    fn replaced_object(&self) -> usize {
+        let view = &self.txn.view;
+        let is_object = |item: &Item| view.shared.store.object(view.guard, item.location).is_some();
+        self.item.filter(is_object).map_or(0, |item| item.memory())
+    }
+
     fn commit(&mut self) -> Result<()> {
+        let frees = if let Form::Packed(_) = self.form { self.replaced_object() } else { 0 };
         let Self { txn, key, item, ref mut form } = *self;
         let note_steps = |value: &mut dyn Stored, changed| {
             txn.view.shared.journal().is_some()
@@ -125,18 +147,25 @@ impl<T: Collection> Edit<'_, T> {
                 }
                 let sizes = value.packed().zip(item);
                 txn.shrinks.set(sizes.is_some_and(|(new, old)| new.len() <= old.value.len()));
-                txn.put(key, value, item.and_then(|item| item.deadline()))
+                txn.frees.set(frees);
+                let stored = txn.put(key, value, item.and_then(|item| item.deadline()));
+                txn.frees.set(0);
+                stored
             }
             Form::Live { value, live, entry } => {
                 live.held.store(0, Relaxed);
                 let changed = value.take_changed();
                 note_steps(&mut ***value, changed);
+                let is_void = value.is_void();
+                if live.due() < txn.view.now {
+                    value.hide_lapsed(None);
+                }
                 let Some(item) = item.filter(|_| changed) else { return Ok(()) };
                 txn.editing.set(Editing::Done);
                 txn.local.log.borrow_mut().entries[*entry].edited = true;
                 let grown = txn.view.recharge(&item, live, &***value, false);
                 txn.local.writer.borrow_mut().count_growth(&txn.view, grown);
-                if value.is_void() { txn.stage(key, None) } else { Ok(()) }
+                if is_void { txn.stage(key, None) } else { Ok(()) }
             }
         }
     }

@@ -31,7 +31,10 @@ impl Txn<'_> {
         let deadline = (draft.deadline != NEVER).then_some(draft.deadline);
         let put = |contents: Contents| {
             let record = Record { db, key: key.bytes, deadline, marks, contents };
-            self.view.note(journal, &Effect::Put(record));
+            match draft.value {
+                Value::Shared(string) if self.view.note_shared(journal, &record, string) => {}
+                _ => self.view.note(journal, &Effect::Put(record)),
+            }
         };
         let retag = Effect::Retag { db, key: key.bytes, deadline, marks };
         let is_retagged = |item: &Item| {

@@ -31,6 +31,8 @@ pub(super) struct Entry {
     pub before: Option<Location>,
     /// The item that it has as far as the command is concerned.
     pub after: Option<Location>,
+    /// The command has looked at it, and not just replaced it.
+    pub is_read: bool,
     /// Its live value was changed in place.
     pub edited: bool,
 }
@@ -100,6 +102,7 @@ impl Log {
             hold,
             before: item,
             after: item,
+            is_read: false,
             edited: false,
         });
         by_key.insert_unique(key.hash.mixed(), nth, |&nth| entries[nth].hash.mixed());

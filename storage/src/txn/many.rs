@@ -5,6 +5,7 @@
 //! effect. Each claim then gives way to its new item. Whoever meets a claimed key waits, so nobody
 //! sees one key's new value and then another's old one.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 
@@ -12,8 +13,10 @@ use super::log::{Entry, Hold, Log};
 use super::slots::{Expect, Found, Prior};
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::index::{Location, Place, Slot, Table};
+use crate::journal::SHARED_FROM;
 use crate::store::{Draft, Rank};
-use crate::{Cause, Error, Item, Key, Result};
+use crate::types::Kind;
+use crate::{Cause, Error, Item, Key, Result, Value};
 
 /// The most keys that a transaction claims. Pausing the other sessions is cheaper than more.
 const MOST_KEPT: usize = 16 << 10;
@@ -27,9 +30,16 @@ impl<'a> Txn<'a> {
             None if self.claims_reads(key)? => self.claim_and_log(key, Expect::Anything, touch)?,
             None => self.watch(key, touch)?,
         };
-        let after = self.local.log.borrow().entries[nth].after;
+        let after = {
+            let entry = &mut self.local.log.borrow_mut().entries[nth];
+            entry.is_read = true;
+            entry.after
+        };
         match after.map(|location| self.view.item(location)) {
-            Some(item) if self.view.shared.is_following() && item.due() < self.view.now => {
+            Some(item)
+                if item.due() < self.view.now
+                    && (item.live.is_some() || self.view.shared.is_following()) =>
+            {
                 Ok((!self.has_lapsed(&item)?).then_some(item))
             }
             item => Ok(item),
@@ -145,6 +155,13 @@ impl<'a> Txn<'a> {
 
     /// Stages a new item for the key, or its removal.
     pub(super) fn stage(&self, key: Key, draft: Option<&Draft>) -> Result<()> {
+        if let Some(draft @ Draft { value: Value::Bytes(bytes), kind: Kind::String, .. }) = draft
+            && bytes.len() >= SHARED_FROM
+        {
+            // Its object would make this copy, which the journal can now share.
+            let string = Arc::new(bytes.to_vec());
+            return self.stage(key, Some(&Draft { value: Value::Shared(&string), ..*draft }));
+        }
         let known = self.local.log.borrow().find(key);
         let nth = known.map_or_else(|| self.claim_and_log(key, Expect::Anything, false), Ok)?;
         let rank = self.upgrade(key, nth)?;

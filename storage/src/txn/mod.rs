@@ -8,9 +8,11 @@ mod cold;
 mod database;
 mod edit;
 mod effects;
-mod follow;
+mod lapsed;
 mod log;
 mod many;
+mod saved;
+mod shortfall;
 mod slots;
 mod values;
 
@@ -78,6 +80,8 @@ pub struct Txn<'a> {
     writes: bool,
     editing: Cell<Editing>,
     shrinks: Cell<bool>,
+    /// The next write is an edited copy of an object, and frees this much.
+    frees: Cell<usize>,
     /// The journal has the next write already, as the steps of an edit.
     is_noted: Cell<bool>,
     /// What a command on one key has read.
@@ -104,6 +108,7 @@ impl<'a> Txn<'a> {
             writes,
             editing: Cell::new(Editing::No),
             shrinks: Cell::new(false),
+            frees: Cell::new(0),
             is_noted: Cell::new(false),
             expect: Cell::new(Expect::Anything),
             spot: Cell::default(),
@@ -117,7 +122,9 @@ impl<'a> Txn<'a> {
         if self.mode.get() != Mode::OneKey {
             self.finish_many(succeeded);
         }
-        self.obstacle.get().map_or(Ok(()), Err)
+        let obstacle = self.obstacle.get();
+        std::mem::forget(self);
+        obstacle.map_or(Ok(()), Err)
     }
 
     #[cold]
@@ -150,7 +157,8 @@ impl<'a> Txn<'a> {
 
     /// The recent reads, up to three, of a key that this command has just found.
     pub fn reads(&self, key: Key) -> u8 {
-        let table = self.view.table(key.db, key.hash);
+        // A session that is shut out has no epoch of its own to keep a table in place.
+        let table = (!self.is_busy()).then(|| self.view.table(key.db, key.hash)).flatten();
         let place = table.and_then(|table| table.find(key.hash, self.view.is_key(key.bytes)));
         place.filter(|place| place.slot.location().is_some()).map_or(0, |place| place.slot.reads())
     }
@@ -270,19 +278,27 @@ impl<'a> Txn<'a> {
     #[inline(always)]
     fn write(&self, draft: &Draft, rank: Rank) -> Result<Location> {
         let written = self.local.writer.borrow_mut().write(&self.view, draft, rank);
-        written.or_else(|Shortfall(refused)| match self.editing.get() {
-            Editing::No => Err(self.short_of(refused, 0)),
-            _ => Ok(self.local.writer.borrow_mut().write_regardless(&self.view, draft, rank)),
-        })
+        written.or_else(|Shortfall(refused)| self.write_after_refusal(draft, rank, refused))
     }
 
-    /// The next attempt starts from nothing, so it needs room for this one's writes again. Asking
-    /// for somewhat more keeps the attempts few.
     #[cold]
-    fn short_of(&self, refused: usize, kept: usize) -> Error {
-        let log = self.local.log.borrow();
-        let repeated = log.staged_bytes + log.staged_bytes / 4;
-        let wanted = refused.saturating_add(repeated).max(log.planned);
-        self.hit(Obstacle::Memory { wanted, kept, shrinks: self.shrinks.get() })
+    fn write_after_refusal(&self, draft: &Draft, rank: Rank, refused: usize) -> Result<Location> {
+        match (self.editing.get(), self.frees.get()) {
+            (Editing::No, 0) => return Err(self.short_of(refused, 0)),
+            // The copy is in memory already, so only what it adds needs room.
+            (Editing::No, frees) => self.require(refused.saturating_sub(frees), 0)?,
+            _ => {}
+        }
+        Ok(self.local.writer.borrow_mut().write_regardless(&self.view, draft, rank))
+    }
+}
+
+/// Only an attempt that panics is dropped. Its log names items that this epoch alone keeps in place,
+/// so the next command must not find it.
+impl Drop for Txn<'_> {
+    fn drop(&mut self) {
+        if self.mode.get() != Mode::OneKey {
+            self.finish_many(false);
+        }
     }
 }

@@ -74,7 +74,7 @@ impl<'a> Txn<'a> {
 
     #[cold]
     fn lookup_claimed_or_expired(&self, key: Key) -> Result<Option<Found<'a>>> {
-        let mut patience = 0..WAITS_FOR_A_CLAIM;
+        let (mut patience, mut has_purged) = (0..WAITS_FOR_A_CLAIM, false);
         self.until_settled(|| {
             let table = self.view.table(key.db, key.hash);
             let Some(place) =
@@ -88,13 +88,19 @@ impl<'a> Txn<'a> {
             let item = self.view.item(location);
             if item.due() >= self.view.now {
                 return Ok(Some(Some(Found { place, item })));
-            } else if self.view.shared.is_following() {
+            }
+            // The parts that one purge leaves, or that a snapshot has yet to see, are only hidden.
+            let is_left = !item.is_expired(self.view.now)
+                && (has_purged || item.is_being_saved())
+                && !self.has_lapsed(&item)?;
+            if is_left || self.view.shared.is_following() {
                 // A command on many keys must watch or claim the slot, and hides the item afterwards.
                 let is_hidden = self.mode.get() == Mode::OneKey && self.has_lapsed(&item)?;
                 self.spot.set(place.spot());
                 return Ok(Some((!is_hidden).then_some(Found { place, item })));
             } else if !item.is_expired(self.view.now) {
-                let purged = self.view.purge(place, key.hash, &item, usize::MAX);
+                let purged = self.view.purge(place, key.hash, &item);
+                has_purged = true;
                 return purged.map(|()| None).map_err(|Conflict| self.hit(Obstacle::Conflict));
             }
             // A reader of one key does not wait for a frozen table just to tidy up.

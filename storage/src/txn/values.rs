@@ -6,7 +6,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Mode, Obstacle, Txn};
+use super::{Editing, Mode, Obstacle, Txn};
 use crate::store::{Draft, Live, Reading};
 use crate::types::{Collection, Kind, MAX_PACKED, Text};
 use crate::{Error, Item, Key, Lease, Marks, Millis, NEVER, Result, Value};
@@ -79,6 +79,8 @@ enum Form<'t, T> {
     Packed(T, &'t Buffers),
     /// With the value's count of holds, if its key is claimed.
     Live(Reading<'t>, Option<&'t Live>),
+    /// What is left of a live value that has parts which have expired.
+    Remainder(T, Option<&'t Live>, #[allow(dead_code, reason = "it holds off edits")] Reading<'t>),
 }
 
 impl<T: Collection> Deref for Ref<'_, T> {
@@ -87,7 +89,7 @@ impl<T: Collection> Deref for Ref<'_, T> {
     #[inline]
     fn deref(&self) -> &T {
         match &self.0 {
-            Form::Packed(value, _) => value,
+            Form::Packed(value, _) | Form::Remainder(value, ..) => value,
             Form::Live(value, _) => {
                 (&***value as &dyn Any).downcast_ref().expect("its kind was checked")
             }
@@ -99,8 +101,9 @@ impl<T: Collection> Drop for Ref<'_, T> {
     fn drop(&mut self) {
         match &mut self.0 {
             Form::Packed(value, buffers) => buffers.recycle(std::mem::take(value)),
-            Form::Live(_, Some(live)) => live.held.store(live.held.load(Relaxed) - 1, Relaxed),
-            Form::Live(_, None) => {}
+            Form::Live(_, held) | Form::Remainder(_, held, _) => {
+                held.inspect(|live| live.held.store(live.held.load(Relaxed) - 1, Relaxed));
+            }
         }
     }
 }
@@ -145,13 +148,15 @@ impl<'a> Txn<'a> {
             true => self.read_unclaimed(item, live)?,
             false => self.read_claimed(item, live)?,
         };
-        if live.due() < self.view.now && self.view.shared.is_following() {
-            return Ok(Ref(Form::Packed(self.remainder(&**value)?, &self.local.buffers)));
-        } else if is_unclaimed {
-            return Ok(Ref(Form::Live(value, None)));
-        }
-        live.held.store(live.held.load(Relaxed) + 1, Relaxed);
-        Ok(Ref(Form::Live(value, Some(live))))
+        let whole = || (&**value as &dyn Any).downcast_ref().expect("its kind was checked");
+        let remainder =
+            (live.due() < self.view.now).then(|| self.remainder(whole())).transpose()?;
+        let held = (!is_unclaimed).then_some(&**live);
+        held.inspect(|live| live.held.store(live.held.load(Relaxed) + 1, Relaxed));
+        Ok(Ref(match remainder {
+            None => Form::Live(value, held),
+            Some(remainder) => Form::Remainder(remainder, held, value),
+        }))
     }
 
     /// A copy to work on, of a value that is packed or on disk.
@@ -197,6 +202,16 @@ impl<'a> Txn<'a> {
         };
         self.local.buffers.recycle(value);
         stored
+    }
+
+    /// Claims a key and makes sure of room for `bytes`. From then on the attempt counts, and no write
+    /// to the key is refused: for a value that could not be made again for another attempt.
+    pub fn reserve(&self, key: Key, bytes: usize) -> Result<()> {
+        self.require(bytes, 0)?;
+        self.secure(key, self.peek(key)?.as_ref())?;
+        self.secure_all()?;
+        self.editing.set(Editing::Done);
+        Ok(())
     }
 
     /// Stores a string with exactly these marks.

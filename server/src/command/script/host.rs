@@ -1,6 +1,6 @@
 //! What the Lua engine needs to know of commands.
 
-use gyre_storage::Intent;
+use gyre_storage::{Intent, Txn};
 
 use crate::command::spec::Flag::{NoScript, Write};
 use crate::command::{Compound, Entry, REDIS_VERSION};
@@ -25,8 +25,10 @@ impl Entry {
 impl Compound<'_> {
     /// Fails if the cache is too full to store as much as this request, and cannot evict.
     pub fn require_room(&mut self) -> Result {
-        let bytes = self.args.request.size();
+        let (request, db) = (self.args.request, self.client.db);
+        let keys = || self.entry.keys(request).map(|key| (db, key));
+        let require = |txn: &Txn| txn.require(request.size(), 0).inspect_err(|_| txn.spare(keys()));
         let mut access = self.session.enter(self.context.desk.now.get(), self.context);
-        Ok(access.run(Intent::growing(false), |txn| txn.require(bytes, 0))?)
+        Ok(access.run(Intent::growing(false), require)?)
     }
 }

@@ -7,6 +7,7 @@ mod writing;
 
 use std::collections::VecDeque;
 use std::fs::File;
+use std::mem::take;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
@@ -17,6 +18,7 @@ pub use self::folder::Folder;
 pub use self::writing::JournalFile;
 use super::frames::{HEAD_LEN, HEADER_LEN};
 use crate::server::lock;
+use crate::spliced::{Splice, Spliced};
 
 /// A frame is closed after the unit that takes it past this. A torn one is lost whole.
 const FRAME_LEN: usize = 32 << 10;
@@ -43,6 +45,7 @@ struct State {
     jobs: VecDeque<Job>,
     /// The frame that units go to, with room for its head. It comes after the jobs.
     open: Vec<u8>,
+    open_strings: Vec<Splice>,
     spare_frames: Vec<Vec<u8>>,
     writer_sleeps: bool,
     written: u64,
@@ -65,8 +68,8 @@ struct State {
 }
 
 enum Job {
-    /// With the position of its end.
-    Frame(Vec<u8>, u64),
+    /// With the strings that it lacks, and the position of its end.
+    Frame(Vec<u8>, Vec<Splice>, u64),
     /// Go on with a journal that was loaded.
     Resume(JournalFile),
     Begin(Folder, u64),
@@ -75,7 +78,7 @@ enum Job {
 
 impl Aof {
     /// Returns the position of the unit's end.
-    pub fn append(&self, unit: &[u8]) -> u64 {
+    pub fn append(&self, unit: Spliced) -> u64 {
         let mut state = lock(&self.state);
         let position = self.appended.load(Relaxed) + unit.len() as u64;
         self.appended.store(position, Release);
@@ -85,11 +88,13 @@ impl Aof {
             state.open = state.spare_frames.pop().unwrap_or_default();
             state.open.resize(HEAD_LEN, 0);
         }
-        state.open.extend_from_slice(unit);
-        if state.open.len() >= FRAME_LEN {
+        let start = state.open.len();
+        state.open.extend_from_slice(unit.bytes);
+        state.open_strings.extend(unit.strings.iter().map(|(at, it)| (start + at, Arc::clone(it))));
+        if state.open.len() >= FRAME_LEN || !unit.strings.is_empty() {
             self.close_frame(&mut state);
         }
-        if std::mem::take(&mut state.writer_sleeps) {
+        if take(&mut state.writer_sleeps) {
             drop(state);
             self.has_work.notify_one();
         }
@@ -183,7 +188,7 @@ impl Aof {
     /// The journal with this number has its snapshot now, and those before it no longer count.
     pub(super) fn rebase(&self, number: u64) {
         let mut state = lock(&self.state);
-        state.journal_bytes -= std::mem::take(&mut state.earlier_bytes);
+        state.journal_bytes -= take(&mut state.earlier_bytes);
         state.broken.take_if(|(broken, _)| *broken < number);
         self.note_health(&state);
         self.has_written.notify_one();
@@ -208,7 +213,8 @@ impl Aof {
 
     fn close_frame(&self, state: &mut State) {
         if !state.open.is_empty() {
-            state.jobs.push_back(Job::Frame(std::mem::take(&mut state.open), self.appended()));
+            let (frame, strings) = (take(&mut state.open), take(&mut state.open_strings));
+            state.jobs.push_back(Job::Frame(frame, strings, self.appended()));
         }
         self.note_backlog(state);
     }

@@ -14,6 +14,7 @@ use crate::config::Fsync;
 use crate::persistence::files::{Draft, naming};
 use crate::persistence::frames::{Framer, Header};
 use crate::server::{Server, lock};
+use crate::spliced::{Splice, Spliced};
 
 /// Effects gather this long before they are written, unless a client waits for them.
 const GATHER_FOR: Duration = Duration::from_millis(1);
@@ -54,8 +55,10 @@ impl JournalFile {
     }
 
     /// A write that fails leaves the file as it was, or at worst with a torn tail.
-    fn append(&mut self, frame: &[u8]) -> io::Result<()> {
-        let written = self.file.write_all_at(frame, self.len);
+    fn append(&mut self, frame: Spliced) -> io::Result<()> {
+        let written = frame.slices().try_fold(self.len, |offset, slice| {
+            self.file.write_all_at(slice, offset).map(|()| offset + slice.len() as u64)
+        });
         written.inspect_err(|_| _ = self.file.set_len(self.len)).map_err(naming(&self.path))?;
         self.len += frame.len() as u64;
         Ok(())
@@ -81,8 +84,8 @@ impl Aof {
         let mut current = None;
         loop {
             let next = match self.next_job() {
-                Job::Frame(frame, end) => {
-                    self.write_frame(current.as_mut(), frame, end, server);
+                Job::Frame(frame, strings, end) => {
+                    self.write_frame(current.as_mut(), (frame, strings), end, server);
                     continue;
                 }
                 Job::Resume(file) => Some(file),
@@ -133,18 +136,20 @@ impl Aof {
     fn write_frame(
         &self,
         file: Option<&mut JournalFile>,
-        mut frame: Vec<u8>,
+        (mut frame, mut strings): (Vec<u8>, Vec<Splice>),
         end: u64,
         server: &Server,
     ) {
         let broken = lock(&self.state).broken.as_ref().map(|(number, _)| *number);
         let mut len = 0;
         if let Some(file) = file.filter(|file| Some(file.number) != broken) {
-            let sealed = file.framer.seal(&mut frame, file.len).map_err(|error| error.to_string());
+            let sealed = file.framer.seal_spliced(&mut frame, &mut strings, file.len);
+            let frame = Spliced { bytes: &frame, strings: &strings };
             let dropped =
                 || "the append-only file was closed while it could not be written".to_owned();
             match sealed
-                .and_then(|()| self.insist(server, || file.append(&frame)).ok_or_else(dropped))
+                .map_err(|error| error.to_string())
+                .and_then(|()| self.insist(server, || file.append(frame)).ok_or_else(dropped))
             {
                 Ok(()) => len = frame.len() as u64,
                 Err(error) => self.note_broken(file.number, error, server),

@@ -11,6 +11,7 @@ use aws_lc_rs::aead::{Aad, LessSafeKey, NONCE_LEN, Nonce};
 
 pub use self::reader::{End, FrameReader};
 use super::keys::{Keys, MasterKey};
+use crate::spliced::{Splice, Spliced};
 
 pub const MAGIC: &[u8] = b"GYRE";
 const VERSION: u16 = 1;
@@ -114,6 +115,30 @@ impl Framer {
         }
         let (head, payload) = frame.split_at_mut(HEAD_LEN);
         head.copy_from_slice(&head_of(payload.len() as u64, crc32fast::hash(payload), offset));
+        Ok(())
+    }
+
+    /// The same for a frame that lacks these strings. To be encrypted, it takes them in.
+    pub fn seal_spliced(
+        &self,
+        frame: &mut Vec<u8>,
+        strings: &mut Vec<Splice>,
+        offset: u64,
+    ) -> io::Result<()> {
+        let whole = Spliced { bytes: frame, strings };
+        if strings.is_empty() {
+            return self.seal(frame, offset);
+        } else if self.0.is_some() {
+            *frame = whole.slices().collect::<Vec<_>>().concat();
+            strings.clear();
+            return self.seal(frame, offset);
+        }
+        let mut checksum = crc32fast::Hasher::new();
+        for (nth, slice) in whole.slices().enumerate() {
+            checksum.update(&slice[if nth == 0 { HEAD_LEN } else { 0 }..]);
+        }
+        let head = head_of((whole.len() - HEAD_LEN) as u64, checksum.finalize(), offset);
+        frame[..HEAD_LEN].copy_from_slice(&head);
         Ok(())
     }
 

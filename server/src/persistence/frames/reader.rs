@@ -59,6 +59,12 @@ impl<R: BufRead> FrameReader<R> {
         }
     }
 
+    /// What [`next`](Self::next) has just given, without a copy.
+    pub fn take_payload(&mut self) -> Vec<u8> {
+        self.consumed = 0;
+        std::mem::take(&mut self.payload)
+    }
+
     fn read_frame(&mut self) -> io::Result<Option<End>> {
         let (mut head, left) = ([0; HEAD_LEN], self.file_len.saturating_sub(self.offset));
         let Some(room) = left.checked_sub(HEAD_LEN as u64) else {

@@ -30,7 +30,8 @@ pub struct Tasks {
 
 impl Tasks {
     pub fn new(server: Arc<Server>) -> Self {
-        let archivist = server.keyspace.archivist().expect("a server has one keeper");
+        let mut archivist = server.keyspace.archivist().expect("a server has one keeper");
+        archivist.share_large_values();
         Self { server, archivist, journal: None, last_number: 0, has_aof_threads: false }
     }
 
@@ -222,11 +223,20 @@ impl Tasks {
         let mut write = || {
             libraries.iter().try_for_each(|source| writer.add_function(source))?;
             let mut courtesy = Courtesy::begin();
-            while self.archivist.step(|records| writer.add(records))? {
+            let mut pause = || {
                 courtesy.give_way();
-                go_on()?;
+                go_on()
+            };
+            loop {
+                let has_more = self.archivist.step(|records| writer.add(records))?;
+                while let Some(large) = self.archivist.next_large() {
+                    writer.add_large(&large, &mut pause)?;
+                }
+                if !has_more {
+                    return Ok(());
+                }
+                pause()?;
             }
-            Ok(())
         };
         write().inspect_err(|_| self.archivist.give_up()).map(|()| writer)
     }

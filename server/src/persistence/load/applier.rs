@@ -9,7 +9,7 @@ use gyre_storage::{
 
 use crate::console::Console;
 use crate::persistence::effects::{self, Journaled, LibraryChange};
-use crate::persistence::rdb::{self, Entry, Fault};
+use crate::persistence::rdb::{self, Decoded, Entry, Fault};
 use crate::server::Server;
 
 const RETRY_FOR_ROOM: Duration = Duration::from_millis(1);
@@ -62,16 +62,52 @@ impl<'a> Applier<'a> {
         self.apply_all(&changes, now)
     }
 
+    /// The same for a value that exists only once, and so is not stored before that is sure to work.
+    pub fn load_large(
+        &mut self,
+        key: &rdb::Key,
+        name: &[u8],
+        value: Decoded,
+        now: Millis,
+    ) -> Result<(), Fault> {
+        let &rdb::Key { offset, db, deadline, marks, .. } = key;
+        let memory = value.memory();
+        let mut value = Some(value).filter(|_| deadline.is_none_or(|deadline| deadline >= now));
+        while value.is_some() {
+            let stored = self.session.enter(now, &()).run(Intent::growing(false), |txn| {
+                let key = txn.key(db, name);
+                txn.reserve(key, memory)?;
+                value.take().map_or(Ok(()), |value| value.store(txn, key, deadline, marks))
+            });
+            self.rest_or_fail(stored.map_err(Refusal::from), offset)?;
+        }
+        Ok(())
+    }
+
     /// Makes effects again, from the frame at `offset`. The journal says what expires, so time stands at 0.
-    pub fn replay(&mut self, mut bytes: &[u8], offset: u64) -> Result<(), Fault> {
-        let mut changes = Vec::new();
+    pub fn replay(&mut self, mut frame: Vec<u8>, offset: u64) -> Result<(), Fault> {
+        let (mut bytes, mut changes) = (&frame[..], Vec::new());
         while !bytes.is_empty() {
             changes.push((
                 offset,
                 effects::read(&mut bytes).map_err(|cause| Fault { offset, cause })?,
             ));
         }
-        self.apply_all(&changes, 0)
+        // A large string tends to end its frame, whose buffer it can then keep.
+        let (last, len) = match changes.last() {
+            Some(&(
+                _,
+                Journaled::Effect(Effect::Put(
+                    last @ Record { contents: Contents::String(string), .. },
+                )),
+            )) if string.len() > rdb::LONGEST_COPIED => (last, string.len()),
+            _ => return self.apply_all(&changes, 0),
+        };
+        let (Record { db, deadline, marks, .. }, name) = (last, last.key.to_vec());
+        self.apply_all(&changes[..changes.len() - 1], 0)?;
+        frame.drain(..frame.len() - len);
+        let key = rdb::Key { offset, db, name: 0..0, deadline, marks, value: 0..0 };
+        self.load_large(&key, &name, frame.into(), 0)
     }
 
     fn apply_all(&mut self, mut changes: &[(u64, Journaled)], now: Millis) -> Result<(), Fault> {
@@ -82,15 +118,19 @@ impl<'a> Applier<'a> {
                 continue;
             }
             let applied = apply_some(&mut self.session.enter(now, &()), &mut changes);
-            match applied {
-                Ok(()) => {}
-                Err(Refusal::Keyspace(Error::DiskBehind | Error::Busy)) => {
-                    thread::sleep(RETRY_FOR_ROOM)
-                }
-                Err(refusal) => {
-                    return Err(Fault { offset: changes[0].0, cause: self.explain(refusal) });
-                }
+            self.rest_or_fail(applied, changes.first().map_or(offset, |change| change.0))?;
+        }
+        Ok(())
+    }
+
+    /// `Ok` after a refusal means that it is worth another try.
+    fn rest_or_fail(&self, applied: Result<(), Refusal>, offset: u64) -> Result<(), Fault> {
+        match applied {
+            Ok(()) => {}
+            Err(Refusal::Keyspace(Error::DiskBehind | Error::Busy)) => {
+                thread::sleep(RETRY_FOR_ROOM)
             }
+            Err(refusal) => return Err(Fault { offset, cause: self.explain(refusal) }),
         }
         Ok(())
     }

@@ -212,7 +212,9 @@ impl Loader<'_, '_> {
         now: Millis,
     ) -> Result<(u64, Option<Db>), String> {
         let reader = rdb::Reader::new(input).map_err(&blame)?;
-        let (mut reader, blame) = (reader.with_longest_entry(self.longest_entry), Arc::new(blame));
+        let reader = reader.with_longest_entry(self.longest_entry);
+        let (mut reader, blame) =
+            (reader.with_longest_copied(rdb::LONGEST_COPIED), Arc::new(blame));
         for member in (0..self.crew.len()).cycle() {
             let (mut entries, mut bytes) =
                 (Vec::with_capacity(BATCH_ENTRIES), Vec::with_capacity(BATCH_BYTES));
@@ -220,7 +222,16 @@ impl Loader<'_, '_> {
                 && bytes.len() < BATCH_BYTES
                 && let Some(entry) = reader.next(&mut bytes).map_err(&*blame)?
             {
-                entries.push(entry);
+                match (entry, reader.take_decoded()) {
+                    (Entry::Key(key), Some(value)) => {
+                        let (name, blame) = (bytes.split_off(key.name.start), Arc::clone(&blame));
+                        self.server.persistence.progress.reach(reader.offset());
+                        self.crew.give(member, move |applier| {
+                            applier.load_large(&key, &name, value, now).map_err(&*blame)
+                        })?;
+                    }
+                    (entry, _) => entries.push(entry),
+                }
             }
             self.server.persistence.progress.reach(reader.offset());
             let is_last = entries.len() < BATCH_ENTRIES && bytes.len() < BATCH_BYTES;
@@ -256,10 +267,13 @@ impl Loader<'_, '_> {
             };
             let job = |bytes: Vec<u8>| {
                 let blame = Arc::clone(&blame);
-                move |applier: &mut Applier| applier.replay(&bytes, offset).map_err(&*blame)
+                move |applier: &mut Applier| applier.replay(bytes, offset).map_err(&*blame)
             };
-            let Some(shares) = share_out(frame, self.crew.len(), &hasher) else {
-                self.crew.give_alone(job(frame.to_vec()))?;
+            let is_large = frame.len() > rdb::LONGEST_COPIED;
+            let shares = (!is_large).then(|| share_out(frame, self.crew.len(), &hasher));
+            let Some(shares) = shares.flatten() else {
+                let bytes = if is_large { journal.take_payload() } else { frame.to_vec() };
+                self.crew.give_alone(job(bytes))?;
                 continue;
             };
             for (member, share) in

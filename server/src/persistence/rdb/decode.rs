@@ -1,13 +1,14 @@
 //! Making a value of its bytes.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use gyre_storage::types::{Collection, End, Hash, List, Set, SortedSet, Stream};
 use gyre_storage::{Contents, Error, Key, Marks, Millis, Txn, Value};
 
 use super::pack::{Element, Layout, Pack};
-use super::source::{Cursor, Source};
-use super::{Result, code, ensure, stream};
+use super::source::{Cursor, Source, Strings};
+use super::{LONGEST_COPIED, Result, code, ensure, stream};
 
 /// Redis refuses a later one, which Valkey can have. It is in the year 10889.
 pub const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
@@ -24,6 +25,12 @@ enum Form<'a> {
     Stream(Box<Stream>),
 }
 
+impl From<Vec<u8>> for Decoded<'_> {
+    fn from(string: Vec<u8>) -> Self {
+        Self(Form::String(string.into()))
+    }
+}
+
 impl Decoded<'_> {
     /// Replaces the key's value, less the fields that have expired. An empty collection removes it.
     #[inline]
@@ -35,6 +42,10 @@ impl Decoded<'_> {
         marks: Marks,
     ) -> std::result::Result<(), Error> {
         match self.0 {
+            Form::String(Cow::Owned(mut bytes)) if bytes.len() > LONGEST_COPIED => {
+                bytes.shrink_to_fit();
+                txn.set_marked(key, Value::Shared(&Arc::new(bytes)), deadline, marks)
+            }
             Form::String(bytes) if marks == Marks::default() => {
                 txn.set(key, Value::Bytes(&bytes), deadline)
             }
@@ -47,6 +58,21 @@ impl Decoded<'_> {
             Form::Set(set) => txn.put(key, unchanged(set), deadline),
             Form::SortedSet(set) => txn.put(key, unchanged(set), deadline),
             Form::Stream(stream) => txn.put(key, unchanged(*stream), deadline),
+        }
+    }
+
+    /// About the memory that it takes.
+    pub fn memory(&self) -> usize {
+        fn of(value: &impl Collection) -> usize {
+            value.memory()
+        }
+        match &self.0 {
+            Form::String(bytes) => bytes.len(),
+            Form::Hash(hash) => of(hash),
+            Form::List(list) => of(list),
+            Form::Set(set) => of(set),
+            Form::SortedSet(set) => of(set),
+            Form::Stream(stream) => of(&**stream),
         }
     }
 
@@ -88,15 +114,21 @@ pub fn decode(value: &[u8]) -> Result<Decoded<'_>> {
 
 #[inline]
 pub(super) fn decode_as(code: u8, mut rest: Cursor<'_>) -> Result<Decoded<'_>> {
-    let form = match code {
-        code::STRING => Form::String(rest.string()?),
-        _ => collection(code, &mut rest)?,
-    };
+    let value = decode_from(code, &mut rest)?;
     ensure(rest.0.is_empty(), "bytes are left over after a value")?;
-    Ok(Decoded(form))
+    Ok(value)
 }
 
-fn collection(code: u8, rest: &mut Cursor) -> Result<Form<'static>> {
+#[inline]
+pub(super) fn decode_from<'a>(code: u8, rest: &mut impl Strings<'a>) -> Result<Decoded<'a>> {
+    Ok(Decoded(if code == code::STRING {
+        Form::String(rest.string()?)
+    } else {
+        collection(code, rest)?
+    }))
+}
+
+fn collection<'a>(code: u8, rest: &mut impl Strings<'a>) -> Result<Form<'static>> {
     Ok(match code {
         code::LIST => Form::List(counted(rest, |list: &mut List, rest| {
             rest.string().map(|element| list.push(End::Back, &element))
@@ -127,7 +159,7 @@ fn collection(code: u8, rest: &mut Cursor) -> Result<Form<'static>> {
     })
 }
 
-fn hash(code: u8, rest: &mut Cursor) -> Result<Hash> {
+fn hash<'a>(code: u8, rest: &mut impl Strings<'a>) -> Result<Hash> {
     match code {
         code::HASH => {
             counted(rest, |hash, rest| add_field(hash, &rest.string()?, &rest.string()?, None))
@@ -158,9 +190,9 @@ fn hash(code: u8, rest: &mut Cursor) -> Result<Hash> {
 }
 
 /// Reads a count, and calls `add` that many times.
-fn counted<T: Default>(
-    rest: &mut Cursor,
-    add: impl Fn(&mut T, &mut Cursor) -> Result,
+fn counted<T: Default, S: Source>(
+    rest: &mut S,
+    add: impl Fn(&mut T, &mut S) -> Result,
 ) -> Result<T> {
     let mut value = T::default();
     (0..rest.length()?).try_for_each(|_| add(&mut value, rest))?;
@@ -171,13 +203,22 @@ fn counted<T: Default>(
 trait AddPacked<T>: Fn(&mut T, &[u8], &mut Pack) -> Result {}
 impl<T, F: Fn(&mut T, &[u8], &mut Pack) -> Result> AddPacked<T> for F {}
 
-fn packed<T: Default>(rest: &mut Cursor, layout: Layout, add: impl AddPacked<T>) -> Result<T> {
+fn packed<'a, T: Default>(
+    rest: &mut impl Strings<'a>,
+    layout: Layout,
+    add: impl AddPacked<T>,
+) -> Result<T> {
     let mut value = T::default();
     unpack(&mut value, rest, layout, add)?;
     Ok(value)
 }
 
-fn unpack<T>(value: &mut T, rest: &mut Cursor, layout: Layout, add: impl AddPacked<T>) -> Result {
+fn unpack<'a, T>(
+    value: &mut T,
+    rest: &mut impl Strings<'a>,
+    layout: Layout,
+    add: impl AddPacked<T>,
+) -> Result {
     let bytes = rest.container()?;
     let mut pack = Pack::open(layout, &bytes)?;
     while let Some(first) = pack.next()? {
@@ -186,7 +227,7 @@ fn unpack<T>(value: &mut T, rest: &mut Cursor, layout: Layout, add: impl AddPack
     Ok(())
 }
 
-fn quicklist_node(list: &mut List, rest: &mut Cursor) -> Result {
+fn quicklist_node<'a>(list: &mut List, rest: &mut impl Strings<'a>) -> Result {
     match rest.length()? {
         code::NODE_PLAIN => rest.string().map(|element| list.push(End::Back, &element)),
         code::NODE_PACKED => unpack(list, rest, Layout::Listpack, push),
@@ -207,12 +248,12 @@ fn add_member(set: &mut Set, member: &[u8]) -> Result {
     ensure(set.insert(member), "a set has a member twice")
 }
 
-fn text_score(rest: &mut Cursor) -> Result<f64> {
+fn text_score<'a>(rest: &mut impl Strings<'a>) -> Result<f64> {
     match rest.byte()? {
         code::SCORE_NAN => Ok(f64::NAN),
         code::SCORE_INFINITY => Ok(f64::INFINITY),
         code::SCORE_MINUS_INFINITY => Ok(f64::NEG_INFINITY),
-        len => Element::Bytes(rest.take(len.into())?).score(),
+        len => Element::Bytes(&rest.bytes(len.into())?).score(),
     }
 }
 

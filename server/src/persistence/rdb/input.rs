@@ -1,11 +1,12 @@
 //! A file as a [`Source`], with the offset and the checksum of what has been read.
 
+use std::borrow::Cow;
 use std::io::{BufRead, ErrorKind};
 
 use crc_fast::Digest;
 
 use super::frame::CRC;
-use super::source::{Source, Spelling, TRUNCATED, check_string_len};
+use super::source::{Source, Spelling, Strings, TRUNCATED, check_string_len};
 use super::{Result, ensure, lzf};
 
 pub struct Input<R> {
@@ -128,20 +129,82 @@ impl<R: BufRead> Source for Input<R> {
     }
 }
 
-/// Appends all that is read or skipped to `out`.
+/// Appends all that is read or skipped to `out`, and fails rather than append more than `room`.
 pub struct Copying<'a, R> {
     pub input: &'a mut Input<R>,
     pub out: &'a mut Vec<u8>,
+    /// `None` once it has.
+    pub room: Option<u64>,
+}
+
+impl<R> Copying<'_, R> {
+    #[inline]
+    fn use_room(&mut self, len: u64) -> Result {
+        self.room = self.room.and_then(|room| room.checked_sub(len));
+        ensure(self.room.is_some(), "")
+    }
 }
 
 impl<R: BufRead> Source for Copying<'_, R> {
     #[inline]
     fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        self.use_room(N as u64)?;
         self.input.array().inspect(|array| self.out.extend_from_slice(array))
     }
 
     #[inline]
     fn skip(&mut self, len: u64) -> Result {
+        self.use_room(len)?;
         self.input.copy(len, self.out)
+    }
+}
+
+/// What was copied of a value, and then the rest of it.
+pub struct Resumed<'a, R> {
+    pub copied: &'a [u8],
+    pub input: &'a mut Input<R>,
+}
+
+impl<R: BufRead> Resumed<'_, R> {
+    #[inline]
+    fn pass(&mut self, len: u64, mut take: impl FnMut(&[u8])) -> Result {
+        let (early, later) = self.copied.split_at(len.min(self.copied.len() as u64) as usize);
+        self.copied = later;
+        take(early);
+        self.input.pass(len - early.len() as u64, take)
+    }
+}
+
+impl<R: BufRead> Source for Resumed<'_, R> {
+    #[inline]
+    fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        if self.copied.is_empty() {
+            return self.input.array();
+        }
+        Ok((*self.bytes(N as u64)?).try_into().expect("it has that length"))
+    }
+
+    fn skip(&mut self, len: u64) -> Result {
+        self.pass(len, |_| {})
+    }
+}
+
+impl<R: BufRead> Strings<'static> for Resumed<'_, R> {
+    /// The buffer grows as the bytes arrive, since the length may be a lie.
+    #[inline]
+    fn bytes(&mut self, len: u64) -> Result<Cow<'static, [u8]>> {
+        let mut bytes = Vec::new();
+        self.pass(len, |piece| bytes.extend_from_slice(piece))?;
+        Ok(bytes.into())
+    }
+
+    fn expand(&mut self, len: u64, expanded_len: u64) -> Result<Vec<u8>> {
+        let (mut expansion, mut added) = (lzf::Expansion::default(), Ok(()));
+        self.pass(len, |piece| {
+            if added.is_ok() {
+                added = expansion.add(piece, expanded_len);
+            }
+        })?;
+        added.and_then(|()| expansion.finish(expanded_len))
     }
 }

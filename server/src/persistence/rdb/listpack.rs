@@ -6,9 +6,9 @@
 //!  0xF1 to 0xF4        of 2, 3, 4 or 8 bytes    0xF0                of 4 bytes
 //! ```
 
-use super::Result;
 use super::pack::{END, Element, signed};
 use super::source::{Cursor, Source};
+use super::{Result, Sink};
 
 const HEADER_LEN: usize = 6;
 
@@ -95,12 +95,12 @@ impl Elements {
 }
 
 /// Writes the elements as one string that is a listpack.
-pub fn write(parts: [&Elements; 2], out: &mut Vec<u8>) {
+pub fn write(parts: [&Elements; 2], out: &mut impl Sink) {
     let len = HEADER_LEN + parts.iter().map(|part| part.size()).sum::<usize>() + 1;
     let count = parts.iter().map(|part| part.count).sum::<usize>();
     super::write::length(len as u64, out);
-    out.extend_from_slice(&(len as u32).to_le_bytes());
-    out.extend_from_slice(&u16::try_from(count).unwrap_or(u16::MAX).to_le_bytes());
-    parts.iter().for_each(|part| out.extend_from_slice(&part.bytes));
-    out.push(END);
+    out.put(&(len as u32).to_le_bytes());
+    out.put(&u16::try_from(count).unwrap_or(u16::MAX).to_le_bytes());
+    parts.iter().for_each(|part| out.put(&part.bytes));
+    out.byte(END);
 }

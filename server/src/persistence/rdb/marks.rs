@@ -2,14 +2,14 @@
 
 use gyre_storage::Marks;
 
-use super::{Result, write_aux};
+use super::{Result, Sink, write_aux};
 use crate::protocol::parse_integer;
 
 pub const FIELD: &str = "gyre-marks";
 const STALE: &[u8] = b" stale";
 
 #[inline]
-pub fn write(marks: &Marks, out: &mut Vec<u8>) {
+pub fn write(marks: &Marks, out: &mut impl Sink) {
     with_text(marks, |text| write_aux(FIELD, text, out));
 }
 

@@ -20,6 +20,7 @@ pub mod marks;
 mod pack;
 mod payload;
 mod reader;
+mod sink;
 mod source;
 mod stream;
 #[cfg(test)]
@@ -32,14 +33,20 @@ pub use decode::{Decoded, LAST_FIELD_DEADLINE, decode};
 pub use frame::{Body, header};
 pub use payload::{Payload, dump, dump_encoded, dump_functions};
 pub use reader::{Entry, Key, Reader};
+pub use sink::Sink;
 pub use stream::warn_of_idempotent_producers;
-pub use write::{write_aux, write_function, write_record, write_stream_db, write_value};
+pub use write::{
+    write_aux, write_function, write_large, write_record, write_stream_db, write_value,
+};
 
 /// The number of a version of the format.
 pub type Version = u16;
 
 /// That of Redis 5.
 pub const OLDEST_WRITTEN: Version = 9;
+
+/// A longer value is decoded as it is read, and never held in both forms.
+pub const LONGEST_COPIED: usize = 1 << 20;
 
 /// The AUX field with the database that a primary's stream has selected.
 const STREAM_DB: &str = "repl-stream-db";

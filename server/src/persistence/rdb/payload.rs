@@ -6,7 +6,7 @@ use super::code::{self, Dialect};
 use super::decode::decode_as;
 use super::delimit::skip_value;
 use super::frame::CRC;
-use super::source::{Cursor, Source};
+use super::source::{Cursor, Source, Strings};
 use super::write::version_for;
 use super::{Decoded, Result, Version, ensure, foreign, write_function, write_value};
 

@@ -7,9 +7,10 @@ use std::ops::Range;
 use gyre_storage::{Db, Marks, Millis};
 
 use super::code::{self, Dialect};
+use super::decode::{Decoded, decode_from};
 use super::delimit::skip_value;
 use super::frame::parse_header;
-use super::input::{Copying, Input};
+use super::input::{Copying, Input, Resumed};
 use super::source::Source;
 use super::{Fault, Result, STREAM_DB, Version, ensure, foreign, marks};
 use crate::protocol::parse_integer;
@@ -32,7 +33,7 @@ pub struct Key {
     pub name: Range<usize>,
     pub deadline: Option<Millis>,
     pub marks: Marks,
-    /// For [`decode`](super::decode).
+    /// For [`decode`](super::decode). It is empty if the value was [decoded](Reader::take_decoded).
     pub value: Range<usize>,
 }
 
@@ -45,6 +46,9 @@ pub struct Reader<R: BufRead> {
     /// Where the entry that is being read begins.
     entry_offset: u64,
     longest_entry: u64,
+    longest_copied: u64,
+    skims: bool,
+    decoded: Option<Decoded<'static>>,
     has_ended: bool,
     skipped_modules: BTreeSet<String>,
 }
@@ -62,6 +66,9 @@ impl<R: BufRead> Reader<R> {
             stream_db: None,
             entry_offset: 0,
             longest_entry: u64::MAX,
+            longest_copied: u64::MAX,
+            skims: false,
+            decoded: None,
             has_ended: false,
             skipped_modules: BTreeSet::new(),
         })
@@ -70,6 +77,16 @@ impl<R: BufRead> Reader<R> {
     /// An entry is held in memory whole, and an input that is no file may never end it.
     pub fn with_longest_entry(self, longest_entry: u64) -> Self {
         Self { longest_entry, ..self }
+    }
+
+    /// Has values that are longer than this decoded as they are read.
+    pub fn with_longest_copied(self, longest: usize) -> Self {
+        Self { longest_copied: longest as u64, ..self }
+    }
+
+    /// The value of the last key, if it was such a one.
+    pub fn take_decoded(&mut self) -> Option<Decoded<'static>> {
+        self.decoded.take()
     }
 
     /// How many bytes have been read.
@@ -92,6 +109,7 @@ impl<R: BufRead> Reader<R> {
     /// Checks all of it but the insides of values, and returns its length.
     pub fn skim(mut self) -> std::result::Result<u64, Fault> {
         let mut bytes = Vec::new();
+        self.skims = true;
         while self.next(&mut bytes)?.is_some() {
             bytes.clear();
         }
@@ -158,8 +176,19 @@ impl<R: BufRead> Reader<R> {
         let start = out.len();
         self.input.string(out)?;
         let middle = out.len();
+        if self.skims {
+            return skip_value(code, &mut self.input).map(|_| (start..middle, middle..middle));
+        }
         out.push(code);
-        skip_value(code, &mut Copying { input: &mut self.input, out })?;
+        let mut copying = Copying { input: &mut self.input, out, room: Some(self.longest_copied) };
+        match skip_value(code, &mut copying) {
+            Err(_) if copying.room.is_none() => {
+                let mut rest = Resumed { copied: &out[middle + 1..], input: &mut self.input };
+                self.decoded = Some(decode_from(code, &mut rest)?);
+                out.truncate(middle);
+            }
+            skipped => _ = skipped?,
+        }
         Ok((start..middle, middle..out.len()))
     }
 

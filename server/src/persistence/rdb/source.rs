@@ -95,29 +95,46 @@ impl<'a> Cursor<'a> {
         let taken = usize::try_from(len).ok().and_then(|len| self.0.split_off(..len));
         taken.ok_or_else(|| TRUNCATED.to_owned())
     }
+}
+
+/// A source of whole strings.
+pub trait Strings<'a>: Source {
+    fn bytes(&mut self, len: u64) -> Result<Cow<'a, [u8]>>;
+
+    fn expand(&mut self, len: u64, expanded_len: u64) -> Result<Vec<u8>>;
 
     #[inline]
-    pub fn string(&mut self) -> Result<Cow<'a, [u8]>> {
+    fn string(&mut self) -> Result<Cow<'a, [u8]>> {
         self.string_if(check_string_len)
     }
 
     /// A string that holds others, and so may be longer than any.
-    pub fn container(&mut self) -> Result<Cow<'a, [u8]>> {
+    fn container(&mut self) -> Result<Cow<'a, [u8]>> {
         self.string_if(|len| ensure(len <= u32::MAX.into(), "a packed value is longer than 4 GB"))
     }
 
     #[inline]
     fn string_if(&mut self, check_len: impl Fn(u64) -> Result) -> Result<Cow<'a, [u8]>> {
         match self.spelling()? {
-            Spelling::Plain { len } => check_len(len).and_then(|()| self.take(len)).map(Cow::from),
+            Spelling::Plain { len } => check_len(len).and_then(|()| self.bytes(len)),
             Spelling::Integer(number) => Ok(Vec::from(itoa::Buffer::new().format(number)).into()),
             Spelling::Compressed { len, expanded_len } => {
                 check_len(expanded_len)?;
-                let mut expanded = Vec::new();
-                lzf::expand(self.take(len)?, expanded_len, &mut expanded)?;
-                Ok(expanded.into())
+                self.expand(len, expanded_len).map(Cow::from)
             }
         }
+    }
+}
+
+impl<'a> Strings<'a> for Cursor<'a> {
+    #[inline]
+    fn bytes(&mut self, len: u64) -> Result<Cow<'a, [u8]>> {
+        self.take(len).map(Cow::from)
+    }
+
+    fn expand(&mut self, len: u64, expanded_len: u64) -> Result<Vec<u8>> {
+        let mut expanded = Vec::new();
+        lzf::expand(self.take(len)?, expanded_len, &mut expanded).map(|()| expanded)
     }
 }
 

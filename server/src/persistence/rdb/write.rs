@@ -1,60 +1,88 @@
 //! Writing entries. Each function returns the lowest version that holds what it wrote.
 
-use gyre_storage::types::{End, Hash};
-use gyre_storage::{Contents, Db, Millis, Record};
+use std::io;
 
-use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, marks, stream};
+use gyre_storage::types::{End, Hash};
+use gyre_storage::{Contents, Db, LargeValue, Millis, Record};
+
+use super::sink::Pieces;
+use super::{OLDEST_WRITTEN, STREAM_DB, Sink, Version, code, marks, stream};
+
+/// Eight bytes of a length follow it.
+pub(super) const LONGEST_LENGTH: u8 = 0x81;
 
 /// `previous` is the database of the record just before it in `out`, if there is one.
 #[inline]
-pub fn write_record(record: &Record, previous: Option<Db>, out: &mut Vec<u8>) -> Version {
+pub fn write_record(record: &Record, previous: Option<Db>, out: &mut impl Sink) -> Version {
     if previous != Some(record.db) {
-        out.push(code::SELECT_DB);
+        out.byte(code::SELECT_DB);
         length(record.db.number() as u64, out);
     }
     marks::write(&record.marks, out);
     if let Some(deadline) = record.deadline {
-        out.push(code::DEADLINE_MILLIS);
+        out.byte(code::DEADLINE_MILLIS);
         time(deadline, out);
     }
-    let type_at = out.len();
-    out.push(code::STRING);
+    let code = type_of(record.contents);
+    out.byte(code);
     string(record.key, out);
-    write_typed(record.contents, type_at, out)
+    value(record.contents, code, out)
+}
+
+/// Has `take` take the record piece by piece.
+pub fn write_large(
+    large: &LargeValue,
+    mut take: impl FnMut(&[u8]) -> io::Result<()>,
+) -> io::Result<Version> {
+    let mut pieces = Pieces::new(&mut take);
+    let version = large.with_record(|record| write_record(record, None, &mut pieces));
+    pieces.finish().map(|()| version)
 }
 
 /// The type byte and the value.
-pub fn write_value(contents: Contents, out: &mut Vec<u8>) -> Version {
-    let type_at = out.len();
-    out.push(code::STRING);
-    write_typed(contents, type_at, out)
+pub fn write_value(contents: Contents, out: &mut impl Sink) -> Version {
+    let code = type_of(contents);
+    out.byte(code);
+    value(contents, code, out)
 }
 
-pub fn write_aux(name: &str, value: &[u8], out: &mut Vec<u8>) {
-    out.push(code::AUX);
+pub fn write_aux(name: &str, value: &[u8], out: &mut impl Sink) {
+    out.byte(code::AUX);
     string(name.as_bytes(), out);
     string(value, out);
 }
 
-pub fn write_stream_db(db: Db, out: &mut Vec<u8>) {
+pub fn write_stream_db(db: Db, out: &mut impl Sink) {
     write_aux(STREAM_DB, db.number().to_string().as_bytes(), out);
 }
 
-pub fn write_function(source: &[u8], out: &mut Vec<u8>) -> Version {
-    out.push(code::FUNCTION);
+pub fn write_function(source: &[u8], out: &mut impl Sink) -> Version {
+    out.byte(code::FUNCTION);
     string(source, out);
     code::WITH_FUNCTIONS
 }
 
-/// Writes the value, and corrects the type byte unless it is a string.
 #[inline]
-fn write_typed(contents: Contents, type_at: usize, out: &mut Vec<u8>) -> Version {
+fn type_of(contents: Contents) -> u8 {
+    match contents {
+        Contents::String(_) => code::STRING,
+        Contents::Hash(hash) if hash.first_deadline().is_some() => code::EXPIRING_HASH,
+        Contents::Hash(_) => code::HASH,
+        Contents::List(_) => code::LIST,
+        Contents::Set(_) => code::SET,
+        Contents::SortedSet(_) => code::ZSET,
+        Contents::Stream(stream) => stream::oldest_type(stream),
+        _ => unreachable!("every type of value has a type in RDB"),
+    }
+}
+
+#[inline]
+fn value(contents: Contents, code: u8, out: &mut impl Sink) -> Version {
     if let Contents::String(bytes) = contents {
         string(bytes, out);
         return OLDEST_WRITTEN;
     }
-    let code = collection(contents, out);
-    out[type_at] = code;
+    collection(contents, code, out);
     version_for(code)
 }
 
@@ -69,34 +97,30 @@ pub(super) fn version_for(code: u8) -> Version {
     }
 }
 
-/// Returns its type.
-fn collection(contents: Contents, out: &mut Vec<u8>) -> u8 {
+fn collection(contents: Contents, code: u8, out: &mut impl Sink) {
     match contents {
         Contents::Hash(value) => hash(value, out),
         Contents::List(list) => {
             length(list.len() as u64, out);
             list.iter(End::Front).for_each(|element| string(element, out));
-            code::LIST
         }
         Contents::Set(set) => {
             length(set.len() as u64, out);
             set.iter().for_each(|member| string(member, out));
-            code::SET
         }
         Contents::SortedSet(set) => {
             length(set.len() as u64, out);
             for (member, score) in set.unordered() {
                 string(member, out);
-                out.extend_from_slice(&score.to_le_bytes());
+                out.put(&score.to_le_bytes());
             }
-            code::ZSET
         }
-        Contents::Stream(value) => stream::write(value, out),
+        Contents::Stream(value) => stream::write(value, code, out),
         _ => unreachable!("every type of value has a type in RDB"),
     }
 }
 
-fn hash(hash: &Hash, out: &mut Vec<u8>) -> u8 {
+fn hash(hash: &Hash, out: &mut impl Sink) {
     let earliest = hash.first_deadline();
     earliest.inspect(|&earliest| time(earliest, out));
     length(hash.len() as u64, out);
@@ -107,32 +131,31 @@ fn hash(hash: &Hash, out: &mut Vec<u8>) -> u8 {
         string(field, out);
         string(value, out);
     }
-    if earliest.is_some() { code::EXPIRING_HASH } else { code::HASH }
 }
 
 #[inline]
-pub(super) fn length(len: u64, out: &mut Vec<u8>) {
+pub(super) fn length(len: u64, out: &mut impl Sink) {
     match len {
-        ..0x40 => out.push(len as u8),
-        0x40..0x4000 => out.extend_from_slice(&(len as u16 | 0x4000).to_be_bytes()),
+        ..0x40 => out.byte(len as u8),
+        0x40..0x4000 => out.put(&(len as u16 | 0x4000).to_be_bytes()),
         0x4000..=0xFFFF_FFFF => {
-            out.push(0x80);
-            out.extend_from_slice(&(len as u32).to_be_bytes());
+            out.byte(0x80);
+            out.put(&(len as u32).to_be_bytes());
         }
         _ => {
-            out.push(0x81);
-            out.extend_from_slice(&len.to_be_bytes());
+            out.byte(LONGEST_LENGTH);
+            out.put(&len.to_be_bytes());
         }
     }
 }
 
 #[inline]
-pub(super) fn string(bytes: &[u8], out: &mut Vec<u8>) {
+pub(super) fn string(bytes: &[u8], out: &mut impl Sink) {
     length(bytes.len() as u64, out);
-    out.extend_from_slice(bytes);
+    out.put(bytes);
 }
 
 #[inline]
-pub(super) fn time(time: Millis, out: &mut Vec<u8>) {
-    out.extend_from_slice(&i64::try_from(time).unwrap_or(i64::MAX).to_le_bytes());
+pub(super) fn time(time: Millis, out: &mut impl Sink) {
+    out.put(&i64::try_from(time).unwrap_or(i64::MAX).to_le_bytes());
 }

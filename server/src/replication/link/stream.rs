@@ -3,6 +3,7 @@
 use std::convert::Infallible;
 use std::io::{self, BufRead};
 use std::ops::Range;
+use std::sync::Arc;
 
 use gyre_storage::{Access, Session};
 
@@ -11,14 +12,17 @@ use super::{Ending, check_file};
 use crate::command::Keyword;
 use crate::console::Console;
 use crate::persistence::rdb;
-use crate::protocol::{Batch, Progress, Request, RequestBuf, Stop};
+use crate::protocol::{Batch, Progress, Request, RequestBuf, Spill, Stop};
 use crate::replication::Standing;
 use crate::replication::translate::MARKS;
 use crate::replication::words::command;
 use crate::server::{Server, lock};
+use crate::spliced::Spliced;
 
 /// A command or a transaction may take this many times the memory that it could leave behind.
 const LONGEST_UNIT: usize = 4;
+/// A longer argument gets a buffer of its own, which the keyspace and the backlog then share.
+const SPILL_ABOVE: usize = 1 << 20;
 
 pub(super) fn follow(
     server: &Server,
@@ -33,6 +37,7 @@ pub(super) fn follow(
     let (mut batch, mut acks) = (Batch::default(), Acks::default());
     let mut applier = Applier::new(server, session, console);
     loop {
+        applier.reading.fill_spill(wire);
         let applying = lock(&replication.applying);
         let applied = applier.apply(wire.unread(), &mut batch).map_err(|cause| {
             backlog.forget();
@@ -40,7 +45,10 @@ pub(super) fn follow(
             Ending::in_data(format!("cannot apply the primary's stream: {cause}"))
         })?;
         if applied > 0 {
-            backlog.relay(&wire.unread()[..applied], applier.console.db());
+            let spills = applier.reading.spills.drain(..);
+            let strings: Vec<_> = spills.filter_map(|it| Some((it.at, it.bytes?))).collect();
+            let commands = Spliced { bytes: &wire.unread()[..applied], strings: &strings };
+            backlog.relay(commands, applier.console.db());
             wire.consume(applied);
         }
         drop(applying);
@@ -50,7 +58,7 @@ pub(super) fn follow(
 
         let settings = server.settings();
         backlog.set_size(settings.repl_backlog_size);
-        if wire.unread().len() / LONGEST_UNIT
+        if (wire.unread().len() + applier.reading.spilled()) / LONGEST_UNIT
             > settings.maxmemory.max(settings.client_query_buffer_limit)
         {
             return Err(Ending::in_data(
@@ -71,6 +79,31 @@ struct Reading {
     partial: Progress,
     /// The commands since an open MULTI.
     transaction: Option<(RequestBuf, Vec<Range<usize>>)>,
+    /// The large arguments of the first request, and one that is still arriving.
+    spills: Vec<Spill>,
+    filling: Option<(Range<usize>, Vec<u8>)>,
+}
+
+impl Reading {
+    fn spilled(&self) -> usize {
+        let whole = self.spills.iter().flat_map(|spill| &spill.bytes).map(|bytes| bytes.len());
+        whole.chain(self.filling.iter().map(|(_, bytes)| bytes.len())).sum()
+    }
+
+    /// Takes the bytes of a large argument out of the input. Within a transaction they stay.
+    fn fill_spill(&mut self, wire: &mut Wire) {
+        let awaited =
+            self.partial.awaited.take_if(|span| span.len() > SPILL_ABOVE && self.len == 0);
+        let filling = self.filling.take().or(awaited.map(|span| (span, Vec::new())));
+        let Some((span, mut bytes)) = filling else { return };
+        wire.divert(span.start, span.len() - bytes.len(), &mut bytes);
+        if bytes.len() < span.len() {
+            self.filling = Some((span, bytes));
+        } else {
+            bytes.shrink_to_fit();
+            self.spills.push(Spill { at: span.start, bytes: Some(Arc::new(bytes)) });
+        }
+    }
 }
 
 pub struct Applier<'a, 'c> {
@@ -91,20 +124,22 @@ impl<'a, 'c> Applier<'a, 'c> {
     pub fn apply(&mut self, input: &[u8], batch: &mut Batch) -> Result<usize, String> {
         let mut applied = 0;
         self.console.refresh();
+        let spills = std::mem::take(&mut self.reading.spills);
         while let (start, rest @ [_, ..]) = (self.reading.len, &input[self.reading.len..]) {
+            let spills = if start == 0 { &spills[..] } else { &[] };
             let whole =
-                std::mem::take(&mut self.reading.partial).resume(rest, &[], isize::MAX as usize);
-            match whole
-                .and_then(|()| batch.parse(rest, &[], isize::MAX as usize, Access::PREFETCH_WINDOW))
-            {
-                Ok(()) => self.console.prefetch(self.session, batch.requests(rest, &[])),
+                std::mem::take(&mut self.reading.partial).resume(rest, spills, isize::MAX as usize);
+            match whole.and_then(|()| {
+                batch.parse(rest, spills, isize::MAX as usize, Access::PREFETCH_WINDOW)
+            }) {
+                Ok(()) => self.console.prefetch(self.session, batch.requests(rest, spills)),
                 Err(Stop::Malformed(cause)) => return Err(cause.text().escape_ascii().to_string()),
                 Err(Stop::Incomplete(progress)) => {
                     self.reading.partial = progress;
                     break;
                 }
             }
-            for request in batch.requests(rest, &[]) {
+            for request in batch.requests(rest, spills) {
                 self.take(request)?;
                 self.reading.len = start + request.end;
                 if self.reading.transaction.is_none() {
@@ -112,7 +147,7 @@ impl<'a, 'c> Applier<'a, 'c> {
                 }
             }
         }
-        self.reading.len -= applied;
+        (self.reading.len, self.reading.spills) = (self.reading.len - applied, spills);
         Ok(applied)
     }
 

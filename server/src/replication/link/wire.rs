@@ -122,6 +122,15 @@ impl<'a> Wire<'a> {
         &self.buffer[self.unread.clone()]
     }
 
+    /// Moves up to `most` of the unread bytes, from the offset `at` among them, to the end of `out`.
+    pub fn divert(&mut self, at: usize, most: usize, out: &mut Vec<u8>) {
+        let start = self.unread.start + at;
+        let end = self.unread.end.min(start + most);
+        out.extend_from_slice(&self.buffer[start..end]);
+        self.buffer.copy_within(end..self.unread.end, start);
+        self.unread.end -= end - start;
+    }
+
     /// Reads more, if any comes soon. Returns whether it has.
     pub fn receive(&mut self) -> io::Result<bool> {
         self.make_room();

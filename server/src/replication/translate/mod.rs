@@ -2,11 +2,14 @@
 
 mod steps;
 
+use std::sync::Arc;
+
 use gyre_storage::{Contents, Db, Effect, Marks, Record};
 
-use super::words::command;
+use super::words::{Word, command, header};
 use crate::persistence::effects::{self, Journaled};
 use crate::persistence::{LibraryChange, rdb};
+use crate::spliced::{Splice, Spliced};
 
 /// memcached's marks follow their key as `EXISTS gyre-marks <marks> <key>`, which does nothing in Redis.
 pub const MARKS: &str = rdb::marks::FIELD;
@@ -18,6 +21,7 @@ const GROWTH_ALLOWANCE: usize = 256 << 20;
 #[derive(Default)]
 pub struct Commands {
     pub bytes: Vec<u8>,
+    pub strings: Vec<Splice>,
     pub count: usize,
     /// The database that must be selected before them, and the one that is afterwards.
     pub dbs: Option<(Db, Db)>,
@@ -25,12 +29,39 @@ pub struct Commands {
 }
 
 impl Commands {
-    pub fn translate(&mut self, mut unit: &[u8]) {
+    pub fn translate(&mut self, unit: Spliced) {
         self.bytes.clear();
-        (self.count, self.dbs, self.longest) = (0, None, 2 * unit.len() + GROWTH_ALLOWANCE);
-        while !unit.is_empty() && !self.is_too_long() {
-            self.add(effects::read(&mut unit).expect("this process has just written it"));
+        self.strings.clear();
+        (self.count, self.dbs, self.longest) = (0, None, 2 * unit.bytes.len() + GROWTH_ALLOWANCE);
+        for (mut run, string) in unit.runs() {
+            while !run.is_empty() && !self.is_too_long() {
+                let effect = effects::read_before(&mut run, string.map(|string| &string[..]));
+                match (effect.expect("this process has just written it"), string) {
+                    (Journaled::Effect(Effect::Put(record)), Some(string)) if run.is_empty() => {
+                        self.add_set(&record, |commands| commands.add_shared(string));
+                    }
+                    (effect, _) => self.add(effect),
+                }
+            }
         }
+    }
+
+    fn add_shared(&mut self, string: &Arc<Vec<u8>>) {
+        header(b'$', string.len(), &mut self.bytes);
+        self.strings.push((self.bytes.len(), Arc::clone(string)));
+        self.bytes.extend_from_slice(b"\r\n");
+    }
+
+    #[inline]
+    fn add_set(&mut self, record: &Record, add_value: impl FnOnce(&mut Self)) {
+        let Record { db, key, deadline, marks, .. } = *record;
+        command!(self.select(db).next(), "SET", key; if deadline.is_some() { 3 } else { 1 });
+        add_value(self);
+        if let Some(deadline) = deadline {
+            "PXAT".write(&mut self.bytes);
+            deadline.write(&mut self.bytes);
+        }
+        self.add_marks(key, marks);
     }
 
     /// If so, they are not all there.
@@ -77,20 +108,8 @@ impl Commands {
     #[inline]
     fn add_effect(&mut self, effect: Effect) {
         match effect {
-            Effect::Put(Record {
-                db,
-                key,
-                deadline,
-                marks,
-                contents: Contents::String(value),
-                ..
-            }) => {
-                let out = self.select(db).next();
-                match deadline {
-                    None => command!(out, "SET", key, value),
-                    Some(deadline) => command!(out, "SET", key, value, "PXAT", deadline),
-                }
-                self.add_marks(key, marks);
+            Effect::Put(record @ Record { contents: Contents::String(value), .. }) => {
+                self.add_set(&record, |commands| value.write(&mut commands.bytes));
             }
             Effect::Remove { db, key } => command!(self.select(db).next(), "UNLINK", key),
             Effect::Retag { db, key, deadline, marks } => {

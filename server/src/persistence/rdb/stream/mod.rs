@@ -18,7 +18,7 @@ use std::sync::Once;
 use gyre_storage::types::{StreamId, StreamLog};
 
 pub use self::read::read;
-pub use self::write::write;
+pub use self::write::{oldest_type, write};
 
 const DELETED: i64 = 1;
 const SHARES_NAMES: i64 = 2;

@@ -10,7 +10,7 @@ use super::{
     DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read, warn_of_idempotent_producers,
 };
 use crate::persistence::rdb::pack::{Element, Layout, Pack};
-use crate::persistence::rdb::source::{Cursor, Source};
+use crate::persistence::rdb::source::{self, Source};
 use crate::persistence::rdb::{Result, code, ensure};
 
 /// Nodes end where the file's do, so that approximate trimming stays as it was.
@@ -20,7 +20,7 @@ const SAME_NODE: NodeLimits = NodeLimits { entries: MOST_NAME_GROWTH, bytes: 0 }
 /// Shared names cost time for each entry. Spelled out, they may take this many times their node.
 const MOST_NAME_GROWTH: usize = 256;
 
-pub fn read(code: u8, rest: &mut Cursor) -> Result<Stream> {
+pub fn read<'a>(code: u8, rest: &mut impl source::Strings<'a>) -> Result<Stream> {
     let mut stream = Stream::default();
     for _ in 0..rest.length()? {
         let base = rest.string()?;
@@ -54,7 +54,7 @@ pub fn read(code: u8, rest: &mut Cursor) -> Result<Stream> {
     Ok(stream)
 }
 
-fn skip_producers(rest: &mut Cursor) -> Result {
+fn skip_producers(rest: &mut impl Source) -> Result {
     let (_duration, _most_ids) = (rest.length()?, rest.length()?);
     for _ in 0..rest.length()? {
         rest.skip_string()?;
@@ -111,7 +111,11 @@ fn read_node(stream: &mut Stream, base: StreamId, bytes: &[u8]) -> Result {
     ensure(appended == live && pack.next()?.is_none(), DAMAGED)
 }
 
-fn read_group(group: &mut ConsumerGroup, code: u8, rest: &mut Cursor) -> Result {
+fn read_group<'a>(
+    group: &mut ConsumerGroup,
+    code: u8,
+    rest: &mut impl source::Strings<'a>,
+) -> Result {
     let mut unowned = BTreeMap::<StreamId, (Millis, u64)>::new();
     for _ in 0..rest.length()? {
         let id = from_raw(rest.array()?);
@@ -139,7 +143,7 @@ fn read_group(group: &mut ConsumerGroup, code: u8, rest: &mut Cursor) -> Result 
     ensure(unowned.is_empty(), "a pending entry has no consumer")
 }
 
-fn id(rest: &mut Cursor) -> Result<StreamId> {
+fn id(rest: &mut impl Source) -> Result<StreamId> {
     Ok(StreamId { ms: rest.length()?, seq: rest.length()? })
 }
 

@@ -5,9 +5,9 @@ use std::iter::Peekable;
 use gyre_storage::types::{ConsumerGroup, Stream, StreamEntry, StreamId, StreamLog};
 
 use super::{SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read};
-use crate::persistence::rdb::code;
 use crate::persistence::rdb::listpack::{self, Elements};
-use crate::persistence::rdb::write::{length, string, time};
+use crate::persistence::rdb::write::{LONGEST_LENGTH, length, string, time};
+use crate::persistence::rdb::{Sink, code};
 
 /// As Redis has them by default.
 const NODE_ENTRIES: i64 = 100;
@@ -15,9 +15,8 @@ const NODE_BYTES: usize = 4096;
 /// For how many seconds, and up to how many, Redis keeps a producer's IDs. Then no producers, and two counts.
 const NO_PRODUCERS: [u64; 5] = [100, 100, 0, 0, 0];
 
-/// Returns its type: the oldest that loses nothing.
-pub fn write(stream: &Stream, out: &mut Vec<u8>) -> u8 {
-    let (code, log, history) = (oldest_type(stream), stream.log(), stream.log().history());
+pub fn write(stream: &Stream, code: u8, out: &mut impl Sink) {
+    let (log, history) = (stream.log(), stream.log().history());
     write_nodes(log, out);
     length(log.len() as u64, out);
     id(history.last_id, out);
@@ -34,10 +33,10 @@ pub fn write(stream: &Stream, out: &mut Vec<u8>) -> u8 {
     if code == code::STREAM_5 {
         NO_PRODUCERS.into_iter().for_each(|number| length(number, out));
     }
-    code
 }
 
-fn oldest_type(stream: &Stream) -> u8 {
+/// The oldest that loses nothing.
+pub fn oldest_type(stream: &Stream) -> u8 {
     let (log, history) = (stream.log(), stream.log().history());
     let groups = || stream.groups().map(|(_, group)| group);
     let is_implied = |group: &ConsumerGroup| {
@@ -56,22 +55,31 @@ fn oldest_type(stream: &Stream) -> u8 {
     }
 }
 
-fn write_nodes(log: &StreamLog, out: &mut Vec<u8>) {
-    // Their number is known only afterwards, so it takes the longest form.
-    length(u64::MAX, out);
-    let (count_end, mut count) = (out.len(), 0_u64);
-    let mut entries = log.starting_at(StreamId::MIN).peekable();
+/// Their number is known only afterwards. It takes the longest form, and is corrected if it can be.
+fn write_nodes(log: &StreamLog, out: &mut impl Sink) {
+    let count = if out.whole().is_some() { 0 } else { write_each_node(log, &mut ()) };
+    out.byte(LONGEST_LENGTH);
+    let count_at = out.whole().map(|bytes| bytes.len());
+    out.put(&count.to_be_bytes());
+    let count = write_each_node(log, out);
+    if let Some((bytes, at)) = out.whole().zip(count_at) {
+        bytes[at..at + 8].copy_from_slice(&count.to_be_bytes());
+    }
+}
+
+fn write_each_node(log: &StreamLog, out: &mut impl Sink) -> u64 {
+    let (mut entries, mut count) = (log.starting_at(StreamId::MIN).peekable(), 0);
     while let Some(&first) = entries.peek() {
         write_node(first, &mut entries, out);
         count += 1;
     }
-    out[count_end - 8..count_end].copy_from_slice(&count.to_be_bytes());
+    count
 }
 
 fn write_node<'a>(
     first: StreamEntry<'a>,
     entries: &mut Peekable<impl Iterator<Item = StreamEntry<'a>>>,
-    out: &mut Vec<u8>,
+    out: &mut impl Sink,
 ) {
     let (mut body, mut count) = (Elements::default(), 0);
     // Long names get a node that is worth them, or they would be written again for each entry.
@@ -109,14 +117,14 @@ fn names(entry: StreamEntry<'_>) -> impl Iterator<Item = &[u8]> {
     entry.strings().step_by(2)
 }
 
-fn write_group(group: &ConsumerGroup, code: u8, out: &mut Vec<u8>) {
+fn write_group(group: &ConsumerGroup, code: u8, out: &mut impl Sink) {
     id(group.progress.last_delivered, out);
     if code != code::STREAM_1 {
         length(group.progress.entries_read.unwrap_or(UNKNOWN_COUNT), out);
     }
     length(group.pending().len() as u64, out);
     for (&id, pending) in group.pending() {
-        out.extend_from_slice(&raw(id));
+        out.put(&raw(id));
         time(pending.time, out);
         length(pending.count, out);
     }
@@ -127,21 +135,21 @@ fn write_group(group: &ConsumerGroup, code: u8, out: &mut Vec<u8>) {
         match consumer.active {
             _ if code < code::STREAM_3 => {}
             Some(active) => time(active, out),
-            None => out.extend_from_slice(&(-1_i64).to_le_bytes()),
+            None => out.put(&(-1_i64).to_le_bytes()),
         }
         length(consumer.pending_len() as u64, out);
         for (id, _) in group.pending_from(StreamId::MIN, Some(consumer.name())) {
-            out.extend_from_slice(&raw(id));
+            out.put(&raw(id));
         }
     }
     if code == code::STREAM_5 {
         let released = group.released();
         length(released.len() as u64, out);
-        released.into_iter().for_each(|id| out.extend_from_slice(&raw(id)));
+        released.into_iter().for_each(|id| out.put(&raw(id)));
     }
 }
 
-fn id(id: StreamId, out: &mut Vec<u8>) {
+fn id(id: StreamId, out: &mut impl Sink) {
     length(id.ms, out);
     length(id.seq, out);
 }
