@@ -26,10 +26,28 @@ pub(crate) fn reset_on_close(socket: &Socket) {
 
 /// Whether the kernel holds output that a reset would lose. On a Unix socket it never does.
 pub(crate) fn has_undelivered(socket: &Socket) -> bool {
+    queued_output(socket.as_raw_fd()) > 0 && socket.peer_addr().is_ok_and(|peer| !peer.is_unix())
+}
+
+#[cfg(not(target_vendor = "apple"))]
+fn queued_output(fd: RawFd) -> libc::c_int {
+    #[cfg(any(target_os = "freebsd", target_os = "netbsd"))]
+    let request = libc::FIONWRITE;
+    #[cfg(not(any(target_os = "freebsd", target_os = "netbsd")))]
+    let request = libc::TIOCOUTQ;
     let mut queued: libc::c_int = 0;
     // SAFETY: the request writes one `int`, which stays zero where sockets do not support it.
-    unsafe { libc::ioctl(socket.as_raw_fd(), libc::TIOCOUTQ, &raw mut queued) };
-    queued > 0 && socket.peer_addr().is_ok_and(|peer| !peer.is_unix())
+    unsafe { libc::ioctl(fd, request, &raw mut queued) };
+    queued
+}
+
+#[cfg(target_vendor = "apple")]
+fn queued_output(fd: RawFd) -> libc::c_int {
+    let mut queued: libc::c_int = 0;
+    let (value, mut len) = ((&raw mut queued).cast(), size_of_val(&queued) as libc::socklen_t);
+    // SAFETY: `value` points at `len` writable bytes.
+    unsafe { libc::getsockopt(fd, libc::SOL_SOCKET, libc::SO_NWRITE, value, &raw mut len) };
+    queued
 }
 
 /// Whether a socket's peer has closed or shut down its side, even behind input that is unread. Any

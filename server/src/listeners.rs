@@ -43,6 +43,10 @@ impl Drop for SocketFile {
 
 impl Listeners {
     pub fn bind(settings: &Settings) -> io::Result<Self> {
+        if settings.reuseport && cfg!(not(target_os = "linux")) {
+            let reason = "reuseport needs Linux; elsewhere one worker would get every connection";
+            return Err(io::Error::new(ErrorKind::Unsupported, reason));
+        }
         let mut clients: Vec<Vec<_>> = (0..settings.threads).map(|_| Vec::new()).collect();
         let backlog = settings.tcp_backlog;
         for (name, port, protocol, tls) in [

@@ -28,7 +28,7 @@ impl Mapping {
     pub fn new(len: usize, pages: Pages, numa_node: Option<u32>) -> io::Result<Self> {
         let whole = match pages.are_explicit() {
             true => system::map_explicit(len, pages)?,
-            false => (map(len + HUGE_PAGE, libc::MAP_NORESERVE)?, len + HUGE_PAGE),
+            false => (map(len + HUGE_PAGE, system::UNRESERVED)?, len + HUGE_PAGE),
         };
         // SAFETY: explicit pages are aligned already, and the others have a huge page to spare.
         let start = unsafe { whole.0.add(whole.0.align_offset(HUGE_PAGE)) };
@@ -71,9 +71,7 @@ impl Mapping {
         let (start, end) = (range.start.next_multiple_of(page), range.end / page * page);
         if start < end && end <= self.len {
             // SAFETY: the range lies within the mapping, and the pool releases only free blocks.
-            unsafe {
-                libc::madvise(self.at(start).as_ptr().cast(), end - start, libc::MADV_DONTNEED)
-            };
+            unsafe { system::discard(self.at(start), end - start) };
         }
     }
 }

@@ -8,6 +8,18 @@ use std::ptr::NonNull;
 use super::mapping::map;
 use crate::Pages;
 
+/// The flag of a mapping that is not counted against the system's memory until it is touched.
+pub const UNRESERVED: libc::c_int = libc::MAP_NORESERVE;
+
+/// Frees the memory of whole pages, which then read as zeroes.
+///
+/// # Safety
+/// They must be part of an anonymous mapping, and nothing may need their contents.
+pub unsafe fn discard(start: NonNull<u8>, len: usize) {
+    // SAFETY: the caller's promise.
+    unsafe { libc::madvise(start.as_ptr().cast(), len, libc::MADV_DONTNEED) };
+}
+
 /// Asks for or against transparent huge pages. It is a hint, and may go unheard.
 pub fn advise_huge(start: NonNull<u8>, len: usize, huge: bool) {
     let advice = if huge { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
