@@ -46,6 +46,7 @@ fn a_command_that_never_ends_is_given_up_at_four_times_maxmemory() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "reads /proc")]
 fn at_most_32_attempts_to_connect_may_be_unanswered() {
     // A listener whose queue is full answers nobody.
     let deaf = [(); 2].map(|()| {

@@ -34,6 +34,7 @@ fn an_oversized_value_is_swallowed_in_step_and_removes_the_old_one() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "reads /proc")]
 fn a_swallowed_value_takes_no_memory() {
     let (gyre, mut client) = start("");
     let (before, chunk) = (gyre.peak_resident_bytes(), vec![b'v'; 1 << 20]);

@@ -50,6 +50,7 @@ fn a_command_on_many_members_names_its_key_once() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "reads /proc")]
 fn a_write_too_large_for_the_stream_arrives_in_a_full_sync() {
     let mut primary = Node::start("");
     let mut replica = primary.replica("");

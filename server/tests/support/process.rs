@@ -89,23 +89,20 @@ impl Process {
         wait_for("the server exits", || self.exit_status())
     }
 
-    #[cfg(target_os = "linux")]
+    /// This and the rest read /proc, so a test that uses one is for Linux alone.
     pub fn resident_bytes(&self) -> u64 {
         self.status_bytes("VmRSS:")
     }
 
-    #[cfg(target_os = "linux")]
     pub fn peak_resident_bytes(&self) -> u64 {
         self.status_bytes("VmHWM:")
     }
 
     /// Its writable private memory, touched or not.
-    #[cfg(target_os = "linux")]
     pub fn data_bytes(&self) -> u64 {
         self.status_bytes("VmData:")
     }
 
-    #[cfg(target_os = "linux")]
     pub fn threads_named(&self, name: &str) -> usize {
         let threads = fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten();
         let names = threads.flat_map(|thread| fs::read_to_string(thread.path().join("comm")));
@@ -113,7 +110,6 @@ impl Process {
     }
 
     /// The affinity mask of each thread whose name starts with `prefix`, in the order of the names.
-    #[cfg(target_os = "linux")]
     pub fn cpus_of_threads(&self, prefix: &str) -> Vec<String> {
         let threads = fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten();
         let statuses = threads.flat_map(|thread| fs::read_to_string(thread.path().join("status")));
@@ -129,7 +125,6 @@ impl Process {
 
     /// Waits until all its threads have slept through one spell. A thread that is only short of CPU
     /// time stays runnable, so a slow machine does not make a busy one pass.
-    #[cfg(target_os = "linux")]
     #[track_caller]
     pub fn await_sleep(&self, spell: std::time::Duration) {
         let switches_if_asleep = || -> Option<Vec<String>> {
@@ -148,12 +143,10 @@ impl Process {
         });
     }
 
-    #[cfg(target_os = "linux")]
     pub fn open_descriptors(&self) -> usize {
         fs::read_dir(format!("/proc/{}/fd", self.pid())).unwrap().count()
     }
 
-    #[cfg(target_os = "linux")]
     fn status_bytes(&self, label: &str) -> u64 {
         let status = fs::read_to_string(format!("/proc/{}/status", self.pid())).unwrap();
         let size = status.lines().find_map(|line| line.strip_prefix(label)).expect("it has ended");

@@ -11,6 +11,7 @@ fn start() -> Gyre {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "reads /proc")]
 fn the_cap_ends_a_greedy_script_and_spares_the_next() {
     let gyre = start();
     let mut client = gyre.client();
