@@ -1,44 +1,50 @@
-//! The one path that every change to a key takes: the swap, the counts, and telling the observer.
+//! Changing a key's slot: the swap, the counts, and the commits of changes that no command logs.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::clean::{Garbage, PARTS_PER_PURGE, is_settled};
+use crate::commit::Unit;
 use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
 use crate::store::{Live, Object, cell_for};
 use crate::sync::{Backoff, lock};
-use crate::types::{Kind, Stored};
+use crate::types::Stored;
 use crate::view::View;
-use crate::{Cause, Change, Db, Effect, Item, Key, NEVER};
+use crate::{Cause, Commit, Db, Item, Key, NEVER, Operation};
 
 impl<'a> View<'a> {
-    #[inline]
-    pub fn is_heard(&self, hash: Hash) -> bool {
-        self.shared.interest.includes(hash)
-    }
-
-    pub fn change<'k>(
-        &self,
-        key: Key<'k>,
-        cause: Cause,
-        before: Option<Kind>,
-        after: Option<Kind>,
-    ) -> Change<'k> {
-        Change { db: self.db_of(key), key: key.bytes, cause, before, after }
+    /// Whether a listener or a subscriber may get the key's commits. A write then claims it, which
+    /// puts them in order.
+    #[inline(always)]
+    pub fn is_observed(&self, key: Key) -> bool {
+        self.shared.interest.includes(key.hash) && self.has_observer(key.bytes, key.hash)
     }
 
     #[cold]
-    fn tell(&self, key: Key, cause: Cause, before: Option<Kind>, after: Option<Kind>) {
-        self.observer.changed(&mut std::iter::once(self.change(key, cause, before, after)));
+    #[inline(never)]
+    fn has_observer(&self, key: &[u8], hash: Hash) -> bool {
+        self.shared.interest.listen_to(hash) || self.shared.subscriptions.cover(key)
+    }
+
+    /// Whether the key's commits must carry their deltas and values.
+    #[inline]
+    pub fn needs_values(&self, key: Key) -> bool {
+        self.shared.journal().is_some() || self.shared.subscriptions.cover(key.bytes)
+    }
+
+    #[cold]
+    fn commit_swap(&self, key: Key, cause: Cause, [old, new]: [Option<Location>; 2]) {
+        let operation = if new.is_some() { Operation::Put } else { Operation::Remove };
+        let [old, new] = [old, new].map(|location| location.map(|location| self.item(location)));
+        self.deliver(
+            [Commit { old, new, ..Commit::new(self, key, cause, operation) }].into_iter(),
+            Unit::Own,
+        );
     }
 
     /// For a claimed key whose value the disk has lost.
-    pub fn tell_of_loss(&self, key: Key, stub: &Item) {
-        if let Some(journal) = self.shared.journal() {
-            self.note_aside(journal, &self.removal(key), true);
-        }
-        if self.is_heard(key.hash) {
-            self.tell(key, Cause::Eviction, Some(stub.kind), None);
-        }
+    pub fn commit_loss(&self, key: Key, stub: &Item) {
+        let removal = Commit::new(self, key, Cause::Eviction, Operation::Remove);
+        self.deliver([Commit { old: Some(*stub), ..removal }].into_iter(), Unit::Open);
     }
 
     /// Goes before a swap that is made without a claim, and so is told of only afterwards.
@@ -51,8 +57,10 @@ impl<'a> View<'a> {
     #[inline(always)]
     pub fn end_change(&self, key: Key, cause: Cause, old: Option<&Item>, new: Option<&Item>) {
         let swapped = old.is_some() || new.is_some();
-        if swapped && self.is_heard(key.hash) {
-            self.tell(key, cause, old.map(Item::kind), new.map(Item::kind));
+        // While the journal is on, only a removal is made without a claim.
+        let is_journaled = || new.is_none() && self.shared.journal().is_some();
+        if swapped && (self.shared.interest.includes(key.hash) || is_journaled()) {
+            self.commit_swap(key, cause, [old, new].map(|item| item.map(|item| item.location)));
         }
         self.seat.changing.store(0, Release);
         self.seat.tally.changes.add(i64::from(swapped && cause == Cause::Command));
@@ -63,7 +71,9 @@ impl<'a> View<'a> {
     pub fn await_telling(&self, hash: Hash) {
         // This session's own swap may have lost a race, and led here.
         let others = self.shared.seats.iter().filter(|&seat| !std::ptr::eq(&**seat, self.seat));
-        for seat in others.take_while(|_| self.is_heard(hash) || self.shared.journal().is_some()) {
+        let is_passed_on =
+            || self.shared.interest.includes(hash) || self.shared.journal().is_some();
+        for seat in others.take_while(|_| is_passed_on()) {
             let backoff = Backoff::default();
             while seat.changing.load(Acquire) == hash.mixed() | 1 {
                 backoff.wait();
@@ -83,9 +93,6 @@ impl<'a> View<'a> {
         self.begin_change(hash);
         let removed = place.remove(hash, remains);
         let key = Key { bytes: item.key, hash, db: item.db };
-        if let Some(journal) = self.shared.journal().filter(|_| removed.is_ok()) {
-            self.note_aside(journal, &self.removal(key), false);
-        }
         self.end_change(key, cause, removed.is_ok().then_some(item), None);
         removed
     }
@@ -99,7 +106,7 @@ impl<'a> View<'a> {
     /// Removes a few expired parts of an unclaimed live value, or its key if all have expired.
     pub fn purge(&self, place: Place, hash: Hash, item: &Item) -> Result<(), Conflict> {
         let (key, live) = (Key { bytes: item.key, hash, db: item.db }, item.live.ok_or(Conflict)?);
-        let (place, journal) = (self.preserve(place)?, self.shared.journal());
+        let place = self.preserve(place)?;
         place.replace(place.slot.claimed())?;
         self.await_telling(hash);
         // A value that goes whole is not changed, so a snapshot may go on reading it.
@@ -107,20 +114,21 @@ impl<'a> View<'a> {
         let (is_void, has_parts) = (has_lapsed == Some(true), has_lapsed == Some(false));
         let value = (has_parts && !live.is_being_saved()).then(|| live.try_write()).flatten();
         let is_done = is_void || value.is_some();
+        let mut delta = None;
         let has_changed = value.is_some_and(|mut value| {
-            journal.inspect(|_| value.begin_trail(Vec::new()));
+            self.needs_values(key).then(|| value.begin_trail(Vec::new()));
             value.expire(self.now, PARTS_PER_PURGE);
-            if let Some((journal, steps)) = journal.zip(value.take_trail()) {
-                let (db, kind) = (self.db_of(key), item.kind);
-                let edit = Effect::Edit { db, key: key.bytes, kind, is_new: false, steps: &steps };
-                self.note_aside(journal, &edit, false);
-            }
+            delta = value.take_trail();
             self.recharge(item, live, &**value, true);
             value.take_changed()
         });
-        journal.filter(|_| is_void).inspect(|&it| self.note_aside(it, &self.removal(key), false));
-        if (has_changed || is_void) && self.is_heard(hash) {
-            self.tell(key, Cause::FieldExpiry, Some(item.kind), (!is_void).then_some(item.kind));
+        if has_changed || is_void {
+            let operation =
+                if is_void { Operation::Remove } else { Operation::Edit { is_new: false } };
+            let (old, new, delta) = (Some(*item), (!is_void).then_some(*item), delta.as_deref());
+            let commit =
+                Commit { old, new, delta, ..Commit::new(self, key, Cause::FieldExpiry, operation) };
+            self.deliver([commit].into_iter(), Unit::Own);
         }
         self.release(key, None, is_void.then_some(None), false);
         is_done.then_some(()).ok_or(Conflict)

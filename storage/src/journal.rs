@@ -1,4 +1,4 @@
-//! The journal: every change as an effect that can be made again, in an order that rebuilds the keyspace.
+//! The journal: every commit as effects that can be made again, in an order that rebuilds the keyspace.
 //!
 //! While it is on, every write claims its keys, and hands its effects over before it lifts the
 //! claims. Expiry and eviction claim nothing, but the key's next claim waits until they are noted.
@@ -9,9 +9,9 @@ use std::sync::{Arc, OnceLock};
 
 use crate::keyspace::{Seat, Shared};
 use crate::sync::{Mutex, lock};
-use crate::types::Kind;
+use crate::types::{Kind, Type};
 use crate::view::View;
-use crate::{Db, Key, Marks, Millis, Record, Session};
+use crate::{Commit, Contents, Db, Item, Marks, Millis, Operation, Record, Session};
 
 /// A buffer that one large unit has grown past this is let go.
 const KEEP_BYTES: usize = 256 << 10;
@@ -20,7 +20,9 @@ const KEEP_BYTES: usize = 256 << 10;
 const UNIT_ALLOWANCE: usize = 256 << 20;
 
 /// A string this long is shared with the journal.
-pub(crate) const SHARED_FROM: usize = 1 << 20;
+const SHARED_FROM: usize = 1 << 20;
+/// Naming the key that a value comes from holds up a parallel replay, so a value this short is spelled out.
+const MOST_SPELLED_OUT: usize = 16 << 10;
 
 /// Where effects go. It must not use the keyspace.
 pub trait Journal: Send + Sync {
@@ -59,6 +61,8 @@ pub enum Effect<'a> {
     Retag { db: Db, key: &'a [u8], deadline: Option<Millis>, marks: Marks },
     /// A key's value, or an empty one if it `is_new`, takes these [steps](crate::Txn::redo).
     Edit { db: Db, key: &'a [u8], kind: Kind, is_new: bool, steps: &'a [u8] },
+    /// The same for a value of a module type, with its [delta](crate::Txn::redo_as).
+    ModuleEdit { db: Db, key: &'a [u8], value_type: Type, is_new: bool, delta: &'a [u8] },
     /// A key gets the value, deadline and marks of another, which is removed if it `moves`.
     Copy { from: (Db, &'a [u8]), to: (Db, &'a [u8]), moves: bool },
     /// A database is emptied.
@@ -88,8 +92,6 @@ pub(crate) struct Notebook {
 pub(crate) struct Unit {
     bytes: Vec<u8>,
     strings: Vec<(usize, Arc<Vec<u8>>)>,
-    /// Those after these belong to the attempt in hand, which may turn out void.
-    settled: usize,
 }
 
 impl Shared {
@@ -112,67 +114,94 @@ impl Notebook {
         std::mem::replace(&mut *lock(&self.unit), unit)
     }
 
-    /// Keeps or drops the effects of an attempt, and hands all over if that `ends` the unit.
-    pub fn settle(&self, journal: &dyn Journal, counts: bool, ends: bool) {
-        let Unit { bytes, strings, settled } = &mut *lock(&self.unit);
-        if !counts {
-            bytes.truncate(*settled);
-            strings.retain(|(at, _)| at <= settled);
-        }
-        if ends && !bytes.is_empty() {
+    /// Hands over the effects so far, which count together.
+    pub fn end_unit(&self, journal: &dyn Journal) {
+        let Unit { bytes, strings } = &mut *lock(&self.unit);
+        if !bytes.is_empty() {
             let position = match strings.is_empty() {
                 true => journal.append(bytes),
                 false => journal.append_with_strings(bytes, &std::mem::take(strings)),
             };
             self.position.store(position, Relaxed);
             bytes.clear();
-        }
-        if bytes.is_empty() {
             bytes.shrink_to(KEEP_BYTES);
         }
-        *settled = bytes.len();
     }
 }
 
-impl View<'_> {
-    /// Notes an effect of the attempt in hand.
-    pub fn note(&self, journal: &dyn Journal, effect: &Effect) {
-        journal.encode(effect, &mut lock(&self.seat.notebook.unit).bytes);
-    }
+/// Whether the journal names the key that this value is copied from, and does not spell it out.
+pub(crate) fn is_copied_by_name(item: &Item) -> bool {
+    item.live.is_some() || item.is_cold || item.value.len() > MOST_SPELLED_OUT
+}
 
-    /// The same for a record whose value is this string. Returns false unless it is worth sharing.
-    pub fn note_shared(
+impl View<'_> {
+    /// Commits that stand `apart` from the session's own go to the journal at once.
+    pub fn add_to_journal<'c>(
         &self,
         journal: &dyn Journal,
-        record: &Record,
-        string: &Arc<Vec<u8>>,
-    ) -> bool {
-        let Unit { bytes, strings, .. } = &mut *lock(&self.seat.notebook.unit);
-        let is_shared = string.len() >= SHARED_FROM && journal.encode_without_string(record, bytes);
-        strings.extend(is_shared.then(|| (bytes.len(), Arc::clone(string))));
-        is_shared
+        commits: impl Iterator<Item = Commit<'c>>,
+        apart: bool,
+    ) {
+        let unit = &mut *lock(&self.seat.notebook.unit);
+        let start = unit.bytes.len();
+        commits.for_each(|commit| unit.add(journal, &commit));
+        if apart && unit.bytes.len() > start && !self.seat.notebook.is_alone.load(Relaxed) {
+            journal.append(&unit.bytes[start..]);
+            unit.bytes.truncate(start);
+        }
     }
+}
 
-    /// Notes an effect that stands whatever becomes of the attempt. If the session's transaction
-    /// `holds` the key, that must stay in order with the transaction's own.
-    #[inline(never)]
-    pub fn note_aside(&self, journal: &dyn Journal, effect: &Effect, holds: bool) {
-        let Unit { bytes, strings, settled } = &mut *lock(&self.seat.notebook.unit);
-        let end = bytes.len();
-        journal.encode(effect, bytes);
-        let len = bytes.len() - end;
-        if holds || self.seat.notebook.is_alone.load(Relaxed) {
-            bytes[*settled..].rotate_right(len);
-            strings.iter_mut().filter(|(at, _)| at > settled).for_each(|(at, _)| *at += len);
-            *settled += len;
-        } else {
-            journal.append(&bytes[end..]);
-            bytes.truncate(end);
+impl Unit {
+    #[inline]
+    fn add(&mut self, journal: &dyn Journal, commit: &Commit) {
+        let Commit { db, key, ref old, ref new, ref source, .. } = *commit;
+        let mut add = |effect| journal.encode(&effect, &mut self.bytes);
+        // The item whose deadline and marks the key has after the effects so far.
+        let (new, tagged_as) = match (commit.operation, new, source) {
+            (Operation::Flush, ..) => return add(Effect::Flush(db)),
+            (Operation::Swap(other), ..) => return add(Effect::Swap(db, other)),
+            (_, None, _) => return add(Effect::Remove { db, key }),
+            (Operation::Retag, Some(new), _) => (new, old.as_ref()),
+            (Operation::Edit { is_new }, Some(new), _) => {
+                (is_new && old.is_some()).then(|| add(Effect::Remove { db, key }));
+                let (value_type, delta) = (new.value_type, commit.delta.unwrap_or_default());
+                add(match value_type.kind() {
+                    Kind::Module => Effect::ModuleEdit { db, key, value_type, is_new, delta },
+                    kind => Effect::Edit { db, key, kind, is_new, steps: delta },
+                });
+                (new, old.as_ref().filter(|_| !is_new))
+            }
+            (Operation::Copy { from }, Some(new), Some(source)) if is_copied_by_name(source) => {
+                let moves =
+                    new.live.zip(source.live).is_some_and(|(new, old)| Arc::ptr_eq(new, old));
+                add(Effect::Copy { from, to: (db, key), moves });
+                (new, Some(source))
+            }
+            (_, Some(new), _) => return self.add_put(journal, commit, new),
+        };
+        let tags = |item: &Item| (item.deadline(), item.marks().flags, item.marks().stale);
+        if tags(new) != tagged_as.map_or((None, 0, false), tags) {
+            add(Effect::Retag { db, key, deadline: new.deadline(), marks: new.marks() });
         }
     }
 
-    pub fn removal<'k>(&self, key: Key<'k>) -> Effect<'k> {
-        Effect::Remove { db: self.db_of(key), key: key.bytes }
+    #[inline]
+    fn add_put(&mut self, journal: &dyn Journal, commit: &Commit, new: &Item) {
+        let Commit { db, key, view, .. } = *commit;
+        let shown = commit.with_new(|contents| {
+            let record = Record { db, key, deadline: new.deadline(), marks: new.marks(), contents };
+            if matches!(contents, Contents::String(_))
+                && new.value.len() >= SHARED_FROM
+                && let Some(object) = view.shared.store.object(view.guard, new.location)
+                && let Some(string) = object.bytes()
+                && journal.encode_without_string(&record, &mut self.bytes)
+            {
+                return self.strings.push((self.bytes.len(), Arc::clone(string)));
+            }
+            journal.encode(&Effect::Put(record), &mut self.bytes);
+        });
+        shown.expect("a value on disk is read before it is put");
     }
 }
 
@@ -191,9 +220,8 @@ impl Session {
     /// Adds encoded effects of the caller's own to the open transaction, if the journal is on.
     pub fn note(&mut self, effects: &[u8]) {
         assert!(self.local.transaction.is_some(), "only a transaction keeps the journal as it is");
-        if let Some(journal) = self.lessor.shared.journal() {
+        if self.lessor.shared.journal().is_some() {
             lock(&self.seat().notebook.unit).bytes.extend_from_slice(effects);
-            self.seat().notebook.settle(journal, true, false);
         }
         self.seat().tally.changes.add(1);
     }
@@ -201,7 +229,7 @@ impl Session {
     /// Hands over what the open transaction has done so far, which then counts without the rest.
     pub fn end_unit(&mut self) {
         if let Some(journal) = self.lessor.shared.journal() {
-            self.seat().notebook.settle(journal, true, true);
+            self.seat().notebook.end_unit(journal);
         }
     }
 

@@ -15,7 +15,7 @@ use crate::disk::Disk;
 use crate::epoch::Epochs;
 use crate::index::{Hash, Index, Slot};
 use crate::journal::{Journaling, Notebook};
-use crate::observer::Interest;
+use crate::observer::{Interest, Subscriptions};
 use crate::snapshot::Snapshots;
 use crate::stats::{Count, DbTally, Tally};
 use crate::store::{Cells, Discarded, MAX_LIMIT, Store, TABLE_LEN};
@@ -89,6 +89,7 @@ pub(crate) struct Shared {
     pub pins: CachePadded<Pins>,
     pub token: Token,
     pub interest: Interest,
+    pub subscriptions: Subscriptions,
     pub advisor: Advisor,
     pub snapshots: Snapshots,
     pub journaling: Journaling,
@@ -243,6 +244,7 @@ impl Keyspace {
             pins: CachePadded::default(),
             token: Token::default(),
             interest: Interest::new(),
+            subscriptions: Subscriptions::default(),
             advisor: Advisor::new(seats),
             snapshots: Snapshots::new(seats),
             journaling: Journaling::default(),
@@ -281,7 +283,7 @@ impl Keyspace {
 
     /// False if nobody listens to the key. True proves nothing.
     pub fn may_have_listeners(&self, key: &[u8]) -> bool {
-        self.shared.interest.includes(self.shared.hash(key))
+        self.shared.interest.listen_to(self.shared.hash(key))
     }
 
     /// Changes the memory limit. Sessions evict down to a lower one as they are maintained.

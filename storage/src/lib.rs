@@ -34,6 +34,7 @@
 mod advice;
 mod change;
 mod clean;
+mod commit;
 mod disk;
 mod epoch;
 mod geometry;
@@ -60,19 +61,20 @@ mod view;
 mod writer;
 
 pub use advice::{HotKey, MAX_SHOWN_NAME, MissRatios, Reads};
+pub use commit::{Cause, Commit, Operation};
 pub use disk::{DiskRead, Loaded};
 pub use journal::{Effect, Journal};
 pub use keyspace::{Db, Keyspace};
-pub use observer::{Cause, Change, Observer};
+pub use observer::{Change, Filter, Observer};
 pub use options::{Backend, DiskOptions, Eviction, Options, Pages, Policy};
 pub use pause::Pause;
 pub use record::{Contents, Record};
-pub use session::{Access, Declined, Intent, Plan, Probe, Session};
+pub use session::{Access, Declined, Intent, Plan, Session};
 pub use snapshot::{Archivist, Encode, LargeValue};
 pub use stats::{DbStats, DiskStats, Stats};
 pub use store::{Item, LastUse, Lease, Marks, Value};
 pub use txn::{Edit, Ref, Str, Txn};
-pub use view::Key;
+pub use view::{Key, Probe};
 
 /// Milliseconds since the Unix epoch.
 pub type Millis = u64;

@@ -1,26 +1,52 @@
-//! Telling of changes. Every change to a key passes one filter, and goes on to the session's
-//! [`Observer`] if anyone may be listening to that key.
+//! Who gets which commits: a session's observer those of keys that are listened to, and the keyspace's
+//! subscribers those that pass their filters.
 
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::{Arc, PoisonError};
 
-use crate::Db;
+use crossbeam_utils::sync::ShardedLock;
+
 use crate::advice::Reads;
 use crate::index::Hash;
 use crate::sync::fence_after_swap;
-use crate::types::Kind;
+use crate::types::{Kind, Type};
+use crate::{Cause, Commit, Db};
 
 /// Few enough to stay in the cache of a core that only writes.
 const CELLS: usize = 2048;
+/// Set in every cell while there are subscribers, so that a write has one word to look at.
+const SUBSCRIBED: u32 = 1 << 31;
 
-/// Hears of the changes that a session makes, to keys that are
-/// [listened to](crate::Keyspace::listen) and to some others. It must not use the keyspace.
+/// Gets commits. It must not use the keyspace.
+///
+/// The observer that a session [enters](crate::Session::enter) with gets that session's commits to keys
+/// that are [listened to](crate::Keyspace::listen), and to some others. One that is
+/// [subscribed](crate::Pause::subscribe) gets those of all sessions.
 pub trait Observer {
-    /// Changes that take effect together. Whoever claims one of the keys next waits for this call.
-    fn changed(&self, changes: &mut dyn Iterator<Item = Change<'_>>);
+    /// Commits that take effect together. The next write to any of their keys waits for this call.
+    ///
+    /// By default it passes them on to [`changed`](Self::changed) and [`replacing`](Self::replacing).
+    fn committed(&self, commits: &mut dyn Iterator<Item = Commit<'_>>) {
+        let mut commits = commits.peekable();
+        while let Some(commit) = commits.next_if(|commit| commit.hashed.is_none()) {
+            commit
+                .replaced_databases()
+                .for_each(|db| self.replacing(db, &|key| commit.affects(db, key)));
+        }
+        if commits.peek().is_some() {
+            self.changed(&mut commits.map(|Commit { db, key, cause, old, new, .. }| {
+                let [before, after] = [old, new].map(|item| item.map(|item| item.kind()));
+                Change { db, key, cause, before, after }
+            }));
+        }
+    }
+
+    /// Commits to keys, in short.
+    fn changed(&self, _changes: &mut dyn Iterator<Item = Change<'_>>) {}
 
     /// A database is about to be emptied or swapped, which changes the keys that are `affected`.
-    fn replacing(&self, db: Db, affected: &dyn Fn(&[u8]) -> bool);
+    fn replacing(&self, _db: Db, _affected: &dyn Fn(&[u8]) -> bool) {}
 
     /// How many reads this session has [noted](crate::Txn::note_read), each command's once.
     fn reads(&self) -> Reads {
@@ -30,12 +56,10 @@ pub trait Observer {
 
 /// Hears nothing.
 impl Observer for () {
-    fn changed(&self, _: &mut dyn Iterator<Item = Change<'_>>) {}
-
-    fn replacing(&self, _: Db, _: &dyn Fn(&[u8]) -> bool) {}
+    fn committed(&self, _: &mut dyn Iterator<Item = Commit<'_>>) {}
 }
 
-/// A change to a key's value or deadline.
+/// A [`Commit`] without its values.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Change<'a> {
@@ -51,18 +75,79 @@ pub struct Change<'a> {
     pub after: Option<Kind>,
 }
 
-/// What changed a key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Cause {
-    /// The command that the session is running.
-    Command,
-    /// Its deadline passed.
-    Expiry,
-    /// The deadlines of some of its fields passed.
-    FieldExpiry,
-    /// Its memory was needed.
-    Eviction,
+/// The commits that a subscriber wants. The default passes all, and every filter passes flushes and swaps.
+#[derive(Clone, Debug, Default)]
+pub struct Filter {
+    types: Vec<Type>,
+    prefixes: Vec<Box<[u8]>>,
+}
+
+impl Filter {
+    /// Passes only keys that had or have this type, or another that is added.
+    pub fn with_type(mut self, value_type: Type) -> Self {
+        self.types.push(value_type);
+        self
+    }
+
+    /// Passes only keys that start with this prefix, or another that is added.
+    pub fn with_prefix(mut self, prefix: &[u8]) -> Self {
+        self.prefixes.push(prefix.into());
+        self
+    }
+
+    fn passes_key(&self, key: &[u8]) -> bool {
+        self.prefixes.is_empty() || self.prefixes.iter().any(|prefix| key.starts_with(prefix))
+    }
+
+    fn passes(&self, commit: &Commit) -> bool {
+        let mut items = commit.old.iter().chain(&commit.new);
+        let is_of_type =
+            self.types.is_empty() || items.any(|item| self.types.contains(&item.value_type));
+        commit.hashed.is_none() || (is_of_type && self.passes_key(commit.key))
+    }
+}
+
+pub(crate) type Subscriber = Arc<dyn Observer + Send + Sync>;
+
+/// It changes only during a pause, which orders it.
+#[derive(Default)]
+pub(crate) struct Subscriptions {
+    any: AtomicBool,
+    all: ShardedLock<Vec<(Filter, Subscriber)>>,
+}
+
+impl Subscriptions {
+    pub fn change(&self, interest: &Interest, change: impl FnOnce(&mut Vec<(Filter, Subscriber)>)) {
+        let mut all = self.all.write().unwrap_or_else(PoisonError::into_inner);
+        change(&mut all);
+        if self.any.swap(!all.is_empty(), Relaxed) == all.is_empty() {
+            interest.0.iter().for_each(|cell| _ = cell.fetch_xor(SUBSCRIBED, SeqCst));
+        }
+    }
+
+    /// Whether a commit to this key may pass a filter.
+    #[inline]
+    pub fn cover(&self, key: &[u8]) -> bool {
+        self.any.load(Relaxed) && self.any_passes(key)
+    }
+
+    #[inline(never)]
+    fn any_passes(&self, key: &[u8]) -> bool {
+        let all = self.all.read().unwrap_or_else(PoisonError::into_inner);
+        all.iter().any(|(filter, _)| filter.passes_key(key))
+    }
+
+    pub fn deliver<'c>(&self, commits: impl Iterator<Item = Commit<'c>> + Clone) {
+        if !self.any.load(Relaxed) {
+            return;
+        }
+        for (filter, subscriber) in &*self.all.read().unwrap_or_else(PoisonError::into_inner) {
+            let mut wanted = commits.clone().filter(|commit| filter.passes(commit)).peekable();
+            if wanted.peek().is_some() {
+                subscriber.committed(&mut wanted);
+            }
+        }
+    }
 }
 
 /// Counts listeners by the hash of their key.
@@ -78,10 +163,17 @@ impl Interest {
         &self.0[(hash.mixed() >> 24) as usize % CELLS]
     }
 
-    /// Asked after a swap, so that a listener who is missed is sure to see the new value.
+    /// False if the key has neither listeners nor subscribers. Asked after a swap too, so that a listener
+    /// who is missed is sure to see the new value.
     #[inline]
     pub fn includes(&self, hash: Hash) -> bool {
         self.cell(hash).load(SeqCst) != 0
+    }
+
+    /// The same for listeners alone.
+    #[inline]
+    pub fn listen_to(&self, hash: Hash) -> bool {
+        self.cell(hash).load(SeqCst) & !SUBSCRIBED != 0
     }
 
     /// `None` stands for every key.

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::epoch::Guard;
 use crate::keyspace::Shared;
-use crate::{Journal, Keyspace, Result};
+use crate::{Filter, Journal, Keyspace, Observer, Result};
 
 /// The keyspace, standing still between commands until this is dropped.
 pub struct Pause<'a> {
@@ -42,6 +42,19 @@ impl Pause<'_> {
     /// Has no change go to the journal any longer.
     pub fn stop_journal(&self) {
         self.shared.journaling.is_on.store(false, Relaxed);
+    }
+
+    /// Has every commit from now on that passes the filter go to the subscriber, whichever session
+    /// makes it. A write to a key with one of the filter's prefixes then claims it.
+    pub fn subscribe(&self, filter: Filter, subscriber: Arc<dyn Observer + Send + Sync>) {
+        let Shared { subscriptions, interest, .. } = self.shared;
+        subscriptions.change(interest, |all| all.push((filter, subscriber)));
+    }
+
+    /// Takes back all its [subscriptions](Self::subscribe).
+    pub fn unsubscribe(&self, subscriber: &Arc<dyn Observer + Send + Sync>) {
+        let Shared { subscriptions, interest, .. } = self.shared;
+        subscriptions.change(interest, |all| all.retain(|(_, it)| !Arc::ptr_eq(it, subscriber)));
     }
 
     /// While a keyspace follows another, what has expired is hidden and stays. Only a session that

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use crate::types::{Hash, Kind, List, Packable, Set, SortedSet, Stored, Stream, Text};
+use crate::types::*;
 use crate::{Db, Marks, Millis};
 
 /// A key and all that belongs to it.
@@ -45,12 +45,14 @@ pub enum Contents<'a> {
     Set(&'a Set),
     SortedSet(&'a SortedSet),
     Stream(&'a Stream),
+    Module(AnyModuleValue<'a>),
 }
 
 impl<'a> Contents<'a> {
     pub(crate) fn of(value: &'a dyn Stored) -> Self {
-        let value = value as &dyn Any;
-        (value.downcast_ref().map(Self::Hash))
+        let (module, value) = (value.as_module(), value as &dyn Any);
+        (module.map(Self::Module))
+            .or_else(|| value.downcast_ref().map(Self::Hash))
             .or_else(|| value.downcast_ref().map(Self::List))
             .or_else(|| value.downcast_ref().map(Self::Set))
             .or_else(|| value.downcast_ref().map(Self::SortedSet))
@@ -61,14 +63,19 @@ impl<'a> Contents<'a> {
 
     /// Shows the value that an item holds in these bytes.
     #[inline]
-    pub(crate) fn unpacking<T>(kind: Kind, bytes: &[u8], show: impl FnOnce(Contents) -> T) -> T {
-        match kind {
+    pub(crate) fn unpacking<T>(
+        value_type: Type,
+        bytes: &[u8],
+        show: impl FnOnce(Contents) -> T,
+    ) -> T {
+        match value_type.kind() {
             Kind::String => show(Contents::String(bytes)),
             Kind::Hash => show(Contents::Hash(&Hash::unpack(bytes.to_vec()))),
             Kind::List => show(Contents::List(&List::unpack(bytes.to_vec()))),
             Kind::Set => show(Contents::Set(&Set::unpack(bytes.to_vec()))),
             Kind::SortedSet => show(Contents::SortedSet(&SortedSet::unpack(bytes.to_vec()))),
             Kind::Stream => unreachable!("a stream is never packed"),
+            Kind::Module => show(Contents::Module(AnyModuleValue::from_bytes(value_type, bytes))),
         }
     }
 }

@@ -5,8 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::clean::Garbage;
 use crate::disk::Disk;
 use crate::epoch::Guard;
-use crate::index::{Conflict, Hash, Index, Location, Place, Slot, Table, Unlinked};
+use crate::index::{Conflict, Hash, Index, Location, Place, Slot, Spot, Table, Unlinked};
 use crate::keyspace::{Seat, Shared};
+use crate::store::Draft;
 use crate::{Db, Item, Millis, Observer};
 
 /// A key in a database, hashed.
@@ -22,6 +23,21 @@ impl<'k> Key<'k> {
     /// Its name.
     pub fn bytes(&self) -> &'k [u8] {
         self.bytes
+    }
+}
+
+/// A key that a command is soon to need.
+#[derive(Clone, Copy)]
+pub struct Probe<'k> {
+    pub(crate) name: &'k [u8],
+    pub(crate) hash: Hash,
+    pub(crate) spot: Spot,
+}
+
+impl<'k> Probe<'k> {
+    #[inline(always)]
+    pub(crate) fn key(&self, view: &View, db: Db) -> Key<'k> {
+        Key { bytes: self.name, hash: self.hash, db: view.index_of(db) }
     }
 }
 
@@ -79,24 +95,54 @@ impl<'a> View<'a> {
         self.shared.store.item(self.guard, location)
     }
 
+    /// The item that has just been written of a draft, without decoding it if it is no object.
+    #[inline(always)]
+    pub fn written(&self, draft: &Draft<'a>, location: Location) -> Item<'a> {
+        match self.shared.store.object(self.guard, location) {
+            Some(_) => self.item(location),
+            None => draft.written_at(location),
+        }
+    }
+
     #[inline(always)]
     pub fn is_key(&self, key: &[u8]) -> impl Fn(Location) -> bool {
         move |location| self.item(location).key == key
     }
 
     /// The key's slot, with its item unless it is a placeholder.
-    #[inline(always)]
+    #[inline]
     pub fn find(&self, table: &'a Table, key: Key) -> Option<(Place<'a>, Option<Item<'a>>)> {
-        let mut met = None;
-        let place = table.search(
-            key.hash,
-            #[inline(always)]
-            |slot| match slot.location() {
-                Some(location) => met.insert(self.item(location)).key == key.bytes,
-                None => slot.placeholder_hash() == Some(key.hash),
-            },
-        )?;
-        Some((place, place.slot.location().and(met)))
+        self.find_near(table, key, Spot::NOWHERE)
+    }
+
+    /// The same, with a look at the `hint` first.
+    #[inline(always)]
+    pub fn find_near(
+        &self,
+        table: &'a Table,
+        key: Key,
+        hint: Spot,
+    ) -> Option<(Place<'a>, Option<Item<'a>>)> {
+        if let Some(place) = table.at(hint)
+            && let Some(location) = place.slot.location()
+            && let item = self.item(location)
+            && item.key == key.bytes
+        {
+            return Some((place, Some(item)));
+        }
+        let place = self.search(table, key.bytes, key.hash)?;
+        Some((place, place.slot.location().map(|location| self.item(location))))
+    }
+
+    #[inline(never)]
+    fn search(&self, table: &'a Table, key: &[u8], hash: Hash) -> Option<Place<'a>> {
+        table.find(hash, self.is_key(key))
+    }
+
+    /// A key's item, expired or not, while the other sessions are paused.
+    pub fn stored(&self, db: Db, name: &[u8]) -> Option<Item<'a>> {
+        let key = Key { bytes: name, hash: self.hash(name), db: self.index_of(db) };
+        self.find(self.table(key.db, key.hash)?, key)?.1
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::disk::{Address, Disk, MOST_KEPT_WHOLE, Readiness};
 use crate::index::{Conflict, Hash, Place, Slot};
 use crate::store::{Draft, Live, Queue, Rank, Shortfall};
-use crate::types::{Kind, flat};
+use crate::types::Type;
 use crate::view::View;
 use crate::writer::Writer;
 use crate::{Cause, Item, Key, NEVER, Policy, Value};
@@ -83,9 +83,8 @@ impl<'a> View<'a> {
         if stub.is_expired(self.now) {
             return false;
         }
-        let live = Address::of(stub)
-            .is_live()
-            .then(|| Arc::new(Live::new(flat::restore(stub.kind, bytes, self.for_removing().now))));
+        let restore = || self.disk().codec.restore(stub.value_type, bytes, self.for_removing().now);
+        let live = Address::of(stub).is_live().then(|| Arc::new(Live::new(restore())));
         let value = Value::Bytes(if live.is_some() { &[] } else { bytes });
         let draft = Draft { value, live: live.as_ref(), is_cold: false, ..Draft::copy_of(*stub) };
         let queue = if self.shared.eviction().policy == Policy::S3Fifo {
@@ -154,8 +153,8 @@ impl<'a> View<'a> {
             // An edit in place would leave the slot as it is, and be lost, so this takes a claim.
             Some(_) if claim().is_err() => Ok(Err(Conflict)),
             Some(live) => {
-                let (bytes, lapses_at) = flat::flatten(&**live.read());
-                let record = disk.append(&bytes, item.kind != Kind::String, lapses_at);
+                let (bytes, lapses_at) = disk.codec.flatten(&**live.read());
+                let record = disk.append(&bytes, item.value_type != Type::STRING, lapses_at);
                 let write = |stub: &Draft| writer.write_for_cleaning(self, stub, Rank::NEW);
                 let stub = record.as_ref().map(|record| with_stub(item, record.address, write));
                 let change =

@@ -27,6 +27,7 @@ use self::cipher::Cipher;
 pub use self::loaded::{DiskRead, Loaded};
 use self::log::Log;
 pub use self::log::{Move, Readiness};
+use crate::types::flat::Codec;
 use crate::{DiskOptions, DiskStats, Item};
 
 /// A value this short would leave a stub no shorter, so it stays in memory in the stub's place.
@@ -53,6 +54,7 @@ pub struct Disk {
     pub file: Arc<File>,
     pub blocks: Blocks,
     pub counts: Counts,
+    pub codec: Codec,
     log: Log,
     cipher: Option<Cipher>,
 }
@@ -62,8 +64,8 @@ impl Disk {
     pub fn start(options: &DiskOptions) -> io::Result<Arc<Self>> {
         let (blocks, file) = (Blocks::new(options.size)?, Arc::new(file::open(&options.path)?));
         let cipher = options.encrypted.then(Cipher::new).transpose()?;
-        let disk =
-            Arc::new(Self { file, blocks, counts: Counts::default(), log: Log::default(), cipher });
+        let (counts, codec, log) = (Counts::default(), Codec::new(), Log::default());
+        let disk = Arc::new(Self { file, blocks, counts, codec, log, cipher });
         let writer = Arc::clone(&disk);
         std::thread::Builder::new().name("disk".to_owned()).spawn(move || writer.keep_writing())?;
         Ok(disk)

@@ -5,58 +5,30 @@
 //! nothing changed, and the caller runs the command in full.
 
 use super::Access;
-use crate::index::{Conflict, Hash, Place, Slot, Spot, Table};
+use crate::index::{Conflict, Place, Slot, Spot, Table};
 use crate::store::Draft;
-use crate::types::Kind;
-use crate::view::View;
+use crate::types::Type;
+use crate::view::{Probe, View};
 use crate::{Cause, Db, Item, Key, NEVER, Value};
-
-/// A key that a command is soon to need.
-#[derive(Clone, Copy)]
-pub struct Probe<'k> {
-    name: &'k [u8],
-    hash: Hash,
-    spot: Spot,
-}
 
 /// The command must be [run](Access::run) instead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Declined;
 
-impl<'k> Probe<'k> {
-    #[inline(always)]
-    fn key(&self, view: &View, db: Db) -> Key<'k> {
-        Key { bytes: self.name, hash: self.hash, db: view.index_of(db) }
-    }
-
-    /// Declines unless the key is absent, or a string in memory that is neither claimed nor expired.
-    #[inline(always)]
-    fn find<'a>(
-        &self,
-        view: &View<'a>,
-        table: &'a Table,
-    ) -> Result<Option<(Place<'a>, Item<'a>)>, Declined> {
-        let (place, item) = if let Some(place) = table.at(self.spot)
-            && let Some(location) = place.slot.location()
-            && let item = view.item(location)
-            && item.key == self.name
-        {
-            (place, item)
-        } else if let Some(place) = self.search(view, table) {
-            (place, view.item(place.slot.location().ok_or(Declined)?))
-        } else {
-            return Ok(None);
-        };
-        let is_plain = item.kind == Kind::String && item.live.is_none() && !item.is_cold;
-        match is_plain && !place.slot.is_claimed() && item.deadline >= view.now {
-            true => Ok(Some((place, item))),
-            false => Err(Declined),
-        }
-    }
-
-    #[inline(never)]
-    fn search<'a>(&self, view: &View<'a>, table: &'a Table) -> Option<Place<'a>> {
-        table.find(self.hash, view.is_key(self.name))
+/// Declines unless the key is absent, or a string in memory that is neither claimed nor expired.
+#[inline(always)]
+fn find<'a>(
+    view: &View<'a>,
+    table: &'a Table,
+    key: Key,
+    probe: &Probe,
+) -> Result<Option<(Place<'a>, Item<'a>)>, Declined> {
+    let Some((place, item)) = view.find_near(table, key, probe.spot) else { return Ok(None) };
+    let item = item.ok_or(Declined)?;
+    let is_plain = item.value_type == Type::STRING && item.live.is_none() && !item.is_cold;
+    match is_plain && !place.slot.is_claimed() && item.deadline >= view.now {
+        true => Ok(Some((place, item))),
+        false => Err(Declined),
     }
 }
 
@@ -98,7 +70,7 @@ impl Access<'_> {
         }
         let (view, local) = self.parts();
         let key = probe.key(&view, db);
-        let found = probe.find(&view, view.table(key.db, key.hash).ok_or(Declined)?)?;
+        let found = find(&view, view.table(key.db, key.hash).ok_or(Declined)?, key, probe)?;
         match &found {
             Some((_, item)) if item.value.len() > longest => return Err(Declined),
             Some((place, item)) => view.touch(place, item),
@@ -116,9 +88,10 @@ impl Access<'_> {
         }
         let (view, local) = self.parts();
         let key = probe.key(&view, db);
-        let table = view.table(key.db, key.hash).ok_or(Declined)?;
+        let table =
+            view.table(key.db, key.hash).filter(|_| !view.is_observed(key)).ok_or(Declined)?;
         let draft = Draft::new(key.db, key.bytes, Value::Bytes(value), NEVER);
-        let found = probe.find(&view, table)?;
+        let found = find(&view, table, key, probe)?;
         let vacancy = if found.is_none() { table.vacancy(key.hash) } else { None };
         let rank = match (&found, &vacancy) {
             (Some((_, old)), _) => view.rank_after(old),

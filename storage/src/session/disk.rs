@@ -64,7 +64,7 @@ impl Access<'_> {
                 return;
             }
         } else if local.kept.borrow().holds(key) {
-            view.tell_of_loss(key, &stub);
+            view.commit_loss(key, &stub);
             view.release(key, None, Some(None), true);
         } else {
             return;

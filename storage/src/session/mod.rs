@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::time::Duration;
 
-pub use self::direct::{Declined, Probe};
+pub use self::direct::Declined;
 pub use self::transaction::Plan;
 use self::transaction::Transaction;
 use crate::advice::Informant;
@@ -83,6 +83,8 @@ pub(crate) struct Local {
     /// The keys that the open transaction has claimed.
     pub kept: RefCell<Log>,
     pub buffers: Buffers,
+    /// The delta of an edited copy that is about to be stored.
+    pub delta: Cell<Option<Vec<u8>>>,
     pub loaded: RefCell<Loaded>,
     /// The read that an attempt has failed at.
     pub lost: Cell<Option<DiskRead>>,
@@ -121,6 +123,7 @@ impl Session {
                 log: RefCell::default(),
                 kept: RefCell::default(),
                 buffers: Buffers::default(),
+                delta: Cell::default(),
                 loaded: RefCell::default(),
                 lost: Cell::default(),
                 pinned: RefCell::default(),

@@ -211,7 +211,7 @@ impl Access<'_> {
 
     fn end(&mut self) {
         let notebook = &self.shared.seats[self.lessor.session].notebook;
-        self.shared.journal().inspect(|&journal| notebook.settle(journal, true, true));
+        self.shared.journal().inspect(|&journal| notebook.end_unit(journal));
         notebook.is_alone.store(false, Relaxed);
         self.lift_kept();
         self.guard.set_holding(false);

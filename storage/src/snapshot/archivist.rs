@@ -12,7 +12,6 @@ use crate::index::{Slot, TableBox};
 use crate::keyspace::Shared;
 use crate::store::Live;
 use crate::sync::{Backoff, lock};
-use crate::types::flat;
 use crate::{Contents, Db, Keyspace, Millis, Pause, Record};
 
 /// The keys of one step, whose items are loaded together.
@@ -227,14 +226,14 @@ impl Drop for Archivist {
 impl OnDisk {
     /// A value that the disk has lost is a miss, here as anywhere.
     fn encode(&self, disk: &Disk, order: &Order, out: &mut Vec<u8>) {
-        let Self { db, ref key, kind, deadline, marks, address } = *self;
+        let Self { db, ref key, value_type, deadline, marks, address } = *self;
         let Some(bytes) = disk.read(address) else { return disk.report_lost(address) };
         let mut encode = |contents: Contents| {
             (order.encode)(&Record { db, key, deadline, marks, contents }, None, out);
         };
         match address.is_live() {
-            true => encode(Contents::of(&*flat::restore(kind, &bytes, order.now))),
-            false => Contents::unpacking(kind, &bytes, encode),
+            true => encode(Contents::of(&*disk.codec.restore(value_type, &bytes, order.now))),
+            false => Contents::unpacking(value_type, &bytes, encode),
         }
     }
 }

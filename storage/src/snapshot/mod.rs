@@ -23,7 +23,7 @@ use crate::index::{Conflict, Era, Place, Slot};
 use crate::keyspace::Shared;
 use crate::store::Live;
 use crate::sync::{Mutex, lock};
-use crate::types::{Kind, Stored};
+use crate::types::{Stored, Type};
 use crate::{Contents, Db, Item, Marks, Millis, Record};
 
 /// Writes wait once the sessions hold this much that the archivist has not taken.
@@ -74,7 +74,7 @@ struct Order {
 struct OnDisk {
     db: Db,
     key: Box<[u8]>,
-    kind: Kind,
+    value_type: Type,
     deadline: Option<Millis>,
     marks: Marks,
     address: Address,
@@ -161,7 +161,7 @@ impl Shared {
         match item.live {
             _ if !is_large || item.is_cold => None,
             Some(live) => Some(Held::Live(Saving::new(live))),
-            None if item.kind != Kind::String => None,
+            None if item.value_type != Type::STRING => None,
             None => self.store.object(guard, item.location)?.bytes().cloned().map(Held::String),
         }
     }
@@ -173,7 +173,8 @@ impl Shared {
             return;
         };
         let (db, before) = (order.dbs[usize::from(item.db)], bytes.len());
-        let (key, kind, deadline, marks) = (item.key, item.kind, item.deadline(), item.marks());
+        let (key, value_type, deadline, marks) =
+            (item.key, item.value_type, item.deadline(), item.marks());
         let mut encode = |contents: Contents| {
             (order.encode)(
                 &Record { db, key, deadline, marks, contents },
@@ -198,10 +199,10 @@ impl Shared {
             (None, None) if item.is_cold => {
                 self.hold_block(item, 1);
                 let address = Address::of(item);
-                on_disk.push(OnDisk { db, key: key.into(), kind, deadline, marks, address });
+                on_disk.push(OnDisk { db, key: key.into(), value_type, deadline, marks, address });
                 held = size_of::<OnDisk>() + key.len();
             }
-            (None, None) => Contents::unpacking(kind, item.value, encode),
+            (None, None) => Contents::unpacking(value_type, item.value, encode),
         }
         drawer.len.store(drawer.len.load(Relaxed) + held + bytes.len() - before, Relaxed);
     }

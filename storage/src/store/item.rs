@@ -21,7 +21,7 @@ use super::Live;
 use super::marks::{self, Encoded, LastUse, Marks};
 use crate::disk::Address;
 use crate::index::Location;
-use crate::types::Kind;
+use crate::types::{Kind, Type};
 use crate::{Millis, NEVER};
 
 const DEAD: u8 = 1;
@@ -39,7 +39,7 @@ pub struct Item<'a> {
     /// Empty if the value is live.
     pub(crate) value: &'a [u8],
     pub(crate) live: Option<&'a Arc<Live>>,
-    pub(crate) kind: Kind,
+    pub(crate) value_type: Type,
     /// It is the stub of a key that is on disk.
     pub(crate) is_cold: bool,
     pub(crate) marks: &'a Encoded,
@@ -58,10 +58,16 @@ impl<'a> Item<'a> {
         self.key
     }
 
-    /// The type of its value.
+    /// The kind of its value.
     #[inline]
     pub fn kind(&self) -> Kind {
-        self.kind
+        self.value_type.kind()
+    }
+
+    /// The type of its value.
+    #[inline]
+    pub fn value_type(&self) -> Type {
+        self.value_type
     }
 
     /// What memcached keeps with it. [`Value::Of`] carries them over, and any other write drops them.
@@ -150,7 +156,7 @@ pub struct Draft<'a> {
     pub key: &'a [u8],
     pub value: Value<'a>,
     pub live: Option<&'a Arc<Live>>,
-    pub kind: Kind,
+    pub value_type: Type,
     pub is_cold: bool,
     pub marks: &'a Encoded,
     pub deadline: Millis,
@@ -159,11 +165,11 @@ pub struct Draft<'a> {
 impl<'a> Draft<'a> {
     #[inline]
     pub fn new(db: u8, key: &'a [u8], value: Value<'a>, deadline: Millis) -> Self {
-        let (kind, live, is_cold, marks) = match value {
-            Value::Of(item) => (item.kind, item.live, item.is_cold, item.marks),
-            _ => (Kind::String, None, false, &[][..]),
+        let (value_type, live, is_cold, marks) = match value {
+            Value::Of(item) => (item.value_type, item.live, item.is_cold, item.marks),
+            _ => (Type::STRING, None, false, &[][..]),
         };
-        Self { db, key, value, live, kind, is_cold, marks, deadline }
+        Self { db, key, value, live, value_type, is_cold, marks, deadline }
     }
 
     pub fn copy_of(item: Item<'a>) -> Self {
@@ -173,9 +179,9 @@ impl<'a> Draft<'a> {
     /// What reading it back from a segment would give.
     #[inline(always)]
     pub fn written_at(&self, location: Location) -> Item<'a> {
-        let Self { db, key, live, kind, is_cold, marks, deadline, .. } = *self;
+        let Self { db, key, live, value_type, is_cold, marks, deadline, .. } = *self;
         let (value, size) = (self.value.bytes(), self.inline_size());
-        Item { key, value, live, kind, is_cold, marks, deadline, db, location, size }
+        Item { key, value, live, value_type, is_cold, marks, deadline, db, location, size }
     }
 
     #[inline]
@@ -193,7 +199,7 @@ impl<'a> Draft<'a> {
 
     #[inline]
     fn kind_len(&self) -> usize {
-        self.marks.len().max(usize::from(self.kind != Kind::String || self.is_cold))
+        self.marks.len().max(usize::from(self.value_type != Type::STRING || self.is_cold))
     }
 
     /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
@@ -218,7 +224,9 @@ impl<'a> Draft<'a> {
         }
         if has_kind {
             let mut marks = self.marks.iter().map(|byte| byte.load(Relaxed));
-            put(&[marks.next().unwrap_or(self.kind as u8) & !COLD | flag(COLD, self.is_cold)]);
+            put(&[
+                marks.next().unwrap_or(self.value_type.code()) & !COLD | flag(COLD, self.is_cold)
+            ]);
             marks.for_each(|byte| put(&[byte]));
         }
         put(self.key);
@@ -247,11 +255,11 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             deadline = Millis::from_le_bytes(ptr::read(start.add(header).cast()));
             header += 8;
         }
-        let (mut kind, mut is_cold, mut marks) = (Kind::String, false, &[][..]);
+        let (mut value_type, mut is_cold, mut marks) = (Type::STRING, false, &[][..]);
         if flags & HAS_KIND != 0 {
             is_cold = *start.add(header) & COLD != 0;
             match *start.add(header) & !COLD {
-                code @ ..marks::TAG => (kind, header) = (Kind::from_code(code), header + 1),
+                code @ ..marks::TAG => (value_type, header) = (Type::from_code(code), header + 1),
                 tag => {
                     marks =
                         slice::from_raw_parts(start.add(header).cast(), marks::encoded_len(tag));
@@ -263,7 +271,7 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             key: slice::from_raw_parts(start.add(header), key_len),
             value: slice::from_raw_parts(start.add(header + key_len), value_len),
             live: None,
-            kind,
+            value_type,
             is_cold,
             marks,
             deadline,

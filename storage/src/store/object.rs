@@ -10,7 +10,7 @@ use super::marks;
 use super::{Live, OBJECT, OFFSET_MASK, Rank};
 use crate::Millis;
 use crate::index::Location;
-use crate::types::Kind;
+use crate::types::Type;
 
 /// A location holds an object's address without the bits that its alignment leaves zero.
 const ALIGN_SHIFT: u32 = 6;
@@ -28,7 +28,7 @@ pub(super) enum Content {
 #[repr(align(64))]
 pub struct Object {
     db: u8,
-    kind: Kind,
+    value_type: Type,
     deadline: Millis,
     key: Box<[u8]>,
     is_cold: bool,
@@ -48,13 +48,13 @@ impl Object {
     }
 
     pub(super) fn leak(draft: &Draft, rank: Rank, content: Content) -> Location {
-        let Draft { db, kind, key, deadline, is_cold, .. } = *draft;
+        let Draft { db, value_type, key, deadline, is_cold, .. } = *draft;
         let copy =
             |nth| draft.marks.get(nth).map_or(0, |byte: &AtomicU8| byte.load(Relaxed)).into();
         let marks = (!draft.marks.is_empty()).then(|| Box::new(std::array::from_fn(copy)));
         let object = Self {
             db,
-            kind,
+            value_type,
             deadline,
             key: key.into(),
             is_cold,
@@ -87,7 +87,7 @@ impl Object {
     }
 
     pub(super) fn as_item(&self, location: Location) -> Item<'_> {
-        let Self { db, kind, deadline, ref key, .. } = *self;
+        let Self { db, value_type, deadline, ref key, .. } = *self;
         let (value, live, capacity) = match &self.content {
             Content::Blob(blob) => (&blob.0[..], None, blob.0.capacity()),
             Content::Live(live) => (&[][..], Some(live), 0),
@@ -96,7 +96,7 @@ impl Object {
             key,
             value,
             live,
-            kind,
+            value_type,
             is_cold: self.is_cold,
             marks: self
                 .marks

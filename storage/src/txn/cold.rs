@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::disk::{Address, DiskRead, PROMOTED_SHARE};
-use crate::types::{Collection, flat};
+use crate::types::Collection;
 use crate::{Error, Item, Result};
 
 impl<'a> Txn<'a> {
@@ -75,7 +75,7 @@ impl<'a> Txn<'a> {
         if !Address::of(stub).is_live() {
             return Ok(self.local.buffers.unpack(&bytes));
         }
-        let value: Box<dyn Any> = flat::restore(T::KIND, &bytes, self.view.now);
+        let value: Box<dyn Any> = self.view.disk().codec.restore(T::TYPE, &bytes, self.view.now);
         Ok(*value.downcast().expect("its kind was checked"))
     }
 }

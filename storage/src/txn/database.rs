@@ -2,9 +2,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Mode, Obstacle, Txn};
+use super::{Editing, Mode, Obstacle, Txn};
+use crate::commit::Unit;
 use crate::sync::lock;
-use crate::{Db, Effect, Error, Item, Result};
+use crate::{Commit, Db, Error, Item, Operation, Result};
 
 /// A random key is drawn from this many neighbours, so that one after a gap is not favoured.
 const RANDOM_SAMPLE: usize = 16;
@@ -29,10 +30,9 @@ impl<'a> Txn<'a> {
     pub fn flush(&self, db: Db) -> Result<()> {
         self.pause_others()?;
         assert!(self.local.log.borrow().entries.is_empty(), "claims would go with the index");
-        self.view.observer.replacing(db, &|key| self.stored(db, key).is_some());
         let (shared, index) = (self.view.shared, self.view.index_of(db));
+        self.commit_database(db, Operation::Flush, self.view.index(index).table_count() > 0);
         if let Some(tables) = self.view.index(index).detach(self.view.guard) {
-            self.note_for_good(&Effect::Flush(db));
             self.view.seat.tally.changes.add(shared.index_stats(index, self.view.now).keys as i64);
             shared.seats.iter().for_each(|seat| seat.tally.dbs[usize::from(index)].clear());
             lock(&shared.ledger).add_flushed(tables, shared.snapshots.is_on.load(Relaxed));
@@ -50,27 +50,19 @@ impl<'a> Txn<'a> {
     /// Has two databases trade their contents.
     pub fn swap_dbs(&self, first: Db, second: Db) -> Result<()> {
         self.pause_others()?;
-        for (db, incoming) in [(first, second), (second, first)] {
-            let arrives = |item: Item| !item.is_expired(self.view.now);
-            self.view.observer.replacing(db, &|key| {
-                db != incoming
-                    && (self.stored(db, key).is_some()
-                        || self.stored(incoming, key).is_some_and(arrives))
-            });
-        }
-        self.note_for_good(&Effect::Swap(first, second));
+        self.commit_database(first, Operation::Swap(second), true);
         self.view.seat.tally.changes.add(1);
         let [first, second] = [first, second].map(|db| &self.view.shared.index_of[db.number()]);
         first.store(second.swap(first.load(Relaxed), Relaxed), Relaxed);
         Ok(())
     }
 
-    /// A key's item, expired or not, while the others are paused.
-    fn stored(&self, db: Db, key: &[u8]) -> Option<Item<'a>> {
-        let key = self.key(db, key);
-        let place =
-            self.view.table(key.db, key.hash)?.find(key.hash, self.view.is_key(key.bytes))?;
-        place.slot.location().map(|location| self.view.item(location))
+    /// Such a change cannot be undone, so the attempt counts whatever follows.
+    fn commit_database(&self, db: Db, operation: Operation, is_change: bool) {
+        debug_assert!(self.writes || !is_change, "only a write's effects reach the journal");
+        is_change.then(|| self.editing.set(Editing::Done));
+        let commit = Commit::of_database(&self.view, db, operation);
+        self.view.deliver([commit].into_iter(), if is_change { Unit::Open } else { Unit::None });
     }
 
     /// Visits about `count` keys from `cursor` on, and returns the cursor to go on from.

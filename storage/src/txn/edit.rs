@@ -8,10 +8,11 @@ use std::any::Any;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::log::{How, Write};
 use super::{Editing, Obstacle, Txn};
 use crate::store::{Live, Writing};
-use crate::types::{Collection, Kind, MAX_PACKED, Stored};
-use crate::{Effect, Error, Item, Key, Result};
+use crate::types::{Collection, MAX_PACKED};
+use crate::{Error, Item, Key, Result};
 
 /// A value that is open for change. Dropping it stores it, or removes the key if it is void.
 pub struct Edit<'t, T: Collection> {
@@ -34,7 +35,7 @@ impl Txn<'_> {
         key: Key<'t>,
         mut item: Option<Item<'t>>,
     ) -> Result<Edit<'t, T>> {
-        if item.is_some_and(|item| item.kind != T::KIND) {
+        if item.is_some_and(|item| item.value_type != T::TYPE) {
             return Err(Error::WrongType);
         } else if !self.writes {
             return Err(Error::Misused);
@@ -42,7 +43,7 @@ impl Txn<'_> {
         let form: Form<T> = match item.and_then(|item| item.live) {
             None => Form::Packed(match &item {
                 Some(item) => self.copy_of(item)?,
-                None => self.remove_hidden(key).map(|()| self.local.buffers.unpack(&[]))?,
+                None => self.local.buffers.unpack(&[]),
             }),
             Some(_) => {
                 let entry = self.secure(key, item.as_ref())?;
@@ -51,7 +52,7 @@ impl Txn<'_> {
             }
         };
         let mut edit = Edit { txn: self, key, item, form };
-        if self.view.shared.journal().is_some() {
+        if self.view.needs_values(key) {
             edit.begin_trail(self.local.buffers.take());
         }
         Ok(edit)
@@ -71,31 +72,6 @@ impl Txn<'_> {
         let mut value = live.write();
         now.inspect(|_| value.hide_lapsed(now));
         Ok(Form::Live { value, live, entry })
-    }
-
-    /// Ends a value's trail, and notes its steps if it has `changed`. Returns whether it did.
-    #[inline(never)]
-    fn note_steps(
-        &self,
-        key: Key,
-        kind: Kind,
-        is_new: bool,
-        value: &mut dyn Stored,
-        changed: bool,
-    ) -> bool {
-        let Some(steps) = value.take_trail() else { return false };
-        let is_noted = changed && !value.is_void();
-        if is_noted {
-            self.note(&Effect::Edit {
-                db: self.db_of(key),
-                key: key.bytes,
-                kind,
-                is_new,
-                steps: &steps,
-            });
-        }
-        self.local.buffers.give_back(steps);
-        is_noted
     }
 }
 
@@ -132,40 +108,48 @@ impl<T: Collection> Edit<'_, T> {
     fn commit(&mut self) -> Result<()> {
         let frees = if let Form::Packed(_) = self.form { self.replaced_object() } else { 0 };
         let Self { txn, key, item, ref mut form } = *self;
-        let note_steps = |value: &mut dyn Stored, changed| {
-            txn.view.shared.journal().is_some()
-                && txn.note_steps(key, T::KIND, item.is_none(), value, changed)
-        };
         match form {
             Form::Packed(value) => {
                 let mut value = std::mem::take(value);
-                let changed = value.take_changed();
-                txn.is_noted.set(note_steps(&mut value, changed));
+                let (changed, delta) = (value.take_changed(), value.take_trail());
                 if !changed || txn.obstacle.get().is_some() {
+                    delta.into_iter().for_each(|delta| txn.local.buffers.give_back(delta));
                     txn.local.buffers.recycle(value);
                     return Ok(());
                 }
                 let sizes = value.packed().zip(item);
                 txn.shrinks.set(sizes.is_some_and(|(new, old)| new.len() <= old.value.len()));
                 txn.frees.set(frees);
+                txn.edited.set(Some(item.is_none()));
+                delta.into_iter().for_each(|delta| txn.local.delta.set(Some(delta)));
                 let stored = txn.put(key, value, item.and_then(|item| item.deadline()));
                 txn.frees.set(0);
+                txn.edited.take().inspect(|_| drop(txn.local.delta.take()));
                 stored
             }
             Form::Live { value, live, entry } => {
                 live.held.store(0, Relaxed);
-                let changed = value.take_changed();
-                note_steps(&mut ***value, changed);
+                let (changed, delta) = (value.take_changed(), value.take_trail());
                 let is_void = value.is_void();
                 if live.due() < txn.view.now {
                     value.hide_lapsed(None);
                 }
-                let Some(item) = item.filter(|_| changed) else { return Ok(()) };
+                let Some(item) = item.filter(|_| changed) else {
+                    delta.into_iter().for_each(|delta| txn.local.buffers.give_back(delta));
+                    return Ok(());
+                };
                 txn.editing.set(Editing::Done);
-                txn.local.log.borrow_mut().entries[*entry].edited = true;
+                let mut log = txn.local.log.borrow_mut();
+                log.entries[*entry].edited = true;
+                log.record(*entry, Write { delta, ..Write::of(How::Edit { is_new: false }) });
+                drop(log);
                 let grown = txn.view.recharge(&item, live, &***value, false);
                 txn.local.writer.borrow_mut().count_growth(&txn.view, grown);
-                if is_void { txn.stage(key, None) } else { Ok(()) }
+                if is_void {
+                    txn.edited.set(Some(false));
+                    txn.stage(key, None)?;
+                }
+                Ok(())
             }
         }
     }

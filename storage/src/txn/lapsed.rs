@@ -3,7 +3,7 @@
 
 use super::{Obstacle, Txn};
 use crate::types::Collection;
-use crate::{Item, Key, Result};
+use crate::{Item, Result};
 
 impl Txn<'_> {
     /// Whether nothing of an item that is due is left to see.
@@ -14,23 +14,6 @@ impl Txn<'_> {
         };
         let value = live.try_read().ok_or_else(|| self.hit(Obstacle::Conflict))?;
         Ok(value.has_lapsed(self.view.now))
-    }
-
-    /// A hash may lapse whole under its claim. The journal must have it go before another takes its key.
-    #[inline]
-    pub(super) fn remove_hidden(&self, key: Key) -> Result<()> {
-        if self.view.shared.journal().is_none() {
-            return Ok(());
-        }
-        let log = self.local.log.borrow();
-        let item =
-            log.find(key).and_then(|nth| log.entries[nth].after).map(|it| self.view.item(it));
-        drop(log);
-        if item.is_some_and(|item| item.due() < self.view.now) {
-            self.stage(key, None)
-        } else {
-            Ok(())
-        }
     }
 
     /// A live value without the parts that have expired.

@@ -2,6 +2,7 @@
 //! that a steady one allocates nothing.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use hashbrown::HashTable;
 
@@ -35,6 +36,8 @@ pub(super) struct Entry {
     pub is_read: bool,
     /// Its live value was changed in place.
     pub edited: bool,
+    /// Its place among the log's writes.
+    pub write: Option<u32>,
 }
 
 impl Entry {
@@ -43,9 +46,50 @@ impl Entry {
     }
 }
 
+/// How a key has been written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum How {
+    Put,
+    Edit { is_new: bool },
+    Retag,
+    Copy { source: Location },
+    Remove,
+}
+
+/// What a command's writes to one key come to.
+pub(super) struct Write {
+    pub how: How,
+    pub delta: Option<Vec<u8>>,
+    /// The bytes of a new value that is on disk, if its commit needs them.
+    pub loaded: Option<Arc<Vec<u8>>>,
+}
+
+impl Write {
+    #[inline]
+    pub fn of(how: How) -> Self {
+        Self { how, delta: None, loaded: None }
+    }
+
+    fn then(&mut self, next: Self) {
+        match (self.how, next.how) {
+            (_, How::Retag) => {}
+            (How::Edit { .. }, How::Edit { is_new: false }) => {
+                self.delta.iter_mut().zip(next.delta).for_each(|(delta, more)| delta.extend(more));
+            }
+            (How::Put | How::Copy { .. }, How::Edit { is_new: false }) => {
+                *self = Self::of(How::Put)
+            }
+            _ => *self = next,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Log {
     pub(super) entries: Vec<Entry>,
+    /// With their entries, in the order in which the keys were first written. So a copy comes before
+    /// the removal of its source.
+    pub(super) writes: Vec<(usize, Write)>,
     keys: Vec<u8>,
     by_key: HashTable<usize>,
     pub(super) staged_bytes: usize,
@@ -104,9 +148,21 @@ impl Log {
             after: item,
             is_read: false,
             edited: false,
+            write: None,
         });
         by_key.insert_unique(key.hash.mixed(), nth, |&nth| entries[nth].hash.mixed());
         nth
+    }
+
+    #[inline]
+    pub(super) fn record(&mut self, nth: usize, write: Write) {
+        match self.entries[nth].write {
+            Some(place) => self.writes[place as usize].1.then(write),
+            None => {
+                self.entries[nth].write = Some(self.writes.len() as u32);
+                self.writes.push((nth, write));
+            }
+        }
     }
 
     pub fn clear(&mut self) {

@@ -5,7 +5,6 @@
 //! effect. Each claim then gives way to its new item. Whoever meets a claimed key waits, so nobody
 //! sees one key's new value and then another's old one.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 
@@ -13,10 +12,8 @@ use super::log::{Entry, Hold, Log};
 use super::slots::{Expect, Found, Prior};
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::index::{Location, Place, Slot, Table};
-use crate::journal::SHARED_FROM;
 use crate::store::{Draft, Rank};
-use crate::types::Kind;
-use crate::{Cause, Error, Item, Key, Result, Value};
+use crate::{Error, Item, Key, Result};
 
 /// The most keys that a transaction claims. Pausing the other sessions is cheaper than more.
 const MOST_KEPT: usize = 16 << 10;
@@ -153,30 +150,30 @@ impl<'a> Txn<'a> {
         if self.obstacle.get().is_some() { Err(Error::Retry) } else { Ok(()) }
     }
 
+    /// Has a command on one key claim it, and go on as one on many.
+    #[inline]
+    pub(super) fn claim_if_alone(&self, key: Key) -> Result<()> {
+        if self.mode.get() == Mode::OneKey {
+            self.mode.set(Mode::ClaimReads);
+            self.claim_and_log(key, self.expect.get(), false)?;
+        }
+        Ok(())
+    }
+
     /// Stages a new item for the key, or its removal.
     pub(super) fn stage(&self, key: Key, draft: Option<&Draft>) -> Result<()> {
-        if let Some(draft @ Draft { value: Value::Bytes(bytes), kind: Kind::String, .. }) = draft
-            && bytes.len() >= SHARED_FROM
-        {
-            // Its object would make this copy, which the journal can now share.
-            let string = Arc::new(bytes.to_vec());
-            return self.stage(key, Some(&Draft { value: Value::Shared(&string), ..*draft }));
-        }
+        self.claim_if_alone(key)?;
         let known = self.local.log.borrow().find(key);
         let nth = known.map_or_else(|| self.claim_and_log(key, Expect::Anything, false), Ok)?;
         let rank = self.upgrade(key, nth)?;
-        if let Some(journal) = self.view.shared.journal().filter(|_| !self.is_noted.take()) {
-            match draft {
-                Some(draft) => self.note_write(journal, key, draft)?,
-                None => self.view.note(journal, &self.view.removal(key)),
-            }
-        }
+        let write = self.write_of(key, nth, draft)?;
         let staged = draft.map(|draft| self.write(draft, rank)).transpose()?;
 
         let log = &mut *self.local.log.borrow_mut();
         log.staged_bytes += staged.map_or(0, |location| self.view.item(location).memory());
         self.discard_staged(&log.entries[nth]);
         log.entries[nth].after = staged;
+        log.record(nth, write);
         Ok(())
     }
 
@@ -209,17 +206,11 @@ impl<'a> Txn<'a> {
             debug_assert!(obstacle.is_none(), "a key was opened after the first change");
         }
         let commit = irrevocable || (succeeded && self.obstacle.get().is_none());
-        if commit
-            && let changes @ 1.. = log.entries.iter().filter(|entry| entry.is_changed()).count()
-        {
-            self.view.seat.tally.changes.add(changes as i64);
-            log.has_written = true;
-            self.tell(log);
-            self.inform(log);
+        if commit && !log.writes.is_empty() {
+            self.commit(log);
         }
-        if let Some(journal) = self.view.shared.journal().filter(|_| self.writes && !self.is_busy())
-        {
-            self.view.seat.notebook.settle(journal, commit, self.local.transaction.is_none());
+        if self.writes && self.local.transaction.is_none() && !self.is_busy() {
+            self.view.shared.journal().inspect(|&it| self.view.seat.notebook.end_unit(it));
         }
         let keep = self.mode.get() == Mode::Keep;
         for entry in log.entries.iter().filter(|entry| matches!(entry.hold, Hold::Claimed { .. })) {
@@ -232,30 +223,11 @@ impl<'a> Txn<'a> {
                 self.view.release(log.key(entry), hint, change, keep);
             }
         }
+        log.writes
+            .drain(..)
+            .filter_map(|(_, write)| write.delta)
+            .for_each(|it| self.local.buffers.give_back(it));
         log.clear();
-    }
-
-    /// While the claims are held, so that observers hear of a key's changes in their order.
-    fn tell(&self, log: &Log) {
-        let view = &self.view;
-        let is_heard = |entry: &&Entry| entry.is_changed() && view.is_heard(log.key(entry).hash);
-        let mut heard = log.entries.iter().filter(is_heard).peekable();
-        if heard.peek().is_some() {
-            let kind = |item: Option<Location>| item.map(|location| view.item(location).kind);
-            view.observer.changed(&mut heard.map(|entry| {
-                view.change(log.key(entry), Cause::Command, kind(entry.before), kind(entry.after))
-            }));
-        }
-    }
-
-    fn inform(&self, log: &Log) {
-        let (view, informant) = (&self.view, &self.local.informant);
-        for entry in log.entries.iter().filter(|entry| entry.is_changed()) {
-            match entry.after.map(|location| view.item(location)) {
-                Some(item) => informant.wrote(view, log.key(entry), &item, entry.before.is_none()),
-                None => informant.removing(view, log.key(entry)),
-            }
-        }
     }
 
     fn reads_still_hold(&self, log: &Log) -> bool {

@@ -5,12 +5,13 @@
 //! memory or for another command: it notes an [`Obstacle`] and fails, and the session tries again.
 
 mod cold;
+mod commits;
 mod database;
 mod edit;
-mod effects;
 mod lapsed;
 mod log;
 mod many;
+mod redo;
 mod saved;
 mod shortfall;
 mod slots;
@@ -28,7 +29,7 @@ use crate::index::{Location, Slot, Spot};
 use crate::session::Local;
 use crate::store::{Draft, Lessor, Rank, Shortfall};
 use crate::view::View;
-use crate::{Cause, Db, Error, Item, Key, Millis, NEVER, Result, Value};
+use crate::{Cause, Db, Error, Item, Key, Millis, NEVER, Probe, Result, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
@@ -82,11 +83,11 @@ pub struct Txn<'a> {
     shrinks: Cell<bool>,
     /// The next write is an edited copy of an object, and frees this much.
     frees: Cell<usize>,
-    /// The journal has the next write already, as the steps of an edit.
-    is_noted: Cell<bool>,
+    /// The next write stores an edited copy. It is true if the value was new.
+    edited: Cell<Option<bool>>,
     /// What a command on one key has read.
     expect: Cell<Expect>,
-    /// Where the last lookup found its key.
+    /// Where the last lookup found its key, or where the next is likely to.
     spot: Cell<Spot>,
     obstacle: Cell<Option<Obstacle>>,
 }
@@ -109,9 +110,9 @@ impl<'a> Txn<'a> {
             editing: Cell::new(Editing::No),
             shrinks: Cell::new(false),
             frees: Cell::new(0),
-            is_noted: Cell::new(false),
+            edited: Cell::new(None),
             expect: Cell::new(Expect::Anything),
-            spot: Cell::default(),
+            spot: Cell::new(Spot::NOWHERE),
             obstacle: Cell::new(None),
         }
     }
@@ -148,6 +149,13 @@ impl<'a> Txn<'a> {
     #[inline]
     pub fn key<'k>(&self, db: Db, bytes: &'k [u8]) -> Key<'k> {
         Key { bytes, hash: self.view.hash(bytes), db: self.view.index_of(db) }
+    }
+
+    /// Names a key that has been [probed](crate::Access::probe), which spares hashing it and searching for it.
+    #[inline(always)]
+    pub fn probed_key<'k>(&self, db: Db, probe: &Probe<'k>) -> Key<'k> {
+        self.spot.set(probe.spot);
+        probe.key(&self.view, db)
     }
 
     /// The database that a key is in.
@@ -212,7 +220,7 @@ impl<'a> Txn<'a> {
     #[inline(always)]
     fn publish(&self, key: Key, draft: &Draft) -> Result<()> {
         debug_assert!(self.writes, "only a write's effects reach the journal");
-        if self.mode.get() != Mode::OneKey {
+        if self.mode.get() != Mode::OneKey || self.view.is_observed(key) {
             return self.stage(key, Some(draft));
         }
         // After a lost race, the item that was written serves again.
@@ -232,7 +240,7 @@ impl<'a> Txn<'a> {
                     .with_reads(prior.reads()))
             },
         );
-        let new = written.map(|location| self.view.item(location));
+        let new = written.map(|location| self.view.written(draft, location));
         match swapped {
             Ok(ref old) => self.view.end_change(key, Cause::Command, old.as_ref(), new.as_ref()),
             Err(_) => {
@@ -250,7 +258,8 @@ impl<'a> Txn<'a> {
     pub fn remove(&self, key: Key) -> Result<bool> {
         debug_assert!(self.writes, "only a write's effects reach the journal");
         self.local.informant.removing(&self.view, key);
-        if self.mode.get() != Mode::OneKey {
+        if self.mode.get() != Mode::OneKey || self.view.is_observed(key) {
+            self.claim_if_alone(key)?;
             let exists = self.peek(key)?.is_some();
             return if exists { self.stage(key, None).map(|()| true) } else { Ok(false) };
         }

@@ -61,7 +61,9 @@ impl<'a> Txn<'a> {
         then: impl FnOnce(Option<Found<'a>>) -> T,
     ) -> Result<T> {
         let Some(table) = table else { return Ok(then(None)) };
-        let Some((place, item)) = self.view.find(table, key) else { return Ok(then(None)) };
+        let Some((place, item)) = self.view.find_near(table, key, self.spot.get()) else {
+            return Ok(then(None));
+        };
         if let Some(item) = item
             && !place.slot.is_claimed()
             && item.due() >= self.view.now

@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::store::{Draft, Live, Reading};
-use crate::types::{Collection, Kind, MAX_PACKED, Text};
-use crate::{Error, Item, Key, Lease, Marks, Millis, NEVER, Result, Value};
+use crate::types::{Collection, Kind, MAX_PACKED, Text, Type};
+use crate::{Contents, Error, Item, Key, Lease, Marks, Millis, NEVER, Result, Value};
 
 const MOST_SPARE_BUFFERS: usize = 16;
 const BUFFER_LEN: usize = 2 * MAX_PACKED;
@@ -112,15 +112,15 @@ impl<'a> Txn<'a> {
     /// The bytes of an item that is a string.
     #[inline]
     pub fn string(&self, item: &Item<'a>) -> Result<Str<'a>> {
-        match (item.kind, item.live, item.is_cold) {
-            (Kind::String, None, false) => Ok(Str(Source::Item(item.value))),
+        match (item.value_type, item.live, item.is_cold) {
+            (Type::STRING, None, false) => Ok(Str(Source::Item(item.value))),
             _ => self.shared_string(*item),
         }
     }
 
     #[cold]
     fn shared_string(&self, item: Item<'a>) -> Result<Str<'a>> {
-        Ok(Str(Source::Live(match item.is_cold && item.kind == Kind::String {
+        Ok(Str(Source::Live(match item.is_cold && item.value_type == Type::STRING {
             true => self.cold_bytes(&item)?,
             false => self.open::<Text>(&item)?.share(),
         })))
@@ -137,17 +137,13 @@ impl<'a> Txn<'a> {
 
     /// Opens the value of an item that this command has just read.
     pub fn open<T: Collection>(&self, item: &Item<'a>) -> Result<Ref<'a, T>> {
-        if item.kind != T::KIND {
+        if item.value_type != T::TYPE {
             return Err(Error::WrongType);
         }
         let Some(live) = item.live else {
             return Ok(Ref(Form::Packed(self.copy_of(item)?, &self.local.buffers)));
         };
-        let is_unclaimed = self.mode.get() == Mode::OneKey && !self.writes;
-        let value = match is_unclaimed {
-            true => self.read_unclaimed(item, live)?,
-            false => self.read_claimed(item, live)?,
-        };
+        let (value, is_unclaimed) = self.read_live(item, live)?;
         let whole = || (&**value as &dyn Any).downcast_ref().expect("its kind was checked");
         let remainder =
             (live.due() < self.view.now).then(|| self.remainder(whole())).transpose()?;
@@ -157,6 +153,32 @@ impl<'a> Txn<'a> {
             None => Form::Live(value, held),
             Some(remainder) => Form::Remainder(remainder, held, value),
         }))
+    }
+
+    /// Shows the value of an item that this command has just read, whatever its type.
+    pub fn with_contents<T>(&self, item: &Item<'a>, show: impl FnOnce(Contents) -> T) -> Result<T> {
+        Ok(match (item.kind(), item.live) {
+            (Kind::String, _) => show(Contents::String(&self.string(item)?)),
+            (Kind::Hash, _) => show(Contents::Hash(&*self.open(item)?)),
+            (Kind::List, _) => show(Contents::List(&*self.open(item)?)),
+            (Kind::Set, _) => show(Contents::Set(&*self.open(item)?)),
+            (Kind::SortedSet, _) => show(Contents::SortedSet(&*self.open(item)?)),
+            (Kind::Stream, _) => show(Contents::Stream(&*self.open(item)?)),
+            (Kind::Module, Some(live)) => show(Contents::of(&**self.read_live(item, live)?.0)),
+            (Kind::Module, None) if item.is_cold => {
+                Contents::unpacking(item.value_type, &self.cold_bytes(item)?, show)
+            }
+            (Kind::Module, None) => Contents::unpacking(item.value_type, item.value, show),
+        })
+    }
+
+    /// Also tells whether the key is left unclaimed.
+    #[inline(always)]
+    fn read_live(&self, item: &Item, live: &'a Live) -> Result<(Reading<'a>, bool)> {
+        match self.mode.get() == Mode::OneKey && !self.writes {
+            true => Ok((self.read_unclaimed(item, live)?, true)),
+            false => Ok((self.read_claimed(item, live)?, false)),
+        }
     }
 
     /// A copy to work on, of a value that is packed or on disk.
@@ -186,7 +208,7 @@ impl<'a> Txn<'a> {
     /// Stores a value, or removes the key if the value is void.
     pub fn put<T: Collection>(&self, key: Key, value: T, deadline: Option<Millis>) -> Result<()> {
         let draft = |bytes| Draft {
-            kind: T::KIND,
+            value_type: T::TYPE,
             ..Draft::new(key.db, key.bytes, Value::Bytes(bytes), deadline.unwrap_or(NEVER))
         };
         let stored = match value.packed() {
@@ -196,8 +218,10 @@ impl<'a> Txn<'a> {
                 let live = Arc::new(Live::new(Box::new(value)));
                 let empty = Draft::new(key.db, key.bytes, Value::Bytes(&[]), NEVER);
                 let deadline = deadline.unwrap_or(NEVER);
-                return self
-                    .publish(key, &Draft { kind: T::KIND, live: Some(&live), deadline, ..empty });
+                return self.publish(
+                    key,
+                    &Draft { value_type: T::TYPE, live: Some(&live), deadline, ..empty },
+                );
             }
         };
         self.local.buffers.recycle(value);
@@ -225,7 +249,7 @@ impl<'a> Txn<'a> {
         // An edit in place would keep the marks, and with them a cas that no longer tells the truth.
         let copy;
         let value = match value {
-            Value::Of(item) if item.kind != Kind::String || item.is_live() => {
+            Value::Of(item) if item.value_type != Type::STRING || item.is_live() => {
                 copy = self.string(&item)?;
                 Value::Bytes(&copy)
             }

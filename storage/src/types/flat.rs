@@ -2,13 +2,41 @@
 //! is free to change.
 
 use std::any::Any;
+use std::sync::OnceLock;
 
+use super::module::Restore;
 use super::varint::{put, put_string, take, take_string};
 use super::*;
 use crate::{Millis, NEVER};
 
-/// Returns the bytes, and the last millisecond in which any part of the value exists.
-pub fn flatten(value: &dyn Stored) -> (Vec<u8>, Millis) {
+/// Flattens values of any type. It learns how to restore a module type as it flattens one.
+pub struct Codec([OnceLock<Restore>; Type::COUNT]);
+
+impl Codec {
+    pub fn new() -> Self {
+        Self([const { OnceLock::new() }; Type::COUNT])
+    }
+
+    /// As [`flatten`].
+    pub fn flatten(&self, value: &dyn Stored) -> (Vec<u8>, Millis) {
+        let Some(module) = value.as_module() else { return flatten(value) };
+        let mut out = Vec::with_capacity(value.memory());
+        let known = &self.0[usize::from(module.value_type().code())];
+        module.flatten(&mut out).inspect(|&restore| _ = known.set(restore));
+        (out, NEVER)
+    }
+
+    /// As [`restore`].
+    pub fn restore(&self, value_type: Type, bytes: &[u8], now: Millis) -> Box<dyn Stored> {
+        match self.0[usize::from(value_type.code())].get() {
+            Some(restore) => restore(bytes.to_vec()),
+            None => restore(value_type.kind(), bytes, now),
+        }
+    }
+}
+
+/// Returns the bytes of a core type's value, and the last millisecond in which any part of it exists.
+pub(super) fn flatten(value: &dyn Stored) -> (Vec<u8>, Millis) {
     let (mut out, value) = (Vec::with_capacity(value.memory()), value as &dyn Any);
     let mut lapses_at = NEVER;
     if let Some(hash) = value.downcast_ref::<Hash>() {
@@ -38,7 +66,7 @@ pub fn flatten(value: &dyn Stored) -> (Vec<u8>, Millis) {
 }
 
 /// The value as it is at the time `now`. Its members keep their order, which scans rely on.
-pub fn restore(kind: Kind, mut bytes: &[u8], now: Millis) -> Box<dyn Stored> {
+pub(super) fn restore(kind: Kind, mut bytes: &[u8], now: Millis) -> Box<dyn Stored> {
     fn filled<T: Collection>(
         bytes: &mut &[u8],
         add: impl Fn(&mut T, &mut &[u8]) -> Option<()>,
@@ -70,6 +98,7 @@ pub fn restore(kind: Kind, mut bytes: &[u8], now: Millis) -> Box<dyn Stored> {
             Some(())
         }),
         Kind::Stream => filled::<Stream>(bytes, restore_stream),
+        Kind::Module => unreachable!("its codec has flattened it"),
     };
     value.expire(now, usize::MAX);
     value.take_changed();

@@ -7,8 +7,10 @@
 mod dict;
 pub(crate) mod flat;
 mod hash;
+mod kind;
 mod length;
 mod list;
+mod module;
 mod pack;
 mod set;
 mod sorted_set;
@@ -22,7 +24,9 @@ mod tree;
 mod varint;
 
 pub use self::hash::*;
+pub use self::kind::{Kind, Type};
 pub use self::list::*;
+pub use self::module::{AnyModuleValue, Module, ModuleValue};
 pub use self::set::*;
 pub use self::sorted_set::*;
 pub(crate) use self::stored::{Packable, Stored};
@@ -36,31 +40,12 @@ pub(crate) const MAX_PACKED: usize = 1536;
 /// The most members that a hash, a set or a sorted set can have.
 pub const MAX_LEN: usize = u32::MAX as usize;
 
-/// The type of a value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "they are Redis's types")]
-pub enum Kind {
-    String,
-    Hash,
-    List,
-    Set,
-    SortedSet,
-    Stream,
-}
-
-impl Kind {
-    /// The kind that was stored as `kind as u8`.
-    pub(crate) fn from_code(code: u8) -> Self {
-        [Self::String, Self::Hash, Self::List, Self::Set, Self::SortedSet, Self::Stream]
-            [usize::from(code)]
-    }
-}
-
 /// A value that commands edit. The default is an empty one.
 pub trait Collection: Packable + Default {
-    /// Its type.
+    /// Its kind.
     const KIND: Kind;
+    /// Its type.
+    const TYPE: Type = Type::of(Self::KIND);
 }
 
 /// The memory that the allocator takes for `len` bytes.

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 
+use super::AnyModuleValue;
 use crate::Millis;
 
 /// How a value passes in and out of an item.
@@ -59,6 +60,12 @@ pub trait Stored: Any + Send + Sync {
     /// that is malformed or does not fit it gives `None`, and what came before stays applied.
     #[doc(hidden)]
     fn redo(&mut self, steps: &[u8]) -> Option<()>;
+
+    /// Itself, if it is of a module type.
+    #[doc(hidden)]
+    fn as_module(&self) -> Option<AnyModuleValue<'_>> {
+        None
+    }
 
     /// The last millisecond in which all its parts exist. A value that has one is never packed.
     #[doc(hidden)]

@@ -17,6 +17,7 @@ macro_rules! on_every_backend {
 }
 
 mod advice;
+mod commits;
 mod disk;
 mod eviction;
 mod expiry;
