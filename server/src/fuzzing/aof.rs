@@ -8,12 +8,12 @@ use gyre_storage::types::{Kind, Step, Steps};
 use super::pieces::piece_len;
 use super::rig::Rig;
 use super::{Target, assert_is_one_line, samples, tagged};
-use crate::persistence::effects::{self, Journaled};
-use crate::persistence::frames::{End, FrameReader, Framer, HEAD_LEN, Header};
-use crate::persistence::import::{self, manifest};
-use crate::persistence::keys::{Keys, MasterKey};
-use crate::persistence::load::applier::Applier;
-use crate::persistence::rdb::Fault;
+use crate::features::persistence::import::{self, manifest};
+use crate::features::persistence::load::applier::Applier;
+use crate::wire::effects::{self, Journaled};
+use crate::wire::encryption::{Keys, MasterKey};
+use crate::wire::frames::{End, FrameReader, Framer, HEAD_LEN, Header};
+use crate::wire::rdb::Fault;
 
 /// The first byte says what follows: `F` damage and frames, `E` effects, `R` a file of Redis's,
 /// `L` its commands as lines, or `M` a manifest.
@@ -103,7 +103,7 @@ fn pads_much(effect: &Effect) -> bool {
 }
 
 fn replay(rig: &mut Rig, effects: &[u8]) -> Result<(), Fault> {
-    Applier::new(rig.server, rig.session()).replay(effects.to_vec(), 0)
+    Applier::new(rig.services, rig.session()).replay(effects.to_vec(), 0)
 }
 
 /// The effects that the commands leave in the journal rebuild the same keys.
@@ -134,7 +134,7 @@ fn check_import(file: &[u8]) -> bool {
 
 fn import(rig: &mut Rig, file: &[u8]) -> Result<Option<u64>, Fault> {
     let input = &mut BufReader::with_capacity(4 * piece_len(file), file);
-    import::replay(&mut rig.console, &mut rig.bench.session, input, 0, true, &mut |_| {})
+    import::replay(&mut rig.replay_client, &mut rig.buffers.session, input, 0, true, &mut |_| {})
 }
 
 /// No name leads out of the folder.

@@ -4,8 +4,8 @@ use std::fs;
 use std::path::Path;
 
 use super::{Target, assert_is_one_line, words_of};
-use crate::config::{self, Secret, Settings};
-use crate::security::Acl;
+use crate::services::acl::Acl;
+use crate::wire::config::{self, Secret, Settings};
 
 /// The input is a file. The line `include @` stands for a second file, which follows the line `#@`.
 /// A line `#set name value` is a CONFIG SET, after which the file is rewritten.

@@ -3,9 +3,10 @@
 use super::pieces::{parse_every_way, piece_len};
 use super::rig::Rig;
 use super::{Target, words_of};
-use crate::connection::{Halt, Protocol};
-use crate::protocol::Grammar;
-use crate::protocol::memcache::{Dialect, Parser, parse_number};
+use crate::client::Protocol;
+use crate::execution::connection::Halt;
+use crate::wire::protocol::Grammar;
+use crate::wire::protocol::memcache::{Dialect, Parser, parse_number};
 
 /// The input is what a client sends.
 pub const MEMCACHE_TEXT: Target =

@@ -3,15 +3,15 @@
 use super::pieces::{parse, piece_len};
 use super::rig::Rig;
 use super::{Target, assert_is_one_line, samples, split_at_mark, tagged, words_of};
-use crate::admin::http::{self, Response, Status};
-use crate::connection::Protocol;
-use crate::glob;
-use crate::long_double::LongDouble;
-use crate::protocol::memcache::parse_number;
-use crate::protocol::{Batch, DoubleBuffer, Grammar, parse_double, parse_integer};
-use crate::replication::link::stream::Applier;
-use crate::security::acl::file::parse_line;
-use crate::security::tls::suites;
+use crate::base::glob;
+use crate::base::long_double::LongDouble;
+use crate::client::Protocol;
+use crate::daemon::admin::http::{self, Response, Status};
+use crate::features::replication::link::stream::Applier;
+use crate::services::acl::file::parse_line;
+use crate::services::tls::suites;
+use crate::wire::protocol::memcache::parse_number;
+use crate::wire::protocol::{Batch, DoubleBuffer, Grammar, parse_double, parse_integer};
 
 /// The first byte says what follows: `A` a user's rules, `C` a list of ciphers, `G` a glob pattern,
 /// `|` and a text, `H` an HTTP request, `N` a number, `S` or `D` the body of a sparse or a dense
@@ -38,7 +38,7 @@ fn check(input: &[u8]) -> bool {
 
 /// A user's line reads back as the same user.
 fn check_rules(rules: &str) -> bool {
-    let settings = Rig::with(|rig| rig.server.settings());
+    let settings = Rig::with(|rig| rig.services.settings());
     let parsed = parse_line(&format!("user u {rules}"), &settings);
     let Ok(user) = parsed.inspect_err(|fault| assert_is_one_line(fault)) else { return false };
     let line = String::from_utf8_lossy(&user.line()).into_owned();
@@ -142,14 +142,14 @@ fn check_replication(stream: &[u8]) -> bool {
 
 fn apply(stream: &[u8], piece_len: usize) -> Result<usize, String> {
     Rig::empty(|rig| {
-        let (server, mut batch, mut arrived) = (rig.server, Batch::default(), 0);
-        let standing = server.replication.standing();
-        let mut applier = Applier::new(server, &mut rig.bench.session, &mut rig.console);
+        let (services, mut batch, mut arrived) = (rig.services, Batch::default(), 0);
+        let standing = services.replication.standing();
+        let mut applier = Applier::new(services, &mut rig.buffers.session, &mut rig.replay_client);
         let applied = stream.chunks(piece_len).try_fold(0, |applied, piece| {
             arrived += piece.len();
             Ok(applied + applier.apply(&stream[applied..arrived], &mut batch)?)
         });
-        server.replication.set_standing(standing);
+        services.replication.set_standing(standing);
         applied
     })
 }

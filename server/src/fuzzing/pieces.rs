@@ -1,7 +1,7 @@
 //! A client's input reads the same however it is cut into pieces.
 
-use crate::connection::{Input, InputPool, Limits};
-use crate::protocol::{Batch, Grammar, Malformed};
+use crate::client::{Input, InputPool, Limits};
+use crate::wire::protocol::{Batch, Grammar, Malformed};
 
 /// Short arguments already spill.
 const LIMITS: Limits =

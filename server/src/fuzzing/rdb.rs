@@ -10,8 +10,8 @@ use super::pieces::piece_len;
 use super::resp::count_replies;
 use super::rig::Rig;
 use super::{Target, assert_is_one_line, tagged};
-use crate::connection::Protocol;
-use crate::persistence::rdb::{self, Entry, Fault, Payload, Reader};
+use crate::client::Protocol;
+use crate::wire::rdb::{self, Entry, Fault, Payload, Reader};
 
 /// `F` is followed by a file without its checksum, and `R` or `V` by a value of Redis or Valkey.
 pub const RDB: Target = Target { check, seeds, words };

@@ -3,9 +3,10 @@
 use super::pieces::{Parsed, parse, parse_every_way, piece_len};
 use super::rig::Rig;
 use super::{Target, samples};
-use crate::command;
-use crate::connection::{Halt, Protocol};
-use crate::protocol::{Grammar, RequestBuf, check_before_login, parse_integer};
+use crate::client::Protocol;
+use crate::execution::connection::Halt;
+use crate::wire::commands::table::table;
+use crate::wire::protocol::{Grammar, RequestBuf, check_before_login, parse_integer};
 
 /// The input is what a client sends.
 pub const RESP: Target = Target { check, seeds, words: samples::dictionary };
@@ -34,7 +35,7 @@ fn check(input: &[u8]) -> bool {
 fn stays_in_the_keyspace(words: &[Vec<u8>]) -> bool {
     let mut request = RequestBuf::default();
     words.iter().for_each(|word| request.push(word));
-    let Some(entry) = command::table().lookup(&request.as_request()).entry() else { return true };
+    let Some(entry) = table().lookup(&request.as_request()).entry() else { return true };
     match (entry.group, &*entry.full_name) {
         (_, "select" | "swapdb" | "flushdb" | "ping" | "echo" | "hello") => true,
         (_, "migrate" | "wait" | "waitaof") => false,

@@ -9,17 +9,16 @@ use gyre_storage::{Contents, Db, Effect, Error, Intent, Item, Journal, Session, 
 
 use super::describe::{describe, text};
 use super::rdb::assert_reads_back;
-use crate::changes::Desk;
-use crate::command::{Context, EventLoop};
-use crate::connection::{
-    Allowance, Client, Connection, Halt, Limits, Profile, Protocol, Workbench,
-};
-use crate::console::Console;
-use crate::listeners::Door;
-use crate::persistence::effects;
-use crate::protocol::Output;
-use crate::server::{Server, lock};
-use crate::{clock, config};
+use crate::base::clock;
+use crate::base::sync::lock;
+use crate::client::{Client, ClientHandle, Limits, Protocol};
+use crate::daemon::listeners::ListenerKind;
+use crate::execution::connection::{Budget, Buffers, Connection, Halt};
+use crate::execution::state::WorkerState;
+use crate::execution::{Context, EventLoop, ReplayClient};
+use crate::services::Services;
+use crate::wire::protocol::Output;
+use crate::wire::{config, effects};
 
 /// Small limits keep each input quick.
 const COMMAND_LINE: &str = "gyre --threads 1 --maxmemory 4mb --maxmemory-policy noeviction \
@@ -31,10 +30,10 @@ const LIMITS: Limits =
 const LONGEST_DESCRIBED: usize = 4096;
 
 pub struct Rig {
-    pub server: &'static Server,
-    pub console: Console<'static>,
-    pub bench: Workbench,
-    desk: Desk,
+    pub services: &'static Services,
+    pub replay_client: ReplayClient<'static>,
+    pub buffers: Buffers,
+    state: WorkerState,
     recorder: Arc<Recorder>,
 }
 
@@ -76,72 +75,79 @@ impl Rig {
     pub fn new() -> Self {
         let words = COMMAND_LINE.split_whitespace().map(Into::into);
         let settings = config::load(words, []).unwrap().settings;
-        let (server, mut sessions) = Server::new(settings, None).unwrap();
-        let server: &Server = Box::leak(Box::new(server));
-        let (console, bench) =
-            (Console::unlisted(server), Workbench::new(sessions.remove(0), LIMITS));
-        Self { server, console, bench, desk: Desk::default(), recorder: Arc::default() }
+        let (services, mut sessions) = Services::new(settings, None).unwrap();
+        let services: &Services = Box::leak(Box::new(services));
+        let (replay_client, buffers) =
+            (ReplayClient::unlisted(services), Buffers::new(sessions.remove(0), LIMITS));
+        Self {
+            services,
+            replay_client,
+            buffers,
+            state: WorkerState::default(),
+            recorder: Arc::default(),
+        }
     }
 
     pub fn clear(&mut self) {
         for db in self.dbs_in_use() {
-            self.console.select(db);
+            self.replay_client.select(db);
             self.run(&[b"FLUSHDB"]).unwrap();
         }
-        let scripts = self.server.scripts.stats();
+        let scripts = self.services.scripts.stats();
         if scripts.libraries > 0 {
             self.run(&[b"FUNCTION", b"FLUSH"]).unwrap();
         }
         if scripts.cached_scripts > 0 {
             self.run(&[b"SCRIPT", b"FLUSH"]).unwrap();
         }
-        self.console.select(Db::default());
-        self.console.tidy_up(&mut self.bench.session);
+        self.replay_client.select(Db::default());
+        self.replay_client.tidy_up(&mut self.buffers.session);
     }
 
     fn dbs_in_use(&self) -> Vec<Db> {
-        let stats = self.server.keyspace.stats(0);
+        let stats = self.services.keyspace.stats(0);
         Db::all().filter(|db| stats.dbs[db.number()].keys > 0).collect()
     }
 
     pub fn session(&mut self) -> &mut Session {
-        &mut self.bench.session
+        &mut self.buffers.session
     }
 
     /// As a command from a file.
     pub fn run(&mut self, words: &[&[u8]]) -> Result<(), String> {
-        self.console.run(&mut self.bench.session, words)
+        self.replay_client.run(&mut self.buffers.session, words)
     }
 
     /// As the input of a new client, in pieces. Returns the replies, and where that has left it.
     pub fn serve(&mut self, protocol: Protocol, input: &[u8], piece: usize) -> (Vec<u8>, Halt) {
-        let Self { server, bench, desk, .. } = self;
-        let (settings, stats) = (&*server.settings(), &server.workers[0].stats);
+        let Self { services, buffers, state, .. } = self;
+        let (settings, stats) = (&*services.settings(), &services.workers[0].stats);
         let (uptime, event_loop) = (clock::uptime(), EventLoop::Absent);
-        let context = Context { server, settings, stats, desk, uptime, event_loop };
-        let (id, door) = (server.clients.next_id(), Door { protocol, tls: false });
-        let mut client = Client::new(Arc::new(Profile { id, door, ..Profile::nobody() }));
-        client.greet(server);
+        let context = Context { services, settings, stats, state, uptime, event_loop };
+        let (id, listener) = (services.clients.next_id(), ListenerKind { protocol, tls: false });
+        let mut client =
+            Client::new(Arc::new(ClientHandle { id, listener, ..ClientHandle::nobody() }));
+        client.greet(services);
 
         let (mut connection, mut output) = (Connection::new(client), Output::default());
         let (woke_at, mut halt) = (clock::wall(), Halt::NeedsInput);
-        let mut allowance =
-            Allowance { output: &mut output, output_len: 1 << 20, requests: usize::MAX, woke_at };
+        let mut budget =
+            Budget { output: &mut output, output_len: 1 << 20, requests: usize::MAX, woke_at };
         for piece in input.chunks(piece) {
-            halt = connection.serve(piece, &context, bench, &mut allowance);
+            halt = connection.serve(piece, &context, buffers, &mut budget);
             if halt != Halt::NeedsInput {
                 break;
             }
         }
-        connection.client.leave(server);
+        connection.client.leave(services);
         (output.slices().collect::<Vec<_>>().concat(), halt)
     }
 
     /// Also returns the effects that `body` has on the keyspace, as the append-only file has them.
     pub fn recording<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> (T, Vec<u8>) {
-        self.server.pause_keyspace().start_journal(Arc::<Recorder>::clone(&self.recorder));
+        self.services.pause_keyspace().start_journal(Arc::<Recorder>::clone(&self.recorder));
         let result = body(self);
-        self.server.pause_keyspace().stop_journal();
+        self.services.pause_keyspace().stop_journal();
         (result, std::mem::take(&mut lock(&self.recorder.0)))
     }
 

@@ -1,7 +1,7 @@
 //! Commands on every type of value, for seeds and dictionaries.
 
 use super::words_of;
-use crate::command;
+use crate::wire::commands::table::table;
 
 /// Each is a few writes, a line each, and then after `|` reads of what they have made.
 const SESSIONS: [&str; 13] = [
@@ -54,7 +54,7 @@ pub fn writes_and_reads() -> impl Iterator<Item = String> {
 
 /// The commands on keys, with their options.
 pub fn dictionary() -> Vec<Vec<u8>> {
-    let on_keys = command::table().entries().iter().filter(|entry| !entry.command.keys.is_empty());
+    let on_keys = table().entries().iter().filter(|entry| !entry.command.keys.is_empty());
     let names = on_keys.map(|entry| Vec::from(entry.command.name));
     names.chain(words_of(OPTIONS)).chain([b"\r\n".into()]).collect()
 }

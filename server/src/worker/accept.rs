@@ -9,10 +9,11 @@ use std::time::Duration;
 use gyre_io_driver::{ConnId, ListenerId};
 use socket2::{SockAddr, Socket, TcpKeepalive};
 
-use super::{Arrival, Link, Message, Worker};
-use crate::connection::{Client, Profile};
-use crate::server::lock;
-use crate::stats::Event;
+use super::{Arrival, Link, Worker};
+use crate::base::sync::lock;
+use crate::client::{Client, ClientHandle};
+use crate::services::stats::Event;
+use crate::services::workers::Message;
 
 /// The most that Linux takes.
 const MAX_KEEPALIVE: Duration = Duration::from_secs(32_767);
@@ -21,10 +22,12 @@ const ACCEPT_WARNING_INTERVAL: Duration = Duration::from_secs(10);
 
 impl Worker<'_> {
     pub(super) fn on_accepted(&mut self, listener: ListenerId, socket: Socket) {
-        let Some(&(_, door)) = self.doors.iter().find(|(id, _)| *id == listener) else { return };
+        let Some(&(_, listener)) = self.listeners.iter().find(|(id, _)| *id == listener) else {
+            return;
+        };
         self.refresh_settings();
-        let Some(arrival) = self.admit(socket, door) else { return };
-        let workers = &self.server.workers;
+        let Some(arrival) = self.admit(socket, listener) else { return };
+        let workers = &self.services.workers;
         // With SO_REUSEPORT the kernel has chosen already, but a Unix socket has one listener.
         let chosen = match self.settings.reuseport && arrival.ip.is_some() {
             true => self.id,
@@ -55,8 +58,8 @@ impl Worker<'_> {
     }
 
     fn attach(&mut self, arrival: Arrival) -> io::Result<()> {
-        let Arrival { socket, door, ip, address } = arrival;
-        let tls = door.tls.then(|| lock(&self.server.tls).clone().accept()).transpose()?;
+        let Arrival { socket, listener, ip, address } = arrival;
+        let tls = listener.tls.then(|| lock(&self.services.tls).clone().accept()).transpose()?;
         let (local, fd) = (socket.local_addr()?, socket.as_raw_fd());
         let peer = if local.is_unix() { local.clone() } else { socket.peer_addr()? };
         if !local.is_unix() {
@@ -64,29 +67,29 @@ impl Worker<'_> {
         }
         let conn = self.driver.attach(socket)?;
         tls.into_iter().for_each(|tls| self.driver.secure(conn, tls));
-        let profile = Arc::new(Profile {
-            id: self.server.clients.next_id(),
+        let handle = Arc::new(ClientHandle {
+            id: self.services.clients.next_id(),
             worker: self.id,
             conn,
             fd,
-            door,
+            listener,
             ip,
             address: describe(&peer),
             local_address: describe(&local),
             is_unix: local.is_unix(),
             connected_at: self.turn.uptime,
-            ..Profile::nobody()
+            ..ClientHandle::nobody()
         });
-        tracing::debug!(client = profile.id, address = &*profile.address, "accepted");
-        let mut client = Client::new(Arc::clone(&profile));
-        client.greet(self.server);
+        tracing::debug!(client = handle.id, address = &*handle.address, "accepted");
+        let mut client = Client::new(Arc::clone(&handle));
+        client.greet(self.services);
         let link = Link::new(client, address, self.turn.uptime);
-        self.server.clients.list(&profile);
+        self.services.clients.list(&handle);
         if self.links.len() <= conn.index() {
             self.links.resize_with(conn.index() + 1, || None);
         }
         self.links[conn.index()] = Some(link);
-        self.turn_away_if_remote(conn, door, ip);
+        self.turn_away_if_remote(conn, listener, ip);
         Ok(())
     }
 
@@ -95,19 +98,19 @@ impl Worker<'_> {
             return;
         };
         // Its descriptor no longer tells that it is gone, since the next client may get it.
-        link.profile().killed.store(true, Relaxed);
-        link.connection.client.leave(self.server);
+        link.handle().killed.store(true, Relaxed);
+        link.connection.client.leave(self.services);
         self.alarms.update(&mut link, self.turn.uptime);
-        let profile = link.profile();
-        tracing::debug!(client = profile.id, error = error.map(tracing::field::display), "closed");
-        self.handle.client_memory.fetch_sub(profile.activity.memory(), Relaxed);
-        self.server.clients.unlist(profile.id);
+        let handle = link.handle();
+        tracing::debug!(client = handle.id, error = error.map(tracing::field::display), "closed");
+        self.handle.client_memory.fetch_sub(handle.activity.memory(), Relaxed);
+        self.services.clients.unlist(handle.id);
         self.release_place();
     }
 
     fn release_place(&self) {
         self.handle.connections.fetch_sub(1, Relaxed);
-        self.server.clients.release();
+        self.services.clients.release();
     }
 }
 

@@ -6,10 +6,10 @@ use std::time::Duration;
 use gyre_io_driver::ConnId;
 
 use super::Worker;
-use super::durable::Aside;
 use super::link::{Link, link_of};
-use crate::changes::{Ending, Waiter};
-use crate::connection::Halt;
+use super::watermark::Aside;
+use crate::execution::connection::Halt;
+use crate::services::waiters::{Ending, Waiter};
 
 /// A killed client still gets this much of the replies that it is owed, such as a popped element.
 const OWED_TO_THE_KILLED: usize = 64 << 10;
@@ -34,7 +34,7 @@ impl Alarms {
         let awaits_room = link.halt == Halt::OnDisk
             && link.connection.client.disk.as_ref().is_some_and(|wait| !wait.is_reading());
         let due = due.or(awaits_room.then(|| now + RETRY_FOR_ROOM));
-        let conn = link.profile().conn;
+        let conn = link.handle().conn;
         if let Some(old) = std::mem::replace(&mut link.alarm, due) {
             self.0.remove(&(old, conn.index()));
         }
@@ -57,14 +57,14 @@ impl Worker<'_> {
                 continue;
             };
             if blocked.deadline.is_some_and(|deadline| deadline <= now)
-                || blocked.waiter.receipt.is_some_and(|receipt| receipt.is_due(self.server))
+                || blocked.waiter.receipt.is_some_and(|receipt| receipt.is_due(self.services))
             {
                 let ended =
-                    self.server.waiters.end(link.profile().id, Ending::Timeout, self.server);
+                    self.services.waiters.end(link.handle().id, Ending::Timeout, self.services);
                 ended.inspect(|entry| self.handle.stats.count_call(entry.id, false));
             } else {
                 let Waiter { db, ref keys, .. } = *blocked.waiter;
-                keys.iter().for_each(|key| self.server.waiters.stir(db, key, &self.desk));
+                keys.iter().for_each(|key| self.services.waiters.wake(db, key, &self.state));
                 self.alarms.update(link, now);
             }
         }
@@ -77,7 +77,7 @@ impl Worker<'_> {
         let Some(link) = link_of(&mut self.links, conn) else { return };
         if link.held.is_some() {
             // It comes here again once its replies have left, unless they may never.
-            return if self.server.persistence.aof.is_failing() {
+            return if self.services.persistence.aof.is_failing() {
                 self.driver.abort(conn)
             };
         }
@@ -85,9 +85,9 @@ impl Worker<'_> {
         if client.blocked.is_some()
             && let Some(output) = self.driver.output(conn)
         {
-            self.server.waiters.end(client.profile.id, Ending::Closed, self.server);
+            self.services.waiters.end(client.handle.id, Ending::Closed, self.services);
             if holds_replies {
-                let mut aside = Aside::new(&self.bench.session);
+                let mut aside = Aside::new(&self.buffers.session);
                 client.collect_post(&mut aside.output);
                 let halt = if client.blocked.is_some() { Halt::Blocked } else { Halt::Yielded };
                 return self.deliver(conn, aside, halt);

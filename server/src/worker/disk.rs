@@ -9,8 +9,8 @@ use gyre_storage::{DiskRead, Session};
 
 use super::Worker;
 use super::link::{Link, link_of};
-use crate::connection::{FinishedRead, Reads};
-use crate::server::Phase;
+use crate::execution::disk::{FinishedRead, Reads};
+use crate::services::Phase;
 
 #[derive(Clone, Copy)]
 pub(super) enum Reader {
@@ -74,16 +74,16 @@ impl Worker<'_> {
     ) -> Vec<FinishedRead> {
         self.suspension.reads = Reads::of(reads);
         self.issue_reads(Reader::Transaction);
-        mem::swap(&mut self.bench.session, session);
+        mem::swap(&mut self.buffers.session, session);
         let mut timeout = Some(Duration::ZERO);
         while let Some(next) = timeout
             && !self.suspension.reads.are_done()
-            && self.server.phase() != Phase::Stopping
+            && self.services.phase() != Phase::Stopping
         {
             // The loop proper will meet a lasting fault of the driver too.
             timeout = self.run_turn(next).ok();
         }
-        mem::swap(&mut self.bench.session, session);
+        mem::swap(&mut self.buffers.session, session);
         if !self.suspension.reads.are_done() {
             self.reads.retain(|_, (reader, _)| matches!(reader, Reader::Client(_)));
         }

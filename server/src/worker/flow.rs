@@ -9,14 +9,15 @@ use std::sync::atomic::Ordering::Relaxed;
 use gyre_io_driver::ConnId;
 
 use super::disk::Reader;
-use super::durable::Aside;
 use super::link::{Link, link_of};
+use super::watermark::Aside;
 use super::{Worker, context};
-use crate::connection::{Allowance, Halt, Input, Role};
-use crate::stats::Event;
+use crate::client::{Input, Role};
+use crate::execution::connection::{Budget, Halt};
+use crate::services::stats::Event;
 
 /// Output below this is taken to leave at once, and is not followed up.
-const OUTPUT_ALLOWANCE: usize = 128 << 10;
+const OUTPUT_BUDGET: usize = 128 << 10;
 const REQUESTS_PER_TURN: usize = 1024;
 /// Input that is only waiting for the next turn may pile up this far.
 const BACKLOG_WHILE_RUNNING: usize = 1 << 20;
@@ -25,7 +26,7 @@ impl Worker<'_> {
     pub(super) fn on_filled(&mut self, conn: ConnId, buffer: Vec<u8>) {
         if let Some(Link { connection, .. }) = link_of(&mut self.links, conn) {
             let gained = connection.input.take_back(buffer);
-            connection.client.profile.activity.bytes_received.fetch_add(gained as u64, Relaxed);
+            connection.client.handle.activity.bytes_received.fetch_add(gained as u64, Relaxed);
             self.serve(conn, &[]);
         }
     }
@@ -47,7 +48,7 @@ impl Worker<'_> {
     pub(super) fn unpark_all(&mut self) {
         for conn in self.parked.drain(..) {
             if let Some(link) = link_of(&mut self.links, conn) {
-                link.profile().activity.parked.store(false, Relaxed);
+                link.handle().activity.parked.store(false, Relaxed);
                 link.schedule(&mut self.runnable);
             }
         }
@@ -77,7 +78,7 @@ impl Worker<'_> {
         if link.is_killed() {
             return self.on_killed(conn);
         } else if matches!(link.halt, Halt::Detached | Halt::Unsynced) {
-            link.connection.hold(fresh, &mut self.bench.pool);
+            link.connection.hold(fresh, &mut self.buffers.pool);
             return self.follow_up(conn, unsent);
         }
         link.mark_active(self.turn.uptime);
@@ -87,17 +88,17 @@ impl Worker<'_> {
         if let rate @ 1.. = self.settings.max_command_rate_per_address {
             link.requests_left = link.pace.grant(link.requests_left, rate, self.turn.uptime);
         }
-        let mut aside = holds_replies.then(|| Aside::new(&self.bench.session));
+        let mut aside = holds_replies.then(|| Aside::new(&self.buffers.session));
         let output = aside.as_mut().map_or(output, |aside| &mut aside.output);
-        let mut allowance = Allowance {
+        let mut budget = Budget {
             output_len: (output.len() + link.high_water()).saturating_sub(unsent),
             output,
             requests: link.requests_left,
             woke_at: self.turn.wall,
         };
         let context = context!(self);
-        let halt = link.connection.serve(fresh, &context, &mut self.bench, &mut allowance);
-        link.requests_left = allowance.requests;
+        let halt = link.connection.serve(fresh, &context, &mut self.buffers, &mut budget);
+        link.requests_left = budget.requests;
         match aside {
             None => self.conclude(conn, halt),
             Some(aside) => self.deliver(conn, aside, halt),
@@ -110,7 +111,7 @@ impl Worker<'_> {
         self.driver.flush(conn);
         let unsent = self.driver.unsent(conn);
         let Some(link) = link_of(&mut self.links, conn) else { return };
-        let was_calm = link.halt == Halt::NeedsInput && link.profile().activity.memory() == 0;
+        let was_calm = link.halt == Halt::NeedsInput && link.handle().activity.memory() == 0;
         if let rate @ 1.. = self.settings.max_command_rate_per_address {
             link.pace.charge(link.requests_left, rate, self.turn.uptime);
         }
@@ -129,7 +130,7 @@ impl Worker<'_> {
             || link.halt != Halt::NeedsInput
             || link.has_input()
             || link.connection.client.memory() > 0
-            || unsent > OUTPUT_ALLOWANCE
+            || unsent > OUTPUT_BUDGET
         {
             self.follow_up(conn, unsent);
         }
@@ -154,23 +155,23 @@ impl Worker<'_> {
                 self.issue_reads(Reader::Client(conn));
             }
             Halt::Yielded => link.schedule(&mut self.runnable),
-            Halt::Parked if link.profile().activity.parked.swap(true, Relaxed) => {}
+            Halt::Parked if link.handle().activity.parked.swap(true, Relaxed) => {}
             Halt::Parked => self.parked.push(conn),
             Halt::Finished => self.finish(conn),
         }
         let Some(link) = link_of(&mut self.links, conn) else { return };
         self.alarms.update(link, self.turn.uptime);
         if link.is_over_limit(unsent, &self.settings, self.turn.uptime) {
-            link.profile().close_for_output(unsent, self.server, &self.handle.stats);
+            link.handle().close_for_output(unsent, self.services, &self.handle.stats);
         }
-        if link.halt == Halt::NeedsReader || unsent > OUTPUT_ALLOWANCE {
+        if link.halt == Halt::NeedsReader || unsent > OUTPUT_BUDGET {
             self.driver.notify_drained(conn);
         }
 
         let input = link.connection.input.len() + link.connection.client.memory();
         let output = unsent + link.held.as_ref().map_or(0, |held| held.len());
-        let output = if output > OUTPUT_ALLOWANCE { output } else { 0 };
-        let activity = &link.profile().activity;
+        let output = if output > OUTPUT_BUDGET { output } else { 0 };
+        let activity = &link.handle().activity;
         let before =
             activity.input_bytes.swap(input, Relaxed) + activity.output_bytes.swap(output, Relaxed);
         let held = input + output;
@@ -180,8 +181,8 @@ impl Worker<'_> {
         // Adding up every worker's share is only worth it for a client that holds much itself.
         let budget = Some(self.settings.maxmemory_clients).filter(|&budget| budget > 0);
         let load = budget
-            .filter(|_| held > OUTPUT_ALLOWANCE)
-            .map(|budget| (self.server.client_memory(), budget));
+            .filter(|_| held > OUTPUT_BUDGET)
+            .map(|budget| (self.services.client_memory(), budget));
         let pause = match link.halt {
             Halt::NeedsInput | Halt::Finished => false,
             _ if link.connection.client.login.is_stranger() => true,
@@ -215,8 +216,8 @@ impl Worker<'_> {
     pub(super) fn finish(&mut self, conn: ConnId) {
         if let Some(link) = link_of(&mut self.links, conn) {
             (link.halt, link.connection.input) = (Halt::Finished, Input::default());
-            link.connection.client.leave(self.server);
-            self.server.clients.unlist(link.profile().id);
+            link.connection.client.leave(self.services);
+            self.services.clients.unlist(link.handle().id);
             self.driver.close(conn);
         }
     }
@@ -224,8 +225,12 @@ impl Worker<'_> {
     /// Closes the clients with the largest buffers, until the rest fit the budget.
     #[cold]
     fn evict_clients(&self, budget: usize) {
-        let sized =
-            self.server.clients.all().into_iter().map(|client| (client.activity.memory(), client));
+        let sized = self
+            .services
+            .clients
+            .all()
+            .into_iter()
+            .map(|client| (client.activity.memory(), client));
         let mut clients: Vec<_> = sized.filter(|(memory, _)| *memory > 0).collect();
         let mut used: usize = clients.iter().map(|(memory, _)| memory).sum();
         clients.retain(|(_, client)| client.is(Role::Normal) && !client.no_evict.load(Relaxed));
@@ -234,7 +239,7 @@ impl Worker<'_> {
             && let Some((memory, client)) = clients.pop()
         {
             used -= memory;
-            if client.kill(self.server) {
+            if client.kill(self.services) {
                 self.handle.stats.add(Event::ClientsEvicted, 1);
                 let (client, address) = (client.id, &*client.address);
                 tracing::warn!(

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use gyre_io_driver::ConnId;
 
-use super::durable::Held;
 use super::pace::Pace;
-use crate::clock;
-use crate::config::Settings;
-use crate::connection::{Client, Connection, Halt, Profile};
-use crate::security::Address;
+use super::watermark::Held;
+use crate::base::clock;
+use crate::client::{Client, ClientHandle};
+use crate::execution::connection::{Connection, Halt};
+use crate::services::addresses::Address;
+use crate::wire::config::Settings;
 
 /// Replies may back up this far before a client's commands stop running.
 const OUTPUT_HIGH_WATER: usize = 256 << 10;
@@ -69,8 +70,8 @@ impl Link {
     }
 
     #[inline]
-    pub fn profile(&self) -> &Profile {
-        &self.connection.client.profile
+    pub fn handle(&self) -> &ClientHandle {
+        &self.connection.client.handle
     }
 
     /// How far its replies may back up before its commands stop running.
@@ -97,7 +98,7 @@ impl Link {
 
     #[inline]
     pub fn is_killed(&self) -> bool {
-        self.profile().killed.load(Relaxed)
+        self.handle().killed.load(Relaxed)
     }
 
     /// Whether this much unread output has passed the limit of its class.
@@ -127,7 +128,7 @@ impl Link {
                 | Halt::Throttled
                 | Halt::Detached
         ) || !self.connection.client.subscriptions.is_empty()
-            || self.profile().is_monitor.load(Relaxed)
+            || self.handle().is_monitor.load(Relaxed)
     }
 
     pub fn has_input(&self) -> bool {
@@ -136,17 +137,16 @@ impl Link {
 
     #[inline]
     pub fn mark_active(&self, uptime: Duration) {
-        self.profile().activity.active_at.store(clock::millis(uptime), Relaxed);
+        self.handle().activity.active_at.store(clock::millis(uptime), Relaxed);
     }
 
     pub fn idle_for(&self, uptime: Duration) -> Duration {
-        uptime
-            .saturating_sub(Duration::from_millis(self.profile().activity.active_at.load(Relaxed)))
+        uptime.saturating_sub(Duration::from_millis(self.handle().activity.active_at.load(Relaxed)))
     }
 
     pub fn schedule(&mut self, runnable: &mut Vec<ConnId>) {
         if !std::mem::replace(&mut self.scheduled, true) {
-            runnable.push(self.profile().conn);
+            runnable.push(self.handle().conn);
         }
     }
 }
@@ -154,5 +154,5 @@ impl Link {
 /// Borrows the list alone, so that the rest of the worker stays free.
 #[inline]
 pub(super) fn link_of(links: &mut [Option<Link>], conn: ConnId) -> Option<&mut Link> {
-    links.get_mut(conn.index())?.as_mut().filter(|link| link.profile().conn == conn)
+    links.get_mut(conn.index())?.as_mut().filter(|link| link.handle().conn == conn)
 }

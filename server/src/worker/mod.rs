@@ -3,17 +3,16 @@
 mod accept;
 mod admission;
 mod blocked;
+mod coroutine;
 mod disk;
-mod durable;
 mod flow;
-mod handle;
-mod lending;
 mod link;
 mod pace;
 mod prefetch;
 mod replicas;
 mod timers;
 mod trim;
+mod watermark;
 
 use std::collections::{HashMap, VecDeque};
 use std::io;
@@ -27,21 +26,23 @@ use socket2::Socket;
 
 pub use self::admission::Arrival;
 use self::blocked::Alarms;
+use self::coroutine::Spares;
 use self::disk::{Reader, Suspension};
-use self::durable::Unsynced;
-pub use self::handle::{Message, WorkerHandle};
-use self::lending::Spares;
 use self::link::Link;
 use self::replicas::Replicas;
 use self::timers::Timers;
 use self::trim::Trimming;
-use crate::changes::Desk;
-use crate::clock;
-use crate::config::{IoBackend, RecvMode, Settings, ZeroCopy};
-use crate::connection::{Limits, Workbench};
-use crate::listeners::Door;
-use crate::server::{Phase, RETRY_WHILE_BUSY, Server};
-use crate::stats::Event as Count;
+use self::watermark::Unsynced;
+use crate::base::clock;
+use crate::client::Limits;
+use crate::daemon::listeners::ListenerKind;
+use crate::execution::connection::Buffers;
+use crate::execution::state::WorkerState;
+use crate::services::stats::Event as Count;
+use crate::services::workers::Message;
+use crate::services::workers::WorkerHandle;
+use crate::services::{Phase, RETRY_WHILE_BUSY, Services};
+use crate::wire::config::{IoBackend, RecvMode, Settings, ZeroCopy};
 
 /// With single-shot receives, the rest of a value larger than this goes straight to its place.
 const DIRECT_RECEIVE_ABOVE: usize = 32 << 10;
@@ -49,15 +50,15 @@ const DIRECT_RECEIVE_ABOVE: usize = 32 << 10;
 /// What a command of this worker may reach. It borrows only the fields that it needs.
 macro_rules! context {
     ($worker:expr) => {
-        $crate::command::Context {
-            server: $worker.server,
+        $crate::execution::Context {
+            services: $worker.services,
             settings: &$worker.settings,
             stats: &$worker.handle.stats,
-            desk: &$worker.desk,
+            state: &$worker.state,
             uptime: $worker.turn.uptime,
             event_loop: match $worker.spares {
-                Some(_) => $crate::command::EventLoop::InTurn,
-                None => $crate::command::EventLoop::Absent,
+                Some(_) => $crate::execution::EventLoop::InTurn,
+                None => $crate::execution::EventLoop::Absent,
             },
         }
     };
@@ -66,16 +67,16 @@ use context;
 
 pub struct Worker<'s> {
     id: usize,
-    server: &'s Server,
+    services: &'s Services,
     handle: &'s WorkerHandle,
     settings: Arc<Settings>,
     settings_version: u64,
     driver: Driver<Lease>,
-    doors: Vec<(ListenerId, Door)>,
-    bench: Workbench,
+    listeners: Vec<(ListenerId, ListenerKind)>,
+    buffers: Buffers,
     /// `None` while the loop is lent.
     spares: Option<Spares>,
-    desk: Rc<Desk>,
+    state: Rc<WorkerState>,
     /// By connection index.
     links: Vec<Option<Link>>,
     /// Connections with requests to run that no event will announce.
@@ -104,38 +105,38 @@ struct Turn {
 impl<'s> Worker<'s> {
     /// Call it on the worker's own thread.
     pub fn new(
-        server: &'s Server,
+        services: &'s Services,
         id: usize,
         session: Session,
-        listeners: Vec<(Socket, Door)>,
+        listeners: Vec<(Socket, ListenerKind)>,
     ) -> io::Result<Self> {
-        let (settings_version, settings) = (server.settings_version(), server.settings());
+        let (settings_version, settings) = (services.settings_version(), services.settings());
         pin(id, &settings.cpus);
         let mut driver = Driver::with_owned_payloads(&driver_options(&settings))?;
         // All workers usually fall back for the same reason, and once is enough to say so.
-        let known = server.workers.iter().any(|other| other.backend() == Some(Backend::Mio));
+        let known = services.workers.iter().any(|other| other.backend() == Some(Backend::Mio));
         if let Some(reason) = driver.fallback_reason().filter(|_| !known) {
             tracing::warn!(worker = id, %reason, "io_uring is not available, falling back to mio");
         }
-        let listen = |(socket, door)| Ok((driver.listen(socket)?, door));
-        let doors = listeners.into_iter().map(listen).collect::<io::Result<_>>()?;
-        let handle = &*server.workers[id];
+        let listen = |(socket, listener)| Ok((driver.listen(socket)?, listener));
+        let listeners = listeners.into_iter().map(listen).collect::<io::Result<_>>()?;
+        let handle = &*services.workers[id];
         handle.start(driver.backend(), driver.waker());
-        let limits = input_limits(server, &settings);
+        let limits = input_limits(services, &settings);
         Ok(Self {
             id,
-            server,
+            services,
             handle,
             settings,
             settings_version,
             driver,
-            doors,
-            bench: Workbench::new(session, limits),
+            listeners,
+            buffers: Buffers::new(session, limits),
             spares: Some(Spares {
-                bench: Workbench::new(server.keyspace.shut_out_session(), limits),
+                buffers: Buffers::new(services.keyspace.shut_out_session(), limits),
                 output: Default::default(),
             }),
-            desk: Rc::default(),
+            state: Rc::default(),
             links: Vec::new(),
             runnable: Vec::new(),
             parked: Vec::new(),
@@ -206,11 +207,11 @@ impl<'s> Worker<'s> {
                 Message::Feed(replica) => self.adopt_replica(replica),
                 Message::Fence(done) => drop(done),
                 Message::Loaded(session) => {
-                    self.bench.session = *session;
-                    self.server
+                    self.buffers.session = *session;
+                    self.services
                         .persistence
                         .note_worker_loaded()
-                        .then(|| self.server.begin_serving());
+                        .then(|| self.services.begin_serving());
                 }
             }
         }
@@ -219,10 +220,10 @@ impl<'s> Worker<'s> {
     /// Checked before a client is served too, so that a change holds once CONFIG SET has answered.
     #[inline]
     fn refresh_settings(&mut self) {
-        let version = self.server.settings_version();
+        let version = self.services.settings_version();
         if std::mem::replace(&mut self.settings_version, version) != version {
-            self.settings = self.server.settings();
-            self.bench.limits = input_limits(self.server, &self.settings);
+            self.settings = self.services.settings();
+            self.buffers.limits = input_limits(self.services, &self.settings);
         }
     }
 
@@ -230,12 +231,12 @@ impl<'s> Worker<'s> {
     fn end_turn(&mut self) -> Duration {
         self.release_synced();
         let timers = self.run_timers();
-        let (context, session) = (context!(self), &mut self.bench.session);
+        let (context, session) = (context!(self), &mut self.buffers.session);
         let mut timeout = timers.min(session.maintain(clock::millis(self.turn.wall), &context));
-        if self.desk.has_chores() {
-            self.desk.now.set(clock::millis(clock::wall()));
-            context.do_chores(session);
-            let may_lend = self.desk.ready_on_disk.get() && self.spares.is_some();
+        if self.state.has_deferred() {
+            self.state.now.set(clock::millis(clock::wall()));
+            context.run_deferred(session);
+            let may_lend = self.state.ready_on_disk.get() && self.spares.is_some();
             timeout = timeout.min(if may_lend { Duration::ZERO } else { RETRY_WHILE_BUSY });
         }
         self.feed_replicas();
@@ -254,7 +255,7 @@ impl<'s> Worker<'s> {
     }
 
     fn is_done(&self) -> bool {
-        self.server.phase() == Phase::Stopping || self.has_drained()
+        self.services.phase() == Phase::Stopping || self.has_drained()
     }
 }
 
@@ -287,12 +288,12 @@ fn driver_options(settings: &Settings) -> gyre_io_driver::Options {
     options
 }
 
-fn input_limits(server: &Server, settings: &Settings) -> Limits {
+fn input_limits(services: &Services, settings: &Settings) -> Limits {
     let direct = settings.io_recv == RecvMode::SingleShot;
     Limits {
         max_bulk: settings.proto_max_bulk_len,
         max_request: settings.client_query_buffer_limit,
-        spill_above: server.keyspace.max_inline().min(if direct {
+        spill_above: services.keyspace.max_inline().min(if direct {
             DIRECT_RECEIVE_ABOVE
         } else {
             usize::MAX

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::config::Settings;
-use crate::security::Address;
+use crate::services::addresses::Address;
+use crate::wire::config::Settings;
 
 /// A ration is the commands of this part of a second.
 const RATIONS_PER_SECOND: u32 = 100;
@@ -64,7 +64,7 @@ mod tests {
     use std::net::Ipv4Addr;
 
     use super::*;
-    use crate::security::Addresses;
+    use crate::services::addresses::Addresses;
 
     #[test]
     fn greedy_connections_share_the_rate_evenly_after_a_burst_of_one_second() {

@@ -4,8 +4,8 @@
 use gyre_storage::Access;
 
 use super::{Worker, context};
-use crate::clock;
-use crate::protocol::guess_key;
+use crate::base::clock;
+use crate::wire::protocol::guess_key;
 
 impl Worker<'_> {
     #[inline(never)]
@@ -18,7 +18,7 @@ impl Worker<'_> {
             Some((link.connection.client.db, guess_key(input)?))
         });
         let context = context!(self);
-        let mut access = self.bench.session.enter(clock::millis(self.turn.wall), &context);
+        let mut access = self.buffers.session.enter(clock::millis(self.turn.wall), &context);
         loop {
             let mut probes = [None; Access::PREFETCH_WINDOW];
             for (probe, (db, key)) in probes.iter_mut().zip(&mut keys) {

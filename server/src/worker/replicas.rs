@@ -8,9 +8,9 @@ use gyre_io_driver::ConnId;
 
 use super::Worker;
 use super::link::link_of;
-use crate::connection::Halt;
-use crate::replication::{Replica, Stage};
-use crate::server::Phase;
+use crate::execution::connection::Halt;
+use crate::services::Phase;
+use crate::services::replication::{Replica, Stage};
 
 /// This much may be with the driver. The rest waits in the backlog, which all replicas share.
 const WINDOW: usize = 4 << 20;
@@ -32,7 +32,7 @@ impl Worker<'_> {
     /// Goes at the end of a turn, after all that may write.
     #[inline]
     pub(super) fn feed_replicas(&mut self) {
-        self.server.announce_backlog(Some(self.id));
+        self.services.announce_backlog(Some(self.id));
         if self.replicas.list.is_empty() {
             return;
         }
@@ -48,8 +48,8 @@ impl Worker<'_> {
 
     /// `None` once its connection is closing.
     fn feed(&mut self, replica: &Replica, keeps_alive: bool) -> Option<()> {
-        let (server, conn, now) = (self.server, replica.profile.conn, self.turn.uptime);
-        let (backlog, unsent) = (&server.replication.backlog, self.driver.unsent(conn));
+        let (services, conn, now) = (self.services, replica.handle.conn, self.turn.uptime);
+        let (backlog, unsent) = (&services.replication.backlog, self.driver.unsent(conn));
         let link = link_of(&mut self.links, conn).filter(|link| link.halt != Halt::Finished)?;
         let output = self.driver.output(conn)?;
         if link.held.is_some() {
@@ -61,13 +61,13 @@ impl Worker<'_> {
             output.put(b"\n");
         }
         let Some(has_more) = replica.send(backlog, output, WINDOW.saturating_sub(unsent)) else {
-            replica.profile.kill(server);
+            replica.handle.kill(services);
             return None;
         };
         let unsent = unsent + output.len() - before;
         link.owed = replica.owed(backlog);
         if link.is_over_limit(unsent, &self.settings, now) {
-            replica.profile.close_for_output(unsent + link.owed, server, &self.handle.stats);
+            replica.handle.close_for_output(unsent + link.owed, services, &self.handle.stats);
         }
         // It has nothing to say until it has the snapshot.
         if !has_more
@@ -78,7 +78,7 @@ impl Worker<'_> {
         }
         if link.idle_for(now).max(replica.state().stalled_for(now)) > self.settings.repl_timeout {
             tracing::warn!(replica = %replica.endpoint, "closing a replica: it has been silent or stalled for repl-timeout");
-            replica.profile.kill(server);
+            replica.handle.kill(services);
         }
         match has_more {
             true => self.driver.notify_drained(conn),
@@ -90,9 +90,9 @@ impl Worker<'_> {
 
     /// In a shutdown, the replicas are the last to go.
     fn has_had_all(&self, replica: &Replica, stage: Stage) -> bool {
-        let (clients, replication) = (&self.server.clients, &self.server.replication);
+        let (clients, replication) = (&self.services.clients, &self.services.replication);
         (stage == Stage::Loading && replica.introduction.wants_snapshot_only)
-            || (self.server.phase() >= Phase::Draining
+            || (self.services.phase() >= Phase::Draining
                 && clients.connected() <= replication.replicas().len()
                 && (stage != Stage::Online || replica.owed(&replication.backlog) == 0))
     }

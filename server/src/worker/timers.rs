@@ -4,10 +4,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::{Worker, context};
-use crate::command::flush_when_due;
-use crate::connection::Halt;
-use crate::server::{Phase, lock};
-use crate::stats::Event;
+use crate::base::sync::lock;
+use crate::execution::connection::Halt;
+use crate::features::flush_when_due;
+use crate::services::Phase;
+use crate::services::stats::Event;
 
 /// How often idle clients are looked for. It is also the longest sleep, which /health relies on.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
@@ -38,25 +39,25 @@ impl Worker<'_> {
     /// Returns how soon to call again.
     pub(super) fn run_timers(&mut self) -> Duration {
         let now = self.turn.uptime;
-        if self.timers.draining_since.is_none() && self.server.phase() >= Phase::Draining {
+        if self.timers.draining_since.is_none() && self.services.phase() >= Phase::Draining {
             (self.timers.draining_since, self.timers.next_sweep) = (Some(now), now + DRAIN_GRACE);
             self.driver.stop_listening();
             // Writes that came after the last snapshot are not to run.
-            if !self.server.persistence.is_leaving() {
-                self.server.pause.end();
+            if !self.services.persistence.is_leaving() {
+                self.services.pause.end();
             }
         }
         if now >= self.timers.next_sweep && self.sweep() {
             if self.id == 0 {
-                lock(&self.server.diagnostics.pulse).sample(self.server, now);
-                self.server.addresses.forget_idle(now);
+                lock(&self.services.diagnostics.rates).sample(self.services, now);
+                self.services.addresses.forget_idle(now);
             }
             self.trim_when_due();
             let draining = self.timers.draining_since.is_some();
             self.timers.next_sweep = now + if draining { DRAIN_INTERVAL } else { SWEEP_INTERVAL };
         }
         if !self.parked.is_empty() {
-            let eases_at = self.server.pause.eases_in(now).map(|wait| now + wait);
+            let eases_at = self.services.pause.eases_in(now).map(|wait| now + wait);
             let was_due =
                 std::mem::replace(&mut self.timers.unpark_at, eases_at).is_none_or(|at| at <= now);
             if was_due || eases_at.is_none() {
@@ -65,7 +66,7 @@ impl Worker<'_> {
         }
         let unpark_at = self.timers.unpark_at.filter(|_| !self.parked.is_empty());
         self.ring_alarms();
-        let flush_in = flush_when_due(&context!(self), &mut self.bench.session);
+        let flush_in = flush_when_due(&context!(self), &mut self.buffers.session);
         let flush_at = flush_in.map(|wait| now + wait.min(SWEEP_INTERVAL));
         let others = unpark_at.into_iter().chain(self.alarms.next()).chain(flush_at);
         others.fold(self.timers.next_sweep, Duration::min).saturating_sub(now)
@@ -79,19 +80,19 @@ impl Worker<'_> {
         self.timers.swept = if slice.end == self.links.len() { 0 } else { slice.end };
         for index in slice {
             let Some(link) = &mut self.links[index] else { continue };
-            let conn = link.profile().conn;
-            if link.profile().door.tls
-                && link.profile().age(now) > self.settings.tls_handshake_timeout
+            let conn = link.handle().conn;
+            if link.handle().listener.tls
+                && link.handle().age(now) > self.settings.tls_handshake_timeout
                 && self.driver.is_handshaking(conn)
             {
-                tracing::debug!(client = link.profile().id, "closing a client in mid-handshake");
+                tracing::debug!(client = link.handle().id, "closing a client in mid-handshake");
                 self.handle.stats.add(Event::HandshakeTimeouts, 1);
                 self.driver.abort(conn);
             }
             if link.backed_up_since.is_some() {
                 let unsent = self.driver.unsent(conn);
                 if link.is_over_limit(unsent, &self.settings, now) {
-                    link.profile().close_for_output(unsent, self.server, &self.handle.stats);
+                    link.handle().close_for_output(unsent, self.services, &self.handle.stats);
                 }
             }
             if link.is_replica() || timeout.is_zero() && !draining && link.halt != Halt::Finished {
@@ -103,17 +104,17 @@ impl Worker<'_> {
             }
             let idle = link.idle_for(now);
             if !timeout.is_zero() && idle > timeout {
-                tracing::debug!(client = link.profile().id, "closing an idle client");
+                tracing::debug!(client = link.handle().id, "closing an idle client");
                 self.handle.stats.add(Event::IdleDisconnections, 1);
                 self.driver.abort(conn);
             } else if link.halt == Halt::Finished && idle > CLOSING_PATIENCE {
                 self.driver.abort(conn);
             } else if draining && link.halt == Halt::Blocked {
-                link.profile().kill(self.server);
+                link.handle().kill(self.services);
             } else if draining
                 && link.halt == Halt::NeedsInput
                 && (!link.has_input() || idle > DRAIN_PATIENCE)
-                || draining && link.halt == Halt::Parked && self.server.persistence.is_leaving()
+                || draining && link.halt == Halt::Parked && self.services.persistence.is_leaving()
             {
                 self.finish(conn);
             }

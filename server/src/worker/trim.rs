@@ -42,9 +42,9 @@ impl Worker<'_> {
     pub(super) fn trim_when_due(&mut self) {
         if self.turn.uptime >= self.trimming.next {
             self.trimming.next = self.turn.uptime + INTERVAL;
-            let shed = self.driver.shed_buffers() + self.bench.pool.shed();
+            let shed = self.driver.shed_buffers() + self.buffers.pool.shed();
             if self.trimming.end_interval(self.handle.client_memory.load(Relaxed), shed) {
-                self.server.keyspace.trim_heap();
+                self.services.keyspace.trim_heap();
             }
         }
     }

@@ -1,0 +1,11 @@
+//! The base layer: clocks, locks, globs and numbers. It knows nothing else of the server.
+
+pub mod clock;
+pub mod descriptors;
+pub mod glob;
+pub mod long_double;
+pub mod password;
+pub mod random;
+pub mod spliced;
+pub mod sync;
+pub mod usage;

@@ -1,0 +1,210 @@
+//! From settings to a running server, and back to an exit.
+
+pub mod admin;
+#[cfg(test)]
+mod allocation_test;
+mod cli;
+pub mod listeners;
+mod supervisor;
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use gyre_storage::Session;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+use socket2::Socket;
+
+use self::listeners::{ListenerKind, Listeners, SocketFile};
+use self::supervisor::Supervisor;
+use crate::base::descriptors;
+use crate::features::persistence::PersistenceThread;
+use crate::features::replication::ReplicationManager;
+use crate::features::scripting::STACK_SIZE;
+use crate::services::jobs::{JobQueue, Jobs};
+use crate::services::persistence::Shutdown;
+use crate::services::tls::Tls;
+use crate::services::workers::Message;
+use crate::services::{Phase, Services};
+use crate::wire::config::Settings;
+use crate::worker::Worker;
+
+pub use self::cli::main;
+
+/// Clients wait in the backlog for a load this short, and are not told LOADING.
+const QUICK_LOAD: Duration = Duration::from_millis(250);
+
+pub struct Daemon {
+    pub services: Arc<Services>,
+    workers: Vec<JoinHandle<io::Result<()>>>,
+    persistence_thread: PersistenceThread,
+    /// Where the workers' sessions come from, if the data is still being loaded.
+    loading: Option<Receiver<Vec<Session>>>,
+    _socket_file: Option<SocketFile>,
+    _locks: FileLocks,
+}
+
+/// Other threads keep the server itself until the process ends.
+struct FileLocks(Arc<Services>);
+
+impl Drop for FileLocks {
+    fn drop(&mut self) {
+        self.0.persistence.unlock_files();
+    }
+}
+
+impl Daemon {
+    /// Returns once every worker answers.
+    pub fn start(mut settings: Settings, config_file: Option<PathBuf>) -> io::Result<Self> {
+        fit_maxclients(&mut settings)?;
+        let (services, sessions) = Services::new(settings, config_file)?;
+        let (settings, services) = (services.settings(), Arc::new(services));
+        let locks = FileLocks(Arc::clone(&services));
+        let Listeners { clients, admin, socket_file } = Listeners::bind(&settings)?;
+        admin::spawn(&services, admin)?;
+        Jobs::start(&services)?;
+        ReplicationManager::start(&services)?;
+
+        let (persistence_thread, loading) = PersistenceThread::start(&services, sessions)?;
+        let (sessions, loading) = match loading.recv_timeout(QUICK_LOAD) {
+            Ok(sessions) => (sessions, None),
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(persistence_thread
+                    .finish()
+                    .expect_err("only a fault ends the loading this early"));
+            }
+            Err(RecvTimeoutError::Timeout) => {
+                services.persistence.keep_workers_waiting(settings.threads);
+                (
+                    (0..settings.threads).map(|_| services.keyspace.shut_out_session()).collect(),
+                    Some(loading),
+                )
+            }
+        };
+
+        let mut workers = Vec::new();
+        // The first worker deals connections to the others, so it starts last.
+        for (id, (session, listeners)) in sessions.into_iter().zip(clients).enumerate().rev() {
+            let spawned = spawn_worker(&services, id, session, listeners);
+            workers.push(spawned.inspect_err(|_| services.advance_to(Phase::Stopping))?);
+        }
+        if loading.is_none() {
+            services.begin_serving();
+        }
+        Ok(Self {
+            services,
+            workers,
+            persistence_thread,
+            loading,
+            _socket_file: socket_file,
+            _locks: locks,
+        })
+    }
+
+    /// The first SIGTERM or SIGINT saves if there are rules and drains the server, and a second stops it at once. SIGHUP
+    /// has it open its certificates and its audit log again.
+    pub fn obey(&self, mut signals: Signals) -> io::Result<()> {
+        let services = Arc::clone(&self.services);
+        let listen = move || {
+            for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
+                if signal == SIGHUP {
+                    services.jobs.post(JobQueue::Files, |services| {
+                        Tls::reload(services);
+                        services.acl.reopen_files(services);
+                    });
+                    continue;
+                }
+                let signal = signal_hook::low_level::signal_name(signal);
+                if services.phase() >= Phase::Draining || services.persistence.is_leaving() {
+                    tracing::info!(signal, "stopping");
+                    services.leave_unsaved(Phase::Stopping);
+                } else if services.phase() == Phase::Serving && services.saves_at_exit() {
+                    tracing::info!(signal, "saving, and then draining");
+                    let _ = services.save_and_leave(Shutdown {
+                        answer: None,
+                        is_forced: false,
+                        drains: true,
+                    });
+                } else {
+                    tracing::info!(signal, "draining");
+                    supervisor::announce_stop(&services.settings());
+                    services.leave_unsaved(Phase::Draining);
+                }
+            }
+        };
+        thread::Builder::new().name("signals".to_owned()).spawn(listen).map(drop)
+    }
+
+    /// Waits until the server has shut down.
+    pub fn wait(self) -> io::Result<()> {
+        match self.loading.map(|loading| loading.recv()) {
+            None => {}
+            Some(Ok(sessions)) => {
+                let workers = self.services.workers.iter().zip(sessions);
+                workers
+                    .for_each(|(worker, session)| worker.send(Message::Loaded(Box::new(session))));
+                // Until a worker has read that, it answers LOADING.
+                self.services.await_turns();
+            }
+            Some(Err(_)) => self.services.advance_to(Phase::Stopping),
+        }
+        let is_up = self.services.phase() < Phase::Draining;
+        let _supervisor = is_up.then(|| Supervisor::announce(&self.services.settings()));
+        let join = |worker: JoinHandle<_>| worker.join().expect("a panic ends the process");
+        let results: Vec<io::Result<()>> = self.workers.into_iter().map(join).collect();
+        // After SHUTDOWN or a snapshot, only now is it sure. The last sync may still take long.
+        supervisor::announce_stop(&self.services.settings());
+        let kept = self.persistence_thread.finish();
+        tracing::info!("stopped");
+        results.into_iter().chain([kept]).collect()
+    }
+}
+
+/// Call it before the start, so that an early signal is kept. With SIGXFSZ caught, a write past the
+/// limit on file sizes fails like one to a full disk.
+pub fn catch_signals() -> io::Result<Signals> {
+    Signals::new([SIGTERM, SIGINT, SIGHUP, SIGXFSZ])
+}
+
+fn fit_maxclients(settings: &mut Settings) -> io::Result<()> {
+    let maxclients = descriptors::make_room(settings.maxclients, settings.threads);
+    if maxclients == 0 {
+        return Err(io::Error::other(
+            "the limit on open files leaves none for clients; raise ulimit -n",
+        ));
+    }
+    if maxclients < settings.maxclients {
+        tracing::warn!(
+            maxclients,
+            "lowering maxclients to fit the limit on open files (ulimit -n)"
+        );
+        settings.maxclients = maxclients;
+    }
+    Ok(())
+}
+
+/// Returns once the worker has its driver, which it must build on its own thread.
+fn spawn_worker(
+    services: &Arc<Services>,
+    id: usize,
+    session: Session,
+    listeners: Vec<(Socket, ListenerKind)>,
+) -> io::Result<JoinHandle<io::Result<()>>> {
+    let (services, (started, has_started)) = (Arc::clone(services), mpsc::channel());
+    let builder = thread::Builder::new().name(format!("worker-{id}")).stack_size(STACK_SIZE);
+    let thread = builder.spawn(move || {
+        let worker = Worker::new(&services, id, session, listeners)?;
+        let _ = started.send(());
+        worker.run().inspect_err(|_| services.advance_to(Phase::Stopping))
+    })?;
+    match has_started.recv() {
+        Ok(()) => Ok(thread),
+        Err(_) => {
+            Err(thread.join().expect("a panic ends the process").expect_err("it did not start"))
+        }
+    }
+}

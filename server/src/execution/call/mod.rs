@@ -1,0 +1,143 @@
+//! What a handler works with.
+
+mod counts;
+pub mod deadline;
+pub mod values;
+
+use gyre_storage::{Db, Key, Millis, Txn, Value};
+
+use super::{Context, Wait};
+use crate::client::Client;
+use crate::services::stats::{PerCommand, Stat, Tally};
+use crate::wire::commands::{Args, Entry, Keyword};
+use crate::wire::protocol::{Error, Reply, Result, memcache};
+
+/// One attempt at a command.
+///
+/// A handler that touches keys may be run again after a lost race, with its reply taken back, so it
+/// must change nothing else until its last operation on the keyspace. When it fails, its reply gives
+/// way to the error. On many keys, its writes are then undone too.
+pub struct Call<'a> {
+    pub entry: &'static Entry,
+    pub args: Args<'a>,
+    pub reply: Reply<'a>,
+    pub txn: &'a Txn<'a>,
+    pub client: &'a mut Client,
+    pub context: &'a Context<'a>,
+    pub outcome: Outcome,
+}
+
+/// What an attempt leaves beside its reply.
+#[derive(Default)]
+pub struct Outcome {
+    pub hits: u64,
+    pub misses: u32,
+    pub tally: Option<Tally>,
+    pub wait: Option<Box<Wait>>,
+}
+
+impl<'a> Call<'a> {
+    /// The next argument. A missing one is a syntax error, as after an option that needs a value.
+    #[inline]
+    pub fn bytes(&mut self) -> Result<&'a [u8]> {
+        self.args.bytes()
+    }
+
+    /// The next argument, as a key of the selected database.
+    #[inline]
+    pub fn key(&mut self) -> Result<Key<'a>> {
+        self.bytes().map(|name| self.txn.key(self.client.db, name))
+    }
+
+    #[inline]
+    pub fn integer(&mut self) -> Result<i64> {
+        self.args.integer()
+    }
+
+    #[inline]
+    pub fn double(&mut self) -> Result<f64> {
+        self.args.double()
+    }
+
+    /// The next argument, as the number of a database.
+    pub fn db(&mut self) -> Result<Db> {
+        let number = i32::try_from(self.integer()?).map_err(|_| Error::NOT_INT32)?;
+        numbered_db(number)
+    }
+
+    /// The next argument, as a value to store.
+    #[inline]
+    pub fn value(&mut self) -> Result<Value<'a>> {
+        let spilled = self.args.request.spilled(self.args.next);
+        self.bytes().map(|bytes| spilled.map_or(Value::Bytes(bytes), Value::Shared))
+    }
+
+    /// The next argument as an option's name, if there is one.
+    #[inline]
+    pub fn keyword(&mut self) -> Option<Keyword> {
+        self.args.keyword()
+    }
+
+    #[inline]
+    pub fn has_args(&self) -> bool {
+        self.args.len() > 0
+    }
+
+    /// An argument that is left over is a syntax error.
+    pub fn end_of_args(&self) -> Result {
+        self.args.end()
+    }
+
+    /// The time that the command records, and counts from.
+    #[inline]
+    pub fn now(&self) -> Millis {
+        self.txn.now().max(self.context.state.replayed_at.get())
+    }
+
+    /// During a replay none has, since a later command may put it off.
+    #[inline]
+    pub fn has_come(&self, deadline: Millis) -> bool {
+        deadline <= self.txn.now()
+    }
+
+    /// Says what the command adds to memcached's statistics, if this attempt counts.
+    #[inline]
+    pub fn tally(&mut self, tally: impl Into<Tally>) {
+        self.outcome.tally = Some(tally.into());
+    }
+
+    /// Whether this is a memcached command's second run, after the first found no memory.
+    #[inline]
+    pub fn is_starved(&self) -> bool {
+        self.context.state.is_starved.get()
+    }
+
+    /// Answers a memcached command with an error, but lets its writes stand.
+    pub fn fail_without_undoing(&mut self, error: &Error) {
+        self.context.stats.add(Stat::Errors(error.code()), 1);
+        self.context.stats.add(Stat::Command(self.entry.id, PerCommand::Failed), 1);
+        memcache::write_error(&mut self.reply, self.args.request, error, false);
+    }
+
+    /// For a subcommand with more arguments than it has use for.
+    pub fn subcommand_misused(&self) -> Error {
+        let [command, own_name] = [0, 1].map(|nth| self.args.request.get(nth).unwrap_or_default());
+        let advice = format!("'. Try {} HELP.", String::from_utf8_lossy(command).to_uppercase());
+        Error::quoting("unknown subcommand or wrong number of arguments for '", own_name, &advice)
+    }
+
+    pub fn wrong_arity(&self) -> Error {
+        self.entry.wrong_arity()
+    }
+}
+
+pub fn numbered_db(number: i32) -> Result<Db> {
+    let db = usize::try_from(number).ok().and_then(Db::new);
+    db.ok_or(Error::fixed("ERR DB index is out of range"))
+}
+
+impl Entry {
+    pub fn wrong_arity(&self) -> Error {
+        Error::new(format_args!("wrong number of arguments for '{}' command", self.full_name))
+    }
+}

@@ -1,0 +1,52 @@
+//! Loading the keys of a batch while the requests before them run, so that no cache miss is waited for.
+
+use gyre_storage::{Access, Db, Probe};
+
+use super::batch::BATCH;
+use super::fast_path::FastPath;
+use crate::wire::commands::Lookup;
+use crate::wire::protocol::Request;
+
+/// Running this many requests takes about as long as a cache miss that misses the TLB too.
+const LEAD: usize = 6;
+/// Hashing a longer key twice would cost more than prefetching it saves.
+pub const LONGEST_KEY: usize = 1024;
+
+pub struct Prefetcher<'a, R> {
+    lookups: &'a [Lookup],
+    /// Those that are not probed yet.
+    requests: R,
+    probes: [Option<Probe<'a>>; BATCH],
+    probed: usize,
+    approached: usize,
+}
+
+impl<'a, R: Iterator<Item = Request<'a>>> Prefetcher<'a, R> {
+    #[inline]
+    pub fn new(lookups: &'a [Lookup], requests: R) -> Self {
+        Self { lookups, requests, probes: [None; BATCH], probed: 0, approached: 0 }
+    }
+
+    /// Moves on to the `nth` request, and returns the probe of its first key.
+    #[inline(always)]
+    pub fn advance(&mut self, nth: usize, db: Db, access: &mut Access) -> Option<&Probe<'a>> {
+        while self.probed <= nth + 2 * LEAD
+            && let Some(request) = self.requests.next()
+        {
+            let key = self.lookups[self.probed].first_key().and_then(|at| request.in_place(at));
+            if let Some(key) = key.filter(|key| key.len() <= LONGEST_KEY) {
+                self.probes[self.probed] = Some(access.probe(db, key));
+            }
+            self.probed += 1;
+        }
+        while self.approached < self.probed.min(nth + LEAD + 1) {
+            if let Some(probe) = &mut self.probes[self.approached] {
+                let fast_path = self.lookups[self.approached].entry().and_then(|it| it.fast_path);
+                // SET needs the old item's key alone.
+                access.approach(db, probe, if fast_path == Some(FastPath::Set) { 2 } else { 3 });
+            }
+            self.approached += 1;
+        }
+        self.probes[nth].as_ref()
+    }
+}

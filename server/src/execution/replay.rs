@@ -1,0 +1,235 @@
+//! A client without a worker, for commands that come from a file or from the primary.
+
+use std::sync::Arc;
+use std::time::Duration;
+use std::{mem, thread};
+
+use gyre_storage::{Db, Intent, Marks, Observer, Plan, Session, Value};
+
+use super::context::{Context, EventLoop};
+use super::dispatch::execute_unchecked;
+use super::state::WorkerState;
+use crate::base::clock;
+use crate::client::{Client, ClientHandle, Nesting};
+use crate::services::Services;
+use crate::services::acl::Login;
+use crate::services::stats::Cells;
+use crate::wire::commands::table::table;
+use crate::wire::commands::{Entry, Keyword};
+use crate::wire::config::Settings;
+use crate::wire::protocol::{Error, Output, Request, RequestBuf};
+use crate::wire::rdb;
+
+/// How soon a command is tried again that the disk or an overdue script has held back.
+const RETRY_AFTER: Duration = Duration::from_millis(1);
+
+const LONGEST_QUOTED_NAME: usize = 32;
+const LONGEST_QUOTED_ERROR: usize = 256;
+
+/// For the keyspace the time is 0, so nothing expires between two commands, but the times that they
+/// record or count from are the present. An error names the command, and is one line.
+pub struct ReplayClient<'a> {
+    surroundings: Surroundings<'a>,
+    client: Client,
+    output: Output,
+}
+
+struct Surroundings<'a> {
+    services: &'a Services,
+    settings: Arc<Settings>,
+    stats: Arc<Cells>,
+    state: WorkerState,
+    uptime: Duration,
+}
+
+impl Surroundings<'_> {
+    fn context(&self) -> Context<'_> {
+        let Self { services, settings, stats, state, uptime } = self;
+        Context { services, settings, stats, state, uptime: *uptime, event_loop: EventLoop::Absent }
+    }
+}
+
+impl<'a> ReplayClient<'a> {
+    /// Nobody else may write to the `stats`.
+    pub fn new(services: &'a Services, handle: Arc<ClientHandle>, stats: Arc<Cells>) -> Self {
+        let (settings, state, uptime) =
+            (services.settings(), WorkerState::default(), clock::uptime());
+        Self {
+            surroundings: Surroundings { services, settings, stats, state, uptime },
+            client: Client { login: Login::unrestricted(), ..Client::new(handle) },
+            output: Output::default(),
+        }
+    }
+
+    /// One that nobody sees, and whose commands are not counted.
+    pub fn unlisted(services: &'a Services) -> Self {
+        Self::new(services, Arc::new(ClientHandle::nobody()), Arc::new(Cells::new()))
+    }
+
+    /// Takes in the present time and settings.
+    pub fn refresh(&mut self) {
+        let surroundings = &mut self.surroundings;
+        (surroundings.settings, surroundings.uptime) =
+            (surroundings.services.settings(), clock::uptime());
+        surroundings.state.replayed_at.set(clock::millis(clock::wall()));
+    }
+
+    pub fn db(&self) -> Db {
+        self.client.db
+    }
+
+    pub fn select(&mut self, db: Db) {
+        self.client.db = db;
+    }
+
+    /// Refreshes, and runs a command that changes data, or SELECT.
+    pub fn run(&mut self, session: &mut Session, words: &[&[u8]]) -> Result<(), String> {
+        let mut request = RequestBuf::default();
+        words.iter().for_each(|word| request.push(word));
+        self.refresh();
+        let clients_own = mem::take(session.loaded());
+        session.loaded().impatient = true;
+        let result = self.run_request(session, request.as_request());
+        *session.loaded() = clients_own;
+        result
+    }
+
+    /// Fails if a request is none that could run here.
+    pub fn vet(request: Request) -> Result<(), String> {
+        if is_about_producers(request) {
+            return Ok(());
+        }
+        vetted(request).map(drop).map_err(|error| describe(request, &error))
+    }
+
+    pub fn prefetch<'r>(&self, session: &mut Session, requests: impl Iterator<Item = Request<'r>>) {
+        let keys = requests.filter_map(|request| request.get(1));
+        session.enter(0, &()).prefetch(self.client.db, keys.filter(|key| key.len() <= 1024));
+    }
+
+    pub fn run_request(&mut self, session: &mut Session, request: Request) -> Result<(), String> {
+        let entry = match vetted(request) {
+            Ok(entry) => entry,
+            Err(_) if is_about_producers(request) => {
+                rdb::warn_of_idempotent_producers();
+                return Ok(());
+            }
+            Err(error) => return Err(describe(request, &error)),
+        };
+        let Self { surroundings, client, output } = self;
+        let context = &surroundings.context();
+        context.services.diagnostics.monitors.feed(entry, request, client, context);
+        session.loaded().is_overtaken = true;
+        let ran = persist(session, context, |session| {
+            // As in a transaction, nothing blocks.
+            client.nesting = Nesting::Exec;
+            let result = execute_unchecked(entry, request, client, context, session, output);
+            output.truncate(0);
+            (client.repeating, client.yielding, client.disk) = (false, false, None);
+            result
+        });
+        ran.map_err(|error| describe(request, &error))
+    }
+
+    /// Gives a string memcached's marks.
+    pub fn mark(&mut self, session: &mut Session, key: &[u8], marks: Marks) -> Result<(), String> {
+        let (db, context) = (self.client.db, &self.surroundings.context());
+        let marked = persist(session, context, |session| {
+            Ok(session.enter(0, &()).run(Intent::growing(false), |txn| {
+                let key = txn.key(db, key);
+                let Some(item) = txn.peek(key)? else { return Ok(()) };
+                txn.set_marked(key, Value::Of(item), item.deadline(), marks)
+            })?)
+        });
+        marked.map_err(|error| format!("memcached's flags: {}", one_line(&error)))
+    }
+
+    /// Has all the commands that `body` runs take effect as one.
+    pub fn transaction(
+        &mut self,
+        session: &mut Session,
+        body: impl FnOnce(&mut Self, &mut Session) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let context = &self.surroundings.context();
+        let begun = persist(session, context, |session| {
+            // Once it has begun it waits for nothing, and the journal would only grow.
+            let waits = session.is_behind();
+            if waits {
+                Err(Error::ON_DISK)
+            } else {
+                context.begin_transaction(session, 0, Plan::roaming())
+            }
+        });
+        begun.map_err(|error| format!("MULTI: {}", one_line(&error)))?;
+        let result = body(self, session);
+        self.surroundings.context().end_transaction(session);
+        result
+    }
+
+    /// Does what changes have left to do, and this session's share of the cleaning.
+    pub fn tidy_up(&mut self, session: &mut Session) {
+        let context = self.surroundings.context();
+        if context.state.has_deferred() {
+            context.run_deferred(session);
+        }
+        self.client.publish();
+        session.maintain(context.state.replayed_at.get(), &context);
+    }
+
+    /// Any key may have changed without a word.
+    pub fn tell_of_new_data(&mut self, session: &mut Session) {
+        Db::all().for_each(|db| self.surroundings.context().replacing(db, &|_| true));
+        self.tidy_up(session);
+    }
+}
+
+/// Tries until nothing holds it back.
+fn persist(
+    session: &mut Session,
+    context: &Context,
+    mut attempt: impl FnMut(&mut Session) -> Result<(), Error>,
+) -> Result<(), Error> {
+    loop {
+        match attempt(session) {
+            Err(error) if error == Error::ON_DISK || error == Error::BUSY => {}
+            result => return result,
+        }
+        session.maintain(0, context);
+        thread::sleep(RETRY_AFTER);
+    }
+}
+
+#[inline]
+fn vetted(request: Request) -> Result<&'static Entry, Error> {
+    match table().lookup(&request).entry() {
+        None => Err(Error::new("unknown command")),
+        Some(entry) if !entry.fits(&request) => Err(entry.wrong_arity()),
+        Some(entry) if !is_about_data(entry) => Err(Error::new("the command is not allowed here")),
+        Some(entry) => Ok(entry),
+    }
+}
+
+/// Whether it changes only what Redis remembers of a stream's idempotent producers.
+fn is_about_producers(request: Request) -> bool {
+    matches!(Keyword::new(request.get(0).unwrap_or_default()).get(), b"xcfgset" | b"xidmprecord")
+}
+
+/// A file or a primary has no business changing settings or users, or reaching other servers.
+fn is_about_data(entry: &Entry) -> bool {
+    match &*entry.full_name {
+        "select" | "ping" | "script|load" | "script|flush" => true,
+        "migrate" => false,
+        _ => entry.may_write(),
+    }
+}
+
+#[cold]
+fn describe(request: Request, error: &Error) -> String {
+    let name = Error::excerpt(request.get(0).unwrap_or_default(), LONGEST_QUOTED_NAME);
+    format!("{}: {}", name.escape_ascii(), one_line(error))
+}
+
+fn one_line(error: &Error) -> String {
+    let text = String::from_utf8_lossy(Error::excerpt(error.text(), LONGEST_QUOTED_ERROR));
+    text.replace(char::is_control, " ")
+}

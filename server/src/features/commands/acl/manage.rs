@@ -1,0 +1,81 @@
+//! Changing users.
+
+use std::path::PathBuf;
+
+use crate::client::user::User;
+use crate::execution::Call;
+use crate::services::acl::{Acl, DEFAULT_USER};
+use crate::services::jobs::JobQueue;
+use crate::wire::protocol::{Error, Result, parse_integer};
+
+const MOST_PASSWORD_BITS: usize = 4096;
+
+const NO_FILE: Error = Error::fixed(
+    "ERR This Redis instance is not configured to use an ACL file. Start it with aclfile set to one.",
+);
+
+pub fn setuser(call: &mut Call) -> Result {
+    let (name, services) = (call.bytes()?, call.context.services);
+    if !User::is_word(name) {
+        return Err(Error::new("Usernames can't contain spaces or null characters"));
+    }
+    services.acl.set_user(name, &call.args.collect::<Vec<_>>(), services)?;
+    call.client.accept_changed_users(services);
+    call.reply.ok()
+}
+
+pub fn deluser(call: &mut Call) -> Result {
+    let (names, services) = (call.args.collect::<Vec<_>>(), call.context.services);
+    if names.contains(&DEFAULT_USER) {
+        return Err(Error::new("The 'default' user cannot be removed"));
+    }
+    let deleted = services.acl.delete_users(&names, services);
+    call.client.accept_changed_users(services);
+    call.reply.integer(deleted)
+}
+
+pub fn load(call: &mut Call) -> Result {
+    file(call)?;
+    let read = call.job(JobQueue::Files, |services| Acl::read_users(&services.settings()))?;
+    let users = read.map_err(|faults| {
+        Error::new(format_args!(
+            "{faults} WARNING: ACL errors detected, no change to the previously active ACL rules \
+             was performed"
+        ))
+    })?;
+    let services = call.context.services;
+    services.acl.replace_users(users, services);
+    call.client.accept_changed_users(services);
+    call.reply.ok()
+}
+
+pub fn save(call: &mut Call) -> Result {
+    let path = file(call)?;
+    let saved =
+        call.job(JobQueue::Files, move |services| services.acl.save(&path, &services.settings()))?;
+    saved.map_err(|error| {
+        tracing::warn!(%error, "cannot save the ACL file");
+        Error::new(format_args!("There was an error trying to save the ACLs: {error}"))
+    })?;
+    call.reply.ok()
+}
+
+fn file(call: &Call) -> Result<PathBuf> {
+    call.context.settings.aclfile.clone().ok_or(NO_FILE)
+}
+
+pub fn genpass(call: &mut Call) -> Result {
+    let bits =
+        call.optional_argument()?.map_or(Some(256), parse_integer).ok_or(Error::NOT_INTEGER)?;
+    let Ok(bits @ 1..=MOST_PASSWORD_BITS) = usize::try_from(bits) else {
+        return Err(Error::new(format_args!(
+            "ACL GENPASS argument must be the number of bits for the output password, a positive \
+             number up to {MOST_PASSWORD_BITS}"
+        )));
+    };
+    let mut digits = vec![0; bits.div_ceil(4)];
+    getrandom::getrandom(&mut digits)
+        .map_err(|error| Error::new(format_args!("the system gives no random bytes: {error}")))?;
+    digits.iter_mut().for_each(|byte| *byte = b"0123456789abcdef"[usize::from(*byte % 16)]);
+    call.reply.bulk(digits)
+}

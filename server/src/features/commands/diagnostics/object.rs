@@ -1,0 +1,68 @@
+//! OBJECT.
+
+use gyre_storage::types::Kind;
+use gyre_storage::{Item, Key};
+
+use crate::execution::Call;
+use crate::features::help::HELP;
+use crate::wire::commands::Flag::Readonly;
+use crate::wire::commands::KeyFlag::ReadOnly;
+use crate::wire::commands::Tip::VaryingOutput;
+use crate::wire::commands::spec::{Command, Family};
+use crate::wire::commands::{Category, KeySpec};
+use crate::wire::protocol::{Error, Result, parse_integer};
+
+pub const FAMILY: Family = Family {
+    group: "generic",
+    categories: &[Category::Keyspace],
+    commands: &[Command::container("object", SUBCOMMANDS).doc("", "Shows how a key is stored.")],
+};
+
+const SUBCOMMANDS: &[Command] = &[
+    about_key("encoding", |call| describe(call, encoding))
+        .doc("key", "Names the form of a value, by the nearest of Redis's."),
+    about_key("freq", |call| {
+        describe(call, |call, key, _| call.reply.integer(call.txn.reads(key)))
+    })
+    .doc("key", "Returns the reads, up to 3, that count in a key's favour at eviction."),
+    about_key("idletime", |call| describe(call, |_, _, _| Err(NO_IDLE_TIME)))
+        .doc("key", "Fails, as in a Redis that evicts by frequency."),
+    about_key("refcount", |call| describe(call, |call, _, _| call.reply.integer(1)))
+        .doc("key", "Returns 1, since each key owns its value."),
+    HELP,
+];
+
+/// Redis keeps a string of up to this length in one piece with its header.
+const LONGEST_EMBEDDED: usize = 44;
+const NO_IDLE_TIME: Error = Error::fixed(
+    "ERR An LFU maxmemory policy is selected, idle time not tracked. Please note that when \
+     switching between policies at runtime LRU and LFU data will take some time to adjust.",
+);
+
+const fn about_key(name: &'static str, handler: fn(&mut Call) -> Result) -> Command {
+    const KEY: &[KeySpec] = &[KeySpec::at(2, &[ReadOnly])];
+    Command::new(name, 3, handler).flags(&[Readonly]).tips(&[VaryingOutput]).keys(KEY)
+}
+
+fn describe<'a>(call: &mut Call<'a>, answer: fn(&mut Call<'a>, Key, Item<'a>) -> Result) -> Result {
+    let key = call.key()?;
+    match call.inspect(key)? {
+        Some(item) => answer(call, key, item),
+        None => call.reply.null(),
+    }
+}
+
+fn encoding<'a>(call: &mut Call<'a>, _: Key, item: Item<'a>) -> Result {
+    call.reply.bulk(match (item.kind(), item.is_live()) {
+        (Kind::String, _) => match &*call.txn.string(&item)? {
+            text if parse_integer(text).is_some() => "int",
+            text if text.len() <= LONGEST_EMBEDDED => "embstr",
+            _ => "raw",
+        },
+        (Kind::Stream, _) => "stream",
+        (_, false) => "listpack",
+        (Kind::List, true) => "quicklist",
+        (Kind::SortedSet, true) => "skiplist",
+        (_, true) => "hashtable",
+    })
+}

@@ -1,0 +1,82 @@
+//! TOPKEYS, and the sampling of requests behind it.
+
+use std::time::Duration;
+
+use gyre_storage::{Db, MAX_SHOWN_NAME, Session};
+
+use super::memory::usage_of;
+use crate::base::clock;
+use crate::client::Client;
+use crate::execution::Call;
+use crate::features::help::HELP;
+use crate::wire::commands::Flag::{Admin, Loading, NoScript, Stale};
+use crate::wire::commands::Lookup;
+use crate::wire::commands::Tip::{ToAllNodes, VaryingOutput};
+use crate::wire::commands::spec::Command;
+use crate::wire::protocol::{Error, Request, Result};
+
+pub const COMMAND: Command =
+    Command::container("topkeys", SUBCOMMANDS).doc("", "Shows the hottest and the largest keys.");
+
+const SUBCOMMANDS: &[Command] = &[
+    Command::new("hot", -2, hot)
+        .doc("[count]", "Returns the keys with the most requests a second, ten by default.")
+        .flags(&[Admin, NoScript, Loading, Stale])
+        .tips(&[ToAllNodes, VaryingOutput]),
+    Command::new("large", -2, large)
+        .doc("[count]", "Returns the keys that take the most bytes, ten by default.")
+        .flags(&[Admin, NoScript, Loading, Stale])
+        .tips(&[ToAllNodes, VaryingOutput]),
+    HELP,
+];
+
+const DEFAULT_COUNT: usize = 10;
+
+fn hot(call: &mut Call) -> Result {
+    let keys = call.context.services.keyspace.hottest_keys(call.now());
+    list(call, keys.iter().map(|key| (&key.name[..], key.db, key.rate.ceil() as usize)))
+}
+
+fn large(call: &mut Call) -> Result {
+    let keys = call.txn.largest_keys()?;
+    list(call, keys.iter().map(|(db, item)| (item.key(), *db, usage_of(item))))
+}
+
+fn list<'k>(call: &mut Call, keys: impl ExactSizeIterator<Item = (&'k [u8], Db, usize)>) -> Result {
+    let count = match (call.args.len(), call.integer()) {
+        (0, _) => DEFAULT_COUNT,
+        (2.., _) => return Err(call.subcommand_misused()),
+        (_, Ok(count @ 1..)) => usize::try_from(count).unwrap_or(usize::MAX),
+        _ => return Err(Error::new("count should be greater than 0")),
+    };
+    call.reply.array(keys.len().min(count))?;
+    keys.take(count).try_for_each(|(name, db, figure)| {
+        call.reply.array(3)?;
+        call.reply.bulk(&name[..name.len().min(MAX_SHOWN_NAME)])?;
+        call.reply.integer(db.number())?;
+        call.reply.integer(figure)
+    })
+}
+
+/// Now and then, has one key of a batch that `ran` stand for all requests since the last.
+#[inline]
+pub fn sample_batch<'a>(
+    ran: &[Lookup],
+    mut requests: impl Iterator<Item = Request<'a>>,
+    client: &Client,
+    session: &mut Session,
+    wall: Duration,
+) -> Option<()> {
+    let weight = session.count_requests(ran.len(), wall)?;
+    let nth = fastrand::choice(0..ran.len())?;
+    let (entry, request) = (ran[nth].entry()?, requests.nth(nth)?);
+    let mut later = ran[nth..].iter().filter_map(|lookup| lookup.entry());
+    // The client's database must still be the request's.
+    if client.login.is_stranger() || later.any(|entry| entry.full_name == "select") {
+        return None;
+    }
+    let keys = entry.keys(request).count();
+    let name = entry.keys(request).nth(fastrand::choice(0..keys)?)?;
+    session.note_requests(client.db, name, weight * keys as u64, clock::millis(wall));
+    Some(())
+}

@@ -1,0 +1,140 @@
+//! Reading a key, with the changes that may go with that: a cas, a deadline, a mark.
+
+use gyre_storage::types::Kind;
+use gyre_storage::{Item, Key, LastUse, Marks, Str, Value};
+
+use super::expiry::Deadline;
+use crate::execution::Call;
+use crate::wire::protocol::Result;
+
+/// A string that has been read. What is changed here counts once it is [settled](Self::settle).
+pub struct Found<'a> {
+    key: Key<'a>,
+    item: Item<'a>,
+    pub value: Str<'a>,
+    pub marks: Marks,
+    pub deadline: Deadline,
+    is_use: bool,
+    is_remarked: bool,
+}
+
+/// What a key holds.
+pub enum Held<'a> {
+    String(Found<'a>),
+    /// A value that memcached has no way to show.
+    Other,
+    Nothing,
+}
+
+impl<'a> Held<'a> {
+    #[inline]
+    pub fn string(self) -> Option<Found<'a>> {
+        if let Self::String(found) = self { Some(found) } else { None }
+    }
+}
+
+impl<'a> Call<'a> {
+    /// Reads a key. If that `is_use`, it counts against the key's eviction.
+    #[inline]
+    pub(super) fn look_at(&self, key: Key<'a>, is_use: bool) -> Result<Held<'a>> {
+        Ok(match if is_use { self.txn.get(key) } else { self.txn.peek(key) }? {
+            None => Held::Nothing,
+            Some(item) if item.kind() != Kind::String => Held::Other,
+            Some(item) => Held::String(Found {
+                key,
+                item,
+                value: self.txn.string(&item)?,
+                marks: item.marks(),
+                deadline: item.deadline(),
+                is_use,
+                is_remarked: false,
+            }),
+        })
+    }
+
+    /// Reads a key for the client, as a hit or a miss.
+    #[inline]
+    pub(super) fn retrieve(&mut self, key: Key<'a>) -> Result<Option<Found<'a>>> {
+        let found = self.look_at(key, true)?.string();
+        self.count(key, found.is_some());
+        Ok(found)
+    }
+
+    /// Stores a string with its marks, or removes the key if its deadline has come already.
+    #[inline]
+    pub(super) fn store_marked(
+        &self,
+        key: Key,
+        value: Value<'a>,
+        deadline: Deadline,
+        marks: Marks,
+    ) -> Result {
+        let has_passed = deadline.is_some_and(|deadline| deadline <= self.now());
+        if has_passed || marks == Marks::default() {
+            return self.store(key, value, deadline);
+        }
+        Ok(self.txn.set_marked(key, value, deadline, marks)?)
+    }
+}
+
+impl<'a> Found<'a> {
+    /// Its cas, which it is given now if nobody has asked before.
+    pub fn cas(&mut self, call: &Call) -> u64 {
+        if self.marks.cas == 0 {
+            self.remark().cas = call.new_cas(0);
+        }
+        self.marks.cas
+    }
+
+    pub fn remark(&mut self) -> &mut Marks {
+        self.is_remarked = true;
+        &mut self.marks
+    }
+
+    pub fn memory(&self) -> usize {
+        self.item.memory()
+    }
+
+    #[inline]
+    pub fn send_value(&self, call: &mut Call<'a>) -> Result {
+        call.put_value(&self.item, &self.value)
+    }
+
+    /// Goes after the reply, since one that is too large must leave the key as it was.
+    #[inline]
+    pub fn settle(mut self, call: &Call<'a>) -> Result {
+        let used = LastUse { at: call.now(), fetched: true };
+        if self.is_use {
+            self.marks.last_use = self.marks.last_use.and(Some(used));
+        }
+        if self.deadline != self.item.deadline() {
+            self.rewrite(call)?;
+        } else if self.is_remarked && !call.is_starved() {
+            self.keep_marks(call)?;
+        } else if self.is_use {
+            self.item.note_use(used);
+        }
+        Ok(())
+    }
+
+    /// Stores it under its new deadline and marks, as a change of the key.
+    pub fn rewrite(&self, call: &Call<'a>) -> Result {
+        match self.deadline {
+            _ if self.deadline == self.item.deadline() => call.announce_nothing(self.key),
+            Some(_) => call.announce(self.key, "expire"),
+            None => call.announce(self.key, "persist"),
+        }
+        call.store_marked(self.key, Value::Of(self.item), self.deadline, self.marks)
+    }
+
+    /// New marks alone are no change. Where there is no room for them, the read goes ahead without:
+    /// the cas that it reports then matches nothing, which is safe.
+    fn keep_marks(&self, call: &Call<'a>) -> Result {
+        // Quiet would cover the other keys of the command too.
+        if !(call.entry.may_write() && call.entry.has_many_keys(call.args.request.len())) {
+            call.keep_quiet();
+        }
+        call.announce_nothing(self.key);
+        Ok(call.txn.set_marked(self.key, Value::Of(self.item), self.deadline, self.marks)?)
+    }
+}

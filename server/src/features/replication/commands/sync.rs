@@ -1,0 +1,139 @@
+//! What a replica sends its primary: REPLCONF, PSYNC and SYNC.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::role::promote;
+use crate::client::{ReplyMode, Role};
+use crate::execution::Call;
+use crate::services::replication::{Introduction, Replica, Stage, Standing};
+use crate::services::stats::Event;
+use crate::services::workers::Message;
+use crate::wire::commands::Keyword;
+use crate::wire::config::Endpoint;
+use crate::wire::protocol::{Error, Result, parse_integer};
+
+pub fn replconf(call: &mut Call) -> Result {
+    if !call.args.len().is_multiple_of(2) {
+        return Err(Error::SYNTAX);
+    }
+    while let Some(option) = call.args.next() {
+        let value = call.bytes()?;
+        let number = parse_integer(value).ok_or(Error::NOT_INTEGER);
+        let introduction = call.client.introduction.get_or_insert_default();
+        match Keyword::new(option).get() {
+            // These two get no reply.
+            b"ack" => {
+                number.into_iter().for_each(|offset| acknowledge(call, offset));
+                return Ok(());
+            }
+            b"getack" => return Ok(()),
+            b"listening-port" => {
+                introduction.port = number?.try_into().map_err(|_| Error::NOT_INTEGER)?
+            }
+            b"ip-address" => {
+                let fault = Error::fixed("ERR REPLCONF ip-address is no host name or address");
+                introduction.host = Some(Endpoint::new(value, 0).ok_or(fault)?.host);
+            }
+            b"capa" => {
+                introduction.takes_mark |= value.eq_ignore_ascii_case(b"eof");
+                introduction.takes_id |= value.eq_ignore_ascii_case(b"psync2");
+            }
+            b"rdb-only" => introduction.wants_snapshot_only = number? != 0,
+            // Valkey's, which says what it can load.
+            b"version" => {}
+            _ => return Err(Error::quoting("Unrecognized REPLCONF option: ", option, "")),
+        }
+    }
+    call.reply.ok()
+}
+
+fn acknowledge(call: &mut Call, offset: i64) {
+    let is_synced = call.keyword().is_some_and(|word| word.get() == b"fack");
+    let synced =
+        call.integer().ok().filter(|_| is_synced).and_then(|offset| offset.try_into().ok());
+    let (context, services) = (call.context, call.context.services);
+    if let (Some(replica), Ok(offset)) = (&call.client.replica, offset.try_into()) {
+        replica.acknowledge(offset, synced);
+        services.replication.recount(context.settings);
+        services.waiters.end_receipted(services, context.stats);
+    }
+}
+
+pub fn psync(call: &mut Call) -> Result {
+    let (id, next, replication) =
+        (call.bytes()?, call.bytes()?, &call.context.services.replication);
+    if call.keyword().is_some_and(|word| word.get() == b"failover") && call.answer::<()>().is_none()
+    {
+        if !replication.is_replica() {
+            return Err(Error::new("PSYNC FAILOVER can't be sent to a master."));
+        } else if !id.eq_ignore_ascii_case(replication.backlog.history().id.as_bytes()) {
+            return Err(Error::new("PSYNC FAILOVER replid must match my replid."));
+        }
+        promote(call)?;
+    }
+    let next = parse_integer(next).ok_or(Error::NOT_INTEGER)?;
+    let Some(replica) = new_replica(call, false)? else { return Ok(()) };
+    let offset = next.checked_sub(1).and_then(|offset| offset.try_into().ok());
+    let Some((cursor, own_id)) = offset.and_then(|offset| replication.backlog.resume(id, offset))
+    else {
+        call.context.stats.add(Event::PartialSyncsRefused, u64::from(id != b"?"));
+        return attach(call, replica);
+    };
+    let reply = if replica.introduction.takes_id {
+        format!("+CONTINUE {own_id}\r\n")
+    } else {
+        "+CONTINUE\r\n".to_owned()
+    };
+    let mut state = replica.state();
+    state.enqueue(Arc::new(reply.into_bytes()));
+    (state.stage, state.cursor) = (Stage::Online, Some(cursor));
+    drop(state);
+    attach(call, replica)?;
+    // A change of history closes only the replicas that are attached by then.
+    if replication.backlog.history().id != own_id {
+        call.client.handle.kill(call.context.services);
+    }
+    Ok(())
+}
+
+pub fn sync(call: &mut Call) -> Result {
+    new_replica(call, true)?.map_or(Ok(()), |replica| attach(call, replica))
+}
+
+/// `None` if the client is one already.
+fn new_replica(call: &mut Call, is_old: bool) -> Result<Option<Replica>> {
+    let (client, replication) = (&*call.client, &call.context.services.replication);
+    if client.replica.is_some() {
+        return Ok(None);
+    } else if replication.status().failover.is_some() {
+        return Err(Error::fixed("NOMASTERLINK Can't SYNC while failing over"));
+    } else if !matches!(replication.standing(), Standing::Primary | Standing::Current) {
+        return Err(Error::fixed("NOMASTERLINK Can't SYNC while not connected with my master"));
+    } else if !client.subscriptions.is_empty()
+        || client.tracking.is_some()
+        || client.handle.is_monitor.load(Relaxed)
+    {
+        return Err(Error::new("SYNC and PSYNC are invalid on a connection that gets messages"));
+    }
+    let introduction = client.introduction.as_deref().cloned().unwrap_or_default();
+    Ok(Some(Replica::new(&client.handle, Introduction { is_old, ..introduction })))
+}
+
+/// From now on the connection carries the stream, and no replies.
+fn attach(call: &mut Call, replica: Replica) -> Result {
+    let (services, client, replica) = (call.context.services, &mut *call.client, Arc::new(replica));
+    let is_partial = replica.state().stage == Stage::Online;
+    tracing::info!(replica = %replica.endpoint, is_partial, "a replica has attached");
+    client.handle.set_role(Role::Replica);
+    (client.reply_mode, client.replica) = (ReplyMode::Off, Some(Arc::clone(&replica)));
+    call.context
+        .stats
+        .add(if is_partial { Event::PartialSyncsServed } else { Event::FullSyncsServed }, 1);
+    services.replication.attach(&replica, call.context.settings);
+    services.workers[client.handle.worker].send(Message::Feed(replica));
+    if !is_partial {
+        services.persistence.schedule_full_sync(call.context.settings.repl_diskless_sync_delay);
+    }
+    Ok(())
+}

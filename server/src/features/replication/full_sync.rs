@@ -1,0 +1,243 @@
+//! Sending replicas a snapshot, straight from the keyspace.
+//!
+//! The walk goes at the pace of the slowest replica. What writes save meanwhile is queued regardless,
+//! up to a replica's output limit, so that no write waits for one, but an edit of a very large value.
+
+use std::sync::Arc;
+use std::time::Duration;
+use std::{io, thread};
+
+use gyre_storage::{Archivist, LargeValue, Pause};
+
+use crate::base::random::random_id;
+use crate::base::sync::lock;
+use crate::features::persistence::Yielder;
+use crate::services::journal::Reader;
+use crate::services::replication::{History, Replica, Stage};
+use crate::services::{Phase, Services};
+use crate::wire::rdb;
+
+const PIECE: usize = 256 << 10;
+/// The walk rests while this much is queued for a replica.
+const MOST_AHEAD: usize = 4 << 20;
+const REST: Duration = Duration::from_millis(1);
+
+/// It is sent before the data is known. This one is the newest that Valkey takes, and Redis reads
+/// the types of later ones under it too.
+const VERSION: rdb::Version = 11;
+
+/// Serves every replica that awaits a snapshot.
+pub fn send(services: &Services, archivist: &mut Archivist) {
+    let is_waiting = |replica: &Arc<Replica>| replica.state().stage == Stage::AwaitingSnapshot;
+    let replicas: Vec<_> = services.replication.replicas().into_iter().filter(is_waiting).collect();
+    if replicas.is_empty() {
+        return;
+    }
+    // A replica's data must be that of the offset in its backlog.
+    let applying = lock(&services.replication.applying);
+    let pause = services.pause_keyspace();
+    let (sync, libraries) =
+        (FullSync::begin(services, &replicas, &pause), services.scripts.libraries());
+    if sync.is_some() {
+        let encode = |record: &gyre_storage::Record, previous, out: &mut Vec<u8>| {
+            rdb::write_record(record, previous, out);
+        };
+        // The stream says what expires.
+        archivist.begin(&pause, 0, Arc::new(encode));
+    }
+    drop((pause, applying));
+    let Some(mut sync) = sync else {
+        return replicas.iter().for_each(|replica| _ = replica.handle.kill(services));
+    };
+    libraries.iter().for_each(|source| _ = rdb::write_function(source, &mut sync.piece));
+    match sync.walk(archivist) {
+        Ok(()) => sync.finish(),
+        Err(cause) => {
+            archivist.give_up();
+            tracing::warn!(%cause, "a full sync is called off");
+            replicas.iter().for_each(|replica| _ = replica.handle.kill(services));
+        }
+    }
+}
+
+struct FullSync<'a> {
+    services: &'a Services,
+    replicas: &'a [Arc<Replica>],
+    history: History,
+    mark: String,
+    body: rdb::Body,
+    piece: Vec<u8>,
+    len: usize,
+    /// All of the snapshot so far, for the replicas that must be told its length first.
+    held: Vec<Arc<Vec<u8>>>,
+}
+
+impl<'a> FullSync<'a> {
+    /// `None` on a replica that has lost its place in its own primary's stream.
+    fn begin(services: &'a Services, replicas: &'a [Arc<Replica>], pause: &Pause) -> Option<Self> {
+        let backlog = &services.replication.backlog;
+        if !services.keyspace.is_following() {
+            backlog.begin();
+            services.journal.set_reader(Reader::Replicas, true, pause);
+        }
+        let (cursors, history) = backlog.cursors_at_end(replicas.len())?;
+        replicas
+            .iter()
+            .zip(cursors)
+            .for_each(|(replica, cursor)| replica.state().cursor = Some(cursor));
+        let (mark, body, piece) = (random_id(), rdb::Body::default(), Vec::new());
+        Some(Self { services, replicas, history, mark, body, piece, len: 0, held: Vec::new() })
+    }
+
+    fn live(&self, takes_mark: bool) -> impl Iterator<Item = &'a Arc<Replica>> + Clone + use<'a> {
+        let replicas = self.replicas.iter().filter(|replica| !replica.is_gone());
+        replicas.filter(move |replica| replica.introduction.takes_mark == takes_mark)
+    }
+
+    fn walk(&mut self, archivist: &mut Archivist) -> io::Result<()> {
+        tracing::info!(
+            replicas = self.replicas.len(),
+            offset = self.history.end,
+            "starting a full sync"
+        );
+        self.live(true).for_each(|replica| self.announce(replica, &format!("EOF:{}", self.mark)));
+        self.send(rdb::header(VERSION).to_vec());
+        rdb::write_stream_db(self.history.db.unwrap_or_default(), &mut self.piece);
+        let mut yielder = Yielder::begin();
+        loop {
+            yielder.give_way();
+            let is_ahead = self.is_ahead()?;
+            let add = |records: &[u8]| {
+                self.add(records);
+                Ok(())
+            };
+            let mut has_more = true;
+            if is_ahead {
+                (!archivist.relieve(add)?).then(|| thread::sleep(REST));
+            } else {
+                has_more = archivist.step(add)?;
+            }
+            while let Some(large) = archivist.next_large() {
+                self.add_large(&large, archivist, &mut yielder)?;
+            }
+            if !has_more {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Whether a replica has enough queued. Fails if the sync is to end.
+    fn is_ahead(&self) -> io::Result<bool> {
+        if self.services.phase() >= Phase::Draining || self.services.persistence.is_leaving() {
+            Err(io::Error::other("the server is shutting down"))
+        } else if self.replicas.iter().all(|replica| replica.is_gone()) {
+            Err(io::Error::other("its replicas are gone"))
+        } else {
+            Ok(self.live(true).any(|replica| replica.state().queued > MOST_AHEAD))
+        }
+    }
+
+    /// Sends it at the replicas' pace. What writes save meanwhile cannot go in its middle.
+    fn add_large(
+        &mut self,
+        large: &LargeValue,
+        archivist: &mut Archivist,
+        yielder: &mut Yielder,
+    ) -> io::Result<()> {
+        let (mut set_aside, mut len) = (Vec::new(), 0);
+        rdb::write_large(large, |piece| {
+            self.add(piece);
+            loop {
+                yielder.give_way();
+                let is_busy = archivist.relieve(|records| {
+                    set_aside.extend((!records.is_empty()).then(|| records.to_vec()));
+                    len += records.len();
+                    Ok(())
+                })?;
+                self.note_set_aside(len + archivist.large_memory());
+                match self.is_ahead()? {
+                    false => return Ok(()),
+                    true if is_busy => {}
+                    true => thread::sleep(REST),
+                }
+            }
+        })?;
+        self.note_set_aside(0);
+        set_aside.into_iter().for_each(|records| self.add(&records));
+        Ok(())
+    }
+
+    fn note_set_aside(&self, bytes: usize) {
+        self.replicas.iter().for_each(|replica| replica.state().set_aside = bytes);
+    }
+
+    fn add(&mut self, records: &[u8]) {
+        for part in records.chunks(PIECE) {
+            self.piece.extend_from_slice(part);
+            if self.piece.len() >= PIECE {
+                self.body.add(&self.piece);
+                let piece = std::mem::take(&mut self.piece);
+                self.send(piece);
+            }
+        }
+    }
+
+    fn announce(&self, replica: &Replica, length: &str) {
+        let History { id, end, .. } = &self.history;
+        let reply = if replica.introduction.is_old {
+            String::new()
+        } else {
+            format!("+FULLRESYNC {id} {end}\r\n")
+        };
+        let mut state = replica.state();
+        state.enqueue(Arc::new(format!("{reply}${length}\r\n").into_bytes()));
+        state.stage = Stage::ReceivingSnapshot;
+    }
+
+    fn send(&mut self, mut piece: Vec<u8>) {
+        piece.shrink_to_fit();
+        let piece = Arc::new(piece);
+        self.len += piece.len();
+        for replica in self.live(true) {
+            replica.state().enqueue(Arc::clone(&piece));
+            replica.wake(self.services);
+        }
+        let limit = self.services.settings().client_output_buffer_limit.replica.hard;
+        for replica in self.live(false).filter(|_| (1..self.len).contains(&limit)) {
+            tracing::warn!(
+                replica = %replica.endpoint,
+                "closing a replica that lacks capa eof: the snapshot exceeds client-output-buffer-limit"
+            );
+            replica.handle.kill(self.services);
+        }
+        match self.live(false).next() {
+            Some(_) => self.held.push(piece),
+            None => self.held.clear(),
+        }
+    }
+
+    fn finish(mut self) {
+        let (mut piece, mut body) =
+            (std::mem::take(&mut self.piece), std::mem::take(&mut self.body));
+        body.add(&piece);
+        piece.extend(body.trailer(VERSION));
+        self.send(piece);
+        for replica in self.live(false) {
+            self.announce(replica, &self.len.to_string());
+            let mut state = replica.state();
+            self.held.iter().for_each(|piece| state.enqueue(Arc::clone(piece)));
+            state.stage = if replica.introduction.wants_snapshot_only {
+                Stage::Loading
+            } else {
+                Stage::Online
+            };
+        }
+        for replica in self.live(true) {
+            let mut state = replica.state();
+            state.enqueue(Arc::new(self.mark.clone().into_bytes()));
+            state.stage = Stage::Loading;
+        }
+        self.replicas.iter().for_each(|replica| replica.wake(self.services));
+        tracing::info!(bytes = self.len, "queued the last of a full sync");
+    }
+}

@@ -1,0 +1,276 @@
+//! The `redis` table, which is also there as `server`.
+
+use std::cell::RefCell;
+
+use mlua::{Error, Lua, Result, Table, Value};
+
+use super::fault::{self, field_table};
+use super::host::{self, Refusal};
+use super::native::{self, Arguments, Module, until_nul};
+use super::{Scripts, Sha, from_reply, memory, register};
+use crate::services::scripts::Kind;
+use crate::wire::commands::{Lookup, table};
+use crate::wire::protocol::{self, DoubleBuffer, Output, RequestBuf};
+
+/// Which name a script uses for the table. Errors are worded as by the server that has that name.
+#[derive(Clone, Copy)]
+pub enum Dialect {
+    Redis,
+    Valkey,
+}
+
+impl Dialect {
+    pub fn name(self) -> &'static str {
+        self.pick("redis", "server")
+    }
+
+    fn pick(self, redis: &'static str, valkey: &'static str) -> &'static str {
+        match self {
+            Self::Redis => redis,
+            Self::Valkey => valkey,
+        }
+    }
+
+    /// An error whose `cause` has `{}` for the name of the table.
+    pub fn error(self, cause: &str) -> Error {
+        fault::reply(format!("ERR {}", cause.replace("{}", self.name())))
+    }
+}
+
+/// Defines the globals, and returns those that a library sees while it is being loaded.
+pub fn install(lua: &Lua, kind: Kind) -> Result<Table> {
+    let loading_globals = lua.create_table()?;
+    for dialect in [Dialect::Redis, Dialect::Valkey] {
+        let module = Module::global(lua, dialect.name())?;
+        define_common(&module, dialect)?;
+        define_running(&module, dialect)?;
+        if kind == Kind::Script {
+            // Effects are always what is replicated, and there is no debugger to stop in.
+            module.define("replicate_commands", |_| Ok(true))?;
+            module.define("breakpoint", |_| Ok(false))?;
+            module.define("debug", |_| Ok(()))?;
+        } else {
+            let loading = Module::new(lua)?;
+            define_common(&loading, dialect)?;
+            loading.define("register_function", move |arguments| {
+                register::register_function(arguments, dialect)
+            })?;
+            loading_globals.raw_set(dialect.name(), loading.table)?;
+        }
+    }
+    Ok(loading_globals)
+}
+
+fn define_common(module: &Module, dialect: Dialect) -> Result<()> {
+    let table = &module.table;
+    for (level, name) in
+        ["LOG_DEBUG", "LOG_VERBOSE", "LOG_NOTICE", "LOG_WARNING"].iter().enumerate()
+    {
+        table.raw_set(*name, level)?;
+    }
+    table.raw_set("SERVER_NAME", "gyre")?;
+    for (name, version) in [
+        ("REDIS", Scripts::REDIS_VERSION),
+        ("VALKEY", Scripts::REDIS_VERSION),
+        ("SERVER", env!("CARGO_PKG_VERSION")),
+    ] {
+        let parts = version.split('.').take(3).map(|part| part.parse().unwrap_or(0));
+        table.raw_set(format!("{name}_VERSION"), version)?;
+        table.raw_set(
+            format!("{name}_VERSION_NUM"),
+            parts.fold(0, |sum, part: u32| sum << 8 | part),
+        )?;
+    }
+    module.define("log", move |arguments| log(arguments, dialect))
+}
+
+fn define_running(module: &Module, dialect: Dialect) -> Result<()> {
+    for (name, bits) in [("NONE", 0), ("AOF", 1), ("SLAVE", 2), ("REPLICA", 2), ("ALL", 3)] {
+        module.table.raw_set(format!("REPL_{name}"), bits)?;
+    }
+    module.define("call", move |arguments| {
+        call(arguments, dialect)?.map_err(|error| fault::reply(error.text()))
+    })?;
+    module.define("pcall", move |arguments| {
+        call(arguments, dialect)?.or_else(|error| field_table(arguments.lua, "err", error.text()))
+    })?;
+    module.define("acl_check_cmd", move |arguments| acl_check_cmd(arguments, dialect))?;
+    module.define("error_reply", |arguments| reply_table(arguments, "err"))?;
+    module.define("status_reply", |arguments| reply_table(arguments, "ok"))?;
+    module.define("sha1hex", move |arguments| {
+        if arguments.len() != 1 {
+            return Err(dialect.error("wrong number of arguments"));
+        }
+        let text = native::to_string(arguments.lua, arguments.get(1))?.map(|text| text.as_bytes());
+        arguments.lua.create_string(Sha::of(text.as_deref().unwrap_or_default()).hex())
+    })?;
+    module.define("setresp", move |arguments| match only_integer(arguments)? {
+        None => Err(dialect.error("{}.setresp() requires one argument.")),
+        Some(version @ (2 | 3)) => {
+            host::locals(|locals| locals.resp3 = version == 3);
+            Ok(())
+        }
+        Some(_) => Err(dialect.error("RESP version must be 2 or 3.")),
+    })?;
+    module.define("set_repl", move |arguments| match only_integer(arguments)? {
+        None => Err(dialect.error("{}.set_repl() requires one argument.")),
+        Some(0..=3) => Ok(()),
+        Some(_) => Err(dialect.error(
+            "Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.",
+        )),
+    })
+}
+
+/// `None` unless there is one argument. One that is not a number counts as 0.
+fn only_integer(arguments: &Arguments) -> Result<Option<i64>> {
+    let number = native::to_number(arguments.lua, arguments.get(1))?;
+    Ok((arguments.len() == 1).then(|| native::truncate(number.unwrap_or(0.0))))
+}
+
+/// The buffers of a script's commands, which a worker uses again and again.
+#[derive(Default)]
+struct Scratch {
+    request: RequestBuf,
+    output: Output,
+}
+
+thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
+
+/// Hands `body` the request that the arguments spell.
+fn with_request<R>(
+    arguments: &Arguments,
+    dialect: Dialect,
+    body: impl FnOnce(&mut Scratch) -> Result<protocol::Result<R>>,
+) -> Result<protocol::Result<R>> {
+    const KEEP_BYTES: usize = 64 << 10;
+    let refuse = |redis, valkey| Ok(Err(protocol::Error::new(dialect.pick(redis, valkey))));
+    if arguments.len() == 0 {
+        return refuse(
+            "Please specify at least one argument for this redis lib call",
+            "Please specify at least one argument for this call",
+        );
+    }
+    SCRATCH.with_borrow_mut(|scratch| {
+        let mut size = 0;
+        scratch.request.clear();
+        let mut result = None;
+        for value in &arguments.values {
+            match (value, native::as_number(value)) {
+                (Value::String(string), _) => {
+                    let bytes = string.as_bytes();
+                    size += bytes.len();
+                    // One string can be given thousands of times.
+                    if size > KEEP_BYTES && size > memory::limit(arguments.lua) {
+                        result = Some(Err(fault::no_memory()));
+                        break;
+                    }
+                    scratch.request.push(&bytes);
+                }
+                (_, Some(number)) => push_number(&mut scratch.request, number),
+                _ => {
+                    result = Some(refuse(
+                        "Lua redis lib command arguments must be strings or integers",
+                        "Command arguments must be strings or integers",
+                    ));
+                    break;
+                }
+            }
+        }
+        let result = result.unwrap_or_else(|| body(scratch));
+        if size + scratch.output.copied_len() > KEEP_BYTES {
+            *scratch = Scratch::default();
+        }
+        scratch.output.truncate(0);
+        result
+    })
+}
+
+fn push_number(request: &mut RequestBuf, number: f64) {
+    const LARGEST_INTEGER: f64 = (1u64 << 62) as f64;
+    if number.fract() == 0.0 && number.abs() <= LARGEST_INTEGER {
+        request.push(itoa::Buffer::new().format(number as i64).as_bytes());
+    } else {
+        request.push(DoubleBuffer::default().format(number));
+    }
+}
+
+/// The inner error is the command's, which `pcall` returns and `call` raises.
+fn call(arguments: &Arguments, dialect: Dialect) -> Result<protocol::Result<Value>> {
+    with_request(arguments, dialect, |Scratch { request, output }| {
+        let cause = match host::with(|host| host.call(request.as_request(), output)) {
+            Ok(()) => return from_reply::read(arguments.lua, output).map(Ok),
+            Err(Refusal::Stopped(error)) => return Err(error),
+            Err(Refusal::Failed(error)) => return Ok(Err(error)),
+            Err(Refusal::Unknown) => dialect.pick(
+                "Unknown Redis command called from script",
+                "Unknown command called from script",
+            ),
+            Err(Refusal::WrongArity) => dialect.pick(
+                "Wrong number of args calling Redis command from script",
+                "Wrong number of args calling command from script",
+            ),
+            Err(Refusal::Forbidden) => "This Redis command is not allowed from script",
+        };
+        Ok(Err(protocol::Error::new(cause)))
+    })
+}
+
+fn acl_check_cmd(arguments: &Arguments, dialect: Dialect) -> Result<bool> {
+    let verdict = with_request(arguments, dialect, |scratch| {
+        let request = scratch.request.as_request();
+        match table().lookup(&request) {
+            Lookup::Found(entry) => Ok(Ok(
+                entry.accepts(request.len()) && host::with(|host| host.allows(entry, request))
+            )),
+            _ => Err(dialect.error("Invalid command passed to {}.acl_check_cmd()")),
+        }
+    });
+    verdict?.map_err(|error| fault::reply(error.text()))
+}
+
+fn reply_table(arguments: &Arguments, field: &str) -> Result<Value> {
+    let lua = arguments.lua;
+    let (Value::String(text), 1) = (arguments.get(1), arguments.len()) else {
+        return field_table(lua, "err", b"ERR wrong number or type of arguments");
+    };
+    let text = text.as_bytes();
+    if field == "ok" {
+        return field_table(lua, field, &text);
+    }
+    let text = until_nul(text.strip_prefix(b"-").unwrap_or(&text));
+    let (code, mut cause) = match memchr::memchr(b' ', text) {
+        Some(space) => (&text[..space], &text[space + 1..]),
+        None => (&b"ERR"[..], text),
+    };
+    while let [b'\r' | b'\n', rest @ ..] | [rest @ .., b'\r' | b'\n'] = cause {
+        cause = rest;
+    }
+    field_table(lua, field, &[code, b" ", cause].concat())
+}
+
+fn log(arguments: &Arguments, dialect: Dialect) -> Result<()> {
+    const LONGEST: usize = 1024;
+    if arguments.len() < 2 {
+        return Err(dialect.error("{}.log() requires two arguments or more."));
+    }
+    let level = native::to_number(arguments.lua, arguments.get(1))?;
+    let level =
+        level.ok_or_else(|| dialect.error("First argument must be a number (log level)."))?;
+    let mut line = Vec::new();
+    for (nth, value) in arguments.values.iter().skip(1).enumerate() {
+        if let Some(word) = native::to_string(arguments.lua, value)? {
+            line.extend((nth > 0).then_some(b' '));
+            line.extend(word.as_bytes().iter().take(LONGEST.saturating_sub(line.len())));
+        }
+    }
+    // As a quoted field, the text cannot forge a line of the log.
+    let text = String::from_utf8_lossy(&line);
+    match native::truncate(level) {
+        0 => tracing::trace!(?text, "a script says"),
+        1 => tracing::debug!(?text, "a script says"),
+        2 => tracing::info!(?text, "a script says"),
+        3 => tracing::warn!(?text, "a script says"),
+        _ => return Err(dialect.error("Invalid log level.")),
+    }
+    Ok(())
+}

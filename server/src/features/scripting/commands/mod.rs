@@ -1,0 +1,4 @@
+//! The commands on scripts and functions.
+
+pub mod function;
+pub mod script;

@@ -1,0 +1,122 @@
+//! Lua scripts and functions.
+//!
+//! The server has two Lua states, one for EVAL and one for functions. Their mutexes are taken only
+//! inside a transaction with undeclared keys, of which there is one at a time, so nothing ever waits for them.
+//! What other clients may ask of a running script is kept apart, in [`overdue`].
+
+mod api;
+mod cache;
+pub mod commands;
+mod engine;
+mod fault;
+mod flags;
+mod from_reply;
+mod host;
+mod libraries;
+mod memory;
+mod native;
+mod register;
+mod run;
+mod stdlib;
+mod to_reply;
+
+use std::sync::Mutex;
+
+use gyre_storage::Plan;
+
+use crate::base::sync::lock;
+use crate::execution::Compound;
+use crate::services::scripts::{Kind, Slot};
+use crate::wire::protocol::{Error, Result};
+pub use cache::{Cache, Sha};
+pub use libraries::Libraries;
+pub use run::Invocation;
+
+/// For a thread that may run scripts. Their nesting is bounded, but takes much stack in some builds.
+pub const STACK_SIZE: usize = 8 << 20;
+
+/// How deep tables may nest in a reply, in JSON and in MessagePack.
+const DEEPEST_NESTING: usize = 1000;
+
+/// The scripts and functions of the server, and the one that is running.
+#[derive(Default)]
+pub struct Scripts {
+    cache: Mutex<Cache>,
+    libraries: Mutex<Libraries>,
+    stats: Mutex<ScriptStats>,
+    pub overdue: Slot,
+}
+
+/// Figures as of the end of the last script.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ScriptStats {
+    /// Bytes in the Lua state of EVAL.
+    pub eval_memory: usize,
+    /// Bytes in the Lua state of functions.
+    pub function_memory: usize,
+    pub cached_scripts: usize,
+    /// Since the server started.
+    pub evicted_scripts: u64,
+    pub script_source_bytes: usize,
+    pub libraries: usize,
+    pub functions: usize,
+    pub library_source_bytes: usize,
+}
+
+impl Scripts {
+    /// What other clients are told while a script has run for too long.
+    pub fn busy_error(&self) -> Error {
+        self.overdue.kind().unwrap_or(Kind::Script).busy_error()
+    }
+
+    /// The source of each library of functions. Ask while no script runs.
+    pub fn libraries(&self) -> Vec<Box<[u8]>> {
+        lock(&self.libraries).iter().map(|library| library.source.clone()).collect()
+    }
+
+    /// Never waits for a running script.
+    pub fn stats(&self) -> ScriptStats {
+        *lock(&self.stats)
+    }
+}
+
+/// Several keys are claimed before it begins, so that a write to one cannot evict another that it has
+/// yet to read. So is a single one during a snapshot, which the script may have to wait for.
+fn in_transaction(compound: &mut Compound, body: impl FnOnce(&mut Compound) -> Result) -> Result {
+    let (db, declared) = (compound.client.db, || compound.entry.keys(compound.args.request));
+    let least = if compound.context.services.keyspace.is_being_saved() { 1 } else { 2 };
+    let claimed = declared().nth(least - 1).map(|_| declared().map(|key| (db, key)));
+    let keys: Vec<_> = claimed.into_iter().flatten().collect();
+    compound.transaction(Plan::new(&keys, true).editing(compound.entry.may_write()), body)
+}
+
+/// Runs `body` as one transaction, with the scripts of EVAL.
+pub fn with_cache(
+    compound: &mut Compound,
+    body: impl FnOnce(&mut Compound, &mut Cache) -> Result,
+) -> Result {
+    let scripts = &compound.context.services.scripts;
+    in_transaction(compound, |compound| {
+        let mut cache = lock(&scripts.cache);
+        let result = body(compound, &mut cache);
+        cache.report(&mut lock(&scripts.stats));
+        result
+    })
+}
+
+/// Runs `body` as one transaction, with the libraries of functions.
+pub fn with_libraries(
+    compound: &mut Compound,
+    body: impl FnOnce(&mut Compound, &mut Libraries) -> Result,
+) -> Result {
+    let scripts = &compound.context.services.scripts;
+    in_transaction(compound, |compound| {
+        let mut libraries = lock(&scripts.libraries);
+        let result = body(compound, &mut libraries);
+        if !libraries.effects.is_empty() {
+            compound.note(&std::mem::take(&mut libraries.effects));
+        }
+        libraries.report(&mut lock(&scripts.stats));
+        result
+    })
+}

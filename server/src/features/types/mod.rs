@@ -1,0 +1,12 @@
+//! The value types, each with its commands.
+
+pub mod bitmap;
+pub mod collection;
+pub mod geo;
+pub mod hash;
+pub mod hyperloglog;
+pub mod list;
+pub mod set;
+pub mod sorted_set;
+pub mod stream;
+pub mod string;

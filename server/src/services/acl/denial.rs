@@ -1,0 +1,104 @@
+//! Requests that a user's rules do not allow, and what is said and recorded of them.
+
+use super::log::Incident;
+use crate::base::sync::lock;
+use crate::client::Client;
+use crate::execution::Context;
+use crate::services::stats::Event;
+use crate::wire::commands::Entry;
+use crate::wire::protocol::Error;
+
+/// The first three are in the order in which a request is checked.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reason {
+    Command,
+    Key,
+    Channel,
+    Login,
+}
+
+impl Reason {
+    pub fn name(self) -> &'static str {
+        ["command", "key", "channel", "auth"][self as usize]
+    }
+
+    fn event(self) -> Event {
+        [Event::DeniedCommands, Event::DeniedKeys, Event::DeniedChannels, Event::FailedLogins]
+            [self as usize]
+    }
+}
+
+/// Where a request was made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Place {
+    TopLevel,
+    Transaction,
+    Script,
+}
+
+impl Place {
+    pub fn name(self) -> &'static str {
+        ["toplevel", "multi", "lua"][self as usize]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Denial<'a> {
+    pub reason: Reason,
+    pub position: usize,
+    /// The name of the command, the key or the channel.
+    pub object: &'a [u8],
+}
+
+impl Denial<'_> {
+    pub fn of_command(entry: &'static Entry) -> Self {
+        Self { reason: Reason::Command, position: 0, object: entry.full_name.as_bytes() }
+    }
+
+    pub fn progress(&self) -> (Reason, usize) {
+        (self.reason, self.position)
+    }
+
+    /// Says exactly what was denied.
+    pub fn explain(&self, user: &[u8]) -> Vec<u8> {
+        let verb = if self.reason == Reason::Command { "run" } else { "access" };
+        let (before, after) =
+            (format!(" has no permissions to {verb} the '"), format!("' {}", self.reason.name()));
+        [b"User ", user, before.as_bytes(), self.object, after.as_bytes()].concat()
+    }
+
+    /// An error that names no key or channel.
+    pub fn error(&self, prefix: &str, client: &Client) -> Error {
+        let text = match self.reason {
+            Reason::Command => self.explain(client.login.name()),
+            _ => format!("No permissions to access a {}", self.reason.name()).into_bytes(),
+        };
+        Error::from_parts(&[prefix.as_bytes(), &text])
+    }
+
+    /// `running` is the command that the client sent, such as EVAL.
+    #[cold]
+    pub fn record(&self, place: Place, running: &Entry, client: &Client, context: &Context) {
+        let user = client.login.name();
+        self.count(user, place, running, client, context);
+        context.services.acl.audit_log.record("denied", client, user, |line| {
+            line.text("command", &running.full_name).text("context", place.name());
+            line.text("reason", self.reason.name()).text("object", self.object);
+        });
+    }
+
+    /// Adds it to the statistics and to ACL LOG.
+    pub(super) fn count(
+        &self,
+        user: &[u8],
+        place: Place,
+        running: &Entry,
+        client: &Client,
+        context: &Context,
+    ) {
+        context.stats.add(self.reason.event(), 1);
+        let incident = Incident::new(self.reason, place, self.object, user);
+        let description = client.describe(running, context.services);
+        lock(&context.services.acl.log).add(incident, description, context.settings.acllog_max_len);
+    }
+}

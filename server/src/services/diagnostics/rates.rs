@@ -1,0 +1,40 @@
+//! Rates and peaks, which the first worker samples once a second.
+
+use std::time::Duration;
+
+use gyre_storage::Stats;
+
+use crate::base::clock;
+use crate::services::Services;
+use crate::services::stats::{Event, LATENCY_BOUNDS, Stat};
+
+#[derive(Default)]
+pub struct Rates {
+    sampled_at: Duration,
+    totals: [u64; 3],
+    /// Requests, bytes received and bytes sent, for each second.
+    pub rates: [f64; 3],
+    peak_memory: u64,
+}
+
+impl Rates {
+    pub fn sample(&mut self, services: &Services, uptime: Duration) {
+        let requests =
+            (0..=LATENCY_BOUNDS.len()).map(|bucket| services.total(Stat::Latency(bucket)));
+        let totals = [
+            requests.sum(),
+            services.total(Event::BytesReceived),
+            services.total(Event::BytesSent),
+        ];
+        let seconds = uptime.saturating_sub(self.sampled_at).as_secs_f64().max(f64::MIN_POSITIVE);
+        self.rates = std::array::from_fn(|nth| (totals[nth] - self.totals[nth]) as f64 / seconds);
+        (self.sampled_at, self.totals) = (uptime, totals);
+        self.peak_memory(&services.keyspace.stats(clock::millis(clock::wall())));
+    }
+
+    /// The most memory seen in use, this look included.
+    pub fn peak_memory(&mut self, now: &Stats) -> u64 {
+        self.peak_memory = self.peak_memory.max(now.used_bytes());
+        self.peak_memory
+    }
+}

@@ -1,0 +1,161 @@
+//! From the `tls-*` settings to what a new connection needs. The driver does the rest.
+
+mod chain;
+mod files;
+mod sessions;
+pub mod suites;
+mod verifier;
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use rustls::client::Resumption;
+use rustls::crypto::{CryptoProvider, aws_lc_rs};
+use rustls::pki_types::ServerName;
+use rustls::server::NoServerSessionStorage;
+use rustls::sign::SingleCertAndKey;
+use rustls::{
+    ClientConfig, ClientConnection, ServerConfig, ServerConnection, SupportedProtocolVersion,
+};
+
+use self::files::Identity;
+use self::sessions::Sessions;
+use self::verifier::Verifier;
+use crate::base::sync::lock;
+use crate::services::Services;
+use crate::wire::config::{ClientCertificates, Settings};
+
+/// Why TLS cannot be set up.
+#[derive(Debug, thiserror::Error)]
+#[error("{setting}: {cause}")]
+pub struct Fault {
+    pub setting: &'static str,
+    pub cause: String,
+}
+
+impl Fault {
+    fn new(setting: &'static str, cause: impl ToString) -> Self {
+        Self { setting, cause: cause.to_string() }
+    }
+}
+
+/// The certificates and options in force. A connection keeps those that it began with.
+#[derive(Clone)]
+pub struct Tls {
+    server: Option<Arc<ServerConfig>>,
+    replica: Option<Arc<ClientConfig>>,
+}
+
+impl Tls {
+    /// Reads and checks the files, if any port or the link to a primary has TLS.
+    pub fn load(settings: &Settings) -> Result<Self, Fault> {
+        let (versions, cipher_suites) = suites::choose(settings)?;
+        let provider = Arc::new(CryptoProvider { cipher_suites, ..aws_lc_rs::default_provider() });
+        let listens = settings.tls_port != 0 || settings.memcache_tls_port != 0;
+        let server = listens.then(|| server_config(settings, &versions, &provider)).transpose()?;
+        let replica = settings
+            .tls_replication
+            .then(|| replica_config(settings, &versions, &provider))
+            .transpose()?;
+        Ok(Self { server, replica })
+    }
+
+    /// Reads the files again. If they are bad, the old ones stay in force.
+    pub fn reload(server: &Services) {
+        match Self::load(&server.settings()) {
+            Ok(Self { server: None, replica: None }) => {}
+            Ok(tls) => {
+                *lock(&server.tls) = tls;
+                tracing::info!("reloaded the TLS certificates");
+            }
+            Err(error) => tracing::warn!(%error, "keeping the TLS certificates in force"),
+        }
+    }
+
+    pub fn accept(self) -> io::Result<ServerConnection> {
+        let config = self.server.ok_or(io::ErrorKind::Unsupported)?;
+        ServerConnection::new(config).map_err(io::Error::other)
+    }
+
+    /// Begins a replica's handshake with its primary. The host is announced, and not checked.
+    pub fn connect(self, host: &str) -> io::Result<ClientConnection> {
+        let off = || io::Error::new(io::ErrorKind::Unsupported, "tls-replication is off");
+        // An address is never announced, so one stands in for a name that TLS cannot carry.
+        let name = ServerName::try_from(host.to_owned()).unwrap_or(Ipv4Addr::UNSPECIFIED.into());
+        ClientConnection::new(self.replica.ok_or_else(off)?, name).map_err(io::Error::other)
+    }
+}
+
+fn server_config(
+    settings: &Settings,
+    versions: &[&'static SupportedProtocolVersion],
+    provider: &Arc<CryptoProvider>,
+) -> Result<Arc<ServerConfig>, Fault> {
+    let own = files::certified_key(Identity::Server, "a TLS port", settings, provider)?;
+    let builder = ServerConfig::builder_with_provider(Arc::clone(provider))
+        .with_protocol_versions(versions)
+        .map_err(|error| Fault::new("tls-protocols", error))?;
+    let builder = match settings.tls_auth_clients {
+        ClientCertificates::Ignored => builder.with_no_client_auth(),
+        _ => builder.with_client_cert_verifier(verifier(
+            "tls-auth-clients",
+            "clients",
+            settings,
+            provider,
+        )?),
+    };
+    let mut config = builder.with_cert_resolver(Arc::new(SingleCertAndKey::from(own)));
+    config.ignore_client_order = settings.tls_prefer_server_ciphers;
+    if settings.tls_session_caching {
+        config.session_storage = Arc::new(Sessions::new(settings));
+    } else {
+        (config.session_storage, config.send_tls13_tickets) =
+            (Arc::new(NoServerSessionStorage {}), 0);
+    }
+    Ok(Arc::new(config))
+}
+
+fn replica_config(
+    settings: &Settings,
+    versions: &[&'static SupportedProtocolVersion],
+    provider: &Arc<CryptoProvider>,
+) -> Result<Arc<ClientConfig>, Fault> {
+    let builder = ClientConfig::builder_with_provider(Arc::clone(provider))
+        .with_protocol_versions(versions)
+        .map_err(|error| Fault::new("tls-protocols", error))?
+        .dangerous()
+        .with_custom_certificate_verifier(verifier(
+            "tls-replication",
+            "a primary",
+            settings,
+            provider,
+        )?);
+    let mut config = match Identity::towards_primary(settings) {
+        None => builder.with_no_client_auth(),
+        Some(identity) => {
+            let own =
+                files::certified_key(identity, "a replica's certificate", settings, provider)?;
+            builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own)))
+        }
+    };
+    // Links are rare, and a resumed one would skip the check of the primary's certificate.
+    config.resumption = Resumption::disabled();
+    Ok(Arc::new(config))
+}
+
+/// `setting` is the one that asks for `peers` to be checked.
+fn verifier(
+    setting: &'static str,
+    peers: &str,
+    settings: &Settings,
+    provider: &Arc<CryptoProvider>,
+) -> Result<Arc<Verifier>, Fault> {
+    let authorities = files::authorities(settings)?;
+    if authorities.is_empty() {
+        let advice = "needs tls-ca-cert-file or tls-ca-cert-dir; or set this to no";
+        return Err(Fault::new(setting, format_args!("checking {peers} {advice}")));
+    }
+    let optional = settings.tls_auth_clients == ClientCertificates::Optional;
+    Verifier::new(authorities, optional, Arc::clone(provider)).map(Arc::new)
+}

@@ -1,0 +1,265 @@
+//! The clients that are blocked, in the order in which they came.
+//!
+//! Each leaves here exactly once, and its connection then gets exactly one answer. While a worker
+//! runs a waiter's command, a timeout or a close can only leave word for that worker.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Bound::{Excluded, Unbounded};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+
+use gyre_storage::types::Kind;
+use gyre_storage::{Db, Keyspace};
+
+use crate::base::sync::lock;
+use crate::client::ClientHandle;
+use crate::execution::commits::ByKey;
+use crate::execution::state::WorkerState;
+use crate::services::Services;
+use crate::services::replication::Receipt;
+use crate::services::stats::Cells;
+use crate::wire::commands::Entry;
+use crate::wire::protocol::{Error, Output, Reply, RequestBuf, Result};
+
+/// A blocked command, with all that another worker needs to run it.
+pub struct Waiter {
+    pub handle: Arc<ClientHandle>,
+    pub db: Db,
+    pub resp3: bool,
+    pub no_touch: bool,
+    /// CLIENT REPLY has turned its reply off.
+    pub silent: bool,
+    pub entry: &'static Entry,
+    pub request: RequestBuf,
+    pub keys: Vec<Box<[u8]>>,
+    pub kind: Kind,
+    pub until_key_is_gone: bool,
+    pub has_timeout: bool,
+    pub at_timeout: fn(&mut Reply) -> Result,
+    pub receipt: Option<Receipt>,
+}
+
+/// How a wait ends unserved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    Timeout,
+    Unblocked,
+    Demoted,
+    Closed,
+}
+
+#[derive(Default)]
+pub struct Waiters {
+    state: Mutex<State>,
+    /// A wait begins under its keys' claims, which orders this before their next change.
+    count: AtomicUsize,
+}
+
+#[derive(Default)]
+struct State {
+    lines: ByKey<Line>,
+    by_client: HashMap<u64, Standing>,
+    /// Those that wait for replicas, with their tickets.
+    receipts: HashMap<u64, (u64, Receipt)>,
+    last_ticket: u64,
+}
+
+/// The waiters of one key, by their tickets.
+#[derive(Default)]
+struct Line {
+    waiters: BTreeMap<u64, Arc<Waiter>>,
+    /// Those among them that the key's removal concerns.
+    until_gone: usize,
+    /// The key has changed since they were last tried.
+    is_ready: bool,
+}
+
+struct Standing {
+    waiter: Arc<Waiter>,
+    ticket: u64,
+    in_turn: bool,
+    /// Has come up during its turn.
+    ending: Option<Ending>,
+}
+
+/// For INFO.
+#[derive(Default)]
+pub struct Counts {
+    pub clients: usize,
+    pub with_timeout: usize,
+    pub keys: usize,
+    pub keys_until_gone: usize,
+}
+
+impl Waiters {
+    pub fn add(&self, waiter: &Arc<Waiter>, keyspace: &Keyspace) {
+        let State { lines, by_client, receipts, last_ticket } = &mut *lock(&self.state);
+        *last_ticket += 1;
+        receipts.extend(waiter.receipt.map(|receipt| (waiter.handle.id, (*last_ticket, receipt))));
+        for key in &waiter.keys {
+            keyspace.listen(Some(key));
+            let line = lines[waiter.db.number()].entry(key.clone()).or_default();
+            let is_new = line.waiters.insert(*last_ticket, Arc::clone(waiter)).is_none();
+            line.until_gone += usize::from(is_new && waiter.until_key_is_gone);
+        }
+        let (waiter, ticket) = (Arc::clone(waiter), *last_ticket);
+        by_client
+            .insert(waiter.handle.id, Standing { waiter, ticket, in_turn: false, ending: None });
+        self.count.store(by_client.len(), Relaxed);
+    }
+
+    pub fn any(&self, db: Db, key: &[u8]) -> bool {
+        self.count.load(Relaxed) > 0 && lock(&self.state).lines[db.number()].contains_key(key)
+    }
+
+    pub fn includes(&self, client: u64) -> bool {
+        self.count.load(Relaxed) > 0 && lock(&self.state).by_client.contains_key(&client)
+    }
+
+    /// Has a key's waiters tried again, by this worker unless another comes first.
+    pub fn wake(&self, db: Db, key: &[u8], state: &WorkerState) {
+        if self.count.load(Relaxed) > 0
+            && let Some(line) = lock(&self.state).lines[db.number()].get_mut(key)
+        {
+            line.is_ready = true;
+            state.add_ready(db, key);
+        }
+    }
+
+    pub fn wake_keys(&self, db: Db, affected: impl Fn(&[u8]) -> bool, state: &WorkerState) {
+        for (key, line) in
+            lock(&self.state).lines[db.number()].iter_mut().filter(|(key, _)| affected(key))
+        {
+            line.is_ready = true;
+            state.add_ready(db, key);
+        }
+    }
+
+    /// The first waiter after the `last` that a key of this kind concerns. Only the holder of the
+    /// keyspace's token may ask, and it must [end the turn](Self::end_turn).
+    pub fn take_turn(
+        &self,
+        db: Db,
+        key: &[u8],
+        kind: Option<Kind>,
+        last: &mut Option<u64>,
+    ) -> Option<Arc<Waiter>> {
+        let State { lines, by_client, .. } = &mut *lock(&self.state);
+        let line = lines[db.number()].get_mut(key)?;
+        let is_due = last.is_some() || std::mem::take(&mut line.is_ready);
+        if !is_due || (kind.is_none() && line.until_gone == 0) {
+            return None;
+        }
+        let mut later = line.waiters.range((last.map_or(Unbounded, Excluded), Unbounded));
+        let (&ticket, waiter) =
+            later.find(|(_, waiter)| Some(waiter.kind) == kind || waiter.until_key_is_gone)?;
+        *last = Some(ticket);
+        by_client.get_mut(&waiter.handle.id)?.in_turn = true;
+        Some(Arc::clone(waiter))
+    }
+
+    pub fn end_turn(&self, waiter: &Waiter, answer: Option<Output>, services: &Services) {
+        let mut state = lock(&self.state);
+        let Some(standing) = state.by_client.get_mut(&waiter.handle.id) else { return };
+        standing.in_turn = false;
+        if let Some(answer) = answer.or_else(|| Some(standing.ending?.answer(waiter, services))) {
+            self.dismiss(&mut state, waiter.handle.id, answer, services);
+        }
+    }
+
+    /// Ends a client's wait, unless it is being served this moment. Returns the command that it was in.
+    pub fn end(&self, client: u64, ending: Ending, services: &Services) -> Option<&'static Entry> {
+        self.end_ticket(client, None, ending, services)
+    }
+
+    /// With a ticket, a later wait of the client is left alone.
+    fn end_ticket(
+        &self,
+        client: u64,
+        ticket: Option<u64>,
+        ending: Ending,
+        services: &Services,
+    ) -> Option<&'static Entry> {
+        let mut state = lock(&self.state);
+        let standing = state.by_client.get_mut(&client);
+        let standing = standing.filter(|it| ticket.is_none_or(|ticket| ticket == it.ticket))?;
+        let entry = standing.waiter.entry;
+        standing.ending = Some(ending);
+        if !standing.in_turn {
+            let answer = ending.answer(&standing.waiter, services);
+            self.dismiss(&mut state, client, answer, services);
+        }
+        Some(entry)
+    }
+
+    /// Ends the waits for replicas that are over.
+    pub fn end_receipted(&self, services: &Services, stats: &Cells) {
+        let receipts = lock(&self.state).receipts.clone();
+        let due = receipts.into_iter().filter(|(_, (_, receipt))| receipt.is_due(services));
+        let ended = due.filter_map(|(client, (ticket, _))| {
+            self.end_ticket(client, Some(ticket), Ending::Timeout, services)
+        });
+        ended.for_each(|entry| stats.count_call(entry.id, false));
+    }
+
+    /// As in Redis, their connections are closed too.
+    pub fn end_all_for_demotion(&self, services: &Services) {
+        let state = lock(&self.state);
+        let clients: Vec<_> =
+            state.by_client.values().map(|it| Arc::clone(&it.waiter.handle)).collect();
+        drop(state);
+        for client in clients {
+            self.end(client.id, Ending::Demoted, services).inspect(|_| _ = client.kill(services));
+        }
+    }
+
+    fn dismiss(&self, state: &mut State, client: u64, answer: Output, services: &Services) {
+        let Some(Standing { waiter, ticket, .. }) = state.by_client.remove(&client) else { return };
+        state.receipts.remove(&client);
+        self.count.store(state.by_client.len(), Relaxed);
+        let lines = &mut state.lines[waiter.db.number()];
+        for key in &waiter.keys {
+            services.keyspace.stop_listening(Some(key));
+            let Some(line) = lines.get_mut(key) else { continue };
+            let was_in = line.waiters.remove(&ticket).is_some();
+            line.until_gone -= usize::from(was_in && waiter.until_key_is_gone);
+            if line.waiters.is_empty() {
+                lines.remove(key);
+            }
+        }
+        waiter.handle.post_answer(if waiter.silent { Output::default() } else { answer }, services);
+    }
+
+    pub fn counts(&self) -> Counts {
+        let state = lock(&self.state);
+        let lines = || state.lines.iter().flat_map(HashMap::values);
+        Counts {
+            clients: state.by_client.len(),
+            with_timeout: state.by_client.values().filter(|it| it.waiter.has_timeout).count(),
+            keys: lines().count(),
+            keys_until_gone: lines().filter(|line| line.until_gone > 0).count(),
+        }
+    }
+}
+
+impl Ending {
+    pub const UNBLOCKED: Error = Error::fixed("UNBLOCKED client unblocked via CLIENT UNBLOCK");
+
+    fn answer(self, waiter: &Waiter, services: &Services) -> Output {
+        let mut output = Output::default();
+        let mut reply = Reply::new(&mut output, waiter.resp3, 0);
+        match self {
+            Self::Timeout => drop(match waiter.receipt {
+                Some(receipt) => receipt.write(services, &mut reply),
+                None => (waiter.at_timeout)(&mut reply),
+            }),
+            Self::Unblocked => reply.error(&Self::UNBLOCKED),
+            Self::Demoted => reply.error(&Error::fixed(
+                "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)",
+            )),
+            Self::Closed => {}
+        }
+        output
+    }
+}

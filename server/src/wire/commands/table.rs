@@ -1,0 +1,398 @@
+//! The one command table. Dispatch, claims, COMMAND, statistics and the docs all come from it.
+
+use std::sync::LazyLock;
+
+use gyre_storage::Intent;
+
+use super::args::Args;
+use super::spec::{Categories, Category, Command, Family, Flag, Flags, Handler, KeyFlag, KeyFlags};
+use crate::client::Client;
+use crate::execution::fast_path::FastPath;
+use crate::features::{FAMILIES, Queue};
+use crate::wire::protocol::Request;
+use crate::wire::protocol::memcache::Verb;
+
+/// A power of two, several times the number of commands, so that most names are found at once.
+const SLOTS: usize = 2048;
+
+const MOST_QUICK_ARGUMENTS: usize = 16;
+
+pub fn table() -> &'static Table {
+    static TABLE: LazyLock<Table> = LazyLock::new(Table::build);
+    &TABLE
+}
+
+/// Numbers every command and subcommand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CommandId(u16);
+
+impl CommandId {
+    #[inline]
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+/// A row, with all that follows from it.
+pub struct Entry {
+    pub id: CommandId,
+    pub command: Command,
+    /// `get`, `client|list`, or `memcache|get`.
+    pub full_name: String,
+    pub group: &'static str,
+    pub flags: Flags,
+    pub categories: Categories,
+    /// The keys as Redis's first, last and step, where a negative last counts from the end. All zero
+    /// if it has none, or if their place depends on the arguments.
+    pub key_span: (usize, isize, usize),
+    pub is_subcommand: bool,
+    pub fast_path: Option<FastPath>,
+    /// From this many arguments on, it touches more than one key.
+    many_keys_from: usize,
+    intent: Intent,
+    needs_session: bool,
+    is_routine: bool,
+    quick_up_to: usize,
+}
+
+impl Entry {
+    fn new(id: usize, command: Command, family: &Family, parent: Option<&str>) -> Self {
+        let movable = command.keys.iter().any(|spec| spec.fixed_last().is_none());
+        let mut fixed = command.keys.iter().filter_map(|spec| Some((spec, spec.fixed_last()?)));
+        let key_span = fixed.next().map_or((0, 0, 0), |first| {
+            let (spec, last) = fixed.next_back().unwrap_or(first);
+            (first.0.index, last, spec.step)
+        });
+        let many_keys_from = match key_span {
+            _ if movable || command.has_undeclared_keys => 0,
+            (first, last, _) if last == first as isize => usize::MAX,
+            (first, _, step) => first + step + 1,
+        };
+        let is_set = parent.is_none() && matches!(command.name, "set" | "setex" | "psetex");
+        let is_quick = command.flags.has(Flag::Fast) || is_set;
+        let intent = match command.flags {
+            flags if flags.has(Flag::DenyOom) => Intent::growing(false),
+            flags if flags.has(Flag::Write) || command.may_replicate => Intent::rewriting(false),
+            _ if command.keeps_marks => Intent::rewriting(false),
+            _ => Intent::reading(false),
+        };
+        let prefix = command.stands_for.map_or(parent, |_| Some(family.group));
+        Self {
+            id: CommandId(id as u16),
+            command,
+            full_name: prefix
+                .map_or(command.name.to_owned(), |prefix| format!("{prefix}|{}", command.name)),
+            group: family.group,
+            flags: command.flags.with(if movable { &[Flag::MovableKeys] } else { &[] }),
+            categories: categories_of(&command, family),
+            key_span,
+            is_subcommand: parent.is_some(),
+            fast_path: FastPath::named(command.name).filter(|_| prefix.is_none()),
+            many_keys_from,
+            intent,
+            is_routine: command.handler.is_some() && !command.flags.has(Flag::Admin),
+            quick_up_to: if is_quick { MOST_QUICK_ARGUMENTS } else { 0 },
+            needs_session: command.flags.has(Flag::Blocking)
+                || matches!(command.handler, Some(Handler::Compound(_))),
+        }
+    }
+
+    #[inline]
+    pub fn accepts(&self, arguments: usize) -> bool {
+        let arity = self.command.arity;
+        arguments == arity as usize || (arity < 0 && arguments >= arity.unsigned_abs() as usize)
+    }
+
+    /// Whether it can run with these arguments.
+    #[inline]
+    pub fn fits(&self, request: &Request) -> bool {
+        self.command.handler.is_some() && self.accepts(request.len()) && !request.is_oversized()
+    }
+
+    /// The same, and it is none that the audit log wants.
+    #[inline]
+    pub fn runs_unseen(&self, request: &Request) -> bool {
+        self.is_routine && self.accepts(request.len()) && !request.is_oversized()
+    }
+
+    /// Whether it is one of memcached's, which Redis clients can neither see nor send.
+    pub fn is_foreign(&self) -> bool {
+        self.command.stands_for.is_some()
+    }
+
+    /// The commands that a user must be allowed, to send this request.
+    pub fn permits_needed(&'static self, request: Request) -> impl Iterator<Item = &'static Self> {
+        let names = self.command.stands_for.map_or(&[][..], |names| names(request));
+        let own = (!self.is_foreign()).then_some(self);
+        let named = |name: &&str| table().named(name.as_bytes()).expect("it names a Redis command");
+        own.into_iter().chain(names.iter().map(named))
+    }
+
+    pub fn may_write(&self) -> bool {
+        self.flags.has(Flag::Write) || self.command.may_replicate
+    }
+
+    #[inline]
+    pub fn intent(&self, arguments: usize) -> Intent {
+        self.intent.or_many_keys(self.has_many_keys(arguments))
+    }
+
+    /// The keys of a request, as far as they can be made out.
+    pub fn keys<'a>(&self, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        self.keys_without(KeyFlag::NotKey, request)
+    }
+
+    /// The keys that it does not just overwrite.
+    pub fn inputs<'a>(&self, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        self.keys_without(KeyFlag::Overwrite, request)
+    }
+
+    fn keys_without<'a>(
+        &self,
+        flag: KeyFlag,
+        request: Request<'a>,
+    ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let is_wanted = move |flags: KeyFlags| !flags.has(KeyFlag::NotKey) && !flags.has(flag);
+        let specs = self.command.keys.iter().filter(move |spec| is_wanted(spec.flags));
+        let positions = specs.filter_map(move |spec| spec.positions(request)).flatten();
+        positions.filter_map(move |nth| request.get(nth))
+    }
+
+    /// The keys whose values it is likely to need.
+    pub fn keys_to_open<'a>(
+        &self,
+        request: Request<'a>,
+    ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let is_blind =
+            |flags: KeyFlags| flags.has(KeyFlag::Overwrite) && !flags.has(KeyFlag::Access);
+        let needs_none = !self.fits(&request)
+            || self.categories.has(Category::Keyspace) && !self.command.opens_values
+            || self.categories.has(Category::Transaction)
+            || match self.command.key_use {
+                Some(key_use) => {
+                    is_blind(KeyFlags::EMPTY.with(key_use(Args::after_name(self, request))))
+                }
+                None => self.command.keys.iter().all(|spec| is_blind(spec.flags)),
+            };
+        self.keys(request).take_while(move |_| !needs_none)
+    }
+
+    #[inline]
+    pub fn has_many_keys(&self, arguments: usize) -> bool {
+        arguments >= self.many_keys_from
+    }
+
+    /// They follow their command in the table.
+    pub fn subcommands(&self) -> &'static [Entry] {
+        &table().entries[self.id.index() + 1..][..self.command.subcommands.len()]
+    }
+}
+
+/// Redis's rules for the categories that follow from flags.
+fn categories_of(command: &Command, family: &Family) -> Categories {
+    let is_script = family.categories.contains(&Category::Scripting);
+    let implied: [(Flag, &[Category]); 6] = [
+        (Flag::PubSub, &[Category::PubSub]),
+        (Flag::Blocking, &[Category::Blocking]),
+        (Flag::Write, &[Category::Write]),
+        (Flag::Readonly, if is_script { &[] } else { &[Category::Read] }),
+        (Flag::Admin, &[Category::Admin, Category::Dangerous]),
+        (Flag::Fast, &[Category::Fast]),
+    ];
+    let own =
+        command.categories.with(if command.handler.is_some() { family.categories } else { &[] });
+    let implied = implied.into_iter().filter(|(flag, _)| command.flags.has(*flag));
+    let all = implied.fold(own, |all, (_, more)| all.with(more));
+    all.with(if all.has(Category::Fast) { &[] } else { &[Category::Slow] })
+}
+
+/// What a request names.
+#[derive(Clone, Copy)]
+pub enum Lookup {
+    Found(&'static Entry),
+    /// A blank line or an empty array.
+    Blank,
+    UnknownCommand,
+    UnknownSubcommand,
+}
+
+impl Lookup {
+    #[inline]
+    pub fn entry(self) -> Option<&'static Entry> {
+        if let Self::Found(entry) = self { Some(entry) } else { None }
+    }
+
+    #[inline]
+    pub fn id(self) -> Option<CommandId> {
+        self.entry().map(|entry| entry.id)
+    }
+
+    #[inline]
+    pub fn is_same_as(self, other: Self) -> bool {
+        self.entry().map(std::ptr::from_ref) == other.entry().map(std::ptr::from_ref)
+    }
+
+    /// Whether it is this client's EXEC, and its queue is `such`.
+    fn is_exec_of(self, client: &Client, such: impl Fn(&Queue) -> bool) -> bool {
+        self.entry().is_some_and(|entry| entry.full_name == "exec")
+            && client.queue.as_deref().is_some_and(such)
+    }
+
+    pub fn may_write(self, client: &Client) -> bool {
+        self.entry().is_some_and(Entry::may_write) || self.is_exec_of(client, |queue| queue.writes)
+    }
+
+    /// Whether it may have to run the worker's turns, as an overdue script or to wait for the disk.
+    pub fn needs_loop(self, client: &Client, has_disk: bool) -> bool {
+        self.entry().is_some_and(|entry| entry.command.runs_scripts)
+            || self.is_exec_of(client, |queue| queue.runs_scripts || has_disk)
+    }
+
+    /// Whether it takes next to no time with this many arguments.
+    #[inline]
+    pub fn is_quick(self, arguments: usize) -> bool {
+        self.entry().is_none_or(|entry| arguments <= entry.quick_up_to)
+    }
+
+    /// Whether it is to run now, and needs the worker's session for that.
+    #[inline]
+    pub fn leaves_keyspace(self, client: &Client) -> bool {
+        self.entry().is_some_and(|entry| entry.needs_session && !client.queues(entry))
+    }
+
+    #[inline]
+    pub fn first_key(self) -> Option<usize> {
+        self.entry().map(|entry| entry.key_span.0).filter(|&first| first > 0)
+    }
+}
+
+pub struct Table {
+    entries: Vec<Entry>,
+    /// Commands by the hash of their name, with linear probing.
+    slots: Box<[Option<CommandId>; SLOTS]>,
+    /// memcached's commands, which no name leads to, by their verb.
+    foreign: [Option<CommandId>; Verb::ALL.len()],
+    /// GET and SET.
+    commonest: [CommandId; 2],
+}
+
+/// Names are few and known, so three letters and the length tell them apart well enough.
+#[inline]
+fn slot_of(name: &[u8]) -> usize {
+    let letter = |nth: usize| usize::from(name.get(nth).map_or(0, |letter| letter | 0x20));
+    (letter(0) * 131
+        + letter(name.len() / 2) * 37
+        + letter(name.len().wrapping_sub(1)) * 7
+        + name.len())
+        % SLOTS
+}
+
+#[inline]
+fn is_named(entry: &Entry, name: &[u8]) -> bool {
+    let own = entry.command.name.as_bytes();
+    own.len() == name.len()
+        && own.iter().zip(name).all(|(own, given)| *own == given.to_ascii_lowercase())
+}
+
+impl Table {
+    fn build() -> Self {
+        let (slots, foreign) = (Box::new([None; SLOTS]), [None; Verb::ALL.len()]);
+        let mut table = Self { entries: Vec::new(), slots, foreign, commonest: [CommandId(0); 2] };
+        for family in FAMILIES {
+            for &command in family.commands {
+                if command.stands_for.is_some() {
+                    let verb = Verb::ALL.iter().position(|verb| verb.name() == command.name);
+                    table.foreign[verb.expect("it is named after its verb")] =
+                        Some(table.push(command, family, None));
+                    continue;
+                }
+                let mut slot = slot_of(command.name.as_bytes());
+                while table.slots[slot].is_some() {
+                    slot = (slot + 1) % SLOTS;
+                }
+                table.slots[slot] = Some(table.push(command, family, None));
+                for &subcommand in command.subcommands {
+                    table.push(subcommand, family, Some(command.name));
+                }
+            }
+        }
+        table.commonest =
+            [b"get", b"set"].map(|name| table.command(name).expect("it has a row").id);
+        table
+    }
+
+    fn push(&mut self, command: Command, family: &Family, parent: Option<&str>) -> CommandId {
+        self.entries.push_mut(Entry::new(self.entries.len(), command, family, parent)).id
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Every command and subcommand, by the index of its id.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// Those that Redis clients can send.
+    pub fn native_entries(&self) -> impl Iterator<Item = &Entry> + Clone {
+        self.entries.iter().filter(|entry| !entry.is_foreign())
+    }
+
+    /// One of those by its full name, such as `config|get`.
+    pub fn named(&'static self, full_name: &[u8]) -> Option<&'static Entry> {
+        let mut words = full_name.splitn(2, |&byte| byte == b'|');
+        let found = self.resolve(words.next()?, || words.next());
+        found.entry().filter(|_| words.next().is_none())
+    }
+
+    #[inline]
+    pub fn lookup_verb(&'static self, verb: Verb) -> Lookup {
+        let found = |id: CommandId| Lookup::Found(&self.entries[id.index()]);
+        self.foreign[verb as usize].map_or(Lookup::UnknownCommand, found)
+    }
+
+    /// A command, in any letter case.
+    #[inline]
+    pub fn command(&self, name: &[u8]) -> Option<&Entry> {
+        let mut slot = slot_of(name);
+        loop {
+            let entry = &self.entries[self.slots[slot]?.index()];
+            if is_named(entry, name) {
+                return Some(entry);
+            }
+            slot = (slot + 1) % SLOTS;
+        }
+    }
+
+    /// The command or subcommand that a request names.
+    #[inline(always)]
+    pub fn lookup(&'static self, request: &Request) -> Lookup {
+        let Some(name) = request.get(0) else { return Lookup::Blank };
+        if let [first, second, third] = *name
+            && let [first @ (b'g' | b's'), b'e', b't'] = [first, second, third].map(|it| it | 0x20)
+        {
+            return Lookup::Found(
+                &self.entries[self.commonest[usize::from(first == b's')].index()],
+            );
+        }
+        self.resolve(name, || request.get(1))
+    }
+
+    /// The same for a name and the word after it, which is asked for only if it matters.
+    #[inline]
+    pub fn resolve<'a>(
+        &'static self,
+        name: &[u8],
+        next: impl FnOnce() -> Option<&'a [u8]>,
+    ) -> Lookup {
+        let Some(entry) = self.command(name) else { return Lookup::UnknownCommand };
+        match (!entry.command.subcommands.is_empty()).then(next).flatten() {
+            None => Lookup::Found(entry),
+            Some(word) => {
+                let subcommand = entry.subcommands().iter().find(|entry| is_named(entry, word));
+                subcommand.map_or(Lookup::UnknownSubcommand, Lookup::Found)
+            }
+        }
+    }
+}

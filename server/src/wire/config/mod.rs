@@ -1,0 +1,219 @@
+//! Settings: a TOML file or a redis.conf, overridden by `GYRE_*` variables, overridden by flags.
+//!
+//! Each source turns what it finds into `Assignment`s of text to rows of the one table in
+//! `table.rs`, and the rows do the parsing.
+
+mod cgroup;
+mod change;
+mod check_flags;
+mod encoding;
+mod environment;
+mod events;
+mod flags;
+mod format;
+mod kind;
+mod lists;
+mod machine;
+mod manual;
+mod output_limits;
+mod policy;
+mod primary;
+mod provenance;
+mod redis;
+#[cfg(test)]
+mod reference;
+mod replace;
+mod rewrite;
+mod rules;
+mod saving;
+mod secret;
+mod setting;
+mod source;
+mod table;
+mod toml_file;
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io;
+use std::path::{self, Path, PathBuf};
+
+pub use change::ChangeError;
+pub use check_flags::check_command;
+use encoding::Document;
+pub use encoding::{read_text, read_text_within};
+pub use events::EventClass;
+use format::Format;
+use kind::{Invalid, MB};
+pub use lists::BindAddress;
+pub use machine::machine_memory;
+use manual::Manual;
+pub use policy::Policy;
+pub use primary::Endpoint;
+use provenance::Provenance;
+pub use redis::Directive;
+use redis::Remainder;
+pub use replace::replace_file;
+pub use rewrite::UserChange;
+use rules::Conflict;
+pub use secret::Secret;
+use setting::Setting;
+use source::Assignment;
+pub use source::Error;
+pub use table::{
+    ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels,
+    RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
+};
+
+const STANDARD_INPUT: &str = "-";
+
+/// What the command line asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Serve,
+    /// `--check-config`
+    Check,
+    /// `--print-config`
+    Print,
+    /// `--generate`
+    Generate(Manual),
+}
+
+/// All that the process was told at its start.
+#[derive(Debug)]
+pub struct Startup {
+    pub action: Action,
+    pub settings: Settings,
+    /// The absolute path of the file, if one was named.
+    pub file: Option<PathBuf>,
+    pub warnings: Vec<String>,
+}
+
+/// Reads every source. `args` starts with the program's name.
+///
+/// For `--help` and `--version` this prints the answer and exits.
+pub fn load(
+    args: impl IntoIterator<Item = OsString>,
+    env: impl IntoIterator<Item = (OsString, OsString)>,
+) -> Result<Startup, Error> {
+    let command_line = flags::read(args)?;
+    let (mut warnings, mut remainder) = (Vec::new(), Remainder::default());
+    let mut provenance = Provenance::default();
+    provenance.start = std::env::current_dir().unwrap_or_default();
+    let mut assignments = Vec::new();
+    if let Some(path) = &command_line.file {
+        (provenance.format, assignments) = read_file(path, &mut remainder)?;
+        provenance.users_in_file = std::mem::take(&mut remainder.users);
+    }
+    let from_file = assignments.len();
+    assignments.extend(environment::read(env, &mut warnings)?);
+    let directives = redis::with_includes(command_line.directives, Path::new(""))?;
+    assignments.extend(remainder.sort(directives)?);
+    assignments.extend(command_line.assignments);
+    warnings.extend(remainder.notice());
+    provenance.users_in_flags = remainder.users;
+
+    let later_ones = assignments.split_off(from_file);
+    let settings = resolve(&layered(assignments, later_ones, &mut provenance), provenance)?;
+    let file = command_line.file.filter(|file| file != Path::new(STANDARD_INPUT));
+    let file = file.map(|file| path::absolute(&file).unwrap_or(file));
+    Ok(Startup { action: command_line.action, settings, file, warnings })
+}
+
+fn read_file(path: &Path, remainder: &mut Remainder) -> Result<(Format, Vec<Assignment>), Error> {
+    let (path, document) = match path == Path::new(STANDARD_INPUT) {
+        true => (Path::new("standard input"), Document::read(io::stdin(), MB)),
+        false => (path, File::open(path).and_then(|file| Document::read(file, MB))),
+    };
+    let unread = |error| Error(format!("cannot read {}: {error}", path.display()));
+    let text = document.map_err(unread)?.text();
+    let format = Format::of(path, &text);
+    let assignments = match format {
+        Format::Toml => toml_file::parse(path, &text)?,
+        Format::Redis => {
+            remainder.sort(redis::with_includes(redis::parse(path, &text)?, Path::new(""))?)?
+        }
+    };
+    Ok((format, assignments))
+}
+
+/// The file's assignments and then those of variables and flags, with the last of each noted.
+fn layered(
+    mut all: Vec<Assignment>,
+    later_ones: Vec<Assignment>,
+    provenance: &mut Provenance,
+) -> Vec<Assignment> {
+    if later_ones.iter().any(|it| it.setting.name == "requirepass-file" && !it.text.is_empty()) {
+        all.retain(|it| it.setting.name != "requirepass");
+    }
+    all.iter().for_each(|given| provenance.note(given.setting, &given.text));
+    for mut given in later_ones {
+        // A flag for one class of clients leaves the limits of the others as they were.
+        if given.setting.name == "client-output-buffer-limit"
+            && let Some(earlier) = all.iter().rfind(|it| it.setting.name == given.setting.name)
+        {
+            given.text = given.setting.repeated(earlier.text.clone(), &given.text);
+        }
+        match given.setting.is_secret() {
+            true => provenance.withhold(given.setting),
+            false => provenance.note(given.setting, &given.text),
+        }
+        all.push(given);
+    }
+    all
+}
+
+/// Gives each setting its last assignment, or else its default.
+fn resolve(assignments: &[Assignment], provenance: Provenance) -> Result<Settings, Error> {
+    let given = |name: &str| assignments.iter().rfind(|given| given.setting.name == name);
+    let default = |setting| provenance.format.default_text(setting);
+    let error = |names: &[&str], reason: String| match names.iter().find_map(|name| given(name)) {
+        Some(given) => given.origin.error(reason),
+        None => Error(reason),
+    };
+    let mut values: Vec<_> = Setting::all()
+        .map(|row| (row, given(row.name).map_or(default(row), |given| &given.text)))
+        .collect();
+    values.sort_by_key(|(setting, text)| setting.is_auto(text));
+
+    let mut settings = Settings::blank();
+    for (setting, text) in values {
+        setting.assign(&mut settings, text).map_err(|Invalid(reason)| {
+            error(&[setting.name], format!("{}: {reason}", setting.name))
+        })?;
+    }
+    rules::check(&settings)
+        .and_then(|()| rules::fit_to_machine(&mut settings))
+        .map_err(|Conflict { settings, reason }| error(&settings, reason))?;
+    settings.read_password_file().map_err(|reason| error(&["requirepass-file"], reason))?;
+    settings.provenance = provenance;
+    if let Some(user) = settings.declared_users().next().filter(|_| settings.aclfile.is_some()) {
+        return Err(user.origin.error("with an aclfile, users must be declared in it"));
+    }
+    Ok(settings)
+}
+
+impl Settings {
+    /// Every name and value, as CONFIG GET shows them.
+    pub fn entries(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let entries =
+            |setting: &'static Setting| setting.names().map(|name| (name, (setting.show)(self)));
+        Setting::all().flat_map(entries)
+    }
+
+    /// A file that reads back to these settings. If it leaves a secret out, it is refused instead.
+    pub fn to_toml(&self) -> String {
+        let settings = toml_file::render(|setting| {
+            let text = (setting.show)(self);
+            let is_hidden = setting.is_secret() && !text.is_empty();
+            toml_file::line(setting, if is_hidden { Secret::REDACTED } else { &text })
+        });
+        match self.declared_users().next() {
+            Some(_) => format!("{settings}\nuser = \"{}\"\n", Secret::REDACTED),
+            None => settings,
+        }
+    }
+
+    fn declared_users(&self) -> impl Iterator<Item = &Directive> {
+        self.users_in_file().iter().chain(self.users_in_flags())
+    }
+}
