@@ -1,30 +1,29 @@
 //! Clients, as other threads see them.
 
-use std::collections::BTreeMap;
 use std::net::IpAddr;
-use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use gyre_io_driver::ConnId;
 
-use super::Protocol;
-use super::inbox::Inbox;
+use super::inbox::{Inbox, Message};
+use super::mailbox::Mailbox;
+use super::user::{Login, User};
 use crate::base::clock;
 use crate::base::sync::lock;
-use crate::daemon::listeners::ListenerKind;
-use crate::services::Services;
-use crate::services::acl::Login;
-use crate::services::workers::Message;
+use crate::wire::protocol::Output;
 
 /// What any thread may know of a client.
 pub struct ClientHandle {
     pub id: u64,
     pub worker: usize,
     pub conn: ConnId,
+    /// Where its worker takes the connections to wake.
+    pub wakeups: Option<Arc<Mailbox<ConnId>>>,
     pub fd: i32,
-    pub listener: ListenerKind,
+    pub is_tls: bool,
     /// `None` on a Unix socket.
     pub ip: Option<IpAddr>,
     /// `ip:port`, or `path:0` on a Unix socket.
@@ -37,8 +36,8 @@ pub struct ClientHandle {
     /// Exempt from being closed at `maxmemory-clients`.
     pub no_evict: AtomicBool,
     pub killed: AtomicBool,
-    /// Its next request waits for another thread, which will [`resume`](Self::resume) it.
-    pub suspended: AtomicBool,
+    /// It is in the registry, and is neither killed nor closing.
+    pub is_listed: AtomicBool,
     /// A key that it watches has changed.
     pub watch_broken: AtomicBool,
     pub is_monitor: AtomicBool,
@@ -74,7 +73,7 @@ pub struct Activity {
     pub resp3: AtomicBool,
     pub no_touch: AtomicBool,
     /// Held up by CLIENT PAUSE.
-    pub parked: AtomicBool,
+    pub is_paused: AtomicBool,
     /// The answer to its blocked command acknowledges a change in the journal.
     pub was_written_for: AtomicBool,
     /// In milliseconds of uptime.
@@ -107,53 +106,6 @@ pub fn bump(count: &AtomicU64, amount: usize) {
     count.store(count.load(Relaxed) + amount as u64, Relaxed);
 }
 
-/// All clients of the server.
-#[derive(Default)]
-pub struct Clients {
-    last_id: AtomicU64,
-    /// Those admitted and not yet closed, killed ones included.
-    connected: AtomicUsize,
-    by_id: Mutex<BTreeMap<u64, Arc<ClientHandle>>>,
-}
-
-impl Clients {
-    pub fn connected(&self) -> usize {
-        self.connected.load(Relaxed)
-    }
-
-    /// Takes a place for a new client, if there is one, until [`release`](Self::release).
-    pub fn admit(&self, limit: usize) -> bool {
-        let one_more = |count| (count < limit).then_some(count + 1);
-        self.connected.fetch_update(Relaxed, Relaxed, one_more).is_ok()
-    }
-
-    pub fn release(&self) {
-        self.connected.fetch_sub(1, Relaxed);
-    }
-
-    pub fn next_id(&self) -> u64 {
-        self.last_id.fetch_add(1, Relaxed) + 1
-    }
-
-    pub fn list(&self, handle: &Arc<ClientHandle>) {
-        lock(&self.by_id).insert(handle.id, Arc::clone(handle));
-    }
-
-    /// Returns whether it was still listed.
-    pub fn unlist(&self, id: u64) -> bool {
-        lock(&self.by_id).remove(&id).is_some()
-    }
-
-    pub fn get(&self, id: u64) -> Option<Arc<ClientHandle>> {
-        lock(&self.by_id).get(&id).cloned()
-    }
-
-    /// Those that are not closing, oldest first.
-    pub fn all(&self) -> Vec<Arc<ClientHandle>> {
-        lock(&self.by_id).values().cloned().collect()
-    }
-}
-
 impl ClientHandle {
     /// That of a client which is new, and has no connection.
     pub fn nobody() -> Self {
@@ -161,8 +113,9 @@ impl ClientHandle {
             id: 0,
             worker: 0,
             conn: ConnId::NONE,
+            wakeups: None,
             fd: -1,
-            listener: ListenerKind { protocol: Protocol::Resp, tls: false },
+            is_tls: false,
             ip: None,
             address: Box::default(),
             local_address: Box::default(),
@@ -171,12 +124,32 @@ impl ClientHandle {
             labels: Default::default(),
             no_evict: false.into(),
             killed: false.into(),
-            suspended: false.into(),
+            is_listed: false.into(),
             watch_broken: false.into(),
             is_monitor: false.into(),
             role: (Role::Normal as u8).into(),
             inbox: Default::default(),
             activity: Default::default(),
+        }
+    }
+
+    /// That of another client on the same connection.
+    pub fn sibling(&self, id: u64) -> Self {
+        let Self { worker, conn, fd, is_tls, ip, is_unix, .. } = *self;
+        let (address, local_address) = (self.address.clone(), self.local_address.clone());
+        let wakeups = self.wakeups.clone();
+        Self {
+            id,
+            worker,
+            conn,
+            wakeups,
+            fd,
+            is_tls,
+            ip,
+            address,
+            local_address,
+            is_unix,
+            ..Self::nobody()
         }
     }
 
@@ -205,18 +178,39 @@ impl ClientHandle {
         gyre_io_driver::has_hung_up(self.fd) || self.killed.load(Relaxed)
     }
 
-    /// Has the request that it was [suspended](super::Client::suspend) in run again.
-    pub fn resume(&self, services: &Services) {
-        self.suspended.store(false, Release);
-        services.workers[self.worker].send(Message::Deliver(self.conn));
+    /// Its rules may be out of date.
+    pub fn user(&self) -> Option<Arc<User>> {
+        lock(&self.activity.login).user().cloned()
     }
 
-    /// Has the client's worker drop it. It runs no further batch. Returns false if it was gone already.
-    pub fn kill(&self, services: &Services) -> bool {
-        // Before the message, or its worker could be the one to unlist it.
-        let was_listed = services.clients.unlist(self.id);
+    /// Has its worker look at it.
+    pub fn wake(&self) {
+        self.wakeups.iter().for_each(|wakeups| wakeups.send(self.conn));
+    }
+
+    /// Has its worker drop it. It runs no further batch. Returns false if it was gone already.
+    pub fn kill(&self) -> bool {
+        // First, or its worker could be the one to unlist it.
+        let was_listed = self.is_listed.swap(false, Relaxed);
         self.killed.store(true, Relaxed);
-        services.workers[self.worker].send(Message::Killed(self.conn));
+        self.wake();
         was_listed
+    }
+
+    /// Adds a message to its inbox, and returns how much output it has not read.
+    pub fn post_message(&self, message: &Message) -> usize {
+        let (len, is_first) = self.inbox.add_message(message, self.speaks_resp3());
+        is_first.then(|| self.wake());
+        len + self.activity.output_bytes.load(Relaxed)
+    }
+
+    /// Ends the command that it is blocked in.
+    pub fn post_answer(&self, answer: Output) {
+        self.inbox.add_answer(answer).then(|| self.wake());
+    }
+
+    /// Lets the messages through that its inbox was to [hold](Inbox::hold).
+    pub fn release_post(&self) {
+        self.inbox.release().then(|| self.wake());
     }
 }

@@ -5,11 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use super::{Client, ClientHandle};
 use crate::base::sync::lock;
-use crate::execution::Context;
-use crate::services::Services;
-use crate::services::stats::{Cells, Event};
 use crate::wire::protocol::{Output, Reply, Result};
 
 #[derive(Default)]
@@ -66,106 +62,62 @@ impl Message {
     }
 }
 
+/// Each method that adds post returns whether it is the first, so that the client must be woken.
 impl Inbox {
     #[inline]
     pub fn has_post(&self) -> bool {
         self.has_post.load(Relaxed)
     }
-}
 
-impl ClientHandle {
-    /// Posts a message, or closes the client if too much is unread.
-    pub fn push(&self, message: &Message, context: &Context) {
-        if self.killed.load(Relaxed) {
-            return;
-        }
-        let limit = context.settings.client_output_buffer_limit.pubsub.hard;
-        let mut unread = self.activity.output_bytes.load(Relaxed);
-        self.post(context.services, |post| {
+    /// Also returns the length of the post.
+    pub(super) fn add_message(&self, message: &Message, resp3: bool) -> (usize, bool) {
+        let mut len = 0;
+        let is_first = self.add(|post| {
             let output = post.held.as_mut().unwrap_or(&mut post.output);
-            message.write(self.speaks_resp3(), output);
-            unread += output.len();
+            message.write(resp3, output);
+            len = output.len();
         });
-        if (1..unread).contains(&limit) {
-            self.close_for_output(unread, context.services, context.stats);
-        }
-    }
-
-    #[cold]
-    pub fn close_for_output(&self, unread: usize, services: &Services, stats: &Cells) {
-        if self.kill(services) {
-            stats.add(Event::OutputLimitDisconnections, 1);
-            let (client, address) = (self.id, &*self.address);
-            tracing::warn!(
-                client,
-                address,
-                unread,
-                "closing a client: client-output-buffer-limit is exceeded"
-            );
-        }
+        (len, is_first)
     }
 
     /// From the client's own command, after which its post is collected anyway.
-    pub fn post_to_self(&self, mut output: Output) {
-        let mut post = lock(&self.inbox.post);
-        post.output.append(&mut output);
-        self.inbox.has_post.store(true, Relaxed);
+    pub fn add_own(&self, mut output: Output) {
+        self.add(|post| post.output.append(&mut output));
     }
 
-    /// Keeps new messages back until [`release_post`](Self::release_post).
-    pub fn hold_post(&self) {
-        lock(&self.inbox.post).held = Some(Output::default());
-    }
-
-    pub fn release_post(&self, services: &Services) {
-        let has_none = lock(&self.inbox.post).held.take_if(|held| held.is_empty()).is_some();
-        if !has_none {
-            self.post(services, |post| {
-                post.output.append(&mut post.held.take().unwrap_or_default())
-            });
-        }
-    }
-
-    pub fn post_answer(&self, mut answer: Output, services: &Services) {
-        self.post(services, |post| {
+    pub(super) fn add_answer(&self, mut answer: Output) -> bool {
+        self.add(|post| {
             post.output.append(&mut answer);
             post.unblocks = true;
-        });
+        })
     }
 
-    fn post(&self, services: &Services, write: impl FnOnce(&mut Post)) {
-        let mut post = lock(&self.inbox.post);
+    /// Keeps new messages back until they are released.
+    pub fn hold(&self) {
+        lock(&self.post).held = Some(Output::default());
+    }
+
+    pub(super) fn release(&self) -> bool {
+        let has_none = lock(&self.post).held.take_if(|held| held.is_empty()).is_some();
+        !has_none && self.add(|post| post.output.append(&mut post.held.take().unwrap_or_default()))
+    }
+
+    fn add(&self, write: impl FnOnce(&mut Post)) -> bool {
+        let mut post = lock(&self.post);
         write(&mut post);
-        let was_announced = self.inbox.has_post.swap(true, Relaxed);
-        drop(post);
-        if !was_announced {
-            services.workers[self.worker]
-                .send(crate::services::workers::Message::Deliver(self.conn));
-        }
-    }
-}
-
-impl Client {
-    /// Moves the post to the output.
-    #[inline]
-    pub fn collect_post(&mut self, output: &mut Output) {
-        if self.handle.inbox.has_post() {
-            self.take_post(output);
-        }
+        !self.has_post.swap(true, Relaxed)
     }
 
+    /// Moves the post to the output. Returns whether it ends a blocked command.
     #[cold]
-    fn take_post(&mut self, output: &mut Output) {
-        let inbox = &self.handle.inbox;
+    pub(super) fn take(&self, output: &mut Output) -> bool {
         let mut post = {
-            let mut post = lock(&inbox.post);
-            inbox.has_post.store(false, Relaxed);
+            let mut post = lock(&self.post);
+            self.has_post.store(false, Relaxed);
             let held = post.held.take();
             std::mem::replace(&mut *post, Post { held, ..Post::default() })
         };
         output.append(&mut post.output);
-        if post.unblocks {
-            self.blocked = None;
-        }
+        post.unblocks
     }
 }

@@ -158,7 +158,7 @@ impl Input {
     pub fn parse(
         &mut self,
         batch: &mut Batch,
-        grammar: Grammar,
+        grammar: impl Grammar,
         limits: &Limits,
         requests: usize,
     ) -> Result<bool, Malformed> {

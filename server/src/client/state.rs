@@ -7,25 +7,19 @@ use std::time::Duration;
 use gyre_storage::Db;
 
 use super::ClientHandle;
+use super::disk::DiskWait;
+use super::job::{Answer, JobSlot};
+use super::queue::Queue;
+use super::replconf::Replconf;
+use super::subscriptions::Subscriptions;
+use super::topic::Topic;
+use super::tracking::Tracking;
+use super::user::Login;
+use super::watched::Watched;
+use crate::base::park::ParkReason;
 use crate::base::sync::lock;
-use crate::execution::disk::DiskWait;
-use crate::features::{Queue, Tracking};
-use crate::services::Services;
-use crate::services::acl::Login;
-use crate::services::jobs::Job;
-use crate::services::pubsub::{Subscriptions, Topic};
-use crate::services::replication::{Introduction, Replica};
-use crate::services::waiters::{Ending, Waiter};
-use crate::services::watches::Watched;
 use crate::wire::commands::Entry;
-use crate::wire::protocol::Error;
-
-/// What a client speaks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Protocol {
-    Resp,
-    Memcache,
-}
+use crate::wire::protocol::{Error, Output};
 
 /// What CLIENT REPLY has asked for.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -52,7 +46,8 @@ pub enum Nesting {
 
 /// The command that a client is blocked in.
 pub struct Blocked {
-    pub waiter: Arc<Waiter>,
+    /// What the server keeps of the command.
+    pub memory: usize,
     /// In uptime.
     pub deadline: Option<Duration>,
     pub recheck: Option<Duration>,
@@ -69,12 +64,12 @@ pub struct Client {
     pub nesting: Nesting,
     /// Close after the current command's reply.
     pub closing: bool,
-    /// Run nothing more in this turn, because the settings that it started with are out of date.
-    pub yielding: bool,
-    /// The request in hand has done nothing yet, and is to run again.
-    pub repeating: bool,
-    /// Set from then until that request has run.
-    pub job: Option<Job>,
+    /// Why its next request waits, if it does.
+    pub parked: Option<ParkReason>,
+    /// That request was admitted before it was parked, so monitors and the audit log have seen it.
+    pub is_retrying: bool,
+    /// Set from when that request asks for a job until it has run.
+    pub job: Option<Arc<JobSlot>>,
     pub disk: Option<Box<DiskWait>>,
     /// Set from MULTI until EXEC.
     pub queue: Option<Box<Queue>>,
@@ -82,9 +77,9 @@ pub struct Client {
     pub blocked: Option<Box<Blocked>>,
     pub subscriptions: Subscriptions,
     pub tracking: Option<Box<Tracking>>,
-    pub introduction: Option<Box<Introduction>>,
-    /// Set once it has asked for the stream.
-    pub replica: Option<Arc<Replica>>,
+    pub replconf: Option<Box<Replconf>>,
+    /// It has asked for the stream.
+    pub is_replica: bool,
     pub handle: Arc<ClientHandle>,
 }
 
@@ -99,8 +94,8 @@ impl Client {
             no_touch: false,
             nesting: Nesting::None,
             closing: false,
-            yielding: false,
-            repeating: false,
+            parked: None,
+            is_retrying: false,
             job: None,
             disk: None,
             queue: None,
@@ -108,33 +103,43 @@ impl Client {
             blocked: None,
             subscriptions: Subscriptions::default(),
             tracking: None,
-            introduction: None,
-            replica: None,
+            replconf: None,
+            is_replica: false,
             handle,
         }
     }
 
-    /// Whether its commands need more than to be run.
+    pub fn set_login(&mut self, login: Login) {
+        lock(&self.handle.activity.login).clone_from(&login);
+        self.login = login;
+    }
+
+    /// Hands out the means to answer, and gives the error that parks the request until then. Its handler
+    /// must pass that on having changed nothing. When it runs again it [takes](Self::take_answer) the answer.
+    pub fn await_answer<T: Send + 'static>(&mut self, ask: impl FnOnce(Answer<T>)) -> Error {
+        ask(Answer::new(self.job.insert(Arc::default()), &self.handle));
+        Error::Park(ParkReason::Job)
+    }
+
+    pub fn take_answer<T: 'static>(&self) -> Option<T> {
+        self.job.as_ref()?.take()
+    }
+
+    /// Its queue, if this is the command that runs it.
+    pub fn queue_run_by(&self, entry: &Entry) -> Option<&Queue> {
+        self.queue.as_deref().filter(|_| entry.full_name == "exec")
+    }
+
+    pub fn may_write(&self, entry: &Entry) -> bool {
+        entry.may_write() || self.queue_run_by(entry).is_some_and(|queue| queue.writes)
+    }
+
+    /// Moves the post from its inbox to the output.
     #[inline]
-    pub fn is_special(&self) -> bool {
-        self.queue.is_some()
-            | self.tracking.is_some()
-            | self.replica.is_some()
-            | !self.subscriptions.is_empty()
-            | self.login.is_restricted()
-    }
-
-    /// Puts the request in hand off, and all after it, until [`ClientHandle::resume`]. Its handler must
-    /// fail with the result.
-    pub fn suspend(&mut self, job: Job) -> Error {
-        self.handle.suspended.store(true, Relaxed);
-        (self.repeating, self.yielding, self.job) = (true, true, Some(job));
-        Error::SUSPENDED
-    }
-
-    pub fn cancel_suspension(&mut self) {
-        self.handle.suspended.store(false, Relaxed);
-        (self.repeating, self.job) = (false, None);
+    pub fn collect_post(&mut self, output: &mut Output) {
+        if self.handle.inbox.has_post() && self.handle.inbox.take(output) {
+            self.blocked = None;
+        }
     }
 
     /// In RESP2, a client cannot tell messages from replies.
@@ -144,55 +149,29 @@ impl Client {
 
     #[inline]
     pub fn queues(&self, entry: &Entry) -> bool {
-        self.queue.is_some() && !entry.command.never_queued
+        self.queue.is_some() && !entry.spec.never_queued
     }
 
     /// Whether something must be done before its next command.
     #[inline]
     pub fn needs_attention(&self) -> bool {
-        self.closing | self.yielding | self.handle.inbox.has_post()
+        self.closing | self.handle.inbox.has_post()
     }
 
     /// The memory of what it has asked the server to keep.
     #[inline]
     pub fn memory(&self) -> usize {
         self.queue.as_ref().map_or(0, |queue| queue.memory())
-            + self.blocked.as_ref().map_or(0, |blocked| 3 * blocked.waiter.request.memory())
+            + self.blocked.as_ref().map_or(0, |blocked| blocked.memory)
             + self.disk.as_ref().map_or(0, |wait| wait.memory())
             + self.watched.memory()
             + self.subscriptions.memory()
     }
 
-    pub fn end_transaction(&mut self, services: &Services) {
-        self.queue = None;
-        self.watched.clear(&self.handle, services);
-    }
-
-    /// Takes it out of all that it has joined.
-    pub fn leave(&mut self, services: &Services) {
-        self.end_transaction(services);
-        self.subscriptions.clear(&self.handle, services);
-        if self.tracking.take().is_some() {
-            services.trackers.set(self.id, None, &services.keyspace);
-        }
-        if self.handle.is_monitor.load(Relaxed) {
-            services.diagnostics.monitors.set(&self.handle, false);
-        }
-        if self.replica.take().is_some() {
-            services.replication.detach(&self.handle, &services.settings());
-        }
-        if self.blocked.take().is_some() {
-            services.waiters.end(self.handle.id, Ending::Closed, services);
-        }
-    }
-
-    /// Forgets all that its commands have asked for, but which library it uses.
-    pub fn reset(&mut self, services: &Services) {
-        self.leave(services);
-        self.handle.no_evict.store(false, Relaxed);
-        lock(&self.handle.labels).name = Box::default();
-        *self = Self { disk: self.disk.take(), ..Self::new(Arc::clone(&self.handle)) };
-        self.greet(services);
+    /// Its handle is otherwise as its last batch left it.
+    pub fn publish_during(&self, running: &Entry) {
+        self.publish();
+        self.handle.activity.last_command.store(running.id.index() + 1, Relaxed);
     }
 
     /// Brings the handle's copy of this state up to date.

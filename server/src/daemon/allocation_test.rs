@@ -14,7 +14,8 @@ use std::time::Duration;
 
 use crate::base::sync::lock;
 use crate::daemon::Daemon;
-use crate::services::Phase;
+use crate::features::PROTOCOLS;
+use crate::services::lifecycle::Phase;
 use crate::wire::config;
 
 /// A thread is counted from when it allocates exactly this much, which a worker does to build a
@@ -103,7 +104,7 @@ impl Rig {
                 addresses[1].port()
             );
             let settings = config::load(line.split(' ').map(Into::into), []).unwrap().settings;
-            Daemon::start(settings, None).map(|daemon| (daemon, addresses))
+            Daemon::start(settings, None, PROTOCOLS).map(|daemon| (daemon, addresses))
         };
         // Another program may take the port first.
         let (daemon, addresses) = attempt().or_else(|_| attempt()).unwrap();
@@ -167,7 +168,7 @@ impl Rig {
     /// Returns how many keys were evicted.
     fn stop(self) -> u64 {
         let evicted = self.daemon.services.keyspace.stats(0).evicted;
-        self.daemon.services.advance_to(Phase::Stopping);
+        self.daemon.services.lifecycle.advance_to(Phase::Stopping);
         self.daemon.wait().unwrap();
         evicted
     }

@@ -6,6 +6,7 @@ use std::process::{self, ExitCode};
 use std::{env, panic};
 
 use super::Daemon;
+use crate::features;
 use crate::features::persistence::check;
 use crate::services::acl::Acl;
 use crate::services::logging;
@@ -15,6 +16,7 @@ use crate::wire::encryption::Keys;
 
 /// Runs the `gyre` command, with the arguments and the environment of the process.
 pub fn main() -> ExitCode {
+    features::register();
     match run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -65,7 +67,7 @@ fn serve(Startup { settings, file, warnings, .. }: Startup) -> Result<(), Box<dy
         process::abort();
     }));
     let signals = super::catch_signals()?;
-    let daemon = Daemon::start(settings, file)?;
+    let daemon = Daemon::start(settings, file, features::PROTOCOLS)?;
     daemon.obey(signals)?;
     Ok(daemon.wait()?)
 }

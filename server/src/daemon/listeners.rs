@@ -2,6 +2,7 @@
 
 use std::fs::{self, Permissions};
 use std::io::{self, ErrorKind};
+use std::iter;
 use std::net::SocketAddr;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::UnixStream;
@@ -11,19 +12,13 @@ use std::time::{Duration, Instant};
 use rustix::io::Errno;
 use socket2::{Domain, SockAddr, Socket, Type};
 
-use crate::client::Protocol;
+use crate::execution::Protocol;
 use crate::wire::config::{BindAddress, Settings};
+use crate::worker::ListenerKind;
 
 /// The kernel tears down an io_uring after its process has exited, and its port stays bound till then.
 const BIND_PATIENCE: Duration = Duration::from_millis(500);
 const ADMIN_BACKLOG: u32 = 128;
-
-/// What the clients of a listener speak.
-#[derive(Clone, Copy, Debug)]
-pub struct ListenerKind {
-    pub protocol: Protocol,
-    pub tls: bool,
-}
 
 pub struct Listeners {
     /// For each worker. Without `reuseport`, the first has them all.
@@ -42,19 +37,18 @@ impl Drop for SocketFile {
 }
 
 impl Listeners {
-    pub fn bind(settings: &Settings) -> io::Result<Self> {
+    pub fn bind(settings: &Settings, protocols: &[&'static Protocol]) -> io::Result<Self> {
         if settings.reuseport && cfg!(not(target_os = "linux")) {
             let reason = "reuseport needs Linux; elsewhere one worker would get every connection";
             return Err(io::Error::new(ErrorKind::Unsupported, reason));
         }
         let mut clients: Vec<Vec<_>> = (0..settings.threads).map(|_| Vec::new()).collect();
         let backlog = settings.tcp_backlog;
-        for (name, port, protocol, tls) in [
-            ("port", settings.port, Protocol::Resp, false),
-            ("tls-port", settings.tls_port, Protocol::Resp, true),
-            ("memcache-port", settings.memcache_port, Protocol::Memcache, false),
-            ("memcache-tls-port", settings.memcache_tls_port, Protocol::Memcache, true),
-        ] {
+        let ports = protocols.iter().flat_map(|&protocol| {
+            iter::zip((protocol.ports)(settings), [false, true])
+                .map(move |(port, tls)| (port, protocol, tls))
+        });
+        for ((name, port), protocol, tls) in ports {
             let listener = ListenerKind { protocol, tls };
             for (address, exclusive) in bind_each(&settings.bind, port, backlog, name)? {
                 if !settings.reuseport {
@@ -79,7 +73,7 @@ impl Listeners {
                     format!("cannot listen on {}: {error}", path.display()),
                 )
             })?;
-            clients[0].push((socket, ListenerKind { protocol: Protocol::Resp, tls: false }));
+            clients[0].push((socket, ListenerKind { protocol: protocols[0], tls: false }));
             socket_file = Some(file);
         }
         Ok(Self {

@@ -5,6 +5,8 @@ pub mod admin;
 mod allocation_test;
 mod cli;
 pub mod listeners;
+#[cfg(test)]
+mod streams_test;
 mod supervisor;
 
 use std::io;
@@ -19,21 +21,23 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use socket2::Socket;
 
-use self::listeners::{ListenerKind, Listeners, SocketFile};
+pub use self::cli::main;
+use self::listeners::{Listeners, SocketFile};
 use self::supervisor::Supervisor;
 use crate::base::descriptors;
+use crate::client::Mailbox;
+use crate::execution::Protocol;
 use crate::features::persistence::PersistenceThread;
-use crate::features::replication::ReplicationManager;
-use crate::features::scripting::STACK_SIZE;
-use crate::services::jobs::{JobQueue, Jobs};
-use crate::services::persistence::Shutdown;
+use crate::features::replication::{ReplicationManager, full_sync};
+use crate::services::Services;
+use crate::services::jobs::JobQueue;
+use crate::services::lifecycle::Phase;
+use crate::services::persistence::{Persistence, Shutdown};
+use crate::services::scripts::SCRIPT_STACK_SIZE;
 use crate::services::tls::Tls;
-use crate::services::workers::Message;
-use crate::services::{Phase, Services};
+use crate::services::workers::WorkerMessage;
 use crate::wire::config::Settings;
-use crate::worker::Worker;
-
-pub use self::cli::main;
+use crate::worker::{Arrival, ListenerKind, Worker};
 
 /// Clients wait in the backlog for a load this short, and are not told LOADING.
 const QUICK_LOAD: Duration = Duration::from_millis(250);
@@ -49,27 +53,32 @@ pub struct Daemon {
 }
 
 /// Other threads keep the server itself until the process ends.
-struct FileLocks(Arc<Services>);
+struct FileLocks(Arc<Persistence>);
 
 impl Drop for FileLocks {
     fn drop(&mut self) {
-        self.0.persistence.unlock_files();
+        self.0.unlock_files();
     }
 }
 
 impl Daemon {
     /// Returns once every worker answers.
-    pub fn start(mut settings: Settings, config_file: Option<PathBuf>) -> io::Result<Self> {
+    pub fn start(
+        mut settings: Settings,
+        config_file: Option<PathBuf>,
+        protocols: &[&'static Protocol],
+    ) -> io::Result<Self> {
         fit_maxclients(&mut settings)?;
         let (services, sessions) = Services::new(settings, config_file)?;
-        let (settings, services) = (services.settings(), Arc::new(services));
-        let locks = FileLocks(Arc::clone(&services));
-        let Listeners { clients, admin, socket_file } = Listeners::bind(&settings)?;
+        let (settings, services) = (services.settings.get(), Arc::new(services));
+        let locks = FileLocks(Arc::clone(&services.persistence));
+        let Listeners { clients, admin, socket_file } = Listeners::bind(&settings, protocols)?;
         admin::spawn(&services, admin)?;
-        Jobs::start(&services)?;
+        services.jobs.start(&services)?;
         ReplicationManager::start(&services)?;
 
-        let (persistence_thread, loading) = PersistenceThread::start(&services, sessions)?;
+        let (persistence_thread, loading) =
+            PersistenceThread::start(&services, sessions, full_sync::send)?;
         let (sessions, loading) = match loading.recv_timeout(QUICK_LOAD) {
             Ok(sessions) => (sessions, None),
             Err(RecvTimeoutError::Disconnected) => {
@@ -86,14 +95,15 @@ impl Daemon {
             }
         };
 
-        let mut workers = Vec::new();
+        let (mut workers, arrivals): (_, Arc<[_]>) =
+            (Vec::new(), sessions.iter().map(|_| Mailbox::default()).collect());
         // The first worker deals connections to the others, so it starts last.
         for (id, (session, listeners)) in sessions.into_iter().zip(clients).enumerate().rev() {
-            let spawned = spawn_worker(&services, id, session, listeners);
-            workers.push(spawned.inspect_err(|_| services.advance_to(Phase::Stopping))?);
+            let spawned = spawn_worker(&services, Arc::clone(&arrivals), id, session, listeners);
+            workers.push(spawned.inspect_err(|_| services.lifecycle.advance_to(Phase::Stopping))?);
         }
         if loading.is_none() {
-            services.begin_serving();
+            services.lifecycle.begin_serving(&settings);
         }
         Ok(Self {
             services,
@@ -113,26 +123,31 @@ impl Daemon {
             for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
                 if signal == SIGHUP {
                     services.jobs.post(JobQueue::Files, |services| {
-                        Tls::reload(services);
-                        services.acl.reopen_files(services);
+                        let settings = services.settings.get();
+                        Tls::reload(&services.tls, &settings);
+                        services.acl.reopen_files(&settings);
                     });
                     continue;
                 }
                 let signal = signal_hook::low_level::signal_name(signal);
-                if services.phase() >= Phase::Draining || services.persistence.is_leaving() {
+                if services.lifecycle.phase() >= Phase::Draining
+                    || services.persistence.is_leaving()
+                {
                     tracing::info!(signal, "stopping");
-                    services.leave_unsaved(Phase::Stopping);
-                } else if services.phase() == Phase::Serving && services.saves_at_exit() {
+                    services.persistence.leave_unsaved(Phase::Stopping);
+                } else if services.lifecycle.phase() == Phase::Serving
+                    && services.persistence.saves_at_exit()
+                {
                     tracing::info!(signal, "saving, and then draining");
-                    let _ = services.save_and_leave(Shutdown {
+                    let _ = services.persistence.save_and_leave(Shutdown {
                         answer: None,
                         is_forced: false,
                         drains: true,
                     });
                 } else {
                     tracing::info!(signal, "draining");
-                    supervisor::announce_stop(&services.settings());
-                    services.leave_unsaved(Phase::Draining);
+                    supervisor::announce_stop(&services.settings.get());
+                    services.persistence.leave_unsaved(Phase::Draining);
                 }
             }
         };
@@ -145,19 +160,20 @@ impl Daemon {
             None => {}
             Some(Ok(sessions)) => {
                 let workers = self.services.workers.iter().zip(sessions);
-                workers
-                    .for_each(|(worker, session)| worker.send(Message::Loaded(Box::new(session))));
+                workers.for_each(|(worker, session)| {
+                    worker.mailbox.send(WorkerMessage::Loaded(Box::new(session)))
+                });
                 // Until a worker has read that, it answers LOADING.
-                self.services.await_turns();
+                self.services.lifecycle.await_turns();
             }
-            Some(Err(_)) => self.services.advance_to(Phase::Stopping),
+            Some(Err(_)) => self.services.lifecycle.advance_to(Phase::Stopping),
         }
-        let is_up = self.services.phase() < Phase::Draining;
-        let _supervisor = is_up.then(|| Supervisor::announce(&self.services.settings()));
+        let is_up = self.services.lifecycle.phase() < Phase::Draining;
+        let _supervisor = is_up.then(|| Supervisor::announce(&self.services.settings.get()));
         let join = |worker: JoinHandle<_>| worker.join().expect("a panic ends the process");
         let results: Vec<io::Result<()>> = self.workers.into_iter().map(join).collect();
         // After SHUTDOWN or a snapshot, only now is it sure. The last sync may still take long.
-        supervisor::announce_stop(&self.services.settings());
+        supervisor::announce_stop(&self.services.settings.get());
         let kept = self.persistence_thread.finish();
         tracing::info!("stopped");
         results.into_iter().chain([kept]).collect()
@@ -190,16 +206,17 @@ fn fit_maxclients(settings: &mut Settings) -> io::Result<()> {
 /// Returns once the worker has its driver, which it must build on its own thread.
 fn spawn_worker(
     services: &Arc<Services>,
+    arrivals: Arc<[Mailbox<Arrival>]>,
     id: usize,
     session: Session,
     listeners: Vec<(Socket, ListenerKind)>,
 ) -> io::Result<JoinHandle<io::Result<()>>> {
     let (services, (started, has_started)) = (Arc::clone(services), mpsc::channel());
-    let builder = thread::Builder::new().name(format!("worker-{id}")).stack_size(STACK_SIZE);
+    let builder = thread::Builder::new().name(format!("worker-{id}")).stack_size(SCRIPT_STACK_SIZE);
     let thread = builder.spawn(move || {
-        let worker = Worker::new(&services, id, session, listeners)?;
+        let worker = Worker::new(&services, &arrivals, id, session, listeners)?;
         let _ = started.send(());
-        worker.run().inspect_err(|_| services.advance_to(Phase::Stopping))
+        worker.run().inspect_err(|_| services.lifecycle.advance_to(Phase::Stopping))
     })?;
     match has_started.recv() {
         Ok(()) => Ok(thread),

@@ -1,68 +1,63 @@
 //! Running a batch of a client's requests.
 
+use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use gyre_storage::{Access, Session};
 
-use super::connection::{Budget, Halt};
-use super::context::{Context, EventLoop};
-use super::disk;
-use super::dispatch::{execute, execute_outside};
-use super::fast_path::{self, FastPath};
+use super::admit::Checks;
+use super::context::{Context, Coroutine};
+use super::dispatch::{Dispatch, Outcome, WriteError};
+use super::front_end::{Budget, Status};
 use super::prefetch::{LONGEST_KEY, Prefetcher};
 use super::stopwatch::Stopwatch;
+use super::{disk, fast_path};
 use crate::base::clock;
-use crate::client::Client;
+use crate::base::park::ParkReason;
 use crate::client::handle::bump;
-use crate::features::sample_batch;
-use crate::wire::commands::table::table;
-use crate::wire::commands::{CommandId, Lookup};
-use crate::wire::protocol::{Batch, Request, Spill};
+use crate::client::{Client, ReplyMode};
+use crate::wire::commands::{CommandId, Entry, Lookup};
+use crate::wire::protocol::Request;
 
-pub const BATCH: usize = Access::PREFETCH_WINDOW;
-
-/// Returns how many bytes of input the requests that ran have used up.
-#[inline]
-pub fn run(
+/// `lookups` has the command of each request. Returns how many bytes of input those that ran have used
+/// up, and why the rest cannot run now, if they cannot.
+#[inline(always)]
+pub(super) fn run<'a>(
+    (requests, lookups): (impl Iterator<Item = Request<'a>> + Clone, &'a [Lookup]),
     client: &mut Client,
-    batch: &Batch,
-    (bytes, spills): (&[u8], &[Spill]),
     context: &Context,
     session: &mut Session,
     budget: &mut Budget,
-) -> (usize, Option<Halt>) {
-    let (table, requests) = (table(), batch.requests(bytes, spills));
-    let mut lookups = [Lookup::Blank; BATCH];
-    let slots = lookups.iter_mut().zip(requests.clone());
-    match batch.is_foreign() {
-        false => slots.for_each(|(slot, request)| *slot = table.lookup(&request)),
-        true => slots.for_each(|(slot, request)| {
-            *slot = request.verb().map_or(Lookup::Blank, |verb| table.lookup_verb(verb));
-        }),
-    }
+    write_error: WriteError,
+) -> (usize, Option<Status>) {
     let mut calls = requests.clone().zip(lookups.iter().copied());
-
     // The clock is read after the input, so no command runs at a time before it was sent.
-    let mut stopwatch = Stopwatch::start(&lookups, requests.clone(), context);
-    let mut prefetcher = Prefetcher::new(&lookups, requests.clone());
+    let mut stopwatch = Stopwatch::start(lookups, requests.clone(), context);
+    let mut prefetcher = Prefetcher::new(lookups, requests.clone());
     let (replied, mut consumed, mut ran) = (budget.output.len(), 0, 0);
-    let halt = loop {
+    let (is_retry, times_all) = (mem::take(&mut client.is_retrying), stopwatch.times_all());
+    let status = loop {
         context.state.now.set(clock::millis(stopwatch.read_at));
         let mut access = session.enter(context.state.now.get(), context);
-        if batch.len() == 1 {
+        if lookups.len() == 1 {
             prefetch_many_keys(&mut access, client, calls.clone());
         }
-        let (mut unusual, mut has_fast_path) = (None, None);
+        let mut checks = checks_of(client, context, &access, times_all);
+        let (mut outside, mut parked) = (None, None);
         for (request, lookup) in calls.by_ref() {
-            if let Some(probe) = prefetcher.advance(ran, client.db, &mut access)
-                && let Some(entry) = lookup.entry().filter(|entry| entry.fast_path.is_some())
-                && *has_fast_path.get_or_insert_with(|| {
-                    FastPath::is_open_to(client, context) && !stopwatch.times_all()
-                })
-                && let output = &mut *budget.output
-                && fast_path::take(entry, (request, probe), client, context, &mut access, output)
-                    .is_ok()
+            let probe = prefetcher.advance(ran, client.db, &mut access);
+            if checks.are_off()
+                && let Some((probe, entry)) = probe.zip(lookup.entry())
+                && fast_path::run(
+                    entry,
+                    (request, probe),
+                    client,
+                    context,
+                    &mut access,
+                    budget.output,
+                )
+                .is_ok()
             {
                 (consumed, ran) = (request.end, ran + 1);
                 match must_attend(client, context, budget) {
@@ -70,18 +65,23 @@ pub fn run(
                     false => continue,
                 }
             }
-            has_fast_path = None;
-            if is_paused(lookup, client, context) || lookup.leaves_keyspace(client) {
-                unusual = Some((request, lookup));
+            let dispatch =
+                Dispatch { lookup, request, checks, is_retry: is_retry && ran == 0, write_error };
+            if lookup.entry().is_some_and(|entry| entry.needs_session && !client.queues(entry)) {
+                outside = Some(dispatch);
                 break;
             }
             let alone = stopwatch.times_alone(lookup, &request);
             if alone {
                 stopwatch.lap(ran, client, context);
             }
-            let output = &mut *budget.output;
-            if !execute(lookup, request, client, context, &mut access, output) {
-                stopwatch.skipped |= 1 << ran;
+            match dispatch.run_inside(probe, client, context, &mut access, budget.output) {
+                Outcome::Done => {}
+                Outcome::Skipped => stopwatch.skipped |= 1 << ran,
+                Outcome::Parked(reason) => {
+                    parked = Some(reason);
+                    break;
+                }
             }
             (consumed, ran) = (request.end, ran + 1);
             if alone {
@@ -89,54 +89,87 @@ pub fn run(
             }
             if must_attend(client, context, budget) {
                 break;
+            } else if (alone || probe.is_none()) && ran < lookups.len() {
+                // It may have changed the client or the server, or taken long enough for another to.
+                if context.has_old_settings() {
+                    break;
+                }
+                checks = renew_checks(client, context, &access, times_all);
             }
         }
         access.keep_pace();
         drop(access);
         stopwatch.lap(ran, client, context);
-
-        if let Some((request, lookup)) = unusual {
-            if is_paused(lookup, client, context) || !lookup.leaves_keyspace(client) {
-                break Some(Halt::Parked);
-            } else if matches!(context.event_loop, EventLoop::InTurn)
-                && lookup.needs_loop(client, context.settings.disk_path.is_some())
-            {
-                break Some(Halt::Detached);
-            } else if (context.settings.disk_path.is_some() || session.is_behind())
-                && disk::must_wait(lookup, request, client, context, session)
-            {
-                break Some(Halt::OnDisk);
-            } else if !execute_outside(lookup, request, client, context, session, budget.output) {
-                stopwatch.skipped |= 1 << ran;
+        if let Some(dispatch) = outside {
+            match run_outside(dispatch, client, context, session, budget) {
+                Outcome::Parked(reason) => parked = Some(reason),
+                outcome => {
+                    stopwatch.skipped |= u32::from(outcome == Outcome::Skipped) << ran;
+                    (consumed, ran) = (dispatch.request.end, ran + 1);
+                    stopwatch.lap(ran, client, context);
+                }
             }
-            (consumed, ran) = (request.end, ran + 1);
-            stopwatch.lap(ran, client, context);
         }
-        let halt = attend(client, context, session, budget);
-        if std::mem::take(&mut client.repeating) {
-            (consumed, ran) = (batch.start_of(ran - 1), ran - 1);
-            if client.job.is_none() && halt == Some(Halt::Yielded) {
-                let calls: Vec<_> = batch.requests(bytes, spills).zip(lookups).skip(ran).collect();
+        let status = attend(client, context, session, budget);
+        if let Some(reason) = parked {
+            if reason == ParkReason::Disk {
+                let calls: Vec<_> =
+                    requests.clone().zip(lookups.iter().copied()).skip(ran).collect();
                 disk::read_ahead(&calls, ran, client, context, session);
-                break Some(Halt::OnDisk);
             }
+            break status
+                .filter(|&status| status == Status::Closing)
+                .or(Some(Status::Parked(reason)));
+        } else if status.is_some() || ran == lookups.len() || budget.is_full() {
+            break status;
         }
-        if halt.is_some() || ran == batch.len() || budget.is_full() {
-            break halt;
-        }
+        context.services.acl.refresh(&mut client.login);
     };
-
     budget.requests = budget.requests.saturating_sub(ran);
     bump(&client.handle.activity.bytes_replied, budget.output.len() - replied);
     record(client, &lookups[..ran], context, stopwatch.read_at.saturating_sub(budget.woke_at));
     sample_batch(&lookups[..ran], requests, client, session, stopwatch.read_at);
-    (consumed, halt)
+    (consumed, status)
 }
 
-#[inline]
-fn is_paused(lookup: Lookup, client: &Client, context: &Context) -> bool {
-    context.services.pause.holds_back(|| lookup.may_write(client), context.uptime)
-        && client.replica.is_none()
+#[inline(always)]
+fn checks_of(client: &Client, context: &Context, access: &Access, times_all: bool) -> Checks {
+    let other =
+        times_all | fast_path::is_closed_to(client, context) | (client.reply_mode != ReplyMode::On);
+    Checks::of_client(client, context, access.is_busy(), other)
+}
+
+#[inline(never)]
+fn renew_checks(
+    client: &mut Client,
+    context: &Context,
+    access: &Access,
+    times_all: bool,
+) -> Checks {
+    context.services.acl.refresh(&mut client.login);
+    checks_of(client, context, access, times_all)
+}
+
+#[inline(never)]
+fn run_outside(
+    dispatch: Dispatch,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+    budget: &mut Budget,
+) -> Outcome {
+    let may_be_suspended = |entry: &Entry| {
+        let has_disk = context.settings.disk_path.is_some();
+        entry.spec.runs_scripts
+            || client.queue_run_by(entry).is_some_and(|queue| queue.runs_scripts || has_disk)
+    };
+    if matches!(context.coroutine, Coroutine::Idle)
+        && dispatch.lookup.entry().is_some_and(may_be_suspended)
+    {
+        client.is_retrying = dispatch.is_retry;
+        return Outcome::Parked(ParkReason::Coroutine);
+    }
+    dispatch.run_outside(client, context, session, budget.output)
 }
 
 #[inline(always)]
@@ -151,7 +184,7 @@ fn attend(
     context: &Context,
     session: &mut Session,
     budget: &mut Budget,
-) -> Option<Halt> {
+) -> Option<Status> {
     let mut has_left_waiters = false;
     if context.state.has_deferred() {
         let has_woken = context.state.has_woken.take();
@@ -164,10 +197,11 @@ fn attend(
     }
     client.collect_post(budget.output);
     match () {
-        () if client.closing => Some(Halt::Finished),
-        () if client.blocked.is_some() => Some(Halt::Blocked),
-        () if std::mem::take(&mut client.yielding) => Some(Halt::Yielded),
-        () => has_left_waiters.then_some(Halt::OnDisk),
+        () if client.closing => Some(Status::Closing),
+        () if client.blocked.is_some() => Some(Status::Parked(ParkReason::Blocked)),
+        () if has_left_waiters => Some(Status::Parked(ParkReason::Disk)),
+        // The worker takes in the new ones before the client's next turn.
+        () => context.has_old_settings().then_some(Status::Parked(ParkReason::Turn)),
     }
 }
 
@@ -194,4 +228,27 @@ fn record(client: &Client, ran: &[Lookup], context: &Context, latency: Duration)
     activity.last_command.store(last.id().map_or(0, |id: CommandId| id.index() + 1), Relaxed);
     bump(&activity.commands, commands);
     client.publish();
+}
+
+/// Now and then, has one key of a batch that `ran` stand for all requests since the last.
+#[inline]
+fn sample_batch<'a>(
+    ran: &[Lookup],
+    mut requests: impl Iterator<Item = Request<'a>>,
+    client: &Client,
+    session: &mut Session,
+    wall: Duration,
+) -> Option<()> {
+    let weight = session.count_requests(ran.len(), wall)?;
+    let nth = fastrand::choice(0..ran.len())?;
+    let (entry, request) = (ran[nth].entry()?, requests.nth(nth)?);
+    let mut later = ran[nth..].iter().filter_map(|lookup| lookup.entry());
+    // The client's database must still be the request's.
+    if client.login.is_stranger() || later.any(|entry| entry.full_name == "select") {
+        return None;
+    }
+    let keys = entry.keys(request).count();
+    let name = entry.keys(request).nth(fastrand::choice(0..keys)?)?;
+    session.note_requests(client.db, name, weight * keys as u64, clock::millis(wall));
+    Some(())
 }

@@ -1,128 +1,27 @@
 //! Blocking commands.
 //!
-//! A handler that finds nothing to serve says what it [waits](Wait) for, and its connection is
+//! A handler that finds nothing to serve says what it [waits](super::Wait) for, and its connection is
 //! parked. The worker that next changes one of those keys runs the handler again on the waiter's
 //! behalf, before its own next command, and posts the reply.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
-use gyre_storage::types::Kind;
 use gyre_storage::{Db, Intent, Plan, Session};
 
-use super::{Call, Context, admit, dispatch};
+use super::admit::{Origin, admit};
+use super::context::Context;
+use super::wait::Wait;
+use super::{handler, nested};
 use crate::base::clock;
-use crate::base::long_double::LongDouble;
+use crate::base::sync::lock;
 use crate::client::{Blocked, Client, Nesting, ReplyMode};
-use crate::services::replication::Receipt;
-use crate::services::stats::{PerCommand, Stat};
 use crate::services::waiters::Waiter;
 use crate::wire::commands::Entry;
-use crate::wire::protocol::{Error, Output, Reply, Request, RequestBuf, Result, parse_integer};
-
-/// What a blocked command waits for.
-pub struct Wait {
-    kind: Kind,
-    keys: Vec<Box<[u8]>>,
-    timeout: Option<Duration>,
-    until_key_is_gone: bool,
-    recheck: Option<Duration>,
-    pinned: Vec<(usize, Vec<u8>)>,
-    at_timeout: fn(&mut Reply) -> Result,
-    receipt: Option<Receipt>,
-}
-
-impl Wait {
-    /// For any of the keys to change, and hold this kind of value.
-    pub fn new<'k>(
-        kind: Kind,
-        keys: impl IntoIterator<Item = &'k [u8]>,
-        timeout: Option<Duration>,
-    ) -> Self {
-        let keys = keys.into_iter().map(Box::from).collect();
-        let (pinned, at_timeout) = (Vec::new(), |reply: &mut Reply| reply.null_array());
-        Self {
-            kind,
-            keys,
-            timeout,
-            until_key_is_gone: false,
-            recheck: None,
-            pinned,
-            at_timeout,
-            receipt: None,
-        }
-    }
-
-    /// An acknowledgement ends the wait at once, but the append-only file tells nobody.
-    pub fn for_receipt(timeout: Option<Duration>, receipt: Receipt) -> Self {
-        let recheck = receipt.needs_file().then_some(Duration::from_millis(1));
-        Self { receipt: Some(receipt), recheck, ..Self::new(Kind::String, [], timeout) }
-    }
-
-    /// Has later runs see these bytes at this position of the request.
-    pub fn pinning(mut self, position: usize, argument: impl Into<Vec<u8>>) -> Self {
-        self.pinned.push((position, argument.into()));
-        self
-    }
-
-    /// Also for one of the keys to be removed, or to change its type.
-    pub fn until_key_is_gone(self) -> Self {
-        Self { until_key_is_gone: true, ..self }
-    }
-
-    /// Also for this much time to pass, again and again.
-    pub fn rechecking(self, interval: Duration) -> Self {
-        Self { recheck: Some(interval), ..self }
-    }
-}
-
-impl Call<'_> {
-    pub fn may_block(&self) -> bool {
-        matches!(self.client.nesting, Nesting::None | Nesting::Woken)
-    }
-
-    /// Whether the command has blocked before.
-    pub fn is_woken(&self) -> bool {
-        self.client.nesting == Nesting::Woken
-    }
-
-    /// Blocks, or replies as at a timeout where that is not allowed.
-    pub fn block(&mut self, wait: Wait) -> Result {
-        if !self.may_block() {
-            return (wait.at_timeout)(&mut self.reply);
-        }
-        self.outcome.wait = Some(Box::new(wait));
-        Ok(())
-    }
-
-    /// A timeout in seconds, where zero is none.
-    pub fn timeout_seconds(&self, text: &[u8]) -> Result<Option<Duration>> {
-        let seconds = LongDouble::parse(text)
-            .ok_or(Error::fixed("ERR timeout is not a float or out of range"))?;
-        self.timeout(seconds.thousandths_rounded_up().ok_or(TIMEOUT_TOO_LONG)?)
-    }
-
-    /// The same in milliseconds.
-    pub fn timeout_millis(&self, text: &[u8]) -> Result<Option<Duration>> {
-        let fault = Error::fixed("ERR timeout is not an integer or out of range");
-        self.timeout(parse_integer(text).ok_or(fault)?)
-    }
-
-    fn timeout(&self, millis: i64) -> Result<Option<Duration>> {
-        match millis {
-            ..0 => Err(Error::fixed("ERR timeout is negative")),
-            0 => Ok(None),
-            _ if millis.checked_add_unsigned(self.now()).is_none() => Err(TIMEOUT_TOO_LONG),
-            _ => Ok(Some(Duration::from_millis(millis.cast_unsigned()))),
-        }
-    }
-}
-
-const TIMEOUT_TOO_LONG: Error = Error::fixed("ERR timeout is out of range");
+use crate::wire::protocol::{Output, Reply, Request, RequestBuf, Result};
 
 /// Runs a client's own command, and parks the client if it blocks.
-pub fn run(
+pub(super) fn run(
     entry: &'static Entry,
     request: Request,
     client: &mut Client,
@@ -132,7 +31,7 @@ pub fn run(
 ) -> Result {
     let (db, services) = (client.db, context.services);
     let mut attempt = |client: &mut Client, session: &mut Session| {
-        dispatch::run(entry, request, client, context, session, reply.nested(client.resp3))
+        handler::run(entry, request, client, context, session, reply.nested(client.resp3))
     };
     let awaited =
         |key: &&[u8]| services.keyspace.may_have_listeners(key) && services.waiters.any(db, key);
@@ -140,29 +39,28 @@ pub fn run(
         return Ok(());
     }
     // The keys stay claimed from the attempt until the client is listed, so no change is missed.
-    let begun = session.begin(context.state.now.get(), context, Plan::roaming());
-    begun.map_err(Error::from).inspect_err(|error| client.wait_for_disk(error))?;
-    let mut due = entry.keys(request).filter(|key| awaited(key) && !are_waiters_paused(context));
+    session.begin(context.state.now.get(), context, Plan::roaming())?;
+    let mut due = entry.keys(request).filter(|key| awaited(key) && !context.are_writes_paused());
     let served = due.try_for_each(|key| serve(db, key, context, session));
     // This command has done nothing yet, so it can be put off like any other.
     session.set_patient(true);
-    let result = served.inspect_err(|error| client.wait_for_disk(error)).and_then(|()| {
+    let result = served.and_then(|()| {
         let wait = attempt(client, session)?;
-        wait.into_iter().for_each(|wait| park(entry, request, *wait, client, context));
+        wait.into_iter().for_each(|wait| block(entry, request, *wait, client, context));
         Ok(())
     });
     session.end(context);
     result
 }
 
-fn park(
+fn block(
     entry: &'static Entry,
     request: Request,
     wait: Wait,
     client: &mut Client,
     context: &Context,
 ) {
-    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned, at_timeout, receipt } =
+    let Wait { kind, keys, timeout, until_key_is_gone, recheck, pinned, at_timeout, condition } =
         wait;
     let mut kept = RequestBuf::default();
     kept.append(request);
@@ -180,37 +78,34 @@ fn park(
         until_key_is_gone,
         has_timeout: timeout.is_some(),
         at_timeout,
-        receipt,
+        condition,
     });
-    context.services.waiters.add(&waiter, &context.services.keyspace);
-    if receipt.is_some() {
-        // An acknowledgement may have come since the attempt.
-        context.services.waiters.end_receipted(context.services, context.stats);
+    context.services.waiters.add(&waiter);
+    if waiter.condition.is_some() {
+        // It may have been met since the attempt.
+        context.services.waiters.end_satisfied(context.stats);
     }
     let deadline = timeout.map(|timeout| clock::uptime().saturating_add(timeout));
-    client.blocked = Some(Box::new(Blocked { waiter, deadline, recheck }));
+    client.blocked =
+        Some(Box::new(Blocked { memory: 3 * waiter.request.memory(), deadline, recheck }));
 }
 
 /// Serves the clients that wait for the keys that this worker has changed. While a script keeps the
 /// server busy or waits for the disk, they stay due.
 #[inline(never)]
-pub fn serve_ready(context: &Context, session: &mut Session) {
+pub(super) fn serve_ready(context: &Context, session: &mut Session) {
     let state = context.state;
     if !state.ready_on_disk.get()
         && !session.must_not_begin()
         && session.begin(state.now.get(), context, Plan::roaming()).is_ok()
     {
-        while !are_waiters_paused(context)
+        // A pause that has begun since a key changed counts on there being no more writes.
+        while !context.are_writes_paused()
             && let Some((db, key)) = state.next_ready()
             && serve(db, &key, context, session).is_ok()
         {}
         session.end(context);
     }
-}
-
-/// A pause that has begun since a key changed counts on there being no more writes.
-fn are_waiters_paused(context: &Context) -> bool {
-    context.services.pause.holds_back(|| true, context.uptime)
 }
 
 /// If a key has changed, gives each of its waiters a try, in the order in which they came. Fails, and
@@ -226,12 +121,12 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) -> Result
         && let Some(waiter) = services.waiters.take_turn(db, key, kind, &mut last)
     {
         // What its own command invalidates must follow its answer.
-        waiter.handle.hold_post();
+        waiter.handle.inbox.hold();
         let journaled = session.journaled();
         let answer = match waiter.handle.is_gone() {
             // It must not swallow an element.
             true => {
-                waiter.handle.kill(services);
+                waiter.handle.kill();
                 Ok(None)
             }
             false => answer(&waiter, context, session),
@@ -242,10 +137,10 @@ fn serve(db: Db, key: &[u8], context: &Context, session: &mut Session) -> Result
         if session.journaled() != journaled {
             waiter.handle.activity.was_written_for.store(true, Relaxed);
         }
-        services.waiters.end_turn(&waiter, answer, services);
-        waiter.handle.release_post(services);
+        services.waiters.end_turn(&waiter, answer);
+        waiter.handle.release_post();
         result.inspect_err(|_| {
-            services.waiters.wake(db, key, context.state);
+            context.wake_waiters(db, key);
             context.state.ready_on_disk.set(true);
         })?;
     }
@@ -261,19 +156,15 @@ fn answer(waiter: &Waiter, context: &Context, session: &mut Session) -> Result<O
     let mut output = Output::default();
     let reply = Reply::new(&mut output, resp3, context.settings.client_reply_limit);
     let request = waiter.request.as_request();
-    client.borrow_login(context.services);
-    let result = match admit::forbidden(entry, request, &client, context) {
-        None => dispatch::run_nested(entry, request, &mut client, context, session, reply),
-        Some(error) => {
-            context.stats.add(Stat::Command(entry.id, PerCommand::Rejected), 1);
-            context.stats.add(Stat::Errors(error.code()), 1);
-            Err(error)
-        }
-    };
+    client.login = lock(&waiter.handle.activity.login).clone();
+    context.services.acl.refresh(&mut client.login);
+    let result = admit(Origin::Woken, entry, request, &mut client, context)
+        .map_err(|error| context.count_error(error))
+        .and_then(|_| nested::run(entry, request, &mut client, context, session, reply));
     match result {
         Ok(None) => {}
         Ok(Some(_)) => return Ok(None),
-        Err(error) if client.repeating => {
+        Err(error) if error.is_park() => {
             session.loaded().take_wanted();
             return Err(error);
         }

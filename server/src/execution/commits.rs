@@ -1,56 +1,44 @@
-//! The one place where all that depends on a key hears of its change: WATCH, blocked clients, client
-//! tracking and keyspace events.
+//! A worker's part in each commit that it makes: WATCH, blocked clients, client tracking and keyspace
+//! events.
 //!
-//! The keyspace calls here with the key still claimed, so the locks of these registries come after
-//! claims, and none is held while a command runs. An inbox's lock comes after theirs.
+//! The keyspace calls here with the key still locked, so the locks of these services come after a
+//! key's, and none is held while a command runs. An inbox's lock comes after theirs.
 
-use std::collections::HashMap;
+use gyre_storage::{Cause, Commit, Db, Observer, Operation, Reads};
 
-use gyre_storage::{Cause, Change, Db, Observer, Reads, Session};
-
-use super::blocking::serve_ready;
 use super::context::Context;
 use super::state::Author;
 use crate::client::Client;
 use crate::services::stats::Event;
 use crate::wire::commands::Entry;
 
-/// Something for each key of each database.
-pub type ByKey<T> = [HashMap<Box<[u8]>, T>; Db::COUNT];
-
 impl Observer for Context<'_> {
     fn reads(&self) -> Reads {
         Reads { hits: self.stats.get(Event::Hits), misses: self.stats.get(Event::Misses) }
     }
 
-    fn changed(&self, changes: &mut dyn Iterator<Item = Change<'_>>) {
-        let (services, author) = (self.services, self.state.author.get());
-        let mut for_events = Vec::new();
-        for change @ Change { db, key, cause, .. } in changes {
-            for_events.extend(self.settings.notify_keyspace_events.is_on().then_some(change));
-            if cause == Cause::Command && author.quiet {
+    fn committed(&self, commits: &mut dyn Iterator<Item = Commit<'_>>) {
+        let (author, mut for_events) = (self.state.author.get(), Vec::new());
+        for commit in commits {
+            if matches!(commit.operation, Operation::Flush | Operation::Swap(_)) {
+                commit
+                    .replaced_databases()
+                    .for_each(|db| self.replace_database(db, |key| commit.affects(db, key)));
                 continue;
             }
-            services.watches.break_key(db, key);
-            services.waiters.wake(db, key, self.state);
-            services.trackers.invalidate(
-                key,
-                (cause == Cause::Command).then_some(author.client),
-                self,
-            );
+            for_events.extend(self.settings.notify_keyspace_events.is_on().then_some(commit));
+            match commit.cause {
+                Cause::Command if author.quiet => {}
+                Cause::Command => self.change_key(commit.db, commit.key, Some(author.client)),
+                _ => self.change_key(commit.db, commit.key, None),
+            }
         }
         self.publish_events(&for_events);
-    }
-
-    fn replacing(&self, db: Db, affected: &dyn Fn(&[u8]) -> bool) {
-        self.services.watches.break_keys(db, affected);
-        self.services.waiters.wake_keys(db, affected, self.state);
-        self.state.replaced.set(true);
-        self.state.has_deferred.set(true);
     }
 }
 
 impl Context<'_> {
+    /// Says whose the commits are that follow.
     #[inline]
     pub fn begin_attempt(&self, entry: &'static Entry, client: &Client) {
         self.state.author.set(Author { entry: Some(entry), client: client.id, quiet: false });
@@ -59,17 +47,35 @@ impl Context<'_> {
         }
     }
 
-    /// Does what changes have left to do. While a script keeps the server busy, some stays undone.
-    #[inline(never)]
-    pub fn run_deferred(&self, session: &mut Session) {
-        let state = self.state;
-        if state.has_ready() {
-            serve_ready(self, session);
+    fn change_key(&self, db: Db, key: &[u8], author: Option<u64>) {
+        self.services.watches.break_key(db, key);
+        self.wake_waiters(db, key);
+        if self.services.trackers.invalidate(key, author, self.pusher())
+            && !self.state.add_broadcast(key, author)
+        {
+            self.broadcast();
         }
-        if state.replaced.take() {
-            self.services.trackers.invalidate_all(self);
+    }
+
+    pub(super) fn replace_database(&self, db: Db, affected: impl Fn(&[u8]) -> bool) {
+        self.services.watches.break_keys(db, &affected);
+        self.services
+            .waiters
+            .wake_keys(db, affected)
+            .iter()
+            .for_each(|key| self.state.add_ready(db, key));
+        self.state.replaced.set(true);
+        self.state.has_deferred.set(true);
+    }
+
+    /// Has a key's waiters tried again, by this worker unless another comes first.
+    pub fn wake_waiters(&self, db: Db, key: &[u8]) {
+        if self.services.waiters.wake(db, key) {
+            self.state.add_ready(db, key);
         }
-        self.services.trackers.broadcast(self);
-        state.has_deferred.set(state.has_ready());
+    }
+
+    pub(super) fn broadcast(&self) {
+        self.services.trackers.broadcast(&self.state.take_broadcasts(), self.pusher());
     }
 }

@@ -1,13 +1,12 @@
 //! What a command works with that runs other commands, such as EXEC and EVAL.
 
-use gyre_storage::{Millis, Plan, Session};
+use gyre_storage::{Intent, Plan, Session, Txn};
 
-use super::context::EventLoop;
-use super::{Context, dispatch};
+use super::context::{Context, Coroutine};
 use crate::base::clock;
 use crate::client::Client;
 use crate::wire::commands::{Args, Entry};
-use crate::wire::protocol::{Output, Reply, Request, Result};
+use crate::wire::protocol::{Reply, Result};
 
 /// Unlike a [`Call`](super::Call), it runs once, and outside the keyspace.
 pub struct Compound<'a> {
@@ -19,27 +18,6 @@ pub struct Compound<'a> {
     pub session: &'a mut Session,
 }
 
-impl Context<'_> {
-    pub fn begin_transaction(&self, session: &mut Session, now: Millis, plan: Plan) -> Result {
-        session.begin(now, self, plan)?;
-        self.state.depth.update(|depth| depth + 1);
-        Ok(())
-    }
-
-    pub fn end_transaction(&self, session: &mut Session) {
-        self.state.depth.update(|depth| depth - 1);
-        if !self.state.is_in_transaction() {
-            self.deliver_put_off();
-            // A replica's subscribers too must find the transaction done.
-            if !self.state.to_relay.borrow().is_empty() {
-                session.end_unit();
-                self.relay_put_off();
-            }
-        }
-        session.end(self);
-    }
-}
-
 impl Compound<'_> {
     /// Has all the commands that `body` runs take effect as one, at one time.
     pub fn transaction<T>(
@@ -48,27 +26,10 @@ impl Compound<'_> {
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let now = if self.context.is_replay() { 0 } else { clock::millis(clock::wall()) };
-        let begun = self.context.begin_transaction(self.session, now, plan);
-        begun.inspect_err(|error| self.client.wait_for_disk(error))?;
+        self.context.begin_transaction(self.session, now, plan)?;
         let result = body(self);
         self.context.end_transaction(self.session);
         result
-    }
-
-    /// Runs a command in the open transaction. Its reply goes to `output`, or else becomes part of
-    /// this one's. An error is counted and returned, and not written.
-    pub fn run(
-        &mut self,
-        entry: &'static Entry,
-        request: Request,
-        output: Option<&mut Output>,
-    ) -> Result {
-        let Self { reply, client, context, session, .. } = self;
-        let reply = match output {
-            Some(output) => Reply::new(output, client.resp3, context.settings.client_reply_limit),
-            None => reply.nested(client.resp3),
-        };
-        dispatch::run_nested(entry, request, client, context, session, reply).map(drop)
     }
 
     /// Adds effects that are not on keys to the open transaction, for the journal.
@@ -81,10 +42,19 @@ impl Compound<'_> {
         self.session.declare_busy();
     }
 
-    /// Runs one turn of the worker's loop. Call it regularly once busy.
+    /// Lets the worker have one turn. Call it regularly once busy.
     pub fn serve_others(&self) {
-        if let EventLoop::Lent(turns) = self.context.event_loop {
-            turns.run_shut_out();
+        if let Coroutine::Current(coroutine) = self.context.coroutine {
+            coroutine.yield_turn();
         }
+    }
+
+    /// Fails if the cache is too full to store as much as this request, and cannot evict.
+    pub fn require_room(&mut self) -> Result {
+        let (request, db) = (self.args.request, self.client.db);
+        let keys = || self.entry.keys(request).map(|key| (db, key));
+        let require = |txn: &Txn| txn.require(request.size(), 0).inspect_err(|_| txn.spare(keys()));
+        let mut access = self.session.enter(self.context.state.now.get(), self.context);
+        Ok(access.run(Intent::growing(false), require)?)
     }
 }

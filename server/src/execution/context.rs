@@ -4,28 +4,58 @@ use std::time::Duration;
 
 use gyre_storage::{DiskRead, Session};
 
-use super::disk::FinishedRead;
 use super::state::WorkerState;
+use crate::client::{Client, FinishedRead};
 use crate::services::Services;
+use crate::services::push::Pusher;
 use crate::services::replication::READ_ONLY;
-use crate::services::stats::Cells;
+use crate::services::stats::{Cells, Stat};
+use crate::wire::commands::Entry;
 use crate::wire::config::Settings;
-use crate::wire::protocol::{Error, Result};
+use crate::wire::protocol::{Error, Request, Result};
 
 pub struct Context<'a> {
     pub services: &'a Services,
+    /// As they were when the worker last looked, and their version.
     pub settings: &'a Settings,
+    pub settings_version: u64,
     pub stats: &'a Cells,
     pub state: &'a WorkerState,
     /// When the worker's turn began.
     pub uptime: Duration,
-    pub event_loop: EventLoop<'a>,
+    pub coroutine: Coroutine<'a>,
 }
 
-impl Context<'_> {
+/// A worker has one coroutine, for the transactions that may have to stop halfway: a script that runs
+/// too long, and any that needs a value from disk.
+#[derive(Clone, Copy)]
+pub enum Coroutine<'a> {
+    /// A command can [ask](ParkReason::Coroutine) to be run on it.
+    Idle,
+    /// The command in hand runs on it.
+    Current(&'a dyn Suspend),
+    /// Another command is suspended on it, or the thread is no worker.
+    Unavailable,
+}
+
+/// Lets the worker go on with its other clients.
+pub trait Suspend {
+    /// For one turn, in which they get BUSY.
+    fn yield_turn(&self);
+
+    /// With this session, until the reads are done or the server stops.
+    fn await_reads(&self, session: &mut Session, reads: Vec<DiskRead>) -> Vec<FinishedRead>;
+}
+
+impl<'a> Context<'a> {
     /// Whether the command comes from a file or from the primary.
     pub fn is_replay(&self) -> bool {
         self.state.replayed_at.get() > 0
+    }
+
+    /// Whether a client's command runs on a replica. The answer cannot change during a transaction.
+    pub fn is_on_replica(&self) -> bool {
+        self.services.keyspace.is_following() && !self.is_replay()
     }
 
     /// How long a write may make a string. One that was allowed once is allowed again.
@@ -33,12 +63,13 @@ impl Context<'_> {
         if self.is_replay() { 512 << 20 } else { self.settings.proto_max_bulk_len }
     }
 
-    /// False if writes are sure to be allowed.
     #[inline]
-    pub fn may_refuse_writes(&self) -> bool {
-        self.services.persistence.is_troubled()
-            | self.services.replication.is_replica()
-            | (self.settings.min_replicas_to_write > 0)
+    pub fn has_old_settings(&self) -> bool {
+        self.settings_version != self.services.settings.version()
+    }
+
+    pub fn are_writes_paused(&self) -> bool {
+        self.services.pause.holds_back(|| true, self.uptime)
     }
 
     /// Fails on a replica, and while a write could not be kept as the settings ask.
@@ -55,24 +86,40 @@ impl Context<'_> {
             _ => Ok(()),
         }
     }
-}
 
-/// What has become of the worker's loop. A script may have to run it, so as to hear SCRIPT KILL, and
-/// any transaction while it waits for the disk.
-#[derive(Clone, Copy)]
-pub enum EventLoop<'a> {
-    /// It is in the middle of a turn, and so no script can start.
-    InTurn,
-    /// It is between turns.
-    Lent(&'a dyn Turns),
-    /// It is lent to another command, or the thread is no worker.
-    Absent,
-}
+    /// Says what keeps the server [busy](Error::Busy). Any other error stays as it is.
+    pub fn explain(&self, error: Error) -> Error {
+        match error {
+            Error::Busy if self.services.persistence.is_loading() => {
+                Error::fixed("LOADING Redis is loading the dataset in memory")
+            }
+            Error::Busy => self.services.overdue_script.busy_error(),
+            error => error,
+        }
+    }
 
-pub trait Turns {
-    /// Runs one, in which other clients get BUSY.
-    fn run_shut_out(&self);
+    /// The error as the client is to see it.
+    #[cold]
+    pub fn count_error(&self, error: Error) -> Error {
+        let error = self.explain(error);
+        self.stats.add(Stat::Errors(error.code()), 1);
+        error
+    }
 
-    /// Runs them with this session until the reads are done, or the server stops.
-    fn run_until_read(&self, session: &mut Session, reads: Vec<DiskRead>) -> Vec<FinishedRead>;
+    pub fn pusher(&self) -> Pusher<'a> {
+        Pusher { settings: self.settings, stats: self.stats }
+    }
+
+    pub fn feed_monitors(&self, entry: &Entry, request: Request, client: &Client) {
+        self.services.diagnostics.monitors.feed(entry, request, client, self.pusher());
+    }
+
+    pub fn record_slow(&self, entry: &Entry, request: Request, took: Duration, client: &Client) {
+        self.services.diagnostics.record_slow(
+            (entry, request),
+            took,
+            &client.handle,
+            self.settings,
+        );
+    }
 }

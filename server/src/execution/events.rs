@@ -1,13 +1,11 @@
 //! Keyspace events: the names of changes, published on channels.
 
-use std::collections::HashMap;
-
 use gyre_storage::types::Kind;
-use gyre_storage::{Cause, Change, Db};
+use gyre_storage::{Cause, Commit, Db, Operation};
 
 use super::context::Context;
-use crate::services::pubsub::Topic;
-use crate::wire::commands::Entry;
+use super::state::Note;
+use crate::client::Topic;
 use crate::wire::config::EventClass;
 
 /// Events of any type of key.
@@ -25,27 +23,7 @@ const GENERIC: [&str; 9] = [
 /// Events that store a new item for a value that has only been adjusted.
 const ADJUSTING: [&str; 4] = ["expire", "persist", "incrby", "incrbyfloat"];
 
-/// What the handler in hand has said of its keys. It is kept only while events are on.
-#[derive(Default)]
-pub struct Notes {
-    by_key: HashMap<(Db, Box<[u8]>), Note>,
-    announcements: usize,
-    misses: Vec<(Db, Box<[u8]>)>,
-}
-
-#[derive(Default)]
-struct Note {
-    /// Each with its place among all of the command's. `None` leaves the command's own event.
-    events: Option<Vec<(usize, &'static str)>>,
-    edited: bool,
-}
-
 impl Context<'_> {
-    #[inline]
-    pub fn publishes_events(&self, entry: &Entry) -> bool {
-        self.settings.notify_keyspace_events.is_on() && entry.may_write()
-    }
-
     /// `key` is asked for only if events are on.
     #[inline]
     fn note<'k>(
@@ -68,7 +46,7 @@ impl Context<'_> {
         });
     }
 
-    /// The key's value is being changed, and not replaced.
+    /// The key's new item stands for an edit of its old one.
     #[inline]
     pub fn note_edit<'k>(&self, key: impl FnOnce() -> (Db, &'k [u8])) {
         self.note(key, |note, _| note.edited = true);
@@ -91,36 +69,36 @@ impl Context<'_> {
         }
     }
 
-    pub fn publish_events(&self, changes: &[Change]) {
+    pub fn publish_events(&self, commits: &[Commit]) {
         let mut events = Vec::new();
-        for change in changes {
-            let mut add = |place, class, event| events.push((place, class, event, change));
-            match change.cause {
+        for commit in commits {
+            let mut add = |place, class, event| events.push((place, class, event, commit));
+            match commit.cause {
                 Cause::Expiry => add(0, EventClass::Expired, "expired"),
                 Cause::Eviction => add(0, EventClass::Evicted, "evicted"),
                 Cause::FieldExpiry => {
                     add(0, EventClass::Hash, "hexpired");
-                    change.after.is_none().then(|| add(0, EventClass::Generic, "del"));
+                    commit.new.is_none().then(|| add(0, EventClass::Generic, "del"));
                 }
-                _ => self.name_events(change, add),
+                _ => self.name_events(commit, add),
             }
         }
         events.sort_by_key(|(place, ..)| *place);
         events
             .iter()
-            .for_each(|(_, class, event, change)| self.emit(*class, event, change.db, change.key));
+            .for_each(|(_, class, event, commit)| self.emit(*class, event, commit.db, commit.key));
     }
 
-    fn name_events(&self, change: &Change, mut add: impl FnMut(usize, EventClass, &'static str)) {
-        let note = self.state.notes.borrow_mut().by_key.remove(&(change.db, change.key.into()));
+    fn name_events(&self, commit: &Commit, mut add: impl FnMut(usize, EventClass, &'static str)) {
+        let note = self.state.notes.borrow_mut().by_key.remove(&(commit.db, commit.key.into()));
         let (Note { events, edited }, author) = (note.unwrap_or_default(), self.state.author.get());
-        let own = author
-            .entry
-            .filter(|_| !author.quiet)
-            .map(|it| it.command.event.unwrap_or(it.command.name));
+        let edited = edited || matches!(commit.operation, Operation::Edit { .. });
+        let [old, new] = [commit.old, commit.new].map(|item| item.map(|item| item.value_type()));
+        let own =
+            author.entry.filter(|_| !author.quiet).map(|it| it.spec.event.unwrap_or(it.spec.name));
         let mut events =
             events.unwrap_or_else(|| own.map(|own| (usize::MAX, own)).into_iter().collect());
-        if change.after.is_none() {
+        if commit.new.is_none() {
             // A key that is removed outright has no event of its command's, unless it only moves.
             events.retain(|(_, event)| edited || event.ends_with("_from"));
             if edited || events.is_empty() {
@@ -135,11 +113,11 @@ impl Context<'_> {
         // A key that arrives from elsewhere is new, whatever it replaces.
         if events.iter().any(|(_, event)| event.ends_with("_to")) {
             add(0, EventClass::New, "new");
-        } else if change.before.is_none() || is_restored {
+        } else if commit.old.is_none() || is_restored {
             add(first, EventClass::New, "new");
         }
-        let overwritten = replaced && change.before.and(change.after).is_some();
-        let changed_type = overwritten && change.before != change.after;
+        let overwritten = replaced && old.and(new).is_some();
+        let changed_type = overwritten && old != new;
         let replacements = [
             overwritten.then_some((EventClass::Overwritten, "overwritten")),
             changed_type.then_some((EventClass::TypeChanged, "type_changed")),
@@ -148,7 +126,7 @@ impl Context<'_> {
         let (before, after) =
             replacements.split_at(if is_restored { 0 } else { replacements.len() });
         before.iter().flatten().for_each(|&(class, event)| add(first, class, event));
-        let class = class_of(change.after.or(change.before));
+        let class = class_of(new.or(old).map(|it| it.kind()));
         for (place, event) in events {
             add(place, if GENERIC.contains(&event) { EventClass::Generic } else { class }, event);
         }

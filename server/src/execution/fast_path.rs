@@ -1,47 +1,40 @@
-//! GET and SET without options, for a client whose commands need no more than to be run.
+//! GET and SET without options, once they have been admitted.
 //!
-//! They are most of a cache's work, and dispatch would cost more than they do. Whatever the keyspace
+//! They are most of a cache's work, and a handler would cost more than they do. Whatever the keyspace
 //! declines here goes through the table like any other command.
 
 use gyre_storage::{Access, Declined, Probe};
 
 use super::Context;
 use super::call::values::LEASE_FROM;
-use crate::client::{Client, ReplyMode};
+use crate::client::Client;
 use crate::services::stats::Event;
-use crate::wire::commands::Entry;
+use crate::wire::commands::{Entry, FastPath};
+use crate::wire::config::EventClass;
 use crate::wire::protocol::{Output, Reply, Request};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum FastPath {
-    Get,
-    Set,
+/// A read that must leave no trace, or publish its miss, needs its handler.
+#[inline(always)]
+pub(super) fn is_closed_to(client: &Client, context: &Context) -> bool {
+    client.no_touch | context.settings.notify_keyspace_events.has(EventClass::Miss)
 }
 
-impl FastPath {
-    pub fn named(name: &str) -> Option<Self> {
-        match name {
-            "get" => Some(Self::Get),
-            "set" => Some(Self::Set),
-            _ => None,
-        }
-    }
-
-    /// The answer holds until the client runs another command, or the worker leaves the keyspace.
-    #[inline]
-    pub fn is_open_to(client: &Client, context: &Context) -> bool {
-        !(client.is_special()
-            | client.no_touch
-            | (client.reply_mode != ReplyMode::On)
-            | context.services.diagnostics.monitors.any()
-            | context.services.pause.holds_back(|| true, context.uptime)
-            | context.settings.notify_keyspace_events.is_on()
-            | context.may_refuse_writes())
-    }
+/// Returns whether it has run.
+#[inline(never)]
+pub(super) fn run_admitted(
+    entry: &'static Entry,
+    (request, probe): (Request, Option<&Probe>),
+    client: &Client,
+    context: &Context,
+    access: &mut Access,
+    output: &mut Output,
+) -> bool {
+    let probe = probe.filter(|_| !is_closed_to(client, context));
+    probe.is_some_and(|probe| run(entry, (request, probe), client, context, access, output).is_ok())
 }
 
 #[inline(always)]
-pub fn take(
+pub(super) fn run(
     entry: &'static Entry,
     (request, probe): (Request, &Probe),
     client: &Client,

@@ -1,26 +1,43 @@
-//! The execution layer: from a parsed request to its handler and back. It knows no handler by name.
+//! The execution layer: from a front end's request to its handler and back. It knows a handler only
+//! through the command table.
 
-mod admit;
+pub mod admit;
 mod batch;
 mod blocking;
 pub mod call;
-pub mod commits;
+mod command;
+mod commits;
 mod compound;
-pub mod connection;
 mod context;
+mod deferred;
+mod denial;
+mod describe;
 pub mod disk;
 mod dispatch;
 mod events;
-pub mod fast_path;
+mod fast_path;
+mod front_end;
+mod handler;
+mod nested;
+pub mod pipeline;
 mod prefetch;
 mod publish;
 mod replay;
-pub mod state;
+mod state;
 mod stopwatch;
-mod suspension;
+mod transaction;
+mod unknown;
+mod wait;
 
-pub use self::blocking::Wait;
+pub use self::admit::Origin;
 pub use self::call::Call;
+pub use self::command::{Command, Family, register};
 pub use self::compound::Compound;
-pub use self::context::{Context, EventLoop, Turns};
+pub use self::context::{Context, Coroutine, Suspend};
+pub use self::front_end::{
+    Budget, Buffers, Connection, FrontEnd, Protocol, Status, Stream, Streams,
+};
 pub use self::replay::ReplayClient;
+pub use self::state::WorkerState;
+pub use self::transaction::abort_transaction;
+pub use self::wait::Wait;

@@ -2,11 +2,11 @@
 
 use gyre_storage::{Access, Db, Probe};
 
-use super::batch::BATCH;
-use super::fast_path::FastPath;
-use crate::wire::commands::Lookup;
+use crate::wire::commands::{FastPath, Lookup};
 use crate::wire::protocol::Request;
 
+/// The most requests in a batch.
+pub const BATCH: usize = Access::PREFETCH_WINDOW;
 /// Running this many requests takes about as long as a cache miss that misses the TLB too.
 const LEAD: usize = 6;
 /// Hashing a longer key twice would cost more than prefetching it saves.

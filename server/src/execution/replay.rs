@@ -4,20 +4,22 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{mem, thread};
 
-use gyre_storage::{Db, Intent, Marks, Observer, Plan, Session, Value};
+use gyre_storage::{Db, Intent, Marks, Plan, Session, Value};
 
-use super::context::{Context, EventLoop};
-use super::dispatch::execute_unchecked;
+use super::admit::{Origin, admit, check_replayable};
+use super::context::{Context, Coroutine};
+use super::handler;
 use super::state::WorkerState;
 use crate::base::clock;
+use crate::base::park::ParkReason;
+use crate::client::user::Login;
 use crate::client::{Client, ClientHandle, Nesting};
 use crate::services::Services;
-use crate::services::acl::Login;
 use crate::services::stats::Cells;
 use crate::wire::commands::table::table;
 use crate::wire::commands::{Entry, Keyword};
 use crate::wire::config::Settings;
-use crate::wire::protocol::{Error, Output, Request, RequestBuf};
+use crate::wire::protocol::{Error, Output, Reply, Request, RequestBuf};
 use crate::wire::rdb;
 
 /// How soon a command is tried again that the disk or an overdue script has held back.
@@ -45,7 +47,15 @@ struct Surroundings<'a> {
 impl Surroundings<'_> {
     fn context(&self) -> Context<'_> {
         let Self { services, settings, stats, state, uptime } = self;
-        Context { services, settings, stats, state, uptime: *uptime, event_loop: EventLoop::Absent }
+        Context {
+            services,
+            settings,
+            settings_version: 0,
+            stats,
+            state,
+            uptime: *uptime,
+            coroutine: Coroutine::Unavailable,
+        }
     }
 }
 
@@ -53,7 +63,7 @@ impl<'a> ReplayClient<'a> {
     /// Nobody else may write to the `stats`.
     pub fn new(services: &'a Services, handle: Arc<ClientHandle>, stats: Arc<Cells>) -> Self {
         let (settings, state, uptime) =
-            (services.settings(), WorkerState::default(), clock::uptime());
+            (services.settings.get(), WorkerState::default(), clock::uptime());
         Self {
             surroundings: Surroundings { services, settings, stats, state, uptime },
             client: Client { login: Login::unrestricted(), ..Client::new(handle) },
@@ -70,7 +80,7 @@ impl<'a> ReplayClient<'a> {
     pub fn refresh(&mut self) {
         let surroundings = &mut self.surroundings;
         (surroundings.settings, surroundings.uptime) =
-            (surroundings.services.settings(), clock::uptime());
+            (surroundings.services.settings.get(), clock::uptime());
         surroundings.state.replayed_at.set(clock::millis(clock::wall()));
     }
 
@@ -99,7 +109,13 @@ impl<'a> ReplayClient<'a> {
         if is_about_producers(request) {
             return Ok(());
         }
-        vetted(request).map(drop).map_err(|error| describe(request, &error))
+        let vetted = |entry: &Entry| {
+            entry
+                .fits(&request)
+                .then(|| check_replayable(entry))
+                .ok_or_else(|| entry.wrong_arity())?
+        };
+        command_of(request).and_then(vetted).map_err(|error| describe(request, &error))
     }
 
     pub fn prefetch<'r>(&self, session: &mut Session, requests: impl Iterator<Item = Request<'r>>) {
@@ -108,7 +124,7 @@ impl<'a> ReplayClient<'a> {
     }
 
     pub fn run_request(&mut self, session: &mut Session, request: Request) -> Result<(), String> {
-        let entry = match vetted(request) {
+        let entry = match command_of(request) {
             Ok(entry) => entry,
             Err(_) if is_about_producers(request) => {
                 rdb::warn_of_idempotent_producers();
@@ -118,14 +134,15 @@ impl<'a> ReplayClient<'a> {
         };
         let Self { surroundings, client, output } = self;
         let context = &surroundings.context();
-        context.services.diagnostics.monitors.feed(entry, request, client, context);
+        admit(Origin::Replay, entry, request, client, context)
+            .map_err(|error| describe(request, &error))?;
         session.loaded().is_overtaken = true;
         let ran = persist(session, context, |session| {
             // As in a transaction, nothing blocks.
             client.nesting = Nesting::Exec;
-            let result = execute_unchecked(entry, request, client, context, session, output);
+            let reply = Reply::new(output, client.resp3, usize::MAX);
+            let result = handler::run(entry, request, client, context, session, reply).map(drop);
             output.truncate(0);
-            (client.repeating, client.yielding, client.disk) = (false, false, None);
             result
         });
         ran.map_err(|error| describe(request, &error))
@@ -155,7 +172,7 @@ impl<'a> ReplayClient<'a> {
             // Once it has begun it waits for nothing, and the journal would only grow.
             let waits = session.is_behind();
             if waits {
-                Err(Error::ON_DISK)
+                Err(Error::Park(ParkReason::Disk))
             } else {
                 context.begin_transaction(session, 0, Plan::roaming())
             }
@@ -177,8 +194,8 @@ impl<'a> ReplayClient<'a> {
     }
 
     /// Any key may have changed without a word.
-    pub fn tell_of_new_data(&mut self, session: &mut Session) {
-        Db::all().for_each(|db| self.surroundings.context().replacing(db, &|_| true));
+    pub fn notify_of_new_data(&mut self, session: &mut Session) {
+        Db::all().for_each(|db| self.surroundings.context().replace_database(db, |_| true));
         self.tidy_up(session);
     }
 }
@@ -191,7 +208,7 @@ fn persist(
 ) -> Result<(), Error> {
     loop {
         match attempt(session) {
-            Err(error) if error == Error::ON_DISK || error == Error::BUSY => {}
+            Err(Error::Park(_) | Error::Busy) => {}
             result => return result,
         }
         session.maintain(0, context);
@@ -200,27 +217,13 @@ fn persist(
 }
 
 #[inline]
-fn vetted(request: Request) -> Result<&'static Entry, Error> {
-    match table().lookup(&request).entry() {
-        None => Err(Error::new("unknown command")),
-        Some(entry) if !entry.fits(&request) => Err(entry.wrong_arity()),
-        Some(entry) if !is_about_data(entry) => Err(Error::new("the command is not allowed here")),
-        Some(entry) => Ok(entry),
-    }
+fn command_of(request: Request) -> Result<&'static Entry, Error> {
+    table().lookup(&request).entry().ok_or_else(|| Error::new("unknown command"))
 }
 
 /// Whether it changes only what Redis remembers of a stream's idempotent producers.
 fn is_about_producers(request: Request) -> bool {
     matches!(Keyword::new(request.get(0).unwrap_or_default()).get(), b"xcfgset" | b"xidmprecord")
-}
-
-/// A file or a primary has no business changing settings or users, or reaching other servers.
-fn is_about_data(entry: &Entry) -> bool {
-    match &*entry.full_name {
-        "select" | "ping" | "script|load" | "script|flush" => true,
-        "migrate" => false,
-        _ => entry.may_write(),
-    }
 }
 
 #[cold]

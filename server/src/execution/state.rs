@@ -1,38 +1,31 @@
 //! What a worker keeps about the command in hand and its consequences.
 
 use std::cell::{Cell, RefCell};
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use gyre_storage::{Db, Millis};
 
-use super::events::Notes;
-use crate::features::CasBlock;
-use crate::services::pubsub::Topic;
+use crate::client::Topic;
+use crate::services::tracking::Broadcast;
 use crate::wire::commands::Entry;
 
-/// A transaction may put off this many bytes of messages. More are sent as they come.
-const MOST_PUT_OFF: usize = 8 << 20;
+/// A transaction may defer this many bytes of messages. More are sent as they come.
+pub(super) const MOST_DEFERRED: usize = 8 << 20;
 
 type DbKey = (Db, Box<[u8]>);
 type Publication = (Topic, Box<[u8]>, Box<[u8]>);
-/// A key, and the client that changed it.
-pub type Broadcast = (Box<[u8]>, Option<u64>);
-
 #[derive(Default)]
 pub struct WorkerState {
     /// The time at which the next command runs.
     pub now: Cell<Millis>,
     /// The present, during a replay, when `now` stands at 0 so that nothing expires. Otherwise 0.
     pub replayed_at: Cell<Millis>,
-    pub author: Cell<Author>,
-    pub notes: RefCell<Notes>,
-    /// The command in hand runs for a second time, after it found no memory.
-    pub is_starved: Cell<bool>,
-    pub cas: Cell<CasBlock>,
+    pub(super) author: Cell<Author>,
+    pub(super) notes: RefCell<Notes>,
     /// How deep in transactions the worker is.
     pub depth: Cell<u32>,
     /// Messages that wait for the end of the transaction, and their size.
-    put_off: RefCell<(Vec<Publication>, usize)>,
+    messages: RefCell<(Vec<Publication>, usize)>,
     /// The same for the replicas, as commands.
     pub to_relay: RefCell<Vec<u8>>,
     /// Whether any of the rest is due, before the worker's next command.
@@ -41,7 +34,7 @@ pub struct WorkerState {
     ready: RefCell<(VecDeque<DbKey>, HashSet<DbKey>)>,
     /// One has been added since this was last taken.
     pub has_woken: Cell<bool>,
-    /// One of those clients needs a value from disk, so none is served until the loop is lent.
+    /// One of those clients needs a value from disk, so none is served but on the coroutine.
     pub ready_on_disk: Cell<bool>,
     /// Changed keys for clients that track by prefix, and their size.
     broadcasts: RefCell<(Vec<Broadcast>, usize)>,
@@ -49,9 +42,24 @@ pub struct WorkerState {
     pub replaced: Cell<bool>,
 }
 
+/// What the handler in hand has said of its keys. It is kept only while events are on.
+#[derive(Default)]
+pub(super) struct Notes {
+    pub by_key: HashMap<(Db, Box<[u8]>), Note>,
+    pub announcements: usize,
+    pub misses: Vec<(Db, Box<[u8]>)>,
+}
+
+#[derive(Default)]
+pub(super) struct Note {
+    /// Each with its place among all of the command's. `None` leaves the command's own event.
+    pub events: Option<Vec<(usize, &'static str)>>,
+    pub edited: bool,
+}
+
 /// The command in hand.
 #[derive(Clone, Copy, Default)]
-pub struct Author {
+pub(super) struct Author {
     pub entry: Option<&'static Entry>,
     pub client: u64,
     pub quiet: bool,
@@ -69,25 +77,25 @@ impl WorkerState {
     /// Runs `wait` as if no transaction were open.
     pub fn set_transaction_aside<T>(&self, wait: impl FnOnce() -> T) -> T {
         let (now, depth) = (self.now.get(), self.depth.take());
-        let (put_off, to_relay) = (self.put_off.take(), self.to_relay.take());
+        let (messages, to_relay) = (self.messages.take(), self.to_relay.take());
         let result = wait();
         self.now.set(now);
         self.depth.set(depth);
-        self.put_off.replace(put_off);
+        self.messages.replace(messages);
         self.to_relay.replace(to_relay);
         result
     }
 
     /// Returns whether there is room for more.
-    pub fn put_off(&self, topic: Topic, channel: &[u8], payload: &[u8]) -> bool {
-        let (messages, size) = &mut *self.put_off.borrow_mut();
+    pub fn defer_message(&self, topic: Topic, channel: &[u8], payload: &[u8]) -> bool {
+        let (messages, size) = &mut *self.messages.borrow_mut();
         messages.push((topic, channel.into(), payload.into()));
         *size += size_of::<Publication>() + channel.len() + payload.len();
-        *size < MOST_PUT_OFF
+        *size < MOST_DEFERRED
     }
 
-    pub fn take_put_off(&self) -> Vec<Publication> {
-        self.put_off.take().0
+    pub fn take_messages(&self) -> Vec<Publication> {
+        self.messages.take().0
     }
 
     #[inline]
@@ -119,7 +127,7 @@ impl WorkerState {
         changes.push((key.into(), author));
         *size += size_of::<Broadcast>() + key.len();
         self.has_deferred.set(true);
-        *size < MOST_PUT_OFF
+        *size < MOST_DEFERRED
     }
 
     pub fn take_broadcasts(&self) -> Vec<Broadcast> {

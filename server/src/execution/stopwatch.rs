@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::context::Context;
 use crate::base::clock;
 use crate::client::Client;
+use crate::services::diagnostics::slow_from;
 use crate::wire::commands::Lookup;
 use crate::wire::protocol::Request;
 
@@ -29,7 +30,7 @@ pub struct Stopwatch<'a, R> {
 impl<'a, R: Iterator<Item = Request<'a>> + Clone> Stopwatch<'a, R> {
     #[inline]
     pub fn start(lookups: &'a [Lookup], requests: R, context: &Context) -> Self {
-        let (slow_from, read_at) = (context.slow_from(), clock::wall());
+        let (slow_from, read_at) = (slow_from(context.settings), clock::wall());
         Self { lookups, requests, slow_from, read_at, timed: 0, skipped: 0 }
     }
 

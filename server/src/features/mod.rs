@@ -1,26 +1,30 @@
-//! The commands. Each family's file holds its rows of the table and their handlers.
+//! The features layer: commands, value types, front ends, scripting, persistence and replication.
 
 pub mod commands;
 mod help;
-mod memcache;
+pub mod memcache;
 pub mod persistence;
 #[cfg(test)]
 mod reference;
 pub mod replication;
+pub mod resp;
 pub mod scripting;
 mod types;
 
-pub use self::commands::client::Tracking;
-pub use self::commands::diagnostics::sample_batch;
-pub use self::commands::info::Baseline;
-pub use self::commands::transaction::Queue;
-use crate::wire::commands::spec::Family;
-pub use memcache::{CasBlock, Memcache, flush_when_due};
+use crate::execution::{self, Family, Protocol};
 
 /// The newest Redis whose commands these follow. Clients switch features on by it.
 const REDIS_VERSION: &str = "8.4.0";
 
-pub const FAMILIES: &[Family] = &[
+/// The first is the one that a Unix socket speaks.
+pub const PROTOCOLS: &[&Protocol] = &[&resp::PROTOCOL, &memcache::PROTOCOL];
+
+/// Fills the command table. It goes before all else.
+pub fn register() {
+    execution::register(FAMILIES);
+}
+
+const FAMILIES: &[Family] = &[
     types::string::FAMILY,
     types::bitmap::FAMILY,
     types::hyperloglog::FAMILY,

@@ -32,8 +32,8 @@ fn title(group: &str) -> &'static str {
 
 fn row(entry: &Entry) -> String {
     let parent = entry.full_name.split_once('|').map_or("", |(parent, _)| parent);
-    let usage = format!("{} {}", parent.to_ascii_uppercase(), entry.command.usage());
-    format!("| `{}` | {} |\n", usage.trim().replace('|', r"\|"), entry.command.summary)
+    let usage = format!("{} {}", parent.to_ascii_uppercase(), entry.spec.usage());
+    format!("| `{}` | {} |\n", usage.trim().replace('|', r"\|"), entry.spec.summary)
 }
 
 #[test]
@@ -42,7 +42,7 @@ fn the_docs_list_every_command() {
     let current = fs::read_to_string(&path).unwrap();
     let mut expected = format!("{}{MARKER}", current.split_once(MARKER).unwrap().0);
     let mut entries: Vec<_> = table().native_entries().collect();
-    entries.retain(|entry| entry.command.handler.is_some());
+    entries.retain(|entry| entry.spec.has_handler);
     entries.sort_by_key(|entry| table().entries().iter().position(|it| it.group == entry.group));
     for group in entries.chunk_by(|a, b| a.group == b.group) {
         expected += &format!("\n### {}\n\n", title(group[0].group));

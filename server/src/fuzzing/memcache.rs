@@ -3,9 +3,8 @@
 use super::pieces::{parse_every_way, piece_len};
 use super::rig::Rig;
 use super::{Target, words_of};
-use crate::client::Protocol;
-use crate::execution::connection::Halt;
-use crate::wire::protocol::Grammar;
+use crate::execution::Status;
+use crate::features;
 use crate::wire::protocol::memcache::{Dialect, Parser, parse_number};
 
 /// The input is what a client sends.
@@ -26,11 +25,12 @@ const NUMBERS: &str = "\r\n 0 -1 +1 1024 1025 2592000 2592001 2147483645 2147483
 fn serve(dialect: Dialect, input: &[u8]) -> Option<(Vec<u8>, bool)> {
     input.first().filter(|&&first| Dialect::starting_with(first) == dialect)?;
     for before_login in [false, true] {
-        parse_every_way(Grammar::Memcache(Parser { dialect, before_login }), input);
+        parse_every_way(Parser { dialect, before_login }, input);
     }
     Rig::empty(|rig| {
-        let (replies, halt) = rig.serve(Protocol::Memcache, input, 8 * piece_len(input));
-        Some((replies, halt == Halt::NeedsInput))
+        let (replies, status) =
+            rig.serve(&features::memcache::PROTOCOL, input, 8 * piece_len(input));
+        Some((replies, status == Status::Idle))
     })
 }
 

@@ -5,13 +5,13 @@ use super::rig::Rig;
 use super::{Target, assert_is_one_line, samples, split_at_mark, tagged, words_of};
 use crate::base::glob;
 use crate::base::long_double::LongDouble;
-use crate::client::Protocol;
 use crate::daemon::admin::http::{self, Response, Status};
+use crate::features;
 use crate::features::replication::link::stream::Applier;
 use crate::services::acl::file::parse_line;
 use crate::services::tls::suites;
 use crate::wire::protocol::memcache::parse_number;
-use crate::wire::protocol::{Batch, DoubleBuffer, Grammar, parse_double, parse_integer};
+use crate::wire::protocol::{Batch, DoubleBuffer, RespGrammar, parse_double, parse_integer};
 
 /// The first byte says what follows: `A` a user's rules, `C` a list of ciphers, `G` a glob pattern,
 /// `|` and a text, `H` an HTTP request, `N` a number, `S` or `D` the body of a sparse or a dense
@@ -38,7 +38,7 @@ fn check(input: &[u8]) -> bool {
 
 /// A user's line reads back as the same user.
 fn check_rules(rules: &str) -> bool {
-    let settings = Rig::with(|rig| rig.services.settings());
+    let settings = Rig::with(|rig| rig.services.settings.get());
     let parsed = parse_line(&format!("user u {rules}"), &settings);
     let Ok(user) = parsed.inspect_err(|fault| assert_is_one_line(fault)) else { return false };
     let line = String::from_utf8_lossy(&user.line()).into_owned();
@@ -110,7 +110,7 @@ fn check_sketch(encoding: u8, body: &[u8]) -> bool {
     let requests = b"PFCOUNT k\nPFMERGE m k\nPFCOUNT m\nPFADD k a b c d e f\nPFADD k a b c d e f\n";
     let (replies, _) = Rig::empty(|rig| {
         rig.run(&[b"SET", b"k", &sketch]).unwrap();
-        rig.serve(Protocol::Resp, requests, usize::MAX)
+        rig.serve(&features::resp::PROTOCOL, requests, usize::MAX)
     });
     let replies = String::from_utf8(replies).unwrap();
     let [count, _, merged, _, again] = replies.lines().collect::<Vec<_>>()[..] else {
@@ -128,7 +128,7 @@ fn check_replication(stream: &[u8]) -> bool {
         let name = words.first().map(|name| name.to_ascii_lowercase()).unwrap_or_default();
         name.starts_with(b"eval") || name.starts_with(b"fcall")
     };
-    if parse(Grammar::Resp, stream, usize::MAX).requests.iter().any(runs_script) {
+    if parse(RespGrammar, stream, usize::MAX).requests.iter().any(runs_script) {
         return false;
     }
     let [whole, in_pieces] = [usize::MAX, piece_len(stream)].map(|len| apply(stream, len));

@@ -18,13 +18,13 @@ pub fn piece_len(stream: &[u8]) -> usize {
     [1, 2, 3, 5, 7, 11, 23, 64][stream.len() % 8]
 }
 
-pub fn parse_every_way(grammar: Grammar, stream: &[u8]) -> Parsed {
+pub fn parse_every_way(grammar: impl Grammar, stream: &[u8]) -> Parsed {
     let whole = parse(grammar, stream, usize::MAX);
     assert_eq!(parse(grammar, stream, piece_len(stream)), whole);
     whole
 }
 
-pub fn parse(grammar: Grammar, stream: &[u8], piece_len: usize) -> Parsed {
+pub fn parse(grammar: impl Grammar, stream: &[u8], piece_len: usize) -> Parsed {
     let (mut input, mut batch, mut pool) =
         (Input::default(), Batch::default(), InputPool::default());
     let (mut parsed, mut received) = (Parsed::default(), 0);

@@ -10,7 +10,7 @@ use super::pieces::piece_len;
 use super::resp::count_replies;
 use super::rig::Rig;
 use super::{Target, assert_is_one_line, tagged};
-use crate::client::Protocol;
+use crate::features;
 use crate::wire::rdb::{self, Entry, Fault, Payload, Reader};
 
 /// `F` is followed by a file without its checksum, and `R` or `V` by a value of Redis or Valkey.
@@ -109,7 +109,7 @@ fn use_value(rig: &mut Rig, contents: Contents) {
         }
         _ => "PFCOUNT k\nAPPEND k a\n",
     };
-    let (replies, _) = rig.serve(Protocol::Resp, commands.as_bytes(), usize::MAX);
+    let (replies, _) = rig.serve(&features::resp::PROTOCOL, commands.as_bytes(), usize::MAX);
     assert_eq!(count_replies(&replies), commands.lines().count());
 }
 

@@ -3,18 +3,18 @@
 use super::pieces::{Parsed, parse, parse_every_way, piece_len};
 use super::rig::Rig;
 use super::{Target, samples};
-use crate::client::Protocol;
-use crate::execution::connection::Halt;
+use crate::execution::Status;
+use crate::features;
 use crate::wire::commands::table::table;
-use crate::wire::protocol::{Grammar, RequestBuf, check_before_login, parse_integer};
+use crate::wire::protocol::{RequestBuf, RespGrammar, check_before_login, parse_integer};
 
 /// The input is what a client sends.
 pub const RESP: Target = Target { check, seeds, words: samples::dictionary };
 
 fn check(input: &[u8]) -> bool {
-    let Parsed { requests, fault } = parse_every_way(Grammar::Resp, input);
+    let Parsed { requests, fault } = parse_every_way(RespGrammar, input);
     let encoded: Vec<u8> = requests.iter().flat_map(|words| samples::encode(words)).collect();
-    assert_eq!(parse(Grammar::Resp, &encoded, usize::MAX).requests, requests);
+    assert_eq!(parse(RespGrammar, &encoded, usize::MAX).requests, requests);
     if let Err(early) = check_before_login(&input[..input.len() / 2], 1 << 20) {
         assert_eq!(check_before_login(input, 1 << 20), Err(early));
     }
@@ -22,13 +22,14 @@ fn check(input: &[u8]) -> bool {
         return false;
     }
 
-    let (replies, halt) = Rig::empty(|rig| rig.serve(Protocol::Resp, input, 8 * piece_len(input)));
+    let (replies, status) =
+        Rig::empty(|rig| rig.serve(&features::resp::PROTOCOL, input, 8 * piece_len(input)));
     let (count, asked) = (count_replies(&replies), requests.iter().filter(|it| !it.is_empty()));
-    if halt == Halt::NeedsInput {
+    if status == Status::Idle {
         assert_eq!((count, fault), (asked.count(), None));
     }
     let is_error = |line: &[u8]| matches!(line, [b'-', b'A'..=b'Z', ..]);
-    halt == Halt::NeedsInput && !replies.split(|&byte| byte == b'\n').any(is_error)
+    status == Status::Idle && !replies.split(|&byte| byte == b'\n').any(is_error)
 }
 
 /// Other commands reach sockets, files or settings, or may run for ever.

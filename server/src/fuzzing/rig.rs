@@ -11,12 +11,13 @@ use super::describe::{describe, text};
 use super::rdb::assert_reads_back;
 use crate::base::clock;
 use crate::base::sync::lock;
-use crate::client::{Client, ClientHandle, Limits, Protocol};
-use crate::daemon::listeners::ListenerKind;
-use crate::execution::connection::{Budget, Buffers, Connection, Halt};
-use crate::execution::state::WorkerState;
-use crate::execution::{Context, EventLoop, ReplayClient};
+use crate::client::{Client, ClientHandle, Limits};
+use crate::execution::{
+    Budget, Buffers, Connection, Context, Coroutine, Protocol, ReplayClient, Status, WorkerState,
+};
+use crate::features::scripting::Scripts;
 use crate::services::Services;
+use crate::services::keyspace::pause_keyspace;
 use crate::wire::protocol::Output;
 use crate::wire::{config, effects};
 
@@ -93,7 +94,7 @@ impl Rig {
             self.replay_client.select(db);
             self.run(&[b"FLUSHDB"]).unwrap();
         }
-        let scripts = self.services.scripts.stats();
+        let scripts = self.services.features.get::<Scripts>().stats();
         if scripts.libraries > 0 {
             self.run(&[b"FUNCTION", b"FLUSH"]).unwrap();
         }
@@ -119,35 +120,37 @@ impl Rig {
     }
 
     /// As the input of a new client, in pieces. Returns the replies, and where that has left it.
-    pub fn serve(&mut self, protocol: Protocol, input: &[u8], piece: usize) -> (Vec<u8>, Halt) {
+    pub fn serve(&mut self, protocol: &Protocol, input: &[u8], piece: usize) -> (Vec<u8>, Status) {
         let Self { services, buffers, state, .. } = self;
-        let (settings, stats) = (&*services.settings(), &services.workers[0].stats);
-        let (uptime, event_loop) = (clock::uptime(), EventLoop::Absent);
-        let context = Context { services, settings, stats, state, uptime, event_loop };
-        let (id, listener) = (services.clients.next_id(), ListenerKind { protocol, tls: false });
+        let (settings, stats) = (&*services.settings.get(), &services.workers[0].stats);
+        let (uptime, coroutine) = (clock::uptime(), Coroutine::Unavailable);
+        let settings_version = services.settings.version();
+        let context =
+            Context { services, settings, settings_version, stats, state, uptime, coroutine };
         let mut client =
-            Client::new(Arc::new(ClientHandle { id, listener, ..ClientHandle::nobody() }));
-        client.greet(services);
-
-        let (mut connection, mut output) = (Connection::new(client), Output::default());
-        let (woke_at, mut halt) = (clock::wall(), Halt::NeedsInput);
+            Client::new(Arc::new(ClientHandle::nobody().sibling(services.clients.next_id())));
+        services.acl.greet(&mut client);
+        let (mut connection, mut output) =
+            (Connection::new((protocol.open)(), client), Output::default());
+        let (woke_at, mut status) = (clock::wall(), Status::Idle);
         let mut budget =
             Budget { output: &mut output, output_len: 1 << 20, requests: usize::MAX, woke_at };
         for piece in input.chunks(piece) {
-            halt = connection.serve(piece, &context, buffers, &mut budget);
-            if halt != Halt::NeedsInput {
+            status = connection.serve(piece, &context, buffers, &mut budget);
+            if status != Status::Idle {
                 break;
             }
         }
-        connection.client.leave(services);
-        (output.slices().collect::<Vec<_>>().concat(), halt)
+        connection.close(services);
+        (output.slices().collect::<Vec<_>>().concat(), status)
     }
 
     /// Also returns the effects that `body` has on the keyspace, as the append-only file has them.
     pub fn recording<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> (T, Vec<u8>) {
-        self.services.pause_keyspace().start_journal(Arc::<Recorder>::clone(&self.recorder));
+        pause_keyspace(&self.services.keyspace)
+            .start_journal(Arc::<Recorder>::clone(&self.recorder));
         let result = body(self);
-        self.services.pause_keyspace().stop_journal();
+        pause_keyspace(&self.services.keyspace).stop_journal();
         (result, std::mem::take(&mut lock(&self.recorder.0)))
     }
 

@@ -54,8 +54,8 @@ pub fn writes_and_reads() -> impl Iterator<Item = String> {
 
 /// The commands on keys, with their options.
 pub fn dictionary() -> Vec<Vec<u8>> {
-    let on_keys = table().entries().iter().filter(|entry| !entry.command.keys.is_empty());
-    let names = on_keys.map(|entry| Vec::from(entry.command.name));
+    let on_keys = table().entries().iter().filter(|entry| !entry.spec.keys.is_empty());
+    let names = on_keys.map(|entry| Vec::from(entry.spec.name));
     names.chain(words_of(OPTIONS)).chain([b"\r\n".into()]).collect()
 }
 

@@ -17,15 +17,18 @@ pub enum Reader {
     Replicas,
 }
 
-#[derive(Default)]
 pub struct Journal {
-    pub aof: Arc<Aof>,
-    pub backlog: Arc<Backlog>,
+    aof: Arc<Aof>,
+    backlog: Arc<Backlog>,
     /// By reader. They change only during a pause, which orders them.
     is_read: [AtomicBool; 2],
 }
 
 impl Journal {
+    pub fn new(aof: &Arc<Aof>, backlog: &Arc<Backlog>) -> Self {
+        Self { aof: Arc::clone(aof), backlog: Arc::clone(backlog), is_read: Default::default() }
+    }
+
     #[inline]
     pub fn goes_to(&self, reader: Reader) -> bool {
         self.is_read[reader as usize].load(Relaxed)

@@ -58,10 +58,15 @@ impl Pause {
         is_ahead(&self.writes) && (is_write() || is_ahead(&self.everything))
     }
 
-    /// The time until more commands may run, or `None` if all may.
-    pub fn eases_in(&self, now: Duration) -> Option<Duration> {
+    /// False if nothing is held back.
+    #[inline]
+    pub fn may_be_on(&self) -> bool {
+        self.writes.load(Relaxed) != 0
+    }
+
+    /// When more commands may run, in uptime, or `None` if all may.
+    pub fn eases_at(&self, now: Duration) -> Option<Duration> {
         let ends = [&self.everything, &self.writes].map(|until| until.load(Relaxed));
-        let now = clock::millis(now);
-        ends.into_iter().find(|&until| until > now).map(|until| Duration::from_millis(until - now))
+        ends.into_iter().find(|&until| until > clock::millis(now)).map(Duration::from_millis)
     }
 }

@@ -49,15 +49,16 @@ enum Fate {
 }
 
 #[derive(Default)]
-pub struct Slot(Mutex<Option<(Arc<Overdue>, Fate)>>);
+pub struct OverdueSlot(Mutex<Option<(Arc<Overdue>, Fate)>>);
 
-impl Slot {
+impl OverdueSlot {
     pub fn get(&self) -> Option<Arc<Overdue>> {
         lock(&self.0).as_ref().map(|(script, _)| Arc::clone(script))
     }
 
-    pub fn kind(&self) -> Option<Kind> {
-        lock(&self.0).as_ref().map(|(script, _)| script.kind)
+    /// What other clients are told meanwhile.
+    pub fn busy_error(&self) -> Error {
+        lock(&self.0).as_ref().map_or(Kind::Script, |(script, _)| script.kind).busy_error()
     }
 
     pub fn kill(&self, kind: Kind) -> Result {
@@ -95,3 +96,6 @@ impl Slot {
         }
     }
 }
+
+/// For a thread that may run scripts. Their nesting is bounded, but takes much stack in some builds.
+pub const SCRIPT_STACK_SIZE: usize = 8 << 20;

@@ -6,15 +6,15 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Bound::{Excluded, Unbounded};
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, Mutex};
 
 use gyre_storage::Keyspace;
 
 use crate::base::sync::lock;
-use crate::client::{ClientHandle, Message};
-use crate::execution::Context;
+use crate::client::{Clients, Message, Tracker};
+use crate::services::push::Pusher;
 use crate::wire::protocol::Reply;
 
 /// What the table spends on a key beside its name, and on each of its readers.
@@ -23,20 +23,12 @@ const READER_SIZE: usize = 16;
 /// Past this, the table forgets keys whatever `tracking-table-max-keys` says.
 const MAX_TABLE_SIZE: usize = 512 << 20;
 
-/// How a client tracks.
-pub struct Tracker {
-    pub handle: Arc<ClientHandle>,
-    /// The client that gets its messages.
-    pub redirect: Option<u64>,
-    pub no_loop: bool,
-    /// It hears of all keys that start with one of these, whether or not it has read them.
-    pub prefixes: BTreeSet<Box<[u8]>>,
-    /// That client has gone.
-    pub redirect_broken: AtomicBool,
-}
+/// A changed key for the clients that track by prefix, and the client that changed it.
+pub type Broadcast = (Box<[u8]>, Option<u64>);
 
-#[derive(Default)]
 pub struct Trackers {
+    keyspace: Keyspace,
+    clients: Arc<Clients>,
     state: Mutex<State>,
     count: AtomicUsize,
 }
@@ -62,8 +54,13 @@ pub struct Counts {
 }
 
 impl Trackers {
+    pub fn new(keyspace: Keyspace, clients: Arc<Clients>) -> Self {
+        Self { keyspace, clients, state: Mutex::default(), count: 0.into() }
+    }
+
     /// Puts a client's new way of tracking in place of its old one.
-    pub fn set(&self, client: u64, tracker: Option<Arc<Tracker>>, keyspace: &Keyspace) {
+    pub fn set(&self, client: u64, tracker: Option<Arc<Tracker>>) {
+        let keyspace = &self.keyspace;
         let state = &mut *lock(&self.state);
         let was_broadcasting = !state.by_prefix.is_empty();
         for prefix in state.by_client.remove(&client).iter().flat_map(|old| &old.prefixes) {
@@ -92,45 +89,36 @@ impl Trackers {
     }
 
     /// Notes that a client is about to read keys.
-    pub fn remember<'k>(
-        &self,
-        client: u64,
-        keys: impl Iterator<Item = &'k [u8]>,
-        context: &Context,
-    ) {
+    pub fn remember<'k>(&self, client: u64, keys: impl Iterator<Item = &'k [u8]>, pusher: Pusher) {
         let state = &mut *lock(&self.state);
         for key in keys {
             if !state.readers.contains_key(key) {
-                context.services.keyspace.listen(Some(key));
+                self.keyspace.listen(Some(key));
                 state.size += KEY_SIZE + key.len();
             }
             if state.readers.entry(key.into()).or_default().insert(client) {
                 (state.reads, state.size) = (state.reads + 1, state.size + READER_SIZE);
             }
         }
-        state.shrink(context.settings.tracking_table_max_keys, context);
+        self.forget_beyond(state, pusher.settings.tracking_table_max_keys, pusher);
     }
 
     /// Invalidates keys until at most `most` are left. Zero is no limit.
-    pub fn shrink(&self, most: usize, context: &Context) {
-        lock(&self.state).shrink(most, context);
+    pub fn shrink(&self, most: usize, pusher: Pusher) {
+        self.forget_beyond(&mut lock(&self.state), most, pusher);
     }
 
-    pub fn invalidate(&self, key: &[u8], author: Option<u64>, context: &Context) {
-        if self.count.load(SeqCst) > 0 {
-            let mut state = lock(&self.state);
-            state.invalidate(key, author, context);
-            let has_audience = state.by_prefix.keys().any(|prefix| key.starts_with(prefix));
-            drop(state);
-            if has_audience && !context.state.add_broadcast(key, author) {
-                self.broadcast(context);
-            }
+    /// Tells the key's readers. Returns whether it has to be [broadcast](Self::broadcast) too.
+    pub fn invalidate(&self, key: &[u8], author: Option<u64>, pusher: Pusher) -> bool {
+        self.count.load(SeqCst) > 0 && {
+            let state = &mut *lock(&self.state);
+            self.tell_readers(state, key, author, pusher);
+            state.by_prefix.keys().any(|prefix| key.starts_with(prefix))
         }
     }
 
     /// Sends each prefix's clients one message with all its keys.
-    pub fn broadcast(&self, context: &Context) {
-        let changes = context.state.take_broadcasts();
+    pub fn broadcast(&self, changes: &[Broadcast], pusher: Pusher) {
         if changes.is_empty() {
             return;
         }
@@ -142,16 +130,16 @@ impl Trackers {
                     .filter(|(key, by)| key.starts_with(prefix) && tracker.hears(*by));
                 let keys: BTreeSet<_> = news.map(|(key, _)| &**key).collect();
                 if !keys.is_empty() {
-                    tracker.send(Some(&Vec::from_iter(keys)), context);
+                    self.send(tracker, Some(&Vec::from_iter(keys)), pusher);
                 }
             }
         }
     }
 
-    pub fn invalidate_all(&self, context: &Context) {
+    pub fn invalidate_all(&self, pusher: Pusher) {
         let state = &mut *lock(&self.state);
-        state.by_client.values().for_each(|tracker| tracker.send(None, context));
-        state.forget_all(&context.services.keyspace);
+        state.by_client.values().for_each(|tracker| self.send(tracker, None, pusher));
+        state.forget_all(&self.keyspace);
     }
 
     pub fn counts(&self) -> Counts {
@@ -163,55 +151,43 @@ impl Trackers {
             prefixes: by_prefix.len(),
         }
     }
-}
 
-impl State {
-    fn invalidate(&mut self, key: &[u8], author: Option<u64>, context: &Context) {
-        let Some(readers) = self.readers.remove(key) else { return };
-        context.services.keyspace.stop_listening(Some(key));
-        self.reads -= readers.len();
-        self.size -= KEY_SIZE + key.len() + readers.len() * READER_SIZE;
-        let trackers = readers.iter().filter_map(|reader| self.by_client.get(reader));
+    fn tell_readers(&self, state: &mut State, key: &[u8], author: Option<u64>, pusher: Pusher) {
+        let Some(readers) = state.readers.remove(key) else { return };
+        self.keyspace.stop_listening(Some(key));
+        state.reads -= readers.len();
+        state.size -= KEY_SIZE + key.len() + readers.len() * READER_SIZE;
+        let trackers = readers.iter().filter_map(|reader| state.by_client.get(reader));
         for tracker in trackers.filter(|it| it.prefixes.is_empty() && it.hears(author)) {
-            tracker.send(Some(&[key]), context);
+            self.send(tracker, Some(&[key]), pusher);
         }
     }
 
-    fn shrink(&mut self, most: usize, context: &Context) {
-        while (1..self.readers.len()).contains(&most) || self.size > MAX_TABLE_SIZE {
-            let later = self.readers.range::<[u8], _>((Excluded(&*self.last_forgotten), Unbounded));
-            let Some((key, _)) = later.chain(&self.readers).next() else { break };
+    fn forget_beyond(&self, state: &mut State, most: usize, pusher: Pusher) {
+        while (1..state.readers.len()).contains(&most) || state.size > MAX_TABLE_SIZE {
+            let later =
+                state.readers.range::<[u8], _>((Excluded(&*state.last_forgotten), Unbounded));
+            let Some((key, _)) = later.chain(&state.readers).next() else { break };
             let key = key.clone();
-            self.invalidate(&key, None, context);
-            self.last_forgotten = key;
+            self.tell_readers(state, &key, None, pusher);
+            state.last_forgotten = key;
         }
-    }
-
-    fn forget_all(&mut self, keyspace: &Keyspace) {
-        std::mem::take(&mut self.readers).keys().for_each(|key| keyspace.stop_listening(Some(key)));
-        (self.reads, self.size) = (0, 0);
-    }
-}
-
-impl Tracker {
-    fn hears(&self, author: Option<u64>) -> bool {
-        !self.no_loop || author != Some(self.handle.id)
     }
 
     /// `None` stands for all keys.
-    fn send(&self, keys: Option<&[&[u8]]>, context: &Context) {
-        let receiver = match self.redirect {
-            None => Arc::clone(&self.handle),
-            Some(id) => match context.services.clients.get(id) {
+    fn send(&self, tracker: &Tracker, keys: Option<&[&[u8]]>, pusher: Pusher) {
+        let receiver = match tracker.redirect {
+            None => Arc::clone(&tracker.handle),
+            Some(id) => match self.clients.get(id) {
                 Some(receiver) => receiver,
-                None => return self.report_broken(id, context),
+                None => return report_broken(tracker, id, pusher),
             },
         };
         let (resp3, is_subscriber) = (receiver.speaks_resp3(), receiver.is_subscriber());
         let heading: &[&str] = match resp3 {
             true => &["invalidate"],
             // RESP2 has no way to tell a message from a reply, but on a connection that subscribes.
-            false if self.redirect.is_some() && is_subscriber => {
+            false if tracker.redirect.is_some() && is_subscriber => {
                 &["message", "__redis__:invalidate"]
             }
             false => return,
@@ -223,14 +199,21 @@ impl Tracker {
                 None => reply.null(),
             }
         });
-        receiver.push(&message, context);
+        pusher.push(&receiver, &message);
     }
+}
 
-    fn report_broken(&self, redirect: u64, context: &Context) {
-        self.redirect_broken.store(true, Relaxed);
-        if self.handle.speaks_resp3() {
-            let write = |reply: &mut Reply| reply.field("tracking-redir-broken")?.integer(redirect);
-            self.handle.push(&Message::new(2, true, write), context);
-        }
+impl State {
+    fn forget_all(&mut self, keyspace: &Keyspace) {
+        std::mem::take(&mut self.readers).keys().for_each(|key| keyspace.stop_listening(Some(key)));
+        (self.reads, self.size) = (0, 0);
+    }
+}
+
+fn report_broken(tracker: &Tracker, redirect: u64, pusher: Pusher) {
+    tracker.redirect_broken.store(true, Relaxed);
+    if tracker.handle.speaks_resp3() {
+        let write = |reply: &mut Reply| reply.field("tracking-redir-broken")?.integer(redirect);
+        pusher.push(&tracker.handle, &Message::new(2, true, write));
     }
 }

@@ -14,10 +14,6 @@ use gyre_storage::{Db, Keyspace};
 
 use crate::base::sync::lock;
 use crate::client::ClientHandle;
-use crate::execution::commits::ByKey;
-use crate::execution::state::WorkerState;
-use crate::services::Services;
-use crate::services::replication::Receipt;
 use crate::services::stats::Cells;
 use crate::wire::commands::Entry;
 use crate::wire::protocol::{Error, Output, Reply, RequestBuf, Result};
@@ -37,7 +33,15 @@ pub struct Waiter {
     pub until_key_is_gone: bool,
     pub has_timeout: bool,
     pub at_timeout: fn(&mut Reply) -> Result,
-    pub receipt: Option<Receipt>,
+    pub condition: Option<Arc<dyn Condition>>,
+}
+
+/// Something other than a key that a client waits for, as in WAIT.
+pub trait Condition: Send + Sync {
+    fn is_met(&self) -> bool;
+
+    /// The reply, whether it is met or the wait has timed out.
+    fn write(&self, reply: &mut Reply) -> Result;
 }
 
 /// How a wait ends unserved.
@@ -49,8 +53,8 @@ pub enum Ending {
     Closed,
 }
 
-#[derive(Default)]
 pub struct Waiters {
+    keyspace: Keyspace,
     state: Mutex<State>,
     /// A wait begins under its keys' claims, which orders this before their next change.
     count: AtomicUsize,
@@ -58,10 +62,10 @@ pub struct Waiters {
 
 #[derive(Default)]
 struct State {
-    lines: ByKey<Line>,
-    by_client: HashMap<u64, Standing>,
-    /// Those that wait for replicas, with their tickets.
-    receipts: HashMap<u64, (u64, Receipt)>,
+    lines: [HashMap<Box<[u8]>, Line>; Db::COUNT],
+    by_client: HashMap<u64, Waiting>,
+    /// Those that wait for a condition, with their tickets.
+    conditions: HashMap<u64, (u64, Arc<dyn Condition>)>,
     last_ticket: u64,
 }
 
@@ -75,7 +79,7 @@ struct Line {
     is_ready: bool,
 }
 
-struct Standing {
+struct Waiting {
     waiter: Arc<Waiter>,
     ticket: u64,
     in_turn: bool,
@@ -93,19 +97,29 @@ pub struct Counts {
 }
 
 impl Waiters {
-    pub fn add(&self, waiter: &Arc<Waiter>, keyspace: &Keyspace) {
-        let State { lines, by_client, receipts, last_ticket } = &mut *lock(&self.state);
+    pub fn new(keyspace: Keyspace) -> Self {
+        Self { keyspace, state: Mutex::default(), count: 0.into() }
+    }
+
+    /// What a client waits for, if it does.
+    pub fn get(&self, client: u64) -> Option<Arc<Waiter>> {
+        lock(&self.state).by_client.get(&client).map(|it| Arc::clone(&it.waiter))
+    }
+
+    pub fn add(&self, waiter: &Arc<Waiter>) {
+        let State { lines, by_client, conditions, last_ticket } = &mut *lock(&self.state);
         *last_ticket += 1;
-        receipts.extend(waiter.receipt.map(|receipt| (waiter.handle.id, (*last_ticket, receipt))));
+        conditions
+            .extend(waiter.condition.clone().map(|it| (waiter.handle.id, (*last_ticket, it))));
         for key in &waiter.keys {
-            keyspace.listen(Some(key));
+            self.keyspace.listen(Some(key));
             let line = lines[waiter.db.number()].entry(key.clone()).or_default();
             let is_new = line.waiters.insert(*last_ticket, Arc::clone(waiter)).is_none();
             line.until_gone += usize::from(is_new && waiter.until_key_is_gone);
         }
         let (waiter, ticket) = (Arc::clone(waiter), *last_ticket);
         by_client
-            .insert(waiter.handle.id, Standing { waiter, ticket, in_turn: false, ending: None });
+            .insert(waiter.handle.id, Waiting { waiter, ticket, in_turn: false, ending: None });
         self.count.store(by_client.len(), Relaxed);
     }
 
@@ -117,23 +131,23 @@ impl Waiters {
         self.count.load(Relaxed) > 0 && lock(&self.state).by_client.contains_key(&client)
     }
 
-    /// Has a key's waiters tried again, by this worker unless another comes first.
-    pub fn wake(&self, db: Db, key: &[u8], state: &WorkerState) {
-        if self.count.load(Relaxed) > 0
-            && let Some(line) = lock(&self.state).lines[db.number()].get_mut(key)
-        {
-            line.is_ready = true;
-            state.add_ready(db, key);
-        }
+    /// Has a key's waiters tried again. Returns whether it has any, which the caller must then serve.
+    pub fn wake(&self, db: Db, key: &[u8]) -> bool {
+        self.count.load(Relaxed) > 0
+            && lock(&self.state).lines[db.number()]
+                .get_mut(key)
+                .map(|line| line.is_ready = true)
+                .is_some()
     }
 
-    pub fn wake_keys(&self, db: Db, affected: impl Fn(&[u8]) -> bool, state: &WorkerState) {
-        for (key, line) in
-            lock(&self.state).lines[db.number()].iter_mut().filter(|(key, _)| affected(key))
-        {
+    /// The same for all keys that are `affected`. Returns those that have waiters.
+    pub fn wake_keys(&self, db: Db, affected: impl Fn(&[u8]) -> bool) -> Vec<Box<[u8]>> {
+        let lines = &mut lock(&self.state).lines[db.number()];
+        let wake = |(key, line): (&Box<[u8]>, &mut Line)| {
             line.is_ready = true;
-            state.add_ready(db, key);
-        }
+            key.clone()
+        };
+        lines.iter_mut().filter(|(key, _)| affected(key)).map(wake).collect()
     }
 
     /// The first waiter after the `last` that a key of this kind concerns. Only the holder of the
@@ -159,18 +173,18 @@ impl Waiters {
         Some(Arc::clone(waiter))
     }
 
-    pub fn end_turn(&self, waiter: &Waiter, answer: Option<Output>, services: &Services) {
+    pub fn end_turn(&self, waiter: &Waiter, answer: Option<Output>) {
         let mut state = lock(&self.state);
-        let Some(standing) = state.by_client.get_mut(&waiter.handle.id) else { return };
-        standing.in_turn = false;
-        if let Some(answer) = answer.or_else(|| Some(standing.ending?.answer(waiter, services))) {
-            self.dismiss(&mut state, waiter.handle.id, answer, services);
+        let Some(waiting) = state.by_client.get_mut(&waiter.handle.id) else { return };
+        waiting.in_turn = false;
+        if let Some(answer) = answer.or_else(|| Some(waiting.ending?.answer(waiter))) {
+            self.dismiss(&mut state, waiter.handle.id, answer);
         }
     }
 
     /// Ends a client's wait, unless it is being served this moment. Returns the command that it was in.
-    pub fn end(&self, client: u64, ending: Ending, services: &Services) -> Option<&'static Entry> {
-        self.end_ticket(client, None, ending, services)
+    pub fn end(&self, client: u64, ending: Ending) -> Option<&'static Entry> {
+        self.end_ticket(client, None, ending)
     }
 
     /// With a ticket, a later wait of the client is left alone.
@@ -179,48 +193,47 @@ impl Waiters {
         client: u64,
         ticket: Option<u64>,
         ending: Ending,
-        services: &Services,
     ) -> Option<&'static Entry> {
         let mut state = lock(&self.state);
-        let standing = state.by_client.get_mut(&client);
-        let standing = standing.filter(|it| ticket.is_none_or(|ticket| ticket == it.ticket))?;
-        let entry = standing.waiter.entry;
-        standing.ending = Some(ending);
-        if !standing.in_turn {
-            let answer = ending.answer(&standing.waiter, services);
-            self.dismiss(&mut state, client, answer, services);
+        let waiting = state.by_client.get_mut(&client);
+        let waiting = waiting.filter(|it| ticket.is_none_or(|ticket| ticket == it.ticket))?;
+        let entry = waiting.waiter.entry;
+        waiting.ending = Some(ending);
+        if !waiting.in_turn {
+            let answer = ending.answer(&waiting.waiter);
+            self.dismiss(&mut state, client, answer);
         }
         Some(entry)
     }
 
-    /// Ends the waits for replicas that are over.
-    pub fn end_receipted(&self, services: &Services, stats: &Cells) {
-        let receipts = lock(&self.state).receipts.clone();
-        let due = receipts.into_iter().filter(|(_, (_, receipt))| receipt.is_due(services));
+    /// Ends the waits whose conditions are met.
+    pub fn end_satisfied(&self, stats: &Cells) {
+        let conditions = lock(&self.state).conditions.clone();
+        let due = conditions.into_iter().filter(|(_, (_, condition))| condition.is_met());
         let ended = due.filter_map(|(client, (ticket, _))| {
-            self.end_ticket(client, Some(ticket), Ending::Timeout, services)
+            self.end_ticket(client, Some(ticket), Ending::Timeout)
         });
         ended.for_each(|entry| stats.count_call(entry.id, false));
     }
 
     /// As in Redis, their connections are closed too.
-    pub fn end_all_for_demotion(&self, services: &Services) {
+    pub fn end_all_for_demotion(&self) {
         let state = lock(&self.state);
         let clients: Vec<_> =
             state.by_client.values().map(|it| Arc::clone(&it.waiter.handle)).collect();
         drop(state);
         for client in clients {
-            self.end(client.id, Ending::Demoted, services).inspect(|_| _ = client.kill(services));
+            self.end(client.id, Ending::Demoted).inspect(|_| _ = client.kill());
         }
     }
 
-    fn dismiss(&self, state: &mut State, client: u64, answer: Output, services: &Services) {
-        let Some(Standing { waiter, ticket, .. }) = state.by_client.remove(&client) else { return };
-        state.receipts.remove(&client);
+    fn dismiss(&self, state: &mut State, client: u64, answer: Output) {
+        let Some(Waiting { waiter, ticket, .. }) = state.by_client.remove(&client) else { return };
+        state.conditions.remove(&client);
         self.count.store(state.by_client.len(), Relaxed);
         let lines = &mut state.lines[waiter.db.number()];
         for key in &waiter.keys {
-            services.keyspace.stop_listening(Some(key));
+            self.keyspace.stop_listening(Some(key));
             let Some(line) = lines.get_mut(key) else { continue };
             let was_in = line.waiters.remove(&ticket).is_some();
             line.until_gone -= usize::from(was_in && waiter.until_key_is_gone);
@@ -228,7 +241,7 @@ impl Waiters {
                 lines.remove(key);
             }
         }
-        waiter.handle.post_answer(if waiter.silent { Output::default() } else { answer }, services);
+        waiter.handle.post_answer(if waiter.silent { Output::default() } else { answer });
     }
 
     pub fn counts(&self) -> Counts {
@@ -246,12 +259,12 @@ impl Waiters {
 impl Ending {
     pub const UNBLOCKED: Error = Error::fixed("UNBLOCKED client unblocked via CLIENT UNBLOCK");
 
-    fn answer(self, waiter: &Waiter, services: &Services) -> Output {
+    fn answer(self, waiter: &Waiter) -> Output {
         let mut output = Output::default();
         let mut reply = Reply::new(&mut output, waiter.resp3, 0);
         match self {
-            Self::Timeout => drop(match waiter.receipt {
-                Some(receipt) => receipt.write(services, &mut reply),
+            Self::Timeout => drop(match &waiter.condition {
+                Some(condition) => condition.write(&mut reply),
                 None => (waiter.at_timeout)(&mut reply),
             }),
             Self::Unblocked => reply.error(&Self::UNBLOCKED),

@@ -1,29 +1,56 @@
 //! The keys that clients WATCH.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::mem;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
-use gyre_storage::Db;
+use gyre_storage::{Db, Keyspace};
 
 use crate::base::sync::lock;
-use crate::client::ClientHandle;
-use crate::execution::commits::ByKey;
-use crate::services::Services;
+use crate::client::{Client, ClientHandle};
 
-/// What a watch takes here and in its client, beside the key's name in each.
-const WATCH_SIZE: usize = 256;
+/// By their ids.
+type Watchers = HashMap<u64, Arc<ClientHandle>>;
 
-/// The watchers of each key, by their ids.
-#[derive(Default)]
 pub struct Watches {
-    by_key: Mutex<ByKey<HashMap<u64, Arc<ClientHandle>>>>,
+    keyspace: Keyspace,
+    by_key: Mutex<[HashMap<Box<[u8]>, Watchers>; Db::COUNT]>,
     /// A watch begins under the key's claim, which orders this before the key's next change.
     keys: AtomicUsize,
 }
 
 impl Watches {
+    pub fn new(keyspace: Keyspace) -> Self {
+        Self { keyspace, by_key: Mutex::default(), keys: 0.into() }
+    }
+
+    pub fn add(&self, client: &mut Client, db: Db, key: &[u8]) {
+        if client.watched.insert(db, key) {
+            self.keyspace.listen(Some(key));
+            let by_key = &mut lock(&self.by_key)[db.number()];
+            let watchers = by_key.entry(key.into()).or_default();
+            self.keys.fetch_add(usize::from(watchers.is_empty()), Relaxed);
+            watchers.insert(client.id, Arc::clone(&client.handle));
+        }
+    }
+
+    pub fn clear(&self, client: &mut Client) {
+        for (db, key) in mem::take(&mut client.watched).iter() {
+            let by_key = &mut lock(&self.by_key)[db.number()];
+            if let Some(watchers) = by_key.get_mut(key)
+                && watchers.remove(&client.id).is_some()
+                && watchers.is_empty()
+            {
+                by_key.remove(key);
+                self.keys.fetch_sub(1, Relaxed);
+            }
+            self.keyspace.stop_listening(Some(key));
+        }
+        client.handle.watch_broken.store(false, Relaxed);
+    }
+
     pub fn key_count(&self) -> usize {
         self.keys.load(Relaxed)
     }
@@ -43,54 +70,6 @@ impl Watches {
     }
 }
 
-fn break_all(watchers: &HashMap<u64, Arc<ClientHandle>>) {
+fn break_all(watchers: &Watchers) {
     watchers.values().for_each(|watcher| watcher.watch_broken.store(true, Relaxed));
-}
-
-/// The keys that one client watches.
-#[derive(Default)]
-pub struct Watched {
-    keys: HashSet<(Db, Box<[u8]>)>,
-    memory: usize,
-}
-
-impl Watched {
-    pub fn len(&self) -> usize {
-        self.keys.len()
-    }
-
-    #[inline]
-    pub fn memory(&self) -> usize {
-        self.memory
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (Db, &[u8])> {
-        self.keys.iter().map(|(db, key)| (*db, &**key))
-    }
-
-    pub fn add(&mut self, db: Db, key: &[u8], client: &Arc<ClientHandle>, services: &Services) {
-        if self.keys.insert((db, key.into())) {
-            self.memory += WATCH_SIZE + 2 * key.len();
-            services.keyspace.listen(Some(key));
-            let by_key = &mut lock(&services.watches.by_key)[db.number()];
-            let watchers = by_key.entry(key.into()).or_default();
-            services.watches.keys.fetch_add(usize::from(watchers.is_empty()), Relaxed);
-            watchers.insert(client.id, Arc::clone(client));
-        }
-    }
-
-    pub fn clear(&mut self, client: &ClientHandle, services: &Services) {
-        for (db, key) in std::mem::take(self).keys {
-            let by_key = &mut lock(&services.watches.by_key)[db.number()];
-            if let Some(watchers) = by_key.get_mut(&key)
-                && watchers.remove(&client.id).is_some()
-                && watchers.is_empty()
-            {
-                by_key.remove(&key);
-                services.watches.keys.fetch_sub(1, Relaxed);
-            }
-            services.keyspace.stop_listening(Some(&key));
-        }
-        client.watch_broken.store(false, Relaxed);
-    }
 }

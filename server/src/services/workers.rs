@@ -1,28 +1,23 @@
-//! A worker, as other threads see it.
+//! The workers, as other threads see them.
 
+use std::ops::Deref;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::mpsc::Sender;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use crossbeam_utils::CachePadded;
 use gyre_io_driver::{Backend, ConnId, Waker};
 use gyre_storage::Session;
 
 use crate::base::clock;
-use crate::base::sync::lock;
-use crate::services::replication::Replica;
-use crate::services::stats::Cells;
-use crate::worker::Arrival;
+use crate::client::Mailbox;
+use crate::services::stats::{Cells, Stat};
 
-pub enum Message {
-    /// A connection that another worker has accepted and admitted.
-    Adopt(Arrival),
-    Killed(ConnId),
-    /// Its inbox has post, or what it was suspended for is done.
-    Deliver(ConnId),
+pub enum WorkerMessage {
     /// One of its connections has become a replica's.
-    Feed(Arc<Replica>),
+    ReplicaAttached,
     /// It drops this between two commands.
     Fence(Sender<()>),
     /// The data is loaded, and this takes the place of its session that was shut out.
@@ -35,28 +30,31 @@ pub struct WorkerHandle {
     pub connections: AtomicUsize,
     pub client_memory: AtomicUsize,
     pub has_replicas: AtomicBool,
+    pub mailbox: Mailbox<WorkerMessage>,
+    /// The connections that other threads have woken.
+    pub wakeups: Arc<Mailbox<ConnId>>,
     /// When its loop last came round, in milliseconds of uptime. It does so at least every second.
     heartbeat: AtomicU64,
-    driver: OnceLock<(Backend, Waker)>,
-    mailbox: Mutex<Vec<Message>>,
+    backend: OnceLock<Backend>,
 }
 
 impl WorkerHandle {
-    pub fn new() -> Self {
+    fn new() -> Self {
         Self {
             stats: Cells::new(),
             connections: AtomicUsize::new(0),
             client_memory: AtomicUsize::new(0),
             has_replicas: false.into(),
+            mailbox: Mailbox::default(),
+            wakeups: Arc::default(),
             heartbeat: AtomicU64::new(u64::MAX),
-            driver: OnceLock::new(),
-            mailbox: Mutex::default(),
+            backend: OnceLock::new(),
         }
     }
 
     /// `None` until it has started.
     pub fn backend(&self) -> Option<Backend> {
-        self.driver.get().map(|(backend, _)| *backend)
+        self.backend.get().copied()
     }
 
     /// How long since its loop last came round. Zero before it starts and after it stops.
@@ -64,22 +62,10 @@ impl WorkerHandle {
         Duration::from_millis(clock::millis(uptime).saturating_sub(self.heartbeat.load(Relaxed)))
     }
 
-    pub fn send(&self, message: Message) {
-        let mut mailbox = lock(&self.mailbox);
-        mailbox.push(message);
-        let is_first = mailbox.len() == 1;
-        drop(mailbox);
-        if is_first {
-            self.wake();
-        }
-    }
-
-    pub fn wake(&self) {
-        self.driver.get().inspect(|(_, waker)| waker.wake());
-    }
-
-    pub fn start(&self, backend: Backend, waker: Waker) {
-        self.driver.get_or_init(|| (backend, waker)).1.wake();
+    pub fn start(&self, backend: Backend, waker: impl Fn() -> Waker) {
+        self.backend.get_or_init(|| backend);
+        self.mailbox.open(waker());
+        self.wakeups.open(waker());
     }
 
     #[inline]
@@ -90,8 +76,36 @@ impl WorkerHandle {
     pub fn stop(&self) {
         self.heartbeat.store(u64::MAX, Relaxed);
     }
+}
 
-    pub fn take_messages(&self) -> Vec<Message> {
-        std::mem::take(&mut lock(&self.mailbox))
+/// By their ids.
+#[derive(Clone)]
+pub struct Workers(Arc<[CachePadded<WorkerHandle>]>);
+
+impl Workers {
+    pub fn new(count: usize) -> Self {
+        Self((0..count).map(|_| WorkerHandle::new().into()).collect())
+    }
+
+    pub fn wake_all(&self) {
+        self.iter().for_each(|worker| worker.mailbox.wake());
+    }
+
+    pub fn total(&self, stat: impl Into<Stat> + Copy) -> u64 {
+        self.iter().map(|worker| worker.stats.get(stat)).sum()
+    }
+
+    /// The memory that clients' buffers take, beyond a little for each.
+    pub fn client_memory(&self) -> usize {
+        self.iter().map(|worker| worker.client_memory.load(Relaxed)).sum()
+    }
+}
+
+impl Deref for Workers {
+    type Target = [CachePadded<WorkerHandle>];
+
+    #[inline]
+    fn deref(&self) -> &Self::Target {
+        &self.0
     }
 }

@@ -12,8 +12,8 @@ use socket2::{SockAddr, Socket, TcpKeepalive};
 use super::{Arrival, Link, Worker};
 use crate::base::sync::lock;
 use crate::client::{Client, ClientHandle};
+use crate::execution::Connection;
 use crate::services::stats::Event;
-use crate::services::workers::Message;
 
 /// The most that Linux takes.
 const MAX_KEEPALIVE: Duration = Duration::from_secs(32_767);
@@ -26,7 +26,7 @@ impl Worker<'_> {
             return;
         };
         self.refresh_settings();
-        let Some(arrival) = self.admit(socket, listener) else { return };
+        let Some(arrival) = self.let_in(socket, listener) else { return };
         let workers = &self.services.workers;
         // With SO_REUSEPORT the kernel has chosen already, but a Unix socket has one listener.
         let chosen = match self.settings.reuseport && arrival.ip.is_some() {
@@ -38,7 +38,7 @@ impl Worker<'_> {
         workers[chosen].connections.fetch_add(1, Relaxed);
         match chosen == self.id {
             true => self.adopt(arrival),
-            false => workers[chosen].send(Message::Adopt(arrival)),
+            false => self.arrivals[chosen].send(arrival),
         }
     }
 
@@ -72,7 +72,8 @@ impl Worker<'_> {
             worker: self.id,
             conn,
             fd,
-            listener,
+            wakeups: Some(Arc::clone(&self.handle.wakeups)),
+            is_tls: listener.tls,
             ip,
             address: describe(&peer),
             local_address: describe(&local),
@@ -82,8 +83,12 @@ impl Worker<'_> {
         });
         tracing::debug!(client = handle.id, address = &*handle.address, "accepted");
         let mut client = Client::new(Arc::clone(&handle));
-        client.greet(self.services);
-        let link = Link::new(client, address, self.turn.uptime);
+        self.services.acl.greet(&mut client);
+        let link = Link::new(
+            Connection::new((listener.protocol.open)(), client),
+            address,
+            self.turn.uptime,
+        );
         self.services.clients.list(&handle);
         if self.links.len() <= conn.index() {
             self.links.resize_with(conn.index() + 1, || None);
@@ -98,13 +103,12 @@ impl Worker<'_> {
             return;
         };
         // Its descriptor no longer tells that it is gone, since the next client may get it.
-        link.handle().killed.store(true, Relaxed);
-        link.connection.client.leave(self.services);
-        self.alarms.update(&mut link, self.turn.uptime);
+        link.connection.streams.iter().for_each(|it| it.client.handle.killed.store(true, Relaxed));
+        link.connection.close(self.services);
+        self.waking.clear_timer(&mut link);
         let handle = link.handle();
         tracing::debug!(client = handle.id, error = error.map(tracing::field::display), "closed");
         self.handle.client_memory.fetch_sub(handle.activity.memory(), Relaxed);
-        self.services.clients.unlist(handle.id);
         self.release_place();
     }
 

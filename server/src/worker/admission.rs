@@ -7,14 +7,20 @@ use gyre_io_driver::ConnId;
 use socket2::Socket;
 
 use super::Worker;
-use crate::client::Protocol;
-use crate::daemon::listeners::ListenerKind;
+use crate::execution::Protocol;
 use crate::services::addresses::Address;
 use crate::services::stats::Event;
 
 const PROTECTED: &str = "Gyre is running in protected mode: it has no password, so it serves only \
     clients on its own host. Set requirepass, or give the default user a password. If the network \
     is trusted, set protected-mode to no.";
+
+/// What the clients of a listener speak.
+#[derive(Clone, Copy)]
+pub struct ListenerKind {
+    pub protocol: &'static Protocol,
+    pub tls: bool,
+}
 
 /// A connection that has its place among the clients.
 pub struct Arrival {
@@ -25,7 +31,7 @@ pub struct Arrival {
 }
 
 impl Worker<'_> {
-    pub(super) fn admit(&self, socket: Socket, listener: ListenerKind) -> Option<Arrival> {
+    pub(super) fn let_in(&self, socket: Socket, listener: ListenerKind) -> Option<Arrival> {
         let ip = socket.peer_addr().ok()?.as_socket().map(|peer| peer.ip().to_canonical());
         let address =
             ip.map(|ip| self.services.addresses.join(ip, self.settings.maxclients_per_address));
@@ -43,7 +49,7 @@ impl Worker<'_> {
         // To tell a TLS client would take a handshake, which is the cost that the limits bound.
         if !listener.tls {
             // A new socket has room for this, and if it has failed there is nobody to tell.
-            let _ = socket.send(refusal(listener, "ERR", reason).as_bytes());
+            let _ = socket.send((listener.protocol.refusal)("ERR", reason).as_bytes());
         }
         None
     }
@@ -57,15 +63,8 @@ impl Worker<'_> {
         let is_remote = ip.is_some_and(|ip| !ip.is_loopback());
         if is_remote && self.settings.protected_mode && self.services.acl.is_open() {
             self.handle.stats.add(Event::RejectedAsRemote, 1);
-            self.driver.send(conn, refusal(listener, "DENIED", PROTECTED).as_bytes());
+            self.driver.send(conn, (listener.protocol.refusal)("DENIED", PROTECTED).as_bytes());
             self.finish(conn);
         }
-    }
-}
-
-fn refusal(listener: ListenerKind, code: &str, reason: &str) -> String {
-    match listener.protocol {
-        Protocol::Resp => format!("-{code} {reason}\r\n"),
-        Protocol::Memcache => format!("SERVER_ERROR {reason}\r\n"),
     }
 }

@@ -1,33 +1,42 @@
 //! Moving a connection's bytes, and keeping the memory that they take within bounds.
 //!
 //! A client whose replies back up runs no more commands until it reads. Its input is still taken,
-//! because many clients write a whole pipeline before they read anything, up to
-//! `client-pipeline-limit`. Only then is the socket left unread.
-
+//! because super::Worker;
+use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_io_driver::ConnId;
 
+use super::Worker;
 use super::disk::Reader;
-use super::link::{Link, link_of};
-use super::watermark::Aside;
-use super::{Worker, context};
-use crate::client::{Input, Role};
-use crate::execution::connection::{Budget, Halt};
+use super::link::link_of;
+use crate::base::park::ParkReason;
+use crate::client::Role;
+use crate::client::handle::bump;
+use crate::execution::{Budget, Status, Stream, Streams};
+use crate::services::push::close_for_output;
 use crate::services::stats::Event;
+use crate::services::waiters::Ending;
+use crate::wire::protocol::Output;
 
 /// Output below this is taken to leave at once, and is not followed up.
-const OUTPUT_BUDGET: usize = 128 << 10;
+const SMALL_OUTPUT: usize = 128 << 10;
 const REQUESTS_PER_TURN: usize = 1024;
 /// Input that is only waiting for the next turn may pile up this far.
 const BACKLOG_WHILE_RUNNING: usize = 1 << 20;
+/// A killed client still gets this much of the replies that it is owed, such as a popped element.
+const OWED_TO_THE_KILLED: usize = 64 << 10;
 
 impl Worker<'_> {
+    #[inline]
+    pub(super) fn on_received(&mut self, conn: ConnId, fresh: &[u8]) {
+        self.serve_with(conn, fresh, fresh.len());
+    }
+
     pub(super) fn on_filled(&mut self, conn: ConnId, buffer: Vec<u8>) {
-        if let Some(Link { connection, .. }) = link_of(&mut self.links, conn) {
-            let gained = connection.input.take_back(buffer);
-            connection.client.handle.activity.bytes_received.fetch_add(gained as u64, Relaxed);
-            self.serve(conn, &[]);
+        if let Some(link) = link_of(&mut self.links, conn) {
+            let gained = link.connection.streams.first.input.take_back(buffer);
+            self.serve_with(conn, &[], gained);
         }
     }
 
@@ -38,139 +47,117 @@ impl Worker<'_> {
         }
     }
 
-    /// The connection waits for the end of the turn, or a fast reader could keep the turn going.
-    pub(super) fn on_drained(&mut self, conn: ConnId) {
-        if let Some(link) = link_of(&mut self.links, conn) {
-            link.schedule(&mut self.runnable);
-        }
-    }
-
-    pub(super) fn unpark_all(&mut self) {
-        for conn in self.parked.drain(..) {
-            if let Some(link) = link_of(&mut self.links, conn) {
-                link.handle().activity.parked.store(false, Relaxed);
-                link.schedule(&mut self.runnable);
-            }
-        }
-    }
-
-    pub(super) fn resume_runnable(&mut self) {
-        let due = self.runnable.len();
-        for nth in 0..due {
-            let conn = self.runnable[nth];
-            if let Some(link) = link_of(&mut self.links, conn) {
-                link.scheduled = false;
-                self.serve(conn, &[]);
-            }
-        }
-        self.runnable.drain(..due);
-    }
-
-    /// Runs what the connection has.
-    #[inline]
+    /// Runs what the connection has, with input that has been counted already.
     pub(super) fn serve(&mut self, conn: ConnId, fresh: &[u8]) {
+        self.serve_with(conn, fresh, 0);
+    }
+
+    #[inline]
+    fn serve_with(&mut self, conn: ConnId, fresh: &[u8], received: usize) {
         self.refresh_settings();
-        let (unsent, holds_replies) = (self.driver.unsent(conn), self.holds_replies());
-        let (Some(link), Some(output)) = (link_of(&mut self.links, conn), self.driver.output(conn))
+        let (unsent, syncs_first) = (self.driver.unsent(conn), self.syncs_before_replies());
+        let Some(link) = link_of(&mut self.links, conn) else { return };
+        if link.is_killed() {
+            return self.on_killed(conn);
+        }
+        let Some(output) = self.driver.output(conn).filter(|_| link.status != Status::Closing)
         else {
             return;
         };
-        if link.is_killed() {
-            return self.on_killed(conn);
-        } else if matches!(link.halt, Halt::Detached | Halt::Unsynced) {
-            link.connection.hold(fresh, &mut self.buffers.pool);
-            return self.follow_up(conn, unsent);
-        }
+        bump(&link.handle().activity.bytes_received, received);
         link.mark_active(self.turn.uptime);
-        if std::mem::replace(&mut link.turn, self.turn.number) != self.turn.number {
+        if mem::replace(&mut link.turn, self.turn.number) != self.turn.number {
             link.requests_left = REQUESTS_PER_TURN;
         }
         if let rate @ 1.. = self.settings.max_command_rate_per_address {
             link.requests_left = link.pace.grant(link.requests_left, rate, self.turn.uptime);
         }
-        let mut aside = holds_replies.then(|| Aside::new(&self.buffers.session));
-        let output = aside.as_mut().map_or(output, |aside| &mut aside.output);
+        let mut aside = (syncs_first || link.held.is_some())
+            .then(|| (Output::default(), self.buffers.session.journaled()));
+        let (output, unsent) =
+            aside.as_mut().map_or((output, unsent), |(aside, _)| (aside, unsent + link.held_len()));
         let mut budget = Budget {
             output_len: (output.len() + link.high_water()).saturating_sub(unsent),
             output,
             requests: link.requests_left,
             woke_at: self.turn.wall,
         };
-        let context = context!(self);
-        let halt = link.connection.serve(fresh, &context, &mut self.buffers, &mut budget);
+        let status = link.connection.serve(fresh, &context!(self), &mut self.buffers, &mut budget);
         link.requests_left = budget.requests;
-        match aside {
-            None => self.conclude(conn, halt),
-            Some(aside) => self.deliver(conn, aside, halt),
+        if let Some((mut output, journaled)) = aside {
+            self.add_replies(conn, &mut output, journaled);
+        }
+        match status == Status::Parked(ParkReason::Coroutine) && self.coroutine.is_idle() {
+            true => self.start_coroutine(Some(conn)),
+            false => self.conclude(conn, status),
         }
     }
 
-    /// Sends what the connection has written, and sees to whatever it halted for.
+    /// Sends what the connection has written, and sees to whatever it is parked for.
     #[inline]
-    pub(super) fn conclude(&mut self, conn: ConnId, halt: Halt) {
+    pub(super) fn conclude(&mut self, conn: ConnId, status: Status) {
         self.driver.flush(conn);
         let unsent = self.driver.unsent(conn);
         let Some(link) = link_of(&mut self.links, conn) else { return };
-        let was_calm = link.halt == Halt::NeedsInput && link.handle().activity.memory() == 0;
+        let was_calm = link.status == Status::Idle && link.handle().activity.memory() == 0;
         if let rate @ 1.. = self.settings.max_command_rate_per_address {
             link.pace.charge(link.requests_left, rate, self.turn.uptime);
         }
-        link.halt = match halt {
-            Halt::Yielded if link.pace.is_held(&self.settings, self.turn.uptime) => {
-                self.handle.stats.add(Event::RateLimited, u64::from(link.halt != Halt::Throttled));
-                Halt::Throttled
+        const LIMITED: Status = Status::Parked(ParkReason::RateLimit);
+        link.status = match status {
+            Status::Parked(ParkReason::Turn)
+                if link.pace.is_held(&self.settings, self.turn.uptime) =>
+            {
+                self.handle.stats.add(Event::RateLimited, u64::from(link.status != LIMITED));
+                LIMITED
             }
-            Halt::NeedsInput | Halt::Blocked if link.at_eof => Halt::Finished,
-            _ => halt,
+            Status::Idle | Status::Parked(ParkReason::Blocked) if link.at_eof => Status::Closing,
+            _ => status,
         };
-        if link.halt == Halt::Detached {
-            self.detached.push_back(conn);
-        }
-        if !was_calm
-            || link.halt != Halt::NeedsInput
-            || link.has_input()
-            || link.connection.client.memory() > 0
-            || unsent > OUTPUT_BUDGET
-        {
+        let Streams { first, others } = &link.connection.streams;
+        let is_calm = link.status == Status::Idle && first.memory() == 0 && others.is_empty();
+        if !was_calm || !is_calm || unsent > SMALL_OUTPUT || link.held.is_some() {
             self.follow_up(conn, unsent);
         }
     }
 
-    fn follow_up(&mut self, conn: ConnId, unsent: usize) {
+    pub(super) fn follow_up(&mut self, conn: ConnId, unsent: usize) {
         let Some(link) = link_of(&mut self.links, conn) else { return };
-        match link.halt {
-            Halt::NeedsInput => {
-                link.connection.input.lend(|buffer, len| self.driver.recv_into(conn, buffer, len));
+        match link.status {
+            Status::Idle => {
+                link.connection
+                    .streams
+                    .first
+                    .input
+                    .lend(|buffer, len| self.driver.recv_into(conn, buffer, len));
             }
-            Halt::NeedsReader
-            | Halt::Blocked
-            | Halt::Suspended
-            | Halt::Unsynced
-            | Halt::Throttled
-            | Halt::Detached => {}
-            Halt::OnDisk => {
-                if self.spares.is_none() && !std::mem::replace(&mut link.held_up, true) {
-                    self.suspension.held_up.push(conn);
-                }
-                self.issue_reads(Reader::Client(conn));
-            }
-            Halt::Yielded => link.schedule(&mut self.runnable),
-            Halt::Parked if link.handle().activity.parked.swap(true, Relaxed) => {}
-            Halt::Parked => self.parked.push(conn),
-            Halt::Finished => self.finish(conn),
+            Status::Parked(ParkReason::Turn) => self.waking.wake(link),
+            Status::Parked(_) => {}
+            Status::Closing => self.finish(conn),
         }
         let Some(link) = link_of(&mut self.links, conn) else { return };
-        self.alarms.update(link, self.turn.uptime);
+        self.waking.set_timer(link, &self.services.pause, self.turn.uptime);
         if link.is_over_limit(unsent, &self.settings, self.turn.uptime) {
-            link.handle().close_for_output(unsent, self.services, &self.handle.stats);
+            close_for_output(link.handle(), unsent, &self.handle.stats);
         }
-        if link.halt == Halt::NeedsReader || unsent > OUTPUT_BUDGET {
+        // With nothing but replies beyond the watermark, it would be woken at once, and in vain.
+        let is_backed_up = link.status == Status::Parked(ParkReason::Output) && link.held.is_none();
+        if is_backed_up || unsent > SMALL_OUTPUT {
             self.driver.notify_drained(conn);
         }
+        let readers =
+            link.connection.streams.iter().filter(|it| it.client.parked == Some(ParkReason::Disk));
+        let readers: Vec<_> =
+            readers.map(|stream| Reader::Client(conn, stream.client.id)).collect();
+        readers.into_iter().for_each(|reader| self.issue_reads(reader));
+        self.bound_memory(conn, unsent);
+    }
 
-        let input = link.connection.input.len() + link.connection.client.memory();
-        let output = unsent + link.held.as_ref().map_or(0, |held| held.len());
-        let output = if output > OUTPUT_BUDGET { output } else { 0 };
+    /// Counts the connection's memory, and stops reading it or closes clients if there is too much.
+    fn bound_memory(&mut self, conn: ConnId, unsent: usize) {
+        let Some(link) = link_of(&mut self.links, conn) else { return };
+        let input: usize = link.connection.streams.iter().map(Stream::memory).sum();
+        let output = Some(unsent + link.held_len()).filter(|&len| len > SMALL_OUTPUT).unwrap_or(0);
         let activity = &link.handle().activity;
         let before =
             activity.input_bytes.swap(input, Relaxed) + activity.output_bytes.swap(output, Relaxed);
@@ -181,26 +168,25 @@ impl Worker<'_> {
         // Adding up every worker's share is only worth it for a client that holds much itself.
         let budget = Some(self.settings.maxmemory_clients).filter(|&budget| budget > 0);
         let load = budget
-            .filter(|_| held > OUTPUT_BUDGET)
-            .map(|budget| (self.services.client_memory(), budget));
-        let pause = match link.halt {
-            Halt::NeedsInput | Halt::Finished => false,
-            _ if link.connection.client.login.is_stranger() => true,
-            Halt::Yielded
-            | Halt::Suspended
-            | Halt::OnDisk
-            | Halt::Unsynced
-            | Halt::Throttled
-            | Halt::Detached => link.connection.input.len() >= BACKLOG_WHILE_RUNNING,
-            Halt::NeedsReader | Halt::Parked | Halt::Blocked => {
+            .filter(|_| held > SMALL_OUTPUT)
+            .map(|budget| (self.services.workers.client_memory(), budget));
+        let pause = match link.status {
+            Status::Idle | Status::Closing => false,
+            _ if link.client().login.is_stranger() => true,
+            Status::Parked(ParkReason::Output) if link.held.is_some() => {
+                link.input_len() >= BACKLOG_WHILE_RUNNING
+            }
+            Status::Parked(ParkReason::Output | ParkReason::Pause | ParkReason::Blocked) => {
                 held >= self.settings.client_pipeline_limit
                     || load.is_some_and(|(used, budget)| used > budget / 2)
             }
+            Status::Parked(_) => link.input_len() >= BACKLOG_WHILE_RUNNING,
         };
-        if std::mem::replace(&mut link.paused, pause) != pause {
+        if mem::replace(&mut link.paused, pause) != pause {
             self.driver.set_paused(conn, pause);
         }
-        let is_unread = pause && link.halt == Halt::NeedsReader;
+        let is_unread =
+            pause && link.status == Status::Parked(ParkReason::Output) && link.held.is_none();
         let is_news = is_unread && !link.paused_unread;
         link.paused_unread = is_unread;
         self.handle.stats.add(Event::ClientsThrottled, u64::from(is_news));
@@ -212,13 +198,39 @@ impl Worker<'_> {
         }
     }
 
-    /// Closes a connection once its replies are sent.
+    /// Closes a connection once its replies are sent. With any beyond the watermark, it comes here again.
     pub(super) fn finish(&mut self, conn: ConnId) {
         if let Some(link) = link_of(&mut self.links, conn) {
-            (link.halt, link.connection.input) = (Halt::Finished, Input::default());
-            link.connection.client.leave(self.services);
-            self.services.clients.unlist(link.handle().id);
-            self.driver.close(conn);
+            link.status = Status::Closing;
+            link.connection.close(self.services);
+            if link.held.is_none() {
+                self.driver.close(conn);
+            }
+        }
+    }
+
+    /// A client that is blocked first gets its answer, which may be on its way from another worker, and
+    /// then comes here again.
+    #[cold]
+    fn on_killed(&mut self, conn: ConnId) {
+        let Some(link) = link_of(&mut self.links, conn) else { return };
+        let (client, mut answer) = (&mut link.connection.streams.first.client, Output::default());
+        if client.blocked.is_some() {
+            self.services.waiters.end(client.id, Ending::Closed);
+            client.collect_post(&mut answer);
+            let is_awaited = client.blocked.is_some();
+            self.add_replies(conn, &mut answer, self.buffers.session.journaled());
+            self.driver.flush(conn);
+            if is_awaited {
+                return;
+            }
+        }
+        let Some(link) = link_of(&mut self.links, conn) else { return };
+        let may_never_leave = link.held.is_some() && self.services.persistence.aof.is_failing();
+        if may_never_leave || self.driver.unsent(conn) + link.held_len() > OWED_TO_THE_KILLED {
+            self.driver.abort(conn);
+        } else if link.status != Status::Closing {
+            self.finish(conn);
         }
     }
 
@@ -239,7 +251,7 @@ impl Worker<'_> {
             && let Some((memory, client)) = clients.pop()
         {
             used -= memory;
-            if client.kill(self.services) {
+            if client.kill() {
                 self.handle.stats.add(Event::ClientsEvicted, 1);
                 let (client, address) = (client.id, &*client.address);
                 tracing::warn!(

@@ -1,5 +1,6 @@
 //! A connection, with what its worker must know to drive it.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -7,12 +8,13 @@ use std::time::Duration;
 use gyre_io_driver::ConnId;
 
 use super::pace::Pace;
-use super::watermark::Held;
 use crate::base::clock;
+use crate::base::park::ParkReason;
 use crate::client::{Client, ClientHandle};
-use crate::execution::connection::{Connection, Halt};
+use crate::execution::{Connection, Status, Stream};
 use crate::services::addresses::Address;
 use crate::wire::config::Settings;
+use crate::wire::protocol::Output;
 
 /// Replies may back up this far before a client's commands stop running.
 const OUTPUT_HIGH_WATER: usize = 256 << 10;
@@ -20,46 +22,48 @@ const OUTPUT_HIGH_WATER: usize = 256 << 10;
 /// requests, as SET's are, then take the requests' place.
 const OUTPUT_PER_INPUT: usize = 4;
 
+/// When a connection is due, in uptime, and its place among those that are due then.
+pub(super) type Due = (Duration, u64);
+
 pub(super) struct Link {
     pub connection: Connection,
-    pub halt: Halt,
+    pub status: Status,
     pub at_eof: bool,
+    /// Its socket is left unread.
     pub paused: bool,
     /// It is paused, and its replies are backed up.
     pub paused_unread: bool,
-    /// It is in the list of runnable connections.
-    pub scheduled: bool,
-    /// It is in the list of those that a suspended transaction has held up.
-    pub held_up: bool,
+    /// It is in the wake queue.
+    pub is_queued: bool,
     /// The turn that `requests_left` is for.
     pub turn: u64,
     pub requests_left: usize,
     /// The unsent output when the timers last looked, to tell a slow reader from a dead one.
     pub last_unsent: usize,
-    /// When its blocked command is due for a look, or its throttling ends, in uptime.
-    pub alarm: Option<Duration>,
+    /// Its entry in the timer.
+    pub timer: Option<Due>,
     /// Since when its unread output has been above its soft limit, in uptime.
     pub backed_up_since: Option<Duration>,
     /// What is kept for a replica, beside its unsent output.
     pub owed: usize,
     pub pace: Pace,
+    /// Its replies beyond the watermark.
     pub held: Option<Box<Held>>,
 }
 
 impl Link {
-    pub fn new(client: Client, address: Option<Arc<Address>>, uptime: Duration) -> Self {
+    pub fn new(connection: Connection, address: Option<Arc<Address>>, uptime: Duration) -> Self {
         let link = Self {
-            connection: Connection::new(client),
-            halt: Halt::NeedsInput,
+            connection,
+            status: Status::Idle,
             at_eof: false,
             paused: false,
             paused_unread: false,
-            scheduled: false,
-            held_up: false,
+            is_queued: false,
             turn: 0,
             requests_left: 0,
             last_unsent: 0,
-            alarm: None,
+            timer: None,
             backed_up_since: None,
             owed: 0,
             pace: Pace::new(address),
@@ -69,31 +73,45 @@ impl Link {
         link
     }
 
+    /// That of its first stream.
+    #[inline]
+    pub fn client(&self) -> &Client {
+        &self.connection.streams.first.client
+    }
+
     #[inline]
     pub fn handle(&self) -> &ClientHandle {
-        &self.connection.client.handle
+        &self.client().handle
     }
 
     /// How far its replies may back up before its commands stop running.
     #[inline]
     pub fn high_water(&self) -> usize {
-        match self.halt {
+        match self.status {
             // Its acknowledgements have no replies.
             _ if self.is_replica() => usize::MAX / 2,
             // Input that is one large request in the making earns no more room.
-            Halt::NeedsInput => OUTPUT_HIGH_WATER,
-            _ => OUTPUT_HIGH_WATER.max(self.connection.input.len() / OUTPUT_PER_INPUT),
+            Status::Idle => OUTPUT_HIGH_WATER,
+            _ => OUTPUT_HIGH_WATER.max(self.input_len() / OUTPUT_PER_INPUT),
         }
     }
 
     #[inline]
     pub fn is_replica(&self) -> bool {
-        self.connection.client.replica.is_some()
+        self.client().is_replica
     }
 
-    /// Whether it has a command to run that needs the loop, and is still there to do so.
-    pub fn is_detached(&self) -> bool {
-        self.halt == Halt::Detached && !self.is_killed()
+    pub fn has_parked(&self, reason: ParkReason) -> bool {
+        self.connection.streams.iter().any(|stream| stream.client.parked == Some(reason))
+    }
+
+    pub fn input_len(&self) -> usize {
+        self.connection.streams.iter().map(|stream| stream.input.len()).sum()
+    }
+
+    #[inline]
+    pub fn held_len(&self) -> usize {
+        self.held.as_ref().map_or(0, |held| held.len())
     }
 
     #[inline]
@@ -104,7 +122,7 @@ impl Link {
     /// Whether this much unread output has passed the limit of its class.
     pub fn is_over_limit(&mut self, unsent: usize, settings: &Settings, now: Duration) -> bool {
         let limits = &settings.client_output_buffer_limit;
-        let (limit, least) = match self.connection.client.subscriptions.is_empty() {
+        let (limit, least) = match self.client().subscriptions.is_empty() {
             // A partial resync may begin with all of the backlog.
             _ if self.is_replica() => (limits.replica, settings.repl_backlog_size),
             true => (limits.normal, 0),
@@ -118,21 +136,15 @@ impl Link {
 
     /// Whether it has a reason to send nothing.
     pub fn is_waiting(&self) -> bool {
-        matches!(
-            self.halt,
-            Halt::Parked
-                | Halt::Blocked
-                | Halt::Suspended
-                | Halt::OnDisk
-                | Halt::Unsynced
-                | Halt::Throttled
-                | Halt::Detached
-        ) || !self.connection.client.subscriptions.is_empty()
-            || self.handle().is_monitor.load(Relaxed)
-    }
-
-    pub fn has_input(&self) -> bool {
-        !self.connection.input.is_empty()
+        let is_a_wait = |reason| !matches!(reason, ParkReason::Turn | ParkReason::Output);
+        let waits = |Stream { client, .. }: &Stream| {
+            client.parked.is_some_and(is_a_wait)
+                || !client.subscriptions.is_empty()
+                || client.handle.is_monitor.load(Relaxed)
+        };
+        matches!(self.status, Status::Parked(reason) if is_a_wait(reason))
+            || (self.held.is_some() && self.status != Status::Closing)
+            || self.connection.streams.iter().any(waits)
     }
 
     #[inline]
@@ -143,11 +155,26 @@ impl Link {
     pub fn idle_for(&self, uptime: Duration) -> Duration {
         uptime.saturating_sub(Duration::from_millis(self.handle().activity.active_at.load(Relaxed)))
     }
+}
 
-    pub fn schedule(&mut self, runnable: &mut Vec<ConnId>) {
-        if !std::mem::replace(&mut self.scheduled, true) {
-            runnable.push(self.handle().conn);
-        }
+/// A run of replies beyond the watermark.
+#[derive(Default)]
+pub(super) struct Unsynced {
+    pub output: Output,
+    /// What the journal must be synced up to.
+    pub position: u64,
+    /// They may acknowledge a write. Other replies leave once the file fails.
+    pub wrote: bool,
+}
+
+/// A connection's replies beyond its watermark. Only the last of at most two runs grows, so that a steady
+/// writer does not keep the first from leaving.
+#[derive(Default)]
+pub(super) struct Held(pub VecDeque<Unsynced>);
+
+impl Held {
+    pub fn len(&self) -> usize {
+        self.0.iter().map(|run| run.output.len()).sum()
     }
 }
 

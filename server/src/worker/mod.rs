@@ -1,8 +1,25 @@
 //! A worker: one pinned thread that polls its driver, drains the events, and handles each.
 
+/// What a command of this worker may reach. It borrows only the fields that it needs.
+macro_rules! context {
+    ($worker:expr) => {
+        $crate::execution::Context {
+            services: $worker.services,
+            settings: &$worker.settings,
+            settings_version: $worker.settings_version,
+            stats: &$worker.handle.stats,
+            state: &$worker.state,
+            uptime: $worker.turn.uptime,
+            coroutine: match $worker.coroutine.is_idle() {
+                true => $crate::execution::Coroutine::Idle,
+                false => $crate::execution::Coroutine::Unavailable,
+            },
+        }
+    };
+}
+
 mod accept;
 mod admission;
-mod blocked;
 mod coroutine;
 mod disk;
 mod flow;
@@ -12,83 +29,62 @@ mod prefetch;
 mod replicas;
 mod timers;
 mod trim;
+mod wake;
 mod watermark;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gyre_io_driver::{Backend, ConnId, Driver, Event, ListenerId, ReadId};
+use gyre_io_driver::{Backend, Driver, Event, ListenerId, ReadId};
 use gyre_storage::{DiskRead, Lease, Session};
 use socket2::Socket;
 
-pub use self::admission::Arrival;
-use self::blocked::Alarms;
-use self::coroutine::Spares;
-use self::disk::{Reader, Suspension};
+pub use self::admission::{Arrival, ListenerKind};
+use self::coroutine::CoroutineSlot;
+use self::disk::Reader;
 use self::link::Link;
 use self::replicas::Replicas;
 use self::timers::Timers;
 use self::trim::Trimming;
-use self::watermark::Unsynced;
+use self::wake::Waking;
+use self::watermark::Watermarks;
 use crate::base::clock;
-use crate::client::Limits;
-use crate::daemon::listeners::ListenerKind;
-use crate::execution::connection::Buffers;
-use crate::execution::state::WorkerState;
+use crate::client::{Limits, Mailbox};
+use crate::execution::{Buffers, WorkerState};
+use crate::services::Services;
+use crate::services::keyspace::RETRY_WHILE_BUSY;
+use crate::services::lifecycle::Phase;
 use crate::services::stats::Event as Count;
-use crate::services::workers::Message;
-use crate::services::workers::WorkerHandle;
-use crate::services::{Phase, RETRY_WHILE_BUSY, Services};
+use crate::services::workers::{WorkerHandle, WorkerMessage};
 use crate::wire::config::{IoBackend, RecvMode, Settings, ZeroCopy};
 
 /// With single-shot receives, the rest of a value larger than this goes straight to its place.
 const DIRECT_RECEIVE_ABOVE: usize = 32 << 10;
 
-/// What a command of this worker may reach. It borrows only the fields that it needs.
-macro_rules! context {
-    ($worker:expr) => {
-        $crate::execution::Context {
-            services: $worker.services,
-            settings: &$worker.settings,
-            stats: &$worker.handle.stats,
-            state: &$worker.state,
-            uptime: $worker.turn.uptime,
-            event_loop: match $worker.spares {
-                Some(_) => $crate::execution::EventLoop::InTurn,
-                None => $crate::execution::EventLoop::Absent,
-            },
-        }
-    };
-}
-use context;
-
 pub struct Worker<'s> {
     id: usize,
     services: &'s Services,
+    /// The same, for the coroutine to keep.
+    shared_services: &'s Arc<Services>,
+    /// Each worker's new connections, by its id.
+    arrivals: &'s [Mailbox<Arrival>],
     handle: &'s WorkerHandle,
     settings: Arc<Settings>,
     settings_version: u64,
     driver: Driver<Lease>,
     listeners: Vec<(ListenerId, ListenerKind)>,
     buffers: Buffers,
-    /// `None` while the loop is lent.
-    spares: Option<Spares>,
+    coroutine: CoroutineSlot,
     state: Rc<WorkerState>,
     /// By connection index.
     links: Vec<Option<Link>>,
-    /// Connections with requests to run that no event will announce.
-    runnable: Vec<ConnId>,
-    parked: Vec<ConnId>,
-    /// Connections whose next command needs the loop.
-    detached: VecDeque<ConnId>,
+    waking: Waking,
     reads: HashMap<ReadId, (Reader, DiskRead)>,
-    suspension: Suspension,
-    unsynced: Unsynced,
+    watermarks: Watermarks,
     replicas: Replicas,
-    alarms: Alarms,
     timers: Timers,
     trimming: Trimming,
     turn: Turn,
@@ -105,12 +101,13 @@ struct Turn {
 impl<'s> Worker<'s> {
     /// Call it on the worker's own thread.
     pub fn new(
-        services: &'s Services,
+        services: &'s Arc<Services>,
+        arrivals: &'s [Mailbox<Arrival>],
         id: usize,
         session: Session,
         listeners: Vec<(Socket, ListenerKind)>,
     ) -> io::Result<Self> {
-        let (settings_version, settings) = (services.settings_version(), services.settings());
+        let (settings_version, settings) = (services.settings.version(), services.settings.get());
         pin(id, &settings.cpus);
         let mut driver = Driver::with_owned_payloads(&driver_options(&settings))?;
         // All workers usually fall back for the same reason, and once is enough to say so.
@@ -121,31 +118,27 @@ impl<'s> Worker<'s> {
         let listen = |(socket, listener)| Ok((driver.listen(socket)?, listener));
         let listeners = listeners.into_iter().map(listen).collect::<io::Result<_>>()?;
         let handle = &*services.workers[id];
-        handle.start(driver.backend(), driver.waker());
+        handle.start(driver.backend(), || driver.waker());
+        arrivals[id].open(driver.waker());
         let limits = input_limits(services, &settings);
         Ok(Self {
             id,
             services,
+            shared_services: services,
+            arrivals,
             handle,
             settings,
             settings_version,
             driver,
             listeners,
             buffers: Buffers::new(session, limits),
-            spares: Some(Spares {
-                buffers: Buffers::new(services.keyspace.shut_out_session(), limits),
-                output: Default::default(),
-            }),
+            coroutine: CoroutineSlot::default(),
             state: Rc::default(),
             links: Vec::new(),
-            runnable: Vec::new(),
-            parked: Vec::new(),
-            detached: VecDeque::new(),
+            waking: Waking::default(),
             reads: HashMap::new(),
-            suspension: Suspension::default(),
-            unsynced: Unsynced::default(),
+            watermarks: Watermarks::default(),
             replicas: Replicas::default(),
-            alarms: Alarms::default(),
             timers: Timers::default(),
             trimming: Trimming::default(),
             turn: Turn::default(),
@@ -155,7 +148,8 @@ impl<'s> Worker<'s> {
     /// Returns when the server has shut down.
     pub fn run(mut self) -> io::Result<()> {
         let mut timeout = Duration::ZERO;
-        while !self.is_done() {
+        // A transaction that is suspended holds keys, and ends soon once the server is stopping.
+        while !self.coroutine.is_idle() || !self.is_done() {
             timeout = self.run_turn(timeout)?;
         }
         self.handle.stop();
@@ -170,8 +164,8 @@ impl<'s> Worker<'s> {
         while let Some(event) = self.driver.next_event() {
             self.handle_event(event);
         }
-        self.resume_runnable();
-        self.run_detached();
+        self.tend_coroutine();
+        self.serve_woken();
         Ok(self.end_turn())
     }
 
@@ -184,9 +178,9 @@ impl<'s> Worker<'s> {
     #[inline]
     fn handle_event(&mut self, event: Event) {
         match event {
-            Event::Received { conn, data } => self.serve(conn, &data),
+            Event::Received { conn, data } => self.on_received(conn, &data),
             Event::Filled { conn, buffer } => self.on_filled(conn, buffer),
-            Event::Drained(conn) => self.on_drained(conn),
+            Event::Drained(conn) => self.wake(conn),
             Event::Eof(conn) => self.on_eof(conn),
             Event::Closed { conn, error } => self.on_closed(conn, error),
             Event::Accepted { listener, socket } => self.on_accepted(listener, socket),
@@ -199,19 +193,17 @@ impl<'s> Worker<'s> {
 
     fn read_mail(&mut self) {
         self.refresh_settings();
-        for message in self.handle.take_messages() {
+        self.arrivals[self.id].take().into_iter().for_each(|arrival| self.adopt(arrival));
+        self.handle.wakeups.take().into_iter().for_each(|conn| self.wake(conn));
+        for message in self.handle.mailbox.take() {
             match message {
-                Message::Adopt(arrival) => self.adopt(arrival),
-                Message::Killed(conn) => self.on_killed(conn),
-                Message::Deliver(conn) => self.serve(conn, &[]),
-                Message::Feed(replica) => self.adopt_replica(replica),
-                Message::Fence(done) => drop(done),
-                Message::Loaded(session) => {
+                WorkerMessage::ReplicaAttached => self.adopt_replicas(),
+                WorkerMessage::Fence(done) => drop(done),
+                WorkerMessage::Loaded(session) => {
                     self.buffers.session = *session;
-                    self.services
-                        .persistence
-                        .note_worker_loaded()
-                        .then(|| self.services.begin_serving());
+                    if self.services.persistence.note_worker_loaded() {
+                        self.services.lifecycle.begin_serving(&self.settings);
+                    }
                 }
             }
         }
@@ -220,24 +212,24 @@ impl<'s> Worker<'s> {
     /// Checked before a client is served too, so that a change holds once CONFIG SET has answered.
     #[inline]
     fn refresh_settings(&mut self) {
-        let version = self.services.settings_version();
+        let version = self.services.settings.version();
         if std::mem::replace(&mut self.settings_version, version) != version {
-            self.settings = self.services.settings();
+            self.settings = self.services.settings.get();
             self.buffers.limits = input_limits(self.services, &self.settings);
         }
     }
 
     /// Does the background work, and returns how long the next poll may sleep.
     fn end_turn(&mut self) -> Duration {
-        self.release_synced();
+        self.raise_watermarks();
         let timers = self.run_timers();
         let (context, session) = (context!(self), &mut self.buffers.session);
         let mut timeout = timers.min(session.maintain(clock::millis(self.turn.wall), &context));
         if self.state.has_deferred() {
             self.state.now.set(clock::millis(clock::wall()));
             context.run_deferred(session);
-            let may_lend = self.state.ready_on_disk.get() && self.spares.is_some();
-            timeout = timeout.min(if may_lend { Duration::ZERO } else { RETRY_WHILE_BUSY });
+            let is_due = self.state.ready_on_disk.get() && self.coroutine.is_idle();
+            timeout = timeout.min(if is_due { Duration::ZERO } else { RETRY_WHILE_BUSY });
         }
         self.feed_replicas();
         let (stats, driver) = (&self.handle.stats, self.driver.counters());
@@ -251,11 +243,14 @@ impl<'s> Worker<'s> {
         stats.set(Count::BufferShortages, driver.buffer_shortages);
         stats.set(Count::TlsHandshakes, driver.tls_handshakes);
         stats.set(Count::TlsFailures, driver.tls_failures);
-        if self.runnable.is_empty() { timeout } else { Duration::ZERO }
+        match self.coroutine.is_runnable() {
+            true => Duration::ZERO,
+            false => self.waking.due_in(self.turn.uptime).map_or(timeout, |due| due.min(timeout)),
+        }
     }
 
     fn is_done(&self) -> bool {
-        self.services.phase() == Phase::Stopping || self.has_drained()
+        self.services.lifecycle.phase() == Phase::Stopping || self.has_drained()
     }
 }
 

@@ -3,7 +3,7 @@
 
 use gyre_storage::Access;
 
-use super::{Worker, context};
+use super::Worker;
 use crate::base::clock;
 use crate::wire::protocol::guess_key;
 
@@ -15,7 +15,7 @@ impl Worker<'_> {
         }
         let mut keys = self.driver.upcoming_input().filter_map(|(conn, input)| {
             let link = self.links.get(conn.index())?.as_ref()?;
-            Some((link.connection.client.db, guess_key(input)?))
+            Some((link.client().db, guess_key(input)?))
         });
         let context = context!(self);
         let mut access = self.buffers.session.enter(clock::millis(self.turn.wall), &context);

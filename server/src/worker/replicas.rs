@@ -8,8 +8,9 @@ use gyre_io_driver::ConnId;
 
 use super::Worker;
 use super::link::link_of;
-use crate::execution::connection::Halt;
-use crate::services::Phase;
+use crate::execution::Status;
+use crate::services::lifecycle::Phase;
+use crate::services::push::close_for_output;
 use crate::services::replication::{Replica, Stage};
 
 /// This much may be with the driver. The rest waits in the backlog, which all replicas share.
@@ -24,15 +25,16 @@ pub(super) struct Replicas {
 }
 
 impl Worker<'_> {
-    pub(super) fn adopt_replica(&mut self, replica: Arc<Replica>) {
-        self.replicas.list.push(replica);
-        self.handle.has_replicas.store(true, Relaxed);
+    pub(super) fn adopt_replicas(&mut self) {
+        self.replicas.list = self.services.replication.replicas();
+        self.replicas.list.retain(|replica| replica.handle.worker == self.id);
+        self.handle.has_replicas.store(!self.replicas.list.is_empty(), Relaxed);
     }
 
     /// Goes at the end of a turn, after all that may write.
     #[inline]
     pub(super) fn feed_replicas(&mut self) {
-        self.services.announce_backlog(Some(self.id));
+        self.services.replication.announce_backlog(Some(self.id));
         if self.replicas.list.is_empty() {
             return;
         }
@@ -50,7 +52,7 @@ impl Worker<'_> {
     fn feed(&mut self, replica: &Replica, keeps_alive: bool) -> Option<()> {
         let (services, conn, now) = (self.services, replica.handle.conn, self.turn.uptime);
         let (backlog, unsent) = (&services.replication.backlog, self.driver.unsent(conn));
-        let link = link_of(&mut self.links, conn).filter(|link| link.halt != Halt::Finished)?;
+        let link = link_of(&mut self.links, conn).filter(|link| link.status != Status::Closing)?;
         let output = self.driver.output(conn)?;
         if link.held.is_some() {
             // Its earlier replies go first.
@@ -61,24 +63,24 @@ impl Worker<'_> {
             output.put(b"\n");
         }
         let Some(has_more) = replica.send(backlog, output, WINDOW.saturating_sub(unsent)) else {
-            replica.handle.kill(services);
+            replica.handle.kill();
             return None;
         };
         let unsent = unsent + output.len() - before;
         link.owed = replica.owed(backlog);
         if link.is_over_limit(unsent, &self.settings, now) {
-            replica.handle.close_for_output(unsent + link.owed, services, &self.handle.stats);
+            close_for_output(&replica.handle, unsent + link.owed, &self.handle.stats);
         }
         // It has nothing to say until it has the snapshot.
         if !has_more
-            && (replica.introduction.is_old
+            && (replica.replconf.is_old
                 || matches!(stage, Stage::AwaitingSnapshot | Stage::ReceivingSnapshot))
         {
             link.mark_active(now);
         }
         if link.idle_for(now).max(replica.state().stalled_for(now)) > self.settings.repl_timeout {
             tracing::warn!(replica = %replica.endpoint, "closing a replica: it has been silent or stalled for repl-timeout");
-            replica.handle.kill(services);
+            replica.handle.kill();
         }
         match has_more {
             true => self.driver.notify_drained(conn),
@@ -91,8 +93,8 @@ impl Worker<'_> {
     /// In a shutdown, the replicas are the last to go.
     fn has_had_all(&self, replica: &Replica, stage: Stage) -> bool {
         let (clients, replication) = (&self.services.clients, &self.services.replication);
-        (stage == Stage::Loading && replica.introduction.wants_snapshot_only)
-            || (self.services.phase() >= Phase::Draining
+        (stage == Stage::Loading && replica.replconf.wants_snapshot_only)
+            || (self.services.lifecycle.phase() >= Phase::Draining
                 && clients.connected() <= replication.replicas().len()
                 && (stage != Stage::Online || replica.owed(&replication.backlog) == 0))
     }

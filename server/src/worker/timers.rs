@@ -1,13 +1,14 @@
-//! What a worker does by the clock: closing idle clients, ending pauses and waits, and draining.
+//! What a worker does by the clock: closing idle clients, and draining.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::{Worker, context};
+use super::Worker;
+use crate::base::park::ParkReason;
 use crate::base::sync::lock;
-use crate::execution::connection::Halt;
-use crate::features::flush_when_due;
-use crate::services::Phase;
+use crate::execution::Status;
+use crate::services::lifecycle::Phase;
+use crate::services::push::close_for_output;
 use crate::services::stats::Event;
 
 /// How often idle clients are looked for. It is also the longest sleep, which /health relies on.
@@ -31,15 +32,15 @@ pub(super) struct Timers {
     swept: usize,
     pub next_accept_warning: Duration,
     draining_since: Option<Duration>,
-    /// When the pause that the parked connections wait for eases.
-    unpark_at: Option<Duration>,
 }
 
 impl Worker<'_> {
     /// Returns how soon to call again.
     pub(super) fn run_timers(&mut self) -> Duration {
         let now = self.turn.uptime;
-        if self.timers.draining_since.is_none() && self.services.phase() >= Phase::Draining {
+        if self.timers.draining_since.is_none()
+            && self.services.lifecycle.phase() >= Phase::Draining
+        {
             (self.timers.draining_since, self.timers.next_sweep) = (Some(now), now + DRAIN_GRACE);
             self.driver.stop_listening();
             // Writes that came after the last snapshot are not to run.
@@ -49,27 +50,20 @@ impl Worker<'_> {
         }
         if now >= self.timers.next_sweep && self.sweep() {
             if self.id == 0 {
-                lock(&self.services.diagnostics.rates).sample(self.services, now);
+                lock(&self.services.diagnostics.rates).sample(
+                    &self.services.workers,
+                    &self.services.keyspace,
+                    now,
+                );
                 self.services.addresses.forget_idle(now);
             }
             self.trim_when_due();
             let draining = self.timers.draining_since.is_some();
             self.timers.next_sweep = now + if draining { DRAIN_INTERVAL } else { SWEEP_INTERVAL };
         }
-        if !self.parked.is_empty() {
-            let eases_at = self.services.pause.eases_in(now).map(|wait| now + wait);
-            let was_due =
-                std::mem::replace(&mut self.timers.unpark_at, eases_at).is_none_or(|at| at <= now);
-            if was_due || eases_at.is_none() {
-                self.unpark_all();
-            }
-        }
-        let unpark_at = self.timers.unpark_at.filter(|_| !self.parked.is_empty());
-        self.ring_alarms();
-        let flush_in = flush_when_due(&context!(self), &mut self.buffers.session);
-        let flush_at = flush_in.map(|wait| now + wait.min(SWEEP_INTERVAL));
-        let others = unpark_at.into_iter().chain(self.alarms.next()).chain(flush_at);
-        others.fold(self.timers.next_sweep, Duration::min).saturating_sub(now)
+        self.fire_timer();
+        let flush_in = context!(self).flush_when_due(&mut self.buffers.session);
+        self.timers.next_sweep.saturating_sub(now).min(flush_in.unwrap_or(SWEEP_INTERVAL))
     }
 
     /// Looks at the next few connections, and returns whether they were the last.
@@ -81,7 +75,7 @@ impl Worker<'_> {
         for index in slice {
             let Some(link) = &mut self.links[index] else { continue };
             let conn = link.handle().conn;
-            if link.handle().listener.tls
+            if link.handle().is_tls
                 && link.handle().age(now) > self.settings.tls_handshake_timeout
                 && self.driver.is_handshaking(conn)
             {
@@ -92,10 +86,11 @@ impl Worker<'_> {
             if link.backed_up_since.is_some() {
                 let unsent = self.driver.unsent(conn);
                 if link.is_over_limit(unsent, &self.settings, now) {
-                    link.handle().close_for_output(unsent, self.services, &self.handle.stats);
+                    close_for_output(link.handle(), unsent, &self.handle.stats);
                 }
             }
-            if link.is_replica() || timeout.is_zero() && !draining && link.halt != Halt::Finished {
+            if link.is_replica() || timeout.is_zero() && !draining && link.status != Status::Closing
+            {
                 continue;
             }
             let unsent = self.driver.unsent(conn);
@@ -107,14 +102,16 @@ impl Worker<'_> {
                 tracing::debug!(client = link.handle().id, "closing an idle client");
                 self.handle.stats.add(Event::IdleDisconnections, 1);
                 self.driver.abort(conn);
-            } else if link.halt == Halt::Finished && idle > CLOSING_PATIENCE {
+            } else if link.status == Status::Closing && idle > CLOSING_PATIENCE {
                 self.driver.abort(conn);
-            } else if draining && link.halt == Halt::Blocked {
-                link.handle().kill(self.services);
+            } else if draining && link.status == Status::Parked(ParkReason::Blocked) {
+                link.handle().kill();
             } else if draining
-                && link.halt == Halt::NeedsInput
-                && (!link.has_input() || idle > DRAIN_PATIENCE)
-                || draining && link.halt == Halt::Parked && self.services.persistence.is_leaving()
+                && link.status == Status::Idle
+                && (link.input_len() == 0 || idle > DRAIN_PATIENCE)
+                || draining
+                    && link.status == Status::Parked(ParkReason::Pause)
+                    && self.services.persistence.is_leaving()
             {
                 self.finish(conn);
             }

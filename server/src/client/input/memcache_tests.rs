@@ -11,8 +11,8 @@ use super::tests::{LIMITS, Outcome, Words, assert_splits_agree, feed};
 use super::*;
 use crate::wire::protocol::memcache::{Dialect, Parser};
 
-const TEXT: Grammar = Grammar::Memcache(Parser { dialect: Dialect::Text, before_login: false });
-const BINARY: Grammar = Grammar::Memcache(Parser { dialect: Dialect::Binary, before_login: false });
+const TEXT: Parser = Parser { dialect: Dialect::Text, before_login: false };
+const BINARY: Parser = Parser { dialect: Dialect::Binary, before_login: false };
 
 /// A request's bytes, and the words that they come to.
 type Case = (Vec<u8>, Words);
@@ -61,14 +61,14 @@ fn binary_request() -> impl Strategy<Value = Case> {
     )
 }
 
-fn stream() -> impl Strategy<Value = (Grammar, Vec<Case>)> {
+fn stream() -> impl Strategy<Value = (Parser, Vec<Case>)> {
     prop_oneof![
         (Just(TEXT), vec(text_request(), 1..6)),
         (Just(BINARY), vec(binary_request(), 1..6))
     ]
 }
 
-fn whole(grammar: Grammar, stream: &[u8]) -> Outcome {
+fn whole(grammar: Parser, stream: &[u8]) -> Outcome {
     feed(grammar, [stream], &LIMITS, false)
 }
 
@@ -104,7 +104,7 @@ fn only_a_list_of_keys_may_make_a_long_line() {
     assert_eq!(requests.iter().flatten().map(Vec::len).collect::<Vec<_>>(), [5_001]);
     assert_eq!(fault, Some(Malformed::LineTooLong));
 
-    let stranger = Grammar::Memcache(Parser { dialect: Dialect::Text, before_login: true });
+    let stranger = Parser { dialect: Dialect::Text, before_login: true };
     assert_eq!(whole(stranger, format!("get{keys}").as_bytes()).1, Some(Malformed::LineTooLong));
 }
 

@@ -5,6 +5,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
+use crate::wire::protocol::RespGrammar;
 
 pub type Words = Vec<Vec<u8>>;
 /// `None` stands for a request with an argument that was thrown away.
@@ -15,7 +16,7 @@ pub const LIMITS: Limits =
 
 /// Feeds the chunks in turn. With `direct`, a spill's buffer is filled as the driver would.
 pub fn feed<'a>(
-    grammar: Grammar,
+    grammar: impl Grammar,
     chunks: impl IntoIterator<Item = &'a [u8]>,
     limits: &Limits,
     direct: bool,
@@ -55,10 +56,10 @@ pub fn feed<'a>(
 }
 
 fn whole(stream: &[u8]) -> Outcome {
-    feed(Grammar::Resp, [stream], &LIMITS, false)
+    feed(RespGrammar, [stream], &LIMITS, false)
 }
 
-pub fn assert_splits_agree(grammar: Grammar, stream: &[u8], expected: &Outcome) {
+pub fn assert_splits_agree(grammar: impl Grammar, stream: &[u8], expected: &Outcome) {
     for direct in [false, true] {
         for at in 0..=stream.len() {
             assert_eq!(
@@ -109,7 +110,7 @@ proptest! {
     fn requests_come_out_as_they_went_in(requests in requests()) {
         let stream: Vec<u8> = requests.iter().flat_map(|(words, inline)| encode(words, *inline)).collect();
         let expected = requests.into_iter().map(|(words, _)| Some(words)).collect();
-        assert_splits_agree(Grammar::Resp, &stream, &(expected, None));
+        assert_splits_agree(RespGrammar, &stream, &(expected, None));
     }
 
     #[test]
@@ -119,7 +120,7 @@ proptest! {
     ) {
         let mut stream: Vec<u8> = requests.iter().flat_map(|(words, inline)| encode(words, *inline)).collect();
         damage.into_iter().for_each(|(at, byte)| *at.get_mut(&mut stream) = byte);
-        assert_splits_agree(Grammar::Resp, &stream, &whole(&stream));
+        assert_splits_agree(RespGrammar, &stream, &whole(&stream));
     }
 }
 
@@ -151,7 +152,7 @@ fn an_oversized_argument_is_swallowed_in_step() {
     let words = vec![b"SET".to_vec(), vec![b'\n'; 500], b"after".to_vec()];
     let stream = [encode(&words, false), b"PING\r\n".to_vec()].concat();
     let outcome =
-        feed(Grammar::Resp, stream.chunks(50), &Limits { discard_above: 100, ..LIMITS }, true);
+        feed(RespGrammar, stream.chunks(50), &Limits { discard_above: 100, ..LIMITS }, true);
     assert_eq!(outcome, (vec![None, Some(vec![b"PING".to_vec()])], None));
 }
 
@@ -160,7 +161,7 @@ fn a_declared_length_alone_takes_no_memory() {
     let limits = Limits { max_bulk: usize::MAX, discard_above: usize::MAX, ..LIMITS };
     let mut input = Input::default();
     input.push(b"*2147483647\r\n$536870912\r\n", &mut InputPool::default());
-    assert_eq!(input.parse(&mut Batch::default(), Grammar::Resp, &limits, 1), Ok(false));
+    assert_eq!(input.parse(&mut Batch::default(), RespGrammar, &limits, 1), Ok(false));
     input.lend(|_, _| panic!("there is no buffer to lend yet"));
     assert_eq!(input.filling.unwrap().bytes.unwrap().capacity(), 0);
 }

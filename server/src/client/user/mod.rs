@@ -2,9 +2,15 @@
 
 mod absent;
 pub mod commands;
+mod denial;
+mod login;
 mod needs;
 pub mod rules;
 mod selector;
 
+pub use self::denial::{Denial, Place, Reason};
+pub use self::login::Login;
 pub use self::rules::User;
 pub use self::selector::Selector;
+
+pub const DEFAULT_USER: &[u8] = b"default";

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::services::pubsub::Topic;
+use crate::client::topic::Topic;
 use crate::wire::commands::{Args, Entry, Flag, KeyFlag};
 use crate::wire::protocol::Request;
 
@@ -35,9 +35,9 @@ impl Access {
 
 /// Where the keys stand.
 pub fn keys(entry: &Entry, request: Request) -> impl Iterator<Item = (usize, Access)> {
-    let flags = entry.command.key_use.map(|key_use| key_use(Args { request, next: 1 }));
+    let flags = entry.spec.key_use.map(|key_use| key_use(Args { request, next: 1 }));
     let settled = flags.map(|flags| Access::of(flags.iter().copied()));
-    let specs = entry.command.keys.iter().filter(|spec| !spec.flags.has(KeyFlag::NotKey));
+    let specs = entry.spec.keys.iter().filter(|spec| !spec.flags.has(KeyFlag::NotKey));
     specs.flat_map(move |spec| {
         let access = settled.unwrap_or_else(|| Access::of(spec.flags.iter()));
         spec.positions(request).into_iter().flatten().map(move |nth| (nth, access))
@@ -46,7 +46,7 @@ pub fn keys(entry: &Entry, request: Request) -> impl Iterator<Item = (usize, Acc
 
 /// Where the channels stand. Anyone may unsubscribe.
 pub fn channels(entry: &Entry, request: Request) -> Option<(Topic, Range<usize>)> {
-    match entry.flags.has(Flag::PubSub).then_some(entry.command.name)? {
+    match entry.flags.has(Flag::PubSub).then_some(entry.spec.name)? {
         "publish" | "spublish" => Some((Topic::Channel, 1..2)),
         "subscribe" | "ssubscribe" => Some((Topic::Channel, 1..request.len())),
         "psubscribe" => Some((Topic::Pattern, 1..request.len())),

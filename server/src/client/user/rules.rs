@@ -4,11 +4,11 @@ use std::iter;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::DEFAULT_USER;
+use super::denial::Denial;
 use super::selector::Selector;
 use crate::base::password::PasswordHash;
-use crate::services::acl::DEFAULT_USER;
-use crate::services::acl::denial::Denial;
-use crate::services::pubsub::Topic;
+use crate::client::topic::Topic;
 use crate::wire::commands::{Entry, Flag};
 use crate::wire::config::{Secret, Settings};
 use crate::wire::protocol::{Error, Request};

@@ -1,12 +1,11 @@
 //! A set of commands, keys and channels. A request must lie within one.
 
 use super::commands::Commands;
+use super::denial::{Denial, Reason};
 use super::needs::{self, Access};
 use super::rules::{Fault, SYNTAX, User};
 use crate::base::glob;
-use crate::services::acl::Reason;
-use crate::services::acl::denial::Denial;
-use crate::services::pubsub::Topic;
+use crate::client::topic::Topic;
 use crate::wire::commands::Entry;
 use crate::wire::config::{NewUserChannels, Settings};
 use crate::wire::protocol::{Request, split_words};
@@ -149,7 +148,7 @@ impl Selector {
     }
 
     pub fn denial<'a>(&self, entry: &'static Entry, request: Request<'a>) -> Option<Denial<'a>> {
-        let first_argument = request.get(1).filter(|_| !entry.is_foreign());
+        let first_argument = request.get(1).filter(|_| entry.is_native());
         let is_lacking = |permit: &&Entry| !self.commands.allow(permit, first_argument);
         if let Some(lacking) = entry.permits_needed(request).find(is_lacking) {
             return Some(Denial::of_command(lacking));

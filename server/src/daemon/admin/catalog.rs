@@ -96,7 +96,7 @@ pub const METRICS: &[Metric] = catalog! {
         |now, out| out.one(now.keyspace.spare_bytes);
     gauge gyre_memory_clients_bytes
         "Client input and output that is backed up, charged against maxmemory-clients."
-        |now, out| out.one(now.services.client_memory());
+        |now, out| out.one(now.services.workers.client_memory());
 
     // Disk tier
     gauge gyre_disk_limit_bytes
@@ -148,7 +148,7 @@ pub const METRICS: &[Metric] = catalog! {
         |now, out| out.one(now.services.persistence.aof.unsynced());
     gauge gyre_writes_refused
         "1 while writes get MISCONF, since a file cannot be written."
-        |now, out| out.one(u64::from(now.services.persistence.refusal(&now.services.settings()).is_some()));
+        |now, out| out.one(u64::from(now.services.persistence.refusal(&now.services.settings.get()).is_some()));
 
     // Replication
     gauge gyre_replication_is_replica
@@ -185,7 +185,7 @@ pub const METRICS: &[Metric] = catalog! {
         |now, out| by_worker(now, out, |worker| worker.connections.load(Relaxed));
     gauge gyre_connections_limit
         "The maxclients setting."
-        |now, out| out.one(now.services.settings().maxclients);
+        |now, out| out.one(now.services.settings.get().maxclients);
     counter gyre_connections_accepted_total
         "Client connections admitted."
         |now, out| out.one(now.totals.get(Event::ConnectionsAccepted));

@@ -3,7 +3,7 @@
 //! It only reads what the workers publish, and has a driver of its own, so neither waits for the other.
 
 mod catalog;
-mod endpoint;
+pub mod endpoint;
 mod exposition;
 pub mod http;
 #[cfg(test)]

@@ -5,12 +5,15 @@ use std::time::Duration;
 use super::exposition;
 use super::http::{Response, Status};
 use crate::base::clock;
-use crate::services::{Phase, Services};
+use crate::services::Services;
+use crate::services::lifecycle::Phase;
 
 type Page = fn(&Services) -> Response;
 
 pub const ROUTES: [(&str, Page); 3] = [
-    ("/health", |services| health(silences(services), services.settings().worker_stall_timeout)),
+    ("/health", |services| {
+        health(silences(services), services.settings.get().worker_stall_timeout)
+    }),
     ("/ready", ready),
     ("/metrics", metrics),
 ];
@@ -42,9 +45,9 @@ fn health(silences: impl Iterator<Item = Duration>, limit: Duration) -> Response
 }
 
 fn ready(services: &Services) -> Response {
-    let (replication, settings) = (&services.replication, services.settings());
+    let (replication, settings) = (&services.replication, services.settings.get());
     let is_refusing = replication.read_refusal(&settings).is_some();
-    readiness(match services.phase() {
+    readiness(match services.lifecycle.phase() {
         _ if services.persistence.is_leaving() => Phase::Draining,
         Phase::Serving if services.persistence.is_loading() || is_refusing => Phase::Starting,
         Phase::Serving if settings.replicaof.is_some() && !replication.status().has_synced => {

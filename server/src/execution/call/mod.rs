@@ -1,16 +1,19 @@
 //! What a handler works with.
 
+mod block;
 mod counts;
 pub mod deadline;
+mod jobs;
+mod login;
 pub mod values;
 
-use gyre_storage::{Db, Key, Millis, Txn, Value};
+use gyre_storage::{Db, Key, Millis, Probe, Txn, Value};
 
 use super::{Context, Wait};
 use crate::client::Client;
 use crate::services::stats::{PerCommand, Stat, Tally};
 use crate::wire::commands::{Args, Entry, Keyword};
-use crate::wire::protocol::{Error, Reply, Result, memcache};
+use crate::wire::protocol::{Error, Reply, Result};
 
 /// One attempt at a command.
 ///
@@ -24,12 +27,16 @@ pub struct Call<'a> {
     pub txn: &'a Txn<'a>,
     pub client: &'a mut Client,
     pub context: &'a Context<'a>,
-    pub outcome: Outcome,
+    /// This is its second run, after the first found no memory.
+    pub is_starved: bool,
+    /// The prefetch of its first key.
+    pub(super) probe: Option<&'a Probe<'a>>,
+    pub(super) outcome: Outcome,
 }
 
 /// What an attempt leaves beside its reply.
 #[derive(Default)]
-pub struct Outcome {
+pub(super) struct Outcome {
     pub hits: u64,
     pub misses: u32,
     pub tally: Option<Tally>,
@@ -44,9 +51,11 @@ impl<'a> Call<'a> {
     }
 
     /// The next argument, as a key of the selected database.
-    #[inline]
+    #[inline(always)]
     pub fn key(&mut self) -> Result<Key<'a>> {
-        self.bytes().map(|name| self.txn.key(self.client.db, name))
+        let probe = self.probe.filter(|_| self.args.next == self.entry.key_span.0);
+        let (name, db) = (self.bytes()?, self.client.db);
+        Ok(probe.map_or_else(|| self.txn.key(db, name), |probe| self.txn.probed_key(db, probe)))
     }
 
     #[inline]
@@ -106,17 +115,10 @@ impl<'a> Call<'a> {
         self.outcome.tally = Some(tally.into());
     }
 
-    /// Whether this is a memcached command's second run, after the first found no memory.
-    #[inline]
-    pub fn is_starved(&self) -> bool {
-        self.context.state.is_starved.get()
-    }
-
-    /// Answers a memcached command with an error, but lets its writes stand.
-    pub fn fail_without_undoing(&mut self, error: &Error) {
+    /// Counts the command as failed, when it answers with an error of its own and lets its writes stand.
+    pub fn count_failure(&self, error: &Error) {
         self.context.stats.add(Stat::Errors(error.code()), 1);
         self.context.stats.add(Stat::Command(self.entry.id, PerCommand::Failed), 1);
-        memcache::write_error(&mut self.reply, self.args.request, error, false);
     }
 
     /// For a subcommand with more arguments than it has use for.
@@ -134,10 +136,4 @@ impl<'a> Call<'a> {
 pub fn numbered_db(number: i32) -> Result<Db> {
     let db = usize::try_from(number).ok().and_then(Db::new);
     db.ok_or(Error::fixed("ERR DB index is out of range"))
-}
-
-impl Entry {
-    pub fn wrong_arity(&self) -> Error {
-        Error::new(format_args!("wrong number of arguments for '{}' command", self.full_name))
-    }
 }

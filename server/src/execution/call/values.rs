@@ -9,7 +9,7 @@ use crate::wire::commands::Flag;
 use crate::wire::protocol::Result;
 
 /// From this size on, sending a value from where it is stored beats copying it.
-pub const LEASE_FROM: usize = 16 << 10;
+pub(in crate::execution) const LEASE_FROM: usize = 16 << 10;
 
 impl<'a> Call<'a> {
     /// Reads a key for the client, as a hit or a miss, and as a use of the key.
@@ -120,7 +120,6 @@ impl<'a> Call<'a> {
         if self.entry.flags.has(Flag::DenyOom) {
             edit.reserve(self.args.request.size())?;
         }
-        self.context.note_edit(self.locate(key));
         // What has been taken out of the value must reach the client.
         self.reply.lift_limit();
         Ok(edit)

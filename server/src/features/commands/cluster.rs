@@ -1,10 +1,10 @@
 //! What clients ask about clusters, answered as by a server that has none.
 
+use crate::execution::{Command, Family};
 use crate::features::help::HELP;
 use crate::wire::commands::Category;
 use crate::wire::commands::Flag::{Admin, Fast, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::VaryingOutput;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::Error;
 
 pub const FAMILY: Family = Family {

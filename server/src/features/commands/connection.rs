@@ -2,12 +2,11 @@
 
 use super::client::parse_name;
 use crate::base::sync::lock;
-use crate::execution::Call;
+use crate::client::user::DEFAULT_USER;
+use crate::execution::{Call, Command, Family};
 use crate::features::REDIS_VERSION;
-use crate::services::acl::DEFAULT_USER;
 use crate::wire::commands::Flag::{self, AllowBusy, Fast, Loading, NoAuth, NoScript, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, ToAllShards};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Keyword};
 use crate::wire::protocol::{Error, Result, parse_integer};
 
@@ -136,13 +135,13 @@ fn auth(call: &mut Call) -> Result {
 }
 
 fn reset(call: &mut Call) -> Result {
-    call.client.reset(call.context.services);
+    call.context.services.reset_client(call.client);
     call.client.collect_post(call.reply.output());
     call.reply.simple("RESET")
 }
 
 fn quit(call: &mut Call) -> Result {
-    call.client.leave(call.context.services);
+    call.context.services.release_client(call.client);
     call.client.collect_post(call.reply.output());
     call.client.closing = true;
     call.reply.ok()

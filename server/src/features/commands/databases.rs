@@ -2,13 +2,12 @@
 
 use gyre_storage::Db;
 
-use crate::execution::Call;
 use crate::execution::call::numbered_db;
-use crate::services::Phase;
+use crate::execution::{Call, Command, Family};
+use crate::services::lifecycle::Phase;
 use crate::wire::commands::Category::{Dangerous, Keyspace};
 use crate::wire::commands::Flag::{Fast, Readonly, Write};
 use crate::wire::commands::Tip::{AllMustSucceed, SumReplies, ToAllShards};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family = Family { group: "server", categories: &[Keyspace], commands: COMMANDS };
@@ -46,7 +45,7 @@ fn dbsize(call: &mut Call) -> Result {
 fn flushall(call: &mut Call) -> Result {
     flush(call, Db::all())?;
     let services = call.context.services;
-    if !call.context.settings.save.is_empty() && services.phase() == Phase::Serving {
+    if !call.context.settings.save.is_empty() && services.lifecycle.phase() == Phase::Serving {
         services.persistence.schedule_save();
     }
     Ok(())

@@ -2,14 +2,13 @@
 
 use gyre_storage::{Millis, Value};
 
-use crate::execution::Call;
 use crate::execution::call::deadline::Unit::{
     self, Milliseconds, Seconds, UnixMilliseconds, UnixSeconds,
 };
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::VaryingOutput;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Args, Category, KeySpec, Keyword};
 use crate::wire::protocol::{Error, Result, parse_integer};
 

@@ -3,13 +3,12 @@
 use gyre_storage::types::Kind;
 use gyre_storage::{Item, Key, Value};
 
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
     Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Remove, Update,
 };
 use crate::wire::commands::Tip::{SumReplies, ToKeysShards};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, KeySpec};
 use crate::wire::protocol::{Error, Result};
 

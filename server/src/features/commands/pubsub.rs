@@ -1,14 +1,12 @@
 //! Publishing and subscribing.
 
-use crate::client::{Client, ClientHandle, Nesting};
-use crate::execution::{Call, Context};
+use crate::client::Topic::{self, Channel, Pattern, Shard};
+use crate::client::{Client, ClientHandle, Nesting, Subscriptions};
+use crate::execution::{Call, Command, Context, Family};
 use crate::features::help::HELP;
-use crate::services::pubsub::Subscriptions;
-use crate::services::pubsub::Topic::{self, Channel, Pattern, Shard};
 use crate::wire::commands::Flag::{self, Fast, Loading, NoScript, PubSub, Stale};
 use crate::wire::commands::KeyFlag::NotKey;
 use crate::wire::commands::KeySpec;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::{Output, Reply, Result};
 
 pub const FAMILY: Family = Family { group: "pubsub", categories: &[], commands: COMMANDS };
@@ -68,11 +66,6 @@ const SUBCOMMANDS: &[Command] = &[
     HELP,
 ];
 
-/// Whether a RESP2 client may send this while it has subscriptions.
-pub fn is_allowed_to_subscribers(name: &str) -> bool {
-    name.ends_with("subscribe") || matches!(name, "ping" | "quit" | "reset")
-}
-
 /// Writes the confirmations of one command.
 struct Confirmer<'c, 'a> {
     action: &'static str,
@@ -103,7 +96,7 @@ impl Confirmer<'_, '_> {
             None => write(self.reply),
         };
         debug_assert!(written.is_ok(), "there is no limit");
-        self.inbox.inspect(|client| client.post_to_self(output));
+        self.inbox.inspect(|client| client.inbox.add_own(output));
     }
 }
 
@@ -113,10 +106,10 @@ fn change_subscriptions(
     topic: Topic,
     change: impl FnOnce(&mut Subscriptions, &std::sync::Arc<ClientHandle>, &Context, &mut Confirmer),
 ) -> Result {
-    context.deliver_put_off();
+    context.deliver_deferred_messages();
     let Client { subscriptions, handle, nesting, .. } = client;
     let inbox = (*nesting == Nesting::None).then_some(&**handle);
-    let mut confirmer = Confirmer { action: entry.command.name, topic, reply, inbox };
+    let mut confirmer = Confirmer { action: entry.spec.name, topic, reply, inbox };
     change(subscriptions, handle, context, &mut confirmer);
     client.publish();
     Ok(())
@@ -127,10 +120,10 @@ fn subscribe(call: &mut Call, topic: Topic) -> Result {
     change_subscriptions(call, topic, |subscriptions, client, context, confirmer| {
         for name in names {
             let confirm = |subscriptions: &_| confirmer.confirm(Some(name), subscriptions);
-            subscriptions.add((topic, name), client, context.services, confirm);
+            context.services.pubsub.subscribe((client, subscriptions), (topic, name), confirm);
         }
     })?;
-    call.client.recheck_subscriptions(call.context.services);
+    call.context.services.acl.recheck_subscriptions(call.client);
     Ok(())
 }
 
@@ -141,7 +134,7 @@ fn unsubscribe(call: &mut Call, topic: Topic) -> Result {
     };
     change_subscriptions(call, topic, |subscriptions, client, context, confirmer| {
         for name in &names {
-            subscriptions.remove((topic, name), client, context.services);
+            context.services.pubsub.unsubscribe((client.id, subscriptions), (topic, name));
             confirmer.confirm(Some(name), subscriptions);
         }
         if names.is_empty() {

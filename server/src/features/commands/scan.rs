@@ -2,13 +2,12 @@
 
 use super::keys::type_name;
 use crate::base::glob;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Category;
 use crate::wire::commands::Flag::Readonly;
 use crate::wire::commands::Tip::{
     SpecialRequest, SpecialResponse, ToAllShards, VaryingOrder, VaryingOutput,
 };
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::{Error, Result, parse_integer};
 
 pub const FAMILY: Family =

@@ -2,16 +2,15 @@
 
 use super::info;
 use crate::base::clock;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::features::REDIS_VERSION;
-use crate::services::Phase;
+use crate::services::lifecycle::Phase;
 use crate::services::persistence::{Outcome, Shutdown};
 use crate::wire::commands::Category;
 use crate::wire::commands::Flag::{
     Admin, AllowBusy, Fast, Loading, NoMulti, NoScript, Readonly, Stale,
 };
 use crate::wire::commands::Tip::{SpecialResponse, ToAllShards, VaryingOutput};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family = Family { group: "server", categories: &[], commands: COMMANDS };
@@ -50,8 +49,9 @@ fn lolwut(call: &mut Call) -> Result {
 }
 
 fn shutdown(call: &mut Call) -> Result {
-    if let Some(saved) = call.answer::<Outcome>() {
-        call.client.closing = saved.is_ok() || call.context.services.phase() >= Phase::Draining;
+    if let Some(saved) = call.client.take_answer::<Outcome>() {
+        call.client.closing =
+            saved.is_ok() || call.context.services.lifecycle.phase() >= Phase::Draining;
         return if call.client.closing { Ok(()) } else { Err(NOT_SAVED) };
     }
     let [mut save, mut nosave, mut now, mut force, mut abort] = [false; 5];
@@ -68,15 +68,18 @@ fn shutdown(call: &mut Call) -> Result {
     let services = call.context.services;
     if (save && nosave) || (abort && (save || nosave || now || force)) {
         return Err(Error::SYNTAX);
-    } else if abort && services.phase() < Phase::Draining && !services.persistence.is_leaving() {
+    } else if abort
+        && services.lifecycle.phase() < Phase::Draining
+        && !services.persistence.is_leaving()
+    {
         return Err(Error::new("No shutdown in progress."));
     } else if abort {
         return Err(Error::new("the shutdown has begun, and cannot be aborted"));
     }
-    let saves =
-        (save || (services.saves_at_exit() && !nosave)) && services.phase() == Phase::Serving;
+    let saves = (save || (services.persistence.saves_at_exit() && !nosave))
+        && services.lifecycle.phase() == Phase::Serving;
     if saves && call.txn.is_busy() {
-        return Err(Error::BUSY);
+        return Err(Error::Busy);
     }
     // A script that is overdue would hold up the draining.
     let now = now || (nosave && call.txn.is_busy());
@@ -85,16 +88,18 @@ fn shutdown(call: &mut Call) -> Result {
     let client = &call.client.handle;
     tracing::info!(client = client.id, address = &*client.address, "{step} at a client's SHUTDOWN");
     if saves {
-        return call.await_answer(|answer| {
+        return Err(call.client.await_answer(|answer| {
             let leave = Shutdown { answer: Some(answer), is_forced: force, drains: !now };
-            if let Err(Shutdown { answer: Some(answer), .. }) = services.save_and_leave(leave) {
-                answer.give(Ok(()), services);
+            if let Err(Shutdown { answer: Some(answer), .. }) =
+                services.persistence.save_and_leave(leave)
+            {
+                answer.give(Ok(()));
             }
-        });
+        }));
     } else if nosave || !services.persistence.is_leaving() {
-        services.leave_unsaved(phase);
+        services.persistence.leave_unsaved(phase);
     }
-    services.advance_to(phase);
+    services.lifecycle.advance_to(phase);
     call.client.closing = true;
     Ok(())
 }

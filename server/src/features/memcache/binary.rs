@@ -1,6 +1,7 @@
 //! The binary commands.
 
 use super::expiry::{Deadline, deadline_of};
+use super::read::retrieve;
 use super::write::{self, Keep, Mode, Refusal, Step, Store};
 use super::{VERSION, stats};
 use crate::execution::Call;
@@ -13,41 +14,39 @@ const KEEP: Keep = Keep { cas: true, chosen_cas: None, last_use: false };
 /// As the expiry of a counter, this says not to create it.
 const DO_NOT_CREATE: u32 = u32::MAX;
 
-impl<'a> Call<'a> {
-    fn header(&self) -> Header<'a> {
-        Header::of(self.args.request)
-    }
+fn header<'a>(call: &Call<'a>) -> Header<'a> {
+    Header::of(call.args.request)
+}
 
-    fn deadline_in_extras(&self, at: usize) -> Deadline {
-        deadline_of(self.header().extra_u32(at).into(), self.now())
-    }
+fn deadline_in_extras(call: &Call, at: usize) -> Deadline {
+    deadline_of(header(call).extra_u32(at).into(), call.now())
+}
 
-    /// The quiet form of a command keeps its success to itself.
-    fn succeed(&mut self, cas: u64, value: &[u8]) -> Result {
-        if !self.args.request.is_quiet() {
-            Packet { cas, ..self.header().answer(Status::Success) }.write(&mut self.reply, value);
-        }
-        Ok(())
+/// The quiet form of a command keeps its success to itself.
+fn succeed(call: &mut Call, cas: u64, value: &[u8]) -> Result {
+    if !call.args.request.is_quiet() {
+        Packet { cas, ..header(call).answer(Status::Success) }.write(&mut call.reply, value);
     }
+    Ok(())
+}
 
-    fn decline(&mut self, refusal: Refusal) -> Result {
-        let status = match refusal {
-            Refusal::NotStored => Status::NotStored,
-            Refusal::Exists => Status::Exists,
-            Refusal::NotFound => Status::NotFound,
-        };
-        self.header().answer(status).write_status(&mut self.reply);
-        Ok(())
-    }
+fn decline(call: &mut Call, refusal: Refusal) -> Result {
+    let status = match refusal {
+        Refusal::NotStored => Status::NotStored,
+        Refusal::Exists => Status::Exists,
+        Refusal::NotFound => Status::NotFound,
+    };
+    header(call).answer(status).write_status(&mut call.reply);
+    Ok(())
 }
 
 /// GET, GAT and TOUCH. Here it is a miss that the quiet forms keep to themselves.
 pub fn get(call: &mut Call) -> Result {
-    let (header, key, verb) = (call.header(), call.key()?, call.args.request.verb());
+    let (header, key, verb) = (header(call), call.key()?, call.args.request.verb());
     let (touches, shown_key) = (verb != Some(Verb::BinaryGet), key.bytes());
     let shown_key = if header.wants_key() { shown_key } else { &[] };
     call.tally(if touches { Tally::Touches } else { Tally::Gets });
-    let Some(mut found) = call.retrieve(key)? else {
+    let Some(mut found) = retrieve(call, key)? else {
         let miss = Packet { key: shown_key, ..header.answer(Status::NotFound) };
         match (call.args.request.is_quiet(), header.wants_key()) {
             (true, _) => {}
@@ -57,7 +56,7 @@ pub fn get(call: &mut Call) -> Result {
         return Ok(());
     };
     if touches {
-        found.deadline = call.deadline_in_extras(0);
+        found.deadline = deadline_in_extras(call, 0);
     }
     let (cas, extras) = (found.cas(call), &found.marks.flags.to_be_bytes());
     let hit = Packet { cas, extras, key: shown_key, ..header.answer(Status::Success) };
@@ -71,47 +70,47 @@ pub fn get(call: &mut Call) -> Result {
 }
 
 pub fn store(call: &mut Call, mode: Mode) -> Result {
-    let (header, key) = (call.header(), call.key()?);
+    let (header, key) = (header(call), call.key()?);
     let compare = Some(header.cas()).filter(|&cas| cas != 0);
     // With a cas, an add is a compare-and-swap like the others.
     let mode = if mode == Mode::Add && compare.is_some() { Mode::Replace } else { mode };
-    let (flags, deadline) = (header.extra_u32(0), call.deadline_in_extras(4));
+    let (flags, deadline) = (header.extra_u32(0), deadline_in_extras(call, 4));
     let store = Store { mode, flags, deadline, compare, keep: KEEP, ..Store::default() };
     store.run(call, key, |call, verdict| match (verdict, mode) {
-        (Ok(stored), _) => call.succeed(stored.cas, &[]),
-        (Err(Refusal::NotStored), Mode::Add) => call.decline(Refusal::Exists),
-        (Err(Refusal::NotStored), Mode::Replace) => call.decline(Refusal::NotFound),
-        (Err(refusal), _) => call.decline(refusal),
+        (Ok(stored), _) => succeed(call, stored.cas, &[]),
+        (Err(Refusal::NotStored), Mode::Add) => decline(call, Refusal::Exists),
+        (Err(Refusal::NotStored), Mode::Replace) => decline(call, Refusal::NotFound),
+        (Err(refusal), _) => decline(call, refusal),
     })
 }
 
 pub fn delete(call: &mut Call) -> Result {
-    let (key, compare) = (call.key()?, Some(call.header().cas()).filter(|&cas| cas != 0));
+    let (key, compare) = (call.key()?, Some(header(call).cas()).filter(|&cas| cas != 0));
     match write::delete(call, key, compare)? {
-        Ok(()) => call.succeed(0, &[]),
-        Err(refusal) => call.decline(refusal),
+        Ok(()) => succeed(call, 0, &[]),
+        Err(refusal) => decline(call, refusal),
     }
 }
 
 pub fn step(call: &mut Call, is_down: bool) -> Result {
-    let (header, key, if_new) = (call.header(), call.key()?, call.deadline_in_extras(16));
+    let (header, key, if_new) = (header(call), call.key()?, deadline_in_extras(call, 16));
     let initial = (header.extra_u32(16) != DO_NOT_CREATE).then(|| header.extra_u64(8));
     let (delta, compare) = (header.extra_u64(0), header.cas());
     let step = Step { is_down, delta, compare, initial, keep: KEEP };
     match step.run(call, key, |old| old.unwrap_or(if_new))? {
-        Ok(stepped) => call.succeed(stepped.cas, &stepped.number.to_be_bytes()),
-        Err(refusal) => call.decline(refusal),
+        Ok(stepped) => succeed(call, stepped.cas, &stepped.number.to_be_bytes()),
+        Err(refusal) => decline(call, refusal),
     }
 }
 
 pub fn flush(call: &mut Call) -> Result {
-    super::flush::flush(call, call.header().extra_u32(0).into())?;
+    super::flush::flush(call, header(call).extra_u32(0).into())?;
     noop(call)
 }
 
 pub fn stat(call: &mut Call) -> Result {
-    let (header, group) = (call.header(), call.bytes()?);
-    let Some(page) = stats::report(call, group) else { return call.decline(Refusal::NotFound) };
+    let (header, group) = (header(call), call.bytes()?);
+    let Some(page) = stats::report(call, group) else { return decline(call, Refusal::NotFound) };
     for (name, value) in &page {
         let line = Packet { key: name.as_bytes(), ..header.answer(Status::Success) };
         line.write(&mut call.reply, value.as_bytes());
@@ -120,11 +119,11 @@ pub fn stat(call: &mut Call) -> Result {
 }
 
 pub fn noop(call: &mut Call) -> Result {
-    call.succeed(0, &[])
+    succeed(call, 0, &[])
 }
 
 pub fn version(call: &mut Call) -> Result {
-    call.succeed(0, VERSION.as_bytes())
+    succeed(call, 0, VERSION.as_bytes())
 }
 
 pub fn quit(call: &mut Call) -> Result {

@@ -1,10 +1,11 @@
-//! memcached's commands. The three dialects read their requests and word their replies, and share
+//! memcached's front end and commands. The three dialects read their requests and word their replies, and share
 //! all that they do to the keyspace.
 
 mod binary;
-mod cas;
+pub mod cas;
 mod expiry;
 mod flush;
+mod front_end;
 mod login;
 mod meta;
 mod read;
@@ -17,12 +18,10 @@ use std::sync::Mutex;
 
 use crossbeam_utils::CachePadded;
 
-pub use self::cas::CasBlock;
 use self::cas::CasSource;
-use self::flush::PendingFlush;
-pub use self::flush::flush_when_due;
+pub use self::front_end::PROTOCOL;
 pub use self::rows::FAMILY;
-use super::Baseline;
+use crate::features::commands::info::Baseline;
 
 /// The memcached whose commands these follow. Clients switch features on by it.
 const VERSION: &str = "1.6.38";
@@ -31,7 +30,6 @@ const VERSION: &str = "1.6.38";
 #[derive(Default)]
 pub struct Memcache {
     cas: CachePadded<CasSource>,
-    flush: PendingFlush,
     /// The counts at the last `stats reset`.
     baseline: Mutex<Baseline>,
 }

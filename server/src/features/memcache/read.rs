@@ -3,6 +3,7 @@
 use gyre_storage::types::Kind;
 use gyre_storage::{Item, Key, LastUse, Marks, Str, Value};
 
+use super::cas::new_cas;
 use super::expiry::Deadline;
 use crate::execution::Call;
 use crate::wire::protocol::Result;
@@ -33,55 +34,53 @@ impl<'a> Held<'a> {
     }
 }
 
-impl<'a> Call<'a> {
-    /// Reads a key. If that `is_use`, it counts against the key's eviction.
-    #[inline]
-    pub(super) fn look_at(&self, key: Key<'a>, is_use: bool) -> Result<Held<'a>> {
-        Ok(match if is_use { self.txn.get(key) } else { self.txn.peek(key) }? {
-            None => Held::Nothing,
-            Some(item) if item.kind() != Kind::String => Held::Other,
-            Some(item) => Held::String(Found {
-                key,
-                item,
-                value: self.txn.string(&item)?,
-                marks: item.marks(),
-                deadline: item.deadline(),
-                is_use,
-                is_remarked: false,
-            }),
-        })
-    }
+/// Reads a key. If that `is_use`, it counts against the key's eviction.
+#[inline]
+pub(super) fn look_at<'a>(call: &Call<'a>, key: Key<'a>, is_use: bool) -> Result<Held<'a>> {
+    Ok(match if is_use { call.txn.get(key) } else { call.txn.peek(key) }? {
+        None => Held::Nothing,
+        Some(item) if item.kind() != Kind::String => Held::Other,
+        Some(item) => Held::String(Found {
+            key,
+            item,
+            value: call.txn.string(&item)?,
+            marks: item.marks(),
+            deadline: item.deadline(),
+            is_use,
+            is_remarked: false,
+        }),
+    })
+}
 
-    /// Reads a key for the client, as a hit or a miss.
-    #[inline]
-    pub(super) fn retrieve(&mut self, key: Key<'a>) -> Result<Option<Found<'a>>> {
-        let found = self.look_at(key, true)?.string();
-        self.count(key, found.is_some());
-        Ok(found)
-    }
+/// Reads a key for the client, as a hit or a miss.
+#[inline]
+pub(super) fn retrieve<'a>(call: &mut Call<'a>, key: Key<'a>) -> Result<Option<Found<'a>>> {
+    let found = look_at(call, key, true)?.string();
+    call.count(key, found.is_some());
+    Ok(found)
+}
 
-    /// Stores a string with its marks, or removes the key if its deadline has come already.
-    #[inline]
-    pub(super) fn store_marked(
-        &self,
-        key: Key,
-        value: Value<'a>,
-        deadline: Deadline,
-        marks: Marks,
-    ) -> Result {
-        let has_passed = deadline.is_some_and(|deadline| deadline <= self.now());
-        if has_passed || marks == Marks::default() {
-            return self.store(key, value, deadline);
-        }
-        Ok(self.txn.set_marked(key, value, deadline, marks)?)
+/// Stores a string with its marks, or removes the key if its deadline has come already.
+#[inline]
+pub(super) fn store_marked<'a>(
+    call: &Call<'a>,
+    key: Key,
+    value: Value<'a>,
+    deadline: Deadline,
+    marks: Marks,
+) -> Result {
+    let has_passed = deadline.is_some_and(|deadline| deadline <= call.now());
+    if has_passed || marks == Marks::default() {
+        return call.store(key, value, deadline);
     }
+    Ok(call.txn.set_marked(key, value, deadline, marks)?)
 }
 
 impl<'a> Found<'a> {
     /// Its cas, which it is given now if nobody has asked before.
     pub fn cas(&mut self, call: &Call) -> u64 {
         if self.marks.cas == 0 {
-            self.remark().cas = call.new_cas(0);
+            self.remark().cas = new_cas(call, 0);
         }
         self.marks.cas
     }
@@ -109,7 +108,7 @@ impl<'a> Found<'a> {
         }
         if self.deadline != self.item.deadline() {
             self.rewrite(call)?;
-        } else if self.is_remarked && !call.is_starved() {
+        } else if self.is_remarked && !call.is_starved {
             self.keep_marks(call)?;
         } else if self.is_use {
             self.item.note_use(used);
@@ -124,7 +123,7 @@ impl<'a> Found<'a> {
             Some(_) => call.announce(self.key, "expire"),
             None => call.announce(self.key, "persist"),
         }
-        call.store_marked(self.key, Value::Of(self.item), self.deadline, self.marks)
+        store_marked(call, self.key, Value::Of(self.item), self.deadline, self.marks)
     }
 
     /// New marks alone are no change. Where there is no room for them, the read goes ahead without:

@@ -1,15 +1,16 @@
 //! memcached's rows of the command table.
 
+use super::text::{self, say};
 use super::write::Mode;
-use super::{binary, login, meta, stats, text};
-use crate::execution::Call;
+use super::{binary, login, meta, stats};
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{
-    AllowBusy, DenyOom, Fast, NoAuth, Readonly, SkipMonitor, SkipSlowlog, Write,
+    AllowBusy, DenyOom, Fast, Loading, NoAuth, Readonly, SkipMonitor, SkipSlowlog, Stale, Write,
 };
 use crate::wire::commands::KeyFlag::{
     Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Remove, Update,
 };
-use crate::wire::commands::spec::{Command, Family, StandsFor};
+use crate::wire::commands::spec::StandsFor;
 use crate::wire::commands::{Extent, KeySpec};
 use crate::wire::protocol::Result;
 use crate::wire::protocol::memcache::Verb;
@@ -39,15 +40,15 @@ const FLUSHDB: StandsFor = |_| &["flushdb"];
 
 /// The parsers have checked the number of words.
 const fn row(verb: Verb, handler: Handler, names: StandsFor) -> Command {
-    Command::new(verb.name(), -1, handler).stands_for(names)
+    Command::new(verb.name(), -1, handler).stands_for(names).retries_without_memory()
 }
 
 const fn keyless(verb: Verb, handler: Handler) -> Command {
-    row(verb, handler, |_| &[]).flags(&[Fast, AllowBusy])
+    row(verb, handler, |_| &[]).flags(&[Fast, AllowBusy, Loading, Stale])
 }
 
 const fn logging_in(verb: Verb, handler: Handler) -> Command {
-    keyless(verb, handler).flags(&[NoAuth, SkipMonitor, SkipSlowlog])
+    keyless(verb, handler).flags(&[NoAuth, SkipMonitor, SkipSlowlog]).holds_password()
 }
 
 const fn reading(verb: Verb, keys: &'static [KeySpec], handler: Handler) -> Command {
@@ -101,7 +102,7 @@ const COMMANDS: &[Command] = &[
     writing(Verb::MetaDelete, REMOVE, meta::delete_stands_for, meta::delete),
     growing(Verb::MetaArithmetic, READ_AND_UPDATE, meta::arithmetic_stands_for, meta::arithmetic),
     reading(Verb::MetaDebug, READ, meta::debug).keeps_marks(),
-    keyless(Verb::MetaNoop, |call| call.say("MN")),
+    keyless(Verb::MetaNoop, |call| say(call, "MN")),
     // Binary.
     reading(Verb::BinaryGet, READ, binary::get).keeps_marks(),
     writing(Verb::BinaryGat, READ_AND_UPDATE, GET_AND_EXPIRE, binary::get),

@@ -2,15 +2,14 @@
 
 use std::time::Duration;
 
-use super::VERSION;
+use super::{Memcache, VERSION};
 use crate::base::clock;
 use crate::base::sync::lock;
 use crate::base::usage::Usage;
 use crate::execution::Call;
 use crate::features::commands::info::{Baseline, Snapshot};
-use crate::services::Phase;
+use crate::services::lifecycle::Phase;
 use crate::services::stats::{Counter, Event, PerCommand, Stat};
-use crate::wire::commands::table;
 use crate::wire::config::Policy;
 use crate::wire::protocol::Request;
 use crate::wire::protocol::memcache::Verb;
@@ -31,7 +30,7 @@ pub fn stands_for(request: Request) -> &'static [&'static str] {
 /// `None` if there is no such group.
 pub fn report(call: &Call, group: &[u8]) -> Option<Page> {
     let (services, now) = (call.context.services, call.now());
-    let snapshot = &Snapshot::since(&services.memcache.baseline, services, now);
+    let snapshot = &Snapshot::since(&services.features.get::<Memcache>().baseline, services, now);
     Some(match group {
         b"" => general(snapshot),
         b"settings" => settings(snapshot),
@@ -39,7 +38,7 @@ pub fn report(call: &Call, group: &[u8]) -> Option<Page> {
         b"slabs" => slabs(snapshot),
         b"sizes" => page! { "sizes_status": "disabled", },
         RESET => {
-            *lock(&services.memcache.baseline) = Baseline::at(services, now);
+            *lock(&services.features.get::<Memcache>().baseline) = Baseline::at(services, now);
             Page::new()
         }
         _ => return None,
@@ -53,7 +52,7 @@ impl Snapshot<'_> {
 
     fn of_verbs(&self, what: PerCommand, is_wanted: impl Fn(Verb) -> bool) -> u64 {
         let verbs = Verb::ALL.iter().copied().filter(|&verb| is_wanted(verb));
-        let ids = verbs.filter_map(|verb| table().lookup_verb(verb).id());
+        let ids = verbs.filter_map(|verb| super::front_end::COMMANDS[verb as usize].id());
         ids.map(|id| self.totals.get(Stat::Command(id, what))).sum()
     }
 
@@ -108,7 +107,7 @@ fn general(snapshot: &Snapshot) -> Page {
         "bytes_read": totals.get(Event::BytesReceived),
         "bytes_written": totals.get(Event::BytesSent),
         "limit_maxbytes": settings.maxmemory,
-        "accepting_conns": u8::from(services.phase() < Phase::Draining),
+        "accepting_conns": u8::from(services.lifecycle.phase() < Phase::Draining),
         "threads": services.workers.len(),
         "hash_bytes": keyspace.index_bytes,
         "bytes": keyspace.item_bytes(),

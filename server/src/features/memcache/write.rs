@@ -4,11 +4,12 @@ use std::cmp::Ordering;
 
 use gyre_storage::{Key, LastUse, Marks, Value};
 
+use super::cas::{is_past, new_cas};
 use super::expiry::Deadline;
-use super::read::{Found, Held};
+use super::read::{Found, Held, look_at, store_marked};
 use crate::execution::Call;
 use crate::services::stats::Counter;
-use crate::wire::protocol::memcache::{NOT_NUMERIC, TOO_LARGE, parse_counter};
+use crate::wire::protocol::memcache::{NOT_NUMERIC, TOO_LARGE, parse_counter, write_error};
 use crate::wire::protocol::{Error, Result};
 
 /// Why a write did not happen.
@@ -49,7 +50,7 @@ impl Keep {
         marks.flags = flags;
         marks.cas = match self.chosen_cas {
             Some(cas) => cas,
-            None if self.cas || old.cas != 0 => call.new_cas(old.cas),
+            None if self.cas || old.cas != 0 => new_cas(call, old.cas),
             None => 0,
         };
         let keeps_use = self.last_use || old.last_use.is_some();
@@ -92,7 +93,7 @@ impl Store {
         let (len, value) = ({ call.args }.bytes()?.len(), call.value()?);
         if len > call.context.settings.memcache_max_item_size || call.args.request.has_discarded() {
             return self.give_up(call, key, Counter::TooLarge, TOO_LARGE);
-        } else if call.is_starved() {
+        } else if call.is_starved {
             return self.give_up(call, key, Counter::NoMemory, Error::OUT_OF_MEMORY);
         }
         let verdict = match (self.mode, self.compare) {
@@ -119,7 +120,8 @@ impl Store {
             call.txn.remove(key)?;
         }
         call.tally(counter);
-        call.fail_without_undoing(&error);
+        call.count_failure(&error);
+        write_error(&mut call.reply, call.args.request, &error, false);
         Ok(())
     }
 
@@ -130,7 +132,7 @@ impl Store {
         value: (Value<'a>, usize),
     ) -> Result<Verdict<Stored>> {
         let refused = |refusal| Ok(Err(refusal));
-        match (self.mode, call.look_at(key, self.mode != Mode::Set)?, self.compare) {
+        match (self.mode, look_at(call, key, self.mode != Mode::Set)?, self.compare) {
             (Mode::Add, Held::Nothing, _) => self.replace(call, key, value, Marks::default()),
             (Mode::Add, ..) => refused(Refusal::NotStored),
             (Mode::Append | Mode::Prepend, Held::String(old), _) => self.join(call, key, &old),
@@ -142,11 +144,13 @@ impl Store {
             (_, Held::String(_), Some(0)) => refused(Refusal::Exists),
             (_, Held::String(old), Some(cas)) => match age_of(cas, &old) {
                 Ordering::Equal => self.replace(call, key, value, old.marks),
-                Ordering::Less if self.invalidates && (old.marks.cas != 0 || call.is_past(cas)) => {
+                Ordering::Less
+                    if self.invalidates && (old.marks.cas != 0 || is_past(call, cas)) =>
+                {
                     let mut marks = self.keep.marks(call, self.flags, old.marks);
                     (marks.stale, marks.won) = (true, old.marks.won);
                     call.announce(key, "set");
-                    call.store_marked(key, value.0, old.deadline, marks)?;
+                    store_marked(call, key, value.0, old.deadline, marks)?;
                     Ok(Ok(Stored { cas: marks.cas, len: value.1 }))
                 }
                 _ => refused(Refusal::Exists),
@@ -167,7 +171,7 @@ impl Store {
     ) -> Result<Verdict<Stored>> {
         let marks = self.keep.marks(call, self.flags, old);
         call.announce_set(key, self.deadline.is_some());
-        call.store_marked(key, value, self.deadline, marks)?;
+        store_marked(call, key, value, self.deadline, marks)?;
         Ok(Ok(Stored { cas: marks.cas, len }))
     }
 
@@ -224,7 +228,7 @@ impl Step {
             true => (Counter::DecrHits, Counter::DecrMisses),
             false => (Counter::IncrHits, Counter::IncrMisses),
         };
-        let (number, old, old_deadline) = match (call.look_at(key, true)?, self.initial) {
+        let (number, old, old_deadline) = match (look_at(call, key, true)?, self.initial) {
             (Held::String(old), _) => {
                 // memcached finds an empty value to be no number before it looks at the cas.
                 if self.compare != 0 && age_of(self.compare, &old).is_ne() && !old.value.is_empty()
@@ -253,7 +257,7 @@ impl Step {
             call.announce(key, if deadline.is_some() { "expire" } else { "persist" });
         }
         let mut digits = itoa::Buffer::new();
-        call.store_marked(key, Value::Bytes(digits.format(number).as_bytes()), deadline, marks)?;
+        store_marked(call, key, Value::Bytes(digits.format(number).as_bytes()), deadline, marks)?;
         Ok(Ok(Stepped { number, cas: marks.cas, old_deadline }))
     }
 }
@@ -278,7 +282,7 @@ pub fn matching<'a>(
     key: Key<'a>,
     compare: Option<u64>,
 ) -> Result<Verdict<Found<'a>>> {
-    Ok(match call.look_at(key, false)?.string() {
+    Ok(match look_at(call, key, false)?.string() {
         None => Err(Refusal::NotFound),
         Some(found) if compare.is_some_and(|cas| age_of(cas, &found).is_ne()) => {
             Err(Refusal::Exists)

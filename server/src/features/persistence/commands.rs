@@ -1,12 +1,11 @@
 //! Commands on snapshots and the append-only file.
 
 use crate::client::Nesting;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::services::persistence::{Outcome, Request};
 use crate::wire::commands::Category;
 use crate::wire::commands::Flag::{Admin, Fast, Loading, NoAsyncLoading, NoMulti, NoScript, Stale};
 use crate::wire::commands::Tip::VaryingOutput;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family = Family { group: "server", categories: &[], commands: COMMANDS };
@@ -31,7 +30,7 @@ const COMMANDS: &[Command] = &[
 const SAVING: Error = Error::fixed("ERR Background save already in progress");
 
 fn save(call: &mut Call) -> Result {
-    if let Some(outcome) = call.answer::<Outcome>() {
+    if let Some(outcome) = call.client.take_answer::<Outcome>() {
         return outcome.map_err(Error::new).and_then(|()| call.reply.ok());
     }
     let persistence = &call.context.services.persistence;
@@ -39,11 +38,11 @@ fn save(call: &mut Call) -> Result {
     if task.is_under_way() {
         return Err(SAVING);
     }
-    call.await_answer(|answer| persistence.ask(task, Request::Foreground(answer)))
+    Err(call.client.await_answer(|answer| persistence.ask(task, Request::Foreground(answer))))
 }
 
 fn bgsave(call: &mut Call) -> Result {
-    if let Some(outcome) = call.answer::<Outcome>() {
+    if let Some(outcome) = call.client.take_answer::<Outcome>() {
         return outcome
             .map_err(Error::new)
             .and_then(|()| call.reply.simple("Background saving started"));
@@ -66,12 +65,14 @@ fn bgsave(call: &mut Call) -> Result {
              order to schedule a BGSAVE whenever possible.",
         ))
     } else {
-        call.await_answer(|answer| persistence.ask(&mut status.save, Request::Background(answer)))
+        Err(call
+            .client
+            .await_answer(|answer| persistence.ask(&mut status.save, Request::Background(answer))))
     }
 }
 
 fn bgrewriteaof(call: &mut Call) -> Result {
-    if let Some(outcome) = call.answer::<Outcome>() {
+    if let Some(outcome) = call.client.take_answer::<Outcome>() {
         outcome.map_err(Error::new)?;
         return call.reply.simple("Background append only file rewriting started");
     }
@@ -83,9 +84,9 @@ fn bgrewriteaof(call: &mut Call) -> Result {
         persistence.ask(&mut status.rewrite, Request::Scheduled);
         call.reply.simple("Background append only file rewriting scheduled")
     } else {
-        call.await_answer(|answer| {
+        Err(call.client.await_answer(|answer| {
             persistence.ask(&mut status.rewrite, Request::Background(answer))
-        })
+        }))
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Seek, Write};
+use std::path::Path;
 
-use crate::services::Services;
 use crate::services::persistence::files::naming;
+use crate::wire::encryption::Keys;
 use crate::wire::frames::{FrameReader, Framer, HEAD_LEN, Header};
 
 const FRAME_LEN: usize = 256 << 10;
@@ -19,11 +20,9 @@ pub struct Spool {
 }
 
 impl Spool {
-    pub fn create(services: &Services) -> io::Result<Self> {
-        let dir = &services.settings().dir;
+    pub fn create(dir: &Path, keys: &Keys) -> io::Result<Self> {
         let mut file = tempfile::tempfile_in(dir).map_err(naming(dir))?;
-        let (framer, start) =
-            Framer::new(Header::Snapshot, services.persistence.keys.current.as_ref())?;
+        let (framer, start) = Framer::new(Header::Snapshot, keys.current.as_ref())?;
         file.write_all(&start).map_err(naming(dir))?;
         Ok(Self {
             file,
@@ -57,11 +56,10 @@ impl Spool {
     }
 
     /// All that was added.
-    pub fn finish(mut self, services: &Services) -> io::Result<impl BufRead + use<>> {
+    pub fn finish(mut self, keys: &Keys) -> io::Result<impl BufRead + use<>> {
         self.flush();
         self.written.and_then(|()| self.file.rewind())?;
-        let frames =
-            FrameReader::new(BufReader::new(self.file), self.len, &services.persistence.keys);
+        let frames = FrameReader::new(BufReader::new(self.file), self.len, keys);
         frames.map_err(|fault| io::Error::other(fault.cause))
     }
 }

@@ -4,47 +4,10 @@ use std::time::Duration;
 
 use super::ReplicationManager;
 use crate::base::clock;
+use crate::services::lifecycle::Phase;
 use crate::services::replication::Stage;
-use crate::services::{Phase, Services};
-use crate::wire::config::Endpoint;
 
 const POLL: Duration = Duration::from_millis(2);
-
-#[derive(Clone)]
-pub struct Failover {
-    /// With none, the first replica to catch up.
-    pub target: Option<Endpoint>,
-    /// In uptime.
-    pub deadline: Option<Duration>,
-    /// At the deadline it goes ahead, and is not called off.
-    pub is_forced: bool,
-    /// This server follows the target now, and is asking it to take over.
-    pub is_handed_over: bool,
-}
-
-impl Services {
-    /// Returns false if one is under way.
-    pub fn begin_failover(&self, failover: Failover) -> bool {
-        let mut status = self.replication.status();
-        if status.failover.is_some() {
-            return false;
-        }
-        status.failover = Some(failover);
-        self.pause.hold_writes(true);
-        self.replication.nudge_with(status);
-        true
-    }
-
-    /// Returns false if none is under way.
-    pub fn abort_failover(&self) -> bool {
-        let Some(failover) = self.replication.status().failover.take() else { return false };
-        match failover.is_handed_over {
-            true => self.follow(None, None),
-            false => self.replication.nudge(),
-        }
-        true
-    }
-}
 
 impl ReplicationManager<'_> {
     /// Ends the stream, and follows a replica once that has all of it.
@@ -53,8 +16,8 @@ impl ReplicationManager<'_> {
         self.stop_deciding();
         replication.backlog.begin();
         let offset = replication.backlog.ask_for_last_acks();
-        services.announce_backlog(None);
-        while services.phase() == Phase::Serving {
+        services.replication.announce_backlog(None);
+        while services.lifecycle.phase() == Phase::Serving {
             let mut status = replication.status();
             let Some(failover) = &mut status.failover else { break };
             let is_late = failover.deadline.is_some_and(|deadline| clock::uptime() >= deadline);
@@ -69,7 +32,7 @@ impl ReplicationManager<'_> {
             {
                 tracing::info!(%target, "failing over");
                 failover.is_handed_over = true;
-                return services.follow_with(status, Some(target));
+                return services.replication.follow_with(status, Some(target));
             } else if is_late {
                 tracing::warn!(
                     "the failover is called off, since no replica has caught up in time"

@@ -12,9 +12,12 @@ use gyre_storage::{Archivist, LargeValue, Pause};
 use crate::base::random::random_id;
 use crate::base::sync::lock;
 use crate::features::persistence::Yielder;
+use crate::features::scripting::Scripts;
+use crate::services::Services;
 use crate::services::journal::Reader;
+use crate::services::keyspace::pause_keyspace;
+use crate::services::lifecycle::Phase;
 use crate::services::replication::{History, Replica, Stage};
-use crate::services::{Phase, Services};
 use crate::wire::rdb;
 
 const PIECE: usize = 256 << 10;
@@ -35,9 +38,11 @@ pub fn send(services: &Services, archivist: &mut Archivist) {
     }
     // A replica's data must be that of the offset in its backlog.
     let applying = lock(&services.replication.applying);
-    let pause = services.pause_keyspace();
-    let (sync, libraries) =
-        (FullSync::begin(services, &replicas, &pause), services.scripts.libraries());
+    let pause = pause_keyspace(&services.keyspace);
+    let (sync, libraries) = (
+        FullSync::begin(services, &replicas, &pause),
+        services.features.get::<Scripts>().libraries(),
+    );
     if sync.is_some() {
         let encode = |record: &gyre_storage::Record, previous, out: &mut Vec<u8>| {
             rdb::write_record(record, previous, out);
@@ -47,7 +52,7 @@ pub fn send(services: &Services, archivist: &mut Archivist) {
     }
     drop((pause, applying));
     let Some(mut sync) = sync else {
-        return replicas.iter().for_each(|replica| _ = replica.handle.kill(services));
+        return replicas.iter().for_each(|replica| _ = replica.handle.kill());
     };
     libraries.iter().for_each(|source| _ = rdb::write_function(source, &mut sync.piece));
     match sync.walk(archivist) {
@@ -55,7 +60,7 @@ pub fn send(services: &Services, archivist: &mut Archivist) {
         Err(cause) => {
             archivist.give_up();
             tracing::warn!(%cause, "a full sync is called off");
-            replicas.iter().for_each(|replica| _ = replica.handle.kill(services));
+            replicas.iter().for_each(|replica| _ = replica.handle.kill());
         }
     }
 }
@@ -91,7 +96,7 @@ impl<'a> FullSync<'a> {
 
     fn live(&self, takes_mark: bool) -> impl Iterator<Item = &'a Arc<Replica>> + Clone + use<'a> {
         let replicas = self.replicas.iter().filter(|replica| !replica.is_gone());
-        replicas.filter(move |replica| replica.introduction.takes_mark == takes_mark)
+        replicas.filter(move |replica| replica.replconf.takes_mark == takes_mark)
     }
 
     fn walk(&mut self, archivist: &mut Archivist) -> io::Result<()> {
@@ -128,7 +133,9 @@ impl<'a> FullSync<'a> {
 
     /// Whether a replica has enough queued. Fails if the sync is to end.
     fn is_ahead(&self) -> io::Result<bool> {
-        if self.services.phase() >= Phase::Draining || self.services.persistence.is_leaving() {
+        if self.services.lifecycle.phase() >= Phase::Draining
+            || self.services.persistence.is_leaving()
+        {
             Err(io::Error::other("the server is shutting down"))
         } else if self.replicas.iter().all(|replica| replica.is_gone()) {
             Err(io::Error::other("its replicas are gone"))
@@ -184,7 +191,7 @@ impl<'a> FullSync<'a> {
 
     fn announce(&self, replica: &Replica, length: &str) {
         let History { id, end, .. } = &self.history;
-        let reply = if replica.introduction.is_old {
+        let reply = if replica.replconf.is_old {
             String::new()
         } else {
             format!("+FULLRESYNC {id} {end}\r\n")
@@ -200,15 +207,15 @@ impl<'a> FullSync<'a> {
         self.len += piece.len();
         for replica in self.live(true) {
             replica.state().enqueue(Arc::clone(&piece));
-            replica.wake(self.services);
+            replica.wake();
         }
-        let limit = self.services.settings().client_output_buffer_limit.replica.hard;
+        let limit = self.services.settings.get().client_output_buffer_limit.replica.hard;
         for replica in self.live(false).filter(|_| (1..self.len).contains(&limit)) {
             tracing::warn!(
                 replica = %replica.endpoint,
                 "closing a replica that lacks capa eof: the snapshot exceeds client-output-buffer-limit"
             );
-            replica.handle.kill(self.services);
+            replica.handle.kill();
         }
         match self.live(false).next() {
             Some(_) => self.held.push(piece),
@@ -226,18 +233,15 @@ impl<'a> FullSync<'a> {
             self.announce(replica, &self.len.to_string());
             let mut state = replica.state();
             self.held.iter().for_each(|piece| state.enqueue(Arc::clone(piece)));
-            state.stage = if replica.introduction.wants_snapshot_only {
-                Stage::Loading
-            } else {
-                Stage::Online
-            };
+            state.stage =
+                if replica.replconf.wants_snapshot_only { Stage::Loading } else { Stage::Online };
         }
         for replica in self.live(true) {
             let mut state = replica.state();
             state.enqueue(Arc::new(self.mark.clone().into_bytes()));
             state.stage = Stage::Loading;
         }
-        self.replicas.iter().for_each(|replica| replica.wake(self.services));
+        self.replicas.iter().for_each(|replica| replica.wake());
         tracing::info!(bytes = self.len, "queued the last of a full sync");
     }
 }

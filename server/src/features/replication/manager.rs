@@ -1,17 +1,18 @@
 //! The thread that changes the server's role, and does what each role needs by the clock.
 
-use crate::services::replication::Status;
 use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
 use super::backoff::Backoff;
-use super::link;
+use super::link::{self, wants_primary};
 use crate::base::clock::{self, FOR_GOOD};
-use crate::features::scripting::STACK_SIZE;
+use crate::services::Services;
 use crate::services::journal::Reader;
+use crate::services::keyspace::pause_keyspace;
+use crate::services::lifecycle::Phase;
 use crate::services::replication::{LinkState, Standing};
-use crate::services::{Phase, Services};
+use crate::services::scripts::SCRIPT_STACK_SIZE;
 use crate::wire::config::{Endpoint, Settings};
 
 const TICK: Duration = Duration::from_millis(100);
@@ -36,23 +37,23 @@ impl ReplicationManager<'_> {
         };
         thread::Builder::new()
             .name("replication".to_owned())
-            .stack_size(STACK_SIZE)
+            .stack_size(SCRIPT_STACK_SIZE)
             .spawn(run)
             .map(drop)
     }
 
     fn run(mut self) {
-        while self.services.phase() == Phase::Starting {
+        while self.services.lifecycle.phase() == Phase::Starting {
             self.rest(FOR_GOOD);
         }
-        while self.services.phase() == Phase::Serving {
-            match self.services.settings().replicaof.clone() {
+        while self.services.lifecycle.phase() == Phase::Serving {
+            match self.services.settings.get().replicaof.clone() {
                 Some(primary) => self.follow(&primary),
                 None => self.lead(),
             }
         }
         self.services.pause.hold_writes(false);
-        self.services.wake_workers();
+        self.services.workers.wake_all();
     }
 
     /// Until it is nudged, at most.
@@ -82,7 +83,7 @@ impl ReplicationManager<'_> {
         let (services, backlog) = (self.services, &self.services.replication.backlog);
         if services.keyspace.is_following() {
             backlog.branch(None);
-            services.replication.close_replicas(services);
+            services.replication.close_replicas();
         }
         self.resume_deciding();
         tracing::info!(offset = backlog.end(), "this server is now a primary");
@@ -90,21 +91,21 @@ impl ReplicationManager<'_> {
 
     /// Has its own writes, expiry and eviction make the stream again.
     pub fn resume_deciding(&mut self) {
-        let (services, pause) = (self.services, self.services.pause_keyspace());
+        let (services, pause) = (self.services, pause_keyspace(&self.services.keyspace));
         let is_kept = services.replication.backlog.history().start.is_some();
         services.journal.set_reader(Reader::Replicas, is_kept, &pause);
         pause.set_following(false);
         drop(pause);
-        services.defer_eviction(false);
+        services.memory_limit.defer_eviction(false);
         self.had_replicas_at = clock::uptime();
     }
 
     /// Call it once no new write can start. Afterwards nothing changes but by the link.
     pub fn stop_deciding(&self) {
         let services = self.services;
-        services.await_turns();
-        services.defer_eviction(true);
-        let pause = services.pause_keyspace();
+        services.lifecycle.await_turns();
+        services.memory_limit.defer_eviction(true);
+        let pause = pause_keyspace(&services.keyspace);
         services.journal.set_reader(Reader::Replicas, false, &pause);
         pause.set_following(true);
     }
@@ -113,19 +114,20 @@ impl ReplicationManager<'_> {
     fn let_writes_in(&self) {
         let (services, mut status) = (self.services, self.services.replication.status());
         let is_failing_over = status.failover.as_ref().is_some_and(|it| !it.is_handed_over);
-        if services.settings().replicaof.is_none()
+        if services.settings.get().replicaof.is_none()
             && !is_failing_over
             && !services.keyspace.is_following()
         {
             services.replication.set_standing(Standing::Primary);
             status.failover = None;
-            services.release_writes(&mut status);
+            services.replication.release_writes(&mut status);
         }
     }
 
     /// Returns whether there is a stream to tend.
     fn tend_replicas(&mut self) -> bool {
-        let (services, settings, now) = (self.services, self.services.settings(), clock::uptime());
+        let (services, settings, now) =
+            (self.services, self.services.settings.get(), clock::uptime());
         let (replication, ttl) = (&services.replication, settings.repl_backlog_ttl);
         replication.recount(&settings);
         replication.backlog.set_size(settings.repl_backlog_size);
@@ -134,7 +136,7 @@ impl ReplicationManager<'_> {
             if now >= self.pinged_at + settings.repl_ping_replica_period {
                 self.pinged_at = now;
                 services.journal.goes_to(Reader::Replicas).then(|| replication.backlog.add_ping());
-                services.announce_backlog(None);
+                services.replication.announce_backlog(None);
             }
             return true;
         }
@@ -143,7 +145,7 @@ impl ReplicationManager<'_> {
             && !ttl.is_zero()
             && now >= self.had_replicas_at + ttl
         {
-            let pause = services.pause_keyspace();
+            let pause = pause_keyspace(&services.keyspace);
             if replication.backlog.drop_if_unread() {
                 services.journal.set_reader(Reader::Replicas, false, &pause);
                 tracing::info!("dropped the backlog, since no replica has come back");
@@ -156,16 +158,17 @@ impl ReplicationManager<'_> {
     fn follow(&mut self, primary: &Endpoint) {
         let (services, replication) = (self.services, &self.services.replication);
         replication.move_standing(Standing::Primary, Standing::Stale);
-        services.await_turns();
+        services.lifecycle.await_turns();
         if !services.keyspace.is_following() || replication.status().failover.is_some() {
-            services.waiters.end_all_for_demotion(services);
+            services.waiters.end_all_for_demotion();
         }
-        services.memcache.cancel_flush();
+        // A replica flushes when its primary does.
+        services.delayed_flush.schedule(None);
         self.stop_deciding();
         tracing::info!(%primary, "this server is now a replica");
         let mut backoff = Backoff::default();
-        while services.wants_primary(primary) {
-            let tried_with = services.settings();
+        while wants_primary(services, primary) {
+            let tried_with = services.settings.get();
             let ending = link::run(services, primary);
             replication.move_standing(Standing::Current, Standing::Stale);
             let mut status = replication.status();
@@ -175,7 +178,7 @@ impl ReplicationManager<'_> {
             if was_up {
                 status.down_since = Some(now);
             }
-            if !services.wants_primary(primary) {
+            if !wants_primary(services, primary) {
                 break;
             } else if status.error.replace(ending.cause.clone()).as_ref() != Some(&ending.cause)
                 || ending.is_in_data
@@ -188,7 +191,7 @@ impl ReplicationManager<'_> {
             drop(status);
             if was_failover {
                 tracing::warn!("the failover is called off");
-                return services.follow(None, None);
+                return services.replication.follow(None, None);
             }
             match wait {
                 Some(wait) => self.hold_off(primary, wait, &tried_with),
@@ -207,26 +210,12 @@ impl ReplicationManager<'_> {
         let (services, replication) = (self.services, &self.services.replication);
         let room = |it: &Settings| (it.maxmemory, it.maxmemory_policy, it.replica_ignore_maxmemory);
         let left = || replication.status().retry_at?.checked_sub(clock::uptime());
-        while services.wants_primary(primary)
-            && room(&services.settings()) == room(tried_with)
+        while wants_primary(services, primary)
+            && room(&services.settings.get()) == room(tried_with)
             && let Some(left) = left()
         {
             self.rest(left);
         }
         replication.status().retry_at = None;
-    }
-}
-
-impl Services {
-    pub fn wants_primary(&self, primary: &Endpoint) -> bool {
-        self.phase() == Phase::Serving && self.settings().replicaof.as_ref() == Some(primary)
-    }
-
-    /// Lets the clients go on that wait for a change of role.
-    pub fn release_writes(&self, status: &mut Status) {
-        if self.pause.hold_writes(false) {
-            self.wake_workers();
-        }
-        status.answers.drain(..).for_each(|answer| answer.give((), self));
     }
 }

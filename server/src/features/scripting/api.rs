@@ -7,7 +7,8 @@ use mlua::{Error, Lua, Result, Table, Value};
 use super::fault::{self, field_table};
 use super::host::{self, Refusal};
 use super::native::{self, Arguments, Module, until_nul};
-use super::{Scripts, Sha, from_reply, memory, register};
+use super::{Sha, from_reply, memory, register};
+use crate::features::REDIS_VERSION;
 use crate::services::scripts::Kind;
 use crate::wire::commands::{Lookup, table};
 use crate::wire::protocol::{self, DoubleBuffer, Output, RequestBuf};
@@ -69,11 +70,9 @@ fn define_common(module: &Module, dialect: Dialect) -> Result<()> {
         table.raw_set(*name, level)?;
     }
     table.raw_set("SERVER_NAME", "gyre")?;
-    for (name, version) in [
-        ("REDIS", Scripts::REDIS_VERSION),
-        ("VALKEY", Scripts::REDIS_VERSION),
-        ("SERVER", env!("CARGO_PKG_VERSION")),
-    ] {
+    for (name, version) in
+        [("REDIS", REDIS_VERSION), ("VALKEY", REDIS_VERSION), ("SERVER", env!("CARGO_PKG_VERSION"))]
+    {
         let parts = version.split('.').take(3).map(|part| part.parse().unwrap_or(0));
         table.raw_set(format!("{name}_VERSION"), version)?;
         table.raw_set(
@@ -209,7 +208,6 @@ fn call(arguments: &Arguments, dialect: Dialect) -> Result<protocol::Result<Valu
                 "Wrong number of args calling Redis command from script",
                 "Wrong number of args calling command from script",
             ),
-            Err(Refusal::Forbidden) => "This Redis command is not allowed from script",
         };
         Ok(Err(protocol::Error::new(cause)))
     })

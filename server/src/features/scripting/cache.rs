@@ -119,7 +119,7 @@ impl Cache {
         let script = script.ok_or(NO_SCRIPT)?;
         self.uses += 1;
         script.last_use = self.uses;
-        run.admit(script.flags, invocation)?;
+        run.check_flags(script.flags, invocation)?;
         Engine::ready(&mut self.engine, &run).invoke(&mut run, &script.code, invocation)
     }
 

@@ -29,7 +29,6 @@ pub trait Host {
 pub enum Refusal {
     Unknown,
     WrongArity,
-    Forbidden,
     Failed(protocol::Error),
     /// The script must end.
     Stopped(mlua::Error),

@@ -185,7 +185,7 @@ impl Libraries {
         let library = self.by_function.get(&key).ok_or(Error::fixed("ERR Function not found"))?;
         let (function, invocation) = (&library.registered.functions[&key], invocation?);
         let mut run = Run::new(compound, Kind::Function, function.name.as_bytes());
-        run.admit(Some(function.flags), &invocation)?;
+        run.check_flags(Some(function.flags), &invocation)?;
         Engine::ready(&mut self.engine, &run).invoke(&mut run, &function.callback, &invocation)
     }
 

@@ -2,13 +2,13 @@
 //!
 //! The server has two Lua states, one for EVAL and one for functions. Their mutexes are taken only
 //! inside a transaction with undeclared keys, of which there is one at a time, so nothing ever waits for them.
-//! What other clients may ask of a running script is kept apart, in [`overdue`].
+//! What other clients may ask of a running script is kept apart, among the services.
 
 mod api;
 mod cache;
 pub mod commands;
 mod engine;
-mod fault;
+pub mod fault;
 mod flags;
 mod from_reply;
 mod host;
@@ -18,7 +18,7 @@ mod native;
 mod register;
 mod run;
 mod stdlib;
-mod to_reply;
+pub mod to_reply;
 
 use std::sync::Mutex;
 
@@ -26,25 +26,20 @@ use gyre_storage::Plan;
 
 use crate::base::sync::lock;
 use crate::execution::Compound;
-use crate::services::scripts::{Kind, Slot};
-use crate::wire::protocol::{Error, Result};
+use crate::wire::protocol::Result;
 pub use cache::{Cache, Sha};
 pub use libraries::Libraries;
 pub use run::Invocation;
 
-/// For a thread that may run scripts. Their nesting is bounded, but takes much stack in some builds.
-pub const STACK_SIZE: usize = 8 << 20;
-
 /// How deep tables may nest in a reply, in JSON and in MessagePack.
 const DEEPEST_NESTING: usize = 1000;
 
-/// The scripts and functions of the server, and the one that is running.
+/// The scripts and functions of the server.
 #[derive(Default)]
 pub struct Scripts {
     cache: Mutex<Cache>,
     libraries: Mutex<Libraries>,
     stats: Mutex<ScriptStats>,
-    pub overdue: Slot,
 }
 
 /// Figures as of the end of the last script.
@@ -64,11 +59,6 @@ pub struct ScriptStats {
 }
 
 impl Scripts {
-    /// What other clients are told while a script has run for too long.
-    pub fn busy_error(&self) -> Error {
-        self.overdue.kind().unwrap_or(Kind::Script).busy_error()
-    }
-
     /// The source of each library of functions. Ask while no script runs.
     pub fn libraries(&self) -> Vec<Box<[u8]>> {
         lock(&self.libraries).iter().map(|library| library.source.clone()).collect()
@@ -95,7 +85,7 @@ pub fn with_cache(
     compound: &mut Compound,
     body: impl FnOnce(&mut Compound, &mut Cache) -> Result,
 ) -> Result {
-    let scripts = &compound.context.services.scripts;
+    let scripts = &compound.context.services.features.get::<Scripts>();
     in_transaction(compound, |compound| {
         let mut cache = lock(&scripts.cache);
         let result = body(compound, &mut cache);
@@ -109,7 +99,7 @@ pub fn with_libraries(
     compound: &mut Compound,
     body: impl FnOnce(&mut Compound, &mut Libraries) -> Result,
 ) -> Result {
-    let scripts = &compound.context.services.scripts;
+    let scripts = &compound.context.services.features.get::<Scripts>();
     in_transaction(compound, |compound| {
         let mut libraries = lock(&scripts.libraries);
         let result = body(compound, &mut libraries);

@@ -7,13 +7,12 @@ use super::fault;
 use super::flags::Flags;
 use super::host::{Host, Locals, Refusal};
 use crate::client::Nesting;
-use crate::execution::Compound;
-use crate::services::Phase;
-use crate::services::acl::Place;
-use crate::services::replication::READ_ONLY;
+use crate::execution::admit::admit;
+use crate::execution::{Compound, Origin};
+use crate::services::lifecycle::Phase;
 use crate::services::scripts::{Kind, Overdue};
 use crate::services::stats::{PerCommand, Stat};
-use crate::wire::commands::{Entry, Flag, Lookup, table};
+use crate::wire::commands::{Entry, Lookup, table};
 use crate::wire::protocol::{Error, Output, Request, Result};
 
 /// How often a long script looks at the rest of the server.
@@ -71,13 +70,13 @@ impl<'r, 'c> Run<'r, 'c> {
     }
 
     /// Checks what a script declares, if anything, against how it is called.
-    pub fn admit(&mut self, flags: Option<Flags>, invocation: &Invocation) -> Result {
+    pub fn check_flags(&mut self, flags: Option<Flags>, invocation: &Invocation) -> Result {
         if invocation.read_only && flags.is_some_and(|flags| !flags.no_writes()) {
             return Err(Error::new("Can not execute a script with write flag using *_ro command."));
         }
         let context = self.compound.context;
         if flags.is_some_and(|flags| !flags.no_writes()) {
-            if self.is_on_replica() {
+            if context.is_on_replica() {
                 return Err(Error::fixed(
                     "READONLY Can not run script with write flag on readonly replica",
                 ));
@@ -85,7 +84,7 @@ impl<'r, 'c> Run<'r, 'c> {
                 context.allow_writes()?;
             }
         }
-        if self.is_on_replica() && !flags.is_some_and(Flags::allows_stale) {
+        if context.is_on_replica() && !flags.is_some_and(Flags::allows_stale) {
             context.services.replication.read_refusal(context.settings).map_or(Ok(()), Err)?;
         }
         if flags.is_some_and(|flags| !flags.no_writes() && !flags.allows_oom()) {
@@ -93,12 +92,6 @@ impl<'r, 'c> Run<'r, 'c> {
         }
         self.read_only = invocation.read_only || flags.is_some_and(Flags::no_writes);
         Ok(())
-    }
-
-    /// A client's script, that is. The answer cannot change while it runs.
-    fn is_on_replica(&self) -> bool {
-        let context = self.compound.context;
-        context.services.keyspace.is_following() && !context.is_replay()
     }
 
     /// Ends with `error`, which counts only once if the script passed it on from a command.
@@ -123,7 +116,7 @@ impl<'r, 'c> Run<'r, 'c> {
             return (elapsed > LONGEST_LOAD).then_some("ERR FUNCTION LOAD timeout");
         }
         let context = self.compound.context;
-        let must_leave = match context.services.phase() {
+        let must_leave = match context.services.lifecycle.phase() {
             Phase::Starting | Phase::Serving => false,
             Phase::Draining => {
                 elapsed - *self.draining_since.get_or_insert(elapsed)
@@ -133,7 +126,7 @@ impl<'r, 'c> Run<'r, 'c> {
         };
         if must_leave {
             if self.wrote || self.compound.client.nesting == Nesting::Exec {
-                context.services.persistence.keep_nothing_more(context.services);
+                context.services.persistence.keep_nothing_more();
             }
             return Some("ERR Script ended because the server is shutting down");
         }
@@ -149,7 +142,7 @@ impl<'r, 'c> Run<'r, 'c> {
     }
 
     fn killed(&self) -> Option<&'static str> {
-        let overdue = &self.compound.context.services.scripts.overdue;
+        let overdue = &self.compound.context.services.overdue_script;
         (self.is_overdue && overdue.is_killed()).then(|| self.kind.killed())
     }
 
@@ -164,37 +157,30 @@ impl<'r, 'c> Run<'r, 'c> {
         let words = self.compound.args.request.iter().filter(|_| kind == Kind::Function);
         let command = words.map(<[u8]>::to_vec).collect();
         let script = Overdue { kind, command, name, started: self.started };
-        self.compound.context.services.scripts.overdue.fill(script, self.wrote);
+        self.compound.context.services.overdue_script.fill(script, self.wrote);
         self.is_overdue = true;
         self.compound.declare_busy();
     }
 
-    fn check(&self, entry: &'static Entry, request: &Request) -> std::result::Result<(), Refusal> {
-        let Compound { entry: running, client, context, .. } = &*self.compound;
-        if !entry.accepts(request.len()) {
-            Err(Refusal::WrongArity)
-        } else if !entry.is_open_to_scripts() {
-            Err(Refusal::Forbidden)
-        } else if let Some(denial) = client.login.denial(entry, *request) {
-            denial.record(Place::Script, running, client, context);
-            Err(Refusal::Failed(denial.error("ERR ACL failure in script: ", client)))
-        } else if self.read_only && entry.may_write() {
-            Err(Refusal::Failed(Error::new(
-                "Write commands are not allowed from read-only scripts.",
-            )))
-        } else if entry.writes_keys() && self.is_on_replica() {
-            Err(Refusal::Failed(READ_ONLY))
-        } else if self.is_on_replica()
-            && !entry.flags.has(Flag::Stale)
-            && context.services.replication.read_refusal(context.settings).is_some()
-        {
-            Err(Refusal::Failed(Error::new("Can not execute the command on a stale replica")))
-        } else if entry.writes_keys() && !self.wrote && client.nesting != Nesting::Exec {
-            // One that has begun to write goes on, rather than stop halfway.
-            context.allow_writes().map_err(Refusal::Failed)
-        } else {
-            Ok(())
+    /// Runs a command as the client, which has been given the script's database and protocol.
+    fn run(
+        &mut self,
+        origin: Origin,
+        entry: &'static Entry,
+        request: Request,
+        output: &mut Output,
+    ) -> std::result::Result<(), Refusal> {
+        let Compound { client, context, .. } = self.compound;
+        let refusal =
+            |error| if entry.fits(&request) { Refusal::Failed(error) } else { Refusal::WrongArity };
+        admit(origin, entry, request, client, context).map_err(refusal)?;
+        if entry.writes_keys() && !mem::replace(&mut self.wrote, true) && self.is_overdue {
+            context.services.overdue_script.note_write();
+            self.stop = self.stop.or_else(|| self.killed());
         }
+        self.check_stop().map_err(Refusal::Stopped)?;
+        let result = self.compound.run(entry, request, Some(output));
+        result.inspect_err(|error| self.counted = Some(error.clone())).map_err(Refusal::Failed)
     }
 
     fn check_stop(&self) -> mlua::Result<()> {
@@ -210,24 +196,16 @@ impl Host for Run<'_, '_> {
 
     fn call(&mut self, request: Request, output: &mut Output) -> std::result::Result<(), Refusal> {
         let Lookup::Found(entry) = table().lookup(&request) else { return Err(Refusal::Unknown) };
-        let context = self.compound.context;
-        self.check(entry, &request).inspect_err(|_| {
-            context.stats.add(Stat::Command(entry.id, PerCommand::Rejected), 1);
-        })?;
-        if entry.writes_keys() && !mem::replace(&mut self.wrote, true) && self.is_overdue {
-            context.services.scripts.overdue.note_write();
-            self.stop = self.stop.or_else(|| self.killed());
-        }
-        self.check_stop().map_err(Refusal::Stopped)?;
-
-        let client = &mut *self.compound.client;
+        let (running, client) = (self.compound.entry, &mut *self.compound.client);
+        let is_committed = self.wrote || client.nesting == Nesting::Exec;
+        let origin = Origin::Script { running, is_read_only: self.read_only, is_committed };
         let outside = (client.db, client.resp3, client.nesting);
         (client.db, client.resp3, client.nesting) = (self.db, self.locals.resp3, Nesting::Script);
-        let result = self.compound.run(entry, request, Some(output));
+        let result = self.run(origin, entry, request, output);
         let client = &mut *self.compound.client;
         self.db = client.db;
         (client.db, client.resp3, client.nesting) = outside;
-        result.inspect_err(|error| self.counted = Some(error.clone())).map_err(Refusal::Failed)
+        result
     }
 
     fn allows(&self, entry: &'static Entry, request: Request) -> bool {
@@ -242,7 +220,7 @@ impl Host for Run<'_, '_> {
 impl Drop for Run<'_, '_> {
     fn drop(&mut self) {
         if self.is_overdue {
-            self.compound.context.services.scripts.overdue.clear();
+            self.compound.context.services.overdue_script.clear();
         }
     }
 }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::file::parse_user;
-use super::{Acl, DEFAULT_USER, Users};
+use super::{Acl, Users};
 use crate::base::password::PasswordHash;
 use crate::base::sync::lock;
-use crate::client::user::User;
+use crate::client::user::{DEFAULT_USER, User};
 use crate::wire::config::{Directive, Settings, UserChange};
 
 /// A user among the flags takes the place of the file's.

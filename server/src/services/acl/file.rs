@@ -4,10 +4,10 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Acl, DEFAULT_USER, Users, declared};
-use crate::client::user::User;
+use super::{Acl, Users, declared};
 use crate::client::user::commands::UNKNOWN;
 use crate::client::user::rules::BadRules;
+use crate::client::user::{DEFAULT_USER, User};
 use crate::wire::config::{self, Settings};
 
 const LARGEST_FILE: usize = 64 << 20;

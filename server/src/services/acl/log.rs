@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use gyre_storage::Millis;
 
-use super::{Place, Reason};
 use crate::base::clock;
+use crate::client::user::{Place, Reason};
 
 /// As in Redis, a repeat is counted in one of this many latest entries, if that is this recent.
 const SEARCHED: usize = 10;
@@ -39,14 +39,14 @@ pub struct Incident {
 }
 
 impl Incident {
-    pub(super) fn new(reason: Reason, place: Place, object: &[u8], user: &[u8]) -> Self {
+    pub fn new(reason: Reason, place: Place, object: &[u8], user: &[u8]) -> Self {
         let [object, user] = [object, user].map(|text| text[..text.len().min(MOST_BYTES)].into());
         Self { reason, place, object, user }
     }
 }
 
 impl Log {
-    pub(super) fn add(&mut self, incident: Incident, client: String, most: usize) {
+    pub fn add(&mut self, incident: Incident, client: String, most: usize) {
         let now = clock::millis(clock::wall());
         let is_repeated =
             |old: &LogEntry| old.incident == incident && old.last_at.abs_diff(now) <= GROUPED_FOR;

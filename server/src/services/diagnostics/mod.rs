@@ -17,9 +17,9 @@ pub use self::slowlog::SlowLog;
 pub use self::spikes::{Series, Spikes};
 use crate::base::clock;
 use crate::base::sync::lock;
-use crate::client::Client;
-use crate::execution::Context;
+use crate::client::ClientHandle;
 use crate::wire::commands::{Entry, Flag};
+use crate::wire::config::Settings;
 use crate::wire::protocol::Request;
 
 #[derive(Default)]
@@ -30,36 +30,44 @@ pub struct Diagnostics {
     pub rates: Mutex<Rates>,
 }
 
-impl Context<'_> {
-    /// No command that takes less than this is recorded.
-    #[inline]
-    pub fn slow_from(&self) -> Duration {
-        self.slowlog_from().min(self.spike_from())
-    }
+/// No command that takes less than this is recorded.
+#[inline]
+pub fn slow_from(settings: &Settings) -> Duration {
+    slowlog_from(settings).min(spike_from(settings))
+}
 
-    #[inline]
-    fn slowlog_from(&self) -> Duration {
-        u64::try_from(self.settings.slowlog_log_slower_than)
-            .map_or(Duration::MAX, Duration::from_micros)
-    }
+#[inline]
+fn slowlog_from(settings: &Settings) -> Duration {
+    u64::try_from(settings.slowlog_log_slower_than).map_or(Duration::MAX, Duration::from_micros)
+}
 
-    #[inline]
-    fn spike_from(&self) -> Duration {
-        Some(self.settings.latency_monitor_threshold)
-            .filter(|it| !it.is_zero())
-            .unwrap_or(Duration::MAX)
-    }
+#[inline]
+fn spike_from(settings: &Settings) -> Duration {
+    Some(settings.latency_monitor_threshold).filter(|it| !it.is_zero()).unwrap_or(Duration::MAX)
+}
 
+impl Diagnostics {
     #[cold]
-    pub fn record_slow(&self, entry: &Entry, request: Request, took: Duration, client: &Client) {
-        let (diagnostics, now) = (&self.services.diagnostics, clock::wall().as_secs());
-        if took >= self.slowlog_from() && !entry.flags.has(Flag::SkipSlowlog) {
-            let most = self.settings.slowlog_max_len;
-            lock(&diagnostics.slowlog).add(shown(entry, request), now, took, &client.handle, most);
+    pub fn record_slow(
+        &self,
+        (entry, request): (&Entry, Request),
+        took: Duration,
+        client: &ClientHandle,
+        settings: &Settings,
+    ) {
+        let now = clock::wall().as_secs();
+        if took >= slowlog_from(settings) && !entry.flags.has(Flag::SkipSlowlog) {
+            lock(&self.slowlog).add(
+                shown(entry, request),
+                now,
+                took,
+                client,
+                settings.slowlog_max_len,
+            );
         }
-        if took >= self.spike_from() {
+        if took >= spike_from(settings) {
             let event = if entry.flags.has(Flag::Fast) { "fast-command" } else { "command" };
-            lock(&diagnostics.spikes).add(event, now, clock::millis(took));
+            lock(&self.spikes).add(event, now, clock::millis(took));
         }
     }
 }

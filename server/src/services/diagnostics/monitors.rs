@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use crate::base::clock;
 use crate::base::sync::lock;
 use crate::client::{Client, ClientHandle, Message, Nesting};
-use crate::execution::Context;
+use crate::services::push::Pusher;
 use crate::wire::commands::{Entry, Flag};
 use crate::wire::protocol::Request;
 
@@ -32,9 +32,9 @@ impl Monitors {
         self.any.store(!clients.is_empty(), Relaxed);
     }
 
-    /// Shows a command that is about to run. Those for admins are left out.
-    pub fn feed(&self, entry: &Entry, request: Request, client: &Client, context: &Context) {
-        if !self.any() || entry.flags.has(Flag::Admin) || client.nesting == Nesting::Woken {
+    /// Shows a command that is about to run. Those for admins are left out, and so are passwords.
+    pub fn feed(&self, entry: &Entry, request: Request, client: &Client, pusher: Pusher) {
+        if !self.any() || entry.flags.has(Flag::Admin) || entry.spec.holds_password {
             return;
         }
         let (now, handle) = (clock::wall(), &client.handle);
@@ -48,7 +48,7 @@ impl Monitors {
             format!("{seconds}.{micros:06} [{db} {}]", origin.escape_debug()).into_bytes();
         super::shown(entry, request).for_each(|argument| quote(argument, &mut line));
         let message = Message::status(line);
-        lock(&self.clients).iter().for_each(|monitor| monitor.push(&message, context));
+        lock(&self.clients).iter().for_each(|monitor| pusher.push(monitor, &message));
     }
 }
 

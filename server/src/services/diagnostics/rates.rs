@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use gyre_storage::Stats;
+use gyre_storage::{Keyspace, Stats};
 
 use crate::base::clock;
-use crate::services::Services;
 use crate::services::stats::{Event, LATENCY_BOUNDS, Stat};
+use crate::services::workers::Workers;
 
 #[derive(Default)]
 pub struct Rates {
@@ -18,18 +18,15 @@ pub struct Rates {
 }
 
 impl Rates {
-    pub fn sample(&mut self, services: &Services, uptime: Duration) {
+    pub fn sample(&mut self, workers: &Workers, keyspace: &Keyspace, uptime: Duration) {
         let requests =
-            (0..=LATENCY_BOUNDS.len()).map(|bucket| services.total(Stat::Latency(bucket)));
-        let totals = [
-            requests.sum(),
-            services.total(Event::BytesReceived),
-            services.total(Event::BytesSent),
-        ];
+            (0..=LATENCY_BOUNDS.len()).map(|bucket| workers.total(Stat::Latency(bucket)));
+        let totals =
+            [requests.sum(), workers.total(Event::BytesReceived), workers.total(Event::BytesSent)];
         let seconds = uptime.saturating_sub(self.sampled_at).as_secs_f64().max(f64::MIN_POSITIVE);
         self.rates = std::array::from_fn(|nth| (totals[nth] - self.totals[nth]) as f64 / seconds);
         (self.sampled_at, self.totals) = (uptime, totals);
-        self.peak_memory(&services.keyspace.stats(clock::millis(clock::wall())));
+        self.peak_memory(&keyspace.stats(clock::millis(clock::wall())));
     }
 
     /// The most memory seen in use, this look included.

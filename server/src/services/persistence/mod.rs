@@ -1,10 +1,9 @@
-//! Keeping data across restarts: snapshots and the append-only file.
-//!
-//! One thread, the [`PersistenceThread`], loads at the start and takes every snapshot. This is how commands and
-//! workers reach it.
+//! What commands and workers know of persistence: the append-only file, and what the persistence thread
+//! is asked to do, is doing, and has done.
 
 pub mod aof;
 pub mod files;
+mod progress;
 mod status;
 
 use std::io;
@@ -18,16 +17,21 @@ use std::time::Duration;
 pub use self::aof::Aof;
 use self::aof::Folder;
 use self::files::Lock;
+use self::progress::Progress;
 pub use self::status::{Outcome, Request, Shutdown, Status, Task};
 use crate::base::clock;
 use crate::base::sync::lock;
-use crate::features::persistence::load::Progress;
-use crate::services::{Phase, Services};
+use crate::services::lifecycle::{Lifecycle, Phase};
+use crate::services::settings::SettingsStore;
+use crate::services::workers::Workers;
 use crate::wire::config::Settings;
 use crate::wire::encryption::Keys;
 use crate::wire::protocol::Error;
 
 pub struct Persistence {
+    settings: Arc<SettingsStore>,
+    lifecycle: Arc<Lifecycle>,
+    workers: Workers,
     pub aof: Arc<Aof>,
     pub progress: Progress,
     pub keys: Keys,
@@ -58,9 +62,17 @@ impl Drop for Replacing<'_> {
 }
 
 impl Persistence {
-    pub fn new(aof: &Arc<Aof>, settings: &Settings) -> io::Result<Self> {
+    pub fn new(
+        store: &Arc<SettingsStore>,
+        lifecycle: &Arc<Lifecycle>,
+        workers: &Workers,
+    ) -> io::Result<Self> {
+        let settings = &*store.get();
         let persistence = Self {
-            aof: Arc::clone(aof),
+            settings: Arc::clone(store),
+            lifecycle: Arc::clone(lifecycle),
+            workers: workers.clone(),
+            aof: Arc::default(),
             progress: Progress::default(),
             keys: Keys::load(settings)?,
             status: Mutex::default(),
@@ -205,33 +217,30 @@ impl Persistence {
     }
 
     /// A shutdown has cut a script or a load short, so the keyspace is not fit to be kept from here on.
-    pub fn keep_nothing_more(&self, services: &Services) {
+    pub fn keep_nothing_more(&self) {
         self.skips_saving.store(true, Relaxed);
         self.aof.seal();
-        services.advance_to(Phase::Stopping);
+        self.lifecycle.advance_to(Phase::Stopping);
     }
-}
 
-impl Services {
     /// Saves, and shuts down unless that fails.
     pub fn save_and_leave(&self, leave: Shutdown) -> Result<(), Shutdown> {
-        let persistence = &self.persistence;
-        if persistence.is_leaving.swap(true, Relaxed) {
+        if self.is_leaving.swap(true, Relaxed) {
             return Err(leave);
         }
-        persistence.status().leave = Some(leave);
-        persistence.has_request.notify_one();
+        self.status().leave = Some(leave);
+        self.has_request.notify_one();
         Ok(())
     }
 
     /// Shuts down without a snapshot, and calls off one that is being taken.
     pub fn leave_unsaved(&self, phase: Phase) {
-        self.persistence.skips_saving.store(true, Relaxed);
-        self.advance_to(phase);
+        self.skips_saving.store(true, Relaxed);
+        self.lifecycle.advance_to(phase);
     }
 
     /// Whether a shutdown saves, unless it is told otherwise.
     pub fn saves_at_exit(&self) -> bool {
-        !self.settings().save.is_empty()
+        !self.settings.get().save.is_empty()
     }
 }

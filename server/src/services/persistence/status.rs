@@ -4,7 +4,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use std::time::Duration;
 
 use crate::base::clock;
-use crate::services::jobs::Answer;
+use crate::client::Answer;
 
 /// Nothing is tried again sooner than this.
 const LEAST_REST: Duration = Duration::from_secs(1);

@@ -1,31 +1,30 @@
 //! Replication, in Redis's protocol. docs/replication.md describes it.
 //!
 //! A primary's journal fills the [`Backlog`], and each replica's worker sends from there. The persistence thread
-//! makes [full syncs](full_sync). One thread, the [`ReplicationManager`], changes the server's role, and on a
+//! makes full syncs. One thread, the replication manager, changes the server's role, and on a
 //! replica it is the link to the primary.
 //!
 //! Locks are taken in this order: `applying`, a pause, the status, the settings, the list of replicas,
 //! one replica, the backlog.
 
 mod backlog;
-mod receipt;
 mod replica;
+mod role;
 
-use std::net::{Shutdown, TcpStream};
+use std::net::TcpStream;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
 pub use self::backlog::{Backlog, History};
-pub use self::receipt::Receipt;
-pub use self::replica::{Introduction, Replica, Stage};
+pub use self::replica::{Replica, Stage};
 use crate::base::sync::lock;
-use crate::client::ClientHandle;
-use crate::features::replication::failover::Failover;
-use crate::services::Services;
-use crate::services::jobs::Answer;
+use crate::client::{Answer, ClientHandle};
+use crate::services::pause::Pause;
+use crate::services::settings::SettingsStore;
 use crate::services::stats::Cells;
+use crate::services::workers::Workers;
 use crate::wire::config::{Endpoint, Settings};
 use crate::wire::protocol::Error;
 
@@ -53,6 +52,18 @@ pub enum LinkState {
     Up,
 }
 
+#[derive(Clone)]
+pub struct Failover {
+    /// With none, the first replica to catch up.
+    pub target: Option<Endpoint>,
+    /// In uptime.
+    pub deadline: Option<Duration>,
+    /// At the deadline it goes ahead, and is not called off.
+    pub is_forced: bool,
+    /// This server follows the target now, and is asking it to take over.
+    pub is_handed_over: bool,
+}
+
 /// Times are in uptime.
 #[derive(Default)]
 pub struct Status {
@@ -75,6 +86,9 @@ pub struct Status {
 }
 
 pub struct Replication {
+    settings: Arc<SettingsStore>,
+    pause: Arc<Pause>,
+    workers: Workers,
     pub backlog: Arc<Backlog>,
     /// The replication manager's, with those of the primary's commands.
     pub stats: Arc<Cells>,
@@ -93,12 +107,16 @@ pub struct Replication {
 }
 
 impl Replication {
-    pub fn new(backlog: &Arc<Backlog>, settings: &Settings) -> Self {
+    pub fn new(store: &Arc<SettingsStore>, pause: &Arc<Pause>, workers: &Workers) -> Self {
+        let (settings, backlog) = (store.get(), Arc::<Backlog>::default());
         let standing =
             if settings.replicaof.is_some() { Standing::Stale } else { Standing::Primary };
         backlog.set_size(settings.repl_backlog_size);
         Self {
-            backlog: Arc::clone(backlog),
+            settings: Arc::clone(store),
+            pause: Arc::clone(pause),
+            workers: workers.clone(),
+            backlog,
             stats: Arc::new(Cells::new()),
             heard_at: 0.into(),
             standing: (standing as u8).into(),
@@ -175,18 +193,18 @@ impl Replication {
         self.nudge();
     }
 
-    pub fn detach(&self, handle: &ClientHandle, settings: &Settings) {
+    pub fn detach(&self, handle: &ClientHandle) {
         handle.killed.store(true, Relaxed);
         for replica in lock(&self.replicas).extract_if(.., |it| it.handle.id == handle.id) {
             replica.state().cursor = None;
             tracing::info!(replica = %replica.endpoint, "a replica has left");
         }
-        self.recount(settings);
+        self.recount(&self.settings.get());
     }
 
     /// They reconnect, and so learn of a new history.
-    pub fn close_replicas(&self, services: &Services) {
-        self.replicas().iter().for_each(|replica| _ = replica.handle.kill(services));
+    pub fn close_replicas(&self) {
+        self.replicas().iter().for_each(|replica| _ = replica.handle.kill());
     }
 
     pub fn recount(&self, settings: &Settings) {
@@ -204,43 +222,19 @@ impl Replication {
             settings.min_replicas_to_write > 0 && !settings.min_replicas_max_lag.is_zero();
         is_asked.then(|| self.keeping_up.load(Relaxed))
     }
-}
-
-impl Services {
-    /// Makes this a replica of another, or with none a primary. From now on writes are refused, or
-    /// they wait until they can be taken, which is also when the `answer` is given.
-    pub fn follow(&self, primary: Option<Endpoint>, answer: Option<Answer<()>>) {
-        let mut status = self.replication.status();
-        status.answers.extend(answer);
-        self.follow_with(status, primary);
-    }
-
-    pub fn follow_with(&self, mut status: MutexGuard<Status>, primary: Option<Endpoint>) {
-        let replication = &self.replication;
-        if primary.is_none() {
-            self.pause.hold_writes(true);
-        } else {
-            if self.settings().replicaof.is_none() {
-                status.has_synced = status.failover.is_some();
-            }
-            replication.move_standing(Standing::Primary, Standing::Stale);
-            if status.failover.is_none() {
-                self.release_writes(&mut status);
-            }
-        }
-        self.set_primary(primary);
-        status.socket.take().inspect(|socket| _ = socket.shutdown(Shutdown::Both));
-        (status.link, status.down_since, status.error) = (LinkState::Down, None, None);
-        status.retry_at = None;
-        replication.nudge_with(status);
-    }
 
     /// Wakes the workers that have replicas, if there is more for them, but for the `own` one.
     #[inline]
     pub fn announce_backlog(&self, own: Option<usize>) {
-        if self.replication.backlog.take_news() {
+        if self.backlog.take_news() {
             let others = self.workers.iter().enumerate().filter(|(id, _)| Some(*id) != own);
-            others.filter(|(_, it)| it.has_replicas.load(Relaxed)).for_each(|(_, it)| it.wake());
+            others
+                .filter(|(_, it)| it.has_replicas.load(Relaxed))
+                .for_each(|(_, it)| it.mailbox.wake());
         }
+    }
+
+    pub fn replica(&self, client: u64) -> Option<Arc<Replica>> {
+        lock(&self.replicas).iter().find(|replica| replica.handle.id == client).cloned()
     }
 }

@@ -8,24 +8,9 @@ use std::time::Duration;
 use super::backlog::{Backlog, Cursor};
 use crate::base::clock;
 use crate::base::sync::lock;
-use crate::client::ClientHandle;
-use crate::services::Services;
+use crate::client::{ClientHandle, Replconf};
 use crate::wire::config::Endpoint;
 use crate::wire::protocol::Output;
-
-/// What a client has said of itself with REPLCONF.
-#[derive(Clone, Default)]
-pub struct Introduction {
-    pub host: Option<String>,
-    pub port: u16,
-    /// It takes a snapshot that ends with a mark, and does not start with its length.
-    pub takes_mark: bool,
-    /// It takes a new id with a partial resync.
-    pub takes_id: bool,
-    pub wants_snapshot_only: bool,
-    /// It has sent SYNC, so it knows no offsets and acknowledges nothing.
-    pub is_old: bool,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stage {
@@ -39,7 +24,7 @@ pub enum Stage {
 
 pub struct Replica {
     pub handle: Arc<ClientHandle>,
-    pub introduction: Introduction,
+    pub replconf: Replconf,
     /// Where it listens.
     pub endpoint: Endpoint,
     state: Mutex<State>,
@@ -93,13 +78,13 @@ impl State {
 }
 
 impl Replica {
-    pub fn new(handle: &Arc<ClientHandle>, introduction: Introduction) -> Self {
+    pub fn new(handle: &Arc<ClientHandle>, replconf: Replconf) -> Self {
         let seen_at = || handle.ip.map_or("localhost".to_owned(), |ip| ip.to_string());
-        let host = introduction.host.clone().unwrap_or_else(seen_at);
+        let host = replconf.host.clone().unwrap_or_else(seen_at);
         Self {
             handle: Arc::clone(handle),
-            endpoint: Endpoint { host, port: introduction.port },
-            introduction,
+            endpoint: Endpoint { host, port: replconf.port },
+            replconf,
             state: Mutex::new(State {
                 stage: Stage::AwaitingSnapshot,
                 queue: VecDeque::new(),
@@ -124,8 +109,8 @@ impl Replica {
     }
 
     /// Has its worker send what there is.
-    pub fn wake(&self, services: &Services) {
-        services.workers[self.handle.worker].wake();
+    pub fn wake(&self) {
+        self.handle.wakeups.iter().for_each(|wakeups| wakeups.wake());
     }
 
     pub fn acknowledge(&self, applied: u64, synced: Option<u64>) {

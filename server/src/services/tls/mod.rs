@@ -8,7 +8,7 @@ mod verifier;
 
 use std::io;
 use std::net::Ipv4Addr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use rustls::client::Resumption;
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
@@ -23,7 +23,6 @@ use self::files::Identity;
 use self::sessions::Sessions;
 use self::verifier::Verifier;
 use crate::base::sync::lock;
-use crate::services::Services;
 use crate::wire::config::{ClientCertificates, Settings};
 
 /// Why TLS cannot be set up.
@@ -62,11 +61,11 @@ impl Tls {
     }
 
     /// Reads the files again. If they are bad, the old ones stay in force.
-    pub fn reload(server: &Services) {
-        match Self::load(&server.settings()) {
+    pub fn reload(current: &Mutex<Self>, settings: &Settings) {
+        match Self::load(settings) {
             Ok(Self { server: None, replica: None }) => {}
             Ok(tls) => {
-                *lock(&server.tls) = tls;
+                *lock(current) = tls;
                 tracing::info!("reloaded the TLS certificates");
             }
             Err(error) => tracing::warn!(%error, "keeping the TLS certificates in force"),

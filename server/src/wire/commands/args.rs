@@ -1,6 +1,5 @@
 //! Reading a command's arguments.
 
-use super::table::Entry;
 use crate::wire::protocol::{Error, Request, Result, parse_double, parse_integer};
 
 /// A cursor over the arguments that follow the command's name.
@@ -12,11 +11,6 @@ pub struct Args<'a> {
 }
 
 impl<'a> Args<'a> {
-    #[inline]
-    pub fn after_name(entry: &Entry, request: Request<'a>) -> Self {
-        Self { request, next: 1 + usize::from(entry.is_subcommand) }
-    }
-
     /// The next argument. A missing one is a syntax error, as after an option that needs a value.
     #[inline]
     pub fn bytes(&mut self) -> Result<&'a [u8]> {

@@ -3,7 +3,7 @@
 use std::iter::StepBy;
 use std::ops::Range;
 
-use super::spec::{KeyFlag, KeyFlags};
+use super::flags::{KeyFlag, KeyFlags};
 use crate::wire::protocol::{Request, parse_integer};
 
 /// Finds a key by reading a request's options as its handler does.

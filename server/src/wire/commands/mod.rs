@@ -1,11 +1,13 @@
 //! What is known of each command apart from its handler.
 
 mod args;
+mod flags;
 mod key_spec;
 pub mod spec;
 pub mod table;
 
 pub use self::args::{Args, Keyword};
+pub use self::flags::{Category, Flag, KeyFlag, KeyFlags, Tip};
 pub use self::key_spec::{Extent, KeySpec};
-pub use self::spec::{Category, Flag, KeyFlag, Tip};
-pub use self::table::{CommandId, Entry, Lookup, table};
+pub use self::spec::{KeyUse, Spec, StandsFor};
+pub use self::table::{CommandId, Entry, FastPath, Lookup, Table, table};

@@ -1,26 +1,38 @@
 //! The one command table. Dispatch, claims, COMMAND, statistics and the docs all come from it.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use gyre_storage::Intent;
 
 use super::args::Args;
-use super::spec::{Categories, Category, Command, Family, Flag, Flags, Handler, KeyFlag, KeyFlags};
-use crate::client::Client;
-use crate::execution::fast_path::FastPath;
-use crate::features::{FAMILIES, Queue};
-use crate::wire::protocol::Request;
-use crate::wire::protocol::memcache::Verb;
+use super::flags::{Categories, Category, Flag, Flags, KeyFlag, KeyFlags};
+use super::spec::Spec;
+use crate::wire::protocol::{Error, Request};
 
 /// A power of two, several times the number of commands, so that most names are found at once.
 const SLOTS: usize = 2048;
 
 const MOST_QUICK_ARGUMENTS: usize = 16;
 
+static TABLE: OnceLock<Table> = OnceLock::new();
+
+#[inline]
 pub fn table() -> &'static Table {
-    static TABLE: LazyLock<Table> = LazyLock::new(Table::build);
-    &TABLE
+    // A unit test has no `main` to do it.
+    #[cfg(any(test, fuzzing))]
+    crate::features::register();
+    TABLE.get().expect("the commands are registered first")
 }
+
+/// The commands that have a way around dispatch, in their plainest form.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FastPath {
+    Get,
+    Set,
+}
+
+/// The group of a family of commands, and the categories of those that have a handler.
+type Group = (&'static str, &'static [Category]);
 
 /// Numbers every command and subcommand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +48,7 @@ impl CommandId {
 /// A row, with all that follows from it.
 pub struct Entry {
     pub id: CommandId,
-    pub command: Command,
+    pub spec: Spec,
     /// `get`, `client|list`, or `memcache|get`.
     pub full_name: String,
     pub group: &'static str,
@@ -50,13 +62,14 @@ pub struct Entry {
     /// From this many arguments on, it touches more than one key.
     many_keys_from: usize,
     intent: Intent,
-    needs_session: bool,
+    /// It runs outside the keyspace, with the session.
+    pub needs_session: bool,
     is_routine: bool,
     quick_up_to: usize,
 }
 
 impl Entry {
-    fn new(id: usize, command: Command, family: &Family, parent: Option<&str>) -> Self {
+    fn new(id: usize, command: Spec, (group, categories): Group, parent: Option<&str>) -> Self {
         let movable = command.keys.iter().any(|spec| spec.fixed_last().is_none());
         let mut fixed = command.keys.iter().filter_map(|spec| Some((spec, spec.fixed_last()?)));
         let key_span = fixed.next().map_or((0, 0, 0), |first| {
@@ -76,60 +89,78 @@ impl Entry {
             _ if command.keeps_marks => Intent::rewriting(false),
             _ => Intent::reading(false),
         };
-        let prefix = command.stands_for.map_or(parent, |_| Some(family.group));
+        let prefix = command.stands_for.map_or(parent, |_| Some(group));
         Self {
             id: CommandId(id as u16),
-            command,
+            spec: command,
             full_name: prefix
                 .map_or(command.name.to_owned(), |prefix| format!("{prefix}|{}", command.name)),
-            group: family.group,
+            group,
             flags: command.flags.with(if movable { &[Flag::MovableKeys] } else { &[] }),
-            categories: categories_of(&command, family),
+            categories: categories_of(&command, categories),
             key_span,
             is_subcommand: parent.is_some(),
-            fast_path: FastPath::named(command.name).filter(|_| prefix.is_none()),
+            fast_path: match (prefix, command.name) {
+                (None, "get") => Some(FastPath::Get),
+                (None, "set") => Some(FastPath::Set),
+                _ => None,
+            },
             many_keys_from,
             intent,
-            is_routine: command.handler.is_some() && !command.flags.has(Flag::Admin),
+            is_routine: command.has_handler && !command.flags.has(Flag::Admin),
             quick_up_to: if is_quick { MOST_QUICK_ARGUMENTS } else { 0 },
-            needs_session: command.flags.has(Flag::Blocking)
-                || matches!(command.handler, Some(Handler::Compound(_))),
+            needs_session: command.flags.has(Flag::Blocking) || command.is_compound,
         }
     }
 
     #[inline]
     pub fn accepts(&self, arguments: usize) -> bool {
-        let arity = self.command.arity;
+        let arity = self.spec.arity;
         arguments == arity as usize || (arity < 0 && arguments >= arity.unsigned_abs() as usize)
     }
 
-    /// Whether it can run with these arguments.
+    /// Whether it has a handler, which takes this many arguments.
     #[inline]
     pub fn fits(&self, request: &Request) -> bool {
-        self.command.handler.is_some() && self.accepts(request.len()) && !request.is_oversized()
+        self.spec.has_handler && self.accepts(request.len())
     }
 
-    /// The same, and it is none that the audit log wants.
+    /// Whether it fits, and none of the checks that are always on has more to do with it.
     #[inline]
-    pub fn runs_unseen(&self, request: &Request) -> bool {
+    pub fn is_routine(&self, request: &Request) -> bool {
         self.is_routine && self.accepts(request.len()) && !request.is_oversized()
     }
 
-    /// Whether it is one of memcached's, which Redis clients can neither see nor send.
-    pub fn is_foreign(&self) -> bool {
-        self.command.stands_for.is_some()
+    /// Whether Redis clients can see and send it. Any other is that of another front end.
+    pub fn is_native(&self) -> bool {
+        self.spec.stands_for.is_none()
+    }
+
+    /// The arguments after its name.
+    #[inline]
+    pub fn args<'a>(&self, request: Request<'a>) -> Args<'a> {
+        Args { request, next: 1 + usize::from(self.is_subcommand) }
+    }
+
+    pub fn wrong_arity(&self) -> Error {
+        Error::new(format_args!("wrong number of arguments for '{}' command", self.full_name))
+    }
+
+    /// Once a script has called it, the script cannot be killed.
+    pub fn writes_keys(&self) -> bool {
+        self.flags.has(Flag::Write)
     }
 
     /// The commands that a user must be allowed, to send this request.
     pub fn permits_needed(&'static self, request: Request) -> impl Iterator<Item = &'static Self> {
-        let names = self.command.stands_for.map_or(&[][..], |names| names(request));
-        let own = (!self.is_foreign()).then_some(self);
+        let names = self.spec.stands_for.map_or(&[][..], |names| names(request));
+        let own = (self.is_native()).then_some(self);
         let named = |name: &&str| table().named(name.as_bytes()).expect("it names a Redis command");
         own.into_iter().chain(names.iter().map(named))
     }
 
     pub fn may_write(&self) -> bool {
-        self.flags.has(Flag::Write) || self.command.may_replicate
+        self.flags.has(Flag::Write) || self.spec.may_replicate
     }
 
     #[inline]
@@ -153,7 +184,7 @@ impl Entry {
         request: Request<'a>,
     ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
         let is_wanted = move |flags: KeyFlags| !flags.has(KeyFlag::NotKey) && !flags.has(flag);
-        let specs = self.command.keys.iter().filter(move |spec| is_wanted(spec.flags));
+        let specs = self.spec.keys.iter().filter(move |spec| is_wanted(spec.flags));
         let positions = specs.filter_map(move |spec| spec.positions(request)).flatten();
         positions.filter_map(move |nth| request.get(nth))
     }
@@ -166,13 +197,12 @@ impl Entry {
         let is_blind =
             |flags: KeyFlags| flags.has(KeyFlag::Overwrite) && !flags.has(KeyFlag::Access);
         let needs_none = !self.fits(&request)
-            || self.categories.has(Category::Keyspace) && !self.command.opens_values
+            || request.is_oversized()
+            || self.categories.has(Category::Keyspace) && !self.spec.opens_values
             || self.categories.has(Category::Transaction)
-            || match self.command.key_use {
-                Some(key_use) => {
-                    is_blind(KeyFlags::EMPTY.with(key_use(Args::after_name(self, request))))
-                }
-                None => self.command.keys.iter().all(|spec| is_blind(spec.flags)),
+            || match self.spec.key_use {
+                Some(key_use) => is_blind(KeyFlags::EMPTY.with(key_use(self.args(request)))),
+                None => self.spec.keys.iter().all(|spec| is_blind(spec.flags)),
             };
         self.keys(request).take_while(move |_| !needs_none)
     }
@@ -184,13 +214,13 @@ impl Entry {
 
     /// They follow their command in the table.
     pub fn subcommands(&self) -> &'static [Entry] {
-        &table().entries[self.id.index() + 1..][..self.command.subcommands.len()]
+        &table().entries[self.id.index() + 1..][..self.spec.subcommands]
     }
 }
 
 /// Redis's rules for the categories that follow from flags.
-fn categories_of(command: &Command, family: &Family) -> Categories {
-    let is_script = family.categories.contains(&Category::Scripting);
+fn categories_of(command: &Spec, of_family: &[Category]) -> Categories {
+    let is_script = of_family.contains(&Category::Scripting);
     let implied: [(Flag, &[Category]); 6] = [
         (Flag::PubSub, &[Category::PubSub]),
         (Flag::Blocking, &[Category::Blocking]),
@@ -199,8 +229,7 @@ fn categories_of(command: &Command, family: &Family) -> Categories {
         (Flag::Admin, &[Category::Admin, Category::Dangerous]),
         (Flag::Fast, &[Category::Fast]),
     ];
-    let own =
-        command.categories.with(if command.handler.is_some() { family.categories } else { &[] });
+    let own = command.categories.with(if command.has_handler { of_family } else { &[] });
     let implied = implied.into_iter().filter(|(flag, _)| command.flags.has(*flag));
     let all = implied.fold(own, |all, (_, more)| all.with(more));
     all.with(if all.has(Category::Fast) { &[] } else { &[Category::Slow] })
@@ -232,32 +261,10 @@ impl Lookup {
         self.entry().map(std::ptr::from_ref) == other.entry().map(std::ptr::from_ref)
     }
 
-    /// Whether it is this client's EXEC, and its queue is `such`.
-    fn is_exec_of(self, client: &Client, such: impl Fn(&Queue) -> bool) -> bool {
-        self.entry().is_some_and(|entry| entry.full_name == "exec")
-            && client.queue.as_deref().is_some_and(such)
-    }
-
-    pub fn may_write(self, client: &Client) -> bool {
-        self.entry().is_some_and(Entry::may_write) || self.is_exec_of(client, |queue| queue.writes)
-    }
-
-    /// Whether it may have to run the worker's turns, as an overdue script or to wait for the disk.
-    pub fn needs_loop(self, client: &Client, has_disk: bool) -> bool {
-        self.entry().is_some_and(|entry| entry.command.runs_scripts)
-            || self.is_exec_of(client, |queue| queue.runs_scripts || has_disk)
-    }
-
     /// Whether it takes next to no time with this many arguments.
     #[inline]
     pub fn is_quick(self, arguments: usize) -> bool {
         self.entry().is_none_or(|entry| arguments <= entry.quick_up_to)
-    }
-
-    /// Whether it is to run now, and needs the worker's session for that.
-    #[inline]
-    pub fn leaves_keyspace(self, client: &Client) -> bool {
-        self.entry().is_some_and(|entry| entry.needs_session && !client.queues(entry))
     }
 
     #[inline]
@@ -270,8 +277,6 @@ pub struct Table {
     entries: Vec<Entry>,
     /// Commands by the hash of their name, with linear probing.
     slots: Box<[Option<CommandId>; SLOTS]>,
-    /// memcached's commands, which no name leads to, by their verb.
-    foreign: [Option<CommandId>; Verb::ALL.len()],
     /// GET and SET.
     commonest: [CommandId; 2],
 }
@@ -289,40 +294,32 @@ fn slot_of(name: &[u8]) -> usize {
 
 #[inline]
 fn is_named(entry: &Entry, name: &[u8]) -> bool {
-    let own = entry.command.name.as_bytes();
+    let own = entry.spec.name.as_bytes();
     own.len() == name.len()
         && own.iter().zip(name).all(|(own, given)| *own == given.to_ascii_lowercase())
 }
 
 impl Table {
-    fn build() -> Self {
-        let (slots, foreign) = (Box::new([None; SLOTS]), [None; Verb::ALL.len()]);
-        let mut table = Self { entries: Vec::new(), slots, foreign, commonest: [CommandId(0); 2] };
-        for family in FAMILIES {
-            for &command in family.commands {
-                if command.stands_for.is_some() {
-                    let verb = Verb::ALL.iter().position(|verb| verb.name() == command.name);
-                    table.foreign[verb.expect("it is named after its verb")] =
-                        Some(table.push(command, family, None));
-                    continue;
-                }
-                let mut slot = slot_of(command.name.as_bytes());
-                while table.slots[slot].is_some() {
-                    slot = (slot + 1) % SLOTS;
-                }
-                table.slots[slot] = Some(table.push(command, family, None));
-                for &subcommand in command.subcommands {
-                    table.push(subcommand, family, Some(command.name));
-                }
-            }
-        }
-        table.commonest =
-            [b"get", b"set"].map(|name| table.command(name).expect("it has a row").id);
-        table
+    pub fn new() -> Self {
+        Self { entries: Vec::new(), slots: Box::new([None; SLOTS]), commonest: [CommandId(0); 2] }
     }
 
-    fn push(&mut self, command: Command, family: &Family, parent: Option<&str>) -> CommandId {
-        self.entries.push_mut(Entry::new(self.entries.len(), command, family, parent)).id
+    /// A command's subcommands must follow it.
+    pub fn add(&mut self, spec: Spec, group: Group, parent: Option<&str>) {
+        let entry = self.entries.push_mut(Entry::new(self.entries.len(), spec, group, parent));
+        entry.fast_path.inspect(|&which| self.commonest[which as usize] = entry.id);
+        if parent.is_none() && entry.is_native() {
+            let mut slot = slot_of(spec.name.as_bytes());
+            while self.slots[slot].is_some() {
+                slot = (slot + 1) % SLOTS;
+            }
+            self.slots[slot] = Some(entry.id);
+        }
+    }
+
+    /// Makes it the [`table`] of the process.
+    pub fn install(self) {
+        assert!(TABLE.set(self).is_ok(), "a process has one command table");
     }
 
     pub fn len(&self) -> usize {
@@ -336,7 +333,7 @@ impl Table {
 
     /// Those that Redis clients can send.
     pub fn native_entries(&self) -> impl Iterator<Item = &Entry> + Clone {
-        self.entries.iter().filter(|entry| !entry.is_foreign())
+        self.entries.iter().filter(|entry| entry.is_native())
     }
 
     /// One of those by its full name, such as `config|get`.
@@ -344,12 +341,6 @@ impl Table {
         let mut words = full_name.splitn(2, |&byte| byte == b'|');
         let found = self.resolve(words.next()?, || words.next());
         found.entry().filter(|_| words.next().is_none())
-    }
-
-    #[inline]
-    pub fn lookup_verb(&'static self, verb: Verb) -> Lookup {
-        let found = |id: CommandId| Lookup::Found(&self.entries[id.index()]);
-        self.foreign[verb as usize].map_or(Lookup::UnknownCommand, found)
     }
 
     /// A command, in any letter case.
@@ -387,7 +378,7 @@ impl Table {
         next: impl FnOnce() -> Option<&'a [u8]>,
     ) -> Lookup {
         let Some(entry) = self.command(name) else { return Lookup::UnknownCommand };
-        match (!entry.command.subcommands.is_empty()).then(next).flatten() {
+        match (entry.spec.subcommands > 0).then(next).flatten() {
             None => Lookup::Found(entry),
             Some(word) => {
                 let subcommand = entry.subcommands().iter().find(|entry| is_named(entry, word));

@@ -4,11 +4,20 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::sync::OnceLock;
 
+use crate::base::park::ParkReason;
+
 pub type Result<T = ()> = std::result::Result<T, Error>;
 
-/// The text of an error reply, which starts with its code.
+/// Why a command has stopped short.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Error(Cow<'static, [u8]>);
+pub enum Error {
+    /// It has failed. The text starts with its code.
+    Reply(Cow<'static, [u8]>),
+    /// It has failed because a load or an overdue script has the keyspace. Dispatch says which.
+    Busy,
+    /// It has changed nothing, and is to run again once its client is woken.
+    Park(ParkReason),
+}
 
 impl Error {
     pub const SYNTAX: Self = Self::fixed("ERR syntax error");
@@ -21,19 +30,13 @@ impl Error {
     pub const NO_SUCH_KEY: Self = Self::fixed("ERR no such key");
     pub const WRONG_TYPE: Self =
         Self::fixed("WRONGTYPE Operation against a key holding the wrong kind of value");
-    /// Gives way to a text that says how to stop the script.
-    pub const BUSY: Self = Self::fixed("BUSY");
-    /// No client sees this: its request runs again.
-    pub const SUSPENDED: Self = Self::fixed("SUSPENDED");
-    /// Nor this, which has it wait for the disk tier first.
-    pub const ON_DISK: Self = Self::fixed("ERR the disk tier is busy, try again");
     pub const OUT_OF_MEMORY: Self =
         Self::fixed("OOM command not allowed when used memory > 'maxmemory'.");
     pub const REPLY_TOO_LARGE: Self = Self::fixed("ERR reply is larger than client-reply-limit");
 
     /// A whole text, code included.
     pub const fn fixed(text: &'static str) -> Self {
-        Self(Cow::Borrowed(text.as_bytes()))
+        Self::Reply(Cow::Borrowed(text.as_bytes()))
     }
 
     /// `ERR` and a message.
@@ -57,7 +60,7 @@ impl Error {
         let flatten = |byte| if matches!(byte, b'\r' | b'\n') { b' ' } else { byte };
         let mut text = parts.concat();
         while text.pop_if(|byte| matches!(byte, b'\r' | b'\n')).is_some() {}
-        Self(text.into_iter().map(flatten).collect())
+        Self::Reply(text.into_iter().map(flatten).collect())
     }
 
     /// An argument as Redis quotes it: up to its first NUL, and at most `limit` bytes.
@@ -67,11 +70,20 @@ impl Error {
     }
 
     pub fn text(&self) -> &[u8] {
-        &self.0
+        match self {
+            Self::Reply(text) => text,
+            Self::Busy => b"BUSY",
+            // In the middle of a transaction, where it cannot wait.
+            Self::Park(_) => b"ERR the disk tier is busy, try again",
+        }
+    }
+
+    pub fn is_park(&self) -> bool {
+        matches!(self, Self::Park(_))
     }
 
     pub fn code(&self) -> ErrorCode {
-        let word = self.0.split(|&byte| byte == b' ').next();
+        let word = self.text().split(|&byte| byte == b' ').next();
         word.and_then(ErrorCode::named).unwrap_or(ErrorCode(0))
     }
 }
@@ -82,8 +94,10 @@ impl From<gyre_storage::Error> for Error {
         match error {
             gyre_storage::Error::OutOfMemory => Self::OUT_OF_MEMORY,
             gyre_storage::Error::WrongType => Self::WRONG_TYPE,
-            gyre_storage::Error::Busy => Self::BUSY,
-            gyre_storage::Error::OnDisk | gyre_storage::Error::DiskBehind => Self::ON_DISK,
+            gyre_storage::Error::Busy => Self::Busy,
+            gyre_storage::Error::OnDisk | gyre_storage::Error::DiskBehind => {
+                Self::Park(ParkReason::Disk)
+            }
             // The keyspace runs the command again, so no client sees this.
             gyre_storage::Error::Retry => Self::fixed("ERR try again"),
             other => Self::new(other),

@@ -1,6 +1,5 @@
-//! The choice between the parsers.
+//! What a parser of requests offers, and the one for RESP.
 
-use super::memcache::Parser;
 use super::{Batch, Progress, Spill, Stop};
 
 /// A key that starts or ends beyond this is not worth a guess.
@@ -17,40 +16,48 @@ pub fn guess_key(input: &[u8]) -> Option<&[u8]> {
     Some(word.strip_suffix(b"\r").unwrap_or(word))
 }
 
-/// How a connection's input is to be read.
-#[derive(Clone, Copy, Debug)]
-pub enum Grammar {
-    Resp,
-    Memcache(Parser),
+/// How a stream of requests is read.
+pub trait Grammar: Copy {
+    /// See [`Batch::parse`].
+    fn parse(
+        self,
+        batch: &mut Batch,
+        input: (&[u8], &[Spill]),
+        max_bulk: usize,
+        limit: usize,
+    ) -> Result<(), Stop>;
+
+    /// See [`Progress::resume`].
+    fn resume(
+        self,
+        progress: Progress,
+        input: (&[u8], &[Spill]),
+        max_bulk: usize,
+    ) -> Result<(), Stop>;
 }
 
-impl Grammar {
-    /// See [`Batch::parse`].
+#[derive(Clone, Copy, Debug)]
+pub struct RespGrammar;
+
+impl Grammar for RespGrammar {
     #[inline]
-    pub fn parse(
+    fn parse(
         self,
         batch: &mut Batch,
         (input, spills): (&[u8], &[Spill]),
         max_bulk: usize,
         limit: usize,
     ) -> Result<(), Stop> {
-        match self {
-            Self::Resp => batch.parse(input, spills, max_bulk, limit),
-            Self::Memcache(parser) => parser.parse(batch, (input, spills), max_bulk, limit),
-        }
+        batch.parse(input, spills, max_bulk, limit)
     }
 
-    /// See [`Progress::resume`].
-    pub fn resume(
+    fn resume(
         self,
         progress: Progress,
         (input, spills): (&[u8], &[Spill]),
         max_bulk: usize,
     ) -> Result<(), Stop> {
-        match self {
-            Self::Resp => progress.resume(input, spills, max_bulk),
-            Self::Memcache(parser) => parser.resume(progress, (input, spills)),
-        }
+        progress.resume(input, spills, max_bulk)
     }
 }
 

@@ -9,10 +9,11 @@ pub mod memcache;
 mod reply;
 mod request;
 mod request_buf;
+mod verb;
 
 pub use double::{DoubleBuffer, parse_double, parse_loose_double};
 pub use error::{Error, ErrorCode, Result};
-pub use grammar::{Grammar, guess_key};
+pub use grammar::{Grammar, RespGrammar, guess_key};
 pub use inline::split as split_words;
 pub use integer::parse_integer;
 pub use reply::{Output, Reply};

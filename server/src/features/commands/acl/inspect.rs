@@ -1,5 +1,6 @@
 //! Showing users, and what they may do.
 
+use super::optional_argument;
 use crate::base::sync::lock;
 use crate::client::user::Selector;
 use crate::execution::Call;
@@ -44,7 +45,7 @@ fn selector_fields(reply: &mut Reply, selector: &Selector) -> Result {
 }
 
 pub fn cat(call: &mut Call) -> Result {
-    let names: Vec<_> = match call.optional_argument()? {
+    let names: Vec<_> = match optional_argument(call)? {
         None => Category::all().map(Category::name).collect(),
         Some(name) => {
             let unknown = || Error::quoting("Unknown category '", Error::excerpt(name, 128), "'");
@@ -73,7 +74,7 @@ pub fn dryrun(call: &mut Call) -> Result {
 
 pub fn log(call: &mut Call) -> Result {
     let (log, now) = (&call.context.services.acl.log, call.now());
-    let wanted = match call.optional_argument()? {
+    let wanted = match optional_argument(call)? {
         None => ENTRIES_SHOWN,
         Some(word) if word.eq_ignore_ascii_case(b"reset") => {
             lock(log).entries.clear();

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use crate::client::user::User;
+use super::optional_argument;
+use crate::client::user::{DEFAULT_USER, User};
 use crate::execution::Call;
-use crate::services::acl::{Acl, DEFAULT_USER};
+use crate::services::acl::Acl;
 use crate::services::jobs::JobQueue;
 use crate::wire::protocol::{Error, Result, parse_integer};
 
@@ -19,8 +20,8 @@ pub fn setuser(call: &mut Call) -> Result {
     if !User::is_word(name) {
         return Err(Error::new("Usernames can't contain spaces or null characters"));
     }
-    services.acl.set_user(name, &call.args.collect::<Vec<_>>(), services)?;
-    call.client.accept_changed_users(services);
+    services.acl.set_user(name, &call.args.collect::<Vec<_>>(), &services.settings.get())?;
+    services.acl.accept_changed_users(call.client);
     call.reply.ok()
 }
 
@@ -29,14 +30,14 @@ pub fn deluser(call: &mut Call) -> Result {
     if names.contains(&DEFAULT_USER) {
         return Err(Error::new("The 'default' user cannot be removed"));
     }
-    let deleted = services.acl.delete_users(&names, services);
-    call.client.accept_changed_users(services);
+    let deleted = services.acl.delete_users(&names);
+    services.acl.accept_changed_users(call.client);
     call.reply.integer(deleted)
 }
 
 pub fn load(call: &mut Call) -> Result {
     file(call)?;
-    let read = call.job(JobQueue::Files, |services| Acl::read_users(&services.settings()))?;
+    let read = call.job(JobQueue::Files, |services| Acl::read_users(&services.settings.get()))?;
     let users = read.map_err(|faults| {
         Error::new(format_args!(
             "{faults} WARNING: ACL errors detected, no change to the previously active ACL rules \
@@ -44,15 +45,15 @@ pub fn load(call: &mut Call) -> Result {
         ))
     })?;
     let services = call.context.services;
-    services.acl.replace_users(users, services);
-    call.client.accept_changed_users(services);
+    services.acl.replace_users(users);
+    services.acl.accept_changed_users(call.client);
     call.reply.ok()
 }
 
 pub fn save(call: &mut Call) -> Result {
     let path = file(call)?;
-    let saved =
-        call.job(JobQueue::Files, move |services| services.acl.save(&path, &services.settings()))?;
+    let saved = call
+        .job(JobQueue::Files, move |services| services.acl.save(&path, &services.settings.get()))?;
     saved.map_err(|error| {
         tracing::warn!(%error, "cannot save the ACL file");
         Error::new(format_args!("There was an error trying to save the ACLs: {error}"))
@@ -66,7 +67,7 @@ fn file(call: &Call) -> Result<PathBuf> {
 
 pub fn genpass(call: &mut Call) -> Result {
     let bits =
-        call.optional_argument()?.map_or(Some(256), parse_integer).ok_or(Error::NOT_INTEGER)?;
+        optional_argument(call)?.map_or(Some(256), parse_integer).ok_or(Error::NOT_INTEGER)?;
     let Ok(bits @ 1..=MOST_PASSWORD_BITS) = usize::try_from(bits) else {
         return Err(Error::new(format_args!(
             "ACL GENPASS argument must be the number of bits for the output password, a positive \

@@ -3,11 +3,10 @@
 mod inspect;
 mod manage;
 
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::features::help::HELP;
 use crate::wire::commands::Flag::{self, Admin, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::Result;
 
 pub const FAMILY: Family = Family {
@@ -60,9 +59,7 @@ const SUBCOMMANDS: &[Command] = &[
     HELP,
 ];
 
-impl<'a> Call<'a> {
-    /// The one argument that a subcommand may have.
-    fn optional_argument(&mut self) -> Result<Option<&'a [u8]>> {
-        if self.args.len() > 1 { Err(self.subcommand_misused()) } else { Ok(self.args.next()) }
-    }
+/// The one argument that a subcommand may have.
+fn optional_argument<'a>(call: &mut Call<'a>) -> Result<Option<&'a [u8]>> {
+    if call.args.len() > 1 { Err(call.subcommand_misused()) } else { Ok(call.args.next()) }
 }

@@ -38,7 +38,7 @@ fn kill_all(call: &mut Call, filter: &Filter) -> usize {
     for client in services.clients.all().iter().filter(|client| filter.passes(client)) {
         let is_caller = client.id == call.client.handle.id;
         call.client.closing |= is_caller;
-        killed += usize::from(is_caller || client.kill(services));
+        killed += usize::from(is_caller || client.kill());
     }
     killed
 }

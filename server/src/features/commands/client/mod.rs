@@ -7,16 +7,14 @@ mod tracking;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-pub use self::tracking::Tracking;
 use crate::base::sync::lock;
 use crate::client::{ClientHandle, ReplyMode, Role};
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::features::help::HELP;
 use crate::services::stats::Stat;
 use crate::services::waiters::Ending;
 use crate::wire::commands::Flag::{self, Admin, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes, VaryingOutput};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Keyword};
 use crate::wire::protocol::{Error, Result};
 
@@ -176,7 +174,7 @@ fn pause(call: &mut Call) -> Result {
 
 fn unpause(call: &mut Call) -> Result {
     call.context.services.pause.end();
-    call.context.services.wake_workers();
+    call.context.services.workers.wake_all();
     call.reply.ok()
 }
 
@@ -210,7 +208,7 @@ fn unblock(call: &mut Call) -> Result {
         Some(_) => return Err(Error::new("CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
     };
     let services = call.context.services;
-    let unblocked = services.waiters.end(id?.cast_unsigned(), ending, services);
+    let unblocked = services.waiters.end(id?.cast_unsigned(), ending);
     if let Some(entry) = unblocked {
         let (stats, failed) = (call.context.stats, ending == Ending::Unblocked);
         stats.count_call(entry.id, failed);

@@ -5,57 +5,14 @@ use std::ops::Bound::{Included, Unbounded};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::client::Client;
-use crate::execution::{Call, Context};
-use crate::services::tracking::Tracker;
-use crate::wire::commands::{Entry, Flag, Keyword};
-use crate::wire::protocol::{Error, Request, Result};
+use crate::client::{Client, Scope, Tracker, Tracking};
+use crate::execution::Call;
+use crate::wire::commands::Keyword;
+use crate::wire::protocol::{Error, Result};
 
 /// The most that a client's prefixes may take together. Every write is compared with each.
 const MAX_PREFIX_BYTES: usize = 1 << 20;
 const PREFIX_SIZE: usize = 128;
-
-/// Which of its reads a client is told about.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Scope {
-    All,
-    OptIn,
-    OptOut,
-    /// None, since it goes by prefixes.
-    Broadcast,
-}
-
-pub struct Tracking {
-    tracker: Arc<Tracker>,
-    scope: Scope,
-    /// CLIENT CACHING has made an exception of its next command.
-    excepted: bool,
-}
-
-impl Tracking {
-    /// Goes before each of the client's commands, nested ones too.
-    pub fn before(&self, entry: &Entry, request: Request, context: &Context) {
-        let wanted = match self.scope {
-            Scope::All | Scope::OptOut => !self.excepted,
-            Scope::OptIn => self.excepted,
-            Scope::Broadcast => false,
-        };
-        if wanted && entry.flags.has(Flag::Readonly) && !entry.command.runs_scripts {
-            context.services.trackers.remember(
-                self.tracker.handle.id,
-                entry.keys(request),
-                context,
-            );
-        }
-    }
-
-    /// An exception lasts for one command or transaction, and outlasts other CLIENT commands.
-    pub fn after(client: &mut Client, entry: &Entry) {
-        if let Some(tracking) = &mut client.tracking {
-            tracking.excepted &= client.queue.is_some() || entry.full_name.starts_with("client|");
-        }
-    }
-}
 
 #[derive(Default)]
 struct Options<'a> {
@@ -76,7 +33,7 @@ pub fn tracking(call: &mut Call) -> Result {
     };
     let services = call.context.services;
     let tracker = tracking.as_ref().map(|tracking| Arc::clone(&tracking.tracker));
-    services.trackers.set(call.client.id, tracker, &services.keyspace);
+    services.trackers.set(call.client.id, tracker);
     call.client.tracking = tracking;
     call.reply.ok()
 }
@@ -203,13 +160,8 @@ pub fn caching(call: &mut Call) -> Result {
     )))
 }
 
-/// As CLIENT GETREDIR and CLIENT LIST show it.
-pub fn redirect_of(tracker: Option<&Tracker>) -> i64 {
-    tracker.map_or(-1, |tracker| tracker.redirect.unwrap_or(0).cast_signed())
-}
-
 pub fn getredir(call: &mut Call) -> Result {
-    call.reply.integer(redirect_of(call.client.tracking.as_ref().map(|it| &*it.tracker)))
+    call.reply.integer(Tracker::redirect_of(call.client.tracking.as_ref().map(|it| &*it.tracker)))
 }
 
 pub fn trackinginfo(Call { client, reply, .. }: &mut Call) -> Result {
@@ -231,6 +183,6 @@ pub fn trackinginfo(Call { client, reply, .. }: &mut Call) -> Result {
     reply.map(3)?;
     reply.field("flags")?.set(flags.len())?;
     flags.iter().try_for_each(|flag| reply.bulk(flag))?;
-    reply.field("redirect")?.integer(redirect_of(tracker))?;
+    reply.field("redirect")?.integer(Tracker::redirect_of(tracker))?;
     reply.field("prefixes")?.bulks(tracker.map(|it| it.prefixes.iter()).unwrap_or_default())
 }

@@ -2,12 +2,12 @@
 
 use crate::base::clock;
 use crate::base::sync::lock;
-use crate::execution::Call;
+use crate::execution::{Call, Command};
+use crate::features::commands::info::InfoBaseline;
 use crate::features::help::HELP;
 use crate::services::diagnostics::Series;
 use crate::wire::commands::Flag::{Admin, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::{SpecialResponse, SumReplies, ToAllNodes, VaryingOutput};
-use crate::wire::commands::spec::Command;
 use crate::wire::commands::{Entry, table};
 use crate::wire::protocol::{Error, Result};
 
@@ -116,7 +116,7 @@ fn histogram(call: &mut Call) -> Result {
         !call.has_args() || { call.args }.any(names)
     };
     let services = call.context.services;
-    let totals = services.totals().since(&lock(&services.info_baseline).totals);
+    let totals = services.totals().since(&lock(&services.features.get::<InfoBaseline>().0).totals);
     let asked = table().entries().iter().filter(|entry| is_asked(entry));
     let timed = asked.map(|entry| (entry, totals.durations(entry.id)));
     let timed: Vec<_> = timed.filter(|(_, buckets)| !buckets.is_empty()).collect();

@@ -4,7 +4,7 @@ use gyre_storage::Item;
 
 use crate::base::sync::lock;
 use crate::base::usage::Usage;
-use crate::execution::Call;
+use crate::execution::{Call, Command};
 use crate::features::help::HELP;
 use crate::wire::commands::Flag::Readonly;
 use crate::wire::commands::KeyFlag::ReadOnly;
@@ -12,7 +12,6 @@ use crate::wire::commands::KeySpec;
 use crate::wire::commands::Tip::{
     self, AllMustSucceed, SpecialResponse, ToAllShards, VaryingOutput,
 };
-use crate::wire::commands::spec::Command;
 use crate::wire::protocol::{Error, Result};
 
 pub const COMMAND: Command =
@@ -69,7 +68,7 @@ fn stats(call: &mut Call) -> Result {
     let counts = [
         ("peak.allocated", peak),
         ("total.allocated", used),
-        ("clients.normal", services.client_memory() as u64),
+        ("clients.normal", services.workers.client_memory() as u64),
         ("overhead.total", stats.index_bytes as u64),
         ("keys.count", keys),
         ("keys.bytes-per-key", used.checked_div(keys).unwrap_or(0)),
@@ -90,14 +89,14 @@ fn doctor(call: &mut Call) -> Result {
     let (services, stats) =
         (call.context.services, call.context.services.keyspace.stats(call.now()));
     let allocated = stats.allocated as u64;
-    let outside = (stats.allocated + stats.spare_bytes + services.client_memory()) as u64;
+    let outside = (stats.allocated + stats.spare_bytes + services.workers.client_memory()) as u64;
     let findings = [
         (
             allocated.saturating_sub(stats.used_bytes()),
             "are dead space, which is compacted when memory is short or a worker is idle",
         ),
         (
-            services.client_memory() as u64,
+            services.workers.client_memory() as u64,
             "are backed up for clients. CLIENT LIST shows whose they are",
         ),
         (

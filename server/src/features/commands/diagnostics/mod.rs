@@ -6,11 +6,9 @@ pub mod object;
 mod slowlog;
 mod topkeys;
 
-pub use self::topkeys::sample_batch;
 use crate::client::Nesting;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Admin, Loading, NoScript, Stale};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family = Family {

@@ -3,12 +3,11 @@
 use gyre_storage::types::Kind;
 use gyre_storage::{Item, Key};
 
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::features::help::HELP;
 use crate::wire::commands::Flag::Readonly;
 use crate::wire::commands::KeyFlag::ReadOnly;
 use crate::wire::commands::Tip::VaryingOutput;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, KeySpec};
 use crate::wire::protocol::{Error, Result, parse_integer};
 

@@ -1,11 +1,10 @@
 //! SLOWLOG.
 
 use crate::base::sync::lock;
-use crate::execution::Call;
+use crate::execution::{Call, Command};
 use crate::features::help::HELP;
 use crate::wire::commands::Flag::{Admin, Loading, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, SumReplies, ToAllNodes, VaryingOutput};
-use crate::wire::commands::spec::Command;
 use crate::wire::protocol::{Error, Result};
 
 pub const COMMAND: Command =

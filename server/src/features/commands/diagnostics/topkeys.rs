@@ -1,19 +1,13 @@
 //! TOPKEYS, and the sampling of requests behind it.
 
-use std::time::Duration;
-
-use gyre_storage::{Db, MAX_SHOWN_NAME, Session};
+use gyre_storage::{Db, MAX_SHOWN_NAME};
 
 use super::memory::usage_of;
-use crate::base::clock;
-use crate::client::Client;
-use crate::execution::Call;
+use crate::execution::{Call, Command};
 use crate::features::help::HELP;
 use crate::wire::commands::Flag::{Admin, Loading, NoScript, Stale};
-use crate::wire::commands::Lookup;
 use crate::wire::commands::Tip::{ToAllNodes, VaryingOutput};
-use crate::wire::commands::spec::Command;
-use crate::wire::protocol::{Error, Request, Result};
+use crate::wire::protocol::{Error, Result};
 
 pub const COMMAND: Command =
     Command::container("topkeys", SUBCOMMANDS).doc("", "Shows the hottest and the largest keys.");
@@ -56,27 +50,4 @@ fn list<'k>(call: &mut Call, keys: impl ExactSizeIterator<Item = (&'k [u8], Db, 
         call.reply.integer(db.number())?;
         call.reply.integer(figure)
     })
-}
-
-/// Now and then, has one key of a batch that `ran` stand for all requests since the last.
-#[inline]
-pub fn sample_batch<'a>(
-    ran: &[Lookup],
-    mut requests: impl Iterator<Item = Request<'a>>,
-    client: &Client,
-    session: &mut Session,
-    wall: Duration,
-) -> Option<()> {
-    let weight = session.count_requests(ran.len(), wall)?;
-    let nth = fastrand::choice(0..ran.len())?;
-    let (entry, request) = (ran[nth].entry()?, requests.nth(nth)?);
-    let mut later = ran[nth..].iter().filter_map(|lookup| lookup.entry());
-    // The client's database must still be the request's.
-    if client.login.is_stranger() || later.any(|entry| entry.full_name == "select") {
-        return None;
-    }
-    let keys = entry.keys(request).count();
-    let name = entry.keys(request).nth(fastrand::choice(0..keys)?)?;
-    session.note_requests(client.db, name, weight * keys as u64, clock::millis(wall));
-    Some(())
 }

@@ -11,10 +11,9 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::order::Order;
 use super::{payload_of, target};
-use crate::base::sync::lock;
 use crate::client::Nesting;
 use crate::execution::Compound;
-use crate::services::jobs::{Job, JobQueue};
+use crate::services::jobs::JobQueue;
 use crate::wire::protocol::{Error, Result};
 
 const TOO_MANY: Error = Error::fixed("ERR too many keys are waiting to migrate, try again");
@@ -44,8 +43,7 @@ pub fn migrate(compound: &mut Compound) -> Result {
     if compound.client.nesting != Nesting::None {
         return Err(Error::new("MIGRATE cannot wait for its target in a transaction or a script"));
     }
-    let done = compound.client.job.as_ref().and_then(|job| lock(job).take());
-    if let Some(Ok(delivery)) = done.map(|done| done.downcast::<Delivery>()) {
+    if let Some(delivery) = compound.client.take_answer::<Delivery>() {
         let removed =
             if order.copy { Ok(()) } else { remove_unchanged(compound, &delivery.receipts) };
         return removed.and(delivery.result).and_then(|()| compound.reply.ok());
@@ -95,29 +93,23 @@ fn pack(compound: &mut Compound, mut keys: Vec<&[u8]>) -> Result<(Vec<Parcel>, u
     })
 }
 
-/// The error suspends the client, unless there is no room for its background job.
+/// The error parks the client, unless there is no room for its background job.
 fn send_off(compound: &mut Compound, order: Order, parcels: Vec<Parcel>, size: usize) -> Error {
     let Some(charge) = Charge::within(compound.context.settings.client_reply_limit, size) else {
         return TOO_MANY;
     };
-    let client = &mut *compound.client;
-    let (job, handle, db) = (Job::default(), Arc::clone(&client.handle), client.db);
-    let suspended = client.suspend(Arc::clone(&job));
-    let is_queued = compound.context.services.jobs.post(JobQueue::Migrations, move |services| {
-        let mut receipts = Vec::new();
-        let result = target::deliver(services, &handle, db, &order, &parcels, |parcel| {
-            let (key, digest) = (parcel.key.clone(), xxh3_128(&parcel.payload));
-            receipts.push(Receipt { key, deadline: parcel.deadline, digest });
+    let (handle, db) = (Arc::clone(&compound.client.handle), compound.client.db);
+    let parked =
+        compound.context.post_job(compound.client, JobQueue::Migrations, move |services| {
+            let mut receipts = Vec::new();
+            let result = target::deliver(services, &handle, db, &order, &parcels, |parcel| {
+                let (key, digest) = (parcel.key.clone(), xxh3_128(&parcel.payload));
+                receipts.push(Receipt { key, deadline: parcel.deadline, digest });
+            });
+            drop((parcels, charge));
+            Delivery { receipts, result }
         });
-        drop((parcels, charge));
-        *lock(&job) = Some(Box::new(Delivery { receipts, result }));
-        handle.resume(services);
-    });
-    if is_queued {
-        return suspended;
-    }
-    client.cancel_suspension();
-    TOO_MANY
+    parked.unwrap_or(TOO_MANY)
 }
 
 fn remove_unchanged(compound: &mut Compound, receipts: &[Receipt]) -> Result {

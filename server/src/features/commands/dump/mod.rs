@@ -1,20 +1,19 @@
 //! Moving keys between servers, as payloads in Redis's format.
 
-mod migrate;
+pub mod migrate;
 mod order;
 mod target;
 
 use gyre_storage::types::Kind;
 use gyre_storage::{Contents, Item, Marks, Txn};
 
-use crate::execution::Call;
 use crate::execution::call::deadline::Unit;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
     self, Access, Delete, Incomplete, Overwrite, ReadOnly, ReadWrite, Update,
 };
 use crate::wire::commands::Tip::VaryingOutput;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::{Error, Result, parse_integer};
 use crate::wire::rdb::{self, Payload};

@@ -45,7 +45,8 @@ pub fn info(call: &mut Call) -> Result {
     let (all, default) =
         (asked("all") || asked("everything"), asked("default") || !call.has_args());
     let services = call.context.services;
-    let snapshot = Snapshot::since(&services.info_baseline, services, call.now());
+    let snapshot =
+        Snapshot::since(&services.features.get::<InfoBaseline>().0, services, call.now());
     let mut page = Page::default();
     for section in SECTIONS {
         if all || (default && section.by_default) || asked(section.title) {
@@ -64,6 +65,10 @@ pub struct Baseline {
     expired: u64,
 }
 
+/// That of INFO, which CONFIG RESETSTAT moves.
+#[derive(Default)]
+pub struct InfoBaseline(pub Mutex<Baseline>);
+
 impl Baseline {
     pub fn at(services: &Services, now: Millis) -> Self {
         let Stats { evicted, expired, .. } = services.keyspace.stats(now);
@@ -81,7 +86,7 @@ pub struct Snapshot<'a> {
 
 impl<'a> Snapshot<'a> {
     pub fn since(baseline: &Mutex<Baseline>, services: &'a Services, now: Millis) -> Self {
-        let (settings, mut keyspace) = (services.settings(), services.keyspace.stats(now));
+        let (settings, mut keyspace) = (services.settings.get(), services.keyspace.stats(now));
         let baseline = lock(baseline);
         keyspace.evicted = keyspace.evicted.saturating_sub(baseline.evicted);
         keyspace.expired = keyspace.expired.saturating_sub(baseline.expired);
@@ -117,11 +122,6 @@ fn human_size(bytes: u64) -> String {
             format!("{:.2}{unit}", bytes as f64 / 1024_f64.powi(power as i32))
         }
     }
-}
-
-/// A path may hold anything, and must not start a line of its own.
-pub fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 #[cfg(test)]

@@ -7,12 +7,14 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_storage::DbStats;
 
-use super::{Page, Snapshot, one_line};
+use super::{Page, Snapshot};
 use crate::base::clock;
 use crate::base::sync::lock;
+use crate::base::text::one_line;
 use crate::base::usage::Usage;
+use crate::client::Topic;
 use crate::features::REDIS_VERSION;
-use crate::services::pubsub::Topic;
+use crate::features::scripting::Scripts;
 use crate::services::stats::{Event, PerCommand, Stat};
 use crate::wire::commands::table;
 use crate::wire::config;
@@ -43,7 +45,7 @@ pub fn server(page: &mut Page, Snapshot { services, settings, .. }: &Snapshot) {
 pub fn clients(page: &mut Page, Snapshot { services, settings, .. }: &Snapshot) {
     let shares = services.workers.iter().map(|worker| worker.connections.load(Relaxed).to_string());
     let clients = services.clients.all();
-    let parked = clients.iter().filter(|client| client.activity.parked.load(Relaxed));
+    let parked = clients.iter().filter(|client| client.activity.is_paused.load(Relaxed));
     page.field("connected_clients", services.clients.connected());
     page.field("maxclients", settings.maxclients);
     let waiters = services.waiters.counts();
@@ -68,7 +70,7 @@ pub fn memory(page: &mut Page, Snapshot { services, settings, keyspace, .. }: &S
     page.field("used_memory_overhead", index);
     page.field("used_memory_dataset", items);
     page.size("total_system_memory", config::machine_memory() as u64);
-    let lua = services.scripts.stats();
+    let lua = services.features.get::<Scripts>().stats();
     page.size("used_memory_lua", lua.eval_memory as u64);
     page.field("used_memory_vm_eval", lua.eval_memory);
     page.field("used_memory_scripts_eval", lua.script_source_bytes);
@@ -84,7 +86,7 @@ pub fn memory(page: &mut Page, Snapshot { services, settings, keyspace, .. }: &S
     let ratio = resident as f64 / (items + index).max(1) as f64;
     page.field("mem_fragmentation_ratio", format_args!("{ratio:.2}"));
     page.field("mem_replication_backlog", services.replication.backlog.memory());
-    page.field("mem_clients_normal", services.client_memory());
+    page.field("mem_clients_normal", services.workers.client_memory());
     page.field("lazyfree_pending_objects", keyspace.being_freed);
     page.field("mem_allocated", keyspace.allocated);
     page.field("mem_dead", (keyspace.allocated as u64).saturating_sub(items + index));
@@ -122,7 +124,7 @@ pub fn stats(page: &mut Page, Snapshot { services, totals, keyspace, .. }: &Snap
         ("expired_keys", keyspace.expired),
         ("evicted_keys", keyspace.evicted),
         ("evicted_clients", count(Event::ClientsEvicted)),
-        ("evicted_scripts", services.scripts.stats().evicted_scripts),
+        ("evicted_scripts", services.features.get::<Scripts>().stats().evicted_scripts),
         ("keyspace_hits", count(Event::Hits)),
         ("keyspace_misses", count(Event::Misses)),
         ("pubsub_channels", services.pubsub.name_count(Topic::Channel) as u64),

@@ -1,11 +1,10 @@
 //! Rows of the table, in the shapes of Redis 7 and later.
 
-use crate::wire::commands::spec::KeyFlags;
-use crate::wire::commands::{Entry, Extent, Flag, KeyFlag, KeySpec};
+use crate::wire::commands::{Entry, Extent, Flag, KeyFlag, KeyFlags, KeySpec};
 use crate::wire::protocol::{Reply, Result};
 
 pub fn info(reply: &mut Reply, entry: &Entry) -> Result {
-    let (command, (first, last, step)) = (&entry.command, entry.key_span);
+    let (command, (first, last, step)) = (&entry.spec, entry.key_span);
     reply.array(10)?;
     reply.bulk(&entry.full_name)?;
     reply.integer(command.arity)?;
@@ -72,7 +71,7 @@ pub fn docs(reply: &mut Reply, entries: &[&Entry]) -> Result {
     for entry in entries {
         let subcommands: Vec<_> = entry.subcommands().iter().collect();
         reply.field(&entry.full_name)?.map(2 + usize::from(!subcommands.is_empty()))?;
-        reply.field("summary")?.bulk(entry.command.summary)?;
+        reply.field("summary")?.bulk(entry.spec.summary)?;
         reply.field("group")?.bulk(entry.group)?;
         if !subcommands.is_empty() {
             docs(reply.field("subcommands")?, &subcommands)?;

@@ -2,8 +2,7 @@
 
 use super::describe;
 use crate::execution::Call;
-use crate::wire::commands::spec::KeyFlags;
-use crate::wire::commands::{Args, Flag, KeyFlag, Lookup, table};
+use crate::wire::commands::{Args, Flag, KeyFlag, KeyFlags, Lookup, table};
 use crate::wire::protocol::{Error, Result};
 
 pub fn getkeys(call: &mut Call) -> Result {
@@ -25,14 +24,14 @@ fn find_keys<'a>(call: &mut Call<'a>) -> Result<Vec<(&'a [u8], KeyFlags)>> {
     let Lookup::Found(entry) = table().lookup(&request) else {
         return Err(Error::new("Invalid command specified"));
     };
-    if entry.command.keys.iter().all(|spec| spec.flags.has(KeyFlag::NotKey)) {
+    if entry.spec.keys.iter().all(|spec| spec.flags.has(KeyFlag::NotKey)) {
         return Err(Error::new("The command has no key arguments"));
     } else if !entry.accepts(request.len()) {
         return Err(Error::new("Invalid number of arguments specified for command"));
     }
     let args = Args { request, next: 1 };
-    let settled = entry.command.key_use.map(|key_use| KeyFlags::EMPTY.with(key_use(args)));
-    let runs = entry.command.keys.iter().map(|spec| {
+    let settled = entry.spec.key_use.map(|key_use| KeyFlags::EMPTY.with(key_use(args)));
+    let runs = entry.spec.keys.iter().map(|spec| {
         let keys = spec.positions(request)?.filter_map(|nth| request.get(nth));
         Some(keys.map(|key| (key, settled.unwrap_or(spec.flags))).collect::<Vec<_>>())
     });

@@ -4,11 +4,10 @@ mod describe;
 mod getkeys;
 
 use crate::base::glob;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::features::help::HELP;
 use crate::wire::commands::Flag::{Loading, Stale};
 use crate::wire::commands::Tip::VaryingOrder;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Entry, Keyword, table};
 use crate::wire::protocol::{Error, Result};
 

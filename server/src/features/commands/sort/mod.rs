@@ -10,10 +10,9 @@ use gyre_storage::{Item, Ref};
 use self::options::{Options, destination_position};
 use self::pattern::Finder;
 use crate::client::Nesting;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Overwrite, ReadOnly, Update};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::Result;
 

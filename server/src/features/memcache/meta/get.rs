@@ -5,16 +5,17 @@ use gyre_storage::{Key, LastUse, Marks, Value};
 use super::flags::{Facts, Flags};
 use crate::execution::Call;
 use crate::features::memcache::expiry::{Deadline, seconds_left};
-use crate::features::memcache::read::{Found, Held};
+use crate::features::memcache::read::{Found, Held, look_at, store_marked};
+use crate::features::memcache::text::{say, short_key};
 use crate::services::stats::Tally;
 use crate::wire::protocol::{Error, Result};
 
 pub fn get(call: &mut Call) -> Result {
-    let key = call.short_key()?;
+    let key = short_key(call)?;
     let flags = Flags::parse(call, key)?;
     let wants_use = flags.has(b'h') || flags.has(b'l');
     let guessed_use = wants_use.then(|| guess_use(call, key));
-    let held = call.look_at(key, !flags.has(b'u'))?;
+    let held = look_at(call, key, !flags.has(b'u'))?;
     call.count(key, matches!(held, Held::String(_)));
     call.tally(if flags.ttl.is_some() { Tally::Touches } else { Tally::Gets });
     match held {
@@ -53,7 +54,7 @@ fn hit<'a>(call: &mut Call<'a>, flags: &Flags, mut found: Found<'a>) -> Result {
     }
     if wins {
         // A win that is not stored would be given out again.
-        if call.is_starved() {
+        if call.is_starved {
             return Err(Error::OUT_OF_MEMORY);
         }
         found.remark().won = true;
@@ -73,7 +74,7 @@ fn vivify(call: &mut Call, flags: &Flags, key: Key) -> Result {
     marks.won = true;
     marks.last_use = Some(LastUse { at: call.now(), fetched: !flags.has(b'u') });
     call.announce_set(key, deadline.is_some());
-    call.store_marked(key, Value::Bytes(&[]), deadline, marks)
+    store_marked(call, key, Value::Bytes(&[]), deadline, marks)
 }
 
 fn write_line(
@@ -104,9 +105,9 @@ fn write_line(
 }
 
 pub fn debug(call: &mut Call) -> Result {
-    let key = call.short_key()?;
+    let key = short_key(call)?;
     let (flags, guessed_use) = (Flags::parse(call, key)?, guess_use(call, key));
-    let Some(mut found) = call.look_at(key, false)?.string() else { return call.say("EN") };
+    let Some(mut found) = look_at(call, key, false)?.string() else { return say(call, "EN") };
     let used = found.marks.last_use.unwrap_or(guessed_use);
     flags.write_key(call.reply.put(b"ME "));
     let line = format!(
@@ -117,6 +118,6 @@ pub fn debug(call: &mut Call) -> Result {
         if used.fetched { "yes" } else { "no" },
         found.memory(),
     );
-    call.say(&line)?;
+    say(call, &line)?;
     found.settle(call)
 }

@@ -7,6 +7,8 @@ use gyre_storage::{Key, Value};
 
 use self::flags::{Facts, Flags, LONG_OPAQUE, words_of};
 pub use self::get::{debug, get};
+use super::read::store_marked;
+use super::text::{say, short_key};
 use super::write::{self, Keep, Mode, Refusal, Step, Store, Verdict};
 use crate::execution::Call;
 use crate::wire::protocol::{Error, Request, Result};
@@ -36,7 +38,7 @@ impl Flags<'_> {
 }
 
 pub fn set(call: &mut Call) -> Result {
-    let key = call.short_key()?;
+    let key = short_key(call)?;
     let flags = Flags::parse(call, key)?;
     let mode = match flags.mode {
         None | Some(b'S') => Mode::Set,
@@ -64,7 +66,7 @@ pub fn set(call: &mut Call) -> Result {
 }
 
 pub fn delete(call: &mut Call) -> Result {
-    let key = call.short_key()?;
+    let key = short_key(call)?;
     let flags = Flags::parse(call, key)?;
     let verdict = match flags.has(b'I') || flags.has(b'x') {
         true => spoil(call, key, &flags)?,
@@ -84,7 +86,7 @@ fn spoil<'a>(call: &Call<'a>, key: Key<'a>, flags: &Flags) -> Result<Verdict<()>
     marks.stale = flags.has(b'I');
     if flags.has(b'x') {
         call.announce_set(key, flags.ttl.flatten().is_some());
-        call.store_marked(key, Value::Bytes(&[]), flags.ttl.flatten(), marks)?;
+        store_marked(call, key, Value::Bytes(&[]), flags.ttl.flatten(), marks)?;
     } else {
         marks.last_use = found.marks.last_use;
         (found.marks, found.deadline) = (marks, flags.ttl.unwrap_or(found.deadline));
@@ -94,7 +96,7 @@ fn spoil<'a>(call: &Call<'a>, key: Key<'a>, flags: &Flags) -> Result<Verdict<()>
 }
 
 pub fn arithmetic(call: &mut Call) -> Result {
-    let key = call.short_key()?;
+    let key = short_key(call)?;
     let flags = Flags::parse(call, key)
         .map_err(|error| if error == LONG_OPAQUE { error } else { BAD_STEP_FLAG })?;
     let is_down = match flags.mode {
@@ -115,7 +117,7 @@ pub fn arithmetic(call: &mut Call) -> Result {
     let digits = digits.format(stepped.number);
     call.reply.put(b"VA ").put_number(digits.len());
     flags.answer(call, "", facts)?;
-    call.say(digits)
+    say(call, digits)
 }
 
 /// Whether a request has a flag that starts like one of these.

@@ -6,6 +6,7 @@ use gyre_storage::{Contents, Db, Error, Intent, Millis};
 
 use super::*;
 use crate::base::clock;
+use crate::features::scripting::Scripts;
 use crate::fuzzing::describe::describe;
 use crate::services::Services;
 use crate::wire::config;
@@ -78,7 +79,7 @@ fn the_files_of_redis_give_what_its_snapshot_holds() {
         assert_eq!(replayed_deadline, *deadline, "{name}");
     }
     assert_eq!((snapshot.keys.len(), rig.value("gone")), (30, "none".to_owned()));
-    assert_eq!(rig.services.scripts.stats().libraries, 2);
+    assert_eq!(rig.services.features.get::<Scripts>().stats().libraries, 2);
 }
 
 #[test]

@@ -147,7 +147,7 @@ impl<'a> Applier<'a> {
     }
 
     fn explain(&self, refusal: Refusal) -> String {
-        let settings = self.services.settings();
+        let settings = self.services.settings.get();
         match refusal {
             Refusal::Malformed(cause) => cause,
             Refusal::Keyspace(Error::OutOfMemory) => format!(

@@ -3,7 +3,6 @@
 pub mod applier;
 pub mod chain;
 mod pool;
-mod progress;
 
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufRead};
@@ -16,7 +15,6 @@ use gyre_storage::{Db, Millis, Session};
 use self::applier::Applier;
 use self::chain::{Journal, Tail};
 use self::pool::LoaderPool;
-pub use self::progress::Progress;
 use super::{import, snapshot};
 use crate::base::clock;
 use crate::services::Services;
@@ -40,7 +38,7 @@ pub enum Source {
 impl Source {
     /// The most recent record of the data that the settings point to, if there is any.
     pub fn find(services: &Services) -> io::Result<Option<Self>> {
-        let settings = &*services.settings();
+        let settings = &*services.settings.get();
         let Settings { dir, appenddirname, appendfilename, .. } = settings;
         if settings.appendonly {
             let folder = Folder::of(settings);
@@ -306,7 +304,7 @@ fn tolerate_tear(
     offset: u64,
     remedy: &str,
 ) -> Result<(), String> {
-    if !services.settings().aof_load_truncated {
+    if !services.settings.get().aof_load_truncated {
         let cause = "its tail is torn, and aof-load-truncated is off".to_owned();
         return Err(blame(path)(Fault { offset, cause }));
     }

@@ -8,7 +8,8 @@ use gyre_storage::Session;
 
 use super::applier::Applier;
 use crate::base::sync::lock;
-use crate::services::{Phase, Services};
+use crate::services::Services;
+use crate::services::lifecycle::Phase;
 
 const MOST_QUEUED: usize = 4;
 
@@ -94,7 +95,8 @@ impl LoaderPool<'_> {
     }
 
     fn send(&self, member: usize, job: Job) -> Result<(), String> {
-        let is_called_off = self.services.phase() >= Phase::Draining || lock(self.error).is_some();
+        let is_called_off =
+            self.services.lifecycle.phase() >= Phase::Draining || lock(self.error).is_some();
         match !is_called_off && self.queues[member].send(job).is_ok() {
             true => Ok(()),
             false => Err("the loading was called off".to_owned()),

@@ -14,14 +14,17 @@ use gyre_storage::Session;
 use self::tasks::Tasks;
 use super::load::Source;
 use crate::base::clock::{self, FOR_GOOD};
-use crate::features::replication::full_sync;
-use crate::features::scripting::STACK_SIZE;
+use crate::services::Services;
+use crate::services::lifecycle::Phase;
 use crate::services::persistence::{Request, Shutdown, Status};
-use crate::services::{Phase, Services};
+use crate::services::scripts::SCRIPT_STACK_SIZE;
 use crate::wire::config::Settings;
 
 /// How often the rules are looked at, while there are any.
 const TICK: Duration = Duration::from_millis(200);
+
+/// Sends a snapshot to the replicas that wait for one.
+type FullSync = fn(&Services, &mut gyre_storage::Archivist);
 
 pub struct PersistenceThread {
     services: Arc<Services>,
@@ -43,17 +46,19 @@ impl PersistenceThread {
     pub fn start(
         services: &Arc<Services>,
         mut sessions: Vec<Session>,
+        full_sync: FullSync,
     ) -> io::Result<(Self, Receiver<Vec<Session>>)> {
         let (source, (loaded, has_loaded)) = (Source::find(services)?, mpsc::channel());
         let mut tasks = Tasks::new(Arc::clone(services));
-        let builder = thread::Builder::new().name("persistence".to_owned()).stack_size(STACK_SIZE);
+        let builder =
+            thread::Builder::new().name("persistence".to_owned()).stack_size(SCRIPT_STACK_SIZE);
         let thread = builder.spawn(move || {
             match tasks.restore(&mut sessions, source) {
-                _ if tasks.services.phase() >= Phase::Draining => return Ok(()),
+                _ if tasks.services.lifecycle.phase() >= Phase::Draining => return Ok(()),
                 Ok(()) => _ = loaded.send(sessions),
                 Err(error) => return Err(error),
             }
-            keep(&mut tasks)
+            keep(&mut tasks, full_sync)
         })?;
         Ok((Self { services: Arc::clone(services), thread }, has_loaded))
     }
@@ -66,13 +71,13 @@ impl PersistenceThread {
     }
 }
 
-fn keep(tasks: &mut Tasks) -> io::Result<()> {
+fn keep(tasks: &mut Tasks, full_sync: FullSync) -> io::Result<()> {
     let services = Arc::clone(&tasks.services);
     loop {
         match next_order(&services, tasks.is_journaling()) {
             Order::Save(request) => _ = tasks.save(request),
             Order::Rewrite(request) => _ = tasks.rewrite(request),
-            Order::FullSync => full_sync::send(&services, &mut tasks.archivist),
+            Order::FullSync => full_sync(&services, &mut tasks.archivist),
             Order::StandBy(stands_by, end) => {
                 // The append-only file starts afresh afterwards.
                 let _ = tasks.stop_journal();
@@ -90,11 +95,11 @@ fn next_order(services: &Services, is_journaling: bool) -> Order {
     let persistence = &services.persistence;
     loop {
         // Their locks come before that of the status.
-        let (version, settings) = (services.settings_version(), services.settings());
+        let (version, settings) = (services.settings.version(), services.settings.get());
         let mut status = persistence.status();
         if let Some(order) = due_order(services, &settings, &mut status, is_journaling) {
             return order;
-        } else if version == services.settings_version() {
+        } else if version == services.settings.version() {
             let has_rules = settings.appendonly || !settings.save.is_empty();
             let rest = if has_rules || status.full_sync_at.is_some() { TICK } else { FOR_GOOD };
             drop(persistence.has_request.wait_timeout(status, rest));
@@ -117,7 +122,7 @@ fn due_order(
     } else if let Some((stands_by, end)) = status.standby.take() {
         return Some(Order::StandBy(stands_by, end));
     }
-    let (now, rules_apply) = (clock::uptime(), services.phase() < Phase::Draining);
+    let (now, rules_apply) = (clock::uptime(), services.lifecycle.phase() < Phase::Draining);
     let must_mend = services.persistence.aof.is_broken() && status.rewrite.is_rested(true);
     let is_rewrite_due = rules_apply && (must_mend || is_rewrite_due(services, settings, status));
     // A client may be waiting for a save, and one that is merely due must not starve the others.
@@ -165,16 +170,16 @@ fn leave(tasks: &mut Tasks, Shutdown { answer, is_forced, drains }: Shutdown) {
     let services = Arc::clone(&tasks.services);
     services.pause.begin(FOR_GOOD, true);
     let saved = tasks.save_for_exit();
-    if saved.is_ok() || is_forced || services.phase() >= Phase::Draining {
+    if saved.is_ok() || is_forced || services.lifecycle.phase() >= Phase::Draining {
         services.persistence.skips_saving.fetch_or(saved.is_err(), Relaxed);
-        services.advance_to(if drains { Phase::Draining } else { Phase::Stopping });
+        services.lifecycle.advance_to(if drains { Phase::Draining } else { Phase::Stopping });
     } else {
         tracing::error!("the shutdown is called off, since the data could not be saved");
         services.persistence.is_leaving.store(false, Relaxed);
         services.pause.end();
-        services.wake_workers();
+        services.workers.wake_all();
     }
-    answer.into_iter().for_each(|answer| answer.give(saved.clone(), &services));
+    answer.into_iter().for_each(|answer| answer.give(saved.clone()));
 }
 
 fn exit(tasks: &mut Tasks) -> io::Result<()> {
@@ -193,7 +198,7 @@ fn exit(tasks: &mut Tasks) -> io::Result<()> {
         persistence.status().base_len = None;
     }
     let has_base = persistence.status().base_len.is_some();
-    if services.settings().appendonly && !has_base && !persistence.aof.is_sealed() {
+    if services.settings.get().appendonly && !has_base && !persistence.aof.is_sealed() {
         kept = kept.and(tasks.rewrite(Request::Scheduled));
     }
     kept.and(tasks.stop_journal()).map_err(io::Error::other)

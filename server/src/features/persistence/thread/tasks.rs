@@ -12,11 +12,13 @@ use crate::features::persistence::load::chain::Tail;
 use crate::features::persistence::load::{self, Source};
 use crate::features::persistence::snapshot::SnapshotWriter;
 use crate::features::persistence::yielder::Yielder;
+use crate::features::scripting::Scripts;
+use crate::services::Services;
 use crate::services::journal::Reader;
+use crate::services::keyspace::{RETRY_WHILE_BUSY, pause_keyspace};
 use crate::services::persistence::aof::{Folder, JournalFile};
 use crate::services::persistence::files::Lock;
 use crate::services::persistence::{Aof, Outcome, Request};
-use crate::services::{RETRY_WHILE_BUSY, Services};
 
 pub struct Tasks {
     pub services: Arc<Services>,
@@ -51,7 +53,7 @@ impl Tasks {
             (Some(Source::Aof(folder, base)), Some(tail)) => {
                 self.resume_journal(folder, base, tail)
             }
-            _ if services.settings().appendonly => {
+            _ if services.settings.get().appendonly => {
                 self.rewrite(Request::Scheduled).map_err(io::Error::other)
             }
             _ => Ok(()),
@@ -66,7 +68,11 @@ impl Tasks {
         let file =
             JournalFile::reopen(&folder.journal(number), journal.framer, number, journal.offset)?;
         persistence.aof.resume(file, earlier_bytes);
-        self.services.journal.set_reader(Reader::File, true, &self.services.pause_keyspace());
+        self.services.journal.set_reader(
+            Reader::File,
+            true,
+            &pause_keyspace(&self.services.keyspace),
+        );
         persistence.status().base_len = Some(folder.snapshot(base).metadata()?.len());
         (self.journal, self.last_number) = (Some((folder, lock)), number);
         Ok(())
@@ -75,7 +81,7 @@ impl Tasks {
     fn ready_aof(&mut self, folder: &Folder) -> io::Result<Arc<Lock>> {
         let lock = self.services.persistence.lock_folder(folder)?;
         if !self.has_aof_threads {
-            Aof::start(&self.services)?;
+            Aof::start(&self.services.persistence)?;
             self.has_aof_threads = true;
         }
         folder.create().map(|()| lock)
@@ -106,10 +112,10 @@ impl Tasks {
     ) -> Outcome {
         let (services, mut request, mut changes) = (Arc::clone(&self.services), Some(request), 0);
         let persistence = &services.persistence;
-        let saved = persistence.lock_snapshot(&services.settings()).and_then(|lock| {
+        let saved = persistence.lock_snapshot(&services.settings.get()).and_then(|lock| {
             let at_moment = |_: &Pause| {
                 changes = services.keyspace.changes();
-                answer_if_background(&mut request, &services);
+                answer_if_background(&mut request);
                 clock::millis(clock::wall())
             };
             let len = self.snapshot(&lock.guarded, is_called_off, at_moment)?.commit()?;
@@ -124,13 +130,13 @@ impl Tasks {
             (status.saved_at, status.saved_changes) = (clock::wall(), changes);
         }
         drop(status);
-        conclude(saved, "cannot save a snapshot", request, &services)
+        conclude(saved, "cannot save a snapshot", request)
     }
 
     pub fn rewrite(&mut self, request: Request) -> Outcome {
         let (services, mut request) = (Arc::clone(&self.services), Some(request));
         let rewritten = self.write_base(&mut request);
-        let is_wanted = services.settings().appendonly;
+        let is_wanted = services.settings.get().appendonly;
         let mut status = services.persistence.status();
         let is_called_off =
             rewritten.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted);
@@ -138,7 +144,7 @@ impl Tasks {
         status.base_len =
             rewritten.as_ref().ok().copied().filter(|_| is_wanted).or(status.base_len);
         drop(status);
-        conclude(rewritten.map(drop), "cannot rewrite the append-only file", request, &services)
+        conclude(rewritten.map(drop), "cannot rewrite the append-only file", request)
     }
 
     /// Returns the length of the new snapshot.
@@ -148,7 +154,7 @@ impl Tasks {
         let (folder, lock) = match self.journal.clone() {
             Some(journal) => journal,
             None => {
-                let folder = Folder::of(&services.settings());
+                let folder = Folder::of(&services.settings.get());
                 self.ready_aof(&folder).map(|lock| (folder, lock))?
             }
         };
@@ -164,7 +170,7 @@ impl Tasks {
             aof.begin(&folder, number);
             services.journal.set_reader(Reader::File, true, pause);
             has_begun = true;
-            answer_if_background(request, &services);
+            answer_if_background(request);
             // The journal says what expires.
             0
         });
@@ -189,7 +195,11 @@ impl Tasks {
         }
         // First, or WAITAOF could vouch for a write that the journal has missed.
         persistence.status().base_len = None;
-        self.services.journal.set_reader(Reader::File, false, &self.services.pause_keyspace());
+        self.services.journal.set_reader(
+            Reader::File,
+            false,
+            &pause_keyspace(&self.services.keyspace),
+        );
         let closed = persistence.aof.close();
         self.journal = None;
         let closed =
@@ -216,7 +226,7 @@ impl Tasks {
             go_on()?;
             if let Ok(pause) = paused {
                 self.archivist.begin(&pause, at_moment(&pause), writer.encoder());
-                break self.services.scripts.libraries();
+                break self.services.features.get::<Scripts>().libraries();
             }
             thread::sleep(RETRY_WHILE_BUSY);
         };
@@ -242,26 +252,21 @@ impl Tasks {
     }
 }
 
-fn answer_if_background(request: &mut Option<Request>, services: &Services) {
+fn answer_if_background(request: &mut Option<Request>) {
     if let Some(Request::Background(answer)) =
         request.take_if(|it| matches!(it, Request::Background(_)))
     {
-        answer.give(Ok(()), services);
+        answer.give(Ok(()));
     }
 }
 
-fn conclude(
-    result: io::Result<()>,
-    failure: &str,
-    request: Option<Request>,
-    services: &Services,
-) -> Outcome {
+fn conclude(result: io::Result<()>, failure: &str, request: Option<Request>) -> Outcome {
     let outcome = result.map_err(|error| format!("{failure}: {error}"));
     if let Err(error) = &outcome {
         tracing::error!("{error}");
     }
     if let Some(Request::Background(answer) | Request::Foreground(answer)) = request {
-        answer.give(outcome.clone(), services);
+        answer.give(outcome.clone());
     }
     outcome
 }

@@ -1,15 +1,16 @@
 //! Commands on replication: those of operators, of replicas, and of clients that wait for replicas.
 
+mod acks;
 mod role;
 mod sync;
 mod wait;
 
+use crate::execution::{Command, Family};
 use crate::wire::commands::Category;
 use crate::wire::commands::Flag::{
     self, Admin, AllowBusy, Blocking, Fast, Loading, NoAsyncLoading, NoMulti, NoScript, Stale,
 };
 use crate::wire::commands::Tip::{LeastReply, ToAllShards};
-use crate::wire::commands::spec::{Command, Family};
 
 pub const FAMILY: Family = Family { group: "server", categories: &[], commands: COMMANDS };
 

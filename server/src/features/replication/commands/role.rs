@@ -5,13 +5,12 @@ use std::time::Duration;
 use crate::base::clock;
 use crate::client::Nesting;
 use crate::execution::Call;
-use crate::features::replication::failover::Failover;
-use crate::services::replication::{LinkState, Stage};
+use crate::services::replication::{Failover, LinkState, Stage};
 use crate::wire::config::Endpoint;
 use crate::wire::protocol::{Error, Result, parse_integer};
 
 pub fn replicaof(call: &mut Call) -> Result {
-    if call.answer::<()>().is_some() {
+    if call.client.take_answer::<()>().is_some() {
         return call.reply.ok();
     }
     let (services, host, port) = (call.context.services, call.bytes()?, call.bytes()?);
@@ -19,18 +18,17 @@ pub fn replicaof(call: &mut Call) -> Result {
         return Err(Error::new("REPLICAOF not allowed while failing over."));
     } else if host.eq_ignore_ascii_case(b"no") && port.eq_ignore_ascii_case(b"one") {
         return promote(call).and_then(|()| call.reply.ok());
-    } else if call.client.replica.is_some() {
+    } else if call.client.is_replica {
         return Err(Error::new("Command is not valid when client is a replica."));
     }
     let port = parse_integer(port).and_then(|port| port.try_into().ok());
     let port = port.ok_or(Error::fixed("ERR Invalid master port"))?;
     let primary = Endpoint::new(host, port).ok_or(Error::fixed("ERR Invalid master host"))?;
-    if services.settings().replicaof.as_ref() == Some(&primary) {
+    if services.settings.get().replicaof.as_ref() == Some(&primary) {
         services.replication.retry_now();
         return call.reply.simple("OK Already connected to specified master");
     }
-    services.follow(Some(primary), None);
-    call.client.yielding = true;
+    services.replication.follow(Some(primary), None);
     call.reply.ok()
 }
 
@@ -39,9 +37,11 @@ pub(super) fn promote(call: &mut Call) -> Result {
     let services = call.context.services;
     match call.client.nesting {
         _ if !services.replication.is_replica() => Ok(()),
-        Nesting::None => call.await_answer(|answer| services.follow(None, Some(answer))),
+        Nesting::None => {
+            Err(call.client.await_answer(|answer| services.replication.follow(None, Some(answer))))
+        }
         _ => {
-            services.follow(None, None);
+            services.replication.follow(None, None);
             Ok(())
         }
     }
@@ -50,7 +50,7 @@ pub(super) fn promote(call: &mut Call) -> Result {
 pub fn failover(call: &mut Call) -> Result {
     let services = call.context.services;
     if call.args.len() == 1 && { call.args }.bytes()?.eq_ignore_ascii_case(b"abort") {
-        return if services.abort_failover() {
+        return if services.replication.abort_failover() {
             call.reply.ok()
         } else {
             Err(Error::new("No failover in progress."))
@@ -95,14 +95,19 @@ pub fn failover(call: &mut Call) -> Result {
     };
     let (target, deadline) =
         (to.map(find).transpose()?, timeout.map(|time| clock::uptime() + time));
-    match services.begin_failover(Failover { target, deadline, is_forced, is_handed_over: false }) {
+    match services.replication.begin_failover(Failover {
+        target,
+        deadline,
+        is_forced,
+        is_handed_over: false,
+    }) {
         true => call.reply.ok(),
         false => Err(UNDER_WAY),
     }
 }
 
 pub fn role(Call { reply, context, .. }: &mut Call) -> Result {
-    let (replication, settings) = (&context.services.replication, context.services.settings());
+    let (replication, settings) = (&context.services.replication, context.services.settings.get());
     let offset = replication.backlog.end();
     if let Some(Endpoint { host, port }) = &settings.replicaof {
         let link = replication.status().link;

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::role::promote;
-use crate::client::{ReplyMode, Role};
+use crate::client::{Replconf, ReplyMode, Role};
 use crate::execution::Call;
-use crate::services::replication::{Introduction, Replica, Stage, Standing};
+use crate::services::replication::{Replica, Stage, Standing};
 use crate::services::stats::Event;
-use crate::services::workers::Message;
+use crate::services::workers::WorkerMessage;
 use crate::wire::commands::Keyword;
 use crate::wire::config::Endpoint;
 use crate::wire::protocol::{Error, Result, parse_integer};
@@ -20,7 +20,7 @@ pub fn replconf(call: &mut Call) -> Result {
     while let Some(option) = call.args.next() {
         let value = call.bytes()?;
         let number = parse_integer(value).ok_or(Error::NOT_INTEGER);
-        let introduction = call.client.introduction.get_or_insert_default();
+        let replconf = call.client.replconf.get_or_insert_default();
         match Keyword::new(option).get() {
             // These two get no reply.
             b"ack" => {
@@ -29,17 +29,17 @@ pub fn replconf(call: &mut Call) -> Result {
             }
             b"getack" => return Ok(()),
             b"listening-port" => {
-                introduction.port = number?.try_into().map_err(|_| Error::NOT_INTEGER)?
+                replconf.port = number?.try_into().map_err(|_| Error::NOT_INTEGER)?
             }
             b"ip-address" => {
                 let fault = Error::fixed("ERR REPLCONF ip-address is no host name or address");
-                introduction.host = Some(Endpoint::new(value, 0).ok_or(fault)?.host);
+                replconf.host = Some(Endpoint::new(value, 0).ok_or(fault)?.host);
             }
             b"capa" => {
-                introduction.takes_mark |= value.eq_ignore_ascii_case(b"eof");
-                introduction.takes_id |= value.eq_ignore_ascii_case(b"psync2");
+                replconf.takes_mark |= value.eq_ignore_ascii_case(b"eof");
+                replconf.takes_id |= value.eq_ignore_ascii_case(b"psync2");
             }
-            b"rdb-only" => introduction.wants_snapshot_only = number? != 0,
+            b"rdb-only" => replconf.wants_snapshot_only = number? != 0,
             // Valkey's, which says what it can load.
             b"version" => {}
             _ => return Err(Error::quoting("Unrecognized REPLCONF option: ", option, "")),
@@ -53,17 +53,20 @@ fn acknowledge(call: &mut Call, offset: i64) {
     let synced =
         call.integer().ok().filter(|_| is_synced).and_then(|offset| offset.try_into().ok());
     let (context, services) = (call.context, call.context.services);
-    if let (Some(replica), Ok(offset)) = (&call.client.replica, offset.try_into()) {
+    if let (Some(replica), Ok(offset)) =
+        (services.replication.replica(call.client.id), offset.try_into())
+    {
         replica.acknowledge(offset, synced);
         services.replication.recount(context.settings);
-        services.waiters.end_receipted(services, context.stats);
+        services.waiters.end_satisfied(context.stats);
     }
 }
 
 pub fn psync(call: &mut Call) -> Result {
     let (id, next, replication) =
         (call.bytes()?, call.bytes()?, &call.context.services.replication);
-    if call.keyword().is_some_and(|word| word.get() == b"failover") && call.answer::<()>().is_none()
+    if call.keyword().is_some_and(|word| word.get() == b"failover")
+        && call.client.take_answer::<()>().is_none()
     {
         if !replication.is_replica() {
             return Err(Error::new("PSYNC FAILOVER can't be sent to a master."));
@@ -80,7 +83,7 @@ pub fn psync(call: &mut Call) -> Result {
         call.context.stats.add(Event::PartialSyncsRefused, u64::from(id != b"?"));
         return attach(call, replica);
     };
-    let reply = if replica.introduction.takes_id {
+    let reply = if replica.replconf.takes_id {
         format!("+CONTINUE {own_id}\r\n")
     } else {
         "+CONTINUE\r\n".to_owned()
@@ -92,7 +95,7 @@ pub fn psync(call: &mut Call) -> Result {
     attach(call, replica)?;
     // A change of history closes only the replicas that are attached by then.
     if replication.backlog.history().id != own_id {
-        call.client.handle.kill(call.context.services);
+        call.client.handle.kill();
     }
     Ok(())
 }
@@ -104,7 +107,7 @@ pub fn sync(call: &mut Call) -> Result {
 /// `None` if the client is one already.
 fn new_replica(call: &mut Call, is_old: bool) -> Result<Option<Replica>> {
     let (client, replication) = (&*call.client, &call.context.services.replication);
-    if client.replica.is_some() {
+    if client.is_replica {
         return Ok(None);
     } else if replication.status().failover.is_some() {
         return Err(Error::fixed("NOMASTERLINK Can't SYNC while failing over"));
@@ -116,8 +119,8 @@ fn new_replica(call: &mut Call, is_old: bool) -> Result<Option<Replica>> {
     {
         return Err(Error::new("SYNC and PSYNC are invalid on a connection that gets messages"));
     }
-    let introduction = client.introduction.as_deref().cloned().unwrap_or_default();
-    Ok(Some(Replica::new(&client.handle, Introduction { is_old, ..introduction })))
+    let replconf = client.replconf.as_deref().cloned().unwrap_or_default();
+    Ok(Some(Replica::new(&client.handle, Replconf { is_old, ..replconf })))
 }
 
 /// From now on the connection carries the stream, and no replies.
@@ -126,12 +129,12 @@ fn attach(call: &mut Call, replica: Replica) -> Result {
     let is_partial = replica.state().stage == Stage::Online;
     tracing::info!(replica = %replica.endpoint, is_partial, "a replica has attached");
     client.handle.set_role(Role::Replica);
-    (client.reply_mode, client.replica) = (ReplyMode::Off, Some(Arc::clone(&replica)));
+    (client.reply_mode, client.is_replica) = (ReplyMode::Off, true);
     call.context
         .stats
         .add(if is_partial { Event::PartialSyncsServed } else { Event::FullSyncsServed }, 1);
     services.replication.attach(&replica, call.context.settings);
-    services.workers[client.handle.worker].send(Message::Feed(replica));
+    services.workers[client.handle.worker].mailbox.send(WorkerMessage::ReplicaAttached);
     if !is_partial {
         services.persistence.schedule_full_sync(call.context.settings.repl_diskless_sync_delay);
     }

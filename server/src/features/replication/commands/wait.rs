@@ -1,10 +1,12 @@
 //! WAIT and WAITAOF.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use super::acks::Acks;
 use crate::execution::{Call, Wait};
 use crate::services::journal::Reader;
-use crate::services::replication::Receipt;
+use crate::services::waiters::Condition;
 use crate::wire::protocol::{Error, Result};
 
 pub fn wait(call: &mut Call) -> Result {
@@ -17,7 +19,7 @@ pub fn wait(call: &mut Call) -> Result {
     }
     let (replicas, timeout) = (call.integer()?.max(0) as usize, call.bytes()?);
     let timeout = call.timeout_millis(timeout)?;
-    await_receipt(call, Receipt::new(call.context.services, replicas, None), timeout)
+    await_acks(call, Acks::new(call.context, replicas, None), timeout)
 }
 
 pub fn waitaof(call: &mut Call) -> Result {
@@ -39,20 +41,22 @@ pub fn waitaof(call: &mut Call) -> Result {
             "WAITAOF cannot be used when numlocal is set but appendonly is disabled.",
         ));
     }
-    await_receipt(call, Receipt::new(services, replicas, Some(local)), timeout)
+    await_acks(call, Acks::new(call.context, replicas, Some(local)), timeout)
 }
 
-fn await_receipt(call: &mut Call, receipt: Receipt, timeout: Option<Duration>) -> Result {
+fn await_acks(call: &mut Call, acks: Acks, timeout: Option<Duration>) -> Result {
     let services = call.context.services;
-    if !call.may_block() || receipt.is_due(services) {
-        return receipt.write(services, &mut call.reply);
+    if !call.may_block() || acks.is_met() {
+        return acks.write(&mut call.reply);
     }
-    if receipt.needs_file() {
+    if acks.needs_file() {
         services.persistence.aof.want_sync();
     }
     // In a failover the stream has ended.
     if services.journal.goes_to(Reader::Replicas) {
         services.replication.backlog.ask_for_acks();
     }
-    call.block(Wait::for_receipt(timeout, receipt))
+    // An acknowledgement ends the wait at once, but the append-only file tells nobody.
+    let recheck = acks.needs_file().then_some(Duration::from_millis(1));
+    call.block(Wait::for_condition(timeout, Arc::new(acks), recheck))
 }

@@ -34,7 +34,7 @@ macro_rules! ask {
 }
 
 pub fn shake(services: &Services, wire: &mut Wire) -> io::Result<Offer> {
-    let (settings, replication) = (services.settings(), &services.replication);
+    let (settings, replication) = (services.settings.get(), &services.replication);
     let refusal = |what: &str, reply: &str| {
         io::Error::other(format!(
             "the primary has refused {what}: {}",

@@ -13,8 +13,10 @@ use crate::base::clock;
 use crate::base::sync::lock;
 use crate::execution::ReplayClient;
 use crate::features::persistence::{Spool, load_stream};
+use crate::features::scripting::Scripts;
+use crate::services::Services;
+use crate::services::lifecycle::Phase;
 use crate::services::replication::Standing;
-use crate::services::{Phase, Services};
 use crate::wire::rdb;
 
 const MARK_LEN: usize = 40;
@@ -62,7 +64,7 @@ pub fn replace_data(
     extent.confirm(len, tee.wire)?;
     let file = tee
         .spool
-        .finish(services)
+        .finish(&services.persistence.keys)
         .map_err(|error| Ending::in_data(format!("cannot keep the primary's snapshot: {error}")))?;
     intake.replace(wire, |wire, session| {
         let loaded = load_stream(services, session, Attended { file, wire }, room.bytes);
@@ -72,9 +74,10 @@ pub fn replace_data(
 
 fn spool_if_needed(services: &Services) -> Option<Spool> {
     let stats = services.keyspace.stats(clock::millis(clock::wall()));
-    let has_data =
-        stats.dbs.iter().any(|db| db.keys > 0) || !services.scripts.libraries().is_empty();
-    let spool = has_data.then(|| Spool::create(services))?;
+    let has_data = stats.dbs.iter().any(|db| db.keys > 0)
+        || !services.features.get::<Scripts>().libraries().is_empty();
+    let spool = has_data
+        .then(|| Spool::create(&services.settings.get().dir, &services.persistence.keys))?;
     spool.inspect_err(|error| tracing::warn!(%error, "dir takes no file, so the data is dropped before the snapshot has arrived")).ok()
 }
 
@@ -89,7 +92,10 @@ struct Room {
 impl Room {
     fn of(services: &Services) -> Self {
         let limit = services.keyspace.stats(0).limit as u64;
-        Self { bytes: limit + limit / 8, is_for_all: services.settings().replica_ignore_maxmemory }
+        Self {
+            bytes: limit + limit / 8,
+            is_for_all: services.settings.get().replica_ignore_maxmemory,
+        }
     }
 
     fn check(self, len: u64) -> io::Result<()> {
@@ -135,12 +141,12 @@ impl Intake<'_, '_> {
         load: impl FnOnce(&mut Wire, &mut Session) -> Result<T, Ending>,
     ) -> Result<T, Ending> {
         let (services, replication) = (self.services, &self.services.replication);
-        replication.close_replicas(services);
+        replication.close_replicas();
         let replacing = services.persistence.begin_replacing(|| {
             wire.keep_alive();
             wire.check_wanted()
         })?;
-        services.await_turns();
+        services.lifecycle.await_turns();
         // From here on REPLICAOF gets LOADING.
         wire.check_wanted()?;
         let applying = lock(&replication.applying);
@@ -152,12 +158,12 @@ impl Intake<'_, '_> {
         let loaded = load(wire, self.session);
         match &loaded {
             Ok(_) => {}
-            Err(_) if services.phase() >= Phase::Draining => {
-                services.persistence.keep_nothing_more(services)
+            Err(_) if services.lifecycle.phase() >= Phase::Draining => {
+                services.persistence.keep_nothing_more()
             }
             Err(_) => self.empty()?,
         }
-        self.replay_client.tell_of_new_data(self.session);
+        self.replay_client.notify_of_new_data(self.session);
         drop(replacing);
         loaded
     }

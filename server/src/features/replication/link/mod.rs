@@ -13,6 +13,7 @@ use self::handshake::Offer;
 use self::wire::Wire;
 use crate::execution::ReplayClient;
 use crate::services::Services;
+use crate::services::lifecycle::Phase;
 use crate::services::replication::{LinkState, Standing};
 use crate::services::stats::Event;
 use crate::wire::config::Endpoint;
@@ -56,7 +57,7 @@ fn follow(services: &Services, primary: &Endpoint, wire: &mut Wire) -> Result<In
     let offer = handshake::shake(services, wire)?;
     let mut status = replication.status();
     if status.failover.take().is_some() {
-        services.release_writes(&mut status);
+        services.replication.release_writes(&mut status);
     }
     drop(status);
     let mut session = services.keyspace.guest_session().expect("a server has one link");
@@ -66,7 +67,7 @@ fn follow(services: &Services, primary: &Endpoint, wire: &mut Wire) -> Result<In
         Offer::Rest { id } => {
             if let Some(id) = id.filter(|id| **id != *backlog.history().id) {
                 backlog.branch(Some(&id));
-                replication.close_replicas(services);
+                replication.close_replicas();
             }
             replication.stats.add(Event::PartialSyncsReceived, 1);
             tracing::info!(%primary, offset = backlog.end(), "resumed the primary's stream");
@@ -87,7 +88,7 @@ fn follow(services: &Services, primary: &Endpoint, wire: &mut Wire) -> Result<In
 
 fn enter(services: &Services, primary: &Endpoint, state: LinkState) {
     let mut status = services.replication.status();
-    if services.wants_primary(primary) {
+    if wants_primary(services, primary) {
         status.link = state;
         status.has_synced |= state == LinkState::Up;
         status.error.take_if(|_| state == LinkState::Up);
@@ -100,4 +101,9 @@ fn check_file(services: &Services) -> io::Result<()> {
     aof.is_failing().then(|| aof.error()).flatten().map_or(Ok(()), |cause| {
         Err(io::Error::other(format!("the append-only file cannot be written: {cause}")))
     })
+}
+
+pub(super) fn wants_primary(services: &Services, primary: &Endpoint) -> bool {
+    services.lifecycle.phase() == Phase::Serving
+        && services.settings.get().replicaof.as_ref() == Some(primary)
 }

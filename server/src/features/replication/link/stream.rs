@@ -42,7 +42,7 @@ pub(super) fn follow(
         let applying = lock(&replication.applying);
         let applied = applier.apply(wire.unread(), &mut batch).map_err(|cause| {
             backlog.forget();
-            replication.close_replicas(services);
+            replication.close_replicas();
             Ending::in_data(format!("cannot apply the primary's stream: {cause}"))
         })?;
         if applied > 0 {
@@ -53,11 +53,11 @@ pub(super) fn follow(
             wire.consume(applied);
         }
         drop(applying);
-        services.announce_backlog(None);
+        services.replication.announce_backlog(None);
         acks.send_if_due(services, wire, std::mem::take(&mut applier.is_asked))?;
         applier.replay_client.tidy_up(applier.session);
 
-        let settings = services.settings();
+        let settings = services.settings.get();
         backlog.set_size(settings.repl_backlog_size);
         if (wire.unread().len() + applier.reading.spilled()) / LONGEST_UNIT
             > settings.maxmemory.max(settings.client_query_buffer_limit)
@@ -227,7 +227,7 @@ impl Acks {
     ) -> io::Result<()> {
         let (persistence, offset) = (&services.persistence, services.replication.backlog.end());
         let before = self.synced;
-        if services.settings().appendonly {
+        if services.settings.get().appendonly {
             for _ in 0..2 {
                 let (offset, position) =
                     *self.awaited.get_or_insert((offset, persistence.aof.appended()));

@@ -12,6 +12,7 @@ use std::time::Duration;
 use either::Either::{self, Left, Right};
 use rustls::{ClientConnection, StreamOwned};
 
+use super::wants_primary;
 use crate::base::clock;
 use crate::base::sync::lock;
 use crate::client::{ClientHandle, Role};
@@ -46,7 +47,7 @@ pub struct Wire<'a> {
 
 impl<'a> Wire<'a> {
     pub fn connect(services: &'a Services, primary: &'a Endpoint) -> io::Result<Self> {
-        let settings = services.settings();
+        let settings = services.settings.get();
         let socket = dial(services, primary, settings.repl_timeout)?;
         socket.set_nodelay(true)?;
         socket.set_read_timeout(Some(TICK))?;
@@ -98,7 +99,7 @@ impl<'a> Wire<'a> {
     /// Fails once the server is to follow another primary, or none.
     pub fn check_wanted(&self) -> io::Result<()> {
         let is_wanted =
-            self.services.wants_primary(self.primary) && !self.services.persistence.is_leaving();
+            wants_primary(self.services, self.primary) && !self.services.persistence.is_leaving();
         is_wanted.then_some(()).ok_or_else(|| io::Error::other("it is called off"))
     }
 
@@ -107,7 +108,7 @@ impl<'a> Wire<'a> {
         self.check_wanted()?;
         if self.handle.killed.load(Relaxed) {
             Err(io::Error::other("CLIENT KILL has closed it"))
-        } else if clock::uptime() > self.heard_at + self.services.settings().repl_timeout {
+        } else if clock::uptime() > self.heard_at + self.services.settings.get().repl_timeout {
             Err(io::Error::other("the primary has been silent for repl-timeout"))
         } else {
             Ok(())
@@ -245,7 +246,7 @@ fn dial(services: &Services, primary: &Endpoint, timeout: Duration) -> io::Resul
                 return result
                     .map_err(|error| io::Error::other(format!("cannot connect: {error}")));
             }
-            Err(RecvTimeoutError::Timeout) if services.wants_primary(primary) => {}
+            Err(RecvTimeoutError::Timeout) if wants_primary(services, primary) => {}
             Err(_) => return Err(io::Error::other("it is called off")),
         }
     }

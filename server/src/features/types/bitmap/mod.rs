@@ -7,10 +7,9 @@ mod range;
 use gyre_storage::types::Text;
 use gyre_storage::{Edit, Key};
 
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Overwrite, ReadOnly, ReadWrite, Update, Variable};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::{Error, Result, parse_integer};
 

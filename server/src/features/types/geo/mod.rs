@@ -11,9 +11,9 @@ mod search;
 use self::query::Form::{Radius, RadiusByMember, Search};
 use self::query::destination_position;
 use self::search::search;
+use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Overwrite, ReadOnly, ReadWrite, Update};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, KeySpec};
 
 pub const FAMILY: Family =

@@ -9,10 +9,10 @@ mod write;
 use crate::execution::call::deadline::Unit::{
     Milliseconds, Seconds, UnixMilliseconds, UnixSeconds,
 };
+use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::{VaryingOrder, VaryingOutput};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, KeySpec};
 
 pub const FAMILY: Family =

@@ -7,10 +7,9 @@ use gyre_storage::types::Text;
 
 use self::estimate::{REGISTERS, estimate, observe};
 use self::format::Sketch;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Insert, ReadOnly, ReadWrite};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::Result;
 

@@ -4,12 +4,12 @@ mod algebra;
 mod members;
 
 use self::algebra::{combine, difference, intersection, store, union};
+use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
     Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Update,
 };
 use crate::wire::commands::Tip::{VaryingOrder, VaryingOutput};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 
 pub const FAMILY: Family =

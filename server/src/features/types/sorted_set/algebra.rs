@@ -82,7 +82,7 @@ struct Query<'a> {
 
 impl<'a> Query<'a> {
     fn parse(call: &mut Call<'a>, operation: Operation, purpose: Purpose) -> Result<Self> {
-        let (count, name) = (call.integer()?, call.entry.command.name);
+        let (count, name) = (call.integer()?, call.entry.spec.name);
         if count < 1 {
             let message = format_args!("at least 1 input key is needed for '{name}' command");
             return Err(Error::new(message));

@@ -13,11 +13,10 @@ use gyre_storage::types::{Scored, SortedSet};
 
 use self::algebra::Operation::{Difference, Intersection, Union};
 use self::bounds::By::{Lex, Rank, Score};
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Overwrite, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::VaryingOutput;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::{Reply, Result};
 

@@ -13,11 +13,11 @@ mod release;
 mod shared;
 mod write;
 
+use crate::execution::{Command, Family};
 use crate::features::help::HELP;
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::VaryingOutput;
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 
 pub const FAMILY: Family =

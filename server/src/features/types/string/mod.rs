@@ -10,12 +10,12 @@ mod range;
 mod set;
 
 use crate::execution::call::deadline::Unit;
+use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
     Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Update, Variable,
 };
 use crate::wire::commands::Tip::{AllMustSucceed, ToKeysShards};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 
 pub const FAMILY: Family =

@@ -11,7 +11,7 @@ use std::{io, thread};
 use super::{Aof, FRAME_LEN, Folder, Job, State};
 use crate::base::spliced::{Splice, Spliced};
 use crate::base::sync::lock;
-use crate::services::Services;
+use crate::services::persistence::Persistence;
 use crate::services::persistence::files::{Draft, naming};
 use crate::wire::config::Fsync;
 use crate::wire::frames::{Framer, Header};
@@ -44,9 +44,9 @@ impl JournalFile {
         folder: &Folder,
         number: u64,
         follows: Option<u64>,
-        services: &Services,
+        persistence: &Persistence,
     ) -> io::Result<Self> {
-        let (path, key) = (folder.journal(number), services.persistence.keys.current.as_ref());
+        let (path, key) = (folder.journal(number), persistence.keys.current.as_ref());
         let (framer, header) = Framer::new(Header::Journal { number, follows }, key)?;
         let draft = Draft::new(&path)?;
         draft.file.write_all_at(&header, 0).map_err(naming(&path))?;
@@ -66,35 +66,35 @@ impl JournalFile {
 }
 
 impl Aof {
-    pub fn start(services: &Arc<Services>) -> io::Result<()> {
+    pub fn start(persistence: &Arc<Persistence>) -> io::Result<()> {
         let loops = [
-            ("aof-write", Self::keep_writing as fn(&Self, &Services)),
+            ("aof-write", Self::keep_writing as fn(&Self, &Persistence)),
             ("aof-sync", Self::keep_syncing),
         ];
         for (name, work) in loops {
-            let services = Arc::clone(services);
+            let persistence = Arc::clone(persistence);
             thread::Builder::new()
                 .name(name.to_owned())
-                .spawn(move || work(&services.persistence.aof, &services))?;
+                .spawn(move || work(&persistence.aof, &persistence))?;
         }
         Ok(())
     }
 
-    fn keep_writing(&self, services: &Services) {
+    fn keep_writing(&self, persistence: &Persistence) {
         let mut current = None;
         loop {
             let next = match self.next_job() {
                 Job::Frame(frame, strings, end) => {
-                    self.write_frame(current.as_mut(), (frame, strings), end, services);
+                    self.write_frame(current.as_mut(), (frame, strings), end, persistence);
                     continue;
                 }
                 Job::Resume(file) => Some(file),
                 Job::Begin(folder, number) => {
                     // Only the last journal may have a torn tail.
                     let follows =
-                        current.as_ref().filter(|_| self.sync(services)).map(|last| last.len);
-                    let created = self.insist(services, || {
-                        JournalFile::create(&folder, number, follows, services)
+                        current.as_ref().filter(|_| self.sync(persistence)).map(|last| last.len);
+                    let created = self.insist(persistence, || {
+                        JournalFile::create(&folder, number, follows, persistence)
                     });
                     created.inspect(|file| {
                         let mut state = lock(&self.state);
@@ -103,12 +103,12 @@ impl Aof {
                     })
                 }
                 Job::Close => {
-                    self.sync(services);
+                    self.sync(persistence);
                     let mut state = lock(&self.state);
                     self.synced.store(state.written, Release);
                     (current, state.file, state.gives_up) = (None, None, false);
                     self.has_progress.notify_all();
-                    services.wake_workers();
+                    persistence.workers.wake_all();
                     continue;
                 }
             };
@@ -139,7 +139,7 @@ impl Aof {
         file: Option<&mut JournalFile>,
         (mut frame, mut strings): (Vec<u8>, Vec<Splice>),
         end: u64,
-        services: &Services,
+        persistence: &Persistence,
     ) {
         let broken = lock(&self.state).broken.as_ref().map(|(number, _)| *number);
         let mut len = 0;
@@ -150,10 +150,10 @@ impl Aof {
                 || "the append-only file was closed while it could not be written".to_owned();
             match sealed
                 .map_err(|error| error.to_string())
-                .and_then(|()| self.insist(services, || file.append(frame)).ok_or_else(dropped))
+                .and_then(|()| self.insist(persistence, || file.append(frame)).ok_or_else(dropped))
             {
                 Ok(()) => len = frame.len() as u64,
-                Err(error) => self.note_broken(file.number, error, services),
+                Err(error) => self.note_broken(file.number, error, persistence),
             }
         }
         let mut state = lock(&self.state);
@@ -172,7 +172,7 @@ impl Aof {
     /// Tries until it works, while writes are refused. `None` if the file is closed first.
     fn insist<T>(
         &self,
-        services: &Services,
+        persistence: &Persistence,
         mut attempt: impl FnMut() -> io::Result<T>,
     ) -> Option<T> {
         loop {
@@ -194,12 +194,12 @@ impl Aof {
                 return result.ok();
             }
             drop(state);
-            services.wake_workers();
+            persistence.workers.wake_all();
             thread::sleep(RETRY_AFTER);
         }
     }
 
-    fn keep_syncing(&self, services: &Services) {
+    fn keep_syncing(&self, persistence: &Persistence) {
         let mut last = Instant::now();
         loop {
             let state = lock(&self.state);
@@ -214,14 +214,14 @@ impl Aof {
                 self.has_written.wait_timeout_while(state, rest, |state| !is_wanted(state));
             let is_awaited = is_wanted(&waited.expect(NO_PANIC).0);
             last = Instant::now();
-            if is_awaited || services.settings().appendfsync != Fsync::No {
-                self.sync(services);
+            if is_awaited || persistence.settings.get().appendfsync != Fsync::No {
+                self.sync(persistence);
             }
         }
     }
 
     /// Syncs what is written. Returns whether the journal is sound.
-    fn sync(&self, services: &Services) -> bool {
+    fn sync(&self, persistence: &Persistence) -> bool {
         let _one_at_a_time = lock(&self.syncing);
         let state = lock(&self.state);
         let (Some((file, number)), written) = (state.file.clone(), state.written) else {
@@ -229,7 +229,7 @@ impl Aof {
         };
         drop(state);
         if let Err(error) = file.sync_data() {
-            self.note_broken(number, error.to_string(), services);
+            self.note_broken(number, error.to_string(), persistence);
         }
         let state = lock(&self.state);
         let was_awaited = state.wanted > self.synced();
@@ -239,12 +239,12 @@ impl Aof {
         }
         drop(state);
         if was_awaited {
-            services.wake_workers();
+            persistence.workers.wake_all();
         }
         broken != Some(number)
     }
 
-    fn note_broken(&self, number: u64, error: String, services: &Services) {
+    fn note_broken(&self, number: u64, error: String, persistence: &Persistence) {
         tracing::error!(
             error,
             "the append-only file may have lost changes, so writes are refused until it is rewritten"
@@ -253,7 +253,7 @@ impl Aof {
         state.broken = Some((number, error));
         self.note_health(&state);
         drop(state);
-        services.wake_workers();
-        services.persistence.nudge();
+        persistence.workers.wake_all();
+        persistence.nudge();
     }
 }

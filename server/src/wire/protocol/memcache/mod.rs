@@ -11,15 +11,15 @@ mod binary;
 mod error;
 mod number;
 mod text;
-mod verb;
 
 use std::ops::Range;
 
 pub use self::binary::{Header, Packet, Status};
 pub use self::error::*;
 pub use self::number::{parse_counter, parse_number};
-pub use self::verb::Verb;
+use super::grammar::Grammar;
 use super::request::{Shape, spilled_span};
+pub use super::verb::Verb;
 use super::{Batch, Progress, Spill, Stop};
 
 pub const MAX_KEY: usize = 250;
@@ -46,9 +46,9 @@ pub struct Parser {
     pub before_login: bool,
 }
 
-impl Parser {
-    /// As [`Batch::parse`]. A value over `max_value` is still part of a request, which is refused later.
-    pub(super) fn parse(
+impl Grammar for Parser {
+    /// A value over `max_value` is still part of a request, which is refused later.
+    fn parse(
         self,
         batch: &mut Batch,
         (input, mut spills): (&[u8], &[Spill]),
@@ -56,7 +56,7 @@ impl Parser {
         limit: usize,
     ) -> Result<(), Stop> {
         batch.release_copies();
-        batch.fill(input, limit, true, |batch, input| {
+        batch.fill(input, limit, |batch, input| {
             let spills = std::mem::take(&mut spills);
             match self.dialect {
                 Dialect::Text => self.parse_text(batch, input, spills, max_value),
@@ -65,11 +65,11 @@ impl Parser {
         })
     }
 
-    /// As [`Progress::resume`].
-    pub(super) fn resume(
+    fn resume(
         self,
         progress: Progress,
         (input, spills): (&[u8], &[Spill]),
+        _: usize,
     ) -> Result<(), Stop> {
         match &progress.awaited {
             Some(value) if value.end > input.len() && spills.is_empty() => {

@@ -32,7 +32,6 @@ pub struct Batch {
     pub(in crate::wire::protocol) spans: Vec<Range<usize>>,
     /// The words of requests that had to be decoded, as inline commands have.
     pub(in crate::wire::protocol) copies: Vec<u8>,
-    is_foreign: bool,
 }
 
 impl Batch {
@@ -49,7 +48,6 @@ impl Batch {
         self.fill(
             input,
             limit,
-            false,
             #[inline(always)]
             |batch, input| match input.first() {
                 Some(b'*') => batch
@@ -66,7 +64,6 @@ impl Batch {
         &mut self,
         input: &[u8],
         limit: usize,
-        is_foreign: bool,
         mut parse_one: impl FnMut(&mut Self, &[u8]) -> Result<Shape, Stop>,
     ) -> Result<(), Stop> {
         if self.spans.capacity() > KEEP_ARGUMENTS {
@@ -75,7 +72,6 @@ impl Batch {
         self.requests.clear();
         self.spans.clear();
         self.copies.clear();
-        self.is_foreign = is_foreign;
         let mut at = 0;
         loop {
             let first = self.spans.len();
@@ -132,17 +128,6 @@ impl Batch {
 
     pub fn len(&self) -> usize {
         self.requests.len()
-    }
-
-    /// Whether its requests are memcached's.
-    #[inline]
-    pub fn is_foreign(&self) -> bool {
-        self.is_foreign
-    }
-
-    /// Where the `nth` request starts in the input.
-    pub fn start_of(&self, nth: usize) -> usize {
-        self.requests[nth].extent.start
     }
 
     /// The requests, given the same input and spills that were parsed.

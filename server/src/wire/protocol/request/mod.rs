@@ -11,7 +11,7 @@ pub use self::batch::Batch;
 pub(super) use self::batch::Shape;
 pub use self::malformed::Malformed;
 pub use self::progress::{Progress, Stop, check_before_login};
-use super::memcache::Verb;
+use super::verb::Verb;
 
 /// Starts the span of a word that is not among the request's bytes. Its end then numbers a spill.
 const SPILLED: usize = usize::MAX;

@@ -4,7 +4,7 @@ use super::unknown;
 use crate::base::glob;
 use crate::execution::{Call, Compound};
 use crate::features::scripting::libraries::Library;
-use crate::features::scripting::with_libraries;
+use crate::features::scripting::{Scripts, with_libraries};
 use crate::services::scripts::Kind;
 use crate::wire::protocol::{Error, Reply, Result};
 
@@ -51,12 +51,13 @@ fn describe(reply: &mut Reply, library: &Library, with_code: bool) -> Result {
 }
 
 pub fn stats(call: &mut Call) -> Result {
-    let (scripts, reply) = (&call.context.services.scripts, &mut call.reply);
+    let (scripts, reply) = (&call.context.services.features.get::<Scripts>(), &mut call.reply);
     reply.map(2)?;
     reply.field("running_script")?;
-    match scripts.overdue.get() {
+    let overdue = &call.context.services.overdue_script;
+    match overdue.get() {
         None => reply.null()?,
-        Some(script) if script.kind == Kind::Script => return Err(scripts.busy_error()),
+        Some(script) if script.kind == Kind::Script => return Err(overdue.busy_error()),
         Some(function) => {
             reply.map(3)?;
             reply.field("name")?.bulk(&function.name)?;

@@ -4,7 +4,7 @@ mod inspect;
 mod manage;
 
 use super::script::{self, reading, writing};
-use crate::execution::Compound;
+use crate::execution::{Command, Compound, Family};
 use crate::features::help::HELP;
 use crate::features::scripting::with_libraries;
 use crate::services::scripts::Kind;
@@ -13,7 +13,6 @@ use crate::wire::commands::Flag::{AllowBusy, DenyOom, NoScript, Write};
 use crate::wire::commands::Tip::{
     AllMustSucceed, OneMustSucceed, SpecialResponse, ToAllShards, VaryingOrder, VaryingOutput,
 };
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family =

@@ -48,7 +48,7 @@ pub fn is_flush_mode(mut args: Args) -> bool {
 }
 
 pub fn kill(call: &mut Call, kind: Kind) -> Result {
-    call.context.services.scripts.overdue.kill(kind)?;
+    call.context.services.overdue_script.kill(kind)?;
     call.reply.ok()
 }
 

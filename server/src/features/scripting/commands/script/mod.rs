@@ -1,9 +1,9 @@
 //! EVAL and SCRIPT.
 
 mod eval;
-mod host;
 mod manage;
 
+use crate::execution::{Command, Family};
 use crate::features::help::HELP;
 use crate::services::scripts::Kind;
 use crate::wire::commands::Flag::{
@@ -13,7 +13,6 @@ use crate::wire::commands::KeyFlag::{Access, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::{
     AllMustSucceed, AndReplies, OneMustSucceed, ToAllNodes, ToAllShards,
 };
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::commands::{Category, Extent, KeySpec};
 pub use eval::invocation;
 pub use manage::{is_flush_mode, kill};

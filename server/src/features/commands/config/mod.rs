@@ -1,19 +1,21 @@
 //! CONFIG.
 
+mod apply;
+
 use std::result;
 use std::sync::Mutex;
 
-use super::info::Baseline;
+use self::apply::{change_settings, touches_files_for};
+use super::info::{Baseline, InfoBaseline};
 use crate::base::glob;
 use crate::base::sync::lock;
-use crate::execution::Call;
+use crate::execution::{Call, Command, Family};
 use crate::features::help::HELP;
 use crate::services::Services;
 use crate::services::acl::Acl;
 use crate::services::jobs::JobQueue;
 use crate::wire::commands::Flag::{self, Admin, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes};
-use crate::wire::commands::spec::{Command, Family};
 use crate::wire::config::{ChangeError, Settings, TrustedClients};
 use crate::wire::protocol::{Error, Result};
 
@@ -46,7 +48,7 @@ const SUBCOMMANDS: &[Command] = &[
 
 fn get(call: &mut Call) -> Result {
     // The worker's copy may predate a CONFIG SET in the same pipeline.
-    let settings = call.context.services.settings();
+    let settings = call.context.services.settings.get();
     let mut found = Vec::new();
     for (name, value) in settings.entries() {
         let (name, mut patterns) = (name.as_bytes(), call.args);
@@ -67,15 +69,16 @@ fn set(call: &mut Call) -> Result {
     let names = changes.iter().map(|(name, _)| &name[..]);
     let moves_files = Settings::any_protected(names, is_trusted(call)).map_err(Error::new)?;
     let services = call.context.services;
-    let reads_files = moves_files || Services::touches_files_for(&changes);
+    let reads_files = moves_files || touches_files_for(&changes);
     let change = move |services: &Services| match moves_files {
         true => move_files(changes, services),
-        false => services.change_settings(&changes),
+        false => change_settings(services, &changes),
     };
     if reads_files { call.job(JobQueue::Files, change)? } else { change(services) }
         .map_err(Error::new)?;
-    services.trackers.shrink(services.settings().tracking_table_max_keys, call.context);
-    call.client.yielding = true;
+    services
+        .trackers
+        .shrink(services.settings.get().tracking_table_max_keys, call.context.pusher());
     call.reply.ok()
 }
 
@@ -93,7 +96,7 @@ fn move_files(
     services: &Services,
 ) -> result::Result<(), String> {
     let refused = |name, reason: String| ChangeError::refused(name, reason).to_string();
-    let (old, audit_log) = (services.settings(), &services.acl.audit_log);
+    let (old, audit_log) = (services.settings.get(), &services.acl.audit_log);
     let pairs: Vec<_> = changes.iter().map(|(name, value)| (&name[..], &value[..])).collect();
     let mut new = old.with_changes(&pairs).map_err(|error| error.to_string())?;
     new.dir = old.dir.join(new.dir);
@@ -102,7 +105,7 @@ fn move_files(
         *dir = new.dir.as_os_str().as_encoded_bytes().to_vec();
     }
     let file = audit_log.open(&new).map_err(|error| refused("audit-logfile", error.to_string()))?;
-    services.change_settings(&changes)?;
+    change_settings(services, &changes)?;
     audit_log.switch_to(file);
     Ok(())
 }
@@ -114,7 +117,7 @@ fn rewrite(call: &mut Call) -> Result {
         // A transaction rewrites on its worker, and older settings must not land last.
         static REWRITING: Mutex<()> = Mutex::new(());
         let _turn = lock(&REWRITING);
-        let (settings, users) = (services.settings(), services.acl.snapshot());
+        let (settings, users) = (services.settings.get(), services.acl.snapshot());
         let changed_users = |in_file: &[_]| Acl::changes(&users, in_file, &settings);
         settings.rewrite(&path, &changed_users).map_err(|error| error.to_string())
     })?;
@@ -127,7 +130,7 @@ fn rewrite(call: &mut Call) -> Result {
 
 fn resetstat(call: &mut Call) -> Result {
     let services = call.context.services;
-    *lock(&services.info_baseline) = Baseline::at(services, call.now());
+    *lock(&services.features.get::<InfoBaseline>().0) = Baseline::at(services, call.now());
     services.keyspace.reset_miss_ratios();
     call.reply.ok()
 }

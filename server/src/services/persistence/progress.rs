@@ -19,18 +19,18 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub(super) fn expect(&self, files: &[PathBuf]) {
+    pub fn expect(&self, files: &[PathBuf]) {
         let lens = files.iter().filter_map(|file| file.metadata().ok()).map(|found| found.len());
         self.total.store(lens.sum(), Relaxed);
         self.earlier.store(0, Relaxed);
         self.current.store(0, Relaxed);
     }
 
-    pub(super) fn begin_file(&self) {
+    pub fn begin_file(&self) {
         self.earlier.fetch_add(self.current.swap(0, Relaxed), Relaxed);
     }
 
-    pub(super) fn reach(&self, offset: u64) {
+    pub fn reach(&self, offset: u64) {
         self.current.store(offset, Relaxed);
         let now = clock::millis(clock::uptime());
         if now >= self.logged_at.load(Relaxed) + LOG_INTERVAL_MILLIS {

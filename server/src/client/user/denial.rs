@@ -1,10 +1,5 @@
-//! Requests that a user's rules do not allow, and what is said and recorded of them.
+//! Requests that a user's rules do not allow, and what is said of them.
 
-use super::log::Incident;
-use crate::base::sync::lock;
-use crate::client::Client;
-use crate::execution::Context;
-use crate::services::stats::Event;
 use crate::wire::commands::Entry;
 use crate::wire::protocol::Error;
 
@@ -20,11 +15,6 @@ pub enum Reason {
 impl Reason {
     pub fn name(self) -> &'static str {
         ["command", "key", "channel", "auth"][self as usize]
-    }
-
-    fn event(self) -> Event {
-        [Event::DeniedCommands, Event::DeniedKeys, Event::DeniedChannels, Event::FailedLogins]
-            [self as usize]
     }
 }
 
@@ -68,37 +58,11 @@ impl Denial<'_> {
     }
 
     /// An error that names no key or channel.
-    pub fn error(&self, prefix: &str, client: &Client) -> Error {
+    pub fn error(&self, prefix: &str, user: &[u8]) -> Error {
         let text = match self.reason {
-            Reason::Command => self.explain(client.login.name()),
+            Reason::Command => self.explain(user),
             _ => format!("No permissions to access a {}", self.reason.name()).into_bytes(),
         };
         Error::from_parts(&[prefix.as_bytes(), &text])
-    }
-
-    /// `running` is the command that the client sent, such as EVAL.
-    #[cold]
-    pub fn record(&self, place: Place, running: &Entry, client: &Client, context: &Context) {
-        let user = client.login.name();
-        self.count(user, place, running, client, context);
-        context.services.acl.audit_log.record("denied", client, user, |line| {
-            line.text("command", &running.full_name).text("context", place.name());
-            line.text("reason", self.reason.name()).text("object", self.object);
-        });
-    }
-
-    /// Adds it to the statistics and to ACL LOG.
-    pub(super) fn count(
-        &self,
-        user: &[u8],
-        place: Place,
-        running: &Entry,
-        client: &Client,
-        context: &Context,
-    ) {
-        context.stats.add(self.reason.event(), 1);
-        let incident = Incident::new(self.reason, place, self.object, user);
-        let description = client.describe(running, context.services);
-        lock(&context.services.acl.log).add(incident, description, context.settings.acllog_max_len);
     }
 }

@@ -1,0 +1,167 @@
+//! A row of the command table: a command's metadata with its handler.
+
+use std::iter;
+use std::sync::OnceLock;
+
+use super::call::Call;
+use super::compound::Compound;
+use crate::wire::commands::{Category, Entry, Flag, KeySpec, KeyUse, Spec, StandsFor, Table, Tip};
+use crate::wire::protocol::Result;
+
+#[derive(Clone, Copy)]
+pub enum Handler {
+    Plain(fn(&mut Call) -> Result),
+    Compound(fn(&mut Compound) -> Result),
+}
+
+/// [`Spec`] says what each of its properties means.
+#[derive(Clone, Copy)]
+pub struct Command {
+    spec: Spec,
+    handler: Option<Handler>,
+    subcommands: &'static [Command],
+}
+
+/// The rows of one file or folder.
+pub struct Family {
+    /// As COMMAND DOCS names it.
+    pub group: &'static str,
+    /// The categories of all its commands that have a handler.
+    pub categories: &'static [Category],
+    pub commands: &'static [Command],
+}
+
+/// By the ids of their commands.
+static HANDLERS: OnceLock<Vec<Option<Handler>>> = OnceLock::new();
+
+/// Makes these the commands of the process. Only the first call counts.
+pub fn register(families: &[Family]) {
+    HANDLERS.get_or_init(|| {
+        let (mut table, mut handlers) = (Table::new(), Vec::new());
+        for family in families {
+            for command in family.commands {
+                let subcommands =
+                    command.subcommands.iter().map(|it| (it, Some(command.spec.name)));
+                for (row, parent) in iter::once((command, None)).chain(subcommands) {
+                    table.add(row.spec, (family.group, family.categories), parent);
+                    handlers.push(row.handler);
+                }
+            }
+        }
+        table.install();
+        handlers
+    });
+}
+
+#[inline(always)]
+pub(super) fn handler_of(entry: &Entry) -> Option<Handler> {
+    *HANDLERS.get()?.get(entry.id.index())?
+}
+
+impl Command {
+    pub const fn new(name: &'static str, arity: i32, handler: fn(&mut Call) -> Result) -> Self {
+        let spec = Spec { arity, has_handler: true, ..Spec::named(name) };
+        Self { spec, handler: Some(Handler::Plain(handler)), subcommands: &[] }
+    }
+
+    /// A command that runs others, or needs a transaction of its own.
+    pub const fn compound(
+        name: &'static str,
+        arity: i32,
+        handler: fn(&mut Compound) -> Result,
+    ) -> Self {
+        let spec = Spec { arity, has_handler: true, is_compound: true, ..Spec::named(name) };
+        Self { spec, handler: Some(Handler::Compound(handler)), subcommands: &[] }
+            .has_undeclared_keys()
+    }
+
+    /// A command that is nothing without a subcommand.
+    pub const fn container(name: &'static str, subcommands: &'static [Command]) -> Self {
+        Self { spec: Spec::named(name), handler: None, subcommands: &[] }.subcommands(subcommands)
+    }
+
+    pub const fn doc(mut self, syntax: &'static str, summary: &'static str) -> Self {
+        (self.spec.syntax, self.spec.summary) = (syntax, summary);
+        self
+    }
+
+    pub const fn flags(mut self, flags: &[Flag]) -> Self {
+        self.spec.flags = self.spec.flags.with(flags);
+        self
+    }
+
+    pub const fn categories(mut self, categories: &[Category]) -> Self {
+        self.spec.categories = self.spec.categories.with(categories);
+        self
+    }
+
+    pub const fn tips(mut self, tips: &[Tip]) -> Self {
+        self.spec.tips = self.spec.tips.with(tips);
+        self
+    }
+
+    pub const fn keys(mut self, keys: &'static [KeySpec]) -> Self {
+        self.spec.keys = keys;
+        self
+    }
+
+    pub const fn key_use(mut self, key_use: KeyUse) -> Self {
+        self.spec.key_use = Some(key_use);
+        self
+    }
+
+    pub const fn stands_for(mut self, names: StandsFor) -> Self {
+        self.spec.stands_for = Some(names);
+        self
+    }
+
+    pub const fn event(mut self, event: &'static str) -> Self {
+        self.spec.event = Some(event);
+        self
+    }
+
+    pub const fn has_undeclared_keys(mut self) -> Self {
+        self.spec.has_undeclared_keys = true;
+        self
+    }
+
+    pub const fn may_replicate(mut self) -> Self {
+        self.spec.may_replicate = true;
+        self
+    }
+
+    pub const fn keeps_marks(mut self) -> Self {
+        self.spec.keeps_marks = true;
+        self
+    }
+
+    pub const fn opens_values(mut self) -> Self {
+        self.spec.opens_values = true;
+        self
+    }
+
+    pub const fn never_queued(mut self) -> Self {
+        self.spec.never_queued = true;
+        self
+    }
+
+    pub const fn holds_password(mut self) -> Self {
+        self.spec.holds_password = true;
+        self
+    }
+
+    pub const fn retries_without_memory(mut self) -> Self {
+        self.spec.retries_without_memory = true;
+        self
+    }
+
+    pub const fn runs_scripts(mut self) -> Self {
+        (self.spec.runs_scripts, self.spec.has_undeclared_keys) = (true, true);
+        self
+    }
+
+    pub const fn subcommands(mut self, subcommands: &'static [Command]) -> Self {
+        (self.subcommands, self.spec.subcommands) = (subcommands, subcommands.len());
+        self
+    }
+}

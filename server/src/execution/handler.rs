@@ -1,0 +1,127 @@
+//! Running a command's handler, and counting the call.
+
+use gyre_storage::{Access, Probe, Session};
+
+use super::call::{Call, Outcome};
+use super::command::{Handler, handler_of};
+use super::compound::Compound;
+use super::context::Context;
+use super::wait::Wait;
+use crate::client::Client;
+use crate::services::stats::Event;
+use crate::wire::commands::Entry;
+use crate::wire::protocol::{Error, Reply, Request, Result};
+
+/// Returns what the command waits for, if it has blocked.
+pub(super) fn run(
+    entry: &'static Entry,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    session: &mut Session,
+    reply: Reply,
+) -> Result<Option<Box<Wait>>> {
+    let Some(Handler::Compound(handler)) = handler_of(entry) else {
+        let mut access = session.enter(context.state.now.get(), context);
+        let result = run_plain(entry, (request, None), client, context, &mut access, reply, false);
+        access.keep_pace();
+        return result;
+    };
+    let result = handler(&mut Compound {
+        entry,
+        args: entry.args(request),
+        reply,
+        client,
+        context,
+        session,
+    });
+    if !result.as_ref().is_err_and(Error::is_park) {
+        context.stats.count_call(entry.id, result.is_err());
+    }
+    result.map(|()| None)
+}
+
+/// The same for one that runs inside the keyspace, with the probe of its first key.
+#[inline(always)]
+pub(super) fn run_plain(
+    entry: &'static Entry,
+    (request, probe): (Request, Option<&Probe>),
+    client: &mut Client,
+    context: &Context,
+    access: &mut Access,
+    mut reply: Reply,
+    is_starved: bool,
+) -> Result<Option<Box<Wait>>> {
+    let Some(Handler::Plain(handler)) = handler_of(entry) else {
+        unreachable!("a compound command runs outside the keyspace")
+    };
+    let (args, start) = (entry.args(request), reply.mark());
+    let mut outcome = Outcome::default();
+    let result = access.run(
+        entry.intent(request.len()),
+        #[inline(always)]
+        |txn| {
+            reply.take_back(start);
+            context.begin_attempt(entry, client);
+            let (reply, fresh) = (reply.nested(client.resp3), Outcome::default());
+            let mut call = Call {
+                entry,
+                args,
+                reply,
+                txn,
+                client,
+                context,
+                is_starved,
+                probe,
+                outcome: fresh,
+            };
+            let result = handler(&mut call);
+            outcome = call.outcome;
+            if result.is_err() && entry.has_many_keys(request.len()) {
+                txn.spare(entry.inputs(request).map(|key| (client.db, key)));
+            }
+            result
+        },
+    );
+    match &result {
+        Ok(()) if outcome.wait.is_some() => {}
+        Err(Error::Park(_)) => {}
+        Err(error)
+            if entry.spec.retries_without_memory
+                && *error == Error::OUT_OF_MEMORY
+                && !is_starved =>
+        {
+            reply.take_back(start);
+            return run_starved(entry, request, client, context, access, reply);
+        }
+        _ => count(entry, &outcome, result.is_err(), context),
+    }
+    result.map(|()| outcome.wait)
+}
+
+#[inline(always)]
+fn count(entry: &Entry, outcome: &Outcome, has_failed: bool, context: &Context) {
+    context.stats.count_call(entry.id, has_failed);
+    context.stats.add(Event::Hits, outcome.hits);
+    if (outcome.misses > 0) | outcome.tally.is_some() {
+        context.stats.add(Event::Misses, outcome.misses.into());
+        context.publish_misses();
+        if let Some(tally) = outcome.tally.filter(|_| !has_failed) {
+            context.stats.tally(tally, outcome.hits, outcome.misses.into());
+        }
+    }
+}
+
+/// Without memory, a memcached read still answers, and a `set` still removes the old value.
+#[cold]
+#[inline(never)]
+fn run_starved(
+    entry: &'static Entry,
+    request: Request,
+    client: &mut Client,
+    context: &Context,
+    access: &mut Access,
+    reply: Reply,
+) -> Result<Option<Box<Wait>>> {
+    run_plain(entry, (request, None), client, context, access, reply, true)
+}
