@@ -14,7 +14,7 @@ const KEYS: u32 = 2_000_000;
 const ZIPF_EXPONENT: f64 = 0.99;
 const DRAWS: usize = 1 << 22;
 const BATCH: usize = 32;
-const SPELL: Duration = Duration::from_millis(500);
+const ROUND_TIME: Duration = Duration::from_millis(500);
 const ROUNDS: usize = 9;
 const NOW: Millis = 1_800_000_000_000;
 
@@ -31,7 +31,7 @@ fn run_batch(session: &mut Session, numbers: &[u32; BATCH], mut writes: impl FnM
     let (db, names, value) = (Db::default(), numbers.map(name_of), &[7; 64]);
     let mut access = session.enter(NOW, &());
     let mut probes = names.each_ref().map(|name| access.probe(db, name));
-    probes.iter_mut().for_each(|probe| access.approach(db, probe, 3));
+    probes.iter_mut().for_each(|probe| access.prefetch_item(db, probe, 3));
     for (name, probe) in names.iter().zip(&probes) {
         if !writes() {
             black_box(
@@ -71,7 +71,7 @@ fn draw(exponent: f64) -> Vec<u32> {
 
 /// The batches that the sessions run in one spell, each on a thread.
 fn work<'s>(sessions: impl IntoIterator<Item = &'s mut Session>, draws: &[u32]) -> f64 {
-    let (batches, end) = (draws.as_chunks().0, Instant::now() + SPELL);
+    let (batches, end) = (draws.as_chunks().0, Instant::now() + ROUND_TIME);
     let run = |session: &mut Session| {
         let from_anywhere = batches.iter().cycle().skip(fastrand::usize(..batches.len()));
         let in_time = from_anywhere.take_while(|_| Instant::now() < end);

@@ -5,14 +5,14 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::clean::{Garbage, PARTS_PER_PURGE, is_settled};
 use crate::commit::Unit;
 use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
-use crate::store::{Live, Object, cell_for};
+use crate::store::{HeapValue, Object, cell_for};
 use crate::sync::{Backoff, lock};
 use crate::types::Stored;
 use crate::view::View;
 use crate::{Cause, Commit, Db, Item, Key, NEVER, Operation};
 
 impl<'a> View<'a> {
-    /// Whether a listener or a subscriber may get the key's commits. A write then claims it, which
+    /// Whether a listener or a subscriber may get the key's commits. A write then locks it, which
     /// puts them in order.
     #[inline(always)]
     pub fn is_observed(&self, key: Key) -> bool {
@@ -41,47 +41,51 @@ impl<'a> View<'a> {
         );
     }
 
-    /// For a claimed key whose value the disk has lost.
-    pub fn commit_loss(&self, key: Key, stub: &Item) {
+    /// For a locked key whose value the disk has lost.
+    pub fn commit_loss(&self, key: Key, pointer: &Item) {
         let removal = Commit::new(self, key, Cause::Eviction, Operation::Remove);
-        self.deliver([Commit { old: Some(*stub), ..removal }].into_iter(), Unit::Open);
+        self.deliver([Commit { old: Some(*pointer), ..removal }].into_iter(), Unit::Open);
     }
 
-    /// Goes before a swap that is made without a claim, and so is told of only afterwards.
+    /// Goes before a swap that is made without a key lock, and so is passed on only afterwards.
     #[inline(always)]
     pub fn begin_change(&self, hash: Hash) {
-        self.seat.changing.store(hash.mixed() | 1, Relaxed);
+        self.session_slot.changing.store(hash.mixed() | 1, Relaxed);
     }
 
     /// Follows that swap. If it failed, both items are `None`.
     #[inline(always)]
     pub fn end_change(&self, key: Key, cause: Cause, old: Option<&Item>, new: Option<&Item>) {
         let swapped = old.is_some() || new.is_some();
-        // While the journal is on, only a removal is made without a claim.
+        // While the journal is on, only a removal is made without a key lock.
         let is_journaled = || new.is_none() && self.shared.journal().is_some();
         if swapped && (self.shared.interest.includes(key.hash) || is_journaled()) {
             self.commit_swap(key, cause, [old, new].map(|item| item.map(|item| item.location)));
         }
-        self.seat.changing.store(0, Release);
-        self.seat.tally.changes.add(i64::from(swapped && cause == Cause::Command));
+        self.session_slot.changing.store(0, Release);
+        self.session_slot.tally.changes.add(i64::from(swapped && cause == Cause::Command));
         self.recount(old, new);
     }
 
-    /// Has the new holder of a claim wait until the key's earlier changes have been told.
-    pub fn await_telling(&self, hash: Hash) {
+    /// Has the new holder of a key lock wait until the key's earlier commits have been delivered.
+    pub fn await_notifications(&self, hash: Hash) {
         // This session's own swap may have lost a race, and led here.
-        let others = self.shared.seats.iter().filter(|&seat| !std::ptr::eq(&**seat, self.seat));
+        let others = self
+            .shared
+            .session_slots
+            .iter()
+            .filter(|&session_slot| !std::ptr::eq(&**session_slot, self.session_slot));
         let is_passed_on =
             || self.shared.interest.includes(hash) || self.shared.journal().is_some();
-        for seat in others.take_while(|_| is_passed_on()) {
+        for session_slot in others.take_while(|_| is_passed_on()) {
             let backoff = Backoff::default();
-            while seat.changing.load(Acquire) == hash.mixed() | 1 {
+            while session_slot.changing.load(Acquire) == hash.mixed() | 1 {
                 backoff.wait();
             }
         }
     }
 
-    /// Takes an unclaimed item out of the index, and leaves `remains` in its slot.
+    /// Takes the item of an unlocked key out of the index, and leaves `remains` in its slot.
     pub fn unlink(
         &self,
         place: Place,
@@ -99,27 +103,31 @@ impl<'a> View<'a> {
 
     pub fn expire(&self, place: Place, hash: Hash, item: &Item) -> Result<(), Conflict> {
         self.unlink(place, hash, item, (Slot::VACANT, Cause::Expiry))?;
-        self.seat.tally.expired.add(1);
+        self.session_slot.tally.expired.add(1);
         Ok(())
     }
 
-    /// Removes a few expired parts of an unclaimed live value, or its key if all have expired.
+    /// Removes a few expired parts of an unlocked key's heap-encoded value, or the key if all have
+    /// expired.
     pub fn purge(&self, place: Place, hash: Hash, item: &Item) -> Result<(), Conflict> {
-        let (key, live) = (Key { bytes: item.key, hash, db: item.db }, item.live.ok_or(Conflict)?);
+        let (key, heap_value) =
+            (Key { bytes: item.key, hash, db: item.db }, item.heap_value.ok_or(Conflict)?);
         let place = self.preserve(place)?;
-        place.replace(place.slot.claimed())?;
-        self.await_telling(hash);
+        place.replace(place.slot.locked())?;
+        self.await_notifications(hash);
         // A value that goes whole is not changed, so a snapshot may go on reading it.
-        let has_lapsed = live.try_read().map(|value| value.has_lapsed(self.now));
-        let (is_void, has_parts) = (has_lapsed == Some(true), has_lapsed == Some(false));
-        let value = (has_parts && !live.is_being_saved()).then(|| live.try_write()).flatten();
+        let is_fully_expired = heap_value.try_read().map(|value| value.is_fully_expired(self.now));
+        let (is_void, has_parts) =
+            (is_fully_expired == Some(true), is_fully_expired == Some(false));
+        let value =
+            (has_parts && !heap_value.is_being_saved()).then(|| heap_value.try_write()).flatten();
         let is_done = is_void || value.is_some();
         let mut delta = None;
         let has_changed = value.is_some_and(|mut value| {
-            self.needs_values(key).then(|| value.begin_trail(Vec::new()));
+            self.needs_values(key).then(|| value.begin_delta(Vec::new()));
             value.expire(self.now, PARTS_PER_PURGE);
-            delta = value.take_trail();
-            self.recharge(item, live, &**value, true);
+            delta = value.take_delta();
+            self.recharge(item, heap_value, &**value, true);
             value.take_changed()
         });
         if has_changed || is_void {
@@ -134,20 +142,20 @@ impl<'a> View<'a> {
         is_done.then_some(()).ok_or(Conflict)
     }
 
-    /// The slot of a key that this session has claimed. It is looked up each time, because a
+    /// The slot of a key that this session has locked. It is looked up each time, because a
     /// rebuild may have moved it, and cleaning its item.
-    pub fn claimed_place(&self, key: Key) -> Place<'a> {
+    pub fn locked_place(&self, key: Key) -> Place<'a> {
         let is_key = self.is_key(key.bytes);
         let place = self.table(key.db, key.hash).and_then(|table| {
             table.search(key.hash, |slot| slot.location().is_some_and(&is_key)).or_else(|| {
                 table.search(key.hash, |slot| slot.placeholder_hash() == Some(key.hash))
             })
         });
-        place.expect("a claim stays until its holder lifts it")
+        place.expect("a key lock stays until its holder releases it")
     }
 
-    /// Gives a claimed key its new item or removal, if it has one, and lifts or `keep`s the claim.
-    /// The `hint` says where its slot and item may still be.
+    /// Gives a locked key its new item or removal, if it has one, and releases or `keep`s the key
+    /// lock. The `hint` says where its slot and item may still be.
     pub fn release(
         &self,
         key: Key,
@@ -160,14 +168,14 @@ impl<'a> View<'a> {
         let old = loop {
             let hinted =
                 hint.and_then(|(spot, item)| self.table(key.db, key.hash)?.revisit(spot, item));
-            let place = hinted.unwrap_or_else(|| self.claimed_place(key));
+            let place = hinted.unwrap_or_else(|| self.locked_place(key));
             let old = place.slot.location();
             let swapped = match (old, change.unwrap_or(old)) {
                 (_, Some(new)) => {
                     let slot = Slot::item(key.hash, new)
-                        .in_era(self.shared.era())
+                        .with_parity(self.shared.parity())
                         .with_reads(place.slot.reads());
-                    place.replace(if keep { slot.claimed() } else { slot })
+                    place.replace(if keep { slot.locked() } else { slot })
                 }
                 (Some(_), None) => place.remove(key.hash, vacant),
                 (None, None) => place.replace(vacant),
@@ -183,17 +191,24 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Brings the budget and the ledger up to date with a claimed live value. Returns its growth.
-    pub fn recharge(&self, item: &Item, live: &Live, value: &dyn Stored, force: bool) -> usize {
-        let (store, before) = (&self.shared.store, live.charged());
-        let charge = live.charge_for(Live::size_of(value));
-        let rescheduled = live.set_due(value.first_deadline().unwrap_or(NEVER));
+    /// Brings the budget and the segment directory up to date with a locked key's heap-encoded
+    /// value. Returns its growth.
+    pub fn recharge(
+        &self,
+        item: &Item,
+        heap_value: &HeapValue,
+        value: &dyn Stored,
+        force: bool,
+    ) -> usize {
+        let (store, before) = (&self.shared.store, heap_value.charged());
+        let charge = heap_value.charge_for(HeapValue::size_of(value));
+        let rescheduled = heap_value.set_due(value.first_deadline().unwrap_or(NEVER));
         if charge != before || rescheduled || force {
-            store.recharge(live, charge);
+            store.recharge(heap_value, charge);
             let object =
-                store.object(self.guard, item.location).expect("a live value is an object");
-            lock(&self.shared.ledger).update_object(object, item);
-            self.seat.cleaning_due.store(true, Relaxed);
+                store.object(self.guard, item.location).expect("a heap-encoded value is an object");
+            lock(&self.shared.segment_directory).update_object(object, item);
+            self.session_slot.cleaning_due.store(true, Relaxed);
         }
         charge.saturating_sub(before)
     }
@@ -201,12 +216,12 @@ impl<'a> View<'a> {
     /// Accounts for a swap that left the key as it was, in another place.
     pub fn moved(&self, old: &Item, copy: &Item) {
         self.recount(Some(old), Some(copy));
-        self.seat.tally.moved.add(1);
+        self.session_slot.tally.moved.add(1);
     }
 
     #[inline(always)]
     fn recount(&self, old: Option<&Item>, new: Option<&Item>) {
-        let tally = |item: &Item| &self.seat.tally.dbs[usize::from(item.db) % Db::COUNT];
+        let tally = |item: &Item| &self.session_slot.tally.dbs[usize::from(item.db) % Db::COUNT];
         if let Some(new) = new {
             tally(new).count(new, 1);
         }
@@ -231,22 +246,22 @@ impl<'a> View<'a> {
         let (store, item) = (&self.shared.store, self.item(location));
         self.count_settled(&item, -1);
         if store.object(self.guard, location).is_none() {
-            self.seat.tally.padding.add(-(store.padding(item.size) as i64));
+            self.session_slot.tally.padding.add(-(store.padding(item.size) as i64));
         }
         match store.object(self.guard, location) {
             Some(object) => self.discard_object(object, location),
             None if store.cells.is_none() => store.discard_inline(&item),
-            None if store.discard_cell(&item, &self.seat.discarded)
+            None if store.discard_cell(&item, &self.session_slot.discarded)
                 < store.segments.new_len() / 4 => {}
-            None => self.seat.cleaning_due.store(true, Relaxed),
+            None => self.session_slot.cleaning_due.store(true, Relaxed),
         }
     }
 
-    /// Counts an item in or out, if it is a stub or a cell that stays in place of one.
+    /// Counts an item in or out, if it is a disk pointer or a cell that stays in place of one.
     pub fn count_settled(&self, item: &Item, sign: isize) {
         let Some(disk) = self.shared.disk.as_deref().filter(|_| is_settled(item)) else { return };
         if item.is_cold {
-            disk.count_stub(item, sign);
+            disk.count_pointer(item, sign);
         }
         if self.shared.store.cells.is_some() {
             let object = self.shared.store.object(self.guard, item.location);
@@ -257,8 +272,8 @@ impl<'a> View<'a> {
 
     fn discard_object(&self, object: &Object, location: Location) {
         // Under one lock, so that nobody finds the memory in neither place.
-        let mut ledger = lock(&self.shared.ledger);
-        ledger.remove_object(object);
+        let mut segment_directory = lock(&self.shared.segment_directory);
+        segment_directory.remove_object(object);
         self.retire(Garbage::Object { location, size: self.item(location).memory() });
     }
 }

@@ -56,7 +56,7 @@ pub enum Cause {
 /// What a [`Commit`] does. Any operation that leaves a key may also give it a new deadline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "the fields are told with their variants")]
+#[allow(missing_docs, reason = "the fields are described with their variants")]
 pub enum Operation<'a> {
     /// The key gets a whole new value.
     Put,
@@ -101,7 +101,7 @@ impl<'a> Commit<'a> {
     pub fn with_new<T>(&self, show: impl FnOnce(Contents) -> T) -> Option<T> {
         let new = self.new.as_ref()?;
         let Some(bytes) = self.loaded.filter(|_| new.is_cold) else { return in_memory(new, show) };
-        Some(match Address::of(new).is_live() {
+        Some(match Address::of(new).is_heap_encoded() {
             true => show(Contents::of(&*self.view.disk().codec.restore(new.value_type, bytes, 0))),
             false => Contents::unpacking(new.value_type, bytes, show),
         })
@@ -110,7 +110,10 @@ impl<'a> Commit<'a> {
     /// Shows the old value, unless it is on disk or has been edited in place.
     pub fn with_old<T>(&self, show: impl FnOnce(Contents) -> T) -> Option<T> {
         let is_overwritten = matches!(self.operation, Operation::Edit { is_new: false });
-        in_memory(self.old.as_ref().filter(|old| old.live.is_none() || !is_overwritten)?, show)
+        in_memory(
+            self.old.as_ref().filter(|old| old.heap_value.is_none() || !is_overwritten)?,
+            show,
+        )
     }
 
     /// The databases that it empties or swaps.
@@ -139,9 +142,9 @@ impl<'a> Commit<'a> {
 }
 
 fn in_memory<T>(item: &Item, show: impl FnOnce(Contents) -> T) -> Option<T> {
-    match item.live {
+    match item.heap_value {
         _ if item.is_cold => None,
-        Some(live) => Some(show(Contents::of(&**live.read()))),
+        Some(heap_value) => Some(show(Contents::of(&**heap_value.read()))),
         None => Some(Contents::unpacking(item.value_type, item.value, show)),
     }
 }

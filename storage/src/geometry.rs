@@ -2,4 +2,4 @@
 
 pub const BUCKET_SLOTS: usize = 8;
 pub const FRONT_BUCKETS: usize = 479;
-pub const CELLAR_BUCKETS: usize = 32;
+pub const OVERFLOW_BUCKETS: usize = 32;

@@ -1,23 +1,23 @@
 //! The journal: every commit as effects that can be made again, in an order that rebuilds the keyspace.
 //!
-//! While it is on, every write claims its keys, and hands its effects over before it lifts the
-//! claims. Expiry and eviction claim nothing, but the key's next claim waits until they are noted.
+//! While it is on, every write locks its keys, and hands its effects over before it releases the
+//! locks. Expiry and eviction lock nothing, but the key's next lock waits until they are noted.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock};
 
-use crate::keyspace::{Seat, Shared};
+use crate::keyspace::{SessionSlot, Shared};
 use crate::sync::{Mutex, lock};
 use crate::types::{Kind, Type};
 use crate::view::View;
-use crate::{Commit, Contents, Db, Item, Marks, Millis, Operation, Record, Session};
+use crate::{Commit, Contents, Db, Item, MemcachedMetadata, Millis, Operation, Record, Session};
 
 /// A buffer that one large unit has grown past this is let go.
 const KEEP_BYTES: usize = 256 << 10;
 
 /// A transaction's effects may take as much as the limit, and this much in any case.
-const UNIT_ALLOWANCE: usize = 256 << 20;
+const UNIT_BUDGET: usize = 256 << 20;
 
 /// A string this long is shared with the journal.
 const SHARED_FROM: usize = 1 << 20;
@@ -51,19 +51,19 @@ pub trait Journal: Send + Sync {
 /// A change, which depends neither on the time nor on chance.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "the fields are told with their variants")]
+#[allow(missing_docs, reason = "the fields are described with their variants")]
 pub enum Effect<'a> {
     /// A key gets a whole new value.
     Put(Record<'a>),
     /// A key is deleted, expires or is evicted.
     Remove { db: Db, key: &'a [u8] },
-    /// A key keeps its value, with this deadline and these marks.
-    Retag { db: Db, key: &'a [u8], deadline: Option<Millis>, marks: Marks },
-    /// A key's value, or an empty one if it `is_new`, takes these [steps](crate::Txn::redo).
+    /// A key keeps its value, with this deadline and this memcached metadata.
+    Retag { db: Db, key: &'a [u8], deadline: Option<Millis>, marks: MemcachedMetadata },
+    /// A key's value, or an empty one if it `is_new`, takes this [delta](crate::Txn::redo).
     Edit { db: Db, key: &'a [u8], kind: Kind, is_new: bool, steps: &'a [u8] },
     /// The same for a value of a module type, with its [delta](crate::Txn::redo_as).
     ModuleEdit { db: Db, key: &'a [u8], value_type: Type, is_new: bool, delta: &'a [u8] },
-    /// A key gets the value, deadline and marks of another, which is removed if it `moves`.
+    /// A key gets the value, deadline and metadata of another, which is removed if it `moves`.
     Copy { from: (Db, &'a [u8]), to: (Db, &'a [u8]), moves: bool },
     /// A database is emptied.
     Flush(Db),
@@ -80,11 +80,12 @@ pub(crate) struct Journaling {
 
 /// The effects that a session has not handed over yet. No other session takes the lock.
 #[derive(Default)]
-pub(crate) struct Notebook {
+pub(crate) struct JournalBuffer {
     unit: Mutex<Unit>,
     /// The position after the last unit that its commands made.
     position: AtomicU64,
-    /// Its transaction holds no claims, so what it expires or evicts may be a key that it has written.
+    /// Its transaction holds no key locks, so what it expires or evicts may be a key that it has
+    /// written.
     pub is_alone: AtomicBool,
 }
 
@@ -102,11 +103,11 @@ impl Shared {
     }
 }
 
-impl Notebook {
+impl JournalBuffer {
     pub fn is_full(&self, limit: usize) -> bool {
         let Unit { bytes, strings, .. } = &*lock(&self.unit);
         bytes.len() + strings.iter().map(|(_, string)| string.len()).sum::<usize>()
-            > limit.max(UNIT_ALLOWANCE)
+            > limit.max(UNIT_BUDGET)
     }
 
     /// Trades the effects of the open transaction, between two of its commands.
@@ -131,7 +132,7 @@ impl Notebook {
 
 /// Whether the journal names the key that this value is copied from, and does not spell it out.
 pub(crate) fn is_copied_by_name(item: &Item) -> bool {
-    item.live.is_some() || item.is_cold || item.value.len() > MOST_SPELLED_OUT
+    item.heap_value.is_some() || item.is_cold || item.value.len() > MOST_SPELLED_OUT
 }
 
 impl View<'_> {
@@ -142,10 +143,13 @@ impl View<'_> {
         commits: impl Iterator<Item = Commit<'c>>,
         apart: bool,
     ) {
-        let unit = &mut *lock(&self.seat.notebook.unit);
+        let unit = &mut *lock(&self.session_slot.journal_buffer.unit);
         let start = unit.bytes.len();
         commits.for_each(|commit| unit.add(journal, &commit));
-        if apart && unit.bytes.len() > start && !self.seat.notebook.is_alone.load(Relaxed) {
+        if apart
+            && unit.bytes.len() > start
+            && !self.session_slot.journal_buffer.is_alone.load(Relaxed)
+        {
             journal.append(&unit.bytes[start..]);
             unit.bytes.truncate(start);
         }
@@ -157,7 +161,7 @@ impl Unit {
     fn add(&mut self, journal: &dyn Journal, commit: &Commit) {
         let Commit { db, key, ref old, ref new, ref source, .. } = *commit;
         let mut add = |effect| journal.encode(&effect, &mut self.bytes);
-        // The item whose deadline and marks the key has after the effects so far.
+        // The item whose deadline and metadata the key has after the effects so far.
         let (new, tagged_as) = match (commit.operation, new, source) {
             (Operation::Flush, ..) => return add(Effect::Flush(db)),
             (Operation::Swap(other), ..) => return add(Effect::Swap(db, other)),
@@ -173,16 +177,18 @@ impl Unit {
                 (new, old.as_ref().filter(|_| !is_new))
             }
             (Operation::Copy { from }, Some(new), Some(source)) if is_copied_by_name(source) => {
-                let moves =
-                    new.live.zip(source.live).is_some_and(|(new, old)| Arc::ptr_eq(new, old));
+                let moves = new
+                    .heap_value
+                    .zip(source.heap_value)
+                    .is_some_and(|(new, old)| Arc::ptr_eq(new, old));
                 add(Effect::Copy { from, to: (db, key), moves });
                 (new, Some(source))
             }
             (_, Some(new), _) => return self.add_put(journal, commit, new),
         };
-        let tags = |item: &Item| (item.deadline(), item.marks().flags, item.marks().stale);
+        let tags = |item: &Item| (item.deadline(), item.metadata().flags, item.metadata().stale);
         if tags(new) != tagged_as.map_or((None, 0, false), tags) {
-            add(Effect::Retag { db, key, deadline: new.deadline(), marks: new.marks() });
+            add(Effect::Retag { db, key, deadline: new.deadline(), marks: new.metadata() });
         }
     }
 
@@ -190,7 +196,8 @@ impl Unit {
     fn add_put(&mut self, journal: &dyn Journal, commit: &Commit, new: &Item) {
         let Commit { db, key, view, .. } = *commit;
         let shown = commit.with_new(|contents| {
-            let record = Record { db, key, deadline: new.deadline(), marks: new.marks(), contents };
+            let record =
+                Record { db, key, deadline: new.deadline(), marks: new.metadata(), contents };
             if matches!(contents, Contents::String(_))
                 && new.value.len() >= SHARED_FROM
                 && let Some(object) = view.shared.store.object(view.guard, new.location)
@@ -207,35 +214,35 @@ impl Unit {
 
 impl Session {
     #[inline]
-    pub(crate) fn seat(&self) -> &Seat {
-        &self.lessor.shared.seats[self.lessor.session]
+    pub(crate) fn session_slot(&self) -> &SessionSlot {
+        &self.handle.shared.session_slots[self.handle.session]
     }
 
     /// The journal's position after the last change that this session's commands have made.
     #[inline]
     pub fn journaled(&self) -> u64 {
-        self.seat().notebook.position.load(Relaxed)
+        self.session_slot().journal_buffer.position.load(Relaxed)
     }
 
     /// Adds encoded effects of the caller's own to the open transaction, if the journal is on.
     pub fn note(&mut self, effects: &[u8]) {
         assert!(self.local.transaction.is_some(), "only a transaction keeps the journal as it is");
-        if self.lessor.shared.journal().is_some() {
-            lock(&self.seat().notebook.unit).bytes.extend_from_slice(effects);
+        if self.handle.shared.journal().is_some() {
+            lock(&self.session_slot().journal_buffer.unit).bytes.extend_from_slice(effects);
         }
-        self.seat().tally.changes.add(1);
+        self.session_slot().tally.changes.add(1);
     }
 
     /// Hands over what the open transaction has done so far, which then counts without the rest.
     pub fn end_unit(&mut self) {
-        if let Some(journal) = self.lessor.shared.journal() {
-            self.seat().notebook.end_unit(journal);
+        if let Some(journal) = self.handle.shared.journal() {
+            self.session_slot().journal_buffer.end_unit(journal);
         }
     }
 
     /// Whether a write would be put off until the journal or a snapshot has caught up.
     #[inline]
     pub fn is_behind(&self) -> bool {
-        self.lessor.shared.is_behind(self.lessor.session)
+        self.handle.shared.is_behind(self.handle.session)
     }
 }

@@ -10,17 +10,17 @@ use crossbeam_utils::CachePadded;
 use foldhash::quality::RandomState;
 
 use crate::advice::Advisor;
-use crate::clean::{Garbage, Ledger, Limbo, Pins, Turnover};
+use crate::clean::{Garbage, Pins, RetireList, SegmentDirectory, Turnover};
 use crate::disk::Disk;
 use crate::epoch::Epochs;
 use crate::index::{Hash, Index, Slot};
-use crate::journal::{Journaling, Notebook};
+use crate::journal::{JournalBuffer, Journaling};
 use crate::observer::{Interest, Subscriptions};
 use crate::snapshot::Snapshots;
 use crate::stats::{Count, DbTally, Tally};
 use crate::store::{Cells, Discarded, MAX_LIMIT, Store, TABLE_LEN};
 use crate::sync::{Mutex, lock};
-use crate::token::Token;
+use crate::transaction_lock::TransactionLock;
 use crate::{Backend, DbStats, Eviction, Millis, NEVER, Options, Policy, Session, Stats};
 
 const MIN_LIMIT: usize = 1 << 20;
@@ -53,18 +53,18 @@ impl Db {
 
 /// What a session shows to the others.
 #[derive(Default)]
-pub(crate) struct Seat {
+pub(crate) struct SessionSlot {
     pub tally: Tally,
     /// The memory that its leases may be holding back.
     pub leased: AtomicUsize,
     /// It has taken or retired memory since it last looked for cleaning to do.
     pub cleaning_due: AtomicBool,
-    /// Names the key that it is swapping without a claim, until its observer has heard.
+    /// Names the key that it is swapping without a key lock, until its observer has heard.
     pub changing: AtomicU64,
     /// What it has yet to add to the clock of writes.
     pub unshared_ticks: Count,
     pub discarded: Discarded,
-    pub notebook: Notebook,
+    pub journal_buffer: JournalBuffer,
 }
 
 pub(crate) struct Shared {
@@ -74,8 +74,8 @@ pub(crate) struct Shared {
     /// Which index serves each database. Items name their index, so SWAPDB only edits this.
     pub index_of: [AtomicU8; Db::COUNT],
     pub store: Store,
-    /// The last is the guest's.
-    pub seats: Box<[CachePadded<Seat>]>,
+    /// The last is the auxiliary session's.
+    pub session_slots: Box<[CachePadded<SessionSlot>]>,
     pub disk: Option<Arc<Disk>>,
     /// The number of the policy, doubled, plus one if only expiring keys may go.
     eviction: AtomicU8,
@@ -84,44 +84,44 @@ pub(crate) struct Shared {
     pub turnover: CachePadded<Turnover>,
     /// No item in a cell expires earlier.
     pub first_cell_deadline: AtomicU64,
-    pub ledger: CachePadded<Mutex<Ledger>>,
-    pub limbo: CachePadded<Limbo>,
+    pub segment_directory: CachePadded<Mutex<SegmentDirectory>>,
+    pub retire_list: CachePadded<RetireList>,
     pub pins: CachePadded<Pins>,
-    pub token: Token,
+    pub transaction_lock: TransactionLock,
     pub interest: Interest,
     pub subscriptions: Subscriptions,
     pub advisor: Advisor,
     pub snapshots: Snapshots,
     pub journaling: Journaling,
     /// It changes only during a pause, which orders it.
-    pub following: AtomicBool,
-    pub has_guest: AtomicBool,
+    pub replica_mode: AtomicBool,
+    pub has_auxiliary: AtomicBool,
 }
 
 impl Shared {
-    /// The sessions that memory is set aside for. The guest writes in their place.
+    /// The sessions that memory is set aside for. The auxiliary session writes in their place.
     #[inline]
-    pub fn regulars(&self) -> usize {
-        self.seats.len() - 1
+    pub fn regular_sessions(&self) -> usize {
+        self.session_slots.len() - 1
     }
 
-    /// Epochs are announced by the seats, and then by these three.
+    /// Epochs are announced by the session slots, and then by these three.
     #[inline]
     pub fn announcer_of_shut_out(&self) -> usize {
-        self.seats.len()
+        self.session_slots.len()
     }
 
-    pub fn announcer_of_archivist(&self) -> usize {
-        self.seats.len() + 1
+    pub fn announcer_of_snapshot_writer(&self) -> usize {
+        self.session_slots.len() + 1
     }
 
     pub fn announcer_of_pause(&self) -> usize {
-        self.seats.len() + 2
+        self.session_slots.len() + 2
     }
 
     #[inline]
-    pub fn is_following(&self) -> bool {
-        self.following.load(Relaxed)
+    pub fn is_in_replica_mode(&self) -> bool {
+        self.replica_mode.load(Relaxed)
     }
 
     #[inline]
@@ -143,7 +143,7 @@ impl Shared {
         eviction.policy != Policy::NoEviction && !eviction.only_expiring
     }
 
-    /// Tells S3-FIFO whether its main queue is full.
+    /// Lets S3-FIFO know whether its main queue is full.
     pub fn set_crowded(&self, is_crowded: bool) {
         if self.turnover.set_crowded(is_crowded, self.store.budget.limit()) {
             self.counts_plainly.store(!is_crowded && self.store.cells.is_none(), Relaxed);
@@ -151,14 +151,21 @@ impl Shared {
     }
 
     /// Sends the cells that these sessions have discarded on their way to being reused.
-    pub fn retire_cells<'s>(&self, seats: impl IntoIterator<Item = &'s Seat>) {
-        for list in seats.into_iter().filter_map(|seat| seat.discarded.take()) {
-            self.limbo.retire(&self.epochs, Garbage::Cells(list));
+    pub fn retire_cells<'s>(&self, session_slots: impl IntoIterator<Item = &'s SessionSlot>) {
+        for list in
+            session_slots.into_iter().filter_map(|session_slot| session_slot.discarded.take())
+        {
+            self.retire_list.retire(&self.epochs, Garbage::Cells(list));
         }
     }
 
     pub fn index_stats(&self, index: u8, now: Millis) -> DbStats {
-        DbTally::sum(self.seats.iter().map(|seat| &seat.tally.dbs[usize::from(index)]), now)
+        DbTally::sum(
+            self.session_slots
+                .iter()
+                .map(|session_slot| &session_slot.tally.dbs[usize::from(index)]),
+            now,
+        )
     }
 
     pub fn free_cell_bytes(&self) -> usize {
@@ -173,22 +180,23 @@ impl Shared {
 impl Shared {
     /// Unlike pages, the heap does not go with a mapping.
     fn discard_all_cells(&self) {
-        let (mut guard, seat) = (self.epochs.pin(0, false, false), &*self.seats[0]);
+        let (mut guard, session_slot) = (self.epochs.pin(0, false, false), &*self.session_slots[0]);
         guard.pause_others();
-        let mut ledger = lock(&self.ledger);
+        let mut segment_directory = lock(&self.segment_directory);
         self.indexes
             .iter()
             .filter_map(|index| index.detach(&guard))
-            .for_each(|tables| ledger.add_flushed(tables, false));
-        while let Some(table) = ledger.next_flushed() {
+            .for_each(|tables| segment_directory.add_flushed(tables, false));
+        while let Some(table) = segment_directory.next_flushed() {
             let locations = table.get().slots().filter_map(Slot::location);
             for location in
                 locations.filter(|&location| self.store.object(&guard, location).is_none())
             {
-                self.store.discard_cell(&self.store.item(&guard, location), &seat.discarded);
+                self.store
+                    .discard_cell(&self.store.item(&guard, location), &session_slot.discarded);
             }
         }
-        self.retire_cells(self.seats.iter().map(|seat| &**seat));
+        self.retire_cells(self.session_slots.iter().map(|session_slot| &**session_slot));
     }
 }
 
@@ -200,8 +208,10 @@ impl Drop for Shared {
             self.discard_all_cells();
         }
         // SAFETY: no session is left, and an object that is listed has not been retired.
-        lock(&self.ledger).objects().for_each(|object| unsafe { self.store.free_object(object) });
-        self.limbo.collect(&self.epochs, &self.store);
+        lock(&self.segment_directory)
+            .objects()
+            .for_each(|object| unsafe { self.store.free_object(object) });
+        self.retire_list.collect(&self.epochs, &self.store);
     }
 }
 
@@ -226,30 +236,30 @@ impl Keyspace {
             ..options.clone()
         };
         check_limit(options.limit, options.max_limit, options.sessions)?;
-        let seats = options.sessions + 1;
+        let session_slots = options.sessions + 1;
         let shared = Arc::new(Shared {
-            epochs: Epochs::new(seats + 3),
+            epochs: Epochs::new(session_slots + 3),
             hasher: RandomState::default(),
             indexes: Default::default(),
             index_of: std::array::from_fn(|db| AtomicU8::new(db as u8)),
             store: Store::new(&options)?,
-            seats: (0..seats).map(|_| CachePadded::default()).collect(),
+            session_slots: (0..session_slots).map(|_| CachePadded::default()).collect(),
             disk: options.disk.as_ref().map(Disk::start).transpose()?,
             eviction: AtomicU8::new(0),
             counts_plainly: AtomicBool::new(options.backend == Backend::Segment),
             turnover: CachePadded::default(),
             first_cell_deadline: AtomicU64::new(NEVER),
-            ledger: CachePadded::default(),
-            limbo: CachePadded::default(),
+            segment_directory: CachePadded::default(),
+            retire_list: CachePadded::default(),
             pins: CachePadded::default(),
-            token: Token::default(),
+            transaction_lock: TransactionLock::default(),
             interest: Interest::new(),
             subscriptions: Subscriptions::default(),
-            advisor: Advisor::new(seats),
-            snapshots: Snapshots::new(seats),
+            advisor: Advisor::new(session_slots),
+            snapshots: Snapshots::new(session_slots),
             journaling: Journaling::default(),
-            following: false.into(),
-            has_guest: false.into(),
+            replica_mode: false.into(),
+            has_auxiliary: false.into(),
         });
         let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };
         keyspace.set_limit(options.limit)?;
@@ -265,9 +275,9 @@ impl Keyspace {
     }
 
     /// One more session, for a thread that writes while the others only read. There is one at a time.
-    pub fn guest_session(&self) -> Option<Session> {
-        let is_taken = self.shared.has_guest.swap(true, Acquire);
-        (!is_taken).then(|| Session::new(&self.shared, self.shared.regulars()))
+    pub fn auxiliary_session(&self) -> Option<Session> {
+        let is_taken = self.shared.has_auxiliary.swap(true, Acquire);
+        (!is_taken).then(|| Session::new(&self.shared, self.shared.regular_sessions()))
     }
 
     /// Has the sessions' [observers](crate::Observer) hear of changes to a key, in any database, until
@@ -288,9 +298,10 @@ impl Keyspace {
 
     /// Changes the memory limit. Sessions evict down to a lower one as they are maintained.
     pub fn set_limit(&self, limit: usize) -> io::Result<()> {
-        let (Shared { store, ledger, .. }, sessions) = (&*self.shared, self.shared.regulars());
+        let (Shared { store, segment_directory, .. }, sessions) =
+            (&*self.shared, self.shared.regular_sessions());
         check_limit(limit, self.max_limit, sessions)?;
-        let _one_at_a_time = lock(ledger);
+        let _one_at_a_time = lock(segment_directory);
         if limit == store.budget.limit() {
             return Ok(());
         }
@@ -322,7 +333,7 @@ impl Keyspace {
 
     /// Has a background thread return the free pages of the process's heap to the system.
     pub fn trim_heap(&self) {
-        self.shared.store.janitor.trim_heap();
+        self.shared.store.lazy_free.trim_heap();
     }
 
     /// The size above which a value is kept on the heap, where [`Value::Shared`](crate::Value)
@@ -333,22 +344,23 @@ impl Keyspace {
 
     /// How many changes commands have made.
     pub fn changes(&self) -> u64 {
-        Count::sum(self.shared.seats.iter().map(|seat| &seat.tally.changes))
+        Count::sum(self.shared.session_slots.iter().map(|session_slot| &session_slot.tally.changes))
     }
 
     /// Gathers the numbers. They may be a moment apart.
     pub fn stats(&self, now: Millis) -> Stats {
-        let Shared { store, seats, index_of, .. } = &*self.shared;
-        let sum =
-            |count: fn(&Tally) -> &Count| Count::sum(seats.iter().map(|seat| count(&seat.tally)));
+        let Shared { store, session_slots, index_of, .. } = &*self.shared;
+        let sum = |count: fn(&Tally) -> &Count| {
+            Count::sum(session_slots.iter().map(|session_slot| count(&session_slot.tally)))
+        };
         Stats {
             dbs: std::array::from_fn(|db| self.shared.index_stats(index_of[db].load(Relaxed), now)),
             limit: store.budget.limit(),
             allocated: store.budget.used(),
             index_bytes: self.shared.index_bytes(),
-            live_bytes: store.live_bytes(),
+            live_bytes: store.heap_encoded_bytes(),
             padding: sum(|tally| &tally.padding),
-            being_freed: store.janitor.backlog(),
+            being_freed: store.lazy_free.backlog(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),
             changes: self.changes(),

@@ -27,11 +27,23 @@
 //!
 //! # What waits
 //!
-//! Locks are taken in this order: the token, a pause, claims, a live value, the observer's own or a snapshot's or the journal's, an
-//! index's rebuild lock, the ledger, the disk's log or limbo, a slab's pages, a pool. Only a transaction holds any while it waits for
-//! an epoch or for memory, and it gives up that wait.
+//! Locks are taken in this order:
+//!
+//! 1. the transaction lock
+//! 2. a pause
+//! 3. key locks
+//! 4. a heap-encoded value
+//! 5. the observer's own, a snapshot's or the journal's
+//! 6. an index's rebuild lock
+//! 7. the segment directory
+//! 8. the disk's log or the retire list
+//! 9. a slab's pages
+//! 10. a pool
+//!
+//! Only a transaction holds any while it waits for an epoch or for memory, and it gives up that wait.
 
 mod advice;
+mod aliases;
 mod change;
 mod clean;
 mod commit;
@@ -46,21 +58,23 @@ mod memory;
 mod observer;
 mod options;
 mod pause;
+mod ranking;
 mod record;
 mod session;
 mod snapshot;
-mod standing;
 mod stats;
 #[allow(unsafe_code)]
 mod store;
 mod sync;
-mod token;
+mod transaction_lock;
 mod txn;
 pub mod types;
 mod view;
 mod writer;
 
 pub use advice::{HotKey, MAX_SHOWN_NAME, MissRatios, Reads};
+#[doc(hidden)]
+pub use aliases::{Archivist, Marks};
 pub use commit::{Cause, Commit, Operation};
 pub use disk::{DiskRead, Loaded};
 pub use journal::{Effect, Journal};
@@ -70,9 +84,9 @@ pub use options::{Backend, DiskOptions, Eviction, Options, Pages, Policy};
 pub use pause::Pause;
 pub use record::{Contents, Record};
 pub use session::{Access, Declined, Intent, Plan, Session};
-pub use snapshot::{Archivist, Encode, LargeValue};
+pub use snapshot::{Encode, LargeValue, SnapshotWriter};
 pub use stats::{DbStats, DiskStats, Stats};
-pub use store::{Item, LastUse, Lease, Marks, Value};
+pub use store::{Item, LastUse, Lease, MemcachedMetadata, Value};
 pub use txn::{Edit, Ref, Str, Txn};
 pub use view::{Key, Probe};
 

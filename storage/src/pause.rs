@@ -18,16 +18,16 @@ impl Keyspace {
     /// one is overdue. The caller's own session must be outside.
     pub fn pause(&self) -> Result<Pause<'_>> {
         let shared = &*self.shared;
-        shared.token.take(false)?;
+        shared.transaction_lock.take(false)?;
         let mut guard = shared.epochs.pin(shared.announcer_of_pause(), false, false);
         guard.pause_others();
         Ok(Pause { shared, _guard: guard })
     }
 
-    /// Whether it [follows](Pause::set_following) another.
+    /// Whether it is in [replica mode](Pause::set_replica_mode).
     #[inline]
-    pub fn is_following(&self) -> bool {
-        self.shared.is_following()
+    pub fn is_in_replica_mode(&self) -> bool {
+        self.shared.is_in_replica_mode()
     }
 }
 
@@ -45,7 +45,7 @@ impl Pause<'_> {
     }
 
     /// Has every commit from now on that passes the filter go to the subscriber, whichever session
-    /// makes it. A write to a key with one of the filter's prefixes then claims it.
+    /// makes it. A write to a key with one of the filter's prefixes then locks it.
     pub fn subscribe(&self, filter: Filter, subscriber: Arc<dyn Observer + Send + Sync>) {
         let Shared { subscriptions, interest, .. } = self.shared;
         subscriptions.change(interest, |all| all.push((filter, subscriber)));
@@ -57,15 +57,15 @@ impl Pause<'_> {
         subscriptions.change(interest, |all| all.retain(|(_, it)| !Arc::ptr_eq(it, subscriber)));
     }
 
-    /// While a keyspace follows another, what has expired is hidden and stays. Only a session that
+    /// In replica mode, what has expired is hidden and stays. Only a session that
     /// enters at the time 0, and so sees all, may then change a value.
-    pub fn set_following(&self, is_following: bool) {
-        self.shared.following.store(is_following, Relaxed);
+    pub fn set_replica_mode(&self, is_in_replica_mode: bool) {
+        self.shared.replica_mode.store(is_in_replica_mode, Relaxed);
     }
 }
 
 impl Drop for Pause<'_> {
     fn drop(&mut self) {
-        self.shared.token.give_back();
+        self.shared.transaction_lock.give_back();
     }
 }

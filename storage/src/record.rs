@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use crate::types::*;
-use crate::{Db, Marks, Millis};
+use crate::{Db, MemcachedMetadata, Millis};
 
 /// A key and all that belongs to it.
 #[derive(Clone, Copy)]
@@ -16,7 +16,7 @@ pub struct Record<'a> {
     /// The last millisecond in which it exists.
     pub deadline: Option<Millis>,
     /// What memcached keeps with it.
-    pub marks: Marks,
+    pub marks: MemcachedMetadata,
     /// Its value.
     pub contents: Contents<'a>,
 }
@@ -27,10 +27,10 @@ impl<'a> Record<'a> {
         db: Db,
         key: &'a [u8],
         deadline: Option<Millis>,
-        marks: Marks,
+        metadata: MemcachedMetadata,
         contents: Contents<'a>,
     ) -> Self {
-        Self { db, key, deadline, marks, contents }
+        Self { db, key, deadline, marks: metadata, contents }
     }
 }
 

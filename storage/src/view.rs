@@ -6,7 +6,7 @@ use crate::clean::Garbage;
 use crate::disk::Disk;
 use crate::epoch::Guard;
 use crate::index::{Conflict, Hash, Index, Location, Place, Slot, Spot, Table, Unlinked};
-use crate::keyspace::{Seat, Shared};
+use crate::keyspace::{SessionSlot, Shared};
 use crate::store::Draft;
 use crate::{Db, Item, Millis, Observer};
 
@@ -45,7 +45,7 @@ impl<'k> Probe<'k> {
 pub(crate) struct View<'a> {
     pub shared: &'a Shared,
     pub guard: &'a Guard<'a>,
-    pub seat: &'a Seat,
+    pub session_slot: &'a SessionSlot,
     pub observer: &'a dyn Observer,
     pub session: usize,
     pub now: Millis,
@@ -59,7 +59,7 @@ impl<'a> View<'a> {
 
     /// The same at a time by which only those keys have expired that may be removed for it.
     pub fn for_removing(self) -> Self {
-        Self { now: if self.shared.is_following() { 0 } else { self.now }, ..self }
+        Self { now: if self.shared.is_in_replica_mode() { 0 } else { self.now }, ..self }
     }
 
     pub fn key_of<'k>(&self, item: &Item<'k>) -> Key<'k> {
@@ -150,14 +150,14 @@ impl<'a> View<'a> {
         self.shared.preserve(self.guard, self.session, place)
     }
 
-    /// For where a stub has shown that there is one.
+    /// For where a disk pointer has shown that there is one.
     pub fn disk(&self) -> &'a Disk {
-        self.shared.disk.as_deref().expect("a stub comes from the disk tier")
+        self.shared.disk.as_deref().expect("a disk pointer comes from the disk tier")
     }
 
     pub fn retire(&self, garbage: Garbage) {
-        self.shared.limbo.retire(&self.shared.epochs, garbage);
-        self.seat.cleaning_due.store(true, Relaxed);
+        self.shared.retire_list.retire(&self.shared.epochs, garbage);
+        self.session_slot.cleaning_due.store(true, Relaxed);
     }
 
     pub fn retire_unlinked(&self) -> impl FnMut(Unlinked) {

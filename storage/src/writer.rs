@@ -123,13 +123,13 @@ impl Writer {
         Ok(location)
     }
 
-    /// Has a stub swept when its hash lapses.
-    fn note_early_end(&mut self, view: &View, stub: &Item) {
+    /// Has a disk pointer swept when its hash expires.
+    fn note_early_end(&mut self, view: &View, pointer: &Item) {
         if view.shared.store.cells.is_some() {
-            view.shared.first_cell_deadline.fetch_min(stub.end(), Relaxed);
+            view.shared.first_cell_deadline.fetch_min(pointer.end(), Relaxed);
         }
-        for (open, _) in self.open.iter_mut().flatten().filter(|(open, _)| open.holds(stub)) {
-            open.first_deadline = open.first_deadline.min(stub.end());
+        for (open, _) in self.open.iter_mut().flatten().filter(|(open, _)| open.holds(pointer)) {
+            open.first_deadline = open.first_deadline.min(pointer.end());
         }
     }
 
@@ -158,7 +158,7 @@ impl Writer {
         written.expect("cleaning has no ceiling")
     }
 
-    /// Counts the growth of a live value as the small items that it stands for.
+    /// Counts the growth of a heap-encoded value as the small items that it stands for.
     pub fn count_growth(&mut self, view: &View, bytes: usize) {
         if bytes > 0 {
             self.written += bytes.div_ceil(64).min(MOST_WRITES_PER_EDIT);
@@ -235,7 +235,7 @@ impl Writer {
         if draft.deadline < first_cell_deadline.load(Relaxed) {
             first_cell_deadline.fetch_min(draft.deadline, Relaxed);
         }
-        view.seat.tally.padding.add(store.padding(draft.inline_size()) as i64);
+        view.session_slot.tally.padding.add(store.padding(draft.inline_size()) as i64);
         self.in_cells += draft.inline_size();
         if self.in_cells >= store.segments.new_len() / 4 {
             self.in_cells = 0;
@@ -255,10 +255,11 @@ impl Writer {
         let location = store.new_object(view.guard, &mut self.account, draft, rank)?;
         let (object, item) =
             (store.object(view.guard, location).expect("it was just made"), view.item(location));
-        // With a long key and a short value it would never go to disk, so it stays as long as a stub.
+        // With a long key and a short value it would never go to disk, so it stays as long as a
+        // disk pointer.
         let stays = view.shared.disk.is_some() && is_settled(&item);
         let queue = if stays { Queue::Cold } else { rank.queue() };
-        lock(&view.shared.ledger).add_object(object, &item, queue);
+        lock(&view.shared.segment_directory).add_object(object, &item, queue);
         view.count_settled(&item, 1);
         self.allocated(view);
         Ok(location)
@@ -266,10 +267,10 @@ impl Writer {
 
     fn allocated(&mut self, view: &View) {
         self.allocations += 1;
-        view.seat.cleaning_due.store(true, Relaxed);
+        view.session_slot.cleaning_due.store(true, Relaxed);
     }
 
-    /// Hands the full segments over to the ledger.
+    /// Hands the full segments over to the segment directory.
     #[inline(always)]
     pub fn seal_full(&mut self, shared: &Shared) {
         if !self.full.is_empty() {
@@ -279,14 +280,15 @@ impl Writer {
 
     #[cold]
     fn hand_over(&mut self, shared: &Shared) {
-        let mut ledger = lock(&shared.ledger);
-        self.full.drain(..).for_each(|(filled, queue)| ledger.add_segment(filled, queue));
+        let mut segment_directory = lock(&shared.segment_directory);
+        self.full
+            .drain(..)
+            .for_each(|(filled, queue)| segment_directory.add_segment(filled, queue));
     }
 
-    /// Seals the open segments that are `ripe` before they are full.
-    pub fn seal_open(&mut self, shared: &Shared, ripe: impl Fn(&Filled) -> bool) {
-        let taken =
-            self.open.iter_mut().filter_map(|open| open.take_if(|(filled, _)| ripe(filled)));
+    /// Seals the open segments that are `due` before they are full.
+    pub fn seal_open(&mut self, shared: &Shared, due: impl Fn(&Filled) -> bool) {
+        let taken = self.open.iter_mut().filter_map(|open| open.take_if(|(filled, _)| due(filled)));
         self.full.extend(taken);
         self.seal_full(shared);
     }

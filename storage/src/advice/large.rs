@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Informant, KeyId};
+use super::{KeyId, Sampler};
 use crate::view::View;
 use crate::{Db, Item, Millis};
 
@@ -34,7 +34,7 @@ impl Ranking {
     }
 }
 
-impl Informant {
+impl Sampler {
     #[inline(never)]
     pub(super) fn rank(&self, view: &View, id: KeyId, size: usize) {
         let LargeKeys(ids) = &view.shared.advisor.large[view.session];
@@ -60,7 +60,7 @@ impl Informant {
 }
 
 impl<'a> View<'a> {
-    /// Claimed or not.
+    /// Locked or not.
     pub(super) fn find_by_id(&self, id: KeyId) -> Option<Item<'a>> {
         let (table, hash) = (self.table(id.index(), id.hash())?, id.hash());
         let place = table.find(hash, |location| self.hash_at(location) == hash)?;
@@ -74,7 +74,7 @@ impl<'a> View<'a> {
         ids.dedup();
         let items = ids.into_iter().filter_map(|id| self.find_by_id(KeyId(id)));
         let mut keys: Vec<_> = items.map(|item| (self.db_of(self.key_of(&item)), item)).collect();
-        // A live value may change its size meanwhile.
+        // A heap-encoded value may change its size meanwhile.
         keys.sort_by_cached_key(|(_, item)| Reverse(item.memory()));
         keys
     }

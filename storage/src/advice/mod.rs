@@ -1,7 +1,7 @@
 //! What an operator wants to know and a scan would be too dear for: the miss ratio at other sizes,
 //! the hottest keys and the largest.
 //!
-//! Each session has an [`Informant`], which takes notes for the keyspace's one [`Advisor`]. It only
+//! Each session has a [`Sampler`], which takes notes for the keyspace's one [`Advisor`]. It only
 //! ever tries a lock, so no session waits for another here.
 
 mod curve;
@@ -20,7 +20,7 @@ use self::hot::HotKeys;
 use self::large::{LargeKeys, Ranking};
 use self::sample::{Sample, Size};
 use crate::index::Hash;
-use crate::store::Lessor;
+use crate::store::SessionHandle;
 use crate::view::View;
 use crate::{Access, Db, Item, Key, Keyspace, Millis, Session};
 
@@ -72,7 +72,7 @@ impl Advisor {
 }
 
 #[derive(Default)]
-pub(crate) struct Informant {
+pub(crate) struct Sampler {
     /// A key is in the sample if its hash has none of these bits.
     mask: Cell<u64>,
     /// Only a key that is larger than this joins the ranking.
@@ -84,7 +84,7 @@ pub(crate) struct Informant {
     pub is_off: bool,
 }
 
-impl Informant {
+impl Sampler {
     #[inline(always)]
     fn samples(&self, key: Key) -> bool {
         key.hash.bits() & self.mask.get() == 0
@@ -167,9 +167,9 @@ impl Informant {
 impl Access<'_> {
     pub(crate) fn maintain_advice(&mut self) {
         let (view, local) = self.parts();
-        local.informant.report(&view);
-        if local.informant.ranking.get_mut().is_stale(view.now) {
-            local.informant.review(&view);
+        local.sampler.report(&view);
+        if local.sampler.ranking.get_mut().is_stale(view.now) {
+            local.sampler.review(&view);
         }
     }
 }
@@ -179,12 +179,12 @@ impl Session {
     /// one of these, picked at random, is to [stand](Self::note_requests).
     #[inline]
     pub fn count_requests(&mut self, count: usize, clock: Duration) -> Option<u64> {
-        self.local.informant.pacer.count(count as u64, clock)
+        self.local.sampler.pacer.count(count as u64, clock)
     }
 
     /// Credits a key with this many requests, towards the [hottest](Keyspace::hottest_keys).
     pub fn note_requests(&self, db: Db, name: &[u8], count: u64, now: Millis) {
-        let Lessor { shared, session } = &*self.lessor;
+        let SessionHandle { shared, session } = &*self.handle;
         let hash = shared.hash(&name[..name.len().min(hot::MAX_HASHED)]);
         let id = KeyId::of(Key { bytes: name, hash, db: db.number() as u8 });
         shared.advisor.hot[*session].try_add(id, name, count, now);

@@ -2,9 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::hand::{self, HANDFUL, ITEMS_PER_UNIT, Pass};
-use super::ledger::Ledger;
+use super::hand::{self, BATCH_KEYS, ITEMS_PER_UNIT, Pass};
 use super::plan::{SWEEP_INTERVAL, Task};
+use super::segment_directory::SegmentDirectory;
 use super::walk::with_slot;
 use super::{Garbage, sample};
 use crate::index::Slot;
@@ -69,11 +69,12 @@ pub(super) fn sweep(view: &View, slots: &[Slot]) -> usize {
         }
     }
     view.shared.first_cell_deadline.fetch_min(first, Relaxed);
-    lock(&view.shared.ledger).sweep.is_meagre = expired < slots.len().min(HANDFUL) / 16;
+    lock(&view.shared.segment_directory).sweep.is_meagre =
+        expired < slots.len().min(BATCH_KEYS) / 16;
     1 + slots.len() / ITEMS_PER_UNIT + expired
 }
 
-impl Ledger {
+impl SegmentDirectory {
     /// Frees a page of a size that has a page's worth of free cells.
     pub(super) fn free_a_page(&mut self, view: &View, slab: &Slab) -> Option<Task> {
         let Shared { store, epochs, .. } = view.shared;
@@ -104,7 +105,8 @@ pub(super) fn drain(
 }
 
 pub(super) fn end_drain(shared: &Shared) {
-    shared.retire_cells(shared.seats.iter().map(|seat| &**seat));
-    let ledger = &mut *lock(&shared.ledger);
-    (ledger.walks, ledger.drained_at) = (ledger.walks - 1, Some(shared.epochs.stamp()));
+    shared.retire_cells(shared.session_slots.iter().map(|session_slot| &**session_slot));
+    let segment_directory = &mut *lock(&shared.segment_directory);
+    (segment_directory.walks, segment_directory.drained_at) =
+        (segment_directory.walks - 1, Some(shared.epochs.stamp()));
 }

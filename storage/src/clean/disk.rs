@@ -1,11 +1,11 @@
 //! Emptying blocks of the disk tier.
 //!
 //! Nothing on disk says which key a value has. So a round picks a few blocks, and goes through the
-//! index for the stubs that name them.
+//! index for the disk pointers that name them.
 
 use std::time::{Duration, Instant};
 
-use super::expel::with_stub;
+use super::expel::with_pointer;
 use super::hand::{self, ITEMS_PER_UNIT, Pass};
 use super::plan::Task;
 use super::walk::with_slot;
@@ -26,7 +26,7 @@ const FRUITLESS_UNTIL_REST: u32 = 4;
 #[derive(Default)]
 pub(super) struct Round {
     pass: Option<Pass>,
-    /// Handfuls that sessions are working on.
+    /// Batches that sessions are working on.
     in_hand: usize,
     fruitless: u32,
     rests_until: Option<Instant>,
@@ -62,32 +62,34 @@ impl Round {
     }
 }
 
-/// Drops or moves those of a handful of values that are in the round's blocks. Returns the units done.
+/// Drops or moves those of a batch of values that are in the round's blocks. Returns the units done.
 pub(super) fn empty_blocks(view: &View, slots: &[Slot]) -> usize {
     let (disk, mut units) = (view.disk(), 1 + slots.len() / ITEMS_PER_UNIT);
-    for (_, stub) in hand::items(view, slots).filter(|(_, item)| item.is_cold) {
-        let address = Address::of(&stub);
+    for (_, pointer) in hand::items(view, slots).filter(|(_, item)| item.is_cold) {
+        let address = Address::of(&pointer);
         match disk.blocks.fate(address.offset) {
             Fate::Stay => continue,
-            Fate::Lost => drop_stub(view, &stub),
-            Fate::Drop if view.may_evict(&stub) => drop_stub(view, &stub),
-            Fate::Drop | Fate::Move => disk.ask_to_move(stub.db, view.hash(stub.key), address),
+            Fate::Lost => drop_pointer(view, &pointer),
+            Fate::Drop if view.may_evict(&pointer) => drop_pointer(view, &pointer),
+            Fate::Drop | Fate::Move => {
+                disk.ask_to_move(pointer.db, view.hash(pointer.key), address)
+            }
         }
         units += 1;
     }
-    lock(&view.shared.ledger).round.in_hand -= 1;
+    lock(&view.shared.segment_directory).round.in_hand -= 1;
     units
 }
 
-fn drop_stub(view: &View, stub: &Item) {
-    let hash = view.hash(stub.key);
-    let _ = with_slot::<Shortfall>(view, stub, hash, |place| match place.slot.is_claimed() {
+fn drop_pointer(view: &View, pointer: &Item) {
+    let hash = view.hash(pointer.key);
+    let _ = with_slot::<Shortfall>(view, pointer, hash, |place| match place.slot.is_locked() {
         true => Ok(Ok(())),
-        false => Ok(view.evict(place, hash, stub, Queue::Cold)),
+        false => Ok(view.evict(place, hash, pointer, Queue::Cold)),
     });
 }
 
-/// Points stubs at the copies that the disk's thread has made. Returns the units of work done.
+/// Turns disk pointers to the copies that the disk's thread has made. Returns the units of work done.
 pub(super) fn settle_moves(view: &View, writer: &mut Writer) -> usize {
     let disk = view.disk();
     disk.settle_moves(SETTLED_PER_STEP, |&Move { db, hash, from, .. }, to| {
@@ -98,25 +100,28 @@ pub(super) fn settle_moves(view: &View, writer: &mut Writer) -> usize {
         let found = view
             .table(db, hash)
             .and_then(|table| table.search(hash, |slot| slot.location().is_some_and(names_it)));
-        let Some(stub) =
+        let Some(pointer) =
             found.and_then(|place| place.slot.location()).map(|location| view.item(location))
         else {
             return;
         };
         match to {
-            Ok(Some(address)) => with_stub(&stub, address, |draft| {
-                let rank =
-                    if view.shared.store.cells.is_some() { view.rank_of(&stub) } else { Rank::NEW };
+            Ok(Some(address)) => with_pointer(&pointer, address, |draft| {
+                let rank = if view.shared.store.cells.is_some() {
+                    view.rank_of(&pointer)
+                } else {
+                    Rank::NEW
+                };
                 // If there is no memory for it, the block stays in use until the next round.
-                let _ = with_slot(view, &stub, hash, |place| {
-                    view.replace(writer, (place, &stub), draft, rank, place.slot.reads())
+                let _ = with_slot(view, &pointer, hash, |place| {
+                    view.replace(writer, (place, &pointer), draft, rank, place.slot.reads())
                 });
             }),
-            Ok(None) if view.may_evict(&stub) => drop_stub(view, &stub),
+            Ok(None) if view.may_evict(&pointer) => drop_pointer(view, &pointer),
             Ok(None) => {}
             Err(()) => {
                 disk.report_lost(from);
-                drop_stub(view, &stub);
+                drop_pointer(view, &pointer);
             }
         }
     });

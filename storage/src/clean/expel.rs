@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::disk::{Address, Disk, MOST_KEPT_WHOLE, Readiness};
 use crate::index::{Conflict, Hash, Place, Slot};
-use crate::store::{Draft, Live, Queue, Rank, Shortfall};
+use crate::store::{Draft, HeapValue, Queue, Rank, Shortfall};
 use crate::types::Type;
 use crate::view::View;
 use crate::writer::Writer;
@@ -17,9 +17,9 @@ const MOST_SPILLED: usize = 16 << 20;
 /// The outer error means that there was no memory for a new item, and the inner one a lost race.
 pub type Outcome = Result<Result<(), Conflict>, Shortfall>;
 
-/// Whether it takes no more memory than a stub would.
+/// Whether it takes no more memory than a disk pointer would.
 pub fn is_settled(item: &Item) -> bool {
-    item.is_cold || (item.live.is_none() && item.value.len() <= MOST_KEPT_WHOLE)
+    item.is_cold || (item.heap_value.is_none() && item.value.len() <= MOST_KEPT_WHOLE)
 }
 
 impl<'a> View<'a> {
@@ -51,7 +51,7 @@ impl<'a> View<'a> {
         let replaced = place.replace(place.slot.moved_to(copy).with_reads(reads));
         let location = if replaced.is_ok() { item.location } else { copy };
         self.shared.store.discard_inline(&Item { location, ..*item });
-        self.seat.tally.moved.add(i64::from(replaced.is_ok()));
+        self.session_slot.tally.moved.add(i64::from(replaced.is_ok()));
         Ok(replaced)
     }
 
@@ -73,33 +73,40 @@ impl<'a> View<'a> {
         Ok(replaced)
     }
 
-    /// Puts the value that a stub names in its place. Returns whether that went through.
+    /// Puts the value that a disk pointer names in its place. Returns whether that went through.
     pub fn promote(
         &self,
         writer: &mut Writer,
-        (place, stub): (Place, &Item),
+        (place, pointer): (Place, &Item),
         bytes: &[u8],
     ) -> bool {
-        if stub.is_expired(self.now) {
+        if pointer.is_expired(self.now) {
             return false;
         }
-        let restore = || self.disk().codec.restore(stub.value_type, bytes, self.for_removing().now);
-        let live = Address::of(stub).is_live().then(|| Arc::new(Live::new(restore())));
-        let value = Value::Bytes(if live.is_some() { &[] } else { bytes });
-        let draft = Draft { value, live: live.as_ref(), is_cold: false, ..Draft::copy_of(*stub) };
+        let restore =
+            || self.disk().codec.restore(pointer.value_type, bytes, self.for_removing().now);
+        let heap_value =
+            Address::of(pointer).is_heap_encoded().then(|| Arc::new(HeapValue::new(restore())));
+        let value = Value::Bytes(if heap_value.is_some() { &[] } else { bytes });
+        let draft = Draft {
+            value,
+            heap_value: heap_value.as_ref(),
+            is_cold: false,
+            ..Draft::copy_of(*pointer)
+        };
         let queue = if self.shared.eviction().policy == Policy::S3Fifo {
             Queue::Main
         } else {
             Queue::Small
         };
-        let replaced = self.replace(writer, (place, stub), &draft, Rank::NEW.in_queue(queue), 0);
+        let replaced = self.replace(writer, (place, pointer), &draft, Rank::NEW.in_queue(queue), 0);
         writer.count_growth(self, bytes.len());
         let promoted = matches!(replaced, Ok(Ok(())));
         self.disk().counts.promoted.fetch_add(u64::from(promoted), Relaxed);
         promoted
     }
 
-    /// The item must be unclaimed.
+    /// Its key must not be locked.
     #[inline(always)]
     pub(super) fn expel(
         &self,
@@ -128,7 +135,7 @@ impl<'a> View<'a> {
             _ => Slot::VACANT,
         };
         self.unlink(place, hash, item, (remains, Cause::Eviction))?;
-        self.seat.tally.evicted.add(1);
+        self.session_slot.tally.evicted.add(1);
         Ok(())
     }
 
@@ -139,42 +146,43 @@ impl<'a> View<'a> {
         disk: &Disk,
         (place, hash, item): (Place, Hash, &Item),
     ) -> Option<Outcome> {
-        let claim = || {
+        let lock_key = || {
             let place = self.preserve(place)?;
-            place.replace(place.slot.claimed().with_reads(0))
+            place.replace(place.slot.locked().with_reads(0))
         };
-        let outcome = match item.live {
+        let outcome = match item.heap_value {
             None => {
                 let record = disk.append(item.value, false, NEVER)?;
-                with_stub(item, record.address, |stub| {
-                    self.replace(writer, (place, item), stub, Rank::NEW, 0)
+                with_pointer(item, record.address, |pointer| {
+                    self.replace(writer, (place, item), pointer, Rank::NEW, 0)
                 })
             }
-            // An edit in place would leave the slot as it is, and be lost, so this takes a claim.
-            Some(_) if claim().is_err() => Ok(Err(Conflict)),
-            Some(live) => {
-                let (bytes, lapses_at) = disk.codec.flatten(&**live.read());
-                let record = disk.append(&bytes, item.value_type != Type::STRING, lapses_at);
-                let write = |stub: &Draft| writer.write_for_cleaning(self, stub, Rank::NEW);
-                let stub = record.as_ref().map(|record| with_stub(item, record.address, write));
+            // An edit in place would leave the slot as it is, and be lost, so this locks the key.
+            Some(_) if lock_key().is_err() => Ok(Err(Conflict)),
+            Some(heap_value) => {
+                let (bytes, expires_at) = disk.codec.flatten(&**heap_value.read());
+                let record = disk.append(&bytes, item.value_type != Type::STRING, expires_at);
+                let write = |pointer: &Draft| writer.write_for_cleaning(self, pointer, Rank::NEW);
+                let pointer =
+                    record.as_ref().map(|record| with_pointer(item, record.address, write));
                 let change =
-                    if let Some(Ok(location)) = stub { Some(Some(location)) } else { None };
+                    if let Some(Ok(location)) = pointer { Some(Some(location)) } else { None };
                 self.release(Key { bytes: item.key, hash, db: item.db }, None, change, false);
-                stub?.map(|_| Ok(()))
+                pointer?.map(|_| Ok(()))
             }
         };
         let has_gone = matches!(outcome, Ok(Ok(())));
         disk.counts.spilled.fetch_add(has_gone.into(), Relaxed);
-        self.seat.tally.cleared.add(has_gone.into());
+        self.session_slot.tally.cleared.add(has_gone.into());
         Some(outcome)
     }
 }
 
-pub(super) fn with_stub<T>(item: &Item, address: Address, then: impl FnOnce(&Draft) -> T) -> T {
+pub(super) fn with_pointer<T>(item: &Item, address: Address, then: impl FnOnce(&Draft) -> T) -> T {
     address.with_encoded(|address| {
         then(&Draft {
             value: Value::Bytes(address),
-            live: None,
+            heap_value: None,
             is_cold: true,
             ..Draft::copy_of(*item)
         })

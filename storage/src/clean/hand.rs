@@ -5,7 +5,7 @@ use crate::view::View;
 use crate::{Db, Item};
 
 /// The keys of one step.
-pub(super) const HANDFUL: usize = 256;
+pub(super) const BATCH_KEYS: usize = 256;
 /// Looking at an item costs about half of a lookup.
 pub(super) const ITEMS_PER_UNIT: usize = 2;
 
@@ -31,15 +31,15 @@ impl Pass {
             self.index += 1;
         }
         if !self.is_over() {
-            self.cursor = view
-                .index(self.index)
-                .sweep(view.guard, self.cursor, HANDFUL, |slot| slots.push(slot));
+            self.cursor =
+                view.index(self.index)
+                    .sweep(view.guard, self.cursor, BATCH_KEYS, |slot| slots.push(slot));
             self.index += u8::from(self.cursor == 0);
         }
     }
 }
 
-/// Goes round all databases at once, each at the pace of its size, so that every handful is like the
+/// Goes round all databases at once, each at the pace of its size, so that every batch is like the
 /// whole cache.
 #[derive(Default)]
 pub(super) struct Hands([u64; Db::COUNT]);

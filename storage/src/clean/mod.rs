@@ -1,21 +1,22 @@
 //! Getting memory back: expiry, compaction and eviction.
 //!
-//! Every session cleans, in small slices and ahead of need. The [`Ledger`] hands each one a segment, an
-//! object or a handful of keys to work on, and what that frees passes through [`Limbo`] until nobody can see it.
+//! Every session cleans, in small slices and ahead of need. The [`SegmentDirectory`] hands each one
+//! a segment, an object or a batch of keys to work on, and what that frees passes through
+//! [`RetireList`] until nobody can see it.
 
 mod cells;
 mod disk;
 mod expel;
 mod fifo;
 mod hand;
-mod ledger;
-mod limbo;
+mod maintenance;
 mod pins;
 mod plan;
+mod retire_list;
 mod room;
 mod sample;
+mod segment_directory;
 mod turnover;
-mod upkeep;
 mod victims;
 mod walk;
 
@@ -23,18 +24,18 @@ use std::convert::Infallible;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub use self::expel::is_settled;
-pub use self::ledger::Ledger;
-pub use self::limbo::{Garbage, Limbo};
+pub use self::maintenance::Maintenance;
 pub use self::pins::{Pinned, Pins};
 use self::plan::{Goal, Task};
+pub use self::retire_list::{Garbage, RetireList};
 pub use self::room::Room;
-use self::sample::{Sampler, Verdict};
+use self::sample::{EvictionSampler, Verdict};
+pub use self::segment_directory::SegmentDirectory;
 pub use self::turnover::Turnover;
-pub use self::upkeep::Upkeep;
 use self::walk::Walk;
 use crate::Access;
 use crate::index::{Location, Slot, TABLE_SLOTS, TableBox, Unlinked};
-use crate::keyspace::{Seat, Shared};
+use crate::keyspace::{SessionSlot, Shared};
 use crate::session::Local;
 use crate::store::{Draining, Shortfall};
 use crate::sync::lock;
@@ -76,15 +77,15 @@ impl Work {
 pub struct Cleaner {
     work: Option<Work>,
     slots: Vec<Slot>,
-    sampler: Sampler,
+    sampler: EvictionSampler,
     /// There will be more to do once the disk has caught up.
     pub awaits_disk: bool,
 }
 
 impl Cleaner {
     #[inline]
-    pub fn is_due(&self, seat: &Seat) -> bool {
-        self.work.is_some() || seat.cleaning_due.load(Relaxed)
+    pub fn is_due(&self, session_slot: &SessionSlot) -> bool {
+        self.work.is_some() || session_slot.cleaning_due.load(Relaxed)
     }
 
     pub fn abandon(&mut self, shared: &Shared) {
@@ -108,9 +109,9 @@ impl Access<'_> {
             return;
         }
         let (view, local) = self.parts();
-        local.informant.keep_pace(&view);
+        local.sampler.keep_pace(&view);
         let written = std::mem::take(&mut local.writer.get_mut().written);
-        if written > 0 && local.cleaner.is_due(view.seat) {
+        if written > 0 && local.cleaner.is_due(view.session_slot) {
             self.clean(Goal::Headroom, written * UNITS_PER_WRITE);
         }
     }
@@ -121,7 +122,7 @@ impl Access<'_> {
             match self.clean_step(goal) {
                 Progress::Worked(done) => units = units.saturating_sub(done),
                 Progress::Waiting | Progress::AwaitingDisk | Progress::Nothing => {
-                    self.parts().0.seat.cleaning_due.store(false, Relaxed);
+                    self.parts().0.session_slot.cleaning_due.store(false, Relaxed);
                     break;
                 }
             }
@@ -143,29 +144,30 @@ impl Access<'_> {
     }
 
     fn start_task(&mut self, goal: Goal) -> Result<Progress, Shortfall> {
-        let Shared { epochs, store, limbo, ledger, seats, .. } = self.shared;
+        let Shared { epochs, store, retire_list, segment_directory, session_slots, .. } =
+            self.shared;
         match goal {
             _ if store.cells.is_none() => {}
-            Goal::Headroom => self.shared.retire_cells([&*seats[self.lessor.session]]),
-            _ => self.shared.retire_cells(seats.iter().map(|seat| &**seat)),
+            Goal::Headroom => self.shared.retire_cells([&*session_slots[self.handle.session]]),
+            _ => self.shared.retire_cells(session_slots.iter().map(|session_slot| &**session_slot)),
         }
         self.guard.refresh();
         let used = store.budget.used();
-        while limbo.collect(epochs, store) {
+        while retire_list.collect(epochs, store) {
             self.guard.refresh();
         }
         if matches!(goal, Goal::Room(_)) && store.budget.used() < used {
             return Ok(Progress::Worked(UNITS_TO_PLAN));
         } else if self.is_shut_out() {
-            // A transaction that holds no claims has become overdue during a refresh.
+            // A transaction that holds no key locks has become overdue during a refresh.
             return Ok(Progress::Nothing);
         }
 
         let (view, Local { cleaner, writer, .. }) = self.parts();
         let view = view.for_removing();
         let (writer, slots) = (writer.get_mut(), &mut cleaner.slots);
-        view.seat.cleaning_due.store(true, Relaxed);
-        let Some(task) = lock(ledger).plan(&view, goal, slots) else {
+        view.session_slot.cleaning_due.store(true, Relaxed);
+        let Some(task) = lock(segment_directory).plan(&view, goal, slots) else {
             return Ok(Progress::Nothing);
         };
         let units = match task {
@@ -182,13 +184,13 @@ impl Access<'_> {
                 TABLE_SLOTS / 2
             }
             Task::ExpireObject(location) => return Ok(expire_object(&view, location)),
-            Task::EvictObject(location, from, mercy) => {
+            Task::EvictObject(location, from, retention) => {
                 match sample::judge(
                     &view,
                     writer,
                     view.working_disk(),
                     &view.item(location),
-                    (from, mercy),
+                    (from, retention),
                 )? {
                     Verdict::Busy => return Ok(Progress::Waiting),
                     Verdict::Spared | Verdict::Gone => 0,
@@ -225,19 +227,19 @@ fn clear_table(view: &View, table: TableBox) {
     for location in table.get().slots().filter_map(Slot::location) {
         view.discard(&view.item(location));
     }
-    view.seat.tally.cleared.add(1);
+    view.session_slot.tally.cleared.add(1);
     view.retire(Garbage::Index(Unlinked::Table(table)));
-    lock(&view.shared.ledger).flushing -= 1;
+    lock(&view.shared.segment_directory).flushing -= 1;
 }
 
 /// Expires an object, or parts of it.
 fn expire_object(view: &View, location: Location) -> Progress {
     let item = view.item(location);
     let hash = view.hash(item.key);
-    // It may be claimed, not yet published, or on its way out through another session.
+    // It may be locked, not yet published, or on its way out through another session.
     let mut progress = Progress::Waiting;
     let Ok(()) = walk::with_slot::<Infallible>(view, &item, hash, |place| {
-        if place.slot.is_claimed() {
+        if place.slot.is_locked() {
             return Ok(Ok(()));
         } else if item.is_expired(view.now) {
             progress = Progress::Worked(UNITS_TO_PLAN);

@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::fifo::Ticket;
-use super::ledger::Ledger;
+use super::fifo::NodeId;
 use super::sample::Among;
-use super::walk::{Mercy, Purpose, Walk};
+use super::segment_directory::SegmentDirectory;
+use super::walk::{Purpose, Retention, Walk};
 use crate::disk::Readiness;
 use crate::index::{Location, Slot, TableBox};
 use crate::keyspace::Shared;
@@ -28,7 +28,8 @@ pub(super) const SWEEP_INTERVAL: Millis = 1000;
 /// A slab keeps this share of the limit in free cells, so that writes find one of their size.
 const FREE_CELLS_SHARE: usize = 64;
 
-/// With a disk, its keys are dropped once the index and their stubs leave under this share of the limit.
+/// With a disk, its keys are dropped once the index and their disk pointers leave under this share
+/// of the limit.
 const WARM_SHARE: usize = 4;
 /// Or, for a command that waits, once this many segments in a row held only values too short to go there.
 const SETTLING_UNTIL_DROPPING: u32 = 64;
@@ -38,7 +39,7 @@ pub enum Goal {
     /// Keep a few segments free, so that writes need not wait.
     Headroom,
     /// That, and reclaim what has expired. An idle session tidies up dead space too.
-    Upkeep { idle: bool },
+    Maintenance { idle: bool },
     /// A command is waiting for this many bytes.
     Room(usize),
 }
@@ -47,7 +48,7 @@ pub(super) enum Task {
     Walk(Walk),
     Flush(TableBox),
     ExpireObject(Location),
-    EvictObject(Location, Queue, Mercy),
+    EvictObject(Location, Queue, Retention),
     Sample(Among),
     SweepCells,
     Drain(Draining),
@@ -72,39 +73,39 @@ enum Urgency {
 #[derive(Default)]
 struct Survey {
     /// The segment with the largest dead share, in 256ths.
-    emptiest: Option<(usize, Reverse<usize>, Ticket)>,
+    emptiest: Option<(usize, Reverse<usize>, NodeId)>,
     /// The segment that has been waiting longest for a sweep.
-    ripest: Option<(Reverse<Millis>, Ticket)>,
+    most_overdue: Option<(Reverse<Millis>, NodeId)>,
 }
 
-impl Ledger {
+impl SegmentDirectory {
     /// A task that goes by the index finds its keys in `slots`, under the same guard.
     pub(super) fn plan(&mut self, view: &View, goal: Goal, slots: &mut Vec<Slot>) -> Option<Task> {
         if let Some(table) = self.next_flushed() {
             view.shared.set_crowded(false);
             return Some(Task::Flush(table));
-        } else if self.has_owed() {
+        } else if self.has_unsaved() {
             return Some(Task::AwaitDisk);
         }
-        let Shared { store, limbo, seats, disk, .. } = view.shared;
+        let Shared { store, retire_list, session_slots, disk, .. } = view.shared;
         let (returning, budget, segment_len) =
-            (limbo.returning(), &store.budget, store.segments.new_len());
+            (retire_list.returning(), &store.budget, store.segments.new_len());
         // Survivors need a segment to go to, so no walk starts while that would pass the limit.
         if self.flushing > 0 || (returning > 0 && budget.used() + segment_len > budget.limit()) {
             return Some(Task::Wait);
         }
-        let wanted = budget.used() + seats.len() * segment_len + store.fragmentation();
+        let wanted = budget.used() + session_slots.len() * segment_len + store.fragmentation();
         let available = budget.ceiling(Need::Growth) + returning + self.clearing;
         let mut short = match goal {
             Goal::Room(missing) if returning >= missing => return Some(Task::Wait),
             Goal::Room(_) => true,
-            Goal::Headroom | Goal::Upkeep { .. } => wanted > available,
+            Goal::Headroom | Goal::Maintenance { .. } => wanted > available,
         };
         if let Some(Cells::Slab(slab)) = &store.cells {
             let (available, kept_free) =
                 (available + slab.free_bytes(), budget.limit() / FREE_CELLS_SHARE);
             let has_plenty =
-                goal == (Goal::Upkeep { idle: true }) && wanted + 4 * kept_free < available;
+                goal == (Goal::Maintenance { idle: true }) && wanted + 4 * kept_free < available;
             if (short || has_plenty)
                 && let Some(task) = self.free_a_page(view, slab)
             {
@@ -143,7 +144,7 @@ impl Ledger {
         let expires = short || goal != Goal::Headroom;
         let due =
             self.expiring_objects.iter().take_while(|(deadline, _)| expires && *deadline < now);
-        let mut due = due.map(|&(_, ticket)| view.item(self.objects.get(ticket).location));
+        let mut due = due.map(|&(_, node_id)| view.item(self.objects.get(node_id).location));
         // A snapshot keeps the parts of a value from being removed, for as long as it takes.
         let is_free = |item: &Item| item.is_expired(now) || !item.is_being_saved();
         if let Some(item) = due.find(is_free) {
@@ -152,38 +153,40 @@ impl Ledger {
 
         let interval = if refusing { 0 } else { SWEEP_INTERVAL };
         if shared.store.cells.is_some() {
-            let only_if_rich = urgency == Urgency::Short && !matches!(goal, Goal::Upkeep { .. });
+            let only_if_rich =
+                urgency == Urgency::Short && !matches!(goal, Goal::Maintenance { .. });
             return expires.then(|| self.sweep.plan(view, (interval, only_if_rich), slots))?;
         }
         let survey = self.survey(shared, now, interval);
         let compactable = |share| survey.emptiest.filter(|emptiest| emptiest.0 >= share);
-        let ripest = survey.ripest.filter(|_| expires);
-        if let (None, Some((_, ticket))) = (compactable(DEAD_ANY_TIME), ripest) {
-            let sealed = self.segments.get(ticket);
+        let most_overdue = survey.most_overdue.filter(|_| expires);
+        if let (None, Some((_, node_id))) = (compactable(DEAD_ANY_TIME), most_overdue) {
+            let sealed = self.segments.get(node_id);
             sealed.swept_at = now;
-            let walk = Walk::new(sealed.filled.take()?, sealed.queue, Purpose::Sweep(ticket));
+            let walk = Walk::new(sealed.filled.take()?, sealed.queue, Purpose::Sweep(node_id));
             self.walks += 1;
             return Some(Task::Walk(walk));
         }
-        let (.., ticket) = compactable(match goal {
+        let (.., node_id) = compactable(match goal {
             _ if refusing => DEAD_BEFORE_REFUSING,
             _ if short => DEAD_BEFORE_EVICTING,
-            Goal::Upkeep { idle: true } => DEAD_WHEN_IDLE,
+            Goal::Maintenance { idle: true } => DEAD_WHEN_IDLE,
             _ => DEAD_ANY_TIME,
         })?;
-        self.clear(ticket, Purpose::Compact)
+        self.clear(node_id, Purpose::Compact)
     }
 
     fn survey(&self, shared: &Shared, now: Millis, sweep_interval: Millis) -> Survey {
         let mut survey = Survey::default();
-        for (ticket, sealed) in self.segments.iter() {
+        for (node_id, sealed) in self.segments.iter() {
             let Some(filled) = &sealed.filled else { continue };
             let dead = shared.store.segments.dead(filled.segment);
-            let emptiness = (dead_share(filled, dead), Reverse(filled.len - dead), ticket);
+            let emptiness = (dead_share(filled, dead), Reverse(filled.len - dead), node_id);
             survey.emptiest = survey.emptiest.max(Some(emptiness));
             if filled.first_deadline < now && now.abs_diff(sealed.swept_at) >= sweep_interval {
                 let waiting_since = filled.first_deadline.max(sealed.swept_at);
-                survey.ripest = survey.ripest.max(Some((Reverse(waiting_since), ticket)));
+                survey.most_overdue =
+                    survey.most_overdue.max(Some((Reverse(waiting_since), node_id)));
             }
         }
         survey
@@ -202,10 +205,12 @@ impl Ledger {
     fn evict(&mut self, view: &View, goal: Goal, slots: &mut Vec<Slot>) -> Option<Task> {
         let (shared, eviction) = (view.shared, view.shared.eviction());
         let (has_cells, limit) = (shared.store.cells.is_some(), shared.store.budget.limit());
-        let evict = |ledger: &mut Self, among, slots: &mut _| match among {
-            _ if has_cells => ledger.sample(view, eviction, among, slots),
-            Among::Settled => ledger.evict_oldest(view, eviction, &[Queue::Cold], Mercy::Read),
-            Among::All | Among::Warm => ledger.evict_warm(view, eviction),
+        let evict = |segment_directory: &mut Self, among, slots: &mut _| match among {
+            _ if has_cells => segment_directory.sample(view, eviction, among, slots),
+            Among::Settled => {
+                segment_directory.evict_oldest(view, eviction, &[Queue::Cold], Retention::Read)
+            }
+            Among::All | Among::Warm => segment_directory.evict_warm(view, eviction),
         };
         if eviction.policy == Policy::NoEviction {
             return None;
@@ -229,8 +234,8 @@ impl Ledger {
             .or_else(|| evict(self, Among::Settled, slots))
     }
 
-    pub(super) fn clear(&mut self, ticket: Ticket, purpose: Purpose) -> Option<Task> {
-        let (filled, queue) = self.remove_segment(ticket)?;
+    pub(super) fn clear(&mut self, node_id: NodeId, purpose: Purpose) -> Option<Task> {
+        let (filled, queue) = self.remove_segment(node_id)?;
         self.walks += 1;
         self.clearing += filled.segment.len();
         Some(Task::Walk(Walk::new(filled, queue, purpose)))

@@ -30,7 +30,7 @@ pub enum Room {
     /// Too little, but items were moved. What that gains collects in the session's open segments, so
     /// the command is worth another try.
     Compacted,
-    /// A transaction has stopped waiting, since the memory may be behind its own claims or pause.
+    /// A transaction has stopped waiting, since the memory may be behind its own key locks or pause.
     OutOfReach,
 }
 
@@ -48,7 +48,7 @@ impl InVain {
         let most_units = || {
             let keys = (0..Db::COUNT as u8).map(|index| shared.index_stats(index, now).keys);
             UNITS_PER_KEY * keys.sum::<u64>() as usize
-                + UNITS_PER_OBJECT * lock(&shared.ledger).objects.len()
+                + UNITS_PER_OBJECT * lock(&shared.segment_directory).objects.len()
         };
         self.waiting_since.is_some_and(|since| since.elapsed() > LONGEST_WAIT)
             || self.units.checked_sub(MOST_UNITS_IN_VAIN).is_some_and(|more| more > most_units())
@@ -60,8 +60,12 @@ impl Shared {
     pub fn can_ever_fit(&self, bytes: usize) -> bool {
         let segment_len = self.store.segments.new_len();
         bytes <= 4 * segment_len || {
-            let open = self.regulars() * self.open_bytes();
-            let leased: usize = self.seats.iter().map(|seat| seat.leased.load(Relaxed)).sum();
+            let open = self.regular_sessions() * self.open_bytes();
+            let leased: usize = self
+                .session_slots
+                .iter()
+                .map(|session_slot| session_slot.leased.load(Relaxed))
+                .sum();
             let immovable = self.index_bytes() + open + leased;
             bytes <= self.store.budget.ceiling(Need::Growth).saturating_sub(immovable)
         }
@@ -70,12 +74,12 @@ impl Shared {
 
 impl Access<'_> {
     fn moved(&mut self) -> u64 {
-        self.parts().0.seat.tally.moved.own()
+        self.parts().0.session_slot.tally.moved.own()
     }
 
     /// It grows with each value that this session takes out of memory.
     fn removals(&mut self) -> u64 {
-        let tally = &self.parts().0.seat.tally;
+        let tally = &self.parts().0.session_slot.tally;
         tally.evicted.own() + tally.expired.own() + tally.cleared.own()
     }
 
@@ -84,7 +88,7 @@ impl Access<'_> {
         let writer = self.local.writer.get_mut();
         let has_any = self.shared.eviction().only_expiring && writer.first_deadline() != NEVER;
         writer.seal_open(self.shared, |open| has_any && open.first_deadline != NEVER);
-        lock(&self.shared.ledger).evicts_next |= has_any;
+        lock(&self.shared.segment_directory).evicts_next |= has_any;
         has_any
     }
 
@@ -130,7 +134,8 @@ impl Access<'_> {
                 }
                 Progress::AwaitingDisk
                     if self.local.transaction.is_none()
-                        && (!keeps_credit || lock(&self.shared.ledger).has_owed()) =>
+                        && (!keeps_credit
+                            || lock(&self.shared.segment_directory).has_unsaved()) =>
                 {
                     return Err(Error::DiskBehind);
                 }

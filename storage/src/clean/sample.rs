@@ -1,17 +1,17 @@
 //! Eviction for items in cells.
 //!
 //! No list orders them, since it would need a lock at each write. Instead a hand goes round the index,
-//! and each handful of keys is treated as a small cache of its own, which runs the policy exactly.
+//! and each batch of keys is treated as a small cache of its own, which runs the policy exactly.
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::expel::is_settled;
-use super::hand::{self, HANDFUL, ITEMS_PER_UNIT};
-use super::ledger::Ledger;
+use super::hand::{self, BATCH_KEYS, ITEMS_PER_UNIT};
 use super::plan::Task;
-use super::walk::{Mercy, with_slot};
+use super::segment_directory::SegmentDirectory;
+use super::walk::{Retention, with_slot};
 use crate::disk::Disk;
 use crate::index::{Location, Slot};
 use crate::keyspace::Shared;
@@ -21,11 +21,11 @@ use crate::view::View;
 use crate::writer::Writer;
 use crate::{Eviction, Item, Policy};
 
-/// One in this many of a handful goes at most, so a key is evicted only from that end of the order.
+/// One in this many of a batch goes at most, so a key is evicted only from that end of the order.
 const EVICTED_SHARE: usize = 8;
 const EVICTED_SHARE_S3FIFO: usize = 16;
-/// Where few keys may go, up to this many handfuls are gathered at once.
-const MOST_HANDFULS: usize = 16;
+/// Where few keys may go, up to this many batches are gathered at once.
+const MOST_BATCHES: usize = 16;
 
 /// Which keys are looked at, when there is a disk.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,13 +42,13 @@ struct Candidate {
     location: Location,
 }
 
-/// Buffers that are kept from one handful to the next.
+/// Buffers that are kept from one batch to the next.
 #[derive(Default)]
-pub(super) struct Sampler {
+pub(super) struct EvictionSampler {
     queues: [VecDeque<Candidate>; 2],
 }
 
-impl Ledger {
+impl SegmentDirectory {
     pub(super) fn sample(
         &mut self,
         view: &View,
@@ -68,24 +68,24 @@ impl Ledger {
         });
         let total: usize = keys.iter().sum();
         if among == Among::Warm {
-            // Stubs are counted over all databases, also those that offer no key.
+            // Disk pointers are counted over all databases, also those that offer no key.
             let all = stats.iter().map(|db| db.keys as usize).sum::<usize>();
-            offered = offered.min(all.saturating_sub(view.disk().counts.stubs.load(Relaxed)));
+            offered = offered.min(all.saturating_sub(view.disk().counts.pointers.load(Relaxed)));
         } else {
             offered = offered.saturating_sub(view.shared.pins.count(eviction.only_expiring));
         }
         // A whole round without one warm key shows that only settled ones are left.
         if offered == 0 || (among == Among::Warm && self.sampled_in_vain > total) {
-            self.sampled_in_vain = self.sampled_in_vain.saturating_sub(HANDFUL / MOST_HANDFULS);
+            self.sampled_in_vain = self.sampled_in_vain.saturating_sub(BATCH_KEYS / MOST_BATCHES);
             return None;
         }
-        self.hands.step(view, keys, HANDFUL * (total / offered).clamp(1, MOST_HANDFULS), slots);
+        self.hands.step(view, keys, BATCH_KEYS * (total / offered).clamp(1, MOST_BATCHES), slots);
         Some(Task::Sample(among))
     }
 }
 
-impl Sampler {
-    /// Evicts from a handful, and returns the units of work done.
+impl EvictionSampler {
+    /// Evicts from a batch, and returns the units of work done.
     pub fn evict(
         &mut self,
         view: &View,
@@ -99,11 +99,14 @@ impl Sampler {
         let [small, main] = &mut self.queues;
         let candidates = small.len() + main.len();
         if among == Among::Warm {
-            let ledger = &mut lock(&view.shared.ledger);
-            ledger.sampled_in_vain =
-                if candidates == 0 { ledger.sampled_in_vain + slots.len().max(1) } else { 0 };
+            let segment_directory = &mut lock(&view.shared.segment_directory);
+            segment_directory.sampled_in_vain = if candidates == 0 {
+                segment_directory.sampled_in_vain + slots.len().max(1)
+            } else {
+                0
+            };
         } else if among == Among::Settled && candidates == 0 {
-            lock(&view.shared.ledger).lacked_settled = true;
+            lock(&view.shared.segment_directory).lacked_settled = true;
         }
         let most =
             candidates.div_ceil(if runs_s3fifo { EVICTED_SHARE_S3FIFO } else { EVICTED_SHARE });
@@ -112,8 +115,8 @@ impl Sampler {
         if runs_s3fifo {
             view.shared.set_crowded(main.len() > candidates / 3);
         }
-        let (disk, mercy) =
-            (view.working_disk(), if runs_s3fifo { Mercy::Read } else { Mercy::None });
+        let (disk, retention) =
+            (view.working_disk(), if runs_s3fifo { Retention::Read } else { Retention::None });
         let (mut keys, mut bytes, mut turns) = (0, 0, 0);
         while keys < most && bytes < view.shared.store.segments.new_len() && turns < 4 * candidates
         {
@@ -128,7 +131,7 @@ impl Sampler {
                 break;
             };
             let item = view.item(candidate.location);
-            match judge(view, writer, disk, &item, (from, mercy))? {
+            match judge(view, writer, disk, &item, (from, retention))? {
                 Verdict::Spared => main.push_back(candidate),
                 Verdict::Gone => (keys, bytes) = (keys + 1, bytes + item.memory()),
                 Verdict::Busy => {}
@@ -147,7 +150,7 @@ impl Sampler {
         has_two_queues: bool,
     ) {
         self.queues.iter_mut().for_each(VecDeque::clear);
-        for (_, item) in hand::items(view, slots).filter(|(slot, _)| !slot.is_claimed()) {
+        for (_, item) in hand::items(view, slots).filter(|(slot, _)| !slot.is_locked()) {
             if item.is_expired(view.now) {
                 expire(view, &item);
             } else if view.may_evict(&item)
@@ -174,7 +177,7 @@ impl Sampler {
 /// Returns whether it was there to remove.
 pub(super) fn expire(view: &View, item: &Item) -> bool {
     let (hash, mut removed) = (view.hash(item.key), false);
-    let Ok(()) = with_slot::<Infallible>(view, item, hash, |place| match place.slot.is_claimed() {
+    let Ok(()) = with_slot::<Infallible>(view, item, hash, |place| match place.slot.is_locked() {
         true => Ok(Ok(())),
         false => Ok(view.expire(place, hash, item).map(|()| removed = true)),
     });
@@ -185,7 +188,7 @@ pub(super) fn expire(view: &View, item: &Item) -> bool {
 pub(super) enum Verdict {
     Spared,
     Gone,
-    /// It is claimed, pinned, not yet published, or on its way out through another session.
+    /// It is locked, pinned, not yet published, or on its way out through another session.
     Busy,
 }
 
@@ -195,12 +198,12 @@ pub(super) fn judge(
     writer: &mut Writer,
     disk: Option<&Disk>,
     item: &Item,
-    (from, mercy): (Queue, Mercy),
+    (from, retention): (Queue, Retention),
 ) -> Result<Verdict, Shortfall> {
     let (hash, mut verdict) = (view.hash(item.key), Verdict::Busy);
     with_slot(view, item, hash, |place| {
-        let (outcome, reached) = match mercy.spares(place.slot, item, from, 0) {
-            _ if place.slot.is_claimed() || view.is_pinned(item) => return Ok(Ok(())),
+        let (outcome, reached) = match retention.spares(place.slot, item, from, 0) {
+            _ if place.slot.is_locked() || view.is_pinned(item) => return Ok(Ok(())),
             _ if item.is_expired(view.now) => {
                 return Ok(view.expire(place, hash, item).map(|()| verdict = Verdict::Gone));
             }

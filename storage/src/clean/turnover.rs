@@ -118,7 +118,7 @@ impl Turnover {
 
     /// The queue for a key that has come back and found its ghost.
     #[inline(never)]
-    pub fn welcome_back(&self, ghost: u64, limit: usize) -> Queue {
+    pub fn queue_for_ghost(&self, ghost: u64, limit: usize) -> Queue {
         let was_small = ghost >> OWN_BITS & 1 == 1;
         let now = self.evicted[usize::from(!was_small)].load(Relaxed) >> ghost_shift(limit);
         let (since, limit) =

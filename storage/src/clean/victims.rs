@@ -1,17 +1,17 @@
 //! The segment backend's choice of a segment or an object to evict.
 
-use super::fifo::Ticket;
-use super::ledger::{Ledger, Listed, Sealed};
+use super::fifo::NodeId;
 use super::plan::Task;
-use super::walk::{Mercy, Purpose};
+use super::segment_directory::{Listed, Sealed, SegmentDirectory};
+use super::walk::{Purpose, Retention};
 use crate::store::{Filled, Queue};
 use crate::view::View;
 use crate::{Eviction, Millis, NEVER, Policy};
 
 /// A long run of hot segments at the head of a queue would all be copied before any byte was freed.
 /// So after a few, a random segment goes instead; and if those are all hot too, one goes whole.
-const BARREN_UNTIL_RANDOM: u32 = 4;
-const BARREN_UNTIL_FORCED: u32 = 20;
+const UNPRODUCTIVE_UNTIL_RANDOM: u32 = 4;
+const UNPRODUCTIVE_UNTIL_FORCED: u32 = 20;
 
 /// Under CTE, a segment's lower quartile of deadlines is taken from its first items.
 const DEADLINES_SAMPLED: usize = 63;
@@ -31,7 +31,7 @@ impl Listed {
     }
 }
 
-impl Ledger {
+impl SegmentDirectory {
     pub(super) fn evict_warm(&mut self, view: &View, eviction: Eviction) -> Option<Task> {
         match eviction.policy {
             Policy::S3Fifo => {
@@ -43,14 +43,14 @@ impl Ledger {
                 };
                 order
                     .into_iter()
-                    .find_map(|queue| self.evict_oldest(view, eviction, &[queue], Mercy::Read))
+                    .find_map(|queue| self.evict_oldest(view, eviction, &[queue], Retention::Read))
             }
-            Policy::Merge => self.evict_oldest(view, eviction, &WARM, Mercy::MostRead),
+            Policy::Merge => self.evict_oldest(view, eviction, &WARM, Retention::MostRead),
             Policy::Random => self.evict_any(view, eviction),
             Policy::ClosestToExpiry => self
                 .evict_closest_to_expiry(view, eviction)
-                .or_else(|| self.evict_oldest(view, eviction, &WARM, Mercy::None)),
-            _ => self.evict_oldest(view, eviction, &WARM, Mercy::None),
+                .or_else(|| self.evict_oldest(view, eviction, &WARM, Retention::None)),
+            _ => self.evict_oldest(view, eviction, &WARM, Retention::None),
         }
     }
 
@@ -59,7 +59,7 @@ impl Ledger {
         view: &View,
         eviction: Eviction,
         queues: &[Queue],
-        mercy: Mercy,
+        retention: Retention,
     ) -> Option<Task> {
         let is_offered = |sealed: &Sealed| sealed.offered(eviction, queues).is_some();
         let segment =
@@ -72,29 +72,33 @@ impl Ledger {
         if let Some(object) =
             object.filter(|&object| segment.is_none_or(|segment| object < segment))
         {
-            return Some(self.evict_object(object.1, eviction, mercy));
+            return Some(self.evict_object(object.1, eviction, retention));
         }
-        let (_, mut ticket) = segment?;
-        if self.barren >= BARREN_UNTIL_RANDOM && mercy != Mercy::None {
-            ticket = self.segments.any(|_, sealed| is_offered(sealed))?;
+        let (_, mut node_id) = segment?;
+        if self.unproductive >= UNPRODUCTIVE_UNTIL_RANDOM && retention != Retention::None {
+            node_id = self.segments.any(|_, sealed| is_offered(sealed))?;
         }
         self.clear(
-            ticket,
-            Purpose::Evict(if self.barren < BARREN_UNTIL_FORCED { mercy } else { Mercy::None }),
+            node_id,
+            Purpose::Evict(if self.unproductive < UNPRODUCTIVE_UNTIL_FORCED {
+                retention
+            } else {
+                Retention::None
+            }),
         )
     }
 
     /// It stays listed in case it survives, and leaves when it is discarded.
-    fn evict_object(&mut self, ticket: Ticket, eviction: Eviction, mercy: Mercy) -> Task {
+    fn evict_object(&mut self, node_id: NodeId, eviction: Eviction, retention: Retention) -> Task {
         let (Listed { location, expires, .. }, from) =
-            (*self.objects.get(ticket), self.objects.queue_of(ticket));
+            (*self.objects.get(node_id), self.objects.queue_of(node_id));
         if eviction.only_expiring && !expires {
             // Otherwise it would be in the way of every search.
-            self.requeue_object(ticket, Queue::Spared);
+            self.requeue_object(node_id, Queue::Spared);
             return Task::Done;
         }
-        self.requeue_object(ticket, if from == Queue::Cold { from } else { Queue::Main });
-        Task::EvictObject(location, from, mercy)
+        self.requeue_object(node_id, if from == Queue::Cold { from } else { Queue::Main });
+        Task::EvictObject(location, from, retention)
     }
 
     /// Each byte has the same chance.
@@ -109,36 +113,36 @@ impl Ledger {
             };
             let has_any = !(eviction.only_expiring && self.expiring_objects.is_empty());
             if let Some(object) = has_any.then(|| self.objects.any(is_offered)).flatten() {
-                return Some(self.evict_object(object, eviction, Mercy::None));
+                return Some(self.evict_object(object, eviction, Retention::None));
             }
         }
-        self.clear(segment?, Purpose::Evict(Mercy::None))
+        self.clear(segment?, Purpose::Evict(Retention::None))
     }
 
     fn evict_closest_to_expiry(&mut self, view: &View, eviction: Eviction) -> Option<Task> {
-        let segments = self.segments.iter().filter_map(|(ticket, sealed)| {
-            Some((sealed.offered(eviction, &WARM)?.first_deadline, ticket))
+        let segments = self.segments.iter().filter_map(|(node_id, sealed)| {
+            Some((sealed.offered(eviction, &WARM)?.first_deadline, node_id))
         });
         let segment = segments.min().filter(|&(deadline, _)| deadline != NEVER);
-        let object = self.expiring_objects.iter().find(|&&(_, ticket)| {
-            let listed = self.objects.get(ticket);
+        let object = self.expiring_objects.iter().find(|&&(_, node_id)| {
+            let listed = self.objects.get(node_id);
             listed.expires && !listed.is_pinned(view)
         });
         if let Some(&object) =
             object.filter(|&&object| segment.is_none_or(|segment| object < segment))
         {
-            return Some(self.evict_object(object.1, eviction, Mercy::None));
+            return Some(self.evict_object(object.1, eviction, Retention::None));
         }
-        let (first, ticket) = segment?;
+        let (first, node_id) = segment?;
         // A quarter of it goes at least, and all that would last hardly longer than the first.
-        let filled = self.segments.get(ticket).filled.as_ref()?;
+        let filled = self.segments.get(node_id).filled.as_ref()?;
         let quartile = lower_quartile(
             view.shared.store.segments.items(filled, view.guard).map(|item| item.deadline),
         );
         let about_as_soon = first.saturating_add(first.saturating_sub(view.now) / 8);
         self.clear(
-            ticket,
-            Purpose::Evict(Mercy::DueAfter(quartile.max(about_as_soon).min(NEVER - 1))),
+            node_id,
+            Purpose::Evict(Retention::DueAfter(quartile.max(about_as_soon).min(NEVER - 1))),
         )
     }
 }

@@ -1,7 +1,7 @@
 //! Walking a segment, a slice at a time, and deciding the fate of each item in it.
 
 use super::expel::{Outcome, is_settled};
-use super::fifo::Ticket;
+use super::fifo::NodeId;
 use crate::disk::Disk;
 use crate::index::{Conflict, Hash, Place, Slot};
 use crate::keyspace::Shared;
@@ -19,16 +19,16 @@ const SKIPS_PER_UNIT: usize = 8;
 #[derive(Clone, Copy)]
 pub(super) enum Purpose {
     /// Removes what has expired. The segment keeps its place in the queue.
-    Sweep(Ticket),
+    Sweep(NodeId),
     /// Moves every live item out.
     Compact,
     /// Moves the items that are spared to the main queue, and expels the rest.
-    Evict(Mercy),
+    Evict(Retention),
 }
 
 /// Which items eviction spares.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mercy {
+pub(super) enum Retention {
     None,
     /// Those that were read. In the main queue, each read buys one more round.
     Read,
@@ -38,7 +38,7 @@ pub(super) enum Mercy {
     DueAfter(Millis),
 }
 
-impl Mercy {
+impl Retention {
     /// The count of reads with which an item stays, if it does. Of the bytes before it, a share of
     /// `spared_quarters` have stayed.
     pub fn spares(self, slot: Slot, item: &Item, from: Queue, spared_quarters: u8) -> Option<u8> {
@@ -141,9 +141,9 @@ impl Walk {
         disk: Option<&Disk>,
         (place, hash, item): (Place, Hash, &Item),
     ) -> Outcome {
-        // A claimed item may move, but it is not the cleaner's to remove.
-        let (claimed, reads) = (place.slot.is_claimed(), place.slot.reads());
-        if item.is_expired(view.now) && !claimed {
+        // A locked item may move, but it is not the cleaner's to remove.
+        let (locked, reads) = (place.slot.is_locked(), place.slot.reads());
+        if item.is_expired(view.now) && !locked {
             return Ok(view.expire(place, hash, item));
         }
         let (queue, reads) = match self.purpose {
@@ -152,12 +152,12 @@ impl Walk {
                 return Ok(Ok(()));
             }
             Purpose::Compact => (self.queue, reads),
-            Purpose::Evict(mercy) => {
+            Purpose::Evict(retention) => {
                 let quarters =
                     (4 * self.spared / (self.spared + self.expelled.1 + item.size)) as u8;
-                match mercy.spares(place.slot, item, self.queue, quarters) {
+                match retention.spares(place.slot, item, self.queue, quarters) {
                     Some(reads) => (Queue::Main, reads),
-                    None if claimed || !view.may_evict(item) => (Queue::Main, 0),
+                    None if locked || !view.may_evict(item) => (Queue::Main, 0),
                     None if disk.is_some() && is_settled(item) => (Queue::Cold, 0),
                     None => {
                         let expelled = view.expel(writer, disk, (place, hash, item), self.queue)?;
@@ -172,29 +172,34 @@ impl Walk {
         Ok(moved.map(|()| *count += item.size))
     }
 
-    /// Hands the segment on to limbo, or back to the ledger if it was only swept or is not `complete`.
+    /// Hands the segment on to the retire list, or back to the segment directory if it was only
+    /// swept or is not `complete`.
     pub fn finish(self, shared: &Shared, complete: bool) {
         let Self { walker: Walker { mut filled, .. }, queue, purpose, .. } = self;
         let len = filled.segment.len();
-        let mut ledger = lock(&shared.ledger);
-        ledger.walks -= 1;
-        if let Purpose::Sweep(ticket) = purpose {
+        let mut segment_directory = lock(&shared.segment_directory);
+        segment_directory.walks -= 1;
+        if let Purpose::Sweep(node_id) = purpose {
             filled.first_deadline =
                 if complete { self.first_deadline } else { filled.first_deadline };
-            ledger.segments.get(ticket).filled = Some(filled);
+            segment_directory.segments.get(node_id).filled = Some(filled);
             return;
         }
         if let Purpose::Evict(_) = purpose {
             let is_nearly_all = |bytes| bytes > filled.len - filled.len / 16;
-            ledger.barren = if is_nearly_all(self.spared) { ledger.barren + 1 } else { 0 };
-            ledger.settling =
-                if is_nearly_all(self.spared + self.settled) { ledger.settling + 1 } else { 0 };
+            segment_directory.unproductive =
+                if is_nearly_all(self.spared) { segment_directory.unproductive + 1 } else { 0 };
+            segment_directory.settling = if is_nearly_all(self.spared + self.settled) {
+                segment_directory.settling + 1
+            } else {
+                0
+            };
             shared.turnover.note_evicted(queue, self.expelled, shared.store.budget.limit());
         }
-        ledger.clearing -= len;
+        segment_directory.clearing -= len;
         match complete {
-            true => shared.limbo.drain(filled),
-            false => ledger.add_segment(filled, queue),
+            true => shared.retire_list.drain(filled),
+            false => segment_directory.add_segment(filled, queue),
         }
     }
 }

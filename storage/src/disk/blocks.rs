@@ -28,7 +28,8 @@ pub enum Fate {
 
 #[derive(Default)]
 struct Block {
-    /// The bytes that stubs name or are about to, and one more for each write that is not done.
+    /// The bytes that disk pointers name or are about to, and one more for each write that is not
+    /// done.
     in_use: AtomicUsize,
     fate: AtomicU8,
     /// Higher for a block that was opened later.
@@ -41,7 +42,7 @@ pub struct Blocks {
     pub block_len: u64,
     turn: AtomicU64,
     /// The bytes that the round has yet to move.
-    owed: AtomicU64,
+    unsaved: AtomicU64,
 }
 
 impl Blocks {
@@ -53,7 +54,12 @@ impl Blocks {
         }
         let count = (size >> 20).min(64).max(size >> 26).min(4096);
         let blocks = (0..count).map(|_| Block::default()).collect();
-        Ok(Self { blocks, block_len: (size - HEADER_LEN) / count, turn: 0.into(), owed: 0.into() })
+        Ok(Self {
+            blocks,
+            block_len: (size - HEADER_LEN) / count,
+            turn: 0.into(),
+            unsaved: 0.into(),
+        })
     }
 
     pub(super) fn size(&self) -> u64 {
@@ -83,8 +89,11 @@ impl Blocks {
 
     /// The first free block. Only a move may take one that the round needs, or the last.
     fn first_free(&self, is_move: bool) -> Option<(u64, &Block)> {
-        let reserve =
-            if is_move { 0 } else { 1 + self.owed.load(Relaxed).div_ceil(self.block_len) as usize };
+        let reserve = if is_move {
+            0
+        } else {
+            1 + self.unsaved.load(Relaxed).div_ceil(self.block_len) as usize
+        };
         let mut free = (0..).zip(&self.blocks).filter(|(_, block)| block.in_use.load(Acquire) == 0);
         free.next().filter(|_| free.take(reserve).count() == reserve)
     }
@@ -94,7 +103,7 @@ impl Blocks {
     }
 
     pub(super) fn note_moved(&self, bytes: usize) {
-        self.owed.update(Relaxed, Relaxed, |owed| owed.saturating_sub(bytes as u64));
+        self.unsaved.update(Relaxed, Relaxed, |unsaved| unsaved.saturating_sub(bytes as u64));
     }
 
     /// Takes a free block, and counts one byte in it.
@@ -119,19 +128,19 @@ impl Blocks {
         }
         used.retain(|block| block.turn.load(Relaxed) != open);
         used.sort_by_cached_key(|block| in_use(block));
-        let (mut count, mut owed, mut fate) = (0, 0, Fate::Move);
+        let (mut count, mut unsaved, mut fate) = (0, 0, Fate::Move);
         for bytes in used.iter().map(|block| in_use(block)).take(2 * wanted) {
             if bytes < self.block_len - self.block_len / DEAD_SHARE
-                && owed + bytes <= free.min(wanted) as u64 * self.block_len
+                && unsaved + bytes <= free.min(wanted) as u64 * self.block_len
             {
-                (count, owed) = (count + 1, owed + bytes);
+                (count, unsaved) = (count + 1, unsaved + bytes);
             }
         }
         if count == 0 && free <= wanted + 1 {
             used.sort_by_cached_key(|block| block.turn.load(Relaxed));
             (count, fate) = (wanted, Fate::Drop);
         }
-        self.owed.store(owed, Relaxed);
+        self.unsaved.store(unsaved, Relaxed);
         for block in used.iter().take(count) {
             let _ = block.fate.compare_exchange(Fate::Stay as u8, fate as u8, Relaxed, Relaxed);
         }
@@ -140,7 +149,7 @@ impl Blocks {
 
     /// Returns whether there is room now, or at least one more free block.
     pub fn end_round(&self) -> bool {
-        self.owed.store(0, Relaxed);
+        self.unsaved.store(0, Relaxed);
         let mut gained = self.has_room();
         for block in self.blocks.iter().filter(|block| block.fate.load(Relaxed) != Fate::Stay as u8)
         {

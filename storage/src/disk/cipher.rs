@@ -4,8 +4,9 @@
 //!  | ciphertext | tag: 16 | serial number, which is the nonce: 8 |
 //! ```
 //!
-//! The file is emptied at each start, so its key is drawn at random and never stored. A stub keeps the
-//! low half of the serial number in place of a checksum, which tells its value from any other.
+//! The file is emptied at each start, so its key is drawn at random and never stored. A disk
+//! pointer keeps the low half of the serial number in place of a checksum, which tells its value
+//! from any other.
 
 use std::io;
 use std::sync::atomic::AtomicU64;

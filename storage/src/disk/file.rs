@@ -11,12 +11,12 @@ const MAGIC: &[u8] = b"Gyre disk tier. It is emptied at each start, and safe to 
 pub const HEADER_LEN: u64 = 4096;
 
 pub fn open(path: &Path) -> io::Result<File> {
-    claim(path).map_err(|error| {
+    open_exclusively(path).map_err(|error| {
         io::Error::new(error.kind(), format!("cannot use {path:?} for the disk tier: {error}"))
     })
 }
 
-fn claim(path: &Path) -> io::Result<File> {
+fn open_exclusively(path: &Path) -> io::Result<File> {
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return Err(io::Error::other("it is not a regular file"));
     }

@@ -17,12 +17,12 @@ pub struct DiskRead {
 }
 
 impl DiskRead {
-    pub(crate) fn of(disk: &Disk, stub: &Item) -> Self {
+    pub(crate) fn of(disk: &Disk, pointer: &Item) -> Self {
         Self {
             file: Arc::clone(&disk.file),
-            address: Address::of(stub),
-            db: stub.db,
-            key: stub.key.into(),
+            address: Address::of(pointer),
+            db: pointer.db,
+            key: pointer.key.into(),
         }
     }
 
@@ -55,8 +55,8 @@ pub struct Loaded {
 }
 
 impl Loaded {
-    pub(crate) fn want(&mut self, disk: &Disk, stub: &Item) {
-        let read = DiskRead::of(disk, stub);
+    pub(crate) fn want(&mut self, disk: &Disk, pointer: &Item) {
+        let read = DiskRead::of(disk, pointer);
         if !self.values.contains_key(&read.address) && !self.wanted.contains_key(&read.address) {
             self.bytes += read.memory();
             self.wanted.insert(read.address, read);

@@ -106,11 +106,16 @@ impl Disk {
     }
 
     /// `None` if it is too large, or no block is free.
-    pub fn append(&self, bytes: &[u8], is_live: bool, lapses_at: Millis) -> Option<Record<'_>> {
+    pub fn append(
+        &self,
+        bytes: &[u8],
+        is_heap_encoded: bool,
+        expires_at: Millis,
+    ) -> Option<Record<'_>> {
         let sealed = self.cipher.as_ref().map(|cipher| cipher.seal(bytes));
         let bytes = Some(sealed.as_deref().unwrap_or(bytes))
             .filter(|bytes| bytes.len() as u64 <= self.blocks.block_len)?;
-        let address = Address::new(bytes.len(), self.checksum(bytes)?, is_live, lapses_at);
+        let address = Address::new(bytes.len(), self.checksum(bytes)?, is_heap_encoded, expires_at);
         self.place(bytes, address, false).map(|address| Record { disk: self, address })
     }
 
@@ -184,8 +189,8 @@ impl Disk {
         (state.moves, state.moved.len())
     }
 
-    /// Has `settle` point the stubs of up to `most` values to their new place: `None` if there was no
-    /// room, and an error if the value is lost.
+    /// Has `settle` turn the disk pointers of up to `most` values to their new place: `None` if
+    /// there was no room, and an error if the value is lost.
     pub fn settle_moves(
         &self,
         most: usize,

@@ -1,11 +1,11 @@
 //! The disk tier: a file to which evicted values go.
 //!
-//! A key that goes to disk leaves a *stub*: an item with the same key, type, deadline and marks, and an
-//! [`Address`] for a value. So whatever does not need the value never sees the disk, and a value that
-//! no stub names can never come back.
+//! A key that goes to disk leaves a *disk pointer*: an item with the same key, type, deadline and
+//! metadata, and an [`Address`] for a value. So whatever does not need the value never sees the
+//! disk, and a value that no disk pointer names can never come back.
 //!
-//! The file is cut into blocks, which are filled one at a time. A block counts the bytes that stubs
-//! name in it, and is free once that is zero.
+//! The file is cut into blocks, which are filled one at a time. A block counts the bytes that disk
+//! pointers name in it, and is free once that is zero.
 
 mod address;
 mod blocks;
@@ -30,7 +30,7 @@ pub use self::log::{Move, Readiness};
 use crate::types::flat::Codec;
 use crate::{DiskOptions, DiskStats, Item};
 
-/// A value this short would leave a stub no shorter, so it stays in memory in the stub's place.
+/// A disk pointer would be no shorter than such a value, so the value stays in memory instead.
 pub const MOST_KEPT_WHOLE: usize = 16;
 
 /// A value comes back to memory only if it takes this share of the limit at most.
@@ -38,8 +38,8 @@ pub const PROMOTED_SHARE: usize = 16;
 
 #[derive(Default)]
 pub struct Counts {
-    pub stubs: AtomicUsize,
-    /// The memory of the cells that hold stubs, or values too short for one.
+    pub pointers: AtomicUsize,
+    /// The memory of the cells that hold disk pointers, or values too short for one.
     pub settled_bytes: AtomicUsize,
     pub spilled: AtomicU64,
     pub promoted: AtomicU64,
@@ -71,10 +71,10 @@ impl Disk {
         Ok(disk)
     }
 
-    /// Counts a stub in, as it is written, or out, as it is discarded.
-    pub fn count_stub(&self, stub: &Item, sign: isize) {
-        self.counts.stubs.fetch_add(sign.cast_unsigned(), Relaxed);
-        let address = Address::of(stub);
+    /// Counts a disk pointer in, as it is written, or out, as it is discarded.
+    pub fn count_pointer(&self, pointer: &Item, sign: isize) {
+        self.counts.pointers.fetch_add(sign.cast_unsigned(), Relaxed);
+        let address = Address::of(pointer);
         self.blocks.count(address.offset, sign * address.len() as isize);
     }
 
@@ -116,7 +116,7 @@ impl Disk {
         }
     }
 
-    /// For a value that a stub still names.
+    /// For a value that a disk pointer still names.
     pub fn report_lost(&self, address: Address) {
         let lost = self.counts.read_faults.fetch_add(1, Relaxed) + 1;
         // A bad disk would otherwise flood the log.
@@ -134,7 +134,7 @@ impl Disk {
         let counts = &self.counts;
         DiskStats {
             size: self.blocks.size(),
-            keys: counts.stubs.load(Relaxed) as u64,
+            keys: counts.pointers.load(Relaxed) as u64,
             value_bytes: self.blocks.named_bytes(),
             bytes_written: counts.bytes_written.load(Relaxed),
             spilled: counts.spilled.load(Relaxed),

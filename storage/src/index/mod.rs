@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 pub use self::directory::{Detached, OldDirectory, TableBox};
 use self::directory::{Directory, MAX_DEPTH, Span};
-pub use self::slot::{Era, Hash, Location, PAYLOAD_BITS, Slot};
+pub use self::slot::{Hash, Location, PAYLOAD_BITS, Parity, Slot};
 pub use self::table::{Conflict, Place, Spot, TABLE_SLOTS, Table};
 use crate::epoch::Guard;
 use crate::sync::{AtomicPtr, AtomicUsize, Mutex, lock};

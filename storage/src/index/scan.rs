@@ -45,7 +45,7 @@ impl Index {
     /// Visits whole buckets from `cursor` on, until it has met `count` keys or a fair number of
     /// empty buckets. Returns the cursor to go on from, or 0 at the end.
     ///
-    /// It stops before a bucket with a claimed key, which a transaction may be halfway through.
+    /// It stops before a bucket with a locked key, which a transaction may be halfway through.
     /// `None` means that the very first has one.
     pub fn scan(
         &self,
@@ -59,7 +59,7 @@ impl Index {
         })
     }
 
-    /// The same for cleaning, which is given the slots and passes claimed ones too.
+    /// The same for cleaning, which is given the slots and passes locked ones too.
     pub fn sweep(&self, guard: &Guard, cursor: u64, count: usize, visit: impl FnMut(Slot)) -> u64 {
         self.walk(guard, cursor, count, false, visit).unwrap_or(0)
     }
@@ -69,7 +69,7 @@ impl Index {
         guard: &Guard,
         cursor: u64,
         count: usize,
-        stops_at_claims: bool,
+        stops_at_locks: bool,
         mut visit: impl FnMut(Slot),
     ) -> Option<u64> {
         let Some(directory) = self.directory(guard) else { return Some(0) };
@@ -82,7 +82,7 @@ impl Index {
             }
             while at.bucket < BUCKETS {
                 let slots = table.bucket(at.bucket);
-                let is_barred = stops_at_claims && slots.iter().any(|slot| slot.is_claimed());
+                let is_barred = stops_at_locks && slots.iter().any(|slot| slot.is_locked());
                 if keys_left == 0 || buckets_left == 0 || is_barred {
                     return moved.then(|| at.encode());
                 }

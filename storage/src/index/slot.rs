@@ -10,11 +10,11 @@
 //! | vacant      |                                                           |
 //! | ghost       | when the key was evicted; the slot is free for any insert |
 //! | tentative   | the session that is inserting here                        |
-//! | placeholder | the rest of the hash of an absent key that is claimed     |
+//! | placeholder | the rest of the hash of an absent key that is locked      |
 //! | item        | where the item is                                         |
-//! | claimed     | the same, while a transaction holds the key               |
+//! | locked      | the same, while a transaction holds the key               |
 //!
-//! An item's slot, claimed or not, also has a bit for its [era](crate::snapshot).
+//! An item's slot, locked or not, also has a bit for its [parity](crate::snapshot).
 //!
 //! As plain numbers, slots sort by how good they are to insert into: vacant, then the oldest ghost.
 
@@ -29,9 +29,9 @@ const STATE_MASK: u64 = 0b111 << 60;
 const GHOST: u64 = 1 << 60;
 const TENTATIVE: u64 = 2 << 60;
 const ITEM: u64 = 4 << 60;
-const CLAIMED: u64 = 5 << 60;
+const LOCKED: u64 = 5 << 60;
 const PLACEHOLDER: u64 = 3 << 60;
-const ODD_ERA: u64 = 2 << 60;
+const ODD_PARITY: u64 = 2 << 60;
 pub(super) const FROZEN: u64 = 1 << 63;
 
 /// The hash of a key, cut to the 58 bits that a placeholder can carry.
@@ -74,7 +74,7 @@ pub struct Location(pub u64);
 
 /// It changes as each snapshot begins.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Era(pub bool);
+pub struct Parity(pub bool);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Slot(pub(super) u64);
@@ -147,8 +147,8 @@ impl Slot {
     }
 
     #[inline]
-    pub fn is_claimed(self) -> bool {
-        self.0 & CLAIMED == CLAIMED || self.is(PLACEHOLDER)
+    pub fn is_locked(self) -> bool {
+        self.0 & LOCKED == LOCKED || self.is(PLACEHOLDER)
     }
 
     /// Whether its table is being rebuilt, or has been. It can be read but not changed.
@@ -170,21 +170,21 @@ impl Slot {
 
     /// Of an item's slot.
     #[inline]
-    pub fn era(self) -> Era {
-        Era(self.0 & ODD_ERA != 0)
+    pub fn parity(self) -> Parity {
+        Parity(self.0 & ODD_PARITY != 0)
     }
 
     #[inline]
-    pub fn in_era(self, Era(is_odd): Era) -> Self {
-        Self(self.0 & !ODD_ERA | (u64::from(is_odd) * ODD_ERA))
+    pub fn with_parity(self, Parity(is_odd): Parity) -> Self {
+        Self(self.0 & !ODD_PARITY | (u64::from(is_odd) * ODD_PARITY))
     }
 
-    /// The same item slot, claimed.
-    pub fn claimed(self) -> Self {
-        Self(self.0 | CLAIMED)
+    /// The same item slot, locked.
+    pub fn locked(self) -> Self {
+        Self(self.0 | LOCKED)
     }
 
-    /// The same item slot, claimed or not, for a copy of the item.
+    /// The same item slot, locked or not, for a copy of the item.
     pub fn moved_to(self, location: Location) -> Self {
         Self(self.0 & !PAYLOAD_MASK | location.0 << PAYLOAD_SHIFT)
     }

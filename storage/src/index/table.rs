@@ -1,16 +1,17 @@
 //! One table of the index, and the lock-free protocol on its slots.
 //!
-//! A key may sit in four buckets: two in the front, and two in a small cellar for the few keys that
-//! find both of those full. It stays in its slot until it is removed or the table is rebuilt.
+//! A key may sit in four buckets: two in the front, and two in a small overflow area for the few
+//! keys that find both of those full. It stays in its slot until it is removed or the table is
+//! rebuilt.
 
 use std::array;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::slot::{FROZEN, Hash, Location, Slot, TAG_MASK};
-use crate::geometry::{BUCKET_SLOTS, CELLAR_BUCKETS, FRONT_BUCKETS};
+use crate::geometry::{BUCKET_SLOTS, FRONT_BUCKETS, OVERFLOW_BUCKETS};
 use crate::sync::{AtomicU32, AtomicU64, fence, fence_after_swap, matching, prefetch};
 
-pub const BUCKETS: usize = FRONT_BUCKETS + CELLAR_BUCKETS;
+pub const BUCKETS: usize = FRONT_BUCKETS + OVERFLOW_BUCKETS;
 pub const TABLE_SLOTS: usize = BUCKETS * BUCKET_SLOTS;
 const REMOVAL_COUNTERS: usize = 12;
 
@@ -72,13 +73,13 @@ impl Default for Table {
 }
 
 impl Table {
-    /// The two front buckets of a key, then its two in the cellar.
+    /// The two front buckets of a key, then its two in the overflow area.
     #[inline(always)]
     fn candidate(&self, hash: Hash, choice: usize) -> &Bucket {
         let fraction = usize::from((hash.mixed() >> (16 * choice)) as u16);
         &self.buckets[match choice {
             0 | 1 => (fraction * FRONT_BUCKETS) >> 16,
-            _ => FRONT_BUCKETS + ((fraction * CELLAR_BUCKETS) >> 16),
+            _ => FRONT_BUCKETS + ((fraction * OVERFLOW_BUCKETS) >> 16),
         }]
     }
 
@@ -88,7 +89,8 @@ impl Table {
         prefetch(self.candidate(hash, 1));
     }
 
-    /// Where the key's item probably is, by the front buckets. Failing that, prefetches the cellar.
+    /// Where the key's item probably is, by the front buckets. Failing that, prefetches the
+    /// overflow area.
     #[inline(always)]
     pub fn guess(&self, hash: Hash) -> Option<(Spot, Location)> {
         let guessed = self.first_tagged(hash).and_then(|it| Some((it.spot(), it.slot.location()?)));

@@ -1,7 +1,7 @@
 //! Memory from the system, and the one budget that it is counted against.
 
 mod budget;
-mod janitor;
+mod lazy_free;
 #[allow(unsafe_code)]
 mod mapping;
 mod pool;
@@ -10,6 +10,6 @@ mod pool;
 pub mod system;
 
 pub use budget::{Account, Budget, Need};
-pub use janitor::Janitor;
+pub use lazy_free::LazyFree;
 pub use mapping::Mapping;
 pub use pool::Pool;

@@ -30,12 +30,12 @@ impl Access<'_> {
         );
         if !is_busy
             && loaded.memory() < most
-            && let Some((_, Some(stub))) =
+            && let Some((_, Some(pointer))) =
                 view.table(key.db, key.hash).and_then(|table| view.find(table, key))
-            && stub.is_cold
-            && view.disk().unwritten(Address::of(&stub)).is_none()
+            && pointer.is_cold
+            && view.disk().unwritten(Address::of(&pointer)).is_none()
         {
-            loaded.want(view.disk(), &stub);
+            loaded.want(view.disk(), &pointer);
         }
     }
 
@@ -55,16 +55,17 @@ impl Access<'_> {
         }
     }
 
-    /// The block may also have been reused since the read was asked for, but then no stub names it.
+    /// The block may also have been reused since the read was asked for, but then no disk pointer
+    /// names it.
     pub(super) fn drop_lost(&mut self, read: &DiskRead) {
         let (view, local) = self.parts();
-        let Some((key, place, stub)) = stub_of(&view, read) else { return };
-        if !place.slot.is_claimed() {
-            if view.unlink(place, key.hash, &stub, (Slot::VACANT, Cause::Eviction)).is_err() {
+        let Some((key, place, pointer)) = pointer_of(&view, read) else { return };
+        if !place.slot.is_locked() {
+            if view.unlink(place, key.hash, &pointer, (Slot::VACANT, Cause::Eviction)).is_err() {
                 return;
             }
         } else if local.kept.borrow().holds(key) {
-            view.commit_loss(key, &stub);
+            view.commit_loss(key, &pointer);
             view.release(key, None, Some(None), true);
         } else {
             return;
@@ -73,7 +74,7 @@ impl Access<'_> {
     }
 
     /// Whether there is room for a value to come back. A full cache evicts for it.
-    fn welcomes(&mut self, len: usize) -> bool {
+    fn admits(&mut self, len: usize) -> bool {
         let budget = &self.shared.store.budget;
         let fits = || budget.used() + len <= budget.limit();
         if len > budget.limit() / PROMOTED_SHARE {
@@ -87,26 +88,30 @@ impl Access<'_> {
     }
 
     fn promote(&mut self, read: &DiskRead, bytes: &[u8]) -> bool {
-        let was_read = stub_of(&self.parts().0, read).is_some_and(|(_, place, _)| {
+        let was_read = pointer_of(&self.parts().0, read).is_some_and(|(_, place, _)| {
             place.count_reads(1);
             place.slot.reads() > 0
         });
-        if !(was_read && self.welcomes(bytes.len())) {
+        if !(was_read && self.admits(bytes.len())) {
             return false;
         }
         let (view, local) = self.parts();
-        let unclaimed = stub_of(&view, read).filter(|(_, place, _)| !place.slot.is_claimed());
-        let Some((_, place, stub)) = unclaimed else { return false };
+        let unlocked = pointer_of(&view, read).filter(|(_, place, _)| !place.slot.is_locked());
+        let Some((_, place, pointer)) = unlocked else { return false };
         let writer = local.writer.get_mut();
-        let promoted = view.promote(writer, (place, &stub), bytes);
+        let promoted = view.promote(writer, (place, &pointer), bytes);
         writer.seal_full(view.shared);
         promoted
     }
 }
 
-fn stub_of<'a, 'r>(view: &View<'a>, read: &'r DiskRead) -> Option<(Key<'r>, Place<'a>, Item<'a>)> {
+fn pointer_of<'a, 'r>(
+    view: &View<'a>,
+    read: &'r DiskRead,
+) -> Option<(Key<'r>, Place<'a>, Item<'a>)> {
     let key = Key { bytes: &read.key, hash: view.hash(&read.key), db: read.db };
-    let (place, stub) = view.find(view.table(key.db, key.hash)?, key)?;
-    let stub = stub.filter(|stub| stub.is_cold && Address::of(stub) == read.address)?;
-    Some((key, place, stub))
+    let (place, pointer) = view.find(view.table(key.db, key.hash)?, key)?;
+    let pointer =
+        pointer.filter(|pointer| pointer.is_cold && Address::of(pointer) == read.address)?;
+    Some((key, place, pointer))
 }

@@ -1,7 +1,7 @@
 //! A thread's way into the keyspace.
 
-mod direct;
 mod disk;
+mod fast_path;
 mod retry;
 mod suspension;
 mod transaction;
@@ -11,17 +11,17 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::time::Duration;
 
-pub use self::direct::Declined;
+pub use self::fast_path::Declined;
 pub use self::transaction::Plan;
 use self::transaction::Transaction;
-use crate::advice::Informant;
-use crate::clean::{Cleaner, Pinned, Upkeep};
+use crate::advice::Sampler;
+use crate::clean::{Cleaner, Maintenance, Pinned};
 use crate::disk::{DiskRead, Loaded};
 use crate::epoch::Guard;
 use crate::index::Hash;
 use crate::keyspace::Shared;
 use crate::memory::Need;
-use crate::store::Lessor;
+use crate::store::SessionHandle;
 use crate::txn::{Buffers, Log, Mode, Obstacle};
 use crate::view::View;
 use crate::writer::Writer;
@@ -72,15 +72,15 @@ impl Intent {
 
 /// One thread's share of a keyspace.
 pub struct Session {
-    pub(crate) lessor: Arc<Lessor>,
+    pub(crate) handle: Arc<SessionHandle>,
     pub(crate) local: Local,
-    upkeep: Upkeep,
+    maintenance: Maintenance,
 }
 
 pub(crate) struct Local {
     pub writer: RefCell<Writer>,
     pub log: RefCell<Log>,
-    /// The keys that the open transaction has claimed.
+    /// The keys that the open transaction has locked.
     pub kept: RefCell<Log>,
     pub buffers: Buffers,
     /// The delta of an edited copy that is about to be stored.
@@ -91,7 +91,7 @@ pub(crate) struct Local {
     /// What the command that is making room reads.
     pub pinned: RefCell<Pinned>,
     pub cleaner: Cleaner,
-    pub informant: Informant,
+    pub sampler: Sampler,
     pub transaction: Option<Transaction>,
     always_shut_out: bool,
     is_restoring: bool,
@@ -100,7 +100,7 @@ pub(crate) struct Local {
 impl Local {
     #[inline]
     fn is_shut_out(&self, shared: &Shared) -> bool {
-        self.always_shut_out || (shared.token.is_busy() && self.transaction.is_none())
+        self.always_shut_out || (shared.transaction_lock.is_busy() && self.transaction.is_none())
     }
 
     /// Whether its command may fail with [`Error::DiskBehind`], and leave the waiting to the caller.
@@ -110,14 +110,14 @@ impl Local {
 
     /// A session that waits for the disk on the spot has no others to serve.
     pub fn is_behind_suspension(&self, shared: &Shared) -> bool {
-        shared.token.is_suspended() && !self.is_shut_out(shared) && self.can_be_put_off()
+        shared.transaction_lock.is_suspended() && !self.is_shut_out(shared) && self.can_be_put_off()
     }
 }
 
 impl Session {
     pub(crate) fn new(shared: &Arc<Shared>, id: usize) -> Self {
         Self {
-            lessor: Arc::new(Lessor { shared: Arc::clone(shared), session: id }),
+            handle: Arc::new(SessionHandle { shared: Arc::clone(shared), session: id }),
             local: Local {
                 writer: RefCell::new(Writer::new()),
                 log: RefCell::default(),
@@ -128,19 +128,19 @@ impl Session {
                 lost: Cell::default(),
                 pinned: RefCell::default(),
                 cleaner: Cleaner::default(),
-                informant: Informant::default(),
+                sampler: Sampler::default(),
                 transaction: None,
                 always_shut_out: false,
                 is_restoring: false,
             },
-            upkeep: Upkeep::default(),
+            maintenance: Maintenance::default(),
         }
     }
 
-    /// It reads and writes nothing, so any seat will do.
+    /// It reads and writes nothing, so any session slot will do.
     pub(crate) fn shut_out(shared: &Arc<Shared>) -> Self {
         let mut session = Self::new(shared, 0);
-        (session.local.always_shut_out, session.local.informant.is_off) = (true, true);
+        (session.local.always_shut_out, session.local.sampler.is_off) = (true, true);
         session
     }
 
@@ -148,13 +148,13 @@ impl Session {
     /// can be reused.
     #[inline]
     pub fn enter<'s>(&'s mut self, now: Millis, observer: &'s dyn Observer) -> Access<'s> {
-        Access::new(&self.lessor, &mut self.local, now, observer)
+        Access::new(&self.handle, &mut self.local, now, observer)
     }
 
     /// Whether another session's transaction has [declared](Self::declare_busy) itself overdue.
     #[inline]
     pub fn is_busy(&self) -> bool {
-        self.local.is_shut_out(&self.lessor.shared)
+        self.local.is_shut_out(&self.handle.shared)
     }
 
     /// While it restores what was saved, a session reads from disk on the spot, and may pass the
@@ -168,7 +168,7 @@ impl Session {
     /// soon to call again; calling sooner costs next to nothing.
     #[inline]
     pub fn maintain(&mut self, now: Millis, observer: &dyn Observer) -> Duration {
-        let Lessor { shared, session } = &*self.lessor;
+        let SessionHandle { shared, session } = &*self.handle;
         if self.is_busy() || self.local.transaction.is_some() {
             return REST_WHILE_BUSY;
         } else if shared.is_behind(*session) {
@@ -176,38 +176,40 @@ impl Session {
             return DISK_POLL;
         }
         if std::mem::take(&mut self.local.cleaner.awaits_disk) {
-            shared.seats[*session].cleaning_due.store(true, Relaxed);
+            shared.session_slots[*session].cleaning_due.store(true, Relaxed);
         }
-        if self.local.informant.is_due(now) {
-            Access::new(&self.lessor, &mut self.local, now, observer).maintain_advice();
+        if self.local.sampler.is_due(now) {
+            Access::new(&self.handle, &mut self.local, now, observer).maintain_advice();
         }
-        if self.upkeep.is_due(shared, now) || self.local.cleaner.is_due(&shared.seats[*session]) {
-            self.upkeep.work(&mut Access::new(&self.lessor, &mut self.local, now, observer));
+        if self.maintenance.is_due(shared, now)
+            || self.local.cleaner.is_due(&shared.session_slots[*session])
+        {
+            self.maintenance.work(&mut Access::new(&self.handle, &mut self.local, now, observer));
         }
-        match self.local.cleaner.is_due(&shared.seats[*session]) {
+        match self.local.cleaner.is_due(&shared.session_slots[*session]) {
             true => Duration::ZERO,
             false if self.local.cleaner.awaits_disk => DISK_POLL,
-            false => self.upkeep.due_in(now),
+            false => self.maintenance.due_in(now),
         }
     }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
-        let shared = &self.lessor.shared;
+        let shared = &self.handle.shared;
         self.local.writer.get_mut().seal_open(shared, |_| true);
         self.local.cleaner.abandon(shared);
         shared.pins.release(self.local.pinned.get_mut());
-        if self.lessor.session == shared.regulars() {
-            shared.retire_cells([&*shared.seats[shared.regulars()]]);
-            shared.has_guest.store(false, Release);
+        if self.handle.session == shared.regular_sessions() {
+            shared.retire_cells([&*shared.session_slots[shared.regular_sessions()]]);
+            shared.has_auxiliary.store(false, Release);
         }
     }
 }
 
 /// A session that is inside the keyspace.
 pub struct Access<'s> {
-    pub(crate) lessor: &'s Arc<Lessor>,
+    pub(crate) handle: &'s Arc<SessionHandle>,
     pub(crate) shared: &'s Shared,
     pub(crate) guard: Guard<'s>,
     pub(crate) local: &'s mut Local,
@@ -223,19 +225,19 @@ impl<'s> Access<'s> {
 
     #[inline]
     fn new(
-        lessor: &'s Arc<Lessor>,
+        handle: &'s Arc<SessionHandle>,
         local: &'s mut Local,
         now: Millis,
         observer: &'s dyn Observer,
     ) -> Self {
-        let (shared, transaction) = (&*lessor.shared, local.transaction);
+        let (shared, transaction) = (&*handle.shared, local.transaction);
         let announcer =
-            if local.always_shut_out { shared.announcer_of_shut_out() } else { lessor.session };
+            if local.always_shut_out { shared.announcer_of_shut_out() } else { handle.session };
         let exclusive = transaction.is_some_and(Transaction::keeps_others_paused);
         let mut guard = shared.epochs.pin(announcer, transaction.is_some(), exclusive);
         let now = transaction.map_or(now + guard.take_waited_millis(), |open| open.now);
         let forced = transaction.map(Transaction::mode);
-        let mut access = Self { lessor, shared, guard, local, now, observer, forced };
+        let mut access = Self { handle, shared, guard, local, now, observer, forced };
         if access.is_shut_out() {
             access.forced = Some(Mode::ShutOut);
         }
@@ -256,8 +258,18 @@ impl<'s> Access<'s> {
     #[inline]
     pub(crate) fn parts(&mut self) -> (View<'_>, &mut Local) {
         let Self { shared, ref guard, now, observer, .. } = *self;
-        let session = self.lessor.session;
-        (View { shared, guard, seat: &shared.seats[session], observer, session, now }, self.local)
+        let session = self.handle.session;
+        (
+            View {
+                shared,
+                guard,
+                session_slot: &shared.session_slots[session],
+                observer,
+                session,
+                now,
+            },
+            self.local,
+        )
     }
 
     /// Starts to load the buckets of these keys, and then their items, so that the cache misses of a
@@ -308,9 +320,9 @@ impl<'s> Access<'s> {
         if writes && self.shared.is_recorded() {
             mode = self.mode_while_recorded(mode)?;
         }
-        let lessor = self.lessor;
+        let handle = self.handle;
         let (view, local) = self.parts();
-        let txn = Txn::new(view, lessor, local, mode, writes);
+        let txn = Txn::new(view, handle, local, mode, writes);
         let result = body(&txn);
         let finished = txn.finish(result.is_ok());
         local.writer.get_mut().seal_full(view.shared);
@@ -320,16 +332,16 @@ impl<'s> Access<'s> {
     /// Asked at each attempt, since the journal may have come on while the last one waited.
     #[inline(never)]
     fn mode_while_recorded(&self, mode: Mode) -> Result<Mode, Obstacle> {
-        let notebook = &self.shared.seats[self.lessor.session].notebook;
+        let journal_buffer = &self.shared.session_slots[self.handle.session].journal_buffer;
         match mode {
             Mode::ShutOut => Ok(mode),
             _ if self.local.transaction.is_some() => {
-                match notebook.is_full(self.shared.store.budget.limit()) {
+                match journal_buffer.is_full(self.shared.store.budget.limit()) {
                     true => Err(Obstacle::Failed(Error::OutOfMemory)),
                     false => Ok(mode),
                 }
             }
-            _ if self.shared.is_behind(self.lessor.session) => {
+            _ if self.shared.is_behind(self.handle.session) => {
                 Err(Obstacle::Failed(Error::DiskBehind))
             }
             Mode::OneKey if self.shared.journal().is_some() => Ok(Mode::WatchReads),

@@ -1,4 +1,4 @@
-//! Clearing whatever made an attempt void, with nothing read and nothing newly claimed meanwhile.
+//! Clearing whatever made an attempt void, with nothing read and nothing newly locked meanwhile.
 
 use super::Access;
 use crate::clean::Room;
@@ -7,11 +7,12 @@ use crate::sync::Backoff;
 use crate::txn::{Mode, Obstacle};
 use crate::{Error, Policy, Result, Txn};
 
-/// After this many conflicts, a command over many keys claims those that it only reads too.
-const CLAIM_READS_AFTER: u32 = 2;
-/// After this many it takes the token, and waits for claims where it would have started over.
-pub(super) const TAKE_TOKEN_AFTER: u32 = 5;
-/// A transaction without the token meets no conflict unless it strays from its plan.
+/// After this many conflicts, a command over many keys locks those that it only reads too.
+const LOCK_READS_AFTER: u32 = 2;
+/// After this many it takes the transaction lock, and waits for key locks where it would have
+/// started over.
+pub(super) const TRANSACTION_LOCK_AFTER: u32 = 5;
+/// A transaction without the transaction lock meets no conflict unless it strays from its plan.
 const STRAYED_AFTER: u32 = 1000;
 
 /// What a void attempt has written is dead space, so there would always be more to compact.
@@ -20,14 +21,14 @@ const MOST_COMPACTIONS: u32 = 3;
 const MOST_SHORTFALLS: u32 = 256;
 
 #[derive(Default)]
-struct Struggle {
+struct Retries {
     conflicts: u32,
     compactions: u32,
     shortfalls: u32,
     /// It adds no data.
     only_rewrites: bool,
     backoff: Backoff,
-    has_token: bool,
+    has_transaction_lock: bool,
 }
 
 impl Access<'_> {
@@ -39,86 +40,90 @@ impl Access<'_> {
         body: &mut impl FnMut(&Txn) -> std::result::Result<T, E>,
     ) -> std::result::Result<T, E> {
         let only_rewrites = self.local.writer.get_mut().account.need == Need::Rewrite;
-        let mut struggle = Struggle { only_rewrites, ..Struggle::default() };
-        self.local.informant.set_repeating(true);
+        let mut retries = Retries { only_rewrites, ..Retries::default() };
+        self.local.sampler.set_repeating(true);
         let result = loop {
-            self.stand_down(&mut struggle);
-            let cleared = self.clear(obstacle, first_mode, &mut struggle);
+            self.stand_down(&mut retries);
+            let cleared = self.clear(obstacle, first_mode, &mut retries);
             if let Err(error) = self.catch_up().and(cleared) {
                 break Err(error.into());
             }
             let mode = self.forced.unwrap_or(match first_mode {
                 Mode::OneKey => Mode::OneKey,
-                _ if struggle.conflicts < CLAIM_READS_AFTER => first_mode,
-                _ if struggle.has_token => Mode::WaitForClaims,
-                _ => Mode::ClaimReads,
+                _ if retries.conflicts < LOCK_READS_AFTER => first_mode,
+                _ if retries.has_transaction_lock => Mode::WaitForLocks,
+                _ => Mode::LockReads,
             });
             match self.attempt(mode, writes, body) {
                 Ok(result) => break result,
                 Err(next) => obstacle = next,
             }
         };
-        self.local.informant.set_repeating(false);
-        self.stand_down(&mut struggle);
+        self.local.sampler.set_repeating(false);
+        self.stand_down(&mut retries);
         self.local.writer.get_mut().account.settle(&self.shared.store.budget);
         self.shared.pins.release(self.local.pinned.get_mut());
         result
     }
 
-    fn stand_down(&mut self, struggle: &mut Struggle) {
+    fn stand_down(&mut self, retries: &mut Retries) {
         if !self.local.transaction.is_some_and(|transaction| transaction.keeps_others_paused()) {
             self.guard.resume_others();
         }
-        if std::mem::take(&mut struggle.has_token) {
-            self.shared.token.give_back();
+        if std::mem::take(&mut retries.has_transaction_lock) {
+            self.shared.transaction_lock.give_back();
         }
     }
 
-    fn clear(&mut self, obstacle: Obstacle, mode: Mode, struggle: &mut Struggle) -> Result<()> {
+    fn clear(&mut self, obstacle: Obstacle, mode: Mode, retries: &mut Retries) -> Result<()> {
         match (obstacle, self.local.transaction) {
             (Obstacle::Failed(error), _) => return Err(error),
             (Obstacle::Conflict, None)
-                if struggle.conflicts >= CLAIM_READS_AFTER
+                if retries.conflicts >= LOCK_READS_AFTER
                     && self.local.is_behind_suspension(self.shared) =>
             {
                 return Err(Error::DiskBehind);
             }
             (Obstacle::Lost, _) => {
                 self.local.lost.take().inspect(|read| self.drop_lost(read));
-                self.guard.outside(|| struggle.backoff.wait());
+                self.guard.outside(|| retries.backoff.wait());
             }
             (Obstacle::Memory { wanted, kept, shrinks }, _) => {
-                return self.find_memory(wanted, kept, shrinks, struggle);
+                return self.find_memory(wanted, kept, shrinks, retries);
             }
             (Obstacle::OthersRunning, Some(_)) => return self.take_over(),
             (Obstacle::OthersRunning, None) => {
-                self.take_token(true)?;
-                struggle.has_token = true;
+                self.take_transaction_lock(true)?;
+                retries.has_transaction_lock = true;
                 self.guard.pause_others();
             }
             (Obstacle::Conflict, Some(transaction))
-                if !transaction.has_token && struggle.conflicts >= STRAYED_AFTER =>
+                if !transaction.has_transaction_lock && retries.conflicts >= STRAYED_AFTER =>
             {
                 return Err(Error::Misused);
             }
             (Obstacle::Conflict, None)
-                if mode != Mode::OneKey && struggle.conflicts >= TAKE_TOKEN_AFTER =>
+                if mode != Mode::OneKey && retries.conflicts >= TRANSACTION_LOCK_AFTER =>
             {
-                self.take_token(true)?;
-                struggle.has_token = true;
+                self.take_transaction_lock(true)?;
+                retries.has_transaction_lock = true;
             }
             (Obstacle::Conflict, _) => {
-                struggle.conflicts = struggle.conflicts.saturating_add(1);
-                self.guard.outside(|| struggle.backoff.wait());
+                retries.conflicts = retries.conflicts.saturating_add(1);
+                self.guard.outside(|| retries.backoff.wait());
             }
         }
         Ok(())
     }
 
-    pub(super) fn take_token(&mut self, may_be_put_off: bool) -> Result<()> {
-        let (token, may_be_put_off) =
-            (&self.shared.token, may_be_put_off && !self.local.is_restoring);
-        if token.try_take() { Ok(()) } else { self.guard.outside(|| token.take(may_be_put_off)) }
+    pub(super) fn take_transaction_lock(&mut self, may_be_put_off: bool) -> Result<()> {
+        let (transaction_lock, may_be_put_off) =
+            (&self.shared.transaction_lock, may_be_put_off && !self.local.is_restoring);
+        if transaction_lock.try_take() {
+            Ok(())
+        } else {
+            self.guard.outside(|| transaction_lock.take(may_be_put_off))
+        }
     }
 
     /// Makes room, or failing that lets the command pass the limit, if refusing it would be worse.
@@ -127,20 +132,20 @@ impl Access<'_> {
         wanted: usize,
         kept: usize,
         shrinks: bool,
-        struggle: &mut Struggle,
+        retries: &mut Retries,
     ) -> Result<()> {
         let (need, budget) = (self.local.writer.get_mut().account.need, &self.shared.store.budget);
         let committed = self.local.transaction.is_some_and(|transaction| {
             transaction.admitted || self.local.log.get_mut().has_written
         });
-        // No claim protects the keys of a transaction that is alone, so it evicts as a last resort.
+        // No key lock protects the keys of a transaction that is alone, so it evicts as a last resort.
         let evicts_last = self.is_alone() && self.shared.eviction().policy != Policy::NoEviction;
         // Compacting all there is would not be enough, and the cleaning after each write goes on.
         let is_far_over =
             budget.used() > budget.ceiling(Need::Overdraft) && !self.shared.always_evicts();
-        struggle.shortfalls += 1;
+        retries.shortfalls += 1;
         let room = match need {
-            _ if struggle.shortfalls > MOST_SHORTFALLS => return Err(Error::OutOfMemory),
+            _ if retries.shortfalls > MOST_SHORTFALLS => return Err(Error::OutOfMemory),
             Need::Rewrite if is_far_over => Err(Error::OutOfMemory),
             Need::Overdraft if !evicts_last => Err(Error::OutOfMemory),
             Need::Growth | Need::Rewrite if evicts_last => Ok(Room::OutOfReach),
@@ -148,15 +153,15 @@ impl Access<'_> {
         };
         let next = match room {
             Ok(Room::Made) => need,
-            Ok(Room::Compacted) if struggle.compactions < MOST_COMPACTIONS => {
-                struggle.compactions += 1;
+            Ok(Room::Compacted) if retries.compactions < MOST_COMPACTIONS => {
+                retries.compactions += 1;
                 need
             }
             Err(error) if error != Error::OutOfMemory => return Err(error),
-            _ if need == Need::Overdraft && struggle.only_rewrites => Need::Relief,
+            _ if need == Need::Overdraft && retries.only_rewrites => Need::Relief,
             _ if matches!(need, Need::Overdraft | Need::Relief) => return Err(Error::OutOfMemory),
             Ok(Room::OutOfReach) => Need::Overdraft,
-            _ if struggle.only_rewrites || shrinks || committed || self.local.is_restoring => {
+            _ if retries.only_rewrites || shrinks || committed || self.local.is_restoring => {
                 Need::Overdraft
             }
             _ => return Err(Error::OutOfMemory),

@@ -1,7 +1,8 @@
 //! Setting a transaction aside while it waits for the disk, so that its thread can run other commands.
 //!
-//! It keeps its claims and the token. So whatever would wait for either is put off instead, in any
-//! session: the wait would be one for the disk, and on the transaction's own thread it would never end.
+//! It keeps its key locks and the transaction lock. So whatever would wait for either is put off
+//! instead, in any session: the wait would be one for the disk, and on the transaction's own thread
+//! it would never end.
 
 use std::mem;
 
@@ -20,16 +21,19 @@ impl Session {
     /// [`OnDisk`](crate::Error::OnDisk). `wait` must not begin another.
     pub fn suspend<T>(&mut self, wait: impl FnOnce(&mut Self) -> T) -> T {
         let transaction = self.local.transaction.take().filter(|open| open.may_suspend());
-        assert!(transaction.is_some(), "only the token keeps a pause away from its claims");
+        assert!(
+            transaction.is_some(),
+            "only the transaction lock keeps a pause away from its keys"
+        );
         let (kept, loaded): (_, Loaded) = (self.local.kept.take(), self.local.loaded.take());
         let has_written = self.local.log.get_mut().has_written;
-        let effects = self.seat().notebook.exchange(Default::default());
-        self.lessor.shared.token.set_suspended(true);
+        let effects = self.session_slot().journal_buffer.exchange(Default::default());
+        self.handle.shared.transaction_lock.set_suspended(true);
 
         let result = wait(self);
 
-        self.lessor.shared.token.set_suspended(false);
-        self.seat().notebook.exchange(effects);
+        self.handle.shared.transaction_lock.set_suspended(false);
+        self.session_slot().journal_buffer.exchange(effects);
         self.local.log.get_mut().has_written = has_written;
         (*self.local.kept.get_mut(), *self.loaded()) = (kept, loaded);
         let stray = mem::replace(&mut self.local.transaction, transaction);
@@ -39,6 +43,6 @@ impl Session {
 
     /// Whether some session's transaction is [suspended](Self::suspend), so that no other may begin.
     pub fn must_not_begin(&self) -> bool {
-        self.local.is_behind_suspension(&self.lessor.shared)
+        self.local.is_behind_suspension(&self.handle.shared)
     }
 }

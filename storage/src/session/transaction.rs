@@ -1,13 +1,13 @@
 //! Transactions: several commands that take effect as one.
 //!
-//! Each command publishes as it ends, but its keys stay claimed until the last is over. A transaction
-//! that knows its keys claims them first, all or none, and then waits for nobody. Any other holds
-//! the token and claims as it goes. One that needs a whole database, or very many keys, pauses the
-//! other sessions instead.
+//! Each command publishes as it ends, but its keys stay locked until the last is over. A transaction
+//! that knows its keys locks them first, all or none, and then waits for nobody. Any other holds
+//! the transaction lock and locks keys as it goes. One that needs a whole database, or very many
+//! keys, pauses the other sessions instead.
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::retry::TAKE_TOKEN_AFTER;
+use super::retry::TRANSACTION_LOCK_AFTER;
 use super::{Access, Intent, Session};
 use crate::memory::Need;
 use crate::sync::Backoff;
@@ -18,7 +18,7 @@ use crate::{Db, Error, Millis, Observer, Result, Txn};
 #[derive(Clone, Copy, Debug)]
 pub struct Plan<'k> {
     keys: &'k [(Db, &'k [u8])],
-    roams: bool,
+    has_undeclared_keys: bool,
     growth: Option<usize>,
     may_be_put_off: bool,
     edits: bool,
@@ -26,13 +26,13 @@ pub struct Plan<'k> {
 
 impl<'k> Plan<'k> {
     /// It may touch any key. Only one such transaction runs at a time.
-    pub fn roaming() -> Self {
+    pub fn with_undeclared_keys() -> Self {
         Self::new(&[], true)
     }
 
-    /// These keys are claimed before it begins. Unless it `roams`, it touches no others.
-    pub fn new(keys: &'k [(Db, &'k [u8])], roams: bool) -> Self {
-        Self { keys, roams, growth: None, may_be_put_off: true, edits: false }
+    /// These keys are locked before it begins. Unless it `has_undeclared_keys`, it touches no others.
+    pub fn new(keys: &'k [(Db, &'k [u8])], has_undeclared_keys: bool) -> Self {
+        Self { keys, has_undeclared_keys, growth: None, may_be_put_off: true, edits: false }
     }
 
     /// It waits for one that is [suspended](Session::suspend), which must be on another thread. Any
@@ -57,12 +57,12 @@ impl<'k> Plan<'k> {
 #[derive(Clone, Copy)]
 pub(crate) struct Transaction {
     pub now: Millis,
-    pub has_token: bool,
+    pub has_transaction_lock: bool,
     /// Room was found for it beforehand.
     pub admitted: bool,
     /// Its caller would rather suspend it than have it read from disk on the spot.
     pub is_patient: bool,
-    /// No other session runs a command, so it needs no claims.
+    /// No other session runs a command, so it needs no key locks.
     alone: bool,
     busy: bool,
     depth: u32,
@@ -75,7 +75,7 @@ impl Transaction {
     }
 
     pub fn may_suspend(self) -> bool {
-        self.has_token && !self.alone
+        self.has_transaction_lock && !self.alone
     }
 
     pub fn mode(self) -> Mode {
@@ -89,7 +89,9 @@ impl Session {
     pub fn begin(&mut self, now: Millis, observer: &dyn Observer, plan: Plan) -> Result<()> {
         match &mut self.local.transaction {
             None => self.enter(now, observer).begin(plan),
-            Some(outer) if plan.roams && !outer.has_token => Err(Error::Misused),
+            Some(outer) if plan.has_undeclared_keys && !outer.has_transaction_lock => {
+                Err(Error::Misused)
+            }
             Some(outer) => {
                 outer.depth += 1;
                 Ok(())
@@ -110,11 +112,14 @@ impl Session {
         }
     }
 
-    /// Until this roaming transaction ends, other sessions get [`Error::Busy`] instead of waiting.
+    /// Until this transaction with undeclared keys ends, other sessions get [`Error::Busy`] instead
+    /// of waiting.
     pub fn declare_busy(&mut self) {
-        let Some(transaction) = self.local.transaction.filter(|it| it.has_token) else { return };
+        let Some(transaction) = self.local.transaction.filter(|it| it.has_transaction_lock) else {
+            return;
+        };
         let mut access = self.enter(transaction.now, &());
-        access.shared.token.declare_busy();
+        access.shared.transaction_lock.declare_busy();
         access.guard.resume_others();
         access.local.transaction = Some(Transaction { busy: true, ..transaction });
     }
@@ -135,7 +140,7 @@ impl Access<'_> {
         }
         let may_wait = plan.edits && plan.may_be_put_off && self.local.can_be_put_off();
         // Tells whether any of them is on disk.
-        let mut claim_all = |txn: &Txn| {
+        let mut lock_all = |txn: &Txn| {
             plan.keys.iter().try_fold(false, |any, &(db, key)| {
                 match txn.peek(txn.key(db, key))? {
                     Some(item) if may_wait && txn.awaits_snapshot(&item) => Err(Error::DiskBehind),
@@ -143,35 +148,35 @@ impl Access<'_> {
                 }
             })
         };
-        let has_token = plan.roams || !self.claim_all_or_none(&mut claim_all)?;
-        if has_token {
-            self.take_token(plan.may_be_put_off)?;
+        let has_transaction_lock =
+            plan.has_undeclared_keys || !self.lock_all_or_none(&mut lock_all)?;
+        if has_transaction_lock {
+            self.take_transaction_lock(plan.may_be_put_off)?;
             self.now += self.guard.take_waited_millis();
         }
         let (now, admitted) = (self.now, plan.growth.is_some());
         let (is_patient, alone, busy) = (false, false, false);
         let transaction =
-            Transaction { now, has_token, admitted, is_patient, alone, busy, depth: 0 };
+            Transaction { now, has_transaction_lock, admitted, is_patient, alone, busy, depth: 0 };
         (self.local.transaction, self.forced) = (Some(transaction), Some(transaction.mode()));
         self.local.log.get_mut().has_written = false;
         self.guard.set_holding(true);
-        match has_token && !plan.keys.is_empty() {
-            true => {
-                self.run(Intent::reading(true), claim_all).map(drop).inspect_err(|_| self.end())
-            }
+        match has_transaction_lock && !plan.keys.is_empty() {
+            true => self.run(Intent::reading(true), lock_all).map(drop).inspect_err(|_| self.end()),
             false => Ok(()),
         }
     }
 
-    /// False means that it takes the token, to get them or to be suspended for their values.
-    fn claim_all_or_none(
+    /// False means that it takes the transaction lock, to get them or to be suspended for their
+    /// values.
+    fn lock_all_or_none(
         &mut self,
-        claim_all: &mut impl FnMut(&Txn) -> Result<bool>,
+        lock_all: &mut impl FnMut(&Txn) -> Result<bool>,
     ) -> Result<bool> {
         self.local.writer.get_mut().account.need = Need::Rewrite;
         let backoff = Backoff::default();
-        for _ in 0..TAKE_TOKEN_AFTER {
-            let attempt = self.attempt(Mode::Keep, false, claim_all);
+        for _ in 0..TRANSACTION_LOCK_AFTER {
+            let attempt = self.attempt(Mode::Keep, false, lock_all);
             if let Ok(Ok(false)) = attempt {
                 return Ok(true);
             }
@@ -193,10 +198,11 @@ impl Access<'_> {
 
     /// Pauses the other sessions for the rest of the transaction.
     pub(super) fn take_over(&mut self) -> Result<()> {
-        let transaction = self.local.transaction.filter(|it| it.has_token).ok_or(Error::Misused)?;
+        let transaction =
+            self.local.transaction.filter(|it| it.has_transaction_lock).ok_or(Error::Misused)?;
         self.guard.pause_others();
         self.lift_kept();
-        self.parts().0.seat.notebook.is_alone.store(true, Relaxed);
+        self.parts().0.session_slot.journal_buffer.is_alone.store(true, Relaxed);
         let transaction = Transaction { alone: true, ..transaction };
         (self.local.transaction, self.forced) = (Some(transaction), Some(transaction.mode()));
         Ok(())
@@ -210,15 +216,16 @@ impl Access<'_> {
     }
 
     fn end(&mut self) {
-        let notebook = &self.shared.seats[self.lessor.session].notebook;
-        self.shared.journal().inspect(|&journal| notebook.end_unit(journal));
-        notebook.is_alone.store(false, Relaxed);
+        let journal_buffer = &self.shared.session_slots[self.handle.session].journal_buffer;
+        self.shared.journal().inspect(|&journal| journal_buffer.end_unit(journal));
+        journal_buffer.is_alone.store(false, Relaxed);
         self.lift_kept();
         self.guard.set_holding(false);
         self.guard.resume_others();
         self.forced = None;
-        if self.local.transaction.take().is_some_and(|transaction| transaction.has_token) {
-            self.shared.token.give_back();
+        if self.local.transaction.take().is_some_and(|transaction| transaction.has_transaction_lock)
+        {
+            self.shared.transaction_lock.give_back();
         }
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use crate::store::Live;
-use crate::{Contents, Db, Marks, Millis, Record};
+use crate::store::HeapValue;
+use crate::{Contents, Db, MemcachedMetadata, Millis, Record};
 
 /// Encoding this much takes about a millisecond.
 pub(super) const LARGE_FROM: usize = 1 << 20;
@@ -14,23 +14,23 @@ pub struct LargeValue {
     pub(super) db: Db,
     pub(super) key: Box<[u8]>,
     pub(super) deadline: Option<Millis>,
-    pub(super) marks: Marks,
+    pub(super) metadata: MemcachedMetadata,
     pub(super) value: Held,
     pub(super) memory: usize,
 }
 
 pub(super) enum Held {
     String(Arc<Vec<u8>>),
-    Live(Saving),
+    HeapEncoded(Saving),
 }
 
-/// Keeps a live value from being edited in place.
-pub(super) struct Saving(Arc<Live>);
+/// Keeps a heap-encoded value from being edited in place.
+pub(super) struct Saving(Arc<HeapValue>);
 
 impl Saving {
-    pub fn new(live: &Arc<Live>) -> Self {
-        live.savers.fetch_add(1, Relaxed);
-        Self(Arc::clone(live))
+    pub fn new(heap_value: &Arc<HeapValue>) -> Self {
+        heap_value.savers.fetch_add(1, Relaxed);
+        Self(Arc::clone(heap_value))
     }
 }
 
@@ -43,11 +43,12 @@ impl Drop for Saving {
 impl LargeValue {
     /// Shows the key with its value, for as long as `show` takes.
     pub fn with_record<T>(&self, show: impl FnOnce(&Record) -> T) -> T {
-        let Self { db, ref key, deadline, marks, .. } = *self;
-        let show = |contents: Contents| show(&Record { db, key, deadline, marks, contents });
+        let Self { db, ref key, deadline, metadata, .. } = *self;
+        let show =
+            |contents: Contents| show(&Record { db, key, deadline, marks: metadata, contents });
         match &self.value {
             Held::String(bytes) => show(Contents::String(bytes)),
-            Held::Live(Saving(live)) => show(Contents::of(&**live.read())),
+            Held::HeapEncoded(Saving(heap_value)) => show(Contents::of(&**heap_value.read())),
         }
     }
 
@@ -55,7 +56,7 @@ impl LargeValue {
     pub(super) fn orphaned(&self) -> usize {
         let holders = match &self.value {
             Held::String(bytes) => Arc::strong_count(bytes),
-            Held::Live(Saving(live)) => Arc::strong_count(live),
+            Held::HeapEncoded(Saving(heap_value)) => Arc::strong_count(heap_value),
         };
         if holders == 1 { self.memory } else { 0 }
     }

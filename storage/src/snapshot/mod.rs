@@ -1,12 +1,13 @@
 //! Snapshots: every key as it was at one moment, while writes go on.
 //!
-//! Each item's slot carries one of two *eras*. A snapshot begins by changing the era, which makes
-//! every key *owed*. Whoever first swaps an owed slot into the new era saves its key: the
-//! [`Archivist`] as it walks the index, or a session that is about to change or remove the key. New
-//! keys start in the new era. So each key is saved exactly once, and nothing is kept beside the index.
+//! Each item's slot carries a *parity* bit. A snapshot begins by flipping the current parity, which
+//! makes every key *unsaved*. Whoever first swaps an unsaved slot to the new parity saves its key:
+//! the [`SnapshotWriter`] as it walks the index, or a session that is about to change or remove the
+//! key. New keys start with the new parity. So each key is saved exactly once, and nothing is kept
+//! beside the index.
 
-mod archivist;
 mod large;
+mod writer;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,19 +15,19 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
 
-pub use self::archivist::Archivist;
 pub use self::large::LargeValue;
 use self::large::{Held, LARGE_FROM, Saving};
+pub use self::writer::SnapshotWriter;
 use crate::disk::Address;
 use crate::epoch::Guard;
-use crate::index::{Conflict, Era, Place, Slot};
+use crate::index::{Conflict, Parity, Place, Slot};
 use crate::keyspace::Shared;
-use crate::store::Live;
+use crate::store::HeapValue;
 use crate::sync::{Mutex, lock};
 use crate::types::{Stored, Type};
-use crate::{Contents, Db, Item, Marks, Millis, Record};
+use crate::{Contents, Db, Item, MemcachedMetadata, Millis, Record};
 
-/// Writes wait once the sessions hold this much that the archivist has not taken.
+/// Writes wait once the sessions hold this much that the snapshot writer has not taken.
 const MOST_SAVED: usize = 8 << 20;
 
 /// Appends the bytes that stand for a record. The one before it was of this database, if there was one.
@@ -34,18 +35,18 @@ pub type Encode = Arc<dyn Fn(&Record, Option<Db>, &mut Vec<u8>) + Send + Sync>;
 
 pub(crate) struct Snapshots {
     /// It changes only during a pause, which orders it.
-    is_odd_era: AtomicBool,
+    is_parity_odd: AtomicBool,
     pub is_on: AtomicBool,
-    has_archivist: AtomicBool,
+    has_writer: AtomicBool,
     shares_large: AtomicBool,
     /// It outlasts `is_on` until the last large value is written.
     is_reading: AtomicBool,
-    /// One for each session, and the archivist's own.
-    drawers: Box<[CachePadded<Drawer>]>,
+    /// One for each session, and the snapshot writer's own.
+    buffers: Box<[CachePadded<SaveBuffer>]>,
 }
 
 #[derive(Default)]
-struct Drawer {
+struct SaveBuffer {
     saved: Mutex<Saved>,
     len: AtomicUsize,
 }
@@ -70,39 +71,39 @@ struct Order {
     dbs: [Db; Db::COUNT],
 }
 
-/// A key whose value the archivist has yet to read. Until then its block cannot be reused.
+/// A key whose value the snapshot writer has yet to read. Until then its block cannot be reused.
 struct OnDisk {
     db: Db,
     key: Box<[u8]>,
     value_type: Type,
     deadline: Option<Millis>,
-    marks: Marks,
+    metadata: MemcachedMetadata,
     address: Address,
 }
 
 impl Snapshots {
     pub fn new(sessions: usize) -> Self {
         Self {
-            is_odd_era: false.into(),
+            is_parity_odd: false.into(),
             is_on: false.into(),
-            has_archivist: false.into(),
+            has_writer: false.into(),
             shares_large: false.into(),
             is_reading: false.into(),
-            drawers: (0..=sessions).map(|_| CachePadded::default()).collect(),
+            buffers: (0..=sessions).map(|_| CachePadded::default()).collect(),
         }
     }
 }
 
 impl Shared {
     #[inline(always)]
-    pub fn era(&self) -> Era {
-        Era(self.snapshots.is_odd_era.load(Relaxed))
+    pub fn parity(&self) -> Parity {
+        Parity(self.snapshots.is_parity_odd.load(Relaxed))
     }
 
     /// Whether the item in this slot has yet to be saved.
     #[inline(always)]
-    pub fn is_owed(&self, slot: Slot) -> bool {
-        slot.era() != self.era()
+    pub fn is_unsaved(&self, slot: Slot) -> bool {
+        slot.parity() != self.parity()
     }
 
     /// Whether writes have more to do than to change the keyspace.
@@ -113,11 +114,11 @@ impl Shared {
 
     #[inline]
     pub fn is_behind(&self, session: usize) -> bool {
-        self.snapshots.drawers[session].len.load(Relaxed) * self.regulars() > MOST_SAVED
+        self.snapshots.buffers[session].len.load(Relaxed) * self.regular_sessions() > MOST_SAVED
             || self.journal().is_some_and(|journal| journal.is_behind())
     }
 
-    /// Goes before an item's slot is claimed or emptied. Returns the slot as it is afterwards.
+    /// Goes before an item's slot is locked or emptied. Returns the slot as it is afterwards.
     #[inline(always)]
     pub fn preserve<'t>(
         &self,
@@ -125,7 +126,7 @@ impl Shared {
         session: usize,
         place: Place<'t>,
     ) -> Result<Place<'t>, Conflict> {
-        if self.is_owed(place.slot) { self.pay(guard, session, place) } else { Ok(place) }
+        if self.is_unsaved(place.slot) { self.pay(guard, session, place) } else { Ok(place) }
     }
 
     #[cold]
@@ -137,16 +138,19 @@ impl Shared {
     ) -> Result<Place<'t>, Conflict> {
         let item = self.store.item(guard, place.slot.location().ok_or(Conflict)?);
         // From the swap on, another session may edit the value or free its place on disk.
-        let value = item.live.map(|live| Live::try_read(live).ok_or(Conflict)).transpose()?;
+        let value = item
+            .heap_value
+            .map(|heap_value| HeapValue::try_read(heap_value).ok_or(Conflict))
+            .transpose()?;
         let held = self.hold_if_large(guard, &item);
         self.hold_block(&item, 1);
-        let paid = place.slot.in_era(self.era());
-        let swapped = place.replace(paid);
+        let saved_slot = place.slot.with_parity(self.parity());
+        let swapped = place.replace(saved_slot);
         if swapped.is_ok() {
             self.save(session, &item, value.as_ref().map(|value| &***value), held);
         }
         self.hold_block(&item, -1);
-        place.slot = paid;
+        place.slot = saved_slot;
         swapped.map(|()| place)
     }
 
@@ -158,26 +162,26 @@ impl Shared {
 
     fn hold_if_large(&self, guard: &Guard, item: &Item) -> Option<Held> {
         let is_large = item.memory() >= LARGE_FROM && self.snapshots.shares_large.load(Relaxed);
-        match item.live {
+        match item.heap_value {
             _ if !is_large || item.is_cold => None,
-            Some(live) => Some(Held::Live(Saving::new(live))),
+            Some(heap_value) => Some(Held::HeapEncoded(Saving::new(heap_value))),
             None if item.value_type != Type::STRING => None,
             None => self.store.object(guard, item.location)?.bytes().cloned().map(Held::String),
         }
     }
 
     fn save(&self, session: usize, item: &Item, value: Option<&dyn Stored>, large: Option<Held>) {
-        let drawer = &self.snapshots.drawers[session];
-        let Saved { order, bytes, last_db, on_disk, large: queue } = &mut *lock(&drawer.saved);
+        let buffer = &self.snapshots.buffers[session];
+        let Saved { order, bytes, last_db, on_disk, large: queue } = &mut *lock(&buffer.saved);
         let Some(order) = order.as_ref().filter(|order| !item.is_expired(order.now)) else {
             return;
         };
         let (db, before) = (order.dbs[usize::from(item.db)], bytes.len());
-        let (key, value_type, deadline, marks) =
-            (item.key, item.value_type, item.deadline(), item.marks());
+        let (key, value_type, deadline, metadata) =
+            (item.key, item.value_type, item.deadline(), item.metadata());
         let mut encode = |contents: Contents| {
             (order.encode)(
-                &Record { db, key, deadline, marks, contents },
+                &Record { db, key, deadline, marks: metadata, contents },
                 last_db.replace(db),
                 bytes,
             );
@@ -190,7 +194,7 @@ impl Shared {
                     db,
                     key: key.into(),
                     deadline,
-                    marks,
+                    metadata,
                     value,
                     memory: held,
                 });
@@ -199,11 +203,18 @@ impl Shared {
             (None, None) if item.is_cold => {
                 self.hold_block(item, 1);
                 let address = Address::of(item);
-                on_disk.push(OnDisk { db, key: key.into(), value_type, deadline, marks, address });
+                on_disk.push(OnDisk {
+                    db,
+                    key: key.into(),
+                    value_type,
+                    deadline,
+                    metadata,
+                    address,
+                });
                 held = size_of::<OnDisk>() + key.len();
             }
             (None, None) => Contents::unpacking(value_type, item.value, encode),
         }
-        drawer.len.store(drawer.len.load(Relaxed) + held + bytes.len() - before, Relaxed);
+        buffer.len.store(buffer.len.load(Relaxed) + held + bytes.len() - before, Relaxed);
     }
 }

@@ -17,7 +17,7 @@ const LEAST_TOLERATED: usize = 8 << 20;
 /// The state of the one session that measures.
 #[derive(Default)]
 pub struct Gauge {
-    /// Set once the janitor has walked the heap, if it could.
+    /// Set once the lazy-free thread has walked the heap, if it could.
     awaited: Option<Arc<OnceLock<Option<Walk>>>>,
     foreign: usize,
     /// The waste as of the last walk, or less since.
@@ -75,7 +75,7 @@ impl Store {
             };
             let own = Arc::clone(&result);
             gauge.awaited =
-                self.janitor.after_trimming(move || _ = result.set(walk())).then_some(own);
+                self.lazy_free.after_trimming(move || _ = result.set(walk())).then_some(own);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use super::object::{Blob, Content};
-use super::{Draft, Live, Object, Rank, Shortfall, Store, Value};
+use super::{Draft, HeapValue, Object, Rank, Shortfall, Store, Value};
 use crate::epoch::Guard;
 use crate::index::Location;
 use crate::memory::{Account, Need};
@@ -18,8 +18,8 @@ const SLOW_TO_TAKE_APART: usize = 64 << 10;
 pub(super) struct HeapCounts {
     /// The memory of objects freed, less that of objects made, since the heap was last trimmed.
     slack: AtomicUsize,
-    /// The charges of all live values.
-    live: AtomicUsize,
+    /// The charges of all heap-encoded values.
+    encoded: AtomicUsize,
     /// The charges of all objects, those included.
     pub objects: AtomicUsize,
     /// See [`Store::fragmentation`].
@@ -34,17 +34,17 @@ impl Store {
         draft: &Draft,
         rank: Rank,
     ) -> Result<Location, Shortfall> {
-        let shared = match (draft.live, draft.value) {
-            (Some(live), _) => Some(Content::Live(Arc::clone(live))),
+        let shared = match (draft.heap_value, draft.value) {
+            (Some(heap_value), _) => Some(Content::HeapEncoded(Arc::clone(heap_value))),
             (None, Value::Of(item)) => {
                 self.object(guard, item.location).map(|it| it.content.clone())
             }
             _ => None,
         };
         let adopted = if let Value::Shared(bytes) = draft.value { Some(bytes) } else { None };
-        let new_live = draft.live.filter(|live| live.charged() == 0);
-        let len = match new_live {
-            Some(live) => live.charge_for(Live::size_of(&**live.read())),
+        let new_heap_value = draft.heap_value.filter(|heap_value| heap_value.charged() == 0);
+        let len = match new_heap_value {
+            Some(heap_value) => heap_value.charge_for(HeapValue::size_of(&**heap_value.read())),
             None if shared.is_some() => 0,
             None => adopted.map_or(draft.value.bytes().len(), |bytes| bytes.capacity()),
         };
@@ -52,10 +52,10 @@ impl Store {
         self.buy(account, Object::overhead(draft.key) + len, || Some(()))?;
         self.took_heap(len);
         self.heap.objects.fetch_add(Object::overhead(draft.key) + len, Relaxed);
-        draft.live.inspect(|live| _ = live.objects.fetch_add(1, Relaxed));
-        if let Some(live) = new_live {
-            live.charged.store(len, Relaxed);
-            self.heap.live.fetch_add(len, Relaxed);
+        draft.heap_value.inspect(|heap_value| _ = heap_value.objects.fetch_add(1, Relaxed));
+        if let Some(heap_value) = new_heap_value {
+            heap_value.charged.store(len, Relaxed);
+            self.heap.encoded.fetch_add(len, Relaxed);
         }
         let bytes = || adopted.cloned().unwrap_or_else(|| Arc::new(draft.value.bytes().to_vec()));
         Ok(Object::leak(
@@ -65,10 +65,10 @@ impl Store {
         ))
     }
 
-    /// Changes the charge for a claimed live value, whatever the limit.
-    pub fn recharge(&self, live: &Live, charge: usize) {
-        let before = live.charged.swap(charge, Relaxed);
-        self.heap.live.fetch_add(charge.wrapping_sub(before), Relaxed);
+    /// Changes the charge for a locked key's heap-encoded value, whatever the limit.
+    pub fn recharge(&self, heap_value: &HeapValue, charge: usize) {
+        let before = heap_value.charged.swap(charge, Relaxed);
+        self.heap.encoded.fetch_add(charge.wrapping_sub(before), Relaxed);
         self.heap.objects.fetch_add(charge.wrapping_sub(before), Relaxed);
         if charge > before {
             let _ = self.buy(&mut Account::new(Need::Cleaning), charge - before, || Some(()));
@@ -78,8 +78,8 @@ impl Store {
         }
     }
 
-    pub fn live_bytes(&self) -> usize {
-        self.heap.live.load(Relaxed)
+    pub fn heap_encoded_bytes(&self) -> usize {
+        self.heap.encoded.load(Relaxed)
     }
 
     /// # Safety
@@ -95,17 +95,17 @@ impl Store {
                 let Some(Blob(bytes)) = Arc::into_inner(blob) else { return };
                 self.free_heap(bytes.capacity(), SLOW_TO_UNMAP, bytes);
             }
-            Content::Live(live) if live.objects.fetch_sub(1, AcqRel) > 1 => {}
-            Content::Live(live) => {
-                self.heap.live.fetch_sub(live.charged(), Relaxed);
-                self.free_heap(live.charged(), SLOW_TO_TAKE_APART, live);
+            Content::HeapEncoded(heap_value) if heap_value.objects.fetch_sub(1, AcqRel) > 1 => {}
+            Content::HeapEncoded(heap_value) => {
+                self.heap.encoded.fetch_sub(heap_value.charged(), Relaxed);
+                self.free_heap(heap_value.charged(), SLOW_TO_TAKE_APART, heap_value);
             }
         }
     }
 
     fn free_heap(&self, len: usize, slow_from: usize, value: impl Send + 'static) {
         if len >= slow_from {
-            self.janitor.free(value)
+            self.lazy_free.free(value)
         } else {
             drop(value)
         }
@@ -122,7 +122,7 @@ impl Store {
         self.budget.refund(len);
         if self.heap.slack.fetch_add(len, Relaxed) + len > self.tolerance() {
             self.heap.slack.store(0, Relaxed);
-            self.janitor.trim_heap();
+            self.lazy_free.trim_heap();
         }
     }
 }

@@ -4,21 +4,21 @@
 //!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | kind: 1, if any | key | value |
 //!  wide     | flags | key len: 3 | value len: 4 | deadline: 8, if any | kind: 1, if any | key | value |
 //!
-//!  kind       7: marks follow    6: the value is an address on disk    5..0: the type
+//!  kind       7: metadata follows    6: the value is an address on disk    5..0: the type
 //!  flags      7..4: database    3: has a kind    2: wide    1: has a deadline    0: dead
 //! ```
 //!
-//! A string has no kind, but may have [marks](super::marks) in its place. Nothing is aligned. Once
-//! published, an item changes only in its last use, and in its dead flag, which spares whoever walks
-//! the segment a lookup.
+//! A string has no kind, but may have [metadata](super::metadata) in its place. Nothing is aligned.
+//! Once published, an item changes only in its last use, and in its dead flag, which spares whoever
+//! walks the segment a lookup.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{ptr, slice};
 
-use super::Live;
-use super::marks::{self, Encoded, LastUse, Marks};
+use super::HeapValue;
+use super::metadata::{self, Encoded, LastUse, MemcachedMetadata};
 use crate::disk::Address;
 use crate::index::Location;
 use crate::types::{Kind, Type};
@@ -28,7 +28,7 @@ const DEAD: u8 = 1;
 const HAS_DEADLINE: u8 = 1 << 1;
 const WIDE: u8 = 1 << 2;
 const HAS_KIND: u8 = 1 << 3;
-/// In the byte of the kind or the marks.
+/// In the byte of the kind or the metadata.
 const COLD: u8 = 1 << 6;
 const DB_SHIFT: u32 = 4;
 
@@ -36,18 +36,18 @@ const DB_SHIFT: u32 = 4;
 #[derive(Clone, Copy, Debug)]
 pub struct Item<'a> {
     pub(crate) key: &'a [u8],
-    /// Empty if the value is live.
+    /// Empty if the value is heap-encoded.
     pub(crate) value: &'a [u8],
-    pub(crate) live: Option<&'a Arc<Live>>,
+    pub(crate) heap_value: Option<&'a Arc<HeapValue>>,
     pub(crate) value_type: Type,
-    /// It is the stub of a key that is on disk.
+    /// It is the disk pointer of a key that is on disk.
     pub(crate) is_cold: bool,
-    pub(crate) marks: &'a Encoded,
+    pub(crate) metadata: &'a Encoded,
     pub(crate) deadline: Millis,
     /// The index that holds it, whichever database that serves at the moment.
     pub(crate) db: u8,
     pub(crate) location: Location,
-    /// The memory that it takes, without a live value, whose size may change.
+    /// The memory that it takes, without a heap-encoded value, whose size may change.
     pub(crate) size: usize,
 }
 
@@ -70,44 +70,44 @@ impl<'a> Item<'a> {
         self.value_type
     }
 
-    /// What memcached keeps with it. [`Value::Of`] carries them over, and any other write drops them.
+    /// What memcached keeps with it. [`Value::Of`] carries it over, and any other write drops it.
     #[inline]
-    pub fn marks(&self) -> Marks {
-        Marks::decode(self.marks)
+    pub fn metadata(&self) -> MemcachedMetadata {
+        MemcachedMetadata::decode(self.metadata)
     }
 
     /// Sets its last use, if it keeps one.
     #[inline]
     pub fn note_use(&self, used: LastUse) {
-        marks::note_use(self.marks, used);
+        metadata::note_use(self.metadata, used);
     }
 
     /// Whether its value is a structure that is edited in place, and not packed into the item.
-    pub fn is_live(&self) -> bool {
-        self.live.is_some() || (self.is_cold && Address::of(self).is_live())
+    pub fn is_heap_encoded(&self) -> bool {
+        self.heap_value.is_some() || (self.is_cold && Address::of(self).is_heap_encoded())
     }
 
     /// The memory that it is charged for.
     pub fn memory(&self) -> usize {
-        self.size + self.live.map_or(0, |live| live.charged())
+        self.size + self.heap_value.map_or(0, |heap_value| heap_value.charged())
     }
 
     /// The last millisecond in which nothing of it has expired.
     #[inline(always)]
     pub(crate) fn due(&self) -> Millis {
-        self.live.map_or(self.end(), |live| live.due().min(self.deadline))
+        self.heap_value.map_or(self.end(), |heap_value| heap_value.due().min(self.deadline))
     }
 
-    /// Whether its value is live, and a snapshot needs it as it is.
+    /// Whether its value is heap-encoded, and a snapshot needs it as it is.
     pub(crate) fn is_being_saved(&self) -> bool {
-        self.live.is_some_and(|live| live.is_being_saved())
+        self.heap_value.is_some_and(|heap_value| heap_value.is_being_saved())
     }
 
     /// A hash on disk ends with its last field.
     #[inline(always)]
     pub(crate) fn end(&self) -> Millis {
         if self.is_cold {
-            Address::decode(self.value).lapses_at.min(self.deadline)
+            Address::decode(self.value).expires_at.min(self.deadline)
         } else {
             self.deadline
         }
@@ -155,21 +155,21 @@ pub struct Draft<'a> {
     pub db: u8,
     pub key: &'a [u8],
     pub value: Value<'a>,
-    pub live: Option<&'a Arc<Live>>,
+    pub heap_value: Option<&'a Arc<HeapValue>>,
     pub value_type: Type,
     pub is_cold: bool,
-    pub marks: &'a Encoded,
+    pub metadata: &'a Encoded,
     pub deadline: Millis,
 }
 
 impl<'a> Draft<'a> {
     #[inline]
     pub fn new(db: u8, key: &'a [u8], value: Value<'a>, deadline: Millis) -> Self {
-        let (value_type, live, is_cold, marks) = match value {
-            Value::Of(item) => (item.value_type, item.live, item.is_cold, item.marks),
+        let (value_type, heap_value, is_cold, metadata) = match value {
+            Value::Of(item) => (item.value_type, item.heap_value, item.is_cold, item.metadata),
             _ => (Type::STRING, None, false, &[][..]),
         };
-        Self { db, key, value, live, value_type, is_cold, marks, deadline }
+        Self { db, key, value, heap_value, value_type, is_cold, metadata, deadline }
     }
 
     pub fn copy_of(item: Item<'a>) -> Self {
@@ -179,9 +179,9 @@ impl<'a> Draft<'a> {
     /// What reading it back from a segment would give.
     #[inline(always)]
     pub fn written_at(&self, location: Location) -> Item<'a> {
-        let Self { db, key, live, value_type, is_cold, marks, deadline, .. } = *self;
+        let Self { db, key, heap_value, value_type, is_cold, metadata, deadline, .. } = *self;
         let (value, size) = (self.value.bytes(), self.inline_size());
-        Item { key, value, live, value_type, is_cold, marks, deadline, db, location, size }
+        Item { key, value, heap_value, value_type, is_cold, metadata, deadline, db, location, size }
     }
 
     #[inline]
@@ -199,7 +199,7 @@ impl<'a> Draft<'a> {
 
     #[inline]
     fn kind_len(&self) -> usize {
-        self.marks.len().max(usize::from(self.value_type != Type::STRING || self.is_cold))
+        self.metadata.len().max(usize::from(self.value_type != Type::STRING || self.is_cold))
     }
 
     /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
@@ -223,11 +223,10 @@ impl<'a> Draft<'a> {
             put(&self.deadline.to_le_bytes());
         }
         if has_kind {
-            let mut marks = self.marks.iter().map(|byte| byte.load(Relaxed));
-            put(&[
-                marks.next().unwrap_or(self.value_type.code()) & !COLD | flag(COLD, self.is_cold)
-            ]);
-            marks.for_each(|byte| put(&[byte]));
+            let mut metadata = self.metadata.iter().map(|byte| byte.load(Relaxed));
+            put(&[metadata.next().unwrap_or(self.value_type.code()) & !COLD
+                | flag(COLD, self.is_cold)]);
+            metadata.for_each(|byte| put(&[byte]));
         }
         put(self.key);
         put(value);
@@ -255,25 +254,27 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             deadline = Millis::from_le_bytes(ptr::read(start.add(header).cast()));
             header += 8;
         }
-        let (mut value_type, mut is_cold, mut marks) = (Type::STRING, false, &[][..]);
+        let (mut value_type, mut is_cold, mut metadata) = (Type::STRING, false, &[][..]);
         if flags & HAS_KIND != 0 {
             is_cold = *start.add(header) & COLD != 0;
             match *start.add(header) & !COLD {
-                code @ ..marks::TAG => (value_type, header) = (Type::from_code(code), header + 1),
+                code @ ..metadata::TAG => {
+                    (value_type, header) = (Type::from_code(code), header + 1)
+                }
                 tag => {
-                    marks =
-                        slice::from_raw_parts(start.add(header).cast(), marks::encoded_len(tag));
-                    header += marks.len();
+                    metadata =
+                        slice::from_raw_parts(start.add(header).cast(), metadata::encoded_len(tag));
+                    header += metadata.len();
                 }
             }
         }
         let item = Item {
             key: slice::from_raw_parts(start.add(header), key_len),
             value: slice::from_raw_parts(start.add(header + key_len), value_len),
-            live: None,
+            heap_value: None,
             value_type,
             is_cold,
-            marks,
+            metadata,
             deadline,
             db: flags >> DB_SHIFT,
             location,
@@ -286,7 +287,7 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
 /// Copies an item, without its dead flag.
 ///
 /// # Safety
-/// An encoded item without marks must start at `start`, and be as long as `out`.
+/// An encoded item without metadata must start at `start`, and be as long as `out`.
 #[inline(always)]
 pub(super) unsafe fn copy(start: *mut u8, out: &mut [u8]) {
     // SAFETY: the caller's promise. Of such an item, only the first byte may change.

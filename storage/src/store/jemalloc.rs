@@ -32,7 +32,7 @@ pub unsafe fn free(start: *mut u8, len: usize) {
 }
 
 /// An address near which all its allocations will be.
-pub fn whereabouts() -> usize {
+pub fn base_address() -> usize {
     let mut found = 0;
     allocate(8, |address| {
         found = address;

@@ -13,7 +13,7 @@ use crate::keyspace::Shared;
 const LEASED_SHARE: usize = 8;
 
 /// Grants the leases of one session, whose count of references no other thread then touches.
-pub struct Lessor {
+pub struct SessionHandle {
     pub shared: Arc<Shared>,
     pub session: usize,
 }
@@ -23,16 +23,16 @@ pub struct Lease(Holding);
 
 enum Holding {
     Heap(Arc<Vec<u8>>),
-    Segment { lessor: Arc<Lessor>, segment: Segment, bytes: NonNull<[u8]> },
+    Segment { handle: Arc<SessionHandle>, segment: Segment, bytes: NonNull<[u8]> },
 }
 
 // SAFETY: the bytes are immutable, and the rest is shared through atomics.
 unsafe impl Send for Lease {}
 
-impl Lessor {
+impl SessionHandle {
     /// Returns `None` when this session's share of leased segments is used up.
     pub fn lease(self: &Arc<Self>, guard: &Guard, item: &Item) -> Option<Lease> {
-        let Shared { store, seats, .. } = &*self.shared;
+        let Shared { store, session_slots, .. } = &*self.shared;
         if let Some(object) = store.object(guard, item.location) {
             return object.bytes().map(|bytes| Arc::clone(bytes).into());
         }
@@ -42,9 +42,10 @@ impl Lessor {
             item.value.as_ptr().addr().wrapping_sub(store.segments.address(item.location).addr());
         assert!(offset <= item.size, "the item is from another keyspace");
         // Each lease counts as a whole segment, which is the most that it can hold back.
-        let (segment, leased) = (Segment::around(item.location), &seats[self.session].leased);
+        let (segment, leased) =
+            (Segment::around(item.location), &session_slots[self.session].leased);
         if leased.load(Relaxed) + segment.len()
-            > store.budget.limit() / LEASED_SHARE / self.shared.regulars()
+            > store.budget.limit() / LEASED_SHARE / self.shared.regular_sessions()
         {
             return None;
         }
@@ -52,7 +53,7 @@ impl Lessor {
         // Whoever frees the segment first waits for the guard, and so sees this.
         store.segments.meta(segment).leases.fetch_add(1, Relaxed);
         Some(Lease(Holding::Segment {
-            lessor: Arc::clone(self),
+            handle: Arc::clone(self),
             segment,
             bytes: item.value.into(),
         }))
@@ -70,7 +71,7 @@ impl AsRef<[u8]> for Lease {
     fn as_ref(&self) -> &[u8] {
         match &self.0 {
             Holding::Heap(bytes) => bytes,
-            // SAFETY: a leased segment is not reused, and the lessor keeps it mapped.
+            // SAFETY: a leased segment is not reused, and the session's handle keeps it mapped.
             Holding::Segment { bytes, .. } => unsafe { bytes.as_ref() },
         }
     }
@@ -78,9 +79,9 @@ impl AsRef<[u8]> for Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        if let Holding::Segment { lessor, segment, .. } = &self.0 {
-            lessor.shared.store.segments.meta(*segment).leases.fetch_sub(1, Release);
-            lessor.shared.seats[lessor.session].leased.fetch_sub(segment.len(), Relaxed);
+        if let Holding::Segment { handle, segment, .. } = &self.0 {
+            handle.shared.store.segments.meta(*segment).leases.fetch_sub(1, Release);
+            handle.shared.session_slots[handle.session].leased.fetch_sub(segment.len(), Relaxed);
         }
     }
 }

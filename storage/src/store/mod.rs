@@ -8,17 +8,17 @@
 //!
 //! 1. A location is used only under the guard under which it was read or written.
 //! 2. An item is discarded once, by the session that unlinked it or never published it.
-//! 3. Memory comes back here only through [limbo](crate::clean::Limbo): a segment once all its items
+//! 3. Memory comes back here only through the [retire list](crate::clean::RetireList): a segment once all its items
 //!    are discarded, and anything once the epochs that could see it are over.
 
 mod cells;
 mod fragmentation;
 mod heap;
+mod heap_value;
 mod item;
 mod jemalloc;
 mod lease;
-mod live;
-mod marks;
+mod metadata;
 mod object;
 mod rank;
 mod segment;
@@ -34,17 +34,17 @@ use crossbeam_utils::CachePadded;
 pub use self::cells::{CellList, Cells, Discarded};
 pub use self::fragmentation::Gauge;
 use self::heap::HeapCounts;
+pub use self::heap_value::{HeapValue, Reading, Writing};
 pub use self::item::{Draft, Item, Value};
-pub use self::lease::{Lease, Lessor};
-pub use self::live::{Live, Reading, Writing};
-pub use self::marks::{LastUse, Marks};
+pub use self::lease::{Lease, SessionHandle};
+pub use self::metadata::{LastUse, MemcachedMetadata};
 pub use self::object::Object;
 pub use self::rank::{Queue, Rank};
 pub use self::segment::{Filled, Segment, Segments, Walker};
 pub use self::slab::{Draining, Hints, Slab, cell_for};
 use crate::epoch::Guard;
 use crate::index::{Location, PAYLOAD_BITS, Table, TableBox};
-use crate::memory::{Account, Budget, Janitor, Pool};
+use crate::memory::{Account, Budget, LazyFree, Pool};
 use crate::sync::prefetch;
 use crate::{Backend, Options, Pages};
 
@@ -68,7 +68,7 @@ pub struct Store {
     tables: Pool,
     pub budget: CachePadded<Budget>,
     heap: Arc<CachePadded<HeapCounts>>,
-    pub janitor: Janitor,
+    pub lazy_free: LazyFree,
     pub owns_process: bool,
 }
 
@@ -86,7 +86,9 @@ impl Store {
             budget: CachePadded::default(),
             heap: Arc::default(),
             owns_process: options.owns_process,
-            janitor: Janitor::start((options.backend == Backend::Heap).then_some(jemalloc::purge))?,
+            lazy_free: LazyFree::start(
+                (options.backend == Backend::Heap).then_some(jemalloc::purge),
+            )?,
         })
     }
 
@@ -151,7 +153,7 @@ impl Store {
     #[inline]
     pub fn needs_object(&self, draft: &Draft, inline_size: usize) -> bool {
         inline_size > self.segments.max_inline()
-            || draft.live.is_some()
+            || draft.heap_value.is_some()
             || matches!(draft.value, Value::Shared(_))
     }
 
@@ -232,7 +234,7 @@ impl Store {
 
     pub fn release_all(&self) {
         self.release(usize::MAX);
-        self.janitor.trim_heap();
+        self.lazy_free.trim_heap();
     }
 
     /// The memory of free blocks that nobody has needed since the last call.

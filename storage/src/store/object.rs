@@ -1,4 +1,4 @@
-//! Objects: live values, and items too large for a segment, each on the heap by itself.
+//! Objects: heap-encoded values, and items too large for a segment, each on the heap by itself.
 
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
 use super::item::{Draft, Item};
-use super::marks;
-use super::{Live, OBJECT, OFFSET_MASK, Rank};
+use super::metadata;
+use super::{HeapValue, OBJECT, OFFSET_MASK, Rank};
 use crate::Millis;
 use crate::index::Location;
 use crate::types::Type;
@@ -22,7 +22,7 @@ pub(super) struct Blob(pub Arc<Vec<u8>>);
 #[derive(Clone)]
 pub(super) enum Content {
     Blob(Arc<Blob>),
-    Live(Arc<Live>),
+    HeapEncoded(Arc<HeapValue>),
 }
 
 #[repr(align(64))]
@@ -32,11 +32,11 @@ pub struct Object {
     deadline: Millis,
     key: Box<[u8]>,
     is_cold: bool,
-    marks: Option<Box<[AtomicU8; marks::MOST_ENCODED]>>,
+    metadata: Option<Box<[AtomicU8; metadata::MOST_ENCODED]>>,
     pub(super) rank: AtomicU64,
     pub(super) content: Content,
-    /// Its place in the eviction queues, which only the ledger reads and writes.
-    pub ticket: AtomicU32,
+    /// Its place in the eviction queues, which only the segment directory reads and writes.
+    pub node_id: AtomicU32,
 }
 
 const _: () = assert!(size_of::<Object>() == 64);
@@ -50,18 +50,18 @@ impl Object {
     pub(super) fn leak(draft: &Draft, rank: Rank, content: Content) -> Location {
         let Draft { db, value_type, key, deadline, is_cold, .. } = *draft;
         let copy =
-            |nth| draft.marks.get(nth).map_or(0, |byte: &AtomicU8| byte.load(Relaxed)).into();
-        let marks = (!draft.marks.is_empty()).then(|| Box::new(std::array::from_fn(copy)));
+            |nth| draft.metadata.get(nth).map_or(0, |byte: &AtomicU8| byte.load(Relaxed)).into();
+        let metadata = (!draft.metadata.is_empty()).then(|| Box::new(std::array::from_fn(copy)));
         let object = Self {
             db,
             value_type,
             deadline,
             key: key.into(),
             is_cold,
-            marks,
+            metadata,
             rank: rank.0.into(),
             content,
-            ticket: 0.into(),
+            node_id: 0.into(),
         };
         let shifted = Box::into_raw(Box::new(object)).expose_provenance() as u64 >> ALIGN_SHIFT;
         assert!(shifted <= OFFSET_MASK, "heap addresses have more than 48 bits");
@@ -77,7 +77,7 @@ impl Object {
         }
     }
 
-    /// Its value, unless that is live.
+    /// Its value, unless that is heap-encoded.
     pub fn bytes(&self) -> Option<&Arc<Vec<u8>>> {
         if let Content::Blob(blob) = &self.content { Some(&blob.0) } else { None }
     }
@@ -88,20 +88,20 @@ impl Object {
 
     pub(super) fn as_item(&self, location: Location) -> Item<'_> {
         let Self { db, value_type, deadline, ref key, .. } = *self;
-        let (value, live, capacity) = match &self.content {
+        let (value, heap_value, capacity) = match &self.content {
             Content::Blob(blob) => (&blob.0[..], None, blob.0.capacity()),
-            Content::Live(live) => (&[][..], Some(live), 0),
+            Content::HeapEncoded(heap_value) => (&[][..], Some(heap_value), 0),
         };
         Item {
             key,
             value,
-            live,
+            heap_value,
             value_type,
             is_cold: self.is_cold,
-            marks: self
-                .marks
+            metadata: self
+                .metadata
                 .as_deref()
-                .map_or(&[], |all| &all[..marks::encoded_len(all[0].load(Relaxed))]),
+                .map_or(&[], |all| &all[..metadata::encoded_len(all[0].load(Relaxed))]),
             deadline,
             db,
             location,

@@ -122,7 +122,7 @@ impl Segments {
     pub fn new(options: &Options) -> Self {
         // Mappings grow downwards, so more of the 28 TiB that locations span lie below.
         let origin = (options.backend == Backend::Heap)
-            .then(|| jemalloc::whereabouts().saturating_sub(4 << OFFSET_BITS));
+            .then(|| jemalloc::base_address().saturating_sub(4 << OFFSET_BITS));
         Self {
             classes: Default::default(),
             bases: std::array::from_fn(|class| {
@@ -226,10 +226,10 @@ impl Segments {
         )
     }
 
-    /// The same for the bytes of an item in a segment, unless it is a stub or has marks.
+    /// The same for the bytes of an item in a segment, unless it is a disk pointer or has metadata.
     #[inline(always)]
     pub fn append_copy(&self, open: &mut Filled, item: &Item) -> Option<Location> {
-        if item.is_cold || !item.marks.is_empty() || Object::pointer(item.location).is_some() {
+        if item.is_cold || !item.metadata.is_empty() || Object::pointer(item.location).is_some() {
             return None;
         }
         // SAFETY: an `Item` exists only while its segment cannot be reused.

@@ -69,7 +69,7 @@ impl State {
 }
 
 #[derive(Default)]
-struct Shelf {
+struct SizeClass {
     /// With the one to look at first.
     pages: Mutex<(Vec<Segment>, usize)>,
     free_bytes: AtomicUsize,
@@ -77,7 +77,7 @@ struct Shelf {
     least_room: AtomicUsize,
 }
 
-pub struct Slab([CachePadded<Shelf>; SIZES]);
+pub struct Slab([CachePadded<SizeClass>; SIZES]);
 
 /// The page of each size that a session last took a cell from.
 pub struct Hints([Option<Segment>; SIZES]);
@@ -101,7 +101,7 @@ impl Slab {
     }
 
     pub fn free_bytes(&self) -> usize {
-        self.0.iter().map(|shelf| shelf.free_bytes.load(Relaxed)).sum()
+        self.0.iter().map(|size_class| size_class.free_bytes.load(Relaxed)).sum()
     }
 }
 
@@ -132,15 +132,15 @@ impl Store {
         len: usize,
     ) -> Result<Location, Shortfall> {
         let size = size_for(WORD + len);
-        let (shelf, hint) = (&slab.0[size], &mut hints.0[size]);
+        let (size_class, hint) = (&slab.0[size], &mut hints.0[size]);
         loop {
             if let Some(location) = hint.and_then(|page| self.pop(page, size)) {
-                shelf.free_bytes.fetch_sub(cell_len(size), Relaxed);
+                size_class.free_bytes.fetch_sub(cell_len(size), Relaxed);
                 return Ok(location);
             }
             *hint = Some(
-                self.roomy_page(shelf, size)
-                    .map_or_else(|| self.new_page(shelf, size, account), Ok)?,
+                self.roomy_page(size_class, size)
+                    .map_or_else(|| self.new_page(size_class, size, account), Ok)?,
             );
         }
     }
@@ -154,10 +154,10 @@ impl Store {
         popped.ok().map(|state| top_of(State(state)))
     }
 
-    fn roomy_page(&self, shelf: &Shelf, size: usize) -> Option<Segment> {
-        let (pages, first) = &mut *lock(&shelf.pages);
+    fn roomy_page(&self, size_class: &SizeClass, size: usize) -> Option<Segment> {
+        let (pages, first) = &mut *lock(&size_class.pages);
         let mut turn = (*first..*first + pages.len()).map(|nth| nth % pages.len());
-        let has_any = shelf.free_bytes.load(Relaxed) > 0;
+        let has_any = size_class.free_bytes.load(Relaxed) > 0;
         let found = has_any.then(|| turn.find(|&nth| self.state(pages[nth]).offers(size)))??;
         *first = found + 1;
         Some(pages[found])
@@ -165,7 +165,7 @@ impl Store {
 
     fn new_page(
         &self,
-        shelf: &Shelf,
+        size_class: &SizeClass,
         size: usize,
         account: &mut Account,
     ) -> Result<Segment, Shortfall> {
@@ -174,12 +174,12 @@ impl Store {
         for number in 1..=cells {
             self.word(item_in(page, cell_len, number)).store((number + 1) << 1, Relaxed);
         }
-        shelf.free_bytes.fetch_add(room_in(page, cell_len), Relaxed);
+        size_class.free_bytes.fetch_add(room_in(page, cell_len), Relaxed);
         let state = State((size as u64 + 1) << SIZE_SHIFT).with_top(1, cells as i64);
         self.segments.meta(page).cells.store(state, Release);
-        let pages = &mut lock(&shelf.pages).0;
-        let least = if pages.is_empty() { usize::MAX } else { shelf.least_room.load(Relaxed) };
-        shelf.least_room.store(least.min(room_in(page, cell_len)), Relaxed);
+        let pages = &mut lock(&size_class.pages).0;
+        let least = if pages.is_empty() { usize::MAX } else { size_class.least_room.load(Relaxed) };
+        size_class.least_room.store(least.min(room_in(page, cell_len)), Relaxed);
         pages.push(page);
         Ok(page)
     }
@@ -209,36 +209,36 @@ impl Store {
         };
         // Once the limit is lowered, pages of the former size go however full they are.
         let is_over = self.budget.used() > self.budget.ceiling(Need::Growth);
-        let is_outsize = |page: &Segment| is_over && page.len() > self.segments.new_len();
-        let outsize = || {
-            (0..SIZES).find(|&size| is_over && lock(&slab.0[size].pages).0.iter().any(is_outsize))
+        let is_oversized = |page: &Segment| is_over && page.len() > self.segments.new_len();
+        let oversized = || {
+            (0..SIZES).find(|&size| is_over && lock(&slab.0[size].pages).0.iter().any(is_oversized))
         };
         let size = (0..SIZES)
             .max_by_key(|&size| spare(size))
             .filter(|&size| spare(size) > 0)
-            .or_else(outsize)?;
-        let (shelf, cell_len) = (&slab.0[size], cell_len(size));
+            .or_else(oversized)?;
+        let (size_class, cell_len) = (&slab.0[size], cell_len(size));
         let in_use = |page: Segment| page.len() / cell_len - self.state(page).free();
-        let pages = &mut lock(&shelf.pages).0;
+        let pages = &mut lock(&size_class.pages).0;
         let is_released = |page: &mut Segment| {
             let is_empty = |state| (State(state).free() == page.len() / cell_len).then_some(0);
             self.segments.meta(*page).cells.try_update(AcqRel, Acquire, is_empty).is_ok()
         };
         let mut released = false;
         for page in pages.extract_if(.., is_released) {
-            shelf.free_bytes.fetch_sub(room_in(page, cell_len), Relaxed);
+            size_class.free_bytes.fetch_sub(room_in(page, cell_len), Relaxed);
             retire(page);
             released = true;
         }
         if released {
             let least = pages.iter().map(|&page| room_in(page, cell_len)).min();
-            shelf.least_room.store(least.unwrap_or(0), Relaxed);
+            size_class.least_room.store(least.unwrap_or(0), Relaxed);
             return Some(None);
         }
         // One that was drained before and kept an item comes first, since its free cells serve nobody.
         let fitting = pages
             .iter()
-            .filter(|&&page| room_in(page, cell_len) <= free_bytes(size) || is_outsize(&page));
+            .filter(|&&page| room_in(page, cell_len) <= free_bytes(size) || is_oversized(&page));
         let page =
             *fitting.min_by_key(|&&page| (self.state(page).0 & DRAINING == 0, in_use(page)))?;
         self.segments.meta(page).cells.fetch_or(DRAINING, AcqRel);

@@ -10,28 +10,28 @@ use crate::types::Collection;
 use crate::{Error, Item, Result};
 
 impl<'a> Txn<'a> {
-    /// The bytes that a stub names, if they are at hand. Otherwise their read is wanted, and the
-    /// attempt is void.
+    /// The bytes that a disk pointer names, if they are at hand. Otherwise their read is wanted,
+    /// and the attempt is void.
     #[cold]
-    pub(super) fn cold_bytes(&self, stub: &Item<'a>) -> Result<Arc<Vec<u8>>> {
-        let bytes = self.fetch(stub)?;
+    pub(super) fn cold_bytes(&self, pointer: &Item<'a>) -> Result<Arc<Vec<u8>>> {
+        let bytes = self.fetch(pointer)?;
         if self.mode.get() == Mode::Keep {
-            self.count_claimed_read(stub, &bytes);
+            self.count_locked_read(pointer, &bytes);
         }
         Ok(bytes)
     }
 
     /// A script may open a key thousands of times, so its reads bring the key back too. The command
-    /// in hand goes on with the stub.
-    fn count_claimed_read(&self, stub: &Item, bytes: &[u8]) {
+    /// in hand goes on with the disk pointer.
+    fn count_locked_read(&self, pointer: &Item, bytes: &[u8]) {
         let (place, budget) =
-            (self.view.claimed_place(self.view.key_of(stub)), &self.view.shared.store.budget);
+            (self.view.locked_place(self.view.key_of(pointer)), &self.view.shared.store.budget);
         let share = budget.limit() / PROMOTED_SHARE;
         let fits = bytes.len() <= share && budget.used() + bytes.len() <= budget.limit() + share;
         match place.slot.reads() {
-            _ if place.slot.location() != Some(stub.location) => {}
+            _ if place.slot.location() != Some(pointer.location) => {}
             1.. if fits => {
-                _ = self.view.promote(&mut self.local.writer.borrow_mut(), (place, stub), bytes)
+                _ = self.view.promote(&mut self.local.writer.borrow_mut(), (place, pointer), bytes)
             }
             _ => place.count_reads(1),
         }
@@ -44,8 +44,8 @@ impl<'a> Txn<'a> {
             && self.local.loaded.borrow().memory() < most
     }
 
-    fn fetch(&self, stub: &Item<'a>) -> Result<Arc<Vec<u8>>> {
-        let (address, disk) = (Address::of(stub), self.view.disk());
+    fn fetch(&self, pointer: &Item<'a>) -> Result<Arc<Vec<u8>>> {
+        let (address, disk) = (Address::of(pointer), self.view.disk());
         let loaded = self.local.loaded.borrow();
         if let Some(bytes) = loaded.values.get(&address) {
             return Ok(Arc::clone(bytes));
@@ -58,21 +58,21 @@ impl<'a> Txn<'a> {
                 && self.editing.get() != Editing::Done;
         if can_repeat && !loaded.impatient {
             drop(loaded);
-            self.local.loaded.borrow_mut().want(disk, stub);
+            self.local.loaded.borrow_mut().want(disk, pointer);
             return Err(self.hit(Obstacle::Failed(Error::OnDisk)));
         }
         disk.counts.blocking_reads.fetch_add(1, Relaxed);
         disk.read(address).map(Arc::new).ok_or_else(|| {
-            self.local.lost.set(Some(DiskRead::of(disk, stub)));
+            self.local.lost.set(Some(DiskRead::of(disk, pointer)));
             self.hit(Obstacle::Lost)
         })
     }
 
     /// The whole value is read and built for each command, until the key comes back to memory.
     #[cold]
-    pub(super) fn cold_value<T: Collection>(&self, stub: &Item<'a>) -> Result<T> {
-        let bytes = self.cold_bytes(stub)?;
-        if !Address::of(stub).is_live() {
+    pub(super) fn cold_value<T: Collection>(&self, pointer: &Item<'a>) -> Result<T> {
+        let bytes = self.cold_bytes(pointer)?;
+        if !Address::of(pointer).is_heap_encoded() {
             return Ok(self.local.buffers.unpack(&bytes));
         }
         let value: Box<dyn Any> = self.view.disk().codec.restore(T::TYPE, &bytes, self.view.now);

@@ -39,7 +39,7 @@ impl Txn<'_> {
         drop(log);
         if how != How::Put && view.shared.journal().is_some() && is_copied_by_name(item) {
             // Otherwise a later write to the source could reach the journal first.
-            self.secure(source, Some(item))?;
+            self.lock_as_read(source, Some(item))?;
         }
         let is_spelled_out = how == How::Put && view.needs_values(key);
         let is_needed = is_spelled_out || view.shared.subscriptions.cover(key.bytes);
@@ -47,10 +47,10 @@ impl Txn<'_> {
         Ok(Write { loaded, ..Write::of(how) })
     }
 
-    /// While the claims are held, so that each key's commits are passed on in their order.
+    /// While the key locks are held, so that each key's commits are passed on in their order.
     #[inline]
     pub(super) fn commit(&self, log: &mut Log) {
-        let (view, sampler) = (&self.view, &self.local.informant);
+        let (view, sampler) = (&self.view, &self.local.sampler);
         let writes = log.writes.iter().map(|(nth, write)| (&log.entries[*nth], write));
         let changes = writes.filter(|(entry, _)| entry.is_changed());
         let (mut count, mut is_wanted) = (0, view.shared.journal().is_some());
@@ -68,7 +68,7 @@ impl Txn<'_> {
                 Unit::Open,
             );
         }
-        view.seat.tally.changes.add(count);
+        view.session_slot.tally.changes.add(count);
         log.has_written |= count > 0;
     }
 

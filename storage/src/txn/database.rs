@@ -29,16 +29,24 @@ impl<'a> Txn<'a> {
     /// Empties a database at once. Its memory comes back as the sessions are maintained.
     pub fn flush(&self, db: Db) -> Result<()> {
         self.pause_others()?;
-        assert!(self.local.log.borrow().entries.is_empty(), "claims would go with the index");
+        assert!(self.local.log.borrow().entries.is_empty(), "key locks would go with the index");
         let (shared, index) = (self.view.shared, self.view.index_of(db));
         self.commit_database(db, Operation::Flush, self.view.index(index).table_count() > 0);
         if let Some(tables) = self.view.index(index).detach(self.view.guard) {
-            self.view.seat.tally.changes.add(shared.index_stats(index, self.view.now).keys as i64);
-            shared.seats.iter().for_each(|seat| seat.tally.dbs[usize::from(index)].clear());
-            lock(&shared.ledger).add_flushed(tables, shared.snapshots.is_on.load(Relaxed));
-            self.view.seat.cleaning_due.store(true, Relaxed);
+            self.view
+                .session_slot
+                .tally
+                .changes
+                .add(shared.index_stats(index, self.view.now).keys as i64);
+            shared
+                .session_slots
+                .iter()
+                .for_each(|session_slot| session_slot.tally.dbs[usize::from(index)].clear());
+            lock(&shared.segment_directory)
+                .add_flushed(tables, shared.snapshots.is_on.load(Relaxed));
+            self.view.session_slot.cleaning_due.store(true, Relaxed);
         }
-        self.local.informant.flushed(&self.view, index);
+        self.local.sampler.flushed(&self.view, index);
         Ok(())
     }
 
@@ -51,7 +59,7 @@ impl<'a> Txn<'a> {
     pub fn swap_dbs(&self, first: Db, second: Db) -> Result<()> {
         self.pause_others()?;
         self.commit_database(first, Operation::Swap(second), true);
-        self.view.seat.tally.changes.add(1);
+        self.view.session_slot.tally.changes.add(1);
         let [first, second] = [first, second].map(|db| &self.view.shared.index_of[db.number()]);
         first.store(second.swap(first.load(Relaxed), Relaxed), Relaxed);
         Ok(())
@@ -82,7 +90,7 @@ impl<'a> Txn<'a> {
         let view = &self.view;
         let next = view.index(view.index_of(db)).scan(view.guard, cursor, count, |location| {
             let item = view.item(location);
-            let is_hidden = || self.has_lapsed(&item) == Ok(true);
+            let is_hidden = || self.is_fully_expired(&item) == Ok(true);
             if !(item.is_expired(view.now) || item.due() < view.now && is_hidden()) {
                 visit(item);
             }

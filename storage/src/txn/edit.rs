@@ -1,8 +1,8 @@
 //! Editing a value.
 //!
-//! A packed value is edited as a copy, which replaces the item like any other write. A live one is
-//! edited in place, which cannot be undone. So opening it first secures all that the command has read,
-//! and from then on nothing that the command writes is refused.
+//! A packed value is edited as a copy, which replaces the item like any other write. A heap-encoded
+//! one is edited in place, which cannot be undone. So opening it first locks all that the command
+//! has read, and from then on nothing that the command writes is refused.
 
 use std::any::Any;
 use std::ops::{Deref, DerefMut};
@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::log::{How, Write};
 use super::{Editing, Obstacle, Txn};
-use crate::store::{Live, Writing};
+use crate::store::{HeapValue, Writing};
 use crate::types::{Collection, MAX_PACKED};
 use crate::{Error, Item, Key, Result};
 
@@ -24,7 +24,7 @@ pub struct Edit<'t, T: Collection> {
 
 enum Form<'t, T> {
     Packed(T),
-    Live { value: Writing<'t>, live: &'t Live, entry: usize },
+    Heap { value: Writing<'t>, heap_value: &'t HeapValue, entry: usize },
 }
 
 impl Txn<'_> {
@@ -40,38 +40,45 @@ impl Txn<'_> {
         } else if !self.writes {
             return Err(Error::Misused);
         }
-        let form: Form<T> = match item.and_then(|item| item.live) {
+        let form: Form<T> = match item.and_then(|item| item.heap_value) {
             None => Form::Packed(match &item {
                 Some(item) => self.copy_of(item)?,
                 None => self.local.buffers.unpack(&[]),
             }),
             Some(_) => {
-                let entry = self.secure(key, item.as_ref())?;
+                let entry = self.lock_as_read(key, item.as_ref())?;
                 item = item.map(|item| self.unshare(key, item, entry)).transpose()?;
-                self.open_live(item.and_then(|item| item.live).ok_or(Error::Misused)?, entry)?
+                self.open_heap_value(
+                    item.and_then(|item| item.heap_value).ok_or(Error::Misused)?,
+                    entry,
+                )?
             }
         };
         let mut edit = Edit { txn: self, key, item, form };
         if self.view.needs_values(key) {
-            edit.begin_trail(self.local.buffers.take());
+            edit.begin_delta(self.local.buffers.take());
         }
         Ok(edit)
     }
 
-    fn open_live<'t, T: Collection>(&'t self, live: &'t Live, entry: usize) -> Result<Form<'t, T>> {
-        self.secure_all()?;
-        let now = Some(self.view.now).filter(|&now| live.due() < now);
-        if live.held.load(Relaxed) != 0 {
+    fn open_heap_value<'t, T: Collection>(
+        &'t self,
+        heap_value: &'t HeapValue,
+        entry: usize,
+    ) -> Result<Form<'t, T>> {
+        self.lock_all_as_read()?;
+        let now = Some(self.view.now).filter(|&now| heap_value.due() < now);
+        if heap_value.held.load(Relaxed) != 0 {
             return Err(Error::Misused);
-        } else if now.is_some_and(|now| live.read().has_lapsed(now)) {
+        } else if now.is_some_and(|now| heap_value.read().is_fully_expired(now)) {
             // It has changed since it was looked up.
             return Err(self.hit(Obstacle::Conflict));
         }
-        live.held.store(-1, Relaxed);
+        heap_value.held.store(-1, Relaxed);
         self.editing.set(self.editing.get().max(Editing::Opened));
-        let mut value = live.write();
-        now.inspect(|_| value.hide_lapsed(now));
-        Ok(Form::Live { value, live, entry })
+        let mut value = heap_value.write();
+        now.inspect(|_| value.hide_expired(now));
+        Ok(Form::Heap { value, heap_value, entry })
     }
 }
 
@@ -90,10 +97,10 @@ impl<T: Collection> Edit<'_, T> {
                 let wanted = bytes.saturating_add(value.memory());
                 self.txn.require(wanted.saturating_sub(self.replaced_object()), 0)
             }
-            Form::Live { value, live, .. } => {
+            Form::Heap { value, heap_value, .. } => {
                 // Even if its charge covers them: its last growth may have passed the limit.
-                let wanted = Live::size_of(&***value).saturating_add(bytes);
-                self.txn.require(wanted.saturating_sub(live.charged()), live.charged())
+                let wanted = HeapValue::size_of(&***value).saturating_add(bytes);
+                self.txn.require(wanted.saturating_sub(heap_value.charged()), heap_value.charged())
             }
         }
     }
@@ -111,7 +118,7 @@ impl<T: Collection> Edit<'_, T> {
         match form {
             Form::Packed(value) => {
                 let mut value = std::mem::take(value);
-                let (changed, delta) = (value.take_changed(), value.take_trail());
+                let (changed, delta) = (value.take_changed(), value.take_delta());
                 if !changed || txn.obstacle.get().is_some() {
                     delta.into_iter().for_each(|delta| txn.local.buffers.give_back(delta));
                     txn.local.buffers.recycle(value);
@@ -127,12 +134,12 @@ impl<T: Collection> Edit<'_, T> {
                 txn.edited.take().inspect(|_| drop(txn.local.delta.take()));
                 stored
             }
-            Form::Live { value, live, entry } => {
-                live.held.store(0, Relaxed);
-                let (changed, delta) = (value.take_changed(), value.take_trail());
+            Form::Heap { value, heap_value, entry } => {
+                heap_value.held.store(0, Relaxed);
+                let (changed, delta) = (value.take_changed(), value.take_delta());
                 let is_void = value.is_void();
-                if live.due() < txn.view.now {
-                    value.hide_lapsed(None);
+                if heap_value.due() < txn.view.now {
+                    value.hide_expired(None);
                 }
                 let Some(item) = item.filter(|_| changed) else {
                     delta.into_iter().for_each(|delta| txn.local.buffers.give_back(delta));
@@ -143,7 +150,7 @@ impl<T: Collection> Edit<'_, T> {
                 log.entries[*entry].edited = true;
                 log.record(*entry, Write { delta, ..Write::of(How::Edit { is_new: false }) });
                 drop(log);
-                let grown = txn.view.recharge(&item, live, &***value, false);
+                let grown = txn.view.recharge(&item, heap_value, &***value, false);
                 txn.local.writer.borrow_mut().count_growth(&txn.view, grown);
                 if is_void {
                     txn.edited.set(Some(false));
@@ -170,7 +177,7 @@ impl<T: Collection> Deref for Edit<'_, T> {
     fn deref(&self) -> &T {
         match &self.form {
             Form::Packed(value) => value,
-            Form::Live { value, .. } => {
+            Form::Heap { value, .. } => {
                 (&***value as &dyn Any).downcast_ref().expect("its kind was checked")
             }
         }
@@ -182,7 +189,7 @@ impl<T: Collection> DerefMut for Edit<'_, T> {
     fn deref_mut(&mut self) -> &mut T {
         match &mut self.form {
             Form::Packed(value) => value,
-            Form::Live { value, .. } => {
+            Form::Heap { value, .. } => {
                 (&mut ***value as &mut dyn Any).downcast_mut().expect("its kind was checked")
             }
         }

@@ -1,4 +1,4 @@
-//! What a command on many keys has read, claimed and staged so far. It is kept between commands, so
+//! What a command on many keys has read, locked and staged so far. It is kept between commands, so
 //! that a steady one allocates nothing.
 
 use std::ops::Range;
@@ -19,8 +19,8 @@ pub(super) enum Hold {
     /// Nothing protects the key, so it is checked again at the end. For an absent key to have stayed
     /// absent, its table must be the same and have seen no removal that could be this key's.
     Watched { table: usize, removals: u32 },
-    /// The key's slot is claimed, or holds a placeholder. A write would get this rank.
-    Claimed { rank: Rank },
+    /// The key's slot is locked, or holds a placeholder. A write would get this rank.
+    Locked { rank: Rank },
 }
 
 pub(super) struct Entry {
@@ -34,7 +34,7 @@ pub(super) struct Entry {
     pub after: Option<Location>,
     /// The command has looked at it, and not just replaced it.
     pub is_read: bool,
-    /// Its live value was changed in place.
+    /// Its heap-encoded value was changed in place.
     pub edited: bool,
     /// Its place among the log's writes.
     pub write: Option<u32>,
@@ -131,7 +131,7 @@ impl Log {
     /// Whether the command holds a placeholder for this hash, by whatever key.
     pub(super) fn has_placeholder(&self, key: Key) -> bool {
         let is_placeholder =
-            |entry: &Entry| matches!(entry.hold, Hold::Claimed { .. }) && entry.before.is_none();
+            |entry: &Entry| matches!(entry.hold, Hold::Locked { .. }) && entry.before.is_none();
         self.search(key, is_placeholder).is_some()
     }
 

@@ -1,9 +1,9 @@
 //! Commands on many keys.
 //!
-//! A write claims its key, and stages the new item out of sight. At the end, with every claim held,
+//! A write locks its key, and stages the new item out of sight. At the end, with every key lock held,
 //! the keys that were only read are checked once more; that is the moment at which the command takes
-//! effect. Each claim then gives way to its new item. Whoever meets a claimed key waits, so nobody
-//! sees one key's new value and then another's old one.
+//! effect. Each key is then unlocked as it gets its new item. Whoever meets a locked key waits, so
+//! nobody sees one key's new value and then another's old one.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
@@ -15,7 +15,7 @@ use crate::index::{Location, Place, Slot, Table};
 use crate::store::{Draft, Rank};
 use crate::{Error, Item, Key, Result};
 
-/// The most keys that a transaction claims. Pausing the other sessions is cheaper than more.
+/// The most keys that a transaction locks. Pausing the other sessions is cheaper than more.
 const MOST_KEPT: usize = 16 << 10;
 const MOST_KEPT_BYTES: usize = 4 << 20;
 
@@ -24,7 +24,7 @@ impl<'a> Txn<'a> {
         let known = self.local.log.borrow().find(key);
         let nth = match known {
             Some(nth) => nth,
-            None if self.claims_reads(key)? => self.claim_and_log(key, Expect::Anything, touch)?,
+            None if self.locks_reads(key)? => self.lock_and_log(key, Expect::Anything, touch)?,
             None => self.watch(key, touch)?,
         };
         let after = {
@@ -35,15 +35,15 @@ impl<'a> Txn<'a> {
         match after.map(|location| self.view.item(location)) {
             Some(item)
                 if item.due() < self.view.now
-                    && (item.live.is_some() || self.view.shared.is_following()) =>
+                    && (item.heap_value.is_some() || self.view.shared.is_in_replica_mode()) =>
             {
-                Ok((!self.has_lapsed(&item)?).then_some(item))
+                Ok((!self.is_fully_expired(&item)?).then_some(item))
             }
             item => Ok(item),
         }
     }
 
-    fn claims_reads(&self, key: Key) -> Result<bool> {
+    fn locks_reads(&self, key: Key) -> Result<bool> {
         Ok(match self.mode.get() {
             Mode::ShutOut => return Err(Error::Busy),
             Mode::Keep => true,
@@ -67,46 +67,41 @@ impl<'a> Txn<'a> {
         Ok(self.local.log.borrow_mut().add(key, hold, found.map(|found| found.item.location)))
     }
 
-    fn claim_and_log(&self, key: Key, expect: Expect, touch: bool) -> Result<usize> {
-        let (hold, item) = self.claim(key, expect, touch)?;
+    fn lock_and_log(&self, key: Key, expect: Expect, touch: bool) -> Result<usize> {
+        let (hold, item) = self.lock_key(key, expect, touch)?;
         Ok(self.local.log.borrow_mut().add(key, hold, item))
     }
 
-    fn claim(&self, key: Key, expect: Expect, touch: bool) -> Result<(Hold, Option<Location>)> {
+    fn lock_key(&self, key: Key, expect: Expect, touch: bool) -> Result<(Hold, Option<Location>)> {
         match self.mode.get() {
             Mode::ShutOut => Err(Error::Busy),
-            Mode::Keep => self.claim_to_keep(key, touch),
-            _ => self.claim_slot(key, expect, touch),
+            Mode::Keep => self.lock_to_keep(key, touch),
+            _ => self.lock_slot(key, expect, touch),
         }
     }
 
-    fn claim_slot(
-        &self,
-        key: Key,
-        expect: Expect,
-        touch: bool,
-    ) -> Result<(Hold, Option<Location>)> {
+    fn lock_slot(&self, key: Key, expect: Expect, touch: bool) -> Result<(Hold, Option<Location>)> {
         let mut rank = Rank::NEW;
         let item = self.swap(key, expect, |prior| {
             let slot = match prior {
                 Prior::Item(&Found { place: Place { slot, .. }, ref item }) if touch => {
-                    slot.claimed().with_reads(self.view.reads_after_one(slot, item))
+                    slot.locked().with_reads(self.view.reads_after_one(slot, item))
                 }
-                Prior::Item(found) => found.place.slot.claimed(),
+                Prior::Item(found) => found.place.slot.locked(),
                 Prior::Nothing { .. } => Slot::placeholder(key.hash),
             };
             rank = self.rank_after(prior);
             Ok(slot)
         })?;
-        self.view.await_telling(key.hash);
-        Ok((Hold::Claimed { rank }, item.map(|item| item.location)))
+        self.view.await_notifications(key.hash);
+        Ok((Hold::Locked { rank }, item.map(|item| item.location)))
     }
 
-    /// An earlier command of the transaction may have claimed it already.
-    fn claim_to_keep(&self, key: Key, touch: bool) -> Result<(Hold, Option<Location>)> {
+    /// An earlier command of the transaction may have locked it already.
+    fn lock_to_keep(&self, key: Key, touch: bool) -> Result<(Hold, Option<Location>)> {
         let kept = self.local.kept.borrow();
         if let Some(nth) = kept.find(key) {
-            let place = self.view.claimed_place(key);
+            let place = self.view.locked_place(key);
             if touch && let Some(location) = place.slot.location() {
                 self.view.touch(&place, &self.view.item(location));
             }
@@ -115,28 +110,28 @@ impl<'a> Txn<'a> {
             return Err(self.hit(Obstacle::OthersRunning));
         }
         drop(kept);
-        let (hold, item) = self.claim_slot(key, Expect::Anything, touch)?;
+        let (hold, item) = self.lock_slot(key, Expect::Anything, touch)?;
         self.local.kept.borrow_mut().add(key, hold, None);
         Ok((hold, item))
     }
 
-    /// Claims a key that was read as `item`, also in a command on one key, and returns its entry.
-    pub(super) fn secure(&self, key: Key, item: Option<&Item>) -> Result<usize> {
+    /// Locks a key that was read as `item`, also in a command on one key, and returns its entry.
+    pub(super) fn lock_as_read(&self, key: Key, item: Option<&Item>) -> Result<usize> {
         if self.mode.get() == Mode::OneKey {
-            self.mode.set(Mode::ClaimReads);
+            self.mode.set(Mode::LockReads);
         }
         let known = self.local.log.borrow().find(key);
         match known {
             Some(nth) => self.upgrade(key, nth).map(|_| nth),
             None => {
                 let expect = item.map_or(Expect::Absent, |item| Expect::At(item.location));
-                self.claim_and_log(key, expect, false)
+                self.lock_and_log(key, expect, false)
             }
         }
     }
 
-    /// Claims every key that was only watched, after which nothing can make the attempt void.
-    pub(super) fn secure_all(&self) -> Result<()> {
+    /// Locks every key that was only watched, after which nothing can make the attempt void.
+    pub(super) fn lock_all_as_read(&self) -> Result<()> {
         let len = self.local.log.borrow().len();
         for nth in (0..len).take_while(|_| self.editing.get() == Editing::No) {
             let log = self.local.log.borrow();
@@ -150,21 +145,21 @@ impl<'a> Txn<'a> {
         if self.obstacle.get().is_some() { Err(Error::Retry) } else { Ok(()) }
     }
 
-    /// Has a command on one key claim it, and go on as one on many.
+    /// Locks the key of a one-key command, which then goes on as a command on many keys.
     #[inline]
-    pub(super) fn claim_if_alone(&self, key: Key) -> Result<()> {
+    pub(super) fn lock_if_alone(&self, key: Key) -> Result<()> {
         if self.mode.get() == Mode::OneKey {
-            self.mode.set(Mode::ClaimReads);
-            self.claim_and_log(key, self.expect.get(), false)?;
+            self.mode.set(Mode::LockReads);
+            self.lock_and_log(key, self.expect.get(), false)?;
         }
         Ok(())
     }
 
     /// Stages a new item for the key, or its removal.
     pub(super) fn stage(&self, key: Key, draft: Option<&Draft>) -> Result<()> {
-        self.claim_if_alone(key)?;
+        self.lock_if_alone(key)?;
         let known = self.local.log.borrow().find(key);
-        let nth = known.map_or_else(|| self.claim_and_log(key, Expect::Anything, false), Ok)?;
+        let nth = known.map_or_else(|| self.lock_and_log(key, Expect::Anything, false), Ok)?;
         let rank = self.upgrade(key, nth)?;
         let write = self.write_of(key, nth, draft)?;
         let staged = draft.map(|draft| self.write(draft, rank)).transpose()?;
@@ -177,14 +172,14 @@ impl<'a> Txn<'a> {
         Ok(())
     }
 
-    /// Claims a key that was only watched so far.
+    /// Locks a key that was only watched so far.
     fn upgrade(&self, key: Key, nth: usize) -> Result<Rank> {
         loop {
             let Entry { hold, before, .. } = self.local.log.borrow().entries[nth];
-            if let Hold::Claimed { rank } = hold {
+            if let Hold::Locked { rank } = hold {
                 return Ok(rank);
             }
-            let (hold, _) = self.claim(key, before.map_or(Expect::Absent, Expect::At), false)?;
+            let (hold, _) = self.lock_key(key, before.map_or(Expect::Absent, Expect::At), false)?;
             self.local.log.borrow_mut().entries[nth].hold = hold;
         }
     }
@@ -210,10 +205,13 @@ impl<'a> Txn<'a> {
             self.commit(log);
         }
         if self.writes && self.local.transaction.is_none() && !self.is_busy() {
-            self.view.shared.journal().inspect(|&it| self.view.seat.notebook.end_unit(it));
+            self.view
+                .shared
+                .journal()
+                .inspect(|&it| self.view.session_slot.journal_buffer.end_unit(it));
         }
         let keep = self.mode.get() == Mode::Keep;
-        for entry in log.entries.iter().filter(|entry| matches!(entry.hold, Hold::Claimed { .. })) {
+        for entry in log.entries.iter().filter(|entry| matches!(entry.hold, Hold::Locked { .. })) {
             if !commit {
                 self.discard_staged(entry);
             }
@@ -231,10 +229,10 @@ impl<'a> Txn<'a> {
     }
 
     fn reads_still_hold(&self, log: &Log) -> bool {
-        if log.entries.iter().all(|entry| matches!(entry.hold, Hold::Claimed { .. })) {
+        if log.entries.iter().all(|entry| matches!(entry.hold, Hold::Locked { .. })) {
             return true;
         }
-        // Of two commands that each claim what the other has read, at least one must notice.
+        // Of two commands that each lock what the other has read, at least one must notice.
         fence(SeqCst);
         log.entries.iter().all(|entry| self.still_holds(log.key(entry), entry))
     }
@@ -245,7 +243,7 @@ impl<'a> Txn<'a> {
         match entry.before {
             Some(location) => table
                 .and_then(|table| table.find_location(key.hash, location))
-                .is_some_and(|place| !place.slot.is_claimed()),
+                .is_some_and(|place| !place.slot.is_locked()),
             None => {
                 table.and_then(|table| table.find(key.hash, self.view.is_key(key.bytes))).is_none()
                     && matches!(watch_of(table, key),

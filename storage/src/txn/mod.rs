@@ -8,7 +8,7 @@ mod cold;
 mod commits;
 mod database;
 mod edit;
-mod lapsed;
+mod expired;
 mod log;
 mod many;
 mod redo;
@@ -27,26 +27,26 @@ pub(crate) use self::values::Buffers;
 pub use self::values::{Ref, Str};
 use crate::index::{Location, Slot, Spot};
 use crate::session::Local;
-use crate::store::{Draft, Lessor, Rank, Shortfall};
+use crate::store::{Draft, Rank, SessionHandle, Shortfall};
 use crate::view::View;
 use crate::{Cause, Db, Error, Item, Key, Millis, NEVER, Probe, Result, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
     OneKey,
-    /// Claims what it writes, and checks at the end that what it read still holds.
+    /// Locks what it writes, and checks at the end that what it read still holds.
     WatchReads,
-    /// Claims what it reads too, and starts over when a key is claimed already.
-    ClaimReads,
-    /// Holds the token, so it may wait for a claim: the other side never waits for it.
-    WaitForClaims,
-    /// Claims all that it touches, and leaves it claimed for the rest of the transaction.
+    /// Locks what it reads too, and starts over when a key is locked already.
+    LockReads,
+    /// Holds the transaction lock, so it may wait for a key lock: the other side never waits for it.
+    WaitForLocks,
+    /// Locks all that it touches, and leaves it locked for the rest of the transaction.
     Keep,
     /// Touches nothing, because another session's transaction is overdue.
     ShutOut,
 }
 
-/// How far a command has gone with live values.
+/// How far a command has gone with heap-encoded values.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Editing {
     No,
@@ -59,7 +59,7 @@ enum Editing {
 /// Why an attempt is void.
 #[derive(Clone, Copy)]
 pub(crate) enum Obstacle {
-    /// A key is claimed, or has changed since it was read.
+    /// A key is locked, or has changed since it was read.
     Conflict,
     /// It needs `wanted` bytes, beside `kept` bytes that must stay for it to make sense. If it
     /// `shrinks` a value, it will leave more memory dead than it takes.
@@ -75,7 +75,7 @@ pub(crate) enum Obstacle {
 /// One attempt at a command.
 pub struct Txn<'a> {
     view: View<'a>,
-    lessor: &'a Arc<Lessor>,
+    handle: &'a Arc<SessionHandle>,
     local: &'a Local,
     mode: Cell<Mode>,
     writes: bool,
@@ -96,14 +96,14 @@ impl<'a> Txn<'a> {
     #[inline(always)]
     pub(crate) fn new(
         view: View<'a>,
-        lessor: &'a Arc<Lessor>,
+        handle: &'a Arc<SessionHandle>,
         local: &'a Local,
         mode: Mode,
         writes: bool,
     ) -> Self {
         Self {
             view,
-            lessor,
+            handle,
             local,
             mode: Cell::new(mode),
             writes,
@@ -204,15 +204,15 @@ impl<'a> Txn<'a> {
     /// Counts a client's hit or miss towards the [miss ratios](crate::Keyspace::miss_ratios).
     #[inline(always)]
     pub fn note_read(&self, key: Key, is_hit: bool) {
-        self.local.informant.read(&self.view, key, is_hit);
+        self.local.sampler.read(&self.view, key, is_hit);
     }
 
     /// Stores a string, or the value of any item, which exists up to and including the millisecond `deadline`.
     #[inline]
     pub fn set(&self, key: Key, value: Value, deadline: Option<Millis>) -> Result<()> {
-        if let Value::Of(item @ Item { live: Some(_), .. }) = &value {
+        if let Value::Of(item @ Item { heap_value: Some(_), .. }) = &value {
             // An edit in between would leave the new object's size and next deadline out of date.
-            self.secure(self.view.key_of(item), Some(item))?;
+            self.lock_as_read(self.view.key_of(item), Some(item))?;
         }
         self.publish(key, &Draft::new(key.db, key.bytes, value, deadline.unwrap_or(NEVER)))
     }
@@ -236,7 +236,7 @@ impl<'a> Txn<'a> {
                 };
                 self.view.begin_change(key.hash);
                 Ok(Slot::item(key.hash, location)
-                    .in_era(self.view.shared.era())
+                    .with_parity(self.view.shared.parity())
                     .with_reads(prior.reads()))
             },
         );
@@ -249,7 +249,7 @@ impl<'a> Txn<'a> {
             }
         }
         if let (Ok(old), Some(new)) = (&swapped, &new) {
-            self.local.informant.wrote(&self.view, key, new, old.is_none());
+            self.local.sampler.wrote(&self.view, key, new, old.is_none());
         }
         swapped.map(drop)
     }
@@ -257,9 +257,9 @@ impl<'a> Txn<'a> {
     /// Removes a key, and tells whether it existed.
     pub fn remove(&self, key: Key) -> Result<bool> {
         debug_assert!(self.writes, "only a write's effects reach the journal");
-        self.local.informant.removing(&self.view, key);
+        self.local.sampler.removing(&self.view, key);
         if self.mode.get() != Mode::OneKey || self.view.is_observed(key) {
-            self.claim_if_alone(key)?;
+            self.lock_if_alone(key)?;
             let exists = self.peek(key)?.is_some();
             return if exists { self.stage(key, None).map(|()| true) } else { Ok(false) };
         }

@@ -18,11 +18,11 @@ impl Txn<'_> {
 
         let repeated = log.staged_bytes + log.staged_bytes / 4;
         let wanted = refused.saturating_add(repeated).max(log.planned);
-        // What a transaction has claimed cannot be evicted either. That matters to large writes.
-        let claimed = self.local.kept.borrow();
-        let claimed =
-            claimed.keys().take_while(|_| wanted > self.view.shared.store.segments.new_len());
-        let items = claimed.filter_map(|key| self.view.claimed_place(key).slot.location());
+        // What a transaction has locked cannot be evicted either. That matters to large writes.
+        let locked = self.local.kept.borrow();
+        let locked =
+            locked.keys().take_while(|_| wanted > self.view.shared.store.segments.new_len());
+        let items = locked.filter_map(|key| self.view.locked_place(key).slot.location());
         let kept = kept.max(items.map(|location| self.view.item(location).memory()).sum());
         self.hit(Obstacle::Memory { wanted, kept, shrinks: self.shrinks.get() })
     }

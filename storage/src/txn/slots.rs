@@ -6,8 +6,8 @@ use crate::store::{Rank, TABLE_LEN};
 use crate::sync::Backoff;
 use crate::{Error, Item, Key, Result};
 
-/// A long transaction may need this session's epoch to end, so a wait for a claim is bounded.
-const WAITS_FOR_A_CLAIM: u32 = 100;
+/// A long transaction may need this session's epoch to end, so a wait for a key lock is bounded.
+const WAITS_FOR_A_KEY_LOCK: u32 = 100;
 
 /// A key that exists.
 pub(super) struct Found<'a> {
@@ -65,18 +65,18 @@ impl<'a> Txn<'a> {
             return Ok(then(None));
         };
         if let Some(item) = item
-            && !place.slot.is_claimed()
+            && !place.slot.is_locked()
             && item.due() >= self.view.now
         {
             self.spot.set(place.spot());
             return Ok(then(Some(Found { place, item })));
         }
-        self.lookup_claimed_or_expired(key).map(then)
+        self.lookup_locked_or_expired(key).map(then)
     }
 
     #[cold]
-    fn lookup_claimed_or_expired(&self, key: Key) -> Result<Option<Found<'a>>> {
-        let (mut patience, mut has_purged) = (0..WAITS_FOR_A_CLAIM, false);
+    fn lookup_locked_or_expired(&self, key: Key) -> Result<Option<Found<'a>>> {
+        let (mut patience, mut has_purged) = (0..WAITS_FOR_A_KEY_LOCK, false);
         self.until_settled(|| {
             let table = self.view.table(key.db, key.hash);
             let Some(place) =
@@ -84,8 +84,8 @@ impl<'a> Txn<'a> {
             else {
                 return Ok(Some(None));
             };
-            let Some(location) = place.slot.location().filter(|_| !place.slot.is_claimed()) else {
-                return self.meet_claim(key, patience.next().is_some()).map(|()| None);
+            let Some(location) = place.slot.location().filter(|_| !place.slot.is_locked()) else {
+                return self.meet_key_lock(key, patience.next().is_some()).map(|()| None);
             };
             let item = self.view.item(location);
             if item.due() >= self.view.now {
@@ -94,10 +94,10 @@ impl<'a> Txn<'a> {
             // The parts that one purge leaves, or that a snapshot has yet to see, are only hidden.
             let is_left = !item.is_expired(self.view.now)
                 && (has_purged || item.is_being_saved())
-                && !self.has_lapsed(&item)?;
-            if is_left || self.view.shared.is_following() {
-                // A command on many keys must watch or claim the slot, and hides the item afterwards.
-                let is_hidden = self.mode.get() == Mode::OneKey && self.has_lapsed(&item)?;
+                && !self.is_fully_expired(&item)?;
+            if is_left || self.view.shared.is_in_replica_mode() {
+                // A command on many keys must watch or lock the slot, and hides the item afterwards.
+                let is_hidden = self.mode.get() == Mode::OneKey && self.is_fully_expired(&item)?;
                 self.spot.set(place.spot());
                 return Ok(Some((!is_hidden).then_some(Found { place, item })));
             } else if !item.is_expired(self.view.now) {
@@ -112,12 +112,12 @@ impl<'a> Txn<'a> {
         })
     }
 
-    /// `Ok` means that the claim is worth waiting for.
-    fn meet_claim(&self, key: Key, patient: bool) -> Result<()> {
+    /// `Ok` means that the key lock is worth waiting for.
+    fn meet_key_lock(&self, key: Key, patient: bool) -> Result<()> {
         match self.mode.get() {
             _ if self.local.log.borrow().has_placeholder(key) => Err(Error::HashCollision),
             _ if self.local.kept.borrow().has_placeholder(key) => Err(Error::HashCollision),
-            Mode::WaitForClaims if patient => Ok(()),
+            Mode::WaitForLocks if patient => Ok(()),
             _ => Err(self.hit(Obstacle::Conflict)),
         }
     }
@@ -131,7 +131,7 @@ impl<'a> Txn<'a> {
     ) -> Result<Option<Found<'a>>> {
         if let (Some(table), Expect::At(location)) = (table, expect)
             && let Some(place) = table.revisit(self.spot.get(), location)
-            && !place.slot.is_claimed()
+            && !place.slot.is_locked()
         {
             return Ok(Some(Found { place, item: self.view.item(location) }));
         }
@@ -172,7 +172,7 @@ impl<'a> Txn<'a> {
                 let table = self.view.table(key.db, key.hash);
                 let found = self.lookup_expecting(table, key, expect)?;
                 if let Some(Found { place, .. }) = found
-                    && self.view.shared.is_owed(place.slot)
+                    && self.view.shared.is_unsaved(place.slot)
                 {
                     let _ = self.view.preserve(place);
                     return Ok(None);

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Editing, Mode, Obstacle, Txn};
-use crate::store::{Draft, Live, Reading};
+use crate::store::{Draft, HeapValue, Reading};
 use crate::types::{Collection, Kind, MAX_PACKED, Text, Type};
-use crate::{Contents, Error, Item, Key, Lease, Marks, Millis, NEVER, Result, Value};
+use crate::{Contents, Error, Item, Key, Lease, MemcachedMetadata, Millis, NEVER, Result, Value};
 
 const MOST_SPARE_BUFFERS: usize = 16;
 const BUFFER_LEN: usize = 2 * MAX_PACKED;
@@ -51,7 +51,7 @@ pub struct Str<'a>(Source<'a>);
 #[derive(Clone)]
 enum Source<'a> {
     Item(&'a [u8]),
-    Live(Arc<Vec<u8>>),
+    Heap(Arc<Vec<u8>>),
 }
 
 impl Default for Str<'_> {
@@ -67,7 +67,7 @@ impl Deref for Str<'_> {
     fn deref(&self) -> &[u8] {
         match &self.0 {
             Source::Item(bytes) => bytes,
-            Source::Live(bytes) => bytes,
+            Source::Heap(bytes) => bytes,
         }
     }
 }
@@ -77,10 +77,14 @@ pub struct Ref<'t, T: Collection>(Form<'t, T>);
 
 enum Form<'t, T> {
     Packed(T, &'t Buffers),
-    /// With the value's count of holds, if its key is claimed.
-    Live(Reading<'t>, Option<&'t Live>),
-    /// What is left of a live value that has parts which have expired.
-    Remainder(T, Option<&'t Live>, #[allow(dead_code, reason = "it holds off edits")] Reading<'t>),
+    /// With the value's count of holds, if its key is locked.
+    Heap(Reading<'t>, Option<&'t HeapValue>),
+    /// What is left of a heap-encoded value that has parts which have expired.
+    Remainder(
+        T,
+        Option<&'t HeapValue>,
+        #[allow(dead_code, reason = "it holds off edits")] Reading<'t>,
+    ),
 }
 
 impl<T: Collection> Deref for Ref<'_, T> {
@@ -90,7 +94,7 @@ impl<T: Collection> Deref for Ref<'_, T> {
     fn deref(&self) -> &T {
         match &self.0 {
             Form::Packed(value, _) | Form::Remainder(value, ..) => value,
-            Form::Live(value, _) => {
+            Form::Heap(value, _) => {
                 (&***value as &dyn Any).downcast_ref().expect("its kind was checked")
             }
         }
@@ -101,8 +105,10 @@ impl<T: Collection> Drop for Ref<'_, T> {
     fn drop(&mut self) {
         match &mut self.0 {
             Form::Packed(value, buffers) => buffers.recycle(std::mem::take(value)),
-            Form::Live(_, held) | Form::Remainder(_, held, _) => {
-                held.inspect(|live| live.held.store(live.held.load(Relaxed) - 1, Relaxed));
+            Form::Heap(_, held) | Form::Remainder(_, held, _) => {
+                held.inspect(|heap_value| {
+                    heap_value.held.store(heap_value.held.load(Relaxed) - 1, Relaxed)
+                });
             }
         }
     }
@@ -112,7 +118,7 @@ impl<'a> Txn<'a> {
     /// The bytes of an item that is a string.
     #[inline]
     pub fn string(&self, item: &Item<'a>) -> Result<Str<'a>> {
-        match (item.value_type, item.live, item.is_cold) {
+        match (item.value_type, item.heap_value, item.is_cold) {
             (Type::STRING, None, false) => Ok(Str(Source::Item(item.value))),
             _ => self.shared_string(*item),
         }
@@ -120,7 +126,7 @@ impl<'a> Txn<'a> {
 
     #[cold]
     fn shared_string(&self, item: Item<'a>) -> Result<Str<'a>> {
-        Ok(Str(Source::Live(match item.is_cold && item.value_type == Type::STRING {
+        Ok(Str(Source::Heap(match item.is_cold && item.value_type == Type::STRING {
             true => self.cold_bytes(&item)?,
             false => self.open::<Text>(&item)?.share(),
         })))
@@ -130,8 +136,8 @@ impl<'a> Txn<'a> {
     /// is held that way already, and it must be copied.
     pub fn lease(&self, item: &Item<'a>, string: &Str) -> Option<Lease> {
         match &string.0 {
-            Source::Item(_) => self.lessor.lease(self.view.guard, item),
-            Source::Live(bytes) => Some(Arc::clone(bytes).into()),
+            Source::Item(_) => self.handle.lease(self.view.guard, item),
+            Source::Heap(bytes) => Some(Arc::clone(bytes).into()),
         }
     }
 
@@ -140,31 +146,35 @@ impl<'a> Txn<'a> {
         if item.value_type != T::TYPE {
             return Err(Error::WrongType);
         }
-        let Some(live) = item.live else {
+        let Some(heap_value) = item.heap_value else {
             return Ok(Ref(Form::Packed(self.copy_of(item)?, &self.local.buffers)));
         };
-        let (value, is_unclaimed) = self.read_live(item, live)?;
+        let (value, is_unlocked) = self.read_heap_value(item, heap_value)?;
         let whole = || (&**value as &dyn Any).downcast_ref().expect("its kind was checked");
         let remainder =
-            (live.due() < self.view.now).then(|| self.remainder(whole())).transpose()?;
-        let held = (!is_unclaimed).then_some(&**live);
-        held.inspect(|live| live.held.store(live.held.load(Relaxed) + 1, Relaxed));
+            (heap_value.due() < self.view.now).then(|| self.remainder(whole())).transpose()?;
+        let held = (!is_unlocked).then_some(&**heap_value);
+        held.inspect(|heap_value| {
+            heap_value.held.store(heap_value.held.load(Relaxed) + 1, Relaxed)
+        });
         Ok(Ref(match remainder {
-            None => Form::Live(value, held),
+            None => Form::Heap(value, held),
             Some(remainder) => Form::Remainder(remainder, held, value),
         }))
     }
 
     /// Shows the value of an item that this command has just read, whatever its type.
     pub fn with_contents<T>(&self, item: &Item<'a>, show: impl FnOnce(Contents) -> T) -> Result<T> {
-        Ok(match (item.kind(), item.live) {
+        Ok(match (item.kind(), item.heap_value) {
             (Kind::String, _) => show(Contents::String(&self.string(item)?)),
             (Kind::Hash, _) => show(Contents::Hash(&*self.open(item)?)),
             (Kind::List, _) => show(Contents::List(&*self.open(item)?)),
             (Kind::Set, _) => show(Contents::Set(&*self.open(item)?)),
             (Kind::SortedSet, _) => show(Contents::SortedSet(&*self.open(item)?)),
             (Kind::Stream, _) => show(Contents::Stream(&*self.open(item)?)),
-            (Kind::Module, Some(live)) => show(Contents::of(&**self.read_live(item, live)?.0)),
+            (Kind::Module, Some(heap_value)) => {
+                show(Contents::of(&**self.read_heap_value(item, heap_value)?.0))
+            }
             (Kind::Module, None) if item.is_cold => {
                 Contents::unpacking(item.value_type, &self.cold_bytes(item)?, show)
             }
@@ -172,12 +182,16 @@ impl<'a> Txn<'a> {
         })
     }
 
-    /// Also tells whether the key is left unclaimed.
+    /// Also tells whether the key is left unlocked.
     #[inline(always)]
-    fn read_live(&self, item: &Item, live: &'a Live) -> Result<(Reading<'a>, bool)> {
+    fn read_heap_value(
+        &self,
+        item: &Item,
+        heap_value: &'a HeapValue,
+    ) -> Result<(Reading<'a>, bool)> {
         match self.mode.get() == Mode::OneKey && !self.writes {
-            true => Ok((self.read_unclaimed(item, live)?, true)),
-            false => Ok((self.read_claimed(item, live)?, false)),
+            true => Ok((self.read_unlocked(item, heap_value)?, true)),
+            false => Ok((self.read_locked(item, heap_value)?, false)),
         }
     }
 
@@ -187,22 +201,23 @@ impl<'a> Txn<'a> {
         if item.is_cold { self.cold_value(item) } else { Ok(self.local.buffers.unpack(item.value)) }
     }
 
-    /// If the key is unclaimed while the lock is held, the value is as the last command left it.
-    fn read_unclaimed(&self, item: &Item, live: &'a Live) -> Result<Reading<'a>> {
-        let (value, key) = (live.try_read(), self.view.key_of(item));
+    /// If the key is unlocked while the value's own lock is held, the value is as the last command
+    /// left it.
+    fn read_unlocked(&self, item: &Item, heap_value: &'a HeapValue) -> Result<Reading<'a>> {
+        let (value, key) = (heap_value.try_read(), self.view.key_of(item));
         let table = self.view.table(key.db, key.hash);
         let slot = table.and_then(|table| {
             let revisited = table.revisit(self.spot.get(), item.location);
             revisited.or_else(|| table.find_location(key.hash, item.location))
         });
         // A frozen slot may be out of date.
-        let is_free = slot.is_some_and(|place| !place.slot.is_claimed() && !place.slot.is_frozen());
+        let is_free = slot.is_some_and(|place| !place.slot.is_locked() && !place.slot.is_frozen());
         value.filter(|_| is_free).ok_or_else(|| self.hit(Obstacle::Conflict))
     }
 
-    fn read_claimed(&self, item: &Item, live: &'a Live) -> Result<Reading<'a>> {
-        self.secure(self.view.key_of(item), Some(item))?;
-        if live.held.load(Relaxed) < 0 { Err(Error::Misused) } else { Ok(live.read()) }
+    fn read_locked(&self, item: &Item, heap_value: &'a HeapValue) -> Result<Reading<'a>> {
+        self.lock_as_read(self.view.key_of(item), Some(item))?;
+        if heap_value.held.load(Relaxed) < 0 { Err(Error::Misused) } else { Ok(heap_value.read()) }
     }
 
     /// Stores a value, or removes the key if the value is void.
@@ -215,12 +230,17 @@ impl<'a> Txn<'a> {
             _ if value.is_void() => self.remove(key).map(drop),
             Some(bytes) => self.publish(key, &draft(bytes)),
             None => {
-                let live = Arc::new(Live::new(Box::new(value)));
+                let heap_value = Arc::new(HeapValue::new(Box::new(value)));
                 let empty = Draft::new(key.db, key.bytes, Value::Bytes(&[]), NEVER);
                 let deadline = deadline.unwrap_or(NEVER);
                 return self.publish(
                     key,
-                    &Draft { value_type: T::TYPE, live: Some(&live), deadline, ..empty },
+                    &Draft {
+                        value_type: T::TYPE,
+                        heap_value: Some(&heap_value),
+                        deadline,
+                        ..empty
+                    },
                 );
             }
         };
@@ -228,44 +248,44 @@ impl<'a> Txn<'a> {
         stored
     }
 
-    /// Claims a key and makes sure of room for `bytes`. From then on the attempt counts, and no write
+    /// Locks a key and makes sure of room for `bytes`. From then on the attempt counts, and no write
     /// to the key is refused: for a value that could not be made again for another attempt.
     pub fn reserve(&self, key: Key, bytes: usize) -> Result<()> {
         self.require(bytes, 0)?;
-        self.secure(key, self.peek(key)?.as_ref())?;
-        self.secure_all()?;
+        self.lock_as_read(key, self.peek(key)?.as_ref())?;
+        self.lock_all_as_read()?;
         self.editing.set(Editing::Done);
         Ok(())
     }
 
-    /// Stores a string with exactly these marks.
-    pub fn set_marked(
+    /// Stores a string with exactly this memcached metadata.
+    pub fn set_with_metadata(
         &self,
         key: Key,
         value: Value<'a>,
         deadline: Option<Millis>,
-        marks: Marks,
+        metadata: MemcachedMetadata,
     ) -> Result<()> {
-        // An edit in place would keep the marks, and with them a cas that no longer tells the truth.
+        // An edit in place would keep the metadata, and with it a cas that no longer tells the truth.
         let copy;
         let value = match value {
-            Value::Of(item) if item.value_type != Type::STRING || item.is_live() => {
+            Value::Of(item) if item.value_type != Type::STRING || item.is_heap_encoded() => {
                 copy = self.string(&item)?;
                 Value::Bytes(&copy)
             }
             other => other,
         };
         let draft = Draft::new(key.db, key.bytes, value, deadline.unwrap_or(NEVER));
-        marks.with_encoded(|marks| self.publish(key, &Draft { marks, ..draft }))
+        metadata.with_encoded(|metadata| self.publish(key, &Draft { metadata, ..draft }))
     }
 
     /// Gives a key a copy of an item's value and deadline.
     pub fn copy(&self, item: &Item<'a>, to: Key) -> Result<()> {
         let draft = Draft::new(to.db, to.bytes, Value::Of(*item), item.deadline);
-        let Some(live) = item.live else { return self.publish(to, &draft) };
-        self.require(live.charged(), live.charged())?;
-        let copy = Arc::new(Live::new(self.read_claimed(item, live)?.duplicate()));
-        self.publish(to, &Draft { live: Some(&copy), ..draft })
+        let Some(heap_value) = item.heap_value else { return self.publish(to, &draft) };
+        self.require(heap_value.charged(), heap_value.charged())?;
+        let copy = Arc::new(HeapValue::new(self.read_locked(item, heap_value)?.duplicate()));
+        self.publish(to, &Draft { heap_value: Some(&copy), ..draft })
     }
 
     /// Fails unless the budget has room for `bytes`, beside `kept` that must not be evicted for them.

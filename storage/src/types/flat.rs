@@ -1,5 +1,5 @@
-//! A live value as one run of bytes, for the disk. Only this process reads them back, so the layout
-//! is free to change.
+//! A heap-encoded value as one run of bytes, for the disk. Only this process reads them back, so
+//! the layout is free to change.
 
 use std::any::Any;
 use std::sync::OnceLock;
@@ -38,12 +38,12 @@ impl Codec {
 /// Returns the bytes of a core type's value, and the last millisecond in which any part of it exists.
 pub(super) fn flatten(value: &dyn Stored) -> (Vec<u8>, Millis) {
     let (mut out, value) = (Vec::with_capacity(value.memory()), value as &dyn Any);
-    let mut lapses_at = NEVER;
+    let mut expires_at = NEVER;
     if let Some(hash) = value.downcast_ref::<Hash>() {
-        lapses_at = 0;
+        expires_at = 0;
         for (field, value) in hash.iter() {
             let deadline = hash.first_deadline().and_then(|_| hash.deadline(field));
-            lapses_at = lapses_at.max(deadline.unwrap_or(NEVER));
+            expires_at = expires_at.max(deadline.unwrap_or(NEVER));
             put_string(&mut out, field);
             put_string(&mut out, value);
             put_optional(&mut out, deadline);
@@ -62,7 +62,7 @@ pub(super) fn flatten(value: &dyn Stored) -> (Vec<u8>, Millis) {
     } else {
         out.extend_from_slice(value.downcast_ref::<Text>().expect("there is no other type"));
     }
-    (out, lapses_at)
+    (out, expires_at)
 }
 
 /// The value as it is at the time `now`. Its members keep their order, which scans rely on.

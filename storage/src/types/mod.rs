@@ -1,9 +1,11 @@
 //! The kinds of value, and what the keyspace asks of those that commands edit.
 //!
 //! A small value is *packed*: its bytes are an item like any string, and an edit works on a copy and
-//! writes a new item. Once it has outgrown that it is *live*: it stays on the heap, and is edited in
-//! place under its key's claim. One type covers both forms, so a command never knows which it has.
+//! writes a new item. Once it has outgrown that it is *heap-encoded*: it stays on the heap, and is
+//! edited in place under its key's lock. One type covers both forms, so a command never knows which
+//! it has.
 
+mod delta;
 mod dict;
 pub(crate) mod flat;
 mod hash;
@@ -19,10 +21,10 @@ mod stream;
 #[cfg(test)]
 mod testing;
 mod text;
-mod trail;
 mod tree;
 mod varint;
 
+pub use self::delta::{DeltaOp, DeltaOps};
 pub use self::hash::*;
 pub use self::kind::{Kind, Type};
 pub use self::list::*;
@@ -32,7 +34,8 @@ pub use self::sorted_set::*;
 pub(crate) use self::stored::{Packable, Stored};
 pub use self::stream::*;
 pub use self::text::Text;
-pub use self::trail::{Step, Steps};
+#[doc(hidden)]
+pub use crate::aliases::types::{Step, Steps};
 
 /// The most bytes that a value may take packed, but for a set of integers. Every edit copies them twice.
 pub(crate) const MAX_PACKED: usize = 1536;

@@ -107,11 +107,11 @@ impl<T: ModuleValue> Stored for Module<T> {
         Box::new(Self::new(self.value.clone()))
     }
 
-    fn begin_trail(&mut self, buffer: Vec<u8>) {
+    fn begin_delta(&mut self, buffer: Vec<u8>) {
         self.delta = Some(buffer);
     }
 
-    fn take_trail(&mut self) -> Option<Vec<u8>> {
+    fn take_delta(&mut self) -> Option<Vec<u8>> {
         self.delta.take()
     }
 

@@ -174,8 +174,9 @@ impl Entry<'_> {
     }
 }
 
-/// Makes a collection of a struct that has a `changed` flag, a `trail`, and a `form` that is of the
-/// packed type until it is live. The two blocks hold any more items of its `Packable` and `Stored`.
+/// Makes a collection of a struct that has a `changed` flag, a `delta`, and a `form` that is of the
+/// packed type until it is heap-encoded. The two blocks hold any more items of its `Packable` and
+/// `Stored`.
 macro_rules! kept_in_a_pack {
     ($name:ident in $packed:ident $({ $($packable:item)* } { $($more:item)* })?) => {
         impl Default for $name {
@@ -192,7 +193,7 @@ macro_rules! kept_in_a_pack {
             #[inline]
             fn unpack(bytes: Vec<u8>) -> Self {
                 let form = Form::Packed($packed::from_bytes(bytes));
-                Self { form, changed: false, trail: Default::default() }
+                Self { form, changed: false, delta: Default::default() }
             }
 
             #[inline]
@@ -216,14 +217,14 @@ macro_rules! kept_in_a_pack {
             fn memory(&self) -> usize {
                 match &self.form {
                     Form::Packed(pack) => pack.memory(),
-                    Form::Live(live) => live.memory(),
+                    Form::Heap(heap) => heap.memory(),
                 }
             }
 
             fn shrink(&mut self) {
                 match &mut self.form {
                     Form::Packed(pack) => pack.shrink(),
-                    Form::Live(live) => live.shrink(),
+                    Form::Heap(heap) => heap.shrink(),
                 }
             }
 
@@ -235,7 +236,7 @@ macro_rules! kept_in_a_pack {
                 Box::new(self.clone())
             }
 
-            $crate::types::trail::leaves_a_trail!();
+            $crate::types::delta::records_deltas!();
 
             $($($more)*)?
         }

@@ -19,7 +19,7 @@ pub trait Packable: Stored + Sized {
     #[doc(hidden)]
     fn into_buffer(self) -> Vec<u8>;
 
-    /// A live value without the parts whose deadlines are before `_now`. It copies nothing.
+    /// A heap-encoded value without the parts whose deadlines are before `_now`. It copies nothing.
     #[doc(hidden)]
     fn as_of(&self, _now: Millis) -> Option<Self> {
         None
@@ -48,18 +48,19 @@ pub trait Stored: Any + Send + Sync {
     #[doc(hidden)]
     fn duplicate(&self) -> Box<dyn Stored>;
 
-    /// From now on, every change appends a step to `buffer`, which should be empty.
+    /// From now on, every change appends an operation to `buffer`, which should be empty.
     #[doc(hidden)]
-    fn begin_trail(&mut self, buffer: Vec<u8>);
+    fn begin_delta(&mut self, buffer: Vec<u8>);
 
-    /// Ends the trail, and gives its steps. They may be none even though the value counts as changed.
+    /// Ends the delta, and gives its operations. They may be none even though the value counts as
+    /// changed.
     #[doc(hidden)]
-    fn take_trail(&mut self) -> Option<Vec<u8>>;
+    fn take_delta(&mut self) -> Option<Vec<u8>>;
 
-    /// Applies the trail of a value that had the same contents, and counts as changed. At a step
+    /// Applies the delta of a value that had the same contents, and counts as changed. At an operation
     /// that is malformed or does not fit it gives `None`, and what came before stays applied.
     #[doc(hidden)]
-    fn redo(&mut self, steps: &[u8]) -> Option<()>;
+    fn redo(&mut self, delta: &[u8]) -> Option<()>;
 
     /// Itself, if it is of a module type.
     #[doc(hidden)]
@@ -75,13 +76,13 @@ pub trait Stored: Any + Send + Sync {
 
     /// Whether the deadlines of all its parts are before `_now`.
     #[doc(hidden)]
-    fn has_lapsed(&self, _now: Millis) -> bool {
+    fn is_fully_expired(&self, _now: Millis) -> bool {
         false
     }
 
     /// Has the parts whose deadlines are before `_now` count as absent, until the next call.
     #[doc(hidden)]
-    fn hide_lapsed(&mut self, _now: Option<Millis>) {}
+    fn hide_expired(&mut self, _now: Option<Millis>) {}
 
     /// Removes the parts whose deadlines are before `now`, earliest first, and `_most` at most.
     #[doc(hidden)]

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::trail::{Step, Trail, leaves_a_trail};
+use super::delta::{DeltaOp, DeltaRecorder, records_deltas};
 use super::{Collection, Kind, MAX_PACKED, Packable, Stored, heap_size};
 
 /// A spin takes about as long as copying this many bytes.
@@ -14,7 +14,7 @@ const BYTES_PER_SPIN: usize = 512;
 pub struct Text {
     bytes: Bytes,
     changed: bool,
-    trail: Trail,
+    delta: DeltaRecorder,
 }
 
 #[derive(Clone)]
@@ -43,14 +43,14 @@ impl Text {
     /// Adds zeroes up to `len` bytes, if it has fewer.
     pub fn pad(&mut self, len: usize) {
         if len > self.len() {
-            self.trail.record(|| Step::Pad(len));
+            self.delta.record(|| DeltaOp::Pad(len));
         }
         self.padded(len);
     }
 
     /// Overwrites the bytes from `offset` on. It grows as needed, with zeroes in any gap.
     pub fn write(&mut self, offset: usize, patch: &[u8]) {
-        self.trail.record(|| Step::Write(offset, patch));
+        self.delta.record(|| DeltaOp::Write(offset, patch));
         let end = offset + patch.len();
         self.padded(end)[offset..end].copy_from_slice(patch);
     }
@@ -63,7 +63,7 @@ impl Text {
 
     /// Replaces all its bytes.
     pub fn replace(&mut self, with: &[u8]) {
-        self.trail.record(|| narrowed(self.bytes.vec(), with));
+        self.delta.record(|| narrowed(self.bytes.vec(), with));
         let bytes = self.room_for(with.len());
         bytes.clear();
         bytes.extend_from_slice(with);
@@ -107,16 +107,16 @@ impl Text {
     }
 }
 
-/// The step for a replacement, without the bytes at either end that stay where they are.
-fn narrowed<'a>(old: &[u8], new: &'a [u8]) -> Step<'a> {
+/// The operation for a replacement, without the bytes at either end that stay where they are.
+fn narrowed<'a>(old: &[u8], new: &'a [u8]) -> DeltaOp<'a> {
     if new.len() < old.len() {
-        return Step::Replace(new);
+        return DeltaOp::Replace(new);
     }
     let is_same = |(old, new): &(&u8, &u8)| old == new;
     let head = old.iter().zip(new).take_while(is_same).count();
     let (old, new) = (&old[head..], &new[head..]);
     let ends = old.iter().zip(new).rev().filter(|_| old.len() == new.len());
-    Step::Write(head, &new[..new.len() - ends.take_while(is_same).count()])
+    DeltaOp::Write(head, &new[..new.len() - ends.take_while(is_same).count()])
 }
 
 /// Waits for readers for as long as a copy would take, and then copies.
@@ -144,7 +144,7 @@ impl Packable for Text {
             ..=MAX_PACKED => Bytes::Packed(bytes),
             _ => Bytes::Shared(Arc::new(bytes)),
         };
-        Self { bytes, changed: false, trail: Trail::default() }
+        Self { bytes, changed: false, delta: DeltaRecorder::default() }
     }
 
     fn packed(&self) -> Option<&[u8]> {
@@ -173,5 +173,5 @@ impl Stored for Text {
         Box::new(Self::unpack(self.to_vec()))
     }
 
-    leaves_a_trail!();
+    records_deltas!();
 }

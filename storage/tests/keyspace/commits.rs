@@ -250,8 +250,9 @@ fn a_filter_passes_keys_that_had_or_have_its_type_with_their_deltas() {
     rig.set(b"string", b"x");
     rig.one(|txn, db| append(txn, txn.key(db, b"log"), &[1]));
     rig.many(|txn, db| [[2], [3]].iter().try_for_each(|it| append(txn, txn.key(db, b"log"), it)));
-    let item =
-        rig.one(|txn, db| Ok(txn.peek(txn.key(db, b"log"))?.map(|it| (it.kind(), it.is_live()))));
+    let item = rig.one(|txn, db| {
+        Ok(txn.peek(txn.key(db, b"log"))?.map(|it| (it.kind(), it.is_heap_encoded())))
+    });
     assert_eq!(item, Some((Kind::Module, false)));
     rig.set(b"log", b"x");
     rig.keyspace.pause().unwrap().unsubscribe(&subscriber);

@@ -31,7 +31,7 @@ on_both_backends!(
     what_needs_no_value_reads_none,
     a_command_that_has_edited_in_place_is_not_put_off,
     a_corrupt_value_is_a_counted_miss,
-    stubs_give_way_before_they_fill_the_memory,
+    disk_pointers_give_way_before_they_fill_the_memory,
     a_key_without_a_deadline_is_never_dropped_under_a_volatile_policy,
     a_hash_on_disk_ends_with_its_last_field,
     a_transaction_brings_back_what_it_reads_again,
@@ -143,7 +143,9 @@ fn a_corrupt_value_is_a_counted_miss(backend: Backend) {
         (1..=100).for_each(|nth| file.write_all_at(b"rot", nth * 20_000).unwrap());
         match way {
             "impatient" => rig.session.loaded().impatient = true,
-            "in a transaction" => rig.session.begin(rig.now, &(), Plan::roaming()).unwrap(),
+            "in a transaction" => {
+                rig.session.begin(rig.now, &(), Plan::with_undeclared_keys()).unwrap()
+            }
             _ => {}
         }
         let found = rig.intact(0..8000, 2000);
@@ -153,7 +155,7 @@ fn a_corrupt_value_is_a_counted_miss(backend: Backend) {
     }
 }
 
-fn stubs_give_way_before_they_fill_the_memory(backend: Backend) {
+fn disk_pointers_give_way_before_they_fill_the_memory(backend: Backend) {
     for len in [8, 100] {
         let mut rig = Rig::tiered(backend, 4 * MB, 64 * MB, 1).remove(0);
         rig.fill(0..300_000, len);
@@ -209,7 +211,7 @@ fn a_transaction_brings_back_what_it_reads_again(backend: Backend) {
     let mut rig = Rig::tiered(backend, 4 * MB, 32 * MB, 1).remove(0);
     rig.fill(0..1, 5000);
     flood(&mut rig);
-    rig.session.begin(rig.now, &(), Plan::roaming()).unwrap();
+    rig.session.begin(rig.now, &(), Plan::with_undeclared_keys()).unwrap();
     assert_eq!(rig.intact([0; 50], 5000), 50);
     rig.session.end(&());
     assert_eq!((rig.intact(0..1, 5000), disk(&rig).blocking_reads, disk(&rig).reads), (1, 2, 0));

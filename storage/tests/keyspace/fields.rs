@@ -7,7 +7,7 @@ use crate::rig::{MB, Rig, START};
 
 const FIELDS: u32 = 50_000;
 
-fn with_lapsed_fields(lasting: u32) -> Rig {
+fn with_expired_fields(lasting: u32) -> Rig {
     let mut rig = Rig::new(64 * MB);
     rig.one(|txn, db| {
         let mut hash = txn.edit::<Hash>(txn.key(db, b"hash"), None)?;
@@ -45,7 +45,7 @@ fn edit<T>(rig: &mut Rig, change: impl Fn(&mut Hash) -> T) -> T {
 
 #[test]
 fn a_command_removes_a_few_and_sees_none() {
-    let mut rig = with_lapsed_fields(2);
+    let mut rig = with_expired_fields(2);
     assert_eq!([len(&mut rig, false), len(&mut rig, true)], [Some(2); 2]);
     let field = (FIELDS / 2).to_be_bytes();
     assert!(edit(&mut rig, |hash| !hash.remove(&field) && hash.update(&field, b"new")));
@@ -57,17 +57,17 @@ fn a_command_removes_a_few_and_sees_none() {
 
 #[test]
 fn the_key_goes_whole_with_its_last_visible_field() {
-    let mut rig = with_lapsed_fields(0);
+    let mut rig = with_expired_fields(0);
     assert_eq!((len(&mut rig, false), rig.keys()), (None, 0));
-    let mut rig = with_lapsed_fields(1);
+    let mut rig = with_expired_fields(1);
     assert!(edit(&mut rig, |hash| hash.remove(&0_u32.to_be_bytes())));
     assert_eq!(rig.keys(), 0);
 }
 
 #[test]
-fn a_keyspace_that_follows_reads_the_value_where_it_is() {
-    let mut rig = with_lapsed_fields(1);
-    rig.keyspace.pause().unwrap().set_following(true);
+fn a_keyspace_in_replica_mode_reads_the_value_where_it_is() {
+    let mut rig = with_expired_fields(1);
+    rig.keyspace.pause().unwrap().set_replica_mode(true);
     let addresses = [START, START + 2].map(|now| {
         rig.now = now;
         rig.one(|txn, db| {

@@ -17,18 +17,19 @@ macro_rules! on_every_backend {
 }
 
 mod advice;
+mod aliases;
 mod commits;
 mod disk;
 mod eviction;
 mod expiry;
 mod fields;
-mod following;
-mod marks;
 mod memory;
+mod metadata;
 mod misuse;
 mod model;
 mod policies;
 mod races;
+mod replica_mode;
 mod rig;
 mod scan;
 mod snapshots;

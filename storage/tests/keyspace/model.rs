@@ -23,7 +23,7 @@ enum Change {
 }
 
 #[derive(Clone, Debug)]
-enum Step {
+enum DeltaOp {
     One(Change),
     Many {
         changes: Vec<Change>,
@@ -55,17 +55,17 @@ fn change() -> impl Strategy<Value = Change> {
     ]
 }
 
-fn step() -> impl Strategy<Value = Step> {
+fn step() -> impl Strategy<Value = DeltaOp> {
     prop_oneof![
-        20 => change().prop_map(Step::One),
-        8 => (vec(change().prop_filter("an edit in place cannot be undone", |change| !matches!(change, Change::Patch { .. })), 0..8), any::<bool>()).prop_map(|(changes, fails)| Step::Many { changes, fails }),
-        2 => (0..9_000usize, option::of(0..3_000u64)).prop_map(|(count, ttl)| Step::Crowd { count, ttl }),
-        2 => (0..3usize).prop_map(Step::Select),
-        1 => (0..3usize).prop_map(Step::Swap),
-        1 => Just(Step::Flush),
-        3 => (0..3u64).prop_map(Step::Wait),
-        3 => (0..3_000u64).prop_map(Step::Idle),
-        1 => (48..600usize).prop_map(Step::Limit),
+        20 => change().prop_map(DeltaOp::One),
+        8 => (vec(change().prop_filter("an edit in place cannot be undone", |change| !matches!(change, Change::Patch { .. })), 0..8), any::<bool>()).prop_map(|(changes, fails)| DeltaOp::Many { changes, fails }),
+        2 => (0..9_000usize, option::of(0..3_000u64)).prop_map(|(count, ttl)| DeltaOp::Crowd { count, ttl }),
+        2 => (0..3usize).prop_map(DeltaOp::Select),
+        1 => (0..3usize).prop_map(DeltaOp::Swap),
+        1 => Just(DeltaOp::Flush),
+        3 => (0..3u64).prop_map(DeltaOp::Wait),
+        3 => (0..3_000u64).prop_map(DeltaOp::Idle),
+        1 => (48..600usize).prop_map(DeltaOp::Limit),
     ]
 }
 
@@ -120,15 +120,15 @@ fn apply_to_map(map: &mut Map, now: Millis, change: &Change) {
     }
 }
 
-fn take(rig: &mut Rig, maps: &mut [Map; 3], step: &Step) {
+fn take(rig: &mut Rig, maps: &mut [Map; 3], step: &DeltaOp) {
     let (now, map) = (rig.now, &mut maps[rig.db.number()]);
     match *step {
-        Step::One(ref change) => {
+        DeltaOp::One(ref change) => {
             let intent = Intent::growing(matches!(change, Change::Copy { .. }));
             rig.run(intent, |txn, db| apply(txn, db, change)).unwrap();
             apply_to_map(map, now, change);
         }
-        Step::Many { ref changes, fails } => {
+        DeltaOp::Many { ref changes, fails } => {
             let result = rig.run(Intent::growing(true), |txn, db| {
                 changes.iter().try_for_each(|change| apply(txn, db, change))?;
                 if fails { Err(Error::OutOfMemory) } else { Ok(()) }
@@ -136,23 +136,23 @@ fn take(rig: &mut Rig, maps: &mut [Map; 3], step: &Step) {
             assert_eq!(result.is_err(), fails);
             changes.iter().filter(|_| !fails).for_each(|change| apply_to_map(map, now, change));
         }
-        Step::Crowd { count, ttl } => (0..count).for_each(|n| {
+        DeltaOp::Crowd { count, ttl } => (0..count).for_each(|n| {
             rig.try_set(&key(n), &value(count, 60), ttl).unwrap();
             map.insert(key(n), (value(count, 60), ttl.map(|ttl| now + ttl)));
         }),
-        Step::Select(db) => rig.db = Db::new(db).unwrap(),
-        Step::Swap(other) => {
+        DeltaOp::Select(db) => rig.db = Db::new(db).unwrap(),
+        DeltaOp::Swap(other) => {
             rig.one(|txn, db| txn.swap_dbs(db, Db::new(other).unwrap()));
             maps.swap(rig.db.number(), other);
         }
-        Step::Flush => {
+        DeltaOp::Flush => {
             rig.one(|txn, db| txn.flush(db));
             map.clear();
         }
-        Step::Wait(millis) => rig.now += millis,
-        Step::Idle(millis) => rig.idle(millis),
+        DeltaOp::Wait(millis) => rig.now += millis,
+        DeltaOp::Idle(millis) => rig.idle(millis),
         // With a disk, it is small enough that values go there.
-        Step::Limit(megabytes) => {
+        DeltaOp::Limit(megabytes) => {
             let limit =
                 if rig.stats().disk.is_some() { 4 * MB + megabytes * 2000 } else { megabytes * MB };
             rig.keyspace.set_limit(limit).unwrap();
@@ -200,7 +200,7 @@ proptest! {
         }
 
         // What is counted must be what is there, and all memory must come back.
-        take(&mut rig, &mut maps, &Step::Idle(10_000));
+        take(&mut rig, &mut maps, &DeltaOp::Idle(10_000));
         for (stats, map) in rig.stats().dbs.iter().zip(&maps) {
             let expiring = map.values().filter(|(_, deadline)| deadline.is_some()).count();
             prop_assert_eq!((stats.keys, stats.expiring), (map.len() as u64, expiring as u64));

@@ -61,9 +61,9 @@ impl Rig {
         sessions.into_iter().map(rig).collect()
     }
 
-    pub fn guest(&self) -> Self {
+    pub fn auxiliary(&self) -> Self {
         let (keyspace, folder) = (self.keyspace.clone(), self.folder.clone());
-        Self { session: keyspace.guest_session().unwrap(), keyspace, folder, ..*self }
+        Self { session: keyspace.auxiliary_session().unwrap(), keyspace, folder, ..*self }
     }
 
     pub fn disk_path(&self) -> PathBuf {

@@ -29,7 +29,7 @@ fn summary(contents: Contents) -> Vec<u8> {
 }
 
 /// Begins a snapshot. Each record leaves as many bytes as its value has.
-fn begin(keyspace: &Keyspace, archivist: &mut Archivist) -> Arc<Mutex<Keys>> {
+fn begin(keyspace: &Keyspace, snapshot_writer: &mut SnapshotWriter) -> Arc<Mutex<Keys>> {
     let keys = Arc::new(Mutex::new(Keys::new()));
     let saved = Arc::clone(&keys);
     let encode = move |record: &Record, _, out: &mut Vec<u8>| {
@@ -43,12 +43,12 @@ fn begin(keyspace: &Keyspace, archivist: &mut Archivist) -> Arc<Mutex<Keys>> {
                 .is_none()
         );
     };
-    archivist.begin(&keyspace.pause().unwrap(), START, Arc::new(encode));
+    snapshot_writer.begin(&keyspace.pause().unwrap(), START, Arc::new(encode));
     keys
 }
 
-fn finish(archivist: &mut Archivist, keys: &Mutex<Keys>) -> Keys {
-    while archivist.step(|_| Ok(())).unwrap() {}
+fn finish(snapshot_writer: &mut SnapshotWriter, keys: &Mutex<Keys>) -> Keys {
+    while snapshot_writer.step(|_| Ok(())).unwrap() {}
     keys.lock().unwrap().clone()
 }
 
@@ -63,7 +63,7 @@ fn push(rig: &mut Rig, name: &[u8], count: usize) {
 
 fn a_snapshot_has_each_key_once_as_it_was_whatever_follows() {
     let mut rig = Rig::new(8 * MB);
-    let mut archivist = rig.keyspace.archivist().unwrap();
+    let mut snapshot_writer = rig.keyspace.snapshot_writer().unwrap();
     let [first, second] = [0, 1].map(|db| Db::new(db).unwrap());
     for round in 0..3 {
         let mut expected = Keys::new();
@@ -78,8 +78,8 @@ fn a_snapshot_has_each_key_once_as_it_was_whatever_follows() {
         rig.try_set(b"brief", b"value", Some(5)).unwrap();
         expected.insert((0, b"brief".into()), b"value".into());
 
-        let keys = begin(&rig.keyspace, &mut archivist);
-        (0..5).for_each(|_| assert!(archivist.step(|_| Ok(())).unwrap()));
+        let keys = begin(&rig.keyspace, &mut snapshot_writer);
+        (0..5).for_each(|_| assert!(snapshot_writer.step(|_| Ok(())).unwrap()));
         rig.fill(0..2000, 50);
         (2000..3000).for_each(|n| assert!(rig.remove(&key(n))));
         push(&mut rig, b"list", 1);
@@ -90,9 +90,9 @@ fn a_snapshot_has_each_key_once_as_it_was_whatever_follows() {
         rig.one(|txn, _| txn.swap_dbs(first, second));
         rig.one(|txn, db| txn.flush(db));
         if round == 1 {
-            archivist.give_up();
+            snapshot_writer.give_up();
         } else {
-            assert!(finish(&mut archivist, &keys) == expected);
+            assert!(finish(&mut snapshot_writer, &keys) == expected);
         }
         rig.now = START;
     }
@@ -101,23 +101,23 @@ fn a_snapshot_has_each_key_once_as_it_was_whatever_follows() {
 #[test]
 fn a_snapshot_has_the_keys_on_disk_though_their_blocks_are_wanted() {
     let mut rig = Rig::tiered(Backend::Segment, 4 * MB, 48 * MB, 1).remove(0);
-    let mut archivist = rig.keyspace.archivist().unwrap();
+    let mut snapshot_writer = rig.keyspace.snapshot_writer().unwrap();
     push(&mut rig, b"list", 500);
     rig.fill(0..5000, 2000);
     assert!(rig.stats().disk.unwrap().keys > 2500);
-    let keys = begin(&rig.keyspace, &mut archivist);
+    let keys = begin(&rig.keyspace, &mut snapshot_writer);
     (0..4).for_each(|round| rig.fill(0..5000, 1990 + round));
     let mut expected: Keys = (0..5000).map(|n| ((0, key(n)), value(n, 2000))).collect();
     expected.insert((0, b"list".into()), 500_usize.to_le_bytes().into());
-    assert!(finish(&mut archivist, &keys) == expected);
+    assert!(finish(&mut snapshot_writer, &keys) == expected);
 }
 
 #[test]
-fn writes_are_put_off_while_the_archivist_is_behind_and_reads_are_not() {
+fn writes_are_put_off_while_the_snapshot_writer_is_behind_and_reads_are_not() {
     let mut rig = Rig::new(64 * MB);
-    let mut archivist = rig.keyspace.archivist().unwrap();
+    let mut snapshot_writer = rig.keyspace.snapshot_writer().unwrap();
     rig.fill(0..200, 100_000);
-    let keys = begin(&rig.keyspace, &mut archivist);
+    let keys = begin(&rig.keyspace, &mut snapshot_writer);
     let mut remove = |number| {
         let mut access = rig.session.enter(START, &());
         access.run(Intent::rewriting(false), |txn| txn.remove(txn.key(Db::default(), &key(number))))
@@ -128,36 +128,36 @@ fn writes_are_put_off_while_the_archivist_is_behind_and_reads_are_not() {
         txn.get(txn.key(Db::default(), &key(199))).map(|item| item.is_some())
     });
     assert_eq!(read, Ok(true));
-    assert!(archivist.step(|_| Ok(())).unwrap() && rig.remove(&key(removed)));
-    assert_eq!(finish(&mut archivist, &keys).len(), 200);
+    assert!(snapshot_writer.step(|_| Ok(())).unwrap() && rig.remove(&key(removed)));
+    assert_eq!(finish(&mut snapshot_writer, &keys).len(), 200);
 }
 
 #[test]
 fn a_flush_during_a_stalled_snapshot_puts_writes_off_and_holds_no_session_up() {
     let mut rig = Rig::new(8 * MB);
-    let mut archivist = rig.keyspace.archivist().unwrap();
+    let mut snapshot_writer = rig.keyspace.snapshot_writer().unwrap();
     rig.fill(0..6000, 1000);
-    let keys = begin(&rig.keyspace, &mut archivist);
+    let keys = begin(&rig.keyspace, &mut snapshot_writer);
     rig.one(|txn, db| txn.flush(db));
     rig.session.loaded().is_overtaken = true;
     let stored = rig.session.enter(START, &()).run(Intent::growing(false), |txn| {
         txn.set(txn.key(Db::default(), b"large"), Value::Bytes(&value(0, 4 * MB)), None)
     });
     assert_eq!(stored, Err(Error::DiskBehind));
-    assert_eq!(finish(&mut archivist, &keys).len(), 6000);
+    assert_eq!(finish(&mut snapshot_writer, &keys).len(), 6000);
     rig.set(b"large", &value(0, 4 * MB));
 }
 
 #[test]
 fn expiry_waits_for_a_stalled_snapshot() {
     let mut rig = Rig::new(64 * MB);
-    let mut archivist = rig.keyspace.archivist().unwrap();
+    let mut snapshot_writer = rig.keyspace.snapshot_writer().unwrap();
     (0..30_000)
         .for_each(|number| rig.try_set(&key(number), &value(number, 1000), Some(10)).unwrap());
-    let keys = begin(&rig.keyspace, &mut archivist);
+    let keys = begin(&rig.keyspace, &mut snapshot_writer);
     rig.idle(3000);
     assert!((8000..15_000).contains(&keys.lock().unwrap().len()));
-    assert_eq!(finish(&mut archivist, &keys).len(), 30_000);
+    assert_eq!(finish(&mut snapshot_writer, &keys).len(), 30_000);
     rig.idle(3000);
     assert_eq!(rig.keys(), 0);
 }
@@ -166,7 +166,7 @@ fn expiry_waits_for_a_stalled_snapshot() {
 fn a_transaction_cannot_pile_up_effects_without_end() {
     let (mut rig, value) = (Rig::new(16 * MB), value(0, 100_000));
     rig.keyspace.pause().unwrap().start_journal(Arc::new(Mirror::default()));
-    rig.session.begin(START, &(), Plan::roaming()).unwrap();
+    rig.session.begin(START, &(), Plan::with_undeclared_keys()).unwrap();
     let written = (0..5000).take_while(|_| rig.try_set(&key(0), &value, None).is_ok()).count();
     assert_eq!(written, (256 * MB).div_ceil(100_021));
 }
@@ -176,7 +176,7 @@ fn racing_transfers_add_up_in_every_snapshot() {
     let balance = |bytes: &[u8]| i64::from_le_bytes(bytes.try_into().unwrap());
     let (rigs, is_over) = (Rig::several(16 * MB, 3), &AtomicBool::new(false));
     let keyspace = rigs[0].keyspace.clone();
-    let mut archivist = keyspace.archivist().unwrap();
+    let mut snapshot_writer = keyspace.snapshot_writer().unwrap();
     thread::scope(|scope| {
         for (seed, mut rig) in (0..).zip(rigs) {
             let mut random = fastrand::Rng::with_seed(seed);
@@ -198,8 +198,8 @@ fn racing_transfers_add_up_in_every_snapshot() {
         }
         let mut sums = Vec::new();
         while sums.len() < 30 {
-            let keys = begin(&keyspace, &mut archivist);
-            let keys = finish(&mut archivist, &keys);
+            let keys = begin(&keyspace, &mut snapshot_writer);
+            let keys = finish(&mut snapshot_writer, &keys);
             sums.extend(
                 (keys.len() > 100).then(|| keys.values().map(|bytes| balance(bytes)).sum::<i64>()),
             );
@@ -244,7 +244,7 @@ impl Journal for Mirror {
 fn the_journal_of_racing_sessions_rebuilds_the_keyspace_through_eviction() {
     let (rigs, mirror) = (Rig::several(2 * MB, 3), Arc::new(Mirror::default()));
     let keyspace = rigs[0].keyspace.clone();
-    let mut archivist = keyspace.archivist().unwrap();
+    let mut snapshot_writer = keyspace.snapshot_writer().unwrap();
     keyspace.pause().unwrap().start_journal(mirror.clone());
     thread::scope(|scope| {
         for (seed, mut rig) in (0..).zip(rigs) {
@@ -261,6 +261,6 @@ fn the_journal_of_racing_sessions_rebuilds_the_keyspace_through_eviction() {
         }
     });
     assert!(keyspace.stats(START).evicted > 1000);
-    let keys = begin(&keyspace, &mut archivist);
-    assert!(finish(&mut archivist, &keys) == *mirror.0.lock().unwrap());
+    let keys = begin(&keyspace, &mut snapshot_writer);
+    assert!(finish(&mut snapshot_writer, &keys) == *mirror.0.lock().unwrap());
 }

@@ -37,7 +37,7 @@ fn an_overdue_transaction_turns_others_away_until_it_ends() {
     let mut rigs = Rig::several(16 * MB, 2);
     let [holder, other] = &mut rigs[..] else { unreachable!() };
     for flushes in [false, true] {
-        holder.session.begin(holder.now, &(), Plan::roaming()).unwrap();
+        holder.session.begin(holder.now, &(), Plan::with_undeclared_keys()).unwrap();
         holder.set(b"a", b"1");
         assert_eq!(try_get(other, b"b"), Ok(false));
         if flushes {
@@ -45,7 +45,10 @@ fn an_overdue_transaction_turns_others_away_until_it_ends() {
         }
         holder.session.declare_busy();
         assert_eq!(try_get(other, b"a"), Err(Error::Busy));
-        assert_eq!(other.session.begin(other.now, &(), Plan::roaming()), Err(Error::Busy));
+        assert_eq!(
+            other.session.begin(other.now, &(), Plan::with_undeclared_keys()),
+            Err(Error::Busy)
+        );
         assert_eq!(holder.one(|txn, db| txn.count(db)), u64::from(!flushes));
         holder.session.end(&());
         assert_eq!(try_get(other, b"a"), Ok(!flushes));
@@ -67,7 +70,7 @@ fn a_transaction_keeps_its_time_and_its_keys_through_eviction() {
 
 fn a_transaction_that_outgrows_the_cache_is_refused_and_does_not_hang() {
     let mut rig = Rig::new(4 * MB);
-    rig.session.begin(rig.now, &(), Plan::roaming()).unwrap();
+    rig.session.begin(rig.now, &(), Plan::with_undeclared_keys()).unwrap();
     let stored =
         (0..1000).take_while(|&n| rig.try_set(&key(n), &value(n, 20_000), None).is_ok()).count();
     assert!((150..240).contains(&stored), "{stored}");

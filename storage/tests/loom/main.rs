@@ -12,7 +12,7 @@ mod models;
 mod geometry {
     pub const BUCKET_SLOTS: usize = 1;
     pub const FRONT_BUCKETS: usize = 2;
-    pub const CELLAR_BUCKETS: usize = 1;
+    pub const OVERFLOW_BUCKETS: usize = 1;
 }
 
 mod sync {

@@ -1,4 +1,4 @@
-//! The hash table behind the live keyed collections.
+//! The hash table behind heap-encoded hashes, sets and sorted sets.
 //!
 //! Entries are dense: their *positions* are `0..len`, and the last one fills any hole. So a random
 //! entry is a random number, and a scan walks down the positions, as no entry ever moves up. An entry

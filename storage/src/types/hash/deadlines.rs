@@ -15,7 +15,7 @@ struct Indexes {
     /// Each block is only as long as its last deadline needs.
     by_position: Vec<Vec<Millis>>,
     block_memory: usize,
-    /// It counts, so the fields that have lapsed are known without a walk.
+    /// It counts, so the fields that have expired are known without a walk.
     by_time: Tree,
 }
 

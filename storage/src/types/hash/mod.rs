@@ -1,16 +1,16 @@
 //! Hashes. Packed, they are fields and values in turn, in the order of insertion.
 
 mod deadlines;
-mod live;
+mod heap;
 #[cfg(test)]
 mod tests;
 
 use either::Either::{Left, Right};
 
-use self::live::Live;
+use self::heap::HeapHash;
 use super::MAX_PACKED;
+use super::delta::{DeltaOp, DeltaRecorder};
 use super::pack::{Entry, MAX_MEMBERS, Pack, kept_in_a_pack};
-use super::trail::{Step, Trail};
 use crate::Millis;
 
 /// A map from fields to values, in which each field may have a deadline.
@@ -18,33 +18,33 @@ use crate::Millis;
 pub struct Hash {
     form: Form,
     changed: bool,
-    trail: Trail,
+    delta: DeltaRecorder,
 }
 
 #[derive(Clone)]
 enum Form {
     Packed(Pack),
-    Live(Live),
+    Heap(HeapHash),
 }
 
 impl Form {
     fn deadline(&self, field: &[u8]) -> Option<Millis> {
-        if let Self::Live(live) = self { live.deadline(field) } else { None }
+        if let Self::Heap(heap) = self { heap.deadline(field) } else { None }
     }
 }
 
 impl Hash {
     /// The last millisecond in which all its fields exist, if any has a deadline.
     pub fn first_deadline(&self) -> Option<Millis> {
-        if let Form::Live(live) = &self.form { live.first_deadline() } else { None }
+        if let Form::Heap(heap) = &self.form { heap.first_deadline() } else { None }
     }
 
     /// Removes the fields whose deadlines are before `now`, earliest first, and `most` at most.
     pub fn expire(&mut self, now: Millis, most: usize) {
-        if let Form::Live(live) = &mut self.form {
-            live.expire(now, most, |field| {
+        if let Form::Heap(heap) = &mut self.form {
+            heap.expire(now, most, |field| {
                 self.changed = true;
-                self.trail.record(|| Step::RemoveField(field));
+                self.delta.record(|| DeltaOp::RemoveField(field));
             });
         }
     }
@@ -54,7 +54,7 @@ impl Hash {
     pub fn len(&self) -> usize {
         match &self.form {
             Form::Packed(pack) => pack.len() / 2,
-            Form::Live(live) => live.len(),
+            Form::Heap(heap) => heap.len(),
         }
     }
 
@@ -69,7 +69,7 @@ impl Hash {
     pub fn get(&self, field: &[u8]) -> Option<&[u8]> {
         match &self.form {
             Form::Packed(pack) => find(pack, field).map(|(_, value)| value.string),
-            Form::Live(live) => live.get(field),
+            Form::Heap(heap) => heap.get(field),
         }
     }
 
@@ -77,7 +77,7 @@ impl Hash {
     pub fn iter(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
         match &self.form {
             Form::Packed(pack) => Left(pack.pairs().map(|pair| (pair.0.string, pair.1.string))),
-            Form::Live(live) => Right(live.iter()),
+            Form::Heap(heap) => Right(heap.iter()),
         }
     }
 
@@ -85,29 +85,29 @@ impl Hash {
     pub fn at(&self, position: usize) -> (&[u8], &[u8]) {
         match &self.form {
             Form::Packed(_) => self.iter().nth(position).expect("the position is in range"),
-            Form::Live(live) => live.at(position),
+            Form::Heap(heap) => heap.at(position),
         }
     }
 
     /// One step of a scan from cursor 0 to cursor 0: the next cursor, and about `count` fields.
     pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = (&[u8], &[u8])>) {
-        let Form::Live(live) = &self.form else { return (0, Left(self.iter())) };
-        let (next, fields) = live.scan(cursor, count);
+        let Form::Heap(heap) = &self.form else { return (0, Left(self.iter())) };
+        let (next, fields) = heap.scan(cursor, count);
         (next, Right(fields))
     }
 
     /// Sets a field, which loses any deadline. Returns whether it is new.
     #[inline]
     pub fn insert(&mut self, field: &[u8], value: &[u8]) -> bool {
-        self.trail.record(|| Step::SetField(field, value));
+        self.delta.record(|| DeltaOp::SetField(field, value));
         self.write(field, value, false)
     }
 
     /// Sets a field, which keeps any deadline. Returns whether it is new.
     pub fn update(&mut self, field: &[u8], value: &[u8]) -> bool {
-        self.trail.record(|| match self.form.deadline(field) {
-            Some(deadline) => Step::SetFieldUntil(field, value, deadline),
-            None => Step::SetField(field, value),
+        self.delta.record(|| match self.form.deadline(field) {
+            Some(deadline) => DeltaOp::SetFieldUntil(field, value, deadline),
+            None => DeltaOp::SetField(field, value),
         });
         self.write(field, value, true)
     }
@@ -119,11 +119,11 @@ impl Hash {
                 let span = find(pack, field).map(|(field, value)| field.span.join(value.span));
                 span.map(|span| pack.remove(span)).is_some()
             }
-            Form::Live(live) => live.remove(field),
+            Form::Heap(heap) => heap.remove(field),
         };
         if removed {
             self.changed = true;
-            self.trail.record(|| Step::RemoveField(field));
+            self.delta.record(|| DeltaOp::RemoveField(field));
         }
         removed
     }
@@ -137,18 +137,18 @@ impl Hash {
     pub fn set_deadline(&mut self, field: &[u8], deadline: Millis) {
         if self.get(field).is_some() {
             self.changed = true;
-            self.trail.record(|| Step::SetDeadline(field, deadline));
-            self.make_live().set_deadline(field, deadline);
+            self.delta.record(|| DeltaOp::SetDeadline(field, deadline));
+            self.make_heap_encoded().set_deadline(field, deadline);
         }
     }
 
     /// Takes away a field's deadline. Returns whether it had one.
     pub fn persist(&mut self, field: &[u8]) -> bool {
-        let Form::Live(live) = &mut self.form else { return false };
-        let had_deadline = live.persist(field);
+        let Form::Heap(heap) = &mut self.form else { return false };
+        let had_deadline = heap.persist(field);
         if had_deadline {
             self.changed = true;
-            self.trail.record(|| Step::Persist(field));
+            self.delta.record(|| DeltaOp::Persist(field));
         }
         had_deadline
     }
@@ -169,16 +169,18 @@ impl Hash {
                 return old.is_none();
             }
         }
-        self.make_live().write(field, value, keep_deadline)
+        self.make_heap_encoded().write(field, value, keep_deadline)
     }
 
     #[inline]
-    fn make_live(&mut self) -> &mut Live {
+    fn make_heap_encoded(&mut self) -> &mut HeapHash {
         if let Form::Packed(_) = self.form {
-            self.form = Form::Live(self.iter().collect());
+            self.form = Form::Heap(self.iter().collect());
         }
-        let Form::Live(live) = &mut self.form else { unreachable!("it was just made live") };
-        live
+        let Form::Heap(heap) = &mut self.form else {
+            unreachable!("it was just made heap-encoded")
+        };
+        heap
     }
 }
 
@@ -189,21 +191,21 @@ fn find<'a>(pack: &'a Pack, field: &[u8]) -> Option<(Entry<'a>, Entry<'a>)> {
 
 kept_in_a_pack!(Hash in Pack {
     fn as_of(&self, now: Millis) -> Option<Self> {
-        let Form::Live(live) = &self.form else { return None };
-        Some(Self { form: Form::Live(live.as_of(now)), ..Self::default() })
+        let Form::Heap(heap) = &self.form else { return None };
+        Some(Self { form: Form::Heap(heap.as_of(now)), ..Self::default() })
     }
 } {
     fn first_deadline(&self) -> Option<Millis> {
         self.first_deadline()
     }
 
-    fn has_lapsed(&self, now: Millis) -> bool {
-        matches!(&self.form, Form::Live(live) if live.has_lapsed(now))
+    fn is_fully_expired(&self, now: Millis) -> bool {
+        matches!(&self.form, Form::Heap(heap) if heap.is_fully_expired(now))
     }
 
-    fn hide_lapsed(&mut self, now: Option<Millis>) {
-        if let Form::Live(live) = &mut self.form {
-            live.hide_lapsed(now);
+    fn hide_expired(&mut self, now: Option<Millis>) {
+        if let Form::Heap(heap) = &mut self.form {
+            heap.hide_expired(now);
         }
     }
 

@@ -90,7 +90,7 @@ fn expires_the_earliest_fields_first_and_none_before_its_time() {
 }
 
 #[test]
-fn lapsed_fields_are_absent_before_they_are_removed() {
+fn expired_fields_are_absent_before_they_are_removed() {
     let mut rng = Rng::with_seed(1);
     let (mut hash, mut model) = (Hash::default(), BTreeMap::new());
     for number in 0..3000_u32 {
@@ -110,12 +110,12 @@ fn lapsed_fields_are_absent_before_they_are_removed() {
         assert!(model.iter().all(|(field, due)| view.get(field).is_some() == shown(due)));
     }
 
-    hash.hide_lapsed(Some(100));
-    let mut lapsed = model.iter().filter(|(_, deadline)| deadline.is_some()).map(|entry| entry.0);
-    let (field, len) = (lapsed.next().unwrap(), hash.len());
+    hash.hide_expired(Some(100));
+    let mut expired = model.iter().filter(|(_, deadline)| deadline.is_some()).map(|entry| entry.0);
+    let (field, len) = (expired.next().unwrap(), hash.len());
     hash.set_deadline(field, 200);
     assert!(!hash.remove(field) && !hash.persist(field) && hash.len() == len);
-    assert!(hash.update(field, b"new") && hash.insert(lapsed.next().unwrap(), b"new"));
-    hash.hide_lapsed(None);
+    assert!(hash.update(field, b"new") && hash.insert(expired.next().unwrap(), b"new"));
+    hash.hide_expired(None);
     assert_eq!((hash.deadline(field), hash.len()), (None, 3000));
 }

@@ -1,15 +1,15 @@
 //! Lists. Packed, a list is one chunk.
 
 mod chunk;
-mod live;
+mod heap;
 #[cfg(test)]
 mod tests;
 
 use either::Either::{Left, Right};
 
 use self::chunk::{Chunk, framed_size};
-use self::live::Live;
-use super::trail::{Step, Trail, leaves_a_trail};
+use self::heap::HeapList;
+use super::delta::{DeltaOp, DeltaRecorder, records_deltas};
 use super::{Collection, Kind, MAX_PACKED, Packable, Stored};
 
 /// One end of a list.
@@ -31,12 +31,12 @@ impl End {
 pub struct List {
     form: Form,
     changed: bool,
-    trail: Trail,
+    delta: DeltaRecorder,
 }
 
 enum Form {
     Packed(Chunk),
-    Live(Live),
+    Heap(HeapList),
 }
 
 impl List {
@@ -45,7 +45,7 @@ impl List {
     pub fn len(&self) -> usize {
         match &self.form {
             Form::Packed(chunk) => chunk.len(),
-            Form::Live(live) => live.len(),
+            Form::Heap(heap) => heap.len(),
         }
     }
 
@@ -60,7 +60,7 @@ impl List {
     pub fn iter(&self, from: End) -> impl Iterator<Item = &[u8]> {
         let elements = match &self.form {
             Form::Packed(chunk) => Left(chunk.iter()),
-            Form::Live(live) => Right(live.chunks().iter().flat_map(Chunk::iter)),
+            Form::Heap(heap) => Right(heap.chunks().iter().flat_map(Chunk::iter)),
         };
         if from == End::Front { Left(elements) } else { Right(elements.rev()) }
     }
@@ -69,11 +69,11 @@ impl List {
     pub fn starting_at(&self, index: usize) -> impl Iterator<Item = &[u8]> {
         match &self.form {
             Form::Packed(chunk) => Left(chunk.iter().skip(index)),
-            Form::Live(live) => {
-                let past_the_end = (live.chunks().len(), 0);
+            Form::Heap(heap) => {
+                let past_the_end = (heap.chunks().len(), 0);
                 let (first, skipped) =
-                    if index < live.len() { live.locate(index) } else { past_the_end };
-                Right(live.chunks().range(first..).flat_map(Chunk::iter).skip(skipped))
+                    if index < heap.len() { heap.locate(index) } else { past_the_end };
+                Right(heap.chunks().range(first..).flat_map(Chunk::iter).skip(skipped))
             }
         }
     }
@@ -89,10 +89,10 @@ impl List {
     /// Adds an element at one end.
     #[inline]
     pub fn push(&mut self, end: End, element: &[u8]) {
-        self.trail.record(|| Step::Push(end, element));
+        self.delta.record(|| DeltaOp::Push(end, element));
         match self.room_for(framed_size(element)) {
             Form::Packed(chunk) => chunk.push(end, element),
-            Form::Live(live) => live.push(end, element),
+            Form::Heap(heap) => heap.push(end, element),
         }
     }
 
@@ -102,11 +102,11 @@ impl List {
         let count = count.min(self.len());
         if count > 0 {
             self.changed = true;
-            self.trail.record(|| Step::Discard(end, count));
+            self.delta.record(|| DeltaOp::Discard(end, count));
         }
         match &mut self.form {
             Form::Packed(chunk) => chunk.discard(end, count),
-            Form::Live(live) => live.discard(end, count),
+            Form::Heap(heap) => heap.discard(end, count),
         }
     }
 
@@ -125,7 +125,7 @@ impl List {
         match index + usize::from(side == End::Back) {
             index if index == self.len() => self.push(End::Back, element),
             index => {
-                self.trail.record(|| Step::InsertBeside(side, pivot, element));
+                self.delta.record(|| DeltaOp::InsertBeside(side, pivot, element));
                 self.insert(index, element);
             }
         }
@@ -135,17 +135,17 @@ impl List {
     fn insert(&mut self, index: usize, element: &[u8]) {
         match self.room_for(framed_size(element)) {
             Form::Packed(chunk) => chunk.replace(index..index, element),
-            Form::Live(live) => live.splice(index, 0, element),
+            Form::Heap(heap) => heap.splice(index, 0, element),
         }
     }
 
     /// Replaces the element at an index below the length.
     pub fn set(&mut self, index: usize, element: &[u8]) {
-        self.trail.record(|| Step::SetElement(index, element));
+        self.delta.record(|| DeltaOp::SetElement(index, element));
         let old = self.packed().and_then(|_| self.get(index)).map_or(0, framed_size);
         match self.room_for(framed_size(element).saturating_sub(old)) {
             Form::Packed(chunk) => chunk.replace(index..index + 1, element),
-            Form::Live(live) => live.splice(index, 1, element),
+            Form::Heap(heap) => heap.splice(index, 1, element),
         }
     }
 
@@ -153,11 +153,11 @@ impl List {
     pub fn remove_copies(&mut self, element: &[u8], from: End, most: usize) -> usize {
         let removed = match &mut self.form {
             Form::Packed(chunk) => chunk.remove_copies(element, from, most),
-            Form::Live(live) => live.remove_copies(element, from, most),
+            Form::Heap(heap) => heap.remove_copies(element, from, most),
         };
         if removed > 0 {
             self.changed = true;
-            self.trail.record(|| Step::RemoveCopies(from, removed, element));
+            self.delta.record(|| DeltaOp::RemoveCopies(from, removed, element));
         }
         removed
     }
@@ -169,7 +169,7 @@ impl List {
         if let Form::Packed(chunk) = &mut self.form
             && chunk.size() + size > MAX_PACKED
         {
-            self.form = Form::Live(std::mem::take(chunk).into());
+            self.form = Form::Heap(std::mem::take(chunk).into());
         }
         &mut self.form
     }
@@ -199,7 +199,7 @@ impl Packable for List {
         Self {
             form: Form::Packed(Chunk::from_bytes(bytes)),
             changed: false,
-            trail: Trail::default(),
+            delta: DeltaRecorder::default(),
         }
     }
 
@@ -222,13 +222,13 @@ impl Stored for List {
     fn memory(&self) -> usize {
         match &self.form {
             Form::Packed(chunk) => chunk.memory(),
-            Form::Live(live) => live.memory(),
+            Form::Heap(heap) => heap.memory(),
         }
     }
 
     fn shrink(&mut self) {
-        if let Form::Live(live) = &mut self.form {
-            live.shrink();
+        if let Form::Heap(heap) = &mut self.form {
+            heap.shrink();
         }
     }
 
@@ -239,10 +239,10 @@ impl Stored for List {
     fn duplicate(&self) -> Box<dyn Stored> {
         let form = match &self.form {
             Form::Packed(chunk) => Form::Packed(chunk.clone()),
-            Form::Live(live) => Form::Live(live.clone()),
+            Form::Heap(heap) => Form::Heap(heap.clone()),
         };
-        Box::new(Self { form, changed: false, trail: Trail::default() })
+        Box::new(Self { form, changed: false, delta: DeltaRecorder::default() })
     }
 
-    leaves_a_trail!();
+    records_deltas!();
 }

@@ -8,22 +8,22 @@ mod tests;
 use either::Either::{Left, Right};
 
 use self::packed::Packed;
+use super::delta::{DeltaOp, DeltaRecorder};
 use super::dict::Dict;
 use super::pack::kept_in_a_pack;
-use super::trail::{Step, Trail};
 
 /// A set of byte strings.
 #[derive(Clone)]
 pub struct Set {
     form: Form,
     changed: bool,
-    trail: Trail,
+    delta: DeltaRecorder,
 }
 
 #[derive(Clone)]
 enum Form {
     Packed(Packed),
-    Live(Dict<1>),
+    Heap(Dict<1>),
 }
 
 impl Set {
@@ -32,7 +32,7 @@ impl Set {
     pub fn len(&self) -> usize {
         match &self.form {
             Form::Packed(pack) => pack.len(),
-            Form::Live(dict) => dict.len(),
+            Form::Heap(dict) => dict.len(),
         }
     }
 
@@ -47,7 +47,7 @@ impl Set {
     pub fn contains(&self, member: &[u8]) -> bool {
         match &self.form {
             Form::Packed(pack) => pack.position(member).is_some(),
-            Form::Live(dict) => dict.position(member).is_some(),
+            Form::Heap(dict) => dict.position(member).is_some(),
         }
     }
 
@@ -55,7 +55,7 @@ impl Set {
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
         match &self.form {
             Form::Packed(pack) => Left(pack.iter()),
-            Form::Live(dict) => Right(dict.iter().map(|[member]| member)),
+            Form::Heap(dict) => Right(dict.iter().map(|[member]| member)),
         }
     }
 
@@ -63,13 +63,13 @@ impl Set {
     pub fn at(&self, position: usize) -> &[u8] {
         match &self.form {
             Form::Packed(pack) => pack.at(position),
-            Form::Live(dict) => dict.at(position)[0],
+            Form::Heap(dict) => dict.at(position)[0],
         }
     }
 
     /// One step of a scan from cursor 0 to cursor 0: the next cursor, and about `count` members.
     pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = &[u8]>) {
-        let Form::Live(dict) = &self.form else { return (0, Left(self.iter())) };
+        let Form::Heap(dict) = &self.form else { return (0, Left(self.iter())) };
         let positions = dict.scan(cursor, count);
         (positions.start as u64, Right(positions.map(|position| dict.at(position)[0])))
     }
@@ -79,11 +79,11 @@ impl Set {
     pub fn insert(&mut self, member: &[u8]) -> bool {
         let added = match &mut self.form {
             Form::Packed(pack) => pack.try_add(member).unwrap_or_else(|| self.outgrow(member)),
-            Form::Live(dict) => dict.find_or_add([member]).is_none(),
+            Form::Heap(dict) => dict.find_or_add([member]).is_none(),
         };
         if added {
             self.changed = true;
-            self.trail.record(|| Step::AddMember(member));
+            self.delta.record(|| DeltaOp::AddMember(member));
         }
         added
     }
@@ -94,7 +94,7 @@ impl Set {
         for member in self.iter().chain([newcomer]) {
             dict.find_or_add([member]);
         }
-        self.form = Form::Live(dict);
+        self.form = Form::Heap(dict);
         true
     }
 
@@ -102,11 +102,11 @@ impl Set {
     pub fn remove(&mut self, member: &[u8]) -> bool {
         let removed = match &mut self.form {
             Form::Packed(pack) => pack.remove(member),
-            Form::Live(dict) => dict.position(member).map(|at| dict.swap_remove(at)).is_some(),
+            Form::Heap(dict) => dict.position(member).map(|at| dict.swap_remove(at)).is_some(),
         };
         if removed {
             self.changed = true;
-            self.trail.record(|| Step::RemoveMember(member));
+            self.delta.record(|| DeltaOp::RemoveMember(member));
         }
         removed
     }
@@ -116,11 +116,11 @@ impl Set {
         self.changed = true;
         match &mut self.form {
             Form::Packed(pack) => {
-                self.trail.record(|| Step::RemoveMember(pack.at(position)));
+                self.delta.record(|| DeltaOp::RemoveMember(pack.at(position)));
                 pack.remove_at(position);
             }
-            Form::Live(dict) => {
-                self.trail.record(|| Step::RemoveMember(dict.at(position)[0]));
+            Form::Heap(dict) => {
+                self.delta.record(|| DeltaOp::RemoveMember(dict.at(position)[0]));
                 dict.swap_remove(position);
             }
         }

@@ -1,6 +1,6 @@
 //! Sorted sets.
 
-mod live;
+mod heap;
 mod packed;
 #[cfg(test)]
 mod tests;
@@ -9,10 +9,10 @@ use std::ops::Range;
 
 use either::Either::{Left, Right};
 
-use self::live::Live;
+use self::heap::HeapSortedSet;
 use super::End;
+use super::delta::{DeltaOp, DeltaRecorder};
 use super::pack::{Pack, kept_in_a_pack};
-use super::trail::{Step, Trail};
 
 /// A member of a sorted set, and its score.
 pub type Scored<'a> = (&'a [u8], f64);
@@ -23,13 +23,13 @@ pub type Scored<'a> = (&'a [u8], f64);
 pub struct SortedSet {
     form: Form,
     changed: bool,
-    trail: Trail,
+    delta: DeltaRecorder,
 }
 
 #[derive(Clone)]
 enum Form {
     Packed(Pack),
-    Live(Box<Live>),
+    Heap(Box<HeapSortedSet>),
 }
 
 impl SortedSet {
@@ -38,7 +38,7 @@ impl SortedSet {
     pub fn len(&self) -> usize {
         match &self.form {
             Form::Packed(pack) => pack.len() / 2,
-            Form::Live(live) => live.len(),
+            Form::Heap(heap) => heap.len(),
         }
     }
 
@@ -53,7 +53,7 @@ impl SortedSet {
     pub fn score(&self, member: &[u8]) -> Option<f64> {
         match &self.form {
             Form::Packed(pack) => packed::find(pack, member).map(|(_, score)| score),
-            Form::Live(live) => live.score(member),
+            Form::Heap(heap) => heap.score(member),
         }
     }
 
@@ -62,7 +62,7 @@ impl SortedSet {
         let score = self.score(member)?;
         let rank = match &self.form {
             Form::Packed(pack) => packed::iter(pack).position(|(found, _)| found == member)?,
-            Form::Live(live) => live.rank((member, score)),
+            Form::Heap(heap) => heap.rank((member, score)),
         };
         Some((rank, score))
     }
@@ -72,7 +72,7 @@ impl SortedSet {
     pub fn rank_by_score(&self, is_low: impl Fn(f64) -> bool) -> usize {
         match &self.form {
             Form::Packed(pack) => packed::iter(pack).take_while(|entry| is_low(entry.1)).count(),
-            Form::Live(live) => live.rank_by_score(is_low),
+            Form::Heap(heap) => heap.rank_by_score(is_low),
         }
     }
 
@@ -80,7 +80,7 @@ impl SortedSet {
     pub fn rank_by_member(&self, is_low: impl Fn(&[u8]) -> bool) -> usize {
         match &self.form {
             Form::Packed(pack) => packed::iter(pack).take_while(|entry| is_low(entry.0)).count(),
-            Form::Live(live) => live.rank_by_member(is_low),
+            Form::Heap(heap) => heap.rank_by_member(is_low),
         }
     }
 
@@ -89,7 +89,7 @@ impl SortedSet {
     pub fn range(&self, ranks: Range<usize>, from: End) -> impl Iterator<Item = Scored<'_>> {
         match &self.form {
             Form::Packed(pack) => Left(packed::range(pack, ranks, from)),
-            Form::Live(live) => Right(live.range(ranks, from)),
+            Form::Heap(heap) => Right(heap.range(ranks, from)),
         }
     }
 
@@ -97,7 +97,7 @@ impl SortedSet {
     pub fn unordered(&self) -> impl Iterator<Item = Scored<'_>> {
         match &self.form {
             Form::Packed(pack) => Left(packed::iter(pack)),
-            Form::Live(live) => Right(live.iter()),
+            Form::Heap(heap) => Right(heap.iter()),
         }
     }
 
@@ -105,7 +105,7 @@ impl SortedSet {
     pub fn at(&self, position: usize) -> Scored<'_> {
         match &self.form {
             Form::Packed(pack) => packed::iter(pack).nth(position).expect("it is in range"),
-            Form::Live(live) => live.at(position),
+            Form::Heap(heap) => heap.at(position),
         }
     }
 
@@ -113,8 +113,8 @@ impl SortedSet {
     pub fn scan(&self, cursor: u64, count: usize) -> (u64, impl Iterator<Item = Scored<'_>>) {
         match &self.form {
             Form::Packed(pack) => (0, Left(packed::iter(pack))),
-            Form::Live(live) => {
-                let (next, members) = live.scan(cursor, count);
+            Form::Heap(heap) => {
+                let (next, members) = heap.scan(cursor, count);
                 (next, Right(members))
             }
         }
@@ -140,38 +140,38 @@ impl SortedSet {
                     self.outgrow((member, score));
                 }
             }
-            Form::Live(live) => {
-                let found = live.find(member);
+            Form::Heap(heap) => {
+                let found = heap.find(member);
                 old = found.map(|(_, score)| score);
                 new = decide(old);
                 let Some(score) = to_store(old, new) else { return (old, new) };
                 match found {
-                    Some((position, _)) => live.rescore(position, score),
-                    None => live.add((member, score)),
+                    Some((position, _)) => heap.rescore(position, score),
+                    None => heap.add((member, score)),
                 }
             }
         }
         self.changed = true;
-        self.trail.record(|| Step::SetScore(member, new.expect("a score was stored")));
+        self.delta.record(|| DeltaOp::SetScore(member, new.expect("a score was stored")));
         (old, new)
     }
 
     #[cold]
     fn outgrow(&mut self, newcomer: Scored) {
-        self.form = Form::Live(Box::new(self.unordered().chain([newcomer]).collect()));
+        self.form = Form::Heap(Box::new(self.unordered().chain([newcomer]).collect()));
     }
 
     /// Removes a member. Returns whether it was one.
     pub fn remove(&mut self, member: &[u8]) -> bool {
         let removed = match &mut self.form {
             Form::Packed(pack) => packed::find(pack, member).map(|(span, _)| pack.remove(span)),
-            Form::Live(live) => {
-                live.score(member).map(|score| live.remove(live.rank((member, score))))
+            Form::Heap(heap) => {
+                heap.score(member).map(|score| heap.remove(heap.rank((member, score))))
             }
         };
         if removed.is_some() {
             self.changed = true;
-            self.trail.record(|| Step::RemoveScored(member));
+            self.delta.record(|| DeltaOp::RemoveScored(member));
         }
         removed.is_some()
     }
@@ -180,11 +180,11 @@ impl SortedSet {
     pub fn remove_range(&mut self, ranks: Range<usize>) {
         if !ranks.is_empty() {
             self.changed = true;
-            self.trail.record(|| Step::RemoveRanks(ranks.start, ranks.len()));
+            self.delta.record(|| DeltaOp::RemoveRanks(ranks.start, ranks.len()));
         }
         match &mut self.form {
             Form::Packed(pack) => packed::remove_range(pack, ranks),
-            Form::Live(live) => live.remove_range(ranks),
+            Form::Heap(heap) => heap.remove_range(ranks),
         }
     }
 }

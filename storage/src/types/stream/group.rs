@@ -7,8 +7,8 @@ use either::Either;
 
 use super::{Progress, StreamId, StreamLog, tree_memory};
 use crate::Millis;
+use crate::types::delta::{DeltaOp, DeltaRecorder};
 use crate::types::heap_size;
-use crate::types::trail::{Step, Trail};
 
 /// The delivery of an entry that has not been acknowledged.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,7 +73,7 @@ pub struct ConsumerGroup {
     consumers: BTreeMap<Arc<[u8]>, Consumer>,
     consumer_memory: usize,
     /// The stream's, for as long as an edit lasts.
-    trail: Trail,
+    delta: DeltaRecorder,
 }
 
 impl ConsumerGroup {
@@ -120,7 +120,7 @@ impl ConsumerGroup {
                 Consumer { name: name.into(), pending: BTreeSet::new(), seen: now, active: None };
             self.consumer_memory += consumer.memory();
             self.consumers.insert(Arc::clone(&consumer.name), consumer);
-            self.record_for(name, || Step::See(now));
+            self.record_for(name, || DeltaOp::See(now));
         }
         is_new
     }
@@ -131,20 +131,20 @@ impl ConsumerGroup {
         if known.is_none() {
             return self.add_consumer(name, now);
         }
-        self.record_for(name, || Step::See(now));
+        self.record_for(name, || DeltaOp::See(now));
         false
     }
 
     /// Notes that a consumer has been given entries.
     pub fn mark_active(&mut self, name: &[u8], now: Millis) {
         self.change_consumer(name, |consumer| consumer.active = Some(now));
-        self.record_for(name, || Step::MarkActive(now));
+        self.record_for(name, || DeltaOp::MarkActive(now));
     }
 
     /// Removes a consumer and its pending entries. Returns how many it had.
     pub fn remove_consumer(&mut self, name: &[u8]) -> Option<usize> {
         let consumer = self.consumers.remove(name)?;
-        self.record_for(name, Step::RemoveConsumer);
+        self.record_for(name, DeltaOp::RemoveConsumer);
         self.consumer_memory -= consumer.memory();
         for id in &consumer.pending {
             let pending = self.pending.remove(id).expect("a consumer's entry is its group's");
@@ -155,7 +155,7 @@ impl ConsumerGroup {
 
     /// Makes an entry pending for a consumer that has been [seen](Self::see), whoever had it.
     pub fn assign(&mut self, id: StreamId, name: &[u8], time: Millis, count: u64) {
-        self.record_for(name, || Step::Assign(id, time, count));
+        self.record_for(name, || DeltaOp::Assign(id, time, count));
         self.take_back(id);
         let consumer = self.change_consumer(name, |consumer| {
             consumer.pending.insert(id);
@@ -167,7 +167,7 @@ impl ConsumerGroup {
 
     /// Makes an entry pending for nobody, and as if delivered at the time 0, as XNACK does.
     pub fn release(&mut self, id: StreamId, count: u64) {
-        self.trail.record(|| Step::Release(id, count));
+        self.delta.record(|| DeltaOp::Release(id, count));
         self.take_back(id);
         self.pending.insert(id, Pending { consumer: Arc::default(), time: 0, count });
         self.releases += 1;
@@ -179,7 +179,7 @@ impl ConsumerGroup {
     pub fn acknowledge(&mut self, id: StreamId) -> bool {
         let was_pending = self.take_back(id);
         if was_pending {
-            self.trail.record(|| Step::Acknowledge(id));
+            self.delta.record(|| DeltaOp::Acknowledge(id));
         }
         was_pending
     }
@@ -244,32 +244,32 @@ impl ConsumerGroup {
         self.consumers.contains_key(name)
     }
 
-    /// Runs an edit of the group called `name`, and adds what it does to the stream's trail.
+    /// Runs an edit of the group called `name`, and adds what it does to the stream's delta.
     #[inline]
-    pub(super) fn trailed<R>(
+    pub(super) fn recorded<R>(
         &mut self,
         name: &[u8],
-        trail: &mut Trail,
+        delta: &mut DeltaRecorder,
         edit: impl FnOnce(&mut Self) -> R,
     ) -> R {
-        let Some(recording) = trail.recording() else { return edit(self) };
+        let Some(recording) = delta.recording() else { return edit(self) };
         recording.choose_group(name);
         let before = self.progress;
-        std::mem::swap(&mut self.trail, trail);
+        std::mem::swap(&mut self.delta, delta);
         let result = edit(self);
-        std::mem::swap(&mut self.trail, trail);
+        std::mem::swap(&mut self.delta, delta);
         if self.progress != before {
-            trail.record(|| Step::SetProgress(self.progress));
-        } else if let Some(recording) = trail.recording() {
+            delta.record(|| DeltaOp::SetProgress(self.progress));
+        } else if let Some(recording) = delta.recording() {
             recording.drop_unused_choice();
         }
         result
     }
 
     #[inline]
-    fn record_for<'a>(&mut self, consumer: &[u8], step: impl FnOnce() -> Step<'a>) {
-        if let Some(recording) = self.trail.recording() {
-            recording.choose_consumer(consumer).add(step());
+    fn record_for<'a>(&mut self, consumer: &[u8], op: impl FnOnce() -> DeltaOp<'a>) {
+        if let Some(recording) = self.delta.recording() {
+            recording.choose_consumer(consumer).add(op());
         }
     }
 

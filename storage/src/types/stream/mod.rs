@@ -15,7 +15,7 @@ pub use self::id::StreamId;
 pub use self::log::{StreamHistory, StreamLog, Threshold, Trim};
 pub use self::node::{NodeLimits, StreamEntry};
 pub use self::progress::Progress;
-use super::trail::{Step, Trail, leaves_a_trail};
+use super::delta::{DeltaOp, DeltaRecorder, records_deltas};
 use super::{Collection, Kind, Packable, Stored, heap_size};
 
 /// A stream, which exists even without entries.
@@ -25,7 +25,7 @@ pub struct Stream {
     groups: Groups,
     group_memory: usize,
     changed: bool,
-    trail: Trail,
+    delta: DeltaRecorder,
 }
 
 /// Boxed, since a tree allocates room for several at once and most streams have one.
@@ -74,8 +74,8 @@ impl Stream {
         limits: NodeLimits,
     ) {
         assert!(id > self.log.history.last_id, "IDs must grow");
-        if let Some(recording) = self.trail.recording() {
-            recording.add(Step::AddEntry(id, strings.clone().count()));
+        if let Some(recording) = self.delta.recording() {
+            recording.add(DeltaOp::AddEntry(id, strings.clone().count()));
             recording.add_strings(strings.clone());
         }
         self.log.append(id, strings, limits);
@@ -93,7 +93,7 @@ impl Stream {
         };
         if deletion == Deletion::Done || memory != self.group_memory {
             self.changed = true;
-            self.trail.record(|| Step::DeleteEntry(id, references));
+            self.delta.record(|| DeltaOp::DeleteEntry(id, references));
         }
         deletion
     }
@@ -105,7 +105,7 @@ impl Stream {
         let (removed, last) = self.log.trim(trim, concerns_groups.then_some(consent));
         if removed > 0 {
             self.changed = true;
-            self.trail.record(|| Step::TrimThrough(last, references, removed));
+            self.delta.record(|| DeltaOp::TrimThrough(last, references, removed));
         }
         removed
     }
@@ -115,7 +115,7 @@ impl Stream {
         assert!(history.last_id >= self.log.top_id(), "IDs must grow");
         (self.log.history, self.changed) = (history, true);
         let StreamHistory { last_id, max_deleted_id, entries_added } = history;
-        self.trail.record(|| Step::SetHistory(last_id, max_deleted_id, entries_added));
+        self.delta.record(|| DeltaOp::SetHistory(last_id, max_deleted_id, entries_added));
     }
 
     /// Its groups, by name.
@@ -137,7 +137,7 @@ impl Stream {
         let group = self.groups.get_mut(name)?;
         self.changed = true;
         Some(accounted(group, &mut self.group_memory, |group| {
-            group.trailed(name, &mut self.trail, |group| edit(group, &self.log))
+            group.recorded(name, &mut self.delta, |group| edit(group, &self.log))
         }))
     }
 
@@ -149,7 +149,7 @@ impl Stream {
         self.groups.entry(name.into()).or_default().progress = progress;
         self.group_memory += empty_group_memory(name);
         self.changed = true;
-        self.trail.record(|| Step::AddGroup(name, progress));
+        self.delta.record(|| DeltaOp::AddGroup(name, progress));
         true
     }
 
@@ -158,7 +158,7 @@ impl Stream {
         let Some(group) = self.groups.remove(name) else { return false };
         self.group_memory -= empty_group_memory(name) + group.memory();
         self.changed = true;
-        self.trail.record(|| Step::RemoveGroup(name));
+        self.delta.record(|| DeltaOp::RemoveGroup(name));
         true
     }
 }
@@ -240,5 +240,5 @@ impl Stored for Stream {
         Box::new(copy)
     }
 
-    leaves_a_trail!();
+    records_deltas!();
 }

@@ -1,5 +1,5 @@
 //! Hiding what has expired and is still there: parts of a value that are not removed yet, and anything
-//! in a keyspace that follows another, which alone may remove it.
+//! in replica mode, where only the primary may remove it.
 
 use super::{Obstacle, Txn};
 use crate::types::Collection;
@@ -8,15 +8,15 @@ use crate::{Item, Result};
 impl Txn<'_> {
     /// Whether nothing of an item that is due is left to see.
     #[cold]
-    pub(super) fn has_lapsed(&self, item: &Item) -> Result<bool> {
-        let Some(live) = item.live.filter(|_| !item.is_expired(self.view.now)) else {
+    pub(super) fn is_fully_expired(&self, item: &Item) -> Result<bool> {
+        let Some(heap_value) = item.heap_value.filter(|_| !item.is_expired(self.view.now)) else {
             return Ok(item.is_expired(self.view.now));
         };
-        let value = live.try_read().ok_or_else(|| self.hit(Obstacle::Conflict))?;
-        Ok(value.has_lapsed(self.view.now))
+        let value = heap_value.try_read().ok_or_else(|| self.hit(Obstacle::Conflict))?;
+        Ok(value.is_fully_expired(self.view.now))
     }
 
-    /// A live value without the parts that have expired.
+    /// A heap-encoded value without the parts that have expired.
     #[cold]
     pub(super) fn remainder<T: Collection>(&self, value: &T) -> Result<T> {
         // If nothing is left, it has changed since it was looked up.

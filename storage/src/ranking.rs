@@ -14,7 +14,7 @@ impl View<'_> {
     /// Reads the clock of writes, after moving it on.
     pub fn tick(&self, bytes: usize) -> u64 {
         self.shared.turnover.tick(
-            &self.seat.unshared_ticks,
+            &self.session_slot.unshared_ticks,
             bytes,
             self.shared.store.budget.limit(),
         )
@@ -83,7 +83,7 @@ impl View<'_> {
     #[inline(always)]
     pub fn first_rank(&self, ghost: Option<u64>) -> Rank {
         let queue =
-            |ghost| self.shared.turnover.welcome_back(ghost, self.shared.store.budget.limit());
+            |ghost| self.shared.turnover.queue_for_ghost(ghost, self.shared.store.budget.limit());
         Rank::NEW.in_queue(ghost.map_or(Queue::Small, queue))
     }
 }

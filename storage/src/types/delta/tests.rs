@@ -191,22 +191,22 @@ fn edit_group(rng: &mut Rng, group: &mut ConsumerGroup, log: &StreamLog, progres
     }
 }
 
-fn trail_of<T: Stored>(value: &mut T, edit: impl FnOnce(&mut T)) -> Vec<u8> {
-    value.begin_trail(Vec::new());
+fn delta_of<T: Stored>(value: &mut T, edit: impl FnOnce(&mut T)) -> Vec<u8> {
+    value.begin_delta(Vec::new());
     edit(value);
-    value.take_trail().unwrap()
+    value.take_delta().unwrap()
 }
 
-fn damage(rng: &mut Rng, steps: &[u8]) -> Vec<u8> {
-    let (mut steps, at) = (steps.to_vec(), rng.usize(..steps.len().min(40)));
+fn damage(rng: &mut Rng, ops: &[u8]) -> Vec<u8> {
+    let (mut ops, at) = (ops.to_vec(), rng.usize(..ops.len().min(40)));
     match rng.u8(..5) {
-        0 => steps.truncate(at),
-        1 => steps[at] = steps[at].wrapping_add(1),
-        2 => steps[at] = rng.u8(..),
-        3 => drop(steps.splice(at..=at, [0xff; 9].into_iter().chain([rng.u8(..3)]))),
-        _ => drop(steps.drain(..at)),
+        0 => ops.truncate(at),
+        1 => ops[at] = ops[at].wrapping_add(1),
+        2 => ops[at] = rng.u8(..),
+        3 => drop(ops.splice(at..=at, [0xff; 9].into_iter().chain([rng.u8(..3)]))),
+        _ => drop(ops.drain(..at)),
     }
-    steps
+    ops
 }
 
 fn check<T: Subject>() {
@@ -214,23 +214,23 @@ fn check<T: Subject>() {
     for seed in 0..12 {
         let mut rng = Rng::with_seed(seed);
         let (variety, longest) = ([6, 50, 600][seed as usize % 3], [4, 300][seed as usize % 2]);
-        let (mut value, mut follower) = (T::default(), T::default());
+        let (mut value, mut replica) = (T::default(), T::default());
         for round in 0..100 {
             let mut copies = [value.rebuilt(&mut rng), restored(&value)];
-            let steps = trail_of(&mut value, |value| {
+            let ops = delta_of(&mut value, |value| {
                 for _ in 0..rng.u8(..10) {
                     let [one, other] = [variety, 50].map(|it| string(&mut rng, it, longest));
                     value.edit(&mut rng, [&one, &other]);
                 }
             });
-            assert!(value.take_changed() || steps.is_empty());
+            assert!(value.take_changed() || ops.is_empty());
             let expected = value.contents();
-            for copy in [&mut copies[0], &mut follower] {
-                assert_eq!(copy.redo(&steps), Some(()), "seed {seed}, round {round}");
+            for copy in [&mut copies[0], &mut replica] {
+                assert_eq!(copy.redo(&ops), Some(()), "seed {seed}, round {round}");
                 assert!(copy.take_changed() && copy.contents() == expected, "{seed}, {round}");
             }
-            if !steps.is_empty() {
-                refused += usize::from(copies[1].redo(&damage(&mut rng, &steps)).is_none());
+            if !ops.is_empty() {
+                refused += usize::from(copies[1].redo(&damage(&mut rng, &ops)).is_none());
                 // Whatever the damage did, it leaves a value that is sound.
                 assert!(restored(&copies[1]).contents() == copies[1].contents());
             }
@@ -240,44 +240,44 @@ fn check<T: Subject>() {
 }
 
 #[test]
-fn a_text_follows_a_trail_and_survives_a_damaged_one() {
+fn a_text_replays_a_delta_and_survives_a_damaged_one() {
     check::<Text>();
 }
 
 #[test]
-fn a_hash_follows_a_trail_and_survives_a_damaged_one() {
+fn a_hash_replays_a_delta_and_survives_a_damaged_one() {
     check::<Hash>();
 }
 
 #[test]
-fn a_list_follows_a_trail_and_survives_a_damaged_one() {
+fn a_list_replays_a_delta_and_survives_a_damaged_one() {
     check::<List>();
 }
 
 #[test]
-fn a_set_follows_a_trail_and_survives_a_damaged_one() {
+fn a_set_replays_a_delta_and_survives_a_damaged_one() {
     check::<Set>();
 }
 
 #[test]
-fn a_sorted_set_follows_a_trail_and_survives_a_damaged_one() {
+fn a_sorted_set_replays_a_delta_and_survives_a_damaged_one() {
     check::<SortedSet>();
 }
 
 #[test]
-fn a_stream_follows_a_trail_and_survives_a_damaged_one() {
+fn a_stream_replays_a_delta_and_survives_a_damaged_one() {
     check::<Stream>();
 }
 
 fn pin<T: Subject>(stored: &[&[u8]], edit: impl FnOnce(&mut T)) {
     let (mut value, mut copy, stored) = (T::default(), T::default(), stored.concat());
-    assert_eq!(trail_of(&mut value, edit), stored);
+    assert_eq!(delta_of(&mut value, edit), stored);
     assert_eq!((copy.redo(&stored), copy.contents()), (Some(()), value.contents()));
 }
 
 /// Files hold these bytes. Add to them, and never change them.
 #[test]
-fn every_step_keeps_its_stored_form() {
+fn every_operation_keeps_its_stored_form() {
     pin::<Text>(&[b"\x01\xac\x02", b"\x02\x01\x03abc", b"\x02\x02\x01x", b"\x03\x02xy"], |text| {
         text.pad(300);
         text.write(1, b"abc");
@@ -321,7 +321,7 @@ fn every_step_keeps_its_stored_form() {
         set.remove(b"a");
         set.remove_range(0..1);
     });
-    let stream_steps: &[&[u8]] = &[
+    let stream_ops: &[&[u8]] = &[
         b"\x50\x01\x09\x02\x01f\x01v\x50\x02\x09\x02\x01f\x01v\x50\x03\x09\x02\x01f\x01v",
         b"\x54\x01g\0\0\0",
         b"\x60\x01g\x61\x01c\x63\x0a\x66\x01\x09\x0b\x01\x66\x02\x09\x0b\x01",
@@ -330,7 +330,7 @@ fn every_step_keeps_its_stored_form() {
         b"\x51\x03\x09\x01\x51\x02\x09\0\x52\x01\x09\x02\x01",
         b"\x53\x07\x09\x03\x09\x08\x55\x01g",
     ];
-    pin::<Stream>(stream_steps, |stream| {
+    pin::<Stream>(stream_ops, |stream| {
         let id = |ms| StreamId { ms, seq: 9 };
         for ms in 1..=3 {
             stream.append(id(ms), [&b"f"[..], b"v"].into_iter(), NodeLimits::USUAL);
@@ -355,27 +355,27 @@ fn every_step_keeps_its_stored_form() {
 }
 
 #[test]
-fn a_trail_is_as_small_as_the_change() {
+fn a_delta_is_as_small_as_the_change() {
     let members: Vec<_> = (0..1000).map(u32::to_be_bytes).collect();
     let mut list: List = members.iter().map(|member| &member[..]).collect();
-    assert_eq!(trail_of(&mut list, |list| list.trim(400, 10)).len(), 8);
+    assert_eq!(delta_of(&mut list, |list| list.trim(400, 10)).len(), 8);
     let mut set: SortedSet = members.iter().map(|member| (&member[..], 0.0)).collect();
-    assert_eq!(trail_of(&mut set, |set| set.remove_range(1..999)).len(), 4);
+    assert_eq!(delta_of(&mut set, |set| set.remove_range(1..999)).len(), 4);
 
     let (mut stream, name) = (Stream::default(), [b'n'; 10_000]);
     stream.add_group(&name, Progress::default());
     stream.edit_group(&name, |group, _| group.see(&name, 0));
-    let steps = trail_of(&mut stream, |stream| {
+    let ops = delta_of(&mut stream, |stream| {
         for ms in 0..100 {
             stream.edit_group(&name, |group, _| group.assign(StreamId { ms, seq: 0 }, &name, 0, 0));
         }
     });
-    assert!(steps.len() < 3 * name.len());
-    assert_eq!(trail_of(&mut stream, |stream| _ = stream.edit_group(&name, |_, _| ())), []);
+    assert!(ops.len() < 3 * name.len());
+    assert_eq!(delta_of(&mut stream, |stream| _ = stream.edit_group(&name, |_, _| ())), []);
 }
 
 #[test]
-fn steps_that_do_not_fit_are_refused() {
+fn operations_that_do_not_fit_are_refused() {
     let past_512_mb = b"\x81\x80\x80\x80\x02";
     let mut text = Text::default();
     assert_eq!(text.redo(&[b"\x01", &past_512_mb[..]].concat()), None);
@@ -391,7 +391,7 @@ fn steps_that_do_not_fit_are_refused() {
 fn times_that_no_snapshot_can_hold_are_refused() {
     let number = |number: u64| {
         let mut bytes = Vec::new();
-        super::step::Operand::write(number, &mut bytes);
+        super::op::Operand::write(number, &mut bytes);
         bytes
     };
     for start in [&b"\x11\x01f\x01v"[..], b"\x10\x01f\x01v\x13\x01f"] {
@@ -421,12 +421,12 @@ fn a_count_of_entries_read_that_wraps_to_minus_one_is_not_known() {
 }
 
 #[test]
-fn a_trail_costs_one_word_and_stays_with_its_value() {
-    assert_eq!(size_of::<super::Trail>(), size_of::<usize>());
+fn a_recorder_costs_one_word_and_stays_with_its_value() {
+    assert_eq!(size_of::<super::DeltaRecorder>(), size_of::<usize>());
     let mut set = Set::default();
-    assert_eq!(set.take_trail(), None);
-    set.begin_trail(Vec::with_capacity(99));
-    assert_eq!((set.clone().take_trail(), set.duplicate().take_trail()), (None, None));
-    assert_eq!(set.take_trail().map(|buffer| buffer.capacity()), Some(99));
-    assert_eq!(set.take_trail(), None);
+    assert_eq!(set.take_delta(), None);
+    set.begin_delta(Vec::with_capacity(99));
+    assert_eq!((set.clone().take_delta(), set.duplicate().take_delta()), (None, None));
+    assert_eq!(set.take_delta().map(|buffer| buffer.capacity()), Some(99));
+    assert_eq!(set.take_delta(), None);
 }

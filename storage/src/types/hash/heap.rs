@@ -1,6 +1,6 @@
 //! A hash that is large, or whose fields have deadlines.
 //!
-//! Fields that have lapsed are removed a few at a time. Until then, commands see the hash as of their
+//! Fields that have expired are removed a few at a time. Until then, commands see the hash as of their
 //! own time, which hides them.
 
 use std::sync::{Arc, OnceLock};
@@ -11,7 +11,7 @@ use crate::types::dict::Dict;
 use crate::types::heap_size;
 
 #[derive(Default)]
-pub struct Live {
+pub struct HeapHash {
     /// Only [readers](Self::as_of) share it, and they are gone before an edit.
     fields: Arc<Fields>,
     hiding: Option<Box<Hiding>>,
@@ -30,15 +30,15 @@ struct Hiding {
     gaps: OnceLock<Vec<u32>>,
 }
 
-impl Live {
+impl HeapHash {
     /// The same fields, without a copy, less those whose deadlines are before `now`.
     pub fn as_of(&self, now: Millis) -> Self {
         let mut view = Self { fields: Arc::clone(&self.fields), hiding: None };
-        view.hide_lapsed(Some(now));
+        view.hide_expired(Some(now));
         view
     }
 
-    pub fn hide_lapsed(&mut self, now: Option<Millis>) {
+    pub fn hide_expired(&mut self, now: Option<Millis>) {
         self.hiding = now.map(|now| Box::new(Hiding { now, gaps: OnceLock::new() }));
     }
 
@@ -70,7 +70,7 @@ impl Live {
         self.fields.dict.len() - self.hidden()
     }
 
-    pub fn has_lapsed(&self, now: Millis) -> bool {
+    pub fn is_fully_expired(&self, now: Millis) -> bool {
         self.fields.deadlines.count_before(now) == self.fields.dict.len()
     }
 
@@ -123,11 +123,11 @@ impl Live {
         let Fields { dict, deadlines } = self.edit();
         let Some(position) = dict.find_or_add([field, value]) else { return true };
         dict.set_value(position, value);
-        let had_lapsed = deadlines.get(position).is_some_and(|deadline| deadline < now);
-        if had_lapsed || !keep_deadline {
+        let was_fully_expired = deadlines.get(position).is_some_and(|deadline| deadline < now);
+        if was_fully_expired || !keep_deadline {
             deadlines.remove(position);
         }
-        had_lapsed
+        was_fully_expired
     }
 
     pub fn remove(&mut self, field: &[u8]) -> bool {
@@ -161,27 +161,27 @@ impl Live {
     }
 
     /// Names each field before it goes.
-    pub fn expire(&mut self, now: Millis, most: usize, mut tell: impl FnMut(&[u8])) {
+    pub fn expire(&mut self, now: Millis, most: usize, mut notify: impl FnMut(&[u8])) {
         for _ in 0..self.fields.deadlines.count_before(now).min(most) {
             let first = self.fields.deadlines.by_time(0).next().expect("it was counted");
-            tell(self.fields.dict.at(first)[0]);
+            notify(self.fields.dict.at(first)[0]);
             self.remove_at(first);
         }
     }
 }
 
-impl Clone for Live {
+impl Clone for HeapHash {
     fn clone(&self) -> Self {
         Self { fields: Arc::new(Fields::clone(&self.fields)), hiding: self.hiding.clone() }
     }
 }
 
-impl<'a> FromIterator<(&'a [u8], &'a [u8])> for Live {
+impl<'a> FromIterator<(&'a [u8], &'a [u8])> for HeapHash {
     fn from_iter<I: IntoIterator<Item = (&'a [u8], &'a [u8])>>(fields: I) -> Self {
-        let mut live = Self::default();
+        let mut heap = Self::default();
         for (field, value) in fields {
-            live.write(field, value, false);
+            heap.write(field, value, false);
         }
-        live
+        heap
     }
 }

@@ -1,6 +1,6 @@
-//! Live values: those that have outgrown an item, and are edited in place.
+//! Heap-encoded values: those that have outgrown an item, and are edited in place.
 //!
-//! The key's claim orders the editors. The lock only keeps out readers who came before the claim.
+//! The key lock orders the editors. The value's own lock only keeps out readers who came before it.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, AtomicUsize};
@@ -15,7 +15,7 @@ pub type Writing<'a> = RwLockWriteGuard<'a, Box<dyn Stored>>;
 /// The allocator's share of a value's own struct. The rest counts among its object's overhead.
 const BASE_SIZE: usize = 32;
 
-pub struct Live {
+pub struct HeapValue {
     value: RwLock<Box<dyn Stored>>,
     /// What the budget is charged for it. Zero until its first object is made.
     pub(super) charged: AtomicUsize,
@@ -23,16 +23,16 @@ pub struct Live {
     pub(super) objects: AtomicU32,
     /// The last millisecond in which no part of it has expired.
     due: AtomicU64,
-    /// The reads that the claim's holder has open, or -1 for an edit. It must not wait for itself.
+    /// The reads that the key lock's holder has open, or -1 for an edit. It must not wait for itself.
     pub held: AtomicI32,
     /// While this is not zero, a snapshot needs the value as it is, and may hold its lock for long.
     pub savers: AtomicU32,
 }
 
-impl Live {
+impl HeapValue {
     pub fn new(mut value: Box<dyn Stored>) -> Self {
         value.take_changed();
-        value.hide_lapsed(None);
+        value.hide_expired(None);
         value.shrink();
         let due = AtomicU64::new(value.first_deadline().unwrap_or(NEVER));
         Self {
@@ -94,8 +94,8 @@ impl Live {
     }
 }
 
-impl std::fmt::Debug for Live {
+impl std::fmt::Debug for HeapValue {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(formatter, "Live({} bytes)", self.charged())
+        write!(formatter, "HeapValue({} bytes)", self.charged())
     }
 }

@@ -10,17 +10,17 @@ use crate::disk::Disk;
 use crate::epoch::Guard;
 use crate::index::{Slot, TableBox};
 use crate::keyspace::Shared;
-use crate::store::Live;
+use crate::store::HeapValue;
 use crate::sync::{Backoff, lock};
 use crate::{Contents, Db, Keyspace, Millis, Pause, Record};
 
 /// The keys of one step, whose items are loaded together.
-const HANDFUL: usize = 256;
+const BATCH_KEYS: usize = 256;
 /// A step ends early once it has saved this much.
 const STEP_BYTES: usize = 256 << 10;
 
 /// Takes snapshots. A keyspace has one.
-pub struct Archivist {
+pub struct SnapshotWriter {
     shared: Arc<Shared>,
     /// The index and cursor that the walk has reached, while a snapshot is on.
     at: Option<(usize, u64)>,
@@ -39,8 +39,8 @@ impl Keyspace {
     }
 
     /// `None` from the second call on.
-    pub fn archivist(&self) -> Option<Archivist> {
-        (!self.shared.snapshots.has_archivist.swap(true, Relaxed)).then(|| Archivist {
+    pub fn snapshot_writer(&self) -> Option<SnapshotWriter> {
+        (!self.shared.snapshots.has_writer.swap(true, Relaxed)).then(|| SnapshotWriter {
             shared: Arc::clone(&self.shared),
             at: None,
             flushed: None,
@@ -53,10 +53,10 @@ impl Keyspace {
 }
 
 fn enter(shared: &Shared) -> Guard<'_> {
-    shared.epochs.pin(shared.announcer_of_archivist(), false, false)
+    shared.epochs.pin(shared.announcer_of_snapshot_writer(), false, false)
 }
 
-impl Archivist {
+impl SnapshotWriter {
     /// From now on, values of 1 MiB or more are not encoded. They come from
     /// [`next_large`](Self::next_large) instead, to be written in pieces.
     pub fn share_large_values(&mut self) {
@@ -84,8 +84,8 @@ impl Archivist {
         let mut dbs = [Db::default(); Db::COUNT];
         Db::all().for_each(|db| dbs[usize::from(index_of[db.number()].load(Relaxed))] = db);
         self.order = Some(Order { encode, now, dbs });
-        snapshots.drawers.iter().for_each(|drawer| lock(&drawer.saved).order = self.order.clone());
-        snapshots.is_odd_era.fetch_not(Relaxed);
+        snapshots.buffers.iter().for_each(|buffer| lock(&buffer.saved).order = self.order.clone());
+        snapshots.is_parity_odd.fetch_not(Relaxed);
         snapshots.is_on.store(true, Relaxed);
         snapshots.is_reading.store(true, Relaxed);
     }
@@ -101,7 +101,10 @@ impl Archivist {
 
     /// The same, but it saves only what the sessions would otherwise have to wait for. Returns
     /// whether more of that may be left.
-    pub fn relieve(&mut self, write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<bool> {
+    pub fn unblock_sessions(
+        &mut self,
+        write: impl FnMut(&[u8]) -> io::Result<()>,
+    ) -> io::Result<bool> {
         let has_flushed = self.step_flushed();
         self.collect(write).map(|()| has_flushed)
     }
@@ -109,17 +112,17 @@ impl Archivist {
     fn collect(&mut self, mut write: impl FnMut(&[u8]) -> io::Result<()>) -> io::Result<()> {
         let shared = &*self.shared;
         let mut written = Ok(());
-        for drawer in &shared.snapshots.drawers {
+        for buffer in &shared.snapshots.buffers {
             // A session that is in the middle of saving its first key will be met again.
-            if self.at.is_some() && drawer.len.load(Relaxed) == 0 {
+            if self.at.is_some() && buffer.len.load(Relaxed) == 0 {
                 continue;
             }
-            let mut saved = lock(&drawer.saved);
+            let mut saved = lock(&buffer.saved);
             std::mem::swap(&mut saved.bytes, &mut self.spare);
             let mut on_disk = std::mem::take(&mut saved.on_disk);
             self.large.extend(saved.large.drain(..));
             saved.last_db = None;
-            drawer.len.store(0, Relaxed);
+            buffer.len.store(0, Relaxed);
             if self.at.is_none() {
                 *saved = Saved::default();
             }
@@ -141,10 +144,10 @@ impl Archivist {
         written
     }
 
-    /// Ends the snapshot that is on, if any. The walk must still bring every slot into the new era.
+    /// Ends the snapshot that is on, if any. The walk must still bring every slot to the new parity.
     pub fn give_up(&mut self) {
         self.order = None;
-        self.shared.snapshots.drawers.iter().for_each(|drawer| lock(&drawer.saved).order = None);
+        self.shared.snapshots.buffers.iter().for_each(|buffer| lock(&buffer.saved).order = None);
         self.large.clear();
         while let Ok(true) = self.step(|_| Ok(())) {}
         while self.next_large().is_some() {}
@@ -156,10 +159,10 @@ impl Archivist {
             return false;
         };
         let (shared, guard) = (&*self.shared, &enter(&self.shared));
-        let (own, keys) = (shared.seats.len(), &shared.indexes[*index]);
+        let (own, keys) = (shared.session_slots.len(), &shared.indexes[*index]);
         self.slots.clear();
-        let next = keys.sweep(guard, *cursor, HANDFUL, |slot| self.slots.push(slot));
-        self.slots.retain(|&slot| shared.is_owed(slot));
+        let next = keys.sweep(guard, *cursor, BATCH_KEYS, |slot| self.slots.push(slot));
+        self.slots.retain(|&slot| shared.is_unsaved(slot));
         let locations = self.slots.iter().filter_map(|slot| slot.location());
         locations.clone().for_each(|location| shared.store.prefetch(location, 2));
         let mut is_done = true;
@@ -167,9 +170,9 @@ impl Archivist {
             let hash = shared.hash(shared.store.item(guard, location).key);
             let place =
                 keys.table(guard, hash).and_then(|table| table.find_location(hash, location));
-            // An item that has moved, or whose table is being rebuilt, may still be owed.
+            // An item that has moved, or whose table is being rebuilt, may still be unsaved.
             is_done &= place.is_some_and(|place| shared.preserve(guard, own, place).is_ok());
-            if shared.snapshots.drawers[own].len.load(Relaxed) > STEP_BYTES {
+            if shared.snapshots.buffers[own].len.load(Relaxed) > STEP_BYTES {
                 return true;
             }
         }
@@ -182,40 +185,41 @@ impl Archivist {
     /// Nobody cleans until these are saved, so they go first. Returns false if there are none.
     fn step_flushed(&mut self) -> bool {
         let shared = &*self.shared;
-        let next = || lock(&shared.ledger).next_owed().map(|table| (table, 0));
+        let next = || lock(&shared.segment_directory).next_unsaved().map(|table| (table, 0));
         let Some((table, done)) = self.flushed.take().or_else(next) else { return false };
-        let (guard, own) = (&enter(shared), shared.seats.len());
+        let (guard, own) = (&enter(shared), shared.session_slots.len());
         let mut slots = table.get().slots().enumerate().skip(done);
         let stopped_at = slots.find_map(|(nth, slot)| {
-            let item = shared.store.item(guard, slot.location().filter(|_| shared.is_owed(slot))?);
-            let value = item.live.map(|live| Live::read(live));
+            let item =
+                shared.store.item(guard, slot.location().filter(|_| shared.is_unsaved(slot))?);
+            let value = item.heap_value.map(|heap_value| HeapValue::read(heap_value));
             let held = shared.hold_if_large(guard, &item);
             shared.save(own, &item, value.as_ref().map(|value| &***value), held);
-            (shared.snapshots.drawers[own].len.load(Relaxed) > STEP_BYTES).then_some(nth + 1)
+            (shared.snapshots.buffers[own].len.load(Relaxed) > STEP_BYTES).then_some(nth + 1)
         });
         drop(slots);
         match stopped_at {
             Some(done) => self.flushed = Some((table, done)),
-            None => lock(&shared.ledger).add_paid(table),
+            None => lock(&shared.segment_directory).add_saved(table),
         }
         true
     }
 
-    /// No slot in the index is owed now, but a session may be saving a key or flushing a database.
+    /// No slot in the index is unsaved now, but a session may be saving a key or flushing a database.
     fn end(&mut self) {
-        let Shared { snapshots, epochs, ledger, .. } = &*self.shared;
+        let Shared { snapshots, epochs, segment_directory, .. } = &*self.shared;
         snapshots.is_on.store(false, Relaxed);
         let (stamp, backoff) = (epochs.stamp(), Backoff::default());
         while epochs.horizon() <= stamp {
             backoff.wait();
         }
-        if !lock(ledger).has_owed() {
+        if !lock(segment_directory).has_unsaved() {
             self.at = None;
         }
     }
 }
 
-impl Drop for Archivist {
+impl Drop for SnapshotWriter {
     fn drop(&mut self) {
         if self.at.is_some() {
             self.give_up();
@@ -226,12 +230,12 @@ impl Drop for Archivist {
 impl OnDisk {
     /// A value that the disk has lost is a miss, here as anywhere.
     fn encode(&self, disk: &Disk, order: &Order, out: &mut Vec<u8>) {
-        let Self { db, ref key, value_type, deadline, marks, address } = *self;
+        let Self { db, ref key, value_type, deadline, metadata, address } = *self;
         let Some(bytes) = disk.read(address) else { return disk.report_lost(address) };
         let mut encode = |contents: Contents| {
-            (order.encode)(&Record { db, key, deadline, marks, contents }, None, out);
+            (order.encode)(&Record { db, key, deadline, marks: metadata, contents }, None, out);
         };
-        match address.is_live() {
+        match address.is_heap_encoded() {
             true => encode(Contents::of(&*disk.codec.restore(value_type, &bytes, order.now))),
             false => Contents::unpacking(value_type, &bytes, encode),
         }

@@ -10,13 +10,13 @@ use crate::types::tree::{Slot, Tree};
 use crate::types::{End, heap_size};
 
 #[derive(Clone, Default)]
-pub struct Live {
+pub struct HeapSortedSet {
     /// Each score has its eight bytes, so a new one moves nothing.
     scores: Dict<2>,
     order: Tree,
 }
 
-impl Live {
+impl HeapSortedSet {
     #[inline]
     pub fn len(&self) -> usize {
         self.scores.len()
@@ -146,10 +146,10 @@ fn scored([member, score]: [&[u8]; 2]) -> Scored<'_> {
 }
 
 /// The members must be distinct.
-impl<'a> FromIterator<Scored<'a>> for Live {
+impl<'a> FromIterator<Scored<'a>> for HeapSortedSet {
     fn from_iter<I: IntoIterator<Item = Scored<'a>>>(members: I) -> Self {
-        let mut live = Self::default();
-        members.into_iter().for_each(|member| live.add(member));
-        live
+        let mut heap = Self::default();
+        members.into_iter().for_each(|member| heap.add(member));
+        heap
     }
 }

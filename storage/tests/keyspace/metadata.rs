@@ -3,25 +3,31 @@ use gyre_storage::*;
 
 use crate::rig::{MB, Rig, START, key, value};
 
-fn marks(number: usize) -> Marks {
-    let mut marks = Marks::default();
-    (marks.flags, marks.cas, marks.won) = (number as u32 % 3, number as u64, number % 5 == 1);
-    marks.last_use = (number % 2 == 1).then_some(LastUse { at: START, fetched: false });
-    marks
+fn metadata(number: usize) -> MemcachedMetadata {
+    let mut metadata = MemcachedMetadata::default();
+    (metadata.flags, metadata.cas, metadata.won) =
+        (number as u32 % 3, number as u64, number % 5 == 1);
+    metadata.last_use = (number % 2 == 1).then_some(LastUse { at: START, fetched: false });
+    metadata
 }
 
-fn marks_of(rig: &mut Rig, name: &[u8]) -> Marks {
-    rig.one(|txn, db| Ok(txn.peek(txn.key(db, name))?.unwrap().marks()))
+fn metadata_of(rig: &mut Rig, name: &[u8]) -> MemcachedMetadata {
+    rig.one(|txn, db| Ok(txn.peek(txn.key(db, name))?.unwrap().metadata()))
 }
 
 #[test]
-fn marks_move_with_their_item() {
+fn metadata_moves_with_its_item() {
     for len in [10, 100_000] {
         let mut rig = Rig::new(32 * MB);
         for number in 0..100 {
             let (name, bytes) = (key(number), value(number, len));
             rig.one(|txn, db| {
-                txn.set_marked(txn.key(db, &name), Value::Bytes(&bytes), None, marks(number))
+                txn.set_with_metadata(
+                    txn.key(db, &name),
+                    Value::Bytes(&bytes),
+                    None,
+                    metadata(number),
+                )
             });
             rig.one(|txn, db| {
                 let key = txn.key(db, &name);
@@ -33,12 +39,13 @@ fn marks_move_with_their_item() {
         rig.idle(3000);
         assert_eq!(rig.stats().moved >= 100, len == 10);
         assert_eq!(rig.intact(0..100, len), 100);
-        (0..100).for_each(|number| assert_eq!(marks_of(&mut rig, &key(number)), marks(number)));
+        (0..100)
+            .for_each(|number| assert_eq!(metadata_of(&mut rig, &key(number)), metadata(number)));
     }
 }
 
 #[test]
-fn any_other_write_drops_them_even_one_in_place() {
+fn any_other_write_drops_it_even_one_in_place() {
     let mut rig = Rig::new(32 * MB);
     let append = |rig: &mut Rig| {
         rig.one(|txn, db| {
@@ -51,12 +58,12 @@ fn any_other_write_drops_them_even_one_in_place() {
     };
     for _ in 0..2 {
         append(&mut rig);
-        assert_eq!(marks_of(&mut rig, b"text"), Marks::default());
+        assert_eq!(metadata_of(&mut rig, b"text"), MemcachedMetadata::default());
         rig.one(|txn, db| {
             let key = txn.key(db, b"text");
-            txn.set_marked(key, Value::Of(txn.get(key)?.unwrap()), None, marks(7))
+            txn.set_with_metadata(key, Value::Of(txn.get(key)?.unwrap()), None, metadata(7))
         });
-        assert_eq!(marks_of(&mut rig, b"text"), marks(7));
+        assert_eq!(metadata_of(&mut rig, b"text"), metadata(7));
     }
     assert!(rig.get(b"text").unwrap() == [7; 10_000]);
 }

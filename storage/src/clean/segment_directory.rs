@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::cells::Sweep;
 use super::disk::Round;
-use super::fifo::{Fifo, Ticket};
+use super::fifo::{Fifo, NodeId};
 use super::hand::Hands;
 use crate::index::{Detached, Location, TableBox};
 use crate::store::{Filled, Object, Queue};
@@ -40,10 +40,10 @@ impl Listed {
 }
 
 #[derive(Default)]
-pub struct Ledger {
+pub struct SegmentDirectory {
     pub(super) segments: Fifo<Sealed>,
     pub(super) objects: Fifo<Listed>,
-    pub(super) expiring_objects: BTreeSet<(Millis, Ticket)>,
+    pub(super) expiring_objects: BTreeSet<(Millis, NodeId)>,
     turn: u64,
     /// The memory in each queue, and that of all objects.
     pub(super) bytes: [usize; 4],
@@ -51,7 +51,7 @@ pub struct Ledger {
     /// Indexes that were flushed, whose items are yet to be discarded.
     flushed: Vec<Detached>,
     /// Those that a snapshot has to go through first, whether it has a table in hand, and the tables that it is done with.
-    owed: Vec<Detached>,
+    unsaved: Vec<Detached>,
     is_paying: bool,
     paid: Vec<TableBox>,
     /// Tables of those that sessions are working on.
@@ -61,7 +61,7 @@ pub struct Ledger {
     /// The memory of those among them that will be freed.
     pub(super) clearing: usize,
     /// How many evictions in a row have freed next to nothing.
-    pub(super) barren: u32,
+    pub(super) unproductive: u32,
     /// The same, counting those that only moved short values to the cold queue.
     pub(super) settling: u32,
     /// Open segments were sealed so that they can be evicted. Compacting would only open them again.
@@ -69,7 +69,7 @@ pub struct Ledger {
     pub(super) hands: Hands,
     /// The keys that the hands have passed since they met one that could go to disk.
     pub(super) sampled_in_vain: usize,
-    /// The last handful had no settled key that may go, so warm ones have the next turn.
+    /// The last batch had no settled key that may go, so warm ones have the next turn.
     pub(super) lacked_settled: bool,
     pub(super) sweep: Sweep,
     /// The epoch in which a slab's page was last drained.
@@ -77,7 +77,7 @@ pub struct Ledger {
     pub(super) round: Round,
 }
 
-impl Ledger {
+impl SegmentDirectory {
     fn next_turn(&mut self) -> u64 {
         self.turn += 1;
         self.turn
@@ -90,57 +90,57 @@ impl Ledger {
         self.segments.push(queue, turn, sealed);
     }
 
-    pub(super) fn remove_segment(&mut self, ticket: Ticket) -> Option<(Filled, Queue)> {
-        let filled = self.segments.get(ticket).filled.take()?;
-        let (_, queue) = self.segments.remove(ticket);
+    pub(super) fn remove_segment(&mut self, node_id: NodeId) -> Option<(Filled, Queue)> {
+        let filled = self.segments.get(node_id).filled.take()?;
+        let (_, queue) = self.segments.remove(node_id);
         self.bytes[queue as usize] -= filled.segment.len();
         Some((filled, queue))
     }
 
     pub fn add_object(&mut self, object: &Object, item: &Item, queue: Queue) {
-        object.ticket.store(self.list(Listed::of(item), queue), Relaxed);
+        object.node_id.store(self.list(Listed::of(item), queue), Relaxed);
     }
 
-    /// Takes in a live value's new size and next deadline. It keeps its place in the queue.
+    /// Takes in a heap-encoded value's new size and next deadline. It keeps its place in the queue.
     pub fn update_object(&mut self, object: &Object, item: &Item) {
-        let (ticket, new) = (object.ticket.load(Relaxed), Listed::of(item));
-        let old = std::mem::replace(self.objects.get(ticket), new);
-        let bytes = &mut self.bytes[self.objects.queue_of(ticket) as usize];
+        let (node_id, new) = (object.node_id.load(Relaxed), Listed::of(item));
+        let old = std::mem::replace(self.objects.get(node_id), new);
+        let bytes = &mut self.bytes[self.objects.queue_of(node_id) as usize];
         *bytes = *bytes + new.size - old.size;
         self.object_bytes = self.object_bytes + new.size - old.size;
-        self.expiring_objects.remove(&(old.deadline, ticket));
+        self.expiring_objects.remove(&(old.deadline, node_id));
         if new.deadline != NEVER {
-            self.expiring_objects.insert((new.deadline, ticket));
+            self.expiring_objects.insert((new.deadline, node_id));
         }
     }
 
     pub fn remove_object(&mut self, object: &Object) {
-        self.delist(object.ticket.load(Relaxed));
+        self.delist(object.node_id.load(Relaxed));
     }
 
-    /// Moves an object to the end of a queue. It keeps its ticket.
-    pub(super) fn requeue_object(&mut self, ticket: Ticket, queue: Queue) {
-        let listed = self.delist(ticket);
+    /// Moves an object to the end of a queue. It keeps its node ID.
+    pub(super) fn requeue_object(&mut self, node_id: NodeId, queue: Queue) {
+        let listed = self.delist(node_id);
         let same = self.list(listed, queue);
-        debug_assert_eq!(same, ticket);
+        debug_assert_eq!(same, node_id);
     }
 
-    fn list(&mut self, listed: Listed, queue: Queue) -> Ticket {
+    fn list(&mut self, listed: Listed, queue: Queue) -> NodeId {
         let (turn, deadline) = (self.next_turn(), listed.deadline);
         self.bytes[queue as usize] += listed.size;
         self.object_bytes += listed.size;
-        let ticket = self.objects.push(queue, turn, listed);
+        let node_id = self.objects.push(queue, turn, listed);
         if deadline != NEVER {
-            self.expiring_objects.insert((deadline, ticket));
+            self.expiring_objects.insert((deadline, node_id));
         }
-        ticket
+        node_id
     }
 
-    fn delist(&mut self, ticket: Ticket) -> Listed {
-        let (listed, queue) = self.objects.remove(ticket);
+    fn delist(&mut self, node_id: NodeId) -> Listed {
+        let (listed, queue) = self.objects.remove(node_id);
         self.bytes[queue as usize] -= listed.size;
         self.object_bytes -= listed.size;
-        self.expiring_objects.remove(&(listed.deadline, ticket));
+        self.expiring_objects.remove(&(listed.deadline, node_id));
         listed
     }
 
@@ -148,23 +148,23 @@ impl Ledger {
         self.objects.iter().map(|(_, listed)| listed.location)
     }
 
-    pub fn add_flushed(&mut self, tables: Detached, is_owed: bool) {
-        if is_owed { &mut self.owed } else { &mut self.flushed }.push(tables);
+    pub fn add_flushed(&mut self, tables: Detached, is_unsaved: bool) {
+        if is_unsaved { &mut self.unsaved } else { &mut self.flushed }.push(tables);
     }
 
     pub fn next_flushed(&mut self) -> Option<TableBox> {
         self.paid.pop().or_else(|| next_table(&mut self.flushed)).inspect(|_| self.flushing += 1)
     }
 
-    pub fn has_owed(&self) -> bool {
-        self.is_paying || !self.owed.is_empty()
+    pub fn has_unsaved(&self) -> bool {
+        self.is_paying || !self.unsaved.is_empty()
     }
 
-    pub fn next_owed(&mut self) -> Option<TableBox> {
-        next_table(&mut self.owed).inspect(|_| self.is_paying = true)
+    pub fn next_unsaved(&mut self) -> Option<TableBox> {
+        next_table(&mut self.unsaved).inspect(|_| self.is_paying = true)
     }
 
-    pub fn add_paid(&mut self, table: TableBox) {
+    pub fn add_saved(&mut self, table: TableBox) {
         self.paid.push(table);
         self.is_paying = false;
     }

@@ -1,4 +1,5 @@
-//! The one token, whose holder may wait for a claim while it holds others, or pause all sessions.
+//! The one transaction lock, whose holder may wait for a key lock while it holds others, or pause
+//! all sessions.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -12,7 +13,7 @@ use crate::{Error, Result};
 const WAITS_UNTIL_STARVING: u32 = 8;
 
 #[derive(Default)]
-pub struct Token {
+pub struct TransactionLock {
     taken: CachePadded<AtomicBool>,
     starving: AtomicUsize,
     /// The holder is overdue, and nobody is to wait for it any longer.
@@ -21,7 +22,7 @@ pub struct Token {
     suspended: AtomicBool,
 }
 
-impl Token {
+impl TransactionLock {
     pub fn try_take(&self) -> bool {
         self.starving.load(Relaxed) == 0 && self.seize()
     }

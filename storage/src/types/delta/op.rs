@@ -1,6 +1,7 @@
-//! The stored format of steps. Every later version must read it, so a code never changes its meaning.
+//! The stored format of a delta's operations. Every later version must read it, so a code never
+//! changes its meaning.
 //!
-//! A step is a byte of code and then its operands:
+//! An operation is a byte of code and then its operands:
 //!
 //! | operand | bytes |
 //! |---|---|
@@ -38,7 +39,7 @@
 //! | `53` | last id, greatest id deleted, entries added | XSETID |
 //! | `54` | group, progress | XGROUP CREATE |
 //! | `55` | group | XGROUP DESTROY |
-//! | `60` | group | choosing the group of the steps that follow |
+//! | `60` | group | choosing the group of the operations that follow |
 //! | `61` | consumer | choosing their consumer |
 //! | `62` | progress | XGROUP SETID |
 //! | `63` | time | XGROUP CREATECONSUMER, or a known one asking for entries |
@@ -51,17 +52,17 @@
 use crate::Millis;
 use crate::types::{End, Progress, References, StreamId, varint};
 
-macro_rules! steps {
+macro_rules! ops {
     ($($code:literal => $name:ident($($operand:ident: $type:ty),*),)*) => {
         /// One change to a value.
         #[derive(Clone, Copy)]
         #[non_exhaustive]
         #[allow(missing_docs, reason = "each is like a command of Redis")]
-        pub enum Step<'a> {
+        pub enum DeltaOp<'a> {
             $($name($($type),*),)*
         }
 
-        impl<'a> Step<'a> {
+        impl<'a> DeltaOp<'a> {
             pub(super) fn write(self, out: &mut Vec<u8>) {
                 match self {
                     $(Self::$name($($operand),*) => {
@@ -81,7 +82,7 @@ macro_rules! steps {
     };
 }
 
-steps! {
+ops! {
     0x01 => Pad(len: usize),
     0x02 => Write(offset: usize, patch: &'a [u8]),
     0x03 => Replace(bytes: &'a [u8]),
@@ -123,28 +124,28 @@ steps! {
     0x68 => Release(id: StreamId, count: u64),
 }
 
-/// Reads the steps of an [`Effect::Edit`](crate::Effect::Edit), up to one that is malformed.
+/// Reads the operations of an [`Effect::Edit`](crate::Effect::Edit), up to one that is malformed.
 #[derive(Clone)]
-pub struct Steps<'a>(&'a [u8]);
+pub struct DeltaOps<'a>(&'a [u8]);
 
-impl<'a> Steps<'a> {
+impl<'a> DeltaOps<'a> {
     /// From the first on.
-    pub fn new(steps: &'a [u8]) -> Self {
-        Self(steps)
+    pub fn new(ops: &'a [u8]) -> Self {
+        Self(ops)
     }
 
-    /// The next of the strings that follow [`Step::AddEntry`].
+    /// The next of the strings that follow [`DeltaOp::AddEntry`].
     pub fn string(&mut self) -> Option<&'a [u8]> {
         Operand::read(&mut self.0)
     }
 }
 
-impl<'a> Iterator for Steps<'a> {
-    type Item = Step<'a>;
+impl<'a> Iterator for DeltaOps<'a> {
+    type Item = DeltaOp<'a>;
 
     #[inline]
-    fn next(&mut self) -> Option<Step<'a>> {
-        Step::read(&mut self.0)
+    fn next(&mut self) -> Option<DeltaOp<'a>> {
+        DeltaOp::read(&mut self.0)
     }
 }
 

@@ -14,14 +14,14 @@ const GROWTH_LIMIT: usize = 4096;
 const SPARE_SHARE: usize = 24;
 
 #[derive(Default)]
-pub struct Live {
+pub struct HeapList {
     chunks: VecDeque<Chunk>,
     len: usize,
     /// What the chunks take on the heap.
     chunk_memory: usize,
 }
 
-impl Live {
+impl HeapList {
     #[inline]
     pub fn len(&self) -> usize {
         self.len
@@ -201,19 +201,19 @@ impl Live {
     }
 }
 
-impl From<Chunk> for Live {
+impl From<Chunk> for HeapList {
     fn from(mut chunk: Chunk) -> Self {
-        let mut live = Self::default();
+        let mut heap = Self::default();
         if chunk.len() > 0 {
             chunk.shrink();
-            live.add(0, chunk);
+            heap.add(0, chunk);
         }
-        live
+        heap
     }
 }
 
 /// The copies have less spare room, so they are counted anew.
-impl Clone for Live {
+impl Clone for HeapList {
     fn clone(&self) -> Self {
         let chunks = self.chunks.clone();
         Self { chunk_memory: chunks.iter().map(Chunk::memory).sum(), chunks, len: self.len }

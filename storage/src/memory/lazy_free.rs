@@ -8,47 +8,47 @@ use std::sync::mpsc::{self, SyncSender};
 
 use super::system;
 
-/// When the janitor falls this far behind, callers free for themselves.
+/// When the lazy-free thread falls this far behind, callers free for themselves.
 const BACKLOG: usize = 1024;
 
-enum Chore {
+enum Job {
     Free(Box<dyn Send>, Arc<()>),
     TrimHeap,
     Run(Box<dyn FnOnce() + Send>),
 }
 
-pub struct Janitor {
-    chores: SyncSender<Chore>,
+pub struct LazyFree {
+    jobs: SyncSender<Job>,
     /// Each value that is yet to be freed holds a copy.
     pending: Arc<()>,
     /// One trim does for all that were asked for before it began.
     trim_due: Arc<AtomicBool>,
 }
 
-impl Janitor {
+impl LazyFree {
     /// The thread ends when this is dropped. `also_trim` is for another allocator than the system's.
     pub fn start(also_trim: Option<fn()>) -> io::Result<Self> {
-        let (sender, chores) = mpsc::sync_channel(BACKLOG);
+        let (sender, jobs) = mpsc::sync_channel(BACKLOG);
         let trim_due = Arc::<AtomicBool>::default();
         let is_due = Arc::clone(&trim_due);
-        std::thread::Builder::new().name("janitor".to_owned()).spawn(move || {
-            for chore in chores {
-                match chore {
-                    Chore::Free(value, pending) => drop((value, pending)),
-                    Chore::TrimHeap if is_due.swap(false, Relaxed) => {
+        std::thread::Builder::new().name("lazy-free".to_owned()).spawn(move || {
+            for job in jobs {
+                match job {
+                    Job::Free(value, pending) => drop((value, pending)),
+                    Job::TrimHeap if is_due.swap(false, Relaxed) => {
                         system::trim_heap();
                         also_trim.inspect(|trim| trim());
                     }
-                    Chore::TrimHeap => {}
-                    Chore::Run(job) => job(),
+                    Job::TrimHeap => {}
+                    Job::Run(job) => job(),
                 }
             }
         })?;
-        Ok(Self { chores: sender, pending: Arc::default(), trim_due })
+        Ok(Self { jobs: sender, pending: Arc::default(), trim_due })
     }
 
     pub fn free(&self, value: impl Send + 'static) {
-        drop(self.chores.try_send(Chore::Free(Box::new(value), Arc::clone(&self.pending))));
+        drop(self.jobs.try_send(Job::Free(Box::new(value), Arc::clone(&self.pending))));
     }
 
     pub fn backlog(&self) -> usize {
@@ -58,11 +58,11 @@ impl Janitor {
     /// Returns false if it is too far behind to take the job.
     pub fn after_trimming(&self, job: impl FnOnce() + Send + 'static) -> bool {
         self.trim_heap();
-        self.chores.try_send(Chore::Run(Box::new(job))).is_ok()
+        self.jobs.try_send(Job::Run(Box::new(job))).is_ok()
     }
 
     pub fn trim_heap(&self) {
         self.trim_due.store(true, Relaxed);
-        drop(self.chores.try_send(Chore::TrimHeap));
+        drop(self.jobs.try_send(Job::TrimHeap));
     }
 }

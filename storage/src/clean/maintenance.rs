@@ -41,7 +41,7 @@ enum Stage {
 }
 
 #[derive(Default)]
-pub struct Upkeep {
+pub struct Maintenance {
     stage: Stage,
     rested_at: Millis,
     rest: Millis,
@@ -52,7 +52,7 @@ pub struct Upkeep {
     gauge: Gauge,
 }
 
-impl Upkeep {
+impl Maintenance {
     #[inline]
     pub fn is_due(&self, shared: &Shared, now: Millis) -> bool {
         self.due_in(now).is_zero() || self.limit != shared.store.budget.limit()
@@ -72,7 +72,8 @@ impl Upkeep {
             Stage::Resting if self.is_due(access.shared, access.now) => self.begin(access),
             Stage::Resting => {
                 access.clean(Goal::Headroom, UNITS_PER_SLICE);
-                // The writes that led here may have brought deadlines, or left memory in limbo.
+                // The writes that led here may have brought deadlines, or left memory in the retire
+                // list.
                 self.rest = self.rest.min(access.now.abs_diff(self.rested_at) + MIN_REST);
                 Stage::Resting
             }
@@ -96,21 +97,21 @@ impl Upkeep {
                 || open.segment.len() != segments.new_len()
         });
         self.limit = shared.store.budget.limit();
-        if access.lessor.session == 0 && shared.store.owns_process {
+        if access.handle.session == 0 && shared.store.owns_process {
             shared.store.measure_fragmentation(&mut self.gauge);
         }
         Stage::Cleaning { units: UNITS_PER_ROUND, idle: self.allocations == writer.allocations }
     }
 
     fn clean(&mut self, access: &mut Access, units: usize, idle: bool) -> Stage {
-        let expired = |access: &mut Access| access.parts().0.seat.tally.expired.own();
+        let expired = |access: &mut Access| access.parts().0.session_slot.tally.expired.own();
         let before = expired(access);
-        let finished = access.clean(Goal::Upkeep { idle }, UNITS_PER_SLICE) > 0;
+        let finished = access.clean(Goal::Maintenance { idle }, UNITS_PER_SLICE) > 0;
         let earned = (expired(access) - before) as usize * UNITS_PER_EXPIRY;
         match (units + earned).min(UNITS_PER_ROUND).checked_sub(UNITS_PER_SLICE) {
             Some(units) if !finished => Stage::Cleaning { units, idle },
             // What concerns the keyspace as a whole needs only one session to look at it.
-            _ if access.lessor.session == 0 => self.next_sparse_index(access, 0),
+            _ if access.handle.session == 0 => self.next_sparse_index(access, 0),
             _ => self.rest(access),
         }
     }
@@ -148,8 +149,9 @@ impl Upkeep {
     fn rest(&mut self, access: &mut Access) -> Stage {
         let Access { shared, now, .. } = *access;
         let writer = access.local.writer.get_mut();
-        let next_expiry = lock(&shared.ledger).next_expiry(shared).min(writer.first_deadline());
-        let settled = shared.limbo.returning() == 0 && self.allocations == writer.allocations;
+        let next_expiry =
+            lock(&shared.segment_directory).next_expiry(shared).min(writer.first_deadline());
+        let settled = shared.retire_list.returning() == 0 && self.allocations == writer.allocations;
         let rest = if settled { next_expiry.saturating_sub(now).saturating_add(1) } else { 0 };
         (self.rested_at, self.rest) = (now, rest.clamp(MIN_REST, MAX_REST));
         self.allocations = writer.allocations;

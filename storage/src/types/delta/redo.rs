@@ -1,7 +1,8 @@
-//! Applies steps. They come from a file, so each is checked for all that the types take on trust.
+//! Applies a delta's operations. They come from a file, so each is checked for all that the types
+//! take on trust.
 
-use super::Step::{self, *};
-use super::step::Operand;
+use super::DeltaOp::{self, *};
+use super::op::Operand;
 use crate::Millis;
 use crate::types::*;
 
@@ -11,7 +12,7 @@ const MAX_TEXT: usize = 512 << 20;
 const LAST_TIME: Millis = i64::MAX as Millis;
 const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
 
-/// What is left of a trail, and what it has chosen so far.
+/// What is left of a delta, and what it has chosen so far.
 pub struct Cursor<'a> {
     rest: &'a [u8],
     group: Option<&'a [u8]>,
@@ -19,13 +20,13 @@ pub struct Cursor<'a> {
 }
 
 pub trait Redo {
-    fn apply<'a>(&mut self, step: Step<'a>, cursor: &mut Cursor<'a>) -> Option<()>;
+    fn apply<'a>(&mut self, op: DeltaOp<'a>, cursor: &mut Cursor<'a>) -> Option<()>;
 }
 
-pub fn all(value: &mut impl Redo, steps: &[u8]) -> Option<()> {
-    let mut cursor = Cursor { rest: steps, group: None, consumer: None };
+pub fn all(value: &mut impl Redo, ops: &[u8]) -> Option<()> {
+    let mut cursor = Cursor { rest: ops, group: None, consumer: None };
     while !cursor.rest.is_empty() {
-        value.apply(Step::read(&mut cursor.rest)?, &mut cursor)?;
+        value.apply(DeltaOp::read(&mut cursor.rest)?, &mut cursor)?;
     }
     Some(())
 }
@@ -40,8 +41,8 @@ fn end_within(start: usize, len: usize, limit: usize) -> Option<usize> {
 }
 
 impl Redo for Text {
-    fn apply(&mut self, step: Step, _: &mut Cursor) -> Option<()> {
-        match step {
+    fn apply(&mut self, op: DeltaOp, _: &mut Cursor) -> Option<()> {
+        match op {
             Pad(len) if len <= MAX_TEXT => self.pad(len),
             Write(offset, patch) => {
                 end_within(offset, patch.len(), MAX_TEXT)?;
@@ -55,8 +56,8 @@ impl Redo for Text {
 }
 
 impl Redo for Hash {
-    fn apply(&mut self, step: Step, _: &mut Cursor) -> Option<()> {
-        match step {
+    fn apply(&mut self, op: DeltaOp, _: &mut Cursor) -> Option<()> {
+        match op {
             SetField(field, value) => _ = self.insert(field, value),
             SetFieldUntil(field, value, deadline @ ..=LAST_FIELD_DEADLINE) => {
                 self.insert(field, value);
@@ -75,8 +76,8 @@ impl Redo for Hash {
 }
 
 impl Redo for List {
-    fn apply(&mut self, step: Step, _: &mut Cursor) -> Option<()> {
-        match step {
+    fn apply(&mut self, op: DeltaOp, _: &mut Cursor) -> Option<()> {
+        match op {
             Push(end, element) => self.push(end, element),
             Discard(end, count) if count <= self.len() => self.discard(end, count),
             InsertBeside(side, pivot, element) => {
@@ -93,8 +94,8 @@ impl Redo for List {
 }
 
 impl Redo for Set {
-    fn apply(&mut self, step: Step, _: &mut Cursor) -> Option<()> {
-        require(match step {
+    fn apply(&mut self, op: DeltaOp, _: &mut Cursor) -> Option<()> {
+        require(match op {
             AddMember(member) => self.insert(member),
             RemoveMember(member) => self.remove(member),
             _ => false,
@@ -103,8 +104,8 @@ impl Redo for Set {
 }
 
 impl Redo for SortedSet {
-    fn apply(&mut self, step: Step, _: &mut Cursor) -> Option<()> {
-        match step {
+    fn apply(&mut self, op: DeltaOp, _: &mut Cursor) -> Option<()> {
+        match op {
             SetScore(member, score) => _ = self.update(member, |_| Some(score)),
             RemoveScored(member) => require(self.remove(member))?,
             RemoveRanks(start, count) => {
@@ -117,8 +118,8 @@ impl Redo for SortedSet {
 }
 
 impl Redo for Stream {
-    fn apply<'a>(&mut self, step: Step<'a>, cursor: &mut Cursor<'a>) -> Option<()> {
-        match step {
+    fn apply<'a>(&mut self, op: DeltaOp<'a>, cursor: &mut Cursor<'a>) -> Option<()> {
+        match op {
             AddEntry(id, count) => {
                 require(id > self.log().history().last_id && count > 0 && count % 2 == 0)?;
                 let strings = varint::strings(cursor.rest).take(count);
@@ -143,16 +144,16 @@ impl Redo for Stream {
             ChooseGroup(name) => cursor.group = Some(name),
             ChooseConsumer(name) => cursor.consumer = Some(name),
             _ => self.edit_group(cursor.group?, |group, _| {
-                apply_to_group(group, cursor.consumer, step)
+                apply_to_group(group, cursor.consumer, op)
             })??,
         }
         Some(())
     }
 }
 
-fn apply_to_group(group: &mut ConsumerGroup, consumer: Option<&[u8]>, step: Step) -> Option<()> {
+fn apply_to_group(group: &mut ConsumerGroup, consumer: Option<&[u8]>, op: DeltaOp) -> Option<()> {
     let known = || consumer.filter(|name| group.has_consumer(name));
-    match step {
+    match op {
         SetProgress(progress) => group.progress = progress,
         See(time @ ..=LAST_TIME) => _ = group.see(consumer?, time),
         MarkActive(time @ ..=LAST_TIME) => group.mark_active(known()?, time),

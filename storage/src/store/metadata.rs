@@ -1,4 +1,4 @@
-//! What memcached keeps with a string. The marks stand where another type has its kind.
+//! What memcached keeps with a string. The metadata stands where another type has its kind.
 //!
 //! ```text
 //!  | tag | flags: 4, if any | cas: 8, if any | last use: 4, if kept |
@@ -26,10 +26,10 @@ pub(super) const MOST_ENCODED: usize = 17;
 /// Seconds count from 2020, so that 31 bits last until 2088.
 const EPOCH_SECONDS: u64 = 1_577_836_800;
 
-/// What memcached keeps with a string. Each takes room only when it is set.
+/// What memcached keeps with a string. Each part takes room only when it is set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Marks {
+pub struct MemcachedMetadata {
     /// The client's own 32 bits.
     pub flags: u32,
     /// The number of this version of the value, or 0 until somebody has asked for one.
@@ -63,17 +63,17 @@ impl LastUse {
     }
 }
 
-/// Marks as they are stored. There are no bytes if none is set.
+/// Metadata as it is stored. There are no bytes if no part is set.
 pub type Encoded = [AtomicU8];
 
-/// The length of the marks that start with this tag.
+/// The length of the metadata that starts with this tag.
 #[inline]
 pub(super) fn encoded_len(tag: u8) -> usize {
     let len = |part, len| if tag & part != 0 { len } else { 0 };
     1 + len(HAS_FLAGS, 4) + len(HAS_CAS, 8) + len(HAS_USE, 4)
 }
 
-impl Marks {
+impl MemcachedMetadata {
     pub(crate) fn with_encoded<T>(self, then: impl FnOnce(&Encoded) -> T) -> T {
         let (mut bytes, mut len) = ([0; MOST_ENCODED], 1);
         let mut put = |part: u8, field: &[u8], is_set: bool| {
@@ -126,24 +126,27 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_mark_takes_room_only_when_set_and_reads_back() {
+    fn each_part_takes_room_only_when_set_and_reads_back() {
         let used = LastUse { at: 1_800_000_000_000, fetched: true };
         for set in 0..32_u8 {
             let has = |part: u8| set & part != 0;
-            let marks = Marks {
+            let metadata = MemcachedMetadata {
                 flags: if has(HAS_FLAGS) { u32::MAX - 1 } else { 0 },
                 cas: if has(HAS_CAS) { u64::MAX - 2 } else { 0 },
                 last_use: has(HAS_USE).then_some(used),
                 stale: has(STALE),
                 won: has(WON),
             };
-            marks.with_encoded(|encoded| {
+            metadata.with_encoded(|encoded| {
                 assert_eq!(encoded.len(), if set == 0 { 0 } else { encoded_len(set) });
-                assert_eq!(Marks::decode(encoded), marks);
+                assert_eq!(MemcachedMetadata::decode(encoded), metadata);
                 let later = LastUse { at: used.at + 300_000, fetched: false };
                 note_use(encoded, later);
-                let last_use = marks.last_use.and(Some(later));
-                assert_eq!(Marks::decode(encoded), Marks { last_use, ..marks });
+                let last_use = metadata.last_use.and(Some(later));
+                assert_eq!(
+                    MemcachedMetadata::decode(encoded),
+                    MemcachedMetadata { last_use, ..metadata }
+                );
             });
         }
     }

@@ -1,4 +1,4 @@
-//! The short way to read or store one plain string.
+//! The fast path to read or store one plain string.
 //!
 //! A [`Probe`] is taken through its cache misses some commands ahead of its own. The read or write then
 //! makes one try, without a [`Txn`](crate::Txn). It declines whatever is out of the ordinary, with
@@ -15,7 +15,7 @@ use crate::{Cause, Db, Item, Key, NEVER, Value};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Declined;
 
-/// Declines unless the key is absent, or a string in memory that is neither claimed nor expired.
+/// Declines unless the key is absent, or a string in memory that is neither locked nor expired.
 #[inline(always)]
 fn find<'a>(
     view: &View<'a>,
@@ -25,8 +25,8 @@ fn find<'a>(
 ) -> Result<Option<(Place<'a>, Item<'a>)>, Declined> {
     let Some((place, item)) = view.find_near(table, key, probe.spot) else { return Ok(None) };
     let item = item.ok_or(Declined)?;
-    let is_plain = item.value_type == Type::STRING && item.live.is_none() && !item.is_cold;
-    match is_plain && !place.slot.is_claimed() && item.deadline >= view.now {
+    let is_plain = item.value_type == Type::STRING && item.heap_value.is_none() && !item.is_cold;
+    match is_plain && !place.slot.is_locked() && item.deadline >= view.now {
         true => Ok(Some((place, item))),
         false => Err(Declined),
     }
@@ -46,7 +46,7 @@ impl Access<'_> {
 
     /// Starts to load so many cache lines of its item, once its buckets have had time to arrive.
     #[inline(always)]
-    pub fn approach(&mut self, db: Db, probe: &mut Probe, lines: usize) {
+    pub fn prefetch_item(&mut self, db: Db, probe: &mut Probe, lines: usize) {
         let (is_busy, (view, _)) = (self.is_busy(), self.parts());
         if !is_busy
             && let Some(table) = view.table(view.index_of(db), probe.hash)
@@ -76,7 +76,7 @@ impl Access<'_> {
             Some((place, item)) => view.touch(place, item),
             None => {}
         }
-        local.informant.read(&view, key, found.is_some());
+        local.sampler.read(&view, key, found.is_some());
         Ok(found.map(|(_, item)| item.value))
     }
 
@@ -99,7 +99,7 @@ impl Access<'_> {
             (None, None) => return Err(Declined),
         };
         let location = local.writer.get_mut().append(&view, &draft, rank).ok_or(Declined)?;
-        let slot = Slot::item(key.hash, location).in_era(view.shared.era());
+        let slot = Slot::item(key.hash, location).with_parity(view.shared.parity());
         view.begin_change(key.hash);
         let swapped = match (&found, vacancy) {
             (Some((place, _)), _) => place.replace(slot.with_reads(place.slot.reads())),
@@ -113,7 +113,7 @@ impl Access<'_> {
             return Err(Declined);
         }
         view.end_change(key, Cause::Command, old.as_ref(), Some(&new));
-        local.informant.wrote(&view, key, &new, old.is_none());
+        local.sampler.wrote(&view, key, &new, old.is_none());
         Ok(())
     }
 }

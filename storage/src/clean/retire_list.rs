@@ -23,7 +23,7 @@ impl Garbage {
             Self::Object { size, .. } => *size,
             Self::Cells(list) => list.bytes,
             Self::Index(Unlinked::Table(_)) => TABLE_LEN,
-            // Not charged for, but it must not make limbo look empty.
+            // Not charged for, but it must not make the retire list look empty.
             Self::Index(Unlinked::Directory(_)) => 1,
         }
     }
@@ -47,12 +47,12 @@ impl Default for Stages {
 }
 
 #[derive(Default)]
-pub struct Limbo {
+pub struct RetireList {
     stages: Mutex<Stages>,
     returning: AtomicUsize,
 }
 
-impl Limbo {
+impl RetireList {
     /// The memory that will be free shortly. Leased segments do not count: a slow reader may keep
     /// them for any time, and nobody must wait for that.
     pub fn returning(&self) -> usize {

@@ -1,4 +1,4 @@
-//! A keyspace that follows another.
+//! A keyspace in replica mode.
 
 use gyre_storage::types::Hash;
 use gyre_storage::*;
@@ -34,13 +34,13 @@ fn look(rig: &mut Rig, many_keys: bool) -> (bool, [Option<usize>; 2]) {
 
 fn what_has_expired_is_hidden_until_the_keyspace_decides_again() {
     let mut reader = Rig::new(16 * MB);
-    let (keyspace, mut guest) = (reader.keyspace.clone(), reader.guest());
-    assert!(keyspace.guest_session().is_none());
-    keyspace.pause().unwrap().set_following(true);
-    guest.now = 0;
-    guest.try_set(b"string", b"value", Some(START + 1)).unwrap();
-    set_fields(&mut guest, b"some", &[START + 1, START + 99_000]);
-    set_fields(&mut guest, b"each", &[START + 1, START + 2]);
+    let (keyspace, mut auxiliary) = (reader.keyspace.clone(), reader.auxiliary());
+    assert!(keyspace.auxiliary_session().is_none());
+    keyspace.pause().unwrap().set_replica_mode(true);
+    auxiliary.now = 0;
+    auxiliary.try_set(b"string", b"value", Some(START + 1)).unwrap();
+    set_fields(&mut auxiliary, b"some", &[START + 1, START + 99_000]);
+    set_fields(&mut auxiliary, b"each", &[START + 1, START + 2]);
 
     let clean = |rig: &mut Rig| {
         for _ in 0..200 {
@@ -51,15 +51,15 @@ fn what_has_expired_is_hidden_until_the_keyspace_decides_again() {
     clean(&mut reader);
     for many_keys in [false, true] {
         assert_eq!(look(&mut reader, many_keys), (false, [Some(1), None]));
-        assert_eq!(look(&mut guest, many_keys), (true, [Some(2), Some(2)]));
+        assert_eq!(look(&mut auxiliary, many_keys), (true, [Some(2), Some(2)]));
     }
     let drawn = reader
         .run(Intent::reading(true), |txn, db| Ok(txn.random(db)?.map(|item| item.key().to_vec())));
     assert_eq!(drawn.unwrap().unwrap(), b"some");
 
-    drop(guest);
-    keyspace.pause().unwrap().set_following(false);
+    drop(auxiliary);
+    keyspace.pause().unwrap().set_replica_mode(false);
     clean(&mut reader);
     assert_eq!(keyspace.stats(reader.now).dbs[0].keys, 1);
-    assert!(keyspace.guest_session().is_some());
+    assert!(keyspace.auxiliary_session().is_some());
 }
