@@ -1,9 +1,9 @@
 //! CONFIG SET.
 
-use super::kind::Invalid;
+use super::kind::{Invalid, Kind};
+use super::primary::{Endpoint, PrimaryOrNone};
 use super::rules::{self, Conflict};
-use super::setting::{Change, Setting};
-use super::table::Settings;
+use super::table::{Change, Setting, Settings};
 
 /// Why CONFIG SET changed nothing, in Redis's words and on one line.
 #[derive(Debug, thiserror::Error)]
@@ -21,6 +21,14 @@ impl ChangeError {
 }
 
 impl Settings {
+    /// These settings as REPLICAOF leaves them.
+    pub fn following(&self, primary: Option<Endpoint>) -> Self {
+        let (mut changed, setting) = (self.clone(), Setting::find("replicaof"));
+        let setting = setting.expect("it is in the table");
+        changed.provenance.note_change(setting, &PrimaryOrNone.show(&primary));
+        Self { replicaof: primary, ..changed }
+    }
+
     /// Whether any of these settings is protected, which is an error unless the client is trusted.
     pub fn any_protected<'a>(
         names: impl Iterator<Item = &'a [u8]>,

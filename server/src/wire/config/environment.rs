@@ -2,8 +2,9 @@
 
 use std::ffi::OsString;
 
-use super::setting::Setting;
-use super::source::{Assignment, Error, Origin};
+use super::origin::{Error, Origin};
+use super::source::Assignment;
+use super::table::Setting;
 
 /// Strangers only earn a warning: Kubernetes sets `GYRE_*` variables for a service named gyre.
 pub(super) fn read(

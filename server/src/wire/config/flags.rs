@@ -1,17 +1,17 @@
 //! The command line, generated from the settings table.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, Command, value_parser};
 
-use super::Action;
+use super::directive::Directive;
 use super::kind::Shape;
-use super::manual::Manual;
-use super::redis::{self, Directive, Meaning};
-use super::setting::Setting;
-use super::source::{Assignment, Error, Origin};
-use super::table::SECTIONS;
+use super::origin::{Error, Origin};
+use super::redis::{self, Meaning, is_flag_or_file};
+use super::source::Assignment;
+use super::table::{SECTIONS, Setting};
+use super::{Action, Manual};
 
 const USAGE: &str = "gyre [FILE] [OPTIONS]
        gyre check FILE [--salvage NEW] [--encryption-key-file KEY]";
@@ -147,12 +147,4 @@ fn is_known_flag(arg: &OsString) -> bool {
         Meaning::of(name).is_some()
             || ["check-config", "print-config", "generate", "help"].contains(&name)
     })
-}
-
-pub(super) fn is_flag_or_file(arg: &OsString) -> bool {
-    let text = arg.to_string_lossy();
-    let is_flag = text.starts_with("--") || text == "-h" || text == "-V";
-    let is_file = Path::new(arg).metadata().is_ok_and(|found| !found.is_dir());
-    let is_named_as_file = text == "-" || text.ends_with(".toml") || text.ends_with(".conf");
-    is_flag || is_named_as_file || is_file && text.parse::<u64>().is_err()
 }

@@ -2,8 +2,6 @@
 
 use std::path::Path;
 
-use super::setting::Setting;
-
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum Format {
     #[default]
@@ -21,14 +19,5 @@ impl Format {
         let (toml, redis): (Vec<_>, Vec<_>) =
             votes.partition(|line| line.trim_start_matches(in_name).trim().starts_with('='));
         if is_named || toml.len() > redis.len() { Self::Toml } else { Self::Redis }
-    }
-
-    /// Whoever brings Redis's file counts on Redis's defaults to keep the data.
-    pub fn default_text(self, setting: &Setting) -> &'static str {
-        match (self, setting.name) {
-            (Self::Redis, "save") => "3600 1 300 100 60 10000",
-            (Self::Redis, "maxmemory-policy") => "noeviction",
-            _ => setting.default_text(),
-        }
     }
 }

@@ -1,11 +1,12 @@
 //! Settings: a TOML file or a redis.conf, overridden by `GYRE_*` variables, overridden by flags.
 //!
 //! Each source turns what it finds into `Assignment`s of text to rows of the one table in
-//! `table.rs`, and the rows do the parsing.
+//! `table/`, and the rows do the parsing.
 
 mod cgroup;
 mod change;
 mod check_flags;
+mod directive;
 mod encoding;
 mod environment;
 mod events;
@@ -15,10 +16,11 @@ mod kind;
 mod lists;
 mod machine;
 mod manual;
+mod origin;
 mod output_limits;
+mod password_file;
 mod policy;
 mod primary;
-mod provenance;
 mod redis;
 #[cfg(test)]
 mod reference;
@@ -27,7 +29,6 @@ mod rewrite;
 mod rules;
 mod saving;
 mod secret;
-mod setting;
 mod source;
 mod table;
 mod toml_file;
@@ -39,6 +40,7 @@ use std::path::{self, Path, PathBuf};
 
 pub use change::ChangeError;
 pub use check_flags::check_command;
+pub use directive::Directive;
 use encoding::Document;
 pub use encoding::{read_text, read_text_within};
 pub use events::EventClass;
@@ -46,23 +48,20 @@ use format::Format;
 use kind::{Invalid, MB};
 pub use lists::BindAddress;
 pub use machine::machine_memory;
-use manual::Manual;
+pub use origin::Error;
 pub use policy::Policy;
 pub use primary::Endpoint;
-use provenance::Provenance;
-pub use redis::Directive;
 use redis::Remainder;
 pub use replace::replace_file;
 pub use rewrite::UserChange;
 use rules::Conflict;
 pub use secret::Secret;
-use setting::Setting;
 use source::Assignment;
-pub use source::Error;
 pub use table::{
     ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels,
     RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
 };
+use table::{Provenance, Setting};
 
 const STANDARD_INPUT: &str = "-";
 
@@ -76,6 +75,20 @@ pub enum Action {
     Print,
     /// `--generate`
     Generate(Manual),
+}
+
+/// What `--generate` prints.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Manual {
+    Bash,
+    Zsh,
+    Fish,
+    ManPage,
+}
+
+impl Manual {
+    const BY_NAME: [(&str, Self); 4] =
+        [("bash", Self::Bash), ("zsh", Self::Zsh), ("fish", Self::Fish), ("man", Self::ManPage)];
 }
 
 /// All that the process was told at its start.
@@ -165,7 +178,7 @@ fn layered(
 /// Gives each setting its last assignment, or else its default.
 fn resolve(assignments: &[Assignment], provenance: Provenance) -> Result<Settings, Error> {
     let given = |name: &str| assignments.iter().rfind(|given| given.setting.name == name);
-    let default = |setting| provenance.format.default_text(setting);
+    let default = |setting: &Setting| setting.default_in(provenance.format);
     let error = |names: &[&str], reason: String| match names.iter().find_map(|name| given(name)) {
         Some(given) => given.origin.error(reason),
         None => Error(reason),
@@ -198,6 +211,11 @@ impl Settings {
         let entries =
             |setting: &'static Setting| setting.names().map(|name| (name, (setting.show)(self)));
         Setting::all().flat_map(entries)
+    }
+
+    /// `None` if there is no such setting.
+    pub fn is_secret(name: &[u8]) -> Option<bool> {
+        Setting::named(name).map(Setting::is_secret)
     }
 
     /// A file that reads back to these settings. If it leaves a secret out, it is refused instead.

@@ -3,8 +3,6 @@
 use std::fmt;
 
 use super::kind::{Invalid, Kind, Shape, Syntax, shapes};
-use super::setting::Setting;
-use super::table::Settings;
 
 const LONGEST_HOST: usize = 255;
 
@@ -69,15 +67,5 @@ impl Kind<bool> for OnlyYes {
 
     fn allowed(&self) -> String {
         "yes".to_owned()
-    }
-}
-
-impl Settings {
-    /// These settings as REPLICAOF leaves them.
-    pub fn following(&self, primary: Option<Endpoint>) -> Self {
-        let (mut changed, setting) = (self.clone(), Setting::find("replicaof"));
-        let setting = setting.expect("it is in the table");
-        changed.provenance.note_change(setting, &PrimaryOrNone.show(&primary));
-        Self { replicaof: primary, ..changed }
     }
 }

@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use super::setting::{Change, Setting};
-use super::table::{SECTIONS, Settings};
+use super::table::{Change, SECTIONS, Setting, Settings};
 use super::{load, toml_file};
 
 const FILE_HEADER: &str = "\

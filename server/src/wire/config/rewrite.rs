@@ -6,14 +6,14 @@ use std::io::ErrorKind::NotFound;
 use std::ops::Range;
 use std::path::Path;
 
+use super::directive::Directive;
 use super::encoding::{Document, Edit};
 use super::format::Format;
 use super::kind::MB;
-use super::redis::{self, Directive, Meaning};
+use super::origin::Origin;
+use super::redis::{self, Meaning};
 use super::replace::replace_file;
-use super::setting::Setting;
-use super::source::Origin;
-use super::table::Settings;
+use super::table::{Setting, Settings};
 use super::toml_file;
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
@@ -52,8 +52,7 @@ impl Settings {
 
     /// What to write for a setting, unless what the file says comes to the same.
     fn correction(&self, setting: &Setting, in_file: Option<&str>) -> Option<String> {
-        let in_file =
-            setting.plain(in_file.unwrap_or(self.provenance.format.default_text(setting)));
+        let in_file = setting.plain(in_file.unwrap_or(setting.default_in(self.provenance.format)));
         let wanted = setting.plain(self.provenance.wanted(setting)?)?;
         // A relative dir would lead elsewhere after a start from another folder.
         let written = if setting.name == "dir" { (setting.show)(self) } else { wanted.clone() };

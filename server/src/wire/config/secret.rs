@@ -4,10 +4,7 @@ use std::fmt;
 
 use zeroize::Zeroizing;
 
-use super::encoding::read_text;
 use super::kind::{Invalid, Kind, Shape, Syntax};
-use super::setting::Setting;
-use super::table::Settings;
 use crate::base::password::PasswordHash;
 pub(super) use SecretKind::{Password, PasswordOrHash};
 
@@ -27,30 +24,6 @@ impl Secret {
 impl fmt::Debug for Secret {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(Self::REDACTED)
-    }
-}
-
-impl Settings {
-    /// `None` if there is no such setting.
-    pub fn is_secret(name: &[u8]) -> Option<bool> {
-        Setting::named(name).map(Setting::is_secret)
-    }
-
-    /// Gives `requirepass` the first line of `requirepass-file`, if there is one.
-    pub(super) fn read_password_file(&mut self) -> Result<(), String> {
-        let Some(path) = &self.requirepass_file else { return Ok(()) };
-        if self.requirepass.expose().is_some() {
-            return Err("requirepass and requirepass-file cannot both be set".to_owned());
-        }
-        let path = self.dir.join(path);
-        let fault = |cause: &dyn fmt::Display| format!("requirepass-file {path:?}: {cause}");
-        let text = Zeroizing::new(read_text(&path).map_err(|error| fault(&error))?);
-        self.requirepass = match text.lines().next().unwrap_or_default() {
-            "" => Err("its first line is empty".into()),
-            line => PasswordOrHash.parse(line),
-        }
-        .map_err(|Invalid(reason)| fault(&reason))?;
-        Ok(())
     }
 }
 

@@ -8,9 +8,9 @@ use toml::de::{DeString, DeTable, DeValue};
 use toml_writer::{ToTomlValue, TomlStringBuilder};
 
 use super::kind::{Kind, Shape, Size, Switch};
-use super::setting::Setting;
-use super::source::{Assignment, Error, Origin};
-use super::table::SECTIONS;
+use super::origin::{Error, Origin};
+use super::source::Assignment;
+use super::table::{SECTIONS, Setting};
 
 /// Where a setting is written, for a rewrite.
 pub(super) struct Entry {
@@ -95,7 +95,7 @@ fn assignment(key: &str, value: &DeValue, origin: Origin) -> Result<Assignment, 
     };
     match text {
         Some(text) => Assignment::new(setting, &text, origin),
-        None => Err(origin.refuse(setting, format_args!("cannot be this {}", value.type_str()))),
+        None => Err(setting.refuse(&origin, format_args!("cannot be this {}", value.type_str()))),
     }
 }
 
@@ -138,7 +138,7 @@ fn syntax_error(origin: &Origin, line: &str, message: &str) -> Error {
         Some(setting) if message.starts_with("duplicate key") => set_twice(origin, setting),
         Some(setting) => {
             let fault = format!("must be written {key} = \"value\" ({message})");
-            origin.refuse(setting, fault)
+            setting.refuse(&origin, fault)
         }
         None if Setting::nearest(key).is_some() => unknown(origin, key),
         None => origin.error(format_args!("not valid TOML: {message}")),

@@ -10,7 +10,7 @@ use clap_complete::Shell;
 use crate::wire::config::check_flags::check_command;
 use crate::wire::config::flags;
 use crate::wire::config::kind::Shape;
-use crate::wire::config::setting::Setting;
+use crate::wire::config::table::Setting;
 
 const ZSH_ENTRY: &str = r#"_gyre() {
     if (( CURRENT > 2 )) && [[ $words[2] == check ]]; then

@@ -9,7 +9,7 @@ use clap_mangen::roff::{Roff, bold, italic, roman};
 use crate::wire::config::check_flags::check_command;
 use crate::wire::config::flags;
 use crate::wire::config::kind::Shape;
-use crate::wire::config::setting::Setting;
+use crate::wire::config::table::Setting;
 
 const DESCRIPTION: &str = "\
 Gyre is a cache daemon for the clients of Redis and memcached. It stays in the foreground, and \

@@ -3,19 +3,9 @@
 mod completions;
 mod man_page;
 
-/// What `--generate` prints.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Manual {
-    Bash,
-    Zsh,
-    Fish,
-    ManPage,
-}
+use super::Manual;
 
 impl Manual {
-    pub(super) const BY_NAME: [(&str, Self); 4] =
-        [("bash", Self::Bash), ("zsh", Self::Zsh), ("fish", Self::Fish), ("man", Self::ManPage)];
-
     pub fn render(self) -> String {
         match self {
             Self::Bash => completions::bash(),

@@ -1,13 +1,14 @@
 //! Flags that only Redis has, or that must be read in its way.
 
 use std::ffi::OsString;
+use std::path::Path;
 
-use super::directive::{Directive, split};
 use super::meaning::Meaning;
-use crate::wire::config::flags::is_flag_or_file;
+use super::syntax::split;
+use crate::wire::config::directive::Directive;
 use crate::wire::config::kind::Shape;
-use crate::wire::config::setting::Setting;
-use crate::wire::config::source::{Error, Origin};
+use crate::wire::config::origin::{Error, Origin};
+use crate::wire::config::table::Setting;
 
 /// Returns the other arguments, and these flags as directives.
 pub fn take_flags(
@@ -70,4 +71,13 @@ fn check_complete(previous: &OsString) -> Result<(), Error> {
         }
         _ => Ok(()),
     }
+}
+
+/// Whether an argument ends the values of the flag before it.
+pub fn is_flag_or_file(arg: &OsString) -> bool {
+    let text = arg.to_string_lossy();
+    let is_flag = text.starts_with("--") || text == "-h" || text == "-V";
+    let is_file = Path::new(arg).metadata().is_ok_and(|found| !found.is_dir());
+    let is_named_as_file = text == "-" || text.ends_with(".toml") || text.ends_with(".conf");
+    is_flag || is_named_as_file || is_file && text.parse::<u64>().is_err()
 }

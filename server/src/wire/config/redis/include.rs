@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use super::directive::{Directive, parse};
+use super::syntax::parse;
+use crate::wire::config::directive::Directive;
 use crate::wire::config::encoding::read_text;
-use crate::wire::config::source::Error;
+use crate::wire::config::origin::Error;
 
 const MOST_DEPTH: usize = 16;
 const MOST_FILES: usize = 1000;

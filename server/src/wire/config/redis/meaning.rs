@@ -1,8 +1,8 @@
 //! Every directive of Redis 5 to 8.8 and of Valkey 9, and what Gyre makes of it.
 
-use super::Directive;
-use crate::wire::config::setting::{Setting, canonical, nearest};
-use crate::wire::config::source::Error;
+use crate::wire::config::directive::{Directive, canonical};
+use crate::wire::config::origin::Error;
+use crate::wire::config::table::{Setting, nearest};
 
 pub enum Meaning {
     Setting(&'static Setting),

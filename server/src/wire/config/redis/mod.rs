@@ -1,19 +1,21 @@
 //! Settings as Redis takes them: directives in a redis.conf, or as flags.
 
-mod directive;
 mod flags;
 mod include;
 mod meaning;
+mod syntax;
 
 use std::collections::BTreeSet;
 
-pub use self::directive::Directive;
-pub(super) use self::directive::{line, parse, setting_lines};
-pub(super) use self::flags::take_flags;
+pub(super) use self::flags::{is_flag_or_file, take_flags};
 pub(super) use self::include::with_includes;
 pub(super) use self::meaning::Meaning;
-use super::setting::Setting;
-use super::source::{Assignment, Error};
+use self::syntax::value_for;
+pub(super) use self::syntax::{line, parse, setting_lines};
+use super::directive::Directive;
+use super::origin::Error;
+use super::source::Assignment;
+use super::table::Setting;
 
 /// What the directives come to, apart from assignments.
 #[derive(Default)]
@@ -32,7 +34,7 @@ impl Remainder {
                     self.ignored.insert(setting.name);
                 }
                 Meaning::Setting(setting) => {
-                    let text = directive.value_for(setting)?;
+                    let text = value_for(&directive, setting)?;
                     let mut next = Assignment::new(setting, &text, directive.origin)?;
                     let same = |earlier: &Assignment| earlier.setting.name == setting.name;
                     if let Some(nth) = assignments.iter().position(same) {
@@ -65,7 +67,7 @@ impl Remainder {
 /// What the directives of one setting give it, if any counts. They need not be valid.
 pub(super) fn value_of(setting: &Setting, directives: &[&Directive]) -> Option<String> {
     let counting = directives.iter().filter(|it| !meaning::is_met(setting, &it.joined()));
-    let values = counting.map(|it| it.value_for(setting).unwrap_or_else(|_| it.joined()));
+    let values = counting.map(|it| value_for(it, setting).unwrap_or_else(|_| it.joined()));
     values.reduce(|earlier, next| setting.repeated(earlier, &next))
 }
 

@@ -1,14 +1,19 @@
 //! One row of the settings table, with its type erased.
 
-use super::kind::{Invalid, Shape, Syntax};
-use super::table::{FORMER_NAMES, SECTIONS, Settings};
+use std::fmt;
 
-pub(super) struct Section {
+use super::{FORMER_NAMES, SECTIONS, Settings};
+use crate::wire::config::directive::canonical;
+use crate::wire::config::format::Format;
+use crate::wire::config::kind::{Invalid, Shape, Syntax};
+use crate::wire::config::origin::{Error, Origin};
+
+pub(in crate::wire::config) struct Section {
     pub title: &'static str,
     pub settings: &'static [Setting],
 }
 
-pub(super) struct Setting {
+pub(in crate::wire::config) struct Setting {
     pub name: &'static str,
     pub help: &'static str,
     pub syntax: &'static dyn Syntax,
@@ -21,7 +26,7 @@ pub(super) struct Setting {
 }
 
 /// A setting's default.
-pub(super) enum Preset {
+pub(in crate::wire::config) enum Preset {
     Is(&'static str),
     /// Worked out from the machine and other settings, or refused with a reason.
     Auto(fn(&Settings) -> Result<String, String>),
@@ -29,7 +34,7 @@ pub(super) enum Preset {
 
 /// When a setting may be given a value.
 #[derive(PartialEq)]
-pub(super) enum Change {
+pub(in crate::wire::config) enum Change {
     AtStart,
     /// By CONFIG SET as well.
     Live,
@@ -82,6 +87,20 @@ impl Setting {
             Preset::Is(text) => text,
             Preset::Auto(_) => "auto",
         }
+    }
+
+    /// Whoever brings Redis's file counts on Redis's defaults to keep the data.
+    pub fn default_in(&self, format: Format) -> &'static str {
+        match (format, self.name) {
+            (Format::Redis, "save") => "3600 1 300 100 60 10000",
+            (Format::Redis, "maxmemory-policy") => "noeviction",
+            _ => self.default_text(),
+        }
+    }
+
+    /// An error that ends with what it allows.
+    pub fn refuse(&self, origin: &Origin, fault: impl fmt::Display) -> Error {
+        origin.error(format_args!("{} {fault}; allowed: {}", self.name, self.allowed()))
     }
 
     pub fn allowed(&self) -> String {
@@ -138,17 +157,16 @@ impl Setting {
 }
 
 /// The one of `names` that a misspelled name most likely means.
-pub(super) fn nearest<'a>(name: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+pub(in crate::wire::config) fn nearest<'a>(
+    name: &str,
+    names: impl Iterator<Item = &'a str>,
+) -> Option<&'a str> {
     let name = canonical(name);
     names
         .map(|other| (strsim::jaro_winkler(&name, other), other))
         .filter(|(likeness, _)| *likeness > 0.8)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, other)| other)
-}
-
-pub(super) fn canonical(name: &str) -> String {
-    name.replace('_', "-").to_ascii_lowercase()
 }
 
 /// Declares `Settings` and `SECTIONS` from one list of rows.
@@ -161,7 +179,7 @@ macro_rules! settings {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Settings {
             $($(#[doc = $help] pub $field: $type,)*)*
-            pub(super) provenance: super::provenance::Provenance,
+            pub(super) provenance: Provenance,
         }
 
         impl Settings {
@@ -171,9 +189,9 @@ macro_rules! settings {
             }
         }
 
-        pub(super) const SECTIONS: &[super::setting::Section] = {
+        pub(super) const SECTIONS: &[setting::Section] = {
             use super::kind::Kind;
-            use super::setting::{Section, Setting};
+            use self::setting::Section;
             &[$(Section {
                 title: $title,
                 settings: &[$(Setting {

@@ -6,13 +6,13 @@ use std::path::PathBuf;
 
 use zeroize::Zeroizing;
 
-use super::format::Format;
-use super::redis::Directive;
+use super::Settings;
 use super::setting::Setting;
-use super::table::Settings;
+use crate::wire::config::directive::Directive;
+use crate::wire::config::format::Format;
 
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Provenance {
+pub(in crate::wire::config) struct Provenance {
     pub format: Format,
     /// The working directory before the server went to `dir`.
     pub start: PathBuf,
@@ -43,7 +43,7 @@ impl Provenance {
     pub fn wanted(&self, setting: &Setting) -> Option<&str> {
         match self.given.get(setting.name) {
             Some(given) => given.as_ref().map(|text| text.as_str()),
-            None => Some(self.format.default_text(setting)),
+            None => Some(setting.default_in(self.format)),
         }
     }
 }

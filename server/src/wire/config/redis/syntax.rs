@@ -1,65 +1,31 @@
 //! The syntax of a redis.conf, read and written.
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
 use std::path::Path;
 
 use zeroize::Zeroizing;
 
+use crate::wire::config::directive::Directive;
 use crate::wire::config::kind::{Shape, Size};
-use crate::wire::config::setting::{Setting, canonical};
-use crate::wire::config::source::{Error, Origin};
+use crate::wire::config::origin::{Error, Origin};
+use crate::wire::config::table::Setting;
 use crate::wire::protocol::split_words;
 
-/// A line of a redis.conf, or a flag that stands for one.
-#[derive(Clone, PartialEq)]
-pub struct Directive {
-    pub origin: Origin,
-    /// In lower case, with `-` for `_`.
-    pub name: String,
-    pub arguments: Zeroizing<Vec<Vec<u8>>>,
-    pub is_included: bool,
-}
-
-impl Directive {
-    pub fn new(origin: Origin, name: &str, arguments: Vec<Vec<u8>>) -> Self {
-        Self { origin, name: canonical(name), arguments: arguments.into(), is_included: false }
-    }
-
-    pub fn arguments(&self) -> &[Vec<u8>] {
-        &self.arguments
-    }
-
-    /// Where it was written, for an error.
-    pub fn origin(&self) -> impl fmt::Display {
-        &self.origin
-    }
-
-    pub fn joined(&self) -> String {
-        String::from_utf8_lossy(&self.arguments.join(&b' ')).into_owned()
-    }
-
-    pub fn value_for(&self, setting: &Setting) -> Result<String, Error> {
-        let has_comment = || self.arguments[1..].iter().any(|word| word.starts_with(b"#"));
-        let fault = match self.arguments.len() {
-            0 => "needs a value",
-            2.. if has_comment() => "has a comment after it, which needs a line of its own",
-            2.. if setting.shape() != Shape::List => "takes one value, in quotes if it has spaces",
-            _ => {
-                return Ok(match (setting.name, self.joined()) {
-                    ("log-format", text) if text.eq_ignore_ascii_case("legacy") => "text".into(),
-                    (_, text) => text,
-                });
-            }
-        };
-        Err(self.origin.refuse(setting, fault))
-    }
-}
-
-/// Its arguments may be passwords.
-impl fmt::Debug for Directive {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{}: {}", self.origin, self.name)
-    }
+/// The text that a directive gives its setting.
+pub(super) fn value_for(directive: &Directive, setting: &Setting) -> Result<String, Error> {
+    let has_comment = || directive.arguments[1..].iter().any(|word| word.starts_with(b"#"));
+    let fault = match directive.arguments.len() {
+        0 => "needs a value",
+        2.. if has_comment() => "has a comment after it, which needs a line of its own",
+        2.. if setting.shape() != Shape::List => "takes one value, in quotes if it has spaces",
+        _ => {
+            return Ok(match (setting.name, directive.joined()) {
+                ("log-format", text) if text.eq_ignore_ascii_case("legacy") => "text".into(),
+                (_, text) => text,
+            });
+        }
+    };
+    Err(setting.refuse(&directive.origin, fault))
 }
 
 pub fn parse(path: &Path, text: &str) -> Result<Vec<Directive>, Error> {
@@ -87,7 +53,7 @@ pub fn split(text: &[u8]) -> Option<Vec<Vec<u8>>> {
 }
 
 /// The lines that give `setting` the value `text`, in a form that Redis reads too.
-pub fn setting_lines(setting: &Setting, text: &str) -> String {
+pub(in crate::wire::config) fn setting_lines(setting: &Setting, text: &str) -> String {
     let size = text.parse().ok().filter(|_| setting.shape() == Shape::Size).map(Size::with_unit);
     let text = match size.as_deref().unwrap_or(text) {
         "auto" if setting.is_auto("0") => "0",

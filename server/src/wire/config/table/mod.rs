@@ -1,8 +1,17 @@
 //! The settings table. The file, variables, flags, CONFIG and the docs all come from it.
 
+mod auto;
+mod provenance;
+mod setting;
+
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub(super) use self::provenance::Provenance;
+use self::setting::Change::{AtStart, Live, Protected};
+use self::setting::Preset::{Auto, Is};
+use self::setting::settings;
+pub(super) use self::setting::{Change, Setting, nearest};
 use super::events::{EventClasses, EventLetters};
 use super::kind::{
     Choice, GB, Integer, KB, MB, Milliseconds, OptionalPath, OrNone, Path, Permissions, Seconds,
@@ -12,18 +21,14 @@ use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};
 use super::policy::{Backend, Policy};
 use super::primary::{Endpoint, OnlyYes, PrimaryOrNone};
-use super::rules;
 use super::saving::{BareName, SaveRules};
 use super::secret::{Password, PasswordOrHash, Secret};
-use super::setting::Change::{AtStart, Live, Protected};
-use super::setting::Preset::{Auto, Is};
-use super::setting::settings;
 
 /// Redis keeps counts and seconds in a C `int`.
 const INT_MAX: i64 = i32::MAX as i64;
 
-pub(super) const MAX_THREADS: i64 = 1024;
-pub(super) const MAX_MEMORY: usize = 2048 * GB;
+const MAX_THREADS: i64 = 1024;
+const MAX_MEMORY: usize = 2048 * GB;
 
 // A row is: name => field: type = kind, default, when it may change.
 // `auto` values are worked out after all others, from top to bottom.
@@ -126,15 +131,15 @@ settings! {
     }
     "Admin endpoint" {
         /// HTTP port of /health, /ready and /metrics. 0 is off; auto is port + 3000, or tls-port + 3000 without a port, or else off.
-        "admin-port" => admin_port: u16 = Integer(0, 65535), Auto(rules::admin_port), AtStart;
+        "admin-port" => admin_port: u16 = Integer(0, 65535), Auto(auto::admin_port), AtStart;
         /// Addresses of the admin endpoint. auto is the same as bind.
-        "admin-bind" => admin_bind: Vec<BindAddress> = Addresses, Auto(rules::admin_bind), AtStart;
+        "admin-bind" => admin_bind: Vec<BindAddress> = Addresses, Auto(auto::admin_bind), AtStart;
     }
     "Workers" {
         /// Worker threads. auto is one for each entry of cpus if given, else for each CPU that the affinity mask and cgroup quota allow.
-        "threads" => threads: usize = Integer(1, MAX_THREADS), Auto(rules::threads), AtStart;
+        "threads" => threads: usize = Integer(1, MAX_THREADS), Auto(auto::threads), AtStart;
         /// CPUs that the workers are pinned to, round robin. none turns pinning off. auto is the affinity mask if there is a worker for each of its CPUs and no cgroup quota allows fewer, and else none.
-        "cpus" => cpus: Vec<usize> = CpuList, Auto(rules::cpus), AtStart;
+        "cpus" => cpus: Vec<usize> = CpuList, Auto(auto::cpus), AtStart;
         /// /health fails once a worker's loop has stalled this long.
         "worker-stall-timeout" => worker_stall_timeout: Duration = Seconds(2, INT_MAX), Is("5"), Live;
         /// Longest time that a shutdown waits for clients to drain.
@@ -142,11 +147,11 @@ settings! {
     }
     "Memory" {
         /// Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup's memory.max or memory.high, whichever is smallest.
-        "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(2 * MB, MAX_MEMORY)), Auto(rules::maxmemory), Live;
+        "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(2 * MB, MAX_MEMORY)), Auto(auto::maxmemory), Live;
         /// How items are stored: in append-only segments, in cells of a few sizes, or in an allocation each.
         "backend" => backend: Backend = Choice, Is("segment"), AtStart;
         /// Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis's names. auto is the backend's first.
-        "maxmemory-policy" => maxmemory_policy: Policy = Choice, Auto(rules::maxmemory_policy), Live;
+        "maxmemory-policy" => maxmemory_policy: Policy = Choice, Auto(auto::maxmemory_policy), Live;
         /// Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start.
         "hugepages" => hugepages: HugePages = Choice, Is("transparent"), AtStart;
         /// NUMA node to bind the cache's memory to.
@@ -162,7 +167,7 @@ settings! {
     }
     "Client buffers" {
         /// Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup's memory.max or memory.high.
-        "maxmemory-clients" => maxmemory_clients: usize = Size(0, Size::UNBOUNDED), Auto(rules::maxmemory_clients), Live;
+        "maxmemory-clients" => maxmemory_clients: usize = Size(0, Size::UNBOUNDED), Auto(auto::maxmemory_clients), Live;
         /// Largest single request.
         "client-query-buffer-limit" => client_query_buffer_limit: usize = Size(MB, Size::UNBOUNDED), Is("1gb"), Live;
         /// Input and output held for a client that writes without reading, before it is paused.
@@ -208,7 +213,7 @@ settings! {
         /// Have a kernel thread poll the io_uring submission queue.
         "io-sqpoll" => io_sqpoll: bool = Switch, Is("no"), AtStart;
         /// Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. auto is 50, or 0 under a cgroup's CPU quota.
-        "io-spin" => io_spin: u64 = Integer(0, 10_000), Auto(rules::io_spin), AtStart;
+        "io-spin" => io_spin: u64 = Integer(0, 10_000), Auto(auto::io_spin), AtStart;
         /// How io_uring receives. single-shot reads the rest of a large value straight into its place in storage.
         "io-recv" => io_recv: RecvMode = Choice, Is("multishot"), AtStart;
         /// Send large values with io_uring's SendZc. auto stops on a connection once the kernel reports that it copied.
@@ -327,7 +332,7 @@ settings! {
 }
 
 /// Redis's older names for settings, and Valkey's, each with today's.
-pub(super) const FORMER_NAMES: &[(&str, &str)] = &[
+const FORMER_NAMES: &[(&str, &str)] = &[
     ("slaveof", "replicaof"),
     ("primaryauth", "masterauth"),
     ("primaryuser", "masteruser"),
