@@ -49,7 +49,12 @@ impl Chunk {
     }
 
     #[inline]
-    pub fn into_buffer(self) -> Vec<u8> {
+    pub fn as_item(&self) -> Option<&[u8]> {
+        Some(self.as_bytes())
+    }
+
+    #[inline]
+    pub fn into_bytes(self) -> Vec<u8> {
         self.bytes
     }
 

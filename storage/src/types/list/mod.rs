@@ -9,8 +9,9 @@ use either::Either::{Left, Right};
 
 use self::chunk::{Chunk, framed_size};
 use self::heap::HeapList;
-use super::delta::{DeltaOp, DeltaRecorder, records_deltas};
-use super::{Collection, Kind, MAX_PACKED, Packable, Stored};
+use super::delta::{DeltaOp, DeltaRecorder};
+use super::pack::kept_in_a_pack;
+use super::{MAX_PACKED, Packable};
 
 /// One end of a list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,12 +29,14 @@ impl End {
 }
 
 /// A sequence of byte strings that is quick to change at both ends.
+#[derive(Clone)]
 pub struct List {
     form: Form,
     changed: bool,
     delta: DeltaRecorder,
 }
 
+#[derive(Clone)]
 enum Form {
     Packed(Chunk),
     Heap(HeapList),
@@ -183,66 +186,4 @@ impl<'a> FromIterator<&'a [u8]> for List {
     }
 }
 
-impl Default for List {
-    fn default() -> Self {
-        Self::unpack(Vec::new())
-    }
-}
-
-impl Collection for List {
-    const KIND: Kind = Kind::List;
-}
-
-impl Packable for List {
-    #[inline]
-    fn unpack(bytes: Vec<u8>) -> Self {
-        Self {
-            form: Form::Packed(Chunk::from_bytes(bytes)),
-            changed: false,
-            delta: DeltaRecorder::default(),
-        }
-    }
-
-    #[inline]
-    fn packed(&self) -> Option<&[u8]> {
-        if let Form::Packed(chunk) = &self.form { Some(chunk.as_bytes()) } else { None }
-    }
-
-    #[inline]
-    fn into_buffer(self) -> Vec<u8> {
-        if let Form::Packed(chunk) = self.form { chunk.into_buffer() } else { Vec::new() }
-    }
-}
-
-impl Stored for List {
-    fn is_void(&self) -> bool {
-        self.is_empty()
-    }
-
-    fn memory(&self) -> usize {
-        match &self.form {
-            Form::Packed(chunk) => chunk.memory(),
-            Form::Heap(heap) => heap.memory(),
-        }
-    }
-
-    fn shrink(&mut self) {
-        if let Form::Heap(heap) = &mut self.form {
-            heap.shrink();
-        }
-    }
-
-    fn take_changed(&mut self) -> bool {
-        std::mem::take(&mut self.changed)
-    }
-
-    fn duplicate(&self) -> Box<dyn Stored> {
-        let form = match &self.form {
-            Form::Packed(chunk) => Form::Packed(chunk.clone()),
-            Form::Heap(heap) => Form::Heap(heap.clone()),
-        };
-        Box::new(Self { form, changed: false, delta: DeltaRecorder::default() })
-    }
-
-    records_deltas!();
-}
+kept_in_a_pack!(List in Chunk);
