@@ -3,7 +3,6 @@
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::cli::PaceArgs;
 use crate::load::{self, Extent, Plan, Rig, Tally};
 use crate::output::grouped;
 use crate::reply::Protocol;
@@ -56,18 +55,22 @@ fn forbid(incidents: &Incidents, what: &str) -> Result<()> {
     }
 }
 
-pub fn measure(
-    label: &str,
-    rig: &Rig,
-    workload: &Workload,
-    pace: &PaceArgs,
-) -> Result<Measurement> {
+/// How fast a measurement sends, for how long, and how it times the replies.
+pub struct Pace {
+    /// Requests a second, or `None` for a closed loop.
+    pub rate: Option<u64>,
+    pub extent: Extent,
+    pub seed: u64,
+    pub kernel_timestamps: bool,
+}
+
+pub fn measure(label: &str, rig: &Rig, workload: &Workload, pace: &Pace) -> Result<Measurement> {
     check_fit(rig.endpoint.protocol, &workload.data)?;
     let plan = Plan {
         connections: workload.connections,
         depth: workload.depth,
         rate: pace.rate,
-        extent: pace.extent(workload),
+        extent: pace.extent,
         kernel_timestamps: pace.kernel_timestamps,
     };
     let tally = match workload.data.collection {

@@ -8,6 +8,7 @@ use clap::Args;
 use super::units::{self, count};
 use super::{MAX_KEY_LENGTH, MAX_KEYS};
 use crate::load::Extent;
+use crate::measure::Pace;
 use crate::workload::{Collection, Dataset, Preset, ValueSize, Workload};
 
 #[derive(Args)]
@@ -91,15 +92,16 @@ pub struct PaceArgs {
     requests: Option<u64>,
     /// Chooses the sequence of requests
     #[arg(long, default_value_t = 1)]
-    pub seed: u64,
+    seed: u64,
     /// End each latency when the kernel received the reply, not when it was read
     #[arg(long)]
-    pub kernel_timestamps: bool,
+    kernel_timestamps: bool,
 }
 
 impl PaceArgs {
-    pub fn extent(&self, workload: &Workload) -> Extent {
+    pub fn for_workload(&self, workload: &Workload) -> Pace {
         let timed = Extent::Timed { warmup: self.warmup, duration: self.duration };
-        workload.requests.map_or(timed, Extent::Requests)
+        let extent = workload.requests.map_or(timed, Extent::Requests);
+        Pace { rate: self.rate, extent, seed: self.seed, kernel_timestamps: self.kernel_timestamps }
     }
 }

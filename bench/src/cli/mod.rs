@@ -91,13 +91,7 @@ pub struct RunArgs {
     #[arg(long, value_name = "COUNT", value_parser = count::<u64>(1_000_000_000))]
     pub prefill_rate: Option<u64>,
     #[command(flatten)]
-    pub common: CommonArgs,
-    #[command(flatten)]
-    pub plots: PlotFlag,
-    #[command(flatten)]
-    pub shape: ShapeArgs,
-    #[command(flatten)]
-    pub pace: PaceArgs,
+    pub load: LoadArgs,
 }
 
 #[derive(Args)]
@@ -122,6 +116,13 @@ pub struct CompareArgs {
     /// Keep this many more connections open, which do nothing
     #[arg(long, value_name = "COUNT", value_parser = count::<usize>(1_000_000))]
     pub idle: Option<usize>,
+    #[command(flatten)]
+    pub load: LoadArgs,
+}
+
+// What `run` and `compare` share. clap would show a doc comment in their help.
+#[derive(Args)]
+pub struct LoadArgs {
     #[command(flatten)]
     pub common: CommonArgs,
     #[command(flatten)]

@@ -16,7 +16,7 @@ use crate::template::Template;
 use crate::workload::{Preset, Workload};
 
 pub fn execute(args: &CompareArgs) -> Result<()> {
-    let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.common)?);
+    let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.load.common)?);
     let baseline = args.servers.baseline(args.baseline.as_deref())?;
     let replica_cpu = args.with_replica.then(|| {
         args.servers.require_resp("replicas")?;
@@ -28,9 +28,9 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
     let presets = Preset::value_variants().iter();
     let workloads: Vec<Workload> = presets
         .filter(|preset| asked.contains(preset))
-        .map(|&preset| args.shape.apply(preset, &args.pace))
+        .map(|&preset| args.load.shape.apply(preset, &args.load.pace))
         .collect::<Result<_>>()?;
-    args.plots.prepare()?;
+    args.load.plots.prepare()?;
 
     let mut runs: Vec<Vec<Vec<Measurement>>> =
         workloads.iter().map(|_| servers.iter().map(|_| Vec::new()).collect()).collect();
@@ -58,11 +58,11 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
         load_cpu: arena.load_cpu,
         replica_cpu,
         maxmemory: args.servers.maxmemory,
-        rate: args.pace.rate,
+        rate: args.load.pace.rate,
         workloads: workloads.into_iter().zip(runs).map(contest).collect(),
     };
-    output::print(&report, args.common.report.json)?;
-    args.plots.draw(&report)
+    output::print(&report, args.load.common.report.json)?;
+    args.load.plots.draw(&report)
 }
 
 fn run_once(
@@ -79,7 +79,8 @@ fn run_once(
     let run = arena.with_server(server, maxmemory, |primary, rig| {
         let _idle = probe::idle_clients(rig, args.idle.unwrap_or(0))?;
         let fill = || measure::fill(&label, rig, &workload.data, None);
-        let measure = || measure::measure(&label, rig, workload, &args.pace);
+        let measure =
+            || measure::measure(&label, rig, workload, &args.load.pace.for_workload(workload));
         let run = match replica_cpu {
             None => fill().and_then(|()| measure()),
             // Before the fill, so that no page is left write-protected by a fork for the sync.

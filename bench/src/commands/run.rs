@@ -13,23 +13,24 @@ use crate::system::{self, CpuClock};
 use crate::workload::Workload;
 
 pub fn execute(args: &RunArgs) -> Result<()> {
-    let (workload, rig) = (args.shape.apply(args.workload, &args.pace)?, rig(args)?);
+    let (workload, rig) = (args.load.shape.apply(args.workload, &args.load.pace)?, rig(args)?);
     let (threads, connections) = (rig.threads.len(), workload.connections);
     ensure!(threads <= connections, "--threads {threads} is more than --connections {connections}");
-    args.plots.prepare()?;
+    args.load.plots.prepare()?;
 
     let label = workload.preset.to_string();
     if args.prefill {
         measure::fill(&label, &rig, &workload.data, args.prefill_rate)?;
     }
-    let measurement = measure::measure(&label, &rig, &workload, &args.pace)?;
-    let report = Report { workload, threads, rate: args.pace.rate, measurement };
-    output::print(&report, args.common.report.json)?;
+    let measurement =
+        measure::measure(&label, &rig, &workload, &args.load.pace.for_workload(&workload))?;
+    let report = Report { workload, threads, rate: args.load.pace.rate, measurement };
+    output::print(&report, args.load.common.report.json)?;
     for warning in &report.measurement.warnings {
         output::note(format_args!("warning: {warning}"));
     }
     report.measurement.forbid_wrong_replies()?;
-    args.plots.draw(&report)
+    args.load.plots.draw(&report)
 }
 
 fn rig(args: &RunArgs) -> Result<Rig> {
@@ -41,8 +42,8 @@ fn rig(args: &RunArgs) -> Result<Rig> {
     Ok(Rig {
         endpoint: args.address.endpoint()?,
         threads: (0..threads).map(|_| cpus.next()).collect(),
-        backend: args.common.backend(),
-        timeout: args.common.report.timeout,
+        backend: args.load.common.backend(),
+        timeout: args.load.common.report.timeout,
         server_clock: args.pid.map(CpuClock::of_process).transpose()?,
     })
 }

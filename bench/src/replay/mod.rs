@@ -1,11 +1,9 @@
 //! Plays a trace cache-aside, to a server or to a simulation of one.
 
 mod client;
-mod input;
 mod scenario;
 mod simulation;
 mod trace;
-mod twitter;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -1,13 +1,15 @@
 //! A trace in memory, with its keys numbered from zero.
 
+mod input;
+mod twitter;
+
 use std::collections::HashMap;
 use std::io::{BufRead, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use super::input::{self, Input};
-use super::twitter;
+use self::input::Input;
 use crate::output::grouped;
 use crate::reply::MAX_BULK;
 use crate::workload::ValueSize;

@@ -5,7 +5,7 @@ use std::io::{BufRead, Read};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::trace::{Action, Millis, Request, Trace};
+use super::{Action, Millis, Request, Trace};
 use crate::output::quote;
 use crate::reply::MAX_BULK;
 
