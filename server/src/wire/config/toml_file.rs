@@ -138,7 +138,7 @@ fn syntax_error(origin: &Origin, line: &str, message: &str) -> Error {
         Some(setting) if message.starts_with("duplicate key") => set_twice(origin, setting),
         Some(setting) => {
             let fault = format!("must be written {key} = \"value\" ({message})");
-            setting.refuse(&origin, fault)
+            setting.refuse(origin, fault)
         }
         None if Setting::nearest(key).is_some() => unknown(origin, key),
         None => origin.error(format_args!("not valid TOML: {message}")),
