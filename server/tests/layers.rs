@@ -12,7 +12,14 @@ const LAYERS: [&str; 8] =
     ["base", "wire", "client", "services", "execution", "features", "worker", "daemon"];
 
 /// The features that know of another.
-const ARROWS: &[(&str, &str)] = &[];
+const ARROWS: &[(&str, &str)] = &[
+    ("commands", "scripting"),
+    ("commands", "types"),
+    ("memcache", "commands"),
+    ("persistence", "scripting"),
+    ("replication", "persistence"),
+    ("replication", "scripting"),
+];
 
 type Module = Vec<String>;
 

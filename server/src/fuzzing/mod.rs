@@ -2,6 +2,8 @@
 //! breaks one of its promises. None opens a socket, or a file outside a temporary folder.
 
 mod aof;
+#[cfg(test)]
+mod commits_test;
 mod conf;
 pub(crate) mod describe;
 mod lua;

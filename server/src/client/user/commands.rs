@@ -1,7 +1,7 @@
 //! The commands of a selector.
 
 use super::absent;
-use super::rules::{Fault, SYNTAX, User};
+use super::syntax::{Fault, SYNTAX, is_word};
 use crate::wire::commands::{Category, CommandId, Entry, table};
 
 pub const UNKNOWN: Fault = "Unknown command or category name in ACL";
@@ -62,7 +62,7 @@ impl Commands {
         };
         if command.contains(&b'|') {
             return Err(TOO_DEEP);
-        } else if argument.is_empty() || !User::is_word(argument) {
+        } else if argument.is_empty() || !is_word(argument) {
             return Err(SYNTAX);
         } else if has_subcommands {
             return Err(UNKNOWN);

@@ -7,6 +7,7 @@ mod login;
 mod needs;
 pub mod rules;
 mod selector;
+pub mod syntax;
 
 pub use self::denial::{Denial, Place, Reason};
 pub use self::login::Login;

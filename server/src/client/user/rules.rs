@@ -7,16 +7,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::DEFAULT_USER;
 use super::denial::Denial;
 use super::selector::Selector;
+use super::syntax::Fault;
 use crate::base::password::PasswordHash;
 use crate::client::topic::Topic;
 use crate::wire::commands::{Entry, Flag};
 use crate::wire::config::{Secret, Settings};
 use crate::wire::protocol::{Error, Request};
 
-/// What is wrong with a rule, in Redis's words.
-pub type Fault = &'static str;
-
-pub const SYNTAX: Fault = "Syntax error";
 const NO_SUCH_PASSWORD: Fault =
     "The password you are trying to remove from the user does not exist";
 
@@ -75,11 +72,6 @@ impl User {
         (user.is_enabled, user.root) = (true, Selector::everything());
         user.require(&settings.requirepass);
         user
-    }
-
-    /// Whether this can be a name or a pattern, which a line of the ACL file must hold as one word.
-    pub fn is_word(text: &[u8]) -> bool {
-        !text.iter().any(|byte| matches!(byte, 0 | b'\t'..=b'\r' | b' '))
     }
 
     pub fn require(&mut self, password: &Secret) {

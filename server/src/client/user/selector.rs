@@ -3,7 +3,7 @@
 use super::commands::Commands;
 use super::denial::{Denial, Reason};
 use super::needs::{self, Access};
-use super::rules::{Fault, SYNTAX, User};
+use super::syntax::{Fault, SYNTAX, is_word};
 use crate::base::glob;
 use crate::client::topic::Topic;
 use crate::wire::commands::Entry;
@@ -170,5 +170,5 @@ impl Selector {
 }
 
 fn word(text: &[u8]) -> Result<Pattern, Fault> {
-    User::is_word(text).then(|| text.into()).ok_or(SYNTAX)
+    is_word(text).then(|| text.into()).ok_or(SYNTAX)
 }

@@ -12,7 +12,6 @@ use metrics_exporter_prometheus::formatting::{
     write_help_line, write_metric_line, write_type_line,
 };
 
-use super::catalog::METRICS;
 use crate::base::clock;
 use crate::base::usage::Usage;
 use crate::services::Services;
@@ -44,11 +43,11 @@ pub struct Samples<'a> {
     page: &'a mut String,
 }
 
-pub fn render(services: &Services) -> String {
+pub fn render(metrics: &'static [Metric], services: &Services) -> String {
     let keyspace = services.keyspace.stats(clock::millis(clock::wall()));
     let reading = Reading { services, totals: services.totals(), keyspace, usage: Usage::now() };
     let mut page = String::new();
-    for metric in METRICS {
+    for metric in metrics {
         write_help_line(&mut page, metric.name, None, None, metric.help);
         write_type_line(&mut page, metric.name, None, None, metric.kind);
         (metric.read)(&reading, &mut Samples { metric, page: &mut page });

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::catalog::METRICS;
 use super::exposition;
 use super::http::{Response, Status};
 use crate::base::clock;
@@ -66,7 +67,7 @@ fn readiness(phase: Phase) -> Response {
 }
 
 fn metrics(services: &Services) -> Response {
-    let body = exposition::render(services);
+    let body = exposition::render(METRICS, services);
     Response { status: Status::Ok, content_type: exposition::CONTENT_TYPE, body }
 }
 

@@ -1,14 +1,11 @@
 //! The front end for memcached's protocols.
 
-use std::sync::LazyLock;
-
 use crate::client::{Client, Limits};
 use crate::execution::pipeline::{self, Pipelined};
 use crate::execution::{Budget, Buffers, Context, FrontEnd, Protocol, Status, Streams};
 use crate::wire::commands::Lookup;
-use crate::wire::commands::table::table;
 use crate::wire::config::Settings;
-use crate::wire::protocol::memcache::{self, Dialect, Parser, Verb};
+use crate::wire::protocol::memcache::{self, Dialect, Parser};
 use crate::wire::protocol::{Error, Malformed, Output, Reply, Request};
 
 pub const PROTOCOL: Protocol = Protocol {
@@ -21,16 +18,6 @@ pub const PROTOCOL: Protocol = Protocol {
         ]
     },
 };
-
-/// The command of each verb.
-pub(super) static COMMANDS: LazyLock<[Lookup; Verb::ALL.len()]> = LazyLock::new(|| {
-    let mut lookups = [Lookup::UnknownCommand; Verb::ALL.len()];
-    for entry in table().entries().iter().filter(|entry| entry.group == super::rows::FAMILY.group) {
-        let verb = Verb::ALL.iter().position(|verb| verb.name() == entry.spec.name);
-        lookups[verb.expect("it is named after its verb")] = Lookup::Found(entry);
-    }
-    lookups
-});
 
 struct MemcacheFrontEnd {
     /// The first byte settles it.
@@ -71,7 +58,7 @@ impl Pipelined for MemcacheFrontEnd {
 
     #[inline]
     fn lookup(&self) -> impl Fn(&Request) -> Lookup {
-        let commands = &*COMMANDS;
+        let commands = &*super::verbs::COMMANDS;
         move |request| request.verb().map_or(Lookup::Blank, |verb| commands[verb as usize])
     }
 

@@ -12,6 +12,7 @@ mod read;
 mod rows;
 mod stats;
 mod text;
+mod verbs;
 mod write;
 
 use std::sync::Mutex;
@@ -22,6 +23,8 @@ use self::cas::CasSource;
 pub use self::front_end::PROTOCOL;
 pub use self::rows::FAMILY;
 use crate::features::commands::info::Baseline;
+
+const GROUP: &str = "memcache";
 
 /// The memcached whose commands these follow. Clients switch features on by it.
 const VERSION: &str = "1.6.38";

@@ -45,26 +45,24 @@ pub fn report(call: &Call, group: &[u8]) -> Option<Page> {
     })
 }
 
-impl Snapshot<'_> {
-    fn sum(&self, counters: &[Counter]) -> u64 {
-        counters.iter().map(|&counter| self.totals.get(Stat::Memcache(counter))).sum()
-    }
+fn sum(snapshot: &Snapshot, counters: &[Counter]) -> u64 {
+    counters.iter().map(|&counter| snapshot.totals.get(Stat::Memcache(counter))).sum()
+}
 
-    fn of_verbs(&self, what: PerCommand, is_wanted: impl Fn(Verb) -> bool) -> u64 {
-        let verbs = Verb::ALL.iter().copied().filter(|&verb| is_wanted(verb));
-        let ids = verbs.filter_map(|verb| super::front_end::COMMANDS[verb as usize].id());
-        ids.map(|id| self.totals.get(Stat::Command(id, what))).sum()
-    }
+fn of_verbs(snapshot: &Snapshot, what: PerCommand, is_wanted: impl Fn(Verb) -> bool) -> u64 {
+    let verbs = Verb::ALL.iter().copied().filter(|&verb| is_wanted(verb));
+    let ids = verbs.filter_map(|verb| super::verbs::COMMANDS[verb as usize].id());
+    ids.map(|id| snapshot.totals.get(Stat::Command(id, what))).sum()
+}
 
-    fn stores(&self) -> u64 {
-        use Counter::{CasConflicts, CasHits, CasMisses, NotStored, Stored};
-        self.sum(&[Stored, NotStored, CasHits, CasMisses, CasConflicts])
-    }
+fn stores(snapshot: &Snapshot) -> u64 {
+    use Counter::{CasConflicts, CasHits, CasMisses, NotStored, Stored};
+    sum(snapshot, &[Stored, NotStored, CasHits, CasMisses, CasConflicts])
 }
 
 fn general(snapshot: &Snapshot) -> Page {
     let Snapshot { services, settings, totals, keyspace } = snapshot;
-    let (usage, count) = (Usage::now(), |counter| snapshot.sum(&[counter]));
+    let (usage, count) = (Usage::now(), |counter| sum(snapshot, &[counter]));
     let seconds = |time: Duration| format!("{}.{:06}", time.as_secs(), time.subsec_micros());
     let is_flush = |verb| matches!(verb, Verb::FlushAll | Verb::BinaryFlush);
     let is_login = |verb| matches!(verb, Verb::Login | Verb::BinaryLogin);
@@ -81,11 +79,11 @@ fn general(snapshot: &Snapshot) -> Page {
         "curr_connections": services.clients.connected(),
         "total_connections": totals.get(Event::ConnectionsAccepted),
         "rejected_connections": totals.get(Event::ConnectionsRejected),
-        "cmd_get": snapshot.sum(&[Counter::GetHits, Counter::GetMisses]),
-        "cmd_set": snapshot.stores(),
-        "cmd_flush": snapshot.of_verbs(PerCommand::Calls, is_flush),
-        "cmd_touch": snapshot.sum(&[Counter::TouchHits, Counter::TouchMisses]),
-        "cmd_meta": snapshot.of_verbs(PerCommand::Calls, Verb::is_meta),
+        "cmd_get": sum(snapshot, &[Counter::GetHits, Counter::GetMisses]),
+        "cmd_set": stores(snapshot),
+        "cmd_flush": of_verbs(snapshot, PerCommand::Calls, is_flush),
+        "cmd_touch": sum(snapshot, &[Counter::TouchHits, Counter::TouchMisses]),
+        "cmd_meta": of_verbs(snapshot, PerCommand::Calls, Verb::is_meta),
         "get_hits": count(Counter::GetHits),
         "get_misses": count(Counter::GetMisses),
         "delete_misses": count(Counter::DeleteMisses),
@@ -101,8 +99,8 @@ fn general(snapshot: &Snapshot) -> Page {
         "touch_misses": count(Counter::TouchMisses),
         "store_too_large": count(Counter::TooLarge),
         "store_no_memory": count(Counter::NoMemory),
-        "auth_cmds": snapshot.of_verbs(PerCommand::Calls, is_login),
-        "auth_errors": snapshot.of_verbs(PerCommand::Failed, is_login),
+        "auth_cmds": of_verbs(snapshot, PerCommand::Calls, is_login),
+        "auth_errors": of_verbs(snapshot, PerCommand::Failed, is_login),
         "idle_kicks": totals.get(Event::IdleDisconnections),
         "bytes_read": totals.get(Event::BytesReceived),
         "bytes_written": totals.get(Event::BytesSent),
@@ -112,7 +110,7 @@ fn general(snapshot: &Snapshot) -> Page {
         "hash_bytes": keyspace.index_bytes,
         "bytes": keyspace.item_bytes(),
         "curr_items": keyspace.dbs[0].keys,
-        "total_items": snapshot.sum(&[Counter::Stored, Counter::CasHits]),
+        "total_items": sum(snapshot, &[Counter::Stored, Counter::CasHits]),
         "evictions": keyspace.evicted,
         "reclaimed": keyspace.expired,
     }
@@ -145,17 +143,17 @@ fn items(snapshot @ Snapshot { keyspace, .. }: &Snapshot) -> Page {
         "items:1:number": keyspace.dbs[0].keys,
         "items:1:mem_requested": keyspace.dbs[0].bytes,
         "items:1:evicted": keyspace.evicted,
-        "items:1:outofmemory": snapshot.sum(&[Counter::NoMemory]),
+        "items:1:outofmemory": sum(snapshot, &[Counter::NoMemory]),
         "items:1:reclaimed": keyspace.expired,
     }
 }
 
 fn slabs(snapshot @ Snapshot { keyspace, .. }: &Snapshot) -> Page {
-    let count = |counter| snapshot.sum(&[counter]);
+    let count = |counter| sum(snapshot, &[counter]);
     page! {
         "1:used_chunks": keyspace.dbs[0].keys,
         "1:get_hits": count(Counter::GetHits),
-        "1:cmd_set": snapshot.stores(),
+        "1:cmd_set": stores(snapshot),
         "1:delete_hits": count(Counter::DeleteHits),
         "1:incr_hits": count(Counter::IncrHits),
         "1:decr_hits": count(Counter::DecrHits),

@@ -2,8 +2,9 @@
 
 use std::cell::RefCell;
 
-use mlua::{Error, Lua, Result, Table, Value};
+use mlua::{Lua, Result, Table, Value};
 
+use super::dialect::Dialect;
 use super::fault::{self, field_table};
 use super::host::{self, Refusal};
 use super::native::{self, Arguments, Module, until_nul};
@@ -12,31 +13,6 @@ use crate::features::REDIS_VERSION;
 use crate::services::scripts::Kind;
 use crate::wire::commands::{Lookup, table};
 use crate::wire::protocol::{self, DoubleBuffer, Output, RequestBuf};
-
-/// Which name a script uses for the table. Errors are worded as by the server that has that name.
-#[derive(Clone, Copy)]
-pub enum Dialect {
-    Redis,
-    Valkey,
-}
-
-impl Dialect {
-    pub fn name(self) -> &'static str {
-        self.pick("redis", "server")
-    }
-
-    fn pick(self, redis: &'static str, valkey: &'static str) -> &'static str {
-        match self {
-            Self::Redis => redis,
-            Self::Valkey => valkey,
-        }
-    }
-
-    /// An error whose `cause` has `{}` for the name of the table.
-    pub fn error(self, cause: &str) -> Error {
-        fault::reply(format!("ERR {}", cause.replace("{}", self.name())))
-    }
-}
 
 /// Defines the globals, and returns those that a library sees while it is being loaded.
 pub fn install(lua: &Lua, kind: Kind) -> Result<Table> {

@@ -7,6 +7,7 @@ use mlua::RegistryKey;
 use super::engine::Engine;
 use super::flags::{self, Flags};
 use super::run::Run;
+use super::sha::Sha;
 use super::{Invocation, ScriptStats, memory};
 use crate::execution::Compound;
 use crate::services::scripts::Kind;
@@ -18,27 +19,6 @@ const MOST_RECENT: usize = 500;
 const RECENT_SHARE: usize = 32;
 
 pub const NO_SCRIPT: Error = Error::fixed("NOSCRIPT No matching script. Please use EVAL.");
-
-/// A SHA-1 in lower-case hex.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Sha([u8; 40]);
-
-impl Sha {
-    pub fn of(text: &[u8]) -> Self {
-        let digest = sha1_smol::Sha1::from(text).digest().bytes();
-        let nibble = |nth: usize| digest[nth / 2] >> (4 - nth % 2 * 4) & 15;
-        Self(std::array::from_fn(|nth| b"0123456789abcdef"[usize::from(nibble(nth))]))
-    }
-
-    /// `None` if it has the wrong length.
-    pub fn parse(hex: &[u8]) -> Option<Self> {
-        Some(Self(<[u8; 40]>::try_from(hex).ok()?.map(|digit| digit.to_ascii_lowercase())))
-    }
-
-    pub fn hex(&self) -> &[u8] {
-        &self.0
-    }
-}
 
 struct Script {
     code: RegistryKey,

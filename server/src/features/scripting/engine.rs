@@ -10,15 +10,12 @@ use super::host::{self, Failure, Pace};
 use super::native::{self, Arguments, Module, until_nul};
 use super::run::Run;
 use super::to_reply::{self, Fields};
-use super::{Invocation, api, memory, stdlib};
+use super::{Invocation, OVER_LIMIT, api, memory, stdlib};
 use crate::services::scripts::Kind;
 use crate::wire::protocol::{Error, Result};
 
 /// The hook then takes a few percent of a tight loop.
 const INSTRUCTIONS_PER_TICK: u32 = 500;
-
-pub const OVER_LIMIT: Error =
-    Error::fixed("ERR not enough memory: scripts may use no more than lua-memory-limit");
 
 pub struct Engine {
     pub lua: Lua,

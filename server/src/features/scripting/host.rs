@@ -3,8 +3,9 @@
 use mlua::Result;
 use scoped_tls_hkt::scoped_thread_local;
 
-use super::register::Registered;
-use super::stdlib::{JsonOptions, Random};
+use super::json_options::JsonOptions;
+use super::rand48::Random;
+use super::registered::Registered;
 use crate::wire::commands::Entry;
 use crate::wire::protocol::{self, Output, Request};
 

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use super::engine::{Engine, OVER_LIMIT};
-use super::register::{Function, Registered};
+use super::engine::Engine;
+use super::registered::{Function, Registered};
 use super::run::Run;
-use super::{Invocation, ScriptStats, flags, memory};
+use super::{Invocation, OVER_LIMIT, ScriptStats, flags, memory};
 use crate::execution::Compound;
 use crate::services::scripts::Kind;
 use crate::wire::effects::LibraryChange;

@@ -7,16 +7,21 @@
 mod api;
 mod cache;
 pub mod commands;
+mod dialect;
 mod engine;
 pub mod fault;
 mod flags;
 mod from_reply;
 mod host;
+mod json_options;
 mod libraries;
 mod memory;
 mod native;
+mod rand48;
 mod register;
+mod registered;
 mod run;
+mod sha;
 mod stdlib;
 pub mod to_reply;
 
@@ -24,12 +29,16 @@ use std::sync::Mutex;
 
 use gyre_storage::Plan;
 
+pub use self::sha::Sha;
 use crate::base::sync::lock;
 use crate::execution::Compound;
-use crate::wire::protocol::Result;
-pub use cache::{Cache, Sha};
+use crate::wire::protocol::{Error, Result};
+pub use cache::Cache;
 pub use libraries::Libraries;
 pub use run::Invocation;
+
+const OVER_LIMIT: Error =
+    Error::fixed("ERR not enough memory: scripts may use no more than lua-memory-limit");
 
 /// How deep tables may nest in a reply, in JSON and in MessagePack.
 const DEEPEST_NESTING: usize = 1000;

@@ -1,29 +1,12 @@
 //! `redis.register_function`.
 
-use std::collections::BTreeMap;
+use mlua::{Lua, LuaString, Result, Table, Value};
 
-use mlua::{Lua, LuaString, RegistryKey, Result, Table, Value};
-
-use super::api::Dialect;
+use super::dialect::Dialect;
 use super::flags::{BAD_NAME, Flags, valid_name};
 use super::native::{self, Arguments, until_nul};
+use super::registered::Function;
 use super::{fault, host, memory};
-
-pub struct Function {
-    pub name: String,
-    pub description: Option<Vec<u8>>,
-    pub flags: Flags,
-    pub(super) callback: RegistryKey,
-}
-
-/// The functions of one library.
-#[derive(Default)]
-pub struct Registered {
-    /// By their names in lower case.
-    pub functions: BTreeMap<Vec<u8>, Function>,
-    /// The bytes that they count for under the cap.
-    pub charged: usize,
-}
 
 struct Definition {
     name: LuaString,

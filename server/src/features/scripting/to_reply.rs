@@ -2,11 +2,10 @@
 
 use mlua::{Lua, LuaString, Table, Value};
 
-use super::engine::OVER_LIMIT;
 use super::host::Host;
 use super::native::{as_number, truncate, until_nul};
 use super::run::Run;
-use super::{DEEPEST_NESTING, memory};
+use super::{DEEPEST_NESTING, OVER_LIMIT, memory};
 use crate::wire::protocol::{Error, Result};
 
 /// What a value takes in a Lua table, at the least.

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::file::parse_user;
 use super::{Acl, Users};
 use crate::base::password::PasswordHash;
 use crate::base::sync::lock;
+use crate::client::user::rules::BadRules;
+use crate::client::user::syntax::is_word;
 use crate::client::user::{DEFAULT_USER, User};
 use crate::wire::config::{Directive, Settings, UserChange};
 
@@ -67,4 +68,22 @@ impl Acl {
         }
         Ok(changes)
     }
+}
+
+pub(super) fn parse_user(
+    name: &[u8],
+    rules: &[&[u8]],
+    settings: &Settings,
+) -> Result<User, String> {
+    if !is_word(name) {
+        return Err("the username contains invalid characters".to_owned());
+    }
+    let mut user = User::new(name, settings);
+    user.apply_all(rules, settings).map(|()| user).map_err(|bad| match bad {
+        BadRules::Unclosed { .. } => "Unmatched parenthesis in selector definition".to_owned(),
+        BadRules::Wrong { rule, fault: UNKNOWN } => {
+            format!("Error in applying operation '{}': {UNKNOWN}", rule.escape_ascii())
+        }
+        BadRules::Wrong { fault, .. } => fault.to_owned(),
+    })
 }

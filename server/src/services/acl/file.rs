@@ -4,9 +4,8 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Acl, Users, declared};
-use crate::client::user::commands::UNKNOWN;
-use crate::client::user::rules::BadRules;
+use super::declared::{self, parse_user};
+use super::{Acl, Users};
 use crate::client::user::{DEFAULT_USER, User};
 use crate::wire::config::{self, Settings};
 
@@ -81,22 +80,4 @@ pub fn parse_line(line: &str, settings: &Settings) -> Result<User, String> {
         return Err("the line should start with user keyword followed by the username".to_owned());
     };
     parse_user(name, rules, settings)
-}
-
-pub(super) fn parse_user(
-    name: &[u8],
-    rules: &[&[u8]],
-    settings: &Settings,
-) -> Result<User, String> {
-    if !User::is_word(name) {
-        return Err("the username contains invalid characters".to_owned());
-    }
-    let mut user = User::new(name, settings);
-    user.apply_all(rules, settings).map(|()| user).map_err(|bad| match bad {
-        BadRules::Unclosed { .. } => "Unmatched parenthesis in selector definition".to_owned(),
-        BadRules::Wrong { rule, fault: UNKNOWN } => {
-            format!("Error in applying operation '{}': {UNKNOWN}", rule.escape_ascii())
-        }
-        BadRules::Wrong { fault, .. } => fault.to_owned(),
-    })
 }

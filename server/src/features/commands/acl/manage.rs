@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::optional_argument;
-use crate::client::user::{DEFAULT_USER, User};
+use crate::client::user::DEFAULT_USER;
+use crate::client::user::syntax::is_word;
 use crate::execution::Call;
 use crate::services::acl::Acl;
 use crate::services::jobs::JobQueue;
@@ -17,7 +18,7 @@ const NO_FILE: Error = Error::fixed(
 
 pub fn setuser(call: &mut Call) -> Result {
     let (name, services) = (call.bytes()?, call.context.services);
-    if !User::is_word(name) {
+    if !is_word(name) {
         return Err(Error::new("Usernames can't contain spaces or null characters"));
     }
     services.acl.set_user(name, &call.args.collect::<Vec<_>>(), &services.settings.get())?;

@@ -10,20 +10,14 @@ use gyre_storage::{Db, Intent, Millis, Plan, Txn};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::order::Order;
-use super::{payload_of, target};
+use super::payload_of;
+use super::target::{self, Parcel};
 use crate::client::Nesting;
 use crate::execution::Compound;
 use crate::services::jobs::JobQueue;
 use crate::wire::protocol::{Error, Result};
 
 const TOO_MANY: Error = Error::fixed("ERR too many keys are waiting to migrate, try again");
-
-/// A copy of a key.
-pub struct Parcel {
-    pub key: Vec<u8>,
-    pub deadline: Option<Millis>,
-    pub payload: Vec<u8>,
-}
 
 /// What tells whether a key is still as the target has it.
 struct Receipt {

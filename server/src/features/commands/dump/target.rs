@@ -4,9 +4,8 @@ use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
-use gyre_storage::Db;
+use gyre_storage::{Db, Millis};
 
-use super::migrate::Parcel;
 use super::order::Order;
 use crate::base::clock;
 use crate::client::ClientHandle;
@@ -173,4 +172,11 @@ impl Write for Line<'_> {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// A copy of a key.
+pub struct Parcel {
+    pub key: Vec<u8>,
+    pub deadline: Option<Millis>,
+    pub payload: Vec<u8>,
 }

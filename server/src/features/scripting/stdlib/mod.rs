@@ -10,8 +10,6 @@ mod structs;
 
 use mlua::{Lua, Result};
 
-pub use json::Options as JsonOptions;
-pub use random::Random;
 pub use string::match_from;
 
 use super::native::Module;

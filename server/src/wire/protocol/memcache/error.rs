@@ -2,8 +2,9 @@
 
 use super::{Dialect, Header, Packet, Status, Verb};
 use crate::wire::protocol::error::Error;
+use crate::wire::protocol::malformed::Malformed;
 use crate::wire::protocol::reply::Reply;
-use crate::wire::protocol::request::{Malformed, Request};
+use crate::wire::protocol::request::Request;
 
 pub const UNKNOWN: Error = Error::fixed("ERROR");
 pub const BAD_FORMAT: Error = Error::fixed("CLIENT_ERROR bad command line format");

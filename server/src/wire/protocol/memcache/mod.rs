@@ -14,11 +14,12 @@ mod text;
 
 use std::ops::Range;
 
-pub use self::binary::{Header, Packet, Status};
+pub use self::binary::{Header, Packet};
 pub use self::error::*;
 pub use self::number::{parse_counter, parse_number};
 use super::grammar::Grammar;
 use super::request::{Shape, spilled_span};
+pub use super::status::Status;
 pub use super::verb::Verb;
 use super::{Batch, Progress, Spill, Stop};
 

@@ -6,8 +6,9 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 
 use super::{MAX_KEY, Parser, STRANGER_VALUE, Verb, locate_value, parse_number};
+use crate::wire::protocol::malformed::Malformed;
 use crate::wire::protocol::request::batch::Shape;
-use crate::wire::protocol::request::{Batch, Malformed, Progress, Request, Spill, Stop, verb_span};
+use crate::wire::protocol::request::{Batch, Progress, Request, Spill, Stop, verb_span};
 
 /// Only a line that lists keys may be longer.
 const MAX_LINE: usize = 16 << 10;

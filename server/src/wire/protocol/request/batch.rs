@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::progress::{find_in_line, number_line};
-use super::{Malformed, Progress, Request, Spill, Stop};
+use super::{Progress, Request, Spill, Stop};
 use crate::wire::protocol::inline;
+use crate::wire::protocol::malformed::Malformed;
 
 /// A batch ends once it has this many arguments.
 const BATCH_ARGUMENTS: usize = 1024;

@@ -1,7 +1,6 @@
 //! Requests, whose arguments are never copied, only located.
 
 pub mod batch;
-mod malformed;
 mod progress;
 
 use std::ops::Range;
@@ -9,7 +8,6 @@ use std::sync::Arc;
 
 pub use self::batch::Batch;
 pub(super) use self::batch::Shape;
-pub use self::malformed::Malformed;
 pub use self::progress::{Progress, Stop, check_before_login};
 use super::verb::Verb;
 

@@ -6,8 +6,9 @@
 
 use std::ops::Range;
 
-use super::{Malformed, Spill, spilled_span};
+use super::{Spill, spilled_span};
 use crate::wire::protocol::integer::parse_integer;
+use crate::wire::protocol::malformed::Malformed;
 
 /// The longest inline command or length line, as in Redis.
 const MAX_LINE: usize = 64 << 10;

@@ -1,8 +1,9 @@
 //! Running scripts.
 
 use crate::execution::Compound;
-use crate::features::scripting::cache::{NO_SCRIPT, Sha};
+use crate::features::scripting::cache::NO_SCRIPT;
 use crate::features::scripting::run::Invocation;
+use crate::features::scripting::sha::Sha;
 use crate::features::scripting::with_cache;
 use crate::wire::commands::Args;
 use crate::wire::protocol::{Error, Result, parse_integer};

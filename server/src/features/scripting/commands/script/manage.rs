@@ -1,7 +1,8 @@
 //! The subcommands of SCRIPT.
 
 use crate::execution::{Call, Compound};
-use crate::features::scripting::cache::{NO_SCRIPT, Sha};
+use crate::features::scripting::cache::NO_SCRIPT;
+use crate::features::scripting::sha::Sha;
 use crate::features::scripting::with_cache;
 use crate::services::scripts::Kind;
 use crate::wire::commands::Args;

@@ -2,14 +2,14 @@
 
 use mlua::{Error, Lua, Result, Value};
 
-use super::{Options, Switch};
 use crate::features::scripting::DEEPEST_NESTING;
 use crate::features::scripting::fault::message;
 use crate::features::scripting::host::Pace;
+use crate::features::scripting::json_options::{JsonOptions, Switch};
 use crate::features::scripting::memory::Buffer;
 use crate::features::scripting::native::{type_name, until_nul};
 
-pub fn decode(lua: &Lua, text: &[u8], options: Options) -> Result<Value> {
+pub fn decode(lua: &Lua, text: &[u8], options: JsonOptions) -> Result<Value> {
     if matches!(text, [0, _, ..] | [_, 0, ..]) {
         return Err(message("JSON parser does not support UTF-16 or UTF-32"));
     }
@@ -54,7 +54,7 @@ impl Token {
 
 struct Decoder<'a> {
     lua: &'a Lua,
-    options: Options,
+    options: JsonOptions,
     text: &'a [u8],
     at: usize,
     /// Where the last token began, or where it went wrong.

@@ -2,21 +2,21 @@
 
 use mlua::{Error, Lua, LuaString, Result, Table, Value};
 
-use super::{Options, Switch};
 use crate::features::scripting::DEEPEST_NESTING;
 use crate::features::scripting::fault::message;
 use crate::features::scripting::host::Pace;
+use crate::features::scripting::json_options::{JsonOptions, Switch};
 use crate::features::scripting::memory::Buffer;
 use crate::features::scripting::native::{as_number, type_name};
 
-pub fn encode(lua: &Lua, value: &Value, options: Options) -> Result<LuaString> {
+pub fn encode(lua: &Lua, value: &Value, options: JsonOptions) -> Result<LuaString> {
     let mut encoder = Encoder { options, out: Buffer::new(lua), pace: Pace::default() };
     encoder.value(value, 0)?;
     encoder.out.finish()
 }
 
 struct Encoder<'a> {
-    options: Options,
+    options: JsonOptions,
     out: Buffer<'a>,
     pace: Pace,
 }

@@ -10,48 +10,8 @@ use mlua::{IntoLuaMulti, Result, Value};
 use crate::base::sync::lock;
 use crate::features::scripting::fault::bad_argument;
 use crate::features::scripting::host;
+use crate::features::scripting::json_options::{JsonOptions, Switch};
 use crate::features::scripting::native::{Arguments, Module};
-
-#[derive(Clone, Copy)]
-pub struct Options {
-    /// An array that is too sparse becomes an object, and not an error.
-    convert_sparse: Switch,
-    /// An array is too sparse if it is this many times as long as its count of elements,
-    sparse_ratio: i32,
-    /// and longer than this.
-    sparse_safe: i32,
-    encode_depth: i32,
-    decode_depth: i32,
-    precision: i32,
-    /// Scripts set it, but only its value shows: no buffer outlives a call.
-    keep_buffer: Switch,
-    encode_invalid: Switch,
-    decode_invalid: Switch,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            convert_sparse: Switch::Off,
-            sparse_ratio: 2,
-            sparse_safe: 10,
-            encode_depth: 1000,
-            decode_depth: 1000,
-            precision: 14,
-            keep_buffer: Switch::On,
-            encode_invalid: Switch::Off,
-            decode_invalid: Switch::On,
-        }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Switch {
-    Off,
-    On,
-    /// NaN and the infinities are written as `null`.
-    Null,
-}
 
 /// Where the options of a module are.
 #[derive(Clone)]
@@ -59,15 +19,15 @@ enum Home {
     /// With the running script, for the global `cjson`.
     Run,
     /// With the module, for one from `cjson.new()`.
-    Own(Arc<Mutex<Options>>),
+    Own(Arc<Mutex<JsonOptions>>),
 }
 
 impl Home {
-    fn get(&self) -> Options {
+    fn get(&self) -> JsonOptions {
         self.with(|options| *options)
     }
 
-    fn with<R>(&self, body: impl FnOnce(&mut Options) -> R) -> R {
+    fn with<R>(&self, body: impl FnOnce(&mut JsonOptions) -> R) -> R {
         match self {
             Self::Run => host::locals(|locals| body(&mut locals.json)),
             Self::Own(options) => body(&mut lock(options)),
@@ -80,7 +40,7 @@ impl Home {
         module: &Module,
         name: &str,
         most: usize,
-        edit: fn(&Arguments, &mut Options) -> Result<R>,
+        edit: fn(&Arguments, &mut JsonOptions) -> Result<R>,
     ) -> Result<()> {
         let home = self.clone();
         module.define(name, move |arguments| {

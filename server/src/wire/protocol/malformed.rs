@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::wire::protocol::error::Error;
-use crate::wire::protocol::memcache::Status;
+use crate::wire::protocol::status::Status;
 
 /// Why a stream of requests cannot be followed any further.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
