@@ -6,7 +6,8 @@ use std::sync::Arc;
 use gyre_storage::types::{Collection, End, Hash, List, Set, SortedSet, Stream};
 use gyre_storage::{Contents, Error, Key, Marks, Millis, Txn, Value};
 
-use super::pack::{Element, Layout, Pack};
+use super::element::Element;
+use super::pack::{Layout, Pack};
 use super::source::{Cursor, Source, Strings};
 use super::{LONGEST_COPIED, Result, code, ensure, stream};
 

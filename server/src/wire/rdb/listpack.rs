@@ -6,9 +6,10 @@
 //!  0xF1 to 0xF4        of 2, 3, 4 or 8 bytes    0xF0                of 4 bytes
 //! ```
 
-use super::pack::{END, Element, signed};
+use super::Result;
+use super::element::{END, Element, signed};
+use super::sink::{Sink, length};
 use super::source::{Cursor, Source};
-use super::{Result, Sink};
 
 const HEADER_LEN: usize = 6;
 
@@ -98,7 +99,7 @@ impl Elements {
 pub fn write(parts: [&Elements; 2], out: &mut impl Sink) {
     let len = HEADER_LEN + parts.iter().map(|part| part.size()).sum::<usize>() + 1;
     let count = parts.iter().map(|part| part.count).sum::<usize>();
-    super::write::length(len as u64, out);
+    length(len as u64, out);
     out.put(&(len as u32).to_le_bytes());
     out.put(&u16::try_from(count).unwrap_or(u16::MAX).to_le_bytes());
     parts.iter().for_each(|part| out.put(&part.bytes));

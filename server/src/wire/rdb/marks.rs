@@ -2,7 +2,8 @@
 
 use gyre_storage::Marks;
 
-use super::{Result, Sink, write_aux};
+use super::Result;
+use super::sink::{Sink, write_aux};
 use crate::wire::protocol::parse_integer;
 
 pub const FIELD: &str = "gyre-marks";

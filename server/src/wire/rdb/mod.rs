@@ -11,6 +11,7 @@
 mod code;
 mod decode;
 mod delimit;
+mod element;
 mod foreign;
 mod frame;
 mod input;
@@ -33,11 +34,8 @@ pub use decode::{Decoded, LAST_FIELD_DEADLINE, decode};
 pub use frame::{Body, header};
 pub use payload::{Payload, dump, dump_encoded, dump_functions};
 pub use reader::{Entry, Key, Reader};
-pub use sink::Sink;
 pub use stream::warn_of_idempotent_producers;
-pub use write::{
-    write_aux, write_function, write_large, write_record, write_stream_db, write_value,
-};
+pub use write::{write_function, write_large, write_record, write_stream_db, write_value};
 
 /// The number of a version of the format.
 pub type Version = u16;

@@ -7,11 +7,10 @@
 //!  intset     | width: 4 | count: 4 | integer … |
 //! ```
 
+use super::element::{END, Element, signed};
 use super::source::{Cursor, Source, check_string_len};
 use super::{Result, ensure, listpack};
-use crate::wire::protocol::{parse_double, parse_integer};
-
-pub const END: u8 = 0xFF;
+use crate::wire::protocol::parse_integer;
 
 /// In a ziplist or a zipmap, a length of four bytes follows.
 const LONG: u8 = 0xFE;
@@ -22,29 +21,6 @@ pub enum Layout {
     Ziplist,
     Zipmap,
     Intset,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Element<'a> {
-    Bytes(&'a [u8]),
-    Integer(i64),
-}
-
-impl<'a> Element<'a> {
-    #[inline]
-    pub fn text(self, digits: &'a mut itoa::Buffer) -> &'a [u8] {
-        match self {
-            Self::Bytes(bytes) => bytes,
-            Self::Integer(number) => digits.format(number).as_bytes(),
-        }
-    }
-
-    pub fn score(self) -> Result<f64> {
-        match self {
-            Self::Bytes(text) => Ok(parse_double(text).ok_or("a score is not a number")?),
-            Self::Integer(number) => Ok(number as f64),
-        }
-    }
 }
 
 pub struct Pack<'a> {
@@ -113,14 +89,6 @@ impl<'a> Pack<'a> {
             Element::Integer(number) => Ok(number),
         }
     }
-}
-
-/// A little-endian integer of 1 to 8 bytes.
-#[inline]
-pub fn signed<'a>(rest: &mut Cursor<'a>, width: u64) -> Result<Element<'a>> {
-    let (bytes, mut high) = (rest.take(width)?, [0; 8]);
-    high[8 - bytes.len()..].copy_from_slice(bytes);
-    Ok(Element::Integer(i64::from_le_bytes(high) >> (64 - 8 * width)))
 }
 
 fn short_or_long(rest: &mut Cursor) -> Result<u64> {

@@ -1,8 +1,15 @@
-//! Where encoded bytes go: all to one buffer, or away in pieces.
+//! Writing lengths and strings: all to one buffer, or away in pieces.
 
 use std::io;
 
+use gyre_storage::Millis;
+
+use super::code;
+
 const PIECE: usize = 256 << 10;
+
+/// Eight bytes of a length follow it.
+pub const LONGEST_LENGTH: u8 = 0x81;
 
 pub trait Sink {
     fn put(&mut self, bytes: &[u8]);
@@ -74,4 +81,37 @@ impl Sink for Pieces<'_> {
             self.piece.extend_from_slice(part);
         }
     }
+}
+
+#[inline]
+pub fn length(len: u64, out: &mut impl Sink) {
+    match len {
+        ..0x40 => out.byte(len as u8),
+        0x40..0x4000 => out.put(&(len as u16 | 0x4000).to_be_bytes()),
+        0x4000..=0xFFFF_FFFF => {
+            out.byte(0x80);
+            out.put(&(len as u32).to_be_bytes());
+        }
+        _ => {
+            out.byte(LONGEST_LENGTH);
+            out.put(&len.to_be_bytes());
+        }
+    }
+}
+
+#[inline]
+pub fn string(bytes: &[u8], out: &mut impl Sink) {
+    length(bytes.len() as u64, out);
+    out.put(bytes);
+}
+
+#[inline]
+pub fn time(time: Millis, out: &mut impl Sink) {
+    out.put(&i64::try_from(time).unwrap_or(i64::MAX).to_le_bytes());
+}
+
+pub fn write_aux(name: &str, value: &[u8], out: &mut impl Sink) {
+    out.byte(code::AUX);
+    string(name.as_bytes(), out);
+    string(value, out);
 }

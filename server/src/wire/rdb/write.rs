@@ -3,13 +3,10 @@
 use std::io;
 
 use gyre_storage::types::{End, Hash};
-use gyre_storage::{Contents, Db, LargeValue, Millis, Record};
+use gyre_storage::{Contents, Db, LargeValue, Record};
 
-use super::sink::Pieces;
-use super::{OLDEST_WRITTEN, STREAM_DB, Sink, Version, code, marks, stream};
-
-/// Eight bytes of a length follow it.
-pub(super) const LONGEST_LENGTH: u8 = 0x81;
+use super::sink::{Pieces, Sink, length, string, time, write_aux};
+use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, marks, stream};
 
 /// `previous` is the database of the record just before it in `out`, if there is one.
 #[inline]
@@ -44,12 +41,6 @@ pub fn write_value(contents: Contents, out: &mut impl Sink) -> Version {
     let code = type_of(contents);
     out.byte(code);
     value(contents, code, out)
-}
-
-pub fn write_aux(name: &str, value: &[u8], out: &mut impl Sink) {
-    out.byte(code::AUX);
-    string(name.as_bytes(), out);
-    string(value, out);
 }
 
 pub fn write_stream_db(db: Db, out: &mut impl Sink) {
@@ -131,31 +122,4 @@ fn hash(hash: &Hash, out: &mut impl Sink) {
         string(field, out);
         string(value, out);
     }
-}
-
-#[inline]
-pub(super) fn length(len: u64, out: &mut impl Sink) {
-    match len {
-        ..0x40 => out.byte(len as u8),
-        0x40..0x4000 => out.put(&(len as u16 | 0x4000).to_be_bytes()),
-        0x4000..=0xFFFF_FFFF => {
-            out.byte(0x80);
-            out.put(&(len as u32).to_be_bytes());
-        }
-        _ => {
-            out.byte(LONGEST_LENGTH);
-            out.put(&len.to_be_bytes());
-        }
-    }
-}
-
-#[inline]
-pub(super) fn string(bytes: &[u8], out: &mut impl Sink) {
-    length(bytes.len() as u64, out);
-    out.put(bytes);
-}
-
-#[inline]
-pub(super) fn time(time: Millis, out: &mut impl Sink) {
-    out.put(&i64::try_from(time).unwrap_or(i64::MAX).to_le_bytes());
 }

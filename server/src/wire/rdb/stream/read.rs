@@ -9,7 +9,8 @@ use gyre_storage::types::{ConsumerGroup, NodeLimits, Progress, Stream, StreamHis
 use super::{
     DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read, warn_of_idempotent_producers,
 };
-use crate::wire::rdb::pack::{Element, Layout, Pack};
+use crate::wire::rdb::element::Element;
+use crate::wire::rdb::pack::{Layout, Pack};
 use crate::wire::rdb::source::{self, Source};
 use crate::wire::rdb::{Result, code, ensure};
 

@@ -7,8 +7,7 @@ use gyre_storage::types::{ConsumerGroup, Stream, StreamEntry, StreamId, StreamLo
 use super::{SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read};
 use crate::wire::rdb::code;
 use crate::wire::rdb::listpack::{self, Elements};
-use crate::wire::rdb::sink::Sink;
-use crate::wire::rdb::write::{LONGEST_LENGTH, length, string, time};
+use crate::wire::rdb::sink::{LONGEST_LENGTH, Sink, length, string, time};
 
 /// As Redis has them by default.
 const NODE_ENTRIES: i64 = 100;

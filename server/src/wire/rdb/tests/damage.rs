@@ -76,7 +76,7 @@ fn a_small_stream_cannot_stand_for_a_huge_one() {
         [0, 0, 1, 0, 1, 7, 7, 6].into_iter().chain(entries).for_each(|number| node.integer(number));
         value.extend([0; 16]);
         listpack::write([&node, &listpack::Elements::default()], &mut value);
-        [sharing + 1, 1, sharing, 0].into_iter().for_each(|n| write::length(n as u64, &mut value));
+        [sharing + 1, 1, sharing, 0].into_iter().for_each(|n| sink::length(n as u64, &mut value));
         decode(&value).map(|decoded| match decoded.contents() {
             Contents::Stream(stream) => stream.memory(),
             _ => unreachable!(),

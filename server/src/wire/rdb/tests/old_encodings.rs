@@ -4,7 +4,7 @@ use super::*;
 
 fn string(bytes: &[u8]) -> Vec<u8> {
     let mut out = Vec::new();
-    write::string(bytes, &mut out);
+    sink::string(bytes, &mut out);
     out
 }
 
@@ -23,12 +23,12 @@ fn ziplist(elements: &[&[u8]]) -> Vec<u8> {
     string(&[&len[..], &last, &(elements.len() as u16).to_le_bytes(), &body, &[0xFF]].concat())
 }
 
-fn listpack(elements: &[pack::Element]) -> Vec<u8> {
+fn listpack(elements: &[element::Element]) -> Vec<u8> {
     let (mut all, mut out) = (listpack::Elements::default(), Vec::new());
     for element in elements {
         match *element {
-            pack::Element::Bytes(bytes) => all.string(bytes),
-            pack::Element::Integer(number) => all.integer(number),
+            element::Element::Bytes(bytes) => all.string(bytes),
+            element::Element::Integer(number) => all.integer(number),
         }
     }
     listpack::write([&all, &listpack::Elements::default()], &mut out);
@@ -37,7 +37,7 @@ fn listpack(elements: &[pack::Element]) -> Vec<u8> {
 
 /// Each a type byte with its value, and what that holds.
 pub fn samples() -> Vec<(Vec<u8>, String)> {
-    use pack::Element::{Bytes, Integer};
+    use element::Element::{Bytes, Integer};
     let (long, longer) = ("x".repeat(300), "y".repeat(16_384));
     let every_form = ziplist(&[
         b"\x01a",

@@ -102,7 +102,7 @@ fn runs_of_records_read_back_in_any_order() {
             });
         }
         let mut entries = runs.map(|(run, _)| run).concat();
-        write_aux("ctime", b"1", &mut entries);
+        sink::write_aux("ctime", b"1", &mut entries);
         version = version.max(write_function(b"code", &mut entries));
         expected.functions.push("code".to_owned());
         assert!(read_all(&file_of(version, &entries)[..]).unwrap() == expected, "seed {seed}");
