@@ -3,26 +3,13 @@
 const INDEX_BITS: u32 = 14;
 pub const REGISTERS: usize = 1 << INDEX_BITS;
 const RANK_BITS: usize = 64 - INDEX_BITS as usize;
+/// The format fixes it.
+const SEED: u64 = 0xadc8_3b19;
 
 /// The register of an element, and the rank that it gives it.
 pub fn observe(element: &[u8]) -> (usize, u8) {
-    let hash = murmur64a(element);
+    let hash = murmur2::murmur64a(element, SEED);
     (hash as usize % REGISTERS, (hash >> INDEX_BITS | 1 << RANK_BITS).trailing_zeros() as u8 + 1)
-}
-
-/// Austin Appleby's MurmurHash64A, with the seed that the format fixes.
-fn murmur64a(bytes: &[u8]) -> u64 {
-    const MULTIPLIER: u64 = 0xc6a4_a793_5bd1_e995;
-    let wake = |word: u64| word.wrapping_mul(MULTIPLIER);
-    let fold = |word: u64| word ^ word >> 47;
-    let (words, tail) = bytes.as_chunks();
-    let mut hash = words.iter().fold(0xadc8_3b19 ^ wake(bytes.len() as u64), |hash, word| {
-        wake(hash ^ wake(fold(wake(u64::from_le_bytes(*word)))))
-    });
-    if !tail.is_empty() {
-        hash = wake(hash ^ tail.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)));
-    }
-    fold(wake(fold(hash)))
 }
 
 /// Otmar Ertl's improved estimator (arXiv:1702.01284).
