@@ -5,7 +5,9 @@ use std::sync::OnceLock;
 
 use super::call::Call;
 use super::compound::Compound;
-use crate::wire::commands::{Category, Entry, Flag, KeySpec, KeyUse, Spec, StandsFor, Table, Tip};
+use crate::wire::commands::{
+    Category, Entry, Flag, Group, KeySpec, KeyUse, Module, Spec, StandsFor, Table, Tip,
+};
 use crate::wire::protocol::Result;
 
 #[derive(Clone, Copy)]
@@ -17,18 +19,40 @@ pub enum Handler {
 /// [`Spec`] says what each of its properties means.
 #[derive(Clone, Copy)]
 pub struct Command {
-    spec: Spec,
+    pub spec: Spec,
     handler: Option<Handler>,
-    subcommands: &'static [Command],
+    pub subcommands: &'static [Command],
 }
 
 /// The rows of one file or folder.
 pub struct Family {
-    /// As COMMAND DOCS names it.
-    pub group: &'static str,
-    /// The categories of all its commands that have a handler.
-    pub categories: &'static [Category],
+    pub group: Group,
     pub commands: &'static [Command],
+    /// The heading in the docs. Without one, it goes under the first family of its group.
+    #[cfg_attr(not(test), allow(dead_code, reason = "a test writes the docs"))]
+    pub title: Option<&'static str>,
+}
+
+impl Family {
+    pub const fn new(
+        group: &'static str,
+        categories: &'static [Category],
+        commands: &'static [Command],
+    ) -> Self {
+        Self { group: Group { name: group, categories, module: None }, commands, title: None }
+    }
+
+    /// As in Redis, no ACL category follows from the flags of a module's commands.
+    #[allow(dead_code, reason = "the cargo features decide whether there is a module")]
+    pub const fn of_module(module: Module, commands: &'static [Command]) -> Self {
+        let mut family = Self::new("module", &[], commands);
+        family.group.module = Some(module);
+        family
+    }
+
+    pub const fn title(self, title: &'static str) -> Self {
+        Self { title: Some(title), ..self }
+    }
 }
 
 /// By the ids of their commands.
@@ -43,7 +67,7 @@ pub fn register(families: &[Family]) {
                 let subcommands =
                     command.subcommands.iter().map(|it| (it, Some(command.spec.name)));
                 for (row, parent) in iter::once((command, None)).chain(subcommands) {
-                    table.add(row.spec, (family.group, family.categories), parent);
+                    table.add(row.spec, family.group, parent);
                     handlers.push(row.handler);
                 }
             }

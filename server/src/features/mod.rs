@@ -54,6 +54,7 @@ const FAMILIES: &[Family] = &[
     commands::config::FAMILY,
     commands::diagnostics::FAMILY,
     commands::introspection::FAMILY,
+    commands::introspection::modules::FAMILY,
     replication::commands::WAITS,
     commands::cluster::FAMILY,
     memcache::FAMILY,

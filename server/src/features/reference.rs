@@ -3,52 +3,48 @@
 use std::path::Path;
 use std::{env, fs};
 
-use crate::wire::commands::{Entry, table};
+use super::FAMILIES;
+use crate::execution::{Command, Family};
 
 const MARKER: &str =
     "<!-- The rest is written by `UPDATE_DOCS=1 cargo test -p gyre reference`. -->\n";
 
-fn title(group: &str) -> &'static str {
-    match group {
-        "string" => "Strings",
-        "bitmap" => "Bitmaps",
-        "hyperloglog" => "HyperLogLogs",
-        "hash" => "Hashes",
-        "list" => "Lists",
-        "set" => "Sets",
-        "sorted-set" => "Sorted sets",
-        "geo" => "Geospatial indexes",
-        "stream" => "Streams",
-        "transactions" => "Transactions",
-        "pubsub" => "Pub/sub",
-        "scripting" => "Scripts and functions",
-        "cluster" => "Cluster mode",
-        "generic" => "Keys and expiry",
-        "connection" => "Connections",
-        "server" => "Databases and the server",
-        _ => panic!("the group {group} needs a title"),
-    }
+fn title(family: &Family) -> &'static str {
+    let first = || FAMILIES.iter().find(|other| other.group.name == family.group.name)?.title;
+    family.title.or_else(first).unwrap_or_else(|| panic!("{} needs a title", family.group.name))
 }
 
-fn row(entry: &Entry) -> String {
-    let parent = entry.full_name.split_once('|').map_or("", |(parent, _)| parent);
-    let usage = format!("{} {}", parent.to_ascii_uppercase(), entry.spec.usage());
-    format!("| `{}` | {} |\n", usage.trim().replace('|', r"\|"), entry.spec.summary)
+/// Those of a command that Redis clients can send, and of its subcommands.
+fn rows(command: &Command, parent: &str) -> String {
+    let spec = &command.spec;
+    let usage = format!("{} {}", parent.to_ascii_uppercase(), spec.usage());
+    let own = format!("| `{}` | {} |\n", usage.trim().replace('|', r"\|"), spec.summary);
+    let own = (spec.has_handler && spec.stands_for.is_none()).then_some(own);
+    own.into_iter().chain(command.subcommands.iter().map(|it| rows(it, spec.name))).collect()
+}
+
+fn commands() -> String {
+    let mut sections: Vec<(&str, String)> = Vec::new();
+    for family in FAMILIES {
+        let rows: String = family.commands.iter().map(|command| rows(command, "")).collect();
+        if rows.is_empty() {
+            continue;
+        }
+        match sections.iter_mut().find(|(known, _)| *known == title(family)) {
+            Some((_, section)) => *section += &rows,
+            None => sections.push((title(family), rows)),
+        }
+    }
+    let section =
+        |(title, rows)| format!("\n### {title}\n\n| command | meaning |\n|---|---|\n{rows}");
+    sections.into_iter().map(section).collect()
 }
 
 #[test]
 fn the_docs_list_every_command() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/commands.md");
     let current = fs::read_to_string(&path).unwrap();
-    let mut expected = format!("{}{MARKER}", current.split_once(MARKER).unwrap().0);
-    let mut entries: Vec<_> = table().native_entries().collect();
-    entries.retain(|entry| entry.spec.has_handler);
-    entries.sort_by_key(|entry| table().entries().iter().position(|it| it.group == entry.group));
-    for group in entries.chunk_by(|a, b| a.group == b.group) {
-        expected += &format!("\n### {}\n\n", title(group[0].group));
-        expected += "| command | meaning |\n|---|---|\n";
-        expected.extend(group.iter().copied().map(row));
-    }
+    let expected = format!("{}{MARKER}{}", current.split_once(MARKER).unwrap().0, commands());
     match env::var_os("UPDATE_DOCS") {
         Some(_) => fs::write(&path, expected).unwrap(),
         None => assert!(current == expected, "run `UPDATE_DOCS=1 cargo test -p gyre reference`"),

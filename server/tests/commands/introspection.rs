@@ -64,3 +64,13 @@ fn the_newer_commands_describe_their_keys() {
         "#,
     );
 }
+
+#[test]
+fn modules_are_listed_and_never_loaded() {
+    let refusal = "-ERR Gyre cannot load or unload modules; MODULE LIST shows those built in";
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    let replies = client.pipeline(["MODULE LOAD a.so", "MODULE LOADEX a.so", "MODULE UNLOAD bf"]);
+    assert_eq!(replies, [refusal; 3]);
+    assert_eq!(*client.call("HELLO").field("modules"), client.call("MODULE LIST"));
+}

@@ -35,7 +35,7 @@ fn command_getkeys_is_the_same() {
 fn exactly_the_commands_that_redis_lacks_are_left_out() {
     let (redis, gyre) = (Redis::start(), Gyre::start(""));
     let known = listed(&mut Client::tcp(redis.port()));
-    let mut unknown = listed(&mut gyre.client());
+    let mut unknown = listed_without_modules(&mut gyre.client());
     unknown.retain(|name| !known.contains(name));
     assert_eq!(unknown, NOT_IN_REDIS);
 }
@@ -67,7 +67,7 @@ fn the_docs_name_every_command_that_gyre_lacks() {
 fn compare(facts: impl Fn(&mut Client, &str) -> Vec<(String, Value)>) {
     let (redis, gyre) = (Redis::start(), Gyre::start(""));
     let (mut redis, mut gyre) = (Client::tcp(redis.port()), gyre.client());
-    let mut names = listed(&mut gyre);
+    let mut names = listed_without_modules(&mut gyre);
     names.retain(|name| !NOT_IN_REDIS.contains(&name.as_str()));
     assert!(["get", "client|setname"].iter().all(|name| names.iter().any(|found| found == name)));
 
@@ -95,6 +95,17 @@ fn listed(client: &mut Client) -> Vec<String> {
     let entries = table.items().iter().chain(subcommands);
     let mut names: Vec<_> = entries.map(|entry| entry.items()[0].text().to_owned()).collect();
     names.sort();
+    names
+}
+
+/// The Redis that these tests run has none of the modules that Gyre has built in.
+fn listed_without_modules(client: &mut Client) -> Vec<String> {
+    let mut names = listed(client);
+    for module in client.call("MODULE LIST").items() {
+        let own =
+            client.call(["COMMAND", "LIST", "FILTERBY", "MODULE", module.field("name").text()]);
+        names.retain(|name| !own.items().contains(&Value::bulk(name)));
+    }
     names
 }
 

@@ -1,5 +1,5 @@
-//! The names that Redis 8.8 and its bundled modules have, and Gyre lacks. Rules may use them, so that
-//! an ACL file written for Redis loads as it is.
+//! The names that Redis 8.8 has and Gyre lacks, and those of Redis's bundled modules, which a build may
+//! lack. Rules may use them, so that an ACL file written for Redis loads as it is.
 
 const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries topk";
 
@@ -7,7 +7,7 @@ const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries 
 const COMMANDS: &[(&str, &str)] = &[
     (
         "",
-        "asking debug hotkeys increx module pfdebug pfselftest restore-asking trimslots xcfgset \
+        "asking debug hotkeys increx pfdebug pfselftest restore-asking trimslots xcfgset \
          xidmprecord",
     ),
     (
@@ -22,7 +22,6 @@ const COMMANDS: &[(&str, &str)] = &[
          delslotsrange failover flushslots forget getkeysinslot keyslot links meet migration myid \
          myshardid replicas replicate saveconfig set-config-epoch setslot slaves slot-stats syncslots",
     ),
-    ("module|", "help list load loadex unload"),
     ("v", "add card dim emb getattr info ismember links randmember range rem setattr sim"),
     ("bf.", "add card debug exists info insert loadchunk madd mexists reserve scandump"),
     (
@@ -76,13 +75,13 @@ fn is_among(name: &[u8], names: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::wire::commands::{Category, table};
+    use crate::wire::commands::table;
 
     #[test]
-    fn gyre_has_none_of_them() {
-        for entry in table().native_entries() {
+    fn none_of_them_is_in_every_build() {
+        for entry in table().native_entries().filter(|entry| entry.module.is_none()) {
             assert!(!is_command(entry.full_name.as_bytes()), "{}", entry.full_name);
+            assert!(!entry.category_names().any(|name| is_category(name.as_bytes())));
         }
-        assert!(!Category::all().any(|category| is_category(category.name().as_bytes())));
     }
 }

@@ -2,6 +2,7 @@
 
 use super::absent;
 use super::syntax::{Fault, SYNTAX, is_word};
+use crate::wire::commands::flags::Categories;
 use crate::wire::commands::{Category, CommandId, Entry, table};
 
 pub const UNKNOWN: Fault = "Unknown command or category name in ACL";
@@ -31,11 +32,11 @@ impl Commands {
     /// `name` is in lower case: `@category`, `command`, `command|subcommand` or `command|argument`.
     pub fn apply(&mut self, name: &[u8], allow: bool) -> Result<(), Fault> {
         if let Some(name) = name.strip_prefix(b"@") {
-            match Category::named(name) {
-                Some(category) => category.members().for_each(|entry| self.set(entry, allow)),
-                None if absent::is_category(name) => {}
-                None => return Err(UNKNOWN),
+            let members = category_members(name);
+            if members.is_empty() && !absent::is_category(name) {
+                return Err(UNKNOWN);
             }
+            members.into_iter().for_each(|entry| self.set(entry, allow));
         } else if let Some(entry) = table().named(name) {
             self.set(entry, allow);
         } else if !absent::is_command(name) {
@@ -92,19 +93,21 @@ impl Commands {
     }
 }
 
-impl Category {
-    /// In Redis's order.
-    pub fn all() -> impl Iterator<Item = Self> {
-        let sets = table().native_entries().map(|entry| entry.categories);
-        let union = sets.reduce(|all, set| set.iter().fold(all, |all, one| all.with(&[one])));
-        union.unwrap_or_default().iter()
+/// The names of the ACL categories in Redis's order, in which those of modules come last.
+pub fn categories() -> Vec<&'static str> {
+    let core = table().native_entries().flat_map(|entry| entry.categories.iter());
+    let core = core.fold(Categories::EMPTY, |all, one| all.with(&[one]));
+    let mut names: Vec<_> = core.iter().map(Category::name).collect();
+    for module in table().native_entries().filter_map(|entry| entry.module) {
+        if !names.contains(&module.category) {
+            names.push(module.category);
+        }
     }
+    names
+}
 
-    pub fn named(name: &[u8]) -> Option<Self> {
-        Self::all().find(|category| category.name().as_bytes().eq_ignore_ascii_case(name))
-    }
-
-    pub fn members(self) -> impl Iterator<Item = &'static Entry> {
-        table().native_entries().filter(move |entry| entry.categories.has(self))
-    }
+/// The commands of a category, by its name in any letter case. Only an unknown one has none.
+pub fn category_members(name: &[u8]) -> Vec<&'static Entry> {
+    let is_it = |own: &str| own.as_bytes().eq_ignore_ascii_case(name);
+    table().native_entries().filter(|entry| entry.category_names().any(is_it)).collect()
 }

@@ -9,6 +9,7 @@ pub mod rules;
 mod selector;
 pub mod syntax;
 
+pub use self::commands::{categories, category_members};
 pub use self::denial::{Denial, Place, Reason};
 pub use self::login::Login;
 pub use self::rules::User;

@@ -7,16 +7,17 @@ use crate::wire::commands::Flag::{Admin, Fast, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::protocol::Error;
 
-pub const FAMILY: Family = Family {
-    group: "cluster",
-    categories: &[],
-    commands: &[
+pub const FAMILY: Family = Family::new(
+    "cluster",
+    &[],
+    &[
         Command::container("cluster", SUBCOMMANDS)
             .doc("", "Fails, since there is no cluster mode."),
         refused("readonly", 1).flags(&[Loading, Stale, Fast]).categories(&[Category::Connection]),
         refused("readwrite", 1).flags(&[Loading, Stale, Fast]).categories(&[Category::Connection]),
     ],
-};
+)
+.title("Cluster mode");
 
 /// Those with which clients find out whether they have reached a cluster.
 const SUBCOMMANDS: &[Command] = &[

@@ -1,6 +1,7 @@
 //! Commands about the connection that sends them.
 
 use super::client::parse_name;
+use super::introspection::modules::reply_modules;
 use crate::base::sync::lock;
 use crate::client::user::DEFAULT_USER;
 use crate::execution::{Call, Command, Family};
@@ -11,7 +12,7 @@ use crate::wire::commands::{Category, Keyword};
 use crate::wire::protocol::{Error, Result, parse_integer};
 
 pub const FAMILY: Family =
-    Family { group: "connection", categories: &[Category::Connection], commands: COMMANDS };
+    Family::new("connection", &[Category::Connection], COMMANDS).title("Connections");
 
 const ALWAYS_ALLOWED: &[Flag] = &[NoScript, Loading, Stale, Fast, NoAuth, AllowBusy];
 
@@ -116,7 +117,7 @@ fn greet(Call { reply, client, context, .. }: &mut Call) -> Result {
     } else {
         "master"
     })?;
-    reply.field("modules")?.array(0)
+    reply_modules(reply.field("modules")?)
 }
 
 fn auth(call: &mut Call) -> Result {

@@ -10,7 +10,8 @@ use crate::wire::commands::Flag::{Fast, Readonly, Write};
 use crate::wire::commands::Tip::{AllMustSucceed, SumReplies, ToAllShards};
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family = Family { group: "server", categories: &[Keyspace], commands: COMMANDS };
+pub const FAMILY: Family =
+    Family::new("server", &[Keyspace], COMMANDS).title("Databases and the server");
 
 const COMMANDS: &[Command] = &[
     Command::new("dbsize", 1, dbsize)

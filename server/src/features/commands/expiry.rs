@@ -12,8 +12,7 @@ use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::commands::{Args, Category, KeySpec, Keyword};
 use crate::wire::protocol::{Error, Result, parse_integer};
 
-pub const FAMILY: Family =
-    Family { group: "generic", categories: &[Category::Keyspace], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("generic", &[Category::Keyspace], COMMANDS);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const UPDATES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Update])];

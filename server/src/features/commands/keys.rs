@@ -13,7 +13,7 @@ use crate::wire::commands::{Category, KeySpec};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family =
-    Family { group: "generic", categories: &[Category::Keyspace], commands: COMMANDS };
+    Family::new("generic", &[Category::Keyspace], COMMANDS).title("Keys and expiry");
 
 const RENAMED: KeySpec = KeySpec::at(1, &[ReadWrite, Access, Delete]);
 

@@ -9,7 +9,7 @@ use crate::wire::commands::KeyFlag::NotKey;
 use crate::wire::commands::KeySpec;
 use crate::wire::protocol::{Output, Reply, Result};
 
-pub const FAMILY: Family = Family { group: "pubsub", categories: &[], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("pubsub", &[], COMMANDS).title("Pub/sub");
 
 const SUBSCRIBES: &[Flag] = &[PubSub, NoScript, Loading, Stale];
 const ASKS: &[Flag] = &[PubSub, Loading, Stale];

@@ -10,8 +10,7 @@ use crate::wire::commands::Tip::{
 };
 use crate::wire::protocol::{Error, Result, parse_integer};
 
-pub const FAMILY: Family =
-    Family { group: "generic", categories: &[Category::Keyspace], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("generic", &[Category::Keyspace], COMMANDS);
 
 const COMMANDS: &[Command] = &[
     Command::new("keys", 2, keys)

@@ -13,7 +13,7 @@ use crate::wire::commands::Flag::{
 use crate::wire::commands::Tip::{SpecialResponse, ToAllShards, VaryingOutput};
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family = Family { group: "server", categories: &[], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("server", &[], COMMANDS);
 
 const COMMANDS: &[Command] = &[
     Command::new("info", -1, info::info)

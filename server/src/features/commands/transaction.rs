@@ -13,7 +13,7 @@ use crate::wire::commands::{Category, KeySpec};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family =
-    Family { group: "transactions", categories: &[Category::Transaction], commands: COMMANDS };
+    Family::new("transactions", &[Category::Transaction], COMMANDS).title("Transactions");
 
 const STEERS: &[Flag] = &[NoScript, Loading, Stale, Fast, AllowBusy];
 

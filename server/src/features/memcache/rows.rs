@@ -15,7 +15,7 @@ use crate::wire::commands::{Extent, KeySpec};
 use crate::wire::protocol::Result;
 use crate::wire::protocol::memcache::Verb;
 
-pub const FAMILY: Family = Family { group: super::GROUP, categories: &[], commands: COMMANDS };
+pub const FAMILY: Family = Family::new(super::GROUP, &[], COMMANDS);
 
 type Handler = fn(&mut Call) -> Result;
 

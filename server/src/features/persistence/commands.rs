@@ -8,7 +8,7 @@ use crate::wire::commands::Flag::{Admin, Fast, Loading, NoAsyncLoading, NoMulti,
 use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family = Family { group: "server", categories: &[], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("server", &[], COMMANDS);
 
 const COMMANDS: &[Command] = &[
     Command::new("save", 1, save)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Acl, Users};
 use crate::base::password::PasswordHash;
 use crate::base::sync::lock;
+use crate::client::user::commands::UNKNOWN;
 use crate::client::user::rules::BadRules;
 use crate::client::user::syntax::is_word;
 use crate::client::user::{DEFAULT_USER, User};

@@ -42,6 +42,7 @@ named_set!(Flag, Flags {
     Write = "write",
     Readonly = "readonly",
     DenyOom = "denyoom",
+    Module = "module",
     Admin = "admin",
     PubSub = "pubsub",
     NoScript = "noscript",

@@ -1,7 +1,7 @@
 //! What is known of each command apart from its handler.
 
 mod args;
-mod flags;
+pub mod flags;
 mod key_spec;
 pub mod spec;
 pub mod table;
@@ -9,5 +9,5 @@ pub mod table;
 pub use self::args::{Args, Keyword};
 pub use self::flags::{Category, Flag, KeyFlag, KeyFlags, Tip};
 pub use self::key_spec::{Extent, KeySpec};
-pub use self::spec::{KeyUse, Spec, StandsFor};
+pub use self::spec::{Group, KeyUse, Module, Spec, StandsFor};
 pub use self::table::{CommandId, Entry, FastPath, Lookup, Table, table};

@@ -1,7 +1,7 @@
 //! A command's metadata: all of its row but the handler.
 
 use super::args::Args;
-use super::flags::{Categories, Flags, KeyFlag, Tips};
+use super::flags::{Categories, Category, Flags, KeyFlag, Tips};
 use super::key_spec::KeySpec;
 use crate::wire::protocol::Request;
 
@@ -87,4 +87,24 @@ impl Spec {
             subcommands: 0,
         }
     }
+}
+
+/// The module in which Redis has a family of commands.
+#[derive(Clone, Copy)]
+pub struct Module {
+    /// As MODULE LIST has it. Several families may share it.
+    pub name: &'static str,
+    pub version: u32,
+    /// The family's own ACL category.
+    pub category: &'static str,
+}
+
+/// What the commands of a family have in common.
+#[derive(Clone, Copy)]
+pub struct Group {
+    /// As COMMAND DOCS has it.
+    pub name: &'static str,
+    /// The categories of all its commands that have a handler.
+    pub categories: &'static [Category],
+    pub module: Option<Module>,
 }

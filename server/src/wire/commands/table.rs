@@ -6,7 +6,7 @@ use gyre_storage::Intent;
 
 use super::args::Args;
 use super::flags::{Categories, Category, Flag, Flags, KeyFlag, KeyFlags};
-use super::spec::Spec;
+use super::spec::{Group, Module, Spec};
 use crate::wire::protocol::{Error, Request};
 
 /// A power of two, several times the number of commands, so that most names are found at once.
@@ -31,9 +31,6 @@ pub enum FastPath {
     Set,
 }
 
-/// The group of a family of commands, and the categories of those that have a handler.
-type Group = (&'static str, &'static [Category]);
-
 /// Numbers every command and subcommand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CommandId(u16);
@@ -52,6 +49,7 @@ pub struct Entry {
     /// `get`, `client|list`, or `memcache|get`.
     pub full_name: String,
     pub group: &'static str,
+    pub module: Option<Module>,
     pub flags: Flags,
     pub categories: Categories,
     /// The keys as Redis's first, last and step, where a negative last counts from the end. All zero
@@ -69,7 +67,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    fn new(id: usize, command: Spec, (group, categories): Group, parent: Option<&str>) -> Self {
+    fn new(id: usize, command: Spec, group: Group, parent: Option<&str>) -> Self {
         let movable = command.keys.iter().any(|spec| spec.fixed_last().is_none());
         let mut fixed = command.keys.iter().filter_map(|spec| Some((spec, spec.fixed_last()?)));
         let key_span = fixed.next().map_or((0, 0, 0), |first| {
@@ -89,15 +87,17 @@ impl Entry {
             _ if command.keeps_marks => Intent::rewriting(false),
             _ => Intent::reading(false),
         };
-        let prefix = command.stands_for.map_or(parent, |_| Some(group));
+        let prefix = command.stands_for.map_or(parent, |_| Some(group.name));
         Self {
             id: CommandId(id as u16),
             spec: command,
             full_name: prefix
                 .map_or(command.name.to_owned(), |prefix| format!("{prefix}|{}", command.name)),
-            group,
-            flags: command.flags.with(if movable { &[Flag::MovableKeys] } else { &[] }),
-            categories: categories_of(&command, categories),
+            group: group.name,
+            module: group.module,
+            flags: (command.flags.with(if movable { &[Flag::MovableKeys] } else { &[] }))
+                .with(group.module.map(|_| Flag::Module).as_slice()),
+            categories: categories_of(&command, group),
             key_span,
             is_subcommand: parent.is_some(),
             fast_path: match (prefix, command.name) {
@@ -157,6 +157,11 @@ impl Entry {
         let own = (self.is_native()).then_some(self);
         let named = |name: &&str| table().named(name.as_bytes()).expect("it names a Redis command");
         own.into_iter().chain(names.iter().map(named))
+    }
+
+    /// The names of its ACL categories, with its module's own.
+    pub fn category_names(&self) -> impl Iterator<Item = &'static str> + Clone + use<> {
+        self.categories.iter().map(Category::name).chain(self.module.map(|it| it.category))
     }
 
     pub fn may_write(&self) -> bool {
@@ -219,8 +224,11 @@ impl Entry {
 }
 
 /// Redis's rules for the categories that follow from flags.
-fn categories_of(command: &Spec, of_family: &[Category]) -> Categories {
-    let is_script = of_family.contains(&Category::Scripting);
+fn categories_of(command: &Spec, group: Group) -> Categories {
+    if group.module.is_some() {
+        return command.categories;
+    }
+    let is_script = group.categories.contains(&Category::Scripting);
     let implied: [(Flag, &[Category]); 6] = [
         (Flag::PubSub, &[Category::PubSub]),
         (Flag::Blocking, &[Category::Blocking]),
@@ -229,7 +237,7 @@ fn categories_of(command: &Spec, of_family: &[Category]) -> Categories {
         (Flag::Admin, &[Category::Admin, Category::Dangerous]),
         (Flag::Fast, &[Category::Fast]),
     ];
-    let own = command.categories.with(if command.has_handler { of_family } else { &[] });
+    let own = command.categories.with(if command.has_handler { group.categories } else { &[] });
     let implied = implied.into_iter().filter(|(flag, _)| command.flags.has(*flag));
     let all = implied.fold(own, |all, (_, more)| all.with(more));
     all.with(if all.has(Category::Fast) { &[] } else { &[Category::Slow] })

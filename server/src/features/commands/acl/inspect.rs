@@ -2,9 +2,9 @@
 
 use super::optional_argument;
 use crate::base::sync::lock;
-use crate::client::user::Selector;
+use crate::client::user::{Selector, categories, category_members};
 use crate::execution::Call;
-use crate::wire::commands::{Category, table};
+use crate::wire::commands::table;
 use crate::wire::protocol::{Error, Reply, Result, parse_integer};
 
 const ENTRIES_SHOWN: i64 = 10;
@@ -46,11 +46,11 @@ fn selector_fields(reply: &mut Reply, selector: &Selector) -> Result {
 
 pub fn cat(call: &mut Call) -> Result {
     let names: Vec<_> = match optional_argument(call)? {
-        None => Category::all().map(Category::name).collect(),
+        None => categories(),
         Some(name) => {
             let unknown = || Error::quoting("Unknown category '", Error::excerpt(name, 128), "'");
-            let members = Category::named(name).ok_or_else(unknown)?.members();
-            members.map(|entry| entry.full_name.as_str()).collect()
+            let members = Some(category_members(name)).filter(|members| !members.is_empty());
+            members.ok_or_else(unknown)?.iter().map(|entry| entry.full_name.as_str()).collect()
         }
     };
     call.reply.bulks(names)

@@ -9,13 +9,11 @@ use crate::wire::commands::Flag::{self, Admin, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes};
 use crate::wire::protocol::Result;
 
-pub const FAMILY: Family = Family {
-    group: "server",
-    categories: &[],
-    commands: &[
-        Command::container("acl", SUBCOMMANDS).doc("", "Shows and changes who may do what.")
-    ],
-};
+pub const FAMILY: Family = Family::new(
+    "server",
+    &[],
+    &[Command::container("acl", SUBCOMMANDS).doc("", "Shows and changes who may do what.")],
+);
 
 const FOR_ANYONE: &[Flag] = &[NoScript, Loading, Stale];
 const FOR_ADMINS: &[Flag] = &[Admin, NoScript, Loading, Stale];

@@ -18,11 +18,11 @@ use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes, VaryingOutput};
 use crate::wire::commands::{Category, Keyword};
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family = Family {
-    group: "connection",
-    categories: &[Category::Connection],
-    commands: &[Command::container("client", SUBCOMMANDS).doc("", "Shows and steers connections.")],
-};
+pub const FAMILY: Family = Family::new(
+    "connection",
+    &[Category::Connection],
+    &[Command::container("client", SUBCOMMANDS).doc("", "Shows and steers connections.")],
+);
 
 const FOR_ANYONE: &[Flag] = &[NoScript, Loading, Stale];
 const FOR_ADMINS: &[Flag] = &[Admin, NoScript, Loading, Stale];

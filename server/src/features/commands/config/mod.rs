@@ -19,11 +19,11 @@ use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes};
 use crate::wire::config::{ChangeError, Settings, TrustedClients};
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family = Family {
-    group: "server",
-    categories: &[],
-    commands: &[Command::container("config", SUBCOMMANDS).doc("", "Shows and changes settings.")],
-};
+pub const FAMILY: Family = Family::new(
+    "server",
+    &[],
+    &[Command::container("config", SUBCOMMANDS).doc("", "Shows and changes settings.")],
+);
 
 const FOR_ADMINS: &[Flag] = &[Admin, NoScript, Loading, Stale];
 

@@ -11,10 +11,10 @@ use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Admin, Loading, NoScript, Stale};
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family = Family {
-    group: "server",
-    categories: &[],
-    commands: &[
+pub const FAMILY: Family = Family::new(
+    "server",
+    &[],
+    &[
         slowlog::COMMAND,
         latency::COMMAND,
         memory::COMMAND,
@@ -23,7 +23,7 @@ pub const FAMILY: Family = Family {
             .doc("", "Streams every client's commands to this connection, as they start.")
             .flags(&[Admin, NoScript, Loading, Stale]),
     ],
-};
+);
 
 fn monitor(call: &mut Call) -> Result {
     if call.client.nesting != Nesting::None {

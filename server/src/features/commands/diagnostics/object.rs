@@ -11,11 +11,11 @@ use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::commands::{Category, KeySpec};
 use crate::wire::protocol::{Error, Result, parse_integer};
 
-pub const FAMILY: Family = Family {
-    group: "generic",
-    categories: &[Category::Keyspace],
-    commands: &[Command::container("object", SUBCOMMANDS).doc("", "Shows how a key is stored.")],
-};
+pub const FAMILY: Family = Family::new(
+    "generic",
+    &[Category::Keyspace],
+    &[Command::container("object", SUBCOMMANDS).doc("", "Shows how a key is stored.")],
+);
 
 const SUBCOMMANDS: &[Command] = &[
     about_key("encoding", |call| describe(call, encoding))

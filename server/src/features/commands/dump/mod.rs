@@ -18,8 +18,7 @@ use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::{Error, Result, parse_integer};
 use crate::wire::rdb::{self, Payload};
 
-pub const FAMILY: Family =
-    Family { group: "generic", categories: &[Category::Keyspace], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("generic", &[Category::Keyspace], COMMANDS);
 
 const MOVED: &[KeyFlag] = &[ReadWrite, Access, Delete];
 const LAST_BUT_ONE: usize = 2_usize.wrapping_neg();

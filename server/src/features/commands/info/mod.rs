@@ -31,7 +31,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "Stats", by_default: true, write: sections::stats },
     Section { title: "Replication", by_default: true, write: replication::write },
     Section { title: "CPU", by_default: true, write: sections::cpu },
-    Section { title: "Modules", by_default: true, write: |_, _| {} },
+    Section { title: "Modules", by_default: true, write: sections::modules },
     Section { title: "Commandstats", by_default: false, write: sections::commandstats },
     Section { title: "Errorstats", by_default: true, write: sections::errorstats },
     Section { title: "Latencystats", by_default: false, write: sections::latencystats },

@@ -14,6 +14,7 @@ use crate::base::text::one_line;
 use crate::base::usage::Usage;
 use crate::client::Topic;
 use crate::features::REDIS_VERSION;
+use crate::features::commands::introspection;
 use crate::features::scripting::Scripts;
 use crate::services::stats::{Event, PerCommand, Stat};
 use crate::wire::commands::table;
@@ -212,5 +213,12 @@ pub fn keyspace(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
             format_args!("db{number}"),
             format_args!("keys={keys},expires={expiring},avg_ttl={average_ttl}"),
         );
+    }
+}
+
+pub(super) fn modules(page: &mut Page, _: &Snapshot) {
+    const REST: &str = "api=1,filters=0,usedby=[],using=[],options=[]";
+    for module in introspection::modules::modules() {
+        page.field("module", format_args!("name={},ver={},{REST}", module.name, module.version));
     }
 }

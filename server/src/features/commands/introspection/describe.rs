@@ -12,7 +12,7 @@ pub fn info(reply: &mut Reply, entry: &Entry) -> Result {
     reply.integer(first)?;
     reply.integer(last)?;
     reply.integer(step)?;
-    statuses(reply, entry.categories.iter().map(|category| format!("@{}", category.name())))?;
+    statuses(reply, entry.category_names().map(|name| format!("@{name}")))?;
     reply.set(command.tips.iter().count())?;
     command.tips.iter().try_for_each(|tip| reply.bulk(tip.name()))?;
     reply.set(command.keys.len())?;
@@ -70,9 +70,11 @@ pub fn docs(reply: &mut Reply, entries: &[&Entry]) -> Result {
     reply.map(entries.len())?;
     for entry in entries {
         let subcommands: Vec<_> = entry.subcommands().iter().collect();
-        reply.field(&entry.full_name)?.map(2 + usize::from(!subcommands.is_empty()))?;
+        let optional = usize::from(entry.module.is_some()) + usize::from(!subcommands.is_empty());
+        reply.field(&entry.full_name)?.map(2 + optional)?;
         reply.field("summary")?.bulk(entry.spec.summary)?;
         reply.field("group")?.bulk(entry.group)?;
+        entry.module.map_or(Ok(()), |module| reply.field("module")?.bulk(module.name))?;
         if !subcommands.is_empty() {
             docs(reply.field("subcommands")?, &subcommands)?;
         }

@@ -1,7 +1,8 @@
-//! COMMAND: the table, as clients see it.
+//! COMMAND and MODULE: the table, as clients see it.
 
 mod describe;
 mod getkeys;
+pub mod modules;
 
 use crate::base::glob;
 use crate::execution::{Call, Command, Family};
@@ -11,15 +12,15 @@ use crate::wire::commands::Tip::VaryingOrder;
 use crate::wire::commands::{Category, Entry, Keyword, table};
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family = Family {
-    group: "server",
-    categories: &[Category::Connection],
-    commands: &[Command::new("command", -1, info)
+pub const FAMILY: Family = Family::new(
+    "server",
+    &[Category::Connection],
+    &[Command::new("command", -1, info)
         .doc("", "Describes every command.")
         .flags(&[Loading, Stale])
         .tips(&[VaryingOrder])
         .subcommands(SUBCOMMANDS)],
-};
+);
 
 const SUBCOMMANDS: &[Command] = &[
     Command::new("count", 2, count).doc("", "Counts the commands.").flags(&[Loading, Stale]),
@@ -73,13 +74,12 @@ fn list(call: &mut Call) -> Result {
         }
         let (filter, wanted) = (Keyword::new(call.bytes()?), call.bytes()?);
         call.end_of_args()?;
-        let is_wanted =
-            |category: Category| wanted.eq_ignore_ascii_case(category.name().as_bytes());
+        let is_wanted = |name: &str| wanted.eq_ignore_ascii_case(name.as_bytes());
         match filter.get() {
-            b"aclcat" => entries.retain(|entry| entry.categories.iter().any(is_wanted)),
+            b"aclcat" => entries.retain(|entry| entry.category_names().any(is_wanted)),
             b"pattern" => entries
                 .retain(|entry| glob::matches_ignore_case(wanted, entry.full_name.as_bytes())),
-            b"module" => entries.clear(),
+            b"module" => entries.retain(|entry| entry.module.is_some_and(|it| is_wanted(it.name))),
             _ => return Err(Error::SYNTAX),
         }
     }

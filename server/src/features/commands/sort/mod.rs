@@ -16,11 +16,11 @@ use crate::wire::commands::KeyFlag::{Access, Overwrite, ReadOnly, Update};
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::Result;
 
-pub const FAMILY: Family = Family {
-    group: "generic",
-    categories: &[Category::Set, Category::SortedSet, Category::List, Category::Dangerous],
-    commands: COMMANDS,
-};
+pub const FAMILY: Family = Family::new(
+    "generic",
+    &[Category::Set, Category::SortedSet, Category::List, Category::Dangerous],
+    COMMANDS,
+);
 
 const SOURCE: KeySpec = KeySpec::at(1, &[ReadOnly, Access]);
 const BY_PATTERNS: KeySpec = KeySpec::new(0, Extent::Unknown(|_| None), 1, &[ReadOnly, Access]);

@@ -12,7 +12,7 @@ use crate::wire::commands::Flag::{
 };
 use crate::wire::commands::Tip::{LeastReply, ToAllShards};
 
-pub const FAMILY: Family = Family { group: "server", categories: &[], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("server", &[], COMMANDS);
 
 const CHANGES_ROLE: &[Flag] = &[Admin, NoScript, Stale, NoAsyncLoading];
 const SYNCS: &[Flag] = &[Admin, NoScript, NoAsyncLoading, NoMulti];
@@ -48,10 +48,10 @@ const COMMANDS: &[Command] = &[
         .flags(SYNCS),
 ];
 
-pub const WAITS: Family = Family {
-    group: "generic",
-    categories: &[Category::Connection],
-    commands: &[
+pub const WAITS: Family = Family::new(
+    "generic",
+    &[Category::Connection],
+    &[
         Command::new("wait", 3, wait::wait)
             .doc("replicas ms", "Waits until this many replicas have all earlier writes.")
             .flags(&[Blocking])
@@ -64,4 +64,4 @@ pub const WAITS: Family = Family {
             .flags(&[Blocking])
             .tips(&[ToAllShards, LeastReply]),
     ],
-};
+);

@@ -13,8 +13,7 @@ use crate::wire::commands::KeyFlag::{Access, Overwrite, ReadOnly, ReadWrite, Upd
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::{Error, Result, parse_integer};
 
-pub const FAMILY: Family =
-    Family { group: "bitmap", categories: &[Category::Bitmap], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("bitmap", &[Category::Bitmap], COMMANDS).title("Bitmaps");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 

@@ -17,7 +17,7 @@ use crate::wire::commands::KeyFlag::{Access, Overwrite, ReadOnly, ReadWrite, Upd
 use crate::wire::commands::{Category, KeySpec};
 
 pub const FAMILY: Family =
-    Family { group: "geo", categories: &[Category::Geo], commands: COMMANDS };
+    Family::new("geo", &[Category::Geo], COMMANDS).title("Geospatial indexes");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 

@@ -15,8 +15,7 @@ use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite
 use crate::wire::commands::Tip::{VaryingOrder, VaryingOutput};
 use crate::wire::commands::{Category, KeySpec};
 
-pub const FAMILY: Family =
-    Family { group: "hash", categories: &[Category::Hash], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("hash", &[Category::Hash], COMMANDS).title("Hashes");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSPECTS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly])];

@@ -14,7 +14,7 @@ use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::Result;
 
 pub const FAMILY: Family =
-    Family { group: "hyperloglog", categories: &[Category::HyperLogLog], commands: COMMANDS };
+    Family::new("hyperloglog", &[Category::HyperLogLog], COMMANDS).title("HyperLogLogs");
 
 const COMMANDS: &[Command] = &[
     Command::new("pfadd", -2, pfadd)

@@ -13,8 +13,7 @@ use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite
 use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family =
-    Family { group: "list", categories: &[Category::List], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("list", &[Category::List], COMMANDS).title("Lists");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSERTS: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Insert])];

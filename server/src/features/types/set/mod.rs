@@ -12,8 +12,7 @@ use crate::wire::commands::KeyFlag::{
 use crate::wire::commands::Tip::{VaryingOrder, VaryingOutput};
 use crate::wire::commands::{Category, Extent, KeySpec};
 
-pub const FAMILY: Family =
-    Family { group: "set", categories: &[Category::Set], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("set", &[Category::Set], COMMANDS).title("Sets");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSPECTS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly])];

@@ -21,7 +21,7 @@ use crate::wire::commands::{Category, Extent, KeySpec};
 use crate::wire::protocol::{Reply, Result};
 
 pub const FAMILY: Family =
-    Family { group: "sorted-set", categories: &[Category::SortedSet], commands: COMMANDS };
+    Family::new("sorted-set", &[Category::SortedSet], COMMANDS).title("Sorted sets");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const DELETES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Delete])];

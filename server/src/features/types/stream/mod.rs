@@ -20,8 +20,7 @@ use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite
 use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::commands::{Category, Extent, KeySpec};
 
-pub const FAMILY: Family =
-    Family { group: "stream", categories: &[Category::Stream], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("stream", &[Category::Stream], COMMANDS).title("Streams");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const UPDATES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Update])];

@@ -18,8 +18,7 @@ use crate::wire::commands::KeyFlag::{
 use crate::wire::commands::Tip::{AllMustSucceed, ToKeysShards};
 use crate::wire::commands::{Category, Extent, KeySpec};
 
-pub const FAMILY: Family =
-    Family { group: "string", categories: &[Category::String], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("string", &[Category::String], COMMANDS).title("Strings");
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const READS_AND_UPDATES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Access, Update])];

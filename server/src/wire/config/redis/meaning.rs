@@ -30,7 +30,7 @@ const AT_SHUTDOWN: &str = "on a signal, Gyre saves exactly when there are save r
 const GUARDS: &[Guard] = &[
     guard("cluster-enabled", &["no"], "Gyre has no cluster mode"),
     guard("sentinel", &[], "Gyre cannot be a sentinel"),
-    guard("loadmodule", &[], "Gyre has no modules, and could not load their data"),
+    guard("loadmodule", &[], "Gyre loads no modules; MODULE LIST shows those that are built in"),
     // Removing a command that Gyre lacks has the name and an empty word as its value.
     guard(
         "rename-command",

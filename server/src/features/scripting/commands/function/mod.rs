@@ -15,8 +15,7 @@ use crate::wire::commands::Tip::{
 };
 use crate::wire::protocol::{Error, Result};
 
-pub const FAMILY: Family =
-    Family { group: "scripting", categories: &[Category::Scripting], commands: COMMANDS };
+pub const FAMILY: Family = Family::new("scripting", &[Category::Scripting], COMMANDS);
 
 const BY_NAME: &str = "function numkeys [key ...] [arg ...]";
 

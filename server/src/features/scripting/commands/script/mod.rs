@@ -18,7 +18,7 @@ pub use eval::invocation;
 pub use manage::{is_flush_mode, kill};
 
 pub const FAMILY: Family =
-    Family { group: "scripting", categories: &[Category::Scripting], commands: COMMANDS };
+    Family::new("scripting", &[Category::Scripting], COMMANDS).title("Scripts and functions");
 
 /// Completes the row of a command that runs a script or a function, which may write.
 pub const fn writing(command: Command) -> Command {
