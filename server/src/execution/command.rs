@@ -9,6 +9,7 @@ use crate::wire::commands::{
     Category, Entry, Flag, Group, KeySpec, KeyUse, Module, Spec, StandsFor, Table, Tip,
 };
 use crate::wire::protocol::Result;
+use crate::wire::types::{self, LeftOut, ValueType};
 
 #[derive(Clone, Copy)]
 pub enum Handler {
@@ -31,6 +32,9 @@ pub struct Family {
     /// The heading in the docs. Without one, it goes under the first family of its group.
     #[cfg_attr(not(test), allow(dead_code, reason = "a test writes the docs"))]
     pub title: Option<&'static str>,
+    /// The type of value that its commands make, if no other family has it.
+    pub value_type: Option<ValueType>,
+    left_out: Option<LeftOut>,
 }
 
 impl Family {
@@ -39,7 +43,8 @@ impl Family {
         categories: &'static [Category],
         commands: &'static [Command],
     ) -> Self {
-        Self { group: Group { name: group, categories, module: None }, commands, title: None }
+        let group = Group { name: group, categories, module: None };
+        Self { group, commands, title: None, value_type: None, left_out: None }
     }
 
     /// As in Redis, no ACL category follows from the flags of a module's commands.
@@ -50,6 +55,16 @@ impl Family {
         family
     }
 
+    /// Stands in for the family of a module type in a build without its cargo feature.
+    #[allow(dead_code, reason = "the cargo features decide whether a type is left out")]
+    pub const fn left_out(name: &'static str, cargo_feature: &'static str) -> Self {
+        Self { left_out: Some(LeftOut { name, cargo_feature }), ..Self::new("module", &[], &[]) }
+    }
+
+    pub const fn value_type(self, value_type: ValueType) -> Self {
+        Self { value_type: Some(value_type), ..self }
+    }
+
     pub const fn title(self, title: &'static str) -> Self {
         Self { title: Some(title), ..self }
     }
@@ -58,9 +73,11 @@ impl Family {
 /// By the ids of their commands.
 static HANDLERS: OnceLock<Vec<Option<Handler>>> = OnceLock::new();
 
-/// Makes these the commands of the process. Only the first call counts.
+/// Makes these the commands and the types of the process. Only the first call counts.
 pub fn register(families: &[Family]) {
     HANDLERS.get_or_init(|| {
+        let left_out = families.iter().filter_map(|family| family.left_out);
+        types::register(families.iter().filter_map(|family| family.value_type), left_out);
         let (mut table, mut handlers) = (Table::new(), Vec::new());
         for family in families {
             for command in family.commands {

@@ -1,12 +1,13 @@
 //! Keyspace events: the names of changes, published on channels.
 
-use gyre_storage::types::Kind;
+use gyre_storage::types::Type;
 use gyre_storage::{Cause, Commit, Db, Operation};
 
 use super::context::Context;
 use super::state::Note;
 use crate::client::Topic;
 use crate::wire::config::EventClass;
+use crate::wire::types;
 
 /// Events of any type of key.
 const GENERIC: [&str; 9] = [
@@ -126,7 +127,7 @@ impl Context<'_> {
         let (before, after) =
             replacements.split_at(if is_restored { 0 } else { replacements.len() });
         before.iter().flatten().for_each(|&(class, event)| add(first, class, event));
-        let class = class_of(new.or(old).map(|it| it.kind()));
+        let class = class_of(new.or(old));
         for (place, event) in events {
             add(place, if GENERIC.contains(&event) { EventClass::Generic } else { class }, event);
         }
@@ -146,14 +147,7 @@ impl Context<'_> {
     }
 }
 
-fn class_of(kind: Option<Kind>) -> EventClass {
-    match kind {
-        Some(Kind::String) => EventClass::String,
-        Some(Kind::List) => EventClass::List,
-        Some(Kind::Set) => EventClass::Set,
-        Some(Kind::Hash) => EventClass::Hash,
-        Some(Kind::SortedSet) => EventClass::SortedSet,
-        Some(Kind::Stream) => EventClass::Stream,
-        _ => EventClass::Module,
-    }
+fn class_of(value_type: Option<Type>) -> EventClass {
+    let row = value_type.and_then(types::find);
+    row.map_or(EventClass::Module, |row| row.event_class)
 }

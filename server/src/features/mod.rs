@@ -19,7 +19,7 @@ const REDIS_VERSION: &str = "8.4.0";
 /// The first is the one that a Unix socket speaks.
 pub const PROTOCOLS: &[&Protocol] = &[&resp::PROTOCOL, &memcache::PROTOCOL];
 
-/// Fills the command table. It goes before all else.
+/// Fills the command table and the type registry. It goes before all else.
 pub fn register() {
     execution::register(FAMILIES);
 }

@@ -5,6 +5,7 @@ use std::{env, fs};
 
 use super::FAMILIES;
 use crate::execution::{Command, Family};
+use crate::wire::types::ValueType;
 
 const MARKER: &str =
     "<!-- The rest is written by `UPDATE_DOCS=1 cargo test -p gyre reference`. -->\n";
@@ -21,6 +22,14 @@ fn rows(command: &Command, parent: &str) -> String {
     let own = format!("| `{}` | {} |\n", usage.trim().replace('|', r"\|"), spec.summary);
     let own = (spec.has_handler && spec.stands_for.is_none()).then_some(own);
     own.into_iter().chain(command.subcommands.iter().map(|it| rows(it, spec.name))).collect()
+}
+
+/// The suite that all types share holds its rows against these.
+fn types() -> String {
+    let row =
+        |family: &Family| Some(format!("| `{}` | {} |\n", family.value_type?.name, title(family)));
+    let rows: String = FAMILIES.iter().filter_map(row).collect();
+    format!("\n### Types\n\n| as `TYPE` names it | commands |\n|---|---|\n{rows}")
 }
 
 fn commands() -> String {
@@ -41,12 +50,23 @@ fn commands() -> String {
 }
 
 #[test]
+#[cfg_attr(not(feature = "default"), ignore = "the docs describe the default build")]
 fn the_docs_list_every_command() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/commands.md");
     let current = fs::read_to_string(&path).unwrap();
-    let expected = format!("{}{MARKER}{}", current.split_once(MARKER).unwrap().0, commands());
+    let (written, _) = current.split_once(MARKER).unwrap();
+    let expected = format!("{written}{MARKER}{}{}", types(), commands());
     match env::var_os("UPDATE_DOCS") {
         Some(_) => fs::write(&path, expected).unwrap(),
         None => assert!(current == expected, "run `UPDATE_DOCS=1 cargo test -p gyre reference`"),
+    }
+}
+
+#[test]
+fn no_two_types_share_a_number_or_a_name() {
+    let types: Vec<_> = FAMILIES.iter().filter_map(|family| family.value_type).collect();
+    for (nth, one) in types.iter().enumerate() {
+        let is_apart = |other: &ValueType| other.id != one.id && other.name != one.name;
+        assert!(types[..nth].iter().all(is_apart), "{}", one.name);
     }
 }

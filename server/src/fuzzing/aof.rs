@@ -23,6 +23,7 @@ pub const AOF: Target = Target { check, seeds, words };
 const LONGEST_PADDING: usize = 1 << 20;
 
 fn check(input: &[u8]) -> bool {
+    crate::features::register();
     match input {
         [b'F', how, high, low, change, payloads @ ..] => {
             check_frames(*how, u16::from_be_bytes([*high, *low]).into(), *change, payloads)

@@ -5,6 +5,15 @@ use std::fmt::Write;
 use gyre_storage::Contents;
 use gyre_storage::types::{End, Stream, StreamId};
 
+use crate::wire::types::{self, ModuleWriter};
+
+/// A longer string is described by its checksum.
+pub const LONGEST_DESCRIBED: usize = 4096;
+
+pub fn checksum(bytes: &[u8]) -> String {
+    format!("crc {}", crc32fast::hash(bytes))
+}
+
 pub fn text(bytes: &[u8]) -> String {
     bytes.escape_ascii().to_string()
 }
@@ -27,12 +36,35 @@ pub fn describe(contents: Contents) -> String {
             ("hash", hash.iter().map(word).collect(), false)
         }
         Contents::Stream(stream) => ("stream", describe_stream(stream), true),
+        Contents::Module(value) => {
+            let (row, mut items) = (types::find(value.value_type()).unwrap(), Items::default());
+            (row.module.unwrap().save)(value, &mut items);
+            (row.name, items.0, true)
+        }
         _ => unreachable!(),
     };
     if !is_ordered {
         words.sort();
     }
     format!("{kind} {}", words.join(" "))
+}
+
+/// What a module type saves.
+#[derive(Default)]
+struct Items(Vec<String>);
+
+impl ModuleWriter for Items {
+    fn unsigned(&mut self, number: u64) {
+        self.0.push(number.to_string());
+    }
+
+    fn double(&mut self, number: f64) {
+        self.0.push(format!("{number:?}"));
+    }
+
+    fn string(&mut self, bytes: &[u8]) {
+        self.0.push(if bytes.len() > LONGEST_DESCRIBED { checksum(bytes) } else { text(bytes) });
+    }
 }
 
 fn describe_stream(stream: &Stream) -> Vec<String> {

@@ -3,15 +3,16 @@
 use std::io::{BufRead, BufReader};
 
 use crc_fast::CrcAlgorithm;
-use gyre_storage::Contents;
+use gyre_storage::{Contents, Db, Error, Intent};
 
 use super::describe::{describe, text};
 use super::pieces::piece_len;
 use super::resp::count_replies;
 use super::rig::Rig;
-use super::{Target, assert_is_one_line, tagged};
+use super::{Target, assert_is_one_line, samples, tagged};
 use crate::features;
 use crate::wire::rdb::{self, Entry, Fault, Payload, Reader};
+use crate::wire::types;
 
 /// `F` is followed by a file without its checksum, and `R` or `V` by a value of Redis or Valkey.
 pub const RDB: Target = Target { check, seeds, words };
@@ -26,6 +27,7 @@ const FILES: [(u8, &[u8]); 5] = [
 const LONGEST_SEED: usize = 1000;
 
 fn check(input: &[u8]) -> bool {
+    crate::features::register();
     match input {
         [b'F', file @ ..] => check_file(&with_checksum(file)),
         [b'R', value @ ..] => check_payload(&with_checksum(&[value, &[14, 0]].concat())),
@@ -107,10 +109,29 @@ fn use_value(rig: &mut Rig, contents: Contents) {
              XPENDING k g - + 9\nXAUTOCLAIM k g d 0 0\nXINFO CONSUMERS k g\nXADD k * f v\n\
              XINFO GROUPS k\nXREVRANGE k + -\nXTRIM k MAXLEN 2 ACKED\nXTRIM k MAXLEN 1 DELREF\n"
         }
+        Contents::Module(value) => {
+            let sessions = types::module_of(value.value_type()).unwrap().samples;
+            &sessions.join("\n").replace('|', "\n")
+        }
         _ => "PFCOUNT k\nAPPEND k a\n",
     };
-    let (replies, _) = rig.serve(&features::resp::PROTOCOL, commands.as_bytes(), usize::MAX);
+    let requests = samples::encode_lines(commands.as_bytes());
+    let (replies, _) = rig.serve(&features::resp::PROTOCOL, &requests, usize::MAX);
     assert_eq!(count_replies(&replies), commands.lines().count());
+}
+
+/// The type byte and the value that a session leaves in its key.
+fn value_after(session: &str) -> Vec<u8> {
+    Rig::empty(|rig| {
+        let requests = samples::encode_lines(session.replace('|', "\n").as_bytes());
+        rig.serve(&features::resp::PROTOCOL, &requests, usize::MAX);
+        let value = rig.session().enter(0, &()).run(Intent::reading(false), |txn| {
+            let (item, mut value) = (txn.peek(txn.key(Db::default(), b"k"))?.unwrap(), Vec::new());
+            txn.with_contents(&item, |contents| rdb::write_value(contents, &mut value))?;
+            Ok::<_, Error>(value)
+        });
+        value.unwrap()
+    })
 }
 
 fn seeds() -> Vec<Vec<u8>> {
@@ -143,6 +164,10 @@ fn seeds() -> Vec<Vec<u8>> {
             }
         }
     }
+    for value in samples::modules().flat_map(|it| it.samples).map(|it| value_after(it)) {
+        let file = [b"REDIS0009", &value[..1], b"\x01k", &value[1..], b"\xff"].concat();
+        seeds.extend([tagged(b'F', file), tagged(b'R', value)]);
+    }
     seeds.retain(|seed| seed.len() <= LONGEST_SEED);
     seeds
 }
@@ -153,5 +178,10 @@ fn words() -> Vec<Vec<u8>> {
         [tagged(0x81, number.to_be_bytes()), tagged(0xf4, number.to_le_bytes())]
     });
     let names = ["REDIS0014", "REDIS0004", "VALKEY080", "\x0agyre-marks", "\x0erepl-stream-db"];
-    lengths.chain(names.map(Vec::from)).chain([b"\xc3\x05\x0a\0a\xe0\0\0".into()]).collect()
+    let ids = samples::modules().map(|module| tagged(0x81, module.id.0.to_be_bytes()));
+    lengths
+        .chain(ids)
+        .chain(names.map(Vec::from))
+        .chain([b"\xc3\x05\x0a\0a\xe0\0\0".into()])
+        .collect()
 }

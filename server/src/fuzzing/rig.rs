@@ -4,10 +4,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use gyre_storage::types::{Hash, Kind, List, Set, SortedSet, Stream};
 use gyre_storage::{Contents, Db, Effect, Error, Intent, Item, Journal, Session, Txn};
 
-use super::describe::{describe, text};
+use super::describe::{LONGEST_DESCRIBED, checksum, describe, text};
 use super::rdb::assert_reads_back;
 use crate::base::clock;
 use crate::base::sync::lock;
@@ -27,8 +26,6 @@ const COMMAND_LINE: &str = "gyre --threads 1 --maxmemory 4mb --maxmemory-policy 
     --memcache-max-item-size 1kb --stream-node-max-entries 4 --slowlog-log-slower-than -1";
 const LIMITS: Limits =
     Limits { max_bulk: 1 << 20, max_request: 1 << 20, spill_above: 100, discard_above: 1 << 20 };
-/// A longer string is described by its checksum.
-const LONGEST_DESCRIBED: usize = 4096;
 
 pub struct Rig {
     pub services: &'static Services,
@@ -74,6 +71,7 @@ impl Rig {
     }
 
     pub fn new() -> Self {
+        crate::features::register();
         let words = COMMAND_LINE.split_whitespace().map(Into::into);
         let settings = config::load(words, []).unwrap().settings;
         let (services, mut sessions) = Services::new(settings, None).unwrap();
@@ -177,15 +175,9 @@ impl Rig {
 }
 
 fn value_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<String, Error> {
-    Ok(match item.kind() {
-        Kind::Hash => assert_reads_back(Contents::Hash(&*txn.open::<Hash>(item)?)),
-        Kind::List => assert_reads_back(Contents::List(&*txn.open::<List>(item)?)),
-        Kind::Set => assert_reads_back(Contents::Set(&*txn.open::<Set>(item)?)),
-        Kind::SortedSet => assert_reads_back(Contents::SortedSet(&*txn.open::<SortedSet>(item)?)),
-        Kind::Stream => assert_reads_back(Contents::Stream(&*txn.open::<Stream>(item)?)),
-        _ => match &*txn.string(item)? {
-            long if long.len() > LONGEST_DESCRIBED => format!("crc {}", crc32fast::hash(long)),
-            short => describe(Contents::String(short)),
-        },
+    txn.with_contents(item, |contents| match contents {
+        Contents::String(long) if long.len() > LONGEST_DESCRIBED => checksum(long),
+        Contents::String(_) => describe(contents),
+        _ => assert_reads_back(contents),
     })
 }

@@ -2,6 +2,7 @@
 
 use super::words_of;
 use crate::wire::commands::table::table;
+use crate::wire::types::{self, ModuleMethods};
 
 /// Each is a few writes, a line each, and then after `|` reads of what they have made.
 const SESSIONS: [&str; 13] = [
@@ -44,19 +45,41 @@ const OPTIONS: &str = "0 1 -1 -0 + - > $ * ( [ # ~ = inf -inf nan 1e308 0x1p3 21
     NOMKSTREAM MKSTREAM NOACK JUSTID LASTID IDLE KEEPREF DELREF ACKED IDS SETID DESTROY ALPHA \
     CREATECONSUMER CONSUMERS WRAP FAIL BYTE AND OR NOT DIFF ONE ANY STOREDIST REPLACE ABSTTL LEN";
 
+/// The module types, which bring their own sessions.
+pub fn modules() -> impl Iterator<Item = &'static ModuleMethods> {
+    crate::features::register();
+    types::all().iter().filter_map(|row| row.module.as_ref())
+}
+
+fn module_sessions() -> impl Iterator<Item = &'static str> {
+    modules().flat_map(|module| module.samples).copied()
+}
+
+fn sessions() -> impl Iterator<Item = &'static str> {
+    SESSIONS.into_iter().chain(module_sessions())
+}
+
 pub fn writes() -> impl Iterator<Item = &'static str> {
-    SESSIONS.iter().filter_map(|session| session.split('|').next())
+    sessions().filter_map(|session| session.split('|').next())
 }
 
 pub fn writes_and_reads() -> impl Iterator<Item = String> {
-    SESSIONS.iter().map(|session| session.replace('|', "\n") + "\n")
+    sessions().map(|session| session.replace('|', "\n") + "\n")
 }
 
 /// The commands on keys, with their options.
 pub fn dictionary() -> Vec<Vec<u8>> {
     let on_keys = table().entries().iter().filter(|entry| !entry.spec.keys.is_empty());
     let names = on_keys.map(|entry| Vec::from(entry.spec.name));
-    names.chain(words_of(OPTIONS)).chain([b"\r\n".into()]).collect()
+    let mut of_modules: Vec<_> =
+        module_sessions().flat_map(|it| it.split([' ', '\n', '|'])).collect();
+    of_modules.sort_unstable();
+    of_modules.dedup();
+    names
+        .chain(words_of(OPTIONS))
+        .chain(of_modules.into_iter().map(Vec::from))
+        .chain([b"\r\n".into()])
+        .collect()
 }
 
 pub fn encode(words: &[impl AsRef<[u8]>]) -> Vec<u8> {

@@ -4,6 +4,7 @@ use gyre_storage::types::Kind;
 use gyre_storage::{Contents, Db, Effect, Marks, Millis, Record};
 
 use super::rdb;
+use super::types::{self, ModuleId};
 
 const PUT_STRING: u8 = 1;
 const PUT: u8 = 2;
@@ -18,6 +19,8 @@ const SWAP: u8 = 10;
 const LOAD_LIBRARY: u8 = 11;
 const DELETE_LIBRARY: u8 = 12;
 const FLUSH_LIBRARIES: u8 = 13;
+const EDIT_MODULE: u8 = 14;
+const CREATE_MODULE: u8 = 15;
 
 const HAS_DEADLINE: u8 = 1;
 const HAS_FLAGS: u8 = 1 << 1;
@@ -59,7 +62,8 @@ impl<'a> Journaled<'a> {
                 Effect::Put(Record { db, key, .. })
                 | Effect::Remove { db, key }
                 | Effect::Retag { db, key, .. }
-                | Effect::Edit { db, key, .. },
+                | Effect::Edit { db, key, .. }
+                | Effect::ModuleEdit { db, key, .. },
             ) => Some((db, key)),
             _ => None,
         }
@@ -73,6 +77,9 @@ pub fn write(effect: &Effect, out: &mut Vec<u8>) {
         Effect::Put(Record {
             db, key, deadline, marks, contents: Contents::String(value), ..
         }) => out.byte(PUT_STRING).key(db, key).tags(deadline, marks).string(value),
+        Effect::Put(Record { db, key, contents, .. }) if !rdb::can_hold(contents) => {
+            out.byte(REMOVE).key(db, key)
+        }
         Effect::Put(Record { db, key, deadline, marks, contents, .. }) => {
             out.byte(PUT).key(db, key).tags(deadline, marks).collection(contents)
         }
@@ -84,6 +91,13 @@ pub fn write(effect: &Effect, out: &mut Vec<u8>) {
             let code =
                 KINDS.iter().position(|&known| known == kind).expect("every kind has a code");
             out.byte(if is_new { CREATE } else { EDIT }).key(db, key).byte(code as u8).string(steps)
+        }
+        Effect::ModuleEdit { db, key, value_type, is_new, delta } => {
+            let code = if is_new { CREATE_MODULE } else { EDIT_MODULE };
+            match types::module_of(value_type) {
+                Some(methods) => out.byte(code).key(db, key).number(methods.id.0).string(delta),
+                None => out.byte(REMOVE).key(db, key),
+            }
         }
         Effect::Copy { from, to, moves } => {
             out.byte(if moves { MOVE } else { COPY }).key(from.0, from.1).key(to.0, to.1)
@@ -174,9 +188,11 @@ pub fn read_before<'a>(
 ) -> Result<Journaled<'a>, String> {
     let mut input = Reader(bytes, string);
     let code = input.byte().unwrap_or_default();
-    input
-        .effect(code)
-        .ok_or_else(|| format!("an effect of the type {code} is unknown or malformed"))
+    let effect = match code {
+        EDIT_MODULE | CREATE_MODULE => input.module_edit(code == CREATE_MODULE).transpose()?,
+        _ => input.effect(code),
+    };
+    effect.ok_or_else(|| format!("an effect of the type {code} is unknown or malformed"))
 }
 
 struct Reader<'r, 'a>(&'r mut &'a [u8], Option<&'a [u8]>);
@@ -217,6 +233,17 @@ impl<'a> Reader<'_, 'a> {
             FLUSH_LIBRARIES => return library(LibraryChange::Flush),
             _ => return None,
         }))
+    }
+
+    /// The error is for one that is well formed, but of a type that this build lacks.
+    fn module_edit(&mut self, is_new: bool) -> Option<Result<Journaled<'a>, String>> {
+        let ((db, key), id, delta) = (self.key()?, ModuleId(self.number()?), self.string()?);
+        Some(match types::find_module(id).map(|methods| methods.value_type) {
+            Ok(value_type) => {
+                Ok(Journaled::Effect(Effect::ModuleEdit { db, key, value_type, is_new, delta }))
+            }
+            Err(what) => Err(rdb::refuse_key(key, &what)),
+        })
     }
 
     fn byte(&mut self) -> Option<u8> {
@@ -270,6 +297,8 @@ impl<'a> Reader<'_, 'a> {
 
 #[cfg(test)]
 mod tests {
+    use gyre_storage::types::{AnyModuleValue, ModuleValue, Type};
+
     use super::*;
 
     #[test]
@@ -280,5 +309,46 @@ mod tests {
             read(&mut &bytes[..]).is_ok()
         };
         assert_eq!([(1 << 63) - 1, 1 << 63].map(is_read), [true, false]);
+    }
+
+    #[derive(Clone, Default)]
+    struct Unregistered;
+
+    impl ModuleValue for Unregistered {
+        const TYPE: Type = Type::module(47);
+
+        fn from_bytes(_: Vec<u8>) -> Self {
+            Self
+        }
+
+        fn as_bytes(&self) -> Option<&[u8]> {
+            None
+        }
+
+        fn write_bytes(&self, _: &mut Vec<u8>) {}
+
+        fn memory(&self) -> usize {
+            0
+        }
+
+        fn is_void(&self) -> bool {
+            false
+        }
+
+        fn apply(&mut self, _: &[u8]) -> Option<()> {
+            None
+        }
+    }
+
+    #[test]
+    fn a_key_of_a_type_that_is_not_registered_is_left_out_of_files() {
+        let (db, key, value_type) = (Db::default(), b"k", Unregistered::TYPE);
+        let contents = Contents::Module(AnyModuleValue::of(&Unregistered));
+        let record = Record::new(db, key, Some(1), Marks::default(), contents);
+        let edit = Effect::ModuleEdit { db, key, value_type, is_new: true, delta: b"delta" };
+        let (mut journal, mut snapshot) = (Vec::new(), Vec::new());
+        [Effect::Put(record), edit].iter().for_each(|effect| write(effect, &mut journal));
+        rdb::write_record(&record, Some(db), &mut snapshot);
+        assert_eq!((journal, snapshot), ([REMOVE, 0, 1, b'k'].repeat(2), Vec::new()));
     }
 }

@@ -8,4 +8,5 @@ pub mod frames;
 pub mod protocol;
 pub mod rdb;
 pub mod translate;
+pub mod types;
 pub mod words;

@@ -1,6 +1,5 @@
 //! Commands on keys, whatever they hold.
 
-use gyre_storage::types::Kind;
 use gyre_storage::{Item, Key, Value};
 
 use crate::execution::{Call, Command, Family};
@@ -11,6 +10,7 @@ use crate::wire::commands::KeyFlag::{
 use crate::wire::commands::Tip::{SumReplies, ToKeysShards};
 use crate::wire::commands::{Category, KeySpec};
 use crate::wire::protocol::{Error, Result};
+use crate::wire::types;
 
 pub const FAMILY: Family =
     Family::new("generic", &[Category::Keyspace], COMMANDS).title("Keys and expiry");
@@ -101,15 +101,7 @@ fn key_type(call: &mut Call) -> Result {
 
 /// As TYPE and SCAN spell it.
 pub fn type_name(item: Item) -> &'static str {
-    match item.kind() {
-        Kind::String => "string",
-        Kind::Hash => "hash",
-        Kind::List => "list",
-        Kind::Set => "set",
-        Kind::SortedSet => "zset",
-        Kind::Stream => "stream",
-        _ => "unknown",
-    }
+    types::find(item.value_type()).map_or("unknown", |row| row.name)
 }
 
 fn rename(call: &mut Call) -> Result {

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use gyre_storage::Record;
+use gyre_storage::{Effect, Record};
 
 use super::load::blame;
 use super::load::chain::{self, Journal};
@@ -18,6 +18,7 @@ use crate::wire::effects::{self, Journaled};
 use crate::wire::encryption::{Keys, MasterKey};
 use crate::wire::frames::{End, FrameReader, Framer, HEAD_LEN, Secrecy};
 use crate::wire::rdb::{self, Entry, Fault};
+use crate::wire::types;
 
 /// `args` start with the word `check`. Returns the report on sound files.
 pub fn check(args: impl IntoIterator<Item = OsString>) -> Result<String, String> {
@@ -168,8 +169,13 @@ fn counted(count: u64, one: &str, many: &str) -> String {
 fn count_effects(mut frame: &[u8]) -> Result<u64, String> {
     let mut count = 0;
     while !frame.is_empty() {
-        if let Journaled::Put { value, .. } = effects::read(&mut frame)? {
-            rdb::decode(value)?;
+        match effects::read(&mut frame)? {
+            Journaled::Put { value, .. } => drop(rdb::decode(value)?),
+            Journaled::Effect(Effect::ModuleEdit { value_type, delta, .. }) => {
+                let growth = types::module_of(value_type).and_then(|it| (it.growth)(delta));
+                growth.ok_or("the delta of a module's value is malformed")?;
+            }
+            _ => {}
         }
         count += 1;
     }

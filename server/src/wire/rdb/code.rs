@@ -76,11 +76,11 @@ pub enum Dialect {
 }
 
 impl Dialect {
-    /// The code by which a value of this type is decoded, if it can be.
+    /// The code by which a value of this type is decoded, if it can be. For a module's, its ID decides.
     #[inline]
     pub fn value_type(self, code: u8) -> Option<u8> {
         match (code, self) {
-            (STRING..=ZSET | HASH_ZIPMAP..=STREAM_3, _) => Some(code),
+            (STRING..=ZSET | MODULE | HASH_ZIPMAP..=STREAM_3, _) => Some(code),
             (EXPIRING_HASH_DRAFT..=STREAM_5, Self::Redis) => Some(code),
             (EXPIRING_HASH_DRAFT, Self::Valkey) => Some(EXPIRING_HASH_VALKEY),
             _ => None,

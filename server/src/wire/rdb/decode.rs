@@ -9,7 +9,8 @@ use gyre_storage::{Contents, Error, Key, Marks, Millis, Txn, Value};
 use super::element::Element;
 use super::pack::{Layout, Pack};
 use super::source::{Cursor, Source, Strings};
-use super::{LONGEST_COPIED, Result, code, ensure, stream};
+use super::{LONGEST_COPIED, Result, code, ensure, module, stream};
+use crate::wire::types::LoadedValue;
 
 /// Redis refuses a later one, which Valkey can have. It is in the year 10889.
 pub const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
@@ -24,6 +25,7 @@ enum Form<'a> {
     Set(Set),
     SortedSet(SortedSet),
     Stream(Box<Stream>),
+    Module(Box<dyn LoadedValue>),
 }
 
 impl From<Vec<u8>> for Decoded<'_> {
@@ -59,6 +61,7 @@ impl Decoded<'_> {
             Form::Set(set) => txn.put(key, unchanged(set), deadline),
             Form::SortedSet(set) => txn.put(key, unchanged(set), deadline),
             Form::Stream(stream) => txn.put(key, unchanged(*stream), deadline),
+            Form::Module(value) => value.store(txn, key, deadline),
         }
     }
 
@@ -74,13 +77,14 @@ impl Decoded<'_> {
             Form::Set(set) => of(set),
             Form::SortedSet(set) => of(set),
             Form::Stream(stream) => of(&**stream),
+            Form::Module(value) => value.size(),
         }
     }
 
     /// Whether it is a collection that no key can hold.
     pub fn is_void(&self) -> bool {
         match &self.0 {
-            Form::String(_) | Form::Stream(_) => false,
+            Form::String(_) | Form::Stream(_) | Form::Module(_) => false,
             Form::Hash(hash) => hash.is_empty(),
             Form::List(list) => list.is_empty(),
             Form::Set(set) => set.is_empty(),
@@ -96,6 +100,7 @@ impl Decoded<'_> {
             Form::Set(set) => Contents::Set(set),
             Form::SortedSet(set) => Contents::SortedSet(set),
             Form::Stream(stream) => Contents::Stream(stream),
+            Form::Module(value) => Contents::Module(value.as_any()),
         }
     }
 }
@@ -156,6 +161,7 @@ fn collection<'a>(code: u8, rest: &mut impl Strings<'a>) -> Result<Form<'static>
         code::STREAM_1 | code::STREAM_2 | code::STREAM_3 | code::STREAM_4 | code::STREAM_5 => {
             Form::Stream(Box::new(stream::read(code, rest)?))
         }
+        code::MODULE => Form::Module(module::read(rest)?),
         _ => Form::Hash(hash(code, rest)?),
     })
 }

@@ -1,7 +1,7 @@
 //! Finding the end of a value without decoding it.
 
 use super::source::Source;
-use super::{Result, code};
+use super::{Result, code, module};
 
 /// What a value is made of.
 #[derive(Clone, Copy)]
@@ -11,11 +11,12 @@ enum Part {
     Lengths(u8),
     Bytes(u8),
     TextScore,
+    ModuleItems,
     /// A count, and these parts that many times.
     Many(&'static [Part]),
 }
 
-use Part::{Bytes, Length, Lengths, Many, String, TextScore};
+use Part::{Bytes, Length, Lengths, Many, ModuleItems, String, TextScore};
 
 const TIME: Part = Bytes(8);
 const ID: Part = Bytes(16);
@@ -43,6 +44,7 @@ fn parts_of(code: u8) -> Result<&'static [Part]> {
         code::LIST | code::SET | code::QUICKLIST_1 => &[Many(&[String])],
         code::ZSET_TEXT => &[Many(&[String, TextScore])],
         code::ZSET => &[Many(&[String, Bytes(8)])],
+        code::MODULE => &[Length, ModuleItems],
         code::HASH => &[Many(&[String, String])],
         code::HASH_ZIPMAP..=code::HASH_ZIPLIST
         | code::HASH_LISTPACK
@@ -76,6 +78,7 @@ fn skip_parts(parts: &[Part], source: &mut impl Source) -> Result<u64> {
                     source.skip(len.into())?;
                 }
             }
+            ModuleItems => expanded += module::skip_items(source)?,
             Many(parts) => {
                 for _ in 0..source.length()? {
                     expanded += skip_parts(parts, source)?;

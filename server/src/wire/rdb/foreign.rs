@@ -2,15 +2,16 @@
 
 use super::code::{self, Dialect};
 use super::source::Source;
-use super::{Result, Version};
+use super::{Result, Version, module};
+use crate::wire::types::{ModuleId, spell};
 
 const LONGEST_QUOTED_KEY: usize = 128;
 
 /// Says what a value is that cannot be decoded. `source` is at its start.
 pub fn name_type(code: u8, dialect: Dialect, source: &mut impl Source) -> Result<String> {
     Ok(match (code, dialect) {
-        (code::MODULE_DRAFT | code::MODULE, _) => {
-            format!("module data of the type {}", module_name(source.length()?))
+        (code::MODULE_DRAFT, _) => {
+            format!("module data of the type {}", ModuleId(source.length()?).name())
         }
         (code::ARRAY, Dialect::Redis) => "an array".to_owned(),
         _ => format!("a value of the {}", code::unknown(code)),
@@ -41,7 +42,7 @@ pub fn refuse_opcode(opcode: u8, dialect: Dialect, version: Version) -> String {
 /// Skips what a module keeps apart from keys, and returns the name of its type.
 pub fn skip_module_aux(source: &mut impl Source) -> Result<String> {
     let id = source.length()?;
-    skip_module_value(source).map(|()| module_name(id))
+    module::skip_items(source).map(|_| ModuleId(id).name())
 }
 
 /// Skips what modules have attached to the next key. Says what it is, unless it may all be ignored.
@@ -51,44 +52,11 @@ pub fn skip_key_metadata(source: &mut impl Source) -> Result<Option<String>> {
     for _ in 0..source.length()? {
         // A name of 24 bits, a version of 5, and 3 flags.
         let class = u32::from_le_bytes(source.array()?);
-        skip_module_value(source)?;
+        module::skip_items(source)?;
         if class & MAY_BE_IGNORED == 0 {
             let name = spell((class >> 8).into(), 4);
             needed = Some(format!("a module's metadata of the class {name}"));
         }
     }
     Ok(needed)
-}
-
-/// Each of its items begins with its kind, so no module is needed to find their end.
-fn skip_module_value(source: &mut impl Source) -> Result {
-    const END: u64 = 0;
-    const SIGNED: u64 = 1;
-    const UNSIGNED: u64 = 2;
-    const FLOAT: u64 = 3;
-    const DOUBLE: u64 = 4;
-    const STRING: u64 = 5;
-    loop {
-        match source.length()? {
-            END => return Ok(()),
-            SIGNED | UNSIGNED => _ = source.length()?,
-            FLOAT => source.skip(4)?,
-            DOUBLE => source.skip(8)?,
-            STRING => _ = source.skip_string()?,
-            other => {
-                return Err(format!("a module's data has an item of the unknown kind {other}"));
-            }
-        }
-    }
-}
-
-/// A module's ID is the name of its type, and a version of 10 bits.
-fn module_name(id: u64) -> String {
-    spell(id >> 10, 9)
-}
-
-/// Letters of six bits each.
-fn spell(bits: u64, len: u32) -> String {
-    const LETTERS: &[u8] = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-    (0..len).rev().map(|nth| char::from(LETTERS[(bits >> (6 * nth)) as usize % 64])).collect()
 }

@@ -190,12 +190,16 @@ impl<R: BufRead> Source for Resumed<'_, R> {
 }
 
 impl<R: BufRead> Strings<'static> for Resumed<'_, R> {
-    /// The buffer grows as the bytes arrive, since the length may be a lie.
     #[inline]
     fn bytes(&mut self, len: u64) -> Result<Cow<'static, [u8]>> {
         let mut bytes = Vec::new();
-        self.pass(len, |piece| bytes.extend_from_slice(piece))?;
-        Ok(bytes.into())
+        self.append(len, &mut bytes).map(|()| bytes.into())
+    }
+
+    /// The buffer grows as the bytes arrive, since the length may be a lie.
+    #[inline]
+    fn append(&mut self, len: u64, out: &mut Vec<u8>) -> Result {
+        self.pass(len, |piece| out.extend_from_slice(piece))
     }
 
     fn expand(&mut self, len: u64, expanded_len: u64) -> Result<Vec<u8>> {

@@ -18,6 +18,7 @@ mod input;
 mod listpack;
 mod lzf;
 pub mod marks;
+mod module;
 mod pack;
 mod payload;
 mod reader;
@@ -31,11 +32,14 @@ mod write;
 use std::fmt;
 
 pub use decode::{Decoded, LAST_FIELD_DEADLINE, decode};
+pub use foreign::refuse_key;
 pub use frame::{Body, header};
 pub use payload::{Payload, dump, dump_encoded, dump_functions};
 pub use reader::{Entry, Key, Reader};
 pub use stream::warn_of_idempotent_producers;
-pub use write::{write_function, write_large, write_record, write_stream_db, write_value};
+pub use write::{
+    can_hold, write_function, write_large, write_record, write_stream_db, write_value,
+};
 
 /// The number of a version of the format.
 pub type Version = u16;

@@ -9,6 +9,7 @@ use super::frame::CRC;
 use super::source::{Cursor, Source, Strings};
 use super::write::version_for;
 use super::{Decoded, Result, Version, ensure, foreign, write_function, write_value};
+use crate::wire::types::{self, ModuleId};
 
 pub fn dump(contents: Contents) -> Vec<u8> {
     let mut payload = Vec::new();
@@ -72,6 +73,9 @@ impl<'a> Payload<'a> {
         let (metadata, code, mut rest) = self.split().ok()?;
         let what = match metadata {
             Some(metadata) => metadata,
+            None if code == code::MODULE => {
+                types::find_module(ModuleId(rest.length().ok()?)).err()?
+            }
             None if code >= code::FIRST_OPCODE || self.dialect.value_type(code).is_some() => {
                 return None;
             }

@@ -12,8 +12,9 @@ use super::delimit::skip_value;
 use super::frame::parse_header;
 use super::input::{Copying, Input, Resumed};
 use super::source::Source;
-use super::{Fault, Result, STREAM_DB, Version, ensure, foreign, marks};
+use super::{Fault, Result, STREAM_DB, Version, ensure, foreign, marks, module, sink};
 use crate::wire::protocol::parse_integer;
+use crate::wire::types::{self, ModuleId};
 
 const MOST_MODULES_NAMED: usize = 32;
 
@@ -176,12 +177,18 @@ impl<R: BufRead> Reader<R> {
         let start = out.len();
         self.input.string(out)?;
         let middle = out.len();
-        if self.skims {
-            return skip_value(code, &mut self.input).map(|_| (start..middle, middle..middle));
-        }
         out.push(code);
+        if code == code::MODULE {
+            let id = self.input.length()?;
+            types::find_module(ModuleId(id))
+                .map_err(|what| self.refuse(&out[start..middle], &what))?;
+            sink::length(id, out);
+        }
+        if self.skims {
+            return skip_rest(code, &mut self.input).map(|_| (start..middle, middle..middle));
+        }
         let mut copying = Copying { input: &mut self.input, out, room: Some(self.longest_copied) };
-        match skip_value(code, &mut copying) {
+        match skip_rest(code, &mut copying) {
             Err(_) if copying.room.is_none() => {
                 let mut rest = Resumed { copied: &out[middle + 1..], input: &mut self.input };
                 self.decoded = Some(decode_from(code, &mut rest)?);
@@ -250,11 +257,13 @@ impl<R: BufRead> Reader<R> {
             metadata.map_or_else(|| foreign::name_type(code, self.dialect, &mut self.input), Ok)
         });
         match what {
-            Ok(what) => {
-                format!("in database {}, {}", self.db.number(), foreign::refuse_key(&key, &what))
-            }
+            Ok(what) => self.refuse(&key, &what),
             Err(cause) => format!("a key of the type {code} cannot be read: {cause}"),
         }
+    }
+
+    fn refuse(&self, key: &[u8], what: &str) -> String {
+        format!("in database {}, {}", self.db.number(), foreign::refuse_key(key, what))
     }
 
     fn end(&mut self) -> Result {
@@ -266,4 +275,10 @@ impl<R: BufRead> Reader<R> {
         self.has_ended = true;
         Ok(())
     }
+}
+
+/// Skips a value, of which a module's ID has been read already.
+#[inline]
+fn skip_rest(code: u8, source: &mut impl Source) -> Result<u64> {
+    if code == code::MODULE { module::skip_items(source) } else { skip_value(code, source) }
 }

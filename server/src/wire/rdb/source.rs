@@ -86,6 +86,10 @@ pub fn check_string_len(len: u64) -> Result {
     ensure(len <= 512 << 20, "a string is longer than 512 MB")
 }
 
+pub fn check_container_len(len: u64) -> Result {
+    ensure(len <= u32::MAX.into(), "a packed value is longer than 4 GB")
+}
+
 /// What is left of bytes in memory.
 pub struct Cursor<'a>(pub &'a [u8]);
 
@@ -101,6 +105,8 @@ impl<'a> Cursor<'a> {
 pub trait Strings<'a>: Source {
     fn bytes(&mut self, len: u64) -> Result<Cow<'a, [u8]>>;
 
+    fn append(&mut self, len: u64, out: &mut Vec<u8>) -> Result;
+
     fn expand(&mut self, len: u64, expanded_len: u64) -> Result<Vec<u8>>;
 
     #[inline]
@@ -110,7 +116,7 @@ pub trait Strings<'a>: Source {
 
     /// A string that holds others, and so may be longer than any.
     fn container(&mut self) -> Result<Cow<'a, [u8]>> {
-        self.string_if(|len| ensure(len <= u32::MAX.into(), "a packed value is longer than 4 GB"))
+        self.string_if(check_container_len)
     }
 
     #[inline]
@@ -130,6 +136,10 @@ impl<'a> Strings<'a> for Cursor<'a> {
     #[inline]
     fn bytes(&mut self, len: u64) -> Result<Cow<'a, [u8]>> {
         self.take(len).map(Cow::from)
+    }
+
+    fn append(&mut self, len: u64, out: &mut Vec<u8>) -> Result {
+        self.take(len).map(|bytes| out.extend_from_slice(bytes))
     }
 
     fn expand(&mut self, len: u64, expanded_len: u64) -> Result<Vec<u8>> {

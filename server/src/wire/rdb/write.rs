@@ -6,7 +6,8 @@ use gyre_storage::types::{End, Hash};
 use gyre_storage::{Contents, Db, LargeValue, Record};
 
 use super::sink::{Pieces, Sink, length, string, time, write_aux};
-use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, marks, stream};
+use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, marks, module, stream};
+use crate::wire::types;
 
 /// `previous` is the database of the record just before it in `out`, if there is one.
 #[inline]
@@ -15,12 +16,12 @@ pub fn write_record(record: &Record, previous: Option<Db>, out: &mut impl Sink) 
         out.byte(code::SELECT_DB);
         length(record.db.number() as u64, out);
     }
+    let Some(code) = type_of(record.contents) else { return OLDEST_WRITTEN };
     marks::write(&record.marks, out);
     if let Some(deadline) = record.deadline {
         out.byte(code::DEADLINE_MILLIS);
         time(deadline, out);
     }
-    let code = type_of(record.contents);
     out.byte(code);
     string(record.key, out);
     value(record.contents, code, out)
@@ -36,9 +37,14 @@ pub fn write_large(
     pieces.finish().map(|()| version)
 }
 
+/// Whether its type is registered. Of any other value, nothing is written.
+pub fn can_hold(contents: Contents) -> bool {
+    type_of(contents).is_some()
+}
+
 /// The type byte and the value.
 pub fn write_value(contents: Contents, out: &mut impl Sink) -> Version {
-    let code = type_of(contents);
+    let Some(code) = type_of(contents) else { return OLDEST_WRITTEN };
     out.byte(code);
     value(contents, code, out)
 }
@@ -54,8 +60,8 @@ pub fn write_function(source: &[u8], out: &mut impl Sink) -> Version {
 }
 
 #[inline]
-fn type_of(contents: Contents) -> u8 {
-    match contents {
+fn type_of(contents: Contents) -> Option<u8> {
+    Some(match contents {
         Contents::String(_) => code::STRING,
         Contents::Hash(hash) if hash.first_deadline().is_some() => code::EXPIRING_HASH,
         Contents::Hash(_) => code::HASH,
@@ -63,8 +69,9 @@ fn type_of(contents: Contents) -> u8 {
         Contents::Set(_) => code::SET,
         Contents::SortedSet(_) => code::ZSET,
         Contents::Stream(stream) => stream::oldest_type(stream),
-        _ => unreachable!("every type of value has a type in RDB"),
-    }
+        Contents::Module(value) => types::module_of(value.value_type()).map(|_| code::MODULE)?,
+        _ => return None,
+    })
 }
 
 #[inline]
@@ -107,7 +114,8 @@ fn collection(contents: Contents, code: u8, out: &mut impl Sink) {
             }
         }
         Contents::Stream(value) => stream::write(value, code, out),
-        _ => unreachable!("every type of value has a type in RDB"),
+        Contents::Module(value) => module::write(value, out),
+        _ => {}
     }
 }
 

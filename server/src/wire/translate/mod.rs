@@ -10,6 +10,7 @@ use super::words::{Word, command, header};
 use crate::base::spliced::{Splice, Spliced};
 use crate::wire::effects::{self, Journaled, LibraryChange};
 use crate::wire::rdb;
+use crate::wire::types::{self, CommandWriter};
 
 /// memcached's marks follow their key as `EXISTS gyre-marks <marks> <key>`, which does nothing in Redis.
 pub const MARKS: &str = rdb::marks::FIELD;
@@ -123,6 +124,11 @@ impl Commands {
             Effect::Edit { db, key, kind, is_new, steps } => {
                 steps::translate(self.select(db), key, is_new.then_some(kind), steps)
             }
+            Effect::ModuleEdit { db, key, value_type, delta, .. } => {
+                if let Some(methods) = types::module_of(value_type) {
+                    (methods.replicate)(delta, &mut OnKey { commands: self.select(db), key });
+                }
+            }
             Effect::Copy { from: (db, from), to: (to_db, to), moves } => {
                 let out = self.select(db).next();
                 match moves {
@@ -141,5 +147,20 @@ impl Commands {
     #[inline]
     fn add_marks(&mut self, key: &[u8], marks: Marks) {
         rdb::marks::with_text(&marks, |text| command!(self.next(), "EXISTS", MARKS, text, key));
+    }
+}
+
+struct OnKey<'a> {
+    commands: &'a mut Commands,
+    key: &'a [u8],
+}
+
+impl CommandWriter for OnKey<'_> {
+    fn command(&mut self, name: &str, arguments: usize) {
+        command!(self.commands.next(), name, self.key; arguments);
+    }
+
+    fn argument(&mut self, bytes: &[u8]) {
+        bytes.write(&mut self.commands.bytes);
     }
 }

@@ -1,6 +1,5 @@
 //! OBJECT.
 
-use gyre_storage::types::Kind;
 use gyre_storage::{Item, Key};
 
 use crate::execution::{Call, Command, Family};
@@ -9,7 +8,8 @@ use crate::wire::commands::Flag::Readonly;
 use crate::wire::commands::KeyFlag::ReadOnly;
 use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::commands::{Category, KeySpec};
-use crate::wire::protocol::{Error, Result, parse_integer};
+use crate::wire::protocol::{Error, Result};
+use crate::wire::types;
 
 pub const FAMILY: Family = Family::new(
     "generic",
@@ -31,8 +31,6 @@ const SUBCOMMANDS: &[Command] = &[
     HELP,
 ];
 
-/// Redis keeps a string of up to this length in one piece with its header.
-const LONGEST_EMBEDDED: usize = 44;
 const NO_IDLE_TIME: Error = Error::fixed(
     "ERR An LFU maxmemory policy is selected, idle time not tracked. Please note that when \
      switching between policies at runtime LRU and LFU data will take some time to adjust.",
@@ -52,16 +50,6 @@ fn describe<'a>(call: &mut Call<'a>, answer: fn(&mut Call<'a>, Key, Item<'a>) ->
 }
 
 fn encoding<'a>(call: &mut Call<'a>, _: Key, item: Item<'a>) -> Result {
-    call.reply.bulk(match (item.kind(), item.is_live()) {
-        (Kind::String, _) => match &*call.txn.string(&item)? {
-            text if parse_integer(text).is_some() => "int",
-            text if text.len() <= LONGEST_EMBEDDED => "embstr",
-            _ => "raw",
-        },
-        (Kind::Stream, _) => "stream",
-        (_, false) => "listpack",
-        (Kind::List, true) => "quicklist",
-        (Kind::SortedSet, true) => "skiplist",
-        (_, true) => "hashtable",
-    })
+    let encoding = types::find(item.value_type()).map(|row| (row.encoding)(call.txn, &item));
+    call.reply.bulk(encoding.transpose()?.unwrap_or("unknown"))
 }

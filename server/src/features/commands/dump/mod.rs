@@ -4,7 +4,6 @@ pub mod migrate;
 mod order;
 mod target;
 
-use gyre_storage::types::Kind;
 use gyre_storage::{Contents, Item, Marks, Txn};
 
 use crate::execution::call::deadline::Unit;
@@ -67,14 +66,8 @@ fn dump(call: &mut Call) -> Result {
 }
 
 fn payload_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<Vec<u8>> {
-    Ok(match item.kind() {
-        Kind::Hash => rdb::dump(Contents::Hash(&*txn.open(item)?)),
-        Kind::List => rdb::dump(Contents::List(&*txn.open(item)?)),
-        Kind::Set => rdb::dump(Contents::Set(&*txn.open(item)?)),
-        Kind::SortedSet => rdb::dump(Contents::SortedSet(&*txn.open(item)?)),
-        Kind::Stream => rdb::dump(Contents::Stream(&*txn.open(item)?)),
-        _ => rdb::dump(Contents::String(&txn.string(item)?)),
-    })
+    let dump = |contents: Contents| rdb::can_hold(contents).then(|| rdb::dump(contents));
+    txn.with_contents(item, dump)?.ok_or(Error::fixed("ERR the key's type is not registered"))
 }
 
 pub fn verified(payload: &[u8]) -> Result<Payload<'_>> {

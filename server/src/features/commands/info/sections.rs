@@ -216,7 +216,7 @@ pub fn keyspace(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
     }
 }
 
-pub(super) fn modules(page: &mut Page, _: &Snapshot) {
+pub fn modules(page: &mut Page, _: &Snapshot) {
     const REST: &str = "api=1,filters=0,usedby=[],using=[],options=[]";
     for module in introspection::modules::modules() {
         page.field("module", format_args!("name={},ver={},{REST}", module.name, module.version));

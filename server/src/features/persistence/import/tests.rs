@@ -1,8 +1,7 @@
 use std::fs;
 use std::path::Path;
 
-use gyre_storage::types::{Hash, Kind, List, Set, SortedSet, Stream};
-use gyre_storage::{Contents, Db, Error, Intent, Millis};
+use gyre_storage::{Db, Error, Intent, Millis};
 
 use super::*;
 use crate::base::clock;
@@ -36,14 +35,7 @@ impl Rig {
         let found = self.session.enter(0, &()).run(Intent::reading(false), |txn| {
             let key = txn.key(Db::new(db).unwrap(), key.as_bytes());
             let Some(item) = txn.get(key)? else { return Ok(None) };
-            let value = match item.kind() {
-                Kind::Hash => describe(Contents::Hash(&*txn.open::<Hash>(&item)?)),
-                Kind::List => describe(Contents::List(&*txn.open::<List>(&item)?)),
-                Kind::Set => describe(Contents::Set(&*txn.open::<Set>(&item)?)),
-                Kind::SortedSet => describe(Contents::SortedSet(&*txn.open::<SortedSet>(&item)?)),
-                Kind::Stream => describe(Contents::Stream(&*txn.open::<Stream>(&item)?)),
-                _ => describe(Contents::String(&txn.string(&item)?)),
-            };
+            let value = txn.with_contents(&item, describe)?;
             Ok::<_, Error>(Some((value, item.deadline())))
         });
         found.unwrap()

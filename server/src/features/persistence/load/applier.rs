@@ -11,6 +11,7 @@ use crate::execution::ReplayClient;
 use crate::services::Services;
 use crate::wire::effects::{self, Journaled, LibraryChange};
 use crate::wire::rdb::{self, Decoded, Entry, Fault};
+use crate::wire::types::{self, ModuleMethods};
 
 const RETRY_FOR_ROOM: Duration = Duration::from_millis(1);
 
@@ -194,9 +195,11 @@ fn apply(change: &Journaled, txn: &Txn) -> Result<(), Refusal> {
             retag(txn, txn.key(db, key), deadline, marks)?
         }
         Effect::Edit { db, key, kind, is_new, steps } => {
-            if !txn.redo(txn.key(db, key), kind, is_new, steps)? {
-                return Err(Refusal::Malformed("an edit does not fit its value".to_owned()));
-            }
+            check_fit(txn.redo(txn.key(db, key), kind, is_new, steps)?)?
+        }
+        Effect::ModuleEdit { db, key, value_type, is_new, delta } => {
+            let redo = |it: &ModuleMethods| (it.redo)(txn, txn.key(db, key), is_new, delta);
+            check_fit(types::module_of(value_type).map_or(Ok(false), redo)?)?
         }
         Effect::Copy { from, to, moves } => copy(txn, [from, to], moves)?,
         Effect::Flush(db) => txn.flush(db)?,
@@ -204,6 +207,10 @@ fn apply(change: &Journaled, txn: &Txn) -> Result<(), Refusal> {
         _ => unreachable!("no other effect is read"),
     }
     Ok(())
+}
+
+fn check_fit(fits: bool) -> Result<(), Refusal> {
+    if fits { Ok(()) } else { Err(Refusal::Malformed("an edit does not fit its value".to_owned())) }
 }
 
 fn retag(txn: &Txn, key: Key, deadline: Option<Millis>, marks: Marks) -> Result<(), Error> {

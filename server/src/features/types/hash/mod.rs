@@ -6,6 +6,8 @@ mod number;
 mod read;
 mod write;
 
+use gyre_storage::types::Kind;
+
 use crate::execution::call::deadline::Unit::{
     Milliseconds, Seconds, UnixMilliseconds, UnixSeconds,
 };
@@ -14,8 +16,15 @@ use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::{VaryingOrder, VaryingOutput};
 use crate::wire::commands::{Category, KeySpec};
+use crate::wire::config::EventClass;
+use crate::wire::types::ValueType;
 
-pub const FAMILY: Family = Family::new("hash", &[Category::Hash], COMMANDS).title("Hashes");
+pub const FAMILY: Family =
+    Family::new("hash", &[Category::Hash], COMMANDS).title("Hashes").value_type(TYPE);
+
+const TYPE: ValueType = ValueType::core(Kind::Hash, "hash", EventClass::Hash, |_, item| {
+    Ok(if item.is_live() { "hashtable" } else { "listpack" })
+});
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSPECTS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly])];

@@ -6,14 +6,22 @@ mod read;
 mod transfer;
 
 use gyre_storage::types::End::{self, Back, Front};
+use gyre_storage::types::Kind;
 
 use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::{Category, Extent, KeySpec};
+use crate::wire::config::EventClass;
 use crate::wire::protocol::{Error, Result};
+use crate::wire::types::ValueType;
 
-pub const FAMILY: Family = Family::new("list", &[Category::List], COMMANDS).title("Lists");
+pub const FAMILY: Family =
+    Family::new("list", &[Category::List], COMMANDS).title("Lists").value_type(TYPE);
+
+const TYPE: ValueType = ValueType::core(Kind::List, "list", EventClass::List, |_, item| {
+    Ok(if item.is_live() { "quicklist" } else { "listpack" })
+});
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSERTS: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Insert])];

@@ -3,6 +3,8 @@
 mod algebra;
 mod members;
 
+use gyre_storage::types::Kind;
+
 use self::algebra::{combine, difference, intersection, store, union};
 use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
@@ -11,8 +13,15 @@ use crate::wire::commands::KeyFlag::{
 };
 use crate::wire::commands::Tip::{VaryingOrder, VaryingOutput};
 use crate::wire::commands::{Category, Extent, KeySpec};
+use crate::wire::config::EventClass;
+use crate::wire::types::ValueType;
 
-pub const FAMILY: Family = Family::new("set", &[Category::Set], COMMANDS).title("Sets");
+pub const FAMILY: Family =
+    Family::new("set", &[Category::Set], COMMANDS).title("Sets").value_type(TYPE);
+
+const TYPE: ValueType = ValueType::core(Kind::Set, "set", EventClass::Set, |_, item| {
+    Ok(if item.is_live() { "hashtable" } else { "listpack" })
+});
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSPECTS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly])];

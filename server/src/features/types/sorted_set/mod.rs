@@ -9,7 +9,7 @@ mod range;
 
 use gyre_storage::Key;
 use gyre_storage::types::End::{Back, Front};
-use gyre_storage::types::{Scored, SortedSet};
+use gyre_storage::types::{Kind, Scored, SortedSet};
 
 use self::algebra::Operation::{Difference, Intersection, Union};
 use self::bounds::By::{Lex, Rank, Score};
@@ -18,10 +18,18 @@ use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Overwrite, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::commands::{Category, Extent, KeySpec};
+use crate::wire::config::EventClass;
 use crate::wire::protocol::{Reply, Result};
+use crate::wire::types::ValueType;
 
-pub const FAMILY: Family =
-    Family::new("sorted-set", &[Category::SortedSet], COMMANDS).title("Sorted sets");
+pub const FAMILY: Family = Family::new("sorted-set", &[Category::SortedSet], COMMANDS)
+    .title("Sorted sets")
+    .value_type(TYPE);
+
+const TYPE: ValueType =
+    ValueType::core(Kind::SortedSet, "zset", EventClass::SortedSet, |_, item| {
+        Ok(if item.is_live() { "skiplist" } else { "listpack" })
+    });
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const DELETES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Delete])];

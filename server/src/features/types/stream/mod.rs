@@ -13,14 +13,23 @@ mod release;
 mod shared;
 mod write;
 
+use gyre_storage::types::Kind;
+
 use crate::execution::{Command, Family};
 use crate::features::help::HELP;
+
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite, Update};
 use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::commands::{Category, Extent, KeySpec};
+use crate::wire::config::EventClass;
+use crate::wire::types::ValueType;
 
-pub const FAMILY: Family = Family::new("stream", &[Category::Stream], COMMANDS).title("Streams");
+pub const FAMILY: Family =
+    Family::new("stream", &[Category::Stream], COMMANDS).title("Streams").value_type(TYPE);
+
+const TYPE: ValueType =
+    ValueType::core(Kind::Stream, "stream", EventClass::Stream, |_, _| Ok("stream"));
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const UPDATES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Update])];

@@ -9,6 +9,9 @@ mod options;
 mod range;
 mod set;
 
+use gyre_storage::types::Kind;
+use gyre_storage::{Item, Txn};
+
 use crate::execution::call::deadline::Unit;
 use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
@@ -17,8 +20,14 @@ use crate::wire::commands::KeyFlag::{
 };
 use crate::wire::commands::Tip::{AllMustSucceed, ToKeysShards};
 use crate::wire::commands::{Category, Extent, KeySpec};
+use crate::wire::config::EventClass;
+use crate::wire::protocol::parse_integer;
+use crate::wire::types::ValueType;
 
-pub const FAMILY: Family = Family::new("string", &[Category::String], COMMANDS).title("Strings");
+pub const FAMILY: Family =
+    Family::new("string", &[Category::String], COMMANDS).title("Strings").value_type(TYPE);
+
+const TYPE: ValueType = ValueType::core(Kind::String, "string", EventClass::String, encoding);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const READS_AND_UPDATES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Access, Update])];
@@ -153,3 +162,13 @@ const COMMANDS: &[Command] = &[
         .flags(&[Readonly])
         .keys(&[KeySpec::new(1, Extent::Fixed(2), 1, &[ReadOnly, Access])]),
 ];
+
+fn encoding<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<&'static str, gyre_storage::Error> {
+    // Redis keeps a string of up to this length in one piece with its header.
+    const LONGEST_EMBEDDED: usize = 44;
+    Ok(match &*txn.string(item)? {
+        text if parse_integer(text).is_some() => "int",
+        text if text.len() <= LONGEST_EMBEDDED => "embstr",
+        _ => "raw",
+    })
+}

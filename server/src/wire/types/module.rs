@@ -1,0 +1,122 @@
+//! What a module type implements, and what it is handed for that.
+
+#![allow(dead_code, reason = "the cargo features decide which of this a build uses")]
+
+use gyre_storage::types::{AnyModuleValue, Module, ModuleValue, Type};
+use gyre_storage::{Error, Key, Millis, Txn};
+
+use super::module_id::ModuleId;
+
+/// A type beyond the core ones. Its [`ModuleValue`] gives its size and applies its delta.
+///
+/// The append-only file holds deltas, so their layout is a stored format.
+pub trait ModuleType: ModuleValue {
+    /// The nine letters by which TYPE and RDB name it.
+    const NAME: &'static str;
+    /// That of the encoding which it saves. It loads the earlier ones too.
+    const VERSION: u16;
+    /// Seeds for the fuzzers. Each is writes to the key `k`, a line each, and then after `|` reads.
+    const SAMPLES: &'static [&'static str];
+
+    fn save(&self, out: &mut dyn ModuleWriter);
+
+    /// The input may be damaged. The error is a cause, for a person to read.
+    fn load(version: u16, input: &mut dyn ModuleReader) -> Result<Self, String>;
+
+    /// The bytes that a delta adds to a value, or `None` if it is malformed. A replay makes sure of
+    /// room for them first.
+    fn growth(delta: &[u8]) -> Option<usize>;
+
+    /// Gives the commands that have the effect of a delta, in Redis too.
+    fn replicate(delta: &[u8], out: &mut dyn CommandWriter);
+}
+
+/// Takes the items of a value in RDB.
+pub trait ModuleWriter {
+    fn unsigned(&mut self, number: u64);
+    fn double(&mut self, number: f64);
+    fn string(&mut self, bytes: &[u8]);
+}
+
+/// Gives the items of a value in RDB. Each method fails if the next item is of another kind.
+pub trait ModuleReader {
+    fn unsigned(&mut self) -> Result<u64, String>;
+    fn double(&mut self) -> Result<f64, String>;
+
+    /// Appends a string that must have this length. Memory is taken only as its bytes arrive.
+    fn append_string(&mut self, len: u64, out: &mut Vec<u8>) -> Result<(), String>;
+}
+
+/// Takes commands on one key.
+pub trait CommandWriter {
+    /// Starts a command with its name and the key. This many arguments must follow.
+    fn command(&mut self, name: &str, arguments: usize);
+    fn argument(&mut self, bytes: &[u8]);
+}
+
+/// A module type's value that is in no keyspace yet.
+pub trait LoadedValue: Send {
+    fn as_any(&self) -> AnyModuleValue<'_>;
+    fn size(&self) -> usize;
+    fn store(self: Box<Self>, txn: &Txn, key: Key, deadline: Option<Millis>) -> Result<(), Error>;
+}
+
+impl<T: ModuleType> LoadedValue for T {
+    fn as_any(&self) -> AnyModuleValue<'_> {
+        AnyModuleValue::of(self)
+    }
+
+    fn size(&self) -> usize {
+        self.memory()
+    }
+
+    fn store(self: Box<Self>, txn: &Txn, key: Key, deadline: Option<Millis>) -> Result<(), Error> {
+        txn.put(key, Module::new(*self), deadline)
+    }
+}
+
+type Load = fn(u16, &mut dyn ModuleReader) -> Result<Box<dyn LoadedValue>, String>;
+
+/// A [`ModuleType`] as a record of functions, for code that learns the type only as it runs.
+#[derive(Clone, Copy)]
+pub struct ModuleMethods {
+    pub id: ModuleId,
+    pub value_type: Type,
+    pub samples: &'static [&'static str],
+    pub save: fn(AnyModuleValue, &mut dyn ModuleWriter),
+    pub load: Load,
+    pub growth: fn(&[u8]) -> Option<usize>,
+    /// As [`Txn::redo_as`].
+    pub redo: fn(&Txn, Key, bool, &[u8]) -> Result<bool, Error>,
+    pub replicate: fn(&[u8], &mut dyn CommandWriter),
+}
+
+impl ModuleMethods {
+    pub const fn of<T: ModuleType>() -> Self {
+        Self {
+            id: ModuleId::new(T::NAME, T::VERSION),
+            value_type: T::TYPE,
+            samples: T::SAMPLES,
+            save: |value, out| _ = value.with(|value: &T| value.save(out)),
+            load: |version, input| match T::load(version, input)? {
+                value if value.is_void() => {
+                    Err(format!("a value of the type {} is empty", T::NAME))
+                }
+                value => Ok(Box::new(value)),
+            },
+            growth: T::growth,
+            redo: redo::<T>,
+            replicate: T::replicate,
+        }
+    }
+}
+
+/// A few bytes of a delta can ask for any amount of memory.
+fn redo<T: ModuleType>(txn: &Txn, key: Key, is_new: bool, delta: &[u8]) -> Result<bool, Error> {
+    let Some(growth) = T::growth(delta) else { return Ok(false) };
+    if growth > delta.len() && (is_new || txn.peek(key)?.is_some()) {
+        txn.plan(growth)?;
+        txn.require(growth, 0)?;
+    }
+    txn.redo_as::<Module<T>>(key, is_new, delta)
+}

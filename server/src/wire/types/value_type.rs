@@ -1,0 +1,51 @@
+//! A row of the registry.
+
+use gyre_storage::types::{Kind, Type};
+use gyre_storage::{Error, Item, Txn};
+
+use super::module::{ModuleMethods, ModuleType};
+use crate::wire::config::EventClass;
+
+/// Names the form of a value, as OBJECT ENCODING does.
+pub type Encoding = for<'a> fn(&Txn<'a>, &Item<'a>) -> Result<&'static str, Error>;
+
+#[derive(Clone, Copy)]
+pub struct ValueType {
+    pub id: Type,
+    /// As TYPE and SCAN spell it.
+    pub name: &'static str,
+    /// The class of its commands' keyspace events.
+    pub event_class: EventClass,
+    pub encoding: Encoding,
+    /// `None` for a core type.
+    pub module: Option<ModuleMethods>,
+}
+
+impl ValueType {
+    pub const fn core(
+        kind: Kind,
+        name: &'static str,
+        event_class: EventClass,
+        encoding: Encoding,
+    ) -> Self {
+        Self { id: Type::of(kind), name, event_class, encoding, module: None }
+    }
+
+    #[allow(dead_code, reason = "the cargo features decide whether there is a module type")]
+    pub const fn module<T: ModuleType>() -> Self {
+        Self {
+            id: T::TYPE,
+            name: T::NAME,
+            event_class: EventClass::Module,
+            encoding: |_, _| Ok("raw"),
+            module: Some(ModuleMethods::of::<T>()),
+        }
+    }
+}
+
+/// A module type that this build lacks, so that an error can say how to get it.
+#[derive(Clone, Copy)]
+pub struct LeftOut {
+    pub name: &'static str,
+    pub cargo_feature: &'static str,
+}
