@@ -55,7 +55,8 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
                 ["last-generated-id", "max-deleted-entry-id", "entries-added", "entries", "groups"];
             facts.extend(parts.map(|part| info.field(part).clone()));
         }
-        other => panic!("no way to read a {other}"),
+        // A module type has one encoding.
+        _ => facts.push(ask("DUMP KEY")),
     }
     facts
 }

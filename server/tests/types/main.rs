@@ -1,0 +1,13 @@
+//! What every type of value must do alike, and what each module type does on its own.
+
+#[allow(dead_code, reason = "the tests of persistence use the rest")]
+#[path = "../persistence/home.rs"]
+mod home;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod access;
+mod keys;
+mod memory;
+mod rows;
+mod storing;
