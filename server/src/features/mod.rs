@@ -34,6 +34,7 @@ const FAMILIES: &[Family] = &[
     types::sorted_set::FAMILY,
     types::geo::FAMILY,
     types::stream::FAMILY,
+    types::bloom::FAMILY,
     commands::keys::FAMILY,
     commands::dump::FAMILY,
     commands::sort::FAMILY,

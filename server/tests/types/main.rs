@@ -7,6 +7,7 @@ mod home;
 mod support;
 
 mod access;
+mod bloom;
 mod keys;
 mod memory;
 mod rows;

@@ -90,6 +90,18 @@ const ROWS: &[Row] = &[
         read: "XRANGE K 1 1",
         answers: [r#"[["1-0", ["field", "m1"]]]"#; 2],
     },
+    #[cfg(feature = "sketches")]
+    Row {
+        name: "MBbloom--",
+        category: "bloom",
+        event_class: 'd',
+        encodings: ["raw"; 2],
+        enlarge: Some("BF.RESERVE K 0.001 600000"),
+        add: "BF.ADD K M",
+        count: "BF.CARD K",
+        read: "BF.MEXISTS K m1 absent",
+        answers: ["[1, 0]", "[true, false]"],
+    },
 ];
 
 /// A value of this many bytes is saved and sent in pieces.
@@ -107,8 +119,11 @@ pub struct Case {
 
 pub fn cases() -> Vec<Case> {
     let both = |row: &'static Row| {
-        [("small", false), ("large", true)]
-            .map(|(size, is_large)| Case { row, is_large, key: format!("{}:{size}", row.name) })
+        [("small", false), ("large", true)].map(|(size, is_large)| Case {
+            row,
+            is_large,
+            key: format!("{}:{size}", row.name),
+        })
     };
     ROWS.iter().flat_map(both).collect()
 }
@@ -164,7 +179,9 @@ impl Case {
         };
         let enlarge = self.row.enlarge.filter(|_| self.is_large).map(|it| self.request(it));
         let long = (4..4 + LONG_MEMBERS).filter(|_| self.is_large).map(|n| add(n, LONG_MEMBER_LEN));
-        for reply in client.pipeline(enlarge.into_iter().chain((1..4).map(|n| add(n, 0))).chain(long)) {
+        for reply in
+            client.pipeline(enlarge.into_iter().chain((1..4).map(|n| add(n, 0))).chain(long))
+        {
             assert_eq!(reply.error(), None, "{self}");
         }
     }
@@ -216,6 +233,7 @@ impl fmt::Display for Case {
 fn every_registered_type_has_a_row() {
     let (_, rest) = include_str!("../../../docs/commands.md").split_once("\n### Types\n").unwrap();
     let lines = rest.split("\n### ").next().unwrap().lines();
-    let registered: Vec<_> = lines.filter_map(|it| it.strip_prefix("| `")?.split('`').next()).collect();
+    let registered: Vec<_> =
+        lines.filter_map(|it| it.strip_prefix("| `")?.split('`').next()).collect();
     assert_eq!(ROWS.iter().map(|row| row.name).collect::<Vec<_>>(), registered);
 }

@@ -1,6 +1,7 @@
 //! The value types, each with its commands.
 
 pub mod bitmap;
+pub mod bloom;
 pub mod collection;
 pub mod geo;
 pub mod hash;
