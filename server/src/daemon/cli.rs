@@ -60,7 +60,7 @@ fn serve(Startup { settings, file, warnings, .. }: Startup) -> Result<(), Box<dy
     let shown = file.as_deref().map(|file| tracing::field::display(file.display()));
     tracing::info!(version, pid, file = shown, "starting");
 
-    // Unwinding would leave a worker's claims and epoch behind, and hang the others.
+    // Unwinding would leave a worker's key locks and epoch behind, and hang the others.
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
         report(panic);

@@ -38,8 +38,8 @@ pub(super) fn run(
     if !entry.keys(request).any(|key| awaited(&key)) && attempt(client, session)?.is_none() {
         return Ok(());
     }
-    // The keys stay claimed from the attempt until the client is listed, so no change is missed.
-    session.begin(context.state.now.get(), context, Plan::roaming())?;
+    // The keys stay locked from the attempt until the client is listed, so no change is missed.
+    session.begin(context.state.now.get(), context, Plan::with_undeclared_keys())?;
     let mut due = entry.keys(request).filter(|key| awaited(key) && !context.are_writes_paused());
     let served = due.try_for_each(|key| serve(db, key, context, session));
     // This command has done nothing yet, so it can be put off like any other.
@@ -97,7 +97,7 @@ pub(super) fn serve_ready(context: &Context, session: &mut Session) {
     let state = context.state;
     if !state.ready_on_disk.get()
         && !session.must_not_begin()
-        && session.begin(state.now.get(), context, Plan::roaming()).is_ok()
+        && session.begin(state.now.get(), context, Plan::with_undeclared_keys()).is_ok()
     {
         // A pause that has begun since a key changed counts on there being no more writes.
         while !context.are_writes_paused()

@@ -171,8 +171,8 @@ impl Command {
         self
     }
 
-    pub const fn keeps_marks(mut self) -> Self {
-        self.spec.keeps_marks = true;
+    pub const fn changes_metadata(mut self) -> Self {
+        self.spec.changes_metadata = true;
         self
     }
 

@@ -55,7 +55,7 @@ impl<'a> Context<'a> {
 
     /// Whether a client's command runs on a replica. The answer cannot change during a transaction.
     pub fn is_on_replica(&self) -> bool {
-        self.services.keyspace.is_following() && !self.is_replay()
+        self.services.keyspace.is_in_replica_mode() && !self.is_replay()
     }
 
     /// How long a write may make a string. One that was allowed once is allowed again.

@@ -18,13 +18,13 @@ pub struct Prefetcher<'a, R> {
     requests: R,
     probes: [Option<Probe<'a>>; BATCH],
     probed: usize,
-    approached: usize,
+    prefetched: usize,
 }
 
 impl<'a, R: Iterator<Item = Request<'a>>> Prefetcher<'a, R> {
     #[inline]
     pub fn new(lookups: &'a [Lookup], requests: R) -> Self {
-        Self { lookups, requests, probes: [None; BATCH], probed: 0, approached: 0 }
+        Self { lookups, requests, probes: [None; BATCH], probed: 0, prefetched: 0 }
     }
 
     /// Moves on to the `nth` request, and returns the probe of its first key.
@@ -39,13 +39,17 @@ impl<'a, R: Iterator<Item = Request<'a>>> Prefetcher<'a, R> {
             }
             self.probed += 1;
         }
-        while self.approached < self.probed.min(nth + LEAD + 1) {
-            if let Some(probe) = &mut self.probes[self.approached] {
-                let fast_path = self.lookups[self.approached].entry().and_then(|it| it.fast_path);
+        while self.prefetched < self.probed.min(nth + LEAD + 1) {
+            if let Some(probe) = &mut self.probes[self.prefetched] {
+                let fast_path = self.lookups[self.prefetched].entry().and_then(|it| it.fast_path);
                 // SET needs the old item's key alone.
-                access.approach(db, probe, if fast_path == Some(FastPath::Set) { 2 } else { 3 });
+                access.prefetch_item(
+                    db,
+                    probe,
+                    if fast_path == Some(FastPath::Set) { 2 } else { 3 },
+                );
             }
-            self.approached += 1;
+            self.prefetched += 1;
         }
         self.probes[nth].as_ref()
     }

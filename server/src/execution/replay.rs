@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{mem, thread};
 
-use gyre_storage::{Db, Intent, Marks, Plan, Session, Value};
+use gyre_storage::{Db, Intent, MemcachedMetadata, Plan, Session, Value};
 
 use super::admit::{Origin, admit, check_replayable};
 use super::context::{Context, Coroutine};
@@ -148,14 +148,19 @@ impl<'a> ReplayClient<'a> {
         ran.map_err(|error| describe(request, &error))
     }
 
-    /// Gives a string memcached's marks.
-    pub fn mark(&mut self, session: &mut Session, key: &[u8], marks: Marks) -> Result<(), String> {
+    /// Gives a string memcached's metadata.
+    pub fn mark(
+        &mut self,
+        session: &mut Session,
+        key: &[u8],
+        metadata: MemcachedMetadata,
+    ) -> Result<(), String> {
         let (db, context) = (self.client.db, &self.surroundings.context());
         let marked = persist(session, context, |session| {
             Ok(session.enter(0, &()).run(Intent::growing(false), |txn| {
                 let key = txn.key(db, key);
                 let Some(item) = txn.peek(key)? else { return Ok(()) };
-                txn.set_marked(key, Value::Of(item), item.deadline(), marks)
+                txn.set_with_metadata(key, Value::Of(item), item.deadline(), metadata)
             })?)
         });
         marked.map_err(|error| format!("memcached's flags: {}", one_line(&error)))
@@ -174,7 +179,7 @@ impl<'a> ReplayClient<'a> {
             if waits {
                 Err(Error::Park(ParkReason::Disk))
             } else {
-                context.begin_transaction(session, 0, Plan::roaming())
+                context.begin_transaction(session, 0, Plan::with_undeclared_keys())
             }
         });
         begun.map_err(|error| format!("MULTI: {}", one_line(&error)))?;

@@ -3,7 +3,7 @@
 use std::io::BufReader;
 
 use gyre_storage::Effect;
-use gyre_storage::types::{Kind, Step, Steps};
+use gyre_storage::types::{DeltaOp, DeltaOps, Kind};
 
 use super::pieces::piece_len;
 use super::rig::Rig;
@@ -19,7 +19,7 @@ use crate::wire::rdb::Fault;
 /// `L` its commands as lines, or `M` a manifest.
 pub const AOF: Target = Target { check, seeds, words };
 
-/// A few bytes of a step can ask for a string of 512 MB, as SETRANGE can.
+/// A few bytes of an operation can ask for a string of 512 MB, as SETRANGE can.
 const LONGEST_PADDING: usize = 1 << 20;
 
 fn check(input: &[u8]) -> bool {
@@ -98,9 +98,9 @@ fn assert_is_written_as_read(effect: &Effect) {
 }
 
 fn pads_much(effect: &Effect) -> bool {
-    let Effect::Edit { kind: Kind::String, steps, .. } = effect else { return false };
-    Steps::new(steps)
-        .any(|it| matches!(it, Step::Pad(len) | Step::Write(len, _) if len > LONGEST_PADDING))
+    let Effect::Edit { kind: Kind::String, steps: delta, .. } = effect else { return false };
+    DeltaOps::new(delta)
+        .any(|it| matches!(it, DeltaOp::Pad(len) | DeltaOp::Write(len, _) if len > LONGEST_PADDING))
 }
 
 fn replay(rig: &mut Rig, effects: &[u8]) -> Result<(), Fault> {

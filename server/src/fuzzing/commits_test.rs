@@ -33,7 +33,7 @@ impl Observer for Mirror {
                     *keys = all.map(|((own, key), value)| ((swapped(own), key), value)).collect();
                 }
                 (_, Some((new, value))) => {
-                    let (deadline, flags) = (new.deadline(), new.marks().flags);
+                    let (deadline, flags) = (new.deadline(), new.metadata().flags);
                     keys.insert((db, key), format!("{value} until {deadline:?}, {flags}"));
                 }
                 (_, None) => assert!(keys.remove(&(db, key)).is_some()),

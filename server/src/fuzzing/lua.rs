@@ -41,7 +41,7 @@ fn check_pattern(pattern: &[u8], (text, replacement): (&[u8], &[u8])) -> bool {
         let script = lua.load(format!("local ARGV = {{...}} {PATTERNS}")).into_function().unwrap();
         (lua, script)
     });
-    let count = |marks: &[u8]| pattern.iter().filter(|byte| marks.contains(byte)).count();
+    let count = |metadata: &[u8]| pattern.iter().filter(|byte| metadata.contains(byte)).count();
     if count(b"*+-") > MOST_REPEATS || count(b"?") > MOST_OPTIONS || text.len() > LONGEST_TEXT {
         return false;
     }

@@ -59,10 +59,10 @@ fn read_file(file: impl BufRead, longest_copied: usize) -> Result<Vec<String>, F
     while let Some(entry) = reader.next(&mut bytes)? {
         entries.push(match entry {
             Entry::Function(source) => text(&bytes[source]),
-            Entry::Key(rdb::Key { offset, db, name, deadline, marks, value }) => {
+            Entry::Key(rdb::Key { offset, db, name, deadline, metadata, value }) => {
                 let value = reader.take_decoded().map_or_else(|| rdb::decode(&bytes[value]), Ok);
                 let value = describe(value.map_err(|cause| Fault { offset, cause })?.contents());
-                format!("{offset} {db:?} {} {deadline:?} {marks:?} {value}", text(&bytes[name]))
+                format!("{offset} {db:?} {} {deadline:?} {metadata:?} {value}", text(&bytes[name]))
             }
         });
     }

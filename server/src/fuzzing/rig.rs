@@ -164,7 +164,10 @@ impl Rig {
                 for item in items {
                     let (value, deadline) = (value_of(txn, &item)?, item.deadline());
                     let name = format!("{}:{}", db.number(), text(item.key()));
-                    all.insert(name, format!("{value} until {deadline:?}, {}", item.marks().flags));
+                    all.insert(
+                        name,
+                        format!("{value} until {deadline:?}, {}", item.metadata().flags),
+                    );
                 }
                 Ok::<_, Error>(())
             });

@@ -1,5 +1,5 @@
 //! Who listens to which channel. One lock covers each publication, so all subscribers see the same
-//! order. It comes after the keyspace's claims, and before an inbox's.
+//! order. It comes after the key locks, and before an inbox's.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};

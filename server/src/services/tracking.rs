@@ -112,7 +112,7 @@ impl Trackers {
     pub fn invalidate(&self, key: &[u8], author: Option<u64>, pusher: Pusher) -> bool {
         self.count.load(SeqCst) > 0 && {
             let state = &mut *lock(&self.state);
-            self.tell_readers(state, key, author, pusher);
+            self.notify_readers(state, key, author, pusher);
             state.by_prefix.keys().any(|prefix| key.starts_with(prefix))
         }
     }
@@ -152,7 +152,7 @@ impl Trackers {
         }
     }
 
-    fn tell_readers(&self, state: &mut State, key: &[u8], author: Option<u64>, pusher: Pusher) {
+    fn notify_readers(&self, state: &mut State, key: &[u8], author: Option<u64>, pusher: Pusher) {
         let Some(readers) = state.readers.remove(key) else { return };
         self.keyspace.stop_listening(Some(key));
         state.reads -= readers.len();
@@ -169,7 +169,7 @@ impl Trackers {
                 state.readers.range::<[u8], _>((Excluded(&*state.last_forgotten), Unbounded));
             let Some((key, _)) = later.chain(&state.readers).next() else { break };
             let key = key.clone();
-            self.tell_readers(state, &key, None, pusher);
+            self.notify_readers(state, &key, None, pusher);
             state.last_forgotten = key;
         }
     }

@@ -56,7 +56,7 @@ pub enum Ending {
 pub struct Waiters {
     keyspace: Keyspace,
     state: Mutex<State>,
-    /// A wait begins under its keys' claims, which orders this before their next change.
+    /// A wait begins under its keys' locks, which orders this before their next change.
     count: AtomicUsize,
 }
 
@@ -143,15 +143,15 @@ impl Waiters {
     /// The same for all keys that are `affected`. Returns those that have waiters.
     pub fn wake_keys(&self, db: Db, affected: impl Fn(&[u8]) -> bool) -> Vec<Box<[u8]>> {
         let lines = &mut lock(&self.state).lines[db.number()];
-        let wake = |(key, line): (&Box<[u8]>, &mut Line)| {
+        let woken = lines.iter_mut().filter(|(key, _)| affected(key)).map(|(key, line)| {
             line.is_ready = true;
             key.clone()
-        };
-        lines.iter_mut().filter(|(key, _)| affected(key)).map(wake).collect()
+        });
+        woken.collect()
     }
 
     /// The first waiter after the `last` that a key of this kind concerns. Only the holder of the
-    /// keyspace's token may ask, and it must [end the turn](Self::end_turn).
+    /// transaction lock may ask, and it must [end the turn](Self::end_turn).
     pub fn take_turn(
         &self,
         db: Db,

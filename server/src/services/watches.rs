@@ -17,7 +17,7 @@ type Watchers = HashMap<u64, Arc<ClientHandle>>;
 pub struct Watches {
     keyspace: Keyspace,
     by_key: Mutex<[HashMap<Box<[u8]>, Watchers>; Db::COUNT]>,
-    /// A watch begins under the key's claim, which orders this before the key's next change.
+    /// A watch begins under the key's lock, which orders this before the key's next change.
     keys: AtomicUsize,
 }
 

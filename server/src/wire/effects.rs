@@ -1,7 +1,7 @@
 //! Effects as the append-only file has them. docs/persistence.md has the layout, which is a stored format.
 
 use gyre_storage::types::Kind;
-use gyre_storage::{Contents, Db, Effect, Marks, Millis, Record};
+use gyre_storage::{Contents, Db, Effect, MemcachedMetadata, Millis, Record};
 
 use super::rdb;
 use super::types::{self, ModuleId};
@@ -47,7 +47,7 @@ pub enum Journaled<'a> {
         db: Db,
         key: &'a [u8],
         deadline: Option<Millis>,
-        marks: Marks,
+        metadata: MemcachedMetadata,
         value: &'a [u8],
     },
     Library(LibraryChange<'a>),
@@ -75,22 +75,27 @@ pub fn write(effect: &Effect, out: &mut Vec<u8>) {
     let mut out = Writer(out);
     match *effect {
         Effect::Put(Record {
-            db, key, deadline, marks, contents: Contents::String(value), ..
-        }) => out.byte(PUT_STRING).key(db, key).tags(deadline, marks).string(value),
+            db,
+            key,
+            deadline,
+            marks: metadata,
+            contents: Contents::String(value),
+            ..
+        }) => out.byte(PUT_STRING).key(db, key).tags(deadline, metadata).string(value),
         Effect::Put(Record { db, key, contents, .. }) if !rdb::can_hold(contents) => {
             out.byte(REMOVE).key(db, key)
         }
-        Effect::Put(Record { db, key, deadline, marks, contents, .. }) => {
-            out.byte(PUT).key(db, key).tags(deadline, marks).collection(contents)
+        Effect::Put(Record { db, key, deadline, marks: metadata, contents, .. }) => {
+            out.byte(PUT).key(db, key).tags(deadline, metadata).collection(contents)
         }
         Effect::Remove { db, key } => out.byte(REMOVE).key(db, key),
-        Effect::Retag { db, key, deadline, marks } => {
-            out.byte(RETAG).key(db, key).tags(deadline, marks)
+        Effect::Retag { db, key, deadline, marks: metadata } => {
+            out.byte(RETAG).key(db, key).tags(deadline, metadata)
         }
-        Effect::Edit { db, key, kind, is_new, steps } => {
+        Effect::Edit { db, key, kind, is_new, steps: delta } => {
             let code =
                 KINDS.iter().position(|&known| known == kind).expect("every kind has a code");
-            out.byte(if is_new { CREATE } else { EDIT }).key(db, key).byte(code as u8).string(steps)
+            out.byte(if is_new { CREATE } else { EDIT }).key(db, key).byte(code as u8).string(delta)
         }
         Effect::ModuleEdit { db, key, value_type, is_new, delta } => {
             let code = if is_new { CREATE_MODULE } else { EDIT_MODULE };
@@ -110,8 +115,8 @@ pub fn write(effect: &Effect, out: &mut Vec<u8>) {
 
 /// The effect of a string's record, but for the string's own `len` bytes, which come last.
 pub fn write_without_string(record: &Record, len: usize, out: &mut Vec<u8>) {
-    let Record { db, key, deadline, marks, .. } = *record;
-    Writer(out).byte(PUT_STRING).key(db, key).tags(deadline, marks).number(len as u64);
+    let Record { db, key, deadline, marks: metadata, .. } = *record;
+    Writer(out).byte(PUT_STRING).key(db, key).tags(deadline, metadata).number(len as u64);
 }
 
 impl LibraryChange<'_> {
@@ -154,13 +159,13 @@ impl Writer<'_> {
         self.db(db).string(key)
     }
 
-    fn tags(&mut self, deadline: Option<Millis>, marks: Marks) -> &mut Self {
-        let flags = (marks.flags != 0).then_some(u64::from(marks.flags));
+    fn tags(&mut self, deadline: Option<Millis>, metadata: MemcachedMetadata) -> &mut Self {
+        let flags = (metadata.flags != 0).then_some(u64::from(metadata.flags));
         let bit = |bit, is_set| if is_set { bit } else { 0 };
         self.byte(
             bit(HAS_DEADLINE, deadline.is_some())
                 | bit(HAS_FLAGS, flags.is_some())
-                | bit(IS_STALE, marks.stale),
+                | bit(IS_STALE, metadata.stale),
         );
         deadline.into_iter().chain(flags).fold(self, |out, number| out.number(number))
     }
@@ -202,21 +207,21 @@ impl<'a> Reader<'_, 'a> {
         let library = |change| Some(Journaled::Library(change));
         Some(Journaled::Effect(match code {
             PUT_STRING | PUT | RETAG => {
-                let ((db, key), (deadline, marks)) = (self.key()?, self.tags()?);
+                let ((db, key), (deadline, metadata)) = (self.key()?, self.tags()?);
                 match code {
-                    RETAG => Effect::Retag { db, key, deadline, marks },
+                    RETAG => Effect::Retag { db, key, deadline, marks: metadata },
                     PUT => {
                         return Some(Journaled::Put {
                             db,
                             key,
                             deadline,
-                            marks,
+                            metadata,
                             value: self.collection()?,
                         });
                     }
                     _ => {
                         let contents = Contents::String(self.string()?);
-                        Effect::Put(Record::new(db, key, deadline, marks, contents))
+                        Effect::Put(Record::new(db, key, deadline, metadata, contents))
                     }
                 }
             }
@@ -280,13 +285,13 @@ impl<'a> Reader<'_, 'a> {
         Some((self.db()?, self.string()?))
     }
 
-    fn tags(&mut self) -> Option<(Option<Millis>, Marks)> {
-        let (bits, mut marks) =
-            (self.byte().filter(|&bits| bits < 2 * IS_STALE)?, Marks::default());
+    fn tags(&mut self) -> Option<(Option<Millis>, MemcachedMetadata)> {
+        let (bits, mut metadata) =
+            (self.byte().filter(|&bits| bits < 2 * IS_STALE)?, MemcachedMetadata::default());
         let deadline = if bits & HAS_DEADLINE != 0 { Some(self.time()?) } else { None };
-        marks.flags = if bits & HAS_FLAGS != 0 { self.number()?.try_into().ok()? } else { 0 };
-        marks.stale = bits & IS_STALE != 0;
-        Some((deadline, marks))
+        metadata.flags = if bits & HAS_FLAGS != 0 { self.number()?.try_into().ok()? } else { 0 };
+        metadata.stale = bits & IS_STALE != 0;
+        Some((deadline, metadata))
     }
 
     fn collection(&mut self) -> Option<&'a [u8]> {
@@ -304,8 +309,12 @@ mod tests {
     #[test]
     fn a_deadline_that_no_command_can_set_is_malformed() {
         let is_read = |deadline| {
-            let (db, marks, mut bytes) = (Db::default(), Marks::default(), Vec::new());
-            write(&Effect::Retag { db, key: b"k", deadline: Some(deadline), marks }, &mut bytes);
+            let (db, metadata, mut bytes) =
+                (Db::default(), MemcachedMetadata::default(), Vec::new());
+            write(
+                &Effect::Retag { db, key: b"k", deadline: Some(deadline), marks: metadata },
+                &mut bytes,
+            );
             read(&mut &bytes[..]).is_ok()
         };
         assert_eq!([(1 << 63) - 1, 1 << 63].map(is_read), [true, false]);
@@ -344,7 +353,7 @@ mod tests {
     fn a_key_of_a_type_that_is_not_registered_is_left_out_of_files() {
         let (db, key, value_type) = (Db::default(), b"k", Unregistered::TYPE);
         let contents = Contents::Module(AnyModuleValue::of(&Unregistered));
-        let record = Record::new(db, key, Some(1), Marks::default(), contents);
+        let record = Record::new(db, key, Some(1), MemcachedMetadata::default(), contents);
         let edit = Effect::ModuleEdit { db, key, value_type, is_new: true, delta: b"delta" };
         let (mut journal, mut snapshot) = (Vec::new(), Vec::new());
         [Effect::Put(record), edit].iter().for_each(|effect| write(effect, &mut journal));

@@ -26,7 +26,7 @@ impl Worker<'_> {
             }
             for probe in &mut probes {
                 let Some((db, probe)) = probe else { return };
-                access.approach(*db, probe, 3);
+                access.prefetch_item(*db, probe, 3);
             }
         }
     }

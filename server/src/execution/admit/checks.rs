@@ -197,7 +197,7 @@ fn read_only_script(it: &mut Admission) -> Result {
 fn may_refuse_writes(Scene { context, .. }: &Scene) -> bool {
     let Context { services, settings, .. } = context;
     // During a failover the data follows a replica before the role has changed.
-    let is_replica = services.replication.is_replica() | services.keyspace.is_following();
+    let is_replica = services.replication.is_replica() | services.keyspace.is_in_replica_mode();
     is_replica | services.persistence.is_troubled() | (settings.min_replicas_to_write > 0)
 }
 
@@ -214,7 +214,7 @@ fn writes(&mut Admission { origin, entry, ref client, context, .. }: &mut Admiss
         // Once it has begun, its scripts are refused nothing, except on a replica.
         (_, Some(queue)) => queue.iter().any(|(entry, _)| {
             let may_write = entry.spec.runs_scripts && entry.may_write();
-            entry.writes_keys() || (may_write && !context.services.keyspace.is_following())
+            entry.writes_keys() || (may_write && !context.services.keyspace.is_in_replica_mode())
         }),
         (_, None) => entry.writes_keys(),
     };

@@ -147,6 +147,15 @@ impl<'a> Call<'a> {
         self.announce(key, event);
     }
 
+    /// The events of a string that is stored, with or without a deadline.
+    #[inline]
+    pub fn announce_set(&self, key: Key, expires: bool) {
+        self.announce(key, "set");
+        if expires {
+            self.announce(key, "expire");
+        }
+    }
+
     /// Has a key change without an event.
     pub fn announce_nothing(&self, key: Key) {
         self.context.announce(self.locate(key), None);

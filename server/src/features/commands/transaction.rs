@@ -68,7 +68,7 @@ fn exec(compound: &mut Compound) -> Result {
         .editing(queue.iter().any(|(entry, _)| entry.may_write()));
     let result =
         compound.transaction(queue.growth.map_or(plan, |bytes| plan.growing(bytes)), |compound| {
-            // With the watched keys claimed, every change to them has been heard of.
+            // With the watched keys locked, every change to them has been heard of.
             let broken = compound.client.handle.watch_broken.load(Relaxed);
             if broken { compound.reply.null_array() } else { run_all(compound, &queue) }
         });
@@ -103,7 +103,7 @@ fn watch(compound: &mut Compound) -> Result {
     }
     let (db, services) = (compound.client.db, compound.context.services);
     let keys: Vec<_> = compound.args.map(|key| (db, key)).collect();
-    // Claiming a key that is listened to waits until its earlier changes have been told, so that
+    // Locking a key that is listened to waits until its earlier changes have been told, so that
     // none of them breaks this watch.
     keys.iter().for_each(|(_, key)| services.keyspace.listen(Some(key)));
     let result =

@@ -58,7 +58,7 @@ pub fn get(call: &mut Call) -> Result {
     if touches {
         found.deadline = deadline_in_extras(call, 0);
     }
-    let (cas, extras) = (found.cas(call), &found.marks.flags.to_be_bytes());
+    let (cas, extras) = (found.cas(call), &found.metadata.flags.to_be_bytes());
     let hit = Packet { cas, extras, key: shown_key, ..header.answer(Status::Success) };
     if verb == Some(Verb::BinaryTouch) {
         hit.write(&mut call.reply, &[]);

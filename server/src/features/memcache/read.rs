@@ -1,7 +1,7 @@
 //! Reading a key, with the changes that may go with that: a cas, a deadline, a mark.
 
 use gyre_storage::types::Kind;
-use gyre_storage::{Item, Key, LastUse, Marks, Str, Value};
+use gyre_storage::{Item, Key, LastUse, MemcachedMetadata, Str, Value};
 
 use super::cas::new_cas;
 use super::expiry::Deadline;
@@ -13,10 +13,10 @@ pub struct Found<'a> {
     key: Key<'a>,
     item: Item<'a>,
     pub value: Str<'a>,
-    pub marks: Marks,
+    pub metadata: MemcachedMetadata,
     pub deadline: Deadline,
     is_use: bool,
-    is_remarked: bool,
+    has_new_metadata: bool,
 }
 
 /// What a key holds.
@@ -44,10 +44,10 @@ pub(super) fn look_at<'a>(call: &Call<'a>, key: Key<'a>, is_use: bool) -> Result
             key,
             item,
             value: call.txn.string(&item)?,
-            marks: item.marks(),
+            metadata: item.metadata(),
             deadline: item.deadline(),
             is_use,
-            is_remarked: false,
+            has_new_metadata: false,
         }),
     })
 }
@@ -60,34 +60,34 @@ pub(super) fn retrieve<'a>(call: &mut Call<'a>, key: Key<'a>) -> Result<Option<F
     Ok(found)
 }
 
-/// Stores a string with its marks, or removes the key if its deadline has come already.
+/// Stores a string with its metadata, or removes the key if its deadline has come already.
 #[inline]
-pub(super) fn store_marked<'a>(
+pub(super) fn store_with_metadata<'a>(
     call: &Call<'a>,
     key: Key,
     value: Value<'a>,
     deadline: Deadline,
-    marks: Marks,
+    metadata: MemcachedMetadata,
 ) -> Result {
     let has_passed = deadline.is_some_and(|deadline| deadline <= call.now());
-    if has_passed || marks == Marks::default() {
+    if has_passed || metadata == MemcachedMetadata::default() {
         return call.store(key, value, deadline);
     }
-    Ok(call.txn.set_marked(key, value, deadline, marks)?)
+    Ok(call.txn.set_with_metadata(key, value, deadline, metadata)?)
 }
 
 impl<'a> Found<'a> {
     /// Its cas, which it is given now if nobody has asked before.
     pub fn cas(&mut self, call: &Call) -> u64 {
-        if self.marks.cas == 0 {
+        if self.metadata.cas == 0 {
             self.remark().cas = new_cas(call, 0);
         }
-        self.marks.cas
+        self.metadata.cas
     }
 
-    pub fn remark(&mut self) -> &mut Marks {
-        self.is_remarked = true;
-        &mut self.marks
+    pub fn remark(&mut self) -> &mut MemcachedMetadata {
+        self.has_new_metadata = true;
+        &mut self.metadata
     }
 
     pub fn memory(&self) -> usize {
@@ -104,36 +104,41 @@ impl<'a> Found<'a> {
     pub fn settle(mut self, call: &Call<'a>) -> Result {
         let used = LastUse { at: call.now(), fetched: true };
         if self.is_use {
-            self.marks.last_use = self.marks.last_use.and(Some(used));
+            self.metadata.last_use = self.metadata.last_use.and(Some(used));
         }
         if self.deadline != self.item.deadline() {
             self.rewrite(call)?;
-        } else if self.is_remarked && !call.is_starved {
-            self.keep_marks(call)?;
+        } else if self.has_new_metadata && !call.is_starved {
+            self.keep_metadata(call)?;
         } else if self.is_use {
             self.item.note_use(used);
         }
         Ok(())
     }
 
-    /// Stores it under its new deadline and marks, as a change of the key.
+    /// Stores it under its new deadline and metadata, as a change of the key.
     pub fn rewrite(&self, call: &Call<'a>) -> Result {
         match self.deadline {
             _ if self.deadline == self.item.deadline() => call.announce_nothing(self.key),
             Some(_) => call.announce(self.key, "expire"),
             None => call.announce(self.key, "persist"),
         }
-        store_marked(call, self.key, Value::Of(self.item), self.deadline, self.marks)
+        store_with_metadata(call, self.key, Value::Of(self.item), self.deadline, self.metadata)
     }
 
-    /// New marks alone are no change. Where there is no room for them, the read goes ahead without:
+    /// New metadata alone is no change. Where there is no room for it, the read goes ahead without:
     /// the cas that it reports then matches nothing, which is safe.
-    fn keep_marks(&self, call: &Call<'a>) -> Result {
+    fn keep_metadata(&self, call: &Call<'a>) -> Result {
         // Quiet would cover the other keys of the command too.
         if !(call.entry.may_write() && call.entry.has_many_keys(call.args.request.len())) {
             call.keep_quiet();
         }
         call.announce_nothing(self.key);
-        Ok(call.txn.set_marked(self.key, Value::Of(self.item), self.deadline, self.marks)?)
+        Ok(call.txn.set_with_metadata(
+            self.key,
+            Value::Of(self.item),
+            self.deadline,
+            self.metadata,
+        )?)
     }
 }

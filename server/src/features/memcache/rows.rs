@@ -75,7 +75,7 @@ const fn growing(
 
 const COMMANDS: &[Command] = &[
     reading(Verb::Get, READ_ALL, |call| text::get(call, false, false)),
-    reading(Verb::Gets, READ_ALL, |call| text::get(call, true, false)).keeps_marks(),
+    reading(Verb::Gets, READ_ALL, |call| text::get(call, true, false)).changes_metadata(),
     writing(Verb::Gat, TOUCH_ALL, GET_AND_EXPIRE, |call| text::get(call, false, true)),
     writing(Verb::Gats, TOUCH_ALL, GET_AND_EXPIRE, |call| text::get(call, true, true)),
     growing(Verb::Set, OVERWRITE, SET, |call| text::store(call, Mode::Set)),
@@ -95,16 +95,16 @@ const COMMANDS: &[Command] = &[
     keyless(Verb::Quit, text::quit).flags(&[NoAuth]),
     logging_in(Verb::Login, login::text),
     // Meta.
-    reading(Verb::MetaGet, READ, meta::get).keeps_marks(),
+    reading(Verb::MetaGet, READ, meta::get).changes_metadata(),
     writing(Verb::MetaGetTouch, READ_AND_UPDATE, GET_AND_EXPIRE, meta::get),
     growing(Verb::MetaGetVivify, READ_AND_UPDATE, meta::vivify_stands_for, meta::get),
     growing(Verb::MetaSet, UPDATE, meta::set_stands_for, meta::set),
     writing(Verb::MetaDelete, REMOVE, meta::delete_stands_for, meta::delete),
     growing(Verb::MetaArithmetic, READ_AND_UPDATE, meta::arithmetic_stands_for, meta::arithmetic),
-    reading(Verb::MetaDebug, READ, meta::debug).keeps_marks(),
+    reading(Verb::MetaDebug, READ, meta::debug).changes_metadata(),
     keyless(Verb::MetaNoop, |call| say(call, "MN")),
     // Binary.
-    reading(Verb::BinaryGet, READ, binary::get).keeps_marks(),
+    reading(Verb::BinaryGet, READ, binary::get).changes_metadata(),
     writing(Verb::BinaryGat, READ_AND_UPDATE, GET_AND_EXPIRE, binary::get),
     writing(Verb::BinaryTouch, UPDATE, EXPIRE, binary::get),
     growing(Verb::BinarySet, OVERWRITE, SET, |call| binary::store(call, Mode::Set)),

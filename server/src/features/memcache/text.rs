@@ -49,7 +49,7 @@ pub fn get(call: &mut Call, with_cas: bool, touches: bool) -> Result {
         found.deadline = deadline.unwrap_or(found.deadline);
         let cas = with_cas.then(|| found.cas(call));
         let line = call.reply.put(b"VALUE ").put(key.bytes());
-        line.put(b" ").put_number(found.marks.flags).put(b" ").put_number(found.value.len());
+        line.put(b" ").put_number(found.metadata.flags).put(b" ").put_number(found.value.len());
         if let Some(cas) = cas {
             line.put(b" ").put_number(cas);
         }

@@ -2,11 +2,11 @@
 
 use std::cmp::Ordering;
 
-use gyre_storage::{Key, LastUse, Marks, Value};
+use gyre_storage::{Key, LastUse, MemcachedMetadata, Value};
 
 use super::cas::{is_past, new_cas};
 use super::expiry::Deadline;
-use super::read::{Found, Held, look_at, store_marked};
+use super::read::{Found, Held, look_at, store_with_metadata};
 use crate::execution::Call;
 use crate::services::stats::Counter;
 use crate::wire::protocol::memcache::{NOT_NUMERIC, TOO_LARGE, parse_counter, write_error};
@@ -45,17 +45,17 @@ pub struct Keep {
 impl Keep {
     /// A key whose cas was asked for once is likely to be asked again.
     #[inline]
-    pub fn marks(self, call: &Call, flags: u32, old: Marks) -> Marks {
-        let mut marks = Marks::default();
-        marks.flags = flags;
-        marks.cas = match self.chosen_cas {
+    pub fn metadata(self, call: &Call, flags: u32, old: MemcachedMetadata) -> MemcachedMetadata {
+        let mut metadata = MemcachedMetadata::default();
+        metadata.flags = flags;
+        metadata.cas = match self.chosen_cas {
             Some(cas) => cas,
             None if self.cas || old.cas != 0 => new_cas(call, old.cas),
             None => 0,
         };
         let keeps_use = self.last_use || old.last_use.is_some();
-        marks.last_use = keeps_use.then(|| LastUse { at: call.now(), fetched: false });
-        marks
+        metadata.last_use = keeps_use.then(|| LastUse { at: call.now(), fetched: false });
+        metadata
     }
 }
 
@@ -98,7 +98,7 @@ impl Store {
         }
         let verdict = match (self.mode, self.compare) {
             (Mode::Set, None) if !self.keep.cas => {
-                self.replace(call, key, (value, len), Marks::default())
+                self.replace(call, key, (value, len), MemcachedMetadata::default())
             }
             _ => self.read_and_store(call, key, (value, len)),
         }?;
@@ -133,31 +133,33 @@ impl Store {
     ) -> Result<Verdict<Stored>> {
         let refused = |refusal| Ok(Err(refusal));
         match (self.mode, look_at(call, key, self.mode != Mode::Set)?, self.compare) {
-            (Mode::Add, Held::Nothing, _) => self.replace(call, key, value, Marks::default()),
+            (Mode::Add, Held::Nothing, _) => {
+                self.replace(call, key, value, MemcachedMetadata::default())
+            }
             (Mode::Add, ..) => refused(Refusal::NotStored),
             (Mode::Append | Mode::Prepend, Held::String(old), _) => self.join(call, key, &old),
             (Mode::Append | Mode::Prepend, Held::Nothing, _) if self.vivifies => {
-                self.replace(call, key, value, Marks::default())
+                self.replace(call, key, value, MemcachedMetadata::default())
             }
             (Mode::Append | Mode::Prepend, ..) => refused(Refusal::NotStored),
-            (_, Held::String(old), None) => self.replace(call, key, value, old.marks),
+            (_, Held::String(old), None) => self.replace(call, key, value, old.metadata),
             (_, Held::String(_), Some(0)) => refused(Refusal::Exists),
             (_, Held::String(old), Some(cas)) => match age_of(cas, &old) {
-                Ordering::Equal => self.replace(call, key, value, old.marks),
+                Ordering::Equal => self.replace(call, key, value, old.metadata),
                 Ordering::Less
-                    if self.invalidates && (old.marks.cas != 0 || is_past(call, cas)) =>
+                    if self.invalidates && (old.metadata.cas != 0 || is_past(call, cas)) =>
                 {
-                    let mut marks = self.keep.marks(call, self.flags, old.marks);
-                    (marks.stale, marks.won) = (true, old.marks.won);
+                    let mut metadata = self.keep.metadata(call, self.flags, old.metadata);
+                    (metadata.stale, metadata.won) = (true, old.metadata.won);
                     call.announce(key, "set");
-                    store_marked(call, key, value.0, old.deadline, marks)?;
-                    Ok(Ok(Stored { cas: marks.cas, len: value.1 }))
+                    store_with_metadata(call, key, value.0, old.deadline, metadata)?;
+                    Ok(Ok(Stored { cas: metadata.cas, len: value.1 }))
                 }
                 _ => refused(Refusal::Exists),
             },
             (_, _, Some(_)) => refused(Refusal::NotFound),
             (Mode::Replace, ..) => refused(Refusal::NotStored),
-            (Mode::Set, ..) => self.replace(call, key, value, Marks::default()),
+            (Mode::Set, ..) => self.replace(call, key, value, MemcachedMetadata::default()),
         }
     }
 
@@ -167,12 +169,12 @@ impl Store {
         call: &Call<'a>,
         key: Key,
         (value, len): (Value<'a>, usize),
-        old: Marks,
+        old: MemcachedMetadata,
     ) -> Result<Verdict<Stored>> {
-        let marks = self.keep.marks(call, self.flags, old);
+        let metadata = self.keep.metadata(call, self.flags, old);
         call.announce_set(key, self.deadline.is_some());
-        store_marked(call, key, value, self.deadline, marks)?;
-        Ok(Ok(Stored { cas: marks.cas, len }))
+        store_with_metadata(call, key, value, self.deadline, metadata)?;
+        Ok(Ok(Stored { cas: metadata.cas, len }))
     }
 
     fn join(self, call: &Call, key: Key, old: &Found) -> Result<Verdict<Stored>> {
@@ -185,16 +187,16 @@ impl Store {
         }
         let parts =
             if self.mode == Mode::Append { [&old.value, added] } else { [added, &old.value] };
-        let marks = self.keep.marks(call, old.marks.flags, old.marks);
+        let metadata = self.keep.metadata(call, old.metadata.flags, old.metadata);
         call.announce_edit(key, "append");
-        call.txn.set_marked(key, Value::Bytes(&parts.concat()), old.deadline, marks)?;
-        Ok(Ok(Stored { cas: marks.cas, len }))
+        call.txn.set_with_metadata(key, Value::Bytes(&parts.concat()), old.deadline, metadata)?;
+        Ok(Ok(Stored { cas: metadata.cas, len }))
     }
 }
 
 /// How a cas compares with a value's. One that has none was written after every cas was given out.
 fn age_of(cas: u64, found: &Found) -> Ordering {
-    if found.marks.cas == 0 { Ordering::Less } else { cas.cmp(&found.marks.cas) }
+    if found.metadata.cas == 0 { Ordering::Less } else { cas.cmp(&found.metadata.cas) }
 }
 
 /// A request to move a counter: up with a wrap at 2^64, or down as far as zero.
@@ -241,24 +243,31 @@ impl Step {
                     true => number.saturating_sub(self.delta),
                     false => number.wrapping_add(self.delta),
                 };
-                (number, old.marks, Some(old.deadline))
+                (number, old.metadata, Some(old.deadline))
             }
-            (Held::Nothing, Some(initial)) => (initial, Marks::default(), None),
+            (Held::Nothing, Some(initial)) => (initial, MemcachedMetadata::default(), None),
             (Held::Other, Some(_)) => return Ok(Err(Refusal::NotStored)),
             (_, None) => {
                 call.tally(misses);
                 return Ok(Err(Refusal::NotFound));
             }
         };
-        let (mut marks, deadline) = (self.keep.marks(call, old.flags, old), deadline(old_deadline));
-        (marks.stale, marks.won) = (old.stale, old.won);
+        let (mut metadata, deadline) =
+            (self.keep.metadata(call, old.flags, old), deadline(old_deadline));
+        (metadata.stale, metadata.won) = (old.stale, old.won);
         call.announce(key, "incrby");
         if deadline != old_deadline.flatten() {
             call.announce(key, if deadline.is_some() { "expire" } else { "persist" });
         }
         let mut digits = itoa::Buffer::new();
-        store_marked(call, key, Value::Bytes(digits.format(number).as_bytes()), deadline, marks)?;
-        Ok(Ok(Stepped { number, cas: marks.cas, old_deadline }))
+        store_with_metadata(
+            call,
+            key,
+            Value::Bytes(digits.format(number).as_bytes()),
+            deadline,
+            metadata,
+        )?;
+        Ok(Ok(Stepped { number, cas: metadata.cas, old_deadline }))
     }
 }
 

@@ -10,7 +10,7 @@ use gyre_storage::{Effect, Record};
 
 use super::load::blame;
 use super::load::chain::{self, Journal};
-use super::snapshot::{self, SnapshotWriter};
+use super::snapshot::{self, SnapshotFile};
 use crate::services::persistence::aof::Folder;
 use crate::services::persistence::files::naming;
 use crate::wire::config::check_command;
@@ -81,7 +81,7 @@ fn check_file(path: &Path, new: Option<&Path>, keys: &Keys) -> Result<String, St
     } else {
         let (input, secrecy) = snapshot::read(path, keys).map_err(blame(path))?;
         let reader = rdb::Reader::new(input).map_err(blame(path))?;
-        let writer = new.map(|new| SnapshotWriter::create(new, key(secrecy))).transpose();
+        let writer = new.map(|new| SnapshotFile::create(new, key(secrecy))).transpose();
         writer.and_then(|writer| check_snapshot(reader, writer))
     };
     let report = findings.map_err(|error| error.to_string())?.report(path);
@@ -97,11 +97,11 @@ fn check_file(path: &Path, new: Option<&Path>, keys: &Keys) -> Result<String, St
 /// It goes on past a value that is malformed, as long as the next key can be found.
 fn check_snapshot(
     mut reader: rdb::Reader<impl io::BufRead>,
-    mut copy: Option<SnapshotWriter>,
+    mut copy: Option<SnapshotFile>,
 ) -> io::Result<Findings> {
     let (mut bytes, mut encoded, mut fault) = (Vec::new(), Vec::new(), None);
     let (mut keys, mut libraries, mut last_db) = (0_u64, 0_u64, None);
-    let encode = copy.as_ref().map(SnapshotWriter::encoder);
+    let encode = copy.as_ref().map(SnapshotFile::encoder);
     loop {
         bytes.clear();
         let key = match reader.next(&mut bytes) {
@@ -116,12 +116,12 @@ fn check_snapshot(
                 break;
             }
         };
-        let rdb::Key { offset, db, name, deadline, marks, value } = key;
+        let rdb::Key { offset, db, name, deadline, metadata, value } = key;
         match rdb::decode(&bytes[value]) {
             Err(cause) => _ = fault.get_or_insert(Fault { offset, cause }),
             Ok(value) => {
                 keys += 1;
-                let record = Record::new(db, &bytes[name], deadline, marks, value.contents());
+                let record = Record::new(db, &bytes[name], deadline, metadata, value.contents());
                 if let Some((copy, encode)) = copy.as_mut().zip(encode.as_ref()) {
                     encoded.clear();
                     encode(&record, last_db.replace(db), &mut encoded);
@@ -130,7 +130,7 @@ fn check_snapshot(
             }
         }
     }
-    copy.map(SnapshotWriter::commit).transpose()?;
+    copy.map(SnapshotFile::commit).transpose()?;
     let keys = counted(keys, "key", "keys");
     let libraries = counted(libraries, "library", "libraries");
     Ok(Findings { summary: format!("{keys} and {libraries} of functions"), fault })

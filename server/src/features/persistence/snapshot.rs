@@ -18,7 +18,7 @@ use crate::wire::rdb::{self, Fault};
 const WRITE_LEN: usize = 256 << 10;
 const READ_LEN: usize = 256 << 10;
 
-pub struct SnapshotWriter {
+pub struct SnapshotFile {
     draft: Draft,
     framer: Option<Framer>,
     body: rdb::Body,
@@ -29,7 +29,7 @@ pub struct SnapshotWriter {
     len: u64,
 }
 
-impl SnapshotWriter {
+impl SnapshotFile {
     pub fn create(path: &Path, key: Option<&MasterKey>) -> io::Result<Self> {
         let draft = Draft::new(path)?;
         let (framer, start) =

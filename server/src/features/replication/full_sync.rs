@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use gyre_storage::{Archivist, LargeValue, Pause};
+use gyre_storage::{LargeValue, Pause, SnapshotWriter};
 
 use crate::base::random::random_id;
 use crate::base::sync::lock;
@@ -30,7 +30,7 @@ const REST: Duration = Duration::from_millis(1);
 const VERSION: rdb::Version = 11;
 
 /// Serves every replica that awaits a snapshot.
-pub fn send(services: &Services, archivist: &mut Archivist) {
+pub fn send(services: &Services, snapshot_writer: &mut SnapshotWriter) {
     let is_waiting = |replica: &Arc<Replica>| replica.state().stage == Stage::AwaitingSnapshot;
     let replicas: Vec<_> = services.replication.replicas().into_iter().filter(is_waiting).collect();
     if replicas.is_empty() {
@@ -48,17 +48,17 @@ pub fn send(services: &Services, archivist: &mut Archivist) {
             rdb::write_record(record, previous, out);
         };
         // The stream says what expires.
-        archivist.begin(&pause, 0, Arc::new(encode));
+        snapshot_writer.begin(&pause, 0, Arc::new(encode));
     }
     drop((pause, applying));
     let Some(mut sync) = sync else {
         return replicas.iter().for_each(|replica| _ = replica.handle.kill());
     };
     libraries.iter().for_each(|source| _ = rdb::write_function(source, &mut sync.piece));
-    match sync.walk(archivist) {
+    match sync.walk(snapshot_writer) {
         Ok(()) => sync.finish(),
         Err(cause) => {
-            archivist.give_up();
+            snapshot_writer.give_up();
             tracing::warn!(%cause, "a full sync is called off");
             replicas.iter().for_each(|replica| _ = replica.handle.kill());
         }
@@ -81,7 +81,7 @@ impl<'a> FullSync<'a> {
     /// `None` on a replica that has lost its place in its own primary's stream.
     fn begin(services: &'a Services, replicas: &'a [Arc<Replica>], pause: &Pause) -> Option<Self> {
         let backlog = &services.replication.backlog;
-        if !services.keyspace.is_following() {
+        if !services.keyspace.is_in_replica_mode() {
             backlog.begin();
             services.journal.set_reader(Reader::Replicas, true, pause);
         }
@@ -99,7 +99,7 @@ impl<'a> FullSync<'a> {
         replicas.filter(move |replica| replica.replconf.takes_mark == takes_mark)
     }
 
-    fn walk(&mut self, archivist: &mut Archivist) -> io::Result<()> {
+    fn walk(&mut self, snapshot_writer: &mut SnapshotWriter) -> io::Result<()> {
         tracing::info!(
             replicas = self.replicas.len(),
             offset = self.history.end,
@@ -118,12 +118,12 @@ impl<'a> FullSync<'a> {
             };
             let mut has_more = true;
             if is_ahead {
-                (!archivist.relieve(add)?).then(|| thread::sleep(REST));
+                (!snapshot_writer.unblock_sessions(add)?).then(|| thread::sleep(REST));
             } else {
-                has_more = archivist.step(add)?;
+                has_more = snapshot_writer.step(add)?;
             }
-            while let Some(large) = archivist.next_large() {
-                self.add_large(&large, archivist, &mut yielder)?;
+            while let Some(large) = snapshot_writer.next_large() {
+                self.add_large(&large, snapshot_writer, &mut yielder)?;
             }
             if !has_more {
                 return Ok(());
@@ -148,7 +148,7 @@ impl<'a> FullSync<'a> {
     fn add_large(
         &mut self,
         large: &LargeValue,
-        archivist: &mut Archivist,
+        snapshot_writer: &mut SnapshotWriter,
         yielder: &mut Yielder,
     ) -> io::Result<()> {
         let (mut set_aside, mut len) = (Vec::new(), 0);
@@ -156,12 +156,12 @@ impl<'a> FullSync<'a> {
             self.add(piece);
             loop {
                 yielder.give_way();
-                let is_busy = archivist.relieve(|records| {
+                let is_busy = snapshot_writer.unblock_sessions(|records| {
                     set_aside.extend((!records.is_empty()).then(|| records.to_vec()));
                     len += records.len();
                     Ok(())
                 })?;
-                self.note_set_aside(len + archivist.large_memory());
+                self.note_set_aside(len + snapshot_writer.large_memory());
                 match self.is_ahead()? {
                     false => return Ok(()),
                     true if is_busy => {}

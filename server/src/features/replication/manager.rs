@@ -81,7 +81,7 @@ impl ReplicationManager<'_> {
 
     fn take_over(&mut self) {
         let (services, backlog) = (self.services, &self.services.replication.backlog);
-        if services.keyspace.is_following() {
+        if services.keyspace.is_in_replica_mode() {
             backlog.branch(None);
             services.replication.close_replicas();
         }
@@ -94,7 +94,7 @@ impl ReplicationManager<'_> {
         let (services, pause) = (self.services, pause_keyspace(&self.services.keyspace));
         let is_kept = services.replication.backlog.history().start.is_some();
         services.journal.set_reader(Reader::Replicas, is_kept, &pause);
-        pause.set_following(false);
+        pause.set_replica_mode(false);
         drop(pause);
         services.memory_limit.defer_eviction(false);
         self.had_replicas_at = clock::uptime();
@@ -107,7 +107,7 @@ impl ReplicationManager<'_> {
         services.memory_limit.defer_eviction(true);
         let pause = pause_keyspace(&services.keyspace);
         services.journal.set_reader(Reader::Replicas, false, &pause);
-        pause.set_following(true);
+        pause.set_replica_mode(true);
     }
 
     /// Ends a promotion, unless another change of role has been asked for meanwhile.
@@ -116,7 +116,7 @@ impl ReplicationManager<'_> {
         let is_failing_over = status.failover.as_ref().is_some_and(|it| !it.is_handed_over);
         if services.settings.get().replicaof.is_none()
             && !is_failing_over
-            && !services.keyspace.is_following()
+            && !services.keyspace.is_in_replica_mode()
         {
             services.replication.set_standing(Standing::Primary);
             status.failover = None;
@@ -159,7 +159,7 @@ impl ReplicationManager<'_> {
         let (services, replication) = (self.services, &self.services.replication);
         replication.move_standing(Standing::Primary, Standing::Stale);
         services.lifecycle.await_turns();
-        if !services.keyspace.is_following() || replication.status().failover.is_some() {
+        if !services.keyspace.is_in_replica_mode() || replication.status().failover.is_some() {
             services.waiters.end_all_for_demotion();
         }
         // A replica flushes when its primary does.

@@ -79,13 +79,13 @@ impl Scripts {
     }
 }
 
-/// Several keys are claimed before it begins, so that a write to one cannot evict another that it has
+/// Several keys are locked before it begins, so that a write to one cannot evict another that it has
 /// yet to read. So is a single one during a snapshot, which the script may have to wait for.
 fn in_transaction(compound: &mut Compound, body: impl FnOnce(&mut Compound) -> Result) -> Result {
     let (db, declared) = (compound.client.db, || compound.entry.keys(compound.args.request));
     let least = if compound.context.services.keyspace.is_being_saved() { 1 } else { 2 };
-    let claimed = declared().nth(least - 1).map(|_| declared().map(|key| (db, key)));
-    let keys: Vec<_> = claimed.into_iter().flatten().collect();
+    let locked = declared().nth(least - 1).map(|_| declared().map(|key| (db, key)));
+    let keys: Vec<_> = locked.into_iter().flatten().collect();
     compound.transaction(Plan::new(&keys, true).editing(compound.entry.may_write()), body)
 }
 

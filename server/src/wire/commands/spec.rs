@@ -39,8 +39,8 @@ pub struct Spec {
     pub has_undeclared_keys: bool,
     /// It may change something without the write flag, so CLIENT PAUSE WRITE holds it back.
     pub may_replicate: bool,
-    /// It changes nothing, but may store an item again with new marks.
-    pub keeps_marks: bool,
+    /// It changes nothing, but may store an item again with new metadata.
+    pub changes_metadata: bool,
     /// It needs the values of its keys, as the other commands on keys of any type do not.
     pub opens_values: bool,
     /// It may run Lua code for any length of time.
@@ -78,7 +78,7 @@ impl Spec {
             event: None,
             has_undeclared_keys: false,
             may_replicate: false,
-            keeps_marks: false,
+            changes_metadata: false,
             opens_values: false,
             runs_scripts: false,
             never_queued: false,

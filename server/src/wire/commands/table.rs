@@ -1,4 +1,4 @@
-//! The one command table. Dispatch, claims, COMMAND, statistics and the docs all come from it.
+//! The one command table. Dispatch, key locks, COMMAND, statistics and the docs all come from it.
 
 use std::sync::OnceLock;
 
@@ -84,7 +84,7 @@ impl Entry {
         let intent = match command.flags {
             flags if flags.has(Flag::DenyOom) => Intent::growing(false),
             flags if flags.has(Flag::Write) || command.may_replicate => Intent::rewriting(false),
-            _ if command.keeps_marks => Intent::rewriting(false),
+            _ if command.changes_metadata => Intent::rewriting(false),
             _ => Intent::reading(false),
         };
         let prefix = command.stands_for.map_or(parent, |_| Some(group.name));

@@ -162,6 +162,15 @@ impl<'a> Reply<'a> {
         self.raw(b"\r\n")
     }
 
+    /// A bulk string, or null.
+    #[inline]
+    pub fn bulk_or_null(&mut self, bytes: Option<&[u8]>) -> Result {
+        match bytes {
+            Some(bytes) => self.bulk(bytes),
+            None => self.null(),
+        }
+    }
+
     /// A whole array of bulk strings.
     pub fn bulks(
         &mut self,

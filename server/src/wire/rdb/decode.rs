@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use gyre_storage::types::{Collection, End, Hash, List, Set, SortedSet, Stream};
-use gyre_storage::{Contents, Error, Key, Marks, Millis, Txn, Value};
+use gyre_storage::{Contents, Error, Key, MemcachedMetadata, Millis, Txn, Value};
 
 use super::element::Element;
 use super::pack::{Layout, Pack};
@@ -42,17 +42,19 @@ impl Decoded<'_> {
         txn: &Txn,
         key: Key,
         deadline: Option<Millis>,
-        marks: Marks,
+        metadata: MemcachedMetadata,
     ) -> std::result::Result<(), Error> {
         match self.0 {
             Form::String(Cow::Owned(mut bytes)) if bytes.len() > LONGEST_COPIED => {
                 bytes.shrink_to_fit();
-                txn.set_marked(key, Value::Shared(&Arc::new(bytes)), deadline, marks)
+                txn.set_with_metadata(key, Value::Shared(&Arc::new(bytes)), deadline, metadata)
             }
-            Form::String(bytes) if marks == Marks::default() => {
+            Form::String(bytes) if metadata == MemcachedMetadata::default() => {
                 txn.set(key, Value::Bytes(&bytes), deadline)
             }
-            Form::String(bytes) => txn.set_marked(key, Value::Bytes(&bytes), deadline, marks),
+            Form::String(bytes) => {
+                txn.set_with_metadata(key, Value::Bytes(&bytes), deadline, metadata)
+            }
             Form::Hash(mut hash) => {
                 hash.expire(txn.now(), usize::MAX);
                 txn.put(key, unchanged(hash), deadline)

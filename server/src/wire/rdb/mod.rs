@@ -17,7 +17,7 @@ mod frame;
 mod input;
 mod listpack;
 mod lzf;
-pub mod marks;
+pub mod metadata;
 mod module;
 mod pack;
 mod payload;

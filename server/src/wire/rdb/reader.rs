@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::io::BufRead;
 use std::ops::Range;
 
-use gyre_storage::{Db, Marks, Millis};
+use gyre_storage::{Db, MemcachedMetadata, Millis};
 
 use super::code::{self, Dialect};
 use super::decode::{Decoded, decode_from};
@@ -12,7 +12,7 @@ use super::delimit::skip_value;
 use super::frame::parse_header;
 use super::input::{Copying, Input, Resumed};
 use super::source::Source;
-use super::{Fault, Result, STREAM_DB, Version, ensure, foreign, marks, module, sink};
+use super::{Fault, Result, STREAM_DB, Version, ensure, foreign, metadata, module, sink};
 use crate::wire::protocol::parse_integer;
 use crate::wire::types::{self, ModuleId};
 
@@ -33,7 +33,7 @@ pub struct Key {
     pub db: Db,
     pub name: Range<usize>,
     pub deadline: Option<Millis>,
-    pub marks: Marks,
+    pub metadata: MemcachedMetadata,
     /// For [`decode`](super::decode). It is empty if the value was [decoded](Reader::take_decoded).
     pub value: Range<usize>,
 }
@@ -134,33 +134,44 @@ impl<R: BufRead> Reader<R> {
 
     #[inline]
     fn entry(&mut self, bytes: &mut Vec<u8>) -> Result<Option<Entry>> {
-        let (mut deadline, mut marks, start) = (None, None, bytes.len());
-        let mut metadata = None;
+        let (mut deadline, mut metadata, start) = (None, None, bytes.len());
+        let mut foreign_metadata = None;
         loop {
-            if deadline.is_none() && marks.is_none() && metadata.is_none() {
+            if deadline.is_none() && metadata.is_none() && foreign_metadata.is_none() {
                 self.entry_offset = self.offset();
                 self.input.fence = self.entry_offset.saturating_add(self.longest_entry);
             }
             match self.input.byte()? {
                 code @ ..code::FIRST_OPCODE => {
-                    let known = self.dialect.value_type(code).filter(|_| metadata.is_none());
-                    let Some(code) = known else { return Err(self.refusal(code, metadata)) };
+                    let known =
+                        self.dialect.value_type(code).filter(|_| foreign_metadata.is_none());
+                    let Some(code) = known else {
+                        return Err(self.refusal(code, foreign_metadata));
+                    };
                     let (name, value) = self.name_and_value(code, bytes)?;
-                    let (offset, db, marks) =
-                        (self.entry_offset, self.db, marks.unwrap_or_default());
-                    return Ok(Some(Entry::Key(Key { offset, db, name, deadline, marks, value })));
+                    let (offset, db, metadata) =
+                        (self.entry_offset, self.db, metadata.unwrap_or_default());
+                    return Ok(Some(Entry::Key(Key {
+                        offset,
+                        db,
+                        name,
+                        deadline,
+                        metadata,
+                        value,
+                    })));
                 }
                 code::DEADLINE_MILLIS => deadline = self.input.time()?,
                 code::DEADLINE_SECONDS => {
                     deadline = Some(u64::from(u32::from_le_bytes(self.input.array()?)) * 1000);
                 }
-                code::AUX => marks = self.aux(bytes)?.or(marks),
+                code::AUX => metadata = self.aux(bytes)?.or(metadata),
                 code::FUNCTION => {
                     self.input.string(bytes)?;
                     return Ok(Some(Entry::Function(start..bytes.len())));
                 }
                 code::KEY_METADATA if self.dialect == Dialect::Redis => {
-                    metadata = foreign::skip_key_metadata(&mut self.input)?.or(metadata);
+                    foreign_metadata =
+                        foreign::skip_key_metadata(&mut self.input)?.or(foreign_metadata);
                 }
                 code::END => return self.end().map(|()| None),
                 other => self.operation(other)?,
@@ -200,23 +211,23 @@ impl<R: BufRead> Reader<R> {
     }
 
     /// Borrows the end of `scratch`.
-    fn aux(&mut self, scratch: &mut Vec<u8>) -> Result<Option<Marks>> {
+    fn aux(&mut self, scratch: &mut Vec<u8>) -> Result<Option<MemcachedMetadata>> {
         let start = scratch.len();
         self.input.string(scratch)?;
-        let [holds_marks, holds_db] =
-            [marks::FIELD, STREAM_DB].map(|name| scratch[start..] == *name.as_bytes());
+        let [holds_metadata, holds_db] =
+            [metadata::FIELD, STREAM_DB].map(|name| scratch[start..] == *name.as_bytes());
         scratch.truncate(start);
-        if !holds_marks && !holds_db {
+        if !holds_metadata && !holds_db {
             return self.input.skip_string().map(|_| None);
         }
         self.input.string(scratch)?;
-        let marks = holds_marks.then(|| marks::parse(&scratch[start..])).transpose();
+        let metadata = holds_metadata.then(|| metadata::parse(&scratch[start..])).transpose();
         if holds_db {
             let number = parse_integer(&scratch[start..]).and_then(|number| number.try_into().ok());
             self.stream_db = number.and_then(Db::new);
         }
         scratch.truncate(start);
-        marks
+        metadata
     }
 
     fn operation(&mut self, opcode: u8) -> Result {

@@ -6,7 +6,7 @@ use gyre_storage::types::{End, Hash};
 use gyre_storage::{Contents, Db, LargeValue, Record};
 
 use super::sink::{Pieces, Sink, length, string, time, write_aux};
-use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, marks, module, stream};
+use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, metadata, module, stream};
 use crate::wire::types;
 
 /// `previous` is the database of the record just before it in `out`, if there is one.
@@ -17,7 +17,7 @@ pub fn write_record(record: &Record, previous: Option<Db>, out: &mut impl Sink) 
         length(record.db.number() as u64, out);
     }
     let Some(code) = type_of(record.contents) else { return OLDEST_WRITTEN };
-    marks::write(&record.marks, out);
+    metadata::write(&record.marks, out);
     if let Some(deadline) = record.deadline {
         out.byte(code::DEADLINE_MILLIS);
         time(deadline, out);

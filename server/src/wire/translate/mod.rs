@@ -1,10 +1,10 @@
 //! Telling the journal's effects as commands that Redis 8.8 runs to the same end.
 
-mod steps;
+mod delta;
 
 use std::sync::Arc;
 
-use gyre_storage::{Contents, Db, Effect, Marks, Record};
+use gyre_storage::{Contents, Db, Effect, MemcachedMetadata, Record};
 
 use super::words::{Word, command, header};
 use crate::base::spliced::{Splice, Spliced};
@@ -12,8 +12,8 @@ use crate::wire::effects::{self, Journaled, LibraryChange};
 use crate::wire::rdb;
 use crate::wire::types::{self, CommandWriter};
 
-/// memcached's marks follow their key as `EXISTS gyre-marks <marks> <key>`, which does nothing in Redis.
-pub const MARKS: &str = rdb::marks::FIELD;
+/// memcached's metadata follows its key as `EXISTS gyre-marks <metadata> <key>`, which does nothing in Redis.
+pub const METADATA_FIELD: &str = rdb::metadata::FIELD;
 
 /// Commands repeat names that the journal has once. They may take this much more than twice the unit.
 const GROWTH_BUDGET: usize = 256 << 20;
@@ -55,14 +55,14 @@ impl Commands {
 
     #[inline]
     fn add_set(&mut self, record: &Record, add_value: impl FnOnce(&mut Self)) {
-        let Record { db, key, deadline, marks, .. } = *record;
+        let Record { db, key, deadline, marks: metadata, .. } = *record;
         command!(self.select(db).next(), "SET", key; if deadline.is_some() { 3 } else { 1 });
         add_value(self);
         if let Some(deadline) = deadline {
             "PXAT".write(&mut self.bytes);
             deadline.write(&mut self.bytes);
         }
-        self.add_marks(key, marks);
+        self.add_metadata(key, metadata);
     }
 
     /// If so, they are not all there.
@@ -113,16 +113,16 @@ impl Commands {
                 self.add_set(&record, |commands| value.write(&mut commands.bytes));
             }
             Effect::Remove { db, key } => command!(self.select(db).next(), "UNLINK", key),
-            Effect::Retag { db, key, deadline, marks } => {
+            Effect::Retag { db, key, deadline, marks: metadata } => {
                 let out = self.select(db).next();
                 match deadline {
                     None => command!(out, "PERSIST", key),
                     Some(deadline) => command!(out, "PEXPIREAT", key, deadline),
                 }
-                self.add_marks(key, marks);
+                self.add_metadata(key, metadata);
             }
-            Effect::Edit { db, key, kind, is_new, steps } => {
-                steps::translate(self.select(db), key, is_new.then_some(kind), steps)
+            Effect::Edit { db, key, kind, is_new, steps: delta } => {
+                delta::translate(self.select(db), key, is_new.then_some(kind), delta)
             }
             Effect::ModuleEdit { db, key, value_type, delta, .. } => {
                 if let Some(methods) = types::module_of(value_type) {
@@ -145,8 +145,10 @@ impl Commands {
     }
 
     #[inline]
-    fn add_marks(&mut self, key: &[u8], marks: Marks) {
-        rdb::marks::with_text(&marks, |text| command!(self.next(), "EXISTS", MARKS, text, key));
+    fn add_metadata(&mut self, key: &[u8], metadata: MemcachedMetadata) {
+        rdb::metadata::with_text(&metadata, |text| {
+            command!(self.next(), "EXISTS", METADATA_FIELD, text, key)
+        });
     }
 }
 

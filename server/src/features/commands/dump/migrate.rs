@@ -48,7 +48,7 @@ pub fn migrate(compound: &mut Compound) -> Result {
     }
 }
 
-/// Runs `body` with the keys claimed, and so with their values at hand.
+/// Runs `body` with the keys locked, and so with their values at hand.
 fn with_keys<'k, T>(
     compound: &mut Compound,
     keys: impl Iterator<Item = &'k [u8]>,

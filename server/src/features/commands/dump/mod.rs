@@ -4,7 +4,7 @@ pub mod migrate;
 mod order;
 mod target;
 
-use gyre_storage::{Contents, Item, Marks, Txn};
+use gyre_storage::{Contents, Item, MemcachedMetadata, Txn};
 
 use crate::execution::call::deadline::Unit;
 use crate::execution::{Call, Command, Family};
@@ -70,10 +70,6 @@ fn payload_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<Vec<u8>> {
     txn.with_contents(item, dump)?.ok_or(Error::fixed("ERR the key's type is not registered"))
 }
 
-pub fn verified(payload: &[u8]) -> Result<Payload<'_>> {
-    Payload::verify(payload).ok_or(Error::fixed("ERR DUMP payload version or checksum are wrong"))
-}
-
 fn restore(call: &mut Call) -> Result {
     let (key, ttl, bytes) = (call.key()?, call.bytes()?, call.bytes()?);
     let (replace, unit) = parse_options(call)?;
@@ -85,7 +81,10 @@ fn restore(call: &mut Call) -> Result {
         0 => None,
         ttl => Some(call.deadline(ttl, unit)?),
     };
-    let (payload, has_expired) = (verified(bytes)?, deadline.is_some_and(|at| call.has_come(at)));
+    let (payload, has_expired) = (
+        Payload::verify(bytes).ok_or(Error::BAD_PAYLOAD)?,
+        deadline.is_some_and(|at| call.has_come(at)),
+    );
     if let Some(cause) = payload.refusal(key.bytes()) {
         return Err(Error::new(format_args!("Bad data format: {cause}")));
     }
@@ -96,7 +95,7 @@ fn restore(call: &mut Call) -> Result {
     match payload.decode().map_err(bad_format)? {
         value if value.is_void() => return Err(bad_format("a collection is empty".to_owned())),
         _ if has_expired => _ = call.txn.remove(key)?,
-        value => value.store(call.txn, key, deadline, Marks::default())?,
+        value => value.store(call.txn, key, deadline, MemcachedMetadata::default())?,
     }
     call.reply.ok()
 }

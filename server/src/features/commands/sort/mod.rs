@@ -11,6 +11,7 @@ use self::options::{Options, destination_position};
 use self::pattern::Finder;
 use crate::client::Nesting;
 use crate::execution::{Call, Command, Family};
+use crate::features::types::collection::expect_result;
 use crate::wire::commands::Flag::{DenyOom, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Overwrite, ReadOnly, Update};
 use crate::wire::commands::{Category, Extent, KeySpec};
@@ -128,7 +129,7 @@ fn sort(call: &mut Call, may_store: bool) -> Result {
         size += value.len() + 2;
         if size > granted {
             granted = size + size / 8;
-            call.expect_result(size)?;
+            expect_result(call, size)?;
         }
         list.push(End::Back, value);
     }

@@ -1,11 +1,11 @@
 //! `mg` and `me`.
 
-use gyre_storage::{Key, LastUse, Marks, Value};
+use gyre_storage::{Key, LastUse, MemcachedMetadata, Value};
 
 use super::flags::{Facts, Flags};
 use crate::execution::Call;
 use crate::features::memcache::expiry::{Deadline, seconds_left};
-use crate::features::memcache::read::{Found, Held, look_at, store_marked};
+use crate::features::memcache::read::{Found, Held, look_at, store_with_metadata};
 use crate::features::memcache::text::{say, short_key};
 use crate::services::stats::Tally;
 use crate::wire::protocol::{Error, Result};
@@ -20,7 +20,7 @@ pub fn get(call: &mut Call) -> Result {
     call.tally(if flags.ttl.is_some() { Tally::Touches } else { Tally::Gets });
     match held {
         Held::String(mut found) => {
-            if wants_use && found.marks.last_use.is_none() {
+            if wants_use && found.metadata.last_use.is_none() {
                 found.remark().last_use = guessed_use;
             }
             hit(call, &flags, found)
@@ -41,13 +41,13 @@ fn hit<'a>(call: &mut Call<'a>, flags: &Flags, mut found: Found<'a>) -> Result {
     let runs_out = flags.recache.is_some()
         && (0..seconds_left(flags.recache, now))
             .contains(&seconds_left(flags.deadline_before(b'R', old), now));
-    let wins = !found.marks.won && (found.marks.stale || runs_out);
+    let wins = !found.metadata.won && (found.metadata.stale || runs_out);
     if flags.has(b'c') {
         found.cas(call);
     }
-    let is_known = flags.compare.is_some_and(|cas| cas != 0 && cas == found.marks.cas);
+    let is_known = flags.compare.is_some_and(|cas| cas != 0 && cas == found.metadata.cas);
     let sends_value = flags.has(b'v') && !is_known;
-    write_line(call, flags, (found.value.len(), sends_value), (found.marks, old), wins);
+    write_line(call, flags, (found.value.len(), sends_value), (found.metadata, old), wins);
     if sends_value {
         found.send_value(call)?;
         call.reply.put(b"\r\n");
@@ -65,38 +65,38 @@ fn hit<'a>(call: &mut Call<'a>, flags: &Flags, mut found: Found<'a>) -> Result {
 
 /// Creates an empty value, which this client is to fill.
 fn vivify(call: &mut Call, flags: &Flags, key: Key) -> Result {
-    let (mut marks, deadline) =
-        (flags.keep().marks(call, 0, Marks::default()), flags.deadline(None));
-    write_line(call, flags, (0, flags.has(b'v')), (marks, None), true);
+    let (mut metadata, deadline) =
+        (flags.keep().metadata(call, 0, MemcachedMetadata::default()), flags.deadline(None));
+    write_line(call, flags, (0, flags.has(b'v')), (metadata, None), true);
     if flags.has(b'v') {
         call.reply.put(b"\r\n");
     }
-    marks.won = true;
-    marks.last_use = Some(LastUse { at: call.now(), fetched: !flags.has(b'u') });
+    metadata.won = true;
+    metadata.last_use = Some(LastUse { at: call.now(), fetched: !flags.has(b'u') });
     call.announce_set(key, deadline.is_some());
-    store_marked(call, key, Value::Bytes(&[]), deadline, marks)
+    store_with_metadata(call, key, Value::Bytes(&[]), deadline, metadata)
 }
 
 fn write_line(
     call: &mut Call,
     flags: &Flags,
     (len, sends_value): (usize, bool),
-    (marks, old_deadline): (Marks, Option<Deadline>),
+    (metadata, old_deadline): (MemcachedMetadata, Option<Deadline>),
     wins: bool,
 ) {
     let facts = Facts {
-        cas: Some(marks.cas),
+        cas: Some(metadata.cas),
         len: Some(len),
         deadline: flags.has(b't').then(|| flags.deadline_before(b't', old_deadline)),
-        client_flags: Some(marks.flags),
-        last_use: marks.last_use,
+        client_flags: Some(metadata.flags),
+        last_use: metadata.last_use,
     };
     let reply = &mut call.reply;
     flags.write(
         if sends_value { reply.put(b"VA ").put_number(len) } else { reply.put(b"HD") },
         facts,
     );
-    for (flag, is_set) in [(b" Z", marks.won), (b" X", marks.stale), (b" W", wins)] {
+    for (flag, is_set) in [(b" Z", metadata.won), (b" X", metadata.stale), (b" W", wins)] {
         if is_set {
             reply.put(flag);
         }
@@ -108,7 +108,7 @@ pub fn debug(call: &mut Call) -> Result {
     let key = short_key(call)?;
     let (flags, guessed_use) = (Flags::parse(call, key)?, guess_use(call, key));
     let Some(mut found) = look_at(call, key, false)?.string() else { return say(call, "EN") };
-    let used = found.marks.last_use.unwrap_or(guessed_use);
+    let used = found.metadata.last_use.unwrap_or(guessed_use);
     flags.write_key(call.reply.put(b"ME "));
     let line = format!(
         " exp={} la={} cas={} fetch={} cls=1 size={}",

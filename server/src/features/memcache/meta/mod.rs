@@ -7,7 +7,7 @@ use gyre_storage::{Key, Value};
 
 use self::flags::{Facts, Flags, LONG_OPAQUE, words_of};
 pub use self::get::{debug, get};
-use super::read::store_marked;
+use super::read::store_with_metadata;
 use super::text::{say, short_key};
 use super::write::{self, Keep, Mode, Refusal, Step, Store, Verdict};
 use crate::execution::Call;
@@ -81,15 +81,16 @@ fn spoil<'a>(call: &Call<'a>, key: Key<'a>, flags: &Flags) -> Result<Verdict<()>
         Ok(found) => found,
         Err(refusal) => return Ok(Err(refusal)),
     };
-    let client_flags = if flags.has(b'x') { flags.client_flags } else { found.marks.flags };
-    let mut marks = Keep { cas: true, ..flags.keep() }.marks(call, client_flags, found.marks);
-    marks.stale = flags.has(b'I');
+    let client_flags = if flags.has(b'x') { flags.client_flags } else { found.metadata.flags };
+    let mut metadata =
+        Keep { cas: true, ..flags.keep() }.metadata(call, client_flags, found.metadata);
+    metadata.stale = flags.has(b'I');
     if flags.has(b'x') {
         call.announce_set(key, flags.ttl.flatten().is_some());
-        store_marked(call, key, Value::Bytes(&[]), flags.ttl.flatten(), marks)?;
+        store_with_metadata(call, key, Value::Bytes(&[]), flags.ttl.flatten(), metadata)?;
     } else {
-        marks.last_use = found.marks.last_use;
-        (found.marks, found.deadline) = (marks, flags.ttl.unwrap_or(found.deadline));
+        metadata.last_use = found.metadata.last_use;
+        (found.metadata, found.deadline) = (metadata, flags.ttl.unwrap_or(found.deadline));
         found.rewrite(call)?;
     }
     Ok(Ok(()))

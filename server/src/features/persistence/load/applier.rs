@@ -4,7 +4,8 @@ use std::thread;
 use std::time::Duration;
 
 use gyre_storage::{
-    Access, Contents, Db, Effect, Error, Intent, Key, Marks, Millis, Record, Session, Txn, Value,
+    Access, Contents, Db, Effect, Error, Intent, Key, MemcachedMetadata, Millis, Record, Session,
+    Txn, Value,
 };
 
 use crate::execution::ReplayClient;
@@ -51,9 +52,9 @@ impl<'a> Applier<'a> {
         for entry in entries {
             changes.push(match entry {
                 Entry::Key(key) if key.deadline.is_some_and(|deadline| deadline < now) => continue,
-                &Entry::Key(rdb::Key { offset, db, ref name, deadline, marks, ref value }) => {
+                &Entry::Key(rdb::Key { offset, db, ref name, deadline, metadata, ref value }) => {
                     let (key, value) = (&bytes[name.clone()], &bytes[value.clone()]);
-                    (offset, Journaled::Put { db, key, deadline, marks, value })
+                    (offset, Journaled::Put { db, key, deadline, metadata, value })
                 }
                 Entry::Function(source) => {
                     (0, Journaled::Library(LibraryChange::Load { source: &bytes[source.clone()] }))
@@ -71,14 +72,14 @@ impl<'a> Applier<'a> {
         value: Decoded,
         now: Millis,
     ) -> Result<(), Fault> {
-        let &rdb::Key { offset, db, deadline, marks, .. } = key;
+        let &rdb::Key { offset, db, deadline, metadata, .. } = key;
         let memory = value.memory();
         let mut value = Some(value).filter(|_| deadline.is_none_or(|deadline| deadline >= now));
         while value.is_some() {
             let stored = self.session.enter(now, &()).run(Intent::growing(false), |txn| {
                 let key = txn.key(db, name);
                 txn.reserve(key, memory)?;
-                value.take().map_or(Ok(()), |value| value.store(txn, key, deadline, marks))
+                value.take().map_or(Ok(()), |value| value.store(txn, key, deadline, metadata))
             });
             self.rest_or_fail(stored.map_err(Refusal::from), offset)?;
         }
@@ -104,10 +105,10 @@ impl<'a> Applier<'a> {
             )) if string.len() > rdb::LONGEST_COPIED => (last, string.len()),
             _ => return self.apply_all(&changes, 0),
         };
-        let (Record { db, deadline, marks, .. }, name) = (last, last.key.to_vec());
+        let (Record { db, deadline, marks: metadata, .. }, name) = (last, last.key.to_vec());
         self.apply_all(&changes[..changes.len() - 1], 0)?;
         frame.drain(..frame.len() - len);
-        let key = rdb::Key { offset, db, name: 0..0, deadline, marks, value: 0..0 };
+        let key = rdb::Key { offset, db, name: 0..0, deadline, metadata, value: 0..0 };
         self.load_large(&key, &name, frame.into(), 0)
     }
 
@@ -177,25 +178,30 @@ fn apply_some(access: &mut Access, changes: &mut &[(u64, Journaled)]) -> Result<
 
 fn apply(change: &Journaled, txn: &Txn) -> Result<(), Refusal> {
     let effect = match *change {
-        Journaled::Put { db, key, deadline, marks, value } => {
+        Journaled::Put { db, key, deadline, metadata, value } => {
             let value = rdb::decode(value).map_err(Refusal::Malformed)?;
-            return Ok(value.store(txn, txn.key(db, key), deadline, marks)?);
+            return Ok(value.store(txn, txn.key(db, key), deadline, metadata)?);
         }
         Journaled::Effect(effect) => effect,
         Journaled::Library(_) => unreachable!("it is no change to a key"),
     };
     match effect {
         Effect::Put(Record {
-            db, key, deadline, marks, contents: Contents::String(bytes), ..
+            db,
+            key,
+            deadline,
+            marks: metadata,
+            contents: Contents::String(bytes),
+            ..
         }) => {
-            txn.set_marked(txn.key(db, key), Value::Bytes(bytes), deadline, marks)?;
+            txn.set_with_metadata(txn.key(db, key), Value::Bytes(bytes), deadline, metadata)?;
         }
         Effect::Remove { db, key } => _ = txn.remove(txn.key(db, key))?,
-        Effect::Retag { db, key, deadline, marks } => {
-            retag(txn, txn.key(db, key), deadline, marks)?
+        Effect::Retag { db, key, deadline, marks: metadata } => {
+            retag(txn, txn.key(db, key), deadline, metadata)?
         }
-        Effect::Edit { db, key, kind, is_new, steps } => {
-            check_fit(txn.redo(txn.key(db, key), kind, is_new, steps)?)?
+        Effect::Edit { db, key, kind, is_new, steps: delta } => {
+            check_fit(txn.redo(txn.key(db, key), kind, is_new, delta)?)?
         }
         Effect::ModuleEdit { db, key, value_type, is_new, delta } => {
             let redo = |it: &ModuleMethods| (it.redo)(txn, txn.key(db, key), is_new, delta);
@@ -213,11 +219,16 @@ fn check_fit(fits: bool) -> Result<(), Refusal> {
     if fits { Ok(()) } else { Err(Refusal::Malformed("an edit does not fit its value".to_owned())) }
 }
 
-fn retag(txn: &Txn, key: Key, deadline: Option<Millis>, marks: Marks) -> Result<(), Error> {
+fn retag(
+    txn: &Txn,
+    key: Key,
+    deadline: Option<Millis>,
+    metadata: MemcachedMetadata,
+) -> Result<(), Error> {
     match txn.peek(key)? {
         None => Ok(()),
-        Some(item) if item.marks() == marks => txn.set(key, Value::Of(item), deadline),
-        Some(item) => txn.set_marked(key, Value::Of(item), deadline, marks),
+        Some(item) if item.metadata() == metadata => txn.set(key, Value::Of(item), deadline),
+        Some(item) => txn.set_with_metadata(key, Value::Of(item), deadline, metadata),
     }
 }
 

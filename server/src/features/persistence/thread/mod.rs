@@ -24,7 +24,7 @@ use crate::wire::config::Settings;
 const TICK: Duration = Duration::from_millis(200);
 
 /// Sends a snapshot to the replicas that wait for one.
-type FullSync = fn(&Services, &mut gyre_storage::Archivist);
+type FullSync = fn(&Services, &mut gyre_storage::SnapshotWriter);
 
 pub struct PersistenceThread {
     services: Arc<Services>,
@@ -77,7 +77,7 @@ fn keep(tasks: &mut Tasks, full_sync: FullSync) -> io::Result<()> {
         match next_order(&services, tasks.is_journaling()) {
             Order::Save(request) => _ = tasks.save(request),
             Order::Rewrite(request) => _ = tasks.rewrite(request),
-            Order::FullSync => full_sync(&services, &mut tasks.archivist),
+            Order::FullSync => full_sync(&services, &mut tasks.snapshot_writer),
             Order::StandBy(stands_by, end) => {
                 // The append-only file starts afresh afterwards.
                 let _ = tasks.stop_journal();

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{io, thread};
 
-use gyre_storage::{Archivist, Millis, Pause, Session};
+use gyre_storage::{Millis, Pause, Session, SnapshotWriter};
 
 use crate::base::clock;
 use crate::features::persistence::load::chain::Tail;
 use crate::features::persistence::load::{self, Source};
-use crate::features::persistence::snapshot::SnapshotWriter;
+use crate::features::persistence::snapshot::SnapshotFile;
 use crate::features::persistence::yielder::Yielder;
 use crate::features::scripting::Scripts;
 use crate::services::Services;
@@ -22,7 +22,7 @@ use crate::services::persistence::{Aof, Outcome, Request};
 
 pub struct Tasks {
     pub services: Arc<Services>,
-    pub archivist: Archivist,
+    pub snapshot_writer: SnapshotWriter,
     /// Where the journal goes, while it is on. A change of `dir` does not move it.
     journal: Option<(Folder, Arc<Lock>)>,
     last_number: u64,
@@ -31,10 +31,10 @@ pub struct Tasks {
 
 impl Tasks {
     pub fn new(services: Arc<Services>) -> Self {
-        let mut archivist =
-            services.keyspace.archivist().expect("a server has one persistence thread");
-        archivist.share_large_values();
-        Self { services, archivist, journal: None, last_number: 0, has_aof_threads: false }
+        let mut snapshot_writer =
+            services.keyspace.snapshot_writer().expect("a server has one persistence thread");
+        snapshot_writer.share_large_values();
+        Self { services, snapshot_writer, journal: None, last_number: 0, has_aof_threads: false }
     }
 
     pub fn is_journaling(&self) -> bool {
@@ -214,18 +214,18 @@ impl Tasks {
         path: &Path,
         is_called_off: &dyn Fn() -> bool,
         at_moment: impl FnOnce(&Pause) -> Millis,
-    ) -> io::Result<SnapshotWriter> {
+    ) -> io::Result<SnapshotFile> {
         let go_on = || match is_called_off() {
             true => Err(io::Error::new(io::ErrorKind::Interrupted, "the server is shutting down")),
             false => Ok(()),
         };
         let mut writer =
-            SnapshotWriter::create(path, self.services.persistence.keys.current.as_ref())?;
+            SnapshotFile::create(path, self.services.persistence.keys.current.as_ref())?;
         let libraries = loop {
             let paused = self.services.keyspace.pause();
             go_on()?;
             if let Ok(pause) = paused {
-                self.archivist.begin(&pause, at_moment(&pause), writer.encoder());
+                self.snapshot_writer.begin(&pause, at_moment(&pause), writer.encoder());
                 break self.services.features.get::<Scripts>().libraries();
             }
             thread::sleep(RETRY_WHILE_BUSY);
@@ -238,8 +238,8 @@ impl Tasks {
                 go_on()
             };
             loop {
-                let has_more = self.archivist.step(|records| writer.add(records))?;
-                while let Some(large) = self.archivist.next_large() {
+                let has_more = self.snapshot_writer.step(|records| writer.add(records))?;
+                while let Some(large) = self.snapshot_writer.next_large() {
                     writer.add_large(&large, &mut pause)?;
                 }
                 if !has_more {
@@ -248,7 +248,7 @@ impl Tasks {
                 pause()?;
             }
         };
-        write().inspect_err(|_| self.archivist.give_up()).map(|()| writer)
+        write().inspect_err(|_| self.snapshot_writer.give_up()).map(|()| writer)
     }
 }
 

@@ -60,7 +60,7 @@ fn follow(services: &Services, primary: &Endpoint, wire: &mut Wire) -> Result<In
         services.replication.release_writes(&mut status);
     }
     drop(status);
-    let mut session = services.keyspace.guest_session().expect("a server has one link");
+    let mut session = services.keyspace.auxiliary_session().expect("a server has one link");
     let mut replay_client =
         ReplayClient::new(services, Arc::clone(&wire.handle), Arc::clone(&replication.stats));
     match offer {

@@ -17,7 +17,7 @@ use crate::services::replication::Standing;
 use crate::wire::commands::Keyword;
 use crate::wire::protocol::{Batch, Progress, Request, RequestBuf, Spill, Stop};
 use crate::wire::rdb;
-use crate::wire::translate::MARKS;
+use crate::wire::translate::METADATA_FIELD;
 use crate::wire::words::command;
 
 /// A command or a transaction may take this many times the memory that it could leave behind.
@@ -179,21 +179,22 @@ impl<'a, 'c> Applier<'a, 'c> {
     ) -> Result<(), String> {
         requests
             .clone()
-            .filter(|request| marks_in(request).is_none())
+            .filter(|request| metadata_in(request).is_none())
             .try_for_each(ReplayClient::vet)?;
         let replication = &self.services.replication;
         self.replay_client.transaction(self.session, |replay_client, session| {
             let ran = requests.try_for_each(|request| run(replay_client, session, request));
-            // Before the claims are lifted.
+            // Before the key locks are released.
             ran.inspect_err(|_| replication.set_standing(Standing::Torn))
         })
     }
 }
 
-/// The text of the marks, and their key.
-fn marks_in<'r>(request: &Request<'r>) -> Option<(&'r [u8], &'r [u8])> {
-    let is_marking =
-        request.len() == 4 && request.get(0)? == b"EXISTS" && request.get(1)? == MARKS.as_bytes();
+/// The text of the metadata, and its key.
+fn metadata_in<'r>(request: &Request<'r>) -> Option<(&'r [u8], &'r [u8])> {
+    let is_marking = request.len() == 4
+        && request.get(0)? == b"EXISTS"
+        && request.get(1)? == METADATA_FIELD.as_bytes();
     request.get(2).zip(request.get(3)).filter(|_| is_marking)
 }
 
@@ -202,8 +203,8 @@ fn run(
     session: &mut Session,
     request: Request,
 ) -> Result<(), String> {
-    match marks_in(&request) {
-        Some((text, key)) => replay_client.mark(session, key, rdb::marks::parse(text)?),
+    match metadata_in(&request) {
+        Some((text, key)) => replay_client.mark(session, key, rdb::metadata::parse(text)?),
         None => replay_client.run_request(session, request),
     }
 }

@@ -1,8 +1,9 @@
 //! What the commands on several kinds of collection have in common.
 
 mod order;
-mod random;
+pub mod random;
 mod range;
+pub mod scan;
 
 use gyre_storage::types::{Collection, MAX_LEN};
 use gyre_storage::{Edit, Key};
@@ -11,46 +12,27 @@ pub use self::order::keep_sorted;
 pub use self::random::{Population, distinct_positions};
 pub use self::range::{position, positions};
 use crate::execution::Call;
-use crate::wire::protocol::{Error, Reply, Result};
+use crate::wire::protocol::{Error, Result};
 
-impl<'a> Call<'a> {
-    /// Opens for change the first of these keys that exists.
-    pub fn edit_first<T: Collection>(
-        &mut self,
-        names: impl Iterator<Item = &'a [u8]>,
-    ) -> Result<Option<(Key<'a>, Edit<'a, T>)>> {
-        for name in names {
-            let key = self.txn.key(self.client.db, name);
-            if let Some(value) = self.edit(key)? {
-                return Ok(Some((key, value)));
-            }
+/// Opens for change the first of these keys that exists.
+pub fn edit_first<'a, T: Collection>(
+    call: &mut Call<'a>,
+    names: impl Iterator<Item = &'a [u8]>,
+) -> Result<Option<(Key<'a>, Edit<'a, T>)>> {
+    for name in names {
+        let key = call.txn.key(call.client.db, name);
+        if let Some(value) = call.edit(key)? {
+            return Ok(Some((key, value)));
         }
-        Ok(None)
     }
-
-    /// Fails unless the cache has room for a result of this size. Ask before building it.
-    pub fn expect_result(&self, bytes: usize) -> Result {
-        // For less, storing it tells soon enough.
-        const LARGE: usize = 1 << 20;
-        if bytes < LARGE { Ok(()) } else { Ok(self.txn.require(bytes, 0)?) }
-    }
-
-    /// Replies with one step of HSCAN or its kin.
-    pub fn reply_scan(&mut self, next: u64, strings: &[&[u8]]) -> Result {
-        self.reply_cursor(next)?;
-        self.reply.bulks(strings)
-    }
+    Ok(None)
 }
 
-impl Reply<'_> {
-    /// A bulk string, or null.
-    #[inline]
-    pub fn bulk_or_null(&mut self, bytes: Option<&[u8]>) -> Result {
-        match bytes {
-            Some(bytes) => self.bulk(bytes),
-            None => self.null(),
-        }
-    }
+/// Fails unless the cache has room for a result of this size. Ask before building it.
+pub fn expect_result(call: &Call, bytes: usize) -> Result {
+    // For less, storing it tells soon enough.
+    const LARGE: usize = 1 << 20;
+    if bytes < LARGE { Ok(()) } else { Ok(call.txn.require(bytes, 0)?) }
 }
 
 /// Fails if a collection of `len` members could not take `more`.

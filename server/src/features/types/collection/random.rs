@@ -8,16 +8,14 @@ use crate::wire::protocol::{Error, Reply, Result};
 /// The bytes of the shortest bulk string.
 const LEAST_REPLY: usize = "$0\r\n\r\n".len();
 
-impl Call<'_> {
-    /// The last arguments of HRANDFIELD or its kin: a count, and whether `option` asks for pairs.
-    pub fn count_of_picks(&mut self, option: &[u8]) -> Result<(i64, bool)> {
-        let count = self.signed_count()?;
-        match self.keyword() {
-            None => Ok((count, false)),
-            Some(word) if word.get() != option || self.has_args() => Err(Error::SYNTAX),
-            Some(_) if count.abs() > i64::MAX / 2 => Err(Error::new("value is out of range")),
-            Some(_) => Ok((count, true)),
-        }
+/// The last arguments of HRANDFIELD or its kin: a count, and whether `option` asks for pairs.
+pub fn count_of_picks(call: &mut Call, option: &[u8]) -> Result<(i64, bool)> {
+    let count = call.signed_count()?;
+    match call.keyword() {
+        None => Ok((count, false)),
+        Some(word) if word.get() != option || call.has_args() => Err(Error::SYNTAX),
+        Some(_) if count.abs() > i64::MAX / 2 => Err(Error::new("value is out of range")),
+        Some(_) => Ok((count, true)),
     }
 }
 

@@ -23,7 +23,7 @@ pub const FAMILY: Family =
     Family::new("hash", &[Category::Hash], COMMANDS).title("Hashes").value_type(TYPE);
 
 const TYPE: ValueType = ValueType::core(Kind::Hash, "hash", EventClass::Hash, |_, item| {
-    Ok(if item.is_live() { "hashtable" } else { "listpack" })
+    Ok(if item.is_heap_encoded() { "hashtable" } else { "listpack" })
 });
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];

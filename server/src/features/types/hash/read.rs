@@ -3,8 +3,9 @@
 use gyre_storage::types::Hash;
 
 use crate::execution::Call;
-use crate::features::commands::scan::{ScanOptions, Scanned};
 use crate::features::types::collection::Population;
+use crate::features::types::collection::random::count_of_picks;
+use crate::features::types::collection::scan::{ScanOptions, Scanned, cursor, reply_scan};
 use crate::wire::protocol::{Reply, Result};
 
 pub fn hget(call: &mut Call) -> Result {
@@ -61,7 +62,7 @@ pub fn hrandfield(call: &mut Call) -> Result {
         let Some(hash) = call.open::<Hash>(key)? else { return call.reply.null() };
         return call.reply.bulk(hash.at(fastrand::usize(..hash.len())).0);
     }
-    let (count, with_values) = call.count_of_picks(b"withvalues")?;
+    let (count, with_values) = count_of_picks(call, b"withvalues")?;
     let Some(hash) = call.open::<Hash>(key)? else { return call.reply.array(0) };
     let fields = Population { len: hash.len(), all: hash.iter(), at: |at| hash.at(at) };
     if with_values {
@@ -74,8 +75,8 @@ pub fn hrandfield(call: &mut Call) -> Result {
 }
 
 pub fn hscan(call: &mut Call) -> Result {
-    let (key, cursor) = (call.key()?, call.cursor()?);
-    let Some(hash) = call.open::<Hash>(key)? else { return call.reply_scan(0, &[]) };
+    let (key, cursor) = (call.key()?, cursor(call)?);
+    let Some(hash) = call.open::<Hash>(key)? else { return reply_scan(call, 0, &[]) };
     let options = ScanOptions::parse(call, Scanned::Hash)?;
     let (next, entries) = hash.scan(cursor, options.count);
     let mut strings = Vec::new();
@@ -83,5 +84,5 @@ pub fn hscan(call: &mut Call) -> Result {
         strings.push(field);
         strings.extend((!options.no_values).then_some(value));
     }
-    call.reply_scan(next, &strings)
+    reply_scan(call, next, &strings)
 }

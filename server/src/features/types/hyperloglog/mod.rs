@@ -64,7 +64,7 @@ fn pfcount(call: &mut Call) -> Result {
         sketch.merge_into(&mut registers)?;
     }
     let count = estimate(&registers);
-    if !call.context.services.keyspace.is_following() || call.context.is_replay() {
+    if !call.context.services.keyspace.is_in_replica_mode() || call.context.is_replay() {
         call.announce_nothing(key);
         format::cache_count(&mut *call.edit_item(key, Some(item))?, count);
     }

@@ -20,7 +20,7 @@ pub const FAMILY: Family =
     Family::new("list", &[Category::List], COMMANDS).title("Lists").value_type(TYPE);
 
 const TYPE: ValueType = ValueType::core(Kind::List, "list", EventClass::List, |_, item| {
-    Ok(if item.is_live() { "quicklist" } else { "listpack" })
+    Ok(if item.is_heap_encoded() { "quicklist" } else { "listpack" })
 });
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];

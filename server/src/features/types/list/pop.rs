@@ -6,6 +6,7 @@ use gyre_storage::types::{End, Kind, List};
 
 use super::{parse_end, pop_event};
 use crate::execution::{Call, Wait};
+use crate::features::types::collection::edit_first;
 use crate::wire::commands::Args;
 use crate::wire::protocol::{Reply, Result};
 
@@ -30,7 +31,7 @@ impl Pop {
 
     /// Takes from the first list that exists and replies with its name too, if one does.
     fn take_from_any<'a>(self, call: &mut Call<'a>, names: Take<Args<'a>>) -> Result<bool> {
-        let Some((key, mut list)) = call.edit_first::<List>(names)? else { return Ok(false) };
+        let Some((key, mut list)) = edit_first::<List>(call, names)? else { return Ok(false) };
         call.announce(key, pop_event(self.end));
         call.reply.array(2)?;
         call.reply.bulk(key.bytes())?;

@@ -4,7 +4,7 @@ use gyre_storage::Key;
 use gyre_storage::types::Set;
 
 use crate::execution::Call;
-use crate::features::commands::scan::{ScanOptions, Scanned};
+use crate::features::types::collection::scan::{ScanOptions, Scanned, cursor, reply_scan};
 use crate::features::types::collection::{Population, check_growth, distinct_positions};
 use crate::wire::protocol::{Error, Reply, Result};
 
@@ -119,10 +119,10 @@ pub fn reply_all(reply: &mut Reply, set: &Set) -> Result {
 }
 
 pub fn sscan(call: &mut Call) -> Result {
-    let (key, cursor) = (call.key()?, call.cursor()?);
-    let Some(set) = call.open::<Set>(key)? else { return call.reply_scan(0, &[]) };
+    let (key, cursor) = (call.key()?, cursor(call)?);
+    let Some(set) = call.open::<Set>(key)? else { return reply_scan(call, 0, &[]) };
     let options = ScanOptions::parse(call, Scanned::Set)?;
     let (next, members) = set.scan(cursor, options.count);
     let members: Vec<_> = members.filter(|member| options.matches(member)).collect();
-    call.reply_scan(next, &members)
+    reply_scan(call, next, &members)
 }

@@ -20,7 +20,7 @@ pub const FAMILY: Family =
     Family::new("set", &[Category::Set], COMMANDS).title("Sets").value_type(TYPE);
 
 const TYPE: ValueType = ValueType::core(Kind::Set, "set", EventClass::Set, |_, item| {
-    Ok(if item.is_live() { "hashtable" } else { "listpack" })
+    Ok(if item.is_heap_encoded() { "hashtable" } else { "listpack" })
 });
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];

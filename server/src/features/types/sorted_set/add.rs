@@ -3,6 +3,7 @@
 use gyre_storage::Key;
 use gyre_storage::types::{Scored, SortedSet};
 
+use super::members::double_or_null;
 use crate::execution::Call;
 use crate::features::types::collection::check_growth;
 use crate::wire::commands::Keyword;
@@ -106,6 +107,6 @@ fn add_to_score<'a>(
     call.announce(key, "zincr");
     match sum {
         Some(sum) if sum.is_nan() => Err(Error::new("resulting score is not a number (NaN)")),
-        sum => call.reply.double_or_null(sum),
+        sum => double_or_null(&mut call.reply, sum),
     }
 }

@@ -8,7 +8,7 @@ use gyre_storage::types::{Kind, Scored, Set, SortedSet};
 
 use super::{Layout, store};
 use crate::execution::Call;
-use crate::features::types::collection::check_growth;
+use crate::features::types::collection::{check_growth, expect_result};
 use crate::wire::protocol::{Error, Result, parse_double};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -205,7 +205,7 @@ pub fn combine_into(call: &mut Call, operation: Operation) -> Result {
     let (destination, query) = (call.key()?, Query::parse(call, operation, Purpose::Store)?);
     let members = query.result();
     check_growth(0, members.len())?;
-    call.expect_result(members.iter().map(|(member, _)| member.len()).sum())?;
+    expect_result(call, members.iter().map(|(member, _)| member.len()).sum())?;
     let result = members.into_iter().collect();
     drop(query);
     store(call, destination, result)

@@ -3,16 +3,17 @@
 use gyre_storage::types::{End, SortedSet};
 
 use crate::execution::Call;
-use crate::features::commands::scan::{ScanOptions, Scanned};
 use crate::features::types::collection::Population;
+use crate::features::types::collection::random::count_of_picks;
+use crate::features::types::collection::scan::{
+    ScanOptions, Scanned, cursor, reply_cursor, reply_scan,
+};
 use crate::wire::protocol::{DoubleBuffer, Error, Reply, Result};
 
-impl Reply<'_> {
-    pub(super) fn double_or_null(&mut self, number: Option<f64>) -> Result {
-        match number {
-            Some(number) => self.double(number),
-            None => self.null(),
-        }
+pub(super) fn double_or_null(reply: &mut Reply, number: Option<f64>) -> Result {
+    match number {
+        Some(number) => reply.double(number),
+        None => reply.null(),
     }
 }
 
@@ -31,7 +32,7 @@ pub fn zcard(call: &mut Call) -> Result {
 pub fn zscore(call: &mut Call) -> Result {
     let (key, member) = (call.key()?, call.bytes()?);
     let score = call.open::<SortedSet>(key)?.and_then(|set| set.score(member));
-    call.reply.double_or_null(score)
+    double_or_null(&mut call.reply, score)
 }
 
 pub fn zmscore(call: &mut Call) -> Result {
@@ -39,7 +40,7 @@ pub fn zmscore(call: &mut Call) -> Result {
     let set = call.open::<SortedSet>(key)?;
     call.reply.array(call.args.len())?;
     let score = |member| set.as_ref().and_then(|set| set.score(member));
-    call.args.try_for_each(|member| call.reply.double_or_null(score(member)))
+    call.args.try_for_each(|member| double_or_null(&mut call.reply, score(member)))
 }
 
 pub fn rank(call: &mut Call, from: End) -> Result {
@@ -72,7 +73,7 @@ pub fn zrandmember(call: &mut Call) -> Result {
         let Some(set) = call.open::<SortedSet>(key)? else { return call.reply.null() };
         return call.reply.bulk(set.at(fastrand::usize(..set.len())).0);
     }
-    let (count, with_scores) = call.count_of_picks(b"withscores")?;
+    let (count, with_scores) = count_of_picks(call, b"withscores")?;
     let Some(set) = call.open::<SortedSet>(key)? else { return call.reply.array(0) };
     let members = Population { len: set.len(), all: set.unordered(), at: |at| set.at(at) };
     if with_scores {
@@ -85,12 +86,12 @@ pub fn zrandmember(call: &mut Call) -> Result {
 }
 
 pub fn zscan(call: &mut Call) -> Result {
-    let (key, cursor) = (call.key()?, call.cursor()?);
-    let Some(set) = call.open::<SortedSet>(key)? else { return call.reply_scan(0, &[]) };
+    let (key, cursor) = (call.key()?, cursor(call)?);
+    let Some(set) = call.open::<SortedSet>(key)? else { return reply_scan(call, 0, &[]) };
     let options = ScanOptions::parse(call, Scanned::SortedSet)?;
     let (next, members) = set.scan(cursor, options.count);
     let members: Vec<_> = members.filter(|(member, _)| options.matches(member)).collect();
-    call.reply_cursor(next)?;
+    reply_cursor(call, next)?;
     call.reply.array(2 * members.len())?;
     members.into_iter().try_for_each(|(member, score)| {
         call.reply.field(member)?.bulk(DoubleBuffer::default().format(score))

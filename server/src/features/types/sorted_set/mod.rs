@@ -28,7 +28,7 @@ pub const FAMILY: Family = Family::new("sorted-set", &[Category::SortedSet], COM
 
 const TYPE: ValueType =
     ValueType::core(Kind::SortedSet, "zset", EventClass::SortedSet, |_, item| {
-        Ok(if item.is_live() { "skiplist" } else { "listpack" })
+        Ok(if item.is_heap_encoded() { "skiplist" } else { "listpack" })
     });
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];

@@ -6,6 +6,7 @@ use gyre_storage::types::{End, Kind, SortedSet};
 
 use super::Layout;
 use crate::execution::{Call, Wait};
+use crate::features::types::collection::edit_first;
 use crate::wire::protocol::{Error, Reply, Result};
 
 pub fn pop(call: &mut Call, end: End) -> Result {
@@ -22,7 +23,7 @@ pub fn pop(call: &mut Call, end: End) -> Result {
 pub fn blocking_pop(call: &mut Call, end: End) -> Result {
     let (names, timeout) = call.keys_and_timeout()?;
     let timeout = call.timeout_seconds(timeout)?;
-    let Some((key, mut set)) = call.edit_first::<SortedSet>(names.clone())? else {
+    let Some((key, mut set)) = edit_first::<SortedSet>(call, names.clone())? else {
         return call.block(Wait::new(Kind::SortedSet, names, timeout));
     };
     call.announce(key, event(end));
@@ -50,7 +51,7 @@ pub fn pop_many(call: &mut Call, timeout: Option<&[u8]>) -> Result {
     };
     let count = call.count_option()?;
     let timeout = timeout.map(|text| call.timeout_seconds(text)).transpose()?;
-    match (call.edit_first::<SortedSet>(names.clone())?, timeout) {
+    match (edit_first::<SortedSet>(call, names.clone())?, timeout) {
         (None, None) => call.reply.null_array(),
         (None, Some(timeout)) => call.block(Wait::new(Kind::SortedSet, names, timeout)),
         (Some((key, mut set)), _) => {

@@ -4,6 +4,7 @@ use gyre_storage::Millis;
 use gyre_storage::types::{ConsumerGroup, Stream, StreamId, StreamLog};
 
 use super::id;
+use super::reply::StreamReply;
 use super::shared::{no_key_or_group, one_more_delivery, see_consumer};
 use crate::execution::Call;
 use crate::wire::commands::Keyword;

@@ -2,6 +2,7 @@
 
 use gyre_storage::types::{Consumer, ConsumerGroup, Progress, Stream, StreamId, StreamLog};
 
+use super::reply::StreamReply;
 use super::shared::{no_group, or_unlimited};
 use crate::execution::Call;
 use crate::wire::protocol::{Error, Reply, Result};

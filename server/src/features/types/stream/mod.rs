@@ -10,6 +10,7 @@ mod read;
 mod read_group;
 mod reading;
 mod release;
+mod reply;
 mod shared;
 mod write;
 

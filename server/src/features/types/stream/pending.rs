@@ -4,6 +4,7 @@ use gyre_storage::Millis;
 use gyre_storage::types::{ConsumerGroup, Stream, StreamId};
 
 use super::id;
+use super::reply::StreamReply;
 use super::shared::{at_least_zero, no_key_or_group};
 use crate::execution::Call;
 use crate::wire::commands::Args;

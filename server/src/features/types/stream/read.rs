@@ -4,6 +4,7 @@ use gyre_storage::types::{Kind, Stream, StreamId};
 
 use super::id;
 use super::reading::Reading;
+use super::reply::StreamReply;
 use super::shared::at_least_zero;
 use crate::execution::{Call, Wait};
 use crate::wire::protocol::{Error, Reply, Result};

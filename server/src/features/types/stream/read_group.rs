@@ -8,6 +8,7 @@ use gyre_storage::{Key, Millis};
 
 use super::id;
 use super::reading::Reading;
+use super::reply::StreamReply;
 use super::shared::{no_key_or_group, one_more_delivery, see_consumer};
 use crate::execution::{Call, Wait};
 use crate::wire::protocol::{Error, Reply, Result};

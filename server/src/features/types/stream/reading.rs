@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::shared::{at_least_zero, or_unlimited};
 use crate::execution::Call;
 use crate::wire::commands::Args;
-use crate::wire::protocol::{Error, Reply, Request, Result, parse_integer};
+use crate::wire::protocol::{Error, Request, Result, parse_integer};
 
 pub struct Reading<'a> {
     pub count: usize,
@@ -86,18 +86,4 @@ fn parse_min_idle(text: &[u8]) -> Result<u64> {
     let millis = parse_integer(text)
         .ok_or(Error::fixed("ERR min-idle-time is not an integer or out of range"))?;
     u64::try_from(millis).map_err(|_| Error::new("min-idle-time must be a positive integer"))
-}
-
-impl Reply<'_> {
-    /// Starts the entries of this many streams, each after its [name](Self::stream_name).
-    pub(super) fn streams(&mut self, count: usize) -> Result {
-        if self.resp3 { self.map(count) } else { self.array(count) }
-    }
-
-    pub(super) fn stream_name(&mut self, name: &[u8]) -> Result {
-        if !self.resp3 {
-            self.array(2)?;
-        }
-        self.bulk(name)
-    }
 }

@@ -1,55 +1,10 @@
-//! The replies and errors that the stream commands have in common.
+//! The arguments and errors that the stream commands have in common.
 
 use gyre_storage::Key;
-use gyre_storage::types::{ConsumerGroup, References, StreamEntry, StreamId};
+use gyre_storage::types::{ConsumerGroup, References};
 
 use crate::execution::Call;
-use crate::wire::protocol::{Error, Reply, Result};
-
-impl Reply<'_> {
-    pub(super) fn id(&mut self, id: StreamId) -> Result {
-        let (mut text, mut len) = ([b'-'; 41], 0);
-        for part in [id.ms, id.seq] {
-            let mut buffer = itoa::Buffer::new();
-            let digits = buffer.format(part).as_bytes();
-            text[len..][..digits.len()].copy_from_slice(digits);
-            len += digits.len() + 1;
-        }
-        self.bulk(&text[..len - 1])
-    }
-
-    pub(super) fn ids(&mut self, ids: &[StreamId]) -> Result {
-        self.array(ids.len())?;
-        ids.iter().try_for_each(|id| self.id(*id))
-    }
-
-    pub(super) fn entry(&mut self, entry: StreamEntry) -> Result {
-        self.entry_and(entry, &[])
-    }
-
-    /// An entry with numbers after its fields.
-    pub(super) fn entry_and(&mut self, entry: StreamEntry, numbers: &[u64]) -> Result {
-        self.array(2 + numbers.len())?;
-        self.id(entry.id)?;
-        self.array_of(entry.strings(), Self::bulk)?;
-        numbers.iter().try_for_each(|number| self.counter(*number))
-    }
-
-    /// The protocol's integers are signed, and a client can set a counter to their limit.
-    pub(super) fn counter(&mut self, counter: u64) -> Result {
-        self.integer(counter.cast_signed())
-    }
-
-    /// An array of items that have to be counted first.
-    pub(super) fn array_of<T>(
-        &mut self,
-        mut items: impl Iterator<Item = T> + Clone,
-        mut write: impl FnMut(&mut Self, T) -> Result,
-    ) -> Result {
-        self.array(items.clone().count())?;
-        items.try_for_each(|item| write(self, item))
-    }
-}
+use crate::wire::protocol::Error;
 
 /// Where the count of an entry's deliveries stops, and what XNACK FATAL sets it to.
 pub const MOST_DELIVERIES: u64 = i64::MAX as u64;

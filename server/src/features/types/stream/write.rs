@@ -3,6 +3,7 @@
 use gyre_storage::types::{NodeLimits, References, Stream, StreamId, Threshold, Trim};
 
 use super::id::{self, Wanted};
+use super::reply::StreamReply;
 use super::shared::{or_unlimited, parse_references};
 use crate::execution::Call;
 use crate::wire::commands::Keyword;

@@ -5,7 +5,7 @@ mod get;
 mod lcs;
 mod many;
 mod number;
-mod options;
+pub mod options;
 mod range;
 mod set;
 

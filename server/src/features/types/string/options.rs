@@ -114,16 +114,6 @@ impl<'a> Options<'a> {
     }
 }
 
-impl Call<'_> {
-    #[inline]
-    pub fn announce_set(&self, key: Key, expires: bool) {
-        self.announce(key, "set");
-        if expires {
-            self.announce(key, "expire");
-        }
-    }
-}
-
 /// An option may be repeated, but not contradicted.
 #[inline]
 fn choose<T: Copy + PartialEq>(slot: &mut Option<T>, choice: T) -> Result {

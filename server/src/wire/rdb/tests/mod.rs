@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::io::BufRead;
 use std::path::{Path, PathBuf};
 
-use gyre_storage::{Contents, Marks, Millis};
+use gyre_storage::{Contents, MemcachedMetadata, Millis};
 
 use super::*;
 pub use crate::fuzzing::describe::{describe, text};
@@ -21,7 +21,7 @@ pub fn fixture(name: &str) -> PathBuf {
 /// All that a file holds, with keys named as `db:name`.
 #[derive(Debug, Default, PartialEq)]
 pub struct Described {
-    pub keys: BTreeMap<String, (String, Option<Millis>, Marks)>,
+    pub keys: BTreeMap<String, (String, Option<Millis>, MemcachedMetadata)>,
     pub functions: Vec<String>,
 }
 
@@ -30,10 +30,10 @@ pub fn read_all(input: impl BufRead) -> std::result::Result<Described, Fault> {
     while let Some(entry) = reader.next(&mut bytes)? {
         match entry {
             Entry::Function(source) => all.functions.push(text(&bytes[source])),
-            Entry::Key(Key { offset, db, name, deadline, marks, value }) => {
+            Entry::Key(Key { offset, db, name, deadline, metadata, value }) => {
                 let value = described(&bytes[value]).map_err(|cause| Fault { offset, cause })?;
                 let name = format!("{}:{}", db.number(), text(&bytes[name]));
-                all.keys.insert(name, (value, deadline, marks));
+                all.keys.insert(name, (value, deadline, metadata));
             }
         }
     }

@@ -54,10 +54,10 @@ fn every_encoding_of_redis_and_valkey_is_read() {
     for name in FILES {
         let all = read_all(&fs::read(fixture(name)).unwrap()[..]).expect(name);
         let mut expected = expected(name != "redis-7.0.rdb");
-        for (key, (value, deadline, marks)) in all.keys {
+        for (key, (value, deadline, metadata)) in all.keys {
             assert_eq!(Some(without_consumer_times(&value)), expected.remove(&key), "{name} {key}");
             assert_eq!(deadline, (key == "0:expiring").then_some(4_102_444_800_123));
-            assert_eq!(marks, Marks::default());
+            assert_eq!(metadata, MemcachedMetadata::default());
         }
         assert_eq!(expected, BTreeMap::new(), "{name}");
         let library = b"#!lua name=lib\nredis.register_function('one', function() return 1 end)";

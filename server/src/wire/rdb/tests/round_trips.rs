@@ -92,13 +92,14 @@ fn runs_of_records_read_back_in_any_order() {
         for nth in 0..20 {
             let (run, previous) = &mut runs[rng.usize(..3)];
             let (db, key) = (Db::new(rng.usize(14..16)).unwrap(), nth.to_string());
-            let (deadline, mut marks) = (rng.bool().then(|| wide(rng)), Marks::default());
-            (marks.flags, marks.stale) = (rng.u32(..) * rng.u32(..2), rng.u8(..4) == 0);
+            let (deadline, mut metadata) =
+                (rng.bool().then(|| wide(rng)), MemcachedMetadata::default());
+            (metadata.flags, metadata.stale) = (rng.u32(..) * rng.u32(..2), rng.u8(..4) == 0);
             with_value(rng, 300, |contents| {
-                let record = Record::new(db, key.as_bytes(), deadline, marks, contents);
+                let record = Record::new(db, key.as_bytes(), deadline, metadata, contents);
                 version = version.max(write_record(&record, previous.replace(db), run));
                 let name = format!("{}:{key}", db.number());
-                expected.keys.insert(name, (describe(contents), deadline, marks));
+                expected.keys.insert(name, (describe(contents), deadline, metadata));
             });
         }
         let mut entries = runs.map(|(run, _)| run).concat();
@@ -110,17 +111,18 @@ fn runs_of_records_read_back_in_any_order() {
 }
 
 #[test]
-fn a_string_takes_its_bytes_and_its_marks_only_if_set() {
-    let (db, contents, mut marks) = (Db::default(), Contents::String(b"v"), Marks::default());
-    let written = |marks, previous| {
+fn a_string_takes_its_bytes_and_its_metadata_only_if_set() {
+    let (db, contents, mut metadata) =
+        (Db::default(), Contents::String(b"v"), MemcachedMetadata::default());
+    let written = |metadata, previous| {
         let mut out = Vec::new();
-        write_record(&Record::new(db, b"k", None, marks, contents), previous, &mut out);
+        write_record(&Record::new(db, b"k", None, metadata, contents), previous, &mut out);
         text(&out)
     };
-    (marks.cas, marks.won) = (5, true);
-    assert_eq!(written(marks, None), text(b"\xFE\0\0\x01k\x01v"));
-    (marks.flags, marks.stale) = (42, true);
-    assert_eq!(written(marks, Some(db)), text(b"\xFA\x0Agyre-marks\x0842 stale\0\x01k\x01v"));
+    (metadata.cas, metadata.won) = (5, true);
+    assert_eq!(written(metadata, None), text(b"\xFE\0\0\x01k\x01v"));
+    (metadata.flags, metadata.stale) = (42, true);
+    assert_eq!(written(metadata, Some(db)), text(b"\xFA\x0Agyre-marks\x0842 stale\0\x01k\x01v"));
 }
 
 #[test]
@@ -156,25 +158,26 @@ fn a_count_of_deliveries_that_has_wrapped_reads_back() {
 }
 
 #[test]
-fn storing_drops_due_fields_and_keeps_marks() {
+fn storing_drops_due_fields_and_keeps_metadata() {
     let (_keyspace, mut sessions) = Keyspace::new(&Options::new(16 << 20, 1)).unwrap();
-    let (mut hash, mut value, mut marks) = (Hash::default(), Vec::new(), Marks::default());
+    let (mut hash, mut value, mut metadata) =
+        (Hash::default(), Vec::new(), MemcachedMetadata::default());
     for (field, deadline) in [(b"a", 99), (b"b", 100)] {
         hash.insert(field, b"v");
         hash.set_deadline(field, deadline);
     }
     write_value(Contents::Hash(&hash), &mut value);
-    marks.flags = 7;
+    metadata.flags = 7;
     let mut stored = |now, value: &[u8]| {
         let mut access = sessions[0].enter(now, &());
         let store = |txn: &gyre_storage::Txn| {
-            decode(value).unwrap().store(txn, txn.key(Db::default(), b"k"), Some(500), marks)
+            decode(value).unwrap().store(txn, txn.key(Db::default(), b"k"), Some(500), metadata)
         };
         access.run(Intent::growing(false), store).unwrap();
         let read = access.run(Intent::reading(false), |txn| {
             let Some(item) = txn.get(txn.key(Db::default(), b"k"))? else { return Ok(None) };
             let fields = txn.open::<Hash>(&item).map_or(0, |hash| hash.len());
-            Ok::<_, gyre_storage::Error>(Some((fields, item.deadline(), item.marks().flags)))
+            Ok::<_, gyre_storage::Error>(Some((fields, item.deadline(), item.metadata().flags)))
         });
         read.unwrap()
     };

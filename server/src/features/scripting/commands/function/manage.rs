@@ -2,13 +2,12 @@
 
 use super::unknown;
 use crate::execution::Compound;
-use crate::features::commands::dump::verified;
 use crate::features::scripting::commands::script::is_flush_mode;
 use crate::features::scripting::libraries::Restoring;
 use crate::features::scripting::with_libraries;
 use crate::wire::commands::Keyword;
 use crate::wire::protocol::{Error, Result};
-use crate::wire::rdb;
+use crate::wire::rdb::{self, Payload};
 
 pub fn load(compound: &mut Compound) -> Result {
     let mut args = compound.args;
@@ -68,7 +67,8 @@ pub fn restore(compound: &mut Compound) -> Result {
         }
     };
     let most = compound.context.settings.lua_memory_limit;
-    let sources = verified(payload)?.functions(most).map_err(Error::new)?;
+    let sources =
+        Payload::verify(payload).ok_or(Error::BAD_PAYLOAD)?.functions(most).map_err(Error::new)?;
     with_libraries(compound, |compound, libraries| {
         compound.require_room()?;
         libraries.restore(compound, &sources, restoring)?;

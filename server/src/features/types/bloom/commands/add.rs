@@ -7,7 +7,7 @@ use gyre_storage::{Edit, Key};
 use super::options::Options;
 use super::{Filter, NOT_FOUND, make_room};
 use crate::execution::Call;
-use crate::features::types::bloom::value::{Bloom, Step, SubFilter, Summary};
+use crate::features::types::bloom::value::{Bloom, DeltaOp, SubFilter, Summary};
 use crate::wire::commands::Args;
 use crate::wire::protocol::{Error, Result};
 
@@ -34,7 +34,7 @@ pub fn reserve(call: &mut Call) -> Result {
     }
     let (header, mut filter) = (options.header()?, call.edit_item::<Filter>(key, None)?);
     make_room(call, &filter, header.size())?;
-    Step::Create(header).make(&mut filter);
+    DeltaOp::Create(header).make(&mut filter);
     call.reply.ok()
 }
 
@@ -90,7 +90,7 @@ fn open_with_room<'a>(
             let header = options.header()?;
             let later = growth(&filter, header.summary, header.sub_filters[0], call.args);
             make_room(call, &filter, header.size() + later)?;
-            Step::Create(header).make(&mut filter);
+            DeltaOp::Create(header).make(&mut filter);
         }
         None => return Err(NOT_FOUND),
     }
@@ -123,8 +123,8 @@ fn add_item(filter: &mut Filter, item: &[u8]) -> std::result::Result<bool, Refus
     let last = filter.last().filter(|_| summary.items < u64::MAX).ok_or(Refusal::CannotGrow)?;
     if last.room() == 0 {
         let refusal = if summary.scales() { Refusal::CannotGrow } else { Refusal::IsFull };
-        Step::Grow(summary.successors(last).next().ok_or(refusal)?).make(filter);
+        DeltaOp::Grow(summary.successors(last).next().ok_or(refusal)?).make(filter);
     }
-    Step::Add(item).make(filter);
+    DeltaOp::Add(item).make(filter);
     Ok(true)
 }

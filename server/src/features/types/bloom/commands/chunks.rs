@@ -4,7 +4,7 @@
 
 use super::{Filter, NOT_FOUND, existing, make_room};
 use crate::execution::Call;
-use crate::features::types::bloom::value::{Header, Step};
+use crate::features::types::bloom::value::{DeltaOp, Header};
 use crate::wire::protocol::{Error, Result};
 
 const LONGEST_CHUNK: usize = 16 << 20;
@@ -29,24 +29,24 @@ pub fn loadchunk(call: &mut Call) -> Result {
     let key = call.key()?;
     let cursor = call.integer().map_err(|_| Error::fixed("ERR Second argument must be numeric"))?;
     let (chunk, mut filter) = (call.bytes()?, call.edit_or_create::<Filter>(key)?);
-    let step = match cursor {
+    let op = match cursor {
         AFTER_HEADER if filter.is_new() => {
             let header = Header::parse(chunk).ok_or(BAD_DATA)?;
             make_room(call, &filter, header.size())?;
-            Step::Create(header)
+            DeltaOp::Create(header)
         }
         _ if filter.is_new() => return Err(NOT_FOUND),
         _ if cursor < AFTER_HEADER.max(chunk.len() as i64) => return Err(BAD_DATA),
         _ => write_step(&filter, cursor - chunk.len() as i64, chunk)?,
     };
-    step.make(&mut filter);
+    op.make(&mut filter);
     call.reply.ok()
 }
 
 /// `cursor` is that before the bits.
-fn write_step<'a>(filter: &Filter, cursor: i64, bits: &'a [u8]) -> Result<Step<'a>> {
+fn write_step<'a>(filter: &Filter, cursor: i64, bits: &'a [u8]) -> Result<DeltaOp<'a>> {
     match offset_of(cursor).and_then(|offset| Some((offset, filter.bits_from(offset)?.len()))) {
-        Some((offset, room)) if bits.len() <= room => Ok(Step::Write { offset, bits }),
+        Some((offset, room)) if bits.len() <= room => Ok(DeltaOp::Write { offset, bits }),
         Some(_) => Err(Error::fixed("ERR invalid chunk - Too big for current filter")),
         None => Err(Error::fixed("ERR invalid offset - no link found")),
     }

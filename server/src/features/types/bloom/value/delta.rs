@@ -12,7 +12,7 @@ const GROW: u8 = 2;
 const ADD: u8 = 3;
 const WRITE: u8 = 4;
 
-pub enum Step<'a> {
+pub enum DeltaOp<'a> {
     Create(Header),
     /// It is spelled out, so that a replay does not depend on how a host rounds logarithms.
     Grow(SubFilter),
@@ -24,8 +24,8 @@ pub enum Step<'a> {
     },
 }
 
-impl<'a> Step<'a> {
-    /// Changes a filter, and records that in its delta. The step must fit.
+impl<'a> DeltaOp<'a> {
+    /// Changes a filter, and records that in its delta. The operation must fit.
     pub fn make(&self, filter: &mut Module<Bloom>) {
         let fits = self.apply(filter.change(|delta| self.encode(delta)));
         debug_assert!(fits.is_some());
@@ -85,43 +85,45 @@ fn take_string<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     rest.split_off(..len as usize)
 }
 
-/// A malformed step is `None`, and nothing after it has a meaning.
-fn steps(mut delta: &[u8]) -> impl Iterator<Item = Option<Step<'_>>> + Clone {
-    std::iter::from_fn(move || (!delta.is_empty()).then(|| Step::take(&mut delta)))
+/// A malformed operation is `None`, and nothing after it has a meaning.
+fn ops(mut delta: &[u8]) -> impl Iterator<Item = Option<DeltaOp<'_>>> + Clone {
+    std::iter::from_fn(move || (!delta.is_empty()).then(|| DeltaOp::take(&mut delta)))
 }
 
 pub fn apply(filter: &mut Bloom, delta: &[u8]) -> Option<()> {
-    steps(delta).try_for_each(|step| step?.apply(filter))
+    ops(delta).try_for_each(|op| op?.apply(filter))
 }
 
 pub fn growth(delta: &[u8]) -> Option<usize> {
-    steps(delta).try_fold(0_usize, |sum, step| {
-        sum.checked_add(match step? {
-            Step::Create(header) => header.size(),
-            Step::Grow(sub_filter) => sub_filter.size(),
-            Step::Add(_) | Step::Write { .. } => 0,
+    ops(delta).try_fold(0_usize, |sum, op| {
+        sum.checked_add(match op? {
+            DeltaOp::Create(header) => header.size(),
+            DeltaOp::Grow(sub_filter) => sub_filter.size(),
+            DeltaOp::Add(_) | DeltaOp::Write { .. } => 0,
         })
     })
 }
 
 /// A filter is made by its header, so that a replica's own defaults do not matter. It grows by itself.
 pub fn replicate(delta: &[u8], out: &mut dyn CommandWriter) {
-    let mut steps = steps(delta).map_while(|step| step).filter(|it| !matches!(it, Step::Grow(_)));
-    while let Some(step) = steps.next() {
-        match step {
-            Step::Create(header) => load_chunk(1, &header.encode(), out),
-            Step::Write { offset, bits } => load_chunk(1 + offset + bits.len() as u64, bits, out),
-            Step::Add(first) => {
-                let more = steps.clone().take_while(|it| matches!(it, Step::Add(_))).count();
+    let mut ops = ops(delta).map_while(|op| op).filter(|it| !matches!(it, DeltaOp::Grow(_)));
+    while let Some(op) = ops.next() {
+        match op {
+            DeltaOp::Create(header) => load_chunk(1, &header.encode(), out),
+            DeltaOp::Write { offset, bits } => {
+                load_chunk(1 + offset + bits.len() as u64, bits, out)
+            }
+            DeltaOp::Add(first) => {
+                let more = ops.clone().take_while(|it| matches!(it, DeltaOp::Add(_))).count();
                 out.command("BF.MADD", 1 + more);
                 out.argument(first);
-                for step in steps.by_ref().take(more) {
-                    if let Step::Add(item) = step {
+                for op in ops.by_ref().take(more) {
+                    if let DeltaOp::Add(item) = op {
                         out.argument(item);
                     }
                 }
             }
-            Step::Grow(_) => {}
+            DeltaOp::Grow(_) => {}
         }
     }
 }

@@ -10,7 +10,7 @@ mod tests;
 
 use gyre_storage::types::{ModuleValue, Type};
 
-pub use self::delta::Step;
+pub use self::delta::DeltaOp;
 pub use self::filter::Bloom;
 pub use self::header::{Header, Summary};
 pub use self::sub_filter::{SubFilter, Unfit};

@@ -1,13 +1,19 @@
 use super::*;
 
-/// A delta with every step, and where each step ends.
+/// A delta with every operation, and where each operation ends.
 fn delta() -> (Vec<u8>, Vec<usize>) {
     let header = Header::new(1, 0.01, 2, true).unwrap();
     let next = header.summary.successors(header.sub_filters[0]).next().unwrap();
-    let write = Step::Write { offset: 9, bits: b"bits" };
+    let write = DeltaOp::Write { offset: 9, bits: b"bits" };
     let (mut delta, mut ends) = (Vec::new(), vec![0]);
-    for step in [Step::Create(header), Step::Add(b"a"), Step::Grow(next), Step::Add(b"b"), write] {
-        step.encode(&mut delta);
+    for op in [
+        DeltaOp::Create(header),
+        DeltaOp::Add(b"a"),
+        DeltaOp::Grow(next),
+        DeltaOp::Add(b"b"),
+        write,
+    ] {
+        op.encode(&mut delta);
         ends.push(delta.len());
     }
     (delta, ends)

@@ -1,30 +1,30 @@
-//! The steps of an edit, as commands.
+//! The operations of an edit, as commands.
 
 use gyre_storage::Millis;
-use gyre_storage::types::Step::*;
-use gyre_storage::types::{End, Kind, Progress, References, Step, Steps};
+use gyre_storage::types::DeltaOp::*;
+use gyre_storage::types::{DeltaOp, DeltaOps, End, Kind, Progress, References};
 
 use super::Commands;
 use crate::wire::words::{Word, command};
 
 /// `created` is the type of the value, if the edit has made it.
-pub fn translate(commands: &mut Commands, key: &[u8], created: Option<Kind>, steps: &[u8]) {
+pub fn translate(commands: &mut Commands, key: &[u8], created: Option<Kind>, delta: &[u8]) {
     if created == Some(Kind::String) {
-        // The steps may write nothing.
+        // The operations may write nothing.
         command!(commands.next(), "SET", key, "");
     }
-    let mut edit = Edit { commands, key, steps: Steps::new(steps), group: &[], consumer: &[] };
+    let mut edit = Edit { commands, key, ops: DeltaOps::new(delta), group: &[], consumer: &[] };
     while !edit.commands.is_too_long()
-        && let Some(step) = edit.steps.next()
+        && let Some(op) = edit.ops.next()
     {
-        match Run::of(step) {
-            Some(run) => edit.add_run(step, run),
-            None => edit.add(step),
+        match Run::of(op) {
+            Some(run) => edit.add_run(op, run),
+            None => edit.add(op),
         }
     }
 }
 
-/// A command that makes many steps, and so names the key once for them all.
+/// A command that makes many operations, and so names the key once for them all.
 #[derive(Clone, Copy, PartialEq)]
 enum Run {
     Words(&'static str),
@@ -36,8 +36,8 @@ enum Run {
 }
 
 impl Run {
-    fn of(step: Step) -> Option<Self> {
-        Some(match step {
+    fn of(op: DeltaOp) -> Option<Self> {
+        Some(match op {
             SetField(..) => Self::Pairs("HSET"),
             SetFieldUntil(_, _, deadline) => Self::PairsUntil(deadline),
             SetDeadline(_, deadline) => Self::Deadlines(deadline),
@@ -59,23 +59,28 @@ impl Run {
 struct Edit<'a> {
     commands: &'a mut Commands,
     key: &'a [u8],
-    steps: Steps<'a>,
+    ops: DeltaOps<'a>,
     group: &'a [u8],
     consumer: &'a [u8],
 }
 
 impl<'a> Edit<'a> {
-    fn add_run(&mut self, first: Step<'a>, run: Run) {
-        let more = self.steps.clone().take_while(|step| Run::of(*step) == Some(run)).count();
-        let steps = [first].into_iter().chain(self.steps.clone().take(more));
-        self.write_run(run, 1 + more, steps);
-        self.steps.by_ref().take(more).for_each(drop);
+    fn add_run(&mut self, first: DeltaOp<'a>, run: Run) {
+        let more = self.ops.clone().take_while(|op| Run::of(*op) == Some(run)).count();
+        let ops = [first].into_iter().chain(self.ops.clone().take(more));
+        self.write_run(run, 1 + more, ops);
+        self.ops.by_ref().take(more).for_each(drop);
     }
 
-    fn write_run(&mut self, run: Run, count: usize, steps: impl Iterator<Item = Step<'a>> + Clone) {
+    fn write_run(
+        &mut self,
+        run: Run,
+        count: usize,
+        ops: impl Iterator<Item = DeltaOp<'a>> + Clone,
+    ) {
         if let Run::PairsUntil(deadline) = run {
-            self.write_run(Run::Pairs("HSET"), count, steps.clone());
-            return self.write_run(Run::Deadlines(deadline), count, steps);
+            self.write_run(Run::Pairs("HSET"), count, ops.clone());
+            return self.write_run(Run::Deadlines(deadline), count, ops);
         }
         let (out, key) = (self.commands.next(), self.key);
         match run {
@@ -87,8 +92,8 @@ impl<'a> Edit<'a> {
             Run::Persists => command!(out, "HPERSIST", key, "FIELDS", count; count),
             Run::Acknowledgements => command!(out, "XACK", key, self.group; count),
         }
-        for step in steps {
-            match step {
+        for op in ops {
+            match op {
                 SetField(field, value) | SetFieldUntil(field, value, _) => {
                     field.write(out);
                     matches!(run, Run::Pairs(_)).then(|| value.write(out));
@@ -105,18 +110,18 @@ impl<'a> Edit<'a> {
                 | RemoveMember(word)
                 | RemoveScored(word) => word.write(out),
                 DeleteEntry(id, _) | Acknowledge(id) => id.write(out),
-                _ => unreachable!("no other step is joined"),
+                _ => unreachable!("no other operation is joined"),
             }
         }
     }
 
-    fn add(&mut self, step: Step<'a>) {
+    fn add(&mut self, op: DeltaOp<'a>) {
         let Self { ref mut commands, key, group, consumer, .. } = *self;
         macro_rules! say {
             ($($word:expr),+) => { command!(commands.next(), $($word),+) };
         }
         let entries_read = |progress: Progress| progress.entries_read.map_or(-1, u64::cast_signed);
-        match step {
+        match op {
             Pad(len) => say!("SETRANGE", key, len - 1, "\0"),
             Write(offset, patch) => say!("SETRANGE", key, offset, patch),
             Replace(bytes) => say!("SET", key, bytes, "KEEPTTL"),
@@ -140,7 +145,7 @@ impl<'a> Edit<'a> {
             AddEntry(id, strings) => {
                 let out = commands.next();
                 command!(out, "XADD", key, id; strings);
-                (0..strings).for_each(|_| self.steps.string().unwrap_or_default().write(out));
+                (0..strings).for_each(|_| self.ops.string().unwrap_or_default().write(out));
             }
             DeleteEntry(id, References::Delete) => say!("XDELEX", key, "DELREF", "IDS", "1", id),
             TrimThrough(last, references, _) => {
@@ -186,7 +191,7 @@ impl<'a> Edit<'a> {
             Release(id, count) => {
                 say!("XNACK", key, group, "FAIL", "IDS", "1", id, "RETRYCOUNT", count, "FORCE")
             }
-            _ => unreachable!("every step has a command"),
+            _ => unreachable!("every operation has a command"),
         }
     }
 }
