@@ -70,6 +70,12 @@ const FAMILIES: &[(&str, &str)] = &[
          XCLAIM a g c 0 1-0; XGROUP DELCONSUMER a g c, \
          XAUTOCLAIM a g c 0 0; XGROUP DELCONSUMER a g c",
     ),
+    // At this error rate, a filter takes a byte for each item of its capacity.
+    (
+        "BF.RESERVE KEY 0.04 LEN",
+        "BF.ADD a BIG, BF.MADD a BIG y, BF.INSERT a ITEMS BIG, BF.INSERT b ITEMS u v w x y z, \
+         BF.RESERVE c 0.04 1000000, BF.LOADCHUNK a 6 chunk, COPY a c",
+    ),
 ];
 
 /// They take no value into the cache, and read none for one.
@@ -86,8 +92,9 @@ fn build(client: &mut Client, add: &str, len: usize) {
         .map(|nth| ("a", format!("{nth:02}").repeat(25 * KB)));
     let all = [("a", "x".to_owned())].into_iter().chain(parts).chain([("b", "x".to_owned())]);
     for (key, part) in all {
-        let whole = "w".repeat(if key == "a" { len } else { 1 });
-        let request = add.replace("KEY", key).replace("PART", &part).replace("WHOLE", &whole);
+        let len = if key == "a" { len } else { 1 };
+        let request = add.replace("KEY", key).replace("LEN", &len.to_string());
+        let request = request.replace("PART", &part).replace("WHOLE", &"w".repeat(len));
         assert_eq!(client.call(request).error(), None);
     }
     if add.starts_with("XADD") {
