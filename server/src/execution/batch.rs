@@ -89,7 +89,7 @@ pub(super) fn run<'a>(
             }
             if must_attend(client, context, budget) {
                 break;
-            } else if (alone || probe.is_none()) && ran < lookups.len() {
+            } else if (alone || probe.is_none() || access.has_waited()) && ran < lookups.len() {
                 // It may have changed the client or the server, or taken long enough for another to.
                 if context.has_old_settings() {
                     break;

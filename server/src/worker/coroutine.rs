@@ -20,7 +20,7 @@ use super::disk::Reader;
 use super::link::link_of;
 use crate::base::clock;
 use crate::base::park::ParkReason;
-use crate::client::{Client, FinishedRead, Input, Reads};
+use crate::client::{Client, FinishedRead, Reads};
 use crate::execution::{
     Budget, Buffers, Connection, Context, Coroutine, FrontEnd, Status, Streams, Suspend,
     WorkerState,
@@ -168,7 +168,7 @@ impl Worker<'_> {
             task
         };
         match self.resume(Running::with_stack(stack, body), None) {
-            Some(task) => drop(self.end_task(task)),
+            Some(task) => self.end_task(task, false),
             None => conn
                 .into_iter()
                 .for_each(|conn| self.conclude(conn, Status::Parked(ParkReason::Coroutine))),
@@ -203,7 +203,9 @@ impl Worker<'_> {
     pub(super) fn tend_coroutine(&mut self) {
         if !self.coroutine.is_idle() {
             self.resume_if_ready();
-        } else if self.state.ready_on_disk.take() {
+        }
+        // Right after another has ended too, or a pipeline of them would starve the blocked clients.
+        if self.coroutine.is_idle() && self.state.ready_on_disk.take() {
             self.state.now.set(clock::millis(clock::wall()));
             self.start_coroutine(None);
         }
@@ -224,10 +226,7 @@ impl Worker<'_> {
         }
         let Some(task) = self.resume(running, reading) else { return };
         self.wake_held_up();
-        if let Some((conn, arrived)) = self.end_task(task) {
-            self.serve_woken();
-            self.serve(conn, arrived.pending().0);
-        }
+        self.end_task(task, true);
     }
 
     /// Returns the task once it is done.
@@ -247,34 +246,40 @@ impl Worker<'_> {
         None
     }
 
-    /// Puts its connection back, and returns the input that has arrived for that meanwhile.
-    fn end_task(
-        &mut self,
-        (mut task, stack): (Box<Task>, DefaultStack),
-    ) -> Option<(ConnId, Input)> {
+    /// Puts its connection back.
+    fn end_task(&mut self, (mut task, stack): (Box<Task>, DefaultStack), was_suspended: bool) {
         self.trade_buffers(&mut task);
         self.buffers.session.loaded().forget_values();
         let (written, status) = (task.output.len(), task.status);
-        let returned = task.connection.take().and_then(|(conn, mut connection)| {
-            let Some(link) =
-                link_of(&mut self.links, conn).filter(|link| link.status != Status::Closing)
-            else {
-                connection.close(self.services);
-                return None;
-            };
-            let stand_in = mem::replace(&mut link.connection, connection);
-            link.requests_left = task.requests;
-            self.add_replies(conn, &mut task.output, task.journaled);
-            Some((conn, stand_in.streams.first.input))
-        });
+        let conn = self.return_connection(&mut task);
         if written > KEEP_OUTPUT || !task.output.is_empty() {
             task.output = Output::default();
         }
         self.coroutine.spare = Some((task, stack));
-        let (conn, arrived) = returned?;
-        // An end of input that has come meanwhile must not close it before the rest has run.
-        let is_over = arrived.is_empty() || status == Status::Closing;
-        self.conclude(conn, if is_over { status } else { Status::Parked(ParkReason::Turn) });
-        Some((conn, arrived))
+        // It needs a turn for what has come meanwhile, before an end of input may close it.
+        let needs_turn = was_suspended && status != Status::Closing;
+        let status = if needs_turn { Status::Parked(ParkReason::Turn) } else { status };
+        conn.into_iter().for_each(|conn| self.conclude(conn, status));
+    }
+
+    fn return_connection(&mut self, task: &mut Task) -> Option<ConnId> {
+        let (conn, mut connection) = task.connection.take()?;
+        let Some(link) =
+            link_of(&mut self.links, conn).filter(|link| link.status != Status::Closing)
+        else {
+            connection.close(self.services);
+            return None;
+        };
+        let arrived = mem::replace(&mut link.connection, connection).streams.first.input;
+        if !arrived.is_empty() && task.status != Status::Closing {
+            // With no budget it only takes the input in, which must come before any later input.
+            let (output, woke_at) = (&mut task.output, self.turn.wall);
+            let mut budget = Budget { output, output_len: 0, requests: 0, woke_at };
+            let arrived = arrived.pending().0;
+            link.connection.serve(arrived, &context!(self), &mut self.buffers, &mut budget);
+        }
+        link.requests_left = task.requests;
+        self.add_replies(conn, &mut task.output, task.journaled);
+        Some(conn)
     }
 }

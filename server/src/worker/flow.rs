@@ -1,7 +1,9 @@
 //! Moving a connection's bytes, and keeping the memory that they take within bounds.
 //!
 //! A client whose replies back up runs no more commands until it reads. Its input is still taken,
-//! because super::Worker;
+//! because many clients write a whole pipeline before they read anything, up to
+//! `client-pipeline-limit`. Only then is the socket left unread.
+
 use std::mem;
 use std::sync::atomic::Ordering::Relaxed;
 

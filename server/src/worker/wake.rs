@@ -115,8 +115,8 @@ impl Worker<'_> {
             let context = context!(self);
             link.connection
                 .streams
-                .iter()
-                .for_each(|stream| look_at_blocked(&stream.client, &context));
+                .iter_mut()
+                .for_each(|stream| look_at_blocked(&mut stream.client, &context));
             self.waking.wake(link);
         }
     }
@@ -141,16 +141,18 @@ impl Worker<'_> {
 }
 
 /// Ends a client's blocking command if its time has come, or else has it tried again.
-fn look_at_blocked(client: &Client, context: &Context) {
+fn look_at_blocked(client: &mut Client, context: &Context) {
     let waiters = &context.services.waiters;
     let Some((blocked, waiter)) =
-        client.blocked.as_ref().and_then(|it| Some((it, waiters.get(client.id)?)))
+        client.blocked.as_mut().and_then(|it| Some((it, waiters.get(client.id)?)))
     else {
         return;
     };
     if blocked.deadline.is_some_and(|deadline| deadline <= context.uptime)
         || waiter.condition.as_ref().is_some_and(|condition| condition.is_met())
     {
+        // The end is put off while the waiter has its turn, and the timer must not fire again.
+        (blocked.deadline, blocked.recheck) = (None, None);
         waiters
             .end(client.id, Ending::Timeout)
             .inspect(|entry| context.stats.count_call(entry.id, false));

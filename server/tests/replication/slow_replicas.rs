@@ -133,7 +133,8 @@ fn a_replica_that_sends_a_clients_command_is_closed() {
     for command in ["CLIENT REPLY ON", "RESET", "SET own 1"] {
         let mut replica = primary.gyre.client();
         replica.send_raw(format!("PSYNC ? -1\r\n{command}\r\nECHO heard\r\nSET own 1\r\n"));
-        assert!(!String::from_utf8_lossy(&replica.read_until_closed()).contains("heard"));
+        let stream = String::from_utf8_lossy(&replica.read_until_closed()).into_owned();
+        assert!(!stream.contains("heard") && !stream.contains("-ERR"), "{stream}");
     }
     assert_eq!(primary.call("EXISTS own"), 0);
 }

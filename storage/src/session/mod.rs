@@ -217,6 +217,7 @@ pub struct Access<'s> {
     observer: &'s dyn Observer,
     /// The mode of every command, whatever its intent.
     forced: Option<Mode>,
+    has_waited: bool,
 }
 
 impl<'s> Access<'s> {
@@ -237,7 +238,8 @@ impl<'s> Access<'s> {
         let mut guard = shared.epochs.pin(announcer, transaction.is_some(), exclusive);
         let now = transaction.map_or(now + guard.take_waited_millis(), |open| open.now);
         let forced = transaction.map(Transaction::mode);
-        let mut access = Self { handle, shared, guard, local, now, observer, forced };
+        let mut access =
+            Self { handle, shared, guard, local, now, observer, forced, has_waited: false };
         if access.is_shut_out() {
             access.forced = Some(Mode::ShutOut);
         }

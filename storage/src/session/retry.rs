@@ -32,6 +32,13 @@ struct Retries {
 }
 
 impl Access<'_> {
+    /// Whether a command has had to be tried again. Others may have paused all sessions meanwhile.
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_waited(&self) -> bool {
+        self.has_waited
+    }
+
     #[cold]
     pub(super) fn persist<T, E: From<Error>>(
         &mut self,
@@ -41,6 +48,7 @@ impl Access<'_> {
     ) -> std::result::Result<T, E> {
         let only_rewrites = self.local.writer.get_mut().account.need == Need::Rewrite;
         let mut retries = Retries { only_rewrites, ..Retries::default() };
+        self.has_waited = true;
         self.local.sampler.set_repeating(true);
         let result = loop {
             self.stand_down(&mut retries);

@@ -57,6 +57,42 @@ fn an_endless_script_gives_others_busy_and_yields_to_a_kill() {
     }
 }
 
+/// The runner's bytes have been read once another client of its worker has had two answers.
+fn kill_after_input(other: &mut Client) {
+    (0..2).for_each(|_| _ = await_busy(other));
+    assert_eq!(other.call("SCRIPT KILL"), "OK");
+}
+
+#[test]
+fn requests_that_come_during_a_script_run_before_the_end_of_input() {
+    let gyre = start(1);
+    let (mut runner, mut other) = (gyre.client(), gyre.client());
+    runner.send(["EVAL", ENDLESS[0], "0"]);
+    await_busy(&mut other);
+    runner.send("SET a 1");
+    runner.finish_sending();
+    kill_after_input(&mut other);
+    assert!(runner.read().error().is_some());
+    assert_eq!(runner.read(), "OK");
+    runner.expect_closed();
+}
+
+#[test]
+fn a_large_value_that_goes_on_during_a_script_arrives_whole() {
+    let gyre = Gyre::start("--threads 1 --busy-reply-threshold 10 --io-backend mio");
+    let (mut runner, mut other) = (gyre.client(), gyre.client());
+    let value: String = (0..150_000).map(|nth| format!("{nth:07}")).collect();
+    let set = format!("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n${}\r\n{value}\r\n", value.len());
+    runner.send_raw(format!("EVAL '{}' 0\r\n{}", ENDLESS[0], &set[..1000]));
+    await_busy(&mut other);
+    runner.send_raw(&set[1000..2000]);
+    kill_after_input(&mut other);
+    assert!(runner.read().error().is_some());
+    runner.send_raw(&set[2000..]);
+    assert_eq!(runner.read(), "OK");
+    assert!(runner.call("GET k") == value.as_str());
+}
+
 #[test]
 fn a_script_that_has_written_yields_only_to_a_shutdown() {
     for threads in [1, 4] {
