@@ -123,19 +123,33 @@ impl<'a> View<'a> {
         key: Key,
         hint: Spot,
     ) -> Option<(Place<'a>, Option<Item<'a>>)> {
-        if let Some(place) = table.at(hint)
-            && let Some(location) = place.slot.location()
-            && let item = self.item(location)
-            && item.key == key.bytes
+        // The hint may be that of the command's last key.
+        if let Some(place) = table.at(hint).filter(|place| place.slot.has_tag(key.hash))
+            && let Some(item) = self.item_of(key, place.slot)
         {
             return Some((place, Some(item)));
         }
-        let place = self.search(table, key.bytes, key.hash)?;
-        Some((place, place.slot.location().map(|location| self.item(location))))
+        let mut met = None;
+        let place = table.search(
+            key.hash,
+            #[inline(always)]
+            |slot| match slot.location() {
+                Some(location) => met.insert(self.item(location)).key == key.bytes,
+                None => slot.placeholder_hash() == Some(key.hash),
+            },
+        )?;
+        Some((place, place.slot.location().and(met)))
     }
 
+    /// The item in a slot, if it is the key's.
+    #[inline(always)]
+    pub fn item_of(&self, key: Key, slot: Slot) -> Option<Item<'a>> {
+        Some(self.item(slot.location()?)).filter(|item| item.key == key.bytes)
+    }
+
+    /// For where a hint has failed, which is rare enough to keep this out of line.
     #[inline(never)]
-    fn search(&self, table: &'a Table, key: &[u8], hash: Hash) -> Option<Place<'a>> {
+    pub fn search(&self, table: &'a Table, key: &[u8], hash: Hash) -> Option<Place<'a>> {
         table.find(hash, self.is_key(key))
     }
 

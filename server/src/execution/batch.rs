@@ -22,26 +22,26 @@ use crate::wire::protocol::Request;
 
 /// `lookups` has the command of each request. Returns how many bytes of input those that ran have used
 /// up, and why the rest cannot run now, if they cannot.
-#[inline(always)]
-pub(super) fn run<'a>(
-    (requests, lookups): (impl Iterator<Item = Request<'a>> + Clone, &'a [Lookup]),
+#[inline(never)]
+pub(super) fn run(
+    (requests, lookups): (&[Request], &[Lookup]),
     client: &mut Client,
     context: &Context,
     session: &mut Session,
     budget: &mut Budget,
     write_error: WriteError,
 ) -> (usize, Option<Status>) {
-    let mut calls = requests.clone().zip(lookups.iter().copied());
+    let mut calls = requests.iter().zip(lookups.iter().copied());
     // The clock is read after the input, so no command runs at a time before it was sent.
-    let mut stopwatch = Stopwatch::start(lookups, requests.clone(), context);
-    let mut prefetcher = Prefetcher::new(lookups, requests.clone());
+    let mut stopwatch = Stopwatch::start(lookups, requests, context);
+    let mut prefetcher = Prefetcher::new(lookups, requests);
     let (replied, mut consumed, mut ran) = (budget.output.len(), 0, 0);
     let (is_retry, times_all) = (mem::take(&mut client.is_retrying), stopwatch.times_all());
     let status = loop {
         context.state.now.set(clock::millis(stopwatch.read_at));
         let mut access = session.enter(context.state.now.get(), context);
-        if lookups.len() == 1 {
-            prefetch_many_keys(&mut access, client, calls.clone());
+        if let ([request], &[lookup]) = (requests, lookups) {
+            prefetch_many_keys(&mut access, client, request, lookup);
         }
         let mut checks = checks_of(client, context, &access, times_all);
         let (mut outside, mut parked) = (None, None);
@@ -71,7 +71,7 @@ pub(super) fn run<'a>(
                 outside = Some(dispatch);
                 break;
             }
-            let alone = stopwatch.times_alone(lookup, &request);
+            let alone = stopwatch.times_alone(lookup, request);
             if alone {
                 stopwatch.lap(ran, client, context);
             }
@@ -114,7 +114,7 @@ pub(super) fn run<'a>(
         if let Some(reason) = parked {
             if reason == ParkReason::Disk {
                 let calls: Vec<_> =
-                    requests.clone().zip(lookups.iter().copied()).skip(ran).collect();
+                    requests.iter().copied().zip(lookups.iter().copied()).skip(ran).collect();
                 disk::read_ahead(&calls, ran, client, context, session);
             }
             break status
@@ -207,12 +207,8 @@ fn attend(
 
 /// A request that is alone in its batch has all its keys loaded together.
 #[inline]
-fn prefetch_many_keys<'a>(
-    access: &mut Access,
-    client: &Client,
-    mut calls: impl Iterator<Item = (Request<'a>, Lookup)>,
-) {
-    if let Some((request, Lookup::Found(entry))) = calls.next()
+fn prefetch_many_keys(access: &mut Access, client: &Client, &request: &Request, lookup: Lookup) {
+    if let Lookup::Found(entry) = lookup
         && entry.has_many_keys(request.len())
     {
         access.prefetch(client.db, entry.keys(request).filter(|key| key.len() <= LONGEST_KEY));
@@ -232,16 +228,16 @@ fn record(client: &Client, ran: &[Lookup], context: &Context, latency: Duration)
 
 /// Now and then, has one key of a batch that `ran` stand for all requests since the last.
 #[inline]
-fn sample_batch<'a>(
+fn sample_batch(
     ran: &[Lookup],
-    mut requests: impl Iterator<Item = Request<'a>>,
+    requests: &[Request],
     client: &Client,
     session: &mut Session,
     wall: Duration,
 ) -> Option<()> {
     let weight = session.count_requests(ran.len(), wall)?;
     let nth = fastrand::choice(0..ran.len())?;
-    let (entry, request) = (ran[nth].entry()?, requests.nth(nth)?);
+    let (entry, request) = (ran[nth].entry()?, requests[nth]);
     let mut later = ran[nth..].iter().filter_map(|lookup| lookup.entry());
     // The client's database must still be the request's.
     if client.login.is_stranger() || later.any(|entry| entry.full_name == "select") {

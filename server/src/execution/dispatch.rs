@@ -28,7 +28,7 @@ pub(super) enum Outcome {
 #[derive(Clone, Copy)]
 pub(super) struct Dispatch<'a> {
     pub lookup: Lookup,
-    pub request: Request<'a>,
+    pub request: &'a Request<'a>,
     pub checks: Checks,
     pub is_retry: bool,
     pub write_error: WriteError,
@@ -66,7 +66,7 @@ impl Dispatch<'_> {
                     return Ok(());
                 }
                 let reply = Reply::new(output, client.resp3, context.settings.client_reply_limit);
-                handler::run_plain(entry, (request, probe), client, context, access, reply, false)
+                handler::run_plain(entry, (*request, probe), client, context, access, reply, false)
                     .map(drop)
             },
         )
@@ -80,7 +80,7 @@ impl Dispatch<'_> {
         session: &mut Session,
         output: &mut Output,
     ) -> Outcome {
-        let request = self.request;
+        let request = *self.request;
         self.respond(client, context, output, |entry, client, output| {
             let may_wait = context.settings.disk_path.is_some() || session.is_behind();
             if may_wait && disk::must_wait(entry, request, client, context, session) {
@@ -104,7 +104,7 @@ impl Dispatch<'_> {
     ) -> Outcome {
         let start = output.len();
         let admitted = match self.lookup {
-            Lookup::Found(entry) if self.checks.are_off() && entry.is_routine(&self.request) => {
+            Lookup::Found(entry) if self.checks.are_off() && entry.is_routine(self.request) => {
                 Ok(Some(entry))
             }
             _ => self.pass_gate(client, context, output),
@@ -119,7 +119,7 @@ impl Dispatch<'_> {
                 client.is_retrying = self.is_retry || outcome == Outcome::Done;
                 return Outcome::Parked(reason);
             }
-            (self.write_error)(&context.count_error(error), self.request, client, output);
+            (self.write_error)(&context.count_error(error), *self.request, client, output);
         }
         if !self.checks.are_off() || client.reply_mode != ReplyMode::On {
             use_up_exceptions(self.lookup, client, output, start);
@@ -135,7 +135,7 @@ impl Dispatch<'_> {
         context: &Context,
         output: &mut Output,
     ) -> Result<Option<&'static Entry>> {
-        let Self { lookup, request, checks, is_retry, .. } = self;
+        let Self { lookup, request: &request, checks, is_retry, .. } = self;
         let Lookup::Found(entry) = lookup else {
             return unknown::refuse(lookup, request, client)
                 .map(|()| None)

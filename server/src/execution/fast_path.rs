@@ -23,7 +23,7 @@ pub(super) fn is_closed_to(client: &Client, context: &Context) -> bool {
 #[inline(never)]
 pub(super) fn run_admitted(
     entry: &'static Entry,
-    (request, probe): (Request, Option<&Probe>),
+    (request, probe): (&Request, Option<&Probe>),
     client: &Client,
     context: &Context,
     access: &mut Access,
@@ -36,7 +36,7 @@ pub(super) fn run_admitted(
 #[inline(always)]
 pub(super) fn run(
     entry: &'static Entry,
-    (request, probe): (Request, &Probe),
+    (request, probe): (&Request, &Probe),
     client: &Client,
     context: &Context,
     access: &mut Access,

@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use arrayvec::ArrayVec;
 use gyre_storage::Session;
 
 use super::context::Context;
@@ -94,16 +95,17 @@ pub fn serve<P: Pipelined>(
                 Err(cause) => return reject(protocol, cause, context, budget.output),
             }
         };
-        let (requests, lookup) = (batch.requests(bytes, spills), protocol.lookup());
-        let mut lookups = [Lookup::Blank; BATCH];
-        lookups
-            .iter_mut()
-            .zip(requests.clone())
-            .for_each(|(slot, request)| *slot = lookup(&request));
-        let (allowed, calls) = (budget.requests, (requests, &lookups[..batch.len()]));
+        let (mut requests, mut lookups) =
+            (ArrayVec::<_, BATCH>::new(), ArrayVec::<_, BATCH>::new());
+        let (allowed, lookup) = (budget.requests, protocol.lookup());
+        for request in batch.requests(bytes, spills) {
+            lookups.push(lookup(&request));
+            requests.push(request);
+        }
         client.disk.iter_mut().for_each(|wait| disk::lend_values(wait, context, session));
         let (consumed, status) =
-            batch::run(calls, client, context, session, budget, P::write_error);
+            batch::run((&requests, &lookups), client, context, session, budget, P::write_error);
+        drop(requests);
         let (ran, is_on_disk) =
             (allowed - budget.requests, status == Some(Status::Parked(ParkReason::Disk)));
         client.disk.take_if(|wait| !wait.take_back(session, ran, is_on_disk));

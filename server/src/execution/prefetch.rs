@@ -12,18 +12,17 @@ const LEAD: usize = 6;
 /// Hashing a longer key twice would cost more than prefetching it saves.
 pub const LONGEST_KEY: usize = 1024;
 
-pub struct Prefetcher<'a, R> {
+pub struct Prefetcher<'a> {
     lookups: &'a [Lookup],
-    /// Those that are not probed yet.
-    requests: R,
+    requests: &'a [Request<'a>],
     probes: [Option<Probe<'a>>; BATCH],
     probed: usize,
     prefetched: usize,
 }
 
-impl<'a, R: Iterator<Item = Request<'a>>> Prefetcher<'a, R> {
+impl<'a> Prefetcher<'a> {
     #[inline]
-    pub fn new(lookups: &'a [Lookup], requests: R) -> Self {
+    pub fn new(lookups: &'a [Lookup], requests: &'a [Request<'a>]) -> Self {
         Self { lookups, requests, probes: [None; BATCH], probed: 0, prefetched: 0 }
     }
 
@@ -31,7 +30,7 @@ impl<'a, R: Iterator<Item = Request<'a>>> Prefetcher<'a, R> {
     #[inline(always)]
     pub fn advance(&mut self, nth: usize, db: Db, access: &mut Access) -> Option<&Probe<'a>> {
         while self.probed <= nth + 2 * LEAD
-            && let Some(request) = self.requests.next()
+            && let Some(request) = self.requests.get(self.probed)
         {
             let key = self.lookups[self.probed].first_key().and_then(|at| request.in_place(at));
             if let Some(key) = key.filter(|key| key.len() <= LONGEST_KEY) {

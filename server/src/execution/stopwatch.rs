@@ -15,9 +15,9 @@ use crate::wire::protocol::Request;
 /// An operator who looks for commands faster than this gets each one timed.
 const TIME_ALL_BELOW: Duration = Duration::from_millis(2);
 
-pub struct Stopwatch<'a, R> {
+pub struct Stopwatch<'a> {
     lookups: &'a [Lookup],
-    requests: R,
+    requests: &'a [Request<'a>],
     slow_from: Duration,
     /// The last reading, by the wall clock.
     pub read_at: Duration,
@@ -27,9 +27,9 @@ pub struct Stopwatch<'a, R> {
     pub skipped: u32,
 }
 
-impl<'a, R: Iterator<Item = Request<'a>> + Clone> Stopwatch<'a, R> {
+impl<'a> Stopwatch<'a> {
     #[inline]
-    pub fn start(lookups: &'a [Lookup], requests: R, context: &Context) -> Self {
+    pub fn start(lookups: &'a [Lookup], requests: &'a [Request<'a>], context: &Context) -> Self {
         let (slow_from, read_at) = (slow_from(context.settings), clock::wall());
         Self { lookups, requests, slow_from, read_at, timed: 0, skipped: 0 }
     }
@@ -70,7 +70,7 @@ impl<'a, R: Iterator<Item = Request<'a>> + Clone> Stopwatch<'a, R> {
         }
         let share = Duration::from_nanos(nanos);
         if share >= self.slow_from {
-            for (nth, request) in commands.clone().zip(self.requests.clone().skip(commands.start)) {
+            for (nth, &request) in commands.clone().zip(&self.requests[commands]) {
                 entry(nth).inspect(|entry| context.record_slow(entry, request, share, client));
             }
         }

@@ -116,7 +116,7 @@ impl Slot {
     }
 
     #[inline]
-    fn has_tag(self, hash: Hash) -> bool {
+    pub fn has_tag(self, hash: Hash) -> bool {
         (self.0 ^ hash.0) & TAG_MASK == 0
     }
 

@@ -4,9 +4,9 @@
 //! makes one try, without a [`Txn`](crate::Txn). It declines whatever is out of the ordinary, with
 //! nothing changed, and the caller runs the command in full.
 
-use super::Access;
+use super::{Access, Local};
 use crate::index::{Conflict, Place, Slot, Spot, Table};
-use crate::store::Draft;
+use crate::store::{Draft, Rank};
 use crate::types::Type;
 use crate::view::{Probe, View};
 use crate::{Cause, Db, Item, Key, NEVER, Value};
@@ -23,8 +23,15 @@ fn find<'a>(
     key: Key,
     probe: &Probe,
 ) -> Result<Option<(Place<'a>, Item<'a>)>, Declined> {
-    let Some((place, item)) = view.find_near(table, key, probe.spot) else { return Ok(None) };
-    let item = item.ok_or(Declined)?;
+    let (place, item) = if let Some(place) = table.at(probe.spot)
+        && let Some(item) = view.item_of(key, place.slot)
+    {
+        (place, item)
+    } else if let Some(place) = view.search(table, key.bytes, key.hash) {
+        (place, view.item(place.slot.location().ok_or(Declined)?))
+    } else {
+        return Ok(None);
+    };
     let is_plain = item.value_type == Type::STRING && item.heap_value.is_none() && !item.is_cold;
     match is_plain && !place.slot.is_locked() && item.deadline >= view.now {
         true => Ok(Some((place, item))),
@@ -91,29 +98,41 @@ impl Access<'_> {
         let table =
             view.table(key.db, key.hash).filter(|_| !view.is_observed(key)).ok_or(Declined)?;
         let draft = Draft::new(key.db, key.bytes, Value::Bytes(value), NEVER);
-        let found = find(&view, table, key, probe)?;
-        let vacancy = if found.is_none() { table.vacancy(key.hash) } else { None };
-        let rank = match (&found, &vacancy) {
-            (Some((_, old)), _) => view.rank_after(old),
-            (None, Some(vacancy)) => view.first_rank(vacancy.evicted_at()),
-            (None, None) => return Err(Declined),
-        };
-        let location = local.writer.get_mut().append(&view, &draft, rank).ok_or(Declined)?;
-        let slot = Slot::item(key.hash, location).with_parity(view.shared.parity());
-        view.begin_change(key.hash);
-        let swapped = match (&found, vacancy) {
-            (Some((place, _)), _) => place.replace(slot.with_reads(place.slot.reads())),
-            (None, Some(vacancy)) => vacancy.insert(slot, view.session, view.is_key(key.bytes)),
-            (None, None) => Err(Conflict),
-        };
-        let (old, new) = (found.map(|(_, old)| old), draft.written_at(location));
-        if swapped.is_err() {
-            view.end_change(key, Cause::Command, None, None);
-            view.discard(&view.item(location));
-            return Err(Declined);
+        // Going on within each branch keeps the old item out of memory.
+        match find(&view, table, key, probe)? {
+            Some((place, old)) => {
+                let rank = view.rank_after(&old);
+                let swap = |slot: Slot| place.replace(slot.with_reads(place.slot.reads()));
+                store(&view, local, (key, &draft, rank), Some(&old), swap)
+            }
+            None => {
+                let vacancy = table.vacancy(key.hash).ok_or(Declined)?;
+                let rank = view.first_rank(vacancy.evicted_at());
+                let swap = |slot| vacancy.insert(slot, view.session, view.is_key(key.bytes));
+                store(&view, local, (key, &draft, rank), None, swap)
+            }
         }
-        view.end_change(key, Cause::Command, old.as_ref(), Some(&new));
-        local.sampler.wrote(&view, key, &new, old.is_none());
-        Ok(())
     }
+}
+
+/// Writes a draft, and has `swap` publish it in place of the `old` item.
+#[inline(always)]
+fn store(
+    view: &View,
+    local: &mut Local,
+    (key, draft, rank): (Key, &Draft, Rank),
+    old: Option<&Item>,
+    swap: impl FnOnce(Slot) -> Result<(), Conflict>,
+) -> Result<(), Declined> {
+    let location = local.writer.get_mut().append(view, draft, rank).ok_or(Declined)?;
+    view.begin_change(key.hash);
+    if swap(Slot::item(key.hash, location).with_parity(view.shared.parity())).is_err() {
+        view.end_change(key, Cause::Command, None, None);
+        view.discard(&view.item(location));
+        return Err(Declined);
+    }
+    let new = draft.written_at(location);
+    view.end_change(key, Cause::Command, old, Some(&new));
+    local.sampler.wrote(view, key, &new, old.is_none());
+    Ok(())
 }

@@ -127,17 +127,13 @@ impl Batch {
         }
     }
 
-    pub fn len(&self) -> usize {
-        self.requests.len()
-    }
-
     /// The requests, given the same input and spills that were parsed.
     #[inline]
     pub fn requests<'a>(
         &'a self,
         input: &'a [u8],
         mut spills: &'a [Spill],
-    ) -> impl Iterator<Item = Request<'a>> + Clone {
+    ) -> impl Iterator<Item = Request<'a>> {
         self.requests.iter().map(move |parsed| Request {
             bytes: if parsed.is_copied { &self.copies } else { &input[parsed.extent.clone()] },
             spans: &self.spans[parsed.spans.clone()],
