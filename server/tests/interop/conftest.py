@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import redis
 
+from cluster import Cluster, empty_cluster
 from deployment import Deployment
 from harness import Gyre, serving
 
@@ -37,6 +38,28 @@ def one_gyre(binary: Path) -> Iterator[Gyre]:
 def deployment(binary: Path, tmp_path: Path) -> Iterator[Deployment]:
     with ExitStack() as cleanup:
         yield Deployment(binary, tmp_path, cleanup)
+
+
+@pytest.fixture
+def cluster(binary: Path, tmp_path: Path) -> Iterator[Cluster]:
+    """It has no nodes yet."""
+    with empty_cluster(binary, tmp_path) as empty:
+        yield empty
+
+
+@pytest.fixture(scope="session")
+def shared_cluster(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Cluster]:
+    with empty_cluster(binary, tmp_path_factory.mktemp("cluster")) as shared:
+        shared.create("--maxmemory-policy", "noeviction", replicas=1)
+        yield shared
+
+
+@pytest.fixture
+def three_shards(shared_cluster: Cluster) -> Cluster:
+    """With a replica each and no keys. A test must leave the topology as it is."""
+    for primary in shared_cluster.nodes[:3]:
+        primary.client.flushall()
+    return shared_cluster
 
 
 @pytest.fixture(params=[{}, {"protocol": 2}], ids=["default", "resp2"])

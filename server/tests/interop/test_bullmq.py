@@ -37,3 +37,19 @@ def test_a_job_fails_with_its_last_attempt(bullmq):
 
 def test_a_flow_hands_results_from_children_to_parents(bullmq):
     assert bullmq("flow") == {"result": 11_111, "attemptsMade": 1, "counts": {"completed": 5}}
+
+
+def test_a_flow_in_a_cluster(three_shards):
+    assert three_shards.node("bullmq.cjs", "clustered") == {
+        "result": 11_111,
+        "attemptsMade": 1,
+        "counts": {"completed": 5},
+    }
+
+
+def test_a_retried_job_in_a_cluster(three_shards):
+    assert three_shards.node("bullmq.cjs", "clusteredRetried") == {
+        "result": "third time",
+        "attemptsMade": 3,
+        "counts": {"completed": 1},
+    }

@@ -1,17 +1,23 @@
 // BullMQ jobs, through ioredis.
 
 const { FlowProducer, Queue, QueueEvents, Worker } = require("bullmq");
-const { Redis } = require("ioredis");
+const { Cluster, Redis } = require("ioredis");
 
 const QUEUE = "work";
 
+// In a cluster, the hash tag keeps all the keys of a queue in one slot.
+function connect({ isCluster, ...address }) {
+  if (isCluster) return { connection: new Cluster([address]), prefix: "{jobs}" };
+  return { connection: new Redis({ ...address, maxRetriesPerRequest: null, retryStrategy: null }) };
+}
+
 // Lets `produce` add a job for a worker that runs `processor`, and waits for the job's event.
 async function work(address, processor, produce) {
-  const connection = new Redis({ ...address, maxRetriesPerRequest: null, retryStrategy: null });
-  const queue = new Queue(QUEUE, { connection });
-  const flows = new FlowProducer({ connection });
-  const events = new QueueEvents(QUEUE, { connection, lastEventId: "0" });
-  const worker = new Worker(QUEUE, processor, { connection, concurrency: 2 });
+  const options = connect(address);
+  const queue = new Queue(QUEUE, options);
+  const flows = new FlowProducer(options);
+  const events = new QueueEvents(QUEUE, { ...options, lastEventId: "0" });
+  const worker = new Worker(QUEUE, processor, { ...options, concurrency: 2 });
   const parts = [worker, events, flows, queue];
   await Promise.all(parts.map((part) => part.waitUntilReady()));
 
@@ -21,7 +27,7 @@ async function work(address, processor, produce) {
   const counts = Object.entries(await queue.getJobCounts()).filter(([, count]) => count > 0);
 
   for (const part of parts) await part.close();
-  await connection.quit();
+  await options.connection.quit();
   return { result, attemptsMade, counts: Object.fromEntries(counts) };
 }
 
@@ -35,7 +41,7 @@ const retrying = (attempts) => (address) =>
     ({ queue }) => queue.add("fragile", {}, { attempts, backoff: { type: "fixed", delay: 50 } }),
   );
 
-require("./scenario.cjs")({
+const scenarios = {
   delayed: (address) =>
     work(
       address,
@@ -56,4 +62,10 @@ require("./scenario.cjs")({
       Object.values(await job.getChildrenValues()).reduce((a, b) => a + b, job.data.n);
     return work(address, sum, async ({ flows }) => (await flows.add(tree)).job);
   },
+};
+
+require("./scenario.cjs")({
+  ...scenarios,
+  clustered: (address) => scenarios.flow({ ...address, isCluster: true }),
+  clusteredRetried: (address) => scenarios.retried({ ...address, isCluster: true }),
 });
