@@ -8,12 +8,13 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack, closing
+from itertools import islice
 from pathlib import Path
 from random import Random
 
 from .cluster import Cluster, eventually
 from .history import History, Write, doubled, lost, overlaps
-from .rounds import Round
+from .rounds import CASES, draw
 from .writers import writing
 
 # The lists. Each has a slot of its own, and each shard starts with two.
@@ -26,7 +27,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("cluster-faults")
     parser.add_argument("server", nargs="?", choices=["gyre", "redis"], default="gyre")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--rounds", type=int, default=30)
+    parser.add_argument("--rounds", type=int, default=len(CASES))
     parser.add_argument("--appendonly", action="store_true", help="or a killed node loses its keys")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new one, for the logs")
     arguments = parser.parse_args()
@@ -106,8 +107,9 @@ def main() -> int:
             preload(cluster, key, slot)
 
         with writing(cluster, KEYS, history):
-            for number in range(1, arguments.rounds + 1):
-                history.round, round = number, Round.draw(random, list(slots.values()))
+            rounds = islice(draw(random, list(slots.values())), arguments.rounds)
+            for number, round in enumerate(rounds, 1):
+                history.round = number
                 await_writes(history)
                 print(f"[{time.monotonic() - began:3.0f} s] {number}: {round}", end="", flush=True)
                 print(f": {round.play(cluster)}", flush=True)

@@ -5,14 +5,19 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from random import Random
 
 from .cluster import NODE_TIMEOUT, Cluster, eventually
 
-SINGLE = ["source", "source", "target", "target", "source's replica", "target's replica"]
+SINGLE = ["source", "target", "source's replica", "target's replica"]
 PAIRS = ["source and source's replica", "target and target's replica", "source and target"]
 # Seconds: one too short for a failover, and one that leaves the new primary time to take writes.
-DURATIONS = [0.2, 2 * NODE_TIMEOUT + 1.5, 2 * NODE_TIMEOUT + 1.5]
+DURATIONS = [0.2, 2 * NODE_TIMEOUT + 1.5]
+CASES = [
+    *product(["SIGKILL", "SIGSTOP", "partition"], SINGLE, DURATIONS),
+    *product(["partition"], PAIRS, DURATIONS),
+]
 
 
 @dataclass
@@ -26,19 +31,8 @@ class Round:
     moment: float
     # The first moves undisturbed, which measures that time.
     slots: list[int]
+    # How many shards further on the target is.
     direction: int
-
-    @staticmethod
-    def draw(random: Random, slots: list[int]) -> "Round":
-        fault = random.choice(["SIGKILL", "SIGSTOP", "partition"])
-        return Round(
-            fault,
-            victims=random.choice(SINGLE + PAIRS if fault == "partition" else SINGLE),
-            seconds=random.choice(DURATIONS),
-            moment=random.uniform(0, 1.2),
-            slots=random.sample(slots, 2),
-            direction=random.choice([1, 2]),
-        )
 
     def __str__(self) -> str:
         return f"{self.fault} of {self.victims} for {self.seconds} s, at {self.moment:.0%}"
@@ -77,6 +71,14 @@ class Round:
         shards = [cluster.shard_of(fixed) for fixed in (0, 8192, 16383)]
         source = cluster.shard_of(slot)
         return source, shards[(shards.index(source) + self.direction) % 3]
+
+
+def draw(random: Random, slots: list[int]) -> Iterator[Round]:
+    """Each case comes once before any comes again."""
+    while True:
+        for fault, victims, seconds in random.sample(CASES, len(CASES)):
+            moment, direction = random.uniform(0, 1.2), random.choice([1, 2])
+            yield Round(fault, victims, seconds, moment, random.sample(slots, 2), direction)
 
 
 def begin(cluster: Cluster, target: int, slot: int) -> str:

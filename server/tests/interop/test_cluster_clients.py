@@ -1,11 +1,13 @@
 """redis-py's RedisCluster, ioredis's Cluster and node-redis's createCluster on a steady cluster."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import redis
 from redis.cluster import LoadBalancingStrategy
 
 from cluster import slot_of
-from harness import PATIENCE, eventually
+from harness import PATIENCE, connect, eventually
 
 # One in each shard.
 KEYS = ["a", "b", "c"]
@@ -109,6 +111,16 @@ def test_a_sharded_message_reaches_a_subscriber_on_a_replica(three_shards):
         for message in (b"one", b"two"):
             primary.client.spublish("a", message)
             assert subscriber.get_message(timeout=PATIENCE)["data"] == message
+
+
+def test_a_blocked_read_on_a_replica_is_served_there(three_shards):
+    primary, replica = three_shards.shard_of("a")
+    with connect(port=replica.port, protocol=2) as reader, ThreadPoolExecutor(1) as pool:
+        reader.execute_command("READONLY")
+        read = pool.submit(reader.xread, {"a": 0}, block=0)
+        eventually("it is blocked", lambda: replica.client.info("clients")["blocked_clients"] == 1)
+        entry = primary.client.xadd("a", {"field": "value"})
+        assert read.result() == [[b"a", [(entry, {b"field": b"value"})]]]
 
 
 def test_replicas_serve_reads(three_shards, replicas):
