@@ -13,6 +13,7 @@ use crate::advice::Advisor;
 use crate::clean::{Garbage, Pins, RetireList, SegmentDirectory, Turnover};
 use crate::disk::Disk;
 use crate::epoch::Epochs;
+use crate::hash_slot::with_slot_of;
 use crate::index::{Hash, Index, Slot};
 use crate::journal::{JournalBuffer, Journaling};
 use crate::observer::{Interest, Subscriptions};
@@ -70,6 +71,7 @@ pub(crate) struct SessionSlot {
 pub(crate) struct Shared {
     pub epochs: Epochs,
     hasher: RandomState,
+    pub has_hash_slots: bool,
     pub indexes: [Index; Db::COUNT],
     /// Which index serves each database. Items name their index, so SWAPDB only edits this.
     pub index_of: [AtomicU8; Db::COUNT],
@@ -95,6 +97,8 @@ pub(crate) struct Shared {
     pub journaling: Journaling,
     /// It changes only during a pause, which orders it.
     pub replica_mode: AtomicBool,
+    /// The same.
+    pub defers_expiry: AtomicBool,
     pub has_auxiliary: AtomicBool,
 }
 
@@ -128,7 +132,8 @@ impl Shared {
     pub fn hash(&self, key: &[u8]) -> Hash {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(key);
-        Hash::new(hasher.finish())
+        let hash = Hash::new(hasher.finish());
+        if self.has_hash_slots { with_slot_of(key, hash) } else { hash }
     }
 
     #[inline]
@@ -240,6 +245,7 @@ impl Keyspace {
         let shared = Arc::new(Shared {
             epochs: Epochs::new(session_slots + 3),
             hasher: RandomState::default(),
+            has_hash_slots: options.hash_slots,
             indexes: Default::default(),
             index_of: std::array::from_fn(|db| AtomicU8::new(db as u8)),
             store: Store::new(&options)?,
@@ -259,6 +265,7 @@ impl Keyspace {
             snapshots: Snapshots::new(session_slots),
             journaling: Journaling::default(),
             replica_mode: false.into(),
+            defers_expiry: false.into(),
             has_auxiliary: false.into(),
         });
         let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };

@@ -50,6 +50,7 @@ mod commit;
 mod disk;
 mod epoch;
 mod geometry;
+mod hash_slot;
 #[allow(unsafe_code)]
 mod index;
 mod journal;
@@ -77,6 +78,7 @@ pub use advice::{HotKey, MAX_SHOWN_NAME, MissRatios, Reads};
 pub use aliases::{Archivist, Marks};
 pub use commit::{Cause, Commit, Operation};
 pub use disk::{DiskRead, Loaded};
+pub use hash_slot::{HASH_SLOTS, hash_slot};
 pub use journal::{Effect, Journal};
 pub use keyspace::{Db, Keyspace};
 pub use observer::{Change, Filter, Observer};

@@ -138,6 +138,8 @@ pub struct Options {
     /// Whether this is the only keyspace of its process. It then evicts to make up for memory that
     /// the heap holds and cannot use, which it learns from the size of the process.
     pub owns_process: bool,
+    /// Whether the keys of a [hash slot](crate::hash_slot) can be [listed](crate::Txn::scan_slot).
+    pub hash_slots: bool,
 }
 
 impl Options {
@@ -153,6 +155,7 @@ impl Options {
             pages: Pages::default(),
             numa_node: None,
             owns_process: false,
+            hash_slots: false,
         }
     }
 }

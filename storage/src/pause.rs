@@ -62,6 +62,12 @@ impl Pause<'_> {
     pub fn set_replica_mode(&self, is_in_replica_mode: bool) {
         self.shared.replica_mode.store(is_in_replica_mode, Relaxed);
     }
+
+    /// Leaves what has expired until a command meets it, as keys need that come from another server
+    /// whose later changes are still on their way.
+    pub fn defer_expiry(&self, defers: bool) {
+        self.shared.defers_expiry.store(defers, Relaxed);
+    }
 }
 
 impl Drop for Pause<'_> {

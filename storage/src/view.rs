@@ -59,7 +59,9 @@ impl<'a> View<'a> {
 
     /// The same at a time by which only those keys have expired that may be removed for it.
     pub fn for_removing(self) -> Self {
-        Self { now: if self.shared.is_in_replica_mode() { 0 } else { self.now }, ..self }
+        let is_deferred =
+            self.shared.is_in_replica_mode() | self.shared.defers_expiry.load(Relaxed);
+        Self { now: if is_deferred { 0 } else { self.now }, ..self }
     }
 
     pub fn key_of<'k>(&self, item: &Item<'k>) -> Key<'k> {

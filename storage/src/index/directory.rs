@@ -3,7 +3,7 @@
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::{Crowded, Hash, Location, Table, Unlinked};
+use super::{Crowded, Hash, Location, Slot, Table, Unlinked};
 use crate::sync::AtomicPtr;
 
 /// Enough for 30 billion keys, and few enough bits for a SCAN cursor.
@@ -116,14 +116,21 @@ impl Directory {
             (table.depth, table.generation) = (span.depth, generation);
         }
         old.iter().for_each(|table| table.freeze());
-        let copied = old.iter().flat_map(|table| table.slots()).all(|slot| {
-            let hash = slot.location().map(&hash_of).or_else(|| slot.placeholder_hash());
-            hash.is_none_or(|hash| {
-                let (_, table) = &new[usize::from(hash.position() > new[0].0.last())];
-                table.get().adopt(hash, slot)
-            })
-        });
-        if !copied {
+        let home_of = |slot: Slot| {
+            let hash = slot.location().map(&hash_of).or_else(|| slot.placeholder_hash())?;
+            Some((new[usize::from(hash.position() > new[0].0.last())].1.get(), hash))
+        };
+        let mut slots = old.iter().flat_map(|table| table.slots());
+        let copied =
+            slots.all(|slot| home_of(slot).is_none_or(|(home, hash)| home.adopt(hash, slot)));
+        if !copied && OLD == 1 {
+            // The keys of one hash slot may all fall in one half, and fit only as they lie now.
+            for (_, half) in &new {
+                let is_its_own =
+                    |slot| home_of(slot).is_some_and(|it| std::ptr::eq(it.0, half.get()));
+                half.get().mirror(old[0], is_its_own);
+            }
+        } else if !copied {
             old.iter().for_each(|table| table.thaw());
             new.into_iter().map(|(_, table)| Unlinked::Table(table)).for_each(retire);
             return Err(Crowded);

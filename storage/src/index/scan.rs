@@ -100,6 +100,26 @@ impl Index {
         }
     }
 
+    /// Visits the items of one table that may be of a hash slot, with the test that settles it. Its cursor
+    /// is a position.
+    pub fn scan_slot(
+        &self,
+        guard: &Guard,
+        slot: u16,
+        cursor: u32,
+        mut visit: impl FnMut(Location, &dyn Fn(Hash) -> bool),
+    ) -> u32 {
+        let Some(directory) = self.directory(guard) else { return 0 };
+        let [first, last] = [0, u64::MAX].map(|bits| Hash::new(bits).with_slot(slot));
+        let start = cursor.max(first.position());
+        let table = directory.table(start);
+        // After a merge, the table also has keys that the walk has passed.
+        let is_wanted = |hash: Hash| hash.slot() == slot && hash.position() >= start;
+        let slots = table.slots().filter(|it| it.may_share_slot(first));
+        slots.filter_map(Slot::location).for_each(|location| visit(location, &is_wanted));
+        Span::around(start, table.depth).end().filter(|&end| end <= last.position()).unwrap_or(0)
+    }
+
     /// A cursor that points at a random bucket.
     pub fn random_cursor(&self, guard: &Guard, random: u64) -> u64 {
         let Some(directory) = self.directory(guard) else { return 0 };

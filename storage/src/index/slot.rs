@@ -25,6 +25,11 @@ const PAYLOAD_SHIFT: u32 = 15;
 pub const PAYLOAD_BITS: u32 = 45;
 const PAYLOAD_MASK: u64 = ((1 << PAYLOAD_BITS) - 1) << PAYLOAD_SHIFT;
 
+/// Where a hash has the two parts of a [hash slot](crate::hash_slot): first in its position, and last in its tag.
+const SLOT_LOW_SHIFT: u32 = 52;
+const SLOT_HIGH_SHIFT: u32 = 9;
+const SLOT_HIGH_MASK: u64 = 0x3f << SLOT_HIGH_SHIFT;
+
 const STATE_MASK: u64 = 0b111 << 60;
 const GHOST: u64 = 1 << 60;
 const TENTATIVE: u64 = 2 << 60;
@@ -58,6 +63,21 @@ impl Hash {
     pub(super) fn position(self) -> u32 {
         let even = self.0 >> 28;
         ((2 * even + ((even * even) >> 32)) / 3) as u32
+    }
+
+    #[inline]
+    pub fn with_slot(self, slot: u16) -> Self {
+        let (low, high) = (u64::from(slot & 0xff), u64::from(slot >> 8));
+        Self(
+            self.0 & !(0xff << SLOT_LOW_SHIFT | SLOT_HIGH_MASK)
+                | low << SLOT_LOW_SHIFT
+                | high << SLOT_HIGH_SHIFT,
+        )
+    }
+
+    #[inline]
+    pub fn slot(self) -> u16 {
+        (self.0 >> SLOT_LOW_SHIFT | (self.0 & SLOT_HIGH_MASK) >> SLOT_HIGH_SHIFT << 8) as u16
     }
 
     /// Bits that owe little to the position, for choices within a table.
@@ -118,6 +138,12 @@ impl Slot {
     #[inline]
     pub fn has_tag(self, hash: Hash) -> bool {
         (self.0 ^ hash.0) & TAG_MASK == 0
+    }
+
+    /// False if its key is of another hash slot than this one.
+    #[inline]
+    pub(super) fn may_share_slot(self, hash: Hash) -> bool {
+        (self.0 ^ hash.0) & SLOT_HIGH_MASK == 0
     }
 
     #[inline]

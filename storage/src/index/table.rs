@@ -232,6 +232,13 @@ impl Table {
         }
     }
 
+    /// Becomes a frozen table without the slots that are not `kept`, while this one is not yet shared.
+    pub(super) fn mirror(&self, frozen: &Self, kept: impl Fn(Slot) -> bool) {
+        for (cell, slot) in self.cells().zip(frozen.slots()) {
+            cell.store(if kept(slot) { slot.0 & !FROZEN } else { Slot::VACANT.0 }, Relaxed);
+        }
+    }
+
     /// Copies in a slot of a frozen table, while this one is not yet shared.
     pub(super) fn adopt(&self, hash: Hash, slot: Slot) -> bool {
         self.free_slot(hash).map(|(cell, _)| cell.store(slot.0 & !FROZEN, Relaxed)).is_some()

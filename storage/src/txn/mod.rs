@@ -158,6 +158,10 @@ impl<'a> Txn<'a> {
         probe.key(&self.view, db)
     }
 
+    pub(crate) fn view(&self) -> &View<'a> {
+        &self.view
+    }
+
     /// The database that a key is in.
     pub fn db_of(&self, key: Key) -> Db {
         self.view.db_of(key)
