@@ -11,6 +11,8 @@ pub enum ParkReason {
     RateLimit,
     /// CLIENT PAUSE or a change of role holds it back, until the timer says or the pause ends.
     Pause,
+    /// Its hash slot is changing hands, or its key is being sent to another node. The timer has it try again.
+    Slot,
     /// It is in a blocking command, until the answer is in its inbox.
     Blocked,
     /// Another thread does a job for it, until that gives its answer.

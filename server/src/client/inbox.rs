@@ -21,6 +21,8 @@ struct Post {
     unblocks: bool,
     /// Messages that must not overtake an answer which is being worked out.
     held: Option<Output>,
+    /// Shard channels that it no longer hears, since their slots have gone to another node.
+    moved_channels: Vec<Box<[u8]>>,
 }
 
 /// Receivers share a message of this size or more, and copy a smaller one.
@@ -92,6 +94,11 @@ impl Inbox {
         })
     }
 
+    #[cfg(feature = "cluster")]
+    pub fn add_moved_channel(&self, name: &[u8]) -> bool {
+        self.add(|post| post.moved_channels.push(name.into()))
+    }
+
     /// Keeps new messages back until they are released.
     pub fn hold(&self) {
         lock(&self.post).held = Some(Output::default());
@@ -108,9 +115,9 @@ impl Inbox {
         !self.has_post.swap(true, Relaxed)
     }
 
-    /// Moves the post to the output. Returns whether it ends a blocked command.
-    #[cold]
-    pub(super) fn take(&self, output: &mut Output) -> bool {
+    /// Moves the post to the output. Returns whether it ends a blocked command, and the channels that
+    /// have moved.
+    pub(super) fn take(&self, output: &mut Output) -> (bool, Vec<Box<[u8]>>) {
         let mut post = {
             let mut post = lock(&self.post);
             self.has_post.store(false, Relaxed);
@@ -118,6 +125,6 @@ impl Inbox {
             std::mem::replace(&mut *post, Post { held, ..Post::default() })
         };
         output.append(&mut post.output);
-        post.unblocks
+        (post.unblocks, post.moved_channels)
     }
 }

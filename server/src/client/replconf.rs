@@ -1,5 +1,7 @@
 //! What a client has said of itself with REPLCONF.
 
+use std::ops::RangeInclusive;
+
 #[derive(Clone, Default)]
 pub struct Replconf {
     pub host: Option<String>,
@@ -9,6 +11,8 @@ pub struct Replconf {
     /// It takes a new id with a partial resync.
     pub takes_id: bool,
     pub wants_snapshot_only: bool,
+    /// It is another primary of a cluster, which imports the hash slots in these ranges.
+    pub slots: Option<Vec<RangeInclusive<u16>>>,
     /// It has sent SYNC, so it knows no offsets and acknowledges nothing.
     pub is_old: bool,
 }

@@ -11,6 +11,7 @@ use super::disk::DiskWait;
 use super::job::{Answer, JobSlot};
 use super::queue::Queue;
 use super::replconf::Replconf;
+use super::routing::Routing;
 use super::subscriptions::Subscriptions;
 use super::topic::Topic;
 use super::tracking::Tracking;
@@ -19,7 +20,7 @@ use super::watched::Watched;
 use crate::base::park::ParkReason;
 use crate::base::sync::lock;
 use crate::wire::commands::Entry;
-use crate::wire::protocol::{Error, Output};
+use crate::wire::protocol::{Error, Output, Reply};
 
 /// What CLIENT REPLY has asked for.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -77,6 +78,7 @@ pub struct Client {
     pub blocked: Option<Box<Blocked>>,
     pub subscriptions: Subscriptions,
     pub tracking: Option<Box<Tracking>>,
+    pub routing: Routing,
     pub replconf: Option<Box<Replconf>>,
     /// It has asked for the stream.
     pub is_replica: bool,
@@ -103,6 +105,7 @@ impl Client {
             blocked: None,
             subscriptions: Subscriptions::default(),
             tracking: None,
+            routing: Routing::default(),
             replconf: None,
             is_replica: false,
             handle,
@@ -137,8 +140,25 @@ impl Client {
     /// Moves the post from its inbox to the output.
     #[inline]
     pub fn collect_post(&mut self, output: &mut Output) {
-        if self.handle.inbox.has_post() && self.handle.inbox.take(output) {
-            self.blocked = None;
+        if self.handle.inbox.has_post() {
+            self.take_post(output);
+        }
+    }
+
+    #[cold]
+    fn take_post(&mut self, output: &mut Output) {
+        let (unblocks, moved_channels) = self.handle.inbox.take(output);
+        self.blocked.take_if(|_| unblocks);
+        for name in moved_channels {
+            if self.subscriptions.remove(Topic::Shard, &name) {
+                let (reply, left) = (
+                    &mut Reply::new(output, self.resp3, usize::MAX),
+                    self.subscriptions.count(Topic::Shard),
+                );
+                let written = reply.push(3).and(reply.bulk("sunsubscribe")).and(reply.bulk(name));
+                written.and(reply.integer(left)).expect("there is no limit");
+                self.publish();
+            }
         }
     }
 

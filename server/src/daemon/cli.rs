@@ -31,6 +31,9 @@ fn run() -> Result<(), Box<dyn Error>> {
         let report = check(env::args_os().skip(1))?;
         return Ok(io::stdout().write_all(report.as_bytes())?);
     }
+    if env::args_os().nth(1).is_some_and(|word| word == "cluster") {
+        return Ok(features::cluster::run_tool(env::args_os().skip(1))?);
+    }
     let startup = config::load(env::args_os(), env::vars_os())?;
     let report = match startup.action {
         Action::Serve => return serve(startup),

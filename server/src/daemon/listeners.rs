@@ -24,6 +24,8 @@ pub struct Listeners {
     /// For each worker. Without `reuseport`, the first has them all.
     pub clients: Vec<Vec<(Socket, ListenerKind)>>,
     pub admin: Vec<Socket>,
+    /// For the other nodes of a cluster.
+    pub bus: Vec<Socket>,
     pub socket_file: Option<SocketFile>,
 }
 
@@ -65,6 +67,8 @@ impl Listeners {
         }
         let admin =
             bind_each(&settings.admin_bind, settings.admin_port, ADMIN_BACKLOG, "admin-port")?;
+        let bus_port = settings.bus_port().filter(|_| settings.is_clustered()).unwrap_or(0);
+        let bus = bind_each(&settings.bind, bus_port, backlog, "cluster-port")?;
         let mut socket_file = None;
         if let Some(path) = &settings.unixsocket {
             let (socket, file) = listen_unix(path, settings).map_err(|error| {
@@ -79,6 +83,7 @@ impl Listeners {
         Ok(Self {
             clients,
             admin: admin.into_iter().map(|(_, socket)| socket).collect(),
+            bus: bus.into_iter().map(|(_, socket)| socket).collect(),
             socket_file,
         })
     }

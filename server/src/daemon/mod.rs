@@ -27,6 +27,7 @@ use self::supervisor::Supervisor;
 use crate::base::descriptors;
 use crate::client::Mailbox;
 use crate::execution::Protocol;
+use crate::features::cluster;
 use crate::features::persistence::PersistenceThread;
 use crate::features::replication::{ReplicationManager, full_sync};
 use crate::services::Services;
@@ -72,10 +73,11 @@ impl Daemon {
         let (services, sessions) = Services::new(settings, config_file)?;
         let (settings, services) = (services.settings.get(), Arc::new(services));
         let locks = FileLocks(Arc::clone(&services.persistence));
-        let Listeners { clients, admin, socket_file } = Listeners::bind(&settings, protocols)?;
+        let Listeners { clients, admin, bus, socket_file } = Listeners::bind(&settings, protocols)?;
         admin::spawn(&services, admin)?;
         services.jobs.start(&services)?;
         ReplicationManager::start(&services)?;
+        cluster::start(&services, bus)?;
 
         let (persistence_thread, loading) =
             PersistenceThread::start(&services, sessions, full_sync::send)?;

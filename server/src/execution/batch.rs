@@ -47,7 +47,8 @@ pub(super) fn run(
         let (mut outside, mut parked) = (None, None);
         for (request, lookup) in calls.by_ref() {
             let probe = prefetcher.advance(ran, client.db, &mut access);
-            if checks.are_off()
+            let left = checks.for_request((lookup, request), probe, context);
+            if left.are_off()
                 && let Some((probe, entry)) = probe.zip(lookup.entry())
                 && fast_path::run(
                     entry,
@@ -65,9 +66,16 @@ pub(super) fn run(
                     false => continue,
                 }
             }
-            let dispatch =
-                Dispatch { lookup, request, checks, is_retry: is_retry && ran == 0, write_error };
-            if lookup.entry().is_some_and(|entry| entry.needs_session && !client.queues(entry)) {
+            let dispatch = Dispatch {
+                lookup,
+                request,
+                checks: left,
+                is_retry: is_retry && ran == 0,
+                write_error,
+            };
+            if lookup.entry().is_some_and(|entry| entry.needs_session && !client.queues(entry))
+                || left.may_lock_keys(context)
+            {
                 outside = Some(dispatch);
                 break;
             }

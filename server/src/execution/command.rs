@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use super::call::Call;
 use super::compound::Compound;
+use crate::client::Queue;
 use crate::wire::commands::{
     Category, Entry, Flag, Group, KeySpec, KeyUse, Module, Spec, StandsFor, Table, Tip,
 };
@@ -17,11 +18,15 @@ pub enum Handler {
     Compound(fn(&mut Compound) -> Result),
 }
 
+/// Runs a queue that holds only commands which have it, as one step that may park like any command.
+pub type Together = fn(&mut Compound, &Queue) -> Result;
+
 /// [`Spec`] says what each of its properties means.
 #[derive(Clone, Copy)]
 pub struct Command {
     pub spec: Spec,
     handler: Option<Handler>,
+    together: Option<Together>,
     pub subcommands: &'static [Command],
 }
 
@@ -72,13 +77,14 @@ impl Family {
 
 /// By the ids of their commands.
 static HANDLERS: OnceLock<Vec<Option<Handler>>> = OnceLock::new();
+static TOGETHER: OnceLock<Vec<Option<Together>>> = OnceLock::new();
 
 /// Makes these the commands and the types of the process. Only the first call counts.
 pub fn register(families: &[Family]) {
     HANDLERS.get_or_init(|| {
         let left_out = families.iter().filter_map(|family| family.left_out);
         types::register(families.iter().filter_map(|family| family.value_type), left_out);
-        let (mut table, mut handlers) = (Table::new(), Vec::new());
+        let (mut table, mut handlers, mut together) = (Table::new(), Vec::new(), Vec::new());
         for family in families {
             for command in family.commands {
                 let subcommands =
@@ -86,10 +92,12 @@ pub fn register(families: &[Family]) {
                 for (row, parent) in iter::once((command, None)).chain(subcommands) {
                     table.add(row.spec, family.group, parent);
                     handlers.push(row.handler);
+                    together.push(row.together);
                 }
             }
         }
         table.install();
+        TOGETHER.get_or_init(|| together);
         handlers
     });
 }
@@ -99,10 +107,16 @@ pub(super) fn handler_of(entry: &Entry) -> Option<Handler> {
     *HANDLERS.get()?.get(entry.id.index())?
 }
 
+/// The way to run a whole queue, if all its commands have one.
+pub fn together(queue: &Queue) -> Option<Together> {
+    let mut all = queue.iter().map(|(entry, _)| *TOGETHER.get()?.get(entry.id.index())?);
+    all.next()?.filter(|_| all.all(|together| together.is_some()))
+}
+
 impl Command {
     pub const fn new(name: &'static str, arity: i32, handler: fn(&mut Call) -> Result) -> Self {
         let spec = Spec { arity, has_handler: true, ..Spec::named(name) };
-        Self { spec, handler: Some(Handler::Plain(handler)), subcommands: &[] }
+        Self { spec, handler: Some(Handler::Plain(handler)), together: None, subcommands: &[] }
     }
 
     /// A command that runs others, or needs a transaction of its own.
@@ -112,13 +126,14 @@ impl Command {
         handler: fn(&mut Compound) -> Result,
     ) -> Self {
         let spec = Spec { arity, has_handler: true, is_compound: true, ..Spec::named(name) };
-        Self { spec, handler: Some(Handler::Compound(handler)), subcommands: &[] }
+        Self { spec, handler: Some(Handler::Compound(handler)), together: None, subcommands: &[] }
             .has_undeclared_keys()
     }
 
     /// A command that is nothing without a subcommand.
     pub const fn container(name: &'static str, subcommands: &'static [Command]) -> Self {
-        Self { spec: Spec::named(name), handler: None, subcommands: &[] }.subcommands(subcommands)
+        Self { spec: Spec::named(name), handler: None, together: None, subcommands: &[] }
+            .subcommands(subcommands)
     }
 
     pub const fn doc(mut self, syntax: &'static str, summary: &'static str) -> Self {
@@ -154,6 +169,11 @@ impl Command {
     pub const fn stands_for(mut self, names: StandsFor) -> Self {
         self.spec.stands_for = Some(names);
         self
+    }
+
+    #[cfg(feature = "cluster")]
+    pub const fn together(self, run: Together) -> Self {
+        Self { together: Some(run), ..self }
     }
 
     pub const fn event(mut self, event: &'static str) -> Self {

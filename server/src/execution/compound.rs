@@ -2,11 +2,12 @@
 
 use gyre_storage::{Intent, Plan, Session, Txn};
 
+use super::admit::route;
 use super::context::{Context, Coroutine};
 use crate::base::clock;
 use crate::client::Client;
 use crate::wire::commands::{Args, Entry};
-use crate::wire::protocol::{Reply, Result};
+use crate::wire::protocol::{Reply, Request, Result};
 
 /// Unlike a [`Call`](super::Call), it runs once, and outside the keyspace.
 pub struct Compound<'a> {
@@ -30,6 +31,19 @@ impl Compound<'_> {
         let result = body(self);
         self.context.end_transaction(self.session);
         result
+    }
+
+    /// Goes before the admission of a script's command, which may name a key that has gone to another node.
+    pub fn look_for_moving_keys(&mut self, entry: &'static Entry, request: Request) {
+        let Self { client, context, session, .. } = self;
+        if context.settings.cluster_enabled {
+            client.routing.presence = None;
+            if entry.fits(&request)
+                && route::lock_moving_keys((entry, request), client, context, session)
+            {
+                context.end_transaction(session);
+            }
+        }
     }
 
     /// Adds effects that are not on keys to the open transaction, for the journal.

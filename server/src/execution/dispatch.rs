@@ -2,7 +2,7 @@
 
 use gyre_storage::{Access, Probe, Session};
 
-use super::admit::{Checks, Origin, Verdict, admit};
+use super::admit::{Checks, Origin, Verdict, admit, route};
 use super::context::Context;
 use super::transaction::{abort_transaction, enqueue};
 use super::{blocking, disk, fast_path, handler, unknown};
@@ -81,7 +81,14 @@ impl Dispatch<'_> {
         output: &mut Output,
     ) -> Outcome {
         let request = *self.request;
-        self.respond(client, context, output, |entry, client, output| {
+        let entry = self
+            .lookup
+            .entry()
+            .filter(|it| self.checks.may_lock_keys(context) && it.fits(&request));
+        let has_locked = entry.is_some_and(|entry| {
+            route::lock_moving_keys((entry, request), client, context, session)
+        });
+        let outcome = self.respond(client, context, output, |entry, client, output| {
             let may_wait = context.settings.disk_path.is_some() || session.is_behind();
             if may_wait && disk::must_wait(entry, request, client, context, session) {
                 return Err(Error::Park(ParkReason::Disk));
@@ -91,7 +98,12 @@ impl Dispatch<'_> {
                 true => blocking::run(entry, request, client, context, session, reply),
                 false => handler::run(entry, request, client, context, session, reply).map(drop),
             }
-        })
+        });
+        client.routing.presence = None;
+        if has_locked {
+            context.end_transaction(session);
+        }
+        outcome
     }
 
     #[inline(always)]
@@ -122,7 +134,7 @@ impl Dispatch<'_> {
             (self.write_error)(&context.count_error(error), *self.request, client, output);
         }
         if !self.checks.are_off() || client.reply_mode != ReplyMode::On {
-            use_up_exceptions(self.lookup, client, output, start);
+            use_up_exceptions(self, client, context, output, start);
         }
         outcome
     }
@@ -148,6 +160,11 @@ impl Dispatch<'_> {
                 enqueue(entry, request, client, context, &mut reply).map(|()| None)
             }
             Err(error) if error.is_park() => Err(error),
+            // As in Redis, a client is told where to go as for any other command.
+            Err(error) if entry.full_name == "exec" && error.is_about_slots() => {
+                context.services.end_transaction(client);
+                Err(error)
+            }
             Err(error) if entry.full_name == "exec" => {
                 Err(abort_transaction(client, context, error))
             }
@@ -160,9 +177,18 @@ fn doom_queue(client: &mut Client) {
     client.queue.iter_mut().for_each(|queue| queue.refused = true);
 }
 
-/// CLIENT CACHING and CLIENT REPLY are about the command after them.
+/// ASKING, CLIENT CACHING and CLIENT REPLY are about the command after them.
 #[inline(never)]
-fn use_up_exceptions(lookup: Lookup, client: &mut Client, output: &mut Output, start: usize) {
+fn use_up_exceptions(
+    Dispatch { lookup, request, .. }: Dispatch,
+    client: &mut Client,
+    context: &Context,
+    output: &mut Output,
+    start: usize,
+) {
+    if let Some(entry) = lookup.entry().filter(|_| context.settings.cluster_enabled) {
+        route::finish(entry, *request, output.len() - start, client, context);
+    }
     if let Some((tracking, entry)) = client.tracking.as_deref_mut().zip(lookup.entry()) {
         // It lasts for a whole transaction, and outlasts other CLIENT commands.
         tracking.excepted &= client.queue.is_some() || entry.full_name.starts_with("client|");

@@ -31,7 +31,7 @@ mod wait;
 
 pub use self::admit::Origin;
 pub use self::call::Call;
-pub use self::command::{Command, Family, register};
+pub use self::command::{Command, Family, register, together};
 pub use self::compound::Compound;
 pub use self::context::{Context, Coroutine, Suspend};
 pub use self::front_end::{

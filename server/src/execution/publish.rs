@@ -1,4 +1,4 @@
-//! Publishing messages, to subscribers and to the replicas.
+//! Publishing messages, to subscribers and to the replicas or the other nodes.
 
 use super::context::Context;
 use super::state::MOST_DEFERRED;
@@ -28,7 +28,7 @@ impl Context<'_> {
 
     /// In a transaction it waits for [`relay_deferred_messages`](Self::relay_deferred_messages).
     pub fn relay(&self, topic: Topic, channel: &[u8], payload: &[u8]) {
-        if !self.services.journal.goes_to(Reader::Replicas) {
+        if !self.settings.cluster_enabled && !self.services.journal.goes_to(Reader::Replicas) {
             return;
         }
         let name = if topic == Topic::Shard { "SPUBLISH" } else { "PUBLISH" };
@@ -40,8 +40,10 @@ impl Context<'_> {
 
     pub(super) fn relay_deferred_messages(&self) {
         let commands = self.state.to_relay.take();
-        if !commands.is_empty() {
-            self.services.replication.backlog.add_messages(&commands);
+        match self.settings.cluster_enabled {
+            _ if commands.is_empty() => {}
+            true => self.services.slot_map.relay(commands),
+            false => self.services.replication.backlog.add_messages(&commands),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! The features layer: commands, value types, front ends, scripting, persistence and replication.
 
+#[cfg_attr(not(feature = "cluster"), path = "no_cluster.rs")]
+pub mod cluster;
 pub mod commands;
 mod help;
 pub mod memcache;
@@ -57,6 +59,7 @@ const FAMILIES: &[Family] = &[
     commands::introspection::FAMILY,
     commands::introspection::modules::FAMILY,
     replication::commands::WAITS,
-    commands::cluster::FAMILY,
+    cluster::FAMILY,
+    cluster::SENTINEL,
     memcache::FAMILY,
 ];

@@ -2,6 +2,8 @@
 //! breaks one of its promises. None opens a socket, or a file outside a temporary folder.
 
 mod aof;
+#[cfg(feature = "cluster")]
+mod cluster;
 #[cfg(test)]
 mod commits_test;
 mod conf;
@@ -16,6 +18,8 @@ pub(crate) mod rig;
 mod samples;
 
 pub use self::aof::AOF;
+#[cfg(feature = "cluster")]
+pub use self::cluster::CLUSTER;
 pub use self::conf::REDIS_CONF;
 pub use self::lua::LUA_CODECS;
 pub use self::memcache::{MEMCACHE_BINARY, MEMCACHE_META, MEMCACHE_TEXT};
@@ -75,6 +79,8 @@ mod tests {
         )*};
     }
 
+    #[cfg(feature = "cluster")]
+    tests!(cluster: CLUSTER);
     tests!(
         aof: AOF,
         lua_codecs: LUA_CODECS,

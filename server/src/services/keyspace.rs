@@ -82,6 +82,7 @@ fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
         .for_each(|disk| disk.encrypted = settings.encryption_key_file.is_some());
     options.numa_node = settings.numa_node;
     options.owns_process = true;
+    options.hash_slots = settings.cluster_enabled;
     options.pages = match settings.hugepages {
         HugePages::Transparent => gyre_storage::Pages::Transparent,
         HugePages::Off => gyre_storage::Pages::Small,

@@ -20,6 +20,7 @@ pub mod push;
 pub mod replication;
 pub mod scripts;
 pub mod settings;
+pub mod slot_map;
 pub mod stats;
 pub mod tls;
 pub mod tracking;
@@ -49,6 +50,7 @@ use self::pubsub::PubSub;
 use self::replication::Replication;
 use self::scripts::OverdueSlot;
 use self::settings::SettingsStore;
+use self::slot_map::SlotMap;
 use self::stats::Totals;
 use self::tls::Tls;
 use self::tracking::Trackers;
@@ -75,6 +77,7 @@ pub struct Services {
     pub journal: Arc<Journal>,
     pub persistence: Arc<Persistence>,
     pub replication: Arc<Replication>,
+    pub slot_map: Arc<SlotMap>,
     pub overdue_script: OverdueSlot,
     pub delayed_flush: DelayedFlush,
     pub watches: Watches,
@@ -111,6 +114,7 @@ impl Services {
             tls: Mutex::new(Tls::load(&settings).map_err(io::Error::other)?),
             jobs: Jobs::new(),
             journal: Arc::new(Journal::new(&persistence.aof, &replication.backlog)),
+            slot_map: Arc::new(SlotMap::new(&settings)),
             overdue_script: OverdueSlot::default(),
             delayed_flush: DelayedFlush::default(),
             watches: Watches::new(keyspace.clone()),

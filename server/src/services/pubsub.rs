@@ -79,6 +79,18 @@ impl PubSub {
         }
     }
 
+    /// Ends all subscriptions to the shard channels that have `moved`, and tells their clients.
+    #[cfg(feature = "cluster")]
+    pub fn end_shard_channels(&self, moved: impl Fn(&[u8]) -> bool) {
+        for (name, audience) in
+            lock(&self.0)[Topic::Shard as usize].extract_if(|name, _| moved(name))
+        {
+            audience
+                .values()
+                .for_each(|it| _ = it.inbox.add_moved_channel(&name).then(|| it.wake()));
+        }
+    }
+
     pub fn receiver_count(&self, topic: Topic, channel: &[u8]) -> usize {
         self.audiences(topic, channel, |_, _| {})
     }

@@ -45,11 +45,14 @@ pub trait Condition: Send + Sync {
 }
 
 /// How a wait ends unserved.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub enum Ending {
     Timeout,
     Unblocked,
     Demoted,
+    /// This node of a cluster no longer serves its keys.
+    #[cfg(feature = "cluster")]
+    Redirected(Error),
     Closed,
 }
 
@@ -177,7 +180,7 @@ impl Waiters {
         let mut state = lock(&self.state);
         let Some(waiting) = state.by_client.get_mut(&waiter.handle.id) else { return };
         waiting.in_turn = false;
-        if let Some(answer) = answer.or_else(|| Some(waiting.ending?.answer(waiter))) {
+        if let Some(answer) = answer.or_else(|| Some(waiting.ending.as_ref()?.answer(waiter))) {
             self.dismiss(&mut state, waiter.handle.id, answer);
         }
     }
@@ -198,7 +201,7 @@ impl Waiters {
         let waiting = state.by_client.get_mut(&client);
         let waiting = waiting.filter(|it| ticket.is_none_or(|ticket| ticket == it.ticket))?;
         let entry = waiting.waiter.entry;
-        waiting.ending = Some(ending);
+        waiting.ending = Some(ending.clone());
         if !waiting.in_turn {
             let answer = ending.answer(&waiting.waiter);
             self.dismiss(&mut state, client, answer);
@@ -224,6 +227,21 @@ impl Waiters {
         drop(state);
         for client in clients {
             self.end(client.id, Ending::Demoted).inspect(|_| _ = client.kill());
+        }
+    }
+
+    /// Ends each wait for which there is an error.
+    #[cfg(feature = "cluster")]
+    pub fn redirect(&self, error_for: impl Fn(&Waiter) -> Option<Error>) {
+        let all = lock(&self.state)
+            .by_client
+            .values()
+            .map(|it| (Arc::clone(&it.waiter), it.ticket))
+            .collect::<Vec<_>>();
+        for (waiter, ticket) in all {
+            if let Some(error) = error_for(&waiter) {
+                self.end_ticket(waiter.handle.id, Some(ticket), Ending::Redirected(error));
+            }
         }
     }
 
@@ -259,7 +277,7 @@ impl Waiters {
 impl Ending {
     pub const UNBLOCKED: Error = Error::fixed("UNBLOCKED client unblocked via CLIENT UNBLOCK");
 
-    fn answer(self, waiter: &Waiter) -> Output {
+    fn answer(&self, waiter: &Waiter) -> Output {
         let mut output = Output::default();
         let mut reply = Reply::new(&mut output, waiter.resp3, 0);
         match self {
@@ -271,6 +289,8 @@ impl Ending {
             Self::Demoted => reply.error(&Error::fixed(
                 "UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)",
             )),
+            #[cfg(feature = "cluster")]
+            Self::Redirected(error) => reply.error(error),
             Self::Closed => {}
         }
         output

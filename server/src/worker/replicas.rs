@@ -26,7 +26,7 @@ pub(super) struct Replicas {
 
 impl Worker<'_> {
     pub(super) fn adopt_replicas(&mut self) {
-        self.replicas.list = self.services.replication.replicas();
+        self.replicas.list = self.services.replication.readers();
         self.replicas.list.retain(|replica| replica.handle.worker == self.id);
         self.handle.has_replicas.store(!self.replicas.list.is_empty(), Relaxed);
     }
@@ -95,7 +95,7 @@ impl Worker<'_> {
         let (clients, replication) = (&self.services.clients, &self.services.replication);
         (stage == Stage::Loading && replica.replconf.wants_snapshot_only)
             || (self.services.lifecycle.phase() >= Phase::Draining
-                && clients.connected() <= replication.replicas().len()
+                && clients.connected() <= replication.readers().len()
                 && (stage != Stage::Online || replica.owed(&replication.backlog) == 0))
     }
 

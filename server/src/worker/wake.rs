@@ -15,7 +15,7 @@ use crate::execution::{Context, Status, Stream};
 use crate::services::pause::Pause;
 use crate::services::waiters::Ending;
 
-/// How soon a write tries again while a file is behind.
+/// How soon a write tries again while a file is behind, or its slot changes hands.
 const RETRY_FOR_ROOM: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
@@ -55,6 +55,7 @@ impl Waking {
                 ParkReason::Disk if !client.disk.as_ref()?.is_reading() => {
                     Some(now + RETRY_FOR_ROOM)
                 }
+                ParkReason::Slot => Some(now + RETRY_FOR_ROOM),
                 ParkReason::Pause => {
                     let eases_at = pause.eases_at(now).unwrap_or(now);
                     self.pause_eases_at =

@@ -102,13 +102,13 @@ fn includes_apply_in_place_and_in_order() {
 
 #[test]
 fn one_notice_lists_what_has_no_meaning() {
-    let content = "hz 10\nhz 20\nreplicaof NO ONE\ncluster-enabled no\ndatabases 4\nbio_cpulist 1\n\
+    let content = "hz 10\nhz 20\nreplicaof NO ONE\nimport-mode no\ndatabases 4\nbio_cpulist 1\n\
                    rename-command DEBUG \"\"\nmasterauth hunter2";
-    let flags = "--rdbcompression yes --cluster-config-file nodes.conf --daemonize yes";
+    let flags = "--rdbcompression yes --cluster-ping-interval 1 --daemonize yes";
     assert_eq!(
         gyre(flags).conf(content).finish(0).1,
-        "gyre: warning: these directives have no meaning here: bio-cpulist, cluster-config-file, \
-         cluster-enabled, daemonize (Gyre always stays in the foreground), databases, hz, \
+        "gyre: warning: these directives have no meaning here: bio-cpulist, cluster-ping-interval, \
+         daemonize (Gyre always stays in the foreground), databases, hz, import-mode, \
          rdbcompression, rename-command\n"
     );
 }
@@ -118,7 +118,7 @@ fn a_wrong_line_or_a_guard_stops_the_start() {
     for (line, message) in [
         ("replicaof 127.0.0.1", r#"replicaof cannot be "127.0.0.1"; allowed: a host and a port"#),
         ("slave-read-only no", r#"replica-read-only cannot be "no"; allowed: yes"#),
-        ("cluster-enabled yes", "cluster-enabled cannot be honoured"),
+        ("import-mode yes", "import-mode cannot be honoured"),
         ("loadmodule a.so", "loadmodule cannot be honoured"),
         ("rename-command FLUSHALL \"\"", "rename-command cannot be honoured"),
         ("databases 17", r#"databases cannot be "17"; allowed: only 16"#),
@@ -135,8 +135,7 @@ fn a_wrong_line_or_a_guard_stops_the_start() {
         let run = gyre("").conf(format!("# first\ntimeout 1\n{line}\n"));
         run.fails_with(&format!("redis.conf, line 3: {message}"));
     }
-    gyre("--cluster-enabled yes")
-        .fails_with("--cluster-enabled: cluster-enabled cannot be honoured");
+    gyre("--import-mode yes").fails_with("--import-mode: import-mode cannot be honoured");
 }
 
 #[test]

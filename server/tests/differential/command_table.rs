@@ -3,9 +3,29 @@
 use crate::redis::Redis;
 use crate::support::{Client, Gyre, Value};
 
-/// Valkey's, or Gyre's own.
-const NOT_IN_REDIS: [&str; 5] =
-    ["script|show", "topkeys", "topkeys|help", "topkeys|hot", "topkeys|large"];
+/// Valkey's, Sentinel's, or Gyre's own.
+const NOT_IN_REDIS: [&str; 20] = [
+    "cluster|cancelslotmigrations",
+    "cluster|getslotmigrations",
+    "cluster|migrateslots",
+    "cluster|recover",
+    "script|show",
+    "sentinel",
+    "sentinel|ckquorum",
+    "sentinel|failover",
+    "sentinel|get-master-addr-by-name",
+    "sentinel|help",
+    "sentinel|master",
+    "sentinel|masters",
+    "sentinel|myid",
+    "sentinel|replicas",
+    "sentinel|sentinels",
+    "sentinel|slaves",
+    "topkeys",
+    "topkeys|help",
+    "topkeys|hot",
+    "topkeys|large",
+];
 
 const KEY_SPECS: usize = 8;
 const SUBCOMMANDS: usize = 9;

@@ -12,7 +12,11 @@ pub fn everything(client: &mut Client) -> Contents {
     let mut all =
         Contents::from([("libraries".into(), sorted(client.call("FUNCTION LIST WITHCODE")))]);
     for db in (0..16).rev() {
-        assert_eq!(client.call(format!("SELECT {db}")), "OK");
+        let selected = client.call(format!("SELECT {db}"));
+        if selected.error().is_some_and(|error| error.ends_with("in cluster mode")) {
+            continue;
+        }
+        assert_eq!(selected, "OK");
         for key in client.call("KEYS *").items().iter().map(Value::bytes) {
             all.insert(format!("{db} {}", key.escape_ascii()), describe(client, key));
         }

@@ -6,6 +6,7 @@
 
 mod certificates;
 mod client;
+pub mod cluster;
 pub mod contents;
 pub mod data;
 mod gyre;

@@ -8,6 +8,8 @@ mod support;
 
 mod access;
 mod bloom;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod keys;
 mod memory;
 mod rows;

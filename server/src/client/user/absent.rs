@@ -1,5 +1,5 @@
-//! The names that Redis 8.8 has and Gyre lacks, and those of Redis's bundled modules, which a build may
-//! lack. Rules may use them, so that an ACL file written for Redis loads as it is.
+//! The names that Redis 8.8 has and Gyre lacks, and those of Redis's bundled modules and of its
+//! cluster, which a build may lack. Rules may use them, so that an ACL file written for Redis loads as it is.
 
 const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries topk";
 
@@ -7,7 +7,7 @@ const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries 
 const COMMANDS: &[(&str, &str)] = &[
     (
         "",
-        "asking debug hotkeys increx pfdebug pfselftest restore-asking trimslots xcfgset \
+        "asking debug hotkeys increx pfdebug pfselftest trimslots xcfgset \
          xidmprecord",
     ),
     (
@@ -79,7 +79,10 @@ mod tests {
 
     #[test]
     fn none_of_them_is_in_every_build() {
-        for entry in table().native_entries().filter(|entry| entry.module.is_none()) {
+        for entry in table()
+            .native_entries()
+            .filter(|entry| entry.module.is_none() && entry.group != "cluster")
+        {
             assert!(!is_command(entry.full_name.as_bytes()), "{}", entry.full_name);
             assert!(!entry.category_names().any(|name| is_category(name.as_bytes())));
         }

@@ -11,8 +11,10 @@ use gyre_storage::{DbStats, DiskStats, MissRatios};
 
 use super::exposition::{Metric, Number, Reading, Samples};
 use crate::base::clock;
+use crate::base::sync::lock;
 use crate::services::persistence::Task;
 use crate::services::replication::LinkState;
+use crate::services::slot_map::Figures;
 use crate::services::stats::{Event, LATENCY_BOUNDS, PerCommand, Stat, Totals};
 use crate::services::workers::WorkerHandle;
 use crate::wire::commands::table::table;
@@ -178,6 +180,44 @@ pub const METRICS: &[Metric] = catalog! {
     counter gyre_replication_received_syncs_total { kind }
         "The same for this server's own requests to a primary."
         |now, out| by_sync(now, out, [Event::FullSyncsReceived, Event::PartialSyncsReceived, Event::PartialSyncsMissed]);
+
+    // Cluster
+    gauge gyre_cluster_up
+        "1 while this node of a cluster or a failover group can serve. Other servers have no samples of these."
+        |now, out| in_cluster(now, |_| out.one(u64::from(now.services.slot_map.is_up(clock::uptime()))));
+    gauge gyre_cluster_nodes { state }
+        "Members that work, that gossip suspects, and that have failed."
+        |now, out| in_cluster(now, |it| by_names(out, ["ok", "suspect", "failed"], it.nodes));
+    gauge gyre_cluster_slots { owner }
+        "Hash slots of this node, of other primaries that work, of failed ones, and of none."
+        |now, out| in_cluster(now, |it| by_names(out, ["self", "other", "failed", "none"], it.slots));
+    gauge gyre_cluster_voters { state }
+        "Raft's voters that work, and those that have failed or gone."
+        |now, out| in_cluster(now, |it| by_name(out, [("ok", it.working_voters), ("failed", it.voters - it.working_voters)]));
+    gauge gyre_cluster_leader
+        "1 on Raft's leader."
+        |now, out| in_cluster(now, |it| out.one(u64::from(it.is_leader)));
+    gauge gyre_cluster_epoch
+        "The highest epoch of any shard."
+        |now, out| in_cluster(now, |it| out.one(it.epoch));
+    counter gyre_cluster_elections_total
+        "Raft leaders that this node has seen elected."
+        |now, out| in_cluster(now, |it| out.one(it.elections));
+    counter gyre_cluster_failovers_total
+        "Changes of any shard's primary that this node has seen."
+        |now, out| in_cluster(now, |it| out.one(it.failovers));
+    gauge gyre_cluster_migrations
+        "Atomic migrations under way to or from this node."
+        |now, out| in_cluster(now, |it| out.one(it.migrations[0]));
+    counter gyre_cluster_migrations_ended_total { result }
+        "Those that have ended. A cancelled one is an error."
+        |now, out| in_cluster(now, |it| by_names(out, ["ok", "error"], [it.migrations[1], it.migrations[2]]));
+    counter gyre_cluster_bus_bytes_total { direction }
+        "Bytes on the bus, with publications."
+        |now, out| in_cluster(now, |it| by_names(out, ["sent", "received"], it.bus_bytes));
+    counter gyre_cluster_bus_faults_total
+        "Connections of the bus that were closed for a wrong secret, bad bytes or unread output."
+        |now, out| in_cluster(now, |it| out.one(it.bus_faults));
 
     // Connections
     gauge gyre_connections { worker }
@@ -387,4 +427,15 @@ fn start_time(_: &Reading, out: &mut Samples) {
     static START: LazyLock<Duration> =
         LazyLock::new(|| clock::wall().saturating_sub(clock::uptime()));
     out.one(*START);
+}
+
+fn by_names<const N: usize>(out: &mut Samples, names: [&str; N], counts: [u64; N]) {
+    by_name::<N>(out, std::array::from_fn(|nth| (names[nth], counts[nth])));
+}
+
+fn in_cluster(now: &Reading, sample: impl FnOnce(Figures)) {
+    let map = &now.services.slot_map;
+    if map.is_on() {
+        sample(*lock(&map.figures));
+    }
 }

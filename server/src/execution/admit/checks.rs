@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{CLIENT, EXEC, Origin, REPLAY, SCRIPT, Verdict, WOKEN};
+use super::{CLIENT, EXEC, Origin, REPLAY, SCRIPT, Verdict, WOKEN, route};
 use crate::base::park::ParkReason;
 use crate::client::Client;
 use crate::client::user::{Place, Reason};
@@ -74,6 +74,7 @@ checks! {
     when(|it| it.client.login.is_restricted(), CLIENT | EXEC | SCRIPT | WOKEN, acl),
     always(CLIENT | REPLAY, size),
     always(SCRIPT, read_only_script),
+    when(route::is_on, CLIENT | SCRIPT | WOKEN, route::check),
     when(may_refuse_writes, CLIENT | SCRIPT, writes),
     when(|it| !it.client.subscriptions.is_empty(), CLIENT, subscriber),
     when(|it| it.context.services.diagnostics.monitors.any(), CLIENT, monitor),
@@ -85,6 +86,15 @@ checks! {
     when(|it| it.client.tracking.is_some(), CLIENT | EXEC | SCRIPT, track_keys),
     when(|it| it.context.services.diagnostics.monitors.any(), CLIENT | EXEC | SCRIPT | REPLAY, show_to_monitors),
 }
+
+/// The bit of the check of a cluster. No other has its origins.
+pub(super) const ROUTE: u32 = {
+    let mut nth = 0;
+    while CHECKS[nth].origins != CLIENT | SCRIPT | WOKEN {
+        nth += 1;
+    }
+    1 << nth
+};
 
 /// A client's checks that are always on.
 pub(super) const PASSED_BY_ROUTINE: u32 = super::always_on(CLIENT);

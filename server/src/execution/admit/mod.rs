@@ -3,13 +3,18 @@
 //! A new check is a row of [`CHECKS`] and its function.
 
 mod checks;
+pub(super) mod route;
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use gyre_storage::Probe;
 
 pub(super) use self::checks::check_replayable;
 use self::checks::{Admission, CHECKS, Scene};
 use super::context::Context;
 use crate::client::Client;
 use crate::services::stats::{PerCommand, Stat};
-use crate::wire::commands::{Entry, Flag};
+use crate::wire::commands::{Entry, Flag, Lookup};
 use crate::wire::protocol::{Request, Result};
 
 /// Where a command comes from.
@@ -50,6 +55,8 @@ pub struct Checks(u32);
 impl Checks {
     /// No check, but something else keeps the client's commands from simply running.
     const OTHER: u32 = 1 << 31;
+    /// Only the check of a cluster is on, and any key of a slot that is served passes it.
+    const BY_SLOT: u32 = 1 << 30;
 
     /// For a client's batch. The answer holds while it runs only quick commands on keys.
     #[inline(always)]
@@ -61,12 +68,34 @@ impl Checks {
     ) -> Self {
         let scene = Scene { client, context, is_busy };
         let any = checks::fold_active(CLIENT, &scene, other, |any, _, is_on| any | is_on);
-        if any { Self::spell_out(&scene) } else { Self(0) }
+        if any { Self::spell_out(&scene, other) } else { Self(0) }
     }
 
     #[inline(never)]
-    fn spell_out(scene: &Scene) -> Self {
-        Self(Self::of(CLIENT, scene).0 | Self::OTHER)
+    fn spell_out(scene: &Scene, other: bool) -> Self {
+        let Self(mask) = Self::of(CLIENT, scene);
+        let is_by_slot = mask == checks::ROUTE && !other && route::passes_served_keys(scene);
+        Self(mask | if is_by_slot { Self::BY_SLOT } else { Self::OTHER })
+    }
+
+    /// Those that one request of the batch has yet to pass, given the probe of its first key.
+    #[inline(always)]
+    pub(super) fn for_request(
+        self,
+        (lookup, request): (Lookup, &Request),
+        probe: Option<&Probe>,
+        context: &Context,
+    ) -> Self {
+        let has_passed = self.0 & Self::BY_SLOT != 0
+            && probe.is_some_and(|probe| context.services.slot_map.serves(probe.hash_slot()))
+            && lookup.entry().is_some_and(|entry| entry.has_one_key(request.len()));
+        if has_passed { Self(0) } else { self }
+    }
+
+    /// Whether a command may need its keys [locked](route::lock_moving_keys) before it is admitted.
+    #[inline(always)]
+    pub(super) fn may_lock_keys(self, context: &Context) -> bool {
+        self.0 & checks::ROUTE != 0 && context.services.slot_map.has_marks.load(Relaxed)
     }
 
     #[inline(always)]
@@ -106,7 +135,9 @@ pub fn admit(
     let mut mask = match origin {
         // It was let in, and its job has made the change.
         Origin::Client { .. } if client.job.is_some() && entry.flags.has(Flag::Admin) => 0,
-        Origin::Client { checks, .. } => checks.0 & !Checks::OTHER | const { always_on(CLIENT) },
+        Origin::Client { checks, .. } => {
+            checks.0 & !(Checks::OTHER | Checks::BY_SLOT) | const { always_on(CLIENT) }
+        }
         Origin::Exec { .. } => Checks::of(EXEC, &scene).0 | const { always_on(EXEC) },
         Origin::Script { .. } => Checks::of(SCRIPT, &scene).0 | const { always_on(SCRIPT) },
         Origin::Woken => Checks::of(WOKEN, &scene).0 | const { always_on(WOKEN) },

@@ -71,7 +71,15 @@ impl<'a> Call<'a> {
     /// The next argument, as the number of a database.
     pub fn db(&mut self) -> Result<Db> {
         let number = i32::try_from(self.integer()?).map_err(|_| Error::NOT_INT32)?;
-        numbered_db(number)
+        // A cluster has only the first.
+        numbered_db(if self.context.settings.cluster_enabled && number != 0 { -1 } else { number })
+    }
+
+    pub fn refuse_in_cluster(&self, name: &str) -> Result {
+        match self.context.settings.cluster_enabled {
+            true => Err(Error::new(format_args!("{name} is not allowed in cluster mode"))),
+            false => Ok(()),
+        }
     }
 
     /// The next argument, as a value to store.
@@ -123,9 +131,7 @@ impl<'a> Call<'a> {
 
     /// For a subcommand with more arguments than it has use for.
     pub fn subcommand_misused(&self) -> Error {
-        let [command, own_name] = [0, 1].map(|nth| self.args.request.get(nth).unwrap_or_default());
-        let advice = format!("'. Try {} HELP.", String::from_utf8_lossy(command).to_uppercase());
-        Error::quoting("unknown subcommand or wrong number of arguments for '", own_name, &advice)
+        self.args.subcommand_misused()
     }
 
     pub fn wrong_arity(&self) -> Error {

@@ -74,6 +74,9 @@ fn echo(call: &mut Call) -> Result {
 }
 
 fn select(call: &mut Call) -> Result {
+    if { call.args }.integer()? != 0 {
+        call.refuse_in_cluster("SELECT")?;
+    }
     call.client.db = call.db()?;
     call.reply.ok()
 }
@@ -111,7 +114,11 @@ fn greet(Call { reply, client, context, .. }: &mut Call) -> Result {
     reply.field("version")?.bulk(REDIS_VERSION)?;
     reply.field("proto")?.integer(if client.resp3 { 3 } else { 2 })?;
     reply.field("id")?.integer(client.handle.id)?;
-    reply.field("mode")?.bulk("standalone")?;
+    reply.field("mode")?.bulk(if context.settings.cluster_enabled {
+        "cluster"
+    } else {
+        "standalone"
+    })?;
     reply.field("role")?.bulk(if context.services.replication.is_replica() {
         "replica"
     } else {

@@ -1,5 +1,7 @@
 //! Commands on whole databases.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use gyre_storage::Db;
 
 use crate::execution::call::numbered_db;
@@ -57,11 +59,13 @@ fn flush(call: &mut Call, dbs: impl IntoIterator<Item = Db>) -> Result {
         return Err(Error::SYNTAX);
     }
     call.end_of_args()?;
+    call.context.services.slot_map.flushes.fetch_add(1, Relaxed);
     dbs.into_iter().try_for_each(|db| call.txn.flush(db))?;
     call.reply.ok()
 }
 
 fn swapdb(call: &mut Call) -> Result {
+    call.refuse_in_cluster("SWAPDB")?;
     let mut number = |which| {
         let number = call.integer().ok().and_then(|number| i32::try_from(number).ok());
         number.ok_or_else(|| Error::new(format_args!("invalid {which} DB index")))

@@ -120,6 +120,7 @@ fn renamenx(call: &mut Call) -> Result {
 }
 
 fn move_key(call: &mut Call) -> Result {
+    call.refuse_in_cluster("MOVE")?;
     let (from, db) = (call.key()?, call.db()?);
     if db == call.client.db {
         return Err(SAME_KEY);

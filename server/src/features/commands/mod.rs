@@ -2,7 +2,6 @@
 
 pub mod acl;
 pub mod client;
-pub mod cluster;
 pub mod config;
 pub mod connection;
 pub mod databases;

@@ -4,10 +4,11 @@ use crate::client::Topic::{self, Channel, Pattern, Shard};
 use crate::client::{Client, ClientHandle, Nesting, Subscriptions};
 use crate::execution::{Call, Command, Context, Family};
 use crate::features::help::HELP;
+use crate::services::slot_map::LONGEST_PUBLICATION;
 use crate::wire::commands::Flag::{self, Fast, Loading, NoScript, PubSub, Stale};
 use crate::wire::commands::KeyFlag::NotKey;
 use crate::wire::commands::KeySpec;
-use crate::wire::protocol::{Output, Reply, Result};
+use crate::wire::protocol::{Error, Output, Reply, Result};
 
 pub const FAMILY: Family = Family::new("pubsub", &[], COMMANDS).title("Pub/sub");
 
@@ -145,6 +146,10 @@ fn unsubscribe(call: &mut Call, topic: Topic) -> Result {
 
 fn publish(call: &mut Call, topic: Topic) -> Result {
     let (channel, message) = (call.bytes()?, call.bytes()?);
+    if call.context.settings.cluster_enabled && channel.len() + message.len() > LONGEST_PUBLICATION
+    {
+        return Err(Error::new("a message in a cluster may have 64mb at most"));
+    }
     call.context.relay(topic, channel, message);
     call.reply.integer(call.context.publish(topic, channel, message))
 }

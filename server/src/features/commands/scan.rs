@@ -38,7 +38,8 @@ const COMMANDS: &[Command] = &[
 fn keys(call: &mut Call) -> Result {
     let (pattern, db) = (call.bytes()?, call.client.db);
     if !pattern.iter().any(|byte| b"*?[\\".contains(byte)) {
-        let found = call.txn.peek(call.txn.key(db, pattern))?;
+        let is_hidden = call.context.services.slot_map.hides(pattern);
+        let found = if is_hidden { None } else { call.txn.peek(call.txn.key(db, pattern))? };
         return call.reply.bulks(found.iter().map(|item| item.key()));
     }
     call.txn.pause_others()?;
@@ -46,7 +47,7 @@ fn keys(call: &mut Call) -> Result {
     call.txn.scan(db, 0, usize::MAX, |item| {
         names.extend((pattern == b"*" || glob::matches(pattern, item.key())).then_some(item.key()));
     })?;
-    call.reply.bulks(names)
+    reply_visible(call, names)
 }
 
 fn scan(call: &mut Call) -> Result {
@@ -59,12 +60,22 @@ fn scan(call: &mut Call) -> Result {
         }
     })?;
     reply_cursor(call, next)?;
+    reply_visible(call, names)
+}
+
+fn reply_visible(call: &mut Call, mut names: Vec<&[u8]>) -> Result {
+    names.retain(|name| !call.context.services.slot_map.hides(name));
     call.reply.bulks(names)
 }
 
 fn randomkey(call: &mut Call) -> Result {
-    match call.txn.random(call.client.db)? {
-        Some(item) => call.reply.bulk(item.key()),
-        None => call.reply.null(),
+    // Nearly all keys may be hidden, so it gives up in the end, as Redis does.
+    for _ in 0..100 {
+        match call.txn.random(call.client.db)? {
+            Some(item) if call.context.services.slot_map.hides(item.key()) => {}
+            Some(item) => return call.reply.bulk(item.key()),
+            None => break,
+        }
     }
+    call.reply.null()
 }

@@ -6,7 +6,7 @@ use gyre_storage::Plan;
 
 use crate::client::{Nesting, Queue};
 use crate::execution::admit::admit;
-use crate::execution::{Call, Command, Compound, Family, Origin, abort_transaction};
+use crate::execution::{Call, Command, Compound, Family, Origin, abort_transaction, together};
 use crate::wire::commands::Flag::{self, AllowBusy, Fast, Loading, NoScript, SkipSlowlog, Stale};
 use crate::wire::commands::KeyFlag::ReadOnly;
 use crate::wire::commands::{Category, KeySpec};
@@ -60,6 +60,11 @@ fn exec(compound: &mut Compound) -> Result {
     if queue.refused {
         services.end_transaction(compound.client);
         return Err(Error::fixed("EXECABORT Transaction discarded because of previous errors."));
+    }
+    if let Some(run) = together(&queue).filter(|_| compound.client.watched.len() == 0) {
+        let result = run(compound, &queue);
+        compound.client.queue = result.as_ref().is_err_and(Error::is_park).then_some(queue);
+        return result;
     }
     let watched = std::mem::take(&mut compound.client.watched);
     let queued = queue.iter().flat_map(|(entry, request)| entry.keys(request)).map(|key| (db, key));

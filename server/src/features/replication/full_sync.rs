@@ -3,11 +3,12 @@
 //! The walk goes at the pace of the slowest replica. What writes save meanwhile is queued regardless,
 //! up to a replica's output limit, so that no write waits for one, but an edit of a very large value.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
-use gyre_storage::{LargeValue, Pause, SnapshotWriter};
+use gyre_storage::{LargeValue, Pause, SnapshotWriter, hash_slot};
 
 use crate::base::random::random_id;
 use crate::base::sync::lock;
@@ -32,20 +33,38 @@ const VERSION: rdb::Version = 11;
 /// Serves every replica that awaits a snapshot.
 pub fn send(services: &Services, snapshot_writer: &mut SnapshotWriter) {
     let is_waiting = |replica: &Arc<Replica>| replica.state().stage == Stage::AwaitingSnapshot;
-    let replicas: Vec<_> = services.replication.replicas().into_iter().filter(is_waiting).collect();
-    if replicas.is_empty() {
-        return;
+    let mut waiting: Vec<_> =
+        services.replication.readers().into_iter().filter(is_waiting).collect();
+    while let Some(slots) = waiting.first().map(|replica| replica.replconf.slots.clone()) {
+        let sharing: Vec<_> = waiting.extract_if(.., |it| it.replconf.slots == slots).collect();
+        send_to(services, &sharing, snapshot_writer);
     }
+}
+
+/// Whether a key is among those that a replica has asked for.
+fn takes(slots: Option<&[RangeInclusive<u16>]>, key: &[u8]) -> bool {
+    slots.is_none_or(|ranges| {
+        let slot = hash_slot(key);
+        ranges
+            .get(ranges.partition_point(|it| *it.end() < slot))
+            .is_some_and(|it| it.contains(&slot))
+    })
+}
+
+/// They all want the same keys.
+fn send_to(services: &Services, replicas: &[Arc<Replica>], snapshot_writer: &mut SnapshotWriter) {
+    let slots = replicas[0].replconf.slots.clone();
+    let takes_functions = slots.is_none();
     // A replica's data must be that of the offset in its backlog.
     let applying = lock(&services.replication.applying);
     let pause = pause_keyspace(&services.keyspace);
     let (sync, libraries) = (
-        FullSync::begin(services, &replicas, &pause),
+        FullSync::begin(services, replicas, &pause),
         services.features.get::<Scripts>().libraries(),
     );
     if sync.is_some() {
-        let encode = |record: &gyre_storage::Record, previous, out: &mut Vec<u8>| {
-            rdb::write_record(record, previous, out);
+        let encode = move |record: &gyre_storage::Record, previous, out: &mut Vec<u8>| {
+            takes(slots.as_deref(), record.key).then(|| rdb::write_record(record, previous, out));
         };
         // The stream says what expires.
         snapshot_writer.begin(&pause, 0, Arc::new(encode));
@@ -54,7 +73,10 @@ pub fn send(services: &Services, snapshot_writer: &mut SnapshotWriter) {
     let Some(mut sync) = sync else {
         return replicas.iter().for_each(|replica| _ = replica.handle.kill());
     };
-    libraries.iter().for_each(|source| _ = rdb::write_function(source, &mut sync.piece));
+    libraries
+        .iter()
+        .filter(|_| takes_functions)
+        .for_each(|source| _ = rdb::write_function(source, &mut sync.piece));
     match sync.walk(snapshot_writer) {
         Ok(()) => sync.finish(),
         Err(cause) => {
@@ -123,7 +145,10 @@ impl<'a> FullSync<'a> {
                 has_more = snapshot_writer.step(add)?;
             }
             while let Some(large) = snapshot_writer.next_large() {
-                self.add_large(&large, snapshot_writer, &mut yielder)?;
+                if large.with_record(|it| takes(self.replicas[0].replconf.slots.as_deref(), it.key))
+                {
+                    self.add_large(&large, snapshot_writer, &mut yielder)?;
+                }
             }
             if !has_more {
                 return Ok(());

@@ -21,7 +21,8 @@ const TICK: Duration = Duration::from_millis(100);
 pub struct ReplicationManager<'a> {
     pub services: &'a Services,
     pinged_at: Duration,
-    had_replicas_at: Duration,
+    /// `None` if only migrations have needed the stream.
+    had_replicas_at: Option<Duration>,
 }
 
 impl ReplicationManager<'_> {
@@ -31,7 +32,7 @@ impl ReplicationManager<'_> {
             ReplicationManager {
                 services: &services,
                 pinged_at: Duration::ZERO,
-                had_replicas_at: Duration::ZERO,
+                had_replicas_at: Some(Duration::ZERO),
             }
             .run()
         };
@@ -97,7 +98,7 @@ impl ReplicationManager<'_> {
         pause.set_replica_mode(false);
         drop(pause);
         services.memory_limit.defer_eviction(false);
-        self.had_replicas_at = clock::uptime();
+        self.had_replicas_at = Some(clock::uptime());
     }
 
     /// Call it once no new write can start. Afterwards nothing changes but by the link.
@@ -131,8 +132,10 @@ impl ReplicationManager<'_> {
         let (replication, ttl) = (&services.replication, settings.repl_backlog_ttl);
         replication.recount(&settings);
         replication.backlog.set_size(settings.repl_backlog_size);
-        if !replication.replicas().is_empty() {
-            self.had_replicas_at = now;
+        if !replication.readers().is_empty() {
+            let earlier = self.had_replicas_at.filter(|at| !at.is_zero());
+            self.had_replicas_at =
+                if replication.replicas().is_empty() { earlier } else { Some(now) };
             if now >= self.pinged_at + settings.repl_ping_replica_period {
                 self.pinged_at = now;
                 services.journal.goes_to(Reader::Replicas).then(|| replication.backlog.add_ping());
@@ -142,8 +145,7 @@ impl ReplicationManager<'_> {
         }
         self.pinged_at = now;
         if services.journal.goes_to(Reader::Replicas)
-            && !ttl.is_zero()
-            && now >= self.had_replicas_at + ttl
+            && self.had_replicas_at.is_none_or(|at| !ttl.is_zero() && now >= at + ttl)
         {
             let pause = pause_keyspace(&services.keyspace);
             if replication.backlog.drop_if_unread() {
@@ -159,6 +161,10 @@ impl ReplicationManager<'_> {
         let (services, replication) = (self.services, &self.services.replication);
         replication.move_standing(Standing::Primary, Standing::Stale);
         services.lifecycle.await_turns();
+        // An import of slots ends when it sees the new standing, and gives the session back.
+        while services.keyspace.auxiliary_session().is_none() {
+            thread::sleep(Duration::from_millis(1));
+        }
         if !services.keyspace.is_in_replica_mode() || replication.status().failover.is_some() {
             services.waiters.end_all_for_demotion();
         }

@@ -31,6 +31,14 @@ impl Flags {
     pub fn allows_stale(self) -> bool {
         self.0 & 4 != 0
     }
+
+    pub fn no_cluster(self) -> bool {
+        self.0 & 8 != 0
+    }
+
+    pub fn allows_cross_slot_keys(self) -> bool {
+        self.0 & 16 != 0
+    }
 }
 
 /// A first line that starts with `#!`.

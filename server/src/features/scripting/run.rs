@@ -75,8 +75,20 @@ impl<'r, 'c> Run<'r, 'c> {
             return Err(Error::new("Can not execute a script with write flag using *_ro command."));
         }
         let context = self.compound.context;
+        if context.settings.cluster_enabled && flags.is_some_and(Flags::no_cluster) {
+            return Err(Error::new("Can not run script on cluster, 'no-cluster' flag is set."));
+        }
+        self.compound.client.routing.may_cross_slots =
+            flags.is_none_or(Flags::allows_cross_slot_keys);
         if flags.is_some_and(|flags| !flags.no_writes()) {
-            if context.is_on_replica() {
+            let client = &self.compound.client;
+            if let Some(slot) = client.routing.slot.filter(|_| context.is_on_replica()) {
+                return Err(context.services.slot_map.redirect(
+                    "MOVED",
+                    slot,
+                    client.handle.is_tls,
+                ));
+            } else if context.is_on_replica() {
                 return Err(Error::fixed(
                     "READONLY Can not run script with write flag on readonly replica",
                 ));
@@ -170,6 +182,7 @@ impl<'r, 'c> Run<'r, 'c> {
         request: Request,
         output: &mut Output,
     ) -> std::result::Result<(), Refusal> {
+        self.compound.look_for_moving_keys(entry, request);
         let Compound { client, context, .. } = self.compound;
         let refusal =
             |error| if entry.fits(&request) { Refusal::Failed(error) } else { Refusal::WrongArity };

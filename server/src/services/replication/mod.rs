@@ -77,6 +77,8 @@ pub struct Status {
     /// The data is a state that a primary has had, since this server last became a replica.
     pub has_synced: bool,
     pub failover: Option<Failover>,
+    /// In a cluster, the id of the node that it is to follow.
+    pub primary_node: Option<String>,
     /// The link's socket, to interrupt it with.
     pub socket: Option<TcpStream>,
     /// Those who wait for the promotion.
@@ -184,6 +186,13 @@ impl Replication {
     }
 
     pub fn replicas(&self) -> Vec<Arc<Replica>> {
+        let mut replicas = self.readers();
+        replicas.retain(|replica| replica.replconf.slots.is_none());
+        replicas
+    }
+
+    /// All who get the stream: replicas, and the nodes that import slots.
+    pub fn readers(&self) -> Vec<Arc<Replica>> {
         lock(&self.replicas).iter().filter(|replica| !replica.is_gone()).cloned().collect()
     }
 
@@ -204,13 +213,15 @@ impl Replication {
 
     /// They reconnect, and so learn of a new history.
     pub fn close_replicas(&self) {
-        self.replicas().iter().for_each(|replica| _ = replica.handle.kill());
+        self.readers().iter().for_each(|replica| _ = replica.handle.kill());
     }
 
     pub fn recount(&self, settings: &Settings) {
         let keeps_up = |replica: &&Arc<Replica>| {
             let state = replica.state();
-            state.stage == Stage::Online && state.lag() <= settings.min_replicas_max_lag.as_secs()
+            replica.replconf.slots.is_none()
+                && state.stage == Stage::Online
+                && state.lag() <= settings.min_replicas_max_lag.as_secs()
         };
         let replicas = lock(&self.replicas);
         self.keeping_up.store(replicas.iter().filter(keeps_up).count() as u32, Relaxed);

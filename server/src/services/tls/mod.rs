@@ -43,27 +43,34 @@ impl Fault {
 #[derive(Clone)]
 pub struct Tls {
     server: Option<Arc<ServerConfig>>,
-    replica: Option<Arc<ClientConfig>>,
+    client: Option<Arc<ClientConfig>>,
+    /// It insists on a certificate, whatever clients may do.
+    bus: Option<Arc<ServerConfig>>,
 }
 
 impl Tls {
-    /// Reads and checks the files, if any port or the link to a primary has TLS.
+    /// Reads and checks the files, if any port or link has TLS.
     pub fn load(settings: &Settings) -> Result<Self, Fault> {
         let (versions, cipher_suites) = suites::choose(settings)?;
         let provider = Arc::new(CryptoProvider { cipher_suites, ..aws_lc_rs::default_provider() });
         let listens = settings.tls_port != 0 || settings.memcache_tls_port != 0;
         let server = listens.then(|| server_config(settings, &versions, &provider)).transpose()?;
-        let replica = settings
-            .tls_replication
-            .then(|| replica_config(settings, &versions, &provider))
-            .transpose()?;
-        Ok(Self { server, replica })
+        let connects = settings.tls_replication || settings.tls_cluster;
+        let client = connects.then(|| client_config(settings, &versions, &provider)).transpose()?;
+        let strict = || {
+            let mut strict = settings.clone();
+            (strict.tls_auth_clients, strict.tls_session_caching) =
+                (ClientCertificates::Required, false);
+            server_config(&strict, &versions, &provider)
+        };
+        let bus = (settings.tls_cluster && settings.is_clustered()).then(strict).transpose()?;
+        Ok(Self { server, client, bus })
     }
 
     /// Reads the files again. If they are bad, the old ones stay in force.
     pub fn reload(current: &Mutex<Self>, settings: &Settings) {
         match Self::load(settings) {
-            Ok(Self { server: None, replica: None }) => {}
+            Ok(Self { server: None, client: None, bus: None }) => {}
             Ok(tls) => {
                 *lock(current) = tls;
                 tracing::info!("reloaded the TLS certificates");
@@ -77,12 +84,17 @@ impl Tls {
         ServerConnection::new(config).map_err(io::Error::other)
     }
 
-    /// Begins a replica's handshake with its primary. The host is announced, and not checked.
+    #[cfg(feature = "cluster")]
+    pub fn accept_node(self) -> io::Result<ServerConnection> {
+        Self { server: self.bus.clone(), ..self }.accept()
+    }
+
+    /// Begins a handshake with a primary, or another node. The host is announced, and not checked.
     pub fn connect(self, host: &str) -> io::Result<ClientConnection> {
         let off = || io::Error::new(io::ErrorKind::Unsupported, "tls-replication is off");
         // An address is never announced, so one stands in for a name that TLS cannot carry.
         let name = ServerName::try_from(host.to_owned()).unwrap_or(Ipv4Addr::UNSPECIFIED.into());
-        ClientConnection::new(self.replica.ok_or_else(off)?, name).map_err(io::Error::other)
+        ClientConnection::new(self.client.ok_or_else(off)?, name).map_err(io::Error::other)
     }
 }
 
@@ -115,7 +127,7 @@ fn server_config(
     Ok(Arc::new(config))
 }
 
-fn replica_config(
+fn client_config(
     settings: &Settings,
     versions: &[&'static SupportedProtocolVersion],
     provider: &Arc<CryptoProvider>,
@@ -125,8 +137,8 @@ fn replica_config(
         .map_err(|error| Fault::new("tls-protocols", error))?
         .dangerous()
         .with_custom_certificate_verifier(verifier(
-            "tls-replication",
-            "a primary",
+            if settings.tls_replication { "tls-replication" } else { "tls-cluster" },
+            if settings.tls_replication { "a primary" } else { "other servers" },
             settings,
             provider,
         )?);

@@ -33,6 +33,13 @@ impl<'a> Args<'a> {
         self.next().map(Keyword::new)
     }
 
+    /// For a subcommand with more arguments than it has use for.
+    pub fn subcommand_misused(&self) -> Error {
+        let [command, own_name] = [0, 1].map(|nth| self.request.get(nth).unwrap_or_default());
+        let advice = format!("'. Try {} HELP.", String::from_utf8_lossy(command).to_uppercase());
+        Error::quoting("unknown subcommand or wrong number of arguments for '", own_name, &advice)
+    }
+
     /// An argument that is left over is a syntax error.
     pub fn end(&self) -> Result {
         if self.len() > 0 { Err(Error::SYNTAX) } else { Ok(()) }

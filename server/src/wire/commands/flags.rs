@@ -51,6 +51,7 @@ named_set!(Flag, Flags {
     Stale = "stale",
     SkipMonitor = "skip_monitor",
     SkipSlowlog = "skip_slowlog",
+    Asking = "asking",
     Fast = "fast",
     NoAuth = "no_auth",
     NoMandatoryKeys = "no_mandatory_keys",

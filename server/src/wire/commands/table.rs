@@ -178,6 +178,15 @@ impl Entry {
         self.keys_without(KeyFlag::NotKey, request)
     }
 
+    /// Its keys and shard channels, whose hash slot decides the node that runs it.
+    pub fn routed_names<'a>(
+        &self,
+        request: Request<'a>,
+    ) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+        let positions = self.spec.keys.iter().filter_map(move |spec| spec.positions(request));
+        positions.flatten().filter_map(move |nth| request.get(nth))
+    }
+
     /// The keys that it does not just overwrite.
     pub fn inputs<'a>(&self, request: Request<'a>) -> impl Iterator<Item = &'a [u8]> + use<'a> {
         self.keys_without(KeyFlag::Overwrite, request)
@@ -215,6 +224,12 @@ impl Entry {
     #[inline]
     pub fn has_many_keys(&self, arguments: usize) -> bool {
         arguments >= self.many_keys_from
+    }
+
+    /// For one that has a first key. Publishing may have to wait, whatever the channel.
+    #[inline]
+    pub fn has_one_key(&self, arguments: usize) -> bool {
+        !self.has_many_keys(arguments) && !self.flags.has(Flag::PubSub)
     }
 
     /// They follow their command in the table.

@@ -25,7 +25,10 @@ impl Settings {
     pub fn following(&self, primary: Option<Endpoint>) -> Self {
         let (mut changed, setting) = (self.clone(), Setting::find("replicaof"));
         let setting = setting.expect("it is in the table");
-        changed.provenance.note_change(setting, &PrimaryOrNone.show(&primary));
+        // A node's role is in its state file, and CONFIG REWRITE must leave it out.
+        if !self.is_clustered() {
+            changed.provenance.note_change(setting, &PrimaryOrNone.show(&primary));
+        }
         Self { replicaof: primary, ..changed }
     }
 

@@ -14,7 +14,8 @@ use super::table::{SECTIONS, Setting};
 use super::{Action, Manual};
 
 const USAGE: &str = "gyre [FILE] [OPTIONS]
-       gyre check FILE [--salvage NEW] [--encryption-key-file KEY]";
+       gyre check FILE [--salvage NEW] [--encryption-key-file KEY]
+       gyre cluster <status | rebalance | drain NODE> [OPTIONS]";
 const FILE_HELP: &str = "File of settings, in TOML or as redis.conf; - is standard input";
 const AFTER_HELP: &str = "Flags override variables such as GYRE_MAXMEMORY, which override the file. \
                           Any directive of a redis.conf may be a flag too.";

@@ -6,6 +6,8 @@
 mod cgroup;
 mod change;
 mod check_flags;
+mod cluster;
+mod cluster_flags;
 mod directive;
 mod encoding;
 mod environment;
@@ -62,6 +64,8 @@ pub use table::{
     RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
 };
 use table::{Provenance, Setting};
+#[cfg(feature = "cluster")]
+pub use {cluster::BUS_PORT_OFFSET, cluster_flags::cluster_command, table::EndpointType};
 
 const STANDARD_INPUT: &str = "-";
 

@@ -22,6 +22,13 @@ impl Endpoint {
         let is_host = (1..=LONGEST_HOST).contains(&host.len()) && host.iter().all(is_plain);
         is_host.then(|| Self { host: String::from_utf8_lossy(host).to_ascii_lowercase(), port })
     }
+
+    /// From `host:port`, where an IPv6 address may be in brackets.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (host, port) = text.rsplit_once(':')?;
+        let host = host.strip_prefix('[').and_then(|it| it.strip_suffix(']')).unwrap_or(host);
+        Self::new(host.as_bytes(), port.parse().ok().filter(|&port| port > 0)?)
+    }
 }
 
 impl fmt::Display for Endpoint {

@@ -58,12 +58,14 @@ fn check_ports(settings: &Settings) -> Result<(), Conflict> {
         ("port", settings.port),
     ];
     ports.retain(|(_, port)| *port != 0);
+    let bus = settings.bus_port().filter(|_| settings.is_clustered());
     if ports.is_empty() && settings.unixsocket.is_none() {
         return conflict(
             &["port"],
             "port 0 turns TCP off, so unixsocket or another port must be set",
         );
     }
+    ports.splice(..0, bus.map(|port| ("cluster-port", port)));
     ports.insert(0, ("admin-port", settings.admin_port));
     for (nth, &(name, port)) in ports.iter().enumerate() {
         if let Some((other, _)) = ports[nth + 1..].iter().find(|(_, other)| *other == port) {
@@ -78,6 +80,9 @@ fn check_ports(settings: &Settings) -> Result<(), Conflict> {
 /// Rules that hold at start and after every CONFIG SET.
 pub(super) fn check(settings: &Settings) -> Result<(), Conflict> {
     let threads = settings.threads;
+    if let Some((setting, reason)) = settings.cluster_conflict() {
+        return conflict(&[setting], reason);
+    }
     check_ports(settings)?;
     check_storage(settings)?;
     if settings.maxmemory < threads * MEMORY_PER_THREAD {
@@ -99,6 +104,11 @@ pub(super) fn check(settings: &Settings) -> Result<(), Conflict> {
 
 /// Checks the CPUs and the directory against this machine, and makes the directory absolute.
 pub(super) fn fit_to_machine(settings: &mut Settings) -> Result<(), Conflict> {
+    if settings.is_clustered() && settings.replicaof.is_some() {
+        let reason =
+            "replicaof is not allowed in a cluster or a failover group, which chooses roles itself";
+        return conflict(&["replicaof"], reason);
+    }
     let allowed = allowed_cpus();
     if let Some(cpu) = settings.cpus.iter().find(|cpu| !allowed.contains(cpu)) {
         let mask = CpuList.show(&allowed);

@@ -83,6 +83,11 @@ impl Error {
         matches!(self, Self::Park(_))
     }
 
+    pub fn is_about_slots(&self) -> bool {
+        let codes = ["MOVED ", "ASK ", "TRYAGAIN ", "CROSSSLOT ", "CLUSTERDOWN "];
+        codes.iter().any(|code| self.text().starts_with(code.as_bytes()))
+    }
+
     pub fn code(&self) -> ErrorCode {
         let word = self.text().split(|&byte| byte == b' ').next();
         word.and_then(ErrorCode::named).unwrap_or(ErrorCode(0))
@@ -114,12 +119,15 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 27] = [
+    const OWN: [&str; 32] = [
         "ERR",
+        "ASK",
         "BUSY",
         "BUSYGROUP",
         "BUSYKEY",
         "CLIENT_ERROR",
+        "CLUSTERDOWN",
+        "CROSSSLOT",
         "ERROR",
         "EXECABORT",
         "INVALIDOBJ",
@@ -127,6 +135,7 @@ impl ErrorCode {
         "LOADING",
         "MASTERDOWN",
         "MISCONF",
+        "MOVED",
         "NOAUTH",
         "NOGROUP",
         "NOMASTERLINK",
@@ -138,6 +147,7 @@ impl ErrorCode {
         "OOM",
         "READONLY",
         "SERVER_ERROR",
+        "TRYAGAIN",
         "UNBLOCKED",
         "UNKILLABLE",
         "WRONGPASS",

@@ -208,7 +208,7 @@ fn unblock(call: &mut Call) -> Result {
         Some(_) => return Err(Error::new("CLIENT UNBLOCK reason should be TIMEOUT or ERROR")),
     };
     let services = call.context.services;
-    let unblocked = services.waiters.end(id?.cast_unsigned(), ending);
+    let unblocked = services.waiters.end(id?.cast_unsigned(), ending.clone());
     if let Some(entry) = unblocked {
         let (stats, failed) = (call.context.stats, ending == Ending::Unblocked);
         stats.count_call(entry.id, failed);

@@ -129,6 +129,7 @@ fn rewrite(call: &mut Call) -> Result {
 }
 
 fn resetstat(call: &mut Call) -> Result {
+    call.context.services.slot_map.reset_counts(|_| true);
     let services = call.context.services;
     *lock(&services.features.get::<InfoBaseline>().0) = Baseline::at(services, call.now());
     services.keyspace.reset_miss_ratios();

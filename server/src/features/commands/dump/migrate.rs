@@ -6,15 +6,17 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gyre_storage::{Db, Intent, Millis, Plan, Txn};
+use gyre_storage::{Db, Intent, Millis, Plan, Txn, hash_slot};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::order::Order;
 use super::payload_of;
 use super::target::{self, Parcel};
+use crate::base::park::ParkReason;
 use crate::client::Nesting;
 use crate::execution::Compound;
 use crate::services::jobs::JobQueue;
+use crate::services::slot_map::{InFlight, SlotState};
 use crate::wire::protocol::{Error, Result};
 
 const TOO_MANY: Error = Error::fixed("ERR too many keys are waiting to migrate, try again");
@@ -26,10 +28,19 @@ struct Receipt {
     digest: u128,
 }
 
+/// The keys that exist, and the memory that they take with the request.
+struct Packed {
+    parcels: Vec<Parcel>,
+    size: usize,
+    /// Writes wait for the keys of a slot that is migrating, so that none changes.
+    in_flight: Option<InFlight>,
+}
+
 struct Delivery {
     receipts: Vec<Receipt>,
     /// The first error.
     result: Result,
+    in_flight: Option<InFlight>,
 }
 
 pub fn migrate(compound: &mut Compound) -> Result {
@@ -38,13 +49,12 @@ pub fn migrate(compound: &mut Compound) -> Result {
         return Err(Error::new("MIGRATE cannot wait for its target in a transaction or a script"));
     }
     if let Some(delivery) = compound.client.take_answer::<Delivery>() {
-        let removed =
-            if order.copy { Ok(()) } else { remove_unchanged(compound, &delivery.receipts) };
+        let removed = if order.copy { Ok(()) } else { remove_unchanged(compound, &delivery) };
         return removed.and(delivery.result).and_then(|()| compound.reply.ok());
     }
     match pack(compound, keys)? {
-        (parcels, _) if parcels.is_empty() => compound.reply.simple("NOKEY"),
-        (parcels, size) => Err(send_off(compound, order, parcels, size)),
+        packed if packed.parcels.is_empty() => compound.reply.simple("NOKEY"),
+        packed => Err(send_off(compound, order, packed)),
     }
 }
 
@@ -67,8 +77,10 @@ fn with_keys<'k, T>(
     )
 }
 
-/// The keys that exist, and the memory that they take with the request.
-fn pack(compound: &mut Compound, mut keys: Vec<&[u8]>) -> Result<(Vec<Parcel>, usize)> {
+fn pack(compound: &mut Compound, mut keys: Vec<&[u8]>) -> Result<Packed> {
+    let map = &compound.context.services.slot_map;
+    let is_migrating =
+        keys.first().is_some_and(|key| map.state(hash_slot(key)) == SlotState::Migrating);
     let mut seen = HashSet::new();
     keys.retain(|key| seen.insert(*key));
     let (request, limit) = (compound.args.request, compound.context.settings.client_reply_limit);
@@ -83,12 +95,19 @@ fn pack(compound: &mut Compound, mut keys: Vec<&[u8]>) -> Result<(Vec<Parcel>, u
             }
             parcels.push(Parcel { key: key.to_vec(), deadline: item.deadline(), payload });
         }
-        Ok((parcels, size))
+        let send_off = || map.send_off(parcels.iter().map(|parcel| &parcel.key[..]));
+        let in_flight =
+            is_migrating.then(|| send_off().ok_or(Error::Park(ParkReason::Slot))).transpose()?;
+        Ok(Packed { parcels, size, in_flight })
     })
 }
 
 /// The error parks the client, unless there is no room for its background job.
-fn send_off(compound: &mut Compound, order: Order, parcels: Vec<Parcel>, size: usize) -> Error {
+fn send_off(
+    compound: &mut Compound,
+    order: Order,
+    Packed { parcels, size, in_flight }: Packed,
+) -> Error {
     let Some(charge) = Charge::within(compound.context.settings.client_reply_limit, size) else {
         return TOO_MANY;
     };
@@ -101,19 +120,25 @@ fn send_off(compound: &mut Compound, order: Order, parcels: Vec<Parcel>, size: u
                 receipts.push(Receipt { key, deadline: parcel.deadline, digest });
             });
             drop((parcels, charge));
-            Delivery { receipts, result }
+            Delivery { receipts, result, in_flight }
         });
     parked.unwrap_or(TOO_MANY)
 }
 
-fn remove_unchanged(compound: &mut Compound, receipts: &[Receipt]) -> Result {
+fn remove_unchanged(
+    compound: &mut Compound,
+    Delivery { receipts, in_flight, .. }: &Delivery,
+) -> Result {
     let keys = receipts.iter().map(|receipt| &receipt.key[..]);
     let changed = with_keys(compound, keys, Intent::rewriting(true), |txn, db| {
         let mut changed = None;
         for Receipt { key: name, deadline, digest } in receipts {
             let key = txn.key(db, name);
             let is_settled = match txn.peek(key)? {
-                None => deadline.is_some_and(|deadline| deadline < txn.now()),
+                // No command could remove a key in flight, so it was evicted.
+                None => {
+                    in_flight.is_some() || deadline.is_some_and(|deadline| deadline < txn.now())
+                }
                 Some(item) => {
                     item.deadline() == *deadline
                         && xxh3_128(&payload_of(txn, &item)?) == *digest

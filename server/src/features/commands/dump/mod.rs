@@ -8,7 +8,7 @@ use gyre_storage::{Contents, Item, MemcachedMetadata, Txn};
 
 use crate::execution::call::deadline::Unit;
 use crate::execution::{Call, Command, Family};
-use crate::wire::commands::Flag::{DenyOom, Readonly, Write};
+use crate::wire::commands::Flag::{Asking, DenyOom, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
     self, Access, Delete, Incomplete, Overwrite, ReadOnly, ReadWrite, Update,
 };
@@ -29,14 +29,11 @@ const COMMANDS: &[Command] = &[
         .tips(&[VaryingOutput])
         .keys(&[KeySpec::at(1, &[ReadOnly, Access])])
         .opens_values(),
-    Command::new("restore", -4, restore)
-        .doc(
-            "key ms payload [REPLACE] [ABSTTL] [IDLETIME seconds | FREQ count]",
-            "Makes a key of a payload, without expiry if `ms` is 0.",
-        )
-        .flags(&[Write, DenyOom])
-        .categories(&[Category::Dangerous])
-        .keys(&[KeySpec::at(1, &[Overwrite, Update])]),
+    restoring("restore").doc(RESTORE_SYNTAX, "Makes a key of a payload, without expiry if `ms` is 0."),
+    restoring("restore-asking")
+        .doc(RESTORE_SYNTAX, "The same in a slot that is being imported, as MIGRATE sends it in a cluster.")
+        .flags(&[Asking])
+        .event("restore"),
     Command::compound("migrate", -6, migrate::migrate)
         .doc(
             "host port key db ms [COPY] [REPLACE] [AUTH password | AUTH2 user password] [KEYS key ...]",
@@ -53,6 +50,16 @@ const COMMANDS: &[Command] = &[
         .key_use(|_| MOVED)
         .opens_values(),
 ];
+
+const RESTORE_SYNTAX: &str = "key ms payload [REPLACE] [ABSTTL] [IDLETIME seconds | FREQ count]";
+
+const fn restoring(name: &'static str) -> Command {
+    const KEYS: &[KeySpec] = &[KeySpec::at(1, &[Overwrite, Update])];
+    Command::new(name, -4, restore)
+        .flags(&[Write, DenyOom])
+        .categories(&[Category::Dangerous])
+        .keys(KEYS)
+}
 
 /// From this size on, there must be room for a value before it is built.
 const LARGE: usize = 64 << 10;

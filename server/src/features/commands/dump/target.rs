@@ -1,13 +1,16 @@
 //! Talking to the server that keys migrate to. All of it blocks, so it is for a background job.
 
-use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpStream, ToSocketAddrs};
 use std::time::{Duration, Instant};
 
+use either::Either::{self, Left, Right};
 use gyre_storage::{Db, Millis};
+use rustls::{ClientConnection, StreamOwned};
 
 use super::order::Order;
 use crate::base::clock;
+use crate::base::sync::lock;
 use crate::client::ClientHandle;
 use crate::services::Services;
 use crate::wire::protocol::{Error, Result, parse_integer};
@@ -18,6 +21,7 @@ const CANNOT_READ: Error = Error::fixed("IOERR error or timeout reading to targe
 
 /// So few replies fit the socket's buffer, so the target never waits for them to be read.
 const MOST_UNANSWERED: usize = 256;
+const WRITE_LEN: usize = 64 << 10;
 const LONGEST_LINE: u64 = 1024;
 const LONGEST_INFO: i64 = 64 << 10;
 /// How soon a wait ends once its client has gone. Other migrations are queued behind it.
@@ -36,7 +40,17 @@ pub fn deliver(
     let socket = is_listed().then(|| connect(order)).flatten().ok_or(CANNOT_CONNECT)?;
     let is_wanted = &|| is_listed() && !client.is_gone();
     let line = Line { socket: &socket, timeout: order.timeout, is_wanted };
-    let mut target = Target { input: BufReader::new(line), output: BufWriter::new(line) };
+    let settings = services.settings.get();
+    let stream = match settings.tls_cluster {
+        true => {
+            let tls = lock(&services.tls).clone().connect(&String::from_utf8_lossy(&order.host));
+            Right(StreamOwned::new(tls.map_err(|_| CANNOT_CONNECT)?, line))
+        }
+        false => Left(line),
+    };
+    let restore = if settings.cluster_enabled { &b"RESTORE-ASKING"[..] } else { b"RESTORE" };
+    let mut target =
+        Target { socket: &socket, stream: BufReader::new(stream), output: Vec::new(), restore };
 
     // Each is answered before any key is sent, or keys might land in the wrong database.
     if !order.login.is_empty() {
@@ -79,8 +93,11 @@ fn accepted(reply: &[u8]) -> Result {
 }
 
 struct Target<'a> {
-    input: BufReader<Line<'a>>,
-    output: BufWriter<Line<'a>>,
+    socket: &'a TcpStream,
+    stream: BufReader<Either<Line<'a>, StreamOwned<ClientConnection, Line<'a>>>>,
+    output: Vec<u8>,
+    /// The name of the command.
+    restore: &'static [u8],
 }
 
 impl Target<'_> {
@@ -88,14 +105,13 @@ impl Target<'_> {
     fn restore(&mut self, parcel: &Parcel, replace: bool) -> Result {
         let now = clock::millis(clock::wall());
         let ttl = parcel.deadline.map_or(0, |at| at.saturating_sub(now).max(1)).to_string();
-        let words = [b"RESTORE", &parcel.key[..], ttl.as_bytes(), &parcel.payload, b"REPLACE"];
+        let words = [self.restore, &parcel.key[..], ttl.as_bytes(), &parcel.payload, b"REPLACE"];
         self.send(&words[..words.len() - usize::from(!replace)])
     }
 
     /// Its own list of clients tells, or else its run ID, which shows through a proxy too.
     fn is(&mut self, services: &Services) -> Result<bool> {
-        let address =
-            self.input.get_ref().socket.local_addr().map_err(|_| CANNOT_READ)?.to_string();
+        let address = self.socket.local_addr().map_err(|_| CANNOT_READ)?.to_string();
         if services.clients.all().iter().any(|client| *client.address == address) {
             return Ok(true);
         }
@@ -106,28 +122,37 @@ impl Target<'_> {
             Some(len @ 0..=LONGEST_INFO) => vec![0; len as usize + 2],
             Some(_) => return Err(CANNOT_READ),
         };
-        self.input.read_exact(&mut info).map_err(|_| CANNOT_READ)?;
+        self.stream.read_exact(&mut info).map_err(|_| CANNOT_READ)?;
         Ok(memchr::memmem::find(&info, services.run_id.as_bytes()).is_some())
     }
 
     fn send(&mut self, words: &[&[u8]]) -> Result {
-        let output = &mut self.output;
-        let mut write = || {
-            write!(output, "*{}\r\n", words.len())?;
-            words.iter().try_for_each(|word| {
-                write!(output, "${}\r\n", word.len())?;
-                output.write_all(word)?;
-                output.write_all(b"\r\n")
-            })
-        };
-        write().map_err(|_| CANNOT_WRITE)
+        self.put(format!("*{}\r\n", words.len()).as_bytes())?;
+        words.iter().try_for_each(|word| {
+            self.put(format!("${}\r\n", word.len()).as_bytes())?;
+            self.put(word).and_then(|()| self.put(b"\r\n"))
+        })
+    }
+
+    fn put(&mut self, bytes: &[u8]) -> Result {
+        bytes.chunks(WRITE_LEN).try_for_each(|part| {
+            self.output.extend_from_slice(part);
+            if self.output.len() >= WRITE_LEN { self.flush() } else { Ok(()) }
+        })
+    }
+
+    fn flush(&mut self) -> Result {
+        let stream = self.stream.get_mut();
+        let written = stream.write_all(&self.output).and_then(|()| stream.flush());
+        self.output.clear();
+        written.map_err(|_| CANNOT_WRITE)
     }
 
     /// The next line, once all that was sent has left.
     fn reply(&mut self) -> Result<Vec<u8>> {
-        self.output.flush().map_err(|_| CANNOT_WRITE)?;
+        self.flush()?;
         let mut line = Vec::new();
-        let read = (&mut self.input).take(LONGEST_LINE).read_until(b'\n', &mut line);
+        let read = (&mut self.stream).take(LONGEST_LINE).read_until(b'\n', &mut line);
         read.ok().and_then(|_| line.strip_suffix(b"\r\n")).map(Vec::from).ok_or(CANNOT_READ)
     }
 }

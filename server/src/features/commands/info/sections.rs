@@ -27,7 +27,7 @@ pub fn server(page: &mut Page, Snapshot { services, settings, .. }: &Snapshot) {
     let (backend, uptime) = (backend.unwrap_or_default(), clock::uptime().as_secs());
     page.field("redis_version", REDIS_VERSION);
     page.field("gyre_version", env!("CARGO_PKG_VERSION"));
-    page.field("redis_mode", "standalone");
+    page.field("redis_mode", if settings.cluster_enabled { "cluster" } else { "standalone" });
     page.field("os", format_args!("{} {}", consts::OS, consts::ARCH));
     page.field("arch_bits", usize::BITS);
     page.field("multiplexing_api", &backend);
@@ -202,8 +202,8 @@ pub fn latencystats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
     }
 }
 
-pub fn cluster(page: &mut Page, _: &Snapshot) {
-    page.field("cluster_enabled", 0);
+pub fn cluster(page: &mut Page, Snapshot { settings, .. }: &Snapshot) {
+    page.field("cluster_enabled", u8::from(settings.cluster_enabled));
 }
 
 pub fn keyspace(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {

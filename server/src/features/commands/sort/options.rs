@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use gyre_storage::Key;
+use gyre_storage::{Key, hash_slot};
+use memchr::memchr;
 
 use super::pattern::Pattern;
 use crate::execution::Call;
@@ -43,10 +44,15 @@ impl<'a> Options<'a> {
                     if matches!(pattern, Pattern::Key { .. }) && !may_read_any_key {
                         return Err(denied("BY"));
                     }
+                    keep_to_slot(call, &pattern, "BY")?;
                     options.by = Some(pattern);
                 }
                 b"get" if call.has_args() && !may_read_any_key => return Err(denied("GET")),
-                b"get" => options.gets.push(Pattern::parse(call.bytes()?)),
+                b"get" => {
+                    let pattern = Pattern::parse(call.bytes()?);
+                    keep_to_slot(call, &pattern, "GET")?;
+                    options.gets.push(pattern);
+                }
                 _ => return Err(Error::SYNTAX),
             }
         }
@@ -60,6 +66,22 @@ impl<'a> Options<'a> {
     pub fn positions(&self, len: usize) -> Range<usize> {
         let start = self.offset.min(len);
         start..self.count.map_or(len, |count| start.saturating_add(count).min(len))
+    }
+}
+
+/// In a cluster, the keys that a pattern names must have the tag of the key that is sorted.
+fn keep_to_slot(call: &Call, pattern: &Pattern, option: &str) -> Result {
+    let (Pattern::Key { prefix, .. }, true) = (pattern, call.context.settings.cluster_enabled)
+    else {
+        return Ok(());
+    };
+    let after_brace = memchr(b'{', prefix).map(|open| &prefix[open + 1..]);
+    let has_tag = after_brace.and_then(|rest| memchr(b'}', rest)).is_some_and(|len| len > 0);
+    match has_tag && call.args.request.get(1).map(hash_slot) == Some(hash_slot(prefix)) {
+        true => Ok(()),
+        false => Err(Error::new(format_args!(
+            "{option} option of SORT denied in Cluster mode when keys formed by the pattern may be in different slots."
+        ))),
     }
 }
 

@@ -9,7 +9,24 @@ use crate::services::replication::{Failover, LinkState, Stage};
 use crate::wire::config::Endpoint;
 use crate::wire::protocol::{Error, Result, parse_integer};
 
+/// A cluster and a failover group choose roles themselves.
+pub(super) fn refuse_when_clustered(call: &Call, name: &str) -> Result {
+    match call.context.settings {
+        it if it.cluster_enabled && name == "FAILOVER" => Err(Error::new(
+            "FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.",
+        )),
+        it if it.cluster_enabled => {
+            Err(Error::new(format_args!("{name} not allowed in cluster mode.")))
+        }
+        it if it.is_clustered() => Err(Error::new(format_args!(
+            "{name} not allowed in a failover group. Use SENTINEL FAILOVER instead."
+        ))),
+        _ => Ok(()),
+    }
+}
+
 pub fn replicaof(call: &mut Call) -> Result {
+    refuse_when_clustered(call, "REPLICAOF")?;
     if call.client.take_answer::<()>().is_some() {
         return call.reply.ok();
     }
@@ -48,6 +65,7 @@ pub(super) fn promote(call: &mut Call) -> Result {
 }
 
 pub fn failover(call: &mut Call) -> Result {
+    refuse_when_clustered(call, "FAILOVER")?;
     let services = call.context.services;
     if call.args.len() == 1 && { call.args }.bytes()?.eq_ignore_ascii_case(b"abort") {
         return if services.replication.abort_failover() {

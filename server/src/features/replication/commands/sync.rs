@@ -1,9 +1,12 @@
 //! What a replica sends its primary: REPLCONF, PSYNC and SYNC.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::role::promote;
+use gyre_storage::HASH_SLOTS;
+
+use super::role::{promote, refuse_when_clustered};
 use crate::client::{Replconf, ReplyMode, Role};
 use crate::execution::Call;
 use crate::services::replication::{Replica, Stage, Standing};
@@ -40,12 +43,37 @@ pub fn replconf(call: &mut Call) -> Result {
                 replconf.takes_id |= value.eq_ignore_ascii_case(b"psync2");
             }
             b"rdb-only" => replconf.wants_snapshot_only = number? != 0,
+            // These two are between the nodes of a cluster.
+            b"primary-node" => {
+                let routes = call.context.services.slot_map.routes();
+                if routes.primary_id.as_ref().is_none_or(|id| id.as_bytes() != value) {
+                    return Err(Error::fixed(
+                        "NOMASTERLINK This is not that node, or it is not the primary now",
+                    ));
+                }
+            }
+            b"slots" if call.context.settings.cluster_enabled => {
+                replconf.slots = Some(parse_ranges(value).ok_or(Error::SYNTAX)?)
+            }
             // Valkey's, which says what it can load.
             b"version" => {}
             _ => return Err(Error::quoting("Unrecognized REPLCONF option: ", option, "")),
         }
     }
     call.reply.ok()
+}
+
+/// As in `0-99 200`.
+fn parse_ranges(text: &[u8]) -> Option<Vec<RangeInclusive<u16>>> {
+    let slot = |text: &str| text.parse().ok().filter(|&slot| slot < HASH_SLOTS);
+    let range = |text: &str| {
+        let (first, last) = text.split_once('-').unwrap_or((text, text));
+        Some(slot(first)?..=slot(last)?)
+    };
+    let mut ranges = str::from_utf8(text).ok()?.split(' ');
+    let parsed: Vec<_> =
+        ranges.by_ref().take(HASH_SLOTS.into()).map(range).collect::<Option<_>>()?;
+    (ranges.next().is_none() && parsed.is_sorted_by(|a, b| a.end() < b.start())).then_some(parsed)
 }
 
 fn acknowledge(call: &mut Call, offset: i64) {
@@ -68,6 +96,7 @@ pub fn psync(call: &mut Call) -> Result {
     if call.keyword().is_some_and(|word| word.get() == b"failover")
         && call.client.take_answer::<()>().is_none()
     {
+        refuse_when_clustered(call, "PSYNC FAILOVER")?;
         if !replication.is_replica() {
             return Err(Error::new("PSYNC FAILOVER can't be sent to a master."));
         } else if !id.eq_ignore_ascii_case(replication.backlog.history().id.as_bytes()) {
@@ -136,7 +165,13 @@ fn attach(call: &mut Call, replica: Replica) -> Result {
     services.replication.attach(&replica, call.context.settings);
     services.workers[client.handle.worker].mailbox.send(WorkerMessage::ReplicaAttached);
     if !is_partial {
-        services.persistence.schedule_full_sync(call.context.settings.repl_diskless_sync_delay);
+        // No other replica could share the snapshot of a migration.
+        let delay = replica
+            .replconf
+            .slots
+            .is_none()
+            .then_some(call.context.settings.repl_diskless_sync_delay);
+        services.persistence.schedule_full_sync(delay.unwrap_or_default());
     }
     Ok(())
 }

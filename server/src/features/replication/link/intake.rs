@@ -22,7 +22,7 @@ use crate::wire::rdb;
 const MARK_LEN: usize = 40;
 
 /// How the end of a snapshot is told.
-enum Extent {
+pub enum Extent {
     Len(u64),
     Mark(String),
 }
@@ -34,17 +34,7 @@ pub fn replace_data(
     session: &mut Session,
     replay_client: &mut ReplayClient,
 ) -> Result<Option<Db>, Ending> {
-    let line = wire.line()?;
-    wire.is_receiving_snapshot = true;
-    let extent = match (line.strip_prefix("$EOF:"), line.strip_prefix('$').map(str::parse)) {
-        (Some(mark), _) if mark.len() == MARK_LEN => Extent::Mark(mark.to_owned()),
-        (_, Some(Ok(len))) => Extent::Len(len),
-        _ => {
-            return Err(
-                io::Error::other(format!("the primary has sent {line:?} for a snapshot")).into()
-            );
-        }
-    };
+    let extent = Extent::read(wire)?;
     let room = Room::of(services);
     if let Extent::Len(len) = extent {
         room.check(len).map_err(|error| Ending::in_data(cannot_load(&format!("as {error}"))))?;
@@ -115,7 +105,17 @@ fn blame(wire: &Wire, cause: String) -> Ending {
 }
 
 impl Extent {
-    fn confirm(&self, len: u64, wire: &mut Wire) -> Result<(), Ending> {
+    pub fn read(wire: &mut Wire) -> io::Result<Self> {
+        let line = wire.line()?;
+        wire.is_receiving_snapshot = true;
+        match (line.strip_prefix("$EOF:"), line.strip_prefix('$').map(str::parse)) {
+            (Some(mark), _) if mark.len() == MARK_LEN => Ok(Self::Mark(mark.to_owned())),
+            (_, Some(Ok(len))) => Ok(Self::Len(len)),
+            _ => Err(io::Error::other(format!("the primary has sent {line:?} for a snapshot"))),
+        }
+    }
+
+    pub fn confirm(&self, len: u64, wire: &mut Wire) -> Result<(), Ending> {
         let mut last = [0; MARK_LEN];
         let is_whole = match self {
             Self::Len(stated) => *stated == len,

@@ -1,6 +1,8 @@
 //! A replica's link to its primary, from the connection to its end.
 
 mod handshake;
+#[cfg(feature = "cluster")]
+pub mod import;
 mod intake;
 pub mod stream;
 mod wire;
@@ -38,9 +40,10 @@ impl From<io::Error> for Ending {
 }
 
 pub fn run(services: &Services, primary: &Endpoint) -> Ending {
+    let is_wanted = &|| wants_primary(services, primary);
     let connected = check_file(services).and_then(|()| {
         enter(services, primary, LinkState::Connecting);
-        Wire::connect(services, primary)
+        Wire::connect(services, primary, is_wanted, true)
     });
     let mut wire = match connected {
         Ok(wire) => wire,
@@ -60,7 +63,9 @@ fn follow(services: &Services, primary: &Endpoint, wire: &mut Wire) -> Result<In
         services.replication.release_writes(&mut status);
     }
     drop(status);
-    let mut session = services.keyspace.auxiliary_session().expect("a server has one link");
+    let session = services.keyspace.auxiliary_session();
+    let mut session =
+        session.ok_or_else(|| io::Error::other("an import of slots is still ending"))?;
     let mut replay_client =
         ReplayClient::new(services, Arc::clone(&wire.handle), Arc::clone(&replication.stats));
     match offer {

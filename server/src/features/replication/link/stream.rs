@@ -55,7 +55,7 @@ pub(super) fn follow(
         drop(applying);
         services.replication.announce_backlog(None);
         acks.send_if_due(services, wire, std::mem::take(&mut applier.is_asked))?;
-        applier.replay_client.tidy_up(applier.session);
+        applier.tidy_up();
 
         let settings = services.settings.get();
         backlog.set_size(settings.repl_backlog_size);
@@ -107,7 +107,12 @@ impl Reading {
     }
 }
 
+/// Whether a command is to be applied. It is given the key of one that carries memcached's metadata.
+pub type Filter<'a> = &'a dyn Fn(Request, Option<&[u8]>) -> Result<bool, String>;
+
 pub struct Applier<'a, 'c> {
+    /// With one, this server is no replica.
+    pub filter: Option<Filter<'a>>,
     services: &'a Services,
     session: &'a mut Session,
     replay_client: &'a mut ReplayClient<'c>,
@@ -122,7 +127,18 @@ impl<'a, 'c> Applier<'a, 'c> {
         session: &'a mut Session,
         replay_client: &'a mut ReplayClient<'c>,
     ) -> Self {
-        Self { services, session, replay_client, reading: Reading::default(), is_asked: true }
+        Self {
+            filter: None,
+            services,
+            session,
+            replay_client,
+            reading: Reading::default(),
+            is_asked: true,
+        }
+    }
+
+    pub fn tidy_up(&mut self) {
+        self.replay_client.tidy_up(self.session);
     }
 
     /// Returns how many bytes it has applied: whole commands and whole transactions.
@@ -167,6 +183,8 @@ impl<'a, 'c> Applier<'a, 'c> {
                 let (words, commands) = transaction.take().ok_or("EXEC without MULTI")?;
                 self.run_together(commands.into_iter().map(|part| words.part(part)))?;
             }
+            _ if let Some(filter) = self.filter
+                && !filter(request, metadata_in(&request).map(|(_, key)| key))? => {}
             (_, Some((words, commands))) => commands.push(words.append(request)),
             (_, None) => run(self.replay_client, self.session, request)?,
         }
@@ -181,11 +199,11 @@ impl<'a, 'c> Applier<'a, 'c> {
             .clone()
             .filter(|request| metadata_in(request).is_none())
             .try_for_each(ReplayClient::vet)?;
-        let replication = &self.services.replication;
+        let replication = Some(&self.services.replication).filter(|_| self.filter.is_none());
         self.replay_client.transaction(self.session, |replay_client, session| {
             let ran = requests.try_for_each(|request| run(replay_client, session, request));
             // Before the key locks are released.
-            ran.inspect_err(|_| replication.set_standing(Standing::Torn))
+            ran.inspect_err(|_| replication.iter().for_each(|it| it.set_standing(Standing::Torn)))
         })
     }
 }

@@ -12,7 +12,6 @@ use std::time::Duration;
 use either::Either::{self, Left, Right};
 use rustls::{ClientConnection, StreamOwned};
 
-use super::wants_primary;
 use crate::base::clock;
 use crate::base::sync::lock;
 use crate::client::{ClientHandle, Role};
@@ -30,7 +29,9 @@ const LONGEST_LINE: u64 = 4096;
 
 pub struct Wire<'a> {
     services: &'a Services,
-    primary: &'a Endpoint,
+    is_wanted: &'a dyn Fn() -> bool,
+    /// It is this server's link as a replica, and not one for an import.
+    is_link: bool,
     /// The primary, as a client.
     pub handle: Arc<ClientHandle>,
     stream: Either<TcpStream, StreamOwned<ClientConnection, TcpStream>>,
@@ -46,13 +47,20 @@ pub struct Wire<'a> {
 }
 
 impl<'a> Wire<'a> {
-    pub fn connect(services: &'a Services, primary: &'a Endpoint) -> io::Result<Self> {
+    pub fn connect(
+        services: &'a Services,
+        primary: &Endpoint,
+        is_wanted: &'a dyn Fn() -> bool,
+        is_link: bool,
+    ) -> io::Result<Self> {
         let settings = services.settings.get();
-        let socket = dial(services, primary, settings.repl_timeout)?;
+        let socket = dial(services, primary, settings.repl_timeout, is_wanted)?;
         socket.set_nodelay(true)?;
         socket.set_read_timeout(Some(TICK))?;
         socket.set_write_timeout(Some(settings.repl_timeout))?;
-        services.replication.status().socket = Some(socket.try_clone()?);
+        if is_link {
+            services.replication.status().socket = Some(socket.try_clone()?);
+        }
         let (peer, local) = (socket.peer_addr()?, socket.local_addr()?);
         let handle = Arc::new(ClientHandle {
             id: services.clients.next_id(),
@@ -73,7 +81,8 @@ impl<'a> Wire<'a> {
         let (heard_at, sent_at) = (now, now);
         let mut wire = Self {
             services,
-            primary,
+            is_wanted,
+            is_link,
             handle,
             stream,
             buffer,
@@ -98,8 +107,7 @@ impl<'a> Wire<'a> {
 
     /// Fails once the server is to follow another primary, or none.
     pub fn check_wanted(&self) -> io::Result<()> {
-        let is_wanted =
-            wants_primary(self.services, self.primary) && !self.services.persistence.is_leaving();
+        let is_wanted = (self.is_wanted)() && !self.services.persistence.is_leaving();
         is_wanted.then_some(()).ok_or_else(|| io::Error::other("it is called off"))
     }
 
@@ -113,6 +121,12 @@ impl<'a> Wire<'a> {
         } else {
             Ok(())
         }
+    }
+
+    #[cfg(feature = "cluster")]
+    pub fn poll_every(&mut self, period: Duration) -> io::Result<()> {
+        self.expect_more();
+        self.stream.as_ref().either(|socket| socket, |tls| &tls.sock).set_read_timeout(Some(period))
     }
 
     /// The primary's silence counts from now.
@@ -146,7 +160,9 @@ impl<'a> Wire<'a> {
             .and_then(|len| self.check().map(|()| len))
             .inspect_err(|_| self.has_failed = true)?;
         self.unread.end += len;
-        self.services.replication.heard_at.store(clock::millis(self.heard_at), Relaxed);
+        if self.is_link {
+            self.services.replication.heard_at.store(clock::millis(self.heard_at), Relaxed);
+        }
         self.handle.activity.active_at.store(clock::millis(self.heard_at), Relaxed);
         self.handle.activity.bytes_received.fetch_add(len as u64, Relaxed);
         Ok(len > 0)
@@ -225,7 +241,12 @@ fn is_pause(error: &io::Error) -> bool {
 }
 
 /// On a thread of its own, since neither a lookup nor a connect can be interrupted.
-fn dial(services: &Services, primary: &Endpoint, timeout: Duration) -> io::Result<TcpStream> {
+fn dial(
+    services: &Services,
+    primary: &Endpoint,
+    timeout: Duration,
+    is_wanted: &dyn Fn() -> bool,
+) -> io::Result<TcpStream> {
     let dialer = Arc::clone(&services.replication.dialers);
     if Arc::strong_count(&dialer) > 1 + MOST_DIALERS {
         return Err(io::Error::other("cannot connect: too many earlier attempts are unanswered"));
@@ -246,7 +267,7 @@ fn dial(services: &Services, primary: &Endpoint, timeout: Duration) -> io::Resul
                 return result
                     .map_err(|error| io::Error::other(format!("cannot connect: {error}")));
             }
-            Err(RecvTimeoutError::Timeout) if wants_primary(services, primary) => {}
+            Err(RecvTimeoutError::Timeout) if is_wanted() => {}
             Err(_) => return Err(io::Error::other("it is called off")),
         }
     }

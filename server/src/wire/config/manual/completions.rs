@@ -1,24 +1,25 @@
 //! Completions for each shell.
 //!
 //! clap's scripts for zsh and fish mistake the file of settings for a subcommand, or the other way
-//! round. So there the two commands are generated apart, and joined.
+//! round. So there the commands are generated apart, and joined.
 
 use clap::builder::PossibleValuesParser;
 use clap::{Arg, Command, ValueHint};
 use clap_complete::Shell;
 
 use crate::wire::config::check_flags::check_command;
+use crate::wire::config::cluster_flags::cluster_command;
 use crate::wire::config::flags;
 use crate::wire::config::kind::Shape;
 use crate::wire::config::table::Setting;
 
 const ZSH_ENTRY: &str = r#"_gyre() {
-    if (( CURRENT > 2 )) && [[ $words[2] == check ]]; then
+    if (( CURRENT > 2 )) && [[ $words[2] == (check|cluster) ]]; then
         shift words
         (( CURRENT-- ))
-        _gyre_check "$@"
+        _gyre_$words[1] "$@"
     else
-        (( CURRENT == 2 )) && compadd check
+        (( CURRENT == 2 )) && compadd check cluster
         _gyre_serve "$@"
     fi
 }
@@ -31,7 +32,9 @@ fi
 "#;
 
 pub fn bash() -> String {
-    let command = serve_command().subcommand(check_command()).disable_help_subcommand(true);
+    let command = serve_command()
+        .subcommands([check_command(), cluster_command()])
+        .disable_help_subcommand(true);
     script(Shell::Bash, command, "gyre")
 }
 
@@ -43,7 +46,8 @@ pub fn zsh() -> String {
     };
     let serve = function(serve_command(), "gyre_serve");
     let check = function(check_command(), "gyre_check");
-    format!("#compdef gyre\n{serve}{check}\n{ZSH_ENTRY}")
+    let cluster = function(cluster_command(), "gyre_cluster");
+    format!("#compdef gyre\n{serve}{check}{cluster}\n{ZSH_ENTRY}")
 }
 
 pub fn fish() -> String {
@@ -51,9 +55,15 @@ pub fn fish() -> String {
         let start = "complete -c gyre";
         script(Shell::Fish, command, "gyre").replace(start, &format!("{start} -n '{condition}'"))
     };
-    when("not __fish_seen_subcommand_from check", serve_command())
+    let jobs = cluster_command().get_subcommands().cloned().collect::<Vec<_>>();
+    let of_job = |job: &Command| {
+        when(&format!("__fish_seen_subcommand_from {}", job.get_name()), job.clone())
+    };
+    when("not __fish_seen_subcommand_from check cluster", serve_command())
+        + &jobs.iter().map(of_job).collect::<String>()
+        + "complete -c gyre -f -n '__fish_prev_arg_in cluster' -a 'status rebalance drain'\n"
         + &when("__fish_seen_subcommand_from check", check_command())
-        + "complete -c gyre -n 'test (count (commandline -opc)) = 1' -a check\n"
+        + "complete -c gyre -n 'test (count (commandline -opc)) = 1' -a 'check cluster'\n"
 }
 
 fn script(shell: Shell, mut command: Command, name: &str) -> String {

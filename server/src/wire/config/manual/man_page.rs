@@ -7,6 +7,7 @@ use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
 use crate::wire::config::check_flags::check_command;
+use crate::wire::config::cluster_flags::cluster_command;
 use crate::wire::config::flags;
 use crate::wire::config::kind::Shape;
 use crate::wire::config::table::Setting;
@@ -59,18 +60,10 @@ fn write(out: &mut dyn Write) -> io::Result<()> {
     page.render_description_section(out)?;
     page.render_options_section(out)?;
 
-    let (mut rest, check) = (Roff::new(), check_command());
-    rest.control("SH", ["GYRE CHECK"]);
-    rest.text([roman(format!("{}.", check.get_about().unwrap_or_default()))]);
-    for arg in check.get_arguments() {
-        let heading = match (arg.get_long(), arg.get_value_names()) {
-            (Some(long), Some([value])) => {
-                vec![bold(format!("--{long}")), italic(format!(" <{value}>"))]
-            }
-            _ => vec![italic(arg.get_id().as_str())],
-        };
-        let help = arg.get_help().unwrap_or_default().to_string();
-        rest.control("TP", []).text(heading).text([roman(help)]);
+    let mut rest = Roff::new();
+    add_command("GYRE CHECK", &check_command(), &mut rest);
+    for job in cluster_command().get_subcommands() {
+        add_command(&format!("GYRE CLUSTER {}", job.get_name().to_uppercase()), job, &mut rest);
     }
     for (title, entries) in [("SIGNALS", &SIGNALS[..]), ("FILES", &FILES[..])] {
         rest.control("SH", [title]);
@@ -79,4 +72,21 @@ fn write(out: &mut dyn Write) -> io::Result<()> {
         }
     }
     rest.to_writer(out)
+}
+
+fn add_command(title: &str, command: &clap::Command, page: &mut Roff) {
+    page.control("SH", [title]);
+    page.text([roman(format!("{}.", command.get_about().unwrap_or_default()))]);
+    for arg in command.get_arguments() {
+        let value = arg.get_value_names().and_then(|names| names.first());
+        let heading = match (arg.get_long(), value) {
+            (Some(long), Some(value)) => {
+                vec![bold(format!("--{long}")), italic(format!(" <{value}>"))]
+            }
+            (Some(long), None) => vec![bold(format!("--{long}"))],
+            (None, _) => vec![italic(value.map_or(arg.get_id().as_str(), |name| name.as_str()))],
+        };
+        let help = arg.get_help().unwrap_or_default().to_string();
+        page.control("TP", []).text(heading).text([roman(help)]);
+    }
 }

@@ -28,8 +28,7 @@ const fn guard(name: &'static str, harmless: &'static [&str], reason: &'static s
 const AT_SHUTDOWN: &str = "on a signal, Gyre saves exactly when there are save rules";
 
 const GUARDS: &[Guard] = &[
-    guard("cluster-enabled", &["no"], "Gyre has no cluster mode"),
-    guard("sentinel", &[], "Gyre cannot be a sentinel"),
+    guard("sentinel", &[], "Gyre watches no other servers; see failover-group"),
     guard("loadmodule", &[], "Gyre loads no modules; MODULE LIST shows those that are built in"),
     // Removing a command that Gyre lacks has the name and an empty word as its value.
     guard(
@@ -45,7 +44,6 @@ const GUARDS: &[Guard] = &[
         "the socket gets the server's group, or that of a setgid folder",
     ),
     guard("socket-mark-id", &["0"], "Gyre does not mark its sockets for a firewall"),
-    guard("tls-cluster", &["no"], "MIGRATE would send keys without TLS"),
     guard("tls-auth-clients-user", &["off"], "Gyre does not log clients in by their certificates"),
     guard("import-mode", &["no"], "Gyre would go on expiring and evicting keys"),
     guard("rdma-port", &["0"], "Gyre has no RDMA"),
@@ -61,7 +59,7 @@ const SYNONYMS: &[(&str, &str)] = &[
 
 const MEANINGLESS: &[&str] = &[
     // The process and its log.
-    "always-show-logo availability-zone crash-log-enabled crash-memcheck-enabled daemonize \
+    "always-show-logo crash-log-enabled crash-memcheck-enabled daemonize \
      extended-redis-compatibility hide-user-data-from-log ignore-warnings locale-collate \
      log-timestamp-format oom-score-adj oom-score-adj-values proc-title-template set-proc-title \
      syslog-enabled syslog-facility syslog-ident",
@@ -98,21 +96,13 @@ const MEANINGLESS: &[&str] = &[
      repl-diskless-load repl-diskless-sync repl-diskless-sync-max-replicas repl-mptcp \
      repl-rdb-channel replica-full-sync-buffer-limit replica-ignore-disk-write-errors \
      replica-lazy-flush slave-lazy-flush",
-    // Cluster mode, which only cluster-enabled would turn on.
-    "cluster-allow-pubsubshard-when-down cluster-allow-reads-when-down \
-     cluster-allow-replica-migration cluster-announce-bus-port cluster-announce-client-ipv4 \
-     cluster-announce-client-ipv6 cluster-announce-client-port cluster-announce-client-tls-port \
-     cluster-announce-hostname cluster-announce-human-nodename cluster-announce-ip \
-     cluster-announce-port cluster-announce-tls-port cluster-blacklist-ttl \
-     cluster-compatibility-sample-ratio cluster-config-file cluster-config-save-behavior \
-     cluster-databases cluster-link-sendbuf-limit cluster-manual-failover-timeout \
-     cluster-message-gossip-perc cluster-migration-barrier cluster-node-timeout \
-     cluster-ping-interval cluster-port cluster-preferred-endpoint-type \
-     cluster-replica-no-failover cluster-replica-validity-factor cluster-require-full-coverage \
-     cluster-slave-no-failover cluster-slave-validity-factor cluster-slot-migration-log-max-len \
-     cluster-slot-migration-handoff-max-lag-bytes cluster-slot-migration-max-archived-tasks \
-     cluster-slot-migration-sync-buffer-drain-timeout cluster-slot-migration-write-pause-timeout \
-     cluster-slot-stats-enabled slot-migration-max-failover-repl-bytes",
+    // Cluster mode.
+    "cluster-announce-client-ipv4 cluster-announce-client-ipv6 cluster-announce-client-port \
+     cluster-announce-client-tls-port cluster-blacklist-ttl cluster-compatibility-sample-ratio \
+     cluster-config-save-behavior cluster-message-gossip-perc \
+     cluster-ping-interval cluster-slot-migration-log-max-len \
+     cluster-slot-migration-max-archived-tasks cluster-slot-migration-sync-buffer-drain-timeout \
+     slot-migration-max-failover-repl-bytes",
 ];
 
 fn meaningless() -> impl Iterator<Item = &'static str> {

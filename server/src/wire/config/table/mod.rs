@@ -12,6 +12,7 @@ use self::setting::Change::{AtStart, Live, Protected};
 use self::setting::Preset::{Auto, Is};
 use self::setting::settings;
 pub(super) use self::setting::{Change, Setting, nearest};
+use super::cluster::{Seed, Seeds, SlotStats};
 use super::events::{EventClasses, EventLetters};
 use super::kind::{
     Choice, GB, Integer, KB, MB, Milliseconds, OptionalPath, OrNone, Path, Permissions, Seconds,
@@ -297,6 +298,66 @@ settings! {
         /// A replica keeps up if it has acknowledged within this time. 0 turns the check off.
         "min-replicas-max-lag" => min_replicas_max_lag: Duration = Seconds(0, INT_MAX), Is("10"), Live;
     }
+    "Cluster" {
+        /// Be a node of a cluster, which shares out 16384 hash slots.
+        "cluster-enabled" => cluster_enabled: bool = Switch, Is("no"), AtStart;
+        /// Be one of a primary and its replicas that fail over by themselves, and answer as Sentinel does for this name. Empty for none.
+        "failover-group" => failover_group: String = Text, Is(""), AtStart;
+        /// Nodes to join at the start, as host:port or host:port@bus-port, parted by spaces or commas.
+        "cluster-join" => cluster_join: Vec<Seed> = Seeds, Is(""), AtStart;
+        /// The node keeps its state in a file of this name with gyre- in front.
+        "cluster-config-file" => cluster_config_file: String = Text, Is("nodes.conf"), AtStart;
+        /// TCP port of the bus between nodes. 0 is 10000 more than port, or than tls-port under tls-cluster.
+        "cluster-port" => cluster_port: u16 = Integer(0, 65535), Is("0"), AtStart;
+        /// What nodes prove to each other that they know. Empty for masterauth as it is at the start.
+        "cluster-secret" => cluster_secret: Secret = Password, Is(""), AtStart;
+        /// The bus and MIGRATE speak TLS, and nodes must show each other a certificate from one of the authorities.
+        "tls-cluster" => tls_cluster: bool = Switch, Is("no"), AtStart;
+        /// A node that is silent for this long has failed, and one that cannot reach a majority has stopped serving by then. Less than 200 counts as 200.
+        "cluster-node-timeout" => cluster_node_timeout: Duration = Milliseconds, Is("15000"), Live;
+        /// Databases in cluster mode, as Valkey's tools ask. With more than one, cluster mode does not start.
+        "cluster-databases" => cluster_databases: u32 = Integer(1, INT_MAX), Is("1"), AtStart;
+        /// Where this node runs. Voters are spread over zones.
+        "availability-zone" => availability_zone: String = Text, Is(""), Live;
+        /// Address that other nodes and clients are given. Empty for the one that the bus uses.
+        "cluster-announce-ip" => cluster_announce_ip: String = Text, Is(""), Live;
+        /// Port that they are given. 0 is port.
+        "cluster-announce-port" => cluster_announce_port: u16 = Integer(0, 65535), Is("0"), Live;
+        /// The same for tls-port.
+        "cluster-announce-tls-port" => cluster_announce_tls_port: u16 = Integer(0, 65535), Is("0"), Live;
+        /// The same for cluster-port.
+        "cluster-announce-bus-port" => cluster_announce_bus_port: u16 = Integer(0, 65535), Is("0"), Live;
+        /// Host name that clients are given. Empty for none.
+        "cluster-announce-hostname" => cluster_announce_hostname: String = Text, Is(""), Live;
+        /// Name of this node in the logs of the others. Empty for none.
+        "cluster-announce-human-nodename" => cluster_announce_human_nodename: String = Text, Is(""), Live;
+        /// How MOVED, ASK and CLUSTER SLOTS name a node.
+        "cluster-preferred-endpoint-type" => cluster_preferred_endpoint_type: EndpointType = Choice, Is("ip"), Live;
+        /// Serve no slot while any is unassigned, or has a primary that has failed and no successor.
+        "cluster-require-full-coverage" => cluster_require_full_coverage: bool = Switch, Is("yes"), Live;
+        /// Answer reads while the cluster is down, though they may be stale.
+        "cluster-allow-reads-when-down" => cluster_allow_reads_when_down: bool = Switch, Is("no"), Live;
+        /// The same for shard channels.
+        "cluster-allow-pubsubshard-when-down" => cluster_allow_pubsubshard_when_down: bool = Switch, Is("yes"), Live;
+        /// As a replica, move to a shard that has lost its own. As a primary that has lost its last slot, follow the node that took it.
+        "cluster-allow-replica-migration" => cluster_allow_replica_migration: bool = Switch, Is("yes"), Live;
+        /// Replicas that a shard keeps when it gives one to another. The leader's value counts.
+        "cluster-migration-barrier" => cluster_migration_barrier: usize = Integer(0, INT_MAX), Is("1"), Live;
+        /// This replica is promoted only by CLUSTER FAILOVER.
+        "cluster-replica-no-failover" => cluster_replica_no_failover: bool = Switch, Is("no"), Live;
+        /// A replica is not promoted once its link has been down for this many node timeouts and a ping period. 0 is no limit.
+        "cluster-replica-validity-factor" => cluster_replica_validity_factor: u32 = Integer(0, INT_MAX), Is("10"), Live;
+        /// How long CLUSTER FAILOVER holds writes for its replica to catch up. The leader's value counts.
+        "cluster-manual-failover-timeout" => cluster_manual_failover_timeout: Duration = Milliseconds, Is("5000"), Live;
+        /// Unsent output at which a link to another node is closed. 0 is 256mb.
+        "cluster-link-sendbuf-limit" => cluster_link_sendbuf_limit: usize = Size(0, Size::UNBOUNDED), Is("0"), Live;
+        /// The source of an atomic migration pauses its slots once the target lacks no more of the stream than this.
+        "cluster-slot-migration-handoff-max-lag-bytes" => cluster_slot_migration_handoff_max_lag_bytes: usize = Size(0, Size::UNBOUNDED), Is("1mb"), Live;
+        /// The migration fails if that pause lasts this long.
+        "cluster-slot-migration-write-pause-timeout" => cluster_slot_migration_write_pause_timeout: Duration = Milliseconds, Is("10000"), Live;
+        /// Count the time and the traffic of each slot, for CLUSTER SLOT-STATS.
+        "cluster-slot-stats-enabled" => cluster_slot_stats_enabled: bool = SlotStats, Is("no"), Live;
+    }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
         "hash-max-listpack-entries" => hash_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
@@ -345,6 +406,8 @@ const FORMER_NAMES: &[(&str, &str)] = &[
     ("repl-ping-slave-period", "repl-ping-replica-period"),
     ("min-slaves-max-lag", "min-replicas-max-lag"),
     ("min-slaves-to-write", "min-replicas-to-write"),
+    ("cluster-slave-no-failover", "cluster-replica-no-failover"),
+    ("cluster-slave-validity-factor", "cluster-replica-validity-factor"),
     ("lua-time-limit", "busy-reply-threshold"),
     ("hash-max-ziplist-entries", "hash-max-listpack-entries"),
     ("hash-max-ziplist-value", "hash-max-listpack-value"),
@@ -356,6 +419,8 @@ const FORMER_NAMES: &[(&str, &str)] = &[
 choices! {
     /// Whether a TLS client must show a certificate.
     ClientCertificates { Required = "yes", Ignored = "no", Optional = "optional" }
+    /// How a node is named to clients.
+    EndpointType { Ip = "ip", Hostname = "hostname", Unknown = "unknown-endpoint" }
     /// The channels that a new user may use.
     NewUserChannels { All = "allchannels", None = "resetchannels" }
     /// The clients that may change protected settings.

@@ -46,6 +46,7 @@ pub fn write_error(reply: &mut Reply, request: Request, error: &Error, is_strang
         (_, b"OOM") if is_arithmetic => reply.put(b"SERVER_ERROR out of memory"),
         (_, b"OOM") => reply.put(b"SERVER_ERROR out of memory storing object"),
         (_, b"NOPERM") => reply.put(b"CLIENT_ERROR ").put(cause),
+        (_, b"MOVED" | b"ASK") => reply.put(b"SERVER_ERROR ").put(error.text()),
         _ => reply.put(b"SERVER_ERROR ").put(cause),
     };
     reply.put(b"\r\n");

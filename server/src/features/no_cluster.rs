@@ -1,7 +1,14 @@
-//! What clients ask about clusters, answered as by a server that has none.
+//! Stands in for `cluster/` in a build without that cargo feature, whose settings refuse cluster mode.
+
+use std::ffi::OsString;
+use std::io;
+use std::sync::Arc;
+
+use socket2::Socket;
 
 use crate::execution::{Command, Family};
 use crate::features::help::HELP;
+use crate::services::Services;
 use crate::wire::commands::Category;
 use crate::wire::commands::Flag::{Admin, Fast, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::VaryingOutput;
@@ -18,6 +25,16 @@ pub const FAMILY: Family = Family::new(
     ],
 )
 .title("Cluster mode");
+
+pub const SENTINEL: Family = Family::new("sentinel", &[], &[]);
+
+pub fn start(_: &Arc<Services>, _: Vec<Socket>) -> io::Result<()> {
+    Ok(())
+}
+
+pub fn run_tool(_: impl Iterator<Item = OsString>) -> io::Result<()> {
+    Err(io::Error::other("this build lacks the cargo feature cluster"))
+}
 
 /// Those with which clients find out whether they have reached a cluster.
 const SUBCOMMANDS: &[Command] = &[
