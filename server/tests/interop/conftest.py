@@ -58,7 +58,7 @@ def shared_cluster(binary: Path, tmp_path_factory: pytest.TempPathFactory) -> It
 def three_shards(shared_cluster: Cluster) -> Cluster:
     """With a replica each and no keys. A test must leave the topology as it is."""
     for primary in shared_cluster.nodes[:3]:
-        primary.client.flushall()
+        primary.client.pipeline(transaction=False).flushall().wait(1, 0).execute()
     return shared_cluster
 
 
