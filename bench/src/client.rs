@@ -1,11 +1,14 @@
 //! Sends commands to a server that speaks RESP, and waits for their replies.
 
 use std::io::{BufRead, BufReader, Read, Write};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
+use crate::frame::Frame;
 use crate::load::{Endpoint, Rig, Stream};
+use crate::slots::Slot;
 
 pub struct Client(BufReader<Box<dyn Stream>>);
 
@@ -22,6 +25,19 @@ impl Client {
     pub fn ask(&mut self, command: &str) -> Result<String> {
         self.send(format!("{command}\r\n").as_bytes())?;
         self.reply(command)
+    }
+
+    /// The whole reply, of any type.
+    pub fn call(&mut self, command: &str) -> Result<Frame> {
+        self.send(format!("{command}\r\n").as_bytes())?;
+        Frame::read(&mut self.0).with_context(|| format!("no reply to {command}"))
+    }
+
+    /// A reply of letters and digits, such as an id, which is safe to put in another command.
+    pub fn word(&mut self, command: &str) -> Result<String> {
+        let reply = self.call(command)?;
+        let word = reply.text().filter(|text| text.bytes().all(|it| it.is_ascii_alphanumeric()));
+        word.map(String::from).with_context(|| format!("{command} got {}", reply.describe()))
     }
 
     pub fn send(&mut self, requests: &[u8]) -> Result<()> {
@@ -48,6 +64,18 @@ impl Client {
 
     pub fn info(&mut self, section: &str) -> Result<Info> {
         self.ask(&format!("INFO {section}")).map(Info)
+    }
+
+    pub fn node_id(&mut self) -> Result<String> {
+        self.word("CLUSTER MYID")
+    }
+
+    pub fn add_slots(&mut self, slots: RangeInclusive<Slot>) -> Result<()> {
+        self.expect(&format!("CLUSTER ADDSLOTSRANGE {} {}", slots.start(), slots.end()), "+OK")
+    }
+
+    pub fn is_cluster_ok(&mut self) -> Result<bool> {
+        Ok(Info(self.ask("CLUSTER INFO")?).text("cluster_state")? == "ok")
     }
 }
 

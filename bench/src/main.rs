@@ -6,8 +6,10 @@
 
 mod cli;
 mod client;
+mod cluster;
 mod collections;
 mod commands;
+mod frame;
 mod interrupt;
 mod load;
 mod measure;
@@ -18,10 +20,12 @@ mod replay;
 mod replication;
 mod reply;
 mod server;
+mod slots;
 mod system;
 mod template;
 mod tls;
 mod traffic;
+mod wait;
 mod workload;
 
 use std::process::ExitCode;
@@ -53,6 +57,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Snapshot(args) => interrupt::catching(|| commands::snapshot::execute(&args)),
         Command::Stalls(args) => interrupt::catching(|| commands::stalls::execute(&args)),
         Command::Sync(args) => interrupt::catching(|| commands::sync::execute(&args)),
+        Command::Cluster(args) => interrupt::catching(|| commands::cluster::execute(&args)),
         Command::Plot(args) => commands::plot::execute(&args),
         Command::Replay(args) => {
             // A signal that was caught would not end a wait for standard input.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::load::{self, Extent, Plan, Rig, Tally};
 use crate::output::grouped;
 use crate::reply::Protocol;
-use crate::traffic::{Collections, Incidents, Strings};
+use crate::traffic::{Collections, Findings, Incidents, Strings};
 use crate::workload::{Dataset, Workload};
 
 /// Enough to keep a server busy, and too little to swell its client buffers.
@@ -16,14 +16,7 @@ const FILL_CONNECTIONS: usize = 4;
 /// Writes every key once. An error or a wrong reply is a failure.
 pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result<()> {
     check_fit(rig.endpoint.protocol, data)?;
-    let threads = rig.threads.len();
-    let plan = Plan {
-        connections: FILL_CONNECTIONS.max(threads),
-        depth: (FILL_BATCH_BYTES / (data.key_length + data.value_size.max)).clamp(1, 128),
-        rate,
-        extent: Extent::Requests(data.fill_requests()),
-        kernel_timestamps: false,
-    };
+    let (threads, plan) = (rig.threads.len(), fill_plan(rig, data, rate));
     let label = format!("{label}, filling");
     let tally = match data.collection {
         None => load::run(&label, rig, &plan, |thread| {
@@ -33,11 +26,24 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result
             Ok(Collections::filling(data, collection, (thread, threads)))
         }),
     };
-    let filled = tally.and_then(|tally| {
-        forbid(&tally.findings.wrong, "wrong replies")?;
-        forbid(&tally.findings.errors, "errors")
-    });
-    filled.context("cannot fill the server")
+    tally.and_then(|tally| forbid_findings(&tally.findings)).context("cannot fill the server")
+}
+
+pub fn fill_plan(rig: &Rig, data: &Dataset, rate: Option<u64>) -> Plan {
+    Plan {
+        connections: FILL_CONNECTIONS.max(rig.threads.len()),
+        depth: (FILL_BATCH_BYTES / (data.key_length + data.value_size.max)).clamp(1, 128),
+        rate,
+        extent: Extent::Requests(data.fill_requests()),
+        kernel_timestamps: false,
+    }
+}
+
+pub fn forbid_findings(findings: &Findings) -> Result<()> {
+    forbid(&findings.wrong, "wrong replies")?;
+    forbid(&findings.errors, "errors")?;
+    ensure!(findings.misses == 0, "{} misses", grouped(findings.misses));
+    Ok(())
 }
 
 fn check_fit(protocol: Protocol, data: &Dataset) -> Result<()> {

@@ -32,15 +32,20 @@ pub struct Syncs {
 impl Link {
     /// Makes `replica` follow `primary`, and waits until the link is up.
     pub fn establish(primary: &Server, replica: &Server) -> Result<Self> {
-        let timeout = primary.timeout;
-        let open = |server: &Server| Client::open(&server.endpoint, timeout);
-        let mut link = Self { primary: open(primary)?, replica: open(replica)?, timeout };
+        let mut link = Self::between(primary, replica)?;
         if let Some(path) = primary.certificate() {
             let trust = format!("CONFIG SET tls-ca-cert-file {path:?} tls-replication yes");
             link.replica.expect(&trust, "+OK")?;
         }
         link.replica.expect(&format!("REPLICAOF {HOST} {}", primary.port), "+OK")?;
         link.wait_for("come up", |_| Ok(0)).map(|()| link)
+    }
+
+    /// One that was set up in another way.
+    pub fn between(primary: &Server, replica: &Server) -> Result<Self> {
+        let timeout = primary.timeout;
+        let open = |server: &Server| Client::open(&server.endpoint, timeout);
+        Ok(Self { primary: open(primary)?, replica: open(replica)?, timeout })
     }
 
     pub fn catch_up(&mut self) -> Result<()> {

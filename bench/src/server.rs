@@ -12,12 +12,14 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use gyre_io_driver::Backend;
 use tempfile::TempDir;
 
-use crate::interrupt;
+use crate::client::Client;
 use crate::load::{Endpoint, Rig, Target};
 use crate::reply::{Parser, Protocol, Reply};
+use crate::slots::{Address, SLOTS};
 use crate::system::{self, CpuClock, Resident};
 use crate::template::{Setting, Template};
 use crate::tls::Tls;
+use crate::{interrupt, wait};
 
 pub const HOST: &str = "127.0.0.1";
 const CERTIFICATE_FILE: &str = "cert.pem";
@@ -47,12 +49,13 @@ impl Arena {
         })
     }
 
-    fn rig(&self, server: &Server) -> Result<Rig> {
+    pub fn rig(&self, server: &Server) -> Result<Rig> {
         Ok(Rig {
             endpoint: server.endpoint.clone(),
+            is_cluster: false,
             threads: vec![Some(self.load_cpu)],
             backend: self.backend,
-            timeout: self.timeout,
+            timeout: server.timeout,
             server_clock: Some(CpuClock::of_process(server.process.id())?),
         })
     }
@@ -64,12 +67,15 @@ pub struct Server {
     cpu: Option<usize>,
     pub endpoint: Endpoint,
     pub port: u16,
+    pub cluster_port: u16,
+    is_killed: bool,
     pub timeout: Duration,
     dir: TempDir,
 }
 
 impl Server {
     /// Runs `job` against a fresh server, which is pinned if it is given a CPU.
+    /// One in cluster mode owns every slot.
     pub fn with<R>(
         template: &Template,
         maxmemory: u64,
@@ -77,7 +83,39 @@ impl Server {
         timeout: Duration,
         job: impl FnOnce(&mut Self) -> Result<R>,
     ) -> Result<R> {
-        Self::start(template, maxmemory, cpu, timeout)?.attend("", job)
+        Self::start(template, maxmemory, cpu, timeout)?.attend("", |server| {
+            if template.is_cluster_node() {
+                let mut client = Client::open(&server.endpoint, timeout)?;
+                client.add_slots(0..=SLOTS - 1)?;
+                wait::until("cluster_state is not ok", timeout, || client.is_cluster_ok())?;
+            }
+            job(server)
+        })
+    }
+
+    /// Runs `job` against a fresh server for each of `cpus`. They have not met, and own no slots.
+    pub fn with_nodes<R>(
+        template: &Template,
+        maxmemory: u64,
+        cpus: &[usize],
+        timeout: Duration,
+        job: impl FnOnce(&mut [Self]) -> Result<R>,
+    ) -> Result<R> {
+        let mut nodes = Vec::new();
+        let attempt = || {
+            // One by one, since a port counts as free until its server has bound it.
+            for (nth, &cpu) in cpus.iter().enumerate() {
+                nodes.push(Self::start(template, maxmemory, Some(cpu), timeout)?);
+                nodes[nth].wait_until_ready()?;
+            }
+            let result = job(&mut nodes)?;
+            let mut spared = nodes.iter_mut().filter(|node| !node.is_killed);
+            spared.try_for_each(Self::check_running).map(|()| result)
+        };
+        attempt().map_err(|error| {
+            let words = |node: &Self| node.last_words(&format!("port {} ", node.port));
+            anyhow!("{error:#}{}", nodes.iter().map(words).collect::<String>())
+        })
     }
 
     /// Runs `job` with a second fresh server, which is to become this one's replica.
@@ -108,20 +146,46 @@ impl Server {
     ) -> Result<Self> {
         let dir = TempDir::with_prefix("gyre-bench-").context("cannot make a temporary folder")?;
         let log = File::create(dir.path().join(LOG_FILE))?;
-        let [port, admin_port] = free_ports().context("cannot find a free port")?;
+        let [port, admin_port, cluster_port] = free_ports().context("cannot find a free port")?;
         let [certificate, key] = [CERTIFICATE_FILE, "key.pem"].map(|name| dir.path().join(name));
         let tls =
             template.has_tls().then(|| Tls::self_signed(HOST, &certificate, &key)).transpose()?;
         let cpus = cpu.map_or_else(system::allowed_cpus, |cpu| Ok(vec![cpu]))?;
         let path = dir.path().to_string_lossy();
-        let words =
-            template.command(&Setting { port, admin_port, maxmemory, cpus: &cpus, dir: &path });
+        let words = template.command(&Setting {
+            port,
+            admin_port,
+            cluster_port,
+            maxmemory,
+            cpus: &cpus,
+            dir: &path,
+        });
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
         let process = spawn(&mut command, cpu)?;
         let target = Target::Tcp { host: HOST.to_owned(), port };
         let endpoint = Endpoint { target, protocol: template.protocol(), tls };
-        Ok(Self { process, command, cpu, endpoint, port, timeout, dir })
+        Ok(Self {
+            process,
+            command,
+            cpu,
+            endpoint,
+            port,
+            cluster_port,
+            is_killed: false,
+            timeout,
+            dir,
+        })
+    }
+
+    pub fn address(&self) -> Address {
+        Address { host: HOST.to_owned(), port: self.port }
+    }
+
+    /// Sends it SIGKILL, and does not wait for its end.
+    pub fn kill(&mut self) -> Result<()> {
+        self.is_killed = true;
+        Ok(self.process.kill()?)
     }
 
     /// Kills it and starts it again on the same files. Returns how long it took to be ready.
@@ -233,9 +297,9 @@ fn spawn(command: &mut Command, cpu: Option<usize>) -> Result<Child> {
         .map_err(|_| anyhow!("cannot start the server"))?
 }
 
-/// Both are bound at once, so they differ.
-fn free_ports() -> io::Result<[u16; 2]> {
+/// All are bound at once, so they differ.
+fn free_ports() -> io::Result<[u16; 3]> {
     let bind = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
-    let (first, second) = (bind()?, bind()?);
-    Ok([first.local_addr()?.port(), second.local_addr()?.port()])
+    let (first, second, third) = (bind()?, bind()?, bind()?);
+    Ok([first.local_addr()?.port(), second.local_addr()?.port(), third.local_addr()?.port()])
 }

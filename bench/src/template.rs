@@ -15,21 +15,25 @@ const PEER: &str = "--bind 127.0.0.1 --dir {dir} --save '' --appendonly no \
                     --repl-diskless-sync-delay 0 --loglevel warning";
 const TLS: &str = "--port 0 --tls-port {tls_port} --tls-cert-file {dir}/cert.pem \
                    --tls-key-file {dir}/key.pem --tls-auth-clients no";
+const CLUSTER: &str = "--cluster-enabled yes --cluster-port {cluster_port}";
 /// It refuses to run as root, and ignores `-u` otherwise.
 const MEMCACHED: &str =
     "memcached -l 127.0.0.1 -p {memcache_port} -t 1 -m {maxmemory_mb} -u nobody";
 
-const EXPECTED: &str = "expected gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-lfu, \
-                        valkey-tls, redis, redis-lfu, redis-tls, memcached or NAME=COMMAND";
+const EXPECTED: &str = "expected gyre, gyre-mio, gyre-tls, gyre-cluster, gyre-memcached, valkey, \
+                        valkey-lfu, valkey-tls, valkey-cluster, redis, redis-lfu, redis-cluster, \
+                        redis-tls, memcached or NAME=COMMAND";
 
 /// A command has one of these, which tells what to speak to it.
 const PORTS: [&str; 3] = ["{port}", "{tls_port}", "{memcache_port}"];
-const PLACEHOLDERS: [&str; 5] = ["{admin_port}", "{maxmemory}", "{maxmemory_mb}", "{cpu}", "{dir}"];
+const PLACEHOLDERS: [&str; 6] =
+    ["{admin_port}", "{cluster_port}", "{maxmemory}", "{maxmemory_mb}", "{cpu}", "{dir}"];
 
 /// What the placeholders stand for in one start.
 pub struct Setting<'a> {
     pub port: u16,
     pub admin_port: u16,
+    pub cluster_port: u16,
     pub maxmemory: u64,
     pub cpus: &'a [usize],
     pub dir: &'a str,
@@ -44,10 +48,10 @@ pub struct Template {
 impl Template {
     /// The program and its arguments.
     pub fn command(&self, setting: &Setting) -> Vec<String> {
-        let Setting { port, admin_port, maxmemory, cpus, dir } = setting;
+        let Setting { port, admin_port, cluster_port, maxmemory, cpus, dir } = setting;
         let cpus = cpus.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
-        let values: [&dyn ToString; 8] =
-            [port, port, port, admin_port, maxmemory, &(maxmemory >> 20), &cpus, dir];
+        let values: [&dyn ToString; 9] =
+            [port, port, port, admin_port, cluster_port, maxmemory, &(maxmemory >> 20), &cpus, dir];
         let fill = |word: &String| {
             let pairs = PORTS.iter().chain(&PLACEHOLDERS).zip(values);
             pairs.fold(word.clone(), |word, (name, value)| word.replace(name, &value.to_string()))
@@ -77,6 +81,19 @@ impl Template {
 
     pub fn has_tls(&self) -> bool {
         self.mentions("{tls_port}")
+    }
+
+    pub fn is_cluster_node(&self) -> bool {
+        self.mentions("{cluster_port}")
+    }
+
+    pub fn in_cluster_mode(&self) -> Self {
+        self.clone().with_flags(if self.is_cluster_node() { "" } else { CLUSTER })
+    }
+
+    pub fn with_flags(mut self, flags: &str) -> Self {
+        self.words.extend(flags.split_whitespace().map(String::from));
+        self
     }
 
     fn mentions(&self, placeholder: &str) -> bool {
@@ -134,6 +151,9 @@ fn built_in(name: &str) -> Option<String> {
         }
         "valkey" | "redis" => format!("{name}-server --port {{port}} {PEER}"),
         "valkey-tls" | "redis-tls" => format!("{} {TLS} {PEER}", name.replace("tls", "server")),
+        "gyre-cluster" | "valkey-cluster" | "redis-cluster" => {
+            format!("{} {CLUSTER}", built_in(name.strip_suffix("-cluster")?)?)
+        }
         "memcached" => MEMCACHED.to_owned(),
         "valkey-lfu" | "redis-lfu" => {
             built_in(name.strip_suffix("-lfu")?)?.replace("allkeys-lru", "allkeys-lfu")
@@ -155,7 +175,14 @@ mod tests {
     use super::*;
 
     fn command(text: &str) -> Vec<String> {
-        let setting = Setting { port: 1, admin_port: 2, maxmemory: 3, cpus: &[4], dir: "/a b" };
+        let setting = Setting {
+            port: 1,
+            admin_port: 2,
+            cluster_port: 5,
+            maxmemory: 3,
+            cpus: &[4],
+            dir: "/a b",
+        };
         text.parse::<Template>().unwrap().command(&setting)
     }
 
@@ -172,6 +199,20 @@ mod tests {
         assert_eq!(command("x=redis-lfu --a=b 'c d'"), expected);
         assert!(expected.contains(&"allkeys-lfu".into()));
         assert_eq!(command("x=gyre --port {port}"), ["gyre", "--port", "1"]);
+    }
+
+    #[test]
+    fn cluster_mode_adds_its_flags_once() {
+        for name in ["gyre", "valkey", "redis"] {
+            let [plain, node] =
+                [name, &format!("{name}-cluster")].map(|it| it.parse::<Template>().unwrap());
+            assert!(node.is_cluster_node() && !plain.is_cluster_node());
+            assert_eq!(plain.in_cluster_mode().words, node.words);
+            assert_eq!(node.in_cluster_mode().words, node.words);
+        }
+        assert!(
+            command("redis-cluster").join(" ").ends_with("--cluster-enabled yes --cluster-port 5")
+        );
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod address;
+mod cluster;
 mod load;
 mod plot;
 mod replay;
@@ -16,6 +17,7 @@ use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum, value_parser};
 use gyre_io_driver::Backend;
 
 use self::address::AddressArgs;
+pub use self::cluster::{ClusterArgs, ClusterTrial};
 pub use self::load::{PaceArgs, ShapeArgs};
 pub use self::plot::PlotArgs;
 use self::plot::PlotFlag;
@@ -59,6 +61,8 @@ pub enum Command {
     Stalls(TrialArgs),
     /// Start several servers in turn, and compare the full sync of a new replica under writes
     Sync(SyncArgs),
+    /// Start clusters of several servers in turn, and compare their failover and slot migration
+    Cluster(ClusterArgs),
     /// Replay a trace, and compare miss ratios. This overwrites keys named key:0...0 and up
     Replay(ReplayArgs),
     /// Draw the plots of a result that run or compare printed with --json
@@ -70,6 +74,9 @@ pub enum Command {
 pub struct RunArgs {
     #[command(flatten)]
     pub address: AddressArgs,
+    /// Take the server for a node of a cluster, and send each key to the primary that owns it
+    #[arg(long, conflicts_with_all = ["socket", "pid"])]
+    pub cluster: bool,
     /// The server's process, to report requests for each of its CPU-seconds
     #[arg(long, value_parser = value_parser!(u32).range(1..=MAX_PID))]
     pub pid: Option<u32>,
@@ -225,10 +232,11 @@ impl CommonArgs {
 
 #[derive(Args)]
 pub struct ServerArgs {
-    /// gyre, gyre-mio, gyre-tls, gyre-memcached, valkey, valkey-lfu, valkey-tls, redis, redis-lfu,
-    /// redis-tls or memcached, with any further flags of its own, or NAME=COMMAND; once for each
-    /// server. A command names one of {port}, {tls_port} and {memcache_port}; {admin_port},
-    /// {maxmemory}, {maxmemory_mb}, {cpu} and {dir} are filled in too
+    /// gyre, gyre-mio, gyre-tls, gyre-cluster, gyre-memcached, valkey, valkey-lfu, valkey-tls,
+    /// valkey-cluster, redis, redis-lfu, redis-tls, redis-cluster or memcached, with any further
+    /// flags of its own, or NAME=COMMAND; once for each server. A command names one of {port},
+    /// {tls_port} and {memcache_port}; {admin_port}, {cluster_port}, {maxmemory}, {maxmemory_mb},
+    /// {cpu} and {dir} are filled in too
     #[arg(long = "server", value_name = "SERVER", default_values = ["valkey", "gyre"])]
     pub templates: Vec<Template>,
     /// The CPU of the server [default: the first allowed]
@@ -247,6 +255,12 @@ impl ServerArgs {
         let speaks_resp = |server: &Template| server.protocol() == Protocol::Resp;
         ensure!(self.templates.iter().all(speaks_resp), "memcached has no {feature}");
         Ok(())
+    }
+
+    pub fn require_replicaof(&self) -> Result<()> {
+        let has_cluster = self.templates.iter().any(Template::is_cluster_node);
+        ensure!(!has_cluster, "a server in cluster mode has no REPLICAOF");
+        self.require_resp("replicas")
     }
 
     /// The place of the server that ratios refer to.

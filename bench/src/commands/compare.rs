@@ -19,7 +19,7 @@ pub fn execute(args: &CompareArgs) -> Result<()> {
     let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.load.common)?);
     let baseline = args.servers.baseline(args.baseline.as_deref())?;
     let replica_cpu = args.with_replica.then(|| {
-        args.servers.require_resp("replicas")?;
+        args.servers.require_replicaof()?;
         args.replica.cpu(&arena)
     });
     let replica_cpu = replica_cpu.transpose()?;

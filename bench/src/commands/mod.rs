@@ -1,5 +1,6 @@
 //! One module for each command: what it does, and how its result reads.
 
+pub mod cluster;
 pub mod compare;
 pub mod memory;
 pub mod plot;

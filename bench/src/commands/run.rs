@@ -9,6 +9,7 @@ use crate::cli::RunArgs;
 use crate::load::Rig;
 use crate::measure::{self, Latency, Measurement};
 use crate::output::{self, Table, grouped, percent, rounded};
+use crate::reply::Protocol;
 use crate::system::{self, CpuClock};
 use crate::workload::Workload;
 
@@ -39,8 +40,11 @@ fn rig(args: &RunArgs) -> Result<Rig> {
     }
     let mut cpus = args.cpus.iter().copied().cycle();
     let threads = args.threads.unwrap_or(args.cpus.len().max(1));
+    let endpoint = args.address.endpoint()?;
+    ensure!(!args.cluster || endpoint.protocol == Protocol::Resp, "memcached has no --cluster");
     Ok(Rig {
-        endpoint: args.address.endpoint()?,
+        endpoint,
+        is_cluster: args.cluster,
         threads: (0..threads).map(|_| cpus.next()).collect(),
         backend: args.load.common.backend(),
         timeout: args.load.common.report.timeout,

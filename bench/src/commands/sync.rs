@@ -17,7 +17,7 @@ use crate::server::Server;
 const LEAD_IN: Duration = Duration::from_millis(200);
 
 pub fn execute(SyncArgs { trial: args, replica }: &SyncArgs) -> Result<()> {
-    args.servers.require_resp("replicas")?;
+    args.servers.require_replicaof()?;
     let arena = args.servers.arena(&args.common)?;
     let cpu = replica.cpu(&arena)?;
     let report = trial::run_rounds(args, arena, |trial, primary| {

@@ -1,4 +1,5 @@
-//! What `snapshot`, `stalls` and `sync` share: rounds on fresh servers, and overwrites at a fixed rate.
+//! What `snapshot`, `stalls`, `sync` and `cluster` share: rounds on fresh servers, and
+//! overwrites at a fixed rate.
 
 use std::thread;
 use std::time::Duration;
@@ -18,7 +19,25 @@ use crate::{measure, system};
 /// The overwrites run in spells of this length until they are no longer wanted.
 const SPELL: Duration = Duration::from_millis(500);
 
-/// Runs `job` on each server once a round, and another server goes first in each round.
+/// Runs `job` for each server once a round, and another server goes first in each round.
+/// It is given the round, counted from 0, and a label for messages.
+pub fn interleave<R>(
+    templates: &[Template],
+    rounds: usize,
+    job: impl Fn(&Template, usize, &str) -> Result<R>,
+) -> Result<Vec<Entry<R>>> {
+    let entry = |template: &Template| Entry { name: template.name.clone(), runs: Vec::new() };
+    let mut servers: Vec<_> = templates.iter().map(entry).collect();
+    for round in 0..rounds {
+        for nth in (0..templates.len()).map(|turn| (turn + round) % templates.len()) {
+            let label = format!("round {}/{rounds}, {}", round + 1, templates[nth].name);
+            servers[nth].runs.push(job(&templates[nth], round, &label).context(label)?);
+        }
+    }
+    Ok(servers)
+}
+
+/// Runs `job` on one fresh server at a time, in interleaved rounds.
 pub fn run_rounds<R>(
     args: &TrialArgs,
     mut arena: Arena,
@@ -29,19 +48,12 @@ pub fn run_rounds<R>(
     let preset = Preset::Write32.workload();
     let data = Dataset { keys: args.keys, value_size: args.value_size, ..preset.data }.checked()?;
     let workload = &Workload { data, connections: 16, depth: 8, ..preset };
-    let (templates, rate) = (&args.servers.templates, args.rate);
-    let entry = |template: &Template| Entry { name: template.name.clone(), runs: Vec::new() };
-    let mut servers: Vec<_> = templates.iter().map(entry).collect();
-    for round in 0..args.rounds {
-        for nth in (0..templates.len()).map(|turn| (turn + round) % templates.len()) {
-            let template = &templates[nth];
-            let label = &format!("round {}/{}, {}", round + 1, args.rounds, template.name);
-            let run = arena.with_server(template, args.servers.maxmemory, |server, rig| {
-                job(&Trial { template, rig, label, workload, rate }, server)
-            });
-            servers[nth].runs.push(run.with_context(|| label.clone())?);
-        }
-    }
+    let rate = args.rate;
+    let servers = interleave(&args.servers.templates, args.rounds, |template, _, label| {
+        arena.with_server(template, args.servers.maxmemory, |server, rig| {
+            job(&Trial { template, rig, label, workload, rate }, server)
+        })
+    })?;
     Ok(Report { data, rate, servers })
 }
 
@@ -100,5 +112,10 @@ pub struct Entry<R> {
 impl<R> Entry<R> {
     pub fn median(&self, figure: fn(&R) -> f64) -> f64 {
         measure::median(self.runs.iter().map(figure).collect()).unwrap_or_default()
+    }
+
+    /// The highest.
+    pub fn worst(&self, figure: fn(&R) -> f64) -> f64 {
+        self.runs.iter().map(figure).fold(0.0, f64::max)
     }
 }

@@ -1,8 +1,11 @@
 //! Sends any [`Traffic`] at a pace, from threads that each have a driver, and times the replies.
 
+mod cluster;
 mod connection;
+mod pool;
 mod progress;
 mod schedule;
+mod standalone;
 mod tally;
 mod target;
 mod worker;
@@ -13,15 +16,18 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use gyre_io_driver::Backend;
+use gyre_io_driver::{Backend, Driver};
 use socket2::Socket;
 
+use self::cluster::Cluster;
+use self::pool::Pool;
 pub use self::progress::progress_bar;
+use self::standalone::Standalone;
 pub use self::tally::Tally;
 pub use self::target::{Endpoint, Stream, Target};
 use self::worker::Worker;
 use crate::system::{self, CpuClock};
-use crate::traffic::Traffic;
+use crate::traffic::{Payload, Traffic};
 
 /// Time since the load began.
 type Nanos = u64;
@@ -33,6 +39,8 @@ fn nanos(duration: Duration) -> Nanos {
 /// Where the load comes from and where it goes.
 pub struct Rig {
     pub endpoint: Endpoint,
+    /// Whether that is just one node, which knows the others that own the keys.
+    pub is_cluster: bool,
     /// One for each thread: the CPU to pin it to, if any.
     pub threads: Vec<Option<usize>>,
     pub backend: Option<Backend>,
@@ -49,6 +57,13 @@ pub struct Plan {
     pub rate: Option<u64>,
     pub extent: Extent,
     pub kernel_timestamps: bool,
+}
+
+impl Plan {
+    /// A connection may send with at most this many requests in flight.
+    fn ready_at(&self) -> usize {
+        if self.rate.is_some() { self.depth - 1 } else { 0 }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -75,11 +90,31 @@ pub fn run<T: Traffic>(
     plan: &Plan,
     traffic: impl Fn(usize) -> Result<T> + Sync,
 ) -> Result<Tally> {
+    if rig.is_cluster {
+        let maps = vec![cluster::first_map(rig)?; rig.threads.len()];
+        return run_threads(label, rig, plan, traffic, maps, |driver, thread, map| {
+            Cluster::new(driver, rig, plan, map, thread)
+        });
+    }
     let sockets = rig.endpoint.target.connect(plan.connections, rig.timeout)?;
     let mut dealt: Vec<Vec<Socket>> = rig.threads.iter().map(|_| Vec::new()).collect();
     for (nth, socket) in sockets.into_iter().enumerate() {
         dealt[nth % rig.threads.len()].push(socket);
     }
+    run_threads(label, rig, plan, traffic, dealt, |driver, _, sockets| {
+        Standalone::new(driver, &rig.endpoint, plan, sockets)
+    })
+}
+
+/// Starts a thread for each of `dealt`, from which `pool` makes that thread's connections.
+fn run_threads<T: Traffic, P: Pool<T>, D: Send>(
+    label: &str,
+    rig: &Rig,
+    plan: &Plan,
+    traffic: impl Fn(usize) -> Result<T> + Sync,
+    dealt: Vec<D>,
+    pool: impl Fn(&mut Driver<Payload>, usize, D) -> Result<P> + Sync,
+) -> Result<Tally> {
     let shared = Shared {
         rig,
         plan,
@@ -89,10 +124,10 @@ pub fn run<T: Traffic>(
         failure: OnceLock::new(),
     };
     let total = thread::scope(|scope| {
-        let (shared, traffic) = (&shared, &traffic);
-        let spawn = |(thread, sockets)| {
+        let (shared, traffic, pool) = (&shared, &traffic, &pool);
+        let spawn = |(thread, share)| {
             scope.spawn(move || {
-                let tally = work(shared, thread, sockets, traffic);
+                let tally = work(shared, thread, traffic, |driver| pool(driver, thread, share));
                 tally.map_err(|error| shared.failure.set(error)).ok()
             })
         };
@@ -107,14 +142,14 @@ pub fn run<T: Traffic>(
     }
 }
 
-fn work<T: Traffic>(
+fn work<T: Traffic, P: Pool<T>>(
     shared: &Shared,
     thread: usize,
-    sockets: Vec<Socket>,
     traffic: impl Fn(usize) -> Result<T>,
+    pool: impl FnOnce(&mut Driver<Payload>) -> Result<P>,
 ) -> Result<Tally> {
     let pinned = shared.rig.threads[thread].map_or(Ok(()), system::pin_thread);
-    let worker = pinned.and_then(|()| Worker::new(shared, thread, sockets, traffic(thread)?));
+    let worker = pinned.and_then(|()| Worker::new(shared, thread, traffic(thread)?, pool));
     // A thread that has failed comes here too, or the others would wait for ever.
     shared.all_ready.wait();
     worker?.run(*shared.began.get_or_init(Instant::now))

@@ -11,6 +11,7 @@ use socket2::{Domain, SockAddr, Socket, Type};
 
 use crate::interrupt;
 use crate::reply::Protocol;
+use crate::slots::Address;
 use crate::tls::Tls;
 
 /// Where a server is, and how to speak to it.
@@ -25,6 +26,11 @@ pub trait Stream: Read + Write {}
 impl<S: Read + Write> Stream for S {}
 
 impl Endpoint {
+    /// Another node of the same cluster.
+    pub fn at(&self, Address { host, port }: &Address) -> Self {
+        Self { target: Target::Tcp { host: host.clone(), port: *port }, ..self.clone() }
+    }
+
     /// A connection that blocks, for `timeout` at most.
     pub fn open(&self, timeout: Duration) -> Result<Box<dyn Stream>> {
         let socket = self.target.connect(1, timeout)?.remove(0);

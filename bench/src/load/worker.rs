@@ -1,14 +1,12 @@
 //! The loop of one load thread.
 
-use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant, SystemTime};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use gyre_io_driver::{ConnId, Driver, Event, Options, Received, ZeroCopy};
-use socket2::Socket;
 
-use super::connection::Connection;
+use super::pool::{Pool, Times};
 use super::schedule::{Schedule, punctual_sleep};
 use super::tally::{Counts, Edge};
 use super::{Extent, Nanos, Shared, Tally, nanos};
@@ -27,17 +25,12 @@ enum Stage {
     Draining,
 }
 
-pub(super) struct Worker<'a, T: Traffic> {
+pub(super) struct Worker<'a, T, P> {
     shared: &'a Shared<'a>,
     driver: Driver<Payload>,
     traffic: T,
     schedule: Schedule,
-    /// By [`ConnId::index`].
-    connections: Vec<Option<Connection<T>>>,
-    /// The connections that may send, in turn.
-    ready: VecDeque<ConnId>,
-    /// A connection is ready with at most this many requests in flight.
-    ready_at: usize,
+    pool: P,
     in_flight: usize,
     stage: Stage,
     began: Instant,
@@ -49,12 +42,12 @@ pub(super) struct Worker<'a, T: Traffic> {
     tally: Tally,
 }
 
-impl<'a, T: Traffic> Worker<'a, T> {
+impl<'a, T: Traffic, P: Pool<T>> Worker<'a, T, P> {
     pub fn new(
         shared: &'a Shared,
         thread: usize,
-        sockets: Vec<Socket>,
         traffic: T,
+        pool: impl FnOnce(&mut Driver<Payload>) -> Result<P>,
     ) -> Result<Self> {
         let Shared { rig, plan, .. } = shared;
         let mut options = Options::default();
@@ -63,25 +56,13 @@ impl<'a, T: Traffic> Worker<'a, T> {
         options.zero_copy = ZeroCopy::Never;
         let mut driver =
             Driver::with_owned_payloads(&options).context("cannot start the I/O backend")?;
-        let ready = sockets.into_iter().map(|socket| driver.attach(socket));
-        let ready: VecDeque<_> = ready.collect::<Result<_, _>>().context("cannot use a socket")?;
-        let mut connections = Vec::new();
-        for &id in &ready {
-            connections.resize_with(connections.len().max(id.index() + 1), || None);
-            connections[id.index()] = Some(Connection::new(plan.depth));
-            if let Some(tls) = &rig.endpoint.tls {
-                driver.secure(id, tls.connect()?);
-            }
-        }
         Ok(Self {
             shared,
             tally: Tally::new(driver.backend())?,
+            pool: pool(&mut driver)?,
             driver,
             traffic,
             schedule: Schedule::new(plan, thread, rig.threads.len()),
-            connections,
-            ready,
-            ready_at: if plan.rate.is_some() { plan.depth - 1 } else { 0 },
             in_flight: 0,
             stage: Stage::WarmingUp,
             began: Instant::now(),
@@ -100,7 +81,7 @@ impl<'a, T: Traffic> Worker<'a, T> {
             if self.stage == Stage::WarmingUp && now >= self.stage_end() {
                 self.open_window()?;
             }
-            self.send_due(now);
+            self.send_due(now)?;
             let all_answered = self.schedule.is_done() && self.in_flight == 0;
             let counted = matches!(self.shared.plan.extent, Extent::Requests(_));
             if self.stage == Stage::Measuring
@@ -140,7 +121,7 @@ impl<'a, T: Traffic> Worker<'a, T> {
     fn patience(&self, now: Nanos) -> Duration {
         let chores =
             Duration::from_nanos(self.next_review.min(self.stage_end()).saturating_sub(now));
-        match self.schedule.next_due().filter(|_| !self.ready.is_empty()) {
+        match self.schedule.next_due().filter(|_| self.pool.has_room()) {
             // Sending may have taken a while since `now`.
             Some(due) => {
                 chores.min(punctual_sleep(due.saturating_sub(self.now()), self.tally.backend))
@@ -174,38 +155,21 @@ impl<'a, T: Traffic> Worker<'a, T> {
         })
     }
 
-    /// Gives the requests that are due to the connections that have room, in one write each.
     #[inline]
-    fn send_due(&mut self, now: Nanos) {
-        let mut backlog = self.schedule.backlog(now);
-        while backlog > 0
-            && let Some(id) = self.ready.pop_front()
-        {
-            // Without output the connection is closing, and an event will say why.
-            let Some(output) = self.driver.output(id) else { continue };
-            let Some(connection) = &mut self.connections[id.index()] else { continue };
-            if connection.in_flight.is_empty() {
-                connection.waiting_since = now;
-            }
-            let count = backlog.min((self.shared.plan.depth - connection.in_flight.len()) as u64);
-            let requests =
-                (0..count).map(|_| (self.traffic.request(output), self.schedule.take(now)));
-            connection.in_flight.extend(requests);
-            self.driver.flush(id);
-            self.in_flight += count as usize;
-            backlog -= count;
-            if connection.in_flight.len() <= self.ready_at {
-                self.ready.push_back(id);
-            }
-        }
+    fn send_due(&mut self, now: Nanos) -> Result<()> {
+        let Self { pool, driver, traffic, schedule, .. } = self;
+        self.in_flight += pool.send_due(driver, traffic, schedule, now)?;
+        Ok(())
     }
 
     #[inline]
     fn handle(&mut self, event: Event) -> Result<()> {
         match event {
             Event::Received { conn, data } => self.receive(conn, &data),
-            Event::Closed { error: Some(error), .. } => Err(self.lost(&error.to_string())),
-            Event::Eof(_) | Event::Closed { .. } => Err(self.lost("the server closed it")),
+            Event::Closed { conn, error: Some(error), .. } => self.lose(conn, &error.to_string()),
+            Event::Eof(conn) | Event::Closed { conn, .. } => {
+                self.lose(conn, "the server closed it")
+            }
             _ => Ok(()),
         }
     }
@@ -214,19 +178,11 @@ impl<'a, T: Traffic> Worker<'a, T> {
     fn receive(&mut self, id: ConnId, data: &Received) -> Result<()> {
         let now = self.now();
         let arrived = self.kernel_time(data).map_or(now, |stamp| stamp.min(now));
-        let Some(connection) = &mut self.connections[id.index()] else { return Ok(()) };
-        let was_ready = connection.in_flight.len() <= self.ready_at;
-        let completed = connection.receive(data, arrived, &self.traffic, &mut self.tally)?;
-        if completed > 0 {
-            connection.waiting_since = now;
-            self.in_flight -= completed;
-            self.replies += completed as u64;
-        }
-        if !was_ready && connection.in_flight.len() <= self.ready_at {
-            self.ready.push_back(id);
-        }
-        self.send_due(now);
-        Ok(())
+        let times = Times { arrived, now };
+        let completed = self.pool.receive(id, data, times, &self.traffic, &mut self.tally)?;
+        self.in_flight -= completed;
+        self.replies += completed as u64;
+        self.send_due(now)
     }
 
     #[inline]
@@ -241,10 +197,11 @@ impl<'a, T: Traffic> Worker<'a, T> {
 
     /// A server often says why it hangs up, in an error reply just before.
     #[cold]
-    fn lost(&self, cause: &str) -> anyhow::Error {
+    fn lose(&mut self, id: ConnId, cause: &str) -> Result<()> {
+        let Some(server) = self.pool.lose(&mut self.driver, id) else { return Ok(()) };
         let earlier = self.tally.findings.errors.first.as_ref();
         let earlier = earlier.map(|error| format!("; earlier, {error}")).unwrap_or_default();
-        anyhow!("lost a connection to {}: {cause}{earlier}", self.shared.rig.endpoint.target)
+        bail!("lost a connection to {server}: {cause}{earlier}")
     }
 
     /// Does all that is too slow for every turn of the loop.
@@ -257,14 +214,13 @@ impl<'a, T: Traffic> Worker<'a, T> {
         self.follow_wall_clock();
         interrupt::check()?;
         ensure!(failure.get().is_none(), "another thread has failed");
-        let waiting = self.connections.iter().flatten().filter(|conn| !conn.in_flight.is_empty());
-        let longest = waiting.map(|conn| now.saturating_sub(conn.waiting_since)).max();
-        ensure!(
-            longest.unwrap_or(0) < nanos(rig.timeout),
-            "{} stopped answering: a connection got no reply for {:?} (--timeout)",
-            rig.endpoint.target,
-            rig.timeout,
-        );
+        if let Some((server, since)) = self.pool.longest_wait() {
+            ensure!(
+                now.saturating_sub(since) < nanos(rig.timeout),
+                "{server} stopped answering: a connection got no reply for {:?} (--timeout)",
+                rig.timeout,
+            );
+        }
         Ok(())
     }
 

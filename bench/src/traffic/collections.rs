@@ -90,22 +90,12 @@ impl Collections {
         }
     }
 
-    fn draw(&mut self) -> (u32, Range<u32>) {
-        match &mut self.order {
-            Order::Random(keys) => {
-                let span = if self.operation == Operation::Zrange { RANGE_LEN } else { 1 };
-                let member = self.rng.random_range(0..=self.members.saturating_sub(span));
-                (keys.draw(&mut self.rng), member..member + 1)
-            }
-            Order::Rounds { turn, step, keys, stride, members, at_once } => {
-                let (round, nth) = (*turn / *keys, *turn % *keys);
-                *turn += *step;
-                let first = (round as u32).saturating_mul(*at_once).saturating_add(members.start);
-                let first = first.min(members.end - 1);
-                (
-                    (nth * *stride % *keys) as u32,
-                    first..members.end.min(first.saturating_add(*at_once)),
-                )
+    /// Those of the request that begins with `first`.
+    fn members_from(&self, first: u32) -> Range<u32> {
+        match &self.order {
+            Order::Random(_) => first..first + 1,
+            Order::Rounds { members, at_once, .. } => {
+                first..members.end.min(first.saturating_add(*at_once))
             }
         }
     }
@@ -201,17 +191,39 @@ impl Traffic for Collections {
     type Ticket = Ticket;
     type Reader = Reader;
 
-    fn request(&mut self, output: &mut SendBuf<Payload>) -> Ticket {
-        let ((key, members), (command, arguments)) = (self.draw(), self.operation.spelling());
+    fn draw(&mut self) -> Ticket {
+        match &mut self.order {
+            Order::Random(keys) => {
+                let span = if self.operation == Operation::Zrange { RANGE_LEN } else { 1 };
+                let member = self.rng.random_range(0..=self.members.saturating_sub(span));
+                Ticket { key: keys.draw(&mut self.rng), member }
+            }
+            Order::Rounds { turn, step, keys, stride, members, at_once } => {
+                let (round, nth) = (*turn / *keys, *turn % *keys);
+                *turn += *step;
+                let first = (round as u32).saturating_mul(*at_once).saturating_add(members.start);
+                Ticket { key: (nth * *stride % *keys) as u32, member: first.min(members.end - 1) }
+            }
+        }
+    }
+
+    #[inline]
+    fn key(&mut self, ticket: Ticket) -> &[u8] {
         let digits = self.name.len() - self.digits..;
-        keys::write_number(&mut self.name[digits], key);
+        keys::write_number(&mut self.name[digits], ticket.key);
+        &self.name
+    }
+
+    fn put(&mut self, ticket: Ticket, output: &mut SendBuf<Payload>) {
+        let (members, (command, arguments)) =
+            (self.members_from(ticket.member), self.operation.spelling());
+        self.key(ticket);
         self.request.clear();
         put_header(&mut self.request, b'*', 2 + arguments * members.len());
         put_bulk(&mut self.request, command.as_bytes());
         put_bulk(&mut self.request, &self.name);
-        members.clone().for_each(|member| self.put_arguments(Ticket { key, member }));
+        members.for_each(|member| self.put_arguments(Ticket { member, ..ticket }));
         output.put(&self.request);
-        Ticket { key, member: members.start }
     }
 
     fn read_reply(
@@ -229,7 +241,8 @@ impl Traffic for Collections {
                 Reply::Nil | Reply::Array(0) if self.operation != self.operation.filler() => {
                     findings.misses += 1;
                 }
-                Reply::Error(_) => findings.errors.add(describe),
+                Reply::Error(_) if in_array => findings.errors.add(describe),
+                Reply::Error(error) => findings.add_error(error, describe)?,
                 _ => {
                     findings.wrong.add(describe);
                     reader.spoilt = true;

@@ -1,6 +1,7 @@
 //! What to send and how to check its reply. Nothing here knows of sockets or time.
 
 mod collections;
+mod in_slots;
 pub mod keys;
 mod strings;
 mod values;
@@ -11,8 +12,10 @@ use anyhow::Result;
 use gyre_io_driver::SendBuf;
 
 pub use self::collections::Collections;
+pub use self::in_slots::InSlots;
 pub use self::strings::Strings;
 pub use self::values::{Value, Values};
+use crate::slots::Redirect;
 
 /// The requests of one thread, in some protocol that answers each request once and in order.
 pub trait Traffic {
@@ -21,11 +24,25 @@ pub trait Traffic {
     /// How far one connection has got within a reply.
     type Reader: Default;
 
+    /// Chooses the next request.
+    fn draw(&mut self) -> Self::Ticket;
+
+    fn key(&mut self, ticket: Self::Ticket) -> &[u8];
+
+    /// Appends a request to `output`. After a redirect, it is asked for the same one again.
+    fn put(&mut self, ticket: Self::Ticket, output: &mut SendBuf<Payload>);
+
     /// Appends the next request to `output`.
-    fn request(&mut self, output: &mut SendBuf<Payload>) -> Self::Ticket;
+    #[inline]
+    fn request(&mut self, output: &mut SendBuf<Payload>) -> Self::Ticket {
+        let ticket = self.draw();
+        self.put(ticket, output);
+        ticket
+    }
 
     /// Reads on in the reply to `ticket`, off the front of `input`, and tells whether it is now
-    /// complete. It fails when the replies that follow can no longer be told apart.
+    /// complete. It fails when the replies that follow can no longer be told apart, and with
+    /// a [`Redirect`], after which it can go on with the next reply.
     fn read_reply(
         &self,
         ticket: Self::Ticket,
@@ -53,6 +70,18 @@ pub struct Findings {
     pub misses: u64,
     pub errors: Incidents,
     pub wrong: Incidents,
+}
+
+impl Findings {
+    /// Counts an error reply, but fails with a [`Redirect`], so that other replies pay nothing for those.
+    #[cold]
+    fn add_error(&mut self, error: &[u8], describe: impl FnOnce() -> String) -> Result<()> {
+        if let Some(redirect) = Redirect::parse(error)? {
+            return Err(redirect.into());
+        }
+        self.errors.add(describe);
+        Ok(())
+    }
 }
 
 /// A count, and one example in words.

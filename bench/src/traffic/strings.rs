@@ -74,6 +74,11 @@ impl Strings {
         )
     }
 
+    /// Reads the keys in order.
+    pub fn reading(protocol: Protocol, data: &Dataset) -> Result<Self> {
+        Self::new(protocol, data, Keys::InOrder { next: 0, step: 1 }, 0.0, 0)
+    }
+
     fn new(
         protocol: Protocol,
         data: &Dataset,
@@ -174,15 +179,23 @@ impl Traffic for Strings {
     type Reader = Reader;
 
     #[inline]
-    fn request(&mut self, output: &mut SendBuf<Payload>) -> Ticket {
-        let (key, is_write) = (self.keys.draw(&mut self.rng), self.writes.sample(&mut self.rng));
+    fn draw(&mut self) -> Ticket {
+        Ticket { key: self.keys.draw(&mut self.rng), is_write: self.writes.sample(&mut self.rng) }
+    }
+
+    fn key(&mut self, ticket: Ticket) -> &[u8] {
+        keys::write_number(&mut self.get[self.digits.clone()], ticket.key);
+        &self.get[self.name.clone()]
+    }
+
+    #[inline]
+    fn put(&mut self, Ticket { key, is_write }: Ticket, output: &mut SendBuf<Payload>) {
         if is_write {
             self.put_set(key, output);
         } else {
             keys::write_number(&mut self.get[self.digits.clone()], key);
             output.put(&self.get);
         }
-        Ticket { key, is_write }
     }
 
     #[inline]
@@ -197,7 +210,9 @@ impl Traffic for Strings {
         match reply {
             _ if reader.spoilt || self.is_right(ticket, reply) => {}
             Reply::Nil if !ticket.is_write => findings.misses += 1,
-            Reply::Error(_) => findings.errors.add(move || self.describe(ticket, reply)),
+            Reply::Error(error) => {
+                findings.add_error(error, move || self.describe(ticket, reply))?
+            }
             _ => {
                 findings.wrong.add(move || self.describe(ticket, reply));
                 reader.spoilt = true;
