@@ -269,6 +269,13 @@ mod tests {
     use super::*;
     use crate::workload::ValueSize;
 
+    impl Collections {
+        fn draw_members(&mut self) -> (u32, Range<u32>) {
+            let Ticket { key, member } = self.draw();
+            (key, self.members_from(member))
+        }
+    }
+
     fn traffic(operation: Operation) -> (Dataset, Collection) {
         let collection = Collection { operation, members: 25, surplus: 0 };
         let value_size = ValueSize::fixed(3);
@@ -279,7 +286,7 @@ mod tests {
     fn threads_fill_each_member_of_each_key_once() {
         let (data, collection) = traffic(Operation::Sadd);
         let mut threads = [0, 1].map(|thread| Collections::filling(&data, collection, (thread, 2)));
-        let draws = (0..data.fill_requests() as usize).map(|nth| threads[nth % 2].draw());
+        let draws = (0..data.fill_requests() as usize).map(|nth| threads[nth % 2].draw_members());
         let filled: Vec<_> =
             draws.flat_map(|(key, members)| members.map(move |it| (key, it))).collect();
         assert_eq!((filled.len(), BTreeSet::from_iter(filled).len()), (300, 300));

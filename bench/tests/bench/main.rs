@@ -1,6 +1,7 @@
 //! Runs the `gyre-bench` binary against a mock server.
 
 mod arguments;
+mod cluster;
 mod launching;
 mod load;
 mod mock;

@@ -172,7 +172,7 @@ fn in_short(request: &[Vec<u8>]) -> String {
     request.iter().enumerate().map(word).collect::<Vec<_>>().join(" ")
 }
 
-fn read_request(stream: &mut impl BufRead) -> Option<Vec<Vec<u8>>> {
+pub fn read_request(stream: &mut impl BufRead) -> Option<Vec<Vec<u8>>> {
     let argument = |stream: &mut _| {
         let mut bytes = vec![0; read_length(stream, '$')? + 2];
         Read::read_exact(stream, &mut bytes).ok()?;
