@@ -130,6 +130,35 @@ _gyre_serve() {
 '--repl-timeout=[Either side closes a link on which it has heard nothing for this long. \[default\: 60\]]:N:' \
 '--min-replicas-to-write=[Refuse writes with NOREPLICAS while fewer replicas than this are keeping up. \[default\: 0\]]:N:' \
 '--min-replicas-max-lag=[A replica keeps up if it has acknowledged within this time. 0 turns the check off. \[default\: 10\]]:N:' \
+'--cluster-enabled=[Be a node of a cluster, which shares out 16384 hash slots. \[default\: no\]]::yes|no:(yes no)' \
+'--failover-group=[Be one of a primary and its replicas that fail over by themselves, and answer as Sentinel does for this name. Empty for none. \[default\: ""\]]:TEXT:' \
+'--cluster-join=[Nodes to join at the start, as host\:port or host\:port@bus-port, parted by spaces or commas. \[default\: ""\]]:LIST:' \
+'--cluster-config-file=[The node keeps its state in a file of this name with gyre- in front. \[default\: nodes.conf\]]:TEXT:' \
+'--cluster-port=[TCP port of the bus between nodes. 0 is 10000 more than port, or than tls-port under tls-cluster. \[default\: 0\]]:N:' \
+'--cluster-secret=[What nodes prove to each other that they know. Empty for masterauth as it is at the start. \[default\: ""\]]:TEXT:' \
+'--tls-cluster=[The bus and MIGRATE speak TLS, and nodes must show each other a certificate from one of the authorities. \[default\: no\]]::yes|no:(yes no)' \
+'--cluster-node-timeout=[A node that is silent for this long has failed, and one that cannot reach a majority has stopped serving by then. Less than 200 counts as 200. \[default\: 15000\]]:N:' \
+'--cluster-databases=[Databases in cluster mode, as Valkey'\''s tools ask. With more than one, cluster mode does not start. \[default\: 1\]]:N:' \
+'--availability-zone=[Where this node runs. Voters are spread over zones. \[default\: ""\]]:TEXT:' \
+'--cluster-announce-ip=[Address that other nodes and clients are given. Empty for the one that the bus uses. \[default\: ""\]]:TEXT:' \
+'--cluster-announce-port=[Port that they are given. 0 is port. \[default\: 0\]]:N:' \
+'--cluster-announce-tls-port=[The same for tls-port. \[default\: 0\]]:N:' \
+'--cluster-announce-bus-port=[The same for cluster-port. \[default\: 0\]]:N:' \
+'--cluster-announce-hostname=[Host name that clients are given. Empty for none. \[default\: ""\]]:TEXT:' \
+'--cluster-announce-human-nodename=[Name of this node in the logs of the others. Empty for none. \[default\: ""\]]:TEXT:' \
+'--cluster-preferred-endpoint-type=[How MOVED, ASK and CLUSTER SLOTS name a node. \[default\: ip\]]:ip|hostname|unknown-endpoint:(ip hostname unknown-endpoint)' \
+'--cluster-require-full-coverage=[Serve no slot while any is unassigned, or has a primary that has failed and no successor. \[default\: yes\]]::yes|no:(yes no)' \
+'--cluster-allow-reads-when-down=[Answer reads while the cluster is down, though they may be stale. \[default\: no\]]::yes|no:(yes no)' \
+'--cluster-allow-pubsubshard-when-down=[The same for shard channels. \[default\: yes\]]::yes|no:(yes no)' \
+'--cluster-allow-replica-migration=[As a replica, move to a shard that has lost its own. As a primary that has lost its last slot, follow the node that took it. \[default\: yes\]]::yes|no:(yes no)' \
+'--cluster-migration-barrier=[Replicas that a shard keeps when it gives one to another. The leader'\''s value counts. \[default\: 1\]]:N:' \
+'--cluster-replica-no-failover=[This replica is promoted only by CLUSTER FAILOVER. \[default\: no\]]::yes|no:(yes no)' \
+'--cluster-replica-validity-factor=[A replica is not promoted once its link has been down for this many node timeouts and a ping period. 0 is no limit. \[default\: 10\]]:N:' \
+'--cluster-manual-failover-timeout=[How long CLUSTER FAILOVER holds writes for its replica to catch up. The leader'\''s value counts. \[default\: 5000\]]:N:' \
+'--cluster-link-sendbuf-limit=[Unsent output at which a link to another node is closed. 0 is 256mb. \[default\: 0\]]:SIZE:' \
+'--cluster-slot-migration-handoff-max-lag-bytes=[The source of an atomic migration pauses its slots once the target lacks no more of the stream than this. \[default\: 1mb\]]:SIZE:' \
+'--cluster-slot-migration-write-pause-timeout=[The migration fails if that pause lasts this long. \[default\: 10000\]]:N:' \
+'--cluster-slot-stats-enabled=[Count the time and the traffic of each slot, for CLUSTER SLOT-STATS. \[default\: no\]]::yes|no:(yes no)' \
 '--hash-max-listpack-entries=[Has no meaning here. \[default\: 128\]]:N:' \
 '--hash-max-listpack-value=[Has no meaning here. \[default\: 64\]]:N:' \
 '--list-max-listpack-size=[Has no meaning here. \[default\: -2\]]:N:' \
@@ -190,13 +219,117 @@ _gyre_check_commands() {
     _describe -t commands 'gyre_check commands' commands "$@"
 }
 
+autoload -U is-at-least
+
+_gyre_cluster() {
+    typeset -A opt_args
+    typeset -a _arguments_options
+    local ret=1
+
+    if is-at-least 5.2; then
+        _arguments_options=(-s -S -C)
+    else
+        _arguments_options=(-s -C)
+    fi
+
+    local context curcontext="$curcontext" state line
+    _arguments "${_arguments_options[@]}" : \
+'-h[Print help]' \
+'--help[Print help]' \
+":: :_gyre_cluster_commands" \
+"*::: :->cluster" \
+&& ret=0
+    case $state in
+    (cluster)
+        words=($line[1] "${words[@]}")
+        (( CURRENT += 1 ))
+        curcontext="${curcontext%:*:*}:gyre_cluster-command-$line[1]:"
+        case $line[1] in
+            (status)
+_arguments "${_arguments_options[@]}" : \
+'--host=[Any node of the cluster]:HOST:_default' \
+'-p+[Its port for clients]:PORT:_default' \
+'--port=[Its port for clients]:PORT:_default' \
+'--user=[The user to log in as]:USER:_default' \
+'-a+[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--password=[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--cacert=[Speak TLS, and trust these authorities]:FILE:_files' \
+'--cert=[A certificate to show]:FILE:_files' \
+'--key=[Its private key]:FILE:_files' \
+'-h[Print help]' \
+'--help[Print help]' \
+&& ret=0
+;;
+(rebalance)
+_arguments "${_arguments_options[@]}" : \
+'--host=[Any node of the cluster]:HOST:_default' \
+'-p+[Its port for clients]:PORT:_default' \
+'--port=[Its port for clients]:PORT:_default' \
+'--user=[The user to log in as]:USER:_default' \
+'-a+[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--password=[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--cacert=[Speak TLS, and trust these authorities]:FILE:_files' \
+'--cert=[A certificate to show]:FILE:_files' \
+'--key=[Its private key]:FILE:_files' \
+'--dry-run[Only say what would move]' \
+'-h[Print help]' \
+'--help[Print help]' \
+&& ret=0
+;;
+(drain)
+_arguments "${_arguments_options[@]}" : \
+'--host=[Any node of the cluster]:HOST:_default' \
+'-p+[Its port for clients]:PORT:_default' \
+'--port=[Its port for clients]:PORT:_default' \
+'--user=[The user to log in as]:USER:_default' \
+'-a+[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--password=[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--cacert=[Speak TLS, and trust these authorities]:FILE:_files' \
+'--cert=[A certificate to show]:FILE:_files' \
+'--key=[Its private key]:FILE:_files' \
+'--dry-run[Only say what would move]' \
+'-h[Print help]' \
+'--help[Print help]' \
+':node -- Its host\:port, or the start of its id:_default' \
+&& ret=0
+;;
+        esac
+    ;;
+esac
+}
+
+(( $+functions[_gyre_cluster_commands] )) ||
+_gyre_cluster_commands() {
+    local commands; commands=(
+'status:List the nodes, and fail if the cluster is down' \
+'rebalance:Give every primary an even share of all slots' \
+'drain:Move a primary'\''s slots to the others' \
+    )
+    _describe -t commands 'gyre_cluster commands' commands "$@"
+}
+(( $+functions[_gyre_cluster__subcmd__drain_commands] )) ||
+_gyre_cluster__subcmd__drain_commands() {
+    local commands; commands=()
+    _describe -t commands 'gyre_cluster drain commands' commands "$@"
+}
+(( $+functions[_gyre_cluster__subcmd__rebalance_commands] )) ||
+_gyre_cluster__subcmd__rebalance_commands() {
+    local commands; commands=()
+    _describe -t commands 'gyre_cluster rebalance commands' commands "$@"
+}
+(( $+functions[_gyre_cluster__subcmd__status_commands] )) ||
+_gyre_cluster__subcmd__status_commands() {
+    local commands; commands=()
+    _describe -t commands 'gyre_cluster status commands' commands "$@"
+}
+
 _gyre() {
-    if (( CURRENT > 2 )) && [[ $words[2] == check ]]; then
+    if (( CURRENT > 2 )) && [[ $words[2] == (check|cluster) ]]; then
         shift words
         (( CURRENT-- ))
-        _gyre_check "$@"
+        _gyre_$words[1] "$@"
     else
-        (( CURRENT == 2 )) && compadd check
+        (( CURRENT == 2 )) && compadd check cluster
         _gyre_serve "$@"
     fi
 }

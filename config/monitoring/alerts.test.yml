@@ -273,3 +273,75 @@ tests:
           - exp_labels: {severity: info, job: gyre, instance: bad, backend: mio}
             exp_annotations:
               summary: bad runs on mio. If that is a fallback, its log says why.
+
+  - interval: 1m
+    input_series:
+      - series: gyre_cluster_up{job="gyre", instance="bad"}
+        values: 0x20
+      - series: gyre_cluster_up{job="gyre", instance="good"}
+        values: 1x20
+    alert_rule_test:
+      - alertname: GyreClusterDown
+        eval_time: 0m
+        exp_alerts: []
+      - alertname: GyreClusterDown
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: gyre, instance: bad}
+            exp_annotations:
+              summary: bad serves no keys, since its cluster is down.
+
+  - interval: 1m
+    input_series:
+      - series: gyre_cluster_nodes{job="gyre", instance="bad", state="failed"}
+        values: 1x20
+      - series: gyre_cluster_nodes{job="gyre", instance="good", state="failed"}
+        values: 0x20
+      - series: gyre_cluster_leader{job="gyre", instance="bad"}
+        values: 1x20
+      - series: gyre_cluster_leader{job="gyre", instance="good"}
+        values: 1x20
+    alert_rule_test:
+      - alertname: GyreClusterNodeFailed
+        eval_time: 4m
+        exp_alerts: []
+      - alertname: GyreClusterNodeFailed
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gyre, instance: bad, state: failed}
+            exp_annotations:
+              summary: The cluster of bad has a failed node.
+
+  - interval: 1m
+    input_series:
+      - series: gyre_cluster_elections_total{job="gyre", instance="bad"}
+        values: 0x5 10+10x14
+      - series: gyre_cluster_elections_total{job="gyre", instance="good"}
+        values: 1x20
+    alert_rule_test:
+      - alertname: GyreClusterElections
+        eval_time: 4m
+        exp_alerts: []
+      - alertname: GyreClusterElections
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gyre, instance: bad}
+            exp_annotations:
+              summary: The cluster of bad keeps electing leaders.
+
+  - interval: 1m
+    input_series:
+      - series: gyre_cluster_migrations_ended_total{job="gyre", instance="bad", result="error"}
+        values: 0x5 1x14
+      - series: gyre_cluster_migrations_ended_total{job="gyre", instance="good", result="error"}
+        values: 0x20
+    alert_rule_test:
+      - alertname: GyreSlotMigrationFailed
+        eval_time: 4m
+        exp_alerts: []
+      - alertname: GyreSlotMigrationFailed
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: gyre, instance: bad, result: error}
+            exp_annotations:
+              summary: A slot migration of bad has failed or was cancelled.

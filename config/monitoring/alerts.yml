@@ -95,6 +95,36 @@ groups:
         annotations:
           summary: "The replica {{ $labels.replica }} is over 32 MiB behind {{ $labels.instance }}."
 
+      - alert: GyreClusterDown
+        expr: gyre_cluster_up{job="gyre"} == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} serves no keys, since its cluster is down."
+
+      - alert: GyreClusterNodeFailed
+        expr: gyre_cluster_nodes{job="gyre", state="failed"} > 0 and ignoring (state) gyre_cluster_leader{job="gyre"} == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The cluster of {{ $labels.instance }} has a failed node."
+
+      - alert: GyreClusterElections
+        expr: increase(gyre_cluster_elections_total{job="gyre"}[10m]) > 5
+        labels:
+          severity: warning
+        annotations:
+          summary: "The cluster of {{ $labels.instance }} keeps electing leaders."
+
+      - alert: GyreSlotMigrationFailed
+        expr: increase(gyre_cluster_migrations_ended_total{job="gyre", result="error"}[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "A slot migration of {{ $labels.instance }} has failed or was cancelled."
+
       - alert: GyreAuditLinesLost
         expr: increase(gyre_audit_lines_lost_total{job="gyre"}[10m]) > 0
         labels:
