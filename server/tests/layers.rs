@@ -13,6 +13,7 @@ const LAYERS: [&str; 8] =
 
 /// The features that know of another.
 const ARROWS: &[(&str, &str)] = &[
+    ("cluster", "replication"),
     ("commands", "scripting"),
     ("commands", "types"),
     ("memcache", "commands"),

@@ -4,6 +4,8 @@
 //! The keyspace calls here with the key still locked, so the locks of these services come after a
 //! key's, and none is held while a command runs. An inbox's lock comes after theirs.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use gyre_storage::{Cause, Commit, Db, Observer, Operation, Reads};
 
 use super::context::Context;
@@ -58,6 +60,7 @@ impl Context<'_> {
     }
 
     pub(super) fn replace_database(&self, db: Db, affected: impl Fn(&[u8]) -> bool) {
+        self.services.slot_map.flushes.fetch_add(1, Relaxed);
         self.services.watches.break_keys(db, &affected);
         self.services
             .waiters

@@ -99,6 +99,8 @@ pub struct SlotMap {
     pub lacks_coverage: AtomicBool,
     /// Its shard is choosing a primary.
     pub is_failing_over: AtomicBool,
+    /// That, or it has paused slots for a migration. Writes without keys then wait too.
+    pub holds_writes: AtomicBool,
     /// Some slot is migrating or importing.
     pub has_marks: AtomicBool,
     /// The keys that a MIGRATE has copied, and has yet to remove.

@@ -88,6 +88,21 @@ fn a_new_node_at_the_primarys_address_wipes_no_replica() {
 }
 
 #[test]
+fn a_replica_with_the_keys_of_another_shard_does_not_count_as_having_any() {
+    let [mut a, mut b, mut replica] = cluster(2, "--appendonly yes");
+    replica.replicate(&mut a);
+    a.ok("SET bar 1");
+    b.ok("SET foo 1");
+    assert_eq!(a.call("WAIT 1 0"), 1);
+    b.ok("CONFIG SET repl-diskless-sync-delay 1000");
+    assert_eq!(b.call("WAITAOF 1 0 0").items()[0], 1);
+    replica.ok(format!("CLUSTER REPLICATE {}", b.id()));
+    b.restart();
+    replica.await_link_to(&mut b);
+    assert_eq!(b.call("GET foo"), "1");
+}
+
+#[test]
 fn losing_the_leader_interrupts_no_client() {
     let mut nodes = cluster::<3>(1, "--cluster-node-timeout 4000");
     // The one with the slots must not be the leader.

@@ -57,6 +57,16 @@ fn a_state_file_that_is_damaged_or_in_use_stops_the_start_and_stays_as_it_is() {
 }
 
 #[test]
+fn a_snapshot_with_other_databases_stops_the_start() {
+    let node = Node::new("");
+    let plain = Gyre::start(&format!("--dir {}", node.dir().display()));
+    assert_eq!(plain.client().pipeline(["SELECT 3", "SET foo 1", "SAVE"])[2], "OK");
+    drop(plain);
+    let (status, log) = Gyre::refuses(&node.all_flags());
+    assert!(!status.success() && log.contains("keys outside of database 0"), "{log}");
+}
+
+#[test]
 fn nodes_that_are_reset_one_by_one_leave_the_rest_working() {
     let [mut last, mut others @ ..] = cluster::<5>(1, "");
     others[0].replicate(&mut last);

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::support::cluster::{ClusterClient, Node, QUICK, cluster};
-use crate::support::data::{count_with, fill};
+use crate::support::data::{count_with, fill, memcached};
 use crate::support::{Signal, converse, eventually};
 use crate::{BAR, FOO, moved, while_counting};
 
@@ -44,7 +44,7 @@ fn valkeys_commands_move_slots_from_the_source_with_a_password() {
 
 /// The source is `a`, with all slots and some keys. It cannot pause, since the target's replica is stopped.
 fn stalled_migration() -> ([Node; 3], String) {
-    let [mut a, mut b, mut replica] = cluster(1, "");
+    let [mut a, mut b, mut replica] = cluster(1, "--memcache-port {port}");
     replica.replicate(&mut b);
     fill(&mut a, 0..3000, "v");
     replica.gyre().signal(Signal::STOP);
@@ -90,7 +90,10 @@ fn a_deadline_that_is_put_off_on_the_way_does_not_end_the_key() {
 fn a_flush_of_either_end_fails_it() {
     for end in ["source", "target"] {
         let ([mut a, mut b, mut replica], id) = stalled_migration();
-        if end == "source" { &mut a } else { &mut b }.ok("FLUSHALL");
+        match end {
+            "source" => a.ok("FLUSHALL"),
+            _ => memcached(b.gyre(), "flush_all\r\n", "OK\r\n"),
+        }
         replica.gyre().signal(Signal::CONT);
         assert_eq!(b.await_migration(&id), ["failed", &format!("the {end} has been flushed")]);
         eventually("the copies are gone", || b.call("DBSIZE") == 0);
@@ -156,6 +159,27 @@ fn a_slot_that_moves_key_by_key_asks_for_those_that_have_gone() {
             MGET {{bar}}1 {{bar}}2 => -TRYAGAIN Multiple keys request during rehashing of slot"#
         ),
     );
+}
+
+#[test]
+fn a_slot_that_is_taken_while_half_moved_leaves_its_keys_to_be_fetched() {
+    let [mut a, mut b] = cluster(2, "");
+    a.ok("SET bar 1");
+    a.ok(format!("CLUSTER SETSLOT {BAR} MIGRATING {}", b.id()));
+    // As `redis-cli --cluster fix` does. Another slot's purge then shows that its own is not just late.
+    a.ok("SET b 1");
+    for slot in [BAR, 3300] {
+        b.pipeline([
+            "MULTI",
+            &format!("CLUSTER DELSLOTS {slot}"),
+            &format!("CLUSTER ADDSLOTS {slot}"),
+            "EXEC",
+        ]);
+    }
+    eventually("the other slot is purged", || {
+        a.call("EXISTS b").error().is_some() && a.call("DBSIZE") != 2
+    });
+    assert_eq!(a.call(format!("CLUSTER COUNTKEYSINSLOT {BAR}")), 1);
 }
 
 #[test]

@@ -114,7 +114,7 @@ def test_fix_finishes_a_half_moved_slot(cluster):
     source.client.mset(data)
     ask(target, "SETSLOT", slot, "IMPORTING", node_id(source))
     ask(source, "SETSLOT", slot, "MIGRATING", node_id(target))
-    source.client.migrate(HOST, target.port, list(data)[:10], 0, 60_000)
+    source.client.migrate(HOST, target.port, list(data)[:15], 0, 60_000)
     assert f"slots are open: {slot}" in redis_cli("check", address(source), status=1)
 
     redis_cli("fix", address(source))

@@ -1,4 +1,4 @@
-"""The files in config/monitoring, with a real Prometheus that scrapes a primary and its replica."""
+"""The files in config/monitoring, with a real Prometheus that scrapes three kinds of server."""
 
 import json
 import re
@@ -57,8 +57,10 @@ def prometheus(binary, tmp_path_factory) -> Iterator[Prometheus]:
         follows = {"replicaof": f"{HOST} {primary.port}"}
         replica = stack.enter_context(serving(binary, "mio", follows))
         client = stack.enter_context(primary.client())
-        (port,) = free_ports(1)
-        file = write_configuration(folder, [primary.admin_port, replica.admin_port])
+        port, bus_port = free_ports(2)
+        clustered = {"cluster-enabled": "yes", "cluster-port": str(bus_port), "dir": str(folder)}
+        node = stack.enter_context(serving(binary, "mio", clustered))
+        file = write_configuration(folder, [it.admin_port for it in (primary, replica, node)])
         flags = [
             f"--config.file={file}",
             f"--storage.tsdb.path={folder / 'data'}",
@@ -76,7 +78,7 @@ def prometheus(binary, tmp_path_factory) -> Iterator[Prometheus]:
             client.mget("key", "absent")
             assert not succeeds(lambda: client.incr("key"), redis.ResponseError)
             signs = [
-                "count(count_over_time(gyre_build_info[1h]) > 1) == 2",
+                "count(count_over_time(gyre_build_info[1h]) > 1) == 3",
                 "count_over_time(gyre_replication_lag_bytes[1h]) > 1",
                 "count_over_time(gyre_estimated_miss_ratio[1h]) > 1",
                 "rate(gyre_keyspace_hits_total[1h]) > 0",
@@ -120,10 +122,10 @@ def test_each_dashboard_query_returns_data(prometheus):
             assert prometheus.values(query), f"{panel['title']}: {query}"
 
 
-def test_the_dashboard_lists_both_servers(prometheus):
+def test_the_dashboard_lists_every_server(prometheus):
     (variable,) = [it for it in DASHBOARD["templating"]["list"] if it["type"] == "query"]
     selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
-    assert len(prometheus.get(f"label/{label}/values", **{"match[]": selector})) == 2
+    assert len(prometheus.get(f"label/{label}/values", **{"match[]": selector})) == 3
 
 
 def test_the_queries_in_the_docs_return_data(prometheus):

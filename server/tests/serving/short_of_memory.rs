@@ -23,7 +23,8 @@ const FAMILIES: &[(&str, &str)] = &[
          PEXPIREAT a 4000000000000, PERSIST a, GETDEL a, GETEX a PXAT 4000000000000, GETSET a BIG, \
          SET a BIG GET, SET a BIG XX, SET a BIG NX, SETNX a BIG, MSETNX c BIG a z, \
          MSETEX 2 c BIG a z XX, MSET c BIG, MOVE a 1, RENAME a c, RENAMENX b a, \
-         RESTORE a 0 BIG, SETEX a 0 BIG, PSETEX a 0 BIG, INCR a, DECR a, INCRBY a 1, DECRBY a 1, \
+         RESTORE a 0 BIG, RESTORE-ASKING a 0 BIG, \
+         SETEX a 0 BIG, PSETEX a 0 BIG, INCR a, DECR a, INCRBY a 1, DECRBY a 1, \
          INCRBYFLOAT a 1, PFADD a BIG, PFMERGE c a, \
          MULTI; SET c BIG; STRLEN a; EXEC, \
          EVAL redis.call('set',KEYS[1],ARGV[1])return(redis.call('strlen',KEYS[2])) 2 c a BIG",

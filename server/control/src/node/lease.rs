@@ -34,12 +34,12 @@ impl Lease {
 
 impl Node {
     /// Zero if it has never had one. A new node of a group has every slot, and must not pass for the
-    /// primary of the group that it is about to join.
+    /// primary of the group that it is about to join, or has left.
     pub fn lease_end(&self) -> Duration {
         let is_new = self.topology().group.is_some() && self.topology().last_raft_id == 1;
         self.lease
             .held
-            .filter(|_| !(is_new && self.is_joining()))
+            .filter(|_| !(is_new && (self.is_joining() || self.left.is_some())))
             .map_or(Duration::ZERO, |(start, length)| start + usable(length))
     }
 

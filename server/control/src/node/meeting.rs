@@ -17,7 +17,7 @@ const MOST_MEETINGS: usize = 4096;
 pub struct Meeting {
     host: String,
     bus_port: u16,
-    /// With none, it goes on until this node is no longer alone.
+    /// With none, it goes on until the two are in one cluster. Otherwise two parts might each form their own.
     deadline: Option<Duration>,
     greeted_at: Option<Duration>,
     /// Who has answered at that address.
@@ -25,9 +25,12 @@ pub struct Meeting {
 }
 
 impl Node {
-    /// Greets a node until the two are in one cluster. A MEET gives up after a while.
+    /// Greets a node until the two are in one cluster. A MEET gives up after a while. A seed does not, and
+    /// counts only for a node that is alone.
     pub fn meet(&mut self, now: Duration, (host, bus_port): (String, u16), gives_up: bool) {
-        if self.is_forgotten() {
+        if !gives_up && self.topology().members.len() > 1 {
+            return;
+        } else if self.is_forgotten() {
             self.reset(false);
         }
         let deadline = gives_up.then(|| now + self.timing().node_timeout.max(LEAST_PATIENCE));
@@ -104,22 +107,29 @@ impl Node {
         let (now, retry, topology) = (self.now, self.timing().retry(), self.consensus.topology());
         self.meetings.retain(|Meeting { host, bus_port, deadline, node, .. }| match *deadline {
             _ if *node == Some(self.id) => false,
-            None => topology.members.len() == 1,
+            None => true,
             Some(deadline) if now >= deadline => {
                 tracing::warn!(host, bus_port, "giving up on meeting a node");
                 false
             }
             Some(_) => true,
         });
-        if let Some(Contact { ip, bus_port, .. }) = topology.joining.clone() {
+        if let Some(Contact { node, ip, bus_port }) = topology.joining.clone() {
             if self.consensus.is_leader() && self.consensus.has_ticked(4) {
                 self.send_to(
                     Peer::Address(ip, bus_port),
                     &Message::Join(Box::new(topology.clone())),
                 );
             }
+            if now >= *self.joining_since.get_or_insert(now) + LEAST_PATIENCE {
+                self.complain(node, "a node has not taken in this cluster, which waits for it; CLUSTER RECOVER ends that");
+            }
         } else if self.has_started() {
-            let is_due = |it: &&mut Meeting| it.greeted_at.is_none_or(|at| now >= at + retry);
+            let is_alone = topology.members.len() == 1;
+            let is_due = |it: &&mut Meeting| {
+                let is_urgent = is_alone || it.deadline.is_some() || it.node.is_some();
+                it.greeted_at.is_none_or(|at| now >= at + if is_urgent { retry } else { 8 * retry })
+            };
             let greet = |meeting: &mut Meeting| {
                 meeting.greeted_at = Some(now);
                 Peer::Address(meeting.host.clone(), meeting.bus_port)
@@ -150,7 +160,9 @@ impl Node {
             Message::Join(other) => {
                 let is_new =
                     other.cluster != topology.cluster && !topology.has_absorbed(other.cluster);
-                if is_new && other.joining.is_some() && self.has_started() {
+                if is_new && topology.clash(other.group.as_deref(), &other.assigned()).is_some() {
+                    self.complain(from, "cannot take in a cluster that has some of the same slots");
+                } else if is_new && other.joining.is_some() && self.has_started() {
                     self.introduce();
                     self.insist(Change::Absorb(other));
                 }

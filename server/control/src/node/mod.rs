@@ -90,6 +90,7 @@ pub struct Node {
     is_forgotten: bool,
     /// The cluster that it was last reset from, whose nodes may still call for a while.
     left: Option<Id>,
+    joining_since: Option<Duration>,
     /// The version that it has last acted on, and when that must be saved.
     version: Option<u64>,
     save_at: Option<Duration>,
@@ -128,6 +129,7 @@ impl Node {
             last_offsets: BTreeMap::new(),
             is_forgotten: false,
             left: None,
+            joining_since: None,
             version: None,
             save_at: None,
             complaints: BTreeMap::new(),
@@ -330,7 +332,7 @@ impl Node {
         self.consensus = Consensus::new(state);
         (self.leader, self.gossip, self.version) = (None, None, None);
         self.lease.start_over();
-        self.is_forgotten = false;
+        (self.is_forgotten, self.joining_since) = (false, None);
         self.output.must_save = true;
         self.proposals.resend();
     }

@@ -1,7 +1,5 @@
 //! Nodes that found a cluster, start, join and leave.
 
-use std::collections::BTreeMap;
-
 use super::change::{OUTDATED, Result, require};
 use super::soundness::{LARGEST_NUMBER, MOST_MEMBERS};
 use super::{Description, Member, Refusal, Shard, Topology};
@@ -121,7 +119,8 @@ impl Topology {
 
     pub(super) fn absorb(&mut self, other: &Self) -> Result {
         require(other.cluster != self.cluster && !self.has_absorbed(other.cluster), OUTDATED)?;
-        require(other.group == self.group, OUTDATED)?;
+        require(self.clash(other.group.as_deref(), &other.assigned()).is_none(), OUTDATED)?;
+        require(self.nodes().any(|(id, _)| !other.members.contains_key(&id)), OUTDATED)?;
         require(other.shards.keys().all(|id| !self.shards.contains_key(id)), OUTDATED)?;
         require(self.members.len() + other.members.len() <= MOST_MEMBERS, "the cluster is full")?;
         self.version = self.version.max(other.version) + 1;
@@ -141,12 +140,10 @@ impl Topology {
             member.leave(other.cluster);
             self.members.insert(id, member);
         }
-        let taken = self.assigned();
         for (&id, shard) in other.shards.iter().filter(|_| only_shard.is_none()) {
             let is_unique = self.shards.values().all(|it| it.epoch != shard.epoch);
             let epoch = if is_unique { shard.epoch } else { self.next_epoch() };
-            let (slots, marks) = (shard.slots.without(&taken), BTreeMap::new());
-            self.shards.insert(id, Shard { epoch, slots, marks, ..shard.clone() });
+            self.shards.insert(id, Shard { epoch, ..shard.clone() });
         }
         self.handovers.extend(other.handovers.iter().filter(|_| only_shard.is_none()).cloned());
         Ok(())

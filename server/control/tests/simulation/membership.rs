@@ -128,6 +128,37 @@ fn in_a_group_the_node_with_data_stays_the_primary() {
 }
 
 #[test]
+fn a_group_that_has_formed_in_two_parts_becomes_one() {
+    let mut world = World::new(1, 0, TIMEOUT);
+    world.is_large = true;
+    (0..4)
+        .for_each(|_| _ = world.add(|it| (it.group, it.is_joiner) = (Some("g".to_owned()), true)));
+    for (from, to) in (0..4).flat_map(|from| (0..4).map(move |to| (from, to))) {
+        world.cuts.extend((from / 2 != to / 2).then_some((from, to)));
+        world.with(from, |node, now| node.meet(now, ("10.0.0.1".to_owned(), to as u16), false));
+    }
+    world.run(20 * TIMEOUT);
+    world.cuts.clear();
+    world.settle();
+    world.with(3, |node, _| node.reset(false));
+    world.run(3 * TIMEOUT);
+    assert!(!world.has_lease(3), "a node that has left its group must not pass for its primary");
+}
+
+#[test]
+fn of_two_nodes_with_one_slot_that_meet_a_third_at_once_neither_loses_it() {
+    let mut world = World::new(1, 4, TIMEOUT);
+    world.is_large = true;
+    world.meet(0, 1);
+    (2..4).for_each(|nth| world.change(nth, Change::AddSlots(Slots::one(7))).unwrap());
+    world.run(TIMEOUT);
+    (2..4).for_each(|nth| world.meet(nth, 0));
+    world.run(10 * TIMEOUT);
+    assert_eq!(world.topology(0).members.len(), 3);
+    assert!((2..4).all(|nth| world.topology(nth).owner_of(7).unwrap().primary == world.id(nth)));
+}
+
+#[test]
 fn a_node_with_old_keys_does_not_take_over_a_group_that_has_keys() {
     for seed in 0..10 {
         let mut world = World::new(seed, 0, TIMEOUT);

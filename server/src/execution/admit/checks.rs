@@ -2,32 +2,14 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::admission::{Admission, Scene};
 use super::{CLIENT, EXEC, Origin, REPLAY, SCRIPT, Verdict, WOKEN, route};
 use crate::base::park::ParkReason;
-use crate::client::Client;
 use crate::client::user::{Place, Reason};
 use crate::execution::context::Context;
 use crate::services::replication::READ_ONLY;
 use crate::wire::commands::{Entry, Flag};
-use crate::wire::protocol::{Error, Request, Result};
-
-/// What decides whether a check is on.
-pub(super) struct Scene<'a> {
-    pub client: &'a Client,
-    pub context: &'a Context<'a>,
-    /// The worker is shut out of the keyspace.
-    pub is_busy: bool,
-}
-
-/// A command at the gate.
-pub(super) struct Admission<'a> {
-    pub origin: Origin,
-    pub entry: &'static Entry,
-    pub request: Request<'a>,
-    pub client: &'a mut Client,
-    pub context: &'a Context<'a>,
-    pub verdict: Verdict,
-}
+use crate::wire::protocol::{Error, Result};
 
 pub(super) struct Check {
     pub origins: u8,

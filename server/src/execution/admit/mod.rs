@@ -2,6 +2,7 @@
 //!
 //! A new check is a row of [`CHECKS`] and its function.
 
+mod admission;
 mod checks;
 pub(super) mod route;
 
@@ -9,8 +10,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_storage::Probe;
 
+use self::admission::{Admission, Scene};
+use self::checks::CHECKS;
 pub(super) use self::checks::check_replayable;
-use self::checks::{Admission, CHECKS, Scene};
 use super::context::Context;
 use crate::client::Client;
 use crate::services::stats::{PerCommand, Stat};

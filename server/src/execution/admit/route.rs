@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use gyre_storage::{Intent, Plan, Session, hash_slot};
 
 use super::Origin;
-use super::checks::{Admission, Scene};
+use super::admission::{Admission, Scene};
 use crate::base::clock;
 use crate::base::park::ParkReason;
 use crate::client::{Client, Nesting, Presence};
@@ -66,7 +66,9 @@ fn slot_of<'a>(mut keys: impl Iterator<Item = &'a [u8]>) -> Result<Option<u16>> 
 pub(super) fn check(admission: &mut Admission) -> Result {
     let &mut Admission { origin, entry, request, ref mut client, context, .. } = admission;
     let writes = commands(entry, request, client).any(|(entry, _)| is_write(entry));
-    if !context.settings.cluster_enabled {
+    if context.is_replay() {
+        return Ok(());
+    } else if !context.settings.cluster_enabled {
         return check_in_group(origin, writes, context);
     }
     let keys = commands(entry, request, client).flat_map(|(entry, it)| entry.routed_names(it));
@@ -80,7 +82,7 @@ pub(super) fn check(admission: &mut Admission) -> Result {
         return Err(WAIT);
     }
     let Some(slot) = client.routing.slot else {
-        let is_held = writes && map.is_failing_over.load(Relaxed);
+        let is_held = writes && map.holds_writes.load(Relaxed);
         return if is_held && !context.services.replication.is_replica() {
             Err(WAIT)
         } else {

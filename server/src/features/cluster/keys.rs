@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::mpsc::Receiver;
 use std::thread;
 use std::time::Duration;
@@ -17,7 +17,6 @@ use crate::features::replication::link::import::{Source, import};
 use crate::services::Services;
 use crate::services::keyspace::pause_keyspace;
 use crate::services::lifecycle::Phase;
-use crate::services::replication::Stage;
 use crate::wire::config::{Endpoint, Fsync};
 
 const RETRY: Duration = Duration::from_millis(1);
@@ -37,13 +36,15 @@ pub struct Import {
     pub migration: Migration,
     pub source: Endpoint,
     pub is_wanted: AtomicBool,
+    /// How many replicas must have the keys before the source gives them up.
+    replicas: Arc<AtomicUsize>,
     /// Where the source has paused.
     last_offset: AtomicU64,
 }
 
 impl Import {
-    pub fn new(migration: Migration, source: Endpoint) -> Self {
-        Self { migration, source, is_wanted: true.into(), last_offset: UNKNOWN.into() }
+    pub fn new(migration: Migration, source: Endpoint, replicas: Arc<AtomicUsize>) -> Self {
+        Self { migration, source, replicas, is_wanted: true.into(), last_offset: UNKNOWN.into() }
     }
 
     pub fn end_at(&self, offset: u64) {
@@ -145,7 +146,7 @@ fn take_in(services: &Services, mut session: Session, job: &Import) -> Result<()
         let now = clock::uptime();
         // The source must not pause while the replicas here still lack the whole snapshot.
         if reported_at
-            .map_or_else(|| await_copies(services, &is_wanted), |at| now >= at + REPORT_EVERY)
+            .map_or_else(|| await_copies(services, job, &is_wanted), |at| now >= at + REPORT_EVERY)
         {
             reported_at = Some(now);
             requests.send(Request::Imported(*id, offset));
@@ -161,7 +162,7 @@ fn take_in(services: &Services, mut session: Session, job: &Import) -> Result<()
             result = import(services, &mut session, &source, &mut has_all);
         }
     }
-    let is_kept = result.is_ok() && await_copies(services, &is_wanted);
+    let is_kept = result.is_ok() && await_copies(services, job, &is_wanted);
     pause_keyspace(&services.keyspace).defer_expiry(false);
     match result {
         _ if flushes.load(Relaxed) != flushed => Err("the target has been flushed".to_owned()),
@@ -172,20 +173,18 @@ fn take_in(services: &Services, mut session: Session, job: &Import) -> Result<()
 
 /// Waits until the replicas and the append-only file have all that this node has, since the source is
 /// about to give up its own copies. Returns false if the import is called off first.
-fn await_copies(services: &Services, is_wanted: &dyn Fn() -> bool) -> bool {
+fn await_copies(services: &Services, job: &Import, is_wanted: &dyn Fn() -> bool) -> bool {
     let (replication, persistence, settings) =
         (&services.replication, &services.persistence, services.settings.get());
     let (offset, position) = (replication.backlog.history().changed, persistence.aof.appended());
     let needs_file = settings.appendonly && settings.appendfsync != Fsync::No;
     replication.backlog.ask_for_acks();
     while is_wanted() {
-        let is_behind = replication.replicas().iter().any(|replica| {
-            let state = replica.state();
-            state.stage == Stage::Online
-                && state.acked < Some(offset)
-                && state.lag() < settings.cluster_node_timeout.as_secs().max(2)
-        });
-        if !is_behind && (!needs_file || persistence.is_durable(position)) {
+        let mut copies = replication.replicas();
+        copies.retain(|replica| replica.state().acked >= Some(offset));
+        if copies.len() >= job.replicas.load(Relaxed)
+            && (!needs_file || persistence.is_durable(position))
+        {
             return true;
         }
         thread::sleep(RETRY);

@@ -1,7 +1,5 @@
 //! Commands on whole databases.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use gyre_storage::Db;
 
 use crate::execution::call::numbered_db;
@@ -59,7 +57,6 @@ fn flush(call: &mut Call, dbs: impl IntoIterator<Item = Db>) -> Result {
         return Err(Error::SYNTAX);
     }
     call.end_of_args()?;
-    call.context.services.slot_map.flushes.fetch_add(1, Relaxed);
     dbs.into_iter().try_for_each(|db| call.txn.flush(db))?;
     call.reply.ok()
 }

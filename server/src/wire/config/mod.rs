@@ -8,6 +8,7 @@ mod change;
 mod check_flags;
 mod cluster;
 mod cluster_flags;
+mod cluster_rules;
 mod directive;
 mod encoding;
 mod environment;
@@ -212,8 +213,13 @@ fn resolve(assignments: &[Assignment], provenance: Provenance) -> Result<Setting
 impl Settings {
     /// Every name and value, as CONFIG GET shows them.
     pub fn entries(&self) -> impl Iterator<Item = (&'static str, String)> {
+        // Tools offer their users as many databases as this says.
+        let show = move |setting: &Setting| match setting.name {
+            "databases" if self.cluster_enabled => "1".to_owned(),
+            _ => (setting.show)(self),
+        };
         let entries =
-            |setting: &'static Setting| setting.names().map(|name| (name, (setting.show)(self)));
+            move |setting: &'static Setting| setting.names().map(move |name| (name, show(setting)));
         Setting::all().flat_map(entries)
     }
 

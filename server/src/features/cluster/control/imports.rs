@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_control::{Change, Id, Mark, Slots};
@@ -15,8 +16,11 @@ use crate::wire::config::Endpoint;
 #[derive(Default)]
 pub struct Imports {
     running: BTreeMap<Id, Arc<Import>>,
-    /// The slots that it owned or was importing atomically, when it last looked.
+    /// The slots that it had whole when it last looked, and in which cluster.
     had: Slots,
+    cluster: Option<Id>,
+    /// Those of its replicas that have not failed.
+    replicas: Arc<AtomicUsize>,
     /// Each is a job. Their slots cannot be used until it is done.
     purges: Vec<Slots>,
     pub times: BTreeMap<Id, Times>,
@@ -62,6 +66,14 @@ impl Control<'_> {
             return;
         };
 
+        let own_shard = topology.members[&own].shard;
+        let replicas = topology.replicas_of(own_shard).filter(|(_, it)| !it.has_failed).count();
+        self.imports.replicas.store(replicas, Relaxed);
+        // A recovered cluster may have forgotten a move, and this node then has the only copy.
+        if self.imports.cluster.replace(topology.cluster).is_some_and(|it| it != topology.cluster) {
+            self.imports.had = Slots::default();
+        }
+
         // A slot that is only unassigned keeps its keys, as does one whose keys move one by one.
         let marked = shard.marks.iter().filter(|(_, mark)| matches!(mark, Mark::Importing(_)));
         let marked = Slots::from_iter(marked.map(|(slot, _)| *slot));
@@ -76,11 +88,16 @@ impl Control<'_> {
                 let source = &topology.node(migration.source)?.description;
                 let (host, port) =
                     (source.ip.clone(), port_of(source, self.settings.tls_replication));
-                Some(Arc::new(Import::new(migration.clone(), Endpoint { host, port })))
+                Some(Arc::new(Import::new(
+                    migration.clone(),
+                    Endpoint { host, port },
+                    Arc::clone(&self.imports.replicas),
+                )))
             })
             .collect();
-        let gone = std::mem::replace(&mut self.imports.had, owned.clone()).without(&owned);
-        self.services.slot_map.reset_counts(|slot| gone.contains(slot));
+        self.services.slot_map.reset_counts(|slot| !owned.contains(slot));
+        // `redis-cli --cluster fix` takes a slot that is half moved first, and the rest of its keys later.
+        self.imports.had = owned.without(&shard.marks.keys().copied().collect());
         self.purge(lost);
         for import in new {
             let migration = &import.migration;

@@ -9,11 +9,12 @@ mod settings;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Sender};
 use std::time::Duration;
 use std::{io, thread};
 
-use gyre_control::{Fence, Node, Output, Peer};
+use gyre_control::{Node, Output, Peer};
 use socket2::Socket;
 
 use self::imports::Imports;
@@ -53,12 +54,15 @@ struct Control<'a> {
     role: Role,
     imports: Imports,
     published: Published,
-    fences: Sender<Fence>,
+    fences: Sender<AfterFence>,
     jobs: Sender<Job>,
     /// For the publications of other nodes.
     stats: Arc<Cells>,
     tidied_at: Duration,
 }
+
+/// It is given the offset of the stream at the fence.
+type AfterFence = Box<dyn FnOnce(&Services, u64) + Send>;
 
 /// Does nothing outside of a cluster and a failover group.
 pub fn start(services: &Arc<Services>, listeners: Vec<Socket>) -> io::Result<()> {
@@ -133,14 +137,14 @@ fn spawn(
 
 /// Waits for every command that was let in under the last slot map. A script may take long, so this is
 /// not for the control thread.
-fn fence(services: &Services, fence: Fence) {
+fn fence(services: &Services, then: AfterFence) {
     services.lifecycle.await_turns();
     let pause = pause_keyspace(&services.keyspace);
     let history = services.replication.backlog.history();
     drop(pause);
     // Without a stream, no replica can have all of it.
     let offset = history.start.map_or(u64::MAX, |_| history.end);
-    services.features.get::<Cluster>().requests.send(Request::Fenced(fence, offset));
+    then(services, offset);
 }
 
 impl Control<'_> {
@@ -189,11 +193,21 @@ impl Control<'_> {
         self.bus.rename(self.node.id());
         messages.into_iter().for_each(|(to, bytes)| self.send(to, Lane::Control, &bytes));
         self.publish();
-        fence.into_iter().for_each(|fence| _ = self.fences.send(fence));
+        if let Some(fence) = fence {
+            let _ = self.fences.send(Box::new(|services, offset| {
+                services.features.get::<Cluster>().requests.send(Request::Fenced(fence, offset));
+            }));
+        }
         let answered = outcomes
             .into_iter()
             .filter_map(|(number, it)| Some((self.answers.remove(&number)?, it)));
-        self.outcomes.drain(..).chain(answered).for_each(|(answer, results)| answer.give(results));
+        for (answer, results) in self.outcomes.drain(..).chain(answered) {
+            // Keys begin to move once SETSLOT has answered, so no command may still take them for staying.
+            match self.services.slot_map.has_marks.load(Relaxed) {
+                true => _ = self.fences.send(Box::new(|_, _| answer.give(results))),
+                false => answer.give(results),
+            }
+        }
     }
 
     fn send(&mut self, to: Peer, lane: Lane, bytes: &[u8]) {

@@ -153,6 +153,8 @@ impl Control<'_> {
         let is_overheld = self.published.held.is_some_and(|(_, is_too_long)| is_too_long);
         set(&held, if is_overheld { SlotState::Down } else { SlotState::Held });
         map.is_failing_over.store(is_failing_over && !is_overheld, Relaxed);
+        let is_paused = topology.migrations.iter().any(|it| self.node.is_paused_for(it.id));
+        map.holds_writes.store((is_failing_over || is_paused) && !is_overheld, Relaxed);
         map.publish(routes, &states);
         let lacks_coverage = topology.assigned() != Slots::all()
             || topology

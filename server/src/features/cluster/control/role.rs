@@ -89,9 +89,12 @@ impl Control<'_> {
         let (history, is_replica) = (replication.backlog.history(), self.role.following.is_some());
         let is_whole =
             !services.persistence.is_loading() && replication.standing() != Standing::Torn;
-        let has_keys = is_whole && services.keyspace.stats(0).dbs.iter().any(|db| db.keys > 0);
         let shard = topology.node(own).map(|member| member.shard);
         let synced = self.role.synced.filter(|(of, _)| Some(*of) == shard);
+        // A replica that has changed shards has the wrong keys until its first sync.
+        let has_keys = is_whole
+            && synced == self.role.synced
+            && services.keyspace.stats(0).dbs.iter().any(|db| db.keys > 0);
         let is_durable = settings.appendonly && settings.appendfsync == Fsync::Always;
         let (term, offset) = match (synced, topology.led_by(own)) {
             (Some((_, term)), _) if is_whole && (history.start.is_some() || !is_replica) => {
@@ -105,7 +108,10 @@ impl Control<'_> {
         let longest =
             node_timeout(settings).saturating_mul(factor) + settings.repl_ping_replica_period;
         let is_old = (term == 0 && !has_keys)
-            || down_since.is_some_and(|since| !is_up && now - since > longest);
-        Some(Position { term, offset, has_keys, is_stale: is_replica && factor > 0 && is_old })
+            || down_since.is_some_and(|since| !is_up && now.saturating_sub(since) > longest);
+        // What it is loading is no reason to depose a primary, but an empty one must not wipe it.
+        let is_loading = is_replica && services.persistence.is_loading();
+        let is_stale = is_loading || (is_replica && factor > 0 && is_old);
+        Some(Position { term, offset, has_keys: has_keys || is_loading, is_stale })
     }
 }

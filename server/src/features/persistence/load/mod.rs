@@ -82,6 +82,9 @@ pub fn load(
     })?;
     let stats = services.keyspace.stats(clock::millis(clock::wall()));
     let keys: u64 = stats.dbs.iter().map(|db| db.keys).sum();
+    if services.settings.get().cluster_enabled && keys > stats.dbs[0].keys {
+        return Err("the data has keys outside of database 0, which cluster mode lacks".to_owned());
+    }
     tracing::info!(keys, millis = clock::millis(began.elapsed()), "loaded");
     if stats.evicted > 0 {
         tracing::warn!(

@@ -63,7 +63,7 @@ fn require_node(wire: &mut Wire, node: &str) -> io::Result<()> {
 pub fn ask_for_slots(
     services: &Services,
     wire: &mut Wire,
-    source: &super::import::Source,
+    (node, slots): (&str, &str),
 ) -> io::Result<Offer> {
     let settings = services.settings.get();
     log_in(
@@ -71,8 +71,8 @@ pub fn ask_for_slots(
         &settings.masteruser,
         settings.masterauth.expose().or(settings.requirepass.expose()),
     )?;
-    require_node(wire, source.node)?;
-    let reply = ask!(wire, "REPLCONF", "capa", "eof", "slots", source.slots);
+    require_node(wire, node)?;
+    let reply = ask!(wire, "REPLCONF", "capa", "eof", "slots", slots);
     reply.starts_with('+').then_some(()).ok_or_else(|| refusal("the slots", &reply))?;
     Offer::of(&ask!(wire, "PSYNC", "?", "-1"), false)
 }

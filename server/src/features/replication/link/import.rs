@@ -40,7 +40,8 @@ pub fn import(
     mut has_all: impl FnMut(u64) -> bool,
 ) -> io::Result<()> {
     let wire = &mut Wire::connect(services, source.endpoint, source.is_wanted, false)?;
-    let Offer::Snapshot { mut offset, .. } = handshake::ask_for_slots(services, wire, source)?
+    let Offer::Snapshot { mut offset, .. } =
+        handshake::ask_for_slots(services, wire, (source.node, source.slots))?
     else {
         return Err(io::Error::other("the source has not offered a snapshot"));
     };
