@@ -50,7 +50,10 @@ fn normal_form(command: &str, reply: &Value) -> Value {
         (_, Value::Array(items) | Value::Set(items)) if UNORDERED.contains(&command) => {
             items.sort()
         }
-        ("ACL", Value::Array(categories)) => categories.retain(|name| *name != "array"),
+        // Gyre lacks arrays, and this Redis is built without its Bloom module.
+        ("ACL", Value::Array(categories)) => {
+            categories.retain(|name| *name != "array" && *name != "bloom");
+        }
         ("HGETALL", Value::Array(items)) => items.as_chunks_mut::<2>().0.sort(),
         ("HGETALL", Value::Map(pairs)) => pairs.sort(),
         ("HELLO", Value::Map(fields)) => {
