@@ -99,6 +99,7 @@ fn a_replica_with_the_keys_of_another_shard_does_not_count_as_having_any() {
     replica.ok(format!("CLUSTER REPLICATE {}", b.id()));
     b.restart();
     replica.await_link_to(&mut b);
+    b.await_field("cluster_state", "ok");
     assert_eq!(b.call("GET foo"), "1");
 }
 
