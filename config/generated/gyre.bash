@@ -38,7 +38,7 @@ _gyre() {
 
     case "${cmd}" in
         gyre)
-            opts="-h -V --check-config --print-config --generate --port --bind --unixsocket --unixsocketperm --tcp-backlog --reuseport --tcp-keepalive --timeout --maxclients --maxclients-per-address --max-command-rate-per-address --protected-mode --requirepass --requirepass-file --aclfile --acl-pubsub-default --acllog-max-len --max-failed-logins --login-lockout-time --audit-logfile --enable-protected-configs --memcache-port --memcache-tls-port --memcache-max-item-size --tls-port --tls-cert-file --tls-key-file --tls-key-file-pass --tls-key-file-pass-file --tls-ca-cert-file --tls-ca-cert-dir --tls-auth-clients --tls-protocols --tls-ciphers --tls-ciphersuites --tls-prefer-server-ciphers --tls-session-caching --tls-session-cache-size --tls-session-cache-timeout --tls-replication --tls-client-cert-file --tls-client-key-file --tls-client-key-file-pass --tls-handshake-timeout --admin-port --admin-bind --threads --cpus --worker-stall-timeout --shutdown-timeout --maxmemory --backend --maxmemory-policy --hugepages --numa-node --databases --disk-path --disk-size --maxmemory-clients --client-query-buffer-limit --client-pipeline-limit --client-reply-limit --client-output-buffer-limit --proto-max-bulk-len --hll-sparse-max-bytes --stream-node-max-entries --stream-node-max-bytes --notify-keyspace-events --tracking-table-max-keys --slowlog-log-slower-than --slowlog-max-len --latency-monitor-threshold --busy-reply-threshold --lua-memory-limit --io-backend --io-sqpoll --io-spin --io-recv --io-zerocopy --loglevel --log-format --logfile --dir --pidfile --supervised --save --dbfilename --stop-writes-on-bgsave-error --appendonly --appendfsync --appenddirname --appendfilename --aof-load-truncated --auto-aof-rewrite-percentage --auto-aof-rewrite-min-size --encryption-key-file --encryption-old-key-file --replicaof --masterauth --masteruser --replica-read-only --replica-serve-stale-data --replica-ignore-maxmemory --replica-priority --replica-announced --replica-announce-ip --replica-announce-port --repl-backlog-size --repl-backlog-ttl --repl-diskless-sync-delay --repl-ping-replica-period --repl-timeout --min-replicas-to-write --min-replicas-max-lag --cluster-enabled --failover-group --cluster-join --cluster-config-file --cluster-port --cluster-secret --tls-cluster --cluster-node-timeout --cluster-databases --availability-zone --cluster-announce-ip --cluster-announce-port --cluster-announce-tls-port --cluster-announce-bus-port --cluster-announce-hostname --cluster-announce-human-nodename --cluster-preferred-endpoint-type --cluster-require-full-coverage --cluster-allow-reads-when-down --cluster-allow-pubsubshard-when-down --cluster-allow-replica-migration --cluster-migration-barrier --cluster-replica-no-failover --cluster-replica-validity-factor --cluster-manual-failover-timeout --cluster-link-sendbuf-limit --cluster-slot-migration-handoff-max-lag-bytes --cluster-slot-migration-write-pause-timeout --cluster-slot-stats-enabled --hash-max-listpack-entries --hash-max-listpack-value --list-max-listpack-size --list-compress-depth --set-max-intset-entries --set-max-listpack-entries --set-max-listpack-value --zset-max-listpack-entries --zset-max-listpack-value --lazyfree-lazy-eviction --lazyfree-lazy-expire --lazyfree-lazy-server-del --lazyfree-lazy-user-del --lazyfree-lazy-user-flush --tls-dh-params-file --help --version check cluster"
+            opts="-h -V --check-config --print-config --generate --help --version --port --bind --unixsocket --unixsocketperm --unixsocketgroup --socket-mark-id --tcp-backlog --reuseport --tcp-keepalive --timeout --maxclients --maxclients-per-address --max-command-rate-per-address --protected-mode --requirepass --requirepass-file --aclfile --acl-pubsub-default --acllog-max-len --max-failed-logins --login-lockout-time --audit-logfile --enable-protected-configs --enable-debug-command --run-as-user --memcache-port --memcache-tls-port --memcache-unixsocket --memcache-max-item-size --tls-port --tls-cert-file --tls-key-file --tls-key-file-pass --tls-key-file-pass-file --tls-ca-cert-file --tls-ca-cert-dir --tls-auth-clients --tls-auth-clients-user --tls-protocols --tls-ciphers --tls-ciphersuites --tls-prefer-server-ciphers --tls-session-caching --tls-session-cache-size --tls-session-cache-timeout --tls-replication --tls-client-cert-file --tls-client-key-file --tls-client-key-file-pass --tls-handshake-timeout --admin-port --admin-bind --threads --cpus --worker-stall-timeout --shutdown-timeout --shutdown-on-sigterm --shutdown-on-sigint --maxmemory --backend --maxmemory-policy --hugepages --numa-node --databases --import-mode --disk-path --disk-size --maxmemory-clients --client-query-buffer-limit --client-pipeline-limit --client-reply-limit --client-output-buffer-limit --proto-max-bulk-len --hll-sparse-max-bytes --stream-node-max-entries --stream-node-max-bytes --hash-max-listpack-entries --hash-max-listpack-value --list-max-listpack-size --set-max-intset-entries --set-max-listpack-entries --set-max-listpack-value --zset-max-listpack-entries --zset-max-listpack-value --notify-keyspace-events --tracking-table-max-keys --slowlog-log-slower-than --slowlog-max-len --latency-monitor-threshold --busy-reply-threshold --lua-memory-limit --io-backend --io-sqpoll --io-spin --io-recv --io-zerocopy --loglevel --log-format --logfile --dir --daemonize --pidfile --supervised --save --dbfilename --stop-writes-on-bgsave-error --appendonly --appendfsync --appenddirname --appendfilename --aof-load-truncated --auto-aof-rewrite-percentage --auto-aof-rewrite-min-size --encryption-key-file --encryption-old-key-file --replicaof --masterauth --masteruser --replica-read-only --replica-serve-stale-data --replica-ignore-maxmemory --replica-priority --replica-announced --replica-announce-ip --replica-announce-port --repl-backlog-size --repl-backlog-ttl --repl-diskless-sync-delay --repl-ping-replica-period --repl-timeout --min-replicas-to-write --min-replicas-max-lag --cluster-enabled --failover-group --cluster-join --cluster-config-file --cluster-port --cluster-secret --tls-cluster --cluster-node-timeout --cluster-databases --availability-zone --cluster-announce-ip --cluster-announce-port --cluster-announce-tls-port --cluster-announce-bus-port --cluster-announce-hostname --cluster-announce-human-nodename --cluster-preferred-endpoint-type --cluster-require-full-coverage --cluster-allow-reads-when-down --cluster-allow-pubsubshard-when-down --cluster-allow-replica-migration --cluster-migration-barrier --cluster-replica-no-failover --cluster-replica-validity-factor --cluster-manual-failover-timeout --cluster-link-sendbuf-limit --cluster-slot-migration-handoff-max-lag-bytes --cluster-slot-migration-write-pause-timeout --cluster-slot-stats-enabled --list-compress-depth --lazyfree-lazy-eviction --lazyfree-lazy-expire --lazyfree-lazy-server-del --lazyfree-lazy-user-del --lazyfree-lazy-user-flush --tls-dh-params-file check cluster"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -67,6 +67,20 @@ _gyre() {
                     return 0
                     ;;
                 --unixsocketperm)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --unixsocketgroup)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --socket-mark-id)
                     COMPREPLY=("${cur}")
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
                         compopt -o nospace
@@ -171,6 +185,17 @@ _gyre() {
                     COMPREPLY=($(compgen -W "no yes local" -- "${cur}"))
                     return 0
                     ;;
+                --enable-debug-command)
+                    COMPREPLY=($(compgen -W "no yes local" -- "${cur}"))
+                    return 0
+                    ;;
+                --run-as-user)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
                 --memcache-port)
                     COMPREPLY=("${cur}")
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
@@ -183,6 +208,10 @@ _gyre() {
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
                         compopt -o nospace
                     fi
+                    return 0
+                    ;;
+                --memcache-unixsocket)
+                    COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
                 --memcache-max-item-size)
@@ -228,6 +257,10 @@ _gyre() {
                     ;;
                 --tls-auth-clients)
                     COMPREPLY=($(compgen -W "yes no optional" -- "${cur}"))
+                    return 0
+                    ;;
+                --tls-auth-clients-user)
+                    COMPREPLY=($(compgen -W "off CN URI" -- "${cur}"))
                     return 0
                     ;;
                 --tls-protocols)
@@ -341,6 +374,20 @@ _gyre() {
                     fi
                     return 0
                     ;;
+                --shutdown-on-sigterm)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --shutdown-on-sigint)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
                 --maxmemory)
                     COMPREPLY=("${cur}")
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
@@ -353,7 +400,7 @@ _gyre() {
                     return 0
                     ;;
                 --maxmemory-policy)
-                    COMPREPLY=($(compgen -W "s3fifo merge fifo random cte lru lrc lfu noeviction allkeys-lru allkeys-lfu allkeys-random volatile-lru volatile-lfu volatile-random volatile-ttl auto" -- "${cur}"))
+                    COMPREPLY=($(compgen -W "s3fifo merge fifo random cte lru lrc lfu noeviction allkeys-lru allkeys-lfu allkeys-random volatile-lru volatile-lfu volatile-random volatile-ttl allkeys-lrm volatile-lrm auto" -- "${cur}"))
                     return 0
                     ;;
                 --hugepages)
@@ -372,6 +419,10 @@ _gyre() {
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
                         compopt -o nospace
                     fi
+                    return 0
+                    ;;
+                --import-mode)
+                    COMPREPLY=($(compgen -W "yes no" -- "${cur}"))
                     return 0
                     ;;
                 --disk-path)
@@ -442,6 +493,62 @@ _gyre() {
                     return 0
                     ;;
                 --stream-node-max-bytes)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --hash-max-listpack-entries)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --hash-max-listpack-value)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --list-max-listpack-size)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --set-max-intset-entries)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --set-max-listpack-entries)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --set-max-listpack-value)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --zset-max-listpack-entries)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --zset-max-listpack-value)
                     COMPREPLY=("${cur}")
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
                         compopt -o nospace
@@ -536,12 +643,16 @@ _gyre() {
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
+                --daemonize)
+                    COMPREPLY=($(compgen -W "yes no" -- "${cur}"))
+                    return 0
+                    ;;
                 --pidfile)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
                 --supervised)
-                    COMPREPLY=($(compgen -W "auto systemd no" -- "${cur}"))
+                    COMPREPLY=($(compgen -W "auto systemd no upstart" -- "${cur}"))
                     return 0
                     ;;
                 --save)
@@ -632,7 +743,7 @@ _gyre() {
                     return 0
                     ;;
                 --replica-read-only)
-                    COMPREPLY=($(compgen -W "yes" -- "${cur}"))
+                    COMPREPLY=($(compgen -W "yes no" -- "${cur}"))
                     return 0
                     ;;
                 --replica-serve-stale-data)
@@ -893,63 +1004,7 @@ _gyre() {
                     COMPREPLY=($(compgen -W "yes no" -- "${cur}"))
                     return 0
                     ;;
-                --hash-max-listpack-entries)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
-                --hash-max-listpack-value)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
-                --list-max-listpack-size)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
                 --list-compress-depth)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
-                --set-max-intset-entries)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
-                --set-max-listpack-entries)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
-                --set-max-listpack-value)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
-                --zset-max-listpack-entries)
-                    COMPREPLY=("${cur}")
-                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
-                        compopt -o nospace
-                    fi
-                    return 0
-                    ;;
-                --zset-max-listpack-value)
                     COMPREPLY=("${cur}")
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
                         compopt -o nospace
@@ -988,7 +1043,7 @@ _gyre() {
             return 0
             ;;
         gyre__subcmd__check)
-            opts="-h --salvage --encryption-key-file --help"
+            opts="--salvage --encryption-key-file"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1010,7 +1065,7 @@ _gyre() {
             return 0
             ;;
         gyre__subcmd__cluster)
-            opts="-h --help status rebalance drain"
+            opts="status rebalance drain"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1024,7 +1079,7 @@ _gyre() {
             return 0
             ;;
         gyre__subcmd__cluster__subcmd__drain)
-            opts="-p -a -h --host --port --user --password --cacert --cert --key --dry-run --help"
+            opts="-p -a --host --port --user --password --cacert --cert --key --dry-run"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1107,7 +1162,7 @@ _gyre() {
             return 0
             ;;
         gyre__subcmd__cluster__subcmd__rebalance)
-            opts="-p -a -h --host --port --user --password --cacert --cert --key --dry-run --help"
+            opts="-p -a --host --port --user --password --cacert --cert --key --dry-run"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1190,7 +1245,7 @@ _gyre() {
             return 0
             ;;
         gyre__subcmd__cluster__subcmd__status)
-            opts="-p -a -h --host --port --user --password --cacert --cert --key --help"
+            opts="-p -a --host --port --user --password --cacert --cert --key"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

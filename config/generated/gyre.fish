@@ -6,6 +6,8 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l port -d '
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l bind -d 'Addresses to listen on. One that starts with - is skipped where the host lacks it. [default: 127.0.0.1 -::1]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l unixsocket -d 'Unix socket to listen on as well. Empty for none. [default: ""]' -r -F
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l unixsocketperm -d 'Permissions of the Unix socket. 0 leaves them to the umask. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l unixsocketgroup -d 'Group that owns the Unix socket. Empty for the server\'s own. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l socket-mark-id -d 'Mark of the listening sockets, for a firewall on Linux. 0 is none. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tcp-backlog -d 'Connections that may wait to be accepted. The kernel caps it at somaxconn. [default: 4096]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l reuseport -d 'Give each worker a SO_REUSEPORT listener, so that the kernel deals the connections. [default: no]' -r -f -a "yes\t''
 no\t''"
@@ -28,8 +30,13 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l audit-log
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l enable-protected-configs -d 'Who may use CONFIG SET to change where files are written. local is clients on loopback or the Unix socket. [default: no]' -r -f -a "no\t''
 yes\t''
 local\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l enable-debug-command -d 'Who may use DEBUG, by the same rule. [default: no]' -r -f -a "no\t''
+yes\t''
+local\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l run-as-user -d 'Account that a server which starts as root goes on as. Empty for none. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l memcache-port -d 'TCP port for memcached clients: text, meta and binary. 0 is off. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l memcache-tls-port -d 'The same with TLS. 0 is off. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l memcache-unixsocket -d 'Unix socket for memcached clients. Empty for none. [default: ""]' -r -F
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l memcache-max-item-size -d 'Largest value that a memcached client may store. [default: 1mb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-port -d 'TCP port for Redis clients with TLS. 0 is off. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-cert-file -d 'The server\'s certificate, followed by its chain, in PEM. [default: ""]' -r -F
@@ -41,6 +48,9 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-ca-ce
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-auth-clients -d 'Whether clients must show a certificate. optional checks one that they do show. [default: yes]' -r -f -a "yes\t''
 no\t''
 optional\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-auth-clients-user -d 'Log a client in as the user whom its certificate names, by its common name or by a URI among its alternative names. [default: off]' -r -f -a "off\t''
+CN\t''
+URI\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-protocols -d 'TLSv1.2, TLSv1.3 or both, parted by a space. Empty is both. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-ciphers -d 'Cipher suites for TLS 1.2, in OpenSSL\'s notation. Empty is all. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-ciphersuites -d 'Cipher suites for TLS 1.3, parted by colons. Empty is all. [default: ""]' -r -f
@@ -62,7 +72,9 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l threads -
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l cpus -d 'CPUs that the workers are pinned to, round robin. none turns pinning off. auto is the affinity mask if there is a worker for each of its CPUs and no cgroup quota allows fewer, and else none. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l worker-stall-timeout -d '/health fails once a worker\'s loop has stalled this long. [default: 5]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l shutdown-timeout -d 'Longest time that a shutdown waits for clients to drain. [default: 10]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l maxmemory -d 'Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup\'s memory.max or memory.high, whichever is smallest. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l shutdown-on-sigterm -d 'What SIGTERM does. default saves if there are save rules, save always does and nosave never. force exits even if saving fails, and now waits for no client. [default: default]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l shutdown-on-sigint -d 'The same for SIGINT. [default: default]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l maxmemory -d 'Budget of items, collections and index. It counts as 2mb at least, and as 256kb for each thread; under 1mb, writes are refused as in Redis. auto or 0 is 60% of RAM or of the cgroup\'s memory.max or memory.high, whichever is smallest. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l backend -d 'How items are stored: in append-only segments, in cells of a few sizes, or in an allocation each. [default: segment]' -r -f -a "segment\t''
 slab\t''
 heap\t''"
@@ -82,24 +94,36 @@ volatile-lru\t''
 volatile-lfu\t''
 volatile-random\t''
 volatile-ttl\t''
+allkeys-lrm\t''
+volatile-lrm\t''
 auto\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hugepages -d 'Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start. [default: transparent]' -r -f -a "transparent\t''
 off\t''
 2mb\t''
 1gb\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l numa-node -d 'NUMA node to bind the cache\'s memory to. [default: none]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l databases -d 'Number of databases. [default: 16]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l databases -d 'Number of databases, which counts as 16 at least and 65536 at most. One that is never used costs nothing. [default: 16]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l import-mode -d 'A primary neither expires nor evicts keys, while a tool copies another server\'s data to it. [default: no]' -r -f -a "yes\t''
+no\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l disk-path -d 'File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none. [default: ""]' -r -F
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l disk-size -d 'Most that the file grows to, at least 16mb. [default: 0]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l maxmemory-clients -d 'Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup\'s memory.max or memory.high. [default: auto]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l maxmemory-clients -d 'Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited, and a percentage is of maxmemory; auto is 20% of RAM or of the cgroup\'s memory.max or memory.high. [default: auto]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l client-query-buffer-limit -d 'Largest single request. [default: 1gb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l client-pipeline-limit -d 'Input and output held for a client that writes without reading, before it is paused. [default: 128mb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l client-reply-limit -d 'A command whose reply would copy more than this gets an error. [default: 512mb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l client-output-buffer-limit -d 'Unread output at which a client is closed: at once past the hard size, or after some seconds past the soft one. 0 is no limit, and a class that is left out has its default. Invalidations and MONITOR count against the hard size of pubsub. [default: normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l proto-max-bulk-len -d 'Largest key, value or other argument. [default: 512mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l proto-max-bulk-len -d 'Largest key, value or other argument. It counts as 512mb at most. [default: 512mb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hll-sparse-max-bytes -d 'Size from which a HyperLogLog takes its dense form. [default: 3000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l stream-node-max-entries -d 'Most entries in a node of a stream. Trimming with ~ removes whole nodes. 0 is no limit. [default: 100]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l stream-node-max-bytes -d 'Most bytes in a node of a stream. 0 is no limit. [default: 4096]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hash-max-listpack-entries -d 'OBJECT ENCODING calls a hash a listpack up to this many fields. Like the next seven, it changes nothing in how a value is stored. [default: 512]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hash-max-listpack-value -d 'The same for the bytes in each field and value. [default: 64]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l list-max-listpack-size -d 'The same for a list: its elements, or from -1 to -5 its size, from 4kb to 64kb. [default: -2]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l set-max-intset-entries -d 'It calls a set of integers an intset up to this many members. [default: 512]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l set-max-listpack-entries -d 'It calls any other set a listpack up to this many members. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l set-max-listpack-value -d 'The same for the bytes in each member. [default: 64]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l zset-max-listpack-entries -d 'It calls a sorted set a listpack up to this many members. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l zset-max-listpack-value -d 'The same for the bytes in each member. [default: 64]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l notify-keyspace-events -d 'Keyspace events to publish, by Redis\'s letters. KEA is all the usual ones. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tracking-table-max-keys -d 'Most keys remembered for CLIENT TRACKING. Past it, or past 512mb, keys are invalidated early. 0 is no limit on their number. [default: 1000000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l slowlog-log-slower-than -d 'Microseconds from which a command goes in SLOWLOG. -1 turns it off. [default: 10000]' -r -f
@@ -127,10 +151,13 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l log-forma
 json\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l logfile -d 'File that the log is appended to. Empty for standard error. [default: ""]' -r -F
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l dir -d 'Working directory. Relative paths in other settings resolve against it. [default: .]' -r -F
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l pidfile -d 'File that holds the process\'s id while it runs. Empty for none. [default: ""]' -r -F
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l supervised -d 'Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set. [default: auto]' -r -f -a "auto\t''
-systemd\t''
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l daemonize -d 'Go into the background once the server listens, unless systemd watches it or it is a container\'s first process. [default: no]' -r -f -a "yes\t''
 no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l pidfile -d 'File that holds the process\'s id while it runs. Empty for none. [default: ""]' -r -F
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l supervised -d 'Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set. upstart is the same as no. [default: auto]' -r -f -a "auto\t''
+systemd\t''
+no\t''
+upstart\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l save -d 'When to take a snapshot: after each number of seconds, if there have been as many changes. With any rule, one is taken at shutdown too. Empty for never. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l dbfilename -d 'Name of the snapshot in dir. [default: dump.rdb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l stop-writes-on-bgsave-error -d 'Refuse writes while there are save rules and the last snapshot has failed. [default: yes]' -r -f -a "yes\t''
@@ -151,7 +178,8 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l encryptio
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l replicaof -d 'Host and port of the primary that this server is a replica of. Empty for none. REPLICAOF changes it. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l masterauth -d 'Password with which a replica logs in to its primary. Empty for none. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l masteruser -d 'User that it logs in as. Empty for the default one. [default: ""]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l replica-read-only -d 'A replica refuses writes with READONLY. [default: yes]' -r -f -a "yes\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l replica-read-only -d 'A replica refuses writes with READONLY. With no it takes them, and they last until the primary overwrites them or the next full sync. [default: yes]' -r -f -a "yes\t''
+no\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l replica-serve-stale-data -d 'Answer reads while the link to the primary is down. With no, they get MASTERDOWN. [default: yes]' -r -f -a "yes\t''
 no\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l replica-ignore-maxmemory -d 'A replica evicts nothing, and may pass maxmemory by a quarter. With no, it evicts and uses its disk tier as a primary would. [default: yes]' -r -f -a "yes\t''
@@ -207,15 +235,7 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l cluster-s
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l cluster-slot-migration-write-pause-timeout -d 'The migration fails if that pause lasts this long. [default: 10000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l cluster-slot-stats-enabled -d 'Count the time and the traffic of each slot, for CLUSTER SLOT-STATS. [default: no]' -r -f -a "yes\t''
 no\t''"
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hash-max-listpack-entries -d 'Has no meaning here. [default: 128]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hash-max-listpack-value -d 'Has no meaning here. [default: 64]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l list-max-listpack-size -d 'Has no meaning here. [default: -2]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l list-compress-depth -d 'Has no meaning here. [default: 0]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l set-max-intset-entries -d 'Has no meaning here. [default: 512]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l set-max-listpack-entries -d 'Has no meaning here. [default: 128]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l set-max-listpack-value -d 'Has no meaning here. [default: 64]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l zset-max-listpack-entries -d 'Has no meaning here. [default: 128]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l zset-max-listpack-value -d 'Has no meaning here. [default: 64]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l lazyfree-lazy-eviction -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
 no\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l lazyfree-lazy-expire -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
@@ -229,8 +249,9 @@ no\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tls-dh-params-file -d 'Has no meaning here: keys are agreed on elliptic curves only. [default: ""]' -r -F
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l check-config -d 'Check the settings and exit'
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l print-config -d 'Print the settings in effect as TOML and exit'
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -s h -l help -d 'Print help'
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -s V -l version -d 'Print version'
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -s h -d 'Print a summary'
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l help -d 'Print every setting'
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -s V -l version -d 'Print the version'
 complete -c gyre -n '__fish_seen_subcommand_from status' -l host -d 'Any node of the cluster' -r
 complete -c gyre -n '__fish_seen_subcommand_from status' -s p -l port -d 'Its port for clients' -r
 complete -c gyre -n '__fish_seen_subcommand_from status' -l user -d 'The user to log in as' -r

@@ -20,6 +20,8 @@ _gyre_serve() {
 '--bind=[Addresses to listen on. One that starts with - is skipped where the host lacks it. \[default\: 127.0.0.1 -\:\:1\]]:LIST:' \
 '--unixsocket=[Unix socket to listen on as well. Empty for none. \[default\: ""\]]:TEXT:_files' \
 '--unixsocketperm=[Permissions of the Unix socket. 0 leaves them to the umask. \[default\: 0\]]:MODE:' \
+'--unixsocketgroup=[Group that owns the Unix socket. Empty for the server'\''s own. \[default\: ""\]]:TEXT:' \
+'--socket-mark-id=[Mark of the listening sockets, for a firewall on Linux. 0 is none. \[default\: 0\]]:N:' \
 '--tcp-backlog=[Connections that may wait to be accepted. The kernel caps it at somaxconn. \[default\: 4096\]]:N:' \
 '--reuseport=[Give each worker a SO_REUSEPORT listener, so that the kernel deals the connections. \[default\: no\]]::yes|no:(yes no)' \
 '--tcp-keepalive=[Idle time before TCP keepalive probes, for new connections. 0 turns them off. \[default\: 300\]]:N:' \
@@ -37,8 +39,11 @@ _gyre_serve() {
 '--login-lockout-time=[Refuse logins for this long from an IPv4 address or IPv6 /64 that has had max-failed-logins, each within this time of the last. 0 is off. \[default\: 0\]]:N:' \
 '--audit-logfile=[File that logins, denials and admin commands are appended to, as JSON lines. Empty for none. \[default\: ""\]]:TEXT:_files' \
 '--enable-protected-configs=[Who may use CONFIG SET to change where files are written. local is clients on loopback or the Unix socket. \[default\: no\]]:no|yes|local:(no yes local)' \
+'--enable-debug-command=[Who may use DEBUG, by the same rule. \[default\: no\]]:no|yes|local:(no yes local)' \
+'--run-as-user=[Account that a server which starts as root goes on as. Empty for none. \[default\: ""\]]:TEXT:' \
 '--memcache-port=[TCP port for memcached clients\: text, meta and binary. 0 is off. \[default\: 0\]]:N:' \
 '--memcache-tls-port=[The same with TLS. 0 is off. \[default\: 0\]]:N:' \
+'--memcache-unixsocket=[Unix socket for memcached clients. Empty for none. \[default\: ""\]]:TEXT:_files' \
 '--memcache-max-item-size=[Largest value that a memcached client may store. \[default\: 1mb\]]:SIZE:' \
 '--tls-port=[TCP port for Redis clients with TLS. 0 is off. \[default\: 0\]]:N:' \
 '--tls-cert-file=[The server'\''s certificate, followed by its chain, in PEM. \[default\: ""\]]:TEXT:_files' \
@@ -48,6 +53,7 @@ _gyre_serve() {
 '--tls-ca-cert-file=[Authorities that clients'\'' certificates must come from, in PEM. \[default\: ""\]]:TEXT:_files' \
 '--tls-ca-cert-dir=[Folder with more such files. \[default\: ""\]]:TEXT:_files' \
 '--tls-auth-clients=[Whether clients must show a certificate. optional checks one that they do show. \[default\: yes\]]:yes|no|optional:(yes no optional)' \
+'--tls-auth-clients-user=[Log a client in as the user whom its certificate names, by its common name or by a URI among its alternative names. \[default\: off\]]:off|CN|URI:(off CN URI)' \
 '--tls-protocols=[TLSv1.2, TLSv1.3 or both, parted by a space. Empty is both. \[default\: ""\]]:TEXT:' \
 '--tls-ciphers=[Cipher suites for TLS 1.2, in OpenSSL'\''s notation. Empty is all. \[default\: ""\]]:TEXT:' \
 '--tls-ciphersuites=[Cipher suites for TLS 1.3, parted by colons. Empty is all. \[default\: ""\]]:TEXT:' \
@@ -66,23 +72,34 @@ _gyre_serve() {
 '--cpus=[CPUs that the workers are pinned to, round robin. none turns pinning off. auto is the affinity mask if there is a worker for each of its CPUs and no cgroup quota allows fewer, and else none. \[default\: auto\]]:LIST:' \
 '--worker-stall-timeout=[/health fails once a worker'\''s loop has stalled this long. \[default\: 5\]]:N:' \
 '--shutdown-timeout=[Longest time that a shutdown waits for clients to drain. \[default\: 10\]]:N:' \
-'--maxmemory=[Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup'\''s memory.max or memory.high, whichever is smallest. \[default\: auto\]]:SIZE:' \
+'--shutdown-on-sigterm=[What SIGTERM does. default saves if there are save rules, save always does and nosave never. force exits even if saving fails, and now waits for no client. \[default\: default\]]:LIST:' \
+'--shutdown-on-sigint=[The same for SIGINT. \[default\: default\]]:LIST:' \
+'--maxmemory=[Budget of items, collections and index. It counts as 2mb at least, and as 256kb for each thread; under 1mb, writes are refused as in Redis. auto or 0 is 60% of RAM or of the cgroup'\''s memory.max or memory.high, whichever is smallest. \[default\: auto\]]:SIZE:' \
 '--backend=[How items are stored\: in append-only segments, in cells of a few sizes, or in an allocation each. \[default\: segment\]]:segment|slab|heap:(segment slab heap)' \
-'--maxmemory-policy=[Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis'\''s names. auto is the backend'\''s first. \[default\: auto\]]:s3fifo|merge|fifo|random|cte|lru|lrc|lfu|noeviction|allkeys-lru|allkeys-lfu|allkeys-random|volatile-lru|volatile-lfu|volatile-random|volatile-ttl:(s3fifo merge fifo random cte lru lrc lfu noeviction allkeys-lru allkeys-lfu allkeys-random volatile-lru volatile-lfu volatile-random volatile-ttl auto)' \
+'--maxmemory-policy=[Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis'\''s names. auto is the backend'\''s first. \[default\: auto\]]:CHOICE:(s3fifo merge fifo random cte lru lrc lfu noeviction allkeys-lru allkeys-lfu allkeys-random volatile-lru volatile-lfu volatile-random volatile-ttl allkeys-lrm volatile-lrm auto)' \
 '--hugepages=[Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start. \[default\: transparent\]]:transparent|off|2mb|1gb:(transparent off 2mb 1gb)' \
 '--numa-node=[NUMA node to bind the cache'\''s memory to. \[default\: none\]]:N:' \
-'--databases=[Number of databases. \[default\: 16\]]:N:' \
+'--databases=[Number of databases, which counts as 16 at least and 65536 at most. One that is never used costs nothing. \[default\: 16\]]:N:' \
+'--import-mode=[A primary neither expires nor evicts keys, while a tool copies another server'\''s data to it. \[default\: no\]]::yes|no:(yes no)' \
 '--disk-path=[File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none. \[default\: ""\]]:TEXT:_files' \
 '--disk-size=[Most that the file grows to, at least 16mb. \[default\: 0\]]:SIZE:' \
-'--maxmemory-clients=[Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup'\''s memory.max or memory.high. \[default\: auto\]]:SIZE:' \
+'--maxmemory-clients=[Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited, and a percentage is of maxmemory; auto is 20% of RAM or of the cgroup'\''s memory.max or memory.high. \[default\: auto\]]:SIZE:' \
 '--client-query-buffer-limit=[Largest single request. \[default\: 1gb\]]:SIZE:' \
 '--client-pipeline-limit=[Input and output held for a client that writes without reading, before it is paused. \[default\: 128mb\]]:SIZE:' \
 '--client-reply-limit=[A command whose reply would copy more than this gets an error. \[default\: 512mb\]]:SIZE:' \
 '--client-output-buffer-limit=[Unread output at which a client is closed\: at once past the hard size, or after some seconds past the soft one. 0 is no limit, and a class that is left out has its default. Invalidations and MONITOR count against the hard size of pubsub. \[default\: normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60\]]:LIST:' \
-'--proto-max-bulk-len=[Largest key, value or other argument. \[default\: 512mb\]]:SIZE:' \
+'--proto-max-bulk-len=[Largest key, value or other argument. It counts as 512mb at most. \[default\: 512mb\]]:SIZE:' \
 '--hll-sparse-max-bytes=[Size from which a HyperLogLog takes its dense form. \[default\: 3000\]]:SIZE:' \
 '--stream-node-max-entries=[Most entries in a node of a stream. Trimming with ~ removes whole nodes. 0 is no limit. \[default\: 100\]]:N:' \
 '--stream-node-max-bytes=[Most bytes in a node of a stream. 0 is no limit. \[default\: 4096\]]:SIZE:' \
+'--hash-max-listpack-entries=[OBJECT ENCODING calls a hash a listpack up to this many fields. Like the next seven, it changes nothing in how a value is stored. \[default\: 512\]]:N:' \
+'--hash-max-listpack-value=[The same for the bytes in each field and value. \[default\: 64\]]:SIZE:' \
+'--list-max-listpack-size=[The same for a list\: its elements, or from -1 to -5 its size, from 4kb to 64kb. \[default\: -2\]]:N:' \
+'--set-max-intset-entries=[It calls a set of integers an intset up to this many members. \[default\: 512\]]:N:' \
+'--set-max-listpack-entries=[It calls any other set a listpack up to this many members. \[default\: 128\]]:N:' \
+'--set-max-listpack-value=[The same for the bytes in each member. \[default\: 64\]]:N:' \
+'--zset-max-listpack-entries=[It calls a sorted set a listpack up to this many members. \[default\: 128\]]:N:' \
+'--zset-max-listpack-value=[The same for the bytes in each member. \[default\: 64\]]:SIZE:' \
 '--notify-keyspace-events=[Keyspace events to publish, by Redis'\''s letters. KEA is all the usual ones. \[default\: ""\]]:TEXT:' \
 '--tracking-table-max-keys=[Most keys remembered for CLIENT TRACKING. Past it, or past 512mb, keys are invalidated early. 0 is no limit on their number. \[default\: 1000000\]]:N:' \
 '--slowlog-log-slower-than=[Microseconds from which a command goes in SLOWLOG. -1 turns it off. \[default\: 10000\]]:N:' \
@@ -99,8 +116,9 @@ _gyre_serve() {
 '--log-format=[Form of a log line. \[default\: text\]]:text|json:(text json)' \
 '--logfile=[File that the log is appended to. Empty for standard error. \[default\: ""\]]:TEXT:_files' \
 '--dir=[Working directory. Relative paths in other settings resolve against it. \[default\: .\]]:TEXT:_files' \
+'--daemonize=[Go into the background once the server listens, unless systemd watches it or it is a container'\''s first process. \[default\: no\]]::yes|no:(yes no)' \
 '--pidfile=[File that holds the process'\''s id while it runs. Empty for none. \[default\: ""\]]:TEXT:_files' \
-'--supervised=[Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set. \[default\: auto\]]:auto|systemd|no:(auto systemd no)' \
+'--supervised=[Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set. upstart is the same as no. \[default\: auto\]]:auto|systemd|no|upstart:(auto systemd no upstart)' \
 '--save=[When to take a snapshot\: after each number of seconds, if there have been as many changes. With any rule, one is taken at shutdown too. Empty for never. \[default\: ""\]]:LIST:' \
 '--dbfilename=[Name of the snapshot in dir. \[default\: dump.rdb\]]:TEXT:' \
 '--stop-writes-on-bgsave-error=[Refuse writes while there are save rules and the last snapshot has failed. \[default\: yes\]]::yes|no:(yes no)' \
@@ -116,7 +134,7 @@ _gyre_serve() {
 '--replicaof=[Host and port of the primary that this server is a replica of. Empty for none. REPLICAOF changes it. \[default\: ""\]]:LIST:' \
 '--masterauth=[Password with which a replica logs in to its primary. Empty for none. \[default\: ""\]]:TEXT:' \
 '--masteruser=[User that it logs in as. Empty for the default one. \[default\: ""\]]:TEXT:' \
-'--replica-read-only=[A replica refuses writes with READONLY. \[default\: yes\]]::yes|no:(yes)' \
+'--replica-read-only=[A replica refuses writes with READONLY. With no it takes them, and they last until the primary overwrites them or the next full sync. \[default\: yes\]]::yes|no:(yes no)' \
 '--replica-serve-stale-data=[Answer reads while the link to the primary is down. With no, they get MASTERDOWN. \[default\: yes\]]::yes|no:(yes no)' \
 '--replica-ignore-maxmemory=[A replica evicts nothing, and may pass maxmemory by a quarter. With no, it evicts and uses its disk tier as a primary would. \[default\: yes\]]::yes|no:(yes no)' \
 '--replica-priority=[Sentinel promotes the replica with the lowest number, and never one with 0. \[default\: 100\]]:N:' \
@@ -159,15 +177,7 @@ _gyre_serve() {
 '--cluster-slot-migration-handoff-max-lag-bytes=[The source of an atomic migration pauses its slots once the target lacks no more of the stream than this. \[default\: 1mb\]]:SIZE:' \
 '--cluster-slot-migration-write-pause-timeout=[The migration fails if that pause lasts this long. \[default\: 10000\]]:N:' \
 '--cluster-slot-stats-enabled=[Count the time and the traffic of each slot, for CLUSTER SLOT-STATS. \[default\: no\]]::yes|no:(yes no)' \
-'--hash-max-listpack-entries=[Has no meaning here. \[default\: 128\]]:N:' \
-'--hash-max-listpack-value=[Has no meaning here. \[default\: 64\]]:N:' \
-'--list-max-listpack-size=[Has no meaning here. \[default\: -2\]]:N:' \
 '--list-compress-depth=[Has no meaning here. \[default\: 0\]]:N:' \
-'--set-max-intset-entries=[Has no meaning here. \[default\: 512\]]:N:' \
-'--set-max-listpack-entries=[Has no meaning here. \[default\: 128\]]:N:' \
-'--set-max-listpack-value=[Has no meaning here. \[default\: 64\]]:N:' \
-'--zset-max-listpack-entries=[Has no meaning here. \[default\: 128\]]:N:' \
-'--zset-max-listpack-value=[Has no meaning here. \[default\: 64\]]:N:' \
 '--lazyfree-lazy-eviction=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
 '--lazyfree-lazy-expire=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
 '--lazyfree-lazy-server-del=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
@@ -176,11 +186,11 @@ _gyre_serve() {
 '--tls-dh-params-file=[Has no meaning here\: keys are agreed on elliptic curves only. \[default\: ""\]]:TEXT:_files' \
 '--check-config[Check the settings and exit]' \
 '--print-config[Print the settings in effect as TOML and exit]' \
-'-h[Print help]' \
-'--help[Print help]' \
-'-V[Print version]' \
-'--version[Print version]' \
-'::FILE -- File of settings, in TOML or as redis.conf; - is standard input:_files' \
+'-h[Print a summary]' \
+'--help[Print every setting]' \
+'-V[Print the version]' \
+'--version[Print the version]' \
+'::FILE -- File of settings, in TOML or as redis.conf or memcached.conf; - is standard input:_files' \
 && ret=0
 }
 

@@ -178,6 +178,11 @@ impl<P: AsRef<[u8]>> Driver<P> {
         self.tls.is_handshaking(conn)
     }
 
+    /// The certificate, in DER, that the peer has shown in its handshake.
+    pub fn peer_certificate(&self, conn: ConnId) -> Option<&[u8]> {
+        self.tls.peer_certificate(conn)
+    }
+
     /// The buffer that the next [`flush`](Self::flush) sends, or `None` once the connection is
     /// closing. It may still hold earlier output.
     #[inline]

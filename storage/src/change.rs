@@ -9,7 +9,7 @@ use crate::store::{HeapValue, Object, cell_for};
 use crate::sync::{Backoff, lock};
 use crate::types::Stored;
 use crate::view::View;
-use crate::{Cause, Commit, Db, Item, Key, NEVER, Operation};
+use crate::{Cause, Commit, Item, Key, NEVER, Operation};
 
 impl<'a> View<'a> {
     /// Whether a listener or a subscriber may get the key's commits. A write then locks it, which
@@ -221,7 +221,8 @@ impl<'a> View<'a> {
 
     #[inline(always)]
     fn recount(&self, old: Option<&Item>, new: Option<&Item>) {
-        let tally = |item: &Item| &self.session_slot.tally.dbs[usize::from(item.db) % Db::COUNT];
+        let tally =
+            |item: &Item| self.shared.databases.tally(item.db, self.session, self.session_slot);
         if let Some(new) = new {
             tally(new).count(new, 1);
         }

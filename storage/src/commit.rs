@@ -173,6 +173,7 @@ impl View<'_> {
             |commit: &Commit| commit.hashed.is_none_or(|key| listeners.listen_to(key.hash));
         let mut heard = commits.filter(is_heard).peekable();
         if heard.peek().is_some() {
+            self.set_timers(heard.clone().filter_map(|commit| commit.new));
             self.observer.committed(&mut heard);
         }
     }

@@ -10,10 +10,12 @@ use crossbeam_utils::CachePadded;
 use foldhash::quality::RandomState;
 
 use crate::advice::Advisor;
-use crate::clean::{Garbage, Pins, RetireList, SegmentDirectory, Turnover};
+use crate::clean::{Garbage, Pins, RetireList, SegmentDirectory, Timers, Turnover};
+use crate::databases::Databases;
 use crate::disk::Disk;
 use crate::epoch::Epochs;
 use crate::hash_slot::with_slot_of;
+use crate::idle::Sightings;
 use crate::index::{Hash, Index, Slot};
 use crate::journal::{JournalBuffer, Journaling};
 use crate::observer::{Interest, Subscriptions};
@@ -22,35 +24,10 @@ use crate::stats::{Count, DbTally, Tally};
 use crate::store::{Cells, Discarded, MAX_LIMIT, Store, TABLE_LEN};
 use crate::sync::{Mutex, lock};
 use crate::transaction_lock::TransactionLock;
-use crate::{Backend, DbStats, Eviction, Millis, NEVER, Options, Policy, Session, Stats};
+use crate::{Backend, Db, DbStats, Eviction, Millis, NEVER, Options, Policy, Session, Stats};
 
 const MIN_LIMIT: usize = 1 << 20;
 const MIN_LIMIT_PER_SESSION: usize = 256 << 10;
-
-/// The number of a database.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Db(u8);
-
-impl Db {
-    /// How many there are.
-    pub const COUNT: usize = 16;
-
-    /// The database with this number, if there is one.
-    pub fn new(number: usize) -> Option<Self> {
-        (number < Self::COUNT).then_some(Self(number as u8))
-    }
-
-    /// All of them, in order.
-    pub fn all() -> impl Iterator<Item = Self> {
-        (0..Self::COUNT as u8).map(Self)
-    }
-
-    /// Its number.
-    #[inline]
-    pub fn number(self) -> usize {
-        usize::from(self.0) % Self::COUNT
-    }
-}
 
 /// What a session shows to the others.
 #[derive(Default)]
@@ -68,13 +45,18 @@ pub(crate) struct SessionSlot {
     pub journal_buffer: JournalBuffer,
 }
 
+/// Why what has expired is left in place.
+pub(crate) enum Deferral {
+    Import = 1,
+    Inactive = 2,
+    Held = 4,
+}
+
 pub(crate) struct Shared {
     pub epochs: Epochs,
     hasher: RandomState,
     pub has_hash_slots: bool,
-    pub indexes: [Index; Db::COUNT],
-    /// Which index serves each database. Items name their index, so SWAPDB only edits this.
-    pub index_of: [AtomicU8; Db::COUNT],
+    pub databases: Databases,
     pub store: Store,
     /// The last is the auxiliary session's.
     pub session_slots: Box<[CachePadded<SessionSlot>]>,
@@ -97,8 +79,12 @@ pub(crate) struct Shared {
     pub journaling: Journaling,
     /// It changes only during a pause, which orders it.
     pub replica_mode: AtomicBool,
-    /// The same.
-    pub defers_expiry: AtomicBool,
+    /// A bit for each reason.
+    pub defers_expiry: AtomicU8,
+    pub timers: Timers,
+    /// For the keys that clients have written on a replica, which is then on.
+    pub own_timers: Timers,
+    pub sightings: Sightings,
     pub has_auxiliary: AtomicBool,
 }
 
@@ -126,6 +112,18 @@ impl Shared {
     #[inline]
     pub fn is_in_replica_mode(&self) -> bool {
         self.replica_mode.load(Relaxed)
+    }
+
+    pub fn is_holding_expiry(&self) -> bool {
+        self.defers_expiry.load(Relaxed) & Deferral::Held as u8 != 0
+    }
+
+    /// Whether a command that meets an expired key must leave it in place.
+    pub fn only_hides_expired(&self, writes: bool) -> bool {
+        match self.is_in_replica_mode() {
+            true => !(writes && self.own_timers.is_on()),
+            false => !writes && self.is_holding_expiry(),
+        }
     }
 
     #[inline]
@@ -164,13 +162,20 @@ impl Shared {
         }
     }
 
-    pub fn index_stats(&self, index: u8, now: Millis) -> DbStats {
-        DbTally::sum(
-            self.session_slots
-                .iter()
-                .map(|session_slot| &session_slot.tally.dbs[usize::from(index)]),
-            now,
-        )
+    pub fn index_stats(&self, index: u16, now: Millis) -> DbStats {
+        DbTally::sum(self.tallies(index), now)
+    }
+
+    pub fn tallies(&self, index: u16) -> impl Iterator<Item = &DbTally> + Clone {
+        let slots = self.session_slots.iter().enumerate();
+        slots.map(move |(session, slot)| self.databases.tally(index, session, slot))
+    }
+
+    pub fn defer_expiry(&self, reason: Deferral, defers: bool) {
+        match defers {
+            true => self.defers_expiry.fetch_or(reason as u8, Relaxed),
+            false => self.defers_expiry.fetch_and(!(reason as u8), Relaxed),
+        };
     }
 
     pub fn free_cell_bytes(&self) -> usize {
@@ -178,7 +183,7 @@ impl Shared {
     }
 
     pub fn index_bytes(&self) -> usize {
-        self.indexes.iter().map(Index::table_count).sum::<usize>() * TABLE_LEN
+        self.databases.indexes().map(Index::table_count).sum::<usize>() * TABLE_LEN
     }
 }
 
@@ -188,8 +193,8 @@ impl Shared {
         let (mut guard, session_slot) = (self.epochs.pin(0, false, false), &*self.session_slots[0]);
         guard.pause_others();
         let mut segment_directory = lock(&self.segment_directory);
-        self.indexes
-            .iter()
+        self.databases
+            .indexes()
             .filter_map(|index| index.detach(&guard))
             .for_each(|tables| segment_directory.add_flushed(tables, false));
         while let Some(table) = segment_directory.next_flushed() {
@@ -246,8 +251,7 @@ impl Keyspace {
             epochs: Epochs::new(session_slots + 3),
             hasher: RandomState::default(),
             has_hash_slots: options.hash_slots,
-            indexes: Default::default(),
-            index_of: std::array::from_fn(|db| AtomicU8::new(db as u8)),
+            databases: Databases::new(session_slots),
             store: Store::new(&options)?,
             session_slots: (0..session_slots).map(|_| CachePadded::default()).collect(),
             disk: options.disk.as_ref().map(Disk::start).transpose()?,
@@ -265,7 +269,10 @@ impl Keyspace {
             snapshots: Snapshots::new(session_slots),
             journaling: Journaling::default(),
             replica_mode: false.into(),
-            defers_expiry: false.into(),
+            defers_expiry: 0.into(),
+            timers: Timers::default(),
+            own_timers: Timers::default(),
+            sightings: Sightings::default(),
             has_auxiliary: false.into(),
         });
         let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };
@@ -333,6 +340,33 @@ impl Keyspace {
         Ok(())
     }
 
+    /// The usual databases and any others that may hold keys, in order.
+    pub fn databases(&self) -> impl Iterator<Item = Db> {
+        self.shared.databases.dbs()
+    }
+
+    /// With false, what has expired stays until a command meets it.
+    pub fn set_active_expiry(&self, is_active: bool) {
+        self.shared.defer_expiry(Deferral::Inactive, !is_active);
+    }
+
+    /// With true, it stays even then, hidden, unless the command writes. Nothing is evicted but for a write.
+    pub fn hold_expiry(&self, holds: bool) {
+        self.shared.defer_expiry(Deferral::Held, holds);
+    }
+
+    /// Lets sessions write in replica mode at any time. What they write to keys that have
+    /// [listeners](Self::listen) expires as on a primary.
+    pub fn set_writable_replica(&self, is_writable: bool) {
+        self.shared.own_timers.switch(is_writable);
+    }
+
+    /// Has keys expire within some 50 ms of their deadlines, and not within a second. Writes to keys that
+    /// have [listeners](Self::listen) help with that.
+    pub fn set_prompt_expiry(&self, is_prompt: bool) {
+        self.shared.timers.switch(is_prompt);
+    }
+
     /// Returns to the system the memory that is kept for reuse.
     pub fn release_free_memory(&self) {
         self.shared.store.release_all();
@@ -356,12 +390,14 @@ impl Keyspace {
 
     /// Gathers the numbers. They may be a moment apart.
     pub fn stats(&self, now: Millis) -> Stats {
-        let Shared { store, session_slots, index_of, .. } = &*self.shared;
+        let Shared { store, session_slots, databases, .. } = &*self.shared;
+        let of = |db| self.shared.index_stats(databases.index_of(db).load(Relaxed), now);
         let sum = |count: fn(&Tally) -> &Count| {
             Count::sum(session_slots.iter().map(|session_slot| count(&session_slot.tally)))
         };
         Stats {
-            dbs: std::array::from_fn(|db| self.shared.index_stats(index_of[db].load(Relaxed), now)),
+            dbs: std::array::from_fn(|number| Db::new(number).map(of).unwrap_or_default()),
+            later_dbs: databases.dbs().skip(Db::COUNT).map(|db| (db, of(db))).collect(),
             limit: store.budget.limit(),
             allocated: store.budget.used(),
             index_bytes: self.shared.index_bytes(),

@@ -47,10 +47,12 @@ mod aliases;
 mod change;
 mod clean;
 mod commit;
+mod databases;
 mod disk;
 mod epoch;
 mod geometry;
 mod hash_slot;
+mod idle;
 #[allow(unsafe_code)]
 mod index;
 mod journal;
@@ -77,10 +79,11 @@ pub use advice::{HotKey, MAX_SHOWN_NAME, MissRatios, Reads};
 #[doc(hidden)]
 pub use aliases::{Archivist, Marks};
 pub use commit::{Cause, Commit, Operation};
+pub use databases::Db;
 pub use disk::{DiskRead, Loaded};
 pub use hash_slot::{HASH_SLOTS, hash_slot};
 pub use journal::{Effect, Journal};
-pub use keyspace::{Db, Keyspace};
+pub use keyspace::Keyspace;
 pub use observer::{Change, Filter, Observer};
 pub use options::{Backend, DiskOptions, Eviction, Options, Pages, Policy};
 pub use pause::Pause;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::epoch::Guard;
-use crate::keyspace::Shared;
+use crate::keyspace::{Deferral, Shared};
 use crate::{Filter, Journal, Keyspace, Observer, Result};
 
 /// The keyspace, standing still between commands until this is dropped.
@@ -66,7 +66,7 @@ impl Pause<'_> {
     /// Leaves what has expired until a command meets it, as keys need that come from another server
     /// whose later changes are still on their way.
     pub fn defer_expiry(&self, defers: bool) {
-        self.shared.defers_expiry.store(defers, Relaxed);
+        self.shared.defer_expiry(Deferral::Import, defers);
     }
 }
 

@@ -104,8 +104,9 @@ pub struct DbStats {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Stats {
-    /// Each database, by number.
+    /// The usual databases, by number. See [`databases`](Self::databases).
     pub dbs: [DbStats; Db::COUNT],
+    pub(crate) later_dbs: Vec<(Db, DbStats)>,
     /// The memory limit.
     pub limit: usize,
     /// The memory charged against the limit: index, objects and segments, dead space included.
@@ -168,6 +169,17 @@ impl Stats {
 
     /// The memory of all items, with their whole cells and without dead space.
     pub fn item_bytes(&self) -> u64 {
-        self.dbs.iter().map(|db| db.bytes).sum::<u64>() + self.live_bytes as u64 + self.padding
+        let bytes: u64 = self.databases().map(|(_, db)| db.bytes).sum();
+        bytes + self.live_bytes as u64 + self.padding
+    }
+
+    /// The usual databases and any others that may hold keys, in order.
+    pub fn databases(&self) -> impl Iterator<Item = (Db, &DbStats)> {
+        Db::all().zip(&self.dbs).chain(self.later_dbs.iter().map(|(db, stats)| (*db, stats)))
+    }
+
+    /// The keys of all databases.
+    pub fn keys(&self) -> u64 {
+        self.databases().map(|(_, db)| db.keys).sum()
     }
 }

@@ -16,7 +16,7 @@ pub struct Key<'k> {
     pub(crate) bytes: &'k [u8],
     pub(crate) hash: Hash,
     /// The index that serves the database.
-    pub(crate) db: u8,
+    pub(crate) db: u16,
 }
 
 impl<'k> Key<'k> {
@@ -60,7 +60,7 @@ impl<'a> View<'a> {
     /// The same at a time by which only those keys have expired that may be removed for it.
     pub fn for_removing(self) -> Self {
         let is_deferred =
-            self.shared.is_in_replica_mode() | self.shared.defers_expiry.load(Relaxed);
+            self.shared.is_in_replica_mode() | (self.shared.defers_expiry.load(Relaxed) != 0);
         Self { now: if is_deferred { 0 } else { self.now }, ..self }
     }
 
@@ -73,22 +73,21 @@ impl<'a> View<'a> {
     }
 
     #[inline]
-    pub fn index_of(&self, db: Db) -> u8 {
-        // It changes only during a pause, which orders it.
-        self.shared.index_of[db.number()].load(Relaxed)
+    pub fn index_of(&self, db: Db) -> u16 {
+        self.shared.databases.index_of(db).load(Relaxed)
     }
 
     pub fn db_of(&self, key: Key) -> Db {
-        Db::all().find(|&db| self.index_of(db) == key.db).unwrap_or_default()
+        self.shared.databases.db_of(key.db)
     }
 
     #[inline]
-    pub fn index(&self, index: u8) -> &'a Index {
-        &self.shared.indexes[usize::from(index) % Db::COUNT]
+    pub fn index(&self, index: u16) -> &'a Index {
+        self.shared.databases.index(index)
     }
 
     #[inline]
-    pub fn table(&self, index: u8, hash: Hash) -> Option<&'a Table> {
+    pub fn table(&self, index: u16, hash: Hash) -> Option<&'a Table> {
         self.index(index).table(self.guard, hash)
     }
 

@@ -295,7 +295,11 @@ impl Writer {
 
     /// No item in an open segment expires earlier.
     pub fn first_deadline(&self) -> Millis {
-        self.open.iter().flatten().map(|(filled, _)| filled.first_deadline).fold(NEVER, Millis::min)
+        self.open().map(|filled| filled.first_deadline).fold(NEVER, Millis::min)
+    }
+
+    pub fn open(&self) -> impl Iterator<Item = &Filled> {
+        self.open.iter().flatten().map(|(filled, _)| filled)
     }
 }
 

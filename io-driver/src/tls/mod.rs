@@ -75,6 +75,10 @@ impl<P: AsRef<[u8]>> Tls<P> {
         self.session(id).is_some_and(|session| session.tls.is_handshaking())
     }
 
+    pub fn peer_certificate(&self, id: ConnId) -> Option<&[u8]> {
+        Some(self.session(id)?.tls.peer_certificates()?.first()?)
+    }
+
     pub fn secure(&mut self, engine: &mut Engine<P>, id: ConnId, tls: rustls::Connection) {
         if dispatch!(engine, backend => backend.output(id).is_some()) {
             self.sessions.resize_with(self.sessions.len().max(id.index() + 1), || None);

@@ -6,6 +6,7 @@ pub mod glob;
 pub mod long_double;
 pub mod park;
 pub mod password;
+pub mod per_db;
 pub mod random;
 pub mod spliced;
 pub mod sync;

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -69,7 +69,7 @@ pub struct Activity {
     pub login: Mutex<Login>,
     /// Since then. RESET does not clear them.
     pub failed_logins: AtomicU64,
-    pub db: AtomicU8,
+    pub db: AtomicU16,
     pub resp3: AtomicBool,
     pub no_touch: AtomicBool,
     /// Held up by CLIENT PAUSE.

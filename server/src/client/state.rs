@@ -62,6 +62,8 @@ pub struct Client {
     pub resp3: bool,
     pub reply_mode: ReplyMode,
     pub no_touch: bool,
+    /// It sees the keys that have expired, while the server is in import mode.
+    pub is_import_source: bool,
     pub nesting: Nesting,
     /// Close after the current command's reply.
     pub closing: bool,
@@ -94,6 +96,7 @@ impl Client {
             resp3: false,
             reply_mode: ReplyMode::On,
             no_touch: false,
+            is_import_source: false,
             nesting: Nesting::None,
             closing: false,
             parked: None,
@@ -198,7 +201,7 @@ impl Client {
     #[inline]
     pub fn publish(&self) {
         let activity = &self.handle.activity;
-        activity.db.store(self.db.number() as u8, Relaxed);
+        activity.db.store(self.db.number() as u16, Relaxed);
         activity.resp3.store(self.resp3, Relaxed);
         activity.no_touch.store(self.no_touch, Relaxed);
         activity.queued.store(self.queue.as_ref().map_or(0, |queue| queue.len() + 1), Relaxed);

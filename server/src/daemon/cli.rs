@@ -5,39 +5,52 @@ use std::io::{self, Write};
 use std::process::{self, ExitCode};
 use std::{env, panic};
 
-use super::Daemon;
+use super::{Daemon, account, detach};
 use crate::features;
 use crate::features::persistence::check;
 use crate::services::acl::Acl;
 use crate::services::logging;
 use crate::services::tls::Tls;
-use crate::wire::config::{self, Action, Startup};
+use crate::wire::config::{self, Action, Program, Startup};
 use crate::wire::encryption::Keys;
+
+const VALKEY_VERSION: &str = "9.1.0";
 
 /// Runs the `gyre` command, with the arguments and the environment of the process.
 pub fn main() -> ExitCode {
-    features::register();
-    match run() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("gyre: {error}");
-            ExitCode::FAILURE
-        }
-    }
+    run().unwrap_or_else(|error| {
+        eprintln!("gyre: {error}");
+        ExitCode::FAILURE
+    })
 }
 
-fn run() -> Result<(), Box<dyn Error>> {
-    if env::args_os().nth(1).is_some_and(|word| word == "check") {
-        let report = check(env::args_os().skip(1))?;
-        return Ok(io::stdout().write_all(report.as_bytes())?);
-    }
-    if env::args_os().nth(1).is_some_and(|word| word == "cluster") {
-        return Ok(features::cluster::run_tool(env::args_os().skip(1))?);
-    }
-    let startup = config::load(env::args_os(), env::vars_os())?;
+fn run() -> Result<ExitCode, Box<dyn Error>> {
+    let args = || env::args_os().skip(1);
+    let report = match args().next().as_ref().and_then(|word| word.to_str()) {
+        Some("check") => {
+            features::register();
+            check(args())?
+        }
+        Some("cluster") => {
+            features::cluster::run_tool(args())?;
+            String::new()
+        }
+        _ => {
+            let startup = config::load(env::args_os(), env::vars_os())?;
+            features::register_renamed(startup.settings.renames())?;
+            match startup.action {
+                Action::Serve => return serve(startup),
+                _ => report(&startup)?,
+            }
+        }
+    };
+    io::stdout().write_all(report.as_bytes())?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn report(startup: &Startup) -> Result<String, Box<dyn Error>> {
     let report = match startup.action {
-        Action::Serve => return serve(startup),
-        Action::Check => {
+        Action::Check | Action::Serve => {
             Acl::check(&startup.settings)?;
             Tls::load(&startup.settings)?;
             Keys::load(&startup.settings)?;
@@ -45,14 +58,35 @@ fn run() -> Result<(), Box<dyn Error>> {
         }
         Action::Print => startup.settings.to_toml(),
         Action::Generate(manual) => manual.render(),
+        Action::Version => return Ok(version(startup.settings.program())),
     };
     for warning in &startup.warnings {
         eprintln!("gyre: warning: {warning}");
     }
-    Ok(io::stdout().write_all(report.as_bytes())?)
+    Ok(report)
 }
 
-fn serve(Startup { settings, file, warnings, .. }: Startup) -> Result<(), Box<dyn Error>> {
+/// Test harnesses read the version from the line that the other server prints.
+fn version(program: Program) -> String {
+    let own = env!("CARGO_PKG_VERSION");
+    let of_server = |name, version| {
+        format!("{name} server v={version} sha=00000000:0 malloc=libc bits=64 build=gyre-{own}\n")
+    };
+    match program {
+        Program::Gyre => format!("gyre {own}\n"),
+        Program::Redis => of_server("Redis", features::REDIS_VERSION),
+        Program::Valkey => of_server("Valkey", VALKEY_VERSION),
+        Program::Memcached => format!("memcached {} (gyre {own})\n", features::memcache::VERSION),
+    }
+}
+
+fn serve(startup: Startup) -> Result<ExitCode, Box<dyn Error>> {
+    let detached = detach::detach(&startup);
+    if let Some(code) = detached.map_err(|error| format!("cannot daemonize: {error}"))? {
+        return Ok(code);
+    }
+    let Startup { settings, file, warnings, .. } = startup;
+    account::drop_privileges(&settings)?;
     env::set_current_dir(&settings.dir)
         .map_err(|error| format!("cannot change into {}: {error}", settings.dir.display()))?;
     let _logging = logging::init(&settings)?;
@@ -72,5 +106,6 @@ fn serve(Startup { settings, file, warnings, .. }: Startup) -> Result<(), Box<dy
     let signals = super::catch_signals()?;
     let daemon = Daemon::start(settings, file, features::PROTOCOLS)?;
     daemon.obey(signals)?;
-    Ok(daemon.wait()?)
+    daemon.wait()?;
+    Ok(ExitCode::SUCCESS)
 }

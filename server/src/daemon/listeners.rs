@@ -4,11 +4,12 @@ use std::fs::{self, Permissions};
 use std::io::{self, ErrorKind};
 use std::iter;
 use std::net::SocketAddr;
-use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::os::unix::fs::{FileTypeExt, PermissionsExt, chown};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use nix::unistd::Group;
 use rustix::io::Errno;
 use socket2::{Domain, SockAddr, Socket, Type};
 
@@ -26,7 +27,7 @@ pub struct Listeners {
     pub admin: Vec<Socket>,
     /// For the other nodes of a cluster.
     pub bus: Vec<Socket>,
-    pub socket_file: Option<SocketFile>,
+    pub socket_files: Vec<SocketFile>,
 }
 
 /// Removes the Unix socket's file when it is dropped.
@@ -69,24 +70,39 @@ impl Listeners {
             bind_each(&settings.admin_bind, settings.admin_port, ADMIN_BACKLOG, "admin-port")?;
         let bus_port = settings.bus_port().filter(|_| settings.is_clustered()).unwrap_or(0);
         let bus = bind_each(&settings.bind, bus_port, backlog, "cluster-port")?;
-        let mut socket_file = None;
-        if let Some(path) = &settings.unixsocket {
+        let (mut socket_files, mark) = (Vec::new(), settings.socket_mark_id);
+        let admin_and_bus = admin.iter().chain(&bus).map(|(_, socket)| socket);
+        let all = clients.iter().flatten().map(|(socket, _)| socket).chain(admin_and_bus);
+        all.filter(|_| mark != 0).try_for_each(|socket| set_mark(socket, mark))?;
+        for &protocol in protocols {
+            let Some(path) = (protocol.socket)(settings) else { continue };
             let (socket, file) = listen_unix(path, settings).map_err(|error| {
                 io::Error::new(
                     error.kind(),
                     format!("cannot listen on {}: {error}", path.display()),
                 )
             })?;
-            clients[0].push((socket, ListenerKind { protocol: protocols[0], tls: false }));
-            socket_file = Some(file);
+            clients[0].push((socket, ListenerKind { protocol, tls: false }));
+            socket_files.push(file);
         }
         Ok(Self {
             clients,
             admin: admin.into_iter().map(|(_, socket)| socket).collect(),
             bus: bus.into_iter().map(|(_, socket)| socket).collect(),
-            socket_file,
+            socket_files,
         })
     }
+}
+
+fn set_mark(socket: &Socket, mark: u32) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    let outcome = socket.set_mark(mark);
+    #[cfg(not(target_os = "linux"))]
+    let outcome = Err(io::Error::other(format!("{socket:?} cannot have the mark {mark} here")));
+    outcome.map_err(|error| {
+        let advice = "it needs Linux, and CAP_NET_ADMIN";
+        io::Error::new(error.kind(), format!("cannot set socket-mark-id: {error}; {advice}"))
+    })
 }
 
 fn bind_each(
@@ -96,7 +112,7 @@ fn bind_each(
     setting: &str,
 ) -> io::Result<Vec<(SocketAddr, Socket)>> {
     let (mut bound, mut skipped) = (Vec::new(), None);
-    for &BindAddress { ip, optional } in addresses.iter().filter(|_| port != 0) {
+    for &BindAddress { ip, optional, .. } in addresses.iter().filter(|_| port != 0) {
         let address = SocketAddr::new(ip, port);
         match listen_tcp(address, backlog, false) {
             Ok(socket) => bound.push((address, socket)),
@@ -159,6 +175,10 @@ fn listen_unix(path: &Path, settings: &Settings) -> io::Result<(Socket, SocketFi
     let file = SocketFile(path.to_owned());
     if settings.unixsocketperm != 0 {
         fs::set_permissions(path, Permissions::from_mode(settings.unixsocketperm))?;
+    }
+    if let Some(name) = Some(&settings.unixsocketgroup).filter(|name| !name.is_empty()) {
+        let unknown = || io::Error::other(format!("unixsocketgroup: there is no group {name:?}"));
+        chown(path, None, Some(Group::from_name(name)?.ok_or_else(unknown)?.gid.as_raw()))?;
     }
     socket.listen(settings.tcp_backlog as i32)?;
     Ok((socket, file))

@@ -1,9 +1,11 @@
 //! From settings to a running server, and back to an exit.
 
+mod account;
 pub mod admin;
 #[cfg(test)]
 mod allocation_test;
 mod cli;
+mod detach;
 pub mod listeners;
 #[cfg(test)]
 mod streams_test;
@@ -37,7 +39,7 @@ use crate::services::persistence::{Persistence, Shutdown};
 use crate::services::scripts::SCRIPT_STACK_SIZE;
 use crate::services::tls::Tls;
 use crate::services::workers::WorkerMessage;
-use crate::wire::config::Settings;
+use crate::wire::config::{OnSignal, Settings};
 use crate::worker::{Arrival, ListenerKind, Worker};
 
 /// Clients wait in the backlog for a load this short, and are not told LOADING.
@@ -49,7 +51,7 @@ pub struct Daemon {
     persistence_thread: PersistenceThread,
     /// Where the workers' sessions come from, if the data is still being loaded.
     loading: Option<Receiver<Vec<Session>>>,
-    _socket_file: Option<SocketFile>,
+    _socket_files: Vec<SocketFile>,
     _locks: FileLocks,
 }
 
@@ -73,7 +75,8 @@ impl Daemon {
         let (services, sessions) = Services::new(settings, config_file)?;
         let (settings, services) = (services.settings.get(), Arc::new(services));
         let locks = FileLocks(Arc::clone(&services.persistence));
-        let Listeners { clients, admin, bus, socket_file } = Listeners::bind(&settings, protocols)?;
+        let Listeners { clients, admin, bus, socket_files } =
+            Listeners::bind(&settings, protocols)?;
         admin::spawn(&services, admin)?;
         services.jobs.start(&services)?;
         ReplicationManager::start(&services)?;
@@ -112,12 +115,12 @@ impl Daemon {
             workers,
             persistence_thread,
             loading,
-            _socket_file: socket_file,
+            _socket_files: socket_files,
             _locks: locks,
         })
     }
 
-    /// The first SIGTERM or SIGINT saves if there are rules and drains the server, and a second stops it at once. SIGHUP
+    /// The first SIGTERM or SIGINT shuts the server down as its setting says, and a second stops it at once. SIGHUP
     /// has it open its certificates and its audit log again.
     pub fn obey(&self, mut signals: Signals) -> io::Result<()> {
         let services = Arc::clone(&self.services);
@@ -131,6 +134,11 @@ impl Daemon {
                     });
                     continue;
                 }
+                let settings = services.settings.get();
+                let how: &OnSignal = match signal {
+                    SIGINT => &settings.shutdown_on_sigint,
+                    _ => &settings.shutdown_on_sigterm,
+                };
                 let signal = signal_hook::low_level::signal_name(signal);
                 if services.lifecycle.phase() >= Phase::Draining
                     || services.persistence.is_leaving()
@@ -138,18 +146,19 @@ impl Daemon {
                     tracing::info!(signal, "stopping");
                     services.persistence.leave_unsaved(Phase::Stopping);
                 } else if services.lifecycle.phase() == Phase::Serving
-                    && services.persistence.saves_at_exit()
+                    && how.saves().unwrap_or_else(|| services.persistence.saves_at_exit())
                 {
                     tracing::info!(signal, "saving, and then draining");
                     let _ = services.persistence.save_and_leave(Shutdown {
                         answer: None,
-                        is_forced: false,
-                        drains: true,
+                        is_forced: how.is_forced(),
+                        drains: how.drains(),
                     });
                 } else {
                     tracing::info!(signal, "draining");
-                    supervisor::announce_stop(&services.settings.get());
-                    services.persistence.leave_unsaved(Phase::Draining);
+                    supervisor::announce_stop(&settings);
+                    let phase = if how.drains() { Phase::Draining } else { Phase::Stopping };
+                    services.persistence.leave_unsaved(phase);
                 }
             }
         };
@@ -158,6 +167,9 @@ impl Daemon {
 
     /// Waits until the server has shut down.
     pub fn wait(self) -> io::Result<()> {
+        if self.loading.is_some() {
+            detach::release_parent();
+        }
         match self.loading.map(|loading| loading.recv()) {
             None => {}
             Some(Ok(sessions)) => {
@@ -172,6 +184,7 @@ impl Daemon {
         }
         let is_up = self.services.lifecycle.phase() < Phase::Draining;
         let _supervisor = is_up.then(|| Supervisor::announce(&self.services.settings.get()));
+        is_up.then(detach::release_parent);
         let join = |worker: JoinHandle<_>| worker.join().expect("a panic ends the process");
         let results: Vec<io::Result<()>> = self.workers.into_iter().map(join).collect();
         // After SHUTDOWN or a snapshot, only now is it sure. The last sync may still take long.

@@ -15,6 +15,7 @@ use crate::wire::protocol::Output;
 const PROTOCOL: Protocol = Protocol {
     open: || Box::<Multiplexer>::default(),
     refusal: |_, reason| reason.to_owned(),
+    socket: |_| None,
     ports: |settings| [("port", settings.port), ("tls-port", 0)],
 };
 

@@ -48,8 +48,16 @@ pub fn announce_stop(settings: &Settings) {
     tell(env::var_os(SOCKET_VARIABLE).as_deref(), settings, "STOPPING=1");
 }
 
+fn is_told(settings: &Settings) -> bool {
+    matches!(settings.supervised, Supervised::Auto | Supervised::Systemd)
+}
+
+pub fn is_watching(settings: &Settings) -> bool {
+    is_told(settings) && env::var_os(SOCKET_VARIABLE).is_some()
+}
+
 fn tell(socket: Option<&OsStr>, settings: &Settings, state: &str) {
-    if let Some(socket) = socket.filter(|_| settings.supervised != Supervised::No)
+    if let Some(socket) = socket.filter(|_| is_told(settings))
         && let Err(error) = notify(socket, format!("{state}\n").as_bytes())
     {
         tracing::warn!(state, %error, "cannot notify systemd");

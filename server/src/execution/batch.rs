@@ -38,7 +38,9 @@ pub(super) fn run(
     let (replied, mut consumed, mut ran) = (budget.output.len(), 0, 0);
     let (is_retry, times_all) = (mem::take(&mut client.is_retrying), stopwatch.times_all());
     let status = loop {
-        context.state.now.set(clock::millis(stopwatch.read_at));
+        // Nothing has expired at the time 0.
+        let sees_expired = client.is_import_source && context.settings.imports();
+        context.state.now.set(if sees_expired { 0 } else { clock::millis(stopwatch.read_at) });
         let mut access = session.enter(context.state.now.get(), context);
         if let ([request], &[lookup]) = (requests, lookups) {
             prefetch_many_keys(&mut access, client, request, lookup);

@@ -80,7 +80,7 @@ static HANDLERS: OnceLock<Vec<Option<Handler>>> = OnceLock::new();
 static TOGETHER: OnceLock<Vec<Option<Together>>> = OnceLock::new();
 
 /// Makes these the commands and the types of the process. Only the first call counts.
-pub fn register(families: &[Family]) {
+pub fn register(families: &[Family], adjust: impl FnOnce(&mut Table)) {
     HANDLERS.get_or_init(|| {
         let left_out = families.iter().filter_map(|family| family.left_out);
         types::register(families.iter().filter_map(|family| family.value_type), left_out);
@@ -96,6 +96,7 @@ pub fn register(families: &[Family]) {
                 }
             }
         }
+        adjust(&mut table);
         table.install();
         TOGETHER.get_or_init(|| together);
         handlers

@@ -58,9 +58,14 @@ impl<'a> Context<'a> {
         self.services.keyspace.is_in_replica_mode() && !self.is_replay()
     }
 
+    /// The same, unless the replica takes writes.
+    pub fn is_on_read_only_replica(&self) -> bool {
+        self.is_on_replica() && !self.settings.has_writable_replica()
+    }
+
     /// How long a write may make a string. One that was allowed once is allowed again.
     pub fn longest_string(&self) -> usize {
-        if self.is_replay() { 512 << 20 } else { self.settings.proto_max_bulk_len }
+        if self.is_replay() { 512 << 20 } else { self.settings.longest_argument() }
     }
 
     #[inline]
@@ -72,11 +77,18 @@ impl<'a> Context<'a> {
         self.services.pause.holds_back(|| true, self.uptime)
     }
 
-    /// Fails on a replica, and while a write could not be kept as the settings ask.
+    /// Fails on a read-only replica, and while a write could not be kept as the settings ask.
     pub fn allow_writes(&self) -> Result {
         let Self { services: Services { persistence, replication, .. }, settings, .. } = self;
         if replication.is_replica() {
-            return Err(READ_ONLY);
+            // Until the keyspace is in replica mode, a write would still go in the stream.
+            let is_writable =
+                settings.has_writable_replica() && self.services.keyspace.is_in_replica_mode();
+            return if is_writable {
+                persistence.refusal(settings).map_or(Ok(()), Err)
+            } else {
+                Err(READ_ONLY)
+            };
         }
         persistence.refusal(settings).map_or(Ok(()), Err)?;
         match replication.keeping_up(settings) {

@@ -4,6 +4,7 @@
 //! parked while the others run.
 
 use std::iter;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,6 +25,7 @@ pub struct Protocol {
     pub refusal: fn(&str, &str) -> String,
     /// The name and value of the setting for its port, and of that for its port with TLS.
     pub ports: fn(&Settings) -> [(&'static str, u16); 2],
+    pub socket: fn(&Settings) -> Option<&Path>,
 }
 
 /// One connection's protocol.

@@ -7,7 +7,8 @@ use super::command::{Handler, handler_of};
 use super::compound::Compound;
 use super::context::Context;
 use super::wait::Wait;
-use crate::client::Client;
+use crate::base::park::ParkReason;
+use crate::client::{Client, Nesting};
 use crate::services::stats::Event;
 use crate::wire::commands::Entry;
 use crate::wire::protocol::{Error, Reply, Request, Result};
@@ -41,6 +42,13 @@ pub(super) fn run(
     result.map(|()| None)
 }
 
+/// A client that tracks keys hears of those evicted for its command before the reply, as in Redis.
+#[cold]
+fn has_news_first(entry: &Entry, client: &Client) -> bool {
+    let can_wait = client.nesting == Nesting::None && !entry.needs_session;
+    can_wait && client.tracking.is_some() && client.handle.inbox.has_post()
+}
+
 /// The same for one that runs inside the keyspace, with the probe of its first key.
 #[inline(always)]
 pub(super) fn run_plain(
@@ -56,12 +64,15 @@ pub(super) fn run_plain(
         unreachable!("a compound command runs outside the keyspace")
     };
     let (args, start) = (entry.args(request), reply.mark());
-    let mut outcome = Outcome::default();
+    let (mut outcome, mut is_repeated) = (Outcome::default(), false);
     let result = access.run(
         entry.intent(request.len()),
         #[inline(always)]
         |txn| {
             reply.take_back(start);
+            if std::mem::replace(&mut is_repeated, true) && has_news_first(entry, client) {
+                return Err(Error::Park(ParkReason::Turn));
+            }
             context.begin_attempt(entry, client);
             let (reply, fresh) = (reply.nested(client.resp3), Outcome::default());
             let mut call = Call {

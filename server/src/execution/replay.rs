@@ -200,7 +200,8 @@ impl<'a> ReplayClient<'a> {
 
     /// Any key may have changed without a word.
     pub fn notify_of_new_data(&mut self, session: &mut Session) {
-        Db::all().for_each(|db| self.surroundings.context().replace_database(db, |_| true));
+        let context = self.surroundings.context();
+        context.services.keyspace.databases().for_each(|db| context.replace_database(db, |_| true));
         self.tidy_up(session);
     }
 }
@@ -223,7 +224,7 @@ fn persist(
 
 #[inline]
 fn command_of(request: Request) -> Result<&'static Entry, Error> {
-    table().lookup(&request).entry().ok_or_else(|| Error::new("unknown command"))
+    table().lookup_replayed(&request).ok_or_else(|| Error::new("unknown command"))
 }
 
 /// Whether it changes only what Redis remembers of a stream's idempotent producers.

@@ -14,17 +14,40 @@ pub mod scripting;
 mod types;
 
 use crate::execution::{self, Family, Protocol};
+use crate::wire::config::Directive;
 
 /// The newest Redis whose commands these follow. Clients switch features on by it.
-const REDIS_VERSION: &str = "8.4.0";
+pub const REDIS_VERSION: &str = "8.4.0";
 
-/// The first is the one that a Unix socket speaks.
 pub const PROTOCOLS: &[&Protocol] = &[&resp::PROTOCOL, &memcache::PROTOCOL];
 
 /// Fills the command table and the type registry. It goes before all else.
 pub fn register() {
-    execution::register(FAMILIES);
+    execution::register(FAMILIES, |_| {});
 }
+
+/// The same, with the settings' `rename-command` directives.
+pub fn register_renamed(renames: &[Directive]) -> Result<(), String> {
+    let mut faults = Vec::new();
+    execution::register(FAMILIES, |table| {
+        for directive in renames {
+            let [old, new] = directive.arguments() else { continue };
+            let name = String::from_utf8_lossy(old).to_ascii_lowercase();
+            match table.rename(old, new) {
+                Err(_) if ONLY_IN_REDIS.split(' ').any(|other| other == name) => {}
+                Err(cause) => {
+                    faults.push(format!("{}: cannot rename {name:?}: {cause}", directive.origin()));
+                }
+                Ok(()) => {}
+            }
+        }
+    });
+    if faults.is_empty() { Ok(()) } else { Err(faults.join("\n  ")) }
+}
+
+/// Commands that a file may rename, though this build may lack them.
+const ONLY_IN_REDIS: &str = "debug pfdebug pfselftest cluster asking readonly readwrite \
+    vadd vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vrem vsetattr vsim";
 
 const FAMILIES: &[Family] = &[
     types::string::FAMILY,

@@ -14,6 +14,7 @@ pub const PROTOCOL: Protocol = Protocol {
     open: || Box::new(Resp),
     refusal: |code, reason| format!("-{code} {reason}\r\n"),
     ports: |settings| [("port", settings.port), ("tls-port", settings.tls_port)],
+    socket: |settings| settings.unixsocket.as_deref(),
 };
 
 pub struct Resp;

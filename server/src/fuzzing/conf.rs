@@ -25,7 +25,9 @@ fn check(input: &[u8]) -> bool {
         fs::write(&path, first).and_then(|()| fs::write(&included, second)).unwrap();
     }
 
-    let Ok(settings) = load(&path).inspect_err(|error| assert_is_one_line(error)) else {
+    let Ok(settings) =
+        load(&path).inspect_err(|error| error.split("\n  ").for_each(assert_is_one_line))
+    else {
         return false;
     };
     if settings.aclfile.is_none() && Acl::read_users(&settings).is_err() {
@@ -48,7 +50,16 @@ fn may_name_another_file(text: &str) -> bool {
     let plain = text.replace("\ninclude @\n", "\n").to_lowercase().replace('_', "-");
     // In TOML, a name can be spelled with escapes.
     let has_escapes = plain.contains('=') && (plain.contains("\\u") || plain.contains("\\x"));
-    has_escapes || plain.contains("include") || plain.contains("requirepass-file")
+    has_escapes
+        || plain.contains("include")
+        || plain.contains("requirepass-file")
+        || names_users(text)
+}
+
+/// memcached's `-Y`.
+fn names_users(text: &str) -> bool {
+    text.split_whitespace().any(|word| word.contains('-') && word.contains('Y'))
+        || text.contains("auth-file")
 }
 
 fn load(path: &Path) -> Result<Settings, String> {
@@ -85,6 +96,8 @@ fn seeds() -> Vec<Vec<u8>> {
         "requirepass secret\nuser ann on >word ~app:* &news +@read (+set ~x)\n#set timeout 5\n",
         "timeout 1\ninclude @\n#set timeout 9\n#@\ntimeout 2\nsave \"\"\n",
         "\u{feff}port 1\r\nmaxmemory-policy allkeys-lru\r\n#set masteruser a \"b\"\r\n",
+        "# Debian's\n-d\nlogfile /x\n-m 64\n-p 11211\n-l 127.0.0.1\n-I 2m\n-o idle_timeout=5,modern\n-vv\n",
+        "hz 20\nrename-command FLUSHALL \"\"\n#@gyre threads 1\nmaxmemory-clients 5%\n#set hz 30\n",
         "port = 7000\nbind = [\"::1\"]\nmaxmemory = \"1gb\" # why\n#set maxmemory 100mb\n",
     ];
     let wide = "\u{feff}port 7000\n#set loglevel debug\n".encode_utf16().flat_map(u16::to_le_bytes);

@@ -105,7 +105,7 @@ impl Rig {
 
     fn dbs_in_use(&self) -> Vec<Db> {
         let stats = self.services.keyspace.stats(0);
-        Db::all().filter(|db| stats.dbs[db.number()].keys > 0).collect()
+        stats.databases().filter(|(_, it)| it.keys > 0).map(|(db, _)| db).collect()
     }
 
     pub fn session(&mut self) -> &mut Session {

@@ -8,8 +8,9 @@ use std::{io, thread};
 
 use gyre_storage::{DiskOptions, Keyspace, Session};
 
+use crate::services::pause::Pause;
 use crate::services::settings::SettingsStore;
-use crate::wire::config::{self, HugePages, Settings};
+use crate::wire::config::{self, EventClass, HugePages, Settings};
 
 /// How soon to try again what an overdue script holds up.
 pub const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
@@ -17,10 +18,27 @@ pub const RETRY_WHILE_BUSY: Duration = Duration::from_millis(10);
 /// Also returns each worker's session.
 pub fn open(settings: &Settings) -> io::Result<(Keyspace, Vec<Session>)> {
     let (keyspace, sessions) = Keyspace::new(&keyspace_options(settings))?;
-    if settings.notify_keyspace_events.is_on() {
-        keyspace.listen(None);
-    }
+    follow_settings(&keyspace, None, settings);
     Ok((keyspace, sessions))
+}
+
+/// Has the keyspace tell of the changes that the settings need to hear of.
+pub fn follow_settings(keyspace: &Keyspace, old: Option<&Settings>, new: &Settings) {
+    let listens = |it: &Settings| it.notify_keyspace_events.is_on() || !it.replica_read_only;
+    match (old.is_some_and(listens), listens(new)) {
+        (false, true) => keyspace.listen(None),
+        (true, false) => keyspace.stop_listening(None),
+        _ => {}
+    }
+    let events = new.notify_keyspace_events;
+    keyspace.set_prompt_expiry(events.is_on() && events.has(EventClass::Expired));
+    keyspace.set_writable_replica(!new.replica_read_only);
+    new.imports().then(|| keyspace.hold_expiry(true));
+}
+
+/// Nothing expires or is evicted during a pause, or an import. Call it as a pause begins, and now and then.
+pub fn follow_pause(keyspace: &Keyspace, pause: &Pause, settings: &Settings) {
+    pause.show_whether_asked(|is_on| keyspace.hold_expiry(is_on || settings.imports()));
 }
 
 /// Waits for an overdue script too. Not for a worker.
@@ -60,20 +78,26 @@ impl MemoryLimit {
         let may_evict = settings.replicaof.is_some() && !settings.replica_ignore_maxmemory;
         let defers = self.defers_eviction.load(Relaxed) && !may_evict;
         // What the primary has evicted is dead space here, which is cheap to reclaim only with room to spare.
-        if !defers || self.keyspace.set_limit(settings.maxmemory / 4 * 5).is_err() {
-            self.keyspace.set_limit(settings.maxmemory)?;
+        if !defers || self.keyspace.set_limit(settings.memory_limit() / 4 * 5).is_err() {
+            self.keyspace.set_limit(settings.memory_limit())?;
         }
-        let policy = if defers { config::Policy::NoEviction } else { settings.maxmemory_policy };
+        let policy = if defers || settings.imports() {
+            config::Policy::NoEviction
+        } else {
+            settings.maxmemory_policy
+        };
         self.keyspace.set_eviction(policy.on(settings.backend))
     }
 }
 
 fn keyspace_options(settings: &Settings) -> gyre_storage::Options {
-    let mut options = gyre_storage::Options::new(settings.maxmemory, settings.threads);
+    let mut options = gyre_storage::Options::new(settings.memory_limit(), settings.threads);
     // As in Redis, the limit may be set somewhat above what the machine has.
     options.max_limit = config::machine_memory().saturating_mul(2);
     options.backend = settings.backend.in_storage();
-    options.eviction = settings.maxmemory_policy.on(settings.backend);
+    let policy =
+        if settings.imports() { config::Policy::NoEviction } else { settings.maxmemory_policy };
+    options.eviction = policy.on(settings.backend);
     let disk = |path| DiskOptions::new(settings.dir.join(path), settings.disk_size as u64);
     options.disk = settings.disk_path.as_ref().map(disk);
     options

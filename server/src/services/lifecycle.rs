@@ -58,7 +58,7 @@ impl Lifecycle {
             threads = settings.threads,
             maxmemory = settings.maxmemory,
             backend,
-            "ready to accept connections"
+            "Ready to accept connections"
         );
     }
 

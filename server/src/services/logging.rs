@@ -15,7 +15,7 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Registry, reload};
 
 use crate::base::sync::lock;
-use crate::wire::config::{LogFormat, LogLevel, Settings};
+use crate::wire::config::{LogFormat, LogLevel, Program, Settings};
 
 /// Lines that may wait for the writer. Later ones are dropped and counted.
 const QUEUED_LINES: usize = 2048;
@@ -44,13 +44,17 @@ pub fn before_the_end(finish: impl FnOnce() + Send + 'static) {
 
 /// Starts the process's log. A relative `logfile` is opened in the current directory.
 pub fn init(settings: &Settings) -> io::Result<Logging> {
+    // Harnesses wait there for Redis's log.
+    let on_stdout = matches!(settings.program(), Program::Redis | Program::Valkey);
     let (writer, guard) = match &settings.logfile {
+        None if on_stdout => in_background(io::stdout()),
         None => in_background(io::stderr()),
         Some(path) => in_background(File::options().append(true).create(true).open(path).map_err(
             |error| io::Error::new(error.kind(), format!("cannot open logfile {path:?}: {error}")),
         )?),
     };
     let colour = settings.logfile.is_none()
+        && !on_stdout
         && io::stderr().is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let (dispatch, level) = subscriber(writer, settings.log_format, settings.loglevel, colour);

@@ -143,6 +143,11 @@ impl Services {
         Totals::of(workers.chain([&*self.replication.stats]))
     }
 
+    /// Call it when a pause has begun or ended.
+    pub fn follow_pause(&self) {
+        keyspace::follow_pause(&self.keyspace, &self.pause, &self.settings.get());
+    }
+
     pub fn end_transaction(&self, client: &mut Client) {
         client.queue = None;
         self.watches.clear(client);

@@ -42,6 +42,12 @@ impl Pause {
         self.change_causes(|(_, is_held)| std::mem::replace(is_held, holds))
     }
 
+    /// Shows whether a pause that was asked for is in force, and lets none begin meanwhile.
+    pub fn show_whether_asked(&self, show: impl FnOnce(bool)) {
+        let causes = lock(&self.causes);
+        show(causes.0 > clock::millis(clock::uptime()));
+    }
+
     fn change_causes<T>(&self, change: impl FnOnce(&mut (u64, bool)) -> T) -> T {
         let mut causes = lock(&self.causes);
         let result = change(&mut causes);

@@ -12,6 +12,7 @@ use std::sync::{Arc, Mutex};
 use gyre_storage::types::Kind;
 use gyre_storage::{Db, Keyspace};
 
+use crate::base::per_db::PerDb;
 use crate::base::sync::lock;
 use crate::client::ClientHandle;
 use crate::services::stats::Cells;
@@ -65,11 +66,17 @@ pub struct Waiters {
 
 #[derive(Default)]
 struct State {
-    lines: [HashMap<Box<[u8]>, Line>; Db::COUNT],
+    lines: PerDb<HashMap<Box<[u8]>, Line>>,
     by_client: HashMap<u64, Waiting>,
     /// Those that wait for a condition, with their tickets.
     conditions: HashMap<u64, (u64, Arc<dyn Condition>)>,
     last_ticket: u64,
+}
+
+impl State {
+    fn line(&mut self, db: Db, key: &[u8]) -> Option<&mut Line> {
+        self.lines.get_mut(db)?.get_mut(key)
+    }
 }
 
 /// The waiters of one key, by their tickets.
@@ -116,7 +123,7 @@ impl Waiters {
             .extend(waiter.condition.clone().map(|it| (waiter.handle.id, (*last_ticket, it))));
         for key in &waiter.keys {
             self.keyspace.listen(Some(key));
-            let line = lines[waiter.db.number()].entry(key.clone()).or_default();
+            let line = lines.get_or_default(waiter.db).entry(key.clone()).or_default();
             let is_new = line.waiters.insert(*last_ticket, Arc::clone(waiter)).is_none();
             line.until_gone += usize::from(is_new && waiter.until_key_is_gone);
         }
@@ -127,7 +134,15 @@ impl Waiters {
     }
 
     pub fn any(&self, db: Db, key: &[u8]) -> bool {
-        self.count.load(Relaxed) > 0 && lock(&self.state).lines[db.number()].contains_key(key)
+        self.count.load(Relaxed) > 0 && lock(&self.state).line(db, key).is_some()
+    }
+
+    /// Whether a key has changed, and its waiters have not been tried since.
+    #[inline]
+    pub fn are_due(&self, db: impl FnOnce() -> Db, key: &[u8]) -> bool {
+        self.count.load(Relaxed) > 0
+            && self.keyspace.may_have_listeners(key)
+            && lock(&self.state).line(db(), key).is_some_and(|line| line.is_ready)
     }
 
     pub fn includes(&self, client: u64) -> bool {
@@ -137,19 +152,19 @@ impl Waiters {
     /// Has a key's waiters tried again. Returns whether it has any, which the caller must then serve.
     pub fn wake(&self, db: Db, key: &[u8]) -> bool {
         self.count.load(Relaxed) > 0
-            && lock(&self.state).lines[db.number()]
-                .get_mut(key)
-                .map(|line| line.is_ready = true)
-                .is_some()
+            && lock(&self.state).line(db, key).map(|line| line.is_ready = true).is_some()
     }
 
     /// The same for all keys that are `affected`. Returns those that have waiters.
     pub fn wake_keys(&self, db: Db, affected: impl Fn(&[u8]) -> bool) -> Vec<Box<[u8]>> {
-        let lines = &mut lock(&self.state).lines[db.number()];
-        let woken = lines.iter_mut().filter(|(key, _)| affected(key)).map(|(key, line)| {
-            line.is_ready = true;
-            key.clone()
-        });
+        let state = &mut *lock(&self.state);
+        let woken =
+            state.lines.get_mut(db).into_iter().flatten().filter(|(key, _)| affected(key)).map(
+                |(key, line)| {
+                    line.is_ready = true;
+                    key.clone()
+                },
+            );
         woken.collect()
     }
 
@@ -163,7 +178,7 @@ impl Waiters {
         last: &mut Option<u64>,
     ) -> Option<Arc<Waiter>> {
         let State { lines, by_client, .. } = &mut *lock(&self.state);
-        let line = lines[db.number()].get_mut(key)?;
+        let line = lines.get_mut(db)?.get_mut(key)?;
         let is_due = last.is_some() || std::mem::take(&mut line.is_ready);
         if !is_due || (kind.is_none() && line.until_gone == 0) {
             return None;
@@ -249,7 +264,7 @@ impl Waiters {
         let Some(Waiting { waiter, ticket, .. }) = state.by_client.remove(&client) else { return };
         state.conditions.remove(&client);
         self.count.store(state.by_client.len(), Relaxed);
-        let lines = &mut state.lines[waiter.db.number()];
+        let lines = state.lines.get_or_default(waiter.db);
         for key in &waiter.keys {
             self.keyspace.stop_listening(Some(key));
             let Some(line) = lines.get_mut(key) else { continue };

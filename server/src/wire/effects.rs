@@ -22,6 +22,9 @@ const FLUSH_LIBRARIES: u8 = 13;
 const EDIT_MODULE: u8 = 14;
 const CREATE_MODULE: u8 = 15;
 
+/// In the place of a database's byte, it says that a longer number follows.
+const LATER_DB: u8 = 0xff;
+
 const HAS_DEADLINE: u8 = 1;
 const HAS_FLAGS: u8 = 1 << 1;
 const IS_STALE: u8 = 1 << 2;
@@ -152,7 +155,10 @@ impl Writer<'_> {
     }
 
     fn db(&mut self, db: Db) -> &mut Self {
-        self.byte(db.number() as u8)
+        match Db::new(db.number()) {
+            Some(_) => self.byte(db.number() as u8),
+            None => self.byte(LATER_DB).number(db.number() as u64),
+        }
     }
 
     fn key(&mut self, db: Db, key: &[u8]) -> &mut Self {
@@ -278,7 +284,10 @@ impl<'a> Reader<'_, 'a> {
     }
 
     fn db(&mut self) -> Option<Db> {
-        Db::new(self.byte()?.into())
+        match self.byte()? {
+            LATER_DB => Db::numbered(self.number()?.try_into().ok()?),
+            number => Db::new(number.into()),
+        }
     }
 
     fn key(&mut self) -> Option<(Db, &'a [u8])> {

@@ -9,11 +9,14 @@ use std::time::Duration;
 use gyre_io_driver::{ConnId, ListenerId};
 use socket2::{SockAddr, Socket, TcpKeepalive};
 
+use super::link::link_of;
 use super::{Arrival, Link, Worker};
 use crate::base::sync::lock;
 use crate::client::{Client, ClientHandle};
 use crate::execution::Connection;
 use crate::services::stats::Event;
+use crate::services::tls::names::user_names;
+use crate::wire::config::CertificateUser;
 
 /// The most that Linux takes.
 const MAX_KEEPALIVE: Duration = Duration::from_secs(32_767);
@@ -57,6 +60,21 @@ impl Worker<'_> {
         }
     }
 
+    /// Call it at a connection's input, which comes only after the handshake.
+    #[cold]
+    pub(super) fn log_in_by_certificate(&mut self, conn: ConnId) {
+        let Some(link) = link_of(&mut self.links, conn).filter(|link| link.awaits_login) else {
+            return;
+        };
+        link.awaits_login = false;
+        let (client, acl) = (&mut link.connection.streams.first.client, &self.services.acl);
+        let certificate = self.driver.peer_certificate(conn).unwrap_or_default();
+        let names = user_names(certificate, self.settings.tls_auth_clients_user);
+        if !names.iter().any(|name| acl.log_in_as(client, name, |_| true)) {
+            tracing::debug!(client = client.id, "a certificate names no user who may log in");
+        }
+    }
+
     fn attach(&mut self, arrival: Arrival) -> io::Result<()> {
         let Arrival { socket, listener, ip, address } = arrival;
         let tls = listener.tls.then(|| lock(&self.services.tls).clone().accept()).transpose()?;
@@ -84,11 +102,14 @@ impl Worker<'_> {
         tracing::debug!(client = handle.id, address = &*handle.address, "accepted");
         let mut client = Client::new(Arc::clone(&handle));
         self.services.acl.greet(&mut client);
-        let link = Link::new(
+        let mut link = Link::new(
             Connection::new((listener.protocol.open)(), client),
             address,
             self.turn.uptime,
         );
+        link.awaits_login =
+            listener.tls && self.settings.tls_auth_clients_user != CertificateUser::Off;
+        self.expects_certificates |= link.awaits_login;
         self.services.clients.list(&handle);
         if self.links.len() <= conn.index() {
             self.links.resize_with(conn.index() + 1, || None);

@@ -32,6 +32,9 @@ const OWED_TO_THE_KILLED: usize = 64 << 10;
 impl Worker<'_> {
     #[inline]
     pub(super) fn on_received(&mut self, conn: ConnId, fresh: &[u8]) {
+        if self.expects_certificates {
+            self.log_in_by_certificate(conn);
+        }
         self.serve_with(conn, fresh, fresh.len());
     }
 
@@ -168,7 +171,7 @@ impl Worker<'_> {
         self.trimming.note(self.handle.client_memory.load(Relaxed));
 
         // Adding up every worker's share is only worth it for a client that holds much itself.
-        let budget = Some(self.settings.maxmemory_clients).filter(|&budget| budget > 0);
+        let budget = self.settings.maxmemory_clients.bytes(self.settings.maxmemory);
         let load = budget
             .filter(|_| held > SMALL_OUTPUT)
             .map(|budget| (self.services.workers.client_memory(), budget));

@@ -29,6 +29,8 @@ pub(super) struct Link {
     pub connection: Connection,
     pub status: Status,
     pub at_eof: bool,
+    /// Its certificate has yet to log it in.
+    pub awaits_login: bool,
     /// Its socket is left unread.
     pub paused: bool,
     /// It is paused, and its replies are backed up.
@@ -57,6 +59,7 @@ impl Link {
             connection,
             status: Status::Idle,
             at_eof: false,
+            awaits_login: false,
             paused: false,
             paused_unread: false,
             is_queued: false,

@@ -86,6 +86,8 @@ pub struct Worker<'s> {
     watermarks: Watermarks,
     replicas: Replicas,
     timers: Timers,
+    /// Some connection has been accepted that its certificate is to log in.
+    expects_certificates: bool,
     trimming: Trimming,
     turn: Turn,
 }
@@ -140,6 +142,7 @@ impl<'s> Worker<'s> {
             watermarks: Watermarks::default(),
             replicas: Replicas::default(),
             timers: Timers::default(),
+            expects_certificates: false,
             trimming: Trimming::default(),
             turn: Turn::default(),
         })
@@ -286,13 +289,13 @@ fn driver_options(settings: &Settings) -> gyre_io_driver::Options {
 fn input_limits(services: &Services, settings: &Settings) -> Limits {
     let direct = settings.io_recv == RecvMode::SingleShot;
     Limits {
-        max_bulk: settings.proto_max_bulk_len,
+        max_bulk: settings.longest_argument(),
         max_request: settings.client_query_buffer_limit,
         spill_above: services.keyspace.max_inline().min(if direct {
             DIRECT_RECEIVE_ABOVE
         } else {
             usize::MAX
         }),
-        discard_above: settings.maxmemory,
+        discard_above: settings.memory_limit(),
     }
 }

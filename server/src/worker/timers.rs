@@ -56,6 +56,7 @@ impl Worker<'_> {
                     now,
                 );
                 self.services.addresses.forget_idle(now);
+                self.services.follow_pause();
             }
             self.trim_when_due();
             let draining = self.timers.draining_since.is_some();

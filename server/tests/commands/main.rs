@@ -31,6 +31,7 @@ mod sort;
 mod sorted_sets;
 mod streams;
 mod strings;
+mod timing;
 mod tracking;
 mod transactions;
 

@@ -1,6 +1,7 @@
 //! Settings as an operator meets them: a file, variables and flags given to the binary.
 
 mod manuals;
+mod memcached;
 mod package;
 mod redis_conf;
 

@@ -1,11 +1,12 @@
 //! A redis.conf, and Redis's flags.
 
 use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
 
 use super::{Run, gyre};
 
 impl Run {
-    fn beside(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+    pub fn beside(self, name: &str, content: impl AsRef<[u8]>) -> Self {
         let path = self.dir.path().join(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, content).unwrap();
@@ -17,7 +18,12 @@ impl Run {
         self
     }
 
-    fn conf(self, content: impl AsRef<[u8]>) -> Self {
+    pub fn called(mut self, name: &str) -> Self {
+        self.command.arg0(name);
+        self
+    }
+
+    pub fn conf(self, content: impl AsRef<[u8]>) -> Self {
         self.beside("redis.conf", content).args(&["redis.conf"])
     }
 }
@@ -103,13 +109,12 @@ fn includes_apply_in_place_and_in_order() {
 #[test]
 fn one_notice_lists_what_has_no_meaning() {
     let content = "hz 10\nhz 20\nreplicaof NO ONE\nimport-mode no\ndatabases 4\nbio_cpulist 1\n\
-                   rename-command DEBUG \"\"\nmasterauth hunter2";
+                   rename-command DEBUG \"\"\nmasterauth hunter2\nloadmodule /m/redisbloom.so\nsearch-timeout 5";
     let flags = "--rdbcompression yes --cluster-ping-interval 1 --daemonize yes";
     assert_eq!(
         gyre(flags).conf(content).finish(0).1,
         "gyre: warning: these directives have no meaning here: bio-cpulist, cluster-ping-interval, \
-         daemonize (Gyre always stays in the foreground), databases, hz, import-mode, \
-         rdbcompression, rename-command\n"
+         hz, loadmodule (MODULE LIST shows what is built in), rdbcompression, search-timeout\n"
     );
 }
 
@@ -117,11 +122,13 @@ fn one_notice_lists_what_has_no_meaning() {
 fn a_wrong_line_or_a_guard_stops_the_start() {
     for (line, message) in [
         ("replicaof 127.0.0.1", r#"replicaof cannot be "127.0.0.1"; allowed: a host and a port"#),
-        ("slave-read-only no", r#"replica-read-only cannot be "no"; allowed: yes"#),
-        ("import-mode yes", "import-mode cannot be honoured"),
+        ("hz often", r#"hz cannot be "often"; allowed: a whole number"#),
+        ("sentinel monitor a b 1 2", "sentinel cannot be honoured"),
+        ("shutdown-on-sigint save nosave", "shutdown-on-sigint cannot be"),
         ("loadmodule a.so", "loadmodule cannot be honoured"),
-        ("rename-command FLUSHALL \"\"", "rename-command cannot be honoured"),
-        ("databases 17", r#"databases cannot be "17"; allowed: only 16"#),
+        ("rename-command FLUSHALL", "rename-command takes a command and its new name"),
+        ("rename-command FLUSHAL x", r#"cannot rename "flushal": there is no such command"#),
+        ("databases 0", r#"databases cannot be "0""#),
         ("save 60", r#"save cannot be "60"; allowed: pairs of seconds and changes"#),
         ("port", "port needs a value"),
         ("port 1 # mine", "port has a comment after it"),
@@ -135,7 +142,51 @@ fn a_wrong_line_or_a_guard_stops_the_start() {
         let run = gyre("").conf(format!("# first\ntimeout 1\n{line}\n"));
         run.fails_with(&format!("redis.conf, line 3: {message}"));
     }
-    gyre("--import-mode yes").fails_with("--import-mode: import-mode cannot be honoured");
+    gyre("--loadmodule a.so").fails_with("--loadmodule: loadmodule cannot be honoured");
+}
+
+#[test]
+fn all_problems_are_reported_at_once() {
+    let run =
+        gyre("--timeout x").env("GYRE_HZ", "y").conf("port x\nlogfile \"a\n\ninclude none\nprot 1");
+    let (_, error) = run.finish(1);
+    let starts = [
+        "--timeout",
+        "redis.conf, line 1",
+        "redis.conf, line 2",
+        "redis.conf, line 4",
+        "redis.conf, line 5",
+        "GYRE_HZ",
+    ];
+    assert_eq!(error.lines().next(), Some("gyre: the settings have 6 problems:"));
+    assert!(
+        error.lines().skip(1).zip(starts).all(|(line, start)| line.trim().starts_with(start)),
+        "{error}"
+    );
+    assert!(gyre("").file("port = 'x'\nprot = 1").finish(1).1.contains("2 problems"));
+}
+
+#[test]
+fn under_another_name_it_has_that_servers_defaults() {
+    let flags = "--appendonly yes --maxmemory 8mb";
+    assert!(gyre(flags).finish(0).1.contains("a full cache evicts keys where Redis would refuse"));
+    assert_eq!(gyre(&format!("{flags} --maxmemory-policy s3fifo")).finish(0).1, "");
+    let of_both = [r#"maxmemory-policy = "noeviction""#, r#"bind = "* -::*""#, "admin-port = 0"];
+    gyre(flags).called("/usr/lib/gyre/bin/redis-server").prints(&of_both);
+    gyre(flags).called("valkey-server").prints(&of_both);
+    gyre("").called("valkey-server").prints(&["lazyfree-lazy-expire = true"]);
+    // As the command of a container.
+    let mut run = gyre("");
+    run.command = std::process::Command::new(env!("CARGO_BIN_EXE_gyre"));
+    run.args(&["redis-server", "--print-config"]).prints(&of_both);
+}
+
+#[test]
+fn the_short_help_fits_a_screen_and_the_long_one_reads_in_lines() {
+    let short = gyre("-h").printed();
+    assert!(short.lines().count() <= 24 && short.lines().all(|line| line.len() <= 80), "{short}");
+    let long = gyre("--help").printed();
+    assert!(long.lines().any(|line| line.contains("Which keys a full cache evicts")), "{long}");
 }
 
 #[test]
@@ -146,7 +197,7 @@ fn no_error_quotes_a_secret() {
         "requirepas hunter2",
         "requirepass\"hunter2\"",
         "requirepass \"\\xffhunter2\"",
-        "rename-command CONFIG hunter2",
+        "rename-command CONFG hunter2",
     ] {
         let (_, error) = gyre("").conf(line).finish(1);
         assert!(error.contains("line 1") && !error.contains("unter2"), "{error}");

@@ -18,6 +18,7 @@ mod large_values;
 mod large_writes;
 mod memory;
 mod reports;
+mod restarts;
 mod resync;
 mod roles;
 mod security;

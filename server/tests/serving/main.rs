@@ -58,6 +58,7 @@ macro_rules! on_every_backend {
 }
 
 mod sockets;
+mod stand_in;
 #[path = "../support/mod.rs"]
 mod support;
 mod traffic;

@@ -81,7 +81,7 @@ fn every_line_of_a_json_log_parses() {
     let find =
         |message: &str| events.iter().find(|event| event["message"] == message).expect(message);
     assert_eq!(find("starting")["pid"], gyre.pid());
-    assert_eq!(find("ready to accept connections")["port"], gyre.port());
+    assert_eq!(find("Ready to accept connections")["port"], gyre.port());
     assert_eq!(find("closing a client after a protocol error")["level"], "DEBUG");
     assert_eq!(find("draining")["signal"], "SIGTERM");
     assert_eq!(events.last(), Some(find("stopped")));
@@ -94,7 +94,7 @@ fn a_logfile_takes_the_log() {
     assert!(gyre.wait().success());
     let log = fs::read_to_string(gyre.dir().join("gyre.log")).unwrap();
     assert!(
-        log.contains("INFO ready to accept connections") && log.ends_with("stopped\n"),
+        log.contains("INFO Ready to accept connections") && log.ends_with("stopped\n"),
         "{log}"
     );
     assert_eq!(gyre.log(), "");

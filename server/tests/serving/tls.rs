@@ -412,3 +412,26 @@ fn files_from_windows_read_like_clean_ones() {
     }
     assert!(is_served(&Gyre::start(&authority.flags()), authority.client()));
 }
+
+#[test]
+fn a_certificate_logs_its_client_in() {
+    let (gyre, authority) =
+        start("--tls-auth-clients-user CN --user ann on >word ~* +@all --user bob off");
+    for name in ["ann", "bob", "nobody"] {
+        authority.issue(name, |params| {
+            params.distinguished_name.push(rcgen::DnType::CommonName, name);
+            params
+                .subject_alt_names
+                .push(rcgen::SanType::URI(format!("spiffe://{name}").try_into().unwrap()));
+        });
+    }
+    let user = |name| {
+        let config = authority.client_with(Some((&authority, name)), ALL_VERSIONS);
+        Client::tls(gyre.port_of("--tls-port"), config).call("ACL WHOAMI").text().to_owned()
+    };
+    assert_eq!(["ann", "bob", "nobody"].map(user), ["ann", "default", "default"]);
+    let mut admin = gyre.client();
+    assert_eq!(admin.call("CONFIG SET tls-auth-clients-user URI"), "OK");
+    assert_eq!(admin.call("ACL SETUSER spiffe://bob on +@all"), "OK");
+    eventually("it goes by the URI", || ["ann", "bob"].map(user) == ["default", "spiffe://bob"]);
+}

@@ -109,7 +109,7 @@ impl Curve {
         }
     }
 
-    pub(super) fn flush(&self, index: u8) {
+    pub(super) fn flush(&self, index: u16) {
         self.flushed_indexes.fetch_or(1 << index, Relaxed);
     }
 

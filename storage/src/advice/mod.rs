@@ -27,7 +27,8 @@ use crate::{Access, Db, Item, Key, Keyspace, Millis, Session};
 /// The most bytes of a key's name that are kept or shown.
 pub const MAX_SHOWN_NAME: usize = 128;
 
-/// Stands for a key: its hash, with its index in the top bits, which a hash leaves clear.
+/// Stands for a key: its hash, with its index in the top bits, which a hash leaves clear. They
+/// tell only the usual databases apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 struct KeyId(u64);
 
@@ -43,8 +44,8 @@ impl KeyId {
         Hash::new(self.0)
     }
 
-    fn index(self) -> u8 {
-        (self.0 >> Self::INDEX_SHIFT) as u8
+    fn index(self) -> u16 {
+        (self.0 >> Self::INDEX_SHIFT) as u16
     }
 
     /// Even in all its bits, also among the keys of a sample.
@@ -121,9 +122,11 @@ impl Sampler {
         }
     }
 
-    pub fn flushed(&self, view: &View, index: u8) {
+    pub fn flushed(&self, view: &View, index: u16) {
         self.report(view);
-        view.shared.advisor.curve.flush(index);
+        if usize::from(index) < Db::COUNT {
+            view.shared.advisor.curve.flush(index);
+        }
         self.review(view);
     }
 
@@ -184,9 +187,12 @@ impl Session {
 
     /// Credits a key with this many requests, towards the [hottest](Keyspace::hottest_keys).
     pub fn note_requests(&self, db: Db, name: &[u8], count: u64, now: Millis) {
+        if db.number() >= Db::COUNT {
+            return;
+        }
         let SessionHandle { shared, session } = &*self.handle;
         let hash = shared.hash(&name[..name.len().min(hot::MAX_HASHED)]);
-        let id = KeyId::of(Key { bytes: name, hash, db: db.number() as u8 });
+        let id = KeyId::of(Key { bytes: name, hash, db: db.number() as u16 });
         shared.advisor.hot[*session].try_add(id, name, count, now);
     }
 }

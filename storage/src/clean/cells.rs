@@ -41,8 +41,9 @@ impl Sweep {
         slots: &mut Vec<Slot>,
     ) -> Option<Task> {
         let (first, now) = (&view.shared.first_cell_deadline, view.now);
+        let due_by = if interval == 0 { now } else { view.shared.timers.sweep_time(now) };
         if self.pass.is_none()
-            && first.load(Relaxed) < now
+            && first.load(Relaxed) < due_by
             && now.abs_diff(self.began_at) >= interval
         {
             first.store(now + SWEEP_AT_LEAST_EVERY, Relaxed);
@@ -65,7 +66,10 @@ pub(super) fn sweep(view: &View, slots: &[Slot]) -> usize {
     for (_, item) in hand::items(view, slots) {
         match item.is_expired(view.now) && sample::expire(view, &item) {
             true => expired += 1,
-            false => first = first.min(item.end()),
+            false => {
+                view.shared.timers.set(view, &item);
+                first = first.min(item.end());
+            }
         }
     }
     view.shared.first_cell_deadline.fetch_min(first, Relaxed);

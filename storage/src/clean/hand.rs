@@ -1,5 +1,7 @@
 //! Going round the index, for the backends and the work that have no segments to walk.
 
+use std::collections::BTreeMap;
+
 use crate::index::Slot;
 use crate::view::View;
 use crate::{Db, Item};
@@ -12,52 +14,49 @@ pub(super) const ITEMS_PER_UNIT: usize = 2;
 /// One walk through all databases, which meets every key that is there all the while.
 #[derive(Default)]
 pub(super) struct Pass {
-    index: u8,
+    index: usize,
     cursor: u64,
 }
 
 impl Pass {
     pub fn is_over(&self) -> bool {
-        usize::from(self.index) == Db::COUNT
+        self.index == Db::MOST
     }
 
     /// Gathers the next few keys, skipping the indexes that are not `wanted`.
-    pub fn step(&mut self, view: &View, wanted: impl Fn(u8) -> bool, slots: &mut Vec<Slot>) {
+    pub fn step(&mut self, view: &View, wanted: impl Fn(u16) -> bool, slots: &mut Vec<Slot>) {
         slots.clear();
-        while !self.is_over()
-            && self.cursor == 0
-            && !(view.index(self.index).table_count() > 0 && wanted(self.index))
-        {
-            self.index += 1;
-        }
-        if !self.is_over() {
-            self.cursor =
-                view.index(self.index)
-                    .sweep(view.guard, self.cursor, BATCH_KEYS, |slot| slots.push(slot));
-            self.index += u8::from(self.cursor == 0);
-        }
+        let is_next = |&index: &u16| {
+            self.cursor != 0 || (view.index(index).table_count() > 0 && wanted(index))
+        };
+        let Some(index) = view.shared.databases.in_use_from(self.index).find(is_next) else {
+            self.index = Db::MOST;
+            return;
+        };
+        self.cursor =
+            view.index(index).sweep(view.guard, self.cursor, BATCH_KEYS, |slot| slots.push(slot));
+        self.index = usize::from(index) + usize::from(self.cursor == 0);
     }
 }
 
 /// Goes round all databases at once, each at the pace of its size, so that every batch is like the
 /// whole cache.
 #[derive(Default)]
-pub(super) struct Hands([u64; Db::COUNT]);
+pub(super) struct Hands(BTreeMap<u16, u64>);
 
 impl Hands {
     /// Gathers about `wanted` keys, from indexes that have so many `keys` each.
     pub fn step(
         &mut self,
         view: &View,
-        keys: [usize; Db::COUNT],
+        keys: &[(u16, usize)],
         wanted: usize,
         slots: &mut Vec<Slot>,
     ) {
         slots.clear();
-        let total: usize = keys.iter().sum();
-        for ((index, cursor), keys) in
-            (0..).zip(&mut self.0).zip(keys).filter(|(_, keys)| *keys > 0)
-        {
+        let total: usize = keys.iter().map(|(_, keys)| keys).sum();
+        for &(index, keys) in keys.iter().filter(|(_, keys)| *keys > 0) {
+            let cursor = self.0.entry(index).or_default();
             let share = ((keys * wanted + fastrand::usize(..total)) / total).min(keys);
             let until = slots.len() + share;
             let mut gather = |from| match until.saturating_sub(slots.len()) {

@@ -9,10 +9,12 @@ use crate::keyspace::Shared;
 use crate::memory::{Account, Need};
 use crate::store::Gauge;
 use crate::sync::lock;
-use crate::{Access, Db, Millis};
+use crate::{Access, Millis};
 
 const MIN_REST: Millis = 100;
 const MAX_REST: Millis = 1000;
+/// While expiry is to be prompt.
+const SHORT_REST: Millis = 40;
 /// About 30 µs of work.
 const UNITS_PER_SLICE: usize = 1024;
 /// What a round may spend beyond its share for each key that expires. It bounds the cost of sweeping
@@ -32,7 +34,7 @@ enum Stage {
         idle: bool,
     },
     Shrinking {
-        index: u8,
+        index: u16,
         position: u32,
     },
     Releasing {
@@ -96,6 +98,12 @@ impl Maintenance {
                 || segments.dead(open.segment) == open.len
                 || open.segment.len() != segments.new_len()
         });
+        let unshared = &shared.session_slots[access.handle.session].unshared_ticks;
+        lock(&shared.segment_directory).ages.mark(
+            writer.open(),
+            shared.turnover.share(unshared),
+            now,
+        );
         self.limit = shared.store.budget.limit();
         if access.handle.session == 0 && shared.store.owns_process {
             shared.store.measure_fragmentation(&mut self.gauge);
@@ -106,7 +114,8 @@ impl Maintenance {
     fn clean(&mut self, access: &mut Access, units: usize, idle: bool) -> Stage {
         let expired = |access: &mut Access| access.parts().0.session_slot.tally.expired.own();
         let before = expired(access);
-        let finished = access.clean(Goal::Maintenance { idle }, UNITS_PER_SLICE) > 0;
+        let has_own = access.parts().0.expire_own();
+        let finished = access.clean(Goal::Maintenance { idle }, UNITS_PER_SLICE) > 0 && !has_own;
         let earned = (expired(access) - before) as usize * UNITS_PER_EXPIRY;
         match (units + earned).min(UNITS_PER_ROUND).checked_sub(UNITS_PER_SLICE) {
             Some(units) if !finished => Stage::Cleaning { units, idle },
@@ -116,14 +125,14 @@ impl Maintenance {
         }
     }
 
-    fn next_sparse_index(&mut self, access: &Access, from: u8) -> Stage {
+    fn next_sparse_index(&mut self, access: &Access, from: usize) -> Stage {
         let Access { shared, now, .. } = *access;
-        let is_sparse = |&index: &u8| {
-            let tables = shared.indexes[usize::from(index)].table_count();
+        let is_sparse = |&index: &u16| {
+            let tables = shared.databases.index(index).table_count();
             tables > 1
                 && (shared.index_stats(index, now).keys as usize) < tables * TABLE_SLOTS / SPARSE
         };
-        match (from..Db::COUNT as u8).find(is_sparse) {
+        match shared.databases.in_use_from(from).find(is_sparse) {
             Some(index) => Stage::Shrinking { index, position: 0 },
             None if now.abs_diff(self.released_at) < MAX_REST => Stage::Releasing { bytes: 0 },
             None => {
@@ -133,7 +142,7 @@ impl Maintenance {
         }
     }
 
-    fn shrink(&mut self, access: &mut Access, index: u8, position: u32) -> Stage {
+    fn shrink(&mut self, access: &mut Access, index: u16, position: u32) -> Stage {
         // Each merge retires two tables, which should not pile up.
         access.clean(Goal::Headroom, UNITS_PER_SLICE);
         let (view, _) = access.parts();
@@ -142,7 +151,7 @@ impl Maintenance {
         match view.index(index).shrink(view.guard, position, blank, hash_of, view.retire_unlinked())
         {
             Some(position) => Stage::Shrinking { index, position },
-            None => self.next_sparse_index(access, index + 1),
+            None => self.next_sparse_index(access, usize::from(index) + 1),
         }
     }
 
@@ -153,7 +162,8 @@ impl Maintenance {
             lock(&shared.segment_directory).next_expiry(shared).min(writer.first_deadline());
         let settled = shared.retire_list.returning() == 0 && self.allocations == writer.allocations;
         let rest = if settled { next_expiry.saturating_sub(now).saturating_add(1) } else { 0 };
-        (self.rested_at, self.rest) = (now, rest.clamp(MIN_REST, MAX_REST));
+        let rest = if shared.timers.is_on() { SHORT_REST } else { rest.clamp(MIN_REST, MAX_REST) };
+        (self.rested_at, self.rest) = (now, rest);
         self.allocations = writer.allocations;
         Stage::Resting
     }

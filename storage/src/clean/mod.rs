@@ -16,6 +16,7 @@ mod retire_list;
 mod room;
 mod sample;
 mod segment_directory;
+mod timers;
 mod turnover;
 mod victims;
 mod walk;
@@ -31,6 +32,7 @@ pub use self::retire_list::{Garbage, RetireList};
 pub use self::room::Room;
 use self::sample::{EvictionSampler, Verdict};
 pub use self::segment_directory::SegmentDirectory;
+pub use self::timers::Timers;
 pub use self::turnover::Turnover;
 use self::walk::Walk;
 use crate::Access;
@@ -197,6 +199,7 @@ impl Access<'_> {
                 }
             }
             Task::Sample(among) => cleaner.sampler.evict(&view, writer, among, slots)?,
+            Task::ExpireDue => timers::expire(&view, slots),
             Task::SweepCells => cells::sweep(&view, slots),
             Task::EmptyBlocks => disk::empty_blocks(&view, slots),
             Task::SettleMoves => disk::settle_moves(&view, writer),

@@ -17,7 +17,7 @@ const FILTER_LEN: usize = 256;
 const KEEP_ENTRIES: usize = 1024;
 
 /// A key's index and hash. Another key that shares them is spared too, which does no harm.
-type Name = (u8, u64);
+type Name = (u16, u64);
 
 /// The pins of all sessions.
 pub struct Pins {

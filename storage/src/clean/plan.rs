@@ -50,6 +50,7 @@ pub(super) enum Task {
     ExpireObject(Location),
     EvictObject(Location, Queue, Retention),
     Sample(Among),
+    ExpireDue,
     SweepCells,
     Drain(Draining),
     EmptyBlocks,
@@ -149,6 +150,8 @@ impl SegmentDirectory {
         let is_free = |item: &Item| item.is_expired(now) || !item.is_being_saved();
         if let Some(item) = due.find(is_free) {
             return Some(Task::ExpireObject(item.location));
+        } else if expires && shared.timers.take_due(view, slots) {
+            return Some(Task::ExpireDue);
         }
 
         let interval = if refusing { 0 } else { SWEEP_INTERVAL };
@@ -177,13 +180,15 @@ impl SegmentDirectory {
     }
 
     fn survey(&self, shared: &Shared, now: Millis, sweep_interval: Millis) -> Survey {
-        let mut survey = Survey::default();
+        let (mut survey, due_by) = (Survey::default(), shared.timers.sweep_time(now));
+        // Looking ahead again and again would gain nothing.
+        let due_by = if sweep_interval == 0 { now } else { due_by };
         for (node_id, sealed) in self.segments.iter() {
             let Some(filled) = &sealed.filled else { continue };
             let dead = shared.store.segments.dead(filled.segment);
             let emptiness = (dead_share(filled, dead), Reverse(filled.len - dead), node_id);
             survey.emptiest = survey.emptiest.max(Some(emptiness));
-            if filled.first_deadline < now && now.abs_diff(sealed.swept_at) >= sweep_interval {
+            if filled.first_deadline < due_by && now.abs_diff(sealed.swept_at) >= sweep_interval {
                 let waiting_since = filled.first_deadline.max(sealed.swept_at);
                 survey.most_overdue =
                     survey.most_overdue.max(Some((Reverse(waiting_since), node_id)));
@@ -212,7 +217,8 @@ impl SegmentDirectory {
             }
             Among::All | Among::Warm => segment_directory.evict_warm(view, eviction),
         };
-        if eviction.policy == Policy::NoEviction {
+        let is_held = shared.is_holding_expiry() && !matches!(goal, Goal::Room(_));
+        if eviction.policy == Policy::NoEviction || is_held {
             return None;
         }
         let Some(disk) = &shared.disk else { return evict(self, Among::All, slots) };

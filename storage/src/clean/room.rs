@@ -8,7 +8,7 @@ use super::plan::Goal;
 use crate::keyspace::Shared;
 use crate::memory::Need;
 use crate::sync::{Backoff, lock};
-use crate::{Access, Db, Error, NEVER, Result};
+use crate::{Access, Error, NEVER, Result};
 
 /// How long a transaction cleans without gain: a few milliseconds.
 const PATIENCE_IN_STEPS: usize = 4096;
@@ -46,7 +46,7 @@ impl InVain {
     fn is_too_much(&self, access: &Access) -> bool {
         let Access { shared, now, .. } = *access;
         let most_units = || {
-            let keys = (0..Db::COUNT as u8).map(|index| shared.index_stats(index, now).keys);
+            let keys = shared.databases.in_use().map(|index| shared.index_stats(index, now).keys);
             UNITS_PER_KEY * keys.sum::<u64>() as usize
                 + UNITS_PER_OBJECT * lock(&shared.segment_directory).objects.len()
         };

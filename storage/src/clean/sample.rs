@@ -56,20 +56,20 @@ impl SegmentDirectory {
         among: Among,
         slots: &mut Vec<Slot>,
     ) -> Option<Task> {
-        let stats = std::array::from_fn(|index| match view.index(index as u8).table_count() {
-            0 => Default::default(),
-            _ => view.shared.index_stats(index as u8, view.now),
-        });
-        let mut offered = 0;
-        let keys = stats.map(|db| {
+        let (mut offered, mut total, mut all) = (0, 0, 0);
+        let keys = &mut self.keys_by_index;
+        keys.clear();
+        for index in view.shared.databases.in_use().filter(|&it| view.index(it).table_count() > 0) {
+            let db = view.shared.index_stats(index, view.now);
             let own = if eviction.only_expiring { db.expiring } else { db.keys };
-            offered += own as usize;
-            if own > 0 { db.keys as usize } else { 0 }
-        });
-        let total: usize = keys.iter().sum();
+            (offered, all) = (offered + own as usize, all + db.keys as usize);
+            if own > 0 {
+                keys.push((index, db.keys as usize));
+                total += db.keys as usize;
+            }
+        }
         if among == Among::Warm {
             // Disk pointers are counted over all databases, also those that offer no key.
-            let all = stats.iter().map(|db| db.keys as usize).sum::<usize>();
             offered = offered.min(all.saturating_sub(view.disk().counts.pointers.load(Relaxed)));
         } else {
             offered = offered.saturating_sub(view.shared.pins.count(eviction.only_expiring));

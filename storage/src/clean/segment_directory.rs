@@ -7,6 +7,7 @@ use super::cells::Sweep;
 use super::disk::Round;
 use super::fifo::{Fifo, NodeId};
 use super::hand::Hands;
+use crate::idle::Ages;
 use crate::index::{Detached, Location, TableBox};
 use crate::store::{Filled, Object, Queue};
 use crate::{Item, Millis, NEVER};
@@ -67,6 +68,8 @@ pub struct SegmentDirectory {
     /// Open segments were sealed so that they can be evicted. Compacting would only open them again.
     pub(super) evicts_next: bool,
     pub(super) hands: Hands,
+    /// A buffer for the hands, so that a steady SET allocates nothing.
+    pub(super) keys_by_index: Vec<(u16, usize)>,
     /// The keys that the hands have passed since they met one that could go to disk.
     pub(super) sampled_in_vain: usize,
     /// The last batch had no settled key that may go, so warm ones have the next turn.
@@ -75,6 +78,7 @@ pub struct SegmentDirectory {
     /// The epoch in which a slab's page was last drained.
     pub(super) drained_at: Option<u64>,
     pub(super) round: Round,
+    pub(crate) ages: Ages,
 }
 
 impl SegmentDirectory {
@@ -85,6 +89,7 @@ impl SegmentDirectory {
 
     pub fn add_segment(&mut self, filled: Filled, queue: Queue) {
         self.bytes[queue as usize] += filled.segment.len();
+        self.ages.seal(&filled);
         let (turn, sealed) =
             (self.next_turn(), Sealed { filled: Some(filled), queue, swept_at: 0 });
         self.segments.push(queue, turn, sealed);
@@ -94,6 +99,7 @@ impl SegmentDirectory {
         let filled = self.segments.get(node_id).filled.take()?;
         let (_, queue) = self.segments.remove(node_id);
         self.bytes[queue as usize] -= filled.segment.len();
+        self.ages.forget(&filled);
         Some((filled, queue))
     }
 

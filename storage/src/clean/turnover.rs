@@ -65,6 +65,13 @@ impl Turnover {
         self.written.load(Relaxed) + unshared.own()
     }
 
+    /// Adds a session's part to the clock, and reads it.
+    pub fn share(&self, unshared: &Count) -> u64 {
+        let ticks = unshared.own();
+        unshared.add(-(ticks as i64));
+        self.written.fetch_add(ticks, Relaxed) + ticks
+    }
+
     /// How many times `limit` bytes have been written since an item got its rank.
     pub fn turnovers_since(&self, rank: Rank, limit: usize) -> u64 {
         self.age(rank) / (limit / TICK) as u64

@@ -107,7 +107,7 @@ impl Walk {
         while gathered < BATCH && skipped < most_skipped {
             skipped += self.walker.skip_dead(segments, view.guard, most_skipped - skipped);
             let Some((item, dead)) = self.walker.next(segments, view.guard) else { break };
-            if dead || self.leaves_alone(&item, view.now) {
+            if dead || self.leaves_alone(view, &item) {
                 skipped += 1;
                 continue;
             }
@@ -126,9 +126,10 @@ impl Walk {
         Ok(1 + gathered + skipped / SKIPS_PER_UNIT)
     }
 
-    fn leaves_alone(&mut self, item: &Item, now: Millis) -> bool {
-        let stays = matches!(self.purpose, Purpose::Sweep(_)) && !item.is_expired(now);
+    fn leaves_alone(&mut self, view: &View, item: &Item) -> bool {
+        let stays = matches!(self.purpose, Purpose::Sweep(_)) && !item.is_expired(view.now);
         if stays {
+            view.shared.timers.set(view, item);
             self.first_deadline = self.first_deadline.min(item.end());
         }
         stays

@@ -12,7 +12,7 @@ use crate::Item;
 pub struct DiskRead {
     pub(crate) file: Arc<File>,
     pub(crate) address: Address,
-    pub(crate) db: u8,
+    pub(crate) db: u16,
     pub(crate) key: Box<[u8]>,
 }
 

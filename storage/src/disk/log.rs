@@ -45,7 +45,7 @@ impl Drop for Record<'_> {
 
 /// A value to copy out of a block that is being emptied.
 pub struct Move {
-    pub db: u8,
+    pub db: u16,
     pub hash: Hash,
     pub from: Address,
     /// Set once it is copied, and an error if it cannot be read.
@@ -176,7 +176,7 @@ impl Disk {
         found.filter(|bytes| self.holds(address, bytes))
     }
 
-    pub fn ask_to_move(&self, db: u8, hash: Hash, from: Address) {
+    pub fn ask_to_move(&self, db: u16, hash: Hash, from: Address) {
         let mut state = lock(&self.log.state);
         state.to_move.push_back(Move { db, hash, from, to: Ok(None) });
         state.moves += 1;

@@ -68,7 +68,7 @@ struct Order {
     /// Keys that had expired by then are left out.
     now: Millis,
     /// Which database each index served.
-    dbs: [Db; Db::COUNT],
+    dbs: Arc<[Db]>,
 }
 
 /// A key whose value the snapshot writer has yet to read. Until then its block cannot be reused.

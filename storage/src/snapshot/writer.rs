@@ -80,10 +80,13 @@ impl SnapshotWriter {
     /// Begins a snapshot, without the keys that have expired by `now`. The last must be over.
     pub fn begin(&mut self, _: &Pause, now: Millis, encode: Encode) {
         assert!(self.at.replace((0, 0)).is_none(), "a snapshot is on already");
-        let Shared { snapshots, index_of, .. } = &*self.shared;
-        let mut dbs = [Db::default(); Db::COUNT];
-        Db::all().for_each(|db| dbs[usize::from(index_of[db.number()].load(Relaxed))] = db);
-        self.order = Some(Order { encode, now, dbs });
+        let Shared { snapshots, databases, .. } = &*self.shared;
+        let in_use: Vec<_> = databases.dbs().collect();
+        let mut dbs = vec![Db::default(); in_use.last().map_or(0, |last| last.number() + 1)];
+        in_use
+            .into_iter()
+            .for_each(|db| dbs[usize::from(databases.index_of(db).load(Relaxed))] = db);
+        self.order = Some(Order { encode, now, dbs: dbs.into() });
         snapshots.buffers.iter().for_each(|buffer| lock(&buffer.saved).order = self.order.clone());
         snapshots.is_parity_odd.fetch_not(Relaxed);
         snapshots.is_on.store(true, Relaxed);
@@ -155,11 +158,11 @@ impl SnapshotWriter {
 
     /// Returns false at the end of the walk.
     fn step_index(&mut self) -> bool {
-        let Some((index, cursor)) = self.at.as_mut().filter(|(index, _)| *index < Db::COUNT) else {
-            return false;
-        };
+        let Some((index, cursor)) = &mut self.at else { return false };
+        let Some(in_use) = self.shared.databases.in_use_from(*index).next() else { return false };
+        *index = in_use.into();
         let (shared, guard) = (&*self.shared, &enter(&self.shared));
-        let (own, keys) = (shared.session_slots.len(), &shared.indexes[*index]);
+        let (own, keys) = (shared.session_slots.len(), shared.databases.index(in_use));
         self.slots.clear();
         let next = keys.sweep(guard, *cursor, BATCH_KEYS, |slot| self.slots.push(slot));
         self.slots.retain(|&slot| shared.is_unsaved(slot));

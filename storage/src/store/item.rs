@@ -2,9 +2,10 @@
 //!
 //! ```text
 //!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | kind: 1, if any | key | value |
-//!  wide     | flags | key len: 3 | value len: 4 | deadline: 8, if any | kind: 1, if any | key | value |
+//!  wide     | flags | lengths: 7                | deadline: 8, if any | kind: 1, if any | key | value |
 //!
 //!  kind       7: metadata follows    6: the value is an address on disk    5..0: the type
+//!  lengths    55..44: the high bits of the database    43..22: value len    21..0: key len
 //!  flags      7..4: database    3: has a kind    2: wide    1: has a deadline    0: dead
 //! ```
 //!
@@ -31,6 +32,8 @@ const HAS_KIND: u8 = 1 << 3;
 /// In the byte of the kind or the metadata.
 const COLD: u8 = 1 << 6;
 const DB_SHIFT: u32 = 4;
+/// Anything longer is an object.
+const LEN_BITS: u32 = 22;
 
 /// A key with its value, as it was when it was read.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +48,7 @@ pub struct Item<'a> {
     pub(crate) metadata: &'a Encoded,
     pub(crate) deadline: Millis,
     /// The index that holds it, whichever database that serves at the moment.
-    pub(crate) db: u8,
+    pub(crate) db: u16,
     pub(crate) location: Location,
     /// The memory that it takes, without a heap-encoded value, whose size may change.
     pub(crate) size: usize,
@@ -152,7 +155,7 @@ impl<'a> Value<'a> {
 /// An item that is yet to be written.
 #[derive(Clone, Copy)]
 pub struct Draft<'a> {
-    pub db: u8,
+    pub db: u16,
     pub key: &'a [u8],
     pub value: Value<'a>,
     pub heap_value: Option<&'a Arc<HeapValue>>,
@@ -164,7 +167,7 @@ pub struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     #[inline]
-    pub fn new(db: u8, key: &'a [u8], value: Value<'a>, deadline: Millis) -> Self {
+    pub fn new(db: u16, key: &'a [u8], value: Value<'a>, deadline: Millis) -> Self {
         let (value_type, heap_value, is_cold, metadata) = match value {
             Value::Of(item) => (item.value_type, item.heap_value, item.is_cold, item.metadata),
             _ => (Type::STRING, None, false, &[][..]),
@@ -186,7 +189,7 @@ impl<'a> Draft<'a> {
 
     #[inline]
     fn is_wide(&self) -> bool {
-        self.key.len() > usize::from(u8::MAX) || self.value.bytes().len() > usize::from(u16::MAX)
+        self.key.len() >> 8 | self.value.bytes().len() >> 16 | usize::from(self.db) >> DB_SHIFT != 0
     }
 
     /// The room that it takes in a segment.
@@ -211,12 +214,18 @@ impl<'a> Draft<'a> {
         let has_deadline = self.deadline != NEVER;
         let has_kind = self.kind_len() > 0;
         let flag = |flag, set| if set { flag } else { 0 };
-        let flags =
-            self.db << DB_SHIFT | flag(HAS_DEADLINE, has_deadline) | flag(HAS_KIND, has_kind);
+        let flags = (self.db as u8) << DB_SHIFT
+            | flag(HAS_DEADLINE, has_deadline)
+            | flag(HAS_KIND, has_kind);
         let (flags, value) = (u64::from(flags), self.value.bytes());
         let (key_len, value_len) = (self.key.len() as u64, value.len() as u64);
         match self.is_wide() {
-            true => put(&(flags | u64::from(WIDE) | key_len << 8 | value_len << 32).to_le_bytes()),
+            true => {
+                assert!((key_len | value_len) >> LEN_BITS == 0, "so long an item is an object");
+                let high = u64::from(self.db >> DB_SHIFT);
+                let lengths = (high << LEN_BITS | value_len) << LEN_BITS | key_len;
+                put(&(flags | u64::from(WIDE) | lengths << 8).to_le_bytes());
+            }
             false => put(&((flags | key_len << 8 | value_len << 16) as u32).to_le_bytes()),
         }
         if has_deadline {
@@ -242,12 +251,15 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
     // SAFETY: every read stays within the item. What may change is read atomically.
     unsafe {
         let flags = AtomicU8::from_ptr(start).load(Relaxed);
+        let mut db = u16::from(flags >> DB_SHIFT);
         let (key_len, value_len, mut header) = if flags & WIDE == 0 {
             let value_len = u16::from_le_bytes(ptr::read(start.add(2).cast()));
             (usize::from(*start.add(1)), usize::from(value_len), 4)
         } else {
-            let [a, b, c, rest @ ..] = ptr::read(start.add(1).cast::<[u8; 7]>());
-            (u32::from_le_bytes([a, b, c, 0]) as usize, u32::from_le_bytes(rest) as usize, 8)
+            let [a, b, c, d, e, f, g] = ptr::read(start.add(1).cast::<[u8; 7]>());
+            let lengths = u64::from_le_bytes([a, b, c, d, e, f, g, 0]) as usize;
+            db |= ((lengths >> (2 * LEN_BITS)) as u16) << DB_SHIFT;
+            (lengths % (1 << LEN_BITS), (lengths >> LEN_BITS) % (1 << LEN_BITS), 8)
         };
         let mut deadline = NEVER;
         if flags & HAS_DEADLINE != 0 {
@@ -276,7 +288,7 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             is_cold,
             metadata,
             deadline,
-            db: flags >> DB_SHIFT,
+            db,
             location,
             size: header + key_len + value_len,
         };

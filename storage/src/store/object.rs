@@ -27,7 +27,7 @@ pub(super) enum Content {
 
 #[repr(align(64))]
 pub struct Object {
-    db: u8,
+    db: u16,
     value_type: Type,
     deadline: Millis,
     key: Box<[u8]>,

@@ -113,6 +113,10 @@ pub struct Filled {
 }
 
 impl Filled {
+    pub fn span(&self) -> std::ops::Range<u64> {
+        self.segment.0.0..self.segment.0.0 + self.len as u64
+    }
+
     pub fn holds(&self, item: &Item) -> bool {
         Segment::around(item.location) == self.segment
     }

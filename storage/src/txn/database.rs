@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::commit::Unit;
+use crate::stats::DbTally;
 use crate::sync::lock;
 use crate::{Commit, Db, Error, Item, Operation, Result};
 
@@ -38,16 +39,19 @@ impl<'a> Txn<'a> {
                 .tally
                 .changes
                 .add(shared.index_stats(index, self.view.now).keys as i64);
-            shared
-                .session_slots
-                .iter()
-                .for_each(|session_slot| session_slot.tally.dbs[usize::from(index)].clear());
+            shared.tallies(index).for_each(DbTally::clear);
             lock(&shared.segment_directory)
                 .add_flushed(tables, shared.snapshots.is_on.load(Relaxed));
             self.view.session_slot.cleaning_due.store(true, Relaxed);
         }
         self.local.sampler.flushed(&self.view, index);
         Ok(())
+    }
+
+    /// Empties every database.
+    pub fn flush_all(&self) -> Result<()> {
+        self.pause_others()?;
+        self.view.shared.databases.dbs().try_for_each(|db| self.flush(db))
     }
 
     /// The largest keys of all databases, largest first, as far as they are known without a scan.
@@ -60,7 +64,7 @@ impl<'a> Txn<'a> {
         self.pause_others()?;
         self.commit_database(first, Operation::Swap(second), true);
         self.view.session_slot.tally.changes.add(1);
-        let [first, second] = [first, second].map(|db| &self.view.shared.index_of[db.number()]);
+        let [first, second] = [first, second].map(|db| self.view.shared.databases.index_of(db));
         first.store(second.swap(first.load(Relaxed), Relaxed), Relaxed);
         Ok(())
     }

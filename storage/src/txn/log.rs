@@ -24,7 +24,7 @@ pub(super) enum Hold {
 }
 
 pub(super) struct Entry {
-    db: u8,
+    db: u16,
     hash: Hash,
     key: Range<usize>,
     pub hold: Hold,

@@ -35,7 +35,9 @@ impl<'a> Txn<'a> {
         match after.map(|location| self.view.item(location)) {
             Some(item)
                 if item.due() < self.view.now
-                    && (item.heap_value.is_some() || self.view.shared.is_in_replica_mode()) =>
+                    && (item.heap_value.is_some()
+                        || self.view.shared.is_in_replica_mode()
+                        || self.view.shared.is_holding_expiry()) =>
             {
                 Ok((!self.is_fully_expired(&item)?).then_some(item))
             }

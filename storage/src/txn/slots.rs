@@ -95,7 +95,7 @@ impl<'a> Txn<'a> {
             let is_left = !item.is_expired(self.view.now)
                 && (has_purged || item.is_being_saved())
                 && !self.is_fully_expired(&item)?;
-            if is_left || self.view.shared.is_in_replica_mode() {
+            if is_left || self.view.shared.only_hides_expired(self.writes) {
                 // A command on many keys must watch or lock the slot, and hides the item afterwards.
                 let is_hidden = self.mode.get() == Mode::OneKey && self.is_fully_expired(&item)?;
                 self.spot.set(place.spot());

@@ -2,6 +2,7 @@ use crate::rig::{MB, Rig, key, value};
 
 on_every_backend!(
     a_key_lasts_to_its_millisecond,
+    prompt_expiry_is_at_most_a_round_late,
     expired_memory_comes_back_without_any_access,
     expired_keys_go_before_live_ones_are_evicted,
     an_idle_session_sleeps_and_keeps_keys_without_a_deadline,
@@ -17,6 +18,23 @@ fn a_key_lasts_to_its_millisecond() {
         assert!(!rig.has(b"key"));
     }
     assert_eq!((rig.stats().expired, rig.keys()), (2, 0));
+}
+
+fn prompt_expiry_is_at_most_a_round_late() {
+    let mut rig = Rig::new(64 * MB);
+    rig.keyspace.listen(None);
+    rig.keyspace.set_prompt_expiry(true);
+    let (mut random, mut deadlines) = (fastrand::Rng::with_seed(3), Vec::new());
+    for step in 0..800 {
+        for _ in 0..if step < 400 { 50 } else { 0 } {
+            let ttl = random.u64(1..4000);
+            rig.try_set(&key(deadlines.len()), b"value", Some(ttl)).unwrap();
+            deadlines.push(rig.now + ttl);
+        }
+        rig.idle(10);
+        let overdue = deadlines.iter().filter(|&&deadline| deadline + 50 < rig.now).count();
+        assert!(rig.stats().expired >= overdue as u64, "at step {step}");
+    }
 }
 
 fn expired_memory_comes_back_without_any_access() {

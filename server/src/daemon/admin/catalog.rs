@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use gyre_storage::{DbStats, DiskStats, MissRatios};
+use gyre_storage::{Db, DbStats, DiskStats, MissRatios};
 
 use super::exposition::{Metric, Number, Reading, Samples};
 use crate::base::clock;
@@ -326,7 +326,8 @@ fn by_command<N: Number>(now: &Reading, out: &mut Samples, what: PerCommand, uni
 }
 
 fn by_database(now: &Reading, out: &mut Samples, read: fn(&DbStats) -> u64) {
-    for (number, db) in now.keyspace.dbs.iter().enumerate() {
+    let is_shown = |(db, it): &(Db, &DbStats)| db.number() < Db::COUNT || it.keys > 0;
+    for (number, db) in now.keyspace.databases().filter(is_shown).map(|it| (it.0.number(), it.1)) {
         out.labelled(&[&number], read(db));
     }
 }

@@ -55,6 +55,7 @@ checks! {
     always(REPLAY, |it| check_replayable(it.entry)),
     when(|it| it.client.login.is_restricted(), CLIENT | EXEC | SCRIPT | WOKEN, acl),
     always(CLIENT | REPLAY, size),
+    when(|it| it.context.settings.has_no_memory(), CLIENT | SCRIPT, memory),
     always(SCRIPT, read_only_script),
     when(route::is_on, CLIENT | SCRIPT | WOKEN, route::check),
     when(may_refuse_writes, CLIENT | SCRIPT, writes),
@@ -178,6 +179,14 @@ fn size(it: &mut Admission) -> Result {
     require(!it.request.is_oversized(), || Error::OUT_OF_MEMORY)
 }
 
+fn memory(it: &mut Admission) -> Result {
+    let has_written = matches!(it.origin, Origin::Script { is_committed: true, .. });
+    let mut queued = it.client.queue_run_by(it.entry).into_iter().flat_map(|it| it.iter());
+    let grows = |entry: &Entry| entry.flags.has(Flag::DenyOom);
+    let is_refused = !has_written && (grows(it.entry) || queued.any(|(entry, _)| grows(entry)));
+    require(!is_refused, || Error::OUT_OF_MEMORY)
+}
+
 fn read_only_script(it: &mut Admission) -> Result {
     let is_read_only = matches!(it.origin, Origin::Script { is_read_only: true, .. });
     require(!(is_read_only && it.entry.may_write()), || {
@@ -196,7 +205,7 @@ fn may_refuse_writes(Scene { context, .. }: &Scene) -> bool {
 /// Refuses a write that could not be kept. As in Redis, PING tells of a failing disk too.
 fn writes(&mut Admission { origin, entry, ref client, context, .. }: &mut Admission) -> Result {
     let is_concerned = match (origin, client.queue_run_by(entry)) {
-        (Origin::Script { .. }, _) if entry.writes_keys() && context.is_on_replica() => {
+        (Origin::Script { .. }, _) if entry.writes_keys() && context.is_on_read_only_replica() => {
             return Err(READ_ONLY);
         }
         (Origin::Script { is_committed, .. }, _) => entry.writes_keys() && !is_committed,

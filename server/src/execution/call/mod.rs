@@ -10,6 +10,7 @@ pub mod values;
 use gyre_storage::{Db, Key, Millis, Probe, Txn, Value};
 
 use super::{Context, Wait};
+use crate::base::clock;
 use crate::client::Client;
 use crate::services::stats::{PerCommand, Stat, Tally};
 use crate::wire::commands::{Args, Entry, Keyword};
@@ -72,7 +73,11 @@ impl<'a> Call<'a> {
     pub fn db(&mut self) -> Result<Db> {
         let number = i32::try_from(self.integer()?).map_err(|_| Error::NOT_INT32)?;
         // A cluster has only the first.
-        numbered_db(if self.context.settings.cluster_enabled && number != 0 { -1 } else { number })
+        self.numbered_db(if self.context.settings.cluster_enabled && number != 0 {
+            -1
+        } else {
+            number
+        })
     }
 
     pub fn refuse_in_cluster(&self, name: &str) -> Result {
@@ -108,7 +113,10 @@ impl<'a> Call<'a> {
     /// The time that the command records, and counts from.
     #[inline]
     pub fn now(&self) -> Millis {
-        self.txn.now().max(self.context.state.replayed_at.get())
+        match (self.txn.now(), self.context.state.replayed_at.get()) {
+            (0, 0) if self.client.is_import_source => clock::millis(clock::wall()),
+            (now, replayed_at) => now.max(replayed_at),
+        }
     }
 
     /// During a replay none has, since a later command may put it off.
@@ -137,9 +145,13 @@ impl<'a> Call<'a> {
     pub fn wrong_arity(&self) -> Error {
         self.entry.wrong_arity()
     }
-}
 
-pub fn numbered_db(number: i32) -> Result<Db> {
-    let db = usize::try_from(number).ok().and_then(Db::new);
-    db.ok_or(Error::fixed("ERR DB index is out of range"))
+    /// A file or a primary may have more databases than the setting allows, and no key must be lost.
+    pub fn numbered_db(&self, number: i32) -> Result<Db> {
+        let db = usize::try_from(number).ok().and_then(|number| match self.context.is_replay() {
+            true => Db::numbered(number),
+            false => self.context.settings.database(number),
+        });
+        db.ok_or(Error::fixed("ERR DB index is out of range"))
+    }
 }

@@ -4,9 +4,10 @@ use gyre_storage::types::Collection;
 use gyre_storage::{Db, Edit, Item, Key, Lease, Ref, Str};
 
 use super::Call;
+use crate::base::park::ParkReason;
 use crate::client::Nesting;
 use crate::wire::commands::Flag;
-use crate::wire::protocol::Result;
+use crate::wire::protocol::{Error, Result};
 
 /// From this size on, sending a value from where it is stored beats copying it.
 pub(in crate::execution) const LEASE_FROM: usize = 16 << 10;
@@ -100,7 +101,26 @@ impl<'a> Call<'a> {
     /// Opens a value for change, if the key exists. A large value is changed in place and for good,
     /// so open every key and make every check first.
     pub fn edit<T: Collection>(&mut self, key: Key<'a>) -> Result<Option<Edit<'a, T>>> {
-        self.read_to_write(key)?.map(|item| self.edit_item(key, Some(item))).transpose()
+        let Some(item) = self.read_to_write(key)? else { return Ok(None) };
+        self.let_waiters_go_first(key)?;
+        self.edit_item(key, Some(item)).map(Some)
+    }
+
+    /// The worker that has pushed to a key may not have served its waiters yet. This one then does so first.
+    /// Their serving locks the key, so a command that finds none due takes nothing that was theirs.
+    #[inline]
+    fn let_waiters_go_first(&self, key: Key) -> Result {
+        let db = || self.txn.db_of(key);
+        let can_wait = || {
+            self.client.nesting == Nesting::None
+                && !self.entry.needs_session
+                && !self.context.is_replay()
+        };
+        if self.context.services.waiters.are_due(db, key.bytes()) && can_wait() {
+            self.context.wake_waiters(db(), key.bytes());
+            return Err(Error::Park(ParkReason::Turn));
+        }
+        Ok(())
     }
 
     /// The same, with a new value if the key does not exist.

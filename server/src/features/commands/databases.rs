@@ -2,7 +2,6 @@
 
 use gyre_storage::Db;
 
-use crate::execution::call::numbered_db;
 use crate::execution::{Call, Command, Family};
 use crate::services::lifecycle::Phase;
 use crate::wire::commands::Category::{Dangerous, Keyspace};
@@ -19,7 +18,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Readonly, Fast])
         .has_undeclared_keys()
         .tips(&[ToAllShards, SumReplies]),
-    Command::new("flushdb", -1, |call| flush(call, [call.client.db]))
+    Command::new("flushdb", -1, |call| flush(call, Some(call.client.db)))
         .doc("[SYNC | ASYNC]", "Empties the selected database.")
         .flags(&[Write])
         .has_undeclared_keys()
@@ -44,7 +43,7 @@ fn dbsize(call: &mut Call) -> Result {
 
 /// As in Redis, the snapshot must not bring the keys back.
 fn flushall(call: &mut Call) -> Result {
-    flush(call, Db::all())?;
+    flush(call, None)?;
     let services = call.context.services;
     if !call.context.settings.save.is_empty() && services.lifecycle.phase() == Phase::Serving {
         services.persistence.schedule_save();
@@ -52,12 +51,12 @@ fn flushall(call: &mut Call) -> Result {
     Ok(())
 }
 
-fn flush(call: &mut Call, dbs: impl IntoIterator<Item = Db>) -> Result {
+fn flush(call: &mut Call, only: Option<Db>) -> Result {
     if call.keyword().is_some_and(|mode| !matches!(mode.get(), b"sync" | b"async")) {
         return Err(Error::SYNTAX);
     }
     call.end_of_args()?;
-    dbs.into_iter().try_for_each(|db| call.txn.flush(db))?;
+    only.map_or_else(|| call.txn.flush_all(), |db| call.txn.flush(db))?;
     call.reply.ok()
 }
 
@@ -68,6 +67,6 @@ fn swapdb(call: &mut Call) -> Result {
         number.ok_or_else(|| Error::new(format_args!("invalid {which} DB index")))
     };
     let (first, second) = (number("first")?, number("second")?);
-    call.txn.swap_dbs(numbered_db(first)?, numbered_db(second)?)?;
+    call.txn.swap_dbs(call.numbered_db(first)?, call.numbered_db(second)?)?;
     call.reply.ok()
 }

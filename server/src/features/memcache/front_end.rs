@@ -11,6 +11,7 @@ use crate::wire::protocol::{Error, Malformed, Output, Reply, Request};
 pub const PROTOCOL: Protocol = Protocol {
     open: || Box::new(MemcacheFrontEnd { dialect: None }),
     refusal: |_, reason| format!("SERVER_ERROR {reason}\r\n"),
+    socket: |settings| settings.memcache_unixsocket.as_deref(),
     ports: |settings| {
         [
             ("memcache-port", settings.memcache_port),

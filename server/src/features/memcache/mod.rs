@@ -27,7 +27,7 @@ use crate::features::commands::info::Baseline;
 const GROUP: &str = "memcache";
 
 /// The memcached whose commands these follow. Clients switch features on by it.
-const VERSION: &str = "1.6.38";
+pub const VERSION: &str = "1.6.38";
 
 /// What memcached's commands share between workers.
 #[derive(Default)]

@@ -129,7 +129,8 @@ impl<'a> FullSync<'a> {
         );
         self.live(true).for_each(|replica| self.announce(replica, &format!("EOF:{}", self.mark)));
         self.send(rdb::header(VERSION).to_vec());
-        rdb::write_stream_db(self.history.db.unwrap_or_default(), &mut self.piece);
+        let db = Some(self.history.db.unwrap_or_default());
+        rdb::Position { db, ..rdb::Position::default() }.write(&mut self.piece);
         let mut yielder = Yielder::begin();
         loop {
             yielder.give_way();

@@ -136,7 +136,9 @@ impl ReplicationManager<'_> {
             let earlier = self.had_replicas_at.filter(|at| !at.is_zero());
             self.had_replicas_at =
                 if replication.replicas().is_empty() { earlier } else { Some(now) };
-            if now >= self.pinged_at + settings.repl_ping_replica_period {
+            // The replicas must end where the last snapshot does, to resume after a restart.
+            let is_due = now >= self.pinged_at + settings.repl_ping_replica_period;
+            if is_due && !services.persistence.is_leaving() {
                 self.pinged_at = now;
                 services.journal.goes_to(Reader::Replicas).then(|| replication.backlog.add_ping());
                 services.replication.announce_backlog(None);

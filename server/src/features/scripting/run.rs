@@ -88,7 +88,7 @@ impl<'r, 'c> Run<'r, 'c> {
                     slot,
                     client.handle.is_tls,
                 ));
-            } else if context.is_on_replica() {
+            } else if context.is_on_read_only_replica() {
                 return Err(Error::fixed(
                     "READONLY Can not run script with write flag on readonly replica",
                 ));

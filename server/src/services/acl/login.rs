@@ -33,11 +33,20 @@ impl Acl {
         name: &[u8],
         is_proof: impl Fn(&PasswordHash) -> bool,
     ) -> bool {
+        self.log_in_as(client, name, |user| {
+            user.passwords.iter().fold(user.takes_any_password, |any, hash| any | is_proof(hash))
+        })
+    }
+
+    /// Logs a client in as this user, if that is enabled and the client `is_proven` to be it.
+    pub fn log_in_as(
+        &self,
+        client: &mut Client,
+        name: &[u8],
+        is_proven: impl Fn(&User) -> bool,
+    ) -> bool {
         let users = lock(&self.users);
-        let user = users.get(name).filter(|user| {
-            let is_proven = user.passwords.iter().fold(false, |any, hash| any | is_proof(hash));
-            user.is_enabled & (is_proven | user.takes_any_password)
-        });
+        let user = users.get(name).filter(|user| user.is_enabled & is_proven(user));
         if user.is_none() {
             return false;
         }

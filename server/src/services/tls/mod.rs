@@ -2,6 +2,7 @@
 
 mod chain;
 mod files;
+pub mod names;
 mod sessions;
 pub mod suites;
 mod verifier;

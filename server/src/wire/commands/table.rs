@@ -48,6 +48,8 @@ pub struct Entry {
     pub spec: Spec,
     /// `get`, `client|list`, or `memcache|get`.
     pub full_name: String,
+    /// What clients call it, in lower case. It is empty if `rename-command` has removed it.
+    name: Box<[u8]>,
     pub group: &'static str,
     pub module: Option<Module>,
     pub flags: Flags,
@@ -93,6 +95,7 @@ impl Entry {
             spec: command,
             full_name: prefix
                 .map_or(command.name.to_owned(), |prefix| format!("{prefix}|{}", command.name)),
+            name: command.name.as_bytes().into(),
             group: group.name,
             module: group.module,
             flags: (command.flags.with(if movable { &[Flag::MovableKeys] } else { &[] }))
@@ -134,6 +137,14 @@ impl Entry {
     /// Whether Redis clients can see and send it. Any other is that of another front end.
     pub fn is_native(&self) -> bool {
         self.spec.stands_for.is_none()
+    }
+
+    /// Whether clients cannot call it, or its command, by its own name.
+    pub fn is_renamed(&self) -> bool {
+        let parent = self.full_name.split('|').next().filter(|_| self.is_native());
+        parent.is_some_and(|name| {
+            table().command(name.as_bytes()).is_none_or(|it| it.spec.name != name)
+        })
     }
 
     /// The arguments after its name.
@@ -300,8 +311,10 @@ pub struct Table {
     entries: Vec<Entry>,
     /// Commands by the hash of their name, with linear probing.
     slots: Box<[Option<CommandId>; SLOTS]>,
-    /// GET and SET.
+    /// GET and SET, unless they are renamed.
     commonest: [CommandId; 2],
+    /// The commands that have another name, or none.
+    renamed: Vec<CommandId>,
 }
 
 /// Names are few and known, so three letters and the length tell them apart well enough.
@@ -317,31 +330,50 @@ fn slot_of(name: &[u8]) -> usize {
 
 #[inline]
 fn is_named(entry: &Entry, name: &[u8]) -> bool {
-    let own = entry.spec.name.as_bytes();
+    let own = &entry.name;
     own.len() == name.len()
         && own.iter().zip(name).all(|(own, given)| *own == given.to_ascii_lowercase())
 }
 
 impl Table {
     pub fn new() -> Self {
-        Self { entries: Vec::new(), slots: Box::new([None; SLOTS]), commonest: [CommandId(0); 2] }
+        let (slots, commonest) = (Box::new([None; SLOTS]), [CommandId(u16::MAX); 2]);
+        Self { entries: Vec::new(), slots, commonest, renamed: Vec::new() }
     }
 
     /// A command's subcommands must follow it.
     pub fn add(&mut self, spec: Spec, group: Group, parent: Option<&str>) {
-        let entry = self.entries.push_mut(Entry::new(self.entries.len(), spec, group, parent));
-        entry.fast_path.inspect(|&which| self.commonest[which as usize] = entry.id);
-        if parent.is_none() && entry.is_native() {
-            let mut slot = slot_of(spec.name.as_bytes());
+        self.entries.push(Entry::new(self.entries.len(), spec, group, parent));
+    }
+
+    /// Gives a command a new name, or with an empty one removes it. The error is a cause.
+    pub fn rename(&mut self, old: &[u8], new: &[u8]) -> Result<(), &'static str> {
+        let find = |name: &[u8]| {
+            let mut commands = self.entries.iter().filter(|it| it.is_native() && !it.is_subcommand);
+            commands.find(|it| !name.is_empty() && is_named(it, name)).map(|it| it.id)
+        };
+        let id = find(old).ok_or("there is no such command")?;
+        if find(new).is_some_and(|other| other != id) {
+            return Err("another command has the new name already");
+        }
+        self.entries[id.index()].name = new.to_ascii_lowercase().into();
+        self.renamed.push(id);
+        Ok(())
+    }
+
+    /// Makes it the [`table`] of the process.
+    pub fn install(mut self) {
+        let is_callable = |it: &&Entry| it.is_native() && !it.is_subcommand && !it.name.is_empty();
+        for entry in self.entries.iter().filter(is_callable) {
+            if let Some(which) = entry.fast_path.filter(|_| !self.renamed.contains(&entry.id)) {
+                self.commonest[which as usize] = entry.id;
+            }
+            let mut slot = slot_of(&entry.name);
             while self.slots[slot].is_some() {
                 slot = (slot + 1) % SLOTS;
             }
             self.slots[slot] = Some(entry.id);
         }
-    }
-
-    /// Makes it the [`table`] of the process.
-    pub fn install(self) {
         assert!(TABLE.set(self).is_ok(), "a process has one command table");
     }
 
@@ -359,14 +391,26 @@ impl Table {
         self.entries.iter().filter(|entry| entry.is_native())
     }
 
-    /// One of those by its full name, such as `config|get`.
+    /// One of those by its own full name, such as `config|get`, however it has been renamed.
     pub fn named(&'static self, full_name: &[u8]) -> Option<&'static Entry> {
         let mut words = full_name.splitn(2, |&byte| byte == b'|');
-        let found = self.resolve(words.next()?, || words.next());
+        let found = Self::resolve(self.original(words.next()?), || words.next());
         found.entry().filter(|_| words.next().is_none())
     }
 
-    /// A command, in any letter case.
+    fn original(&self, name: &[u8]) -> Option<&Entry> {
+        let mut renamed = self.renamed.iter().map(|id| &self.entries[id.index()]);
+        let is_own = |entry: &&Entry| entry.spec.name.as_bytes().eq_ignore_ascii_case(name);
+        renamed.find(is_own).or_else(|| self.command(name).filter(is_own))
+    }
+
+    /// For a file or a primary, which may know a command by either of its names.
+    pub fn lookup_replayed(&'static self, request: &Request) -> Option<&'static Entry> {
+        let name = request.get(0)?;
+        Self::resolve(self.original(name).or_else(|| self.command(name)), || request.get(1)).entry()
+    }
+
+    /// A command by the name that clients use, in any letter case.
     #[inline]
     pub fn command(&self, name: &[u8]) -> Option<&Entry> {
         let mut slot = slot_of(name);
@@ -385,22 +429,21 @@ impl Table {
         let Some(name) = request.get(0) else { return Lookup::Blank };
         if let [first, second, third] = *name
             && let [first @ (b'g' | b's'), b'e', b't'] = [first, second, third].map(|it| it | 0x20)
+            && let Some(entry) =
+                self.entries.get(self.commonest[usize::from(first == b's')].index())
         {
-            return Lookup::Found(
-                &self.entries[self.commonest[usize::from(first == b's')].index()],
-            );
+            return Lookup::Found(entry);
         }
-        self.resolve(name, || request.get(1))
+        Self::resolve(self.command(name), || request.get(1))
     }
 
-    /// The same for a name and the word after it, which is asked for only if it matters.
+    /// The word after a command's name is asked for only if it matters.
     #[inline]
-    pub fn resolve<'a>(
-        &'static self,
-        name: &[u8],
+    fn resolve<'a>(
+        command: Option<&'static Entry>,
         next: impl FnOnce() -> Option<&'a [u8]>,
     ) -> Lookup {
-        let Some(entry) = self.command(name) else { return Lookup::UnknownCommand };
+        let Some(entry) = command else { return Lookup::UnknownCommand };
         match (entry.spec.subcommands > 0).then(next).flatten() {
             None => Lookup::Found(entry),
             Some(word) => {

@@ -119,7 +119,7 @@ mod tests {
     fn zero_is_auto_for_maxmemory_and_unlimited_for_clients() {
         let automatic = load(["gyre".into()], []).unwrap().settings.maxmemory;
         assert_eq!(change("maxmemory 0").unwrap().maxmemory, automatic);
-        assert_eq!(change("maxmemory-clients 0").unwrap().maxmemory_clients, 0);
+        assert_eq!(change("maxmemory-clients 0").unwrap().maxmemory_clients.bytes(1), None);
     }
 
     #[test]
@@ -148,9 +148,9 @@ mod tests {
             ("save 60", "save", "Invalid save parameters"),
             ("dbfilename ../a", "dbfilename", "dbfilename can't be a path, just a filename"),
             (
-                "maxmemory 3mb",
-                "maxmemory",
-                "maxmemory must be at least 4mb: 256kb for each of 16 threads",
+                "maxmemory-clients 101%",
+                "maxmemory-clients",
+                "percentage argument must be less or equal to 100",
             ),
         ] {
             let expected =

@@ -4,7 +4,7 @@ use std::fmt;
 
 use zeroize::Zeroizing;
 
-use super::origin::Origin;
+use super::origin::{Error, Origin};
 
 /// A line of a redis.conf, or a flag that stands for one.
 #[derive(Clone, PartialEq)]
@@ -14,11 +14,24 @@ pub struct Directive {
     pub name: String,
     pub arguments: Zeroizing<Vec<Vec<u8>>>,
     pub is_included: bool,
+    /// Redis takes its line for a comment.
+    pub(super) is_marked: bool,
+    /// Why it cannot be read or followed.
+    pub(super) fault: Option<String>,
 }
 
 impl Directive {
     pub(super) fn new(origin: Origin, name: &str, arguments: Vec<Vec<u8>>) -> Self {
-        Self { origin, name: canonical(name), arguments: arguments.into(), is_included: false }
+        let (name, arguments) = (canonical(name), arguments.into());
+        Self { origin, name, arguments, is_included: false, is_marked: false, fault: None }
+    }
+
+    pub(super) fn faulty(origin: Origin, fault: impl Into<String>) -> Self {
+        Self { fault: Some(fault.into()), ..Self::new(origin, "", Vec::new()) }
+    }
+
+    pub(super) fn check(&self) -> Result<(), Error> {
+        self.fault.as_ref().map_or(Ok(()), |fault| Err(self.origin.error(fault)))
     }
 
     pub fn arguments(&self) -> &[Vec<u8>] {

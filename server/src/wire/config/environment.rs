@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use super::origin::{Error, Origin};
+use super::origin::{Origin, Problems};
 use super::source::Assignment;
 use super::table::Setting;
 
@@ -10,7 +10,8 @@ use super::table::Setting;
 pub(super) fn read(
     variables: impl IntoIterator<Item = (OsString, OsString)>,
     warnings: &mut Vec<String>,
-) -> Result<Vec<Assignment>, Error> {
+    problems: &mut Problems,
+) -> Vec<Assignment> {
     let mut assignments = Vec::new();
     for (variable, value) in variables {
         let (variable, value) = (variable.to_string_lossy(), value.to_string_lossy());
@@ -21,14 +22,18 @@ pub(super) fn read(
                 warnings.push(format!("{variable} is ignored: {value:?} is a service's address"));
             }
             // Templates leave a variable empty to mean that it is not set.
-            Some(setting) if value.is_empty() && (setting.is_secret() || !setting.accepts("")) => {}
+            Some(setting) if value.is_empty() && !may_be_empty(setting) => {}
             Some(setting) => {
                 let origin = Origin::Variable(variable.into_owned());
-                assignments.push(Assignment::new(setting, &value, origin)?);
+                assignments.extend(problems.note(Assignment::new(setting, &value, origin)));
             }
         }
     }
-    Ok(assignments)
+    assignments
+}
+
+fn may_be_empty(setting: &Setting) -> bool {
+    setting.accepts("") && !setting.is_secret() && !setting.name.ends_with("bind")
 }
 
 fn is_service_link(name: &str, value: &str) -> bool {

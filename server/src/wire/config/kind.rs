@@ -18,6 +18,12 @@ impl From<&str> for Invalid {
     }
 }
 
+impl Invalid {
+    pub fn none_of(names: &str) -> Self {
+        Self(format!("argument(s) must be one of the following: {names}"))
+    }
+}
+
 /// How a value is written in a file, a variable or a flag.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Shape {
@@ -193,7 +199,7 @@ impl Kind<usize> for Size {
 
     fn allowed(&self) -> String {
         let bounds = match *self {
-            Self(0, Self::UNBOUNDED) => String::new(),
+            Self(0 | 1, Self::UNBOUNDED) => String::new(),
             Self(min, Self::UNBOUNDED) => format!(", at least {}", Self::with_unit(min)),
             Self(min, max) => {
                 format!(", from {} to {}", Self::with_unit(min), Self::with_unit(max))
@@ -279,10 +285,11 @@ impl<T: Choices> Kind<T> for Choice {
     fn parse(&self, text: &str) -> Result<T, Invalid> {
         let fold = |name: &str| name.replace('_', "-").to_ascii_lowercase();
         let wanted = fold(text);
-        T::ALL.iter().copied().find(|choice| fold(&choice.to_string()) == wanted).ok_or_else(|| {
-            let names = Kind::<T>::allowed(self);
-            Invalid(format!("argument(s) must be one of the following: {names}"))
-        })
+        T::ALL
+            .iter()
+            .copied()
+            .find(|choice| fold(&choice.to_string()) == wanted)
+            .ok_or_else(|| Invalid::none_of(&Kind::<T>::allowed(self)))
     }
 
     fn show(&self, value: &T) -> String {

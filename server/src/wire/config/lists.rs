@@ -1,7 +1,7 @@
 //! Settings that hold a list: addresses and CPUs.
 
-use std::fmt;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::{fmt, mem};
 
 use super::kind::{Invalid, Kind, Shape, Syntax, shapes};
 
@@ -15,39 +15,80 @@ fn items(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// An address to listen on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BindAddress {
     pub ip: IpAddr,
     /// Whether the server starts without it where the host lacks the address.
     pub optional: bool,
+    /// A host's name, which stands in for `ip` until it is [resolved](resolve).
+    pub name: Option<String>,
 }
 
 impl BindAddress {
     fn expand(item: &str) -> Option<Vec<Self>> {
         let host = item.strip_prefix('-').unwrap_or(item);
-        let optional = host.len() < item.len();
-        let ip = match host {
-            "*" => Ipv4Addr::UNSPECIFIED.into(),
-            "::*" => Ipv6Addr::UNSPECIFIED.into(),
-            _ if host.eq_ignore_ascii_case("localhost") => {
-                return Some(vec![
-                    Self { ip: Ipv4Addr::LOCALHOST.into(), optional },
-                    Self { ip: Ipv6Addr::LOCALHOST.into(), optional: true },
-                ]);
+        let at = |ip: IpAddr| Self { ip, optional: host.len() < item.len(), name: None };
+        Some(match host {
+            "*" => vec![at(Ipv4Addr::UNSPECIFIED.into())],
+            "::*" => vec![at(Ipv6Addr::UNSPECIFIED.into())],
+            _ if host.eq_ignore_ascii_case("localhost") => vec![
+                at(Ipv4Addr::LOCALHOST.into()),
+                Self { optional: true, ..at(Ipv6Addr::LOCALHOST.into()) },
+            ],
+            _ if is_host_name(host) => {
+                vec![Self { name: Some(host.to_owned()), ..at(Ipv4Addr::LOCALHOST.into()) }]
             }
-            _ => host.parse().ok()?,
-        };
-        Some(vec![Self { ip, optional }])
+            _ => vec![at(host.parse().ok()?)],
+        })
     }
+}
+
+fn is_host_name(text: &str) -> bool {
+    let is_label = |label: &str| {
+        label.starts_with(|c: char| c.is_ascii_alphanumeric())
+            && label.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+    };
+    let top = text.rsplit('.').next().unwrap_or_default();
+    text.len() < 256
+        && text.split('.').all(is_label)
+        && top.contains(|c: char| c.is_ascii_alphabetic())
+        && !["auto", "conf", "toml"].iter().any(|word| word.eq_ignore_ascii_case(top))
+}
+
+fn add(address: BindAddress, all: &mut Vec<BindAddress>) {
+    match all.iter_mut().find(|it| (it.ip, &it.name) == (address.ip, &address.name)) {
+        Some(earlier) => earlier.optional &= address.optional,
+        None => all.push(address),
+    }
+}
+
+/// Puts the first address of each host in the place of its name, one of IPv4 if it has any.
+pub(super) fn resolve(addresses: &mut Vec<BindAddress>) -> Result<(), String> {
+    for mut address in mem::take(addresses) {
+        if let Some(name) = address.name.take() {
+            // A fuzzer must ask no name server.
+            let found =
+                cfg!(not(any(test, fuzzing))).then(|| (name.as_str(), 0).to_socket_addrs().ok());
+            let found = found.flatten().into_iter().flatten();
+            match found.min_by_key(SocketAddr::is_ipv6) {
+                Some(found) => address.ip = found.ip(),
+                None if address.optional => continue,
+                None => return Err(format!("{name:?} is no address, nor the name of a host")),
+            }
+        }
+        add(address, addresses);
+    }
+    Ok(())
 }
 
 impl fmt::Display for BindAddress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let mark = if self.optional { "-" } else { "" };
-        match self.ip {
-            IpAddr::V4(Ipv4Addr::UNSPECIFIED) => write!(f, "{mark}*"),
-            IpAddr::V6(Ipv6Addr::UNSPECIFIED) => write!(f, "{mark}::*"),
-            ip => write!(f, "{mark}{ip}"),
+        match (&self.name, self.ip) {
+            (Some(name), _) => write!(f, "{mark}{name}"),
+            (None, IpAddr::V4(Ipv4Addr::UNSPECIFIED)) => write!(f, "{mark}*"),
+            (None, IpAddr::V6(Ipv6Addr::UNSPECIFIED)) => write!(f, "{mark}::*"),
+            (None, ip) => write!(f, "{mark}{ip}"),
         }
     }
 }
@@ -57,16 +98,12 @@ pub(super) struct Addresses;
 impl Kind<Vec<BindAddress>> for Addresses {
     fn parse(&self, text: &str) -> Result<Vec<BindAddress>, Invalid> {
         const REASON: &str = "argument must be a list of IP addresses";
-        let mut addresses: Vec<BindAddress> = Vec::new();
+        let mut addresses = Vec::new();
         for item in items(text) {
-            for address in BindAddress::expand(item).ok_or(REASON)? {
-                match addresses.iter_mut().find(|earlier| earlier.ip == address.ip) {
-                    Some(earlier) => earlier.optional &= address.optional,
-                    None => addresses.push(address),
-                }
-            }
+            let expanded = BindAddress::expand(item).ok_or(REASON)?;
+            expanded.into_iter().for_each(|address| add(address, &mut addresses));
         }
-        if addresses.is_empty() { Err(REASON.into()) } else { Ok(addresses) }
+        Ok(addresses)
     }
 
     fn show(&self, value: &Vec<BindAddress>) -> String {
@@ -74,7 +111,7 @@ impl Kind<Vec<BindAddress>> for Addresses {
     }
 
     fn allowed(&self) -> String {
-        "IP addresses, localhost, * (all IPv4) or ::* (all IPv6)".to_owned()
+        "IP addresses, host names, * (all IPv4) or ::* (all IPv6)".to_owned()
     }
 }
 
@@ -127,12 +164,13 @@ mod tests {
         for (text, shown) in [
             ("0.0.0.0, -::", "* -::*"),
             ("* -::*", "* -::*"),
+            ("-cache.example", "-cache.example"),
             ("LocalHost", "127.0.0.1 -::1"),
             ("localhost ::1 127.0.0.1", "127.0.0.1 ::1"),
         ] {
             assert_eq!(Addresses.show(&Addresses.parse(text).unwrap()), shown);
         }
-        for text in ["", "-", "cache.example", "127.0.0.1:6379", "--::1"] {
+        for text in ["-", "127.0.0.256", "redis.conf", "127.0.0.1:6379", "--::1"] {
             assert!(Addresses.parse(text).is_err(), "{text}");
         }
     }

@@ -1,4 +1,4 @@
-//! Settings: a TOML file or a redis.conf, overridden by `GYRE_*` variables, overridden by flags.
+//! Settings: a TOML file, a redis.conf or a memcached.conf, overridden by `GYRE_*` variables, overridden by flags.
 //!
 //! Each source turns what it finds into `Assignment`s of text to rows of the one table in
 //! `table/`, and the rows do the parsing.
@@ -6,6 +6,7 @@
 mod cgroup;
 mod change;
 mod check_flags;
+mod client_budget;
 mod cluster;
 mod cluster_flags;
 mod cluster_rules;
@@ -16,9 +17,11 @@ mod events;
 mod flags;
 mod format;
 mod kind;
+mod limits;
 mod lists;
 mod machine;
 mod manual;
+mod memcached;
 mod origin;
 mod output_limits;
 mod password_file;
@@ -41,6 +44,8 @@ use std::fs::File;
 use std::io;
 use std::path::{self, Path, PathBuf};
 
+use zeroize::Zeroizing;
+
 pub use change::ChangeError;
 pub use check_flags::check_command;
 pub use directive::Directive;
@@ -52,19 +57,21 @@ use kind::{Invalid, MB};
 pub use lists::BindAddress;
 pub use machine::machine_memory;
 pub use origin::Error;
+use origin::Problems;
 pub use policy::Policy;
 pub use primary::Endpoint;
 use redis::Remainder;
 pub use replace::replace_file;
 pub use rewrite::UserChange;
 use rules::Conflict;
+pub use saving::OnSignal;
 pub use secret::Secret;
 use source::Assignment;
 pub use table::{
-    ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel, NewUserChannels,
-    RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
+    CertificateUser, ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel,
+    NewUserChannels, Program, RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
 };
-use table::{Provenance, Setting};
+use table::{Defaults, Provenance, Setting};
 #[cfg(feature = "cluster")]
 pub use {cluster::BUS_PORT_OFFSET, cluster_flags::cluster_command, table::EndpointType};
 
@@ -80,6 +87,8 @@ pub enum Action {
     Print,
     /// `--generate`
     Generate(Manual),
+    /// `--version`
+    Version,
 }
 
 /// What `--generate` prints.
@@ -97,61 +106,77 @@ impl Manual {
 }
 
 /// All that the process was told at its start.
-#[derive(Debug)]
 pub struct Startup {
     pub action: Action,
     pub settings: Settings,
     /// The absolute path of the file, if one was named.
     pub file: Option<PathBuf>,
+    /// What was read from standard input in the place of a file.
+    pub input: Option<Zeroizing<String>>,
     pub warnings: Vec<String>,
 }
 
 /// Reads every source. `args` starts with the program's name.
 ///
-/// For `--help` and `--version` this prints the answer and exits.
+/// For `--help` this prints the answer and exits.
 pub fn load(
     args: impl IntoIterator<Item = OsString>,
     env: impl IntoIterator<Item = (OsString, OsString)>,
 ) -> Result<Startup, Error> {
-    let command_line = flags::read(args)?;
-    let (mut warnings, mut remainder) = (Vec::new(), Remainder::default());
+    let (mut warnings, mut remainder, mut problems) = <(Vec<_>, Remainder, Problems)>::default();
+    let command_line = flags::read(args, &mut remainder, &mut problems)?;
     let mut provenance = Provenance::default();
     provenance.start = std::env::current_dir().unwrap_or_default();
-    let mut assignments = Vec::new();
+    provenance.defaults = command_line.defaults;
+    let (mut assignments, mut input) = (Vec::new(), None);
     if let Some(path) = &command_line.file {
-        (provenance.format, assignments) = read_file(path, &mut remainder)?;
+        let (shown, text) = read_file(path)?;
+        provenance.defaults.format = Format::of(shown, &text);
+        assignments = parse_file(shown, &text, provenance.defaults, &mut remainder, &mut problems);
         provenance.users_in_file = std::mem::take(&mut remainder.users);
+        input = (path == Path::new(STANDARD_INPUT)).then_some(text);
     }
-    let from_file = assignments.len();
-    assignments.extend(environment::read(env, &mut warnings)?);
-    let directives = redis::with_includes(command_line.directives, Path::new(""))?;
-    assignments.extend(remainder.sort(directives)?);
-    assignments.extend(command_line.assignments);
-    warnings.extend(remainder.notice());
-    provenance.users_in_flags = remainder.users;
+    let mut later_ones = environment::read(env, &mut warnings, &mut problems);
+    let directives = redis::with_includes(command_line.directives, Path::new(""));
+    later_ones.extend(remainder.sort(directives, &mut problems));
+    later_ones.extend(command_line.assignments);
+    problems.finish()?;
 
-    let later_ones = assignments.split_off(from_file);
-    let settings = resolve(&layered(assignments, later_ones, &mut provenance), provenance)?;
-    let file = command_line.file.filter(|file| file != Path::new(STANDARD_INPUT));
+    let all = layered(assignments, later_ones, &mut provenance);
+    let unused = all.iter().filter(|given| given.setting.is_unused());
+    remainder.ignored.extend(unused.map(|given| given.setting.name.to_owned()));
+    warnings.extend(remainder.notice());
+    (provenance.users_in_flags, provenance.renames) = (remainder.users, remainder.renames);
+    let settings = resolve(&all, provenance)?;
+    warnings.extend(settings.warnings());
+    let file = command_line.file.filter(|_| input.is_none());
     let file = file.map(|file| path::absolute(&file).unwrap_or(file));
-    Ok(Startup { action: command_line.action, settings, file, warnings })
+    Ok(Startup { action: command_line.action, settings, file, input, warnings })
 }
 
-fn read_file(path: &Path, remainder: &mut Remainder) -> Result<(Format, Vec<Assignment>), Error> {
+/// Also returns what errors call it.
+fn read_file(path: &Path) -> Result<(&Path, Zeroizing<String>), Error> {
     let (path, document) = match path == Path::new(STANDARD_INPUT) {
         true => (Path::new("standard input"), Document::read(io::stdin(), MB)),
         false => (path, File::open(path).and_then(|file| Document::read(file, MB))),
     };
     let unread = |error| Error(format!("cannot read {}: {error}", path.display()));
-    let text = document.map_err(unread)?.text();
-    let format = Format::of(path, &text);
-    let assignments = match format {
-        Format::Toml => toml_file::parse(path, &text)?,
-        Format::Redis => {
-            remainder.sort(redis::with_includes(redis::parse(path, &text)?, Path::new(""))?)?
-        }
+    Ok((path, document.map_err(unread)?.text().into()))
+}
+
+fn parse_file(
+    path: &Path,
+    text: &str,
+    defaults: Defaults,
+    remainder: &mut Remainder,
+    problems: &mut Problems,
+) -> Vec<Assignment> {
+    let directives = match defaults.format {
+        Format::Toml => return toml_file::parse(path, text, problems),
+        Format::Redis => redis::with_includes(redis::parse(path, text), Path::new("")),
+        Format::Memcached => memcached::parse(path, text, &mut remainder.ignored),
     };
-    Ok((format, assignments))
+    remainder.sort(directives, problems)
 }
 
 /// The file's assignments and then those of variables and flags, with the last of each noted.
@@ -183,7 +208,7 @@ fn layered(
 /// Gives each setting its last assignment, or else its default.
 fn resolve(assignments: &[Assignment], provenance: Provenance) -> Result<Settings, Error> {
     let given = |name: &str| assignments.iter().rfind(|given| given.setting.name == name);
-    let default = |setting: &Setting| setting.default_in(provenance.format);
+    let default = |setting: &Setting| provenance.defaults.of(setting);
     let error = |names: &[&str], reason: String| match names.iter().find_map(|name| given(name)) {
         Some(given) => given.origin.error(reason),
         None => Error(reason),
@@ -235,10 +260,9 @@ impl Settings {
             let is_hidden = setting.is_secret() && !text.is_empty();
             toml_file::line(setting, if is_hidden { Secret::REDACTED } else { &text })
         });
-        match self.declared_users().next() {
-            Some(_) => format!("{settings}\nuser = \"{}\"\n", Secret::REDACTED),
-            None => settings,
-        }
+        let left_out = self.declared_users().take(1).chain(self.renames().first());
+        left_out
+            .fold(settings, |text, it| format!("{text}\n{} = \"{}\"\n", it.name, Secret::REDACTED))
     }
 
     fn declared_users(&self) -> impl Iterator<Item = &Directive> {

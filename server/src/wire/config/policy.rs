@@ -24,7 +24,9 @@ choices! {
         VolatileLru = "volatile-lru",
         VolatileLfu = "volatile-lfu",
         VolatileRandom = "volatile-random",
-        VolatileTtl = "volatile-ttl"
+        VolatileTtl = "volatile-ttl",
+        AllKeysLrm = "allkeys-lrm",
+        VolatileLrm = "volatile-lrm"
     }
 }
 
@@ -41,8 +43,7 @@ impl Backend {
 
     /// Its own, and then Redis's.
     pub(super) fn policies(self) -> impl Iterator<Item = Policy> {
-        let of_redis = Policy::ALL.iter().skip_while(|&&policy| policy != Policy::NoEviction);
-        self.own_policies().iter().chain(of_redis).copied()
+        self.own_policies().iter().copied().chain(Policy::of_redis())
     }
 
     pub fn in_storage(self) -> gyre_storage::Backend {
@@ -55,6 +56,10 @@ impl Backend {
 }
 
 impl Policy {
+    pub(super) fn of_redis() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().skip_while(|&policy| policy != Self::NoEviction)
+    }
+
     pub fn on(self, backend: Backend) -> Eviction {
         use Policy::*;
         let order = match self {
@@ -64,7 +69,8 @@ impl Policy {
             }
             S3Fifo => Order::S3Fifo,
             Merge => Order::Merge,
-            Fifo => Order::Fifo,
+            // A change stores a key anew, so the first in is the least recently modified.
+            Fifo | AllKeysLrm | VolatileLrm => Order::Fifo,
             Random | AllKeysRandom | VolatileRandom => Order::Random,
             Cte | VolatileTtl => Order::ClosestToExpiry,
             Lru => Order::Lru,
@@ -74,7 +80,7 @@ impl Policy {
         };
         Eviction::new(
             order,
-            matches!(self, VolatileLru | VolatileLfu | VolatileRandom | VolatileTtl),
+            matches!(self, VolatileLru | VolatileLfu | VolatileRandom | VolatileTtl | VolatileLrm),
         )
     }
 }

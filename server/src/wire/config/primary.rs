@@ -6,7 +6,7 @@ use super::kind::{Invalid, Kind, Shape, Syntax, shapes};
 
 const LONGEST_HOST: usize = 255;
 
-shapes! { PrimaryOrNone => List, OnlyYes => Switch }
+shapes! { PrimaryOrNone => List }
 
 /// A host's name or address, and a port.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,22 +57,5 @@ impl Kind<Option<Endpoint>> for PrimaryOrNone {
 
     fn allowed(&self) -> String {
         "a host and a port, or \"\"".to_owned()
-    }
-}
-
-pub(super) struct OnlyYes;
-
-impl Kind<bool> for OnlyYes {
-    fn parse(&self, text: &str) -> Result<bool, Invalid> {
-        let is_yes = super::kind::Switch.parse(text)?;
-        is_yes.then_some(true).ok_or("a replica cannot take writes of its own".into())
-    }
-
-    fn show(&self, _: &bool) -> String {
-        "yes".to_owned()
-    }
-
-    fn allowed(&self) -> String {
-        "yes".to_owned()
     }
 }

@@ -14,6 +14,9 @@ const FILE_HEADER: &str = "\
 const DOCS_MARKER: &str =
     "<!-- The rest is written by `UPDATE_DOCS=1 cargo test -p gyre reference`. -->\n";
 
+const UNUSED: &str = "These settings of Redis and Valkey tune what Gyre lacks, or does in its own way. \
+They are checked as there, and kept for `CONFIG GET` and `CONFIG REWRITE`, but they change nothing.";
+
 fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
 }
@@ -81,13 +84,15 @@ fn the_docs_list_every_setting() {
         expected += "| setting | default | allowed | live | meaning |\n|---|---|---|---|---|\n";
         expected.extend(section.settings.iter().map(docs_row));
     }
+    let unused: Vec<_> = Setting::unused().map(|setting| format!("`{}`", setting.name)).collect();
+    expected += &format!("\n### Without meaning here\n\n{UNUSED}\n\n{}.\n", unused.join(", "));
     assert_current(&path, &expected);
 }
 
 #[test]
 fn every_field_is_named_as_its_setting() {
     let fields = format!("{:?}", Settings::blank());
-    for setting in Setting::all() {
+    for setting in Setting::listed() {
         assert!(fields.contains(&format!(" {}: ", setting.name.replace('-', "_"))));
     }
 }

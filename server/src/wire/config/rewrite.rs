@@ -35,8 +35,9 @@ impl Settings {
             Ok(found) if !found.is_file() => return Err("it is not a regular file".into()),
             _ => Document::read(File::open(path)?, MB)?,
         };
-        let edits_of = |document: &Document| match self.provenance.format {
+        let edits_of = |document: &Document| match self.provenance.defaults.format {
             Format::Toml => self.toml_edits(path, &document.text()),
+            Format::Memcached => Err("a memcached.conf cannot hold Gyre's settings".into()),
             Format::Redis => self.redis_edits(path, &document.text(), changed_users),
         };
         let edits = edits_of(&document)?;
@@ -52,7 +53,7 @@ impl Settings {
 
     /// What to write for a setting, unless what the file says comes to the same.
     fn correction(&self, setting: &Setting, in_file: Option<&str>) -> Option<String> {
-        let in_file = setting.plain(in_file.unwrap_or(setting.default_in(self.provenance.format)));
+        let in_file = setting.plain(in_file.unwrap_or(self.provenance.defaults.of(setting)));
         let wanted = setting.plain(self.provenance.wanted(setting)?)?;
         // A relative dir would lead elsewhere after a start from another folder.
         let written = if setting.name == "dir" { (setting.show)(self) } else { wanted.clone() };
@@ -75,7 +76,8 @@ impl Settings {
     }
 
     fn redis_edits(&self, path: &Path, text: &str, users: ChangedUsers) -> Result<Vec<Edit>> {
-        let directives = redis::with_includes(redis::parse(path, text)?, &self.provenance.start)?;
+        let directives = redis::with_includes(redis::parse(path, text), &self.provenance.start);
+        directives.iter().try_for_each(Directive::check)?;
         let named = directives.iter().filter_map(|directive| match Meaning::of(&directive.name)? {
             Meaning::Setting(setting) => Some((setting.name, directive)),
             _ => None,
@@ -90,6 +92,11 @@ impl Settings {
             if setting.name == "save" && !text.is_empty() && own.iter().any(|it| it.is_included) {
                 lines.insert_str(0, &redis::setting_lines(setting, ""));
             }
+            // A file that Redis could not start on before keeps its plain lines.
+            let is_plain = |it: &&Directive| !it.is_marked && !setting.suits_redis(&it.joined());
+            if !setting.suits_redis(&text) && !own.iter().any(is_plain) {
+                lines.insert_str(0, redis::MARK);
+            }
             edits.extend(supersede(&own, lines));
         }
         let declared: Vec<_> = directives.into_iter().filter(|it| it.name == "user").collect();
@@ -100,10 +107,42 @@ impl Settings {
                 let fault = "this user has changed, but an included file is never rewritten";
                 return Err(included.origin.error(fault).into());
             }
-            let line = line.map(|line| redis::line(line.split(|&byte| byte == b' ')));
+            let line = line.map(|line| {
+                let words = line.split(|&byte| byte == b' ');
+                // Without its line, Redis would leave the default user open to all.
+                let is_marked = name != b"default"
+                    && !words.clone().all(suits_redis)
+                    && own.iter().all(|it| it.is_marked);
+                String::from(if is_marked { redis::MARK } else { "" }) + &redis::line(words)
+            });
             edits.extend(supersede(&own, line.unwrap_or_default()));
         }
         Ok(edits)
+    }
+}
+
+/// Whether Redis knows a word of a user's rules.
+fn suits_redis(word: &[u8]) -> bool {
+    const OWN_COMMANDS: [&str; 11] = [
+        "@bloom",
+        "bf.",
+        "topkeys",
+        "sentinel",
+        "delifeq",
+        "commandlog",
+        "clusterscan",
+        "client|capa",
+        "client|import-source",
+        "cluster|flushslot",
+        "cluster|recover",
+    ];
+    match word.strip_prefix(b"(").unwrap_or(word) {
+        [b'+' | b'-', name @ ..] => {
+            !OWN_COMMANDS.iter().any(|own| name.starts_with(own.as_bytes()))
+        }
+        rule => {
+            !["db=", "alldbs", "resetdbs", "#$"].iter().any(|own| rule.starts_with(own.as_bytes()))
+        }
     }
 }
 

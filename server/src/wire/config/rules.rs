@@ -2,13 +2,11 @@
 
 use std::{fs, io};
 
-use super::kind::{KB, Kind, MB, Size};
-use super::lists::CpuList;
+use super::kind::{Kind, MB};
+use super::lists::{self, CpuList};
 use super::machine::allowed_cpus;
 use super::policy::Backend;
 use super::table::{HugePages, IoBackend, Settings, ZeroCopy};
-
-const MEMORY_PER_THREAD: usize = 256 * KB;
 
 /// Values that are each allowed, but not together or not on this machine.
 pub(super) struct Conflict {
@@ -59,7 +57,10 @@ fn check_ports(settings: &Settings) -> Result<(), Conflict> {
     ];
     ports.retain(|(_, port)| *port != 0);
     let bus = settings.bus_port().filter(|_| settings.is_clustered());
-    if ports.is_empty() && settings.unixsocket.is_none() {
+    let has_socket = settings.unixsocket.is_some() || settings.memcache_unixsocket.is_some();
+    if settings.bind.is_empty() && !has_socket {
+        return conflict(&["bind"], "an empty bind turns TCP off, so unixsocket must be set");
+    } else if ports.is_empty() && !has_socket {
         return conflict(
             &["port"],
             "port 0 turns TCP off, so unixsocket or another port must be set",
@@ -79,18 +80,11 @@ fn check_ports(settings: &Settings) -> Result<(), Conflict> {
 
 /// Rules that hold at start and after every CONFIG SET.
 pub(super) fn check(settings: &Settings) -> Result<(), Conflict> {
-    let threads = settings.threads;
     if let Some((setting, reason)) = settings.cluster_conflict() {
         return conflict(&[setting], reason);
     }
     check_ports(settings)?;
     check_storage(settings)?;
-    if settings.maxmemory < threads * MEMORY_PER_THREAD {
-        let [least, each] = [threads, 1].map(|count| Size::with_unit(count * MEMORY_PER_THREAD));
-        let reason =
-            format!("maxmemory must be at least {least}: {each} for each of {threads} threads");
-        return conflict(&["maxmemory", "threads"], reason);
-    }
     let on_mio = settings.io_backend == IoBackend::Mio;
     if on_mio && settings.io_sqpoll {
         return conflict(&["io-sqpoll"], "io-sqpoll needs io_uring, but io-backend is mio");
@@ -102,7 +96,7 @@ pub(super) fn check(settings: &Settings) -> Result<(), Conflict> {
     Ok(())
 }
 
-/// Checks the CPUs and the directory against this machine, and makes the directory absolute.
+/// Checks the CPUs and the directory against this machine, makes the directory absolute, and looks up hosts.
 pub(super) fn fit_to_machine(settings: &mut Settings) -> Result<(), Conflict> {
     if settings.is_clustered() && settings.replicaof.is_some() {
         let reason =
@@ -114,6 +108,11 @@ pub(super) fn fit_to_machine(settings: &mut Settings) -> Result<(), Conflict> {
         let mask = CpuList.show(&allowed);
         let reason = format!("cpus names CPU {cpu}, but the affinity mask allows only {mask}");
         return conflict(&["cpus"], reason);
+    }
+    for (name, addresses) in
+        [("bind", &mut settings.bind), ("admin-bind", &mut settings.admin_bind)]
+    {
+        lists::resolve(addresses).or_else(|fault| conflict(&[name], format!("{name}: {fault}")))?;
     }
     settings.resolve_dir().or_else(|reason| conflict(&["dir"], reason))
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::kind::{Invalid, Kind, Shape, Syntax, shapes};
 
-shapes! { SaveRules => List, BareName => Text }
+shapes! { SaveRules => List, ShutdownWords => List, BareName => Text }
 
 /// Pairs of a time and a number of changes.
 pub(super) struct SaveRules;
@@ -27,6 +27,54 @@ impl Kind<Vec<(Duration, u64)>> for SaveRules {
 
     fn allowed(&self) -> String {
         "pairs of seconds and changes, such as 3600 1 300 100, or \"\"".to_owned()
+    }
+}
+
+/// How a signal shuts the server down.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct OnSignal(Vec<&'static str>);
+
+impl OnSignal {
+    /// `None` leaves it to the save rules.
+    pub fn saves(&self) -> Option<bool> {
+        let says = |word| self.0.contains(&word);
+        (says("save") || says("nosave")).then(|| says("save"))
+    }
+
+    pub fn is_forced(&self) -> bool {
+        self.0.contains(&"force")
+    }
+
+    pub fn drains(&self) -> bool {
+        !self.0.contains(&"now")
+    }
+}
+
+pub(super) struct ShutdownWords;
+
+impl ShutdownWords {
+    /// The last two are Valkey's, and have no meaning here.
+    const ALL: [&str; 7] = ["default", "save", "nosave", "now", "force", "safe", "failover"];
+}
+
+impl Kind<OnSignal> for ShutdownWords {
+    fn parse(&self, text: &str) -> Result<OnSignal, Invalid> {
+        let text = text.to_ascii_lowercase();
+        let given: Vec<_> = text.split_whitespace().collect();
+        if given.is_empty() || given.iter().any(|word| !Self::ALL.contains(word)) {
+            return Err(Invalid::none_of(&Self::ALL.join(", ")));
+        } else if given.contains(&"save") && given.contains(&"nosave") {
+            return Err("shutdown options SAVE and NOSAVE can't be used simultaneously".into());
+        }
+        Ok(OnSignal(Self::ALL[1..].iter().copied().filter(|word| given.contains(word)).collect()))
+    }
+
+    fn show(&self, OnSignal(words): &OnSignal) -> String {
+        if words.is_empty() { "default".to_owned() } else { words.join(" ") }
+    }
+
+    fn allowed(&self) -> String {
+        format!("any of {}, but not both save and nosave", Self::ALL.join(", "))
     }
 }
 

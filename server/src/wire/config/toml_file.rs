@@ -8,7 +8,7 @@ use toml::de::{DeString, DeTable, DeValue};
 use toml_writer::{ToTomlValue, TomlStringBuilder};
 
 use super::kind::{Kind, Shape, Size, Switch};
-use super::origin::{Error, Origin};
+use super::origin::{Error, Origin, Problems};
 use super::source::Assignment;
 use super::table::{SECTIONS, Setting};
 
@@ -58,22 +58,24 @@ fn table<'a>(path: &Path, text: &'a str) -> Result<DeTable<'a>, Error> {
     })
 }
 
-pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Assignment>, Error> {
+pub(super) fn parse(path: &Path, text: &str, problems: &mut Problems) -> Vec<Assignment> {
     let text = mended(text);
-    let table = table(path, &text)?;
+    let table = problems.note(table(path, &text)).unwrap_or_default();
     let mut entries: Vec<_> = table.iter().collect();
     entries.sort_by_key(|(key, _)| key.span().start);
 
     let mut assignments: Vec<Assignment> = Vec::new();
     for (key, value) in entries {
         let origin = Origin::Line(path.to_owned(), line_at(&text, key.span().start));
-        let next = assignment(key.get_ref(), value.get_ref(), origin)?;
-        if assignments.iter().any(|earlier| earlier.setting.name == next.setting.name) {
-            return Err(set_twice(&next.origin, next.setting));
-        }
-        assignments.push(next);
+        let next = assignment(key.get_ref(), value.get_ref(), origin).and_then(|next| {
+            match assignments.iter().any(|earlier| earlier.setting.name == next.setting.name) {
+                true => Err(set_twice(&next.origin, next.setting)),
+                false => Ok(next),
+            }
+        });
+        assignments.extend(problems.note(next));
     }
-    Ok(assignments)
+    assignments
 }
 
 fn assignment(key: &str, value: &DeValue, origin: Origin) -> Result<Assignment, Error> {
@@ -152,6 +154,7 @@ fn set_twice(origin: &Origin, setting: &Setting) -> Error {
 fn unknown(origin: &Origin, key: &str) -> Error {
     let hint = match Setting::nearest(key) {
         _ if key == "user" => "with a TOML file, users go in an aclfile".to_owned(),
+        _ if key == "rename-command" => "give it as a flag, or in a redis.conf".to_owned(),
         Some(near) => format!("did you mean {}?", near.name),
         None => "gyre --help lists them all".to_owned(),
     };

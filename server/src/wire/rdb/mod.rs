@@ -21,6 +21,7 @@ pub mod metadata;
 mod module;
 mod pack;
 mod payload;
+mod position;
 mod reader;
 mod sink;
 mod source;
@@ -35,11 +36,10 @@ pub use decode::{Decoded, LAST_FIELD_DEADLINE, decode};
 pub use foreign::refuse_key;
 pub use frame::{Body, header};
 pub use payload::{Payload, dump, dump_encoded, dump_functions};
+pub use position::Position;
 pub use reader::{Entry, Key, Reader};
 pub use stream::warn_of_idempotent_producers;
-pub use write::{
-    can_hold, write_function, write_large, write_record, write_stream_db, write_value,
-};
+pub use write::{can_hold, write_function, write_large, write_record, write_value};
 
 /// The number of a version of the format.
 pub type Version = u16;
@@ -49,9 +49,6 @@ pub const OLDEST_WRITTEN: Version = 9;
 
 /// A longer value is decoded as it is read, and never held in both forms.
 pub const LONGEST_COPIED: usize = 1 << 20;
-
-/// The AUX field with the database that a primary's stream has selected.
-const STREAM_DB: &str = "repl-stream-db";
 
 /// Why a file cannot be read on.
 #[derive(Debug, PartialEq, Eq)]

@@ -12,8 +12,7 @@ use super::delimit::skip_value;
 use super::frame::parse_header;
 use super::input::{Copying, Input, Resumed};
 use super::source::Source;
-use super::{Fault, Result, STREAM_DB, Version, ensure, foreign, metadata, module, sink};
-use crate::wire::protocol::parse_integer;
+use super::{Fault, Position, Result, Version, ensure, foreign, metadata, module, sink};
 use crate::wire::types::{self, ModuleId};
 
 const MOST_MODULES_NAMED: usize = 32;
@@ -43,7 +42,7 @@ pub struct Reader<R: BufRead> {
     dialect: Dialect,
     version: Version,
     db: Db,
-    stream_db: Option<Db>,
+    position: Position,
     /// Where the entry that is being read begins.
     entry_offset: u64,
     longest_entry: u64,
@@ -64,7 +63,7 @@ impl<R: BufRead> Reader<R> {
             dialect,
             version,
             db: Db::default(),
-            stream_db: None,
+            position: Position::default(),
             entry_offset: 0,
             longest_entry: u64::MAX,
             longest_copied: u64::MAX,
@@ -100,11 +99,15 @@ impl<R: BufRead> Reader<R> {
         &self.skipped_modules
     }
 
-    /// Leaves the input at [`offset`](Self::offset), where commands may follow. Returns the database
-    /// that they start in, if a primary has said.
-    pub fn finish(self) -> Option<Db> {
+    /// It is known before the first key.
+    pub fn position(&self) -> &Position {
+        &self.position
+    }
+
+    /// Leaves the input at [`offset`](Self::offset), where commands may follow.
+    pub fn finish(self) -> Position {
         self.input.into_inner();
-        self.stream_db
+        self.position
     }
 
     /// Checks all of it but the insides of values, and returns its length.
@@ -214,18 +217,15 @@ impl<R: BufRead> Reader<R> {
     fn aux(&mut self, scratch: &mut Vec<u8>) -> Result<Option<MemcachedMetadata>> {
         let start = scratch.len();
         self.input.string(scratch)?;
-        let [holds_metadata, holds_db] =
-            [metadata::FIELD, STREAM_DB].map(|name| scratch[start..] == *name.as_bytes());
+        let holds_metadata = scratch[start..] == *metadata::FIELD.as_bytes();
+        let of_position = Position::field(&scratch[start..]);
         scratch.truncate(start);
-        if !holds_metadata && !holds_db {
+        if !holds_metadata && of_position.is_none() {
             return self.input.skip_string().map(|_| None);
         }
         self.input.string(scratch)?;
         let metadata = holds_metadata.then(|| metadata::parse(&scratch[start..])).transpose();
-        if holds_db {
-            let number = parse_integer(&scratch[start..]).and_then(|number| number.try_into().ok());
-            self.stream_db = number.and_then(Db::new);
-        }
+        of_position.inspect(|field| self.position.take(field, &scratch[start..]));
         scratch.truncate(start);
         metadata
     }
@@ -238,8 +238,8 @@ impl<R: BufRead> Reader<R> {
             code::SLOT_INFO => skip_hints(3),
             code::FREQ => self.input.skip(1),
             code::SELECT_DB => {
-                let (number, last) = (self.input.length()?, Db::COUNT - 1);
-                let db = usize::try_from(number).ok().and_then(Db::new);
+                let (number, last) = (self.input.length()?, Db::MOST - 1);
+                let db = usize::try_from(number).ok().and_then(Db::numbered);
                 self.db = db.ok_or_else(|| format!("database number {number} is over {last}"))?;
                 Ok(())
             }

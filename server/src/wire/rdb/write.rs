@@ -5,8 +5,8 @@ use std::io;
 use gyre_storage::types::{End, Hash};
 use gyre_storage::{Contents, Db, LargeValue, Record};
 
-use super::sink::{Pieces, Sink, length, string, time, write_aux};
-use super::{OLDEST_WRITTEN, STREAM_DB, Version, code, metadata, module, stream};
+use super::sink::{Pieces, Sink, length, string, time};
+use super::{OLDEST_WRITTEN, Version, code, metadata, module, stream};
 use crate::wire::types;
 
 /// `previous` is the database of the record just before it in `out`, if there is one.
@@ -47,10 +47,6 @@ pub fn write_value(contents: Contents, out: &mut impl Sink) -> Version {
     let Some(code) = type_of(contents) else { return OLDEST_WRITTEN };
     out.byte(code);
     value(contents, code, out)
-}
-
-pub fn write_stream_db(db: Db, out: &mut impl Sink) {
-    write_aux(STREAM_DB, db.number().to_string().as_bytes(), out);
 }
 
 pub fn write_function(source: &[u8], out: &mut impl Sink) -> Version {

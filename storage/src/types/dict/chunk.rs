@@ -8,6 +8,7 @@
 //!
 //! A string's offset is a sum over the codes before it, which takes a few vector instructions.
 
+use crate::sync::prefetch;
 use crate::types::heap_size;
 use crate::types::length::resize_range;
 
@@ -86,6 +87,12 @@ impl Chunk {
             sum += u16::from(width(self.codes[at]) & u8::from(is_before).wrapping_neg());
         }
         sum.into()
+    }
+
+    /// Starts to load the strings from `nth` on.
+    #[inline]
+    pub fn prefetch(&self, nth: usize) {
+        prefetch(self.bytes.as_ptr().wrapping_add(self.offset(nth)));
     }
 
     /// The string that is at `offset`, which moves past it.

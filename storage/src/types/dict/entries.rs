@@ -1,9 +1,10 @@
 //! The entries of a table by position, packed in chunks.
 
-use std::array;
+use std::{array, ptr};
 
 use super::chunk::{Chunk, LONGEST_INLINE, STRINGS};
 use super::dense::Dense;
+use crate::sync::prefetch;
 
 /// From this many chunks on, a new one starts as large as the last, which wastes next to nothing.
 const MANY_CHUNKS: usize = 16;
@@ -41,6 +42,19 @@ impl<const WIDTH: usize> Entries<WIDTH> {
         let chunk = &self.chunks[at];
         let mut offset = chunk.offset(first);
         array::from_fn(|nth| chunk.read(first + nth, &mut offset))
+    }
+
+    /// Starts to load entries that lie all over, so that their cache misses overlap.
+    #[inline]
+    pub fn prefetch(&self, positions: impl Iterator<Item = usize> + Clone) {
+        let places = positions.map(Self::locate).map(|(at, first)| (&self.chunks[at], first));
+        for (chunk, _) in places.clone() {
+            let start = ptr::from_ref(chunk).cast::<u8>();
+            [0, 64, size_of::<Chunk>() - 1]
+                .into_iter()
+                .for_each(|at| prefetch(start.wrapping_add(at)));
+        }
+        places.for_each(|(chunk, first)| chunk.prefetch(first));
     }
 
     pub fn iter(&self) -> impl Iterator<Item = [&[u8]; WIDTH]> {

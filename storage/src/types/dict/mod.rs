@@ -57,6 +57,11 @@ impl<const WIDTH: usize> Dict<WIDTH> {
         self.entries.get(position)
     }
 
+    #[inline]
+    pub fn prefetch(&self, positions: impl Iterator<Item = usize> + Clone) {
+        self.entries.prefetch(positions);
+    }
+
     /// Adds an entry after the last, or returns the position at which its key is already.
     #[inline]
     pub fn find_or_add(&mut self, entry: [&[u8]; WIDTH]) -> Option<usize> {

@@ -1,6 +1,5 @@
 //! Large sorted sets: a table that holds each member once, and a tree of its positions by rank.
 
-use std::hint::black_box;
 use std::iter;
 use std::ops::Range;
 
@@ -91,8 +90,7 @@ impl HeapSortedSet {
         let (start, end) = (ranks.start.max(first), ranks.end.min(first + leaf.len()));
         *ranks = if from == End::Front { end..ranks.end } else { ranks.start..start };
         let run = &leaf[start - first..end - first];
-        // The members lie all over the table. Touched in one tight loop, their cache misses overlap.
-        black_box(run.iter().fold(0, |sum, &slot| sum ^ self.member(slot).first().unwrap_or(&0)));
+        self.scores.prefetch(run.iter().map(|slot| slot.position()));
         run
     }
 

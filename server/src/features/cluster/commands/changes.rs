@@ -87,7 +87,7 @@ fn parse(
         view(context)
     }?;
     let own = view.topology.led_by(view.id);
-    let is_empty = || context.services.keyspace.stats(0).dbs.iter().all(|db| db.keys == 0);
+    let is_empty = || context.services.keyspace.stats(0).keys() == 0;
     Ok(match name {
         "addslotsrange" | "delslotsrange" if args.len() % 2 == 1 => return Err(entry.wrong_arity()),
         "addslots" | "addslotsrange" => Change::AddSlots(slots(args, name.ends_with("range"))?),

@@ -54,7 +54,7 @@ pub fn reset(call: &mut Call) -> Result {
         Some(b"hard") => true,
         Some(_) => return Err(Error::SYNTAX),
     };
-    let has_keys = call.context.services.keyspace.stats(0).dbs.iter().any(|db| db.keys > 0);
+    let has_keys = call.context.services.keyspace.stats(0).keys() > 0;
     let is_primary =
         view.topology.led_by(view.id).is_some() || !call.context.services.replication.is_replica();
     if call.client.job.is_none() && is_primary && has_keys {

@@ -92,9 +92,8 @@ impl Control<'_> {
         let shard = topology.node(own).map(|member| member.shard);
         let synced = self.role.synced.filter(|(of, _)| Some(*of) == shard);
         // A replica that has changed shards has the wrong keys until its first sync.
-        let has_keys = is_whole
-            && synced == self.role.synced
-            && services.keyspace.stats(0).dbs.iter().any(|db| db.keys > 0);
+        let has_keys =
+            is_whole && synced == self.role.synced && services.keyspace.stats(0).keys() > 0;
         let is_durable = settings.appendonly && settings.appendfsync == Fsync::Always;
         let (term, offset) = match (synced, topology.led_by(own)) {
             (Some((_, term)), _) if is_whole && (history.start.is_some() || !is_replica) => {

@@ -44,6 +44,9 @@ const SUBCOMMANDS: &[Command] = &[
             "Closes the connections that pass every filter.",
         )
         .flags(FOR_ADMINS),
+    Command::new("import-source", 3, import_source)
+        .doc("ON | OFF", "Has this connection see the keys that have expired, under import-mode.")
+        .flags(FOR_ANYONE),
     Command::new("getname", 2, getname)
         .doc("", "Returns this connection's name.")
         .flags(FOR_ANYONE),
@@ -169,11 +172,23 @@ fn pause(call: &mut Call) -> Result {
     // The commands that other workers are running must be over before the OK.
     call.txn.pause_others()?;
     call.context.services.pause.begin(length, writes_only);
+    call.context.services.follow_pause();
+    call.reply.ok()
+}
+
+fn import_source(call: &mut Call) -> Result {
+    call.client.is_import_source = match call.keyword().as_ref().map(Keyword::get) {
+        Some(b"on") if call.context.settings.import_mode => true,
+        Some(b"on") => return Err(Error::new("Server is not in import mode")),
+        Some(b"off") => false,
+        _ => return Err(Error::SYNTAX),
+    };
     call.reply.ok()
 }
 
 fn unpause(call: &mut Call) -> Result {
     call.context.services.pause.end();
+    call.context.services.follow_pause();
     call.context.services.workers.wake_all();
     call.reply.ok()
 }

@@ -3,7 +3,7 @@
 use crate::base::descriptors;
 use crate::base::sync::lock;
 use crate::services::tls::Tls;
-use crate::services::{Services, logging};
+use crate::services::{Services, keyspace, logging};
 use crate::wire::config::Settings;
 
 pub fn touches_files_for(changes: &[(Vec<u8>, Vec<u8>)]) -> bool {
@@ -40,11 +40,8 @@ pub fn change_settings(services: &Services, changes: &[(Vec<u8>, Vec<u8>)]) -> R
         }
     }
     services.memory_limit.apply(&new).map_err(|error| refusal("maxmemory", error.to_string()))?;
-    match (current.notify_keyspace_events.is_on(), new.notify_keyspace_events.is_on()) {
-        (false, true) => services.keyspace.listen(None),
-        (true, false) => services.keyspace.stop_listening(None),
-        _ => {}
-    }
+    keyspace::follow_settings(&services.keyspace, Some(&current), &new);
+    keyspace::follow_pause(&services.keyspace, &services.pause, &new);
     tls.into_iter().for_each(|tls| *lock(&services.tls) = tls);
     services.acl.apply(&current, &new);
     logging::set_level(new.loglevel);

@@ -63,7 +63,7 @@ fn stats(call: &mut Call) -> Result {
     let (services, stats) =
         (call.context.services, call.context.services.keyspace.stats(call.now()));
     let (used, peak) = (stats.used_bytes(), lock(&services.diagnostics.rates).peak_memory(&stats));
-    let (keys, resident) = (stats.dbs.iter().map(|db| db.keys).sum(), Usage::now().resident_bytes);
+    let (keys, resident) = (stats.keys(), Usage::now().resident_bytes);
     let ratio = |part: u64, whole: u64| part as f64 / whole.max(1) as f64;
     let counts = [
         ("peak.allocated", peak),

@@ -8,7 +8,7 @@ use crate::wire::commands::Flag::Readonly;
 use crate::wire::commands::KeyFlag::ReadOnly;
 use crate::wire::commands::Tip::VaryingOutput;
 use crate::wire::commands::{Category, KeySpec};
-use crate::wire::protocol::{Error, Result};
+use crate::wire::protocol::Result;
 use crate::wire::types;
 
 pub const FAMILY: Family = Family::new(
@@ -24,17 +24,14 @@ const SUBCOMMANDS: &[Command] = &[
         describe(call, |call, key, _| call.reply.integer(call.txn.reads(key)))
     })
     .doc("key", "Returns the reads, up to 3, that count in a key's favour at eviction."),
-    about_key("idletime", |call| describe(call, |_, _, _| Err(NO_IDLE_TIME)))
-        .doc("key", "Fails, as in a Redis that evicts by frequency."),
+    about_key("idletime", |call| {
+        describe(call, |call, key, _| call.reply.integer(call.txn.idle_seconds(key)))
+    })
+    .doc("key", "Returns the seconds for which a key has at least been idle. Once it has been read, they count from the next call."),
     about_key("refcount", |call| describe(call, |call, _, _| call.reply.integer(1)))
         .doc("key", "Returns 1, since each key owns its value."),
     HELP,
 ];
-
-const NO_IDLE_TIME: Error = Error::fixed(
-    "ERR An LFU maxmemory policy is selected, idle time not tracked. Please note that when \
-     switching between policies at runtime LRU and LFU data will take some time to adjust.",
-);
 
 const fn about_key(name: &'static str, handler: fn(&mut Call) -> Result) -> Command {
     const KEY: &[KeySpec] = &[KeySpec::at(2, &[ReadOnly])];

@@ -207,7 +207,8 @@ pub fn cluster(page: &mut Page, Snapshot { settings, .. }: &Snapshot) {
 }
 
 pub fn keyspace(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
-    for (number, db) in keyspace.dbs.iter().enumerate().filter(|(_, db)| db.keys > 0) {
+    for (number, db) in keyspace.databases().filter(|(_, db)| db.keys > 0) {
+        let number = number.number();
         let DbStats { keys, expiring, average_ttl, .. } = db;
         page.field(
             format_args!("db{number}"),

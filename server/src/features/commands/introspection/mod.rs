@@ -67,7 +67,7 @@ fn docs(call: &mut Call) -> Result {
 }
 
 fn list(call: &mut Call) -> Result {
-    let mut entries: Vec<_> = table().native_entries().collect();
+    let mut entries: Vec<_> = table().native_entries().filter(|it| !it.is_renamed()).collect();
     if let Some(word) = call.keyword() {
         if word.get() != b"filterby" {
             return Err(Error::SYNTAX);
@@ -87,12 +87,12 @@ fn list(call: &mut Call) -> Result {
 }
 
 fn commands() -> impl Iterator<Item = &'static Entry> {
-    table().native_entries().filter(|entry| !entry.is_subcommand)
+    table().native_entries().filter(|entry| !entry.is_subcommand && !entry.is_renamed())
 }
 
 fn named_or_all(call: &Call) -> Vec<Option<&'static Entry>> {
     if call.has_args() {
-        call.args.map(|name| table().named(name)).collect()
+        call.args.map(|name| table().named(name).filter(|it| !it.is_renamed())).collect()
     } else {
         commands().map(Some).collect()
     }

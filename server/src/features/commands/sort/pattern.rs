@@ -101,7 +101,7 @@ impl Finder {
     /// Counts memory that stays taken until the command ends.
     pub fn spend(&mut self, call: &Call, bytes: usize) -> Result {
         self.spent += bytes;
-        if self.spent > call.context.settings.maxmemory {
+        if self.spent > call.context.settings.memory_limit() {
             return Err(Error::new("SORT needs more than maxmemory to look up its patterns"));
         }
         Ok(())

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Instant;
 
-use gyre_storage::{Db, Millis, Session};
+use gyre_storage::{Db, DbStats, Millis, Session};
 
 use self::applier::Applier;
 use self::chain::{Journal, Tail};
@@ -18,12 +18,14 @@ use self::pool::LoaderPool;
 use super::{import, snapshot};
 use crate::base::clock;
 use crate::services::Services;
+use crate::services::journal::Reader;
+use crate::services::keyspace::pause_keyspace;
 use crate::services::persistence::aof::Folder;
 use crate::services::persistence::files::naming;
 use crate::wire::config::Settings;
 use crate::wire::effects;
 use crate::wire::frames::End;
-use crate::wire::rdb::{self, Entry, Fault};
+use crate::wire::rdb::{self, Entry, Fault, Position};
 
 const BATCH_BYTES: usize = 128 << 10;
 const BATCH_ENTRIES: usize = 2048;
@@ -71,17 +73,29 @@ pub fn load(
     source: &Source,
 ) -> Result<Option<Tail>, String> {
     let began = Instant::now();
+    let mut position = Position::default();
     let (tail, has_current_key) = LoaderPool::with(services, sessions, |pool| {
         let mut loader = Loader { services, pool, has_current_key: true, longest_entry: u64::MAX };
         let tail = match source {
-            Source::Snapshot(path) => loader.snapshot(path).map(|()| None),
+            Source::Snapshot(path) => {
+                loader.snapshot(path).map(|found| position = found).map(|()| None)
+            }
             Source::Aof(folder, number) => loader.aof(folder, *number).map(Some),
             Source::RedisAof(files) => loader.redis_aof(files).map(|()| None),
         };
         tail.map(|tail| (tail, loader.has_current_key))
     })?;
     let stats = services.keyspace.stats(clock::millis(clock::wall()));
-    let keys: u64 = stats.dbs.iter().map(|db| db.keys).sum();
+    let keys = stats.keys();
+    let is_hidden = |(db, it): &(Db, &DbStats)| {
+        it.keys > 0 && services.settings.get().database(db.number()).is_none()
+    };
+    if let Some((db, _)) = stats.databases().filter(is_hidden).last() {
+        tracing::warn!(
+            db = db.number(),
+            "keys are kept in a database that no client can select; raise databases"
+        );
+    }
     if services.settings.get().cluster_enabled && keys > stats.dbs[0].keys {
         return Err("the data has keys outside of database 0, which cluster mode lacks".to_owned());
     }
@@ -97,6 +111,9 @@ pub fn load(
             "the data is larger than maxmemory, so writes get OOM"
         );
     }
+    if stats.evicted == 0 {
+        resume_history(services, &position);
+    }
     match (has_current_key, source) {
         (true, _) | (_, Source::RedisAof(_)) => {}
         (_, Source::Aof(..)) => tracing::warn!(
@@ -108,6 +125,25 @@ pub fn load(
     }
     // What was evicted is still in the files, and no later DEL of it would be.
     Ok(tail.filter(|_| has_current_key && stats.evicted == 0))
+}
+
+/// Spares the server, or its replicas, a full sync after a restart. The nodes of a cluster start afresh,
+/// since another may have taken their role.
+fn resume_history(services: &Services, position: &Position) {
+    let (settings, backlog) = (services.settings.get(), &services.replication.backlog);
+    let Some((id, offset)) = position.in_history().filter(|_| !settings.is_clustered()) else {
+        return;
+    };
+    let pause = pause_keyspace(&services.keyspace);
+    backlog.adopt(id, offset, position.db);
+    backlog.set_size(settings.repl_backlog_size);
+    if settings.replicaof.is_some() {
+        pause.set_replica_mode(true);
+    } else {
+        // It may have gone further under the old id than the snapshot shows.
+        backlog.branch(None);
+        services.journal.set_reader(Reader::Replicas, true, &pause);
+    }
 }
 
 /// Loads an RDB of which nothing has expired. Returns its length, and the database that it says a
@@ -126,6 +162,7 @@ pub fn load_stream(
             0,
         )
     })
+    .map(|(len, position)| (len, position.db))
 }
 
 struct Loader<'a, 'c> {
@@ -136,7 +173,7 @@ struct Loader<'a, 'c> {
 }
 
 impl Loader<'_, '_> {
-    fn snapshot(&mut self, path: &Path) -> Result<(), String> {
+    fn snapshot(&mut self, path: &Path) -> Result<Position, String> {
         self.services.persistence.progress.expect(&[path.into()]);
         self.snapshot_at(path, clock::millis(clock::wall()))
     }
@@ -200,21 +237,21 @@ impl Loader<'_, '_> {
         self.services.persistence.progress.begin_file();
     }
 
-    fn snapshot_at(&mut self, path: &Path, now: Millis) -> Result<(), String> {
+    fn snapshot_at(&mut self, path: &Path, now: Millis) -> Result<Position, String> {
         self.begin_file(path);
         let keys = &self.services.persistence.keys;
         let (input, secrecy) = snapshot::read(path, keys).map_err(blame(path))?;
         self.has_current_key &= secrecy.is_current(keys);
-        self.rdb(blame(path), input, now).map(drop)
+        self.rdb(blame(path), input, now).map(|(_, position)| position)
     }
 
-    /// Returns the offset of its end, and the database of a stream that follows.
+    /// Returns the offset of its end, and its place in a stream.
     fn rdb(
         &mut self,
         blame: impl Fn(Fault) -> String + Send + Sync + 'static,
         input: impl BufRead,
-        now: Millis,
-    ) -> Result<(u64, Option<Db>), String> {
+        mut now: Millis,
+    ) -> Result<(u64, Position), String> {
         let reader = rdb::Reader::new(input).map_err(&blame)?;
         let reader = reader.with_longest_entry(self.longest_entry);
         let (mut reader, blame) =
@@ -226,6 +263,10 @@ impl Loader<'_, '_> {
                 && bytes.len() < BATCH_BYTES
                 && let Some(entry) = reader.next(&mut bytes).map_err(&*blame)?
             {
+                // A stream that goes on from here must say what expires.
+                if reader.position().in_history().is_some() {
+                    now = 0;
+                }
                 match (entry, reader.take_decoded()) {
                     (Entry::Key(key), Some(value)) => {
                         let (name, blame) = (bytes.split_off(key.name.start), Arc::clone(&blame));

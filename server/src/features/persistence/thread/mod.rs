@@ -169,6 +169,7 @@ fn is_rewrite_due(services: &Services, settings: &Settings, status: &Status) -> 
 fn leave(tasks: &mut Tasks, Shutdown { answer, is_forced, drains }: Shutdown) {
     let services = Arc::clone(&tasks.services);
     services.pause.begin(FOR_GOOD, true);
+    services.follow_pause();
     let saved = tasks.save_for_exit();
     if saved.is_ok() || is_forced || services.lifecycle.phase() >= Phase::Draining {
         services.persistence.skips_saving.fetch_or(saved.is_err(), Relaxed);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{io, thread};
 
-use gyre_storage::{Millis, Pause, Session, SnapshotWriter};
+use gyre_storage::{Db, Millis, Pause, Session, SnapshotWriter};
 
 use crate::base::clock;
 use crate::features::persistence::load::chain::Tail;
@@ -19,6 +19,10 @@ use crate::services::keyspace::{RETRY_WHILE_BUSY, pause_keyspace};
 use crate::services::persistence::aof::{Folder, JournalFile};
 use crate::services::persistence::files::Lock;
 use crate::services::persistence::{Aof, Outcome, Request};
+use crate::services::replication::History;
+use crate::wire::rdb::Position;
+
+const ATTEMPTS_AT_LINK: usize = 1000;
 
 pub struct Tasks {
     pub services: Arc<Services>,
@@ -113,10 +117,19 @@ impl Tasks {
         let (services, mut request, mut changes) = (Arc::clone(&self.services), Some(request), 0);
         let persistence = &services.persistence;
         let saved = persistence.lock_snapshot(&services.settings.get()).and_then(|lock| {
-            let at_moment = |_: &Pause| {
+            // A replica's data must be that of the offset in its backlog. Its link may be stuck, though.
+            let applying = (0..ATTEMPTS_AT_LINK).find_map(|_| {
+                let is_free = services.replication.applying.try_lock().ok();
+                is_free.is_none().then(|| thread::sleep(RETRY_WHILE_BUSY / 10));
+                is_free
+            });
+            let at_moment = |_: &Pause, start: &mut Vec<u8>| {
                 changes = services.keyspace.changes();
                 answer_if_background(&mut request);
-                clock::millis(clock::wall())
+                // A stream that goes on from here says what expires.
+                let position = applying.and_then(|_held| position(&services));
+                position.as_ref().inspect(|position| position.write(start));
+                if position.is_some() { 0 } else { clock::millis(clock::wall()) }
             };
             let len = self.snapshot(&lock.guarded, is_called_off, at_moment)?.commit()?;
             tracing::info!(file = ?lock.guarded, bytes = len, "saved");
@@ -166,7 +179,7 @@ impl Tasks {
                 || (has_base
                     && (persistence.is_leaving() || persistence.skips_saving.load(Relaxed)))
         };
-        let written = self.snapshot(&folder.snapshot(number), &is_called_off, |pause| {
+        let written = self.snapshot(&folder.snapshot(number), &is_called_off, |pause, _| {
             aof.begin(&folder, number);
             services.journal.set_reader(Reader::File, true, pause);
             has_begun = true;
@@ -207,13 +220,13 @@ impl Tasks {
         closed.inspect_err(|error| tracing::error!("{error}"))
     }
 
-    /// Writes all but the file's end. `at_moment` runs while the keyspace stands still, and returns
-    /// the time by which keys count as expired.
+    /// Writes all but the file's end. `at_moment` runs while the keyspace stands still, may
+    /// give the file its first fields, and returns the time by which keys count as expired.
     fn snapshot(
         &mut self,
         path: &Path,
         is_called_off: &dyn Fn() -> bool,
-        at_moment: impl FnOnce(&Pause) -> Millis,
+        at_moment: impl FnOnce(&Pause, &mut Vec<u8>) -> Millis,
     ) -> io::Result<SnapshotFile> {
         let go_on = || match is_called_off() {
             true => Err(io::Error::new(io::ErrorKind::Interrupted, "the server is shutting down")),
@@ -221,16 +234,19 @@ impl Tasks {
         };
         let mut writer =
             SnapshotFile::create(path, self.services.persistence.keys.current.as_ref())?;
+        let mut start = Vec::new();
         let libraries = loop {
             let paused = self.services.keyspace.pause();
             go_on()?;
             if let Ok(pause) = paused {
-                self.snapshot_writer.begin(&pause, at_moment(&pause), writer.encoder());
+                let now = at_moment(&pause, &mut start);
+                self.snapshot_writer.begin(&pause, now, writer.encoder());
                 break self.services.features.get::<Scripts>().libraries();
             }
             thread::sleep(RETRY_WHILE_BUSY);
         };
         let mut write = || {
+            writer.add(&start)?;
             libraries.iter().try_for_each(|source| writer.add_function(source))?;
             let mut yielder = Yielder::begin();
             let mut pause = || {
@@ -269,4 +285,14 @@ fn conclude(result: io::Result<()>, failure: &str, request: Option<Request>) -> 
         answer.give(outcome.clone());
     }
     outcome
+}
+
+/// Where the data stands in the stream, if it is a known state of one.
+fn position(services: &Services) -> Option<Position> {
+    let History { id, start, end, db, .. } = services.replication.backlog.history();
+    start.map(|_| Position {
+        db: db.or(Some(Db::default())),
+        id: Some(id.to_string()),
+        offset: Some(end),
+    })
 }

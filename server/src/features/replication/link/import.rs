@@ -79,7 +79,7 @@ pub fn import(
 
 /// The stream has the source's other slots too.
 fn is_of_slots(request: Request, key: Option<&[u8]>, source: &Source) -> Result<bool, String> {
-    let Some(entry) = table().lookup(&request).entry() else { return Ok(true) };
+    let Some(entry) = table().lookup_replayed(&request) else { return Ok(true) };
     match key.or_else(|| entry.keys(request).next()) {
         Some(key) => Ok((source.has_slot)(hash_slot(key))),
         None if entry.full_name.starts_with("flush") => {

@@ -64,8 +64,7 @@ pub fn replace_data(
 
 fn spool_if_needed(services: &Services) -> Option<Spool> {
     let stats = services.keyspace.stats(clock::millis(clock::wall()));
-    let has_data = stats.dbs.iter().any(|db| db.keys > 0)
-        || !services.features.get::<Scripts>().libraries().is_empty();
+    let has_data = stats.keys() > 0 || !services.features.get::<Scripts>().libraries().is_empty();
     let spool = has_data
         .then(|| Spool::create(&services.settings.get().dir, &services.persistence.keys))?;
     spool.inspect_err(|error| tracing::warn!(%error, "dir takes no file, so the data is dropped before the snapshot has arrived")).ok()

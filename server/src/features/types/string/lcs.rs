@@ -36,7 +36,7 @@ pub fn lcs(call: &mut Call) -> Result {
     let right = &*call.string_of(items[1])?.unwrap_or_default();
     let options = parse_options(call)?;
     let cells = (left.len() + 1).saturating_mul(right.len() + 1);
-    if cells.saturating_mul(BYTES_PER_CELL) > call.context.settings.proto_max_bulk_len {
+    if cells.saturating_mul(BYTES_PER_CELL) > call.context.settings.longest_argument() {
         return Err(TOO_LARGE);
     }
     let runs = common_runs(left, right);

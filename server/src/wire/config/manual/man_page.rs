@@ -13,8 +13,8 @@ use crate::wire::config::kind::Shape;
 use crate::wire::config::table::Setting;
 
 const DESCRIPTION: &str = "\
-Gyre is a cache daemon for the clients of Redis and memcached. It stays in the foreground, and \
-unless told otherwise serves 127.0.0.1:6379, with /health, /ready and /metrics on port 9379.
+Gyre is a cache daemon for the clients of Redis and memcached. Unless told otherwise it stays in \
+the foreground, and serves 127.0.0.1:6379, with /health, /ready and /metrics on port 9379.
 
 Each setting below may be a flag (--maxmemory-policy noeviction), a variable \
 (GYRE_MAXMEMORY_POLICY=noeviction) or a line of FILE (maxmemory-policy = \"noeviction\"). \

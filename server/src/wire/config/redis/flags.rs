@@ -37,9 +37,6 @@ pub fn take_flags(
             let more = std::iter::from_fn(|| args.next_if(|next| !is_flag_or_file(next)));
             values.extend(first.into_iter().chain(more).map(OsString::into_encoded_bytes));
         }
-        if values.is_empty() && name == "save" {
-            values.push(Vec::new());
-        }
         directives.push(Directive::new(origin, &name, values));
     }
     Ok((others, directives))
@@ -47,18 +44,17 @@ pub fn take_flags(
 
 fn is_directive(meaning: &Meaning, name: &str, rest: &[u8]) -> bool {
     let Meaning::Setting(setting) = meaning else { return true };
-    let has_other_values = ["databases", "log-format"].contains(&setting.name);
+    let has_other_values = setting.name == "log-format";
     let is_other_name = setting.name != name.replace('_', "-");
     let adds_up = setting.words_per_line().is_some();
-    has_other_values || is_other_name || adds_up || rest.starts_with(b" ")
+    setting.is_unused() || has_other_values || is_other_name || adds_up || rest.starts_with(b" ")
 }
 
 /// Whether an argument is the directive's even if it looks like the file of settings.
 fn takes_as_first(meaning: &Meaning, arg: &OsString) -> bool {
     let takes_a_path = match meaning {
         Meaning::Setting(setting) => setting.shape() == Shape::Text,
-        Meaning::Nothing(name) => name.ends_with("file"),
-        Meaning::Include | Meaning::User | Meaning::Guard(_) => true,
+        _ => true,
     };
     takes_a_path && !arg.as_encoded_bytes().starts_with(b"--")
 }

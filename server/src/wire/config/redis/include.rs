@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use super::syntax::parse;
 use crate::wire::config::directive::Directive;
 use crate::wire::config::encoding::read_text;
-use crate::wire::config::origin::Error;
 
 const MOST_DEPTH: usize = 16;
 const MOST_FILES: usize = 1000;
@@ -13,50 +12,60 @@ const MOST_FILES: usize = 1000;
 /// The directives, with each `include` followed by those of its files.
 ///
 /// As in Redis, a relative path starts at `start`, or at the `dir` of an earlier line.
-pub fn with_includes(directives: Vec<Directive>, start: &Path) -> Result<Vec<Directive>, Error> {
-    let mut walk = Walk { start, folder: start.to_owned(), files: 0, found: Vec::new() };
-    walk.add(directives, 0)?;
-    Ok(walk.found)
+pub fn with_includes(directives: Vec<Directive>, start: &Path) -> Vec<Directive> {
+    let mut walk =
+        Walk { start, folder: start.to_owned(), files: 0, is_runaway: false, found: Vec::new() };
+    walk.add(directives, 0);
+    walk.found
 }
 
 struct Walk<'a> {
     start: &'a Path,
     folder: PathBuf,
     files: usize,
+    /// It has passed a limit, and reads no further file.
+    is_runaway: bool,
     found: Vec<Directive>,
 }
 
 impl Walk<'_> {
-    fn add(&mut self, directives: Vec<Directive>, depth: usize) -> Result<(), Error> {
+    fn add(&mut self, directives: Vec<Directive>, depth: usize) {
         for directive in directives {
             self.found.push(Directive { is_included: depth > 0, ..directive.clone() });
             match directive.name.as_str() {
                 "dir" => self.folder = self.start.join(directive.joined()),
-                "include" => self.include(&directive, depth + 1)?,
+                "include" if !self.is_runaway => {
+                    if let Err(fault) = self.include(&directive, depth + 1) {
+                        self.found.push(Directive::faulty(directive.origin, fault));
+                    }
+                }
                 _ => {}
             }
         }
-        Ok(())
     }
 
-    fn include(&mut self, directive: &Directive, depth: usize) -> Result<(), Error> {
-        let Directive { origin, arguments, .. } = directive;
-        if arguments.len() != 1 {
-            return Err(origin.error("include takes one path, in quotes if it has spaces"));
+    fn include(&mut self, directive: &Directive, depth: usize) -> Result<(), String> {
+        if directive.arguments.len() != 1 {
+            return Err("include takes one path, in quotes if it has spaces".to_owned());
         } else if depth > MOST_DEPTH {
-            let fault = format!("includes are over {MOST_DEPTH} deep; does a file include itself?");
-            return Err(origin.error(fault));
+            self.is_runaway = true;
+            return Err(format!(
+                "includes are over {MOST_DEPTH} deep; does a file include itself?"
+            ));
         }
         let pattern = directive.joined();
-        let paths = self.matching(&pattern);
-        let failed = |cause| origin.error(format_args!("cannot include {pattern:?}: {cause}"));
-        for path in paths.map_err(failed)? {
+        let failed = |cause| format!("cannot include {pattern:?}: {cause}");
+        for path in self.matching(&pattern).map_err(failed)? {
             self.files += 1;
-            if self.files > MOST_FILES {
+            if self.is_runaway {
+                break;
+            } else if self.files > MOST_FILES {
+                self.is_runaway = true;
                 return Err(failed(format!("over {MOST_FILES} files are included")));
             }
-            let unread = |error| origin.error(format_args!("cannot include {path:?}: {error}"));
-            self.add(parse(&path, &read_text(&path).map_err(unread)?)?, depth)?;
+            let text =
+                read_text(&path).map_err(|error| format!("cannot include {path:?}: {error}"))?;
+            self.add(parse(&path, &text), depth);
         }
         Ok(())
     }

@@ -11,9 +11,9 @@ pub(super) use self::flags::{is_flag_or_file, take_flags};
 pub(super) use self::include::with_includes;
 pub(super) use self::meaning::Meaning;
 use self::syntax::value_for;
-pub(super) use self::syntax::{line, parse, setting_lines};
+pub(super) use self::syntax::{MARK, line, parse, setting_lines, split};
 use super::directive::Directive;
-use super::origin::Error;
+use super::origin::{Error, Problems};
 use super::source::Assignment;
 use super::table::Setting;
 
@@ -21,53 +21,62 @@ use super::table::Setting;
 #[derive(Default)]
 pub(super) struct Remainder {
     pub users: Vec<Directive>,
-    ignored: BTreeSet<&'static str>,
+    pub renames: Vec<Directive>,
+    pub ignored: BTreeSet<String>,
 }
 
 impl Remainder {
     /// Takes all the directives of one source.
-    pub fn sort(&mut self, directives: Vec<Directive>) -> Result<Vec<Assignment>, Error> {
+    pub fn sort(&mut self, directives: Vec<Directive>, problems: &mut Problems) -> Vec<Assignment> {
         let mut assignments: Vec<Assignment> = Vec::new();
         for directive in directives {
-            match Meaning::of(&directive.name).ok_or_else(|| unknown(&directive))? {
-                Meaning::Setting(setting) if meaning::is_met(setting, &directive.joined()) => {
-                    self.ignored.insert(setting.name);
-                }
-                Meaning::Setting(setting) => {
-                    let text = value_for(&directive, setting)?;
-                    let mut next = Assignment::new(setting, &text, directive.origin)?;
-                    let same = |earlier: &Assignment| earlier.setting.name == setting.name;
-                    if let Some(nth) = assignments.iter().position(same) {
-                        next.text = setting.repeated(assignments.remove(nth).text, &next.text);
-                    }
-                    assignments.push(next);
-                }
-                Meaning::Include => {}
-                Meaning::User => self.users.push(directive),
-                Meaning::Nothing(name) => _ = self.ignored.insert(name),
-                Meaning::Guard(guard) => {
-                    guard.check(&directive)?;
-                    self.ignored.insert(guard.name);
-                }
+            let Some(Some(mut next)) = problems.note(self.take(directive)) else { continue };
+            let same = |earlier: &Assignment| earlier.setting.name == next.setting.name;
+            if let Some(nth) = assignments.iter().position(same) {
+                next.text = next.setting.repeated(assignments.remove(nth).text, &next.text);
             }
+            assignments.push(next);
         }
-        Ok(assignments)
+        assignments
+    }
+
+    fn take(&mut self, directive: Directive) -> Result<Option<Assignment>, Error> {
+        directive.check()?;
+        let origin = &directive.origin;
+        match Meaning::of(&directive.name).ok_or_else(|| unknown(&directive))? {
+            Meaning::Setting(setting) => {
+                let text = value_for(&directive, setting)?;
+                return Assignment::new(setting, &text, directive.origin).map(Some);
+            }
+            Meaning::Include => {}
+            Meaning::User => self.users.push(directive),
+            Meaning::Rename if directive.arguments.len() == 2 => self.renames.push(directive),
+            Meaning::Rename => {
+                let usage = "rename-command takes a command and its new name, or \"\" to remove it";
+                return Err(origin.error(usage));
+            }
+            Meaning::Sentinel => {
+                let reason = "Gyre watches no other servers; see failover-group";
+                return Err(origin.error(format_args!("sentinel cannot be honoured: {reason}")));
+            }
+            Meaning::LoadModule => {
+                meaning::check_module(&directive)?;
+                self.ignored.insert("loadmodule (MODULE LIST shows what is built in)".to_owned());
+            }
+            Meaning::Nothing => _ = self.ignored.insert(directive.name.escape_debug().to_string()),
+        }
+        Ok(None)
     }
 
     pub fn notice(&self) -> Option<String> {
-        let names = Vec::from_iter(self.ignored.iter().map(|&name| match name {
-            "daemonize" => "daemonize (Gyre always stays in the foreground)",
-            name => name,
-        }));
-        let list = names.join(", ");
-        (!names.is_empty()).then(|| format!("these directives have no meaning here: {list}"))
+        let list = Vec::from_iter(self.ignored.iter().map(String::as_str)).join(", ");
+        (!list.is_empty()).then(|| format!("these directives have no meaning here: {list}"))
     }
 }
 
-/// What the directives of one setting give it, if any counts. They need not be valid.
+/// What the directives of one setting give it, if there are any. They need not be valid.
 pub(super) fn value_of(setting: &Setting, directives: &[&Directive]) -> Option<String> {
-    let counting = directives.iter().filter(|it| !meaning::is_met(setting, &it.joined()));
-    let values = counting.map(|it| value_for(it, setting).unwrap_or_else(|_| it.joined()));
+    let values = directives.iter().map(|it| value_for(it, setting).unwrap_or_else(|_| it.joined()));
     values.reduce(|earlier, next| setting.repeated(earlier, &next))
 }
 

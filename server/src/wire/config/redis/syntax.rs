@@ -11,16 +11,20 @@ use crate::wire::config::origin::{Error, Origin};
 use crate::wire::config::table::Setting;
 use crate::wire::protocol::split_words;
 
+/// Starts a line that Gyre reads, and that Redis takes for a comment.
+pub const MARK: &str = "#@gyre ";
+
 /// The text that a directive gives its setting.
 pub(super) fn value_for(directive: &Directive, setting: &Setting) -> Result<String, Error> {
     let has_comment = || directive.arguments[1..].iter().any(|word| word.starts_with(b"#"));
     let fault = match directive.arguments.len() {
+        0 if setting.name == "save" => return Ok(String::new()),
         0 => "needs a value",
         2.. if has_comment() => "has a comment after it, which needs a line of its own",
         2.. if setting.shape() != Shape::List => "takes one value, in quotes if it has spaces",
         _ => {
             return Ok(match (setting.name, directive.joined()) {
-                ("log-format", text) if text.eq_ignore_ascii_case("legacy") => "text".into(),
+                ("log-format", text) if is_text_format(&text) => "text".into(),
                 (_, text) => text,
             });
         }
@@ -28,21 +32,32 @@ pub(super) fn value_for(directive: &Directive, setting: &Setting) -> Result<Stri
     Err(setting.refuse(&directive.origin, fault))
 }
 
-pub fn parse(path: &Path, text: &str) -> Result<Vec<Directive>, Error> {
-    let lines = (1..).zip(text.lines().map(str::trim));
-    let lines = lines.filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
-    let directive = |(number, line): (usize, &str)| {
+/// Valkey's names for lines of text.
+fn is_text_format(name: &str) -> bool {
+    ["legacy", "logfmt"].iter().any(|other| other.eq_ignore_ascii_case(name))
+}
+
+pub fn parse(path: &Path, text: &str) -> Vec<Directive> {
+    let directive = |(number, whole): (usize, &str)| {
+        let line = whole.strip_prefix(MARK).unwrap_or(whole).trim_start();
+        if line.is_empty() || line.starts_with('#') {
+            return None;
+        }
         let origin = Origin::Line(path.to_owned(), number);
         // A no-break space after the name, as a web page gives, counts as a space.
         let (name, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
-        let arguments = split(rest.trim().as_bytes())
-            .ok_or_else(|| origin.error("a quote is not closed, or no space follows it"))?;
-        if line.contains(char::REPLACEMENT_CHARACTER) {
-            return Err(origin.error("the line is not valid UTF-8"));
-        }
-        Ok(Directive::new(origin, name.trim_matches(['"', '\'']), arguments))
+        Some(match split(rest.trim().as_bytes()) {
+            None => Directive::faulty(origin, "a quote is not closed, or no space follows it"),
+            Some(_) if line.contains(char::REPLACEMENT_CHARACTER) => {
+                Directive::faulty(origin, "the line is not valid UTF-8")
+            }
+            Some(arguments) => Directive {
+                is_marked: line.len() < whole.len(),
+                ..Directive::new(origin, name.trim_matches(['"', '\'']), arguments)
+            },
+        })
     };
-    lines.map(directive).collect()
+    (1..).zip(text.lines().map(str::trim)).filter_map(directive).collect()
 }
 
 /// Words, with Redis's quotes and escapes.
@@ -57,6 +72,7 @@ pub(in crate::wire::config) fn setting_lines(setting: &Setting, text: &str) -> S
     let size = text.parse().ok().filter(|_| setting.shape() == Shape::Size).map(Size::with_unit);
     let text = match size.as_deref().unwrap_or(text) {
         "auto" if setting.is_auto("0") => "0",
+        "" if setting.name == "replicaof" => "no one",
         text => text,
     };
     let words: Vec<_> = match setting.shape() {
@@ -93,7 +109,7 @@ mod tests {
     fn any_word_reads_back_as_it_was_written() {
         let words: Vec<_> = (0..=255).map(|byte| vec![byte, b'x', byte]).chain([vec![]]).collect();
         let text = line([&b"user"[..]].into_iter().chain(words.iter().map(Vec::as_slice)));
-        let [directive] = &parse(Path::new(""), &text).unwrap()[..] else { panic!("{text}") };
+        let [directive] = &parse(Path::new(""), &text)[..] else { panic!("{text}") };
         assert_eq!(directive.arguments(), words);
     }
 }

@@ -1,17 +1,23 @@
 //! The settings table. The file, variables, flags, CONFIG and the docs all come from it.
 
 mod auto;
+mod defaults;
+mod names;
 mod provenance;
 mod setting;
+mod unused;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub(super) use self::defaults::Defaults;
+pub use self::defaults::Program;
 pub(super) use self::provenance::Provenance;
 use self::setting::Change::{AtStart, Live, Protected};
 use self::setting::Preset::{Auto, Is};
 use self::setting::settings;
 pub(super) use self::setting::{Change, Setting, nearest};
+use super::client_budget::{ClientBudget, SizeOrPercent};
 use super::cluster::{Seed, Seeds, SlotStats};
 use super::events::{EventClasses, EventLetters};
 use super::kind::{
@@ -21,15 +27,15 @@ use super::kind::{
 use super::lists::{Addresses, BindAddress, CpuList};
 use super::output_limits::{LimitsByClass, OutputLimits};
 use super::policy::{Backend, Policy};
-use super::primary::{Endpoint, OnlyYes, PrimaryOrNone};
-use super::saving::{BareName, SaveRules};
+use super::primary::{Endpoint, PrimaryOrNone};
+use super::saving::{BareName, OnSignal, SaveRules, ShutdownWords};
 use super::secret::{Password, PasswordOrHash, Secret};
 
 /// Redis keeps counts and seconds in a C `int`.
 const INT_MAX: i64 = i32::MAX as i64;
 
 const MAX_THREADS: i64 = 1024;
-const MAX_MEMORY: usize = 2048 * GB;
+pub(super) const MAX_MEMORY: usize = 2048 * GB;
 
 // A row is: name => field: type = kind, default, when it may change.
 // `auto` values are worked out after all others, from top to bottom.
@@ -43,6 +49,10 @@ settings! {
         "unixsocket" => unixsocket: Option<PathBuf> = OptionalPath, Is(""), AtStart;
         /// Permissions of the Unix socket. 0 leaves them to the umask.
         "unixsocketperm" => unixsocketperm: u32 = Permissions, Is("0"), AtStart;
+        /// Group that owns the Unix socket. Empty for the server's own.
+        "unixsocketgroup" => unixsocketgroup: String = Text, Is(""), AtStart;
+        /// Mark of the listening sockets, for a firewall on Linux. 0 is none.
+        "socket-mark-id" => socket_mark_id: u32 = Integer(0, u32::MAX as i64), Is("0"), AtStart;
         /// Connections that may wait to be accepted. The kernel caps it at somaxconn.
         "tcp-backlog" => tcp_backlog: u32 = Integer(0, INT_MAX), Is("4096"), AtStart;
         /// Give each worker a SO_REUSEPORT listener, so that the kernel deals the connections.
@@ -79,12 +89,18 @@ settings! {
         "audit-logfile" => audit_logfile: Option<PathBuf> = OptionalPath, Is(""), Protected;
         /// Who may use CONFIG SET to change where files are written. local is clients on loopback or the Unix socket.
         "enable-protected-configs" => enable_protected_configs: TrustedClients = Choice, Is("no"), AtStart;
+        /// Who may use DEBUG, by the same rule.
+        "enable-debug-command" => enable_debug_command: TrustedClients = Choice, Is("no"), AtStart;
+        /// Account that a server which starts as root goes on as. Empty for none.
+        "run-as-user" => run_as_user: String = Text, Is(""), AtStart;
     }
     "memcached" {
         /// TCP port for memcached clients: text, meta and binary. 0 is off.
         "memcache-port" => memcache_port: u16 = Integer(0, 65535), Is("0"), AtStart;
         /// The same with TLS. 0 is off.
         "memcache-tls-port" => memcache_tls_port: u16 = Integer(0, 65535), Is("0"), AtStart;
+        /// Unix socket for memcached clients. Empty for none.
+        "memcache-unixsocket" => memcache_unixsocket: Option<PathBuf> = OptionalPath, Is(""), AtStart;
         /// Largest value that a memcached client may store.
         "memcache-max-item-size" => memcache_max_item_size: usize = Size(KB, 512 * MB), Is("1mb"), Live;
     }
@@ -105,6 +121,8 @@ settings! {
         "tls-ca-cert-dir" => tls_ca_cert_dir: Option<PathBuf> = OptionalPath, Is(""), Live;
         /// Whether clients must show a certificate. optional checks one that they do show.
         "tls-auth-clients" => tls_auth_clients: ClientCertificates = Choice, Is("yes"), Live;
+        /// Log a client in as the user whom its certificate names, by its common name or by a URI among its alternative names.
+        "tls-auth-clients-user" => tls_auth_clients_user: CertificateUser = Choice, Is("off"), Live;
         /// TLSv1.2, TLSv1.3 or both, parted by a space. Empty is both.
         "tls-protocols" => tls_protocols: String = Text, Is(""), Live;
         /// Cipher suites for TLS 1.2, in OpenSSL's notation. Empty is all.
@@ -145,10 +163,14 @@ settings! {
         "worker-stall-timeout" => worker_stall_timeout: Duration = Seconds(2, INT_MAX), Is("5"), Live;
         /// Longest time that a shutdown waits for clients to drain.
         "shutdown-timeout" => shutdown_timeout: Duration = Seconds(0, INT_MAX), Is("10"), Live;
+        /// What SIGTERM does. default saves if there are save rules, save always does and nosave never. force exits even if saving fails, and now waits for no client.
+        "shutdown-on-sigterm" => shutdown_on_sigterm: OnSignal = ShutdownWords, Is("default"), Live;
+        /// The same for SIGINT.
+        "shutdown-on-sigint" => shutdown_on_sigint: OnSignal = ShutdownWords, Is("default"), Live;
     }
     "Memory" {
-        /// Budget of items, collections and index, at least 256kb for each thread. auto or 0 is 60% of RAM or of the cgroup's memory.max or memory.high, whichever is smallest.
-        "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(2 * MB, MAX_MEMORY)), Auto(auto::maxmemory), Live;
+        /// Budget of items, collections and index. It counts as 2mb at least, and as 256kb for each thread; under 1mb, writes are refused as in Redis. auto or 0 is 60% of RAM or of the cgroup's memory.max or memory.high, whichever is smallest.
+        "maxmemory" => maxmemory: usize = ZeroIsAuto(Size(1, Size::UNBOUNDED)), Auto(auto::maxmemory), Live;
         /// How items are stored: in append-only segments, in cells of a few sizes, or in an allocation each.
         "backend" => backend: Backend = Choice, Is("segment"), AtStart;
         /// Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis's names. auto is the backend's first.
@@ -157,8 +179,10 @@ settings! {
         "hugepages" => hugepages: HugePages = Choice, Is("transparent"), AtStart;
         /// NUMA node to bind the cache's memory to.
         "numa-node" => numa_node: Option<u32> = OrNone(Integer(0, 1023)), Is("none"), AtStart;
-        /// Number of databases.
-        "databases" => databases: usize = Integer(16, 16), Is("16"), AtStart;
+        /// Number of databases, which counts as 16 at least and 65536 at most. One that is never used costs nothing.
+        "databases" => databases: usize = Integer(1, INT_MAX), Is("16"), AtStart;
+        /// A primary neither expires nor evicts keys, while a tool copies another server's data to it.
+        "import-mode" => import_mode: bool = Switch, Is("no"), Live;
     }
     "Disk tier" {
         /// File to which evicted values go, on the segment and slab backends. It is emptied at each start. Empty for none.
@@ -167,8 +191,8 @@ settings! {
         "disk-size" => disk_size: usize = Size(0, 262_144 * GB), Is("0"), AtStart;
     }
     "Client buffers" {
-        /// Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited; auto is 20% of RAM or of the cgroup's memory.max or memory.high.
-        "maxmemory-clients" => maxmemory_clients: usize = Size(0, Size::UNBOUNDED), Auto(auto::maxmemory_clients), Live;
+        /// Budget of all client buffers, apart from maxmemory. Past half of it, clients that do not read their replies are paused; past all of it, the client with the largest buffers is closed. 0 is unlimited, and a percentage is of maxmemory; auto is 20% of RAM or of the cgroup's memory.max or memory.high.
+        "maxmemory-clients" => maxmemory_clients: ClientBudget = SizeOrPercent, Auto(auto::maxmemory_clients), Live;
         /// Largest single request.
         "client-query-buffer-limit" => client_query_buffer_limit: usize = Size(MB, Size::UNBOUNDED), Is("1gb"), Live;
         /// Input and output held for a client that writes without reading, before it is paused.
@@ -177,8 +201,8 @@ settings! {
         "client-reply-limit" => client_reply_limit: usize = Size(MB, Size::UNBOUNDED), Is("512mb"), Live;
         /// Unread output at which a client is closed: at once past the hard size, or after some seconds past the soft one. 0 is no limit, and a class that is left out has its default. Invalidations and MONITOR count against the hard size of pubsub.
         "client-output-buffer-limit" => client_output_buffer_limit: OutputLimits = LimitsByClass, Is("normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60"), Live;
-        /// Largest key, value or other argument.
-        "proto-max-bulk-len" => proto_max_bulk_len: usize = Size(MB, 512 * MB), Is("512mb"), Live;
+        /// Largest key, value or other argument. It counts as 512mb at most.
+        "proto-max-bulk-len" => proto_max_bulk_len: usize = Size(MB, Size::UNBOUNDED), Is("512mb"), Live;
     }
     "Value types" {
         /// Size from which a HyperLogLog takes its dense form.
@@ -187,6 +211,22 @@ settings! {
         "stream-node-max-entries" => stream_node_max_entries: usize = Integer(0, i64::MAX), Is("100"), Live;
         /// Most bytes in a node of a stream. 0 is no limit.
         "stream-node-max-bytes" => stream_node_max_bytes: usize = Size(0, Size::UNBOUNDED), Is("4096"), Live;
+        /// OBJECT ENCODING calls a hash a listpack up to this many fields. Like the next seven, it changes nothing in how a value is stored.
+        "hash-max-listpack-entries" => hash_max_listpack_entries: usize = Integer(0, i64::MAX), Is("512"), Live;
+        /// The same for the bytes in each field and value.
+        "hash-max-listpack-value" => hash_max_listpack_value: usize = Size(0, Size::UNBOUNDED), Is("64"), Live;
+        /// The same for a list: its elements, or from -1 to -5 its size, from 4kb to 64kb.
+        "list-max-listpack-size" => list_max_listpack_size: i64 = Integer(-INT_MAX - 1, INT_MAX), Is("-2"), Live;
+        /// It calls a set of integers an intset up to this many members.
+        "set-max-intset-entries" => set_max_intset_entries: usize = Integer(0, i64::MAX), Is("512"), Live;
+        /// It calls any other set a listpack up to this many members.
+        "set-max-listpack-entries" => set_max_listpack_entries: usize = Integer(0, i64::MAX), Is("128"), Live;
+        /// The same for the bytes in each member.
+        "set-max-listpack-value" => set_max_listpack_value: usize = Integer(0, i64::MAX), Is("64"), Live;
+        /// It calls a sorted set a listpack up to this many members.
+        "zset-max-listpack-entries" => zset_max_listpack_entries: usize = Integer(0, i64::MAX), Is("128"), Live;
+        /// The same for the bytes in each member.
+        "zset-max-listpack-value" => zset_max_listpack_value: usize = Size(0, Size::UNBOUNDED), Is("64"), Live;
     }
     "Notifications" {
         /// Keyspace events to publish, by Redis's letters. KEA is all the usual ones.
@@ -231,9 +271,11 @@ settings! {
     "Files" {
         /// Working directory. Relative paths in other settings resolve against it.
         "dir" => dir: PathBuf = Path, Is("."), Protected;
+        /// Go into the background once the server listens, unless systemd watches it or it is a container's first process.
+        "daemonize" => daemonize: bool = Switch, Is("no"), AtStart;
         /// File that holds the process's id while it runs. Empty for none.
         "pidfile" => pidfile: Option<PathBuf> = OptionalPath, Is(""), AtStart;
-        /// Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set.
+        /// Whether systemd is told once the server is up. auto tells it if NOTIFY_SOCKET is set. upstart is the same as no.
         "supervised" => supervised: Supervised = Choice, Is("auto"), AtStart;
     }
     "Persistence" {
@@ -252,7 +294,7 @@ settings! {
         /// Name of Redis's append-only files, for the import.
         "appendfilename" => appendfilename: String = BareName("appendfilename can't be a path, just a filename"), Is("appendonly.aof"), AtStart;
         /// Cut off a torn end of the append-only file at the start. With no, it stops the start.
-        "aof-load-truncated" => aof_load_truncated: bool = Switch, Is("yes"), AtStart;
+        "aof-load-truncated" => aof_load_truncated: bool = Switch, Is("yes"), Live;
         /// Rewrite the append-only file once it has grown by this much since the last rewrite. 0 never does.
         "auto-aof-rewrite-percentage" => auto_aof_rewrite_percentage: u64 = Integer(0, INT_MAX), Is("100"), Live;
         /// Size below which it is not rewritten for its growth.
@@ -269,8 +311,8 @@ settings! {
         "masterauth" => masterauth: Secret = Password, Is(""), Live;
         /// User that it logs in as. Empty for the default one.
         "masteruser" => masteruser: String = Text, Is(""), Live;
-        /// A replica refuses writes with READONLY.
-        "replica-read-only" => replica_read_only: bool = OnlyYes, Is("yes"), Live;
+        /// A replica refuses writes with READONLY. With no it takes them, and they last until the primary overwrites them or the next full sync.
+        "replica-read-only" => replica_read_only: bool = Switch, Is("yes"), Live;
         /// Answer reads while the link to the primary is down. With no, they get MASTERDOWN.
         "replica-serve-stale-data" => replica_serve_stale_data: bool = Switch, Is("yes"), Live;
         /// A replica evicts nothing, and may pass maxmemory by a quarter. With no, it evicts and uses its disk tier as a primary would.
@@ -286,7 +328,7 @@ settings! {
         /// How much of the stream is kept for replicas that reconnect, apart from maxmemory.
         "repl-backlog-size" => repl_backlog_size: usize = Size(1, Size::UNBOUNDED), Is("10mb"), Live;
         /// A primary drops its backlog after this long without replicas, and its writes are then as cheap as before. 0 never does.
-        "repl-backlog-ttl" => repl_backlog_ttl: Duration = Seconds(0, INT_MAX), Is("3600"), Live;
+        "repl-backlog-ttl" => repl_backlog_ttl: Duration = Seconds(0, i64::MAX), Is("3600"), Live;
         /// How long a full sync waits for more replicas to share it.
         "repl-diskless-sync-delay" => repl_diskless_sync_delay: Duration = Seconds(0, INT_MAX), Is("0"), Live;
         /// How often a primary pings its replicas.
@@ -360,23 +402,7 @@ settings! {
     }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
-        "hash-max-listpack-entries" => hash_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
-        /// Has no meaning here.
-        "hash-max-listpack-value" => hash_max_listpack_value: i64 = Integer(0, i64::MAX), Is("64"), Live;
-        /// Has no meaning here.
-        "list-max-listpack-size" => list_max_listpack_size: i64 = Integer(-INT_MAX, INT_MAX), Is("-2"), Live;
-        /// Has no meaning here.
         "list-compress-depth" => list_compress_depth: i64 = Integer(0, i64::MAX), Is("0"), Live;
-        /// Has no meaning here.
-        "set-max-intset-entries" => set_max_intset_entries: i64 = Integer(0, i64::MAX), Is("512"), Live;
-        /// Has no meaning here.
-        "set-max-listpack-entries" => set_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
-        /// Has no meaning here.
-        "set-max-listpack-value" => set_max_listpack_value: i64 = Integer(0, i64::MAX), Is("64"), Live;
-        /// Has no meaning here.
-        "zset-max-listpack-entries" => zset_max_listpack_entries: i64 = Integer(0, i64::MAX), Is("128"), Live;
-        /// Has no meaning here.
-        "zset-max-listpack-value" => zset_max_listpack_value: i64 = Integer(0, i64::MAX), Is("64"), Live;
         /// Has no meaning here: large values are always freed in the background.
         "lazyfree-lazy-eviction" => lazyfree_lazy_eviction: bool = Switch, Is("no"), Live;
         /// Has no meaning here: large values are always freed in the background.
@@ -392,43 +418,21 @@ settings! {
     }
 }
 
-/// Redis's older names for settings, and Valkey's, each with today's.
-const FORMER_NAMES: &[(&str, &str)] = &[
-    ("slaveof", "replicaof"),
-    ("primaryauth", "masterauth"),
-    ("primaryuser", "masteruser"),
-    ("slave-read-only", "replica-read-only"),
-    ("slave-serve-stale-data", "replica-serve-stale-data"),
-    ("slave-ignore-maxmemory", "replica-ignore-maxmemory"),
-    ("slave-priority", "replica-priority"),
-    ("slave-announce-ip", "replica-announce-ip"),
-    ("slave-announce-port", "replica-announce-port"),
-    ("repl-ping-slave-period", "repl-ping-replica-period"),
-    ("min-slaves-max-lag", "min-replicas-max-lag"),
-    ("min-slaves-to-write", "min-replicas-to-write"),
-    ("cluster-slave-no-failover", "cluster-replica-no-failover"),
-    ("cluster-slave-validity-factor", "cluster-replica-validity-factor"),
-    ("lua-time-limit", "busy-reply-threshold"),
-    ("hash-max-ziplist-entries", "hash-max-listpack-entries"),
-    ("hash-max-ziplist-value", "hash-max-listpack-value"),
-    ("list-max-ziplist-size", "list-max-listpack-size"),
-    ("zset-max-ziplist-entries", "zset-max-listpack-entries"),
-    ("zset-max-ziplist-value", "zset-max-listpack-value"),
-];
-
 choices! {
     /// Whether a TLS client must show a certificate.
     ClientCertificates { Required = "yes", Ignored = "no", Optional = "optional" }
+    /// What in a client's certificate names its user.
+    CertificateUser { Off = "off", CommonName = "CN", Uri = "URI" }
     /// How a node is named to clients.
     EndpointType { Ip = "ip", Hostname = "hostname", Unknown = "unknown-endpoint" }
     /// The channels that a new user may use.
     NewUserChannels { All = "allchannels", None = "resetchannels" }
-    /// The clients that may change protected settings.
+    /// The clients that may do something dangerous.
     TrustedClients { None = "no", All = "yes", Local = "local" }
     /// When the append-only file is synced.
     Fsync { Always = "always", EverySec = "everysec", No = "no" }
     /// Who is told that the server is up.
-    Supervised { Auto = "auto", Systemd = "systemd", No = "no" }
+    Supervised { Auto = "auto", Systemd = "systemd", No = "no", Upstart = "upstart" }
     /// The pages behind segments.
     HugePages { Transparent = "transparent", Off = "off", Explicit2Mb = "2mb", Explicit1Gb = "1gb" }
     /// How sockets are driven.

@@ -7,17 +7,18 @@ use std::path::PathBuf;
 use zeroize::Zeroizing;
 
 use super::Settings;
+use super::defaults::{Defaults, Program};
 use super::setting::Setting;
 use crate::wire::config::directive::Directive;
-use crate::wire::config::format::Format;
 
 #[derive(Clone, Default, PartialEq)]
 pub(in crate::wire::config) struct Provenance {
-    pub format: Format,
+    pub defaults: Defaults,
     /// The working directory before the server went to `dir`.
     pub start: PathBuf,
     pub users_in_file: Vec<Directive>,
     pub users_in_flags: Vec<Directive>,
+    pub renames: Vec<Directive>,
     /// As they were written, so `auto` is still `auto`. `None` is a secret that no file may get.
     given: BTreeMap<&'static str, Option<Zeroizing<String>>>,
 }
@@ -39,11 +40,15 @@ impl Provenance {
         }
     }
 
+    pub fn is_given(&self, name: &str) -> bool {
+        self.given.contains_key(name)
+    }
+
     /// What the file should say, unless that is a secret that is kept elsewhere.
     pub fn wanted(&self, setting: &Setting) -> Option<&str> {
         match self.given.get(setting.name) {
             Some(given) => given.as_ref().map(|text| text.as_str()),
-            None => Some(setting.default_in(self.format)),
+            None => Some(self.defaults.of(setting)),
         }
     }
 }
@@ -55,6 +60,15 @@ impl fmt::Debug for Provenance {
 }
 
 impl Settings {
+    pub fn program(&self) -> Program {
+        self.provenance.defaults.program
+    }
+
+    /// The `rename-command` directives, each with a command and its new name.
+    pub fn renames(&self) -> &[Directive] {
+        &self.provenance.renames
+    }
+
     /// The `user` directives of the file.
     pub fn users_in_file(&self) -> &[Directive] {
         &self.provenance.users_in_file

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::{FORMER_NAMES, SECTIONS, Settings};
+use super::names::FORMER_NAMES;
+use super::{SECTIONS, Settings, unused};
 use crate::wire::config::directive::canonical;
-use crate::wire::config::format::Format;
 use crate::wire::config::kind::{Invalid, Shape, Syntax};
 use crate::wire::config::origin::{Error, Origin};
 
@@ -44,7 +44,21 @@ pub(in crate::wire::config) enum Change {
 
 impl Setting {
     pub fn all() -> impl Iterator<Item = &'static Setting> {
+        Self::listed().chain(Self::unused())
+    }
+
+    /// Those that the help and the default file show.
+    pub fn listed() -> impl Iterator<Item = &'static Setting> {
         SECTIONS.iter().flat_map(|section| section.settings)
+    }
+
+    /// Those that are only checked and kept.
+    pub fn unused() -> impl Iterator<Item = &'static Setting> {
+        unused::OF_REDIS.iter().chain(unused::OF_OTHERS)
+    }
+
+    pub fn is_unused(&self) -> bool {
+        Self::unused().any(|other| other.name == self.name)
     }
 
     /// Finds a setting in any letter case, with `_` standing for `-`.
@@ -86,15 +100,6 @@ impl Setting {
         match self.preset {
             Preset::Is(text) => text,
             Preset::Auto(_) => "auto",
-        }
-    }
-
-    /// Whoever brings Redis's file counts on Redis's defaults to keep the data.
-    pub fn default_in(&self, format: Format) -> &'static str {
-        match (format, self.name) {
-            (Format::Redis, "save") => "3600 1 300 100 60 10000",
-            (Format::Redis, "maxmemory-policy") => "noeviction",
-            _ => self.default_text(),
         }
     }
 
@@ -179,13 +184,14 @@ macro_rules! settings {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Settings {
             $($(#[doc = $help] pub $field: $type,)*)*
+            pub(super) unused: std::collections::BTreeMap<&'static str, String>,
             pub(super) provenance: Provenance,
         }
 
         impl Settings {
             /// Zeros for the rows to fill in. These are not the defaults.
             pub(super) fn blank() -> Self {
-                Self { $($($field: Default::default(),)*)* provenance: Default::default() }
+                Self { $($($field: Default::default(),)*)* unused: Default::default(), provenance: Default::default() }
             }
         }
 
