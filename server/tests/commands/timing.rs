@@ -17,7 +17,7 @@ fn idle_time_grows_until_a_key_is_used() {
     for client in &mut clients {
         converse(
             client,
-            "MSET unread 1 read 1 => OK\nGET read => \"1\"\nXADD object 1 a b => \"1-0\"",
+            "MSET unread 1 read 1 => +OK\nGET read => \"1\"\nXADD object 1 a b => \"1-0\"",
         );
         assert_eq!(idle(client, "read"), 0);
     }
@@ -26,7 +26,7 @@ fn idle_time_grows_until_a_key_is_used() {
             eventually(key, || idle(client, key) >= 2);
         }
         let before = ["unread", "read", "object"].map(|key| idle(client, key));
-        converse(client, "SET unread 2 => OK\nGET read => \"1\"\nXADD object 2 a b => \"2-0\"");
+        converse(client, "SET unread 2 => +OK\nGET read => \"1\"\nXADD object 2 a b => \"2-0\"");
         for (key, before) in ["unread", "read", "object"].into_iter().zip(before) {
             assert!(idle(client, key) < before, "{key}");
         }
@@ -39,13 +39,13 @@ fn a_pause_holds_expiry_and_eviction() {
     let (mut client, value) = (gyre.client(), "v".repeat(1000));
     client.pipeline((0..8000).map(|nth| format!("SET {nth} {value}")));
     client.pipeline(["MULTI", "SET brief 1 PX 20", "CLIENT PAUSE 600000 WRITE", "EXEC"]);
-    converse(&mut client, "CONFIG SET maxmemory 4mb => OK");
+    converse(&mut client, "CONFIG SET maxmemory 4mb => +OK");
     eventually("it is hidden", || client.call("GET brief") == Value::Null);
     assert_eq!(client.call("MGET brief 1").items()[0], Value::Null);
     // Long enough for a round of maintenance.
     thread::sleep(Duration::from_millis(1200));
     assert_eq!(client.call("DBSIZE"), 8001);
-    converse(&mut client, "CLIENT UNPAUSE => OK");
+    converse(&mut client, "CLIENT UNPAUSE => +OK");
     eventually("it evicts", || client.call("DBSIZE").integer() < 4000);
 }
 
@@ -56,15 +56,15 @@ fn in_import_mode_the_source_still_sees_what_has_expired() {
     converse(
         &mut source,
         "CLIENT IMPORT-SOURCE ON => -ERR Server is not in import mode
-        CONFIG SET import-mode yes => OK
-        CLIENT IMPORT-SOURCE ON => OK
-        SET lasting 1 EX 1000 => OK
-        SET count 1 PX 1 => OK",
+        CONFIG SET import-mode yes => +OK
+        CLIENT IMPORT-SOURCE ON => +OK
+        SET lasting 1 EX 1000 => +OK
+        SET count 1 PX 1 => +OK",
     );
     eventually("it is hidden", || other.call("GET count") == Value::Null);
     converse(&mut source, "INCR count => 2");
     assert!(other.call("TTL lasting").integer() > 900);
-    converse(&mut other, "CONFIG SET import-mode no => OK");
+    converse(&mut other, "CONFIG SET import-mode no => +OK");
     other.await_info("expired_keys", 1);
 }
 
@@ -73,7 +73,7 @@ fn a_tracking_client_hears_of_an_eviction_before_the_reply() {
     let gyre = Gyre::start("--maxmemory 8mb --maxmemory-policy volatile-random");
     let mut client = gyre.client();
     client.call("HELLO 3");
-    converse(&mut client, "CLIENT TRACKING ON => OK");
+    converse(&mut client, "CLIENT TRACKING ON => +OK");
     let value = vec![b'v'; 5 << 20];
     assert_eq!(client.call([&b"SETEX"[..], b"tracked", b"1000", &value]), "OK");
     converse(&mut client, &format!("STRLEN tracked => {}", value.len()));

@@ -1,12 +1,12 @@
 //! What a deployment of Redis, Valkey or memcached asks of the server that takes its place.
 
 use std::fs;
-use std::io::{BufRead, BufReader, Write};
+use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
-use crate::support::{Client, Gyre, Port, Signal, converse, eventually};
+use crate::support::{Client, Gyre, Port, Process, Signal, converse, eventually};
 
 fn binary(name: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_gyre"));
@@ -17,15 +17,20 @@ fn binary(name: &str) -> Command {
 #[test]
 fn as_redis_it_says_on_standard_output_that_it_is_ready() {
     let (port, dir) = (Port::reserve(), tempfile::tempdir().unwrap());
-    let mut command = binary("/usr/lib/gyre/bin/redis-server");
-    command.current_dir(&dir).args(["--port", &port.number().to_string(), "--bind", "127.0.0.1"]);
-    let mut server = command.args(["--threads", "1"]).stdout(Stdio::piped()).spawn().unwrap();
-    let mut log = BufReader::new(server.stdout.take().unwrap()).lines();
-    assert!(log.any(|line| line.unwrap().contains("Ready to accept connections")));
+    std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_gyre"), dir.path().join("redis-server"))
+        .unwrap();
+    let line =
+        format!("exec ./redis-server --port {} --bind 127.0.0.1 --threads 1 >out", port.number());
+    let mut server =
+        Process::spawn(Command::new("/bin/sh").env_clear().current_dir(&dir).args(["-c", &line]));
+    eventually("it is ready", || {
+        fs::read_to_string(dir.path().join("out"))
+            .is_ok_and(|log| log.contains("Ready to accept connections"))
+    });
     let mut client = Client::tcp(port.number());
-    converse(&mut client, "SET k v => OK");
+    converse(&mut client, "SET k v => +OK");
     client.send("SHUTDOWN");
-    assert!(server.wait().unwrap().success() && dir.path().join("dump.rdb").exists());
+    assert!(server.wait().success() && dir.path().join("dump.rdb").exists());
     let version = binary("redis-server").arg("-v").output().unwrap().stdout;
     assert!(version.starts_with(b"Redis server v=8."));
 }
@@ -74,10 +79,10 @@ fn a_renamed_command_has_only_its_new_name() {
     }
     assert!(client.call(["EVAL", "return redis.call('flushall')", "0"]).error().is_some());
     assert!(client.call([""]).error().is_some());
-    converse(&mut client, "SET k v => OK\nFETCH k => \"v\"\nsecret SET timeout 5 => OK");
+    converse(&mut client, "SET k v => +OK\nFETCH k => \"v\"\nsecret SET timeout 5 => +OK");
     assert!(!format!("{:?}", client.call("COMMAND")).to_lowercase().contains("secret"));
     assert_eq!(client.call("COMMAND LIST FILTERBY PATTERN config*").items().len(), 0);
-    converse(&mut client, "ACL SETUSER default -get => OK");
+    converse(&mut client, "ACL SETUSER default -get => +OK");
     assert!(client.call("FETCH k").error().unwrap().starts_with("NOPERM"));
     let mut memcached = Client::tcp(gyre.port_of("--memcache-port"));
     memcached.send_raw("flush_all\r\nquit\r\n");
@@ -97,7 +102,7 @@ fn a_signal_saves_as_its_setting_says() {
         ("--shutdown-on-sigint save now", Signal::INT, true),
     ] {
         let mut gyre = Gyre::start(flags);
-        converse(&mut gyre.client(), "SET k v => OK");
+        converse(&mut gyre.client(), "SET k v => +OK");
         gyre.signal(signal);
         assert!(gyre.wait().success());
         assert_eq!(gyre.dir().join("dump.rdb").exists(), saves, "{flags}");
@@ -128,9 +133,9 @@ fn memcached_has_a_socket_of_its_own_and_sockets_get_their_group() {
 fn a_limit_that_an_empty_redis_would_pass_refuses_writes() {
     let gyre = Gyre::start("--proto-max-bulk-len 1gb --maxmemory-clients 5%");
     let mut client = gyre.client();
-    converse(&mut client, "SET a 1 => OK\nCONFIG SET maxmemory 1 => OK\nGET a => \"1\"");
+    converse(&mut client, "SET a 1 => +OK\nCONFIG SET maxmemory 1 => +OK\nGET a => \"1\"");
     assert!(client.call("SET b 1").error().unwrap().starts_with("OOM"));
-    converse(&mut client, "DEL a => 1\nCONFIG SET maxmemory 1mb => OK\nSET b 1 => OK");
+    converse(&mut client, "DEL a => 1\nCONFIG SET maxmemory 1mb => +OK\nSET b 1 => +OK");
     assert_eq!(client.call("CONFIG GET maxmemory").items()[1], "1048576");
     assert!(
         client.call("SETRANGE b 600000000 x").error().unwrap().contains("maximum allowed size")
@@ -148,23 +153,23 @@ fn any_database_works_like_the_first_sixteen() {
         let gyre = Gyre::start(&flags);
         let (mut client, mut waiter) = (gyre.client(), gyre.client());
         let long = "k".repeat(300);
-        converse(&mut waiter, "SELECT 1024 => OK");
+        converse(&mut waiter, "SELECT 1024 => +OK");
         waiter.send("BLPOP queue 0");
         client.await_info("blocked_clients", 1);
         converse(
             &mut client,
             &format!(
                 "SELECT 1025 => -ERR DB index is out of range
-                SET k 0 => OK
-                SELECT 16 => OK
-                SET k 16 => OK
-                SET brief 1 PX 1 => OK
-                SELECT 300 => OK
-                MSET k 300 {long} long => OK
+                SET k 0 => +OK
+                SELECT 16 => +OK
+                SET k 16 => +OK
+                SET brief 1 PX 1 => +OK
+                SELECT 300 => +OK
+                MSET k 300 {long} long => +OK
                 RPUSH queue a b => 2
                 MOVE queue 1024 => 1
-                SWAPDB 300 0 => OK
-                SAVE => OK
+                SWAPDB 300 0 => +OK
+                SAVE => +OK
                 WAITAOF 1 0 0 => [1, 0]"
             ),
         );
@@ -176,11 +181,11 @@ fn any_database_works_like_the_first_sixteen() {
             let mut client = gyre.client();
             assert_eq!(client.call(format!("GET {long}")), "long");
             for (db, value) in [(0, "300"), (16, "16"), (300, "0")] {
-                converse(&mut client, &format!("SELECT {db} => OK\nGET k => \"{value}\""));
+                converse(&mut client, &format!("SELECT {db} => +OK\nGET k => \"{value}\""));
             }
             assert!(client.info_field("db1024").starts_with("keys=1,"));
             assert_eq!(gyre.metric("gyre_keys{db=\"1024\"}"), 1.0);
-            converse(&mut client, "FLUSHALL => OK");
+            converse(&mut client, "FLUSHALL => +OK");
             assert!(!client.call("INFO keyspace").text().contains("db"));
         }
     }
@@ -192,11 +197,11 @@ fn a_later_database_is_evicted_from_like_any() {
         let gyre = Gyre::start(&format!("--databases 40 --maxmemory 4mb {flags}"));
         let (mut client, value) = (gyre.client(), "v".repeat(1000));
         for db in [39, 0] {
-            converse(&mut client, &format!("SELECT {db} => OK"));
+            converse(&mut client, &format!("SELECT {db} => +OK"));
             let replies = client.pipeline((0..8000).map(|nth| format!("SET {nth} {value}")));
             assert!(replies.iter().all(|reply| *reply == "OK"));
         }
-        converse(&mut client, "SELECT 39 => OK");
+        converse(&mut client, "SELECT 39 => +OK");
         assert!(client.call("DBSIZE").integer() < 3000, "{flags}");
     }
 }

@@ -126,7 +126,7 @@ fn anything_else_is_a_fault_with_its_offset() {
     for (rest, cause) in [
         (file_of(&["JSON.SET\n k $ 1"]), "JSON.SET\\n: ERR unknown command"),
         (file_of(&["SET k"]), "wrong number of arguments"),
-        (file_of(&["SELECT 16"]), "out of range"),
+        (file_of(&["SELECT 65536"]), "out of range"),
         (file_of(&["LPUSH k v"]), "WRONGTYPE"),
         (file_of(&["SETRANGE k 100000000 v"]), "OOM"),
         (file_of(&["CONFIG SET maxmemory 1gb"]), "not allowed"),

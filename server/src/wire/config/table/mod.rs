@@ -418,6 +418,39 @@ settings! {
     }
 }
 
+const UNUSED: [&[Setting]; 2] = [unused::OF_REDIS, unused::OF_OTHERS];
+
+/// Redis's older names for settings, and Valkey's, each with today's.
+const FORMER_NAMES: &[(&str, &str)] = &[
+    ("slaveof", "replicaof"),
+    ("primaryauth", "masterauth"),
+    ("primaryuser", "masteruser"),
+    ("slave-read-only", "replica-read-only"),
+    ("slave-serve-stale-data", "replica-serve-stale-data"),
+    ("slave-ignore-maxmemory", "replica-ignore-maxmemory"),
+    ("slave-priority", "replica-priority"),
+    ("slave-announce-ip", "replica-announce-ip"),
+    ("slave-announce-port", "replica-announce-port"),
+    ("repl-ping-slave-period", "repl-ping-replica-period"),
+    ("min-slaves-max-lag", "min-replicas-max-lag"),
+    ("min-slaves-to-write", "min-replicas-to-write"),
+    ("cluster-slave-no-failover", "cluster-replica-no-failover"),
+    ("cluster-slave-validity-factor", "cluster-replica-validity-factor"),
+    ("lua-time-limit", "busy-reply-threshold"),
+    ("commandlog-execution-slower-than", "slowlog-log-slower-than"),
+    ("commandlog-slow-execution-max-len", "slowlog-max-len"),
+    ("slave-lazy-flush", "replica-lazy-flush"),
+    ("aof_rewrite_cpulist", "aof-rewrite-cpulist"),
+    ("bgsave_cpulist", "bgsave-cpulist"),
+    ("bio_cpulist", "bio-cpulist"),
+    ("server_cpulist", "server-cpulist"),
+    ("hash-max-ziplist-entries", "hash-max-listpack-entries"),
+    ("hash-max-ziplist-value", "hash-max-listpack-value"),
+    ("list-max-ziplist-size", "list-max-listpack-size"),
+    ("zset-max-ziplist-entries", "zset-max-listpack-entries"),
+    ("zset-max-ziplist-value", "zset-max-listpack-value"),
+];
+
 choices! {
     /// Whether a TLS client must show a certificate.
     ClientCertificates { Required = "yes", Ignored = "no", Optional = "optional" }

@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use super::names::FORMER_NAMES;
-use super::{SECTIONS, Settings, unused};
+use super::{FORMER_NAMES, SECTIONS, Settings, UNUSED};
 use crate::wire::config::directive::canonical;
 use crate::wire::config::kind::{Invalid, Shape, Syntax};
 use crate::wire::config::origin::{Error, Origin};
@@ -54,7 +53,7 @@ impl Setting {
 
     /// Those that are only checked and kept.
     pub fn unused() -> impl Iterator<Item = &'static Setting> {
-        unused::OF_REDIS.iter().chain(unused::OF_OTHERS)
+        UNUSED.into_iter().flatten()
     }
 
     pub fn is_unused(&self) -> bool {
