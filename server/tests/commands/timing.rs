@@ -40,8 +40,8 @@ fn a_pause_holds_expiry_and_eviction() {
     client.pipeline((0..8000).map(|nth| format!("SET {nth} {value}")));
     client.pipeline(["MULTI", "SET brief 1 PX 20", "CLIENT PAUSE 600000 WRITE", "EXEC"]);
     converse(&mut client, "CONFIG SET maxmemory 4mb => +OK");
-    eventually("it is hidden", || client.call("GET brief") == Value::Null);
-    assert_eq!(client.call("MGET brief 1").items()[0], Value::Null);
+    eventually("it is hidden", || client.call("GET brief") == Value::NullBulk);
+    assert_eq!(client.call("MGET brief 1").items()[0], Value::NullBulk);
     // Long enough for a round of maintenance.
     thread::sleep(Duration::from_millis(1200));
     assert_eq!(client.call("DBSIZE"), 8001);
@@ -61,7 +61,7 @@ fn in_import_mode_the_source_still_sees_what_has_expired() {
         SET lasting 1 EX 1000 => +OK
         SET count 1 PX 1 => +OK",
     );
-    eventually("it is hidden", || other.call("GET count") == Value::Null);
+    eventually("it is hidden", || other.call("GET count") == Value::NullBulk);
     converse(&mut source, "INCR count => 2");
     assert!(other.call("TTL lasting").integer() > 900);
     converse(&mut other, "CONFIG SET import-mode no => +OK");

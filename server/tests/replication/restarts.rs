@@ -58,7 +58,7 @@ fn a_writable_replica_keeps_its_writes_to_itself_and_expires_them() {
         &mut primary,
         "SADD set a b => 2\nSET due 5 PX 30 => +OK\nWAIT 1 0 => 1\nCLIENT PAUSE 600000 WRITE => +OK",
     );
-    eventually("it is hidden", || replica.call("GET due") == Value::Null);
+    eventually("it is hidden", || replica.call("GET due") == Value::NullBulk);
     converse(&mut replica, "SUNIONSTORE copy set => 2\nSET brief 1 PX 10 => +OK\nINCR due => 1");
     assert_eq!(replica.call(["EVAL", "return redis.call('incr', 'due')", "0"]), 2);
     eventually("its own key expires", || replica.call("DBSIZE") == 3);

@@ -39,7 +39,9 @@ impl Conf {
     fn own_lines(&self, client: &mut Client) -> String {
         let usual = ["port ", "admin-port ", "dir ", "cpus ", "threads ", "maxmemory "];
         let text = String::from_utf8(self.rewritten(client)).unwrap();
-        let is_own = |line: &&str| !usual.iter().any(|name| line.starts_with(name));
+        let is_own = |line: &&str| {
+            !usual.iter().any(|name| line.trim_start_matches("#@gyre ").starts_with(name))
+        };
         text.split_inclusive('\n').filter(is_own).collect()
     }
 }
