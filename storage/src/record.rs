@@ -49,6 +49,19 @@ pub enum Contents<'a> {
 }
 
 impl<'a> Contents<'a> {
+    /// Its type.
+    pub fn value_type(self) -> Type {
+        Type::of(match self {
+            Self::String(_) => Kind::String,
+            Self::Hash(_) => Kind::Hash,
+            Self::List(_) => Kind::List,
+            Self::Set(_) => Kind::Set,
+            Self::SortedSet(_) => Kind::SortedSet,
+            Self::Stream(_) => Kind::Stream,
+            Self::Module(value) => return value.value_type(),
+        })
+    }
+
     pub(crate) fn of(value: &'a dyn Stored) -> Self {
         let (module, value) = (value.as_module(), value as &dyn Any);
         (module.map(Self::Module))

@@ -31,6 +31,11 @@ fn run() -> Result<ExitCode, Box<dyn Error>> {
             features::register();
             check(args())?
         }
+        Some("preflight") => {
+            let report = features::preflight::run(args(), features::register_renamed)?;
+            write!(io::stdout(), "{report}")?;
+            return Ok(if report.is_blocked() { ExitCode::FAILURE } else { ExitCode::SUCCESS });
+        }
         Some("cluster") => {
             features::cluster::run_tool(args())?;
             String::new()

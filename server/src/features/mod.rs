@@ -6,6 +6,7 @@ pub mod commands;
 mod help;
 pub mod memcache;
 pub mod persistence;
+pub mod preflight;
 #[cfg(test)]
 mod reference;
 pub mod replication;

@@ -7,6 +7,7 @@ use crate::base::glob;
 use crate::base::long_double::LongDouble;
 use crate::daemon::admin::http::{self, Response, Status};
 use crate::features;
+use crate::features::preflight::url::Url;
 use crate::features::replication::link::stream::Applier;
 use crate::services::acl::file::parse_line;
 use crate::services::tls::suites;
@@ -15,7 +16,7 @@ use crate::wire::protocol::{Batch, DoubleBuffer, RespGrammar, parse_double, pars
 
 /// The first byte says what follows: `A` a user's rules, `C` a list of ciphers, `G` a glob pattern,
 /// `|` and a text, `H` an HTTP request, `N` a number, `S` or `D` the body of a sparse or a dense
-/// HyperLogLog, or `W` a primary's stream.
+/// HyperLogLog, `U` a URL, or `W` a primary's stream.
 pub const OTHERS: Target = Target { check, seeds, words };
 
 const DENSE_BODY: usize = 12_288;
@@ -31,6 +32,7 @@ fn check(input: &[u8]) -> bool {
         [b'D', body @ ..] if !body.is_empty() => {
             check_sketch(0, &body.repeat(DENSE_BODY.div_ceil(body.len()))[..DENSE_BODY])
         }
+        [b'U', url @ ..] => Url::parse(&String::from_utf8_lossy(url)).is_ok(),
         [b'W', stream @ ..] => check_replication(stream),
         _ => false,
     }
@@ -166,6 +168,7 @@ fn seeds() -> Vec<Vec<u8>> {
         tagged(b'H', "GET http://host/ready?a HTTP/1.1\r\nHost: a\r\n\r\n"),
         tagged(b'S', b"\x43\xe7\x84\x12\x8b\x7b\xff"),
         tagged(b'D', b"\x41\x10\x04\0\0\0"),
+        tagged(b'U', "rediss://ann:p%40ss@[::1]:7/2"),
         tagged(b'W', samples::encode_lines(stream.as_bytes())),
     ];
     seeds.extend(["-12", "1.5e300", "0x1.8p-3", "-inf", ".000001"].map(|it| tagged(b'N', it)));

@@ -21,6 +21,7 @@ mod generator;
 mod memcache;
 mod messages;
 mod payloads;
+mod preflight;
 mod raw;
 mod redis;
 mod replay;

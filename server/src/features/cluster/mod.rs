@@ -21,6 +21,6 @@ pub use self::tool::run as run_tool;
 pub mod parsers {
     pub use super::bus::session::Session;
     pub use super::control::publications::each as each_publication;
-    pub use super::tool::client::read_reply;
     pub use super::tool::nodes::parse as parse_nodes;
+    pub use crate::services::remote::read_reply;
 }

@@ -17,6 +17,7 @@ use super::{Action, Manual, memcached};
 
 const USAGE: &str = "gyre [FILE] [OPTIONS]
        gyre check FILE [--salvage NEW] [--encryption-key-file KEY]
+       gyre preflight <URL | DUMP | FILE> [OPTIONS]
        gyre cluster <status | rebalance | drain NODE> [OPTIONS]";
 const FILE_HELP: &str =
     "File of settings, in TOML or as redis.conf or memcached.conf; - is standard input";

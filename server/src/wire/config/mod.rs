@@ -8,7 +8,6 @@ mod change;
 mod check_flags;
 mod client_budget;
 mod cluster;
-mod cluster_flags;
 mod cluster_rules;
 mod directive;
 mod encoding;
@@ -38,6 +37,7 @@ mod secret;
 mod source;
 mod table;
 mod toml_file;
+mod tool_flags;
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -72,8 +72,9 @@ pub use table::{
     NewUserChannels, Program, RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
 };
 use table::{Defaults, Provenance, Setting};
+pub use tool_flags::preflight_command;
 #[cfg(feature = "cluster")]
-pub use {cluster::BUS_PORT_OFFSET, cluster_flags::cluster_command, table::EndpointType};
+pub use {cluster::BUS_PORT_OFFSET, table::EndpointType, tool_flags::cluster_command};
 
 const STANDARD_INPUT: &str = "-";
 
@@ -246,6 +247,23 @@ impl Settings {
         let entries =
             move |setting: &'static Setting| setting.names().map(move |name| (name, show(setting)));
         Setting::all().flat_map(entries)
+    }
+
+    /// For a setting of another server: whether it has no meaning here and is not at its default, or
+    /// why Gyre would refuse it. One that Gyre does not know belongs to a module, or to a later version.
+    pub fn review(name: &str, value: &str) -> Result<bool, String> {
+        let Some(setting) = Setting::find(name) else { return Ok(false) };
+        let defaults = [Program::Redis, Program::Valkey]
+            .map(|program| Defaults { program, ..Defaults::default() });
+        match setting.plain(value) {
+            None if setting.is_secret() || setting.name == "log-format" => Ok(false),
+            None => {
+                Err(format!("{} cannot be {value:?}; allowed: {}", setting.name, setting.allowed()))
+            }
+            plain => Ok(setting.is_unused()
+                && setting.name == name
+                && defaults.iter().all(|it| setting.plain(it.of(setting)) != plain)),
+        }
     }
 
     /// `None` if there is no such setting.

@@ -8,6 +8,12 @@ use std::path::PathBuf;
 #[error("{0}")]
 pub struct Error(pub(super) String);
 
+impl Error {
+    pub fn problems(&self) -> impl Iterator<Item = &str> {
+        self.0.split("\n  ").skip(self.0.contains("\n  ").into())
+    }
+}
+
 /// All that is wrong with the settings, so that one attempt to start shows it.
 #[derive(Default)]
 pub(super) struct Problems(Vec<Error>);

@@ -1,20 +1,17 @@
 //! `gyre cluster`: showing a cluster, and moving its slots with atomic migrations.
 
-pub mod client;
 pub mod nodes;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{env, thread};
 
-use clap::ArgMatches;
 use gyre_control::Slots;
 
-use self::client::{Access, Client};
 use self::nodes::{Move, Node};
-use crate::services::tls::Tls;
-use crate::wire::config::{self, Endpoint, cluster_command};
+use crate::services::remote::{Access, Client};
+use crate::wire::config::{Endpoint, cluster_command};
 
 const POLL: Duration = Duration::from_millis(20);
 const PROGRESS_EVERY: Duration = Duration::from_secs(2);
@@ -31,9 +28,7 @@ pub fn run(args: impl Iterator<Item = OsString>) -> io::Result<()> {
         (text("host").unwrap_or_default(), matches.get_one("port").copied().unwrap_or_default());
     let seed = Endpoint::new(host.as_bytes(), port)
         .ok_or_else(|| fault("--host is no host name or address"))?;
-    let password = text("password").or_else(|| env::var("REDISCLI_AUTH").ok());
-    let login = password.map(|password| text("user").into_iter().chain([password]).collect());
-    let access = Access { login: login.unwrap_or_default(), tls: tls(matches)? };
+    let access = Access::new(matches, None, None)?;
 
     let mut seed = Client::connect(&seed, &access)?;
     let lines = seed.call(["CLUSTER", "NODES"])?.concat();
@@ -68,25 +63,6 @@ fn fault(cause: impl Into<String>) -> io::Error {
 }
 
 /// The files are read as the server reads its own.
-fn tls(matches: &ArgMatches) -> io::Result<Option<Tls>> {
-    if !matches.contains_id("cacert") {
-        return Ok(None);
-    }
-    let mut args = ["gyre", "--tls-replication", "yes"].map(OsString::from).to_vec();
-    for (flag, setting) in
-        [("cacert", "--tls-ca-cert-file"), ("cert", "--tls-cert-file"), ("key", "--tls-key-file")]
-    {
-        args.extend(
-            matches
-                .get_one::<String>(flag)
-                .into_iter()
-                .flat_map(|path| [setting.into(), path.into()]),
-        );
-    }
-    let settings = config::load(args, []).map_err(|error| fault(error.to_string()))?.settings;
-    Tls::load(&settings).map(Some).map_err(io::Error::other)
-}
-
 fn primaries(nodes: &[Node]) -> io::Result<Vec<usize>> {
     let all = (0..nodes.len()).filter(|&nth| nodes[nth].primary.is_none());
     match all.clone().map(|nth| &nodes[nth]).find(|node| node.is_down && !node.slots.is_empty()) {

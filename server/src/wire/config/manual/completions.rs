@@ -8,18 +8,18 @@ use clap::{Arg, Command, ValueHint};
 use clap_complete::Shell;
 
 use crate::wire::config::check_flags::check_command;
-use crate::wire::config::cluster_flags::cluster_command;
 use crate::wire::config::flags;
 use crate::wire::config::kind::Shape;
 use crate::wire::config::table::Setting;
+use crate::wire::config::tool_flags::{cluster_command, preflight_command};
 
 const ZSH_ENTRY: &str = r#"_gyre() {
-    if (( CURRENT > 2 )) && [[ $words[2] == (check|cluster) ]]; then
+    if (( CURRENT > 2 )) && [[ $words[2] == (check|cluster|preflight) ]]; then
         shift words
         (( CURRENT-- ))
         _gyre_$words[1] "$@"
     else
-        (( CURRENT == 2 )) && compadd check cluster
+        (( CURRENT == 2 )) && compadd check cluster preflight
         _gyre_serve "$@"
     fi
 }
@@ -33,7 +33,7 @@ fi
 
 pub fn bash() -> String {
     let command = serve_command()
-        .subcommands([check_command(), cluster_command()])
+        .subcommands([check_command(), cluster_command(), preflight_command()])
         .disable_help_subcommand(true);
     script(Shell::Bash, command, "gyre")
 }
@@ -47,7 +47,8 @@ pub fn zsh() -> String {
     let serve = function(serve_command(), "gyre_serve");
     let check = function(check_command(), "gyre_check");
     let cluster = function(cluster_command(), "gyre_cluster");
-    format!("#compdef gyre\n{serve}{check}{cluster}\n{ZSH_ENTRY}")
+    let preflight = function(preflight_command(), "gyre_preflight");
+    format!("#compdef gyre\n{serve}{check}{cluster}{preflight}\n{ZSH_ENTRY}")
 }
 
 pub fn fish() -> String {
@@ -59,11 +60,12 @@ pub fn fish() -> String {
     let of_job = |job: &Command| {
         when(&format!("__fish_seen_subcommand_from {}", job.get_name()), job.clone())
     };
-    when("not __fish_seen_subcommand_from check cluster", serve_command())
+    when("not __fish_seen_subcommand_from check cluster preflight", serve_command())
         + &jobs.iter().map(of_job).collect::<String>()
         + "complete -c gyre -f -n '__fish_prev_arg_in cluster' -a 'status rebalance drain'\n"
         + &when("__fish_seen_subcommand_from check", check_command())
-        + "complete -c gyre -n 'test (count (commandline -opc)) = 1' -a 'check cluster'\n"
+        + &when("__fish_seen_subcommand_from preflight", preflight_command())
+        + "complete -c gyre -n 'test (count (commandline -opc)) = 1' -a 'check cluster preflight'\n"
 }
 
 fn script(shell: Shell, mut command: Command, name: &str) -> String {

@@ -7,10 +7,10 @@ use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
 use crate::wire::config::check_flags::check_command;
-use crate::wire::config::cluster_flags::cluster_command;
 use crate::wire::config::flags;
 use crate::wire::config::kind::Shape;
 use crate::wire::config::table::Setting;
+use crate::wire::config::tool_flags::{cluster_command, preflight_command};
 
 const DESCRIPTION: &str = "\
 Gyre is a cache daemon for the clients of Redis and memcached. Unless told otherwise it stays in \
@@ -62,6 +62,7 @@ fn write(out: &mut dyn Write) -> io::Result<()> {
 
     let mut rest = Roff::new();
     add_command("GYRE CHECK", &check_command(), &mut rest);
+    add_command("GYRE PREFLIGHT", &preflight_command(), &mut rest);
     for job in cluster_command().get_subcommands() {
         add_command(&format!("GYRE CLUSTER {}", job.get_name().to_uppercase()), job, &mut rest);
     }
