@@ -404,6 +404,7 @@ impl Keyspace {
             live_bytes: store.heap_encoded_bytes(),
             padding: sum(|tally| &tally.padding),
             being_freed: store.lazy_free.backlog(),
+            freed_lazily: store.lazy_free.freed(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),
             changes: self.changes(),

@@ -119,6 +119,8 @@ pub struct Stats {
     pub(crate) padding: u64,
     /// Large values that are waiting to be freed in the background.
     pub being_freed: usize,
+    /// Those that have been freed there so far.
+    pub freed_lazily: u64,
     /// Free memory that is kept for reuse and not yet returned to the system.
     pub spare_bytes: usize,
     /// The size of a new segment.

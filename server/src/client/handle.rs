@@ -35,6 +35,8 @@ pub struct ClientHandle {
     pub labels: Mutex<Labels>,
     /// Exempt from being closed at `maxmemory-clients`.
     pub no_evict: AtomicBool,
+    /// It has said so with CLIENT CAPA.
+    pub takes_redirects: AtomicBool,
     pub killed: AtomicBool,
     /// It is in the registry, and is neither killed nor closing.
     pub is_listed: AtomicBool,
@@ -82,6 +84,10 @@ pub struct Activity {
     pub last_command: AtomicUsize,
     /// One more than the commands that it has queued, or 0 outside of MULTI.
     pub queued: AtomicUsize,
+    /// Their memory, if there are any.
+    pub queue_bytes: AtomicUsize,
+    /// It has sent READONLY.
+    pub reads_replicas: AtomicBool,
     pub watched: AtomicUsize,
     /// Its channels, patterns and shard channels.
     pub subscriptions: [AtomicUsize; 3],
@@ -123,6 +129,7 @@ impl ClientHandle {
             connected_at: clock::uptime(),
             labels: Default::default(),
             no_evict: false.into(),
+            takes_redirects: false.into(),
             killed: false.into(),
             is_listed: false.into(),
             watch_broken: false.into(),

@@ -1,5 +1,7 @@
 //! Queueing commands after MULTI, and the beginning and end of any transaction.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use gyre_storage::{Millis, Plan, Session};
 
 use super::context::Context;
@@ -24,6 +26,8 @@ pub(super) fn enqueue(
         client.closing = true;
         return Err(Error::new("the transaction is larger than client-query-buffer-limit"));
     }
+    let bytes = client.queue.as_ref().map_or(0, |queue| queue.memory());
+    client.handle.activity.queue_bytes.store(bytes, Relaxed);
     reply.simple("QUEUED")
 }
 

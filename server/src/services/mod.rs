@@ -175,6 +175,7 @@ impl Services {
     pub fn reset_client(&self, client: &mut Client) {
         self.release_client(client);
         client.handle.no_evict.store(false, Relaxed);
+        client.handle.activity.reads_replicas.store(false, Relaxed);
         lock(&client.handle.labels).name = Box::default();
         *client = Client { disk: client.disk.take(), ..Client::new(Arc::clone(&client.handle)) };
         self.acl.greet(client);

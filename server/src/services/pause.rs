@@ -48,6 +48,10 @@ impl Pause {
         show(causes.0 > clock::millis(clock::uptime()));
     }
 
+    pub fn is_holding_writes(&self) -> bool {
+        lock(&self.causes).1
+    }
+
     fn change_causes<T>(&self, change: impl FnOnce(&mut (u64, bool)) -> T) -> T {
         let mut causes = lock(&self.causes);
         let result = change(&mut causes);

@@ -85,6 +85,7 @@ pub struct Figures {
     pub bus_bytes: [u64; 2],
     pub bus_messages: [u64; 2],
     pub bus_faults: u64,
+    pub bus_links: usize,
     pub overflowed_links: u64,
 }
 

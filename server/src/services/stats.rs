@@ -39,6 +39,7 @@ pub enum Event {
     DeniedCommands,
     DeniedKeys,
     DeniedChannels,
+    DeniedDatabases,
     AcceptErrors,
     ProtocolErrors,
     IdleDisconnections,
@@ -56,6 +57,11 @@ pub enum Event {
     FullSyncsReceived,
     PartialSyncsReceived,
     PartialSyncsMissed,
+    /// The bytes of snapshots and streams, for replicas and for the migration of slots.
+    ReplicationBytesReceived,
+    ReplicationBytesSent,
+    SlotBytesReceived,
+    SlotBytesSent,
     LoopTurns,
     BytesReceived,
     BytesSent,
@@ -177,6 +183,11 @@ impl Cells {
     pub fn add(&self, stat: impl Into<Stat>, amount: u64) {
         let cell = &self.0[stat.into().index()];
         cell.store(cell.load(Relaxed) + amount, Relaxed);
+    }
+
+    /// For a count that several threads add to.
+    pub fn add_shared(&self, event: Event, amount: u64) {
+        self.0[Stat::Event(event).index()].fetch_add(amount, Relaxed);
     }
 
     pub fn get(&self, stat: impl Into<Stat>) -> u64 {

@@ -18,6 +18,8 @@ use crate::services::stats::{Cells, Stat};
 pub enum WorkerMessage {
     /// One of its connections has become a replica's.
     ReplicaAttached,
+    /// A walk for the sizes of keys has begun, and it is to do the slices.
+    CountKeySizes,
     /// It drops this between two commands.
     Fence(Sender<()>),
     /// The data is loaded, and this takes the place of its session that was shut out.

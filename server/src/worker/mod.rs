@@ -201,6 +201,7 @@ impl<'s> Worker<'s> {
         for message in self.handle.mailbox.take() {
             match message {
                 WorkerMessage::ReplicaAttached => self.adopt_replicas(),
+                WorkerMessage::CountKeySizes => self.timers.next_slice = Some(self.turn.uptime),
                 WorkerMessage::Fence(done) => drop(done),
                 WorkerMessage::Loaded(session) => {
                     self.buffers.session = *session;

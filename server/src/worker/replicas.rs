@@ -12,6 +12,7 @@ use crate::execution::Status;
 use crate::services::lifecycle::Phase;
 use crate::services::push::close_for_output;
 use crate::services::replication::{Replica, Stage};
+use crate::services::stats::Event;
 
 /// This much may be with the driver. The rest waits in the backlog, which all replicas share.
 const WINDOW: usize = 4 << 20;
@@ -66,6 +67,9 @@ impl Worker<'_> {
             replica.handle.kill();
             return None;
         };
+        let is_import = replica.replconf.slots.is_some();
+        let event = if is_import { Event::SlotBytesSent } else { Event::ReplicationBytesSent };
+        self.handle.stats.add(event, (output.len() - before) as u64);
         let unsent = unsent + output.len() - before;
         link.owed = replica.owed(backlog);
         if link.is_over_limit(unsent, &self.settings, now) {

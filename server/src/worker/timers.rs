@@ -4,9 +4,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::Worker;
+use crate::base::clock;
 use crate::base::park::ParkReason;
 use crate::base::sync::lock;
 use crate::execution::Status;
+use crate::services::Services;
 use crate::services::lifecycle::Phase;
 use crate::services::push::close_for_output;
 use crate::services::stats::Event;
@@ -32,6 +34,8 @@ pub(super) struct Timers {
     swept: usize,
     pub next_accept_warning: Duration,
     draining_since: Option<Duration>,
+    /// Of a walk for the sizes of keys.
+    pub next_slice: Option<Duration>,
 }
 
 impl Worker<'_> {
@@ -50,11 +54,8 @@ impl Worker<'_> {
         }
         if now >= self.timers.next_sweep && self.sweep() {
             if self.id == 0 {
-                lock(&self.services.diagnostics.rates).sample(
-                    &self.services.workers,
-                    &self.services.keyspace,
-                    now,
-                );
+                let Services { workers, replication, keyspace, diagnostics, .. } = self.services;
+                lock(&diagnostics.rates).sample(workers, &replication.stats, keyspace, now);
                 self.services.addresses.forget_idle(now);
                 self.services.follow_pause();
             }
@@ -64,7 +65,21 @@ impl Worker<'_> {
         }
         self.fire_timer();
         let flush_in = context!(self).flush_when_due(&mut self.buffers.session);
-        self.timers.next_sweep.saturating_sub(now).min(flush_in.unwrap_or(SWEEP_INTERVAL))
+        let rest =
+            self.timers.next_sweep.saturating_sub(now).min(flush_in.unwrap_or(SWEEP_INTERVAL));
+        self.timers.next_slice.map_or(rest, |due| rest.min(self.count_key_sizes(due)))
+    }
+
+    /// Returns how soon to call again.
+    #[cold]
+    fn count_key_sizes(&mut self, due: Duration) -> Duration {
+        if self.turn.uptime < due {
+            return due - self.turn.uptime;
+        }
+        let rest = lock(&self.services.diagnostics.key_sizes)
+            .walk_on(&mut self.buffers.session, clock::millis(self.turn.wall));
+        self.timers.next_slice = rest.map(|rest| clock::uptime() + rest);
+        rest.unwrap_or(SWEEP_INTERVAL)
     }
 
     /// Looks at the next few connections, and returns whether they were the last.

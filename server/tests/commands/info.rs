@@ -11,12 +11,19 @@ fn sections_are_chosen_by_name() {
         let page = client.call(request);
         page.text().lines().filter_map(|line| line.strip_prefix("# ")).collect::<Vec<_>>().join(" ")
     };
-    let all = "Server Clients Memory Persistence Stats Replication CPU Modules Commandstats \
-               Errorstats Latencystats Sizing Cluster Keyspace";
-    for request in ["INFO all", "INFO everything", "INFO default commandstats latencystats"] {
+    let all = "Server TLS Clients Memory Persistence Threads Stats Replication CPU Hotkeys Modules \
+               Commandstats Errorstats Latencystats Sizing Cluster Scripting Engines Keyspace Keysizes";
+    for request in
+        ["INFO all", "INFO everything", "INFO default commandstats latencystats scriptingengines"]
+    {
         assert_eq!(titles(request), all);
     }
-    assert_eq!(titles("INFO"), all.replace(" Commandstats", "").replace(" Latencystats", ""));
+    assert_eq!(
+        titles("INFO"),
+        all.replace(" Commandstats", "")
+            .replace(" Latencystats", "")
+            .replace(" Scripting Engines", "")
+    );
     assert_eq!(titles("INFO cpu bogus SERVER cpu"), "Server CPU");
     assert_eq!(client.call("INFO bogus"), "");
     let page = "# Cluster\r\ncluster_enabled:0\r\n\r\n# Keyspace\r\n";
@@ -118,4 +125,53 @@ fn resetstat_restarts_info_and_not_the_metrics() {
     );
     assert!(!client.call("INFO commandstats").text().contains("cmdstat_incr"));
     assert_eq!(gyre.metric("gyre_commands_total{command=\"incr\"}"), 2.0);
+}
+
+#[test]
+fn a_large_database_is_counted_in_the_background_once_someone_asks() {
+    let gyre = Gyre::start("--enable-debug-command yes");
+    let mut client = gyre.client();
+    client.pipeline(["DEBUG POPULATE 20000 k 20", "SELECT 1", "RPUSH l a b c"]);
+    let small = "# Keysizes\r\ndb1_distrib_lists_items:2=1\r\n";
+    assert!(client.call("INFO").text().ends_with(small));
+    assert_eq!(client.call("INFO keysizes"), small);
+    eventually("the walk ends", || {
+        client.call("INFO").text().contains("db0_distrib_strings_sizes:16=20000\r\n")
+    });
+    assert!(client.call("INFO keysizes").text().contains("keysizes_age_ms:"));
+    client.pipeline(["SELECT 0", "FLUSHDB", "MULTI", "SET k v", "INFO keysizes"]);
+    let page = "# Keysizes\r\ndb0_distrib_strings_sizes:1=1\r\ndb1_distrib_lists_items:2=1\r\n";
+    assert_eq!(client.call("EXEC").items()[1], page);
+}
+
+#[test]
+fn pauses_slow_commands_and_queues_show() {
+    let gyre = Gyre::start("--slowlog-log-slower-than 0");
+    let [mut client, mut queuing] = [gyre.client(), gyre.client()];
+    client.pipeline(["CONFIG SET slowlog-log-slower-than -1", "CONFIG RESETSTAT"]);
+    assert_eq!(client.info_number("slowlog_commands_count"), 0);
+    client.pipeline(["CONFIG SET slowlog-log-slower-than 0", "PING", "PING"]);
+    assert!(client.info_number("slowlog_commands_count") >= 2);
+
+    queuing.pipeline(["MULTI".to_owned(), format!("SET k {}", "v".repeat(5000))]);
+    let line = client.call("CLIENT LIST FLAGS x");
+    let bytes = line.text().split(' ').find_map(|field| field.strip_prefix("multi-mem="));
+    assert!(bytes.unwrap().parse::<usize>().unwrap() > 5000);
+
+    for (request, actions) in [("CLIENT PAUSE 100000 WRITE", "write"), ("CLIENT UNPAUSE", "none")] {
+        client.call(request);
+        assert_eq!(client.info_field("paused_actions"), actions);
+        assert_eq!(client.info_number("paused_timeout_milliseconds") > 0, actions != "none");
+    }
+}
+
+#[test]
+fn the_bytes_and_keys_of_a_sync_are_counted() {
+    let (primary, replica) = (Gyre::start("--repl-diskless-sync-delay 0"), Gyre::start(""));
+    let [mut writer, mut reader] = [primary.client(), replica.client()];
+    writer.pipeline(["SETRANGE a 9999 x", "SET b v"]);
+    crate::support::replicas::follow(&mut reader, primary.port());
+    assert!(writer.info_number("total_net_repl_output_bytes") > 10_000);
+    assert!(reader.info_number("total_net_repl_input_bytes") > 10_000);
+    assert_eq!(reader.info_number("rdb_last_load_keys_loaded"), 2);
 }

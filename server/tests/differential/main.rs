@@ -25,5 +25,6 @@ mod raw;
 mod redis;
 mod replay;
 mod replication;
+mod reports;
 mod sequences;
 mod step;

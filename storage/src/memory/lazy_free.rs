@@ -2,8 +2,8 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::{self, SyncSender};
 
 use super::system;
@@ -21,6 +21,7 @@ pub struct LazyFree {
     jobs: SyncSender<Job>,
     /// Each value that is yet to be freed holds a copy.
     pending: Arc<()>,
+    freed: Arc<AtomicU64>,
     /// One trim does for all that were asked for before it began.
     trim_due: Arc<AtomicBool>,
 }
@@ -31,10 +32,15 @@ impl LazyFree {
         let (sender, jobs) = mpsc::sync_channel(BACKLOG);
         let trim_due = Arc::<AtomicBool>::default();
         let is_due = Arc::clone(&trim_due);
+        let freed = Arc::<AtomicU64>::default();
+        let count = Arc::clone(&freed);
         std::thread::Builder::new().name("lazy-free".to_owned()).spawn(move || {
             for job in jobs {
                 match job {
-                    Job::Free(value, pending) => drop((value, pending)),
+                    Job::Free(value, pending) => {
+                        drop((value, pending));
+                        count.fetch_add(1, Relaxed);
+                    }
                     Job::TrimHeap if is_due.swap(false, Relaxed) => {
                         system::trim_heap();
                         also_trim.inspect(|trim| trim());
@@ -44,11 +50,15 @@ impl LazyFree {
                 }
             }
         })?;
-        Ok(Self { jobs: sender, pending: Arc::default(), trim_due })
+        Ok(Self { jobs: sender, pending: Arc::default(), freed, trim_due })
     }
 
     pub fn free(&self, value: impl Send + 'static) {
         drop(self.jobs.try_send(Job::Free(Box::new(value), Arc::clone(&self.pending))));
+    }
+
+    pub fn freed(&self) -> u64 {
+        self.freed.load(Relaxed)
     }
 
     pub fn backlog(&self) -> usize {

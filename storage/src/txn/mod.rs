@@ -15,6 +15,7 @@ mod redo;
 mod saved;
 mod shortfall;
 mod slots;
+mod survey;
 mod values;
 
 use std::cell::Cell;

@@ -1,5 +1,6 @@
 //! What the server records for its operator: slow commands, latency spikes, rates, and MONITOR's feed.
 
+mod key_sizes;
 mod monitors;
 mod rates;
 mod redaction;
@@ -9,11 +10,12 @@ mod spikes;
 use std::sync::Mutex;
 use std::time::Duration;
 
+pub use self::key_sizes::{Histograms, KeySizes};
 pub use self::monitors::Monitors;
 pub use self::rates::Rates;
 pub use self::redaction::audited;
 use self::redaction::shown;
-pub use self::slowlog::SlowLog;
+pub use self::slowlog::{SlowLog, SlowTotals};
 pub use self::spikes::{Series, Spikes};
 use crate::base::clock;
 use crate::base::sync::lock;
@@ -26,8 +28,10 @@ use crate::wire::protocol::Request;
 pub struct Diagnostics {
     pub monitors: Monitors,
     pub slowlog: Mutex<SlowLog>,
+    pub slow_totals: Mutex<SlowTotals>,
     pub spikes: Mutex<Spikes>,
     pub rates: Mutex<Rates>,
+    pub key_sizes: Mutex<KeySizes>,
 }
 
 /// No command that takes less than this is recorded.
@@ -57,6 +61,7 @@ impl Diagnostics {
     ) {
         let now = clock::wall().as_secs();
         if took >= slowlog_from(settings) && !entry.flags.has(Flag::SkipSlowlog) {
+            lock(&self.slow_totals).add(took);
             lock(&self.slowlog).add(
                 shown(entry, request),
                 now,

@@ -17,6 +17,21 @@ pub struct SlowLog {
     next_id: u64,
 }
 
+/// Of all slow commands, kept or not, since CONFIG RESETSTAT.
+#[derive(Clone, Copy, Default)]
+pub struct SlowTotals {
+    pub count: u64,
+    pub sum: Duration,
+    pub longest: Duration,
+}
+
+impl SlowTotals {
+    pub(super) fn add(&mut self, took: Duration) {
+        *self =
+            Self { count: self.count + 1, sum: self.sum + took, longest: self.longest.max(took) };
+    }
+}
+
 pub struct SlowCommand {
     pub id: u64,
     pub unix_time: u64,

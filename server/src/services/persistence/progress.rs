@@ -16,6 +16,8 @@ pub struct Progress {
     current: AtomicU64,
     /// In milliseconds of uptime.
     logged_at: AtomicU64,
+    /// The keys of the last snapshot that were loaded, and those that had expired.
+    keys: [AtomicU64; 2],
 }
 
 impl Progress {
@@ -24,6 +26,17 @@ impl Progress {
         self.total.store(lens.sum(), Relaxed);
         self.earlier.store(0, Relaxed);
         self.current.store(0, Relaxed);
+        self.keys.iter().for_each(|count| count.store(0, Relaxed));
+    }
+
+    pub fn count_keys(&self, loaded: usize, expired: usize) {
+        self.keys[0].fetch_add(loaded as u64, Relaxed);
+        self.keys[1].fetch_add(expired as u64, Relaxed);
+    }
+
+    /// Those that were loaded, and those that had expired.
+    pub fn keys(&self) -> [u64; 2] {
+        self.keys.each_ref().map(|count| count.load(Relaxed))
     }
 
     pub fn begin_file(&self) {

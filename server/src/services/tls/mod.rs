@@ -20,7 +20,7 @@ use rustls::{
     ClientConfig, ClientConnection, ServerConfig, ServerConnection, SupportedProtocolVersion,
 };
 
-use self::files::Identity;
+use self::files::{Identity, Summary};
 use self::sessions::Sessions;
 use self::verifier::Verifier;
 use crate::base::sync::lock;
@@ -47,6 +47,8 @@ pub struct Tls {
     client: Option<Arc<ClientConfig>>,
     /// It insists on a certificate, whatever clients may do.
     bus: Option<Arc<ServerConfig>>,
+    /// Of the server's certificate, of that which it shows as a client, and of an authority.
+    pub certificates: Arc<[Option<Summary>; 3]>,
 }
 
 impl Tls {
@@ -65,13 +67,14 @@ impl Tls {
             server_config(&strict, &versions, &provider)
         };
         let bus = (settings.tls_cluster && settings.is_clustered()).then(strict).transpose()?;
-        Ok(Self { server, client, bus })
+        let certificates = (listens || connects).then(|| files::summaries(settings));
+        Ok(Self { server, client, bus, certificates: certificates.unwrap_or_default().into() })
     }
 
     /// Reads the files again. If they are bad, the old ones stay in force.
     pub fn reload(current: &Mutex<Self>, settings: &Settings) {
         match Self::load(settings) {
-            Ok(Self { server: None, client: None, bus: None }) => {}
+            Ok(Self { server: None, client: None, bus: None, .. }) => {}
             Ok(tls) => {
                 *lock(current) = tls;
                 tracing::info!("reloaded the TLS certificates");

@@ -132,6 +132,10 @@ impl<'a> Bus<'a> {
         })
     }
 
+    pub fn link_count(&self) -> usize {
+        self.links.len()
+    }
+
     pub fn waker(&self) -> Waker {
         self.driver.waker()
     }

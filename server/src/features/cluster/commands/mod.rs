@@ -7,6 +7,7 @@ mod migration;
 mod slot_keys;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_control::{Id, SLOTS, Slots};
 
@@ -165,7 +166,12 @@ fn asking(call: &mut Call) -> Result {
 }
 
 fn read_replicas(call: &mut Call, reads: bool) -> Result {
-    call.client.routing.reads_replicas = view(call.context).map(|_| reads)?;
+    // Outside of a cluster, only a client that takes redirects is ever sent away.
+    if !call.client.handle.takes_redirects.load(Relaxed) {
+        view(call.context)?;
+    }
+    call.client.routing.reads_replicas = reads;
+    call.client.handle.activity.reads_replicas.store(reads, Relaxed);
     call.reply.ok()
 }
 

@@ -207,6 +207,7 @@ impl Control<'_> {
             bus_bytes: counts.bytes,
             bus_messages: counts.messages,
             bus_faults: counts.faults,
+            bus_links: self.bus.link_count(),
             overflowed_links: counts.overflows,
             ..*figures
         };

@@ -133,5 +133,6 @@ fn resetstat(call: &mut Call) -> Result {
     let services = call.context.services;
     *lock(&services.features.get::<InfoBaseline>().0) = Baseline::at(services, call.now());
     services.keyspace.reset_miss_ratios();
+    *lock(&services.diagnostics.slow_totals) = Default::default();
     call.reply.ok()
 }

@@ -1,9 +1,13 @@
 //! INFO.
 
+mod key_sizes;
+mod memory;
 mod persistence;
 mod replication;
 mod sections;
+mod server;
 mod sizing;
+mod stats;
 
 use std::fmt::{Display, Write};
 use std::sync::{Arc, Mutex};
@@ -24,11 +28,13 @@ struct Section {
 }
 
 const SECTIONS: &[Section] = &[
-    Section { title: "Server", by_default: true, write: sections::server },
+    Section { title: "Server", by_default: true, write: server::write },
+    Section { title: "TLS", by_default: true, write: server::tls },
     Section { title: "Clients", by_default: true, write: sections::clients },
-    Section { title: "Memory", by_default: true, write: sections::memory },
+    Section { title: "Memory", by_default: true, write: memory::write },
     Section { title: "Persistence", by_default: true, write: persistence::write },
-    Section { title: "Stats", by_default: true, write: sections::stats },
+    Section { title: "Threads", by_default: true, write: sections::threads },
+    Section { title: "Stats", by_default: true, write: stats::write },
     Section { title: "Replication", by_default: true, write: replication::write },
     Section { title: "CPU", by_default: true, write: sections::cpu },
     Section { title: "Modules", by_default: true, write: sections::modules },
@@ -37,6 +43,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "Latencystats", by_default: false, write: sections::latencystats },
     Section { title: "Sizing", by_default: true, write: sizing::write },
     Section { title: "Cluster", by_default: true, write: sections::cluster },
+    Section { title: "Scripting Engines", by_default: false, write: sections::engines },
     Section { title: "Keyspace", by_default: true, write: sections::keyspace },
 ];
 
@@ -49,10 +56,16 @@ pub fn info(call: &mut Call) -> Result {
         Snapshot::since(&services.features.get::<InfoBaseline>().0, services, call.now());
     let mut page = Page::default();
     for section in SECTIONS {
-        if all || (default && section.by_default) || asked(section.title) {
+        if all || (default && section.by_default) || asked(&section.title.replace(' ', "")) {
             page.heading(section.title);
             (section.write)(&mut page, &snapshot);
         }
+    }
+    // It alone reads the keyspace.
+    let wants_sizes = all || asked("keysizes");
+    if wants_sizes || default {
+        page.heading("Keysizes");
+        key_sizes::write(&mut page, call, &snapshot.keyspace, wants_sizes);
     }
     call.reply.verbatim(page.0)
 }
@@ -63,6 +76,7 @@ pub struct Baseline {
     pub(super) totals: Totals,
     evicted: u64,
     expired: u64,
+    freed_lazily: u64,
 }
 
 /// That of INFO, which CONFIG RESETSTAT moves.
@@ -71,8 +85,8 @@ pub struct InfoBaseline(pub Mutex<Baseline>);
 
 impl Baseline {
     pub fn at(services: &Services, now: Millis) -> Self {
-        let Stats { evicted, expired, .. } = services.keyspace.stats(now);
-        Self { totals: services.totals(), evicted, expired }
+        let Stats { evicted, expired, freed_lazily, .. } = services.keyspace.stats(now);
+        Self { totals: services.totals(), evicted, expired, freed_lazily }
     }
 }
 
@@ -90,6 +104,7 @@ impl<'a> Snapshot<'a> {
         let baseline = lock(baseline);
         keyspace.evicted = keyspace.evicted.saturating_sub(baseline.evicted);
         keyspace.expired = keyspace.expired.saturating_sub(baseline.expired);
+        keyspace.freed_lazily = keyspace.freed_lazily.saturating_sub(baseline.freed_lazily);
         Self { services, settings, totals: services.totals().since(&baseline.totals), keyspace }
     }
 }
@@ -105,6 +120,11 @@ impl Page {
 
     fn field(&mut self, name: impl Display, value: impl Display) {
         write!(self.0, "{name}:{value}\r\n").expect("a string takes any text");
+    }
+
+    /// Fields about work that Gyre never does, such as forking.
+    fn zeros(&mut self, names: &str) {
+        names.split(' ').for_each(|name| self.field(name, 0));
     }
 
     /// A number of bytes, and the same again for people.

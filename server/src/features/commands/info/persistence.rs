@@ -29,6 +29,16 @@ pub fn write(page: &mut Page, Snapshot { services, settings, keyspace, .. }: &Sn
     page.field("rdb_last_bgsave_time_sec", seconds(save.last_took));
     page.field("rdb_current_bgsave_time_sec", running_for(save));
     page.field("rdb_saves", save.counts[0]);
+    page.field("rdb_saves_consecutive_failures", save.failures_in_a_row);
+    let [loaded, expired] = persistence.progress.keys();
+    page.field("rdb_last_load_keys_expired", expired);
+    page.field("rdb_last_load_keys_loaded", loaded);
+    // Nothing forks.
+    page.zeros(
+        "current_cow_peak current_cow_size current_cow_size_age rdb_last_cow_size aof_last_cow_size \
+         module_fork_in_progress module_fork_last_cow_size slot_migration_fork_in_progress",
+    );
+    page.field("current_fork_perc", "0.00");
     page.field("aof_enabled", u8::from(settings.appendonly));
     let lacks_base = settings.appendonly && status.base_len.is_none();
     page.field(

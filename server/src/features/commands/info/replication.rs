@@ -32,6 +32,8 @@ pub fn write(page: &mut Page, snapshot @ Snapshot { services, settings, .. }: &S
         Some(false) => "waiting-for-sync",
         Some(true) => "failover-in-progress",
     };
+    // That is a stage of a sync over two connections.
+    page.zeros("replicas_waiting_psync");
     page.field("master_failover_state", failover);
     page.field("master_replid", id);
     page.field("master_replid2", former.as_ref().map_or(&*"0".repeat(40), |(id, _)| id));

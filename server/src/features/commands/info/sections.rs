@@ -1,8 +1,5 @@
-//! The fields of INFO: those of Redis that have a true value here, and then Gyre's own.
+//! INFO's shorter sections.
 
-use std::env::{self, consts};
-use std::path::Path;
-use std::process;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_storage::DbStats;
@@ -10,38 +7,17 @@ use gyre_storage::DbStats;
 use super::{Page, Snapshot};
 use crate::base::clock;
 use crate::base::sync::lock;
-use crate::base::text::one_line;
 use crate::base::usage::Usage;
-use crate::client::Topic;
-use crate::features::REDIS_VERSION;
+use crate::client::handle::Activity;
 use crate::features::commands::introspection;
 use crate::features::scripting::Scripts;
-use crate::services::stats::{Event, PerCommand, Stat};
+use crate::services::Services;
+use crate::services::stats::{PerCommand, Stat};
 use crate::wire::commands::table;
-use crate::wire::config;
 use crate::wire::protocol::ErrorCode;
 
-pub fn server(page: &mut Page, Snapshot { services, settings, .. }: &Snapshot) {
-    let path = |path: Option<&Path>| one_line(&path.unwrap_or(Path::new("")).to_string_lossy());
-    let backend = services.workers[0].backend().map(|backend| backend.to_string());
-    let (backend, uptime) = (backend.unwrap_or_default(), clock::uptime().as_secs());
-    page.field("redis_version", REDIS_VERSION);
-    page.field("gyre_version", env!("CARGO_PKG_VERSION"));
-    page.field("redis_mode", if settings.cluster_enabled { "cluster" } else { "standalone" });
-    page.field("os", format_args!("{} {}", consts::OS, consts::ARCH));
-    page.field("arch_bits", usize::BITS);
-    page.field("multiplexing_api", &backend);
-    page.field("process_id", process::id());
-    page.field("run_id", &services.run_id);
-    page.field("tcp_port", settings.port);
-    page.field("server_time_usec", clock::wall().as_micros());
-    page.field("uptime_in_seconds", uptime);
-    page.field("uptime_in_days", uptime / 86_400);
-    page.field("executable", path(env::current_exe().ok().as_deref()));
-    page.field("config_file", path(services.config_file.as_deref()));
-    page.field("io_backend", &backend);
-    page.field("threads", services.workers.len());
-}
+/// As in Redis, a client counts as active for this long.
+const ACTIVE_MILLIS: u64 = 512;
 
 pub fn clients(page: &mut Page, Snapshot { services, settings, .. }: &Snapshot) {
     let shares = services.workers.iter().map(|worker| worker.connections.load(Relaxed).to_string());
@@ -60,104 +36,61 @@ pub fn clients(page: &mut Page, Snapshot { services, settings, .. }: &Snapshot) 
     page.field("total_blocking_keys", waiters.keys);
     page.field("total_blocking_keys_on_nokey", waiters.keys_until_gone);
     page.field("worker_connections", shares.collect::<Vec<_>>().join(","));
+    page.field("cluster_connections", lock(&services.slot_map.figures).bus_links);
+    let activities = clients.iter().map(|client| &client.activity);
+    let most = |bytes: fn(&Activity) -> usize| activities.clone().map(bytes).max().unwrap_or(0);
+    page.field("client_recent_max_input_buffer", most(|it| it.input_bytes.load(Relaxed)));
+    page.field("client_recent_max_output_buffer", most(|it| it.output_bytes.load(Relaxed)));
+    let lately = clock::millis(clock::uptime()).saturating_sub(ACTIVE_MILLIS);
+    page.field(
+        "active_clients",
+        activities.filter(|it| it.active_at.load(Relaxed) >= lately).count(),
+    );
+    pause(page, services);
 }
 
-pub fn memory(page: &mut Page, Snapshot { services, settings, keyspace, .. }: &Snapshot) {
-    let (items, index) = (keyspace.item_bytes(), keyspace.index_bytes as u64);
-    page.size("used_memory", items + index);
-    let resident = Usage::now().resident_bytes;
-    page.size("used_memory_rss", resident);
-    page.size("used_memory_peak", lock(&services.diagnostics.rates).peak_memory(keyspace));
-    page.field("used_memory_overhead", index);
-    page.field("used_memory_dataset", items);
-    page.size("total_system_memory", config::machine_memory() as u64);
+fn pause(page: &mut Page, services: &Services) {
+    let now = clock::uptime();
+    let left = services.pause.eases_at(now).map(|end| clock::millis(end.saturating_sub(now)));
+    let (reason, actions) = match left {
+        None => ("none", "none"),
+        Some(_) if services.pause.holds_back(|| false, now) => ("client_pause", "all"),
+        Some(_) if services.persistence.is_leaving() => ("shutdown_in_progress", "write"),
+        Some(_) if services.pause.is_holding_writes() => ("failover_in_progress", "write"),
+        Some(_) => ("client_pause", "write"),
+    };
+    page.field("paused_reason", reason);
+    page.field("paused_actions", actions);
+    page.field("paused_timeout_milliseconds", left.unwrap_or(0));
+}
+
+pub fn threads(page: &mut Page, Snapshot { services, .. }: &Snapshot) {
+    for (nth, worker) in services.workers.iter().enumerate() {
+        let clients = worker.connections.load(Relaxed);
+        page.field(format_args!("io_thread_{nth}"), format_args!("clients={clients}"));
+    }
+}
+
+pub fn engines(page: &mut Page, Snapshot { services, .. }: &Snapshot) {
     let lua = services.features.get::<Scripts>().stats();
-    page.size("used_memory_lua", lua.eval_memory as u64);
-    page.field("used_memory_vm_eval", lua.eval_memory);
-    page.field("used_memory_scripts_eval", lua.script_source_bytes);
-    page.field("number_of_cached_scripts", lua.cached_scripts);
-    page.field("number_of_functions", lua.functions);
-    page.field("number_of_libraries", lua.libraries);
-    page.field("used_memory_vm_functions", lua.function_memory);
-    page.size("used_memory_vm_total", (lua.eval_memory + lua.function_memory) as u64);
-    page.field("used_memory_functions", lua.library_source_bytes);
-    page.size("used_memory_scripts", (lua.script_source_bytes + lua.library_source_bytes) as u64);
-    page.size("maxmemory", settings.maxmemory as u64);
-    page.field("maxmemory_policy", settings.maxmemory_policy);
-    let ratio = resident as f64 / (items + index).max(1) as f64;
-    page.field("mem_fragmentation_ratio", format_args!("{ratio:.2}"));
-    page.field("mem_replication_backlog", services.replication.backlog.memory());
-    page.field("mem_clients_normal", services.workers.client_memory());
-    page.field("lazyfree_pending_objects", keyspace.being_freed);
-    page.field("mem_allocated", keyspace.allocated);
-    page.field("mem_dead", (keyspace.allocated as u64).saturating_sub(items + index));
-    page.field("mem_spare", keyspace.spare_bytes);
-    page.field("backend", settings.backend);
-    if let Some(disk) = keyspace.disk {
-        page.size("disk_size", disk.size);
-        page.size("disk_used", disk.value_bytes);
-        page.field("disk_keys", disk.keys);
-        page.field("disk_spills", disk.spilled);
-        page.field("disk_promotions", disk.promoted);
-        page.field("disk_reads", disk.reads);
-        page.field("disk_blocking_reads", disk.blocking_reads);
-        page.field("disk_read_errors", disk.read_faults);
-        page.field("disk_write_errors", disk.write_faults);
-    }
-}
-
-pub fn stats(page: &mut Page, Snapshot { services, totals, keyspace, .. }: &Snapshot) {
-    let [requests, input, output] = lock(&services.diagnostics.rates).rates;
-    let trackers = services.trackers.counts();
-    let calls = table().entries().iter().map(|entry| Stat::Command(entry.id, PerCommand::Calls));
-    let errors = ErrorCode::all().map(Stat::Errors);
-    let count = |event: Event| totals.get(event);
-    for (name, value) in [
-        ("total_connections_received", count(Event::ConnectionsAccepted)),
-        ("total_commands_processed", calls.map(|stat| totals.get(stat)).sum()),
-        ("instantaneous_ops_per_sec", requests as u64),
-        ("total_net_input_bytes", count(Event::BytesReceived)),
-        ("total_net_output_bytes", count(Event::BytesSent)),
-        ("rejected_connections", count(Event::ConnectionsRejected)),
-        ("sync_full", count(Event::FullSyncsServed)),
-        ("sync_partial_ok", count(Event::PartialSyncsServed)),
-        ("sync_partial_err", count(Event::PartialSyncsRefused)),
-        ("expired_keys", keyspace.expired),
-        ("evicted_keys", keyspace.evicted),
-        ("evicted_clients", count(Event::ClientsEvicted)),
-        ("evicted_scripts", services.features.get::<Scripts>().stats().evicted_scripts),
-        ("keyspace_hits", count(Event::Hits)),
-        ("keyspace_misses", count(Event::Misses)),
-        ("pubsub_channels", services.pubsub.name_count(Topic::Channel) as u64),
-        ("pubsub_patterns", services.pubsub.name_count(Topic::Pattern) as u64),
-        ("pubsubshard_channels", services.pubsub.name_count(Topic::Shard) as u64),
-        ("tracking_total_keys", trackers.keys as u64),
-        ("tracking_total_items", trackers.reads as u64),
-        ("tracking_total_prefixes", trackers.prefixes as u64),
-        ("total_error_replies", errors.map(|stat| totals.get(stat)).sum()),
-        ("client_query_buffer_limit_disconnections", count(Event::QueryLimitDisconnections)),
-        ("client_output_buffer_limit_disconnections", count(Event::OutputLimitDisconnections)),
-        ("eventloop_cycles", count(Event::LoopTurns)),
-        ("acl_access_denied_auth", count(Event::FailedLogins)),
-        ("acl_access_denied_cmd", count(Event::DeniedCommands)),
-        ("acl_access_denied_key", count(Event::DeniedKeys)),
-        ("acl_access_denied_channel", count(Event::DeniedChannels)),
-        ("throttled_clients", count(Event::ClientsThrottled)),
-        ("zero_copy_sends", count(Event::ZeroCopySends)),
-        ("zero_copy_copied", count(Event::ZeroCopyCopied)),
-        ("zero_copy_refused", count(Event::ZeroCopyRefused)),
-        ("direct_receives", count(Event::DirectReceives)),
-    ] {
-        page.field(name, value);
-    }
-    page.field("instantaneous_input_kbps", format_args!("{:.2}", input / 1024.0));
-    page.field("instantaneous_output_kbps", format_args!("{:.2}", output / 1024.0));
+    let (used, overhead) =
+        (lua.eval_memory + lua.function_memory, lua.script_source_bytes + lua.library_source_bytes);
+    page.field("engines_count", 1);
+    page.field("engines_total_used_memory", used);
+    page.field("engines_total_memory_overhead", overhead);
+    page.field(
+        "engine_0",
+        format_args!("name=LUA,module=built-in,used_memory={used},memory_overhead={overhead}"),
+    );
 }
 
 pub fn cpu(page: &mut Page, _: &Snapshot) {
     let usage = Usage::now();
     page.field("used_cpu_sys", format_args!("{:.6}", usage.system_cpu.as_secs_f64()));
     page.field("used_cpu_user", format_args!("{:.6}", usage.user_cpu.as_secs_f64()));
+    // The server starts no process.
+    page.field("used_cpu_sys_children", "0.000000");
+    page.field("used_cpu_user_children", "0.000000");
 }
 
 pub fn commandstats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {

@@ -61,6 +61,8 @@ impl<'a> Applier<'a> {
                 }
             });
         }
+        let loaded = changes.iter().filter(|(_, it)| matches!(it, Journaled::Put { .. })).count();
+        self.services.persistence.progress.count_keys(loaded, entries.len() - changes.len());
         self.apply_all(&changes, now)
     }
 
@@ -75,6 +77,10 @@ impl<'a> Applier<'a> {
         let &rdb::Key { offset, db, deadline, metadata, .. } = key;
         let memory = value.memory();
         let mut value = Some(value).filter(|_| deadline.is_none_or(|deadline| deadline >= now));
+        self.services
+            .persistence
+            .progress
+            .count_keys(value.is_some().into(), value.is_none().into());
         while value.is_some() {
             let stored = self.session.enter(now, &()).run(Intent::growing(false), |txn| {
                 let key = txn.key(db, name);

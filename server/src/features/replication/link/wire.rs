@@ -16,6 +16,7 @@ use crate::base::clock;
 use crate::base::sync::lock;
 use crate::client::{ClientHandle, Role};
 use crate::services::Services;
+use crate::services::stats::Event;
 use crate::wire::config::Endpoint;
 
 /// No read waits longer.
@@ -165,6 +166,9 @@ impl<'a> Wire<'a> {
         }
         self.handle.activity.active_at.store(clock::millis(self.heard_at), Relaxed);
         self.handle.activity.bytes_received.fetch_add(len as u64, Relaxed);
+        let event =
+            if self.is_link { Event::ReplicationBytesReceived } else { Event::SlotBytesReceived };
+        self.services.replication.stats.add_shared(event, len as u64);
         Ok(len > 0)
     }
 
