@@ -11,6 +11,9 @@ pub struct Replconf {
     /// It takes a new id with a partial resync.
     pub takes_id: bool,
     pub wants_snapshot_only: bool,
+    /// What its snapshot is to do without.
+    pub skips_keys: bool,
+    pub skips_functions: bool,
     /// It is another primary of a cluster, which imports the hash slots in these ranges.
     pub slots: Option<Vec<RangeInclusive<u16>>>,
     /// It has sent SYNC, so it knows no offsets and acknowledges nothing.

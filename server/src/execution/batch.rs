@@ -249,8 +249,11 @@ fn sample_batch(
     let nth = fastrand::choice(0..ran.len())?;
     let (entry, request) = (ran[nth].entry()?, requests[nth]);
     let mut later = ran[nth..].iter().filter_map(|lookup| lookup.entry());
-    // The client's database must still be the request's.
-    if client.login.is_stranger() || later.any(|entry| entry.full_name == "select") {
+    // Asking how hot a key is must not heat it, and the client's database must still be the request's.
+    if client.login.is_stranger()
+        || entry.full_name == "object|freq"
+        || later.any(|entry| entry.full_name == "select")
+    {
         return None;
     }
     let keys = entry.keys(request).count();

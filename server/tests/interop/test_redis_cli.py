@@ -1,5 +1,9 @@
 """redis-cli, as scripts use it."""
 
+import subprocess
+
+from harness import HOST, PATIENCE, run
+
 
 def test_one_shot(gyre):
     assert gyre.tool("redis-cli", "SET", "key", "two words") == "OK\n"
@@ -35,3 +39,41 @@ def test_pipe(gyre):
     assert "errors: 0, replies: 100000\n" in gyre.tool("redis-cli", "--pipe", stdin=commands)
     assert gyre.tool("redis-cli", "DBSIZE") == "50001\n"
     assert gyre.tool("redis-cli", "GET", "counter") == "50000\n"
+
+
+def test_help_shows_the_arguments(one_gyre):
+    for command, usage in [
+        ("lmove", "source destination LEFT|RIGHT LEFT|RIGHT"),
+        ("zadd", "key [NX|XX] [GT|LT] [CH] [INCR] score member [score member ...]"),
+        ("client pause", "ms [ALL|WRITE]"),
+    ]:
+        shown = one_gyre.tool("redis-cli", "help", *command.split())
+        assert usage in shown
+        assert "(null)" not in shown
+
+
+def test_reports_on_keys(one_gyre):
+    with one_gyre.client() as client:
+        client.mset({f"cold:{n}": "value" for n in range(200)} | {"hot": "v", "big": "v" * 5000})
+        client.rpush("queue", *range(300))
+        for _ in range(2000):
+            client.get("hot")
+    hottest = one_gyre.tool("redis-cli", "--hotkeys").split("hot key found")[1]
+    assert '"hot"' in hottest
+    assert '"queue" has 300 items' in one_gyre.tool("redis-cli", "--bigkeys")
+    assert 'string found "big"' in one_gyre.tool("redis-cli", "--memkeys")
+    assert '"big"' in one_gyre.tool("redis-cli", "--keystats")
+
+
+def test_snapshots(one_gyre, tmp_path):
+    with one_gyre.client() as client:
+        client.config_set("repl-diskless-sync-delay", 0)
+        client.set("some-key", "value")
+        client.function_load("#!lua name=some_library\nredis.register_function('f', function() end)")
+    for mode, has_keys in [("--rdb", True), ("--functions-rdb", False)]:
+        file = tmp_path / f"{has_keys}.rdb"
+        command = ["redis-cli", "-h", HOST, "-p", str(one_gyre.port), mode, str(file)]
+        subprocess.run(command, capture_output=True, timeout=PATIENCE, check=True)
+        assert "RDB looks OK" in run("redis-check-rdb", str(file))
+        assert b"some_library" in file.read_bytes()
+        assert (b"some-key" in file.read_bytes()) == has_keys

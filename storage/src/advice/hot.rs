@@ -103,9 +103,23 @@ impl Table {
     }
 }
 
+/// A steady rate leaves a count of this many seconds' requests.
+fn seconds_counted(now: Millis) -> f64 {
+    FADE / (1.0 - FADE) + (now % 1000) as f64 / 1000.0
+}
+
+pub(super) fn rate(tables: &[HotKeys], id: KeyId, now: Millis) -> f64 {
+    let requests = |HotKeys(table): &HotKeys| {
+        let mut table = lock(table);
+        table.fade(now);
+        let set = &table.counters[id.spread() as usize % SETS * WAYS..][..WAYS];
+        set.iter().find(|it| it.id == id).map_or(0.0, |it| it.count - it.inherited)
+    };
+    tables.iter().map(requests).sum::<f64>() / seconds_counted(now)
+}
+
 pub fn merge(tables: &[HotKeys], now: Millis) -> Vec<HotKey> {
-    // A steady rate leaves a count of this many seconds' requests.
-    let seconds = FADE / (1.0 - FADE) + (now % 1000) as f64 / 1000.0;
+    let seconds = seconds_counted(now);
     let mut keys: Vec<(KeyId, HotKey)> = Vec::new();
     for HotKeys(table) in tables {
         let mut table = lock(table);

@@ -209,6 +209,16 @@ impl Keyspace {
         self.shared.advisor.curve.reset();
     }
 
+    /// The [rate](HotKey::rate) of one key, or 0 if it is none of the hottest.
+    pub fn request_rate(&self, db: Db, name: &[u8], now: Millis) -> f64 {
+        if db.number() >= Db::COUNT {
+            return 0.0;
+        }
+        let hash = self.shared.hash(&name[..name.len().min(hot::MAX_HASHED)]);
+        let id = KeyId::of(Key { bytes: name, hash, db: db.number() as u16 });
+        hot::rate(&self.shared.advisor.hot, id, now)
+    }
+
     /// The keys with the most [requests](Session::note_requests) of late, hottest first.
     pub fn hottest_keys(&self, now: Millis) -> Vec<HotKey> {
         hot::merge(&self.shared.advisor.hot, now)

@@ -30,7 +30,7 @@ const COMMANDS: &[Command] = &[
         .has_undeclared_keys(),
     Command::new("hello", -1, hello)
         .doc(
-            "[2 | 3 [AUTH user password] [SETNAME name]]",
+            "[<2 | 3> [AUTH user password] [SETNAME name]]",
             "Picks RESP2 or RESP3, and describes the server.",
         )
         .flags(ALWAYS_ALLOWED),

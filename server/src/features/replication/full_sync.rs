@@ -12,6 +12,7 @@ use gyre_storage::{LargeValue, Pause, SnapshotWriter, hash_slot};
 
 use crate::base::random::random_id;
 use crate::base::sync::lock;
+use crate::client::Replconf;
 use crate::features::persistence::Yielder;
 use crate::features::scripting::Scripts;
 use crate::services::Services;
@@ -35,8 +36,11 @@ pub fn send(services: &Services, snapshot_writer: &mut SnapshotWriter) {
     let is_waiting = |replica: &Arc<Replica>| replica.state().stage == Stage::AwaitingSnapshot;
     let mut waiting: Vec<_> =
         services.replication.readers().into_iter().filter(is_waiting).collect();
-    while let Some(slots) = waiting.first().map(|replica| replica.replconf.slots.clone()) {
-        let sharing: Vec<_> = waiting.extract_if(.., |it| it.replconf.slots == slots).collect();
+    let wish = |Replconf { slots, skips_keys, skips_functions, .. }: &Replconf| {
+        (slots.clone(), *skips_keys, *skips_functions)
+    };
+    while let Some(first) = waiting.first().map(|replica| wish(&replica.replconf)) {
+        let sharing: Vec<_> = waiting.extract_if(.., |it| wish(&it.replconf) == first).collect();
         send_to(services, &sharing, snapshot_writer);
     }
 }
@@ -54,7 +58,7 @@ fn takes(slots: Option<&[RangeInclusive<u16>]>, key: &[u8]) -> bool {
 /// They all want the same keys.
 fn send_to(services: &Services, replicas: &[Arc<Replica>], snapshot_writer: &mut SnapshotWriter) {
     let slots = replicas[0].replconf.slots.clone();
-    let takes_functions = slots.is_none();
+    let takes_functions = slots.is_none() && !replicas[0].replconf.skips_functions;
     // A replica's data must be that of the offset in its backlog.
     let applying = lock(&services.replication.applying);
     let pause = pause_keyspace(&services.keyspace);
@@ -62,7 +66,7 @@ fn send_to(services: &Services, replicas: &[Arc<Replica>], snapshot_writer: &mut
         FullSync::begin(services, replicas, &pause),
         services.features.get::<Scripts>().libraries(),
     );
-    if sync.is_some() {
+    if sync.is_some() && !replicas[0].replconf.skips_keys {
         let encode = move |record: &gyre_storage::Record, previous, out: &mut Vec<u8>| {
             takes(slots.as_deref(), record.key).then(|| rdb::write_record(record, previous, out));
         };
@@ -131,6 +135,9 @@ impl<'a> FullSync<'a> {
         self.send(rdb::header(VERSION).to_vec());
         let db = Some(self.history.db.unwrap_or_default());
         rdb::Position { db, ..rdb::Position::default() }.write(&mut self.piece);
+        if self.replicas[0].replconf.skips_keys {
+            return Ok(());
+        }
         let mut yielder = Yielder::begin();
         loop {
             yielder.give_way();

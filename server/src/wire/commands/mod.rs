@@ -4,6 +4,7 @@ mod args;
 pub mod flags;
 mod key_spec;
 pub mod spec;
+pub mod syntax;
 pub mod table;
 
 pub use self::args::{Args, Keyword};

@@ -89,7 +89,7 @@ const SUBCOMMANDS: &[Command] = &[
         .flags(CHANGES),
     Command::new("migrateslots", -4, migration::export)
         .doc(
-            "SLOTSRANGE first last [first last ...] NODE node [SLOTSRANGE ...]",
+            "SLOTSRANGE first last [first last ...] NODE node [SLOTSRANGE first last [first last ...] NODE node ...]",
             "Moves slots of this node to others atomically, as in Valkey.",
         )
         .flags(CHANGES),

@@ -77,7 +77,7 @@ const SUBCOMMANDS: &[Command] = &[
         .flags(FOR_ADMINS),
     Command::new("tracking", -3, tracking::tracking)
         .doc(
-            "ON | OFF [REDIRECT id] [BCAST] [PREFIX prefix ...] [OPTIN] [OPTOUT] [NOLOOP]",
+            "<ON | OFF> [REDIRECT id] [BCAST] [PREFIX prefix ...] [OPTIN] [OPTOUT] [NOLOOP]",
             "Has this connection told when keys that it has read change.",
         )
         .flags(FOR_ANYONE),

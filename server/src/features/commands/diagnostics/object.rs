@@ -20,10 +20,8 @@ pub const FAMILY: Family = Family::new(
 const SUBCOMMANDS: &[Command] = &[
     about_key("encoding", |call| describe(call, encoding))
         .doc("key", "Names the form of a value, by the nearest of Redis's."),
-    about_key("freq", |call| {
-        describe(call, |call, key, _| call.reply.integer(call.txn.reads(key)))
-    })
-    .doc("key", "Returns the reads, up to 3, that count in a key's favour at eviction."),
+    about_key("freq", |call| describe(call, frequency))
+        .doc("key", "Returns a number up to 255 that grows with a key's requests a second."),
     about_key("idletime", |call| {
         describe(call, |call, key, _| call.reply.integer(call.txn.idle_seconds(key)))
     })
@@ -49,4 +47,12 @@ fn describe<'a>(call: &mut Call<'a>, answer: fn(&mut Call<'a>, Key, Item<'a>) ->
 fn encoding<'a>(call: &mut Call<'a>, _: Key, item: Item<'a>) -> Result {
     let encoding = types::find(item.value_type()).map(|row| (row.encoding)(call.txn, &item));
     call.reply.bulk(encoding.transpose()?.unwrap_or("unknown"))
+}
+
+/// Like Redis's counter it is logarithmic, and reaches 255 at about two million requests a second.
+fn frequency(call: &mut Call, key: Key, _: Item) -> Result {
+    const MOST_READS: f64 = 3.0;
+    let rate = call.context.services.keyspace.request_rate(call.client.db, key.bytes(), call.now());
+    let hot = (rate >= 2.0).then(|| (MOST_READS + 12.0 * rate.log2()) as u8);
+    call.reply.integer(hot.unwrap_or_else(|| call.txn.reads(key)))
 }

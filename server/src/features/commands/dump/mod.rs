@@ -36,7 +36,7 @@ const COMMANDS: &[Command] = &[
         .event("restore"),
     Command::compound("migrate", -6, migrate::migrate)
         .doc(
-            "host port key db ms [COPY] [REPLACE] [AUTH password | AUTH2 user password] [KEYS key ...]",
+            "host port key db ms [COPY] [REPLACE] [AUTH password | AUTH2 user password] [KEYS key [key ...]]",
             "Moves keys to another server.",
         )
         .flags(&[Write])

@@ -65,19 +65,3 @@ fn statuses(reply: &mut Reply, mut names: impl Iterator<Item: AsRef<str>> + Clon
     reply.set(names.clone().count())?;
     names.try_for_each(|name| reply.simple(name.as_ref()))
 }
-
-pub fn docs(reply: &mut Reply, entries: &[&Entry]) -> Result {
-    reply.map(entries.len())?;
-    for entry in entries {
-        let subcommands: Vec<_> = entry.subcommands().iter().collect();
-        let optional = usize::from(entry.module.is_some()) + usize::from(!subcommands.is_empty());
-        reply.field(&entry.full_name)?.map(2 + optional)?;
-        reply.field("summary")?.bulk(entry.spec.summary)?;
-        reply.field("group")?.bulk(entry.group)?;
-        entry.module.map_or(Ok(()), |module| reply.field("module")?.bulk(module.name))?;
-        if !subcommands.is_empty() {
-            docs(reply.field("subcommands")?, &subcommands)?;
-        }
-    }
-    Ok(())
-}

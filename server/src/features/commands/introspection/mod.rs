@@ -1,6 +1,7 @@
 //! COMMAND and MODULE: the table, as clients see it.
 
 mod describe;
+mod docs;
 mod getkeys;
 pub mod modules;
 
@@ -29,12 +30,12 @@ const SUBCOMMANDS: &[Command] = &[
         .flags(&[Loading, Stale])
         .tips(&[VaryingOrder]),
     Command::new("docs", -2, docs)
-        .doc("[name ...]", "Returns the summary and group of commands.")
+        .doc("[name ...]", "Returns the summary, group and arguments of commands.")
         .flags(&[Loading, Stale])
         .tips(&[VaryingOrder]),
     Command::new("list", -2, list)
         .doc(
-            "[FILTERBY ACLCAT category | PATTERN pattern | MODULE module]",
+            "[FILTERBY <ACLCAT category | PATTERN pattern | MODULE module>]",
             "Lists the names of commands and subcommands.",
         )
         .flags(&[Loading, Stale])
@@ -63,7 +64,7 @@ fn info(call: &mut Call) -> Result {
 
 fn docs(call: &mut Call) -> Result {
     let entries = named_or_all(call);
-    describe::docs(&mut call.reply, &entries.into_iter().flatten().collect::<Vec<_>>())
+    docs::write(&mut call.reply, &entries.into_iter().flatten().collect::<Vec<_>>())
 }
 
 fn list(call: &mut Call) -> Result {

@@ -21,19 +21,19 @@ const SUBCOMMANDS: &[Command] = &[
         .doc("", "Lists Redis's modules that Gyre has commands of.")
         .flags(&[Admin, NoScript])
         .tips(&[VaryingOrder]),
-    refused("load", -3),
-    refused("loadex", -3),
-    refused("unload", 3),
+    refused("load", -3, "path [arg ...]"),
+    refused("loadex", -3, "path [arg ...]"),
+    refused("unload", 3, "name"),
     HELP,
 ];
 
-const fn refused(name: &'static str, arity: i32) -> Command {
+const fn refused(name: &'static str, arity: i32, syntax: &'static str) -> Command {
     Command::new(name, arity, |_| {
         Err(Error::fixed(
             "ERR Gyre cannot load or unload modules; MODULE LIST shows those built in",
         ))
     })
-    .doc("", "Fails, since modules are built in.")
+    .doc(syntax, "Fails, since modules are built in.")
     .flags(&[Admin, NoScript, NoAsyncLoading])
 }
 

@@ -43,6 +43,16 @@ pub fn replconf(call: &mut Call) -> Result {
                 replconf.takes_id |= value.eq_ignore_ascii_case(b"psync2");
             }
             b"rdb-only" => replconf.wants_snapshot_only = number? != 0,
+            b"rdb-filter-only" => {
+                let mut parts = value.split(|&byte| byte == b' ').filter(|part| !part.is_empty());
+                if let Some(other) = parts.clone().find(|it| !it.eq_ignore_ascii_case(b"functions"))
+                {
+                    return Err(Error::quoting("Unsupported rdb-filter-only option: ", other, ""));
+                }
+                // The stream would make no sense after such a snapshot.
+                (replconf.skips_keys, replconf.wants_snapshot_only) = (true, true);
+                replconf.skips_functions = parts.next().is_none();
+            }
             // These two are between the nodes of a cluster.
             b"primary-node" => {
                 let routes = call.context.services.slot_map.routes();

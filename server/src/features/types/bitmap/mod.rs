@@ -19,7 +19,7 @@ const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 
 const COMMANDS: &[Command] = &[
     Command::new("setbit", 4, setbit)
-        .doc("key offset 0 | 1", "Sets or clears a bit, and returns what it was.")
+        .doc("key offset <0 | 1>", "Sets or clears a bit, and returns what it was.")
         .flags(&[Write, DenyOom])
         .keys(&[KeySpec::at(1, &[ReadWrite, Access, Update])]),
     Command::new("getbit", 3, getbit)
@@ -31,12 +31,15 @@ const COMMANDS: &[Command] = &[
         .flags(&[Readonly])
         .keys(READS),
     Command::new("bitpos", -3, range::bitpos)
-        .doc("key 0 | 1 [first [last [BYTE | BIT]]]", "Finds the first bit that is clear, or set.")
+        .doc(
+            "key <0 | 1> [first [last [BYTE | BIT]]]",
+            "Finds the first bit that is clear, or set.",
+        )
         .flags(&[Readonly])
         .keys(READS),
     Command::new("bitop", -4, combine::bitop)
         .doc(
-            "AND | OR | XOR | NOT | DIFF | DIFF1 | ANDOR | ONE destination key [key ...]",
+            "<AND | OR | XOR | NOT | DIFF | DIFF1 | ANDOR | ONE> destination key [key ...]",
             "Combines strings bit by bit.",
         )
         .flags(&[Write, DenyOom])
@@ -48,7 +51,7 @@ const COMMANDS: &[Command] = &[
     Command::new("bitfield", -2, field::bitfield)
         .doc(
             "key [GET type offset | SET type offset value | INCRBY type offset step | \
-             OVERFLOW WRAP | SAT | FAIL ...]",
+             OVERFLOW <WRAP | SAT | FAIL> ...]",
             "Reads and changes integers of any width at any offset.",
         )
         .flags(&[Write, DenyOom])

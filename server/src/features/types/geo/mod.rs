@@ -51,11 +51,11 @@ const COMMANDS: &[Command] = &[
         .flags(&[Readonly])
         .keys(READS),
     Command::new("geosearch", -7, |call| search(call, Search, false))
-        .doc("key FROMMEMBER member | FROMLONLAT longitude latitude BYRADIUS radius unit | BYBOX width height unit | BYPOLYGON count longitude latitude [...] [ASC | DESC] [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]", "Finds the places in a circle, a box or a polygon. A polygon takes no FROMMEMBER or FROMLONLAT.")
+        .doc("key <FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius unit | BYBOX width height unit | BYPOLYGON count longitude latitude [longitude latitude ...]> [ASC | DESC] [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]", "Finds the places in a circle, a box or a polygon. A polygon takes no FROMMEMBER or FROMLONLAT.")
         .flags(&[Readonly])
         .keys(READS),
     Command::new("geosearchstore", -8, |call| search(call, Search, true))
-        .doc("destination source FROMMEMBER member | FROMLONLAT longitude latitude BYRADIUS radius unit | BYBOX width height unit | BYPOLYGON count longitude latitude [...] [ASC | DESC] [COUNT count [ANY]] [STOREDIST]", "Stores what GEOSEARCH would find.")
+        .doc("destination source <FROMMEMBER member | FROMLONLAT longitude latitude> <BYRADIUS radius unit | BYBOX width height unit | BYPOLYGON count longitude latitude [longitude latitude ...]> [ASC | DESC] [COUNT count [ANY]] [STOREDIST]", "Stores what GEOSEARCH would find.")
         .flags(&[Write, DenyOom])
         .keys(&[KeySpec::at(1, &[Overwrite, Update]), KeySpec::at(2, &[ReadOnly, Access])]),
     Command::new("georadius", -6, |call| search(call, Radius, true))

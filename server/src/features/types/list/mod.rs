@@ -49,7 +49,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, DenyOom, Fast])
         .keys(INSERTS).event("rpush"),
     Command::new("linsert", 5, edit::linsert)
-        .doc("key BEFORE | AFTER pivot element", "Adds an element beside the first that equals the pivot.")
+        .doc("key <BEFORE | AFTER> pivot element", "Adds an element beside the first that equals the pivot.")
         .flags(&[Write, DenyOom])
         .keys(INSERTS),
     Command::new("lset", 4, edit::lset)
@@ -89,7 +89,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, Fast])
         .keys(POPS),
     Command::new("lmpop", -4, pop::lmpop)
-        .doc("numkeys key [key ...] LEFT | RIGHT [COUNT count]", "Pops elements from the first list that exists.")
+        .doc("numkeys key [key ...] <LEFT | RIGHT> [COUNT count]", "Pops elements from the first list that exists.")
         .flags(&[Write])
         .keys(&[KeySpec::new(1, Extent::Counted, 1, &[ReadWrite, Access, Delete])]),
     Command::new("blpop", -3, |call| pop::blocking_pop(call, Front))
@@ -101,11 +101,11 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, Blocking])
         .keys(POPS_ANY),
     Command::new("blmpop", -5, pop::blmpop)
-        .doc("timeout numkeys key [key ...] LEFT | RIGHT [COUNT count]", "LMPOP that waits for a list.")
+        .doc("timeout numkeys key [key ...] <LEFT | RIGHT> [COUNT count]", "LMPOP that waits for a list.")
         .flags(&[Write, Blocking])
         .keys(&[KeySpec::new(2, Extent::Counted, 1, &[ReadWrite, Access, Delete])]),
     Command::new("lmove", 5, |call| transfer::at_once(call, transfer::named_ends))
-        .doc("source destination LEFT | RIGHT LEFT | RIGHT", "Pops an element from one list, pushes it on another and returns it.")
+        .doc("source destination <LEFT | RIGHT> <LEFT | RIGHT>", "Pops an element from one list, pushes it on another and returns it.")
         .flags(&[Write, DenyOom])
         .keys(MOVES),
     Command::new("rpoplpush", 3, |call| transfer::at_once(call, |_| Ok((Back, Front))))
@@ -113,7 +113,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, DenyOom])
         .keys(MOVES),
     Command::new("blmove", 6, |call| transfer::blocking(call, transfer::named_ends))
-        .doc("source destination LEFT | RIGHT LEFT | RIGHT timeout", "LMOVE that waits for its source.")
+        .doc("source destination <LEFT | RIGHT> <LEFT | RIGHT> timeout", "LMOVE that waits for its source.")
         .flags(&[Write, DenyOom, Blocking])
         .keys(MOVES),
     Command::new("brpoplpush", 4, |call| transfer::blocking(call, |_| Ok((Back, Front))))

@@ -156,7 +156,7 @@ const COMMANDS: &[Command] = &[
         .keys(POPS),
     Command::new("zmpop", -4, |call| pop::pop_many(call, None))
         .doc(
-            "numkeys key [key ...] MIN | MAX [COUNT count]",
+            "numkeys key [key ...] <MIN | MAX> [COUNT count]",
             "Pops members from the first sorted set that exists.",
         )
         .flags(&[Write])
@@ -177,21 +177,21 @@ const COMMANDS: &[Command] = &[
         .keys(POPS_ANY),
     Command::new("bzmpop", -5, pop::bzmpop)
         .doc(
-            "timeout numkeys key [key ...] MIN | MAX [COUNT count]",
+            "timeout numkeys key [key ...] <MIN | MAX> [COUNT count]",
             "ZMPOP that waits for a sorted set.",
         )
         .flags(&[Write, Blocking])
         .keys(&[KeySpec::new(2, Extent::Counted, 1, &[ReadWrite, Access, Delete])]),
     Command::new("zunion", -3, |call| algebra::combine(call, Union))
         .doc(
-            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT] [WITHSCORES]",
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]",
             "Returns the members that any of the sets or sorted sets has.",
         )
         .flags(&[Readonly])
         .keys(COMBINES),
     Command::new("zinter", -3, |call| algebra::combine(call, Intersection))
         .doc(
-            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT] [WITHSCORES]",
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]",
             "Returns the members that all the sets or sorted sets have.",
         )
         .flags(&[Readonly])
@@ -205,14 +205,14 @@ const COMMANDS: &[Command] = &[
         .keys(COMBINES),
     Command::new("zunionstore", -4, |call| algebra::combine_into(call, Union))
         .doc(
-            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT]",
+            "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>]",
             "Stores what ZUNION would return.",
         )
         .flags(&[Write, DenyOom])
         .keys(STORES),
     Command::new("zinterstore", -4, |call| algebra::combine_into(call, Intersection))
         .doc(
-            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT]",
+            "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>]",
             "Stores what ZINTER would return.",
         )
         .flags(&[Write, DenyOom])

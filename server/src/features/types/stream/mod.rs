@@ -47,11 +47,11 @@ const fn streams_from(index: usize) -> KeySpec {
 #[rustfmt::skip]
 const COMMANDS: &[Command] = &[
     Command::new("xadd", -5, write::xadd)
-        .doc("key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [MAXLEN | MINID [= | ~] threshold [LIMIT count]] * | id field value [field value ...]", "Adds an entry, and may then trim the stream.")
+        .doc("key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field value [field value ...]", "Adds an entry, and may then trim the stream.")
         .flags(&[Write, DenyOom, Fast]).tips(&[VaryingOutput])
         .keys(UPDATES),
     Command::new("xtrim", -4, write::xtrim)
-        .doc("key MAXLEN | MINID [= | ~] threshold [LIMIT count] [KEEPREF | DELREF | ACKED]", "Removes the oldest entries.")
+        .doc("key <MAXLEN | MINID> [= | ~] threshold [LIMIT count] [KEEPREF | DELREF | ACKED]", "Removes the oldest entries.")
         .flags(&[Write]).tips(&[VaryingOutput])
         .keys(DELETES),
     Command::new("xsetid", -3, write::xsetid)
@@ -75,7 +75,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, Fast])
         .keys(&[KeySpec::at(1, &[ReadWrite, Update, Delete])]).event("xdel"),
     Command::new("xnack", -7, release::xnack)
-        .doc("key group SILENT | FAIL | FATAL IDS count id [id ...] [RETRYCOUNT count] [FORCE]", "Gives pending entries back to their group, for any consumer to claim at once.")
+        .doc("key group <SILENT | FAIL | FATAL> IDS count id [id ...] [RETRYCOUNT count] [FORCE]", "Gives pending entries back to their group, for any consumer to claim at once.")
         .flags(&[Write, Fast])
         .keys(UPDATES),
     Command::new("xlen", 2, read::xlen)
@@ -117,11 +117,11 @@ const COMMANDS: &[Command] = &[
 #[rustfmt::skip]
 const XGROUP: &[Command] = &[
     Command::new("create", -5, group::create)
-        .doc("key group id | $ [MKSTREAM] [ENTRIESREAD count]", "Adds a group that reads on from an ID.")
+        .doc("key group <id | $> [MKSTREAM] [ENTRIESREAD count]", "Adds a group that reads on from an ID.")
         .flags(&[Write, DenyOom])
         .keys(ADDS_MEMBER),
     Command::new("setid", -5, group::setid)
-        .doc("key group id | $ [ENTRIESREAD count]", "Has a group read on from an ID.")
+        .doc("key group <id | $> [ENTRIESREAD count]", "Has a group read on from an ID.")
         .flags(&[Write])
         .keys(&[KeySpec::at(2, &[ReadWrite, Update])]),
     Command::new("destroy", 4, group::destroy)
