@@ -3,7 +3,7 @@
 /// Each says what wakes the client. Whatever that is, its worker's one wake queue has it run again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ParkReason {
-    /// It has had its share of the worker's turn. The next turn wakes it.
+    /// It has had its share of the worker's turn, or done one slice of a long command. The next turn wakes it.
     Turn,
     /// Its replies are backed up, until the driver has sent them.
     Output,

@@ -13,6 +13,7 @@ use super::mailbox::Mailbox;
 use super::user::{Login, User};
 use crate::base::clock;
 use crate::base::sync::lock;
+use crate::wire::config::TrustedClients;
 use crate::wire::protocol::Output;
 
 /// What any thread may know of a client.
@@ -166,6 +167,14 @@ impl ClientHandle {
 
     pub fn set_role(&self, role: Role) {
         self.role.store(role as u8, Relaxed);
+    }
+
+    pub fn is_among(&self, trusted: TrustedClients) -> bool {
+        match trusted {
+            TrustedClients::None => false,
+            TrustedClients::All => true,
+            TrustedClients::Local => self.ip.is_none_or(|ip| ip.is_loopback()),
+        }
     }
 
     pub fn age(&self, uptime: Duration) -> Duration {

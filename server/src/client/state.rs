@@ -74,6 +74,8 @@ pub struct Client {
     /// Set from when that request asks for a job until it has run.
     pub job: Option<Arc<JobSlot>>,
     pub disk: Option<Box<DiskWait>>,
+    /// How far that request has come, if it runs in slices.
+    pub cursor: u64,
     /// Set from MULTI until EXEC.
     pub queue: Option<Box<Queue>>,
     pub watched: Watched,
@@ -103,6 +105,7 @@ impl Client {
             is_retrying: false,
             job: None,
             disk: None,
+            cursor: 0,
             queue: None,
             watched: Watched::default(),
             blocked: None,

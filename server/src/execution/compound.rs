@@ -5,9 +5,10 @@ use gyre_storage::{Intent, Plan, Session, Txn};
 use super::admit::route;
 use super::context::{Context, Coroutine};
 use crate::base::clock;
-use crate::client::Client;
+use crate::base::park::ParkReason;
+use crate::client::{Client, Nesting};
 use crate::wire::commands::{Args, Entry};
-use crate::wire::protocol::{Reply, Request, Result};
+use crate::wire::protocol::{Error, Reply, Request, Result};
 
 /// Unlike a [`Call`](super::Call), it runs once, and outside the keyspace.
 pub struct Compound<'a> {
@@ -31,6 +32,41 @@ impl Compound<'_> {
         let result = body(self);
         self.context.end_transaction(self.session);
         result
+    }
+
+    /// Runs `body` on the keyspace as a handler is run: atomically, and again after a lost race.
+    pub fn access<T>(
+        &mut self,
+        intent: Intent,
+        mut body: impl FnMut(&Txn) -> Result<T>,
+    ) -> Result<T> {
+        let Self { entry, client, context, session, .. } = self;
+        let mut access = session.enter(context.state.now.get(), *context);
+        let result = access.run(intent, |txn| {
+            context.begin_attempt(entry, client);
+            body(txn)
+        });
+        access.keep_pace();
+        result
+    }
+
+    /// Does long work one slice in each turn of the worker. A slice is given a cursor, at first 0, and
+    /// returns the next, or 0 at the end. What it has replied is sent, and the next waits until the client
+    /// reads. One that is parked runs again. In a transaction, all slices run at once.
+    pub fn in_slices(&mut self, mut slice: impl FnMut(&mut Self, u64) -> Result<u64>) -> Result {
+        loop {
+            let result = slice(self, self.client.cursor);
+            if !result.as_ref().is_err_and(Error::is_park) || self.client.nesting != Nesting::None {
+                self.client.cursor = *result.as_ref().unwrap_or(&0);
+            }
+            match result? {
+                0 => return Ok(()),
+                _ if self.client.nesting == Nesting::None => {
+                    return Err(Error::Park(ParkReason::Turn));
+                }
+                _ => {}
+            }
+        }
     }
 
     /// Goes before the admission of a script's command, which may name a key that has gone to another node.

@@ -126,11 +126,15 @@ impl Dispatch<'_> {
             other => (Outcome::Skipped, other.map(drop)),
         };
         if let Err(error) = result {
-            output.truncate(start);
+            // Only a command that runs in slices gives up its turn, and its reply so far stands.
+            if error != Error::Park(ParkReason::Turn) {
+                output.truncate(start);
+            }
             if let Error::Park(reason) = error {
                 client.is_retrying = self.is_retry || outcome == Outcome::Done;
                 return Outcome::Parked(reason);
             }
+            client.cursor = 0;
             (self.write_error)(&context.count_error(error), *self.request, client, output);
         }
         if !self.checks.are_off() || client.reply_mode != ReplyMode::On {

@@ -79,6 +79,7 @@ const FAMILIES: &[Family] = &[
     commands::acl::FAMILY,
     commands::config::FAMILY,
     commands::diagnostics::FAMILY,
+    commands::debug::FAMILY,
     commands::introspection::FAMILY,
     commands::introspection::modules::FAMILY,
     replication::commands::WAITS,

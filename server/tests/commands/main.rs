@@ -9,6 +9,7 @@ mod blocking;
 mod client;
 mod conditional;
 mod connection;
+mod debug;
 mod diagnostics;
 mod dump;
 mod events;

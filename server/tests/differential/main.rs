@@ -28,3 +28,4 @@ mod replication;
 mod reports;
 mod sequences;
 mod step;
+mod tools;

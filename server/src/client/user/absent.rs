@@ -7,7 +7,7 @@ const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries 
 const COMMANDS: &[(&str, &str)] = &[
     (
         "",
-        "asking debug hotkeys increx pfdebug pfselftest trimslots xcfgset \
+        "asking increx pfdebug pfselftest trimslots xcfgset \
          xidmprecord",
     ),
     (
@@ -15,7 +15,6 @@ const COMMANDS: &[(&str, &str)] = &[
         "count del delrange get getrange grep info insert lastitems len mget mset next op ring scan \
          seek set",
     ),
-    ("hotkeys|", "get help reset start stop"),
     (
         "cluster|",
         "addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots \

@@ -50,6 +50,7 @@ checks! {
     when(|it| it.context.services.pause.may_be_on(), CLIENT, pause),
     when(|it| it.client.is_replica, CLIENT, replica_link),
     always(CLIENT | EXEC | SCRIPT | REPLAY, arity),
+    always(CLIENT, protected),
     when(|it| it.client.queue.is_some(), CLIENT, no_multi),
     always(SCRIPT, no_script),
     always(REPLAY, |it| check_replayable(it.entry)),
@@ -115,6 +116,19 @@ fn replica_link(Admission { entry, client, .. }: &mut Admission) -> Result {
 
 fn arity(Admission { entry, request, .. }: &mut Admission) -> Result {
     require(entry.fits(request), || entry.wrong_arity())
+}
+
+fn protected(Admission { entry, client, context, .. }: &mut Admission) -> Result {
+    require(
+        entry.full_name != "debug" || client.handle.is_among(context.settings.enable_debug_command),
+        || {
+            Error::new(
+                "DEBUG command not allowed. If the enable-debug-command option is set to \"local\", you \
+             can run it from a local connection, otherwise you need to set this option in the \
+             configuration file, and then restart the server.",
+            )
+        },
+    )
 }
 
 fn no_multi(it: &mut Admission) -> Result {

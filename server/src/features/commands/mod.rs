@@ -5,6 +5,7 @@ pub mod client;
 pub mod config;
 pub mod connection;
 pub mod databases;
+pub mod debug;
 pub mod diagnostics;
 pub mod dump;
 pub mod expiry;

@@ -270,6 +270,12 @@ impl Backlog {
         history.former = history.start.map(|_| (former, history.end));
     }
 
+    /// Goes on under a new id, so that no replica can resume.
+    pub fn rename(&self) {
+        let history = &mut lock(&self.state).history;
+        (history.id, history.former) = (random_id().into(), None);
+    }
+
     /// The data is no state of any history any longer.
     pub fn forget(&self) {
         lock(&self.state).restart(History::default());

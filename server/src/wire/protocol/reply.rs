@@ -226,6 +226,11 @@ impl<'a> Reply<'a> {
         self.header(if self.resp3 { b'>' } else { b'*' }, len)
     }
 
+    /// Starts a map about the reply that follows it. Only RESP3 has that.
+    pub fn attributes(&mut self, pairs: usize) -> Result {
+        self.header(b'|', pairs)
+    }
+
     /// Starts a map, whose keys and values must follow in turn.
     pub fn map(&mut self, pairs: usize) -> Result {
         if self.resp3 { self.header(b'%', pairs) } else { self.array(2 * pairs) }

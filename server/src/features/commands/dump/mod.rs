@@ -72,7 +72,7 @@ fn dump(call: &mut Call) -> Result {
     }
 }
 
-fn payload_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<Vec<u8>> {
+pub fn payload_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<Vec<u8>> {
     let dump = |contents: Contents| rdb::can_hold(contents).then(|| rdb::dump(contents));
     txn.with_contents(item, dump)?.ok_or(Error::fixed("ERR the key's type is not registered"))
 }
