@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use gyre_storage::Db;
+
 use crate::wire::commands::{Entry, Flag};
-use crate::wire::protocol::{Request, RequestBuf};
+use crate::wire::protocol::{Request, RequestBuf, parse_integer};
 
 #[derive(Default)]
 pub struct Queue {
@@ -14,6 +16,8 @@ pub struct Queue {
     pub has_undeclared_keys: bool,
     pub writes: bool,
     pub runs_scripts: bool,
+    /// What the last SELECT among them is to select.
+    pub db: Option<Db>,
     /// One was refused, which dooms them all.
     pub refused: bool,
 }
@@ -29,6 +33,10 @@ impl Queue {
             *self.growth.get_or_insert(0) += request.size();
         }
         self.has_undeclared_keys |= entry.spec.has_undeclared_keys;
+        if entry.full_name == "select" {
+            let number = request.get(1).and_then(parse_integer).and_then(|it| it.try_into().ok());
+            self.db = number.and_then(Db::numbered).or(self.db);
+        }
         self.writes |= entry.may_write();
         self.runs_scripts |= entry.spec.runs_scripts;
         true

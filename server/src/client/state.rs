@@ -76,6 +76,8 @@ pub struct Client {
     pub disk: Option<Box<DiskWait>>,
     /// How far that request has come, if it runs in slices.
     pub cursor: u64,
+    /// When the command in hand was admitted, in uptime, while HOTKEYS is on.
+    pub metered_since: Option<Duration>,
     /// Set from MULTI until EXEC.
     pub queue: Option<Box<Queue>>,
     pub watched: Watched,
@@ -106,6 +108,7 @@ impl Client {
             job: None,
             disk: None,
             cursor: 0,
+            metered_since: None,
             queue: None,
             watched: Watched::default(),
             blocked: None,

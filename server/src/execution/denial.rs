@@ -36,6 +36,7 @@ impl Context<'_> {
         client: &Client,
     ) {
         let event = match denial.reason {
+            Reason::Database => Event::DeniedDatabases,
             Reason::Command => Event::DeniedCommands,
             Reason::Key => Event::DeniedKeys,
             Reason::Channel => Event::DeniedChannels,

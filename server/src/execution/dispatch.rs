@@ -6,8 +6,10 @@ use super::admit::{Checks, Origin, Verdict, admit, route};
 use super::context::Context;
 use super::transaction::{abort_transaction, enqueue};
 use super::{blocking, disk, fast_path, handler, unknown};
+use crate::base::clock;
 use crate::base::park::ParkReason;
 use crate::client::{Client, ReplyMode};
+use crate::services::diagnostics::LogKind;
 use crate::wire::commands::{Entry, Flag, Lookup};
 use crate::wire::protocol::{Error, Output, Reply, Request, Result};
 
@@ -131,11 +133,16 @@ impl Dispatch<'_> {
                 output.truncate(start);
             }
             if let Error::Park(reason) = error {
+                client.metered_since = None;
                 client.is_retrying = self.is_retry || outcome == Outcome::Done;
                 return Outcome::Parked(reason);
             }
             client.cursor = 0;
             (self.write_error)(&context.count_error(error), *self.request, client, output);
+        }
+        if context.is_large_reply(output.len() - start) {
+            let bytes = (output.len() - start) as u64;
+            context.log_large(LogKind::LargeReply, (self.lookup, *self.request), bytes, client);
         }
         if !self.checks.are_off() || client.reply_mode != ReplyMode::On {
             use_up_exceptions(self, client, context, output, start);
@@ -181,7 +188,7 @@ fn doom_queue(client: &mut Client) {
     client.queue.iter_mut().for_each(|queue| queue.refused = true);
 }
 
-/// ASKING, CLIENT CACHING and CLIENT REPLY are about the command after them.
+/// ASKING, CLIENT CACHING and CLIENT REPLY are about the command after them, and a meter runs for one.
 #[inline(never)]
 fn use_up_exceptions(
     Dispatch { lookup, request, .. }: Dispatch,
@@ -192,6 +199,10 @@ fn use_up_exceptions(
 ) {
     if let Some(entry) = lookup.entry().filter(|_| context.settings.cluster_enabled) {
         route::finish(entry, *request, output.len() - start, client, context);
+    }
+    if let Some((began_at, entry)) = client.metered_since.take().zip(lookup.entry()) {
+        let took = clock::uptime() - began_at;
+        context.count_for_hot_keys((entry, *request), took, output.len() - start, false);
     }
     if let Some((tracking, entry)) = client.tracking.as_deref_mut().zip(lookup.entry()) {
         // It lasts for a whole transaction, and outlasts other CLIENT commands.

@@ -13,10 +13,12 @@ use crate::wire::commands::{Entry, FastPath};
 use crate::wire::config::EventClass;
 use crate::wire::protocol::{Output, Reply, Request};
 
-/// A read that must leave no trace, or publish its miss, needs its handler.
+/// A read that must leave no trace, publish its miss or have its reply measured, needs its handler.
 #[inline(always)]
 pub(super) fn is_closed_to(client: &Client, context: &Context) -> bool {
-    client.no_touch | context.settings.notify_keyspace_events.has(EventClass::Miss)
+    client.no_touch
+        | context.settings.notify_keyspace_events.has(EventClass::Miss)
+        | context.is_large_reply(2 * LEASE_FROM)
 }
 
 /// Returns whether it has run.

@@ -18,6 +18,7 @@ mod events;
 mod fast_path;
 mod front_end;
 mod handler;
+mod measure;
 mod nested;
 pub mod pipeline;
 mod prefetch;

@@ -64,6 +64,9 @@ pub(super) fn run(
     if took >= slow_from(context.settings) {
         context.record_slow(entry, request, took, client);
     }
+    if context.services.diagnostics.hot_keys.is_on() {
+        context.count_for_hot_keys((entry, request), took, reply.mark() - start, true);
+    }
     result.map_err(|error| context.count_error(error))
 }
 

@@ -105,6 +105,9 @@ pub fn serve<P: Pipelined>(
         client.disk.iter_mut().for_each(|wait| disk::lend_values(wait, context, session));
         let (consumed, status) =
             batch::run((&requests, &lookups), client, context, session, budget, P::write_error);
+        if context.may_have_large_request(consumed) || !spills.is_empty() {
+            context.log_large_requests(&requests[..allowed - budget.requests], &lookups, client);
+        }
         drop(requests);
         let (ran, is_on_disk) =
             (allowed - budget.requests, status == Some(Status::Parked(ParkReason::Disk)));

@@ -11,6 +11,7 @@ mod group;
 mod members;
 mod migration;
 mod routing;
+mod slot_keys;
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;

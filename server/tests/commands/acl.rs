@@ -2,6 +2,7 @@
 
 mod audit;
 mod changes;
+mod databases;
 mod files;
 mod logins;
 mod rules;

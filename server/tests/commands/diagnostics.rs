@@ -109,3 +109,26 @@ fn memory_counts_large_values() {
     assert!((usage - 8..usage + 8).contains(&stats.field("dataset.bytes").integer()));
     assert_eq!(client.call("MEMORY DOCTOR"), "No memory problem was found.\n");
 }
+
+#[test]
+fn hotkeys_counts_the_commands_of_transactions_and_scripts_until_its_time_is_over() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    client.pipeline([
+        "HOTKEYS START METRICS 1 net",
+        "MULTI",
+        "GET queued",
+        "EXEC",
+        "EVAL \"return redis.call('get', 'undeclared')\" 1 declared",
+        "HOTKEYS STOP",
+        "GET later",
+    ]);
+    let result = client.call("HOTKEYS GET");
+    assert_eq!(
+        format!("{:?}", result.items()[0].field("by-net-bytes")),
+        r#"["undeclared", :35, "queued", :30]"#
+    );
+    client.call("HOTKEYS START METRICS 1 cpu DURATION 1");
+    client.await_info("hotkeys-tracking-active", 0);
+    assert_eq!(*client.call("HOTKEYS GET").items()[0].field("collection-duration-ms"), 1000);
+}

@@ -1,14 +1,22 @@
 //! What COMMAND says of each command, which clients and proxies route by.
 
-use crate::redis::Redis;
+use crate::redis::{Redis, VALKEY};
 use crate::support::{Client, Gyre, Value};
 
 /// Valkey's, Sentinel's, or Gyre's own.
-const NOT_IN_REDIS: [&str; 20] = [
+const NOT_IN_REDIS: &[&str] = &[
+    "client|capa",
+    "clusterscan",
     "cluster|cancelslotmigrations",
+    "cluster|flushslot",
     "cluster|getslotmigrations",
     "cluster|migrateslots",
     "cluster|recover",
+    "commandlog",
+    "commandlog|get",
+    "commandlog|help",
+    "commandlog|len",
+    "commandlog|reset",
     "script|show",
     "sentinel",
     "sentinel|ckquorum",
@@ -61,10 +69,34 @@ fn exactly_the_commands_that_redis_lacks_are_left_out() {
 }
 
 #[test]
-fn a_rule_may_name_any_command_of_redis() {
-    let (redis, gyre) = (Redis::start(), Gyre::start(""));
+fn valkeys_own_commands_are_described_as_it_does() {
+    let (valkey, gyre) = (Redis::with(VALKEY, &["--save", ""]), Gyre::start(""));
+    let (mut valkey, mut gyre) = (Client::tcp(valkey.port()), gyre.client());
+    for name in [
+        "client|capa",
+        "cluster|flushslot",
+        "clusterscan",
+        "commandlog|get",
+        "commandlog|len",
+        "commandlog|reset",
+    ] {
+        let [expected, found] = [&mut valkey, &mut gyre]
+            .map(|it| describe(&it.call(["COMMAND", "INFO", name]).items()[0]));
+        assert_eq!(found, expected, "{name}");
+    }
+}
+
+/// The commands and subcommands of Redis and of Valkey.
+fn listed_by_peers() -> Vec<String> {
+    let peers = [Redis::start(), Redis::with(VALKEY, &["--save", ""])];
+    peers.iter().flat_map(|peer| listed(&mut Client::tcp(peer.port()))).collect()
+}
+
+#[test]
+fn a_rule_may_name_any_command_of_a_peer() {
+    let gyre = Gyre::start("");
     let mut client = gyre.client();
-    for name in listed(&mut Client::tcp(redis.port())) {
+    for name in listed_by_peers() {
         assert_eq!(client.call(format!("ACL SETUSER u -{name}")), "OK", "{name}");
     }
 }
@@ -73,9 +105,8 @@ fn a_rule_may_name_any_command_of_redis() {
 fn the_docs_name_every_command_that_gyre_lacks() {
     let docs = include_str!("../../../docs/commands.md");
     let absent = docs.split("## Absent commands").nth(1).unwrap().split("\n## ").next().unwrap();
-    let (redis, gyre) = (Redis::start(), Gyre::start(""));
-    let own = listed(&mut gyre.client());
-    let mut lacking = listed(&mut Client::tcp(redis.port()));
+    let own = listed(&mut Gyre::start("").client());
+    let mut lacking = listed_by_peers();
     lacking.retain(|name| !own.contains(name));
     let is_named =
         |name: &str| absent.contains(&format!("`{}`", name.replace('|', " ").to_uppercase()));

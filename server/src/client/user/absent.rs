@@ -7,7 +7,7 @@ const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries 
 const COMMANDS: &[(&str, &str)] = &[
     (
         "",
-        "asking increx pfdebug pfselftest trimslots xcfgset \
+        "asking clusterscan increx pfdebug pfselftest trimslots xcfgset \
          xidmprecord",
     ),
     (
@@ -18,7 +18,7 @@ const COMMANDS: &[(&str, &str)] = &[
     (
         "cluster|",
         "addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots \
-         delslotsrange failover flushslots forget getkeysinslot keyslot links meet migration myid \
+         delslotsrange failover flushslot flushslots forget getkeysinslot keyslot links meet migration myid \
          myshardid replicas replicate saveconfig set-config-epoch setslot slaves slot-stats syncslots",
     ),
     ("v", "add card dim emb getattr info ismember links randmember range rem setattr sim"),

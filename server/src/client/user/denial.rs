@@ -3,9 +3,10 @@
 use crate::wire::commands::Entry;
 use crate::wire::protocol::Error;
 
-/// The first three are in the order in which a request is checked.
+/// The first four are in the order in which a request is checked.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reason {
+    Database,
     Command,
     Key,
     Channel,
@@ -14,7 +15,7 @@ pub enum Reason {
 
 impl Reason {
     pub fn name(self) -> &'static str {
-        ["command", "key", "channel", "auth"][self as usize]
+        ["database", "command", "key", "channel", "auth"][self as usize]
     }
 }
 
@@ -36,7 +37,7 @@ impl Place {
 pub struct Denial<'a> {
     pub reason: Reason,
     pub position: usize,
-    /// The name of the command, the key or the channel.
+    /// The name of the command, the key or the channel, or the number of the database.
     pub object: &'a [u8],
 }
 
@@ -51,6 +52,10 @@ impl Denial<'_> {
 
     /// Says exactly what was denied.
     pub fn explain(&self, user: &[u8]) -> Vec<u8> {
+        if self.reason == Reason::Database {
+            return [b"User ", user, b" has no permissions to access database ", self.object]
+                .concat();
+        }
         let verb = if self.reason == Reason::Command { "run" } else { "access" };
         let (before, after) =
             (format!(" has no permissions to {verb} the '"), format!("' {}", self.reason.name()));
@@ -61,6 +66,7 @@ impl Denial<'_> {
     pub fn error(&self, prefix: &str, user: &[u8]) -> Error {
         let text = match self.reason {
             Reason::Command => self.explain(user),
+            Reason::Database => b"No permissions to access database".to_vec(),
             _ => format!("No permissions to access a {}", self.reason.name()).into_bytes(),
         };
         Error::from_parts(&[prefix.as_bytes(), &text])

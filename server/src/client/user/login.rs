@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use gyre_storage::Db;
+
 use super::denial::Denial;
 use super::rules::User;
 use crate::wire::commands::Entry;
@@ -52,19 +54,24 @@ impl Login {
         self.user.as_ref().map_or(&[], |user| &user.name)
     }
 
-    /// Why its user may not make this request, if so.
+    /// Why its user may not make this request with `db` selected, if so.
     #[inline]
-    pub fn denial<'a>(&self, entry: &'static Entry, request: Request<'a>) -> Option<Denial<'a>> {
+    pub fn denial<'a>(
+        &self,
+        entry: &'static Entry,
+        request: Request<'a>,
+        db: Db,
+    ) -> Option<Denial<'a>> {
         match &self.user {
             _ if self.may_do_everything => None,
-            Some(user) => user.denial(entry, request),
+            Some(user) => user.denial(entry, request, db),
             None => Some(Denial::of_command(entry)),
         }
     }
 
     /// Whether this request may read keys that it does not name.
-    pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request) -> bool {
+    pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request, db: Db) -> bool {
         self.may_do_everything
-            || self.user.as_ref().is_some_and(|user| user.may_read_any_key_in(entry, request))
+            || self.user.as_ref().is_some_and(|user| user.may_read_any_key_in(entry, request, db))
     }
 }

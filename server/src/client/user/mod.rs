@@ -2,6 +2,7 @@
 
 mod absent;
 pub mod commands;
+mod databases;
 mod denial;
 mod login;
 mod needs;

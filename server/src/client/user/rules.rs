@@ -4,6 +4,8 @@ use std::iter;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use gyre_storage::Db;
+
 use super::DEFAULT_USER;
 use super::denial::Denial;
 use super::selector::Selector;
@@ -164,6 +166,10 @@ impl User {
         self.all_selectors().any(Selector::allows_everything)
     }
 
+    pub fn has_all_databases(&self) -> bool {
+        self.all_selectors().all(|selector| selector.databases.are_all())
+    }
+
     pub fn has_all_channels(&self) -> bool {
         self.all_selectors().any(Selector::has_all_channels)
     }
@@ -173,20 +179,29 @@ impl User {
     }
 
     /// Whether a selector that allows the request may also read any key.
-    pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request) -> bool {
-        self.all_selectors().any(|it| it.reads_all_keys() && it.denial(entry, request).is_none())
+    pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request, db: Db) -> bool {
+        self.all_selectors()
+            .any(|it| it.reads_all_keys() && it.denial(entry, request, db).is_none())
     }
 
     /// `None` if one selector allows all of the request, or else the denial of the one that got
     /// furthest.
-    pub fn denial<'a>(&self, entry: &'static Entry, request: Request<'a>) -> Option<Denial<'a>> {
+    pub fn denial<'a>(
+        &self,
+        entry: &'static Entry,
+        request: Request<'a>,
+        db: Db,
+    ) -> Option<Denial<'a>> {
         if entry.flags.has(Flag::NoAuth) {
             return None;
         }
-        self.selectors.iter().try_fold(self.root.denial(entry, request)?, |furthest, selector| {
-            let next = selector.denial(entry, request)?;
-            Some(if next.progress() > furthest.progress() { next } else { furthest })
-        })
+        self.selectors.iter().try_fold(
+            self.root.denial(entry, request, db)?,
+            |furthest, selector| {
+                let next = selector.denial(entry, request, db)?;
+                Some(if next.progress() > furthest.progress() { next } else { furthest })
+            },
+        )
     }
 }
 

@@ -1,6 +1,9 @@
-//! A set of commands, keys and channels. A request must lie within one.
+//! A set of commands, keys, channels and databases. A request must lie within one.
+
+use gyre_storage::Db;
 
 use super::commands::Commands;
+use super::databases::Databases;
 use super::denial::{Denial, Reason};
 use super::needs::{self, Access};
 use super::syntax::{Fault, SYNTAX, is_word};
@@ -24,16 +27,27 @@ pub struct Selector {
     /// `None` is all of them, here and for the channels.
     keys: Option<Vec<(Pattern, Access)>>,
     channels: Option<Vec<Pattern>>,
+    pub databases: Databases,
 }
 
 impl Selector {
     pub fn new(settings: &Settings) -> Self {
         let channels = (settings.acl_pubsub_default == NewUserChannels::None).then(Vec::new);
-        Self { commands: Commands::all(false), keys: Some(Vec::new()), channels }
+        Self {
+            commands: Commands::all(false),
+            keys: Some(Vec::new()),
+            channels,
+            databases: Databases::default(),
+        }
     }
 
     pub fn everything() -> Self {
-        Self { commands: Commands::all(true), keys: None, channels: None }
+        Self {
+            commands: Commands::all(true),
+            keys: None,
+            channels: None,
+            databases: Databases::default(),
+        }
     }
 
     /// Reads what stands between the parentheses.
@@ -52,6 +66,9 @@ impl Selector {
             b"resetchannels" => self.channels = Some(Vec::new()),
             b"allcommands" | b"+@all" => self.commands = Commands::all(true),
             b"nocommands" | b"-@all" => self.commands = Commands::all(false),
+            b"alldbs" => self.databases = Databases::default(),
+            b"resetdbs" => self.databases = Databases::none(),
+            [b'd', b'b', b'=', list @ ..] => self.databases = Databases::parse(list)?,
             [b'~' | b'%', ..] => self.add_keys(rule)?,
             [b'&', ..] => self.add_channels(&rule[1..])?,
             [sign @ (b'+' | b'-'), name @ ..] => self.commands.apply(name, *sign == b'+')?,
@@ -110,14 +127,22 @@ impl Selector {
     /// Rules that make this of a new selector, whatever `acl-pubsub-default` is.
     pub fn rules(&self) -> Vec<u8> {
         let reset = if self.has_all_channels() { "" } else { "resetchannels" };
-        let mut parts =
-            vec![self.key_rules(), reset.into(), self.channel_rules(), self.command_rules()];
+        let mut parts = vec![
+            self.key_rules(),
+            reset.into(),
+            self.channel_rules(),
+            self.databases.rule().into(),
+            self.command_rules(),
+        ];
         parts.retain(|part| !part.is_empty());
         parts.join(&b' ')
     }
 
     pub fn allows_everything(&self) -> bool {
-        self.has_all_keys(Access::BOTH) && self.has_all_channels() && self.commands.are_all()
+        self.has_all_keys(Access::BOTH)
+            && self.has_all_channels()
+            && self.commands.are_all()
+            && self.databases.are_all()
     }
 
     pub fn reads_all_keys(&self) -> bool {
@@ -147,7 +172,15 @@ impl Selector {
         self.channels.as_ref().is_none_or(|patterns| patterns.iter().any(fits))
     }
 
-    pub fn denial<'a>(&self, entry: &'static Entry, request: Request<'a>) -> Option<Denial<'a>> {
+    pub fn denial<'a>(
+        &self,
+        entry: &'static Entry,
+        request: Request<'a>,
+        db: Db,
+    ) -> Option<Denial<'a>> {
+        if let Some(denial) = self.databases.denial(entry, request, db) {
+            return Some(denial);
+        }
         let first_argument = request.get(1).filter(|_| entry.is_native());
         let is_lacking = |permit: &&Entry| !self.commands.allow(permit, first_argument);
         if let Some(lacking) = entry.permits_needed(request).find(is_lacking) {

@@ -403,6 +403,7 @@ fn refused_connections(now: &Reading, out: &mut Samples) {
 fn denials(now: &Reading, out: &mut Samples) {
     out.labelled(&[&"channel"], now.totals.get(Event::DeniedChannels));
     out.labelled(&[&"command"], now.totals.get(Event::DeniedCommands));
+    out.labelled(&[&"database"], now.totals.get(Event::DeniedDatabases));
     out.labelled(&[&"key"], now.totals.get(Event::DeniedKeys));
 }
 

@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::admission::{Admission, Scene};
 use super::{CLIENT, EXEC, Origin, REPLAY, SCRIPT, Verdict, WOKEN, route};
+use crate::base::clock;
 use crate::base::park::ParkReason;
 use crate::client::user::{Place, Reason};
 use crate::execution::context::Context;
@@ -59,6 +60,7 @@ checks! {
     when(|it| it.context.settings.has_no_memory(), CLIENT | SCRIPT, memory),
     always(SCRIPT, read_only_script),
     when(route::is_on, CLIENT | SCRIPT | WOKEN, route::check),
+    when(|it| it.context.services.replication.is_replica(), CLIENT, redirect),
     when(may_refuse_writes, CLIENT | SCRIPT, writes),
     when(|it| !it.client.subscriptions.is_empty(), CLIENT, subscriber),
     when(|it| it.context.services.diagnostics.monitors.any(), CLIENT, monitor),
@@ -69,6 +71,7 @@ checks! {
     always(CLIENT | EXEC | SCRIPT, audit),
     when(|it| it.client.tracking.is_some(), CLIENT | EXEC | SCRIPT, track_keys),
     when(|it| it.context.services.diagnostics.monitors.any(), CLIENT | EXEC | SCRIPT | REPLAY, show_to_monitors),
+    when(|it| it.context.services.diagnostics.hot_keys.is_on(), CLIENT, start_meter),
 }
 
 /// The bit of the check of a cluster. No other has its origins.
@@ -161,7 +164,8 @@ fn acl(
             Error::fixed("NOAUTH Authentication required.")
         });
     }
-    let Some(denial) = client.login.denial(entry, request) else { return Ok(()) };
+    let db = client.queue.as_ref().and_then(|queue| queue.db).unwrap_or(client.db);
+    let Some(denial) = client.login.denial(entry, request, db) else { return Ok(()) };
     let (place, running) = match origin {
         Origin::Exec { running } => (Place::Transaction, running),
         Origin::Script { running, .. } => (Place::Script, running),
@@ -178,6 +182,7 @@ fn acl(
 
 fn rules_have_changed(reason: Reason) -> Error {
     let what = match reason {
+        Reason::Database => "access the database",
         Reason::Key => "touch the specified keys",
         Reason::Channel => "access one of the channels used as arguments",
         Reason::Command | Reason::Login => "execute the command or subcommand",
@@ -205,6 +210,21 @@ fn read_only_script(it: &mut Admission) -> Result {
     let is_read_only = matches!(it.origin, Origin::Script { is_read_only: true, .. });
     require(!(is_read_only && it.entry.may_write()), || {
         Error::new("Write commands are not allowed from read-only scripts.")
+    })
+}
+
+/// Outside of a cluster, sends a client that has asked for it to the primary.
+fn redirect(Admission { entry, client, context, .. }: &mut Admission) -> Result {
+    let applies = client.handle.takes_redirects.load(Relaxed) && !context.settings.cluster_enabled;
+    let Some(primary) = context.settings.replicaof.as_ref().filter(|_| applies) else {
+        return Ok(());
+    };
+    let needs_primary = |entry: &Entry| {
+        entry.writes_keys() || (entry.flags.has(Flag::Readonly) && !client.routing.reads_replicas)
+    };
+    let mut queued = client.queue_run_by(entry).into_iter().flat_map(|it| it.iter());
+    require(!needs_primary(entry) && !queued.any(|(entry, _)| needs_primary(entry)), || {
+        Error::from_parts(&[format!("REDIRECT {}:{}", primary.host, primary.port).as_bytes()])
     })
 }
 
@@ -302,5 +322,10 @@ fn show_to_monitors(it: &mut Admission) -> Result {
     if !it.is_retry() && it.entry.full_name != "exec" {
         it.context.feed_monitors(it.entry, it.request, it.client);
     }
+    Ok(())
+}
+
+fn start_meter(it: &mut Admission) -> Result {
+    it.client.metered_since = Some(clock::uptime());
     Ok(())
 }

@@ -266,13 +266,7 @@ pub fn finish(
     if let Some((slot, began_at)) = routing.slot.take().zip(routing.began_at.take()) {
         let counts = context.services.slot_map.counts(slot);
         counts.micros.fetch_add((clock::uptime() - began_at).as_micros() as u64, Relaxed);
-        counts.bytes_in.fetch_add(length_in_resp(request), Relaxed);
+        counts.bytes_in.fetch_add(request.length_in_resp(), Relaxed);
         counts.bytes_out.fetch_add(replied as u64, Relaxed);
     }
-}
-
-fn length_in_resp(request: Request) -> u64 {
-    let header = |number: usize| u64::from(number.checked_ilog10().unwrap_or(0)) + 4;
-    header(request.len())
-        + request.iter().map(|word| header(word.len()) + word.len() as u64 + 2).sum::<u64>()
 }

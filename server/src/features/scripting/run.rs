@@ -222,7 +222,7 @@ impl Host for Run<'_, '_> {
     }
 
     fn allows(&self, entry: &'static Entry, request: Request) -> bool {
-        self.compound.client.login.denial(entry, request).is_none()
+        self.compound.client.login.denial(entry, request, self.db).is_none()
     }
 
     fn locals(&mut self) -> &mut Locals {

@@ -1,21 +1,24 @@
 //! What the server records for its operator: slow commands, latency spikes, rates, and MONITOR's feed.
 
+mod command_log;
+pub mod hot_keys;
 mod key_sizes;
 mod monitors;
 mod rates;
 mod redaction;
-mod slowlog;
 mod spikes;
 
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+pub use self::command_log::LogKind;
+use self::command_log::{CommandLog, SlowTotals};
+use self::hot_keys::HotKeys;
 pub use self::key_sizes::{Histograms, KeySizes};
 pub use self::monitors::Monitors;
 pub use self::rates::Rates;
 pub use self::redaction::audited;
 use self::redaction::shown;
-pub use self::slowlog::{SlowLog, SlowTotals};
 pub use self::spikes::{Series, Spikes};
 use crate::base::clock;
 use crate::base::sync::lock;
@@ -27,7 +30,8 @@ use crate::wire::protocol::Request;
 #[derive(Default)]
 pub struct Diagnostics {
     pub monitors: Monitors,
-    pub slowlog: Mutex<SlowLog>,
+    logs: [Mutex<CommandLog>; 3],
+    pub hot_keys: HotKeys,
     pub slow_totals: Mutex<SlowTotals>,
     pub spikes: Mutex<Spikes>,
     pub rates: Mutex<Rates>,
@@ -51,6 +55,26 @@ fn spike_from(settings: &Settings) -> Duration {
 }
 
 impl Diagnostics {
+    pub fn log(&self, kind: LogKind) -> MutexGuard<'_, CommandLog> {
+        lock(&self.logs[kind as usize])
+    }
+
+    /// For a request or a reply of this many `bytes`.
+    #[cold]
+    pub fn record_large(
+        &self,
+        kind: LogKind,
+        (entry, request): (&Entry, Request),
+        bytes: u64,
+        client: &ClientHandle,
+        settings: &Settings,
+    ) {
+        // EXEC is not slow by itself, but the reply is its own.
+        if !entry.flags.has(Flag::SkipSlowlog) || entry.full_name == "exec" {
+            self.log(kind).add(kind, shown(entry, request), bytes, client, settings);
+        }
+    }
+
     #[cold]
     pub fn record_slow(
         &self,
@@ -62,13 +86,8 @@ impl Diagnostics {
         let now = clock::wall().as_secs();
         if took >= slowlog_from(settings) && !entry.flags.has(Flag::SkipSlowlog) {
             lock(&self.slow_totals).add(took);
-            lock(&self.slowlog).add(
-                shown(entry, request),
-                now,
-                took,
-                client,
-                settings.slowlog_max_len,
-            );
+            let (kind, micros) = (LogKind::Slow, took.as_micros() as u64);
+            self.log(kind).add(kind, shown(entry, request), micros, client, settings);
         }
         if took >= spike_from(settings) {
             let event = if entry.flags.has(Flag::Fast) { "fast-command" } else { "command" };

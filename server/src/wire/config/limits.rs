@@ -28,9 +28,13 @@ impl Settings {
         self.proto_max_bulk_len.min(LONGEST_ARGUMENT)
     }
 
+    pub fn database_count(&self) -> usize {
+        self.databases.clamp(Db::COUNT, 1 << 16)
+    }
+
     /// The database with this number, if a client may choose it.
     pub fn database(&self, number: usize) -> Option<Db> {
-        Db::numbered(number).filter(|_| number < self.databases.max(Db::COUNT))
+        Db::numbered(number).filter(|_| number < self.database_count())
     }
 
     pub fn has_writable_replica(&self) -> bool {

@@ -1,4 +1,4 @@
-//! Settings that hold a list: addresses and CPUs.
+//! Settings that hold a list: addresses, CPUs and percentiles.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::{fmt, mem};
@@ -7,8 +7,9 @@ use super::kind::{Invalid, Kind, Shape, Syntax, shapes};
 
 /// The most CPUs that Linux can be built for.
 const MAX_CPUS: usize = 8192;
+const MAX_PERCENTILES: usize = 128;
 
-shapes! { Addresses => List, CpuList => List }
+shapes! { Addresses => List, CpuList => List, Percentiles => List }
 
 fn items(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| c == ',' || c.is_whitespace()).filter(|item| !item.is_empty())
@@ -112,6 +113,33 @@ impl Kind<Vec<BindAddress>> for Addresses {
 
     fn allowed(&self) -> String {
         "IP addresses, host names, * (all IPv4) or ::* (all IPv6)".to_owned()
+    }
+}
+
+pub(super) struct Percentiles;
+
+impl Kind<Vec<f64>> for Percentiles {
+    fn parse(&self, text: &str) -> Result<Vec<f64>, Invalid> {
+        let percentile = |item: &str| match item.parse::<f64>() {
+            Ok(number @ 0.0..=100.0) => Ok(number),
+            Ok(_) => {
+                Err("latency-tracking-info-percentiles parameters should sit between [0.0,100.0]"
+                    .into())
+            }
+            Err(_) => Err("Invalid latency-tracking-info-percentiles parameters".into()),
+        };
+        match items(text).nth(MAX_PERCENTILES) {
+            None => items(text).map(percentile).collect(),
+            Some(_) => Err(Invalid(format!("argument must be {}", self.allowed()))),
+        }
+    }
+
+    fn show(&self, value: &Vec<f64>) -> String {
+        value.iter().map(f64::to_string).collect::<Vec<_>>().join(" ")
+    }
+
+    fn allowed(&self) -> String {
+        format!("up to {MAX_PERCENTILES} numbers from 0 to 100")
     }
 }
 

@@ -84,7 +84,7 @@ impl Error {
     }
 
     pub fn is_about_slots(&self) -> bool {
-        let codes = ["MOVED ", "ASK ", "TRYAGAIN ", "CROSSSLOT ", "CLUSTERDOWN "];
+        let codes = ["MOVED ", "ASK ", "REDIRECT ", "TRYAGAIN ", "CROSSSLOT ", "CLUSTERDOWN "];
         codes.iter().any(|code| self.text().starts_with(code.as_bytes()))
     }
 
@@ -119,7 +119,7 @@ pub struct ErrorCode(usize);
 static MADE_UP: [OnceLock<Box<str>>; 64] = [const { OnceLock::new() }; 64];
 
 impl ErrorCode {
-    const OWN: [&str; 32] = [
+    const OWN: [&str; 33] = [
         "ERR",
         "ASK",
         "BUSY",
@@ -146,6 +146,7 @@ impl ErrorCode {
         "NOTBUSY",
         "OOM",
         "READONLY",
+        "REDIRECT",
         "SERVER_ERROR",
         "TRYAGAIN",
         "UNBLOCKED",

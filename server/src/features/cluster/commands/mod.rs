@@ -4,6 +4,7 @@ mod changes;
 mod inspect;
 mod members;
 mod migration;
+mod scan;
 mod slot_keys;
 
 use std::sync::Arc;
@@ -16,15 +17,33 @@ pub(super) use self::inspect::ip_of;
 use super::handle::{Cluster, View};
 use crate::execution::{Call, Command, Context, Family};
 use crate::features::help::HELP;
-use crate::wire::commands::Flag::{self, Admin, Fast, Loading, NoAsyncLoading, NoScript, Stale};
-use crate::wire::commands::Tip::{ToAllShards, VaryingOutput};
-use crate::wire::commands::{Args, Category};
+use crate::wire::commands::Flag::{
+    self, Admin, Fast, Loading, NoAsyncLoading, NoScript, Readonly, Stale, Write,
+};
+use crate::wire::commands::Tip::{SpecialRequest, SpecialResponse, ToAllShards, VaryingOutput};
+use crate::wire::commands::{Args, Category, Extent, KeyFlag, KeySpec};
 use crate::wire::protocol::{Error, Result, parse_integer};
 
 pub const FAMILY: Family = Family::new("cluster", &[], COMMANDS).title("Cluster mode");
 
 const COMMANDS: &[Command] = &[
     Command::container("cluster", SUBCOMMANDS).doc("", "Shows and changes the cluster."),
+    Command::new("clusterscan", -2, scan::clusterscan)
+        .doc(
+            "position [MATCH pattern] [COUNT count] [TYPE type] [SLOT slot]",
+            "Walks the keys of all nodes from 0 back to 0. Each position is sent where it would be as a key.",
+        )
+        .flags(&[Readonly])
+        .categories(&[Category::Keyspace])
+        .tips(&[VaryingOutput, SpecialRequest, SpecialResponse])
+        .keys(&[KeySpec::new(1, Extent::Optional(scan::routed_cursor), 1, &[KeyFlag::NotKey])])
+        .has_undeclared_keys(),
+    Command::new("trimslots", -5, slot_keys::trim)
+        .doc("RANGES count first last [first last ...]", "Removes any keys of slots that this node does not serve, while all other commands wait.")
+        .flags(&[Write])
+        .categories(&[Category::Keyspace, Category::Dangerous])
+        .event("del")
+        .has_undeclared_keys(),
     Command::new("asking", 1, asking)
         .doc("", "Lets the next command use a slot that is being imported.")
         .flags(&[Fast])
@@ -70,6 +89,12 @@ const SUBCOMMANDS: &[Command] = &[
     changing("delslotsrange", -4).doc("first last [first last ...]", "The same for ranges."),
     changing("failover", -2)
         .doc("[FORCE | TAKEOVER]", "Has this replica take the place of its primary."),
+    Command::new("flushslot", -3, slot_keys::flush)
+        .doc("slot [SYNC | ASYNC]", "Removes this node's keys of a slot, while all other commands wait.")
+        .flags(&[Write, Admin, NoAsyncLoading])
+        .categories(&[Category::Keyspace])
+        .event("del")
+        .has_undeclared_keys(),
     changing("flushslots", 2).doc("", "Takes all slots from this node, which must be empty."),
     changing("forget", 3).doc("node", "Takes a node out of the cluster, for all nodes."),
     Command::new("getkeysinslot", 4, slot_keys::list)

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use gyre_control::{SLOTS, Slots};
 use gyre_storage::{Db, Item, Txn, hash_slot};
 
-use super::{is_word, slot, view};
+use super::{is_word, slot, slots, view};
 use crate::execution::Call;
 use crate::services::slot_map::SlotState;
 use crate::wire::protocol::{Error, Result};
@@ -65,6 +65,56 @@ pub fn list(call: &mut Call) -> Result {
     slot.map(|slot| walk(call.txn, slot, count, |item| names.push(item.key()))).transpose()?;
     names.truncate(count);
     call.reply.bulks(names)
+}
+
+pub fn flush(call: &mut Call) -> Result {
+    view(call.context)?;
+    let slot = slot(call.bytes()?)?;
+    if call.keyword().is_some_and(|mode| !matches!(mode.get(), b"sync" | b"async")) {
+        return Err(Error::SYNTAX);
+    }
+    call.end_of_args()?;
+    // Its keys are on their way in or out.
+    if call.context.services.slot_map.state(slot) == SlotState::Hidden {
+        return call.reply.ok();
+    }
+    remove_keys(call, &Slots::of_ranges([slot..=slot]))
+}
+
+pub fn trim(call: &mut Call) -> Result {
+    view(call.context)?;
+    if !is_word(&mut call.args, "ranges") {
+        return Err(Error::new("missing ranges argument"));
+    } else if call.integer()?.checked_mul(2) != Some(call.args.len() as i64) {
+        return Err(Error::new("invalid number of ranges"));
+    }
+    let (slots, map) = (slots(call.args, true)?, &call.context.services.slot_map);
+    let is_ours =
+        |&slot: &u16| !matches!(map.state(slot), SlotState::Unassigned | SlotState::Elsewhere);
+    let ours = slots.iter().find(is_ours);
+    match ours {
+        Some(slot) => Err(Error::new(format_args!("the slot {slot} is served by this node"))),
+        None => remove_keys(call, &slots),
+    }
+}
+
+/// All at once, while every other command waits.
+fn remove_keys(call: &mut Call, slots: &Slots) -> Result {
+    /// Many slots may share a table of the index, which each of them would walk.
+    const MOST_WALKS: usize = 64;
+    let (txn, mut names) = (call.txn, Vec::new());
+    txn.pause_others()?;
+    if slots.iter().nth(MOST_WALKS).is_some() {
+        txn.scan(Db::default(), 0, usize::MAX, |item| {
+            names.extend(slots.contains(hash_slot(item.key())).then_some(item.key()));
+        })?;
+    } else {
+        for slot in slots.iter() {
+            walk(txn, slot, usize::MAX, |item| names.push(item.key()))?;
+        }
+    }
+    names.into_iter().try_for_each(|name| txn.remove(txn.key(Db::default(), name)).map(drop))?;
+    call.reply.ok()
 }
 
 pub fn stats(call: &mut Call) -> Result {

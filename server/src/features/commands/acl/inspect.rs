@@ -26,22 +26,28 @@ pub fn getuser(call: &mut Call) -> Result {
         return call.reply.null();
     };
     let (reply, flags) = (&mut call.reply, user.flags());
-    reply.map(6)?;
+    // Redis has no such field, so only a user who needs it has it.
+    let has_databases = !user.has_all_databases();
+    reply.map(6 + usize::from(has_databases))?;
     reply.field("flags")?.set(flags.len())?;
     flags.iter().try_for_each(|flag| reply.bulk(flag))?;
     reply.field("passwords")?.bulks(user.passwords.iter().map(ToString::to_string))?;
-    selector_fields(reply, &user.root)?;
+    selector_fields(reply, &user.root, has_databases)?;
     reply.field("selectors")?.array(user.selectors.len())?;
     user.selectors.iter().try_for_each(|selector| {
-        reply.map(3)?;
-        selector_fields(reply, selector)
+        reply.map(3 + usize::from(has_databases))?;
+        selector_fields(reply, selector, has_databases)
     })
 }
 
-fn selector_fields(reply: &mut Reply, selector: &Selector) -> Result {
+fn selector_fields(reply: &mut Reply, selector: &Selector, has_databases: bool) -> Result {
     reply.field("commands")?.bulk(selector.command_rules())?;
     reply.field("keys")?.bulk(selector.key_rules())?;
-    reply.field("channels")?.bulk(selector.channel_rules())
+    reply.field("channels")?.bulk(selector.channel_rules())?;
+    if has_databases {
+        reply.field("databases")?.bulk(selector.databases.shown())?;
+    }
+    Ok(())
 }
 
 pub fn cat(call: &mut Call) -> Result {
@@ -66,7 +72,7 @@ pub fn dryrun(call: &mut Call) -> Result {
     if !entry.accepts(request.len()) {
         return Err(entry.wrong_arity());
     }
-    match user.denial(entry, request) {
+    match user.denial(entry, request, call.client.db) {
         Some(denial) => call.reply.bulk(denial.explain(name)),
         None => call.reply.ok(),
     }

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::type_test;
+use super::filter;
 use crate::client::ClientHandle;
 use crate::execution::Call;
-use crate::wire::commands::Keyword;
 use crate::wire::protocol::{Error, Result, parse_integer};
 
 pub fn info(call: &mut Call) -> Result {
@@ -13,19 +12,19 @@ pub fn info(call: &mut Call) -> Result {
 }
 
 pub fn list(call: &mut Call) -> Result {
-    let clients = &call.context.services.clients;
-    let chosen = match (call.keyword().as_ref().map(Keyword::get), call.args.len()) {
-        (None, _) => clients.all(),
-        (Some(b"type"), 1) => {
-            let is_of_type = type_test(call.bytes()?)?;
-            clients.all().into_iter().filter(|client| is_of_type(client)).collect()
-        }
-        (Some(b"id"), 1..) => {
-            let ids: Option<Vec<_>> = call.args.map(parse_integer).collect();
-            let ids = ids.ok_or(Error::fixed("ERR Invalid client ID"))?;
+    call.client.publish_during(call.entry);
+    let (clients, mut rest) = (&call.context.services.clients, call.args);
+    let is_by_id = rest.keyword().is_some_and(|word| word.get() == b"id") && rest.len() > 0;
+    // With ids alone it is Redis's form, which takes any numbers and keeps their order.
+    let chosen = match is_by_id.then(|| rest.map(parse_integer).collect::<Option<Vec<_>>>()) {
+        Some(Some(ids)) => {
             ids.into_iter().filter_map(|id| clients.get(id.cast_unsigned())).collect()
         }
-        _ => return Err(Error::SYNTAX),
+        Some(None) => filter::chosen(call, false).map_err(|error| {
+            let is_about_ids = error == Error::SYNTAX || error.text().starts_with(b"ERR client-id");
+            if is_about_ids { Error::fixed("ERR Invalid client ID") } else { error }
+        })?,
+        None => filter::chosen(call, false)?,
     };
     describe_all(call, &chosen)
 }

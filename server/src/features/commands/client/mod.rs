@@ -1,5 +1,6 @@
 //! CLIENT.
 
+mod filter;
 mod kill;
 mod list;
 mod tracking;
@@ -8,12 +9,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crate::base::sync::lock;
-use crate::client::{ClientHandle, ReplyMode, Role};
+use crate::client::ReplyMode;
 use crate::execution::{Call, Command, Family};
 use crate::features::help::HELP;
 use crate::services::stats::Stat;
 use crate::services::waiters::Ending;
-use crate::wire::commands::Flag::{self, Admin, Loading, NoScript, Stale};
+use crate::wire::commands::Flag::{self, Admin, AllowBusy, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes, VaryingOutput};
 use crate::wire::commands::{Category, Keyword};
 use crate::wire::protocol::{Error, Result};
@@ -34,19 +35,26 @@ const SUBCOMMANDS: &[Command] = &[
         .flags(FOR_ANYONE)
         .tips(&[VaryingOutput]),
     Command::new("list", -2, list::list)
-        .doc("[TYPE type | ID id [id ...]]", "Describes connections, one on each line.")
+        .doc("[ID id [id ...]] [TYPE type] [USER user] [ADDR ip:port] [LADDR ip:port] [IP ip] [NAME name] \
+             [LIB-NAME name] [LIB-VER version] [DB db] [FLAGS flags] [CAPA capa] [IDLE s] [MAXAGE s] \
+             [SKIPME <YES | NO>]", "Describes the connections that pass every filter. `NOT-` before one negates it, but for the last three.")
         .flags(FOR_ADMINS)
         .tips(&[VaryingOutput]),
     Command::new("kill", -3, kill::kill)
         .doc(
-            "ip:port | [ID id] [ADDR ip:port] [LADDR ip:port] [TYPE type] [USER user] [MAXAGE s] \
-             [SKIPME YES | NO]",
+            "ip:port | [ID id [id ...]] [TYPE type] [USER user] [ADDR ip:port] [LADDR ip:port] [IP ip] [NAME name] \
+             [LIB-NAME name] [LIB-VER version] [DB db] [FLAGS flags] [CAPA capa] [IDLE s] [MAXAGE s] \
+             [SKIPME <YES | NO>]",
             "Closes the connections that pass every filter.",
         )
         .flags(FOR_ADMINS),
     Command::new("import-source", 3, import_source)
         .doc("ON | OFF", "Has this connection see the keys that have expired, under import-mode.")
         .flags(FOR_ANYONE),
+    Command::new("capa", -3, capa)
+        .doc("capability [capability ...]", "With `redirect`, has a replica send this connection to its primary.")
+        .flags(FOR_ANYONE)
+        .flags(&[AllowBusy]),
     Command::new("getname", 2, getname)
         .doc("", "Returns this connection's name.")
         .flags(FOR_ANYONE),
@@ -98,6 +106,13 @@ const MAX_LABEL: usize = 64 << 10;
 
 fn id(call: &mut Call) -> Result {
     call.reply.integer(call.client.handle.id)
+}
+
+/// Those that are unknown are for later servers.
+fn capa(call: &mut Call) -> Result {
+    let takes_redirects = call.args.any(|word| word.eq_ignore_ascii_case(b"redirect"));
+    call.client.handle.takes_redirects.fetch_or(takes_redirects, Relaxed);
+    call.reply.ok()
 }
 
 fn getname(call: &mut Call) -> Result {
@@ -230,15 +245,4 @@ fn unblock(call: &mut Call) -> Result {
         stats.add(Stat::Errors(Ending::UNBLOCKED.code()), u64::from(failed));
     }
     call.reply.flag(unblocked.is_some())
-}
-
-/// Tells the clients of a type from the others.
-fn type_test(client_type: &[u8]) -> Result<fn(&ClientHandle) -> bool> {
-    match Keyword::new(client_type).get() {
-        b"normal" => Ok(|client| client.is(Role::Normal) && !client.is_subscriber()),
-        b"pubsub" => Ok(ClientHandle::is_subscriber),
-        b"master" | b"primary" => Ok(|client| client.is(Role::Primary)),
-        b"replica" | b"slave" => Ok(|client| client.is(Role::Replica)),
-        _ => Err(Error::quoting("Unknown client type '", client_type, "'")),
-    }
 }

@@ -16,7 +16,7 @@ use crate::services::acl::Acl;
 use crate::services::jobs::JobQueue;
 use crate::wire::commands::Flag::{self, Admin, Loading, NoScript, Stale};
 use crate::wire::commands::Tip::{AllMustSucceed, ToAllNodes};
-use crate::wire::config::{ChangeError, Settings, TrustedClients};
+use crate::wire::config::{ChangeError, Settings};
 use crate::wire::protocol::{Error, Result};
 
 pub const FAMILY: Family = Family::new(
@@ -83,11 +83,7 @@ fn set(call: &mut Call) -> Result {
 }
 
 fn is_trusted(call: &Call) -> bool {
-    match call.context.settings.enable_protected_configs {
-        TrustedClients::None => false,
-        TrustedClients::All => true,
-        TrustedClients::Local => call.client.handle.ip.is_none_or(|ip| ip.is_loopback()),
-    }
+    call.client.handle.is_among(call.context.settings.enable_protected_configs)
 }
 
 /// Makes changes to `dir` or `audit-logfile`, once the new places have proved good.

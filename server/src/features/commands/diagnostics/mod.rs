@@ -1,9 +1,10 @@
 //! The commands with which an operator looks into a running server.
 
+mod command_log;
+mod hotkeys;
 mod latency;
 mod memory;
 pub mod object;
-mod slowlog;
 mod topkeys;
 
 use crate::client::Nesting;
@@ -15,10 +16,12 @@ pub const FAMILY: Family = Family::new(
     "server",
     &[],
     &[
-        slowlog::COMMAND,
+        command_log::SLOWLOG,
+        command_log::COMMANDLOG,
         latency::COMMAND,
         memory::COMMAND,
         topkeys::COMMAND,
+        hotkeys::COMMAND,
         Command::new("monitor", 1, monitor)
             .doc("", "Streams every client's commands to this connection, as they start.")
             .flags(&[Admin, NoScript, Loading, Stale]),

@@ -37,6 +37,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "Stats", by_default: true, write: stats::write },
     Section { title: "Replication", by_default: true, write: replication::write },
     Section { title: "CPU", by_default: true, write: sections::cpu },
+    Section { title: "Hotkeys", by_default: true, write: sections::hotkeys },
     Section { title: "Modules", by_default: true, write: sections::modules },
     Section { title: "Commandstats", by_default: false, write: sections::commandstats },
     Section { title: "Errorstats", by_default: true, write: sections::errorstats },

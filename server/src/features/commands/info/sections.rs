@@ -93,6 +93,12 @@ pub fn cpu(page: &mut Page, _: &Snapshot) {
     page.field("used_cpu_user_children", "0.000000");
 }
 
+pub fn hotkeys(page: &mut Page, Snapshot { services, .. }: &Snapshot) {
+    if let Some(collection) = services.diagnostics.hot_keys.collection().as_deref() {
+        page.field("hotkeys-tracking-active", u8::from(collection.is_active()));
+    }
+}
+
 pub fn commandstats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
     use PerCommand::{Calls, Failed, Nanos, Rejected};
     for entry in table().entries() {
@@ -120,17 +126,19 @@ pub fn errorstats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
     }
 }
 
-pub fn latencystats(page: &mut Page, Snapshot { totals, .. }: &Snapshot) {
-    for entry in table().entries() {
+pub fn latencystats(page: &mut Page, Snapshot { totals, settings, .. }: &Snapshot) {
+    let percentiles = &settings.latency_tracking_info_percentiles;
+    for entry in table().entries().iter().filter(|_| !percentiles.is_empty()) {
         let buckets = totals.durations(entry.id);
         let Some(&(longest, calls)) = buckets.last() else { continue };
-        let [median, high, highest] = [500, 990, 999].map(|per_mille| {
-            let bucket = buckets.iter().find(|(_, so_far)| so_far * 1000 >= calls * per_mille);
-            bucket.map_or(longest, |(bound, _)| *bound)
-        });
+        let figure = |percentile: &f64| {
+            let least = (calls as f64 * percentile / 100.0).round() as u64;
+            let bucket = buckets.iter().find(|(_, so_far)| *so_far >= least);
+            format!("p{percentile}={}.000", bucket.map_or(longest, |(bound, _)| *bound))
+        };
         page.field(
             format_args!("latency_percentiles_usec_{}", entry.full_name),
-            format_args!("p50={median}.000,p99={high}.000,p99.9={highest}.000"),
+            percentiles.iter().map(figure).collect::<Vec<_>>().join(","),
         );
     }
 }

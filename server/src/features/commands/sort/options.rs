@@ -27,7 +27,8 @@ pub struct Options<'a> {
 impl<'a> Options<'a> {
     pub fn parse(call: &mut Call<'a>, may_store: bool) -> Result<Self> {
         let mut options = Self { sorts: true, ..Self::default() };
-        let may_read_any_key = call.client.login.may_read_any_key_in(call.entry, call.args.request);
+        let may_read_any_key =
+            call.client.login.may_read_any_key_in(call.entry, call.args.request, call.client.db);
         while let Some(word) = call.keyword() {
             match word.get() {
                 b"asc" => options.descending = false,

@@ -24,7 +24,7 @@ use super::kind::{
     Choice, GB, Integer, KB, MB, Milliseconds, OptionalPath, OrNone, Path, Permissions, Seconds,
     Size, Switch, Text, ZeroIsAuto, choices,
 };
-use super::lists::{Addresses, BindAddress, CpuList};
+use super::lists::{Addresses, BindAddress, CpuList, Percentiles};
 use super::output_limits::{LimitsByClass, OutputLimits};
 use super::policy::{Backend, Policy};
 use super::primary::{Endpoint, PrimaryOrNone};
@@ -239,6 +239,20 @@ settings! {
         "slowlog-log-slower-than" => slowlog_log_slower_than: i64 = Integer(-1, i64::MAX), Is("10000"), Live;
         /// Commands that SLOWLOG keeps.
         "slowlog-max-len" => slowlog_max_len: usize = Integer(0, i64::MAX), Is("128"), Live;
+        /// Arguments of a command that SLOWLOG and COMMANDLOG keep.
+        "slowlog-entry-max-argc" => slowlog_entry_max_argc: usize = Integer(2, INT_MAX), Is("32"), Live;
+        /// Bytes of each argument that they keep.
+        "slowlog-entry-max-string-len" => slowlog_entry_max_string_len: usize = Integer(1, i64::MAX), Is("128"), Live;
+        /// Bytes from which a request goes in COMMANDLOG. -1 turns that off.
+        "commandlog-request-larger-than" => commandlog_request_larger_than: i64 = Integer(-1, i64::MAX), Is("1048576"), Live;
+        /// The same for a reply. Up to 32768, it keeps GET and SET off their fast path.
+        "commandlog-reply-larger-than" => commandlog_reply_larger_than: i64 = Integer(-1, i64::MAX), Is("1048576"), Live;
+        /// Large requests that COMMANDLOG keeps.
+        "commandlog-large-request-max-len" => commandlog_large_request_max_len: usize = Integer(0, i64::MAX), Is("128"), Live;
+        /// Large replies that it keeps.
+        "commandlog-large-reply-max-len" => commandlog_large_reply_max_len: usize = Integer(0, i64::MAX), Is("128"), Live;
+        /// Percentiles of each command's time that INFO latencystats shows.
+        "latency-tracking-info-percentiles" => latency_tracking_info_percentiles: Vec<f64> = Percentiles, Is("50 99 99.9"), Live;
         /// Time from which a command is a spike for LATENCY. 0 turns it off.
         "latency-monitor-threshold" => latency_monitor_threshold: Duration = Milliseconds, Is("0"), Live;
     }

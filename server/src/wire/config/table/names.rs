@@ -18,6 +18,7 @@ const IN_REDIS: &str = "\
     stream-node-max-bytes hash-max-listpack-entries hash-max-listpack-value list-max-listpack-size \
     set-max-intset-entries set-max-listpack-entries set-max-listpack-value zset-max-listpack-entries \
     zset-max-listpack-value notify-keyspace-events tracking-table-max-keys slowlog-log-slower-than \
+    slowlog-entry-max-argc slowlog-entry-max-string-len latency-tracking-info-percentiles \
     slowlog-max-len latency-monitor-threshold busy-reply-threshold loglevel logfile dir daemonize \
     pidfile supervised save dbfilename stop-writes-on-bgsave-error appendonly appendfsync \
     appenddirname appendfilename aof-load-truncated auto-aof-rewrite-percentage \

@@ -118,7 +118,6 @@ unused! {
         "key-load-delay": Number(INT_MIN, INT_MAX), "0", Live;
         "key-memory-histograms": YesOrNo, "no", Live;
         "latency-tracking": YesOrNo, "yes", Live;
-        "latency-tracking-info-percentiles": Words, "50 99 99.9", Live;
         "lazyexpire-nested-arbitrary-keys": YesOrNo, "yes", Live;
         "lfu-decay-time": Number(0, INT_MAX), "1", Live;
         "lfu-log-factor": Number(0, INT_MAX), "10", Live;
@@ -152,8 +151,6 @@ unused! {
         "sanitize-dump-payload": OneOf("no yes clients"), "no", Live;
         "server-cpulist": AnyText, "", AtStart;
         "set-proc-title": YesOrNo, "yes", AtStart;
-        "slowlog-entry-max-argc": Number(2, INT_MAX), "32", Live;
-        "slowlog-entry-max-string-len": Number(1, MAX), "128", Live;
         "stream-idmp-duration": Number(1, 86400), "100", Live;
         "stream-idmp-maxsize": Number(1, 10000), "100", Live;
         "syslog-enabled": YesOrNo, "no", AtStart;
@@ -174,10 +171,6 @@ unused! {
         "cluster-config-save-behavior": OneOf("sync best-effort"), "sync", Live;
         "cluster-message-gossip-perc": Number(1, 100), "10", Live;
         "cluster-slot-migration-log-max-len": Number(0, MAX), "1000", Live;
-        "commandlog-large-reply-max-len": Number(0, MAX), "128", Live;
-        "commandlog-large-request-max-len": Number(0, MAX), "128", Live;
-        "commandlog-reply-larger-than": Number(-1, MAX), "1048576", Live;
-        "commandlog-request-larger-than": Number(-1, MAX), "1048576", Live;
         "debug-context": AnyText, "", Live;
         "dual-channel-replication-enabled": YesOrNo, "no", Live;
         "enable-debug-assert": YesOrNo, "no", AtStart;

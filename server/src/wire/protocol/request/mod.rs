@@ -67,6 +67,13 @@ impl<'a> Request<'a> {
         self.iter().map(<[u8]>::len).sum()
     }
 
+    /// Its bytes as an array of bulk strings.
+    pub fn length_in_resp(self) -> u64 {
+        let header = |number: usize| u64::from(number.checked_ilog10().unwrap_or(0)) + 4;
+        header(self.len())
+            + self.iter().map(|word| header(word.len()) + word.len() as u64 + 2).sum::<u64>()
+    }
+
     /// The number of arguments, the command's name included.
     #[inline]
     pub fn len(&self) -> usize {

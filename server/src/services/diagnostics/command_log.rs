@@ -1,19 +1,24 @@
-//! The latest slow commands.
+//! The latest commands that were slow, or had large requests or replies.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use crate::base::clock;
 use crate::base::sync::lock;
 use crate::client::ClientHandle;
+use crate::wire::config::Settings;
 
-/// As in Redis, an entry keeps this many arguments, and this many bytes of each.
-const MOST_ARGUMENTS: usize = 32;
-const MOST_BYTES: usize = 128;
+#[derive(Clone, Copy)]
+pub enum LogKind {
+    Slow,
+    LargeRequest,
+    LargeReply,
+}
 
 #[derive(Default)]
-pub struct SlowLog {
+pub struct CommandLog {
     /// Newest first.
-    pub entries: VecDeque<SlowCommand>,
+    pub entries: VecDeque<LoggedCommand>,
     next_id: u64,
 }
 
@@ -32,47 +37,53 @@ impl SlowTotals {
     }
 }
 
-pub struct SlowCommand {
+pub struct LoggedCommand {
     pub id: u64,
     pub unix_time: u64,
-    pub took: Duration,
+    /// Microseconds or bytes.
+    pub figure: u64,
     pub arguments: Vec<Vec<u8>>,
     pub address: Box<str>,
     pub client_name: Box<str>,
 }
 
-impl SlowLog {
+impl CommandLog {
     pub(super) fn add<'a>(
         &mut self,
+        kind: LogKind,
         words: impl ExactSizeIterator<Item = &'a [u8]>,
-        unix_time: u64,
-        took: Duration,
+        figure: u64,
         client: &ClientHandle,
-        most: usize,
+        settings: &Settings,
     ) {
-        let len = words.len();
-        let kept = if len > MOST_ARGUMENTS { MOST_ARGUMENTS - 1 } else { len };
+        let (len, most) = (words.len(), settings.slowlog_entry_max_argc);
+        let kept = if len > most { most - 1 } else { len };
+        let shorten = |word| shorten(word, settings.slowlog_entry_max_string_len);
         let mut arguments: Vec<_> = words.take(kept).map(shorten).collect();
         if kept < len {
             arguments.push(format!("... ({} more arguments)", len - kept).into_bytes());
         }
         let (address, client_name) = (client.address.clone(), lock(&client.labels).name.clone());
-        let id = self.next_id;
+        let (id, unix_time) = (self.next_id, clock::wall().as_secs());
         self.next_id += 1;
-        self.entries.push_front(SlowCommand {
+        self.entries.push_front(LoggedCommand {
             id,
             unix_time,
-            took,
+            figure,
             arguments,
             address,
             client_name,
         });
-        self.entries.truncate(most);
+        self.entries.truncate(match kind {
+            LogKind::Slow => settings.slowlog_max_len,
+            LogKind::LargeRequest => settings.commandlog_large_request_max_len,
+            LogKind::LargeReply => settings.commandlog_large_reply_max_len,
+        });
     }
 }
 
-fn shorten(argument: &[u8]) -> Vec<u8> {
-    match argument.split_at_checked(MOST_BYTES) {
+fn shorten(argument: &[u8], most: usize) -> Vec<u8> {
+    match argument.split_at_checked(most) {
         Some((head, rest @ [_, ..])) => {
             [head, format!("... ({} more bytes)", rest.len()).as_bytes()].concat()
         }
