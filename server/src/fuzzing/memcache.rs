@@ -37,11 +37,15 @@ fn serve(dialect: Dialect, input: &[u8]) -> Option<(Vec<u8>, bool)> {
 /// Replies are lines that start with a known word, and values have the lengths that they state.
 fn check_text(input: &[u8]) -> bool {
     const WORDS: &str = "STORED NOT_STORED EXISTS NOT_FOUND DELETED TOUCHED OK END RESET VERSION \
-        STAT HD NS EX NF EN MN ME";
+        STAT HD NS EX NF EN MN ME BADCLASS mg";
     let Some((replies, mut is_accepted)) = serve(Dialect::Text, input) else { return false };
     let mut rest = &replies[..];
     while !rest.is_empty() {
         let line = rest.split_off(..memchr::memchr(b'\n', rest).expect("a line ends") + 1).unwrap();
+        if line.starts_with(b"key=") {
+            assert_eq!(line.split(|&byte| byte == b' ').count(), 7);
+            continue;
+        }
         let line = line.strip_suffix(b"\r\n").expect("a line ends in CRLF");
         match line.split(|&byte| byte == b' ').collect::<Vec<_>>()[..] {
             [b"VALUE", _, _, len, ..] | [b"VA", len, ..] => {
@@ -93,12 +97,13 @@ fn text_seeds() -> Vec<Vec<u8>> {
         "add k 1 100 3 noreply|abc|append k 0 0 1|d|prepend k 0 0 1|z|replace k 2 -1 0||get k",
         "set k 0 0 16|0123456789abcdef|touch k 10|gat 2592001 k|gats 0 k k|flush_all 0 noreply",
         "version|verbosity 1|stats items|stats settings|stats reset",
+        "set k% 0 9 1|a|lru_crawler metadump all|lru_crawler mgdump 1,2|lru_crawler metadump hash",
     ])
 }
 
 fn text_words() -> Vec<Vec<u8>> {
     let verbs = "get gets gat gats set add replace append prepend cas delete incr decr touch \
-        flush_all stats slabs sizes version verbosity quit noreply HTTP/1.1 Host:";
+        flush_all stats slabs sizes lru_crawler metadump mgdump all version verbosity quit noreply HTTP/1.1 Host:";
     [words_of(verbs), words_of(NUMBERS)].concat()
 }
 

@@ -39,6 +39,9 @@ fn stays_in_the_keyspace(words: &[Vec<u8>]) -> bool {
     let Some(entry) = table().lookup(&request.as_request()).entry() else { return true };
     match (entry.group, &*entry.full_name) {
         (_, "select" | "swapdb" | "flushdb" | "ping" | "echo" | "hello") => true,
+        (_, "client|list" | "client|capa" | "hotkeys|start" | "hotkeys|stop" | "hotkeys|get") => {
+            true
+        }
         (_, "migrate" | "wait" | "waitaof") => false,
         (group, _) => !["cluster", "connection", "pubsub", "scripting", "server"].contains(&group),
     }
@@ -76,5 +79,9 @@ pub fn count_replies(mut replies: &[u8]) -> usize {
 fn seeds() -> Vec<Vec<u8>> {
     let both = |lines: String| [samples::encode_lines(lines.as_bytes()), lines.into_bytes()];
     let quoted = b"*0\r\n\r\nSET \"a\\x00\\n\" 'it\\'s'\r\n*-1\r\nECHO \"\"\n".to_vec();
-    samples::writes_and_reads().flat_map(both).chain([quoted]).collect()
+    let tools =
+        b"HOTKEYS START METRICS 2 cpu net COUNT 3 SAMPLE 2 DURATION 1\nGET k\nHOTKEYS STOP\n\
+        HOTKEYS GET\nCLIENT LIST ID 1 2 NOT-FLAGS xb DB 0 CAPA r IDLE 1 NAME a\n"
+            .to_vec();
+    samples::writes_and_reads().flat_map(both).chain([quoted, tools]).collect()
 }

@@ -1,6 +1,7 @@
-"""memccapable, pymemcache and Dalli."""
+"""memccapable, memcached-tool, pymemcache and Dalli."""
 
 import json
+import subprocess
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -39,6 +40,21 @@ def dalli(gyre: Gyre, scenario: str, **options: str) -> object:
 def test_memccapable(gyre):
     report = run("memccapable", "-h", HOST, "-p", str(gyre.ports[PORT]), "-t", str(PATIENCE))
     assert report.count("[pass]") == 54, report
+
+
+def test_memcached_tool(gyre, cache):
+    def tool(mode: str) -> str:
+        command = ["memcached-tool", f"{HOST}:{gyre.ports[PORT]}", mode]
+        done = subprocess.run(command, capture_output=True, timeout=PATIENCE, check=True)
+        return done.stdout.decode()
+
+    assert not cache.set_many({f"k/{n}": b"value" for n in range(1000)}, noreply=False)
+    assert set(tool("dump").split()) >= {f"k/{n}" for n in range(1000)}
+    assert len(tool("keys").splitlines()) == 1000
+    assert tool("display").splitlines()[1].split()[4] == "1000"
+    assert ["curr_items", "1000"] in map(str.split, tool("stats").splitlines())
+    assert "item_size_max" in tool("settings")
+    assert "sizes_status" in tool("sizes")
 
 
 def test_pymemcache_keeps_types_by_their_flags(gyre, cache):

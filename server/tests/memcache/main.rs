@@ -6,6 +6,7 @@ mod support;
 
 mod bad_input;
 mod commands;
+mod crawler;
 mod keyspace;
 mod logins;
 mod races;

@@ -3,6 +3,7 @@
 
 mod binary;
 pub mod cas;
+mod crawler;
 mod expiry;
 mod flush;
 mod front_end;

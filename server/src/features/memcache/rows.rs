@@ -2,7 +2,7 @@
 
 use super::text::{self, say};
 use super::write::Mode;
-use super::{binary, login, meta, stats};
+use super::{binary, crawler, login, meta, stats};
 use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{
     AllowBusy, DenyOom, Fast, Loading, NoAuth, Readonly, SkipMonitor, SkipSlowlog, Stale, Write,
@@ -90,6 +90,9 @@ const COMMANDS: &[Command] = &[
     writing(Verb::Touch, UPDATE, EXPIRE, text::touch),
     row(Verb::FlushAll, text::flush_all, FLUSHDB).flags(&[Write]).has_undeclared_keys(),
     row(Verb::Stats, text::stats, stats::stands_for),
+    Command::compound(Verb::Crawler.name(), -1, crawler::crawl)
+        .stands_for(|_| &["scan"])
+        .flags(&[Readonly]),
     keyless(Verb::Version, text::version),
     keyless(Verb::Verbosity, text::verbosity),
     keyless(Verb::Quit, text::quit).flags(&[NoAuth]),

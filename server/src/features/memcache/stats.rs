@@ -15,6 +15,8 @@ use crate::wire::protocol::Request;
 use crate::wire::protocol::memcache::Verb;
 
 pub const RESET: &[u8] = b"reset";
+/// The size of memcached's pages.
+const PAGE: usize = 1 << 20;
 
 /// Names and their values.
 type Page = Vec<(String, String)>;
@@ -151,6 +153,8 @@ fn items(snapshot @ Snapshot { keyspace, .. }: &Snapshot) -> Page {
 fn slabs(snapshot @ Snapshot { keyspace, .. }: &Snapshot) -> Page {
     let count = |counter| sum(snapshot, &[counter]);
     page! {
+        "1:chunk_size": keyspace.dbs[0].bytes.checked_div(keyspace.dbs[0].keys).unwrap_or(0),
+        "1:total_pages": keyspace.allocated.div_ceil(PAGE),
         "1:used_chunks": keyspace.dbs[0].keys,
         "1:get_hits": count(Counter::GetHits),
         "1:cmd_set": stores(snapshot),

@@ -33,6 +33,7 @@ verbs! {
     Touch = "touch",
     FlushAll = "flush_all",
     Stats = "stats",
+    Crawler = "lru_crawler",
     Version = "version",
     Verbosity = "verbosity",
     Quit = "quit",

@@ -148,6 +148,7 @@ fn verb_named(name: &[u8]) -> Option<(Verb, RangeInclusive<usize>)> {
         b"touch" => (Verb::Touch, 3..=4),
         b"flush_all" => (Verb::FlushAll, 1..=3),
         b"stats" => (Verb::Stats, 1..=ANY),
+        b"lru_crawler" => (Verb::Crawler, 3..=3),
         b"version" => (Verb::Version, 1..=ANY),
         b"verbosity" => (Verb::Verbosity, 2..=3),
         b"quit" => (Verb::Quit, 1..=ANY),
