@@ -15,7 +15,7 @@ use crate::base::park::ParkReason;
 use crate::client::user::Login;
 use crate::client::{Client, ClientHandle, Nesting};
 use crate::services::Services;
-use crate::services::stats::Cells;
+use crate::services::stats::{Cells, Event};
 use crate::wire::commands::table::table;
 use crate::wire::commands::{Entry, Keyword};
 use crate::wire::config::Settings;
@@ -124,6 +124,11 @@ impl<'a> ReplayClient<'a> {
     }
 
     pub fn run_request(&mut self, session: &mut Session, request: Request) -> Result<(), String> {
+        self.try_request(session, request)
+            .inspect_err(|_| self.surroundings.stats.add(Event::ReplayErrors, 1))
+    }
+
+    fn try_request(&mut self, session: &mut Session, request: Request) -> Result<(), String> {
         let entry = match command_of(request) {
             Ok(entry) => entry,
             Err(_) if is_about_producers(request) => {

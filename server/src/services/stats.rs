@@ -40,6 +40,12 @@ pub enum Event {
     DeniedKeys,
     DeniedChannels,
     DeniedDatabases,
+    /// A client's certificate has named no user who may log in.
+    DeniedCertificates,
+    /// Payloads of RESTORE that were checked whole and taken.
+    PayloadsChecked,
+    /// Commands of the primary's that have failed here.
+    ReplayErrors,
     AcceptErrors,
     ProtocolErrors,
     IdleDisconnections,

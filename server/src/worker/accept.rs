@@ -72,6 +72,7 @@ impl Worker<'_> {
         let names = user_names(certificate, self.settings.tls_auth_clients_user);
         if !names.iter().any(|name| acl.log_in_as(client, name, |_| true)) {
             tracing::debug!(client = client.id, "a certificate names no user who may log in");
+            self.handle.stats.add(Event::DeniedCertificates, u64::from(!names.is_empty()));
         }
     }
 

@@ -75,7 +75,7 @@ fn bad_arguments_are_named() {
         CLIENT PAUSE 9223372036854775807 => -ERR timeout is out of range
         CLIENT PAUSE 0 READ => -ERR CLIENT PAUSE mode must be WRITE or ALL
         CLIENT REPLY LATER => -ERR syntax error
-        CLIENT CAPA redirect => -ERR unknown subcommand 'CAPA'. Try CLIENT HELP.
+        CLIENT BOGUS redirect => -ERR unknown subcommand 'BOGUS'. Try CLIENT HELP.
         "#,
     );
 }

@@ -23,7 +23,7 @@ fn an_expired_key_stays_while_active_expiry_is_off() {
     let gyre = Gyre::start(ENABLED);
     let mut client = gyre.client();
     client.pipeline(["DEBUG SET-ACTIVE-EXPIRE 0", "SET k v PX 1", "DEBUG SLEEP 0.01"]);
-    converse(&mut client, "DBSIZE => :1\nDEBUG SET-ACTIVE-EXPIRE 1 => +OK");
+    converse(&mut client, "DBSIZE => 1\nDEBUG SET-ACTIVE-EXPIRE 1 => +OK");
     eventually("the key goes", || client.call("DBSIZE") == 0);
 }
 
@@ -73,10 +73,11 @@ fn values_on_disk_have_their_digests() {
 #[test]
 fn a_text_stays_on_its_line_and_a_size_is_bounded() {
     let gyre = Gyre::start(ENABLED);
+    let mut client = gyre.client();
+    assert_eq!(client.call(["DEBUG", "ERROR", "A b\r\n+OK"]).error().unwrap(), "A b  +OK");
     converse(
-        &mut gyre.client(),
-        r#"DEBUG ERROR "A b\r\n+OK" => -A b  +OK
-        DEBUG POPULATE 1 k 99999999999 => -ERR the size is above proto-max-bulk-len or maxmemory"#,
+        &mut client,
+        "DEBUG POPULATE 1 k 99999999999 => -ERR the size is above proto-max-bulk-len or maxmemory",
     );
 }
 

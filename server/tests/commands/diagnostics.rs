@@ -119,14 +119,14 @@ fn hotkeys_counts_the_commands_of_transactions_and_scripts_until_its_time_is_ove
         "MULTI",
         "GET queued",
         "EXEC",
-        "EVAL \"return redis.call('get', 'undeclared')\" 1 declared",
+        "EVAL return(redis.call('get','undeclared')) 1 declared",
         "HOTKEYS STOP",
         "GET later",
     ]);
     let result = client.call("HOTKEYS GET");
     assert_eq!(
         format!("{:?}", result.items()[0].field("by-net-bytes")),
-        r#"["undeclared", :35, "queued", :30]"#
+        r#"["undeclared", 35, "queued", 30]"#
     );
     client.call("HOTKEYS START METRICS 1 cpu DURATION 1");
     client.await_info("hotkeys-tracking-active", 0);

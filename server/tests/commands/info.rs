@@ -175,3 +175,12 @@ fn the_bytes_and_keys_of_a_sync_are_counted() {
     assert!(reader.info_number("total_net_repl_input_bytes") > 10_000);
     assert_eq!(reader.info_number("rdb_last_load_keys_loaded"), 2);
 }
+
+#[test]
+fn restored_payloads_are_counted() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    let payload = client.pipeline(["SET k v", "DUMP k"])[1].bytes().to_vec();
+    assert_eq!(client.call([&b"RESTORE"[..], b"copy", b"0", &payload]), "OK");
+    assert_eq!(client.info_number("dump_payload_sanitizations"), 1);
+}

@@ -33,7 +33,7 @@ fn commands_are_found_by_name_and_filter() {
         r#"
         COMMAND INFO bogus get|x config|get|x => [null, null, null]
         COMMAND INFO CONFIG|GET => [["config|get", -3, [+admin, +noscript, +loading, +stale], 0, 0, 0, [+@admin, +@slow, +@dangerous], [], [], []]]
-        COMMAND DOCS bogus get => ["get", ["summary", "Returns a key\'s value.", "group", "string"]]
+        COMMAND DOCS bogus get => ["get", ["summary", "Returns a key\'s value.", "group", "string", "arguments", [["name", "key", "type", "key", "key_spec_index", 0, "display_text", "key"]]]]
         COMMAND LIST FILTERBY PATTERN CONFIG|*ET => ["config|get", "config|set"]
         COMMAND LIST FILTERBY ACLCAT bogus => []
         COMMAND LIST FILTERBY MODULE json => []

@@ -6,6 +6,7 @@ use crate::support::{Client, Gyre, Value};
 /// Valkey's, Sentinel's, or Gyre's own.
 const NOT_IN_REDIS: &[&str] = &[
     "client|capa",
+    "client|import-source",
     "clusterscan",
     "cluster|cancelslotmigrations",
     "cluster|flushslot",

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::redis::{Peer, REDIS, Redis, VALKEY};
-use crate::support::{Client, Gyre};
+use crate::support::{Client, Gyre, quoted_words};
 
 /// Each row is a reason, and the fields of either peer that Gyre lacks for it.
 const ABSENT_FROM_INFO: &[(&str, &str)] = &[
@@ -29,8 +29,7 @@ const ABSENT_FROM_INFO: &[(&str, &str)] = &[
     (
         "nothing counts them",
         "expired_subkeys expired_subkeys_active expired_fields current_save_keys_processed \
-         current_save_keys_total dump_payload_sanitizations unexpected_error_replies \
-         acl_access_denied_tls_cert",
+         current_save_keys_total",
     ),
 ];
 
@@ -54,7 +53,8 @@ const DATA: [&str; 9] = [
 #[test]
 fn info_has_the_fields_of_both_peers() {
     assert_lacks_only(ABSENT_FROM_INFO, |client| {
-        client.pipeline(DATA);
+        client.pipeline(DATA.map(quoted_words));
+        client.call("CONFIG GET port");
         let page = client.call("INFO everything");
         let names = page.text().lines().filter_map(|line| Some(line.split_once(':')?.0));
         names.map(str::to_owned).collect()
@@ -74,7 +74,11 @@ fn client_info_has_the_fields_of_both_peers() {
 fn keysizes_are_the_same() {
     let (redis, gyre) = (Redis::start(), Gyre::start(""));
     let [expected, found] = [Client::tcp(redis.port()), gyre.client()].map(|mut client| {
-        client.pipeline(DATA.into_iter().chain(["SELECT 3", "SET other value", "XADD s * a b"]));
+        client.pipeline(
+            DATA.into_iter()
+                .chain(["SELECT 3", "SET other value", "XADD s * a b"])
+                .map(quoted_words),
+        );
         client.call("INFO keysizes")
     });
     assert!(expected.text().contains("db0_distrib_hashes_items:2=1,2K=1"), "{expected:?}");

@@ -54,6 +54,8 @@ def test_a_scrape_after_traffic(one_gyre):
         'redis_db_keys{db="db0"}': 3,
         'redis_db_keys_expiring{db="db0"}': 1,
         "redis_keyspace_misses_total": 1,
+        "redis_latest_fork_seconds": 0,
+        "redis_mem_clients_slaves": 0,
         'redis_stream_group_messages_pending{db="db0",group="readers",stream="events"}': 1,
         "redis_slowlog_length": len(log),
         "redis_slowlog_last_id": log[0]["id"],
@@ -61,6 +63,7 @@ def test_a_scrape_after_traffic(one_gyre):
         'redis_latency_percentiles_usec_count{cmd="set"}': 2,
     }
     assert {name: samples.get(name) for name in expected} == expected
+    assert samples["redis_allocator_active_bytes"] >= samples["redis_memory_used_bytes"] > 0
     assert samples['redis_commands_duration_seconds_total{cmd="eval"}'] > 0
     assert samples['redis_latency_spike_duration_seconds{event_name="command"}'] > 0
     assert samples['redis_latency_percentiles_usec{cmd="eval",quantile="50"}'] > 0

@@ -26,7 +26,7 @@ pub use client::{Client, field_in};
 pub use gyre::Gyre;
 pub use permission::can_test_io_uring;
 pub use process::{Port, Process, preloadable};
-pub use request::Request;
+pub use request::{Request, quoted_words};
 pub use rustix::process::Signal;
 pub use value::{Value, quoted};
 

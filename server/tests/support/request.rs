@@ -54,3 +54,13 @@ impl<R: Request + ?Sized> Request for &R {
         R::arguments(self)
     }
 }
+
+/// The arguments of a line in which double quotes keep spaces within one.
+pub fn quoted_words(line: &str) -> Vec<&str> {
+    let parts = line.split('"').enumerate();
+    parts
+        .flat_map(
+            |(nth, part)| if nth % 2 == 1 { vec![part] } else { part.split_whitespace().collect() },
+        )
+        .collect()
+}

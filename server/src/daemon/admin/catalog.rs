@@ -262,7 +262,7 @@ pub const METRICS: &[Metric] = catalog! {
         "Logins refused for a wrong user or password, or during a lockout."
         |now, out| out.one(now.totals.get(Event::FailedLogins));
     counter gyre_acl_denials_total { reason }
-        "Commands that a user's rules did not allow, for the command, a key or a channel."
+        "Commands that a user's rules did not allow, for the command, a key, a channel or a database."
         denials;
     counter gyre_audit_lines_lost_total
         "Lines of the audit log that found its queue full, or could not be written."

@@ -76,6 +76,12 @@ impl DoubleBuffer {
         if (whole as f64).to_bits() == number.to_bits() && whole.unsigned_abs() <= WHOLE_UP_TO {
             return self.whole.format(whole).as_bytes();
         }
+        self.format_as_float(number)
+    }
+
+    /// The same, but a round integer may get an exponent too.
+    #[inline]
+    pub fn format_as_float(&mut self, number: f64) -> &[u8] {
         let mut rest = &mut self.other[..];
         write_double(&mut rest, number).expect("the longest spelling fits");
         let unused = rest.len();

@@ -12,7 +12,5 @@ mod value_type;
 pub use self::module::ModuleType;
 pub use self::module::{CommandWriter, LoadedValue, ModuleMethods, ModuleReader, ModuleWriter};
 pub use self::module_id::{ModuleId, spell};
-#[cfg(any(test, fuzzing))]
-pub use self::registry::all;
-pub use self::registry::{find, find_module, module_of, register};
+pub use self::registry::{all, find, find_module, module_of, register};
 pub use self::value_type::{LeftOut, ValueType};

@@ -12,10 +12,12 @@ fn a_key_cannot_be_moved_out_of_a_database_that_is_denied() {
         AUTH u x => +OK
         MOVE k 1 => -NOPERM No permissions to access database
         COPY k k DB 1 => -NOPERM No permissions to access database
-        EVAL "redis.call('select', 1)" 1 k => -NOPERM No permissions to access database"#,
+        EVAL redis.call('select',1) 1 k => -NOPERM No permissions to access database
+        SELECT 1 => +OK
+        COPY k j DB 1 REPLACE DB 0 => -NOPERM No permissions to access database"#,
     );
-    assert_eq!(gyre.client().info_number("acl_access_denied_db"), 3);
-    assert_eq!(gyre.metric(r#"gyre_acl_denials_total{reason="database"}"#), 3.0);
+    assert_eq!(gyre.client().info_number("acl_access_denied_db"), 4);
+    assert_eq!(gyre.metric(r#"gyre_acl_denials_total{reason="database"}"#), 4.0);
     assert!(
         format!("{:?}", gyre.client().call("ACL LIST")).contains("~* resetchannels db=1 +@all")
     );
@@ -33,7 +35,7 @@ fn queued_and_blocked_commands_are_checked_again() {
     admin.pipeline(["ACL SETUSER u db=1", "RPUSH list a"]);
     assert!(queuing.call("EXEC").items()[0].error().unwrap().ends_with("to access the database"));
     assert_eq!(blocked.read().error().unwrap(), "NOPERM No permissions to access database");
-    converse(&mut admin, "EXISTS k => :0\nLLEN list => :1");
+    converse(&mut admin, "EXISTS k => 0\nLLEN list => 1");
 }
 
 #[test]

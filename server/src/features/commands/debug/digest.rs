@@ -55,7 +55,7 @@ impl Digest {
             Contents::List(list) => list.starting_at(0).for_each(|element| self.chain(element)),
             Contents::Set(set) => set.iter().for_each(|member| self.add(member)),
             Contents::SortedSet(set) => set.unordered().for_each(|(member, score)| {
-                self.add(Self::of_pair(member, DoubleBuffer::default().format(score)).0);
+                self.add(Self::of_pair(member, DoubleBuffer::default().format_as_float(score)).0);
             }),
             Contents::Hash(hash) => hash.iter().for_each(|(field, value)| {
                 let mut pair = Self::of_pair(field, value);

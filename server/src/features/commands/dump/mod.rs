@@ -8,6 +8,7 @@ use gyre_storage::{Contents, Item, MemcachedMetadata, Txn};
 
 use crate::execution::call::deadline::Unit;
 use crate::execution::{Call, Command, Family};
+use crate::services::stats::Event;
 use crate::wire::commands::Flag::{Asking, DenyOom, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
     self, Access, Delete, Incomplete, Overwrite, ReadOnly, ReadWrite, Update,
@@ -104,6 +105,7 @@ fn restore(call: &mut Call) -> Result {
         _ if has_expired => _ = call.txn.remove(key)?,
         value => value.store(call.txn, key, deadline, MemcachedMetadata::default())?,
     }
+    call.context.stats.add(Event::PayloadsChecked, 1);
     call.reply.ok()
 }
 
