@@ -76,8 +76,9 @@ impl Worker<'_> {
         if self.turn.uptime < due {
             return due - self.turn.uptime;
         }
-        let rest = lock(&self.services.diagnostics.key_sizes)
-            .walk_on(&mut self.buffers.session, clock::millis(self.turn.wall));
+        // INFO takes the lock from inside the keyspace, so entering must come first.
+        let mut access = self.buffers.session.enter(clock::millis(self.turn.wall), &());
+        let rest = lock(&self.services.diagnostics.key_sizes).walk_on(&mut access);
         self.timers.next_slice = rest.map(|rest| clock::uptime() + rest);
         rest.unwrap_or(SWEEP_INTERVAL)
     }

@@ -435,3 +435,13 @@ fn a_certificate_logs_its_client_in() {
     assert_eq!(admin.call("ACL SETUSER spiffe://bob on +@all"), "OK");
     eventually("it goes by the URI", || ["ann", "bob"].map(user) == ["default", "spiffe://bob"]);
 }
+
+#[test]
+fn info_tells_when_the_certificates_expire() {
+    let (gyre, _authority) = start("");
+    let mut client = gyre.client();
+    for (name, is_set) in [("server", true), ("ca", true), ("client", false)] {
+        assert_eq!(client.info_field(&format!("tls_{name}_cert_serial")) != "none", is_set);
+        assert_eq!(client.info_number(&format!("tls_{name}_cert_expires_in_seconds")) > 0, is_set);
+    }
+}

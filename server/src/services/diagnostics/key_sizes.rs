@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gyre_storage::types::Kind;
-use gyre_storage::{Db, Error, Intent, Millis, Session, Txn};
+use gyre_storage::{Access, Db, Error, Intent, Txn};
 
 use crate::base::clock;
 
@@ -104,12 +104,12 @@ impl KeySizes {
     }
 
     /// Does one slice. Returns how soon to do the next, if there is one.
-    pub fn walk_on(&mut self, session: &mut Session, now: Millis) -> Option<Duration> {
+    pub fn walk_on(&mut self, access: &mut Access) -> Option<Duration> {
         let walk = self.walk.as_mut()?;
         if let Some(&db) = walk.left.last() {
             let histograms = walk.counted.entry(db.number()).or_default();
             let slice = |txn: &Txn| histograms.count_slice(txn, db, walk.cursor);
-            if let Ok(next) = session.enter(now, &()).run(Intent::reading(false), slice) {
+            if let Ok(next) = access.run(Intent::reading(false), slice) {
                 walk.cursor = next;
                 walk.left.pop_if(|_| next == 0);
             }
