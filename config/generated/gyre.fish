@@ -128,6 +128,13 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l notify-ke
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l tracking-table-max-keys -d 'Most keys remembered for CLIENT TRACKING. Past it, or past 512mb, keys are invalidated early. 0 is no limit on their number. [default: 1000000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l slowlog-log-slower-than -d 'Microseconds from which a command goes in SLOWLOG. -1 turns it off. [default: 10000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l slowlog-max-len -d 'Commands that SLOWLOG keeps. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l slowlog-entry-max-argc -d 'Arguments of a command that SLOWLOG and COMMANDLOG keep. [default: 32]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l slowlog-entry-max-string-len -d 'Bytes of each argument that they keep. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l commandlog-request-larger-than -d 'Bytes from which a request goes in COMMANDLOG. -1 turns that off. [default: 1048576]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l commandlog-reply-larger-than -d 'The same for a reply. Up to 32768, it keeps GET and SET off their fast path. [default: 1048576]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l commandlog-large-request-max-len -d 'Large requests that COMMANDLOG keeps. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l commandlog-large-reply-max-len -d 'Large replies that it keeps. [default: 128]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l latency-tracking-info-percentiles -d 'Percentiles of each command\'s time that INFO latencystats shows. [default: 50 99 99.9]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l latency-monitor-threshold -d 'Time from which a command is a spike for LATENCY. 0 turns it off. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l busy-reply-threshold -d 'Once a script has run this long, other clients get BUSY and may kill it. 0 never does. [default: 5000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l lua-memory-limit -d 'Memory of Lua, apart from maxmemory, for scripts and again for functions. [default: 256mb]' -r -f

@@ -104,6 +104,13 @@ _gyre_serve() {
 '--tracking-table-max-keys=[Most keys remembered for CLIENT TRACKING. Past it, or past 512mb, keys are invalidated early. 0 is no limit on their number. \[default\: 1000000\]]:N:' \
 '--slowlog-log-slower-than=[Microseconds from which a command goes in SLOWLOG. -1 turns it off. \[default\: 10000\]]:N:' \
 '--slowlog-max-len=[Commands that SLOWLOG keeps. \[default\: 128\]]:N:' \
+'--slowlog-entry-max-argc=[Arguments of a command that SLOWLOG and COMMANDLOG keep. \[default\: 32\]]:N:' \
+'--slowlog-entry-max-string-len=[Bytes of each argument that they keep. \[default\: 128\]]:N:' \
+'--commandlog-request-larger-than=[Bytes from which a request goes in COMMANDLOG. -1 turns that off. \[default\: 1048576\]]:N:' \
+'--commandlog-reply-larger-than=[The same for a reply. Up to 32768, it keeps GET and SET off their fast path. \[default\: 1048576\]]:N:' \
+'--commandlog-large-request-max-len=[Large requests that COMMANDLOG keeps. \[default\: 128\]]:N:' \
+'--commandlog-large-reply-max-len=[Large replies that it keeps. \[default\: 128\]]:N:' \
+'--latency-tracking-info-percentiles=[Percentiles of each command'\''s time that INFO latencystats shows. \[default\: 50 99 99.9\]]:LIST:' \
 '--latency-monitor-threshold=[Time from which a command is a spike for LATENCY. 0 turns it off. \[default\: 0\]]:N:' \
 '--busy-reply-threshold=[Once a script has run this long, other clients get BUSY and may kill it. 0 never does. \[default\: 5000\]]:N:' \
 '--lua-memory-limit=[Memory of Lua, apart from maxmemory, for scripts and again for functions. \[default\: 256mb\]]:SIZE:' \

@@ -9,7 +9,11 @@ use crate::store::{HeapValue, Object, cell_for};
 use crate::sync::{Backoff, lock};
 use crate::types::Stored;
 use crate::view::View;
-use crate::{Cause, Commit, Item, Key, NEVER, Operation};
+use crate::{Cause, Commit, Contents, Item, Key, NEVER, Operation};
+
+fn fields(value: &dyn Stored) -> i64 {
+    if let Contents::Hash(hash) = Contents::of(value) { hash.len() as i64 } else { 0 }
+}
 
 impl<'a> View<'a> {
     /// Whether a listener or a subscriber may get the key's commits. A write then locks it, which
@@ -116,7 +120,8 @@ impl<'a> View<'a> {
         place.replace(place.slot.locked())?;
         self.await_notifications(hash);
         // A value that goes whole is not changed, so a snapshot may go on reading it.
-        let is_fully_expired = heap_value.try_read().map(|value| value.is_fully_expired(self.now));
+        let seen = heap_value.try_read().map(|it| (it.is_fully_expired(self.now), fields(&**it)));
+        let (is_fully_expired, before) = (seen.map(|it| it.0), seen.map_or(0, |it| it.1));
         let (is_void, has_parts) =
             (is_fully_expired == Some(true), is_fully_expired == Some(false));
         let value =
@@ -128,8 +133,10 @@ impl<'a> View<'a> {
             value.expire(self.now, PARTS_PER_PURGE);
             delta = value.take_delta();
             self.recharge(item, heap_value, &**value, true);
+            self.session_slot.tally.expired_fields.add(before - fields(&**value));
             value.take_changed()
         });
+        self.session_slot.tally.expired_fields.add(if is_void { before } else { 0 });
         if has_changed || is_void {
             let operation =
                 if is_void { Operation::Remove } else { Operation::Edit { is_new: false } };

@@ -410,6 +410,7 @@ impl Keyspace {
             changes: self.changes(),
             evicted: sum(|tally| &tally.evicted),
             expired: sum(|tally| &tally.expired),
+            expired_fields: sum(|tally| &tally.expired_fields),
             moved: sum(|tally| &tally.moved),
             disk: self.shared.disk.as_deref().map(Disk::stats),
         }

@@ -78,6 +78,7 @@ pub(crate) struct Tally {
     pub dbs: [DbTally; Db::COUNT],
     pub evicted: Count,
     pub expired: Count,
+    pub expired_fields: Count,
     pub moved: Count,
     /// Values sent to disk, and tables of flushed databases emptied.
     pub cleared: Count,
@@ -131,6 +132,8 @@ pub struct Stats {
     pub evicted: u64,
     /// Keys that expired so far.
     pub expired: u64,
+    /// Fields of hashes in memory that expired so far.
+    pub expired_fields: u64,
     /// Items copied elsewhere so far, by eviction or compaction.
     pub moved: u64,
     /// The disk tier, if there is one.

@@ -159,7 +159,10 @@ fn seeds() -> Vec<Vec<u8>> {
     let stream = "PING\nSELECT 1\nMULTI\nSET k v\nEXISTS gyre-marks 7 k\nEXEC\nREPLCONF GETACK *";
     let mut seeds = vec![
         tagged(b'A', format!("on >a <a #{hash} ~k* %R~r %W~w &c +@read -get +client|id +select|1")),
-        tagged(b'A', "reset nopass allkeys allchannels +@all -@admin (~a +set) (&b -@all +ping)"),
+        tagged(
+            b'A',
+            "reset nopass allkeys allchannels db=0,2 +@all -@admin (~a resetdbs +set) (&b -@all +ping)",
+        ),
         tagged(b'A', "#$argon2id$v=19$m=64,t=1,p=1$c2FsdHNhbHQ$aGFzaGhhc2hoYXNoaGFzaA"),
         tagged(b'C', "HIGH:!aNULL:-RSA:ECDHE+AESGCM:+CHACHA20:@STRENGTH"),
         tagged(b'G', "h?[^a-c\\]]l*o\\*|hello*"),
@@ -174,7 +177,7 @@ fn seeds() -> Vec<Vec<u8>> {
 }
 
 fn words() -> Vec<Vec<u8>> {
-    let words = "| resetkeys resetchannels resetpass clearselectors allcommands nocommands %RW~ +@ \
+    let words = "| db= alldbs resetkeys resetchannels resetpass clearselectors allcommands nocommands %RW~ +@ \
         -config|set off e-4951 e4932 p-16445 0x infinity HEAD DEFAULT ALL MULTI EXEC gyre-marks";
     [words_of(words), samples::dictionary()].concat()
 }

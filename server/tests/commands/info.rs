@@ -184,3 +184,16 @@ fn restored_payloads_are_counted() {
     assert_eq!(client.call([&b"RESTORE"[..], b"copy", b"0", &payload]), "OK");
     assert_eq!(client.info_number("dump_payload_sanitizations"), 1);
 }
+
+#[test]
+fn expired_fields_are_counted() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    client.pipeline([
+        "HSET some a 1 b 2 c 3",
+        "HPEXPIRE some 1 FIELDS 2 a b",
+        "HSETEX all PX 1 FIELDS 1 a 1",
+    ]);
+    eventually("they expire", || client.pipeline(["HLEN some", "EXISTS all"]) == [1, 0]);
+    client.await_info("expired_subkeys", 3);
+}

@@ -15,7 +15,8 @@ const ABSENT_FROM_INFO: &[(&str, &str)] = &[
     ),
     (
         "expiry and eviction are part of cleaning, which neither samples nor runs in cycles",
-        "expired_keys_active expired_stale_perc expired_keys_with_volatile_items_stale_perc \
+        "expired_keys_active expired_subkeys_active \
+         expired_stale_perc expired_keys_with_volatile_items_stale_perc \
          expired_time_cap_reached_count expire_cycle_cpu_milliseconds total_eviction_exceeded_time \
          current_eviction_exceeded_time",
     ),
@@ -27,9 +28,8 @@ const ABSENT_FROM_INFO: &[(&str, &str)] = &[
          avg_pipeline_length_sum mem_clients_normal_shared mem_clients_normal_unshared",
     ),
     (
-        "nothing counts them",
-        "expired_subkeys expired_subkeys_active expired_fields current_save_keys_processed \
-         current_save_keys_total",
+        "writes save keys for a snapshot too, and would all have to share one count",
+        "current_save_keys_processed current_save_keys_total",
     ),
 ];
 

@@ -69,7 +69,9 @@ def test_snapshots(one_gyre, tmp_path):
     with one_gyre.client() as client:
         client.config_set("repl-diskless-sync-delay", 0)
         client.set("some-key", "value")
-        client.function_load("#!lua name=some_library\nredis.register_function('f', function() end)")
+        client.function_load(
+            "#!lua name=some_library\nredis.register_function('f', function() end)"
+        )
     for mode, has_keys in [("--rdb", True), ("--functions-rdb", False)]:
         file = tmp_path / f"{has_keys}.rdb"
         command = ["redis-cli", "-h", HOST, "-p", str(one_gyre.port), mode, str(file)]

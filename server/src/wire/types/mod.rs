@@ -12,5 +12,7 @@ mod value_type;
 pub use self::module::ModuleType;
 pub use self::module::{CommandWriter, LoadedValue, ModuleMethods, ModuleReader, ModuleWriter};
 pub use self::module_id::{ModuleId, spell};
-pub use self::registry::{all, find, find_module, module_of, register};
+#[cfg(any(test, fuzzing, feature = "cluster"))]
+pub use self::registry::all;
+pub use self::registry::{find, find_module, module_of, register};
 pub use self::value_type::{LeftOut, ValueType};

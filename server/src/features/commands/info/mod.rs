@@ -77,6 +77,7 @@ pub struct Baseline {
     pub(super) totals: Totals,
     evicted: u64,
     expired: u64,
+    expired_fields: u64,
     freed_lazily: u64,
 }
 
@@ -86,8 +87,9 @@ pub struct InfoBaseline(pub Mutex<Baseline>);
 
 impl Baseline {
     pub fn at(services: &Services, now: Millis) -> Self {
-        let Stats { evicted, expired, freed_lazily, .. } = services.keyspace.stats(now);
-        Self { totals: services.totals(), evicted, expired, freed_lazily }
+        let Stats { evicted, expired, expired_fields, freed_lazily, .. } =
+            services.keyspace.stats(now);
+        Self { totals: services.totals(), evicted, expired, expired_fields, freed_lazily }
     }
 }
 
@@ -105,6 +107,7 @@ impl<'a> Snapshot<'a> {
         let baseline = lock(baseline);
         keyspace.evicted = keyspace.evicted.saturating_sub(baseline.evicted);
         keyspace.expired = keyspace.expired.saturating_sub(baseline.expired);
+        keyspace.expired_fields = keyspace.expired_fields.saturating_sub(baseline.expired_fields);
         keyspace.freed_lazily = keyspace.freed_lazily.saturating_sub(baseline.freed_lazily);
         Self { services, settings, totals: services.totals().since(&baseline.totals), keyspace }
     }

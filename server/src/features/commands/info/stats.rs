@@ -42,6 +42,8 @@ pub fn write(page: &mut Page, Snapshot { services, totals, keyspace, .. }: &Snap
         ("sync_partial_ok", count(Event::PartialSyncsServed)),
         ("sync_partial_err", count(Event::PartialSyncsRefused)),
         ("expired_keys", keyspace.expired),
+        ("expired_subkeys", keyspace.expired_fields),
+        ("expired_fields", keyspace.expired_fields),
         ("evicted_keys", keyspace.evicted),
         ("evicted_clients", count(Event::ClientsEvicted)),
         ("evicted_scripts", services.features.get::<Scripts>().stats().evicted_scripts),
