@@ -1,11 +1,11 @@
-//! The arithmetic of INCRBYFLOAT: C's `long double` on x86-64, the same on every machine.
+//! The arithmetic of INCRBYFLOAT and its kin: C's `long double` on x86-64, the same on every machine.
 
 use std::f64::consts::LOG10_2;
 use std::fmt;
 
 use num_bigint::BigUint;
-use rustc_apfloat::ieee::X87DoubleExtended;
-use rustc_apfloat::{Float, Round};
+use rustc_apfloat::ieee::{Double, X87DoubleExtended};
+use rustc_apfloat::{Float, FloatConvert, Round};
 
 /// Redis parses from a buffer of 5 KiB that ends in a NUL.
 const MAX_TEXT: usize = 5 * 1024 - 1;
@@ -18,7 +18,7 @@ const DECIMALS: usize = 17;
 const SCALE: u128 = 10_u128.pow(DECIMALS as u32);
 
 /// An 80-bit float that is not NaN.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct LongDouble(X87DoubleExtended);
 
 impl LongDouble {
@@ -45,6 +45,69 @@ impl LongDouble {
         sum.is_finite().then_some(Self(sum))
     }
 
+    /// The same number, unless it is NaN.
+    pub fn of(number: f64) -> Option<Self> {
+        let double = Double::from_bits(number.to_bits().into());
+        (!number.is_nan()).then(|| Self(double.convert(&mut false).value))
+    }
+
+    pub fn is_finite(self) -> bool {
+        self.0.is_finite()
+    }
+
+    /// The sum, unless it is NaN.
+    pub fn plus(self, other: Self) -> Option<Self> {
+        let sum = (self.0 + other.0).value;
+        (!sum.is_nan()).then_some(Self(sum))
+    }
+
+    /// Without its fraction, if that fits.
+    pub fn truncated(self) -> Option<i64> {
+        i64::try_from(self.0.to_i128_r(128, Round::TowardZero, &mut false).value).ok()
+    }
+
+    /// `%.17Lg`.
+    pub fn brief(self) -> String {
+        let sign = if self.0.is_negative() { "-" } else { "" };
+        if !self.0.is_finite_non_zero() {
+            return format!("{sign}{}", if self.0.is_zero() { "0" } else { "inf" });
+        }
+        let (digits, power) = self.significant_digits();
+        let (digits, point) = match power {
+            -4..0 => ("0".repeat(power.unsigned_abs() as usize) + &digits, 1),
+            0..17 => (digits, power as usize + 1),
+            _ => (digits, 1),
+        };
+        let (whole, fraction) = digits.split_at(point);
+        let fraction = format!(".{fraction}");
+        let fraction = fraction.trim_end_matches(['0', '.']);
+        match power {
+            -4..17 => format!("{sign}{whole}{fraction}"),
+            _ => format!("{sign}{whole}{fraction}e{power:+03}"),
+        }
+    }
+
+    /// The first 17 of a finite number other than zero, rounded, and the first one's power of ten.
+    fn significant_digits(self) -> (String, i32) {
+        let (significand, exponent) = self.parts();
+        let significand = BigUint::from(significand);
+        let exact = match exponent {
+            0.. => significand << exponent,
+            _ => significand * BigUint::from(5_u8).pow(exponent.unsigned_abs()),
+        };
+        let exact = exact.to_string();
+        let power = exact.len() as i32 - 1 + exponent.min(0);
+        let padded = format!("{exact:0<18}");
+        let (head, tail) = padded.split_at(DECIMALS);
+        let head: u64 = head.parse().expect("17 digits fit");
+        let rounds_up = match tail.trim_end_matches('0') {
+            "5" => head % 2 == 1,
+            tail => tail > "5",
+        };
+        let digits = (head + u64::from(rounds_up)).to_string();
+        (digits[..DECIMALS].to_owned(), power + (digits.len() - DECIMALS) as i32)
+    }
+
     /// Seconds as milliseconds. A number too far below zero gives the least there is.
     pub fn thousandths_rounded_up(self) -> Option<i64> {
         let product = (self.0 * X87DoubleExtended::from_u128(1000).value).value;
@@ -57,6 +120,12 @@ impl LongDouble {
         let bits = self.0.to_bits();
         let biased = (bits >> 64) as i32 & 0x7fff;
         (bits as u64, biased.max(1) - 16383 - 63)
+    }
+}
+
+impl From<i64> for LongDouble {
+    fn from(number: i64) -> Self {
+        Self(X87DoubleExtended::from_i128(number.into()).value)
     }
 }
 

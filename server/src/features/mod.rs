@@ -59,6 +59,7 @@ const FAMILIES: &[Family] = &[
     types::sorted_set::FAMILY,
     types::geo::FAMILY,
     types::stream::FAMILY,
+    types::array::FAMILY,
     types::bloom::FAMILY,
     commands::keys::FAMILY,
     commands::dump::FAMILY,

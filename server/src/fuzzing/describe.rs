@@ -58,6 +58,10 @@ impl ModuleWriter for Items {
         self.0.push(number.to_string());
     }
 
+    fn signed(&mut self, number: i64) {
+        self.0.push(number.to_string());
+    }
+
     fn double(&mut self, number: f64) {
         self.0.push(format!("{number:?}"));
     }

@@ -50,9 +50,9 @@ fn normal_form(command: &str, reply: &Value) -> Value {
         (_, Value::Array(items) | Value::Set(items)) if UNORDERED.contains(&command) => {
             items.sort()
         }
-        // Gyre lacks arrays, and this Redis is built without its Bloom module.
+        // This Redis is built without its Bloom module.
         ("ACL", Value::Array(categories)) => {
-            categories.retain(|name| *name != "array" && *name != "bloom");
+            categories.retain(|name| *name != "bloom");
         }
         ("HGETALL", Value::Array(items)) => items.as_chunks_mut::<2>().0.sort(),
         ("HGETALL", Value::Map(pairs)) => pairs.sort(),

@@ -18,6 +18,7 @@ const OF_REDIS: &str = "
     XNACK jobs g FATAL IDS 1 2-1; XNACK jobs g SILENT IDS 2 3-1 1-1 FORCE
     XREADGROUP GROUP g bob COUNT 1 CLAIM 9000 STREAMS jobs >
     INCREX window BYINT 5 UBOUND 9 EX 9000; INCREX window BYFLOAT 1.5; DELEX first IFNE 9
+    ARRING cells 3 a b c d; ARRING cells 5 1.5; ARSEEK cells 9; ARINSERT cells 7; ARDEL cells 1
     ZADD scores 5 a 6 b; ZUNIONSTORE counts 2 scores scores WEIGHTS 1 2 AGGREGATE COUNT
     ZINTERSTORE shared 2 scores counts AGGREGATE COUNT
     HSETEX profile FIELDS 2 f 1 g 2 EX 9000 FNX; HEXPIRE profile 99000 FIELDS 1 f GT GT

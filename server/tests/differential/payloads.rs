@@ -9,6 +9,7 @@ const LIBRARY: &str = "#!lua name=lib\nredis.register_function('one', function()
 /// Requests that make a key `k`, and requests that show all of it.
 fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
     const STREAM: &[&str] = &["XINFO STREAM k FULL COUNT 0", "XREVRANGE k + -", "XINFO GROUPS k"];
+    const ARRAY: &[&str] = &["ARSCAN k 0 18446744073709551614", "ARNEXT k", "AROP k 0 9999 SUM"];
     let edges = [63, 64, 125, 126, 4095, 4096, 16_377, 16_378, 16_379].map(|len| "x".repeat(len));
     let mut samples: Vec<(Vec<String>, &[&str])> = vec![
         (vec!["SET k -70000".into()], &["GET k"]),
@@ -17,6 +18,15 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
         (vec![format!("RPUSH k {}", edges.join(" "))], &["LRANGE k 0 -1"]),
         (edges.iter().map(|edge| format!("XADD k 1-* f {edge}")).collect(), STREAM),
         (vec!["XGROUP CREATE k g 0 MKSTREAM".into()], STREAM),
+        (vec![format!("ARINSERT k {}", edges.join(" "))], ARRAY),
+        (
+            vec!["ARSET k 0 1.0 -0.0 0.0 -0 0.1 1e3 0.25 65536.0 9.5367431640625e-7 1e+22".into()],
+            ARRAY,
+        ),
+        (
+            vec!["ARSET k 18446744073709551614 x".into(), "ARSEEK k 18446744073709551615".into()],
+            ARRAY,
+        ),
     ];
     for len in [3_i64, 700] {
         let each = |word: fn(i64) -> String| (1..=len).map(word).collect::<Vec<_>>();
@@ -38,6 +48,8 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
                 vec![format!("HSET k {pairs}"), expire],
                 &["HLEN k", "HMGET k 1.5 2.5", "HPEXPIRETIME k FIELDS 2 1.5 2.5"],
             ),
+            (vec![format!("ARRING k 2000 {numbers} {pairs}")], ARRAY),
+            (each(|n| format!("ARSET k {} {}", n.pow(4), n as f64 / 7.0)), ARRAY),
             (stream(&[]), STREAM),
             (stream(&["XGROUP CREATE k g 0 ENTRIESREAD 0"]), STREAM),
             (stream(&["XGROUP CREATE k g 0", read, "XDEL k 1-699"]), STREAM),
@@ -95,15 +107,11 @@ fn every_type_is_restored_and_migrated() {
 fn a_type_that_gyre_lacks_is_refused_by_name_and_stays_in_redis() {
     let (redis, gyre) = (Redis::start(), Gyre::start(""));
     let mut source = Client::tcp(redis.port());
-    for (write, what) in [
-        ("ARSET k 0 element", "an array"),
-        ("VADD k VALUES 2 1 2 element", "module data of the type vectorset"),
-    ] {
-        assert_eq!(source.call(write), 1);
-        let reply = source.call(format!("MIGRATE 127.0.0.1 {} k 0 60000", gyre.port()));
-        assert!(reply.error().unwrap().contains(&format!("the key \"k\" has {what}")), "{reply:?}");
-        assert_eq!(source.call("DEL k"), 1);
-    }
+    assert_eq!(source.call("VADD k VALUES 2 1 2 element"), 1);
+    let reply = source.call(format!("MIGRATE 127.0.0.1 {} k 0 60000", gyre.port()));
+    let cause = "the key \"k\" has module data of the type vectorset";
+    assert!(reply.error().unwrap().contains(cause), "{reply:?}");
+    assert_eq!(source.call("DEL k"), 1);
 }
 
 #[test]

@@ -68,12 +68,16 @@ fn a_full_sync_too_large_for_the_replica_leaves_the_old_data() {
     assert_full_sync_fails("--maxmemory 4mb", &Framing::Length.around(&large), "maxmemory");
 }
 
-/// A snapshot whose one key is an array.
-const WITH_ARRAY: &[u8] = b"REDIS0014\x1c\x05cells\x01\0\0\x03\x01x\xff\0\0\0\0\0\0\0\0";
+/// A snapshot whose one key has a type that no server has.
+const WITH_UNKNOWN_TYPE: &[u8] = b"REDIS0014\x28\x05cells\x01\0\0\x03\x01x\xff\0\0\0\0\0\0\0\0";
 
 #[test]
 fn a_full_sync_with_an_unknown_type_names_the_key_and_leaves_the_old_data() {
-    assert_full_sync_fails("", &Framing::Mark.around(WITH_ARRAY), "\"cells\" has an array");
+    assert_full_sync_fails(
+        "",
+        &Framing::Mark.around(WITH_UNKNOWN_TYPE),
+        "\"cells\" has a value of the unknown type 40",
+    );
 }
 
 /// The waits in seconds that the log has announced, once there are so many.
@@ -91,12 +95,12 @@ fn announced_waits(replica: &Node, count: usize) -> Vec<String> {
 fn a_snapshot_that_cannot_be_loaded_is_followed_by_a_long_wait_at_once() {
     let mut replica = Node::start("--maxmemory 64mb");
     let primary = MockPrimary::of(&mut replica);
-    primary.accept().full_sync(&Framing::Mark.around(WITH_ARRAY));
+    primary.accept().full_sync(&Framing::Mark.around(WITH_UNKNOWN_TYPE));
     assert_eq!(announced_waits(&replica, 1), ["60"]);
     assert!(replica.info_number("master_link_retry_in_seconds") <= 60);
 
     primary.ask_again(&mut replica);
-    primary.accept().full_sync(&Framing::Mark.around(WITH_ARRAY));
+    primary.accept().full_sync(&Framing::Mark.around(WITH_UNKNOWN_TYPE));
     assert_eq!(announced_waits(&replica, 2), ["60", "120"]);
 
     assert_eq!(replica.call("CONFIG SET maxmemory 65mb"), "OK");

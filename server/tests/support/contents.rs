@@ -59,6 +59,7 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
                 ["last-generated-id", "max-deleted-entry-id", "entries-added", "entries", "groups"];
             facts.extend(parts.map(|part| info.field(part).clone()));
         }
+        "array" => facts.extend([ask("ARSCAN KEY 0 18446744073709551614"), ask("ARNEXT KEY")]),
         // A module type has one encoding.
         _ => facts.push(ask("DUMP KEY")),
     }

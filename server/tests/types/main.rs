@@ -7,6 +7,7 @@ mod home;
 mod support;
 
 mod access;
+mod array;
 mod bloom;
 #[cfg(feature = "cluster")]
 mod cluster;

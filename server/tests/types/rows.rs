@@ -90,6 +90,17 @@ const ROWS: &[Row] = &[
         read: "XRANGE K 1 1",
         answers: [r#"[["1-0", ["field", "m1"]]]"#; 2],
     },
+    Row {
+        name: "array",
+        category: "array",
+        event_class: 'a',
+        encodings: ["sliced-array"; 2],
+        enlarge: None,
+        add: "ARSET K N M",
+        count: "ARCOUNT K",
+        read: "ARMGET K 1 0",
+        answers: [r#"["m1", null bulk]"#, r#"["m1", null]"#],
+    },
     #[cfg(feature = "sketches")]
     Row {
         name: "MBbloom--",

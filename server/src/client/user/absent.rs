@@ -1,7 +1,7 @@
 //! The names that Redis 8.8 has and Gyre lacks, and those of Redis's bundled modules and of its
 //! cluster, which a build may lack. Rules may use them, so that an ACL file written for Redis loads as it is.
 
-const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries topk";
+const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
 
 /// A prefix, and the names that follow it.
 const COMMANDS: &[(&str, &str)] = &[
@@ -9,11 +9,6 @@ const COMMANDS: &[(&str, &str)] = &[
         "",
         "asking debug hotkeys increx pfdebug pfselftest trimslots xcfgset \
          xidmprecord",
-    ),
-    (
-        "ar",
-        "count del delrange get getrange grep info insert lastitems len mget mset next op ring scan \
-         seek set",
     ),
     ("hotkeys|", "get help reset start stop"),
     (

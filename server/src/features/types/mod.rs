@@ -1,5 +1,6 @@
 //! The value types, each with its commands.
 
+pub mod array;
 pub mod bitmap;
 pub mod bloom;
 pub mod collection;

@@ -72,6 +72,7 @@ named_set!(
         List = "list",
         Hash = "hash",
         String = "string",
+        Array = "array",
         Bitmap = "bitmap",
         HyperLogLog = "hyperloglog",
         Geo = "geo",

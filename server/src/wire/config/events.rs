@@ -15,6 +15,7 @@ pub enum EventClass {
     Evicted,
     Stream,
     Module,
+    Array,
     New,
     Overwritten,
     TypeChanged,
@@ -25,22 +26,22 @@ pub enum EventClass {
     Miss,
 }
 
-const LETTERS: &str = "g$lshzxetdnocKEm";
+const LETTERS: &str = "g$lshzxetdanocKEm";
 /// The classes that `A` stands for.
-const USUAL: u16 = (1 << EventClass::New as u16) - 1;
+const USUAL: u32 = (1 << EventClass::New as u32) - 1;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct EventClasses(u16);
+pub struct EventClasses(u32);
 
 impl EventClasses {
     #[inline]
     pub fn has(self, class: EventClass) -> bool {
-        self.0 & 1 << class as u16 != 0
+        self.0 & 1 << class as u32 != 0
     }
 
     #[inline]
     pub fn is_on(self) -> bool {
-        self.0 & (1 << EventClass::ByKey as u16 | 1 << EventClass::ByEvent as u16) != 0
+        self.0 & (1 << EventClass::ByKey as u32 | 1 << EventClass::ByEvent as u32) != 0
     }
 }
 

@@ -1,6 +1,7 @@
 //! The numbers that the format gives to types, opcodes and versions.
 
 use super::Version;
+use crate::wire::types;
 
 pub const STRING: u8 = 0;
 pub const LIST: u8 = 1;
@@ -30,7 +31,6 @@ pub const EXPIRING_HASH: u8 = 24;
 pub const EXPIRING_HASH_LISTPACK: u8 = 25;
 pub const STREAM_4: u8 = 26;
 pub const STREAM_5: u8 = 27;
-pub const ARRAY: u8 = 28;
 /// Valkey's 22, under a number that is in no file.
 pub const EXPIRING_HASH_VALKEY: u8 = 128 + 22;
 
@@ -83,6 +83,7 @@ impl Dialect {
             (STRING..=ZSET | MODULE | HASH_ZIPMAP..=STREAM_3, _) => Some(code),
             (EXPIRING_HASH_DRAFT..=STREAM_5, Self::Redis) => Some(code),
             (EXPIRING_HASH_DRAFT, Self::Valkey) => Some(EXPIRING_HASH_VALKEY),
+            (_, Self::Redis) => types::find_rdb_type(code).map(|_| code),
             _ => None,
         }
     }

@@ -10,7 +10,7 @@ use super::element::Element;
 use super::pack::{Layout, Pack};
 use super::source::{Cursor, Source, Strings};
 use super::{LONGEST_COPIED, Result, code, ensure, module, stream};
-use crate::wire::types::LoadedValue;
+use crate::wire::types::{self, LoadedValue};
 
 /// Redis refuses a later one, which Valkey can have. It is in the year 10889.
 pub const LAST_FIELD_DEADLINE: Millis = (1 << 48) - 1;
@@ -163,7 +163,8 @@ fn collection<'a>(code: u8, rest: &mut impl Strings<'a>) -> Result<Form<'static>
         code::STREAM_1 | code::STREAM_2 | code::STREAM_3 | code::STREAM_4 | code::STREAM_5 => {
             Form::Stream(Box::new(stream::read(code, rest)?))
         }
-        code::MODULE => Form::Module(module::read(rest)?),
+        code::MODULE => Form::Module(module::read(code, rest)?),
+        _ if types::find_rdb_type(code).is_some() => Form::Module(module::read(code, rest)?),
         _ => Form::Hash(hash(code, rest)?),
     })
 }

@@ -36,11 +36,17 @@ const PRODUCERS: Part = Many(&[String, Many(&[String, Length, Length])]);
 /// Returns the length that the value's strings claim to have once they are expanded.
 #[inline]
 pub fn skip_value(code: u8, source: &mut impl Source) -> Result<u64> {
-    if code == code::STRING { source.skip_string() } else { skip_parts(parts_of(code)?, source) }
+    if code == code::STRING {
+        return source.skip_string();
+    }
+    match parts_of(code) {
+        Some(parts) => skip_parts(parts, source),
+        None => module::skip_bare(code, source),
+    }
 }
 
-fn parts_of(code: u8) -> Result<&'static [Part]> {
-    Ok(match code {
+fn parts_of(code: u8) -> Option<&'static [Part]> {
+    Some(match code {
         code::LIST | code::SET | code::QUICKLIST_1 => &[Many(&[String])],
         code::ZSET_TEXT => &[Many(&[String, TextScore])],
         code::ZSET => &[Many(&[String, Bytes(8)])],
@@ -61,7 +67,7 @@ fn parts_of(code: u8) -> Result<&'static [Part]> {
         code::EXPIRING_HASH => &[TIME, Many(&[Length, String, String])],
         code::EXPIRING_HASH_LISTPACK => &[TIME, String],
         code::EXPIRING_HASH_VALKEY => &[Many(&[String, String, TIME])],
-        _ => return Err(code::unknown(code)),
+        _ => return None,
     })
 }
 

@@ -8,12 +8,11 @@ use crate::wire::types::{ModuleId, spell};
 const LONGEST_QUOTED_KEY: usize = 128;
 
 /// Says what a value is that cannot be decoded. `source` is at its start.
-pub fn name_type(code: u8, dialect: Dialect, source: &mut impl Source) -> Result<String> {
-    Ok(match (code, dialect) {
-        (code::MODULE_DRAFT, _) => {
+pub fn name_type(code: u8, source: &mut impl Source) -> Result<String> {
+    Ok(match code {
+        code::MODULE_DRAFT => {
             format!("module data of the type {}", ModuleId(source.length()?).name())
         }
-        (code::ARRAY, Dialect::Redis) => "an array".to_owned(),
         _ => format!("a value of the {}", code::unknown(code)),
     })
 }

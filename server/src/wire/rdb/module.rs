@@ -1,4 +1,5 @@
 //! The values of module types: an ID, items that each begin with their kind, and an end.
+//! A type with a type byte of its own has only the items, and a signed number there takes 8 bytes.
 
 use std::marker::PhantomData;
 
@@ -6,8 +7,8 @@ use gyre_storage::types::AnyModuleValue;
 
 use super::sink::{Sink, length, string};
 use super::source::{Source, Spelling, Strings, check_container_len};
-use super::{Result, ensure};
-use crate::wire::types::{self, LoadedValue, ModuleId, ModuleReader, ModuleWriter};
+use super::{Result, code, ensure};
+use crate::wire::types::{self, LoadedValue, ModuleId, ModuleReader, ModuleSkipper, ModuleWriter};
 
 const END: u64 = 0;
 const SIGNED: u64 = 1;
@@ -18,15 +19,22 @@ const STRING: u64 = 5;
 
 pub fn write(value: AnyModuleValue, out: &mut impl Sink) {
     if let Some(methods) = types::module_of(value.value_type()) {
+        if methods.rdb_type.is_some() {
+            return (methods.save)(value, &mut Writer { out, has_kinds: false });
+        }
         length(methods.id.0, out);
-        (methods.save)(value, &mut Writer(out));
+        (methods.save)(value, &mut Writer { out, has_kinds: true });
         length(END, out);
     }
 }
 
-pub fn read<'a>(rest: &mut impl Strings<'a>) -> Result<Box<dyn LoadedValue>> {
+pub fn read<'a>(code: u8, rest: &mut impl Strings<'a>) -> Result<Box<dyn LoadedValue>> {
+    if code != code::MODULE {
+        let (_, methods) = types::find_rdb_type(code).ok_or_else(|| code::unknown(code))?;
+        return (methods.load)(methods.id.version(), &mut Reader::new(rest, false));
+    }
     let id = ModuleId(rest.length()?);
-    let value = (types::find_module(id)?.load)(id.version(), &mut Reader(rest, PhantomData))?;
+    let value = (types::find_module(id)?.load)(id.version(), &mut Reader::new(rest, true))?;
     ensure(rest.length()? == END, "items are left over after a module's value")?;
     Ok(value)
 }
@@ -48,31 +56,83 @@ pub fn skip_items(source: &mut impl Source) -> Result<u64> {
     }
 }
 
-struct Writer<'s, S>(&'s mut S);
+/// The same for a value with a type byte of its own.
+pub fn skip_bare(code: u8, source: &mut impl Source) -> Result<u64> {
+    let (rdb_type, _) = types::find_rdb_type(code).ok_or_else(|| code::unknown(code))?;
+    let mut skipper = Skipper { source, expanded: 0 };
+    (rdb_type.skip)(&mut skipper).map(|()| skipper.expanded)
+}
 
-impl<S: Sink> ModuleWriter for Writer<'_, S> {
-    fn unsigned(&mut self, number: u64) {
-        length(UNSIGNED, self.0);
-        length(number, self.0);
+struct Skipper<'s, S> {
+    source: &'s mut S,
+    expanded: u64,
+}
+
+impl<S: Source> ModuleSkipper for Skipper<'_, S> {
+    fn unsigned(&mut self) -> Result<u64> {
+        self.source.length()
     }
 
-    fn double(&mut self, number: f64) {
-        length(DOUBLE, self.0);
-        self.0.put(&number.to_le_bytes());
+    fn skip_number(&mut self) -> Result {
+        self.source.skip(8)
     }
 
-    fn string(&mut self, bytes: &[u8]) {
-        length(STRING, self.0);
-        string(bytes, self.0);
+    fn skip_string(&mut self) -> Result {
+        self.source.skip_string().map(|len| self.expanded += len)
     }
 }
 
-struct Reader<'s, 'a, S>(&'s mut S, PhantomData<&'a [u8]>);
+struct Writer<'s, S> {
+    out: &'s mut S,
+    has_kinds: bool,
+}
 
-impl<S: Source> Reader<'_, '_, S> {
+impl<S: Sink> Writer<'_, S> {
+    fn item(&mut self, kind: u64) -> &mut S {
+        if self.has_kinds {
+            length(kind, self.out);
+        }
+        self.out
+    }
+}
+
+impl<S: Sink> ModuleWriter for Writer<'_, S> {
+    fn unsigned(&mut self, number: u64) {
+        length(number, self.item(UNSIGNED));
+    }
+
+    fn signed(&mut self, number: i64) {
+        match self.has_kinds {
+            // As Redis does for its modules.
+            true => self.unsigned(number.cast_unsigned()),
+            false => self.out.put(&number.to_le_bytes()),
+        }
+    }
+
+    fn double(&mut self, number: f64) {
+        self.item(DOUBLE).put(&number.to_le_bytes());
+    }
+
+    fn string(&mut self, bytes: &[u8]) {
+        string(bytes, self.item(STRING));
+    }
+}
+
+struct Reader<'s, 'a, S> {
+    source: &'s mut S,
+    has_kinds: bool,
+    strings: PhantomData<&'a [u8]>,
+}
+
+impl<'s, S: Source> Reader<'s, '_, S> {
+    fn new(source: &'s mut S, has_kinds: bool) -> Self {
+        Self { source, has_kinds, strings: PhantomData }
+    }
+
     fn item(&mut self, kind: u64) -> Result<&mut S> {
-        ensure(self.0.length()? == kind, "a module's value lacks an item, or has a wrong one")?;
-        Ok(self.0)
+        let fits = !self.has_kinds || self.source.length()? == kind;
+        ensure(fits, "a module's value lacks an item, or has a wrong one")?;
+        Ok(self.source)
     }
 }
 
@@ -81,8 +141,19 @@ impl<'a, S: Strings<'a>> ModuleReader for Reader<'_, 'a, S> {
         self.item(UNSIGNED)?.length()
     }
 
+    fn signed(&mut self) -> Result<i64> {
+        match self.has_kinds {
+            true => self.unsigned().map(u64::cast_signed),
+            false => self.source.array().map(i64::from_le_bytes),
+        }
+    }
+
     fn double(&mut self) -> Result<f64> {
         self.item(DOUBLE)?.array().map(f64::from_le_bytes)
+    }
+
+    fn string(&mut self) -> Result<Vec<u8>> {
+        self.item(STRING)?.string().map(Into::into)
     }
 
     fn append_string(&mut self, wanted: u64, out: &mut Vec<u8>) -> Result {

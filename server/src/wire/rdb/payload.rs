@@ -79,7 +79,7 @@ impl<'a> Payload<'a> {
             None if code >= code::FIRST_OPCODE || self.dialect.value_type(code).is_some() => {
                 return None;
             }
-            None => foreign::name_type(code, self.dialect, &mut rest).ok()?,
+            None => foreign::name_type(code, &mut rest).ok()?,
         };
         Some(foreign::refuse_key(key, &what))
     }

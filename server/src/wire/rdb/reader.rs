@@ -264,9 +264,10 @@ impl<R: BufRead> Reader<R> {
     #[cold]
     fn refusal(&mut self, code: u8, metadata: Option<String>) -> String {
         let mut key = Vec::new();
-        let what = self.input.string(&mut key).and_then(|()| {
-            metadata.map_or_else(|| foreign::name_type(code, self.dialect, &mut self.input), Ok)
-        });
+        let what = self
+            .input
+            .string(&mut key)
+            .and_then(|()| metadata.map_or_else(|| foreign::name_type(code, &mut self.input), Ok));
         match what {
             Ok(what) => self.refuse(&key, &what),
             Err(cause) => format!("a key of the type {code} cannot be read: {cause}"),

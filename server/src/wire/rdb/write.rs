@@ -65,7 +65,9 @@ fn type_of(contents: Contents) -> Option<u8> {
         Contents::Set(_) => code::SET,
         Contents::SortedSet(_) => code::ZSET,
         Contents::Stream(stream) => stream::oldest_type(stream),
-        Contents::Module(value) => types::module_of(value.value_type()).map(|_| code::MODULE)?,
+        Contents::Module(value) => {
+            types::module_of(value.value_type())?.rdb_type.map_or(code::MODULE, |own| own.code)
+        }
         _ => return None,
     })
 }
@@ -87,7 +89,8 @@ pub(super) fn version_for(code: u8) -> Version {
         code::STREAM_3 => code::WITH_STREAM_3,
         code::STREAM_5 => code::WITH_STREAM_5,
         code::EXPIRING_HASH => code::WITH_FIELD_EXPIRY,
-        _ => OLDEST_WRITTEN,
+        ..=code::STREAM_1 => OLDEST_WRITTEN,
+        _ => types::find_rdb_type(code).map_or(OLDEST_WRITTEN, |(own, _)| own.since),
     }
 }
 

@@ -1,18 +1,19 @@
 //! The type registry: what the rest of the server needs to know of each type of value.
 //!
 //! A core type is a name, a class of events and its encodings; the keyspace and RDB know the rest.
-//! Any other is a [`ModuleType`], and is stored and sent as Redis's module for it does.
+//! Any other is a [`ModuleType`], and is stored and sent as Redis or its module for it does.
 
 mod module;
 mod module_id;
 mod registry;
 mod value_type;
 
-#[allow(unused_imports, reason = "the cargo features decide whether there is a module type")]
-pub use self::module::ModuleType;
-pub use self::module::{CommandWriter, LoadedValue, ModuleMethods, ModuleReader, ModuleWriter};
+pub use self::module::{
+    CommandWriter, LoadedValue, ModuleMethods, ModuleReader, ModuleSkipper, ModuleType,
+    ModuleWriter, RdbType,
+};
 pub use self::module_id::{ModuleId, spell};
 #[cfg(any(test, fuzzing))]
 pub use self::registry::all;
-pub use self::registry::{find, find_module, module_of, register};
+pub use self::registry::{find, find_module, find_rdb_type, module_of, register};
 pub use self::value_type::{LeftOut, ValueType};

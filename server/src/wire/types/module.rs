@@ -11,10 +11,12 @@ use super::module_id::ModuleId;
 ///
 /// The append-only file holds deltas, so their layout is a stored format.
 pub trait ModuleType: ModuleValue {
-    /// The nine letters by which TYPE and RDB name it.
+    /// The nine letters by which the journal names it, and TYPE and RDB too if it has no `RDB_TYPE`.
     const NAME: &'static str;
     /// That of the encoding which it saves. It loads the earlier ones too.
     const VERSION: u16;
+    /// For a type that Redis has built in. Its items then go without a module's ID, kinds and end.
+    const RDB_TYPE: Option<RdbType> = None;
     /// Seeds for the fuzzers. Each is writes to the key `k`, a line each, and then after `|` reads.
     const SAMPLES: &'static [&'static str];
 
@@ -31,9 +33,28 @@ pub trait ModuleType: ModuleValue {
     fn replicate(delta: &[u8], out: &mut dyn CommandWriter);
 }
 
+/// A type byte of its own in Redis's RDB.
+#[derive(Clone, Copy)]
+pub struct RdbType {
+    pub code: u8,
+    /// The first version of RDB that has it.
+    pub since: u16,
+    /// Finds the end of a value, which nothing marks.
+    pub skip: fn(&mut dyn ModuleSkipper) -> Result<(), String>,
+}
+
+/// Passes over the items of a value of an [`RdbType`].
+pub trait ModuleSkipper {
+    fn unsigned(&mut self) -> Result<u64, String>;
+    /// A signed one, or a double.
+    fn skip_number(&mut self) -> Result<(), String>;
+    fn skip_string(&mut self) -> Result<(), String>;
+}
+
 /// Takes the items of a value in RDB.
 pub trait ModuleWriter {
     fn unsigned(&mut self, number: u64);
+    fn signed(&mut self, number: i64);
     fn double(&mut self, number: f64);
     fn string(&mut self, bytes: &[u8]);
 }
@@ -41,7 +62,9 @@ pub trait ModuleWriter {
 /// Gives the items of a value in RDB. Each method fails if the next item is of another kind.
 pub trait ModuleReader {
     fn unsigned(&mut self) -> Result<u64, String>;
+    fn signed(&mut self) -> Result<i64, String>;
     fn double(&mut self) -> Result<f64, String>;
+    fn string(&mut self) -> Result<Vec<u8>, String>;
 
     /// Appends a string that must have this length. Memory is taken only as its bytes arrive.
     fn append_string(&mut self, len: u64, out: &mut Vec<u8>) -> Result<(), String>;
@@ -81,6 +104,7 @@ type Load = fn(u16, &mut dyn ModuleReader) -> Result<Box<dyn LoadedValue>, Strin
 #[derive(Clone, Copy)]
 pub struct ModuleMethods {
     pub id: ModuleId,
+    pub rdb_type: Option<RdbType>,
     pub value_type: Type,
     pub samples: &'static [&'static str],
     pub save: fn(AnyModuleValue, &mut dyn ModuleWriter),
@@ -95,6 +119,7 @@ impl ModuleMethods {
     pub const fn of<T: ModuleType>() -> Self {
         Self {
             id: ModuleId::new(T::NAME, T::VERSION),
+            rdb_type: T::RDB_TYPE,
             value_type: T::TYPE,
             samples: T::SAMPLES,
             save: |value, out| _ = value.with(|value: &T| value.save(out)),

@@ -4,7 +4,7 @@ use std::sync::{Once, OnceLock};
 
 use gyre_storage::types::Type;
 
-use super::module::ModuleMethods;
+use super::module::{ModuleMethods, RdbType};
 use super::module_id::ModuleId;
 use super::value_type::{LeftOut, ValueType};
 
@@ -39,6 +39,12 @@ pub fn module_of(id: Type) -> Option<&'static ModuleMethods> {
         });
     }
     methods
+}
+
+/// The type that has this byte in Redis's RDB to itself, if it is not a core type.
+pub fn find_rdb_type(code: u8) -> Option<(RdbType, &'static ModuleMethods)> {
+    let modules = all().iter().filter_map(|row| row.module.as_ref());
+    modules.filter_map(|it| Some((it.rdb_type?, it))).find(|(rdb_type, _)| rdb_type.code == code)
 }
 
 /// The type that can load data with this ID. The error says what the data is.

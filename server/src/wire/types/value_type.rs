@@ -31,15 +31,18 @@ impl ValueType {
         Self { id: Type::of(kind), name, event_class, encoding, module: None }
     }
 
+    /// A type that Redis has built in, and that the keyspace knows as a module's.
+    pub const fn native<T: ModuleType>(
+        name: &'static str,
+        event_class: EventClass,
+        encoding: Encoding,
+    ) -> Self {
+        Self { id: T::TYPE, name, event_class, encoding, module: Some(ModuleMethods::of::<T>()) }
+    }
+
     #[allow(dead_code, reason = "the cargo features decide whether there is a module type")]
     pub const fn module<T: ModuleType>() -> Self {
-        Self {
-            id: T::TYPE,
-            name: T::NAME,
-            event_class: EventClass::Module,
-            encoding: |_, _| Ok("raw"),
-            module: Some(ModuleMethods::of::<T>()),
-        }
+        Self::native::<T>(T::NAME, EventClass::Module, |_, _| Ok("raw"))
     }
 }
 

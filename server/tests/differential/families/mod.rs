@@ -1,6 +1,7 @@
 //! Generators of commands, a file for each family.
 
 mod acl;
+mod arrays;
 mod bitmaps;
 mod connection;
 mod expiry;
@@ -39,6 +40,7 @@ pub const ALL: &[Family] = &[
     geo::FAMILY,
     sort::FAMILY,
     streams::FAMILY,
+    arrays::FAMILY,
     bitmaps::FAMILY,
     hyperloglogs::FAMILY,
     scripts::FAMILY,

@@ -11,10 +11,11 @@ pub enum Pool {
     SortedSet,
     Geo,
     Stream,
+    Array,
 }
 
 const POOLS: &[Pool] =
-    &[Pool::Hash, Pool::List, Pool::Set, Pool::SortedSet, Pool::Geo, Pool::Stream];
+    &[Pool::Hash, Pool::List, Pool::Set, Pool::SortedSet, Pool::Geo, Pool::Stream, Pool::Array];
 
 const ODD_MEMBERS: &[&[u8]] = &[b"", b" ", b"A", b"\0", b"a\0b", b"\r\n", b"\xff", b"-0", b"01"];
 

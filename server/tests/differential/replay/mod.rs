@@ -136,6 +136,7 @@ impl Pair {
             "set" => "SMEMBERS",
             "zset" => "ZRANGE 0 -1 WITHSCORES",
             "stream" => "XRANGE - +",
+            "array" => "ARSCAN 0 18446744073709551614",
             other => panic!("no way to read a {other}"),
         };
         self.ask(Step::on_key(read, key))?;

@@ -52,7 +52,7 @@ impl<'a> ScanOptions<'a> {
 
 /// Redis falls back on C's `strtoull`, which takes leading spaces, zeroes and a sign, and stops at
 /// a NUL.
-fn parse_cursor(text: &[u8]) -> Option<u64> {
+pub fn parse_unsigned(text: &[u8]) -> Option<u64> {
     let text = text.split(|&byte| byte == 0).next()?;
     if let Some(number) = parse_integer(text) {
         return u64::try_from(number).ok();
@@ -66,7 +66,7 @@ fn parse_cursor(text: &[u8]) -> Option<u64> {
 
 /// The next argument, as the cursor of a scan.
 pub fn cursor(call: &mut Call) -> Result<u64> {
-    parse_cursor(call.bytes()?).ok_or(Error::fixed("ERR invalid cursor"))
+    parse_unsigned(call.bytes()?).ok_or(Error::fixed("ERR invalid cursor"))
 }
 
 /// Starts the reply of a scan. The array of what it has found must follow.

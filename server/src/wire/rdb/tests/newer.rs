@@ -71,7 +71,6 @@ fn auxiliary_records_and_optional_metadata_of_modules_are_skipped() {
 #[test]
 fn a_refusal_names_the_key_the_type_and_a_way_forward() {
     for (head, value, what) in [
-        (vec![code::ARRAY], &b"\x01\0\0\x03\x01x"[..], "an array"),
         (vec![code::MODULE], JSON, "module data of the type ReJSON-RL"),
         (vec![40], b"", "a value of the unknown type 40"),
         (
