@@ -51,6 +51,10 @@ impl LongDouble {
         (!number.is_nan()).then(|| Self(double.convert(&mut false).value))
     }
 
+    pub fn largest() -> Self {
+        Self(X87DoubleExtended::largest())
+    }
+
     pub fn is_finite(self) -> bool {
         self.0.is_finite()
     }
@@ -120,6 +124,14 @@ impl LongDouble {
         let bits = self.0.to_bits();
         let biased = (bits >> 64) as i32 & 0x7fff;
         (bits as u64, biased.max(1) - 16383 - 63)
+    }
+}
+
+impl std::ops::Neg for LongDouble {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self(-self.0)
     }
 }
 

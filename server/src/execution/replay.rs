@@ -106,9 +106,6 @@ impl<'a> ReplayClient<'a> {
 
     /// Fails if a request is none that could run here.
     pub fn vet(request: Request) -> Result<(), String> {
-        if is_about_producers(request) {
-            return Ok(());
-        }
         let vetted = |entry: &Entry| {
             entry
                 .fits(&request)
@@ -124,14 +121,7 @@ impl<'a> ReplayClient<'a> {
     }
 
     pub fn run_request(&mut self, session: &mut Session, request: Request) -> Result<(), String> {
-        let entry = match command_of(request) {
-            Ok(entry) => entry,
-            Err(_) if is_about_producers(request) => {
-                rdb::warn_of_idempotent_producers();
-                return Ok(());
-            }
-            Err(error) => return Err(describe(request, &error)),
-        };
+        let entry = command_of(request).map_err(|error| describe(request, &error))?;
         let Self { surroundings, client, output } = self;
         let context = &surroundings.context();
         admit(Origin::Replay, entry, request, client, context)
@@ -225,11 +215,6 @@ fn persist(
 #[inline]
 fn command_of(request: Request) -> Result<&'static Entry, Error> {
     table().lookup_replayed(&request).ok_or_else(|| Error::new("unknown command"))
-}
-
-/// Whether it changes only what Redis remembers of a stream's idempotent producers.
-fn is_about_producers(request: Request) -> bool {
-    matches!(Keyword::new(request.get(0).unwrap_or_default()).get(), b"xcfgset" | b"xidmprecord")
 }
 
 #[cold]

@@ -94,5 +94,17 @@ fn describe_stream(stream: &Stream) -> Vec<String> {
         }
         words.push(word + "]");
     }
+    let producers = stream.producers();
+    if !producers.is_unused() {
+        let (limits, counts) = (producers.limits(), producers.counts());
+        words.push(format!(
+            "idmp={}s,{} sent={},{}",
+            limits.seconds, limits.messages, counts.added, counts.duplicates
+        ));
+    }
+    for (name, messages) in producers.iter() {
+        words
+            .extend(messages.map(|(message, id)| format!("{}/{}={id}", text(name), text(message))));
+    }
     words
 }

@@ -5,7 +5,7 @@ use crate::wire::commands::table::table;
 use crate::wire::types::{self, ModuleMethods};
 
 /// Each is a few writes, a line each, and then after `|` reads of what they have made.
-const SESSIONS: [&str; 13] = [
+const SESSIONS: [&str; 15] = [
     "SET k 10 PXAT 99999999999999\nINCRBY k 5\nINCRBYFLOAT k 1.5e2\nAPPEND k abc\nSETRANGE k 9 xyz\n\
      MSET a ohmytext b mynewtext\nGETEX k PERSIST|GETRANGE k 0 -1\nLCS a b IDX MINMATCHLEN 2\nMGET a k",
     "SETBIT k 70 1\nBITFIELD k SET i5 #3 9 OVERFLOW SAT INCRBY u8 100 300\nBITOP XOR d k a|\
@@ -30,6 +30,10 @@ const SESSIONS: [&str; 13] = [
      XGROUP CREATE k g 2-2 ENTRIESREAD 9223372036854775807\nXREADGROUP GROUP g c STREAMS k >\n\
      XCLAIM k g c 0 3-3 RETRYCOUNT 9223372036854775807\nXCLAIM k g d 0 3-3\n\
      PEXPIREAT k 9223372036854775807|XINFO STREAM k FULL\nXPENDING k g - + 1\nEXPIRETIME k",
+    "XADD k 1-1 f v\nXCFGSET k IDMP-DURATION 9 IDMP-MAXSIZE 2\nXIDMPRECORD k p i 1-1\n\
+     XADD k IDMP p i * f v\nXADD k IDMPAUTO p * f v\nXADD k IDMPAUTO p * f v|XINFO STREAM k",
+    "INCREX k BYINT 5 LBOUND -1 UBOUND 3 SATURATE PXAT 99999999999999 ENX\nINCREX k BYFLOAT 0.5 PERSIST\n\
+     DELIFEQ k 3|GET k",
     "GEOADD k 13.4 52.5 a 2.35 48.9 b\nGEOSEARCHSTORE d k FROMMEMBER a BYRADIUS 900 km|\
      GEOSEARCH k FROMLONLAT 5 50 BYBOX 2000 900 km ASC COUNT 1 WITHDIST\nGEOHASH k a\nGEODIST k a b",
     "PFADD k a b c\nPFMERGE d k j|PFCOUNT k d",

@@ -1,4 +1,4 @@
-//! What Redis 8.4 added to strings.
+//! Writes to strings that depend on their values.
 
 use crate::check;
 
@@ -93,6 +93,41 @@ fn msetex_writes_all_or_none() {
         MSETEX 1 a 1 IFEQ 2 => -ERR syntax error
         MSETEX 1 a 1 EX 10 KEEPTTL => -ERR syntax error
         MSETEX 1 a 1 EX 0 => -ERR invalid expire time in 'msetex' command
+        "#,
+    );
+}
+
+#[test]
+fn delifeq_removes_only_an_equal_string() {
+    check(
+        r#"
+        SET k a => +OK
+        DELIFEQ k b => 0
+        DELIFEQ k a => 1
+        DELIFEQ k a => 0
+        RPUSH k a => 1
+        DELIFEQ k a => -WRONGTYPE Operation against a key holding the wrong kind of value
+        "#,
+    );
+}
+
+#[test]
+fn increx_keeps_within_its_bounds() {
+    check(
+        r#"
+        INCREX k BYINT 5 UBOUND 3 EX 100 => [0, 0]
+        EXISTS k => 0
+        INCREX k BYINT 5 UBOUND 3 SATURATE EXAT 4102444800 => [3, 3]
+        INCREX k BYFLOAT -4.5 LBOUND -1 SATURATE EX 100 ENX => ["-1", "-4"]
+        EXPIRETIME k => 4102444800
+        INCREX k PERSIST => [0, 1]
+        TTL k => -1
+        SET k 9223372036854775807 => +OK
+        INCREX k => [9223372036854775807, 0]
+        INCREX k UBOUND -9 SATURATE => -ERR applied increment would overflow
+        INCREX k LBOUND 2 UBOUND 1 => -ERR LBOUND can't be greater than UBOUND
+        INCREX k BYINT -7 PXAT 1 => [9223372036854775800, -7]
+        EXISTS k => 0
         "#,
     );
 }

@@ -22,6 +22,7 @@ mod introspection;
 mod keys;
 mod lists;
 mod migrate;
+mod producers;
 mod pubsub;
 mod scripts;
 mod server;

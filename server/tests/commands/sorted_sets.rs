@@ -114,3 +114,13 @@ fn resp3_pairs_members_with_doubles() {
     }
     assert_eq!(client.call("ZPOPMIN z"), pair);
 }
+
+#[test]
+fn a_scan_can_leave_the_scores_out() {
+    check(
+        r#"
+        ZADD k 1 a 2 b => 2
+        ZSCAN k 0 NOSCORES MATCH b => ["0", ["b"]]
+        "#,
+    );
+}

@@ -4,11 +4,12 @@ use crate::redis::Redis;
 use crate::support::{Client, Gyre, Value};
 
 /// Valkey's, Sentinel's, or Gyre's own.
-const NOT_IN_REDIS: [&str; 20] = [
+const NOT_IN_REDIS: [&str; 21] = [
     "cluster|cancelslotmigrations",
     "cluster|getslotmigrations",
     "cluster|migrateslots",
     "cluster|recover",
+    "delifeq",
     "script|show",
     "sentinel",
     "sentinel|ckquorum",

@@ -1,7 +1,6 @@
 //! DUMP, RESTORE and MIGRATE between Gyre and Redis, in both directions.
 
 use crate::redis::Redis;
-use crate::support::contents::drop_newer_stream_fields;
 use crate::support::{Client, Gyre, Value};
 
 const LIBRARY: &str = "#!lua name=lib\nredis.register_function('one', function() return 1 end)";
@@ -50,6 +49,14 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
             ),
             (vec![format!("ARRING k 2000 {numbers} {pairs}")], ARRAY),
             (each(|n| format!("ARSET k {} {}", n.pow(4), n as f64 / 7.0)), ARRAY),
+            (
+                stream(&[
+                    "XCFGSET k IDMP-DURATION 9000",
+                    "XADD k IDMP p i * f v",
+                    "XADD k IDMP p i * f v",
+                ]),
+                STREAM,
+            ),
             (stream(&[]), STREAM),
             (stream(&["XGROUP CREATE k g 0 ENTRIESREAD 0"]), STREAM),
             (stream(&["XGROUP CREATE k g 0", read, "XDEL k 1-699"]), STREAM),
@@ -66,7 +73,6 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
 /// Less what tells how a stream is laid out.
 fn shown(client: &mut Client, reads: &[&str]) -> Vec<Value> {
     let mut replies = client.pipeline(reads);
-    drop_newer_stream_fields(&mut replies[0]);
     if let Value::Array(facts) = &mut replies[0]
         && facts.get(2) == Some(&Value::bulk("radix-tree-keys"))
     {
@@ -112,6 +118,18 @@ fn a_type_that_gyre_lacks_is_refused_by_name_and_stays_in_redis() {
     let cause = "the key \"k\" has module data of the type vectorset";
     assert!(reply.error().unwrap().contains(cause), "{reply:?}");
     assert_eq!(source.call("DEL k"), 1);
+}
+
+#[test]
+fn a_retry_is_known_for_a_duplicate_after_a_move() {
+    in_both_directions(|source, target, port| {
+        let long = format!("XADD k IDMPAUTO p * a 1 b {} a 1", "x".repeat(2000));
+        let requests = ["XADD k IDMP p i * f v", "XADD k IDMPAUTO p * f v", &long];
+        let ids = source.pipeline(requests);
+        assert_eq!(source.call(format!("MIGRATE 127.0.0.1 {port} k 0 60000")), "OK");
+        assert_eq!(target.pipeline(requests), ids);
+        assert_eq!(target.pipeline(["XLEN k", "DEL k"]), [3, 1].map(Value::Integer));
+    });
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Files that earlier versions wrote. Each folder in `fixtures` stays as it is, and must always open.
 //!
 //! For a new format, add a folder: run this test with `NEW_FIXTURE` set to its name.
+//! For an addition to a format, first give that name a row in `ADDITIONS`.
 
 use std::path::Path;
 use std::{env, fs};
@@ -20,22 +21,34 @@ const WRITES: &str = "SET gone 1|FLUSHDB|SET string value PXAT 4102444800000|SET
     |XGROUP CREATE stream group 0|XGROUP CREATE stream other $|XGROUP DESTROY stream other|XREADGROUP GROUP group reader STREAMS stream >\
     |XACK stream group 3-1|XGROUP CREATECONSUMER stream group idle|XGROUP DELCONSUMER stream group idle|SWAPDB 1 2";
 
+/// What a folder has beyond those.
+const ADDITIONS: &[(&str, &str)] = &[(
+    "arrays-and-producers",
+    "ARRING array 3 a b c d|ARRING array 5 15|ARSET array 70 1.5 longer-string|ARMSET array 9 x 4294967296 y\
+    |ARDEL array 1|ARDELRANGE array 8 70|ARSEEK array 20|ARINSERT array z\
+    |XADD once 1-1 f v|XCFGSET once IDMP-DURATION 9 IDMP-MAXSIZE 7|XIDMPRECORD once p old 1-1\
+    |XADD once 99999999999999-1 f v|XADD once IDMP p i * f v|XADD once IDMP p i * f v|XADD once IDMPAUTO q * f v",
+)];
+
 const FLAGS: &str = "--memcache-port {port}";
 const KEY: &str = "--encryption-key-file key";
 
-fn write(gyre: &Gyre, client: &mut Client) {
+fn write(gyre: &Gyre, client: &mut Client, folder: &Path) {
     client.call(["FUNCTION", "LOAD", "REPLACE", LIBRARY]);
     client.call("FUNCTION FLUSH");
     client.pipeline([["FUNCTION", "LOAD", "REPLACE", LIBRARY]; 2]);
-    assert!(client.pipeline(WRITES.split('|')).iter().all(|reply| reply.error().is_none()));
+    let additions = ADDITIONS.iter().filter(|(name, _)| folder.ends_with(name));
+    let writes = WRITES.split('|').chain(additions.flat_map(|(_, writes)| writes.split('|')));
+    assert!(client.pipeline(writes).iter().all(|reply| reply.error().is_none()));
     memcached(gyre, "set flagged 77 0 1\r\nx\r\n", "STORED\r\n");
 }
 
 /// The times of deliveries are those of the fixture's making.
-fn timeless(client: &mut Client) -> (Value, Contents) {
-    let pending = client.call("XPENDING stream group");
+fn timeless(client: &mut Client) -> (Vec<Value>, Contents) {
+    let retries = ["XADD once NOMKSTREAM IDMP p i * f v", "XADD once NOMKSTREAM IDMPAUTO q * f v"];
+    let replies = client.pipeline(["XPENDING stream group"].into_iter().chain(retries));
     client.call("XGROUP DELCONSUMER stream group reader");
-    (pending, everything(client))
+    (replies, everything(client))
 }
 
 fn make(folder: &Path) {
@@ -45,7 +58,7 @@ fn make(folder: &Path) {
         let (gyre, mut client) = home.start(&format!("{AOF} {FLAGS} {key}"));
         client.pipeline(["SELECT 1", "SET earlier 1", "SELECT 0", "BGREWRITEAOF"]);
         await_idle(&mut client);
-        write(&gyre, &mut client);
+        write(&gyre, &mut client, folder);
         client.call("SAVE");
         stop(gyre);
         for (file, bytes) in
@@ -62,16 +75,15 @@ fn make(folder: &Path) {
 fn every_fixture_opens_whole() {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/persistence/fixtures");
     env::var_os("NEW_FIXTURE").into_iter().for_each(|name| make(&fixtures.join(name)));
-    let gyre = Gyre::start(FLAGS);
-    let mut client = gyre.client();
-    client.pipeline(["SELECT 1", "SET earlier 1", "SELECT 0"]);
-    write(&gyre, &mut client);
-    let expected = timeless(&mut client);
-
     let versions: Vec<_> =
         fs::read_dir(&fixtures).unwrap().map(|entry| entry.unwrap().path()).collect();
     assert!(!versions.is_empty());
     for version in versions {
+        let gyre = Gyre::start(FLAGS);
+        let mut client = gyre.client();
+        client.pipeline(["SELECT 1", "SET earlier 1", "SELECT 0"]);
+        write(&gyre, &mut client, &version);
+        let expected = timeless(&mut client);
         for (name, flags) in [
             ("plain", ""),
             ("plain", AOF),

@@ -53,36 +53,16 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
             facts.extend(fields);
         }
         "stream" => {
-            let mut info = ask("XINFO STREAM KEY FULL COUNT 0");
-            drop_newer_stream_fields(&mut info);
-            let parts =
-                ["last-generated-id", "max-deleted-entry-id", "entries-added", "entries", "groups"];
-            facts.extend(parts.map(|part| info.field(part).clone()));
+            let info = ask("XINFO STREAM KEY FULL COUNT 0");
+            let parts = "last-generated-id max-deleted-entry-id entries-added entries groups idmp-duration \
+                 idmp-maxsize iids-added";
+            facts.extend(parts.split(' ').map(|part| info.field(part).clone()));
         }
         "array" => facts.extend([ask("ARSCAN KEY 0 18446744073709551614"), ask("ARNEXT KEY")]),
         // A module type has one encoding.
         _ => facts.push(ask("DUMP KEY")),
     }
     facts
-}
-
-/// Takes out of an XINFO STREAM what Redis has added since 8.4, the version that Gyre reports.
-pub fn drop_newer_stream_fields(info: &mut Value) {
-    const NEWER: &str = "idmp-duration idmp-maxsize pids-tracked iids-tracked iids-added iids-duplicates nacked-count";
-    let is_newer = |name: &Value| NEWER.split(' ').any(|newer| *name == newer);
-    match info {
-        Value::Map(pairs) => {
-            pairs.retain(|(name, _)| !is_newer(name));
-            pairs.iter_mut().for_each(|(_, value)| drop_newer_stream_fields(value));
-        }
-        Value::Array(items) => {
-            while let Some(at) = items.iter().position(is_newer) {
-                items.drain(at..at + 2);
-            }
-            items.iter_mut().for_each(drop_newer_stream_fields);
-        }
-        _ => {}
-    }
 }
 
 fn sorted(reply: Value) -> Vec<Value> {

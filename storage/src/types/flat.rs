@@ -141,6 +141,36 @@ fn flatten_stream(stream: &Stream, out: &mut Vec<u8>) {
             put(out, group.pending()[&id].count);
         }
     }
+    flatten_producers(stream.producers(), out);
+}
+
+fn flatten_producers(producers: &Producers, out: &mut Vec<u8>) {
+    let (limits, counts) = (producers.limits(), producers.counts());
+    [limits.seconds, limits.messages, producers.iter().len() as u64]
+        .into_iter()
+        .for_each(|number| put(out, number));
+    for (name, messages) in producers.iter() {
+        put_string(out, name);
+        put(out, messages.len() as u64);
+        for (message, id) in messages {
+            put_string(out, message);
+            put_id(out, id);
+        }
+    }
+    put(out, counts.added);
+    put(out, counts.duplicates);
+}
+
+fn restore_producers(stream: &mut Stream, bytes: &mut &[u8]) -> Option<()> {
+    stream.limit_producers(ProducerLimits { seconds: take(bytes)?, messages: take(bytes)? });
+    for _ in 0..take(bytes)? {
+        let name = take_string(bytes)?;
+        for _ in 0..take(bytes)? {
+            stream.remember_message(name, take_string(bytes)?, take_id(bytes)?);
+        }
+    }
+    stream.set_producer_counts(ProducerCounts { added: take(bytes)?, duplicates: take(bytes)? });
+    Some(())
 }
 
 fn restore_stream(stream: &mut Stream, bytes: &mut &[u8]) -> Option<()> {
@@ -172,7 +202,7 @@ fn restore_stream(stream: &mut Stream, bytes: &mut &[u8]) -> Option<()> {
             Some(())
         })??;
     }
-    Some(())
+    restore_producers(stream, bytes)
 }
 
 fn put_id(out: &mut Vec<u8>, id: StreamId) {

@@ -5,11 +5,7 @@ const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
 
 /// A prefix, and the names that follow it.
 const COMMANDS: &[(&str, &str)] = &[
-    (
-        "",
-        "asking debug hotkeys increx pfdebug pfselftest trimslots xcfgset \
-         xidmprecord",
-    ),
+    ("", "asking debug hotkeys pfdebug pfselftest trimslots"),
     ("hotkeys|", "get help reset start stop"),
     (
         "cluster|",

@@ -14,6 +14,17 @@ pub enum Unit {
 }
 
 impl Unit {
+    /// That of the time which follows an option, given in lower case.
+    pub fn named(option: &[u8]) -> Option<Self> {
+        match option {
+            b"ex" => Some(Self::Seconds),
+            b"px" => Some(Self::Milliseconds),
+            b"exat" => Some(Self::UnixSeconds),
+            b"pxat" => Some(Self::UnixMilliseconds),
+            _ => None,
+        }
+    }
+
     /// The milliseconds in one unit, and the time that it counts from.
     #[inline]
     fn scale(self, now: Millis) -> (u64, Millis) {

@@ -4,6 +4,7 @@ use gyre_io_driver::SendBuf;
 use gyre_storage::Lease;
 
 use super::{DoubleBuffer, Error, Result};
+use crate::base::long_double::LongDouble;
 
 pub type Output = SendBuf<Lease>;
 
@@ -145,6 +146,11 @@ impl<'a> Reply<'a> {
         let mut buffer = DoubleBuffer::default();
         let text = buffer.format(number);
         if self.resp3 { self.line(b',', text) } else { self.bulk(text) }
+    }
+
+    pub fn long_double(&mut self, number: LongDouble) -> Result {
+        let text = number.to_string();
+        if self.resp3 { self.line(b',', text.as_bytes()) } else { self.bulk(text) }
     }
 
     /// An integer of any size, whose digits must not hold a line break.

@@ -64,6 +64,7 @@ pub const WITH_FUNCTIONS: Version = 10;
 pub const WITH_STREAM_2: Version = 10;
 pub const WITH_STREAM_3: Version = 11;
 pub const WITH_FIELD_EXPIRY: Version = 12;
+pub const WITH_STREAM_4: Version = 13;
 pub const WITH_STREAM_5: Version = 14;
 pub const NEWEST_OF_REDIS: Version = 14;
 pub const OF_VALKEY_9: Version = 80;

@@ -38,7 +38,6 @@ pub use frame::{Body, header};
 pub use payload::{Payload, dump, dump_encoded, dump_functions};
 pub use position::Position;
 pub use reader::{Entry, Key, Reader};
-pub use stream::warn_of_idempotent_producers;
 pub use write::{can_hold, write_function, write_large, write_record, write_value};
 
 /// The number of a version of the format.

@@ -87,6 +87,7 @@ pub(super) fn version_for(code: u8) -> Version {
     match code {
         code::STREAM_2 => code::WITH_STREAM_2,
         code::STREAM_3 => code::WITH_STREAM_3,
+        code::STREAM_4 => code::WITH_STREAM_4,
         code::STREAM_5 => code::WITH_STREAM_5,
         code::EXPIRING_HASH => code::WITH_FIELD_EXPIRY,
         ..=code::STREAM_1 => OLDEST_WRITTEN,

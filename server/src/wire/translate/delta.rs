@@ -170,6 +170,14 @@ impl<'a> Edit<'a> {
                 say!("XGROUP", "CREATE", key, name, id, "MKSTREAM", "ENTRIESREAD", read)
             }
             RemoveGroup(name) => say!("XGROUP", "DESTROY", key, name),
+            LimitProducers(seconds, messages) => {
+                say!("XCFGSET", key, "IDMP-DURATION", seconds, "IDMP-MAXSIZE", messages)
+            }
+            RememberMessage(producer, message, id) => {
+                say!("XIDMPRECORD", key, producer, message, id)
+            }
+            // No command sets the counts, and a replica forgets by its own clock.
+            SetProducerCounts(..) | ForgetMessages(..) => {}
 
             ChooseGroup(name) => self.group = name,
             ChooseConsumer(name) => self.consumer = name,

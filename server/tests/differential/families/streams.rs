@@ -19,6 +19,7 @@ pub const FAMILY: Family = &[
     (6, xautoclaim),
     (8, xnack),
     (4, xsetid),
+    (6, producers),
     (16, xgroup),
     (12, inspect),
 ];
@@ -63,6 +64,36 @@ fn id(g: &mut Generator) -> Word {
 
 fn ids(g: &mut Generator) -> Vec<Word> {
     (0..g.pick(&[1, 1, 2, 4])).map(|_| id(g)).collect()
+}
+
+/// They keep to a stream whose IDs are so far ahead that no clock counts.
+fn producers(g: &mut Generator) {
+    let name = |g: &mut Generator| g.pick(&["a", "a", "b", "c", "d", ""]);
+    g.emit_exactly(words!["XADD", "once", "99999999999999-1", "f", "v"]);
+    let command = match g.rng.u8(..8) {
+        0 => g.with_options(words!["XCFGSET", "once"], |g| {
+            words![g.keyword(&["IDMP-DURATION", "IDMP-MAXSIZE"]), g.integer()]
+        }),
+        1 => words![
+            "XIDMPRECORD",
+            "once",
+            name(g),
+            name(g),
+            format!("99999999999999-{}", g.rng.u8(..4))
+        ],
+        2..5 => words!["XADD", "once", "IDMPAUTO", name(g), "MAXLEN", "5", "*", name(g), name(g)],
+        _ => words![
+            "XADD",
+            "once",
+            "IDMP",
+            name(g),
+            name(g),
+            g.pick(&["*", "*", "*", "1-*"]),
+            "f",
+            "v"
+        ],
+    };
+    g.emit(command);
 }
 
 fn id_or(g: &mut Generator, special: &str) -> Word {

@@ -16,6 +16,7 @@ pub const FAMILY: Family = &[
     (20, count),
     (15, incrbyfloat),
     (10, lcs),
+    (20, increx),
 ];
 
 fn set(g: &mut Generator) {
@@ -28,6 +29,19 @@ fn set(g: &mut Generator) {
     });
     g.emit(command);
     // Redis may store a key whose deadline has passed, and DBSIZE counts it until it is read.
+    g.emit_exactly(words!["PEXPIRETIME", key]);
+}
+
+fn increx(g: &mut Generator) {
+    let key = if g.rng.bool() { g.key() } else { b"counter".to_vec() };
+    let command = g.with_options(words!["INCREX", key], |g| match g.rng.u8(..12) {
+        0..2 => words![g.keyword(&["BYINT"]), g.integer()],
+        2 => words![g.keyword(&["BYFLOAT"]), g.float()],
+        3..6 => words![g.keyword(&["LBOUND", "UBOUND"]), g.integer()],
+        6..8 => g.expiry_option(),
+        _ => words![g.keyword(&["SATURATE", "SATURATE", "ENX", "PERSIST"])],
+    });
+    g.emit(command);
     g.emit_exactly(words!["PEXPIRETIME", key]);
 }
 

@@ -39,6 +39,10 @@
 //! | `53` | last id, greatest id deleted, entries added | XSETID |
 //! | `54` | group, progress | XGROUP CREATE |
 //! | `55` | group | XGROUP DESTROY |
+//! | `56` | seconds, messages | XCFGSET, with a change |
+//! | `57` | producer, idempotent id, id | XIDMPRECORD, in place of any earlier record |
+//! | `58` | added, duplicates | setting the counts of idempotent messages |
+//! | `59` | time, count | forgetting that many messages from before the time, oldest first |
 //! | `60` | group | choosing the group of the operations that follow |
 //! | `61` | consumer | choosing their consumer |
 //! | `62` | progress | XGROUP SETID |
@@ -112,6 +116,10 @@ ops! {
     0x53 => SetHistory(last_id: StreamId, max_deleted_id: StreamId, entries_added: u64),
     0x54 => AddGroup(name: &'a [u8], progress: Progress),
     0x55 => RemoveGroup(name: &'a [u8]),
+    0x56 => LimitProducers(seconds: u64, messages: u64),
+    0x57 => RememberMessage(producer: &'a [u8], message: &'a [u8], id: StreamId),
+    0x58 => SetProducerCounts(added: u64, duplicates: u64),
+    0x59 => ForgetMessages(before: Millis, count: usize),
 
     0x60 => ChooseGroup(name: &'a [u8]),
     0x61 => ChooseConsumer(name: &'a [u8]),

@@ -141,6 +141,15 @@ impl Redo for Stream {
             }
             AddGroup(name, progress) => require(self.add_group(name, progress))?,
             RemoveGroup(name) => require(self.remove_group(name))?,
+            LimitProducers(seconds, messages) => {
+                let limits = ProducerLimits { seconds, messages };
+                limits.are_valid().then(|| self.limit_producers(limits))?;
+            }
+            RememberMessage(producer, message, id) => self.remember_message(producer, message, id),
+            SetProducerCounts(added, duplicates) => {
+                self.set_producer_counts(ProducerCounts { added, duplicates })
+            }
+            ForgetMessages(before, count) => require(self.forget_messages(before, count) == count)?,
             ChooseGroup(name) => cursor.group = Some(name),
             ChooseConsumer(name) => cursor.consumer = Some(name),
             _ => self.edit_group(cursor.group?, |group, _| {

@@ -105,6 +105,11 @@ impl ConsumerGroup {
         self.released.contains_key(&id)
     }
 
+    /// How many entries are released.
+    pub fn released_len(&self) -> usize {
+        self.released.len()
+    }
+
     /// Those entries, in the order of their release.
     pub fn released(&self) -> Vec<StreamId> {
         let mut ids: Vec<_> = self.released.keys().copied().collect();

@@ -4,6 +4,7 @@ mod group;
 mod id;
 mod log;
 mod node;
+mod producers;
 mod progress;
 #[cfg(test)]
 mod tests;
@@ -14,9 +15,11 @@ pub use self::group::{Consumer, ConsumerGroup, Pending};
 pub use self::id::StreamId;
 pub use self::log::{StreamHistory, StreamLog, Threshold, Trim};
 pub use self::node::{NodeLimits, StreamEntry};
+pub use self::producers::{ProducerCounts, ProducerLimits, Producers};
 pub use self::progress::Progress;
 use super::delta::{DeltaOp, DeltaRecorder, records_deltas};
 use super::{Collection, Kind, Packable, Stored, heap_size};
+use crate::Millis;
 
 /// A stream, which exists even without entries.
 #[derive(Clone, Default)]
@@ -24,6 +27,7 @@ pub struct Stream {
     log: StreamLog,
     groups: Groups,
     group_memory: usize,
+    producers: Option<Box<Producers>>,
     changed: bool,
     delta: DeltaRecorder,
 }
@@ -58,7 +62,10 @@ impl Stream {
     /// The heap memory that it takes.
     pub fn memory(&self) -> usize {
         let names = tree_memory::<(Box<[u8]>, Box<ConsumerGroup>)>(self.groups.len());
-        self.log.memory() + self.group_memory + names
+        self.log.memory()
+            + self.group_memory
+            + names
+            + self.producers.as_ref().map_or(0, |it| it.memory())
     }
 
     /// Its entries.
@@ -160,6 +167,60 @@ impl Stream {
         self.changed = true;
         self.delta.record(|| DeltaOp::RemoveGroup(name));
         true
+    }
+}
+
+/// Idempotent producers.
+impl Stream {
+    /// What it remembers of them.
+    pub fn producers(&self) -> &Producers {
+        static UNUSED: Producers = Producers::UNUSED;
+        self.producers.as_deref().unwrap_or(&UNUSED)
+    }
+
+    /// The limits must be valid. If they are new, it forgets all messages.
+    pub fn limit_producers(&mut self, limits: ProducerLimits) {
+        assert!(limits.are_valid(), "the limits must be in range");
+        if limits != self.producers().limits() {
+            self.edit_producers(DeltaOp::LimitProducers(limits.seconds, limits.messages))
+                .set_limits(limits);
+        }
+    }
+
+    /// Notes that a producer's message has become this entry, and counts it as added.
+    pub fn remember_message(&mut self, producer: &[u8], message: &[u8], id: StreamId) {
+        self.edit_producers(DeltaOp::RememberMessage(producer, message, id))
+            .remember(producer, message, id);
+    }
+
+    /// Replaces the counts.
+    pub fn set_producer_counts(&mut self, counts: ProducerCounts) {
+        if counts != self.producers().counts() {
+            self.edit_producers(DeltaOp::SetProducerCounts(counts.added, counts.duplicates))
+                .counts = counts;
+        }
+    }
+
+    /// Frees up to `most` of the messages that are too old at the time `now`.
+    #[inline]
+    pub fn expire_messages(&mut self, now: Millis, most: usize) {
+        if let Some(producers) = &self.producers {
+            self.forget_messages(producers.horizon(now), most);
+        }
+    }
+
+    pub(super) fn forget_messages(&mut self, horizon: Millis, most: usize) -> usize {
+        let count = self.producers.as_mut().map_or(0, |it| it.forget(horizon, most));
+        if count > 0 {
+            self.edit_producers(DeltaOp::ForgetMessages(horizon, count));
+        }
+        count
+    }
+
+    fn edit_producers(&mut self, op: DeltaOp) -> &mut Producers {
+        self.changed = true;
+        self.delta.record(|| op);
+        self.producers.get_or_insert_default()
     }
 }
 

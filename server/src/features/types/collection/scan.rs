@@ -35,7 +35,9 @@ impl<'a> ScanOptions<'a> {
                     ..=0 => return Err(Error::SYNTAX),
                     given => options.count = given as usize,
                 },
-                (b"novalues", Scanned::Hash) => options.no_values = true,
+                (b"novalues", Scanned::Hash) | (b"noscores", Scanned::SortedSet) => {
+                    options.no_values = true
+                }
                 (b"novalues", _) => {
                     return Err(Error::new("NOVALUES option can only be used in HSCAN"));
                 }

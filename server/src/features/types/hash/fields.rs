@@ -94,14 +94,3 @@ pub fn parse_deadline(call: &mut Call, unit: Unit) -> Result<Millis> {
         _ => Err(call.invalid_expire_time()),
     }
 }
-
-/// The unit of the time that follows an option.
-pub fn unit_of(option: &[u8]) -> Option<Unit> {
-    match option {
-        b"ex" => Some(Unit::Seconds),
-        b"px" => Some(Unit::Milliseconds),
-        b"exat" => Some(Unit::UnixSeconds),
-        b"pxat" => Some(Unit::UnixMilliseconds),
-        _ => None,
-    }
-}

@@ -5,8 +5,9 @@ use std::iter;
 use gyre_storage::types::Hash;
 
 use super::expiry::Expiry;
-use super::fields::{Syntax, parse_fields, parse_fields_and_options, unit_of};
+use super::fields::{Syntax, parse_fields, parse_fields_and_options};
 use crate::execution::Call;
+use crate::execution::call::deadline::Unit;
 use crate::features::types::collection::check_growth;
 use crate::wire::protocol::{Error, Result};
 
@@ -81,7 +82,7 @@ impl SetOptions {
             "Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified";
         // Valkey lets an option repeat, and the last counts.
         let is_taken = (self.keep_deadline || self.expiry.is_some()) && !call.context.is_replay();
-        match (word, unit_of(word)) {
+        match (word, Unit::named(word)) {
             (b"fnx" | b"fxx", _) if self.must_exist.is_some() => {
                 return Err(Error::new(TWO_CONDITIONS));
             }
@@ -114,7 +115,7 @@ pub fn hgetex(call: &mut Call) -> Result {
     let (mut expiry, mut persist) = (None, false);
     let fields = parse_fields_and_options(call, Syntax::Get, |call, word| {
         const TWO: &str = "Only one of EX, PX, EXAT, PXAT or PERSIST arguments can be specified";
-        match unit_of(word) {
+        match Unit::named(word) {
             None if word != b"persist" => return Ok(false),
             _ if expiry.is_some() || persist => return Err(Error::new(TWO)),
             None => persist = true,

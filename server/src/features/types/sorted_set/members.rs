@@ -92,6 +92,9 @@ pub fn zscan(call: &mut Call) -> Result {
     let (next, members) = set.scan(cursor, options.count);
     let members: Vec<_> = members.filter(|(member, _)| options.matches(member)).collect();
     reply_cursor(call, next)?;
+    if options.no_values {
+        return call.reply.bulks(members.into_iter().map(|(member, _)| member));
+    }
     call.reply.array(2 * members.len())?;
     members.into_iter().try_for_each(|(member, score)| {
         call.reply.field(member)?.bulk(DoubleBuffer::default().format(score))

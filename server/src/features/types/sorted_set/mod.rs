@@ -86,7 +86,7 @@ const COMMANDS: &[Command] = &[
         .keys(READS),
     Command::new("zscan", -3, members::zscan)
         .doc(
-            "key cursor [MATCH pattern] [COUNT count]",
+            "key cursor [MATCH pattern] [COUNT count] [NOSCORES]",
             "Walks the members and their scores a few at a time.",
         )
         .flags(&[Readonly])

@@ -3,8 +3,8 @@
 use gyre_storage::types::{Progress, Stream, StreamId};
 use gyre_storage::{Edit, Key};
 
-use super::id;
 use super::shared::no_group;
+use super::{id, producers};
 use crate::execution::Call;
 use crate::wire::protocol::{Error, Result};
 
@@ -76,6 +76,7 @@ pub fn create(call: &mut Call) -> Result {
     } else if !stream.is_new() {
         call.keep_quiet();
     }
+    producers::tend(call, &mut stream);
     call.announce(key, "xgroup-create");
     call.reply.ok()
 }

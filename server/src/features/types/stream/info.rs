@@ -1,6 +1,9 @@
 //! XINFO.
 
-use gyre_storage::types::{Consumer, ConsumerGroup, Progress, Stream, StreamId, StreamLog};
+use gyre_storage::Millis;
+use gyre_storage::types::{
+    Consumer, ConsumerGroup, Producers, Progress, Stream, StreamId, StreamLog,
+};
 
 use super::reply::StreamReply;
 use super::shared::{no_group, or_unlimited};
@@ -35,10 +38,10 @@ pub fn groups(call: &mut Call) -> Result {
 }
 
 pub fn stream(call: &mut Call) -> Result {
-    let key = call.key()?;
+    let (key, now) = (call.key()?, call.now());
     let stream = call.open::<Stream>(key)?.ok_or(Error::NO_SUCH_KEY)?;
     let (full, log, reply) = (parse_full(call)?, stream.log(), &mut call.reply);
-    reply.map(if full.is_some() { 9 } else { 10 })?;
+    reply.map(if full.is_some() { 15 } else { 16 })?;
     reply.field("length")?.integer(log.len())?;
     reply.field("radix-tree-keys")?.integer(log.node_count())?;
     // There is no radix tree. One would have at least a root, and a node for each key.
@@ -47,6 +50,7 @@ pub fn stream(call: &mut Call) -> Result {
     reply.field("max-deleted-entry-id")?.id(log.history().max_deleted_id)?;
     reply.field("entries-added")?.counter(log.history().entries_added)?;
     reply.field("recorded-first-entry-id")?.id(log.first_id())?;
+    write_producers(stream.producers(), now, reply)?;
     if let Some(count) = full {
         let entries = log.starting_at(StreamId::MIN).take(count);
         reply.field("entries")?.array_of(entries, Reply::entry)?;
@@ -61,6 +65,16 @@ pub fn stream(call: &mut Call) -> Result {
         }?;
     }
     Ok(())
+}
+
+fn write_producers(producers: &Producers, now: Millis, reply: &mut Reply) -> Result {
+    let (names, messages) = producers.tracked(now);
+    reply.field("idmp-duration")?.integer(producers.limits().seconds)?;
+    reply.field("idmp-maxsize")?.integer(producers.limits().messages)?;
+    reply.field("pids-tracked")?.integer(names)?;
+    reply.field("iids-tracked")?.integer(messages)?;
+    reply.field("iids-added")?.counter(producers.counts().added)?;
+    reply.field("iids-duplicates")?.counter(producers.counts().duplicates)
 }
 
 /// With FULL, how much of each list to show.
@@ -94,7 +108,7 @@ fn write_group(
     count: usize,
     reply: &mut Reply,
 ) -> Result {
-    reply.map(7)?;
+    reply.map(8)?;
     reply.field("name")?.bulk(name)?;
     write_progress(group.progress, log, reply)?;
     write_pending(group, None, count, reply)?;
@@ -116,6 +130,9 @@ fn write_pending(
     reply
         .field("pel-count")?
         .integer(owner.map_or(group.pending().len(), Consumer::pending_len))?;
+    if owner.is_none() {
+        reply.field("nacked-count")?.integer(group.released_len())?;
+    }
     let listed = group.pending_from(StreamId::MIN, owner.map(Consumer::name)).take(count);
     reply.field("pending")?.array_of(listed, |reply, (id, pending)| {
         reply.array(3 + usize::from(owner.is_none()))?;

@@ -6,6 +6,7 @@ mod group;
 mod id;
 mod info;
 mod pending;
+mod producers;
 mod read;
 mod read_group;
 mod reading;
@@ -47,7 +48,7 @@ const fn streams_from(index: usize) -> KeySpec {
 #[rustfmt::skip]
 const COMMANDS: &[Command] = &[
     Command::new("xadd", -5, write::xadd)
-        .doc("key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [MAXLEN | MINID [= | ~] threshold [LIMIT count]] * | id field value [field value ...]", "Adds an entry, and may then trim the stream.")
+        .doc("key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [IDMP producer idempotent-id | IDMPAUTO producer] [MAXLEN | MINID [= | ~] threshold [LIMIT count]] * | id field value [field value ...]", "Adds an entry, and may then trim the stream.")
         .flags(&[Write, DenyOom, Fast]).tips(&[VaryingOutput])
         .keys(UPDATES),
     Command::new("xtrim", -4, write::xtrim)
@@ -56,6 +57,14 @@ const COMMANDS: &[Command] = &[
         .keys(DELETES),
     Command::new("xsetid", -3, write::xsetid)
         .doc("key last-id [ENTRIESADDED count] [MAXDELETEDID id]", "Sets the ID that new entries must follow.")
+        .flags(&[Write, DenyOom, Fast])
+        .keys(UPDATES),
+    Command::new("xcfgset", -2, producers::xcfgset)
+        .doc("key [IDMP-DURATION seconds] [IDMP-MAXSIZE count]", "Sets for how long a stream remembers idempotent IDs, and how many of each producer's.")
+        .flags(&[Write, Fast])
+        .keys(UPDATES),
+    Command::new("xidmprecord", 5, producers::xidmprecord)
+        .doc("key producer idempotent-id id", "Gives an idempotent ID to an entry that is already there.")
         .flags(&[Write, DenyOom, Fast])
         .keys(UPDATES),
     Command::new("xdel", -3, delete::xdel)

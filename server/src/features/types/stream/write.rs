@@ -3,28 +3,28 @@
 use gyre_storage::types::{NodeLimits, References, Stream, StreamId, Threshold, Trim};
 
 use super::id::{self, Wanted};
+use super::producers::{self, Idempotency};
 use super::reply::StreamReply;
 use super::shared::{or_unlimited, parse_references};
 use crate::execution::Call;
 use crate::wire::commands::Keyword;
 use crate::wire::protocol::{Error, Result};
-use crate::wire::rdb;
 
 /// The options of XADD and XTRIM.
 #[derive(Default)]
-struct Options {
+struct Options<'a> {
     threshold: Option<Threshold>,
     approximate: bool,
     limit: Option<usize>,
     references: Option<References>,
     must_exist: bool,
     id: Option<Wanted>,
-    is_idempotent: bool,
+    idempotency: Option<Idempotency<'a>>,
 }
 
-impl Options {
+impl<'a> Options<'a> {
     /// XADD's end with its ID.
-    fn parse(call: &mut Call, adds: bool) -> Result<Self> {
+    fn parse(call: &mut Call<'a>, adds: bool) -> Result<Self> {
         let mut options = Self::default();
         while options.id.is_none()
             && let Some(word) = call.args.next()
@@ -35,13 +35,8 @@ impl Options {
                 }
                 b"limit" if call.has_args() => options.limit = Some(size(call, "LIMIT")?),
                 b"nomkstream" if adds => options.must_exist = true,
-                name @ (b"idmp" | b"idmpauto") if adds && call.context.is_replay() => {
-                    call.args.nth(usize::from(name == b"idmp")).ok_or(Error::SYNTAX)?;
-                    options.is_idempotent = true;
-                }
-                b"idmp" | b"idmpauto" if adds => {
-                    return Err(Error::new("IDMP and IDMPAUTO are not supported"));
-                }
+                b"idmpauto" if adds && call.has_args() => options.parse_idempotency(call, true)?,
+                b"idmp" if adds && call.args.len() > 1 => options.parse_idempotency(call, false)?,
                 name => match parse_references(name) {
                     Some(how) if options.references.is_none() => options.references = Some(how),
                     _ if adds => options.id = Some(Wanted::parse(word)?),
@@ -49,7 +44,11 @@ impl Options {
                 },
             }
         }
+        let has_own_id = options.id.is_some_and(|id| id != Wanted::Any);
         let fault = match (options.threshold, options.limit) {
+            _ if options.idempotency.is_some() && has_own_id && !call.context.is_replay() => {
+                "IDMP/IDMPAUTO can be used only with auto-generated IDs"
+            }
             (None, Some(1..)) => "LIMIT cannot be used without specifying a trimming strategy",
             (None, _) if !adds => "XTRIM must be called with a trimming strategy",
             // Redis turns `~` into `=` for its replicas and its file, and leaves the limit in.
@@ -62,6 +61,14 @@ impl Options {
             _ => return Ok(options),
         };
         Err(Error::new(format_args!("syntax error, {fault}")))
+    }
+
+    fn parse_idempotency(&mut self, call: &mut Call<'a>, is_auto: bool) -> Result {
+        if self.idempotency.is_some() {
+            return Err(Error::new("syntax error, IDMP/IDMPAUTO specified multiple times"));
+        }
+        self.idempotency = Some(Idempotency::parse(call, is_auto)?);
+        Ok(())
     }
 
     fn parse_threshold(&mut self, call: &mut Call, by_length: bool) -> Result {
@@ -114,20 +121,29 @@ pub fn xadd(call: &mut Call) -> Result {
     if wanted == Wanted::Exactly(StreamId::MIN) {
         return Err(Error::new("The ID specified in XADD must be greater than 0-0"));
     }
-    if options.is_idempotent {
-        rdb::warn_of_idempotent_producers();
-        // Redis passes an entry on with its ID, and a duplicate that it has dropped without one.
-        if !matches!(wanted, Wanted::Exactly(_)) {
-            return call.reply.null();
-        }
-    }
     let item = call.read_to_write(key)?;
     if item.is_none() && options.must_exist {
         return call.reply.null();
     }
     let mut stream = call.edit_item::<Stream>(key, item)?;
+    let sent = options.idempotency.map(|it| (it.producer, it.message(strings)));
+    if let Some((producer, message)) = &sent {
+        let earlier = match call.context.is_replay() {
+            // The primary has decided. It passes an entry on with its ID, and a duplicate without one.
+            true => (wanted == Wanted::Any).then_some(StreamId::MIN),
+            false => stream.producers().find(producer, message, call.now()),
+        };
+        if let Some(earlier) = earlier {
+            if !stream.is_new() {
+                producers::count_duplicate(call, &mut stream);
+            }
+            return call.reply.id(earlier);
+        }
+    }
     let id = wanted.after(stream.log().history().last_id, call.now())?;
     stream.append(id, strings, limits);
+    producers::tend(call, &mut stream);
+    sent.inspect(|(producer, message)| stream.remember_message(producer, message, id));
     if options.trim(&mut stream, limits) > 0 {
         call.announce(key, "xadd");
         call.announce(key, "xtrim");

@@ -72,6 +72,12 @@ pub fn delex(call: &mut Call) -> Result {
     call.reply.flag(call.txn.remove(key)?)
 }
 
+pub fn delifeq(call: &mut Call) -> Result {
+    let (key, wanted) = (call.key()?, call.bytes()?);
+    let is_equal = call.string_of(call.read_to_write(key)?)?.is_some_and(|value| *value == *wanted);
+    call.reply.flag(is_equal && call.txn.remove(key)?)
+}
+
 pub fn delex_key_use(args: Args) -> &'static [KeyFlag] {
     let compares = args.skip(1).any(|word| Comparison::named(&Keyword::new(word)).is_some());
     if compares { &[ReadWrite, Delete] } else { &[Remove, Delete] }

@@ -1,5 +1,6 @@
 //! Strings.
 
+mod bounded;
 mod compare;
 mod get;
 mod lcs;
@@ -16,7 +17,7 @@ use crate::execution::call::deadline::Unit;
 use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
-    Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Update, Variable,
+    Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Remove, Update, Variable,
 };
 use crate::wire::commands::Tip::{AllMustSucceed, ToKeysShards};
 use crate::wire::commands::{Category, Extent, KeySpec};
@@ -92,6 +93,10 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, Fast])
         .keys(&[KeySpec::at(1, &[ReadWrite, Delete, Variable])])
         .key_use(compare::delex_key_use),
+    Command::new("delifeq", 3, compare::delifeq)
+        .doc("key value", "Removes a key if it has this value.")
+        .flags(&[Write, Fast])
+        .keys(&[KeySpec::at(1, &[Remove, Delete])]),
     Command::new("mget", -2, many::mget)
         .doc("key [key ...]", "Returns the values that keys have at one moment.")
         .flags(&[Readonly, Fast])
@@ -136,6 +141,14 @@ const COMMANDS: &[Command] = &[
         .keys(READS_AND_UPDATES),
     Command::new("incrbyfloat", 3, number::incrbyfloat)
         .doc("key step", "Adds to a floating-point number.")
+        .flags(&[Write, DenyOom, Fast])
+        .keys(READS_AND_UPDATES),
+    Command::new("increx", -2, bounded::increx)
+        .doc(
+            "key [BYINT step | BYFLOAT step] [LBOUND least] [UBOUND most] [SATURATE] \
+             [EX s | PX ms | EXAT unix-s | PXAT unix-ms | PERSIST] [ENX]",
+            "Adds to a number within bounds, and returns it with the step that was taken.",
+        )
         .flags(&[Write, DenyOom, Fast])
         .keys(READS_AND_UPDATES),
     Command::new("append", 3, range::append)

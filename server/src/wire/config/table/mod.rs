@@ -211,6 +211,10 @@ settings! {
         "stream-node-max-entries" => stream_node_max_entries: usize = Integer(0, i64::MAX), Is("100"), Live;
         /// Most bytes in a node of a stream. 0 is no limit.
         "stream-node-max-bytes" => stream_node_max_bytes: usize = Size(0, Size::UNBOUNDED), Is("4096"), Live;
+        /// Seconds for which a new stream remembers an idempotent ID of XADD. XCFGSET changes that for one stream.
+        "stream-idmp-duration" => stream_idmp_duration: u64 = Integer(1, 86_400), Is("100"), Live;
+        /// Most idempotent IDs that a new stream remembers of each producer.
+        "stream-idmp-maxsize" => stream_idmp_maxsize: u64 = Integer(1, 10_000), Is("100"), Live;
         /// OBJECT ENCODING calls a hash a listpack up to this many fields. Like the next seven, it changes nothing in how a value is stored.
         "hash-max-listpack-entries" => hash_max_listpack_entries: usize = Integer(0, i64::MAX), Is("512"), Live;
         /// The same for the bytes in each field and value.

@@ -15,6 +15,7 @@ const IN_REDIS: &str = "\
     tls-client-key-file-pass shutdown-timeout shutdown-on-sigterm shutdown-on-sigint maxmemory \
     maxmemory-policy databases maxmemory-clients client-query-buffer-limit \
     client-output-buffer-limit proto-max-bulk-len hll-sparse-max-bytes stream-node-max-entries \
+    stream-idmp-duration stream-idmp-maxsize \
     stream-node-max-bytes hash-max-listpack-entries hash-max-listpack-value list-max-listpack-size \
     set-max-intset-entries set-max-listpack-entries set-max-listpack-value zset-max-listpack-entries \
     zset-max-listpack-value notify-keyspace-events tracking-table-max-keys slowlog-log-slower-than \

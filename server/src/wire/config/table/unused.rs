@@ -154,8 +154,6 @@ unused! {
         "set-proc-title": YesOrNo, "yes", AtStart;
         "slowlog-entry-max-argc": Number(2, INT_MAX), "32", Live;
         "slowlog-entry-max-string-len": Number(1, MAX), "128", Live;
-        "stream-idmp-duration": Number(1, 86400), "100", Live;
-        "stream-idmp-maxsize": Number(1, 10000), "100", Live;
         "syslog-enabled": YesOrNo, "no", AtStart;
         "syslog-facility": OneOf("user local0 local1 local2 local3 local4 local5 local6 local7"), "local0", AtStart;
         "syslog-ident": AnyText, "redis", AtStart;

@@ -13,8 +13,6 @@
 mod read;
 mod write;
 
-use std::sync::Once;
-
 use gyre_storage::types::{StreamId, StreamLog};
 
 pub use self::read::read;
@@ -25,18 +23,6 @@ const SHARES_NAMES: i64 = 2;
 
 /// What stands for a count of entries read that is not known.
 const UNKNOWN_COUNT: u64 = u64::MAX;
-
-/// Call it where a record of such a producer is dropped. It logs only once.
-#[cold]
-pub fn warn_of_idempotent_producers() {
-    static WARNING: Once = Once::new();
-    WARNING.call_once(|| {
-        tracing::warn!(
-            "a stream has idempotent producers: its entries are kept, but Gyre has no XADD IDMP, \
-             so their IDs and settings are not"
-        );
-    });
-}
 
 /// How many entries a group has read, as far as the first type of stream tells.
 fn implied_entries_read(log: &StreamLog, last_delivered: StreamId) -> Option<u64> {

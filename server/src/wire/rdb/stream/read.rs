@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use gyre_storage::Millis;
-use gyre_storage::types::{ConsumerGroup, NodeLimits, Progress, Stream, StreamHistory, StreamId};
-
-use super::{
-    DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read, warn_of_idempotent_producers,
+use gyre_storage::types::{
+    ConsumerGroup, NodeLimits, ProducerCounts, ProducerLimits, Progress, Stream, StreamHistory,
+    StreamId,
 };
+
+use super::{DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read};
 use crate::wire::rdb::element::Element;
 use crate::wire::rdb::pack::{Layout, Pack};
 use crate::wire::rdb::source::{self, Source};
@@ -50,22 +51,31 @@ pub fn read<'a>(code: u8, rest: &mut impl source::Strings<'a>) -> Result<Stream>
         stream.edit_group(&name, |group, _| read_group(group, code, rest)).transpose()?;
     }
     if code >= code::STREAM_4 {
-        skip_producers(rest)?;
+        read_producers(&mut stream, rest)?;
     }
     Ok(stream)
 }
 
-fn skip_producers(rest: &mut impl Source) -> Result {
-    let (_duration, _most_ids) = (rest.length()?, rest.length()?);
+fn read_producers<'a>(stream: &mut Stream, rest: &mut impl source::Strings<'a>) -> Result {
+    let limits = ProducerLimits { seconds: rest.length()?, messages: rest.length()? };
+    ensure(limits.are_valid(), "a stream's limits on idempotent IDs are out of range")?;
+    stream.limit_producers(limits);
     for _ in 0..rest.length()? {
-        rest.skip_string()?;
-        for _ in 0..rest.length()? {
-            rest.skip_string()?;
-            id(rest)?;
+        let producer = rest.string()?;
+        let count = rest.length()?;
+        ensure(
+            count <= limits.messages,
+            "a producer has more idempotent IDs than its stream allows",
+        )?;
+        for _ in 0..count {
+            let message = rest.string()?;
+            let is_new = stream.producers().find(&producer, &message, 0).is_none();
+            ensure(is_new, "a producer has an idempotent ID twice")?;
+            stream.remember_message(&producer, &message, id(rest)?);
         }
-        warn_of_idempotent_producers();
     }
-    let (_added, _duplicates) = (rest.length()?, rest.length()?);
+    stream
+        .set_producer_counts(ProducerCounts { added: rest.length()?, duplicates: rest.length()? });
     Ok(())
 }
 

@@ -2,7 +2,7 @@
 
 use std::iter::Peekable;
 
-use gyre_storage::types::{ConsumerGroup, Stream, StreamEntry, StreamId, StreamLog};
+use gyre_storage::types::{ConsumerGroup, Producers, Stream, StreamEntry, StreamId, StreamLog};
 
 use super::{SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read};
 use crate::wire::rdb::code;
@@ -12,8 +12,6 @@ use crate::wire::rdb::sink::{LONGEST_LENGTH, Sink, length, string, time};
 /// As Redis has them by default.
 const NODE_ENTRIES: i64 = 100;
 const NODE_BYTES: usize = 4096;
-/// For how many seconds, and up to how many, Redis keeps a producer's IDs. Then no producers, and two counts.
-const NO_PRODUCERS: [u64; 5] = [100, 100, 0, 0, 0];
 
 pub fn write(stream: &Stream, code: u8, out: &mut impl Sink) {
     let (log, history) = (stream.log(), stream.log().history());
@@ -30,9 +28,25 @@ pub fn write(stream: &Stream, code: u8, out: &mut impl Sink) {
         string(name, out);
         write_group(group, code, out);
     }
-    if code == code::STREAM_5 {
-        NO_PRODUCERS.into_iter().for_each(|number| length(number, out));
+    if code >= code::STREAM_4 {
+        write_producers(stream.producers(), out);
     }
+}
+
+fn write_producers(producers: &Producers, out: &mut impl Sink) {
+    length(producers.limits().seconds, out);
+    length(producers.limits().messages, out);
+    length(producers.iter().len() as u64, out);
+    for (name, messages) in producers.iter() {
+        string(name, out);
+        length(messages.len() as u64, out);
+        for (message, entry) in messages {
+            string(message, out);
+            id(entry, out);
+        }
+    }
+    length(producers.counts().added, out);
+    length(producers.counts().duplicates, out);
 }
 
 /// The oldest that loses nothing.
@@ -46,6 +60,8 @@ pub fn oldest_type(stream: &Stream) -> u8 {
         history.max_deleted_id == StreamId::MIN && history.entries_added == log.len() as u64;
     if groups().any(|group| !group.released().is_empty()) {
         code::STREAM_5
+    } else if !stream.producers().is_unused() {
+        code::STREAM_4
     } else if groups().flat_map(ConsumerGroup::consumers).any(|one| one.active != Some(one.seen)) {
         code::STREAM_3
     } else if has_lost_nothing && groups().all(is_implied) {

@@ -26,7 +26,7 @@ fn metadata(flags: u8) -> Vec<u8> {
 }
 
 #[test]
-fn released_entries_keep_their_order_and_producers_are_skipped() {
+fn released_entries_keep_their_order_and_producers_their_ids() {
     assert_eq!(
         only_value(&fs::read(fixture("redis-8.8-stream.rdb")).unwrap()),
         "stream 1-1(f,a) 2-1(f,b) 3-1(f,c) 4102444800000-1(f,d) last=4102444800000-1 deleted=0-0 \
@@ -40,7 +40,10 @@ fn the_stream_of_version_13_has_producers_and_no_released_entries() {
     let (history, group) = (b"\0\0\x07\0\0\0\0\0\x01", b"\x01\x01g\x07\0\x01\0\0");
     let producers = b"\x40\x64\x40\x64\x01\x01p\x01\x01i\x07\0\x01\0";
     let file = file_of(13, &[&b"\x1A\x01k"[..], history, group, producers].concat());
-    assert_eq!(only_value(&file), "stream last=7-0 deleted=0-0 added=1 g[7-0 Some(1)]");
+    assert_eq!(
+        only_value(&file),
+        "stream last=7-0 deleted=0-0 added=1 g[7-0 Some(1)] idmp=100s,100 sent=1,0 p/i=7-0"
+    );
 }
 
 #[test]

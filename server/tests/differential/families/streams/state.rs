@@ -2,7 +2,6 @@
 
 use crate::generator::sequence;
 use crate::redis::Redis;
-use crate::support::contents::drop_newer_stream_fields;
 use crate::support::{Client, Gyre, Value};
 
 const PROBES: &[&str] = &[
@@ -55,13 +54,13 @@ fn streams_are_left_in_the_same_state() {
         steps.retain(|step| step.name().starts_with('X') || step.name() == "DEL");
         assert!(steps.len() > 2000);
         for (step, other) in steps.iter().zip(PROBES.iter().cycle()) {
-            let key = step.words.iter().find(|word| word.starts_with(b"Stream:"));
+            let key =
+                step.words.iter().find(|word| word.starts_with(b"Stream:") || *word == b"once");
             let key = key.map_or("Stream:1".into(), |key| String::from_utf8_lossy(key));
             let probes = [PROBES[0], other].map(|probe| probe.replace('#', &key));
             let [expected, found] = clients.each_mut().map(|client| {
                 let mut replies = vec![client.call(&step.words)];
                 replies.extend(client.pipeline(probes.clone()));
-                replies[1..].iter_mut().for_each(drop_newer_stream_fields);
                 replies[1..].iter_mut().for_each(blank);
                 replies
             });
