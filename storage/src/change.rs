@@ -31,6 +31,11 @@ impl<'a> View<'a> {
         self.shared.journal().is_some() || self.shared.subscriptions.cover(key.bytes)
     }
 
+    #[inline]
+    pub fn needs_delta(&self, key: Key) -> bool {
+        self.needs_values(key) || self.observer.needs_deltas()
+    }
+
     #[cold]
     fn commit_swap(&self, key: Key, cause: Cause, [old, new]: [Option<Location>; 2]) {
         let operation = if new.is_some() { Operation::Put } else { Operation::Remove };
@@ -124,7 +129,7 @@ impl<'a> View<'a> {
         let is_done = is_void || value.is_some();
         let mut delta = None;
         let has_changed = value.is_some_and(|mut value| {
-            self.needs_values(key).then(|| value.begin_delta(Vec::new()));
+            self.needs_delta(key).then(|| value.begin_delta(Vec::new()));
             value.expire(self.now, PARTS_PER_PURGE);
             delta = value.take_delta();
             self.recharge(item, heap_value, &**value, true);

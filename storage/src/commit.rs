@@ -27,8 +27,8 @@ pub struct Commit<'a> {
     pub old: Option<Item<'a>>,
     /// The key as it is, if it exists.
     pub new: Option<Item<'a>>,
-    /// An edit as bytes that [make it again](crate::Txn::redo). It is recorded only for the journal and
-    /// for subscribers.
+    /// An edit as bytes that [make it again](crate::Txn::redo). It is recorded only for the journal,
+    /// for subscribers, and for an observer that [asks](crate::Observer::needs_deltas).
     pub delta: Option<&'a [u8]>,
     pub(crate) view: &'a View<'a>,
     /// The key as the index names it.

@@ -48,6 +48,11 @@ pub trait Observer {
     /// A database is about to be emptied or swapped, which changes the keys that are `affected`.
     fn replacing(&self, _db: Db, _affected: &dyn Fn(&[u8]) -> bool) {}
 
+    /// Whether the edits of the session that it has entered must record their [deltas](Commit::delta).
+    fn needs_deltas(&self) -> bool {
+        false
+    }
+
     /// How many reads this session has [noted](crate::Txn::note_read), each command's once.
     fn reads(&self) -> Reads {
         Reads::default()

@@ -13,10 +13,16 @@ use super::state::Author;
 use crate::client::Client;
 use crate::services::stats::Event;
 use crate::wire::commands::Entry;
+use crate::wire::config::EventClass;
 
 impl Observer for Context<'_> {
     fn reads(&self) -> Reads {
         Reads { hits: self.stats.get(Event::Hits), misses: self.stats.get(Event::Misses) }
+    }
+
+    fn needs_deltas(&self) -> bool {
+        let classes = self.settings.notify_keyspace_events;
+        classes.has_subkeys() && classes.has(EventClass::Hash)
     }
 
     fn committed(&self, commits: &mut dyn Iterator<Item = Commit<'_>>) {

@@ -1,7 +1,7 @@
 //! Keyspace events: the names of changes, published on channels.
 
 use gyre_storage::types::Type;
-use gyre_storage::{Cause, Commit, Db, Operation};
+use gyre_storage::{Cause, Commit, Db, Observer, Operation};
 
 use super::context::Context;
 use super::state::Note;
@@ -85,9 +85,12 @@ impl Context<'_> {
             }
         }
         events.sort_by_key(|(place, ..)| *place);
-        events
-            .iter()
-            .for_each(|(_, class, event, commit)| self.emit(*class, event, commit.db, commit.key));
+        for (_, class, event, commit) in events {
+            self.emit(class, event, commit.db, commit.key);
+            if matches!(class, EventClass::Hash) && self.needs_deltas() {
+                self.publish_subkeys(event, commit);
+            }
+        }
     }
 
     fn name_events(&self, commit: &Commit, mut add: impl FnMut(usize, EventClass, &'static str)) {

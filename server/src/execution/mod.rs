@@ -25,6 +25,7 @@ mod publish;
 mod replay;
 mod state;
 mod stopwatch;
+mod subkeys;
 mod transaction;
 mod unknown;
 mod wait;

@@ -52,3 +52,20 @@ fn eviction_is_announced() {
     writer.pipeline((0..100).map(|n| format!("SET key:{n} {}", "x".repeat(100_000))));
     hear(&mut listener, "evicted key:0");
 }
+
+#[test]
+fn subkey_events_name_the_fields_that_change_or_expire() {
+    let gyre = Gyre::start("--notify-keyspace-events hS");
+    let (mut writer, mut listener) = (gyre.client(), gyre.client());
+    listener.call("PSUBSCRIBE *");
+    for (request, events) in [
+        ("HSET k a 1 bb 2 c 3", "k hset|1:a,2:bb,1:c"),
+        ("HDEL k absent c", "k hdel|1:c"),
+        ("HSETEX k EX 900 FIELDS 1 a 2", "k hset|1:a, k hexpire|1:a"),
+        ("HPEXPIRE k 1 FIELDS 1 a", "k hexpire|1:a, k hexpired|1:a"),
+        ("HPEXPIRE k 1 FIELDS 1 bb", "k hexpire|2:bb, k hexpired|2:bb"),
+    ] {
+        writer.call(request);
+        hear(&mut listener, events);
+    }
+}

@@ -93,8 +93,8 @@ fn subscribers_and_trackers_hear_the_same() {
 /// The events of each step.
 fn events(port: u16, steps: &[Step]) -> Vec<Vec<String>> {
     let (mut writer, mut listener) = (Client::tcp(port), Client::tcp(port));
-    assert_eq!(writer.call("CONFIG SET notify-keyspace-events EAn"), "OK");
-    listener.call("PSUBSCRIBE __keyevent*");
+    assert_eq!(writer.call("CONFIG SET notify-keyspace-events EAnSTIV"), "OK");
+    listener.call("PSUBSCRIBE __*");
     let run = |step: &Step| {
         writer.call(&step.words);
         drain(&mut listener).iter().map(|message| format!("{:?}", &message.items()[2..])).collect()

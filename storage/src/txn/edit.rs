@@ -55,7 +55,7 @@ impl Txn<'_> {
             }
         };
         let mut edit = Edit { txn: self, key, item, form };
-        if self.view.needs_values(key) {
+        if self.view.needs_delta(key) {
             edit.begin_delta(self.local.buffers.take());
         }
         Ok(edit)

@@ -24,9 +24,15 @@ pub enum EventClass {
     /// On the channel of the event.
     ByEvent,
     Miss,
+    /// With the fields of a hash that it concerns, on the channel of the key.
+    SubkeysByKey,
+    SubkeysByEvent,
+    /// Once for each field, on a channel of its own.
+    BySubkey,
+    SubkeysByEventAndKey,
 }
 
-const LETTERS: &str = "g$lshzxetdanocKEm";
+const LETTERS: &str = "g$lshzxetdanocKEmSTIV";
 /// The classes that `A` stands for.
 const USUAL: u32 = (1 << EventClass::New as u32) - 1;
 
@@ -42,6 +48,12 @@ impl EventClasses {
     #[inline]
     pub fn is_on(self) -> bool {
         self.0 & (1 << EventClass::ByKey as u32 | 1 << EventClass::ByEvent as u32) != 0
+            || self.has_subkeys()
+    }
+
+    #[inline]
+    pub fn has_subkeys(self) -> bool {
+        self.0 >> EventClass::SubkeysByKey as u32 != 0
     }
 }
 
@@ -55,7 +67,8 @@ impl Kind<EventClasses> for EventLetters {
             'A' => Some(bits | USUAL),
             _ => LETTERS.find(letter).map(|nth| bits | 1 << nth),
         });
-        bits.map(EventClasses).ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.".into())
+        bits.map(EventClasses)
+            .ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdnocaSTIV'.".into())
     }
 
     fn show(&self, &EventClasses(bits): &EventClasses) -> String {
