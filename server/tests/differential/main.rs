@@ -14,6 +14,7 @@ mod support;
 mod command_table;
 mod compare;
 mod directives;
+mod encodings;
 mod families;
 mod flood;
 mod forms;

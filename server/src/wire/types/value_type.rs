@@ -4,10 +4,10 @@ use gyre_storage::types::{Kind, Type};
 use gyre_storage::{Error, Item, Txn};
 
 use super::module::{ModuleMethods, ModuleType};
-use crate::wire::config::EventClass;
+use crate::wire::config::{EventClass, Settings};
 
 /// Names the form of a value, as OBJECT ENCODING does.
-pub type Encoding = for<'a> fn(&Txn<'a>, &Item<'a>) -> Result<&'static str, Error>;
+pub type Encoding = for<'a> fn(&Txn<'a>, &Item<'a>, &Settings) -> Result<&'static str, Error>;
 
 #[derive(Clone, Copy)]
 pub struct ValueType {
@@ -42,7 +42,7 @@ impl ValueType {
 
     #[allow(dead_code, reason = "the cargo features decide whether there is a module type")]
     pub const fn module<T: ModuleType>() -> Self {
-        Self::native::<T>(T::NAME, EventClass::Module, |_, _| Ok("raw"))
+        Self::native::<T>(T::NAME, EventClass::Module, |_, _, _| Ok("raw"))
     }
 }
 

@@ -19,7 +19,7 @@ pub const FAMILY: Family = Family::new(
 
 const SUBCOMMANDS: &[Command] = &[
     about_key("encoding", |call| describe(call, encoding))
-        .doc("key", "Names the form of a value, by the nearest of Redis's."),
+        .doc("key", "Names the form that Redis would give a value.").opens_values(),
     about_key("freq", |call| {
         describe(call, |call, key, _| call.reply.integer(call.txn.reads(key)))
     })
@@ -47,6 +47,7 @@ fn describe<'a>(call: &mut Call<'a>, answer: fn(&mut Call<'a>, Key, Item<'a>) ->
 }
 
 fn encoding<'a>(call: &mut Call<'a>, _: Key, item: Item<'a>) -> Result {
-    let encoding = types::find(item.value_type()).map(|row| (row.encoding)(call.txn, &item));
+    let encoding = types::find(item.value_type())
+        .map(|row| (row.encoding)(call.txn, &item, &call.context.settings));
     call.reply.bulk(encoding.transpose()?.unwrap_or("unknown"))
 }

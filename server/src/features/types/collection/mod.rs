@@ -1,5 +1,6 @@
 //! What the commands on several kinds of collection have in common.
 
+pub mod encoding;
 mod order;
 pub mod random;
 mod range;

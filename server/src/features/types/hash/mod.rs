@@ -8,6 +8,7 @@ mod write;
 
 use gyre_storage::types::Kind;
 
+use super::collection::encoding;
 use crate::execution::call::deadline::Unit::{
     Milliseconds, Seconds, UnixMilliseconds, UnixSeconds,
 };
@@ -22,9 +23,7 @@ use crate::wire::types::ValueType;
 pub const FAMILY: Family =
     Family::new("hash", &[Category::Hash], COMMANDS).title("Hashes").value_type(TYPE);
 
-const TYPE: ValueType = ValueType::core(Kind::Hash, "hash", EventClass::Hash, |_, item| {
-    Ok(if item.is_heap_encoded() { "hashtable" } else { "listpack" })
-});
+const TYPE: ValueType = ValueType::core(Kind::Hash, "hash", EventClass::Hash, encoding::hash);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSPECTS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly])];

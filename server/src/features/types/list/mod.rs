@@ -8,6 +8,7 @@ mod transfer;
 use gyre_storage::types::End::{self, Back, Front};
 use gyre_storage::types::Kind;
 
+use super::collection::encoding;
 use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite, Update};
@@ -19,9 +20,7 @@ use crate::wire::types::ValueType;
 pub const FAMILY: Family =
     Family::new("list", &[Category::List], COMMANDS).title("Lists").value_type(TYPE);
 
-const TYPE: ValueType = ValueType::core(Kind::List, "list", EventClass::List, |_, item| {
-    Ok(if item.is_heap_encoded() { "quicklist" } else { "listpack" })
-});
+const TYPE: ValueType = ValueType::core(Kind::List, "list", EventClass::List, encoding::list);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSERTS: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Insert])];

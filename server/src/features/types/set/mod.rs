@@ -6,6 +6,7 @@ mod members;
 use gyre_storage::types::Kind;
 
 use self::algebra::{combine, difference, intersection, store, union};
+use super::collection::encoding;
 use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
@@ -19,9 +20,7 @@ use crate::wire::types::ValueType;
 pub const FAMILY: Family =
     Family::new("set", &[Category::Set], COMMANDS).title("Sets").value_type(TYPE);
 
-const TYPE: ValueType = ValueType::core(Kind::Set, "set", EventClass::Set, |_, item| {
-    Ok(if item.is_heap_encoded() { "hashtable" } else { "listpack" })
-});
+const TYPE: ValueType = ValueType::core(Kind::Set, "set", EventClass::Set, encoding::set);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSPECTS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly])];

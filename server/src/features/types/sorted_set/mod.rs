@@ -13,6 +13,7 @@ use gyre_storage::types::{Kind, Scored, SortedSet};
 
 use self::algebra::Operation::{Difference, Intersection, Union};
 use self::bounds::By::{Lex, Rank, Score};
+use super::collection::encoding;
 use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Overwrite, ReadOnly, ReadWrite, Update};
@@ -27,9 +28,7 @@ pub const FAMILY: Family = Family::new("sorted-set", &[Category::SortedSet], COM
     .value_type(TYPE);
 
 const TYPE: ValueType =
-    ValueType::core(Kind::SortedSet, "zset", EventClass::SortedSet, |_, item| {
-        Ok(if item.is_heap_encoded() { "skiplist" } else { "listpack" })
-    });
+    ValueType::core(Kind::SortedSet, "zset", EventClass::SortedSet, encoding::sorted_set);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const DELETES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Delete])];

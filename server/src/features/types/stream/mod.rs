@@ -31,7 +31,7 @@ pub const FAMILY: Family =
     Family::new("stream", &[Category::Stream], COMMANDS).title("Streams").value_type(TYPE);
 
 const TYPE: ValueType =
-    ValueType::core(Kind::Stream, "stream", EventClass::Stream, |_, _| Ok("stream"));
+    ValueType::core(Kind::Stream, "stream", EventClass::Stream, |_, _, _| Ok("stream"));
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const UPDATES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Update])];

@@ -21,7 +21,7 @@ use crate::wire::commands::KeyFlag::{
 };
 use crate::wire::commands::Tip::{AllMustSucceed, ToKeysShards};
 use crate::wire::commands::{Category, Extent, KeySpec};
-use crate::wire::config::EventClass;
+use crate::wire::config::{EventClass, Settings};
 use crate::wire::protocol::parse_integer;
 use crate::wire::types::ValueType;
 
@@ -176,12 +176,16 @@ const COMMANDS: &[Command] = &[
         .keys(&[KeySpec::new(1, Extent::Fixed(2), 1, &[ReadOnly, Access])]),
 ];
 
-fn encoding<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<&'static str, gyre_storage::Error> {
-    // Redis keeps a string of up to this length in one piece with its header.
-    const LONGEST_EMBEDDED: usize = 44;
+fn encoding<'a>(
+    txn: &Txn<'a>,
+    item: &Item<'a>,
+    _: &Settings,
+) -> Result<&'static str, gyre_storage::Error> {
+    // Redis keeps a key and a string of up to this length together in one cache line.
+    const LONGEST_EMBEDDED: usize = 41;
     Ok(match &*txn.string(item)? {
         text if parse_integer(text).is_some() => "int",
-        text if text.len() <= LONGEST_EMBEDDED => "embstr",
+        text if item.key().len() + text.len() <= LONGEST_EMBEDDED => "embstr",
         _ => "raw",
     })
 }

@@ -23,7 +23,7 @@ pub const FAMILY: Family =
     Family::new("array", &[Category::Array], COMMANDS).title("Arrays").value_type(TYPE);
 
 const TYPE: ValueType =
-    ValueType::native::<value::Array>("array", EventClass::Array, |_, _| Ok("sliced-array"));
+    ValueType::native::<value::Array>("array", EventClass::Array, |_, _, _| Ok("sliced-array"));
 
 const COMMANDS: &[Command] = &[
     adding("arset", -4, write::arset)
