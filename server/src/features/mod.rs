@@ -17,7 +17,7 @@ use crate::execution::{self, Family, Protocol};
 use crate::wire::config::Directive;
 
 /// The newest Redis whose commands these follow. Clients switch features on by it.
-pub const REDIS_VERSION: &str = "8.4.0";
+pub const REDIS_VERSION: &str = "8.8.0";
 
 pub const PROTOCOLS: &[&Protocol] = &[&resp::PROTOCOL, &memcache::PROTOCOL];
 

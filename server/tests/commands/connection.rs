@@ -30,7 +30,7 @@ fn hello_switches_and_reset_switches_back() {
 
     let hello = client.call("HELLO 3 AUTH default secret SETNAME web");
     assert!(matches!(hello, Value::Map(_)));
-    assert_eq!(hello.field("version"), "8.4.0");
+    assert_eq!(hello.field("version"), "8.8.0");
     assert_eq!(*hello.field("id"), client.call("CLIENT ID"));
     converse(&mut client, "CLIENT GETNAME => \"web\" \n SET k v => +OK \n SELECT 1 => +OK");
     assert_eq!(client.call("GET k"), Value::Null);

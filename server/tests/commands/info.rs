@@ -29,7 +29,7 @@ fn the_server_describes_itself() {
         let gyre = Gyre::start(&format!("--threads 2 --io-backend {backend} --maxmemory 64mb"));
         let [mut client, _other] = [gyre.client(), gyre.client()];
         for (name, value) in [
-            ("redis_version", "8.4.0"),
+            ("redis_version", "8.8.0"),
             ("gyre_version", env!("CARGO_PKG_VERSION")),
             ("multiplexing_api", backend),
             ("io_backend", backend),

@@ -80,7 +80,7 @@ fn server_is_a_second_name_with_valkeys_wording() {
         &mut Gyre::start("").client(),
         r#"
         return server.call('echo', server.SERVER_NAME) => "gyre"
-        return {redis.REDIS_VERSION, server.REDIS_VERSION_NUM} => ["8.4.0", 525312]
+        return {redis.REDIS_VERSION, server.REDIS_VERSION_NUM} => ["8.8.0", 526336]
         return redis.pcall('nothing') => -ERR Unknown Redis command called from script
         return server.pcall('nothing') => -ERR Unknown command called from script
         "#,
