@@ -65,9 +65,10 @@ impl LongDouble {
         (!sum.is_nan()).then_some(Self(sum))
     }
 
-    /// Without its fraction, if that fits.
+    /// Without its fraction, if it lies within the range.
     pub fn truncated(self) -> Option<i64> {
-        i64::try_from(self.0.to_i128_r(128, Round::TowardZero, &mut false).value).ok()
+        let fits = (Self::from(i64::MIN)..=Self::from(i64::MAX)).contains(&self);
+        fits.then(|| self.0.to_i128_r(64, Round::TowardZero, &mut false).value as i64)
     }
 
     /// `%.17Lg`.

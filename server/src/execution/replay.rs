@@ -16,11 +16,10 @@ use crate::client::user::Login;
 use crate::client::{Client, ClientHandle, Nesting};
 use crate::services::Services;
 use crate::services::stats::Cells;
+use crate::wire::commands::Entry;
 use crate::wire::commands::table::table;
-use crate::wire::commands::{Entry, Keyword};
 use crate::wire::config::Settings;
 use crate::wire::protocol::{Error, Output, Reply, Request, RequestBuf};
-use crate::wire::rdb;
 
 /// How soon a command is tried again that the disk or an overdue script has held back.
 const RETRY_AFTER: Duration = Duration::from_millis(1);

@@ -94,7 +94,7 @@ fn object_tells_the_form_and_the_reads_of_a_value() {
         OBJECT FREQ none => null
         MEMORY USAGE text => 19
         "#,
-        "x".repeat(2000)
+        "x".repeat(9000)
     ));
 }
 

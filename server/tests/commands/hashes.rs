@@ -138,3 +138,17 @@ fn a_field_named_many_times_cannot_pass_the_reply_limit() {
     assert_eq!(reply, "-ERR reply is larger than client-reply-limit");
     converse(&mut client, "HTTL h FIELDS 1 f => [-1]");
 }
+
+#[test]
+fn hsetex_can_depend_on_whether_the_key_exists() {
+    check(
+        r#"
+        HSETEX k XX FIELDS 1 a 1 => 0
+        EXISTS k => 0
+        HSETEX k NX FIELDS 1 a 1 => 1
+        HSETEX k NX FIELDS 1 b 1 => 0
+        HSETEX k XX FNX FIELDS 1 b 1 => 1
+        HSETEX k NX XX FIELDS 1 b 1 => -ERR syntax error
+        "#,
+    );
+}

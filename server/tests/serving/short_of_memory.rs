@@ -25,7 +25,7 @@ const FAMILIES: &[(&str, &str)] = &[
          MSETEX 2 c BIG a z XX, MSET c BIG, MOVE a 1, RENAME a c, RENAMENX b a, \
          RESTORE a 0 BIG, RESTORE-ASKING a 0 BIG, \
          SETEX a 0 BIG, PSETEX a 0 BIG, INCR a, DECR a, INCRBY a 1, DECRBY a 1, \
-         INCRBYFLOAT a 1, PFADD a BIG, PFMERGE c a, \
+         INCRBYFLOAT a 1, INCREX a, DELIFEQ a BIG, PFADD a BIG, PFMERGE c a, \
          MULTI; SET c BIG; STRLEN a; EXEC, \
          EVAL redis.call('set',KEYS[1],ARGV[1])return(redis.call('strlen',KEYS[2])) 2 c a BIG",
     ),
@@ -68,8 +68,14 @@ const FAMILIES: &[(&str, &str)] = &[
          MULTI; XGROUP CREATECONSUMER a g BIG; XGROUP DELCONSUMER a g BIG; EXEC, \
          XREADGROUP GROUP g c COUNT 1 STREAMS a >; XGROUP DELCONSUMER a g c, XACK a g 1-0, \
          XACKDEL a g IDS 1 1-0, XNACK a g FAIL IDS 1 1-0, \
+         XCFGSET a IDMP-MAXSIZE 5, XIDMPRECORD a p BIG 1-0, \
          XCLAIM a g c 0 1-0; XGROUP DELCONSUMER a g c, \
          XAUTOCLAIM a g c 0 0; XGROUP DELCONSUMER a g c",
+    ),
+    (
+        "ARINSERT KEY PART",
+        "ARSET a 99 BIG, ARMSET a 0 BIG, ARINSERT a BIG, ARRING a 9 BIG, ARSEEK a 1, ARDEL a 0, \
+         ARDELRANGE a 0 1",
     ),
     // At this error rate, a filter takes a byte for each item of its capacity.
     (

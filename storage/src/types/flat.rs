@@ -165,9 +165,8 @@ fn restore_producers(stream: &mut Stream, bytes: &mut &[u8]) -> Option<()> {
     stream.limit_producers(ProducerLimits { seconds: take(bytes)?, messages: take(bytes)? });
     for _ in 0..take(bytes)? {
         let name = take_string(bytes)?;
-        for _ in 0..take(bytes)? {
-            stream.remember_message(name, take_string(bytes)?, take_id(bytes)?);
-        }
+        let messages = (0..take(bytes)?).map(|_| take_string(bytes).zip(take_id(bytes)));
+        stream.remember_messages(name, &messages.collect::<Option<Vec<_>>>()?);
     }
     stream.set_producer_counts(ProducerCounts { added: take(bytes)?, duplicates: take(bytes)? });
     Some(())

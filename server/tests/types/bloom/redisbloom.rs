@@ -41,12 +41,12 @@ fn clients_find_the_module_and_its_commands() {
     converse(
         &mut client,
         r#"
-        MODULE LIST => [["name", "bf", "ver", 80400, "path", "", "args", []]]
+        MODULE LIST => [["name", "bf", "ver", 80800, "path", "", "args", []]]
         COMMAND DOCS bf.debug => ["bf.debug", ["summary", "Describes each sub-filter.", "group", "module", "module", "bf"]]
         "#,
     );
     assert_eq!(*client.call("HELLO").field("modules"), client.call("MODULE LIST"));
-    assert!(client.info_field("module").starts_with("name=bf,ver=80400,api=1,"));
+    assert!(client.info_field("module").starts_with("name=bf,ver=80800,api=1,"));
     assert_eq!(client.call("COMMAND LIST FILTERBY MODULE BF"), client.call("ACL CAT bloom"));
 
     let (writes, reads) = ("[+write, +denyoom, +module]", "[+readonly, +module, +fast]");

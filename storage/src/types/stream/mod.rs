@@ -189,8 +189,20 @@ impl Stream {
 
     /// Notes that a producer's message has become this entry, and counts it as added.
     pub fn remember_message(&mut self, producer: &[u8], message: &[u8], id: StreamId) {
-        self.edit_producers(DeltaOp::RememberMessage(producer, message, id))
-            .remember(producer, message, id);
+        self.remember_messages(producer, &[(message, id)]);
+    }
+
+    /// The same for several, at the cost of finding the producer once.
+    pub fn remember_messages(
+        &mut self,
+        producer: &[u8],
+        messages: &[(impl AsRef<[u8]>, StreamId)],
+    ) {
+        let messages = messages.iter().map(|(message, id)| (message.as_ref(), *id));
+        for (message, id) in messages.clone() {
+            self.edit_producers(DeltaOp::RememberMessage(producer, message, id));
+        }
+        self.producers.iter_mut().for_each(|it| it.remember(producer, messages.clone()));
     }
 
     /// Replaces the counts.

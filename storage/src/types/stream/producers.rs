@@ -74,6 +74,15 @@ impl Producer {
         tree_memory::<(Name, StreamId)>(self.order.len()) + 2 * size_of::<Name>() * self.order.len()
     }
 
+    /// Removes an earlier record of a message, or else the oldest if there is no room for one more.
+    fn make_way(&mut self, message: &[u8], most: usize) -> usize {
+        let place = match self.entries.get_key_value(message) {
+            Some((known, _)) => self.order.iter().position(|it| Arc::ptr_eq(it, known)),
+            None => (self.order.len() == most).then_some(0),
+        };
+        place.map_or(0, |place| self.remove(place))
+    }
+
     /// Returns the memory of its name.
     fn remove(&mut self, place: usize) -> usize {
         let message = self.order.remove(place).expect("it has that message");
@@ -159,22 +168,23 @@ impl Producers {
         *self = Self { limits, counts: self.counts, ..Self::UNUSED };
     }
 
-    pub(super) fn remember(&mut self, producer: &[u8], message: &[u8], id: StreamId) {
+    pub(super) fn remember<'m>(
+        &mut self,
+        producer: &[u8],
+        messages: impl ExactSizeIterator<Item = (&'m [u8], StreamId)>,
+    ) {
         let known = self.by_name.get_key_value(producer).map(|(name, _)| Arc::clone(name));
         let most = self.limits.messages as usize;
+        self.counts.added = self.counts.added.wrapping_add(messages.len() as u64);
         self.edit(known.unwrap_or_else(|| producer.into()), |producer, memory| {
-            if producer.entries.contains_key(message) {
-                let place = producer.order.iter().position(|known| **known == *message);
-                *memory -= place.map_or(0, |place| producer.remove(place));
-            } else if producer.order.len() == most {
-                *memory -= producer.remove(0);
+            for (message, id) in messages {
+                *memory -= producer.make_way(message, most);
+                *memory += name_memory(message);
+                let message = Name::from(message);
+                producer.order.push_back(Arc::clone(&message));
+                producer.entries.insert(message, id);
             }
-            let message = Name::from(message);
-            *memory += name_memory(&message);
-            producer.order.push_back(Arc::clone(&message));
-            producer.entries.insert(message, id);
         });
-        self.counts.added = self.counts.added.wrapping_add(1);
     }
 
     /// Forgets up to `most` messages from before a time, and returns how many.

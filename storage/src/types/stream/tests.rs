@@ -130,3 +130,27 @@ fn approximate_trimming_takes_whole_nodes_within_its_limit() {
 fn shared_names_take_no_room() {
     assert!(readings(10_000).memory() < 10 * 10_000);
 }
+
+#[test]
+fn messages_expire_at_their_millisecond_and_are_freed_in_slices() {
+    let (mut stream, mut copy) = (Stream::default(), Stream::default());
+    stream.begin_delta(Vec::new());
+    stream.limit_producers(ProducerLimits { seconds: 1, messages: 3 });
+    let empty = stream.memory();
+    for nth in 0..8_u8 {
+        stream.remember_message(&[nth % 2], &[nth], StreamId { ms: nth.into(), seq: 1 });
+    }
+    let find = |nth: u8, now| stream.producers().find(&[nth % 2], &[nth], now).is_some();
+    assert_eq!([find(1, 0), find(2, 1001), find(2, 1002)], [false, true, false]);
+    assert_eq!(
+        [0, 1003, 1006, 1007].map(|now| stream.producers().tracked(now)),
+        [(2, 6), (2, 4), (1, 1), (0, 0)]
+    );
+
+    stream.expire_messages(9000, 5);
+    assert_eq!(stream.producers().tracked(0), (1, 1));
+    assert_eq!(copy.redo(&stream.take_delta().unwrap()), Some(()));
+    assert_eq!((copy.producers().tracked(0), copy.memory()), ((1, 1), stream.memory()));
+    stream.expire_messages(9000, 5);
+    assert_eq!(stream.memory(), empty);
+}

@@ -98,7 +98,7 @@ const COMMANDS: &[Command] = &[
         .event("hset"),
     Command::new("hsetex", -6, write::hsetex)
         .doc(
-            "key [FNX | FXX] [EX s | PX ms | EXAT unix-s | PXAT unix-ms | KEEPTTL] \
+            "key [NX | XX] [FNX | FXX] [EX s | PX ms | EXAT unix-s | PXAT unix-ms | KEEPTTL] \
              FIELDS numfields field value [field value ...]",
             "Sets fields with one expiry, all or none.",
         )

@@ -52,6 +52,9 @@ pub fn hsetex(call: &mut Call) -> Result {
     let words = parse_fields_and_options(call, Syntax::Set, |call, word| options.add(call, word))?;
     let mut hash = call.edit_or_create::<Hash>(key)?;
     check_growth(hash.len(), words.len() / 2)?;
+    if options.key_must_exist == Some(hash.is_new()) {
+        return call.reply.flag(false);
+    }
     if let Some(must_exist) = options.must_exist
         && pairs(words.clone()).any(|(field, _)| hash.get(field).is_some() != must_exist)
     {
@@ -69,6 +72,7 @@ pub fn hsetex(call: &mut Call) -> Result {
 
 #[derive(Default)]
 struct SetOptions {
+    key_must_exist: Option<bool>,
     must_exist: Option<bool>,
     keep_deadline: bool,
     expiry: Option<Expiry>,
@@ -83,6 +87,10 @@ impl SetOptions {
         // Valkey lets an option repeat, and the last counts.
         let is_taken = (self.keep_deadline || self.expiry.is_some()) && !call.context.is_replay();
         match (word, Unit::named(word)) {
+            (b"nx" | b"xx", _) if self.key_must_exist == Some(word == b"nx") => {
+                return Err(Error::SYNTAX);
+            }
+            (b"nx" | b"xx", _) => self.key_must_exist = Some(word == b"xx"),
             (b"fnx" | b"fxx", _) if self.must_exist.is_some() => {
                 return Err(Error::new(TWO_CONDITIONS));
             }

@@ -134,7 +134,10 @@ pub fn xidmprecord(call: &mut Call) -> Result {
         return Err(Error::new(format_args!("{what} ID must be non-empty")));
     }
     let mut stream = call.edit::<Stream>(key)?.ok_or(Error::NO_SUCH_KEY)?;
-    stream.log().get(id).ok_or(Error::fixed("ERR No such message in stream"))?;
+    // A stream remembers a message after its entry is trimmed, and Redis's file may say so.
+    if stream.log().get(id).is_none() && !call.context.is_replay() {
+        return Err(Error::fixed("ERR No such message in stream"));
+    }
     match stream.producers().find(producer, message, call.now()) {
         Some(known) if known == id => return call.reply.ok(),
         // A primary's clock may be ahead.

@@ -67,12 +67,8 @@ fn read_producers<'a>(stream: &mut Stream, rest: &mut impl source::Strings<'a>) 
             count <= limits.messages,
             "a producer has more idempotent IDs than its stream allows",
         )?;
-        for _ in 0..count {
-            let message = rest.string()?;
-            let is_new = stream.producers().find(&producer, &message, 0).is_none();
-            ensure(is_new, "a producer has an idempotent ID twice")?;
-            stream.remember_message(&producer, &message, id(rest)?);
-        }
+        let messages = (0..count).map(|_| Ok((rest.string()?, id(rest)?)));
+        stream.remember_messages(&producer, &messages.collect::<Result<Vec<_>>>()?);
     }
     stream
         .set_producer_counts(ProducerCounts { added: rest.length()?, duplicates: rest.length()? });

@@ -21,8 +21,14 @@ pub(super) fn with_array<'a>(
 }
 
 pub fn arget(call: &mut Call) -> Result {
-    let (key, index) = (call.key()?, index(call)?);
-    with_array(call, key, |call, array| call.reply.bulk_or_null(array.get(index)))
+    let key = call.key()?;
+    with_array(call, key, reply_next)
+}
+
+/// Replies with the element at the next argument.
+fn reply_next(call: &mut Call, array: &value::Array) -> Result {
+    let index = index(call)?;
+    call.reply.bulk_or_null(array.get(index))
 }
 
 pub fn armget(call: &mut Call) -> Result {
@@ -30,8 +36,7 @@ pub fn armget(call: &mut Call) -> Result {
     with_array(call, key, |call, array| {
         call.reply.array(call.args.len())?;
         while call.has_args() {
-            let index = index(call)?;
-            call.reply.bulk_or_null(array.get(index))?;
+            reply_next(call, array)?;
         }
         Ok(())
     })

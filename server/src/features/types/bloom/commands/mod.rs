@@ -17,7 +17,7 @@ use crate::wire::protocol::{Error, Result};
 use crate::wire::types::ValueType;
 
 pub const FAMILY: Family =
-    Family::of_module(spec::Module { name: "bf", version: 80400, category: "bloom" }, COMMANDS)
+    Family::of_module(spec::Module { name: "bf", version: 80800, category: "bloom" }, COMMANDS)
         .title("Bloom filters")
         .value_type(ValueType::module::<Bloom>());
 
