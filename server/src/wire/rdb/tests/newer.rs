@@ -31,7 +31,7 @@ fn released_entries_keep_their_order_and_producers_their_ids() {
         only_value(&fs::read(fixture("redis-8.8-stream.rdb")).unwrap()),
         "stream 1-1(f,a) 2-1(f,b) 3-1(f,c) 4102444800000-1(f,d) last=4102444800000-1 deleted=0-0 \
          added=4 g[3-1 Some(3) 1-1:@0x1 2-1:ann@1000x1 3-1:@0x9223372036854775807 released:3-1 \
-         released:1-1 ann]"
+         released:1-1 ann] idmp=100s,100 sent=1,0 producer/message=4102444800000-1"
     );
 }
 

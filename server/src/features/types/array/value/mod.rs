@@ -58,7 +58,7 @@ impl ModuleType for Array {
          ARGETRANGE k 9 0\nARSCAN k 0 99 LIMIT 3\nARCOUNT k\nARNEXT k\nARINFO k FULL\nAROP k 0 99 SUM\n\
          AROP k 0 9 XOR\nAROP k 0 9 MATCH a",
         "ARRING k 3 a b c d\nARRING k 5 e\nARRING k 2 Foo 12|ARLASTITEMS k 3 REV\nAROP k 1 0 MAX\n\
-         ARGREP k - + RE ^(f|[[:digit:]x-z]){1,2}\\w*$ GLOB f?* OR NOCASE WITHVALUES LIMIT 2\n\
+         ARGREP k - + RE ^(f?[[:digit:]x-z]){1,2}\\w*$ GLOB f?* OR NOCASE WITHVALUES LIMIT 2\n\
          ARGREP k + 0 EXACT 12 MATCH 2 AND",
     ];
 
