@@ -116,6 +116,8 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l proto-max
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hll-sparse-max-bytes -d 'Size from which a HyperLogLog takes its dense form. [default: 3000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l stream-node-max-entries -d 'Most entries in a node of a stream. Trimming with ~ removes whole nodes. 0 is no limit. [default: 100]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l stream-node-max-bytes -d 'Most bytes in a node of a stream. 0 is no limit. [default: 4096]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l stream-idmp-duration -d 'Seconds for which a new stream remembers an idempotent ID of XADD. XCFGSET changes that for one stream. [default: 100]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l stream-idmp-maxsize -d 'Most idempotent IDs that a new stream remembers of each producer. [default: 100]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hash-max-listpack-entries -d 'OBJECT ENCODING calls a hash a listpack up to this many fields. Like the next seven, it changes nothing in how a value is stored. [default: 512]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l hash-max-listpack-value -d 'The same for the bytes in each field and value. [default: 64]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster' -l list-max-listpack-size -d 'The same for a list: its elements, or from -1 to -5 its size, from 4kb to 64kb. [default: -2]' -r -f

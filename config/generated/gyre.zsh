@@ -92,6 +92,8 @@ _gyre_serve() {
 '--hll-sparse-max-bytes=[Size from which a HyperLogLog takes its dense form. \[default\: 3000\]]:SIZE:' \
 '--stream-node-max-entries=[Most entries in a node of a stream. Trimming with ~ removes whole nodes. 0 is no limit. \[default\: 100\]]:N:' \
 '--stream-node-max-bytes=[Most bytes in a node of a stream. 0 is no limit. \[default\: 4096\]]:SIZE:' \
+'--stream-idmp-duration=[Seconds for which a new stream remembers an idempotent ID of XADD. XCFGSET changes that for one stream. \[default\: 100\]]:N:' \
+'--stream-idmp-maxsize=[Most idempotent IDs that a new stream remembers of each producer. \[default\: 100\]]:N:' \
 '--hash-max-listpack-entries=[OBJECT ENCODING calls a hash a listpack up to this many fields. Like the next seven, it changes nothing in how a value is stored. \[default\: 512\]]:N:' \
 '--hash-max-listpack-value=[The same for the bytes in each field and value. \[default\: 64\]]:SIZE:' \
 '--list-max-listpack-size=[The same for a list\: its elements, or from -1 to -5 its size, from 4kb to 64kb. \[default\: -2\]]:N:' \

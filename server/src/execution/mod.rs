@@ -26,6 +26,7 @@ mod publish;
 mod replay;
 mod state;
 mod stopwatch;
+mod subkeys;
 mod transaction;
 mod unknown;
 mod wait;

@@ -16,11 +16,10 @@ use crate::client::user::Login;
 use crate::client::{Client, ClientHandle, Nesting};
 use crate::services::Services;
 use crate::services::stats::{Cells, Event};
+use crate::wire::commands::Entry;
 use crate::wire::commands::table::table;
-use crate::wire::commands::{Entry, Keyword};
 use crate::wire::config::Settings;
 use crate::wire::protocol::{Error, Output, Reply, Request, RequestBuf};
-use crate::wire::rdb;
 
 /// How soon a command is tried again that the disk or an overdue script has held back.
 const RETRY_AFTER: Duration = Duration::from_millis(1);
@@ -106,9 +105,6 @@ impl<'a> ReplayClient<'a> {
 
     /// Fails if a request is none that could run here.
     pub fn vet(request: Request) -> Result<(), String> {
-        if is_about_producers(request) {
-            return Ok(());
-        }
         let vetted = |entry: &Entry| {
             entry
                 .fits(&request)
@@ -129,14 +125,7 @@ impl<'a> ReplayClient<'a> {
     }
 
     fn try_request(&mut self, session: &mut Session, request: Request) -> Result<(), String> {
-        let entry = match command_of(request) {
-            Ok(entry) => entry,
-            Err(_) if is_about_producers(request) => {
-                rdb::warn_of_idempotent_producers();
-                return Ok(());
-            }
-            Err(error) => return Err(describe(request, &error)),
-        };
+        let entry = command_of(request).map_err(|error| describe(request, &error))?;
         let Self { surroundings, client, output } = self;
         let context = &surroundings.context();
         admit(Origin::Replay, entry, request, client, context)
@@ -230,11 +219,6 @@ fn persist(
 #[inline]
 fn command_of(request: Request) -> Result<&'static Entry, Error> {
     table().lookup_replayed(&request).ok_or_else(|| Error::new("unknown command"))
-}
-
-/// Whether it changes only what Redis remembers of a stream's idempotent producers.
-fn is_about_producers(request: Request) -> bool {
-    matches!(Keyword::new(request.get(0).unwrap_or_default()).get(), b"xcfgset" | b"xidmprecord")
 }
 
 #[cold]

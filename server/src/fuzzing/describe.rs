@@ -58,6 +58,10 @@ impl ModuleWriter for Items {
         self.0.push(number.to_string());
     }
 
+    fn signed(&mut self, number: i64) {
+        self.0.push(number.to_string());
+    }
+
     fn double(&mut self, number: f64) {
         self.0.push(format!("{number:?}"));
     }
@@ -89,6 +93,18 @@ fn describe_stream(stream: &Stream) -> Vec<String> {
             write!(word, " {name}<{} {:?}>", consumer.seen, consumer.active).unwrap();
         }
         words.push(word + "]");
+    }
+    let producers = stream.producers();
+    if !producers.is_unused() {
+        let (limits, counts) = (producers.limits(), producers.counts());
+        words.push(format!(
+            "idmp={}s,{} sent={},{}",
+            limits.seconds, limits.messages, counts.added, counts.duplicates
+        ));
+    }
+    for (name, messages) in producers.iter() {
+        words
+            .extend(messages.map(|(message, id)| format!("{}/{}={id}", text(name), text(message))));
     }
     words
 }

@@ -18,6 +18,7 @@ const NOT_IN_REDIS: &[&str] = &[
     "commandlog|help",
     "commandlog|len",
     "commandlog|reset",
+    "delifeq",
     "script|show",
     "sentinel",
     "sentinel|ckquorum",

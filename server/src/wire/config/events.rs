@@ -15,6 +15,7 @@ pub enum EventClass {
     Evicted,
     Stream,
     Module,
+    Array,
     New,
     Overwritten,
     TypeChanged,
@@ -23,24 +24,36 @@ pub enum EventClass {
     /// On the channel of the event.
     ByEvent,
     Miss,
+    /// With the fields of a hash that it concerns, on the channel of the key.
+    SubkeysByKey,
+    SubkeysByEvent,
+    /// Once for each field, on a channel of its own.
+    BySubkey,
+    SubkeysByEventAndKey,
 }
 
-const LETTERS: &str = "g$lshzxetdnocKEm";
+const LETTERS: &str = "g$lshzxetdanocKEmSTIV";
 /// The classes that `A` stands for.
-const USUAL: u16 = (1 << EventClass::New as u16) - 1;
+const USUAL: u32 = (1 << EventClass::New as u32) - 1;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct EventClasses(u16);
+pub struct EventClasses(u32);
 
 impl EventClasses {
     #[inline]
     pub fn has(self, class: EventClass) -> bool {
-        self.0 & 1 << class as u16 != 0
+        self.0 & 1 << class as u32 != 0
     }
 
     #[inline]
     pub fn is_on(self) -> bool {
-        self.0 & (1 << EventClass::ByKey as u16 | 1 << EventClass::ByEvent as u16) != 0
+        self.0 & (1 << EventClass::ByKey as u32 | 1 << EventClass::ByEvent as u32) != 0
+            || self.has_subkeys()
+    }
+
+    #[inline]
+    pub fn has_subkeys(self) -> bool {
+        self.0 >> EventClass::SubkeysByKey as u32 != 0
     }
 }
 
@@ -54,7 +67,8 @@ impl Kind<EventClasses> for EventLetters {
             'A' => Some(bits | USUAL),
             _ => LETTERS.find(letter).map(|nth| bits | 1 << nth),
         });
-        bits.map(EventClasses).ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.".into())
+        bits.map(EventClasses)
+            .ok_or("Invalid event class character. Use 'Ag$lshzxeKEtmdnocaSTIV'.".into())
     }
 
     fn show(&self, &EventClasses(bits): &EventClasses) -> String {

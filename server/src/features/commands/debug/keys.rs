@@ -21,10 +21,11 @@ const PAYLOAD_FRAME: usize = 11;
 
 pub fn object(compound: &mut Compound) -> Result {
     let (name, db) = (compound.args.bytes()?, compound.client.db);
+    let settings = compound.context.settings;
     let line = compound.access(Intent::reading(false), |txn| {
         let key = txn.key(db, name);
         let item = txn.peek(key)?.ok_or(Error::NO_SUCH_KEY)?;
-        let encoding = types::find(item.value_type()).map(|row| (row.encoding)(txn, &item));
+        let encoding = types::find(item.value_type()).map(|row| (row.encoding)(txn, &item, settings));
         let idle = txn.idle_seconds(key);
         // An item moves, so it has no address to show. Redis's clock for LRU has 24 bits.
         Ok(format!(

@@ -1,5 +1,6 @@
 //! Strings.
 
+mod bounded;
 mod compare;
 mod get;
 mod lcs;
@@ -16,11 +17,11 @@ use crate::execution::call::deadline::Unit;
 use crate::execution::{Command, Family};
 use crate::wire::commands::Flag::{DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
-    Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Update, Variable,
+    Access, Delete, Insert, Overwrite, ReadOnly, ReadWrite, Remove, Update, Variable,
 };
 use crate::wire::commands::Tip::{AllMustSucceed, ToKeysShards};
 use crate::wire::commands::{Category, Extent, KeySpec};
-use crate::wire::config::EventClass;
+use crate::wire::config::{EventClass, Settings};
 use crate::wire::protocol::parse_integer;
 use crate::wire::types::ValueType;
 
@@ -92,6 +93,10 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, Fast])
         .keys(&[KeySpec::at(1, &[ReadWrite, Delete, Variable])])
         .key_use(compare::delex_key_use),
+    Command::new("delifeq", 3, compare::delifeq)
+        .doc("key value", "Removes a key if it has this value.")
+        .flags(&[Write, Fast])
+        .keys(&[KeySpec::at(1, &[Remove, Delete])]),
     Command::new("mget", -2, many::mget)
         .doc("key [key ...]", "Returns the values that keys have at one moment.")
         .flags(&[Readonly, Fast])
@@ -138,6 +143,14 @@ const COMMANDS: &[Command] = &[
         .doc("key step", "Adds to a floating-point number.")
         .flags(&[Write, DenyOom, Fast])
         .keys(READS_AND_UPDATES),
+    Command::new("increx", -2, bounded::increx)
+        .doc(
+            "key [BYINT step | BYFLOAT step] [LBOUND least] [UBOUND most] [SATURATE] \
+             [EX s | PX ms | EXAT unix-s | PXAT unix-ms | PERSIST] [ENX]",
+            "Adds to a number within bounds, and returns it with the step that was taken.",
+        )
+        .flags(&[Write, DenyOom, Fast])
+        .keys(READS_AND_UPDATES),
     Command::new("append", 3, range::append)
         .doc("key value", "Adds bytes to the end of a value.")
         .flags(&[Write, DenyOom, Fast])
@@ -163,12 +176,16 @@ const COMMANDS: &[Command] = &[
         .keys(&[KeySpec::new(1, Extent::Fixed(2), 1, &[ReadOnly, Access])]),
 ];
 
-fn encoding<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<&'static str, gyre_storage::Error> {
-    // Redis keeps a string of up to this length in one piece with its header.
-    const LONGEST_EMBEDDED: usize = 44;
+fn encoding<'a>(
+    txn: &Txn<'a>,
+    item: &Item<'a>,
+    _: &Settings,
+) -> Result<&'static str, gyre_storage::Error> {
+    // Redis keeps a key and a string of up to this length together in one cache line.
+    const LONGEST_EMBEDDED: usize = 41;
     Ok(match &*txn.string(item)? {
         text if parse_integer(text).is_some() => "int",
-        text if text.len() <= LONGEST_EMBEDDED => "embstr",
+        text if item.key().len() + text.len() <= LONGEST_EMBEDDED => "embstr",
         _ => "raw",
     })
 }

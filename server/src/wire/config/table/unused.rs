@@ -151,8 +151,6 @@ unused! {
         "sanitize-dump-payload": OneOf("no yes clients"), "no", Live;
         "server-cpulist": AnyText, "", AtStart;
         "set-proc-title": YesOrNo, "yes", AtStart;
-        "stream-idmp-duration": Number(1, 86400), "100", Live;
-        "stream-idmp-maxsize": Number(1, 10000), "100", Live;
         "syslog-enabled": YesOrNo, "no", AtStart;
         "syslog-facility": OneOf("user local0 local1 local2 local3 local4 local5 local6 local7"), "local0", AtStart;
         "syslog-ident": AnyText, "redis", AtStart;

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use gyre_storage::Millis;
-use gyre_storage::types::{ConsumerGroup, NodeLimits, Progress, Stream, StreamHistory, StreamId};
-
-use super::{
-    DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read, warn_of_idempotent_producers,
+use gyre_storage::types::{
+    ConsumerGroup, NodeLimits, ProducerCounts, ProducerLimits, Progress, Stream, StreamHistory,
+    StreamId,
 };
+
+use super::{DELETED, SHARES_NAMES, UNKNOWN_COUNT, implied_entries_read};
 use crate::wire::rdb::element::Element;
 use crate::wire::rdb::pack::{Layout, Pack};
 use crate::wire::rdb::source::{self, Source};
@@ -50,22 +51,27 @@ pub fn read<'a>(code: u8, rest: &mut impl source::Strings<'a>) -> Result<Stream>
         stream.edit_group(&name, |group, _| read_group(group, code, rest)).transpose()?;
     }
     if code >= code::STREAM_4 {
-        skip_producers(rest)?;
+        read_producers(&mut stream, rest)?;
     }
     Ok(stream)
 }
 
-fn skip_producers(rest: &mut impl Source) -> Result {
-    let (_duration, _most_ids) = (rest.length()?, rest.length()?);
+fn read_producers<'a>(stream: &mut Stream, rest: &mut impl source::Strings<'a>) -> Result {
+    let limits = ProducerLimits { seconds: rest.length()?, messages: rest.length()? };
+    ensure(limits.are_valid(), "a stream's limits on idempotent IDs are out of range")?;
+    stream.limit_producers(limits);
     for _ in 0..rest.length()? {
-        rest.skip_string()?;
-        for _ in 0..rest.length()? {
-            rest.skip_string()?;
-            id(rest)?;
-        }
-        warn_of_idempotent_producers();
+        let producer = rest.string()?;
+        let count = rest.length()?;
+        ensure(
+            count <= limits.messages,
+            "a producer has more idempotent IDs than its stream allows",
+        )?;
+        let messages = (0..count).map(|_| Ok((rest.string()?, id(rest)?)));
+        stream.remember_messages(&producer, &messages.collect::<Result<Vec<_>>>()?);
     }
-    let (_added, _duplicates) = (rest.length()?, rest.length()?);
+    stream
+        .set_producer_counts(ProducerCounts { added: rest.length()?, duplicates: rest.length()? });
     Ok(())
 }
 
