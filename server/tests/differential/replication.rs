@@ -68,6 +68,25 @@ fn redis_and_gyre_follow_gyre() {
 }
 
 #[test]
+fn a_retry_is_known_for_a_duplicate_after_each_failover() {
+    let (first, last) = (Gyre::start(""), Gyre::start(""));
+    let redis = Redis::with(REDIS, &["--repl-diskless-sync-delay", "0"]);
+    let mut sent = Vec::new();
+    for ports in [first.port(), redis.port(), last.port()].windows(2) {
+        let (mut primary, mut replica) = (Client::tcp(ports[0]), Client::tcp(ports[1]));
+        follow(&mut replica, ports[0]);
+        assert_replicated(&mut primary, &mut replica);
+        for option in ["IDMP p i", "IDMPAUTO p", "IDMPAUTO p"] {
+            let request = format!("XADD k {option}{} MAXLEN 0 * f v", ports[0]);
+            sent.push((primary.call(&request), request));
+        }
+        assert_replicated(&mut primary, &mut replica);
+        assert_eq!(replica.call("REPLICAOF NO ONE"), "OK");
+        sent.iter().for_each(|(id, request)| assert_eq!(replica.call(request), *id, "{request}"));
+    }
+}
+
+#[test]
 fn gyre_follows_redis() {
     check_following(REDIS, 1, |_| true);
 }

@@ -53,16 +53,43 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
             facts.extend(fields);
         }
         "stream" => {
-            let info = ask("XINFO STREAM KEY FULL COUNT 0");
-            let parts = "last-generated-id max-deleted-entry-id entries-added entries groups idmp-duration \
-                 idmp-maxsize iids-added";
-            facts.extend(parts.split(' ').map(|part| info.field(part).clone()));
+            let mut info = ask("XINFO STREAM KEY FULL COUNT 0");
+            drop_unused_stream_fields(&mut info);
+            let parts =
+                ["last-generated-id", "max-deleted-entry-id", "entries-added", "entries", "groups"];
+            facts.extend(parts.map(|part| info.field(part).clone()));
+            facts.extend(PRODUCER_FIELDS.iter().filter_map(|name| info.find_field(name).cloned()));
         }
         "array" => facts.extend([ask("ARSCAN KEY 0 18446744073709551614"), ask("ARNEXT KEY")]),
         // A module type has one encoding.
         _ => facts.push(ask("DUMP KEY")),
     }
     facts
+}
+
+/// Those that depend neither on the time nor on duplicates, which replicas do not hear of.
+const PRODUCER_FIELDS: [&str; 3] = ["idmp-duration", "idmp-maxsize", "iids-added"];
+
+/// Takes out of an XINFO STREAM the fields that Valkey lacks, where they have their first values.
+fn drop_unused_stream_fields(info: &mut Value) {
+    const UNUSED: [(&str, i64); 4] =
+        [("idmp-duration", 100), ("idmp-maxsize", 100), ("iids-added", 0), ("nacked-count", 0)];
+    let is_unused = |name: &Value, value: &Value| {
+        UNUSED.iter().any(|(known, first)| name == known && *value == Value::Integer(*first))
+    };
+    match info {
+        Value::Map(pairs) => {
+            pairs.retain(|(name, value)| !is_unused(name, value));
+            pairs.iter_mut().for_each(|(_, value)| drop_unused_stream_fields(value));
+        }
+        Value::Array(items) => {
+            while let Some(at) = items.windows(2).position(|pair| is_unused(&pair[0], &pair[1])) {
+                items.drain(at..at + 2);
+            }
+            items.iter_mut().for_each(drop_unused_stream_fields);
+        }
+        _ => {}
+    }
 }
 
 fn sorted(reply: Value) -> Vec<Value> {

@@ -83,12 +83,15 @@ impl Value {
     /// Looks into a map, or into the flat array that RESP2 has in its place.
     #[track_caller]
     pub fn field(&self, name: &str) -> &Value {
-        let found = match self {
+        let Some(value) = self.find_field(name) else { panic!("no field {name} in {self:?}") };
+        value
+    }
+
+    pub fn find_field(&self, name: &str) -> Option<&Value> {
+        match self {
             Self::Map(pairs) => pairs.iter().find(|pair| pair.0 == name).map(|pair| &pair.1),
             _ => self.items().chunks_exact(2).find(|pair| pair[0] == name).map(|pair| &pair[1]),
-        };
-        let Some(value) = found else { panic!("no field {name} in {self:?}") };
-        value
+        }
     }
 
     fn string(&self) -> Option<&[u8]> {

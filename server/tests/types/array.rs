@@ -82,7 +82,7 @@ fn each_edit_is_journaled_by_itself_and_replayed() {
     let home = Home::new();
     let (gyre, mut client) = home.start(AOF);
     assert_eq!(client.call(format!("ARRING k 3000{}", " element".repeat(4000))), 999);
-    let size = || home.files().into_iter().map(|(_, bytes)| bytes.len()).sum::<usize>();
+    let size = || home.files().values().map(Vec::len).sum::<usize>();
     client.call("WAITAOF 1 0 0");
     let before = size();
     let edits = "ARRING k 2000 x|ARSET k 5 a b|ARMSET k 9 c 7 d|ARDEL k 1 3|ARDELRANGE k 1900 20\

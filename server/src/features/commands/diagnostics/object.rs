@@ -48,6 +48,6 @@ fn describe<'a>(call: &mut Call<'a>, answer: fn(&mut Call<'a>, Key, Item<'a>) ->
 
 fn encoding<'a>(call: &mut Call<'a>, _: Key, item: Item<'a>) -> Result {
     let encoding = types::find(item.value_type())
-        .map(|row| (row.encoding)(call.txn, &item, &call.context.settings));
+        .map(|row| (row.encoding)(call.txn, &item, call.context.settings));
     call.reply.bulk(encoding.transpose()?.unwrap_or("unknown"))
 }
