@@ -404,11 +404,13 @@ impl Keyspace {
             live_bytes: store.heap_encoded_bytes(),
             padding: sum(|tally| &tally.padding),
             being_freed: store.lazy_free.backlog(),
+            freed_lazily: store.lazy_free.freed(),
             spare_bytes: store.warm_bytes(),
             segment_len: store.segments.new_len(),
             changes: self.changes(),
             evicted: sum(|tally| &tally.evicted),
             expired: sum(|tally| &tally.expired),
+            expired_fields: sum(|tally| &tally.expired_fields),
             moved: sum(|tally| &tally.moved),
             disk: self.shared.disk.as_deref().map(Disk::stats),
         }

@@ -1,7 +1,6 @@
 //! DUMP, RESTORE and MIGRATE between Gyre and Redis, in both directions.
 
 use crate::redis::Redis;
-use crate::support::contents::drop_newer_stream_fields;
 use crate::support::{Client, Gyre, Value};
 
 const LIBRARY: &str = "#!lua name=lib\nredis.register_function('one', function() return 1 end)";
@@ -9,6 +8,7 @@ const LIBRARY: &str = "#!lua name=lib\nredis.register_function('one', function()
 /// Requests that make a key `k`, and requests that show all of it.
 fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
     const STREAM: &[&str] = &["XINFO STREAM k FULL COUNT 0", "XREVRANGE k + -", "XINFO GROUPS k"];
+    const ARRAY: &[&str] = &["ARSCAN k 0 18446744073709551614", "ARNEXT k", "AROP k 0 9999 SUM"];
     let edges = [63, 64, 125, 126, 4095, 4096, 16_377, 16_378, 16_379].map(|len| "x".repeat(len));
     let mut samples: Vec<(Vec<String>, &[&str])> = vec![
         (vec!["SET k -70000".into()], &["GET k"]),
@@ -17,6 +17,15 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
         (vec![format!("RPUSH k {}", edges.join(" "))], &["LRANGE k 0 -1"]),
         (edges.iter().map(|edge| format!("XADD k 1-* f {edge}")).collect(), STREAM),
         (vec!["XGROUP CREATE k g 0 MKSTREAM".into()], STREAM),
+        (vec![format!("ARINSERT k {}", edges.join(" "))], ARRAY),
+        (
+            vec!["ARSET k 0 1.0 -0.0 0.0 -0 0.1 1e3 0.25 65536.0 9.5367431640625e-7 1e+22".into()],
+            ARRAY,
+        ),
+        (
+            vec!["ARSET k 18446744073709551614 x".into(), "ARSEEK k 18446744073709551615".into()],
+            ARRAY,
+        ),
     ];
     for len in [3_i64, 700] {
         let each = |word: fn(i64) -> String| (1..=len).map(word).collect::<Vec<_>>();
@@ -38,6 +47,16 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
                 vec![format!("HSET k {pairs}"), expire],
                 &["HLEN k", "HMGET k 1.5 2.5", "HPEXPIRETIME k FIELDS 2 1.5 2.5"],
             ),
+            (vec![format!("ARRING k 2000 {numbers} {pairs}")], ARRAY),
+            (each(|n| format!("ARSET k {} {}", n.pow(4), n as f64 / 7.0)), ARRAY),
+            (
+                stream(&[
+                    "XCFGSET k IDMP-DURATION 9000",
+                    "XADD k IDMP p i * f v",
+                    "XADD k IDMP p i * f v",
+                ]),
+                STREAM,
+            ),
             (stream(&[]), STREAM),
             (stream(&["XGROUP CREATE k g 0 ENTRIESREAD 0"]), STREAM),
             (stream(&["XGROUP CREATE k g 0", read, "XDEL k 1-699"]), STREAM),
@@ -54,7 +73,6 @@ fn samples() -> Vec<(Vec<String>, &'static [&'static str])> {
 /// Less what tells how a stream is laid out.
 fn shown(client: &mut Client, reads: &[&str]) -> Vec<Value> {
     let mut replies = client.pipeline(reads);
-    drop_newer_stream_fields(&mut replies[0]);
     if let Value::Array(facts) = &mut replies[0]
         && facts.get(2) == Some(&Value::bulk("radix-tree-keys"))
     {
@@ -95,15 +113,23 @@ fn every_type_is_restored_and_migrated() {
 fn a_type_that_gyre_lacks_is_refused_by_name_and_stays_in_redis() {
     let (redis, gyre) = (Redis::start(), Gyre::start(""));
     let mut source = Client::tcp(redis.port());
-    for (write, what) in [
-        ("ARSET k 0 element", "an array"),
-        ("VADD k VALUES 2 1 2 element", "module data of the type vectorset"),
-    ] {
-        assert_eq!(source.call(write), 1);
-        let reply = source.call(format!("MIGRATE 127.0.0.1 {} k 0 60000", gyre.port()));
-        assert!(reply.error().unwrap().contains(&format!("the key \"k\" has {what}")), "{reply:?}");
-        assert_eq!(source.call("DEL k"), 1);
-    }
+    assert_eq!(source.call("VADD k VALUES 2 1 2 element"), 1);
+    let reply = source.call(format!("MIGRATE 127.0.0.1 {} k 0 60000", gyre.port()));
+    let cause = "the key \"k\" has module data of the type vectorset";
+    assert!(reply.error().unwrap().contains(cause), "{reply:?}");
+    assert_eq!(source.call("DEL k"), 1);
+}
+
+#[test]
+fn a_retry_is_known_for_a_duplicate_after_a_move() {
+    in_both_directions(|source, target, port| {
+        let long = format!("XADD k IDMPAUTO p * a 1 b {} a 1", "x".repeat(2000));
+        let requests = ["XADD k IDMP p i * f v", "XADD k IDMPAUTO p * f v", &long];
+        let ids = source.pipeline(requests);
+        assert_eq!(source.call(format!("MIGRATE 127.0.0.1 {port} k 0 60000")), "OK");
+        assert_eq!(target.pipeline(requests), ids);
+        assert_eq!(target.pipeline(["XLEN k", "DEL k"]), [3, 1].map(Value::Integer));
+    });
 }
 
 #[test]

@@ -1,25 +1,15 @@
 //! The names that Redis 8.8 has and Gyre lacks, and those of Redis's bundled modules and of its
 //! cluster, which a build may lack. Rules may use them, so that an ACL file written for Redis loads as it is.
 
-const CATEGORIES: &str = "array bloom cms cuckoo json search tdigest timeseries topk";
+const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
 
 /// A prefix, and the names that follow it.
 const COMMANDS: &[(&str, &str)] = &[
-    (
-        "",
-        "asking debug hotkeys increx pfdebug pfselftest trimslots xcfgset \
-         xidmprecord",
-    ),
-    (
-        "ar",
-        "count del delrange get getrange grep info insert lastitems len mget mset next op ring scan \
-         seek set",
-    ),
-    ("hotkeys|", "get help reset start stop"),
+    ("", "asking clusterscan pfdebug pfselftest trimslots"),
     (
         "cluster|",
         "addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots \
-         delslotsrange failover flushslots forget getkeysinslot keyslot links meet migration myid \
+         delslotsrange failover flushslot flushslots forget getkeysinslot keyslot links meet migration myid \
          myshardid replicas replicate saveconfig set-config-epoch setslot slaves slot-stats syncslots",
     ),
     ("v", "add card dim emb getattr info ismember links randmember range rem setattr sim"),

@@ -4,6 +4,7 @@ use gyre_io_driver::SendBuf;
 use gyre_storage::Lease;
 
 use super::{DoubleBuffer, Error, Result};
+use crate::base::long_double::LongDouble;
 
 pub type Output = SendBuf<Lease>;
 
@@ -147,6 +148,11 @@ impl<'a> Reply<'a> {
         if self.resp3 { self.line(b',', text) } else { self.bulk(text) }
     }
 
+    pub fn long_double(&mut self, number: LongDouble) -> Result {
+        let text = number.to_string();
+        if self.resp3 { self.line(b',', text.as_bytes()) } else { self.bulk(text) }
+    }
+
     /// An integer of any size, whose digits must not hold a line break.
     pub fn big_number(&mut self, digits: &[u8]) -> Result {
         self.check_room(digits.len())?;
@@ -224,6 +230,11 @@ impl<'a> Reply<'a> {
     /// Starts a message that answers no request, whose elements must follow.
     pub fn push(&mut self, len: usize) -> Result {
         self.header(if self.resp3 { b'>' } else { b'*' }, len)
+    }
+
+    /// Starts a map about the reply that follows it. Only RESP3 has that.
+    pub fn attributes(&mut self, pairs: usize) -> Result {
+        self.header(b'|', pairs)
     }
 
     /// Starts a map, whose keys and values must follow in turn.

@@ -8,6 +8,7 @@ use gyre_storage::{Contents, Item, MemcachedMetadata, Txn};
 
 use crate::execution::call::deadline::Unit;
 use crate::execution::{Call, Command, Family};
+use crate::services::stats::Event;
 use crate::wire::commands::Flag::{Asking, DenyOom, Readonly, Write};
 use crate::wire::commands::KeyFlag::{
     self, Access, Delete, Incomplete, Overwrite, ReadOnly, ReadWrite, Update,
@@ -36,7 +37,7 @@ const COMMANDS: &[Command] = &[
         .event("restore"),
     Command::compound("migrate", -6, migrate::migrate)
         .doc(
-            "host port key db ms [COPY] [REPLACE] [AUTH password | AUTH2 user password] [KEYS key ...]",
+            "host port key db ms [COPY] [REPLACE] [AUTH password | AUTH2 user password] [KEYS key [key ...]]",
             "Moves keys to another server.",
         )
         .flags(&[Write])
@@ -72,7 +73,7 @@ fn dump(call: &mut Call) -> Result {
     }
 }
 
-fn payload_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<Vec<u8>> {
+pub fn payload_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<Vec<u8>> {
     let dump = |contents: Contents| rdb::can_hold(contents).then(|| rdb::dump(contents));
     txn.with_contents(item, dump)?.ok_or(Error::fixed("ERR the key's type is not registered"))
 }
@@ -104,6 +105,7 @@ fn restore(call: &mut Call) -> Result {
         _ if has_expired => _ = call.txn.remove(key)?,
         value => value.store(call.txn, key, deadline, MemcachedMetadata::default())?,
     }
+    call.context.stats.add(Event::PayloadsChecked, 1);
     call.reply.ok()
 }
 

@@ -35,7 +35,9 @@ impl<'a> ScanOptions<'a> {
                     ..=0 => return Err(Error::SYNTAX),
                     given => options.count = given as usize,
                 },
-                (b"novalues", Scanned::Hash) => options.no_values = true,
+                (b"novalues", Scanned::Hash) | (b"noscores", Scanned::SortedSet) => {
+                    options.no_values = true
+                }
                 (b"novalues", _) => {
                     return Err(Error::new("NOVALUES option can only be used in HSCAN"));
                 }
@@ -52,7 +54,7 @@ impl<'a> ScanOptions<'a> {
 
 /// Redis falls back on C's `strtoull`, which takes leading spaces, zeroes and a sign, and stops at
 /// a NUL.
-fn parse_cursor(text: &[u8]) -> Option<u64> {
+pub fn parse_unsigned(text: &[u8]) -> Option<u64> {
     let text = text.split(|&byte| byte == 0).next()?;
     if let Some(number) = parse_integer(text) {
         return u64::try_from(number).ok();
@@ -66,7 +68,7 @@ fn parse_cursor(text: &[u8]) -> Option<u64> {
 
 /// The next argument, as the cursor of a scan.
 pub fn cursor(call: &mut Call) -> Result<u64> {
-    parse_cursor(call.bytes()?).ok_or(Error::fixed("ERR invalid cursor"))
+    parse_unsigned(call.bytes()?).ok_or(Error::fixed("ERR invalid cursor"))
 }
 
 /// Starts the reply of a scan. The array of what it has found must follow.

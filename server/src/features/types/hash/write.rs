@@ -5,8 +5,9 @@ use std::iter;
 use gyre_storage::types::Hash;
 
 use super::expiry::Expiry;
-use super::fields::{Syntax, parse_fields, parse_fields_and_options, unit_of};
+use super::fields::{Syntax, parse_fields, parse_fields_and_options};
 use crate::execution::Call;
+use crate::execution::call::deadline::Unit;
 use crate::features::types::collection::check_growth;
 use crate::wire::protocol::{Error, Result};
 
@@ -51,6 +52,9 @@ pub fn hsetex(call: &mut Call) -> Result {
     let words = parse_fields_and_options(call, Syntax::Set, |call, word| options.add(call, word))?;
     let mut hash = call.edit_or_create::<Hash>(key)?;
     check_growth(hash.len(), words.len() / 2)?;
+    if options.key_must_exist == Some(hash.is_new()) {
+        return call.reply.flag(false);
+    }
     if let Some(must_exist) = options.must_exist
         && pairs(words.clone()).any(|(field, _)| hash.get(field).is_some() != must_exist)
     {
@@ -68,6 +72,7 @@ pub fn hsetex(call: &mut Call) -> Result {
 
 #[derive(Default)]
 struct SetOptions {
+    key_must_exist: Option<bool>,
     must_exist: Option<bool>,
     keep_deadline: bool,
     expiry: Option<Expiry>,
@@ -81,7 +86,11 @@ impl SetOptions {
             "Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified";
         // Valkey lets an option repeat, and the last counts.
         let is_taken = (self.keep_deadline || self.expiry.is_some()) && !call.context.is_replay();
-        match (word, unit_of(word)) {
+        match (word, Unit::named(word)) {
+            (b"nx" | b"xx", _) if self.key_must_exist == Some(word == b"nx") => {
+                return Err(Error::SYNTAX);
+            }
+            (b"nx" | b"xx", _) => self.key_must_exist = Some(word == b"xx"),
             (b"fnx" | b"fxx", _) if self.must_exist.is_some() => {
                 return Err(Error::new(TWO_CONDITIONS));
             }
@@ -114,7 +123,7 @@ pub fn hgetex(call: &mut Call) -> Result {
     let (mut expiry, mut persist) = (None, false);
     let fields = parse_fields_and_options(call, Syntax::Get, |call, word| {
         const TWO: &str = "Only one of EX, PX, EXAT, PXAT or PERSIST arguments can be specified";
-        match unit_of(word) {
+        match Unit::named(word) {
             None if word != b"persist" => return Ok(false),
             _ if expiry.is_some() || persist => return Err(Error::new(TWO)),
             None => persist = true,

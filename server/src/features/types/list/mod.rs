@@ -8,6 +8,7 @@ mod transfer;
 use gyre_storage::types::End::{self, Back, Front};
 use gyre_storage::types::Kind;
 
+use super::collection::encoding;
 use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Insert, ReadOnly, ReadWrite, Update};
@@ -19,9 +20,7 @@ use crate::wire::types::ValueType;
 pub const FAMILY: Family =
     Family::new("list", &[Category::List], COMMANDS).title("Lists").value_type(TYPE);
 
-const TYPE: ValueType = ValueType::core(Kind::List, "list", EventClass::List, |_, item| {
-    Ok(if item.is_heap_encoded() { "quicklist" } else { "listpack" })
-});
+const TYPE: ValueType = ValueType::core(Kind::List, "list", EventClass::List, encoding::list);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const INSERTS: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Insert])];
@@ -49,7 +48,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, DenyOom, Fast])
         .keys(INSERTS).event("rpush"),
     Command::new("linsert", 5, edit::linsert)
-        .doc("key BEFORE | AFTER pivot element", "Adds an element beside the first that equals the pivot.")
+        .doc("key <BEFORE | AFTER> pivot element", "Adds an element beside the first that equals the pivot.")
         .flags(&[Write, DenyOom])
         .keys(INSERTS),
     Command::new("lset", 4, edit::lset)
@@ -89,7 +88,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, Fast])
         .keys(POPS),
     Command::new("lmpop", -4, pop::lmpop)
-        .doc("numkeys key [key ...] LEFT | RIGHT [COUNT count]", "Pops elements from the first list that exists.")
+        .doc("numkeys key [key ...] <LEFT | RIGHT> [COUNT count]", "Pops elements from the first list that exists.")
         .flags(&[Write])
         .keys(&[KeySpec::new(1, Extent::Counted, 1, &[ReadWrite, Access, Delete])]),
     Command::new("blpop", -3, |call| pop::blocking_pop(call, Front))
@@ -101,11 +100,11 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, Blocking])
         .keys(POPS_ANY),
     Command::new("blmpop", -5, pop::blmpop)
-        .doc("timeout numkeys key [key ...] LEFT | RIGHT [COUNT count]", "LMPOP that waits for a list.")
+        .doc("timeout numkeys key [key ...] <LEFT | RIGHT> [COUNT count]", "LMPOP that waits for a list.")
         .flags(&[Write, Blocking])
         .keys(&[KeySpec::new(2, Extent::Counted, 1, &[ReadWrite, Access, Delete])]),
     Command::new("lmove", 5, |call| transfer::at_once(call, transfer::named_ends))
-        .doc("source destination LEFT | RIGHT LEFT | RIGHT", "Pops an element from one list, pushes it on another and returns it.")
+        .doc("source destination <LEFT | RIGHT> <LEFT | RIGHT>", "Pops an element from one list, pushes it on another and returns it.")
         .flags(&[Write, DenyOom])
         .keys(MOVES),
     Command::new("rpoplpush", 3, |call| transfer::at_once(call, |_| Ok((Back, Front))))
@@ -113,7 +112,7 @@ const COMMANDS: &[Command] = &[
         .flags(&[Write, DenyOom])
         .keys(MOVES),
     Command::new("blmove", 6, |call| transfer::blocking(call, transfer::named_ends))
-        .doc("source destination LEFT | RIGHT LEFT | RIGHT timeout", "LMOVE that waits for its source.")
+        .doc("source destination <LEFT | RIGHT> <LEFT | RIGHT> timeout", "LMOVE that waits for its source.")
         .flags(&[Write, DenyOom, Blocking])
         .keys(MOVES),
     Command::new("brpoplpush", 4, |call| transfer::blocking(call, |_| Ok((Back, Front))))

@@ -13,6 +13,7 @@ use gyre_storage::types::{Kind, Scored, SortedSet};
 
 use self::algebra::Operation::{Difference, Intersection, Union};
 use self::bounds::By::{Lex, Rank, Score};
+use super::collection::encoding;
 use crate::execution::{Call, Command, Family};
 use crate::wire::commands::Flag::{Blocking, DenyOom, Fast, Readonly, Write};
 use crate::wire::commands::KeyFlag::{Access, Delete, Overwrite, ReadOnly, ReadWrite, Update};
@@ -27,9 +28,7 @@ pub const FAMILY: Family = Family::new("sorted-set", &[Category::SortedSet], COM
     .value_type(TYPE);
 
 const TYPE: ValueType =
-    ValueType::core(Kind::SortedSet, "zset", EventClass::SortedSet, |_, item| {
-        Ok(if item.is_heap_encoded() { "skiplist" } else { "listpack" })
-    });
+    ValueType::core(Kind::SortedSet, "zset", EventClass::SortedSet, encoding::sorted_set);
 
 const READS: &[KeySpec] = &[KeySpec::at(1, &[ReadOnly, Access])];
 const DELETES: &[KeySpec] = &[KeySpec::at(1, &[ReadWrite, Delete])];
@@ -86,7 +85,7 @@ const COMMANDS: &[Command] = &[
         .keys(READS),
     Command::new("zscan", -3, members::zscan)
         .doc(
-            "key cursor [MATCH pattern] [COUNT count]",
+            "key cursor [MATCH pattern] [COUNT count] [NOSCORES]",
             "Walks the members and their scores a few at a time.",
         )
         .flags(&[Readonly])
@@ -156,7 +155,7 @@ const COMMANDS: &[Command] = &[
         .keys(POPS),
     Command::new("zmpop", -4, |call| pop::pop_many(call, None))
         .doc(
-            "numkeys key [key ...] MIN | MAX [COUNT count]",
+            "numkeys key [key ...] <MIN | MAX> [COUNT count]",
             "Pops members from the first sorted set that exists.",
         )
         .flags(&[Write])
@@ -177,21 +176,21 @@ const COMMANDS: &[Command] = &[
         .keys(POPS_ANY),
     Command::new("bzmpop", -5, pop::bzmpop)
         .doc(
-            "timeout numkeys key [key ...] MIN | MAX [COUNT count]",
+            "timeout numkeys key [key ...] <MIN | MAX> [COUNT count]",
             "ZMPOP that waits for a sorted set.",
         )
         .flags(&[Write, Blocking])
         .keys(&[KeySpec::new(2, Extent::Counted, 1, &[ReadWrite, Access, Delete])]),
     Command::new("zunion", -3, |call| algebra::combine(call, Union))
         .doc(
-            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT] [WITHSCORES]",
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]",
             "Returns the members that any of the sets or sorted sets has.",
         )
         .flags(&[Readonly])
         .keys(COMBINES),
     Command::new("zinter", -3, |call| algebra::combine(call, Intersection))
         .doc(
-            "numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT] [WITHSCORES]",
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]",
             "Returns the members that all the sets or sorted sets have.",
         )
         .flags(&[Readonly])
@@ -205,14 +204,14 @@ const COMMANDS: &[Command] = &[
         .keys(COMBINES),
     Command::new("zunionstore", -4, |call| algebra::combine_into(call, Union))
         .doc(
-            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT]",
+            "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>]",
             "Stores what ZUNION would return.",
         )
         .flags(&[Write, DenyOom])
         .keys(STORES),
     Command::new("zinterstore", -4, |call| algebra::combine_into(call, Intersection))
         .doc(
-            "destination numkeys key [key ...] [WEIGHTS weight ...] [AGGREGATE SUM | MIN | MAX | COUNT]",
+            "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX | COUNT>]",
             "Stores what ZINTER would return.",
         )
         .flags(&[Write, DenyOom])
