@@ -94,6 +94,9 @@ pub(super) fn run_plain(
             result
         },
     );
+    if outcome.more_changes.get() != 0 && result.is_ok() {
+        access.count_changes(outcome.more_changes.get().into());
+    }
     match &result {
         Ok(()) if outcome.wait.is_some() => {}
         Err(Error::Park(_)) => {}

@@ -11,6 +11,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod changes;
 mod command_table;
 mod compare;
 mod directives;

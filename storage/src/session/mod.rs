@@ -351,3 +351,10 @@ impl<'s> Access<'s> {
         }
     }
 }
+
+impl Access<'_> {
+    /// Corrects the count of [changes](crate::Stats::changes), for a command that is not one for each key.
+    pub fn count_changes(&mut self, more: i64) {
+        self.parts().0.session_slot.tally.changes.add(more);
+    }
+}

@@ -7,6 +7,8 @@ mod jobs;
 mod login;
 pub mod values;
 
+use std::cell::Cell;
+
 use gyre_storage::{Db, Key, Millis, Probe, Txn, Value};
 
 use super::{Context, Wait};
@@ -40,6 +42,8 @@ pub struct Call<'a> {
 pub(super) struct Outcome {
     pub hits: u64,
     pub misses: u32,
+    /// What to add to the one change that is counted for each key.
+    pub more_changes: Cell<i32>,
     pub tally: Option<Tally>,
     pub wait: Option<Box<Wait>>,
 }

@@ -145,6 +145,18 @@ impl<'a> Call<'a> {
         Ok(edit)
     }
 
+    /// The save rules count each element that has changed, as in Redis. Returns `count`.
+    #[inline]
+    pub fn count_changed(&self, count: usize) -> usize {
+        self.outcome.more_changes.set(count.saturating_sub(1).min(i32::MAX as usize) as i32);
+        count
+    }
+
+    /// A move changes two keys, and counts once.
+    pub fn count_as_move(&self) {
+        self.outcome.more_changes.set(-1);
+    }
+
     /// Gives a key a new value and no expiry, or removes it if the value is void.
     pub fn put(&self, key: Key, value: impl Collection) -> Result {
         Ok(self.txn.put(key, value, None)?)

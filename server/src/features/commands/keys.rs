@@ -167,6 +167,7 @@ fn copy(call: &mut Call) -> Result {
 fn relocate(call: &Call, item: Item, (from, to): (Key, Key), events: [&'static str; 2]) -> Result {
     call.announce(from, events[0]);
     call.announce(to, events[1]);
+    call.count_as_move();
     call.txn.set(to, Value::Of(item), item.deadline())?;
     Ok(call.txn.remove(from).map(drop)?)
 }

@@ -30,6 +30,7 @@ fn set_pairs(call: &mut Call) -> Result<usize> {
     }
     let mut hash = call.edit_or_create::<Hash>(key)?;
     check_growth(hash.len(), call.args.len() / 2)?;
+    call.count_changed(call.args.len() / 2);
     Ok(pairs(call.args).filter(|(field, value)| hash.insert(field, value)).count())
 }
 
@@ -107,7 +108,7 @@ impl SetOptions {
 pub fn hdel(call: &mut Call) -> Result {
     let key = call.key()?;
     let Some(mut hash) = call.edit::<Hash>(key)? else { return call.reply.integer(0) };
-    call.reply.integer(call.args.filter(|field| hash.remove(field)).count())
+    call.reply.integer(call.count_changed(call.args.filter(|field| hash.remove(field)).count()))
 }
 
 pub fn hgetdel(call: &mut Call) -> Result {

@@ -21,6 +21,7 @@ pub fn pushx(call: &mut Call, end: End) -> Result {
 
 #[inline]
 fn push_all(call: &mut Call, list: &mut List, end: End) -> Result {
+    call.count_changed(call.args.len());
     call.args.for_each(|element| list.push(end, element));
     call.reply.integer(list.len())
 }
@@ -51,13 +52,14 @@ pub fn lrem(call: &mut Call) -> Result {
     let Some(mut list) = call.edit::<List>(key)? else { return call.reply.integer(0) };
     let from = if count < 0 { End::Back } else { End::Front };
     let most = if count == 0 { usize::MAX } else { count.unsigned_abs() as usize };
-    call.reply.integer(list.remove_copies(element, from, most))
+    call.reply.integer(call.count_changed(list.remove_copies(element, from, most)))
 }
 
 pub fn ltrim(call: &mut Call) -> Result {
     let (key, first, last) = (call.key()?, call.integer()?, call.integer()?);
     if let Some(mut list) = call.edit::<List>(key)? {
         let kept = positions(first, last, list.len());
+        call.count_changed(list.len() - kept.len());
         list.trim(kept.start, kept.len());
     }
     call.reply.ok()

@@ -8,7 +8,7 @@ use super::{parse_end, pop_event};
 use crate::execution::{Call, Wait};
 use crate::features::types::collection::edit_first;
 use crate::wire::commands::Args;
-use crate::wire::protocol::{Reply, Result};
+use crate::wire::protocol::Result;
 
 /// What to take from a list: one element, or an array of `count` at most.
 #[derive(Clone, Copy)]
@@ -19,8 +19,9 @@ struct Pop {
 
 impl Pop {
     #[inline]
-    fn take(self, list: &mut List, reply: &mut Reply) -> Result {
-        let count = self.count.unwrap_or(1).min(list.len());
+    fn take(self, list: &mut List, call: &mut Call) -> Result {
+        let count = call.count_changed(self.count.unwrap_or(1).min(list.len()));
+        let reply = &mut call.reply;
         if self.count.is_some() {
             reply.array(count)?;
         }
@@ -35,7 +36,7 @@ impl Pop {
         call.announce(key, pop_event(self.end));
         call.reply.array(2)?;
         call.reply.bulk(key.bytes())?;
-        self.take(&mut list, &mut call.reply).map(|()| true)
+        self.take(&mut list, call).map(|()| true)
     }
 
     fn take_or_wait<'a>(
@@ -61,7 +62,7 @@ pub fn pop(call: &mut Call, end: End) -> Result {
         _ => return Err(call.wrong_arity()),
     };
     match call.edit::<List>(key)? {
-        Some(mut list) => Pop { end, count }.take(&mut list, &mut call.reply),
+        Some(mut list) => Pop { end, count }.take(&mut list, call),
         None if count.is_some() => call.reply.null_array(),
         None => call.reply.null(),
     }

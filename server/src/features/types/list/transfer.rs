@@ -42,6 +42,7 @@ fn transfer<'a>(
     let element = source.iter(pop_at).next().unwrap_or_default();
     call.reply.bulk(element)?;
     if let Some(mut destination) = destination {
+        call.count_as_move();
         destination.push(push_at, element);
         source.discard(pop_at, 1);
     } else {

@@ -12,13 +12,13 @@ pub fn sadd(call: &mut Call) -> Result {
     let key = call.key()?;
     let mut set = call.edit_or_create::<Set>(key)?;
     check_growth(set.len(), call.args.len())?;
-    call.reply.integer(call.args.filter(|member| set.insert(member)).count())
+    call.reply.integer(call.count_changed(call.args.filter(|member| set.insert(member)).count()))
 }
 
 pub fn srem(call: &mut Call) -> Result {
     let key = call.key()?;
     let Some(mut set) = call.edit::<Set>(key)? else { return call.reply.integer(0) };
-    call.reply.integer(call.args.filter(|member| set.remove(member)).count())
+    call.reply.integer(call.count_changed(call.args.filter(|member| set.remove(member)).count()))
 }
 
 pub fn smove(call: &mut Call) -> Result {
@@ -55,7 +55,7 @@ pub fn spop(call: &mut Call) -> Result {
 fn pop_many<'a>(call: &mut Call<'a>, key: Key<'a>, count: usize) -> Result {
     let Some(mut set) = call.edit::<Set>(key)? else { return call.reply.set(0) };
     let mut positions = distinct_positions(set.len(), count);
-    call.reply.set(positions.len())?;
+    call.reply.set(call.count_changed(positions.len()))?;
     positions.iter().try_for_each(|&position| call.reply.bulk(set.at(position)))?;
     // A removal moves only members that come after it.
     positions.sort_unstable();

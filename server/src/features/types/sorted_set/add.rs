@@ -81,12 +81,14 @@ pub fn zadd(call: &mut Call, increment: bool) -> Result {
 pub fn add<'a>(call: &mut Call<'a>, key: Key<'a>, options: Options, members: &[Scored]) -> Result {
     let mut set = call.edit_or_create::<SortedSet>(key)?;
     check_growth(set.len(), members.len())?;
-    let mut count = 0;
+    let (mut count, mut changes) = (0, 0);
     for &(member, score) in members {
         let (old, new) = set.update(member, |old| options.allow(old, score).then_some(score));
         let changed = new.is_some() && new != old;
         count += usize::from(changed && (old.is_none() || options.count_changed));
+        changes += usize::from(changed);
     }
+    call.count_changed(changes);
     call.reply.integer(count)
 }
 

@@ -20,7 +20,7 @@ pub(super) fn double_or_null(reply: &mut Reply, number: Option<f64>) -> Result {
 pub fn zrem(call: &mut Call) -> Result {
     let key = call.key()?;
     let Some(mut set) = call.edit::<SortedSet>(key)? else { return call.reply.integer(0) };
-    call.reply.integer(call.args.filter(|member| set.remove(member)).count())
+    call.reply.integer(call.count_changed(call.args.filter(|member| set.remove(member)).count()))
 }
 
 pub fn zcard(call: &mut Call) -> Result {

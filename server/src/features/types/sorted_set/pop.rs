@@ -17,6 +17,7 @@ pub fn pop(call: &mut Call, end: End) -> Result {
         _ => return Err(Error::SYNTAX),
     };
     let Some(mut set) = call.edit::<SortedSet>(key)? else { return call.reply.array(0) };
+    call.count_changed(count.min(set.len()));
     take(&mut set, end, count, layout, &mut call.reply)
 }
 
@@ -57,6 +58,7 @@ pub fn pop_many(call: &mut Call, timeout: Option<&[u8]>) -> Result {
         (Some((key, mut set)), _) => {
             call.announce(key, event(end));
             call.reply.array(2)?;
+            call.count_changed(count.min(set.len()));
             take(&mut set, end, count, Layout::Pairs, call.reply.field(key.bytes())?)
         }
     }

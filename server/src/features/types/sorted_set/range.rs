@@ -96,5 +96,5 @@ pub fn remove(call: &mut Call, by: By) -> Result {
     let Some(mut set) = call.edit::<SortedSet>(key)? else { return call.reply.integer(0) };
     let ranks = bounds.ranks(&set);
     set.remove_range(ranks.clone());
-    call.reply.integer(ranks.len())
+    call.reply.integer(call.count_changed(ranks.len()))
 }

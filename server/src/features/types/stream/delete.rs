@@ -14,8 +14,8 @@ pub fn xdel(call: &mut Call) -> Result {
     let key = call.key()?;
     let Some(mut stream) = call.edit::<Stream>(key)? else { return call.reply.integer(0) };
     let ids = id::parse_all(call.args)?.into_iter();
-    call.reply
-        .integer(ids.filter(|id| stream.delete(*id, References::Keep) == Deletion::Done).count())
+    let count = ids.filter(|id| stream.delete(*id, References::Keep) == Deletion::Done).count();
+    call.reply.integer(call.count_changed(count))
 }
 
 pub fn xack(call: &mut Call) -> Result {
@@ -28,7 +28,7 @@ pub fn xack(call: &mut Call) -> Result {
     let ids = id::parse_all(call.args)?.into_iter();
     call.keep_quiet();
     let count = stream.edit_group(name, |group, _| ids.filter(|id| group.acknowledge(*id)).count());
-    call.reply.integer(count.unwrap_or(0))
+    call.reply.integer(call.count_changed(count.unwrap_or(0)))
 }
 
 pub fn xdelex(call: &mut Call) -> Result {

@@ -155,7 +155,7 @@ pub fn xtrim(call: &mut Call) -> Result {
     let (key, options) = (call.key()?, Options::parse(call, false)?);
     let stream = call.edit::<Stream>(key)?;
     let removed = stream.map_or(0, |mut stream| options.trim(&mut stream, node_limits(call)));
-    call.reply.integer(removed)
+    call.reply.integer(call.count_changed(removed))
 }
 
 pub fn xsetid(call: &mut Call) -> Result {
