@@ -342,13 +342,48 @@ _gyre_cluster__subcmd__status_commands() {
     _describe -t commands 'gyre_cluster status commands' commands "$@"
 }
 
+autoload -U is-at-least
+
+_gyre_preflight() {
+    typeset -A opt_args
+    typeset -a _arguments_options
+    local ret=1
+
+    if is-at-least 5.2; then
+        _arguments_options=(-s -S -C)
+    else
+        _arguments_options=(-s -C)
+    fi
+
+    local context curcontext="$curcontext" state line
+    _arguments "${_arguments_options[@]}" : \
+'--samples=[How many keys of a server are examined]:N:_default' \
+'--rate=[How many a second at most]:N:_default' \
+'--user=[The user to log in as]:USER:_default' \
+'-a+[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--password=[Its password, if that is not in REDISCLI_AUTH]:PASSWORD:_default' \
+'--cacert=[Speak TLS, and trust these authorities]:FILE:_files' \
+'--cert=[A certificate to show]:FILE:_files' \
+'--key=[Its private key]:FILE:_files' \
+'-h[Print help]' \
+'--help[Print help]' \
+':TARGET -- A server as redis\://host\:port or rediss\://…, a dump, or a file of settings:_default' \
+&& ret=0
+}
+
+(( $+functions[_gyre_preflight_commands] )) ||
+_gyre_preflight_commands() {
+    local commands; commands=()
+    _describe -t commands 'gyre_preflight commands' commands "$@"
+}
+
 _gyre() {
-    if (( CURRENT > 2 )) && [[ $words[2] == (check|cluster) ]]; then
+    if (( CURRENT > 2 )) && [[ $words[2] == (check|cluster|preflight) ]]; then
         shift words
         (( CURRENT-- ))
         _gyre_$words[1] "$@"
     else
-        (( CURRENT == 2 )) && compadd check cluster
+        (( CURRENT == 2 )) && compadd check cluster preflight
         _gyre_serve "$@"
     fi
 }
