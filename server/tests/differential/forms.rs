@@ -28,6 +28,7 @@ const OF_VALKEY: &str = "
     DELIFEQ first 4; HSETEX profile NX FNX EX 9000 FIELDS 2 f 1 g 2
     HSETEX profile XX EX 9000 EX 99000 FIELDS 1 h 3; HSETEX profile KEEPTTL KEEPTTL FIELDS 1 h 4
     HSET profile i 5; HEXPIRE profile 8000 XX LT FIELDS 2 f i; HINCRBY profile f 1
+    HSET profile j 6; HGETDEL profile ANYTHING 1 j
     HPEXPIREAT profile 99999999999999 FIELDS 1 g
     GEOADD places 1 1 a 2.5 2.5 b 0.2 2.1 c -1 1 d 2 0.3 e 13.4 52.5 f
     GEOSEARCHSTORE inside places BYPOLYGON 3 0 0 0 3 3 0

@@ -67,13 +67,13 @@ fn describe(client: &mut Client, key: &[u8]) -> Vec<Value> {
     facts
 }
 
-/// Those that depend neither on the time nor on duplicates, which replicas do not hear of.
-const PRODUCER_FIELDS: [&str; 3] = ["idmp-duration", "idmp-maxsize", "iids-added"];
+/// The others depend on the time, or are counts that neither replicas nor Redis's own file keep.
+const PRODUCER_FIELDS: [&str; 2] = ["idmp-duration", "idmp-maxsize"];
 
 /// Takes out of an XINFO STREAM the fields that Valkey lacks, where they have their first values.
 fn drop_unused_stream_fields(info: &mut Value) {
-    const UNUSED: [(&str, i64); 4] =
-        [("idmp-duration", 100), ("idmp-maxsize", 100), ("iids-added", 0), ("nacked-count", 0)];
+    const UNUSED: [(&str, i64); 3] =
+        [("idmp-duration", 100), ("idmp-maxsize", 100), ("nacked-count", 0)];
     let is_unused = |name: &Value, value: &Value| {
         UNUSED.iter().any(|(known, first)| name == known && *value == Value::Integer(*first))
     };

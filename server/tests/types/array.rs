@@ -59,6 +59,14 @@ fn numbers_are_reduced_and_other_elements_passed_over() {
 }
 
 #[test]
+fn a_star_does_not_fit_an_empty_element() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    assert_eq!(client.call(["ARSET", "k", "0", "", "a"]), 2);
+    converse(&mut client, "ARGREP k - + GLOB * => [1]\nARGREP k + - RE a* => [1, 0]");
+}
+
+#[test]
 fn a_regular_expression_is_refused_before_it_takes_much_time_or_memory() {
     let gyre = Gyre::start("");
     let mut client = gyre.client();

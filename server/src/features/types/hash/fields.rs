@@ -20,7 +20,8 @@ pub fn parse_fields(call: &mut Call) -> Result {
     if call.args.len() < 2 {
         return Err(call.wrong_arity());
     }
-    if call.keyword().is_none_or(|word| word.get() != b"fields") {
+    // Valkey takes any word here, and passes it on.
+    if call.keyword().is_none_or(|word| word.get() != b"fields") && !call.context.is_replay() {
         return Err(Error::new(
             "Mandatory argument FIELDS is missing or not at the right position",
         ));

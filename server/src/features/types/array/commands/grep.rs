@@ -108,6 +108,8 @@ impl Matcher<'_> {
                 (Predicate::Match(part), true) => {
                     part.find(lower.get_or_insert_with(|| value.to_ascii_lowercase())).is_some()
                 }
+                // Not even `*` fits an empty element, though it does an empty key.
+                (Predicate::Glob(pattern), _) if value.is_empty() => pattern.is_empty(),
                 (Predicate::Glob(pattern), false) => glob::matches(pattern, value),
                 (Predicate::Glob(pattern), true) => glob::matches_ignore_case(pattern, value),
                 (Predicate::Regex(regex), _) => regex.is_match(value)?,
