@@ -93,9 +93,14 @@ fn gyre_follows_redis() {
 
 #[test]
 fn gyre_follows_valkey() {
-    // Unlike Redis, Valkey lets a group have read more than was added.
+    // Unlike Redis, Valkey lets a group have read more than was added, and a field expire after
+    // the year 10889.
     check_following(VALKEY, 2, |step| {
-        !step.has_option("ENTRIESREAD") && !step.has_option("ENTRIESADDED")
+        let is_far_ahead = |word: &Vec<u8>| word.len() > 13 && word.iter().all(u8::is_ascii_digit);
+        let is_far_deadline = step.name().starts_with('H')
+            && step.name().contains("EX")
+            && step.words.iter().any(is_far_ahead);
+        !step.has_option("ENTRIESREAD") && !step.has_option("ENTRIESADDED") && !is_far_deadline
     });
 }
 
