@@ -173,7 +173,10 @@ impl View<'_> {
             |commit: &Commit| commit.hashed.is_none_or(|key| listeners.listen_to(key.hash));
         let mut heard = commits.filter(is_heard).peekable();
         if heard.peek().is_some() {
-            self.set_timers(heard.clone().filter_map(|commit| commit.new));
+            let with_new_deadline = |commit: Commit<'c>| {
+                commit.new.filter(|new| commit.old.is_none_or(|old| old.deadline != new.deadline))
+            };
+            self.set_timers(heard.clone().filter_map(with_new_deadline));
             self.observer.committed(&mut heard);
         }
     }

@@ -3,7 +3,6 @@
 //! Maintenance notes how far segments were filled at which time, which dates a key that nobody has read
 //! since it was written. Of any other key, all that is known is what has happened since it was last asked about.
 
-use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,7 +12,7 @@ use crate::store::Filled;
 use crate::sync::lock;
 use crate::{Key, Millis, Txn};
 
-const MOST_MARKS: usize = 32;
+const MOST_MARKS: usize = 512;
 /// Keys that share a place take it from each other, which only shortens their idle times.
 const REMEMBERED_KEYS: usize = 1 << 20;
 
@@ -23,63 +22,84 @@ fn seconds(time: Millis) -> Seconds {
     (time / 1000) as Seconds
 }
 
-/// Pairs of a position and a time by which all before that position had been written.
-#[derive(Default)]
-struct Marks(Vec<(u64, Seconds)>);
+/// What a mark's position counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Scale {
+    /// The bytes of the segment that starts here.
+    Segment(u64),
+    /// The turns at which segments are sealed.
+    Turns,
+    /// The clock of writes, for items that have a time on it of their own.
+    Ticks,
+}
 
-impl Marks {
-    fn add(&mut self, position: u64, now: Seconds) {
-        match self.0.last_mut() {
-            Some(last) if last.0 >= position => return,
-            Some(last) if last.1 >= now => last.0 = position,
-            _ => self.0.push((position, now)),
+/// All before the position had been written by the time.
+#[derive(Clone, Copy)]
+struct Mark {
+    scale: Scale,
+    position: u64,
+    time: Seconds,
+}
+
+/// When items were written, at the latest. It is sorted, and never allocates again.
+pub(crate) struct Ages(Vec<Mark>);
+
+impl Default for Ages {
+    fn default() -> Self {
+        Self(Vec::with_capacity(MOST_MARKS + 1))
+    }
+}
+
+impl Ages {
+    pub fn mark<'f>(
+        &mut self,
+        open: impl Iterator<Item = &'f Filled>,
+        (turn, ticks): (u64, u64),
+        now: Millis,
+    ) {
+        let open = open.map(Filled::span).map(|span| (Scale::Segment(span.start), span.end));
+        for (scale, position) in open.chain([(Scale::Turns, turn + 1), (Scale::Ticks, ticks + 1)]) {
+            self.add(Mark { scale, position, time: seconds(now) });
+        }
+    }
+
+    fn add(&mut self, mark: Mark) {
+        let end = self.0.partition_point(|it| it.scale <= mark.scale);
+        match self.0[..end].last_mut().filter(|last| last.scale == mark.scale) {
+            Some(last) if last.position >= mark.position => {}
+            Some(last) if last.time >= mark.time => last.position = mark.position,
+            _ => self.0.insert(end, mark),
         }
         if self.0.len() > MOST_MARKS {
             // Older marks may stand further apart, for the same relative error.
-            let loss = |&nth: &usize| {
-                let (before, after) = (self.0[nth - 1].1, self.0[nth + 1].1);
-                (u64::from(after - before) << 32) / u64::from(now.saturating_sub(after) + 1)
+            let loss = |&nth: &usize| match (self.0[nth - 1], self.0[nth + 1]) {
+                (before, after) if before.scale != after.scale => u64::MAX,
+                (before, after) => {
+                    let age = mark.time.saturating_sub(after.time);
+                    (u64::from(after.time - before.time) << 32) / (u64::from(age) + 1)
+                }
             };
             self.0.remove((1..MOST_MARKS).min_by_key(loss).unwrap_or_default());
         }
     }
 
-    fn time_of(&self, position: u64) -> Option<Seconds> {
-        self.0.iter().find(|(end, _)| position < *end).map(|&(_, time)| time)
-    }
-}
-
-/// When items were written, at the latest.
-#[derive(Default)]
-pub(crate) struct Ages {
-    /// By where each segment starts.
-    segments: BTreeMap<u64, Marks>,
-    /// Segments that have been sealed since the last round, and their ends.
-    unmarked: BTreeMap<u64, u64>,
-    /// By the clock of writes, for items that have a time on it of their own.
-    ticks: Marks,
-}
-
-impl Ages {
-    pub fn seal(&mut self, filled: &Filled) {
-        self.unmarked.insert(filled.span().start, filled.span().end);
-    }
-
     pub fn forget(&mut self, filled: &Filled) {
-        self.segments.remove(&filled.span().start);
-        self.unmarked.remove(&filled.span().start);
+        let scale = Scale::Segment(filled.span().start);
+        self.0.drain(
+            self.0.partition_point(|it| it.scale < scale)
+                ..self.0.partition_point(|it| it.scale <= scale),
+        );
     }
 
-    pub fn mark<'f>(&mut self, open: impl Iterator<Item = &'f Filled>, ticks: u64, now: Millis) {
-        let open = open.map(|filled| (filled.span().start, filled.span().end));
-        for (start, end) in std::mem::take(&mut self.unmarked).into_iter().chain(open) {
-            self.segments.entry(start).or_default().add(end, seconds(now));
-        }
-        self.ticks.add(ticks + 1, seconds(now));
+    fn time_of(&self, scale: Scale, position: u64) -> Option<Seconds> {
+        self.0.iter().find(|it| it.scale == scale && position < it.position).map(|it| it.time)
     }
 
-    fn in_segment(&self, location: u64) -> Option<Seconds> {
-        self.segments.range(..=location).next_back()?.1.time_of(location)
+    /// For an item in a segment, which has a turn if it is sealed.
+    fn time_at(&self, location: u64, turn: Option<u64>) -> Option<Seconds> {
+        let own = self.0.iter().rfind(|it| it.scale <= Scale::Segment(location));
+        own.and_then(|it| self.time_of(it.scale, location))
+            .or_else(|| self.time_of(Scale::Turns, turn?))
     }
 }
 
@@ -119,9 +139,12 @@ impl Txn<'_> {
             let state = item.location.0 ^ view.rank_of(&item).time().rotate_left(20);
             Some(view.shared.sightings.since(key, state, now, reads <= 1))
         } else if store.cells.is_some() || store.object(view.guard, item.location).is_some() {
-            lock(&view.shared.segment_directory).ages.ticks.time_of(view.rank_of(&item).time())
+            lock(&view.shared.segment_directory)
+                .ages
+                .time_of(Scale::Ticks, view.rank_of(&item).time())
         } else {
-            lock(&view.shared.segment_directory).ages.in_segment(item.location.0)
+            let directory = lock(&view.shared.segment_directory);
+            directory.ages.time_at(item.location.0, directory.turn_of(&item))
         };
         since.map_or(0, |since| now.saturating_sub(since))
     }
@@ -133,12 +156,13 @@ mod tests {
 
     #[test]
     fn marks_never_date_a_write_early_and_stay_within_a_factor() {
-        let mut marks = Marks::default();
-        (1..=100_000).for_each(|time| marks.add(time.into(), time));
-        for position in 0..100_000 {
-            let (age, told) =
-                (99_999 - position, 100_000 - marks.time_of(position.into()).unwrap());
-            assert!(told <= age && told >= age / 3, "{age} as {told}");
+        let mut ages = Ages::default();
+        (1..=20_000)
+            .for_each(|time| ages.add(Mark { scale: Scale::Ticks, position: time.into(), time }));
+        for position in 0..20_000 {
+            let age = 19_999 - position;
+            let told = 20_000 - ages.time_of(Scale::Ticks, position.into()).unwrap();
+            assert!(told <= age && told >= age / 10 * 9, "{age} as {told}");
         }
     }
 }

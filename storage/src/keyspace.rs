@@ -356,9 +356,9 @@ impl Keyspace {
     }
 
     /// Lets sessions write in replica mode at any time. What they write to keys that have
-    /// [listeners](Self::listen) expires as on a primary.
-    pub fn set_writable_replica(&self, is_writable: bool) {
-        self.shared.own_timers.switch(is_writable);
+    /// [listeners](Self::listen) expires as on a primary. It is for good, since a write may be under way.
+    pub fn allow_writes_on_replica(&self) {
+        self.shared.own_timers.switch(true);
     }
 
     /// Has keys expire within some 50 ms of their deadlines, and not within a second. Writes to keys that

@@ -39,7 +39,7 @@ pub(super) fn run(
     let (is_retry, times_all) = (mem::take(&mut client.is_retrying), stopwatch.times_all());
     let status = loop {
         // Nothing has expired at the time 0.
-        let sees_expired = client.is_import_source && context.settings.imports();
+        let sees_expired = context.is_import_by(client);
         context.state.now.set(if sees_expired { 0 } else { clock::millis(stopwatch.read_at) });
         let mut access = session.enter(context.state.now.get(), context);
         if let ([request], &[lookup]) = (requests, lookups) {
@@ -109,6 +109,10 @@ pub(super) fn run(
         }
         access.keep_pace();
         drop(access);
+        if sees_expired {
+            // What follows may serve other clients.
+            context.state.now.set(clock::millis(stopwatch.read_at));
+        }
         stopwatch.lap(ran, client, context);
         if let Some(dispatch) = outside {
             match run_outside(dispatch, client, context, session, budget) {

@@ -35,6 +35,7 @@ impl Observer for Context<'_> {
                 continue;
             }
             for_events.extend(self.settings.notify_keyspace_events.is_on().then_some(commit));
+            self.state.has_evicted.update(|had| had | (commit.cause == Cause::Eviction));
             match commit.cause {
                 Cause::Command if author.quiet => {}
                 Cause::Command => self.change_key(commit.db, commit.key, Some(author.client)),

@@ -27,7 +27,8 @@ impl Compound<'_> {
         plan: Plan,
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
-        let now = if self.context.is_replay() { 0 } else { clock::millis(clock::wall()) };
+        let sees_expired = self.context.is_replay() || self.context.is_import_by(self.client);
+        let now = if sees_expired { 0 } else { clock::millis(clock::wall()) };
         self.context.begin_transaction(self.session, now, plan)?;
         let result = body(self);
         self.context.end_transaction(self.session);

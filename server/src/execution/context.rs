@@ -53,6 +53,12 @@ impl<'a> Context<'a> {
         self.state.replayed_at.get() > 0
     }
 
+    /// Whether the client sees what has expired, for an import.
+    #[inline]
+    pub fn is_import_by(&self, client: &Client) -> bool {
+        client.is_import_source && self.settings.imports()
+    }
+
     /// Whether a client's command runs on a replica. The answer cannot change during a transaction.
     pub fn is_on_replica(&self) -> bool {
         self.services.keyspace.is_in_replica_mode() && !self.is_replay()

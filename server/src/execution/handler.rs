@@ -44,9 +44,12 @@ pub(super) fn run(
 
 /// A client that tracks keys hears of those evicted for its command before the reply, as in Redis.
 #[cold]
-fn has_news_first(entry: &Entry, client: &Client) -> bool {
-    let can_wait = client.nesting == Nesting::None && !entry.needs_session;
-    can_wait && client.tracking.is_some() && client.handle.inbox.has_post()
+fn has_news_first(entry: &Entry, client: &Client, context: &Context) -> bool {
+    let can_wait = client.nesting == Nesting::None && !entry.needs_session && entry.writes_keys();
+    can_wait
+        && context.state.has_evicted.take()
+        && client.tracking.is_some()
+        && client.handle.inbox.has_post()
 }
 
 /// The same for one that runs inside the keyspace, with the probe of its first key.
@@ -70,7 +73,7 @@ pub(super) fn run_plain(
         #[inline(always)]
         |txn| {
             reply.take_back(start);
-            if std::mem::replace(&mut is_repeated, true) && has_news_first(entry, client) {
+            if std::mem::replace(&mut is_repeated, true) && has_news_first(entry, client, context) {
                 return Err(Error::Park(ParkReason::Turn));
             }
             context.begin_attempt(entry, client);

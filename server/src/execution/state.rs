@@ -38,6 +38,8 @@ pub struct WorkerState {
     pub ready_on_disk: Cell<bool>,
     /// Changed keys for clients that track by prefix, and their size.
     broadcasts: RefCell<(Vec<Broadcast>, usize)>,
+    /// It has evicted a key that somebody listens to, since this was last taken.
+    pub has_evicted: Cell<bool>,
     /// A database was emptied or swapped.
     pub replaced: Cell<bool>,
 }

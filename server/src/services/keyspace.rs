@@ -32,7 +32,7 @@ pub fn follow_settings(keyspace: &Keyspace, old: Option<&Settings>, new: &Settin
     }
     let events = new.notify_keyspace_events;
     keyspace.set_prompt_expiry(events.is_on() && events.has(EventClass::Expired));
-    keyspace.set_writable_replica(!new.replica_read_only);
+    (!new.replica_read_only).then(|| keyspace.allow_writes_on_replica());
     new.imports().then(|| keyspace.hold_expiry(true));
 }
 

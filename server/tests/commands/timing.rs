@@ -63,6 +63,7 @@ fn in_import_mode_the_source_still_sees_what_has_expired() {
     );
     eventually("it is hidden", || other.call("GET count") == Value::NullBulk);
     converse(&mut source, "INCR count => 2");
+    assert_eq!(source.pipeline(["MULTI", "INCR count", "EXEC"])[2].items()[0], 3);
     assert!(other.call("TTL lasting").integer() > 900);
     converse(&mut other, "CONFIG SET import-mode no => +OK");
     other.await_info("expired_keys", 1);

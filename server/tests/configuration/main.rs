@@ -134,8 +134,8 @@ fn a_wrong_line_is_named_with_what_is_allowed() {
         ("port = 70000", r#"port cannot be "70000"; allowed: a whole number from 0 to 65535"#),
         ("port = [1]", "port cannot be this array; allowed: a whole number"),
         ("port 1", r#"port must be written port = "value""#),
-        ("maxmemory = 1mb", r#"maxmemory cannot be "1mb"; allowed: a size such as 64mb, from 2mb"#),
-        ("databases = 4", r#"databases cannot be "4"; allowed: only 16"#),
+        ("maxmemory = 1xb", r#"maxmemory cannot be "1xb"; allowed: a size such as 64mb"#),
+        ("databases = 0", r#"databases cannot be "0"; allowed: a whole number from 1"#),
         ("save = '60'", r#"save cannot be "60"; allowed: "#),
         ("maxmemroy = 1", r#"there is no setting "maxmemroy"; did you mean maxmemory?"#),
         ("maxmemroy = 1gb", r#"there is no setting "maxmemroy"; did you mean maxmemory?"#),
@@ -156,13 +156,12 @@ fn a_wrong_flag_or_variable_is_named() {
     gyre("").env("GYRE_THREADS", "0").fails_with(r#"GYRE_THREADS: threads cannot be "0""#);
     for (flags, message) in [
         ("--timeout -1", r#"--timeout: timeout cannot be "-1"; allowed: whole seconds"#),
-        ("--bind ::1 nowhere", r#"--bind: bind cannot be "::1 nowhere""#),
+        ("--bind ::1 1.2.3", r#"--bind: bind cannot be "::1 1.2.3""#),
         ("--prot 1", "unexpected argument '--prot'"),
         ("missing.toml", "cannot read missing.toml"),
         ("--port 0", "--port: port 0 turns TCP off, so unixsocket or another port must"),
         ("--port 63000", "admin-port: auto is port 63000 + 3000, which is past 65535"),
         ("--admin-port 6379", "--admin-port: admin-port and port are both 6379"),
-        ("--threads 16 --maxmemory 2mb", "--maxmemory: maxmemory must be at least 4mb"),
         ("--io-backend mio --io-sqpoll", "--io-sqpoll: io-sqpoll needs io_uring"),
         ("--io-backend mio --io-zerocopy always", "--io-zerocopy: io-zerocopy always needs"),
     ] {

@@ -58,6 +58,14 @@ fn under_its_name_the_long_flags_are_memcacheds() {
 }
 
 #[test]
+fn only_a_request_for_a_certificate_is_optional() {
+    for (mode, setting) in [(0, "no"), (1, "optional"), (2, "yes"), (3, "yes")] {
+        gyre(&format!("-Z -o ssl_verify_mode={mode}"))
+            .prints(&[&format!("tls-auth-clients = \"{setting}\"")]);
+    }
+}
+
+#[test]
 fn what_guards_access_or_is_wrong_stops_the_start() {
     gyre("-S").fails_with("-S: -S cannot be honoured");
     gyre("-m lots").fails_with(r#"-m: maxmemory cannot be "lots""#);

@@ -6,15 +6,26 @@ use crate::support::Gyre;
 fn a_setting_outside_its_range_stops_the_start_with_the_range() {
     for (flags, allowed) in [
         ("--threads 1025", "1 to 1024"),
-        ("--maxmemory 2049gb", "from 2mb to 2048gb"),
-        ("--databases 17", "only 16"),
-        ("--proto-max-bulk-len 513mb", "from 1mb to 512mb"),
+        ("--proto-max-bulk-len 1kb", "at least 1mb"),
         ("--memcache-max-item-size 513mb", "from 1kb to 512mb"),
         ("--disk-path tier --disk-size 15mb", "at least 16mb"),
         ("--disk-path tier --disk-size 262145gb", "to 262144gb"),
     ] {
         let (status, log) = Gyre::refuses(flags);
         assert!(!status.success() && log.contains(allowed), "{flags}: {log}");
+    }
+}
+
+#[test]
+fn a_value_that_redis_takes_counts_as_the_nearest_limit() {
+    for (flags, warning) in [
+        ("--maxmemory 2049gb", "maxmemory counts as 2048gb"),
+        ("--maxmemory 2mb --threads 16", "maxmemory counts as 4mb"),
+        ("--databases 65537", "databases counts as 65536"),
+        ("--proto-max-bulk-len 513mb", "proto-max-bulk-len counts as 512mb"),
+    ] {
+        let (status, log) = Gyre::refuses(&format!("--check-config {flags}"));
+        assert!(status.success() && log.contains(warning), "{flags}: {log}");
     }
 }
 

@@ -198,6 +198,8 @@ fn a_snapshot_is_given_up_as_soon_as_it_outgrows_the_replica() {
 
     let mut empty = Node::start("--maxmemory 4mb");
     let primary = MockPrimary::of(&mut empty);
-    primary.accept().full_sync(&endless_list());
+    // Closing it early could reset the link before the replica has read enough.
+    let mut link = primary.accept();
+    link.full_sync(&endless_list());
     assert_link_down(&mut empty, "a key is too large for maxmemory");
 }

@@ -3,7 +3,7 @@
 use crate::support::{Gyre, eventually};
 use crate::traffic::{KB, MB, OOM, count_present, fill, fill_with};
 
-const OF_REDIS: &str = "noeviction, allkeys-lru, allkeys-lfu, allkeys-random, volatile-lru, volatile-lfu, volatile-random, volatile-ttl";
+const OF_REDIS: &str = "noeviction, allkeys-lru, allkeys-lfu, allkeys-random, volatile-lru, volatile-lfu, volatile-random, volatile-ttl, allkeys-lrm, volatile-lrm";
 const BACKENDS: [(&str, &str); 3] = [
     ("segment", "s3fifo, merge, fifo, random, cte"),
     ("slab", "lru, lrc, fifo, random"),

@@ -37,19 +37,22 @@ fn without_eviction_a_full_cache_refuses_growth_and_serves_the_rest() {
 fn the_limit_moves_both_ways_while_running() {
     let gyre = Gyre::start("--threads 2 --maxmemory 64mb");
     let mut client = gyre.client();
+    let at_start = gyre.resident_bytes();
     fill(&mut client, "old", 0..50_000, KB);
 
     assert_eq!(client.call("CONFIG SET maxmemory 8mb"), "OK");
     assert_eq!(bytes(&gyre, "limit"), 8 * MB);
     eventually("it evicts down to the limit", || bytes(&gyre, "allocated") <= 8 * MB);
-    eventually("the system has the rest back", || gyre.resident_bytes() < 36 * MB as u64);
+    eventually("the system has the rest back", || {
+        gyre.resident_bytes() < at_start + 24 * MB as u64
+    });
     let kept = client.call("DBSIZE").integer();
     assert!(kept > 4000, "only {kept} keys were kept");
 
     assert_eq!(client.call("CONFIG SET maxmemory 128mb"), "OK");
     fill(&mut client, "new", 0..100_000, KB);
     assert_eq!(count_present(&mut client, "new", 0..100_000), 100_000);
-    assert!(client.call("CONFIG SET maxmemory 1").error().is_some());
+    assert!(client.call("CONFIG SET maxmemory -1").error().is_some());
     assert_eq!(bytes(&gyre, "limit"), 128 * MB);
 }
 

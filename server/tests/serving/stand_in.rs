@@ -67,7 +67,7 @@ fn a_daemon_listens_once_its_parent_has_exited_and_passes_on_a_failure() {
 #[test]
 fn a_renamed_command_has_only_its_new_name() {
     let renames = ["FLUSHALL", "", "config", "Secret", "GET", "fetch", "VADD", ""];
-    let gyre = Gyre::start_with("--memcache-port {port}", |command| {
+    let gyre = Gyre::start_with("--memcache-port {port} -X", |command| {
         renames.chunks(2).for_each(|pair| _ = command.arg("--rename-command").args(pair));
     });
     let mut client = gyre.client();
@@ -85,8 +85,12 @@ fn a_renamed_command_has_only_its_new_name() {
     converse(&mut client, "ACL SETUSER default -get => +OK");
     assert!(client.call("FETCH k").error().unwrap().starts_with("NOPERM"));
     let mut memcached = Client::tcp(gyre.port_of("--memcache-port"));
-    memcached.send_raw("flush_all\r\nquit\r\n");
-    assert!(memcached.read_until_closed().ends_with(b"flush_all not allowed\r\n"));
+    memcached.send_raw("lru_crawler metadump all\r\nflush_all\r\nquit\r\n");
+    let answers = String::from_utf8(memcached.read_until_closed()).unwrap();
+    assert!(
+        answers.contains("dumping is disabled") && answers.contains("flush_all not allowed"),
+        "{answers}"
+    );
 
     for (flags, cause) in [("FLUSHAL x", "no such command"), ("keys get", "has the new name")] {
         let (_, log) = Gyre::refuses(&format!("--rename-command {flags}"));
@@ -137,6 +141,8 @@ fn a_limit_that_an_empty_redis_would_pass_refuses_writes() {
     assert!(client.call("SET b 1").error().unwrap().starts_with("OOM"));
     converse(&mut client, "DEL a => 1\nCONFIG SET maxmemory 1mb => +OK\nSET b 1 => +OK");
     assert_eq!(client.call("CONFIG GET maxmemory").items()[1], "1048576");
+    converse(&mut client, "CONFIG SET maxmemory 0 => +OK");
+    assert_eq!(client.call("CONFIG GET maxmemory").items()[1], "0");
     assert!(
         client.call("SETRANGE b 600000000 x").error().unwrap().contains("maximum allowed size")
     );

@@ -99,7 +99,7 @@ impl Maintenance {
                 || open.segment.len() != segments.new_len()
         });
         let unshared = &shared.session_slots[access.handle.session].unshared_ticks;
-        lock(&shared.segment_directory).ages.mark(
+        lock(&shared.segment_directory).mark_ages(
             writer.open(),
             shared.turnover.share(unshared),
             now,

@@ -17,6 +17,7 @@ pub(super) struct Sealed {
     pub filled: Option<Filled>,
     pub queue: Queue,
     pub swept_at: Millis,
+    turn: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -89,10 +90,24 @@ impl SegmentDirectory {
 
     pub fn add_segment(&mut self, filled: Filled, queue: Queue) {
         self.bytes[queue as usize] += filled.segment.len();
-        self.ages.seal(&filled);
-        let (turn, sealed) =
-            (self.next_turn(), Sealed { filled: Some(filled), queue, swept_at: 0 });
-        self.segments.push(queue, turn, sealed);
+        let turn = self.next_turn();
+        self.segments.push(queue, turn, Sealed { filled: Some(filled), queue, swept_at: 0, turn });
+    }
+
+    /// When the segment of an item was sealed, if it is.
+    pub fn turn_of(&self, item: &Item) -> Option<u64> {
+        let holds =
+            |sealed: &&Sealed| sealed.filled.as_ref().is_some_and(|filled| filled.holds(item));
+        self.segments.iter().map(|(_, sealed)| sealed).find(holds).map(|sealed| sealed.turn)
+    }
+
+    pub fn mark_ages<'f>(
+        &mut self,
+        open: impl Iterator<Item = &'f Filled>,
+        ticks: u64,
+        now: Millis,
+    ) {
+        self.ages.mark(open, (self.turn, ticks), now);
     }
 
     pub(super) fn remove_segment(&mut self, node_id: NodeId) -> Option<(Filled, Queue)> {

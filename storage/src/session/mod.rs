@@ -236,7 +236,7 @@ impl<'s> Access<'s> {
             if local.always_shut_out { shared.announcer_of_shut_out() } else { handle.session };
         let exclusive = transaction.is_some_and(Transaction::keeps_others_paused);
         let mut guard = shared.epochs.pin(announcer, transaction.is_some(), exclusive);
-        let now = transaction.map_or(now + guard.take_waited_millis(), |open| open.now);
+        let now = transaction.map_or(later(now, guard.take_waited_millis()), |open| open.now);
         let forced = transaction.map(Transaction::mode);
         let mut access =
             Self { handle, shared, guard, local, now, observer, forced, has_waited: false };
@@ -357,4 +357,10 @@ impl Access<'_> {
     pub fn count_changes(&mut self, more: i64) {
         self.parts().0.session_slot.tally.changes.add(more);
     }
+}
+
+/// The time 0, at which nothing has expired, stands still.
+#[inline]
+fn later(now: Millis, waited: Millis) -> Millis {
+    if now == 0 { 0 } else { now + waited }
 }

@@ -181,7 +181,7 @@ impl Access<'_> {
     /// Takes in what happened during a wait: time has passed, and a transaction may be overdue.
     pub(super) fn catch_up(&mut self) -> Result<()> {
         if self.local.transaction.is_none() {
-            self.now += self.guard.take_waited_millis();
+            self.now = super::later(self.now, self.guard.take_waited_millis());
         }
         if self.is_shut_out() {
             self.forced = Some(Mode::ShutOut);

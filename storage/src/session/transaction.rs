@@ -152,7 +152,7 @@ impl Access<'_> {
             plan.has_undeclared_keys || !self.lock_all_or_none(&mut lock_all)?;
         if has_transaction_lock {
             self.take_transaction_lock(plan.may_be_put_off)?;
-            self.now += self.guard.take_waited_millis();
+            self.now = super::later(self.now, self.guard.take_waited_millis());
         }
         let (now, admitted) = (self.now, plan.growth.is_some());
         let (is_patient, alone, busy) = (false, false, false);

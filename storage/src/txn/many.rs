@@ -33,12 +33,7 @@ impl<'a> Txn<'a> {
             entry.after
         };
         match after.map(|location| self.view.item(location)) {
-            Some(item)
-                if item.due() < self.view.now
-                    && (item.heap_value.is_some()
-                        || self.view.shared.is_in_replica_mode()
-                        || self.view.shared.is_holding_expiry()) =>
-            {
+            Some(item) if item.due() < self.view.now => {
                 Ok((!self.is_fully_expired(&item)?).then_some(item))
             }
             item => Ok(item),

@@ -8,8 +8,9 @@ use gyre_storage::types::Kind;
 use gyre_storage::{Intent, Item, LastUse, Txn};
 
 use crate::execution::Compound;
-use crate::wire::protocol::Result;
+use crate::wire::commands::{Entry, table};
 use crate::wire::protocol::memcache::{MAX_KEY, UNKNOWN, parse_number};
+use crate::wire::protocol::{Error, Result};
 
 /// The keys of one turn.
 const SLICE: usize = 256;
@@ -19,6 +20,9 @@ const LAST_CLASS: u8 = 63;
 type Describe = fn(&Txn, &Item, &mut String);
 
 pub fn crawl(compound: &mut Compound) -> Result {
+    if table().named(b"scan").is_some_and(Entry::is_renamed) {
+        return Err(Error::new("key dumping is disabled"));
+    }
     let (describe, end): (Describe, &[u8]) = match compound.args.bytes()? {
         b"metadump" => (metadata, b"END\r\n"),
         b"mgdump" => (meta_get, b"EN\r\n"),

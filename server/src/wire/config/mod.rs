@@ -249,6 +249,15 @@ impl Settings {
         Setting::all().flat_map(entries)
     }
 
+    /// The same, but a `maxmemory` that was given as 0 reads back as that, as clients of Redis expect.
+    pub fn entries_as_given(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let is_zero =
+            Setting::find("maxmemory").and_then(|it| self.provenance.wanted(it)) == Some("0");
+        self.entries().map(move |(name, value)| {
+            (name, if is_zero && name == "maxmemory" { "0".to_owned() } else { value })
+        })
+    }
+
     /// For a setting of another server: whether it has no meaning here and is not at its default, or
     /// why Gyre would refuse it. One that Gyre does not know belongs to a module, or to a later version.
     pub fn review(name: &str, value: &str) -> Result<bool, String> {

@@ -50,7 +50,7 @@ fn get(call: &mut Call) -> Result {
     // The worker's copy may predate a CONFIG SET in the same pipeline.
     let settings = call.context.services.settings.get();
     let mut found = Vec::new();
-    for (name, value) in settings.entries() {
+    for (name, value) in settings.entries_as_given() {
         let (name, mut patterns) = (name.as_bytes(), call.args);
         if let Some(pattern) = patterns.find(|pattern| glob::matches_ignore_case(pattern, name)) {
             // A setting that is asked for by name comes back as it was spelled.

@@ -20,6 +20,7 @@ use crate::services::persistence::aof::{Folder, JournalFile};
 use crate::services::persistence::files::Lock;
 use crate::services::persistence::{Aof, Outcome, Request};
 use crate::services::replication::History;
+use crate::wire::config::Settings;
 use crate::wire::rdb::Position;
 
 const ATTEMPTS_AT_LINK: usize = 1000;
@@ -116,7 +117,8 @@ impl Tasks {
     ) -> Outcome {
         let (services, mut request, mut changes) = (Arc::clone(&self.services), Some(request), 0);
         let persistence = &services.persistence;
-        let saved = persistence.lock_snapshot(&services.settings.get()).and_then(|lock| {
+        let settings = services.settings.get();
+        let saved = persistence.lock_snapshot(&settings).and_then(|lock| {
             // A replica's data must be that of the offset in its backlog. Its link may be stuck, though.
             let applying = (0..ATTEMPTS_AT_LINK).find_map(|_| {
                 let is_free = services.replication.applying.try_lock().ok();
@@ -127,7 +129,7 @@ impl Tasks {
                 changes = services.keyspace.changes();
                 answer_if_background(&mut request);
                 // A stream that goes on from here says what expires.
-                let position = applying.and_then(|_held| position(&services));
+                let position = applying.and_then(|_held| position(&services, &settings));
                 position.as_ref().inspect(|position| position.write(start));
                 if position.is_some() { 0 } else { clock::millis(clock::wall()) }
             };
@@ -288,9 +290,12 @@ fn conclude(result: io::Result<()>, failure: &str, request: Option<Request>) -> 
 }
 
 /// Where the data stands in the stream, if it is a known state of one.
-fn position(services: &Services) -> Option<Position> {
+fn position(services: &Services, settings: &Settings) -> Option<Position> {
     let History { id, start, end, db, .. } = services.replication.backlog.history();
-    start.map(|_| Position {
+    // A replica that takes writes or evicts has data of its own.
+    let differs = services.keyspace.is_in_replica_mode()
+        && !(settings.replica_read_only && settings.replica_ignore_maxmemory);
+    start.filter(|_| !differs).map(|_| Position {
         db: db.or(Some(Db::default())),
         id: Some(id.to_string()),
         offset: Some(end),

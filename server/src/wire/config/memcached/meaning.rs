@@ -123,7 +123,7 @@ impl Translation {
                     "tls-auth-clients",
                     match value {
                         "0" => "no",
-                        "1" | "3" => "optional",
+                        "1" => "optional",
                         _ => "yes",
                     },
                 );

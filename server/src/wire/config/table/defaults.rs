@@ -39,6 +39,7 @@ const OF_REDIS: Overrides = &[
     ("bind", "* -::*"),
     ("admin-port", "0"),
     ("tcp-backlog", "511"),
+    ("maxmemory", "0"),
     ("maxmemory-clients", "0"),
     ("supervised", "no"),
     ("repl-backlog-size", "1mb"),

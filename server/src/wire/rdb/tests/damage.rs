@@ -30,7 +30,7 @@ fn a_fault_names_its_offset_and_cause() {
             "module data of the type ReJSON-RL",
         ),
         (after_a_key(&[b"\xF7", &module[..], b"\x06"].concat()), 14, "the unknown kind 6"),
-        (after_a_key(b"\xFE\x10"), 14, "database number 16 is over 15"),
+        (after_a_key(b"\xFE\x80\0\x01\0\0"), 14, "database number 65536 is over 65535"),
         (after_a_key(b"\xFA\x0Agyre-marks\x02-1"), 14, "memcached flags"),
         (after_a_key(b"\0\x01k\x81\x7F\xFF\xFF\xFF\xFF\xFF\xFF\xFF"), 14, "truncated"),
         (after_a_key(b"\0\x80\x7F\xFF\xFF\xFF"), 14, "longer than 512 MB"),

@@ -17,7 +17,7 @@ pub use self::rdb::as_double;
 use crate::wire::types::{CommandWriter, ModuleReader, ModuleType, ModuleWriter, RdbType};
 
 impl ModuleValue for Array {
-    const TYPE: Type = Type::module(47);
+    const TYPE: Type = Type::module(1);
 
     fn from_bytes(bytes: Vec<u8>) -> Self {
         Self::restore(bytes)
