@@ -78,6 +78,7 @@ fn under_tls_nodes_need_a_certificate_and_keys_move_encrypted() {
     a.ok("SET bar 1");
     b.import("5061 5061");
     assert_eq!(b.call("GET bar"), "1");
+    eventually("the source has heard", || a.call("GET bar").error().is_some());
     a.ok(format!("CLUSTER SETSLOT 5061 IMPORTING {}", b.id()));
     b.ok(format!("MIGRATE 127.0.0.1 {own} bar 0 60000"));
     assert_eq!(a.pipeline(["ASKING", "GET bar"])[1], "1");

@@ -87,6 +87,21 @@ fn a_deadline_that_is_put_off_on_the_way_does_not_end_the_key() {
 }
 
 #[test]
+fn the_source_keeps_its_keys_while_a_replica_of_the_target_is_away() {
+    let [mut a, mut b, mut replica] = cluster(1, "--cluster-node-timeout 60000");
+    replica.replicate(&mut b);
+    fill(&mut a, 0..100, "v");
+    replica.kill();
+    b.await_info("connected_slaves", 0);
+    let id = b.begin_import(ALL_BUT_ONE);
+    eventually("the keys have come", || b.call("DBSIZE") == 100);
+    assert_eq!(count_with(&mut a, 0..100, "v"), 100);
+    replica.restart();
+    assert_eq!(b.await_migration(&id), ["completed", ""]);
+    assert_eq!(replica.call("DBSIZE"), 100);
+}
+
+#[test]
 fn a_flush_of_either_end_fails_it() {
     for end in ["source", "target"] {
         let ([mut a, mut b, mut replica], id) = stalled_migration();

@@ -22,15 +22,22 @@ const WRITES: &str = "SET gone 1|FLUSHDB|SET string value PXAT 4102444800000|SET
     |XACK stream group 3-1|XGROUP CREATECONSUMER stream group idle|XGROUP DELCONSUMER stream group idle|SWAPDB 1 2";
 
 /// What a folder has beyond those.
-const ADDITIONS: &[(&str, &str)] = &[(
-    "arrays-and-producers",
-    "ARRING array 3 a b c d|ARRING array 5 15|ARSET array 70 1.5 longer-string|ARMSET array 9 x 4294967296 y\
+const ADDITIONS: &[(&str, &str)] = &[
+    (
+        "arrays-and-producers",
+        "ARRING array 3 a b c d|ARRING array 5 15|ARSET array 70 1.5 longer-string|ARMSET array 9 x 4294967296 y\
     |ARDEL array 1|ARDELRANGE array 8 70|ARSEEK array 20|ARINSERT array z\
     |XADD once 1-1 f v|XCFGSET once IDMP-DURATION 9 IDMP-MAXSIZE 7|XIDMPRECORD once p old 1-1\
     |XADD once 99999999999999-1 f v|XADD once IDMP p i * f v|XADD once IDMP p i * f v|XADD once IDMPAUTO q * f v",
-)];
+    ),
+    (
+        "later-databases",
+        "SELECT 300|SET far 1|RPUSH list a b|LPOP list|COPY far near DB 4|SELECT 16|SET gone 1|FLUSHDB|SET kept 1\
+    |SELECT 0|SWAPDB 300 5|SWAPDB 6 16",
+    ),
+];
 
-const FLAGS: &str = "--memcache-port {port}";
+const FLAGS: &str = "--memcache-port {port} --databases 301";
 const KEY: &str = "--encryption-key-file key";
 
 fn write(gyre: &Gyre, client: &mut Client, folder: &Path) {

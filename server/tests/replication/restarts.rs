@@ -74,3 +74,12 @@ fn a_writable_replica_keeps_its_writes_to_itself_and_expires_them() {
         &format!("CONFIG SET replica-read-only yes => +OK\nSET k v => {}", crate::node::READONLY),
     );
 }
+
+#[test]
+fn a_replica_applies_what_its_own_clients_may_not_send() {
+    let mut primary = Node::start("");
+    let mut replica = primary.replica("--rename-command FLUSHDB wipe --rename-command SET put");
+    converse(&mut primary, "SET a 1 => +OK\nFLUSHDB => +OK\nSET b 1 => +OK\nWAIT 1 0 => 1");
+    converse(&mut replica, "KEYS * => [\"b\"]");
+    assert_eq!(primary.info_number("sync_full"), 1);
+}

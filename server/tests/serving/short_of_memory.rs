@@ -86,7 +86,8 @@ const FAMILIES: &[(&str, &str)] = &[
 ];
 
 /// They take no value into the cache, and read none for one.
-const EXEMPT: [&str; 5] = ["flushall", "flushdb", "swapdb", "function", "migrate"];
+const EXEMPT: [&str; 7] =
+    ["flushall", "flushdb", "swapdb", "function", "migrate", "cluster", "trimslots"];
 
 /// Each is a few requests.
 fn cases() -> impl Iterator<Item = (&'static str, &'static str)> {

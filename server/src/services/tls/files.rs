@@ -205,7 +205,11 @@ pub struct Summary {
 }
 
 impl Summary {
-    fn of((_, certificate): &(CertificateDer, Certificate)) -> Self {
+    pub(super) fn of_first(chain: &[CertificateDer]) -> Option<Self> {
+        Some(Self::of(&Certificate::from_der(chain.first()?).ok()?))
+    }
+
+    pub(super) fn of(certificate: &Certificate) -> Self {
         let certificate = &certificate.tbs_certificate;
         let bytes = certificate.serial_number.as_bytes();
         let digits = bytes.strip_prefix(&[0]).filter(|rest| !rest.is_empty()).unwrap_or(bytes);
@@ -214,15 +218,4 @@ impl Summary {
             expires_at: certificate.validity.not_after.to_system_time(),
         }
     }
-}
-
-/// The server's certificate, that which it shows as a client, and the authority that expires first.
-pub(super) fn summaries(settings: &Settings) -> [Option<Summary>; 3] {
-    let own = |identity: Identity| {
-        let [(setting, path), _] = identity.files(settings);
-        File::new(setting, path.as_ref()?, settings).certificates().ok()?.first().map(Summary::of)
-    };
-    let authorities = authorities(settings).unwrap_or_default();
-    let authority = authorities.iter().map(Summary::of).min_by_key(|it| it.expires_at);
-    [own(Identity::Server), own(Identity::Replica), authority]
 }

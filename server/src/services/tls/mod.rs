@@ -51,24 +51,42 @@ pub struct Tls {
     pub certificates: Arc<[Option<Summary>; 3]>,
 }
 
+/// They are noted as the files are read, so that they are those in force.
+#[derive(Default)]
+struct Summaries {
+    server: Option<Summary>,
+    client: Option<Summary>,
+    /// That which expires first.
+    authority: Option<Summary>,
+}
+
 impl Tls {
     /// Reads and checks the files, if any port or link has TLS.
     pub fn load(settings: &Settings) -> Result<Self, Fault> {
         let (versions, cipher_suites) = suites::choose(settings)?;
         let provider = Arc::new(CryptoProvider { cipher_suites, ..aws_lc_rs::default_provider() });
         let listens = settings.tls_port != 0 || settings.memcache_tls_port != 0;
-        let server = listens.then(|| server_config(settings, &versions, &provider)).transpose()?;
+        let mut seen = Summaries::default();
+        let server = listens
+            .then(|| server_config(settings, &versions, &provider, &mut seen))
+            .transpose()?;
         let connects = settings.tls_replication || settings.tls_cluster;
-        let client = connects.then(|| client_config(settings, &versions, &provider)).transpose()?;
+        let client = connects
+            .then(|| client_config(settings, &versions, &provider, &mut seen))
+            .transpose()?;
         let strict = || {
             let mut strict = settings.clone();
             (strict.tls_auth_clients, strict.tls_session_caching) =
                 (ClientCertificates::Required, false);
-            server_config(&strict, &versions, &provider)
+            server_config(&strict, &versions, &provider, &mut seen)
         };
         let bus = (settings.tls_cluster && settings.is_clustered()).then(strict).transpose()?;
-        let certificates = (listens || connects).then(|| files::summaries(settings));
-        Ok(Self { server, client, bus, certificates: certificates.unwrap_or_default().into() })
+        Ok(Self {
+            server,
+            client,
+            bus,
+            certificates: [seen.server, seen.client, seen.authority].into(),
+        })
     }
 
     /// Reads the files again. If they are bad, the old ones stay in force.
@@ -106,8 +124,10 @@ fn server_config(
     settings: &Settings,
     versions: &[&'static SupportedProtocolVersion],
     provider: &Arc<CryptoProvider>,
+    seen: &mut Summaries,
 ) -> Result<Arc<ServerConfig>, Fault> {
     let own = files::certified_key(Identity::Server, "a TLS port", settings, provider)?;
+    seen.server = Summary::of_first(&own.cert);
     let builder = ServerConfig::builder_with_provider(Arc::clone(provider))
         .with_protocol_versions(versions)
         .map_err(|error| Fault::new("tls-protocols", error))?;
@@ -118,6 +138,7 @@ fn server_config(
             "clients",
             settings,
             provider,
+            seen,
         )?),
     };
     let mut config = builder.with_cert_resolver(Arc::new(SingleCertAndKey::from(own)));
@@ -135,6 +156,7 @@ fn client_config(
     settings: &Settings,
     versions: &[&'static SupportedProtocolVersion],
     provider: &Arc<CryptoProvider>,
+    seen: &mut Summaries,
 ) -> Result<Arc<ClientConfig>, Fault> {
     let builder = ClientConfig::builder_with_provider(Arc::clone(provider))
         .with_protocol_versions(versions)
@@ -145,12 +167,14 @@ fn client_config(
             if settings.tls_replication { "a primary" } else { "other servers" },
             settings,
             provider,
+            seen,
         )?);
     let mut config = match Identity::towards_primary(settings) {
         None => builder.with_no_client_auth(),
         Some(identity) => {
             let own =
                 files::certified_key(identity, "a replica's certificate", settings, provider)?;
+            seen.client = Summary::of_first(&own.cert);
             builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own)))
         }
     };
@@ -165,12 +189,15 @@ fn verifier(
     peers: &str,
     settings: &Settings,
     provider: &Arc<CryptoProvider>,
+    seen: &mut Summaries,
 ) -> Result<Arc<Verifier>, Fault> {
     let authorities = files::authorities(settings)?;
     if authorities.is_empty() {
         let advice = "needs tls-ca-cert-file or tls-ca-cert-dir; or set this to no";
         return Err(Fault::new(setting, format_args!("checking {peers} {advice}")));
     }
+    seen.authority =
+        authorities.iter().map(|(_, it)| Summary::of(it)).min_by_key(|it| it.expires_at);
     let optional = settings.tls_auth_clients == ClientCertificates::Optional;
     Verifier::new(authorities, optional, Arc::clone(provider)).map(Arc::new)
 }

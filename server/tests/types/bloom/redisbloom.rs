@@ -42,7 +42,7 @@ fn clients_find_the_module_and_its_commands() {
         &mut client,
         r#"
         MODULE LIST => [["name", "bf", "ver", 80800, "path", "", "args", []]]
-        COMMAND DOCS bf.debug => ["bf.debug", ["summary", "Describes each sub-filter.", "group", "module", "module", "bf"]]
+        COMMAND DOCS bf.debug => ["bf.debug", ["summary", "Describes each sub-filter.", "group", "module", "module", "bf", "arguments", [["name", "key", "type", "key", "key_spec_index", 0, "display_text", "key"]]]]
         "#,
     );
     assert_eq!(*client.call("HELLO").field("modules"), client.call("MODULE LIST"));
