@@ -2,7 +2,7 @@
 
 use gyre_storage::{Access, Probe, Session};
 
-use super::call::{Call, Outcome};
+use super::call::{Call, Outcome, Pending, query};
 use super::command::{Handler, handler_of};
 use super::compound::Compound;
 use super::context::Context;
@@ -101,7 +101,7 @@ pub(super) fn run_plain(
         access.count_changes(outcome.more_changes.get().into());
     }
     match &result {
-        Ok(()) if outcome.wait.is_some() => {}
+        Ok(()) if outcome.pending.is_some() => return postpone(entry, outcome, client, context),
         Err(Error::Park(_)) => {}
         Err(error)
             if entry.spec.retries_without_memory
@@ -113,12 +113,39 @@ pub(super) fn run_plain(
         }
         _ => count(entry, &outcome, result.is_err(), context),
     }
-    result.map(|()| outcome.wait)
+    result.map(|()| None)
+}
+
+/// The call is counted once it has its reply.
+#[cold]
+fn postpone(
+    entry: &Entry,
+    mut outcome: Outcome,
+    client: &mut Client,
+    context: &Context,
+) -> Result<Option<Box<Wait>>> {
+    match outcome.pending.take().map(|pending| *pending) {
+        Some(Pending::Query(query)) => {
+            count_reads(&outcome, false, context);
+            let error = query::post(query, client, context);
+            if !error.is_park() {
+                context.stats.count_call(entry.id, true);
+            }
+            Err(error)
+        }
+        Some(Pending::Wait(wait)) => Ok(Some(Box::new(wait))),
+        None => Ok(None),
+    }
 }
 
 #[inline(always)]
 fn count(entry: &Entry, outcome: &Outcome, has_failed: bool, context: &Context) {
     context.stats.count_call(entry.id, has_failed);
+    count_reads(outcome, has_failed, context);
+}
+
+#[inline(always)]
+fn count_reads(outcome: &Outcome, has_failed: bool, context: &Context) {
     context.stats.add(Event::Hits, outcome.hits);
     if (outcome.misses > 0) | outcome.tally.is_some() {
         context.stats.add(Event::Misses, outcome.misses.into());

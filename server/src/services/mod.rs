@@ -17,6 +17,7 @@ pub mod pause;
 pub mod persistence;
 pub mod pubsub;
 pub mod push;
+pub mod query_pool;
 pub mod remote;
 pub mod replication;
 pub mod scripts;

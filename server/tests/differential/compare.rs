@@ -50,9 +50,10 @@ fn normal_form(command: &str, reply: &Value) -> Value {
         (_, Value::Array(items) | Value::Set(items)) if UNORDERED.contains(&command) => {
             items.sort()
         }
-        // This Redis is built without its Bloom module.
+        // This Redis is built without its modules.
         ("ACL", Value::Array(categories)) => {
-            categories.retain(|name| *name != "bloom");
+            let of_modules = "bloom cms cuckoo json tdigest timeseries topk";
+            categories.retain(|name| of_modules.split(' ').all(|other| *name != other));
         }
         ("HGETALL", Value::Array(items)) => items.as_chunks_mut::<2>().0.sort(),
         ("HGETALL", Value::Map(pairs)) => pairs.sort(),

@@ -11,7 +11,10 @@ mod array;
 mod bloom;
 #[cfg(feature = "cluster")]
 mod cluster;
+mod json;
 mod keys;
 mod memory;
 mod rows;
+mod sketches;
 mod storing;
+mod time_series;

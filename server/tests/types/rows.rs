@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::support::{Client, Gyre, Value};
+use crate::{json, sketches, time_series};
 
 /// In a request, `K` stands for the key, `M` for a member, and `N` for that member's number from 1.
 pub struct Row {
@@ -13,17 +14,17 @@ pub struct Row {
     /// Those of a small and of a large value.
     pub encodings: [&'static str; 2],
     /// Makes a large value, if many long members do not.
-    enlarge: Option<&'static str>,
+    pub enlarge: Option<&'static str>,
     /// Its name is that of its event too.
-    add: &'static str,
-    count: &'static str,
+    pub add: &'static str,
+    pub count: &'static str,
     /// Asks about the first member, which is `m1`.
-    read: &'static str,
+    pub read: &'static str,
     /// The answers to that in RESP2 and in RESP3.
     pub answers: [&'static str; 2],
 }
 
-const ROWS: &[Row] = &[
+const CORE: &[Row] = &[
     Row {
         name: "string",
         category: "string",
@@ -101,19 +102,12 @@ const ROWS: &[Row] = &[
         read: "ARMGET K 1 0",
         answers: [r#"["m1", null bulk]"#, r#"["m1", null]"#],
     },
-    #[cfg(feature = "sketches")]
-    Row {
-        name: "MBbloom--",
-        category: "bloom",
-        event_class: 'd',
-        encodings: ["raw"; 2],
-        enlarge: Some("BF.RESERVE K 0.001 600000"),
-        add: "BF.ADD K M",
-        count: "BF.CARD K",
-        read: "BF.MEXISTS K m1 absent",
-        answers: ["[1, 0]", "[true, false]"],
-    },
 ];
+
+/// In the order of the registry.
+fn rows() -> impl Iterator<Item = &'static Row> {
+    [CORE, json::ROWS, sketches::ROWS, time_series::ROWS].into_iter().flatten()
+}
 
 /// A value of this many bytes is saved and sent in pieces.
 pub const LARGE: i64 = 1 << 20;
@@ -136,7 +130,7 @@ pub fn cases() -> Vec<Case> {
             key: format!("{}:{size}", row.name),
         })
     };
-    ROWS.iter().flat_map(both).collect()
+    rows().flat_map(both).collect()
 }
 
 /// A server that has every case.
@@ -246,5 +240,5 @@ fn every_registered_type_has_a_row() {
     let lines = rest.split("\n### ").next().unwrap().lines();
     let registered: Vec<_> =
         lines.filter_map(|it| it.strip_prefix("| `")?.split('`').next()).collect();
-    assert_eq!(ROWS.iter().map(|row| row.name).collect::<Vec<_>>(), registered);
+    assert_eq!(rows().map(|row| row.name).collect::<Vec<_>>(), registered);
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Call;
+use super::{Call, Pending};
 use crate::base::long_double::LongDouble;
 use crate::client::Nesting;
 use crate::execution::wait::Wait;
@@ -23,7 +23,7 @@ impl Call<'_> {
         if !self.may_block() {
             return (wait.at_timeout)(&mut self.reply);
         }
-        self.outcome.wait = Some(Box::new(wait));
+        self.outcome.pending = Some(Box::new(Pending::Wait(wait)));
         Ok(())
     }
 

@@ -5,6 +5,7 @@ mod counts;
 pub mod deadline;
 mod jobs;
 mod login;
+pub(super) mod query;
 pub mod values;
 
 use std::cell::Cell;
@@ -45,7 +46,13 @@ pub(super) struct Outcome {
     /// What to add to the one change that is counted for each key.
     pub more_changes: Cell<i32>,
     pub tally: Option<Tally>,
-    pub wait: Option<Box<Wait>>,
+    pub pending: Option<Box<Pending>>,
+}
+
+/// What stands between a command and its reply.
+pub(super) enum Pending {
+    Wait(Wait),
+    Query(query::Query),
 }
 
 impl<'a> Call<'a> {

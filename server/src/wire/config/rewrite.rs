@@ -123,9 +123,7 @@ impl Settings {
 
 /// Whether Redis knows a word of a user's rules.
 fn suits_redis(word: &[u8]) -> bool {
-    const OWN_COMMANDS: [&str; 11] = [
-        "@bloom",
-        "bf.",
+    const OWN_COMMANDS: &[&str] = &[
         "topkeys",
         "sentinel",
         "delifeq",
@@ -136,9 +134,12 @@ fn suits_redis(word: &[u8]) -> bool {
         "cluster|flushslot",
         "cluster|recover",
     ];
+    // Redis may be built without them.
+    const OF_MODULES: &str = "@bloom @cms @cuckoo @json @tdigest @timeseries @topk bf. cf. cms. json. tdigest. topk. ts.";
     match word.strip_prefix(b"(").unwrap_or(word) {
         [b'+' | b'-', name @ ..] => {
-            !OWN_COMMANDS.iter().any(|own| name.starts_with(own.as_bytes()))
+            let mut unknown = OWN_COMMANDS.iter().copied().chain(OF_MODULES.split(' '));
+            !unknown.any(|own| name.starts_with(own.as_bytes()))
         }
         rule => {
             !["db=", "alldbs", "resetdbs", "#$"].iter().any(|own| rule.starts_with(own.as_bytes()))

@@ -1,0 +1,8 @@
+//! T-digests.
+
+use crate::execution::Family;
+
+pub const FAMILY: Family = Family::left_out(NAME, "sketches");
+
+/// As TYPE and RDB have it.
+const NAME: &str = "TDIS-TYPE";

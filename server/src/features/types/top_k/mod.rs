@@ -1,0 +1,8 @@
+//! Top-k sketches.
+
+use crate::execution::Family;
+
+pub const FAMILY: Family = Family::left_out(NAME, "sketches");
+
+/// As TYPE and RDB have it.
+const NAME: &str = "TopK-TYPE";

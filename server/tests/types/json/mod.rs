@@ -1,0 +1,5 @@
+//! JSON documents.
+
+use crate::rows::Row;
+
+pub const ROWS: &[Row] = &[];

@@ -1,0 +1,5 @@
+//! Time series.
+
+use crate::rows::Row;
+
+pub const ROWS: &[Row] = &[];
