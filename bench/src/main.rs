@@ -16,6 +16,7 @@ mod measure;
 mod output;
 mod plot;
 mod probe;
+mod recipes;
 mod replay;
 mod replication;
 mod reply;

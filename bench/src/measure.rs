@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::load::{self, Extent, Plan, Rig, Tally};
 use crate::output::grouped;
 use crate::reply::Protocol;
-use crate::traffic::{Collections, Findings, Incidents, Strings};
+use crate::traffic::{Collections, Findings, Incidents, Strings, Templates};
 use crate::workload::{Dataset, Workload};
 
 /// Enough to keep a server busy, and too little to swell its client buffers.
@@ -18,6 +18,17 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result
     check_fit(rig.endpoint.protocol, data)?;
     let (threads, plan) = (rig.threads.len(), fill_plan(rig, data, rate));
     let label = format!("{label}, filling");
+    if let Some(recipe) = data.collection.and_then(|it| it.operation.recipe()) {
+        let plan = Plan { depth: 4, extent: Extent::Requests(data.keys.into()), ..plan };
+        return recipe.setup.iter().try_for_each(|&step| {
+            let tally = load::run(&label, rig, &plan, |thread| {
+                Ok(Templates::filling(data, step, (thread, threads)))
+            });
+            tally
+                .and_then(|tally| forbid_findings(&tally.findings))
+                .context("cannot fill the server")
+        });
+    }
     let tally = match data.collection {
         None => load::run(&label, rig, &plan, |thread| {
             Strings::filling(rig.endpoint.protocol, data, thread, threads)
@@ -83,6 +94,11 @@ pub fn measure(label: &str, rig: &Rig, workload: &Workload, pace: &Pace) -> Resu
         None => load::run(label, rig, &plan, |thread| {
             Strings::mixed(rig.endpoint.protocol, workload, pace.seed, thread)
         }),
+        Some(collection) if let Some(recipe) = collection.operation.recipe() => {
+            load::run(label, rig, &plan, |thread| {
+                Templates::measured(workload, recipe, pace.seed, (thread, rig.threads.len()))
+            })
+        }
         Some(collection) => load::run(label, rig, &plan, |thread| {
             Collections::measured(workload, collection, pace.seed, (thread, rig.threads.len()))
         }),

@@ -7,6 +7,7 @@ use clap::ValueEnum;
 use serde::Serialize;
 
 use crate::output::grouped;
+use crate::recipes::{ModuleOperation, Recipe};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -47,6 +48,28 @@ pub enum Preset {
     Zrange,
     /// The same on one key of 1M members
     ZrangeBig,
+    /// Depth 32, 200,000 JSON documents of 10 members: reads a member
+    JsonGet,
+    /// The same: overwrites a member
+    JsonSet,
+    /// Depth 32, 1,000 Bloom filters: adds a new item, 2M times
+    BfAdd,
+    /// The same: asks for a known item
+    BfExists,
+    /// Depth 32, 1,000 cuckoo filters: adds a new item, 2M times
+    CfAdd,
+    /// The same: asks for a known item
+    CfExists,
+    /// Depth 32, 1,000 count-min sketches: counts an item
+    CmsIncrby,
+    /// Depth 32, 1,000 top-k sketches: counts an item
+    TopkAdd,
+    /// Depth 32, 1,000 t-digests: adds a value
+    TdigestAdd,
+    /// Depth 32, 5,000 time series: adds a sample, 2M times
+    TsAdd,
+    /// Depth 32, 200 time series: averages 10,000 samples in ten buckets
+    TsRange,
 }
 
 /// How many requests are measured of a command that changes the size of its collection.
@@ -68,6 +91,17 @@ impl Preset {
             Self::Sadd | Self::SaddBig => return self.on_collections(Operation::Sadd),
             Self::Zadd | Self::ZaddBig => return self.on_collections(Operation::Zadd),
             Self::Zrange | Self::ZrangeBig => return self.on_collections(Operation::Zrange),
+            Self::JsonGet => return self.on_module(ModuleOperation::JsonGet),
+            Self::JsonSet => return self.on_module(ModuleOperation::JsonSet),
+            Self::BfAdd => return self.on_module(ModuleOperation::BfAdd),
+            Self::BfExists => return self.on_module(ModuleOperation::BfExists),
+            Self::CfAdd => return self.on_module(ModuleOperation::CfAdd),
+            Self::CfExists => return self.on_module(ModuleOperation::CfExists),
+            Self::CmsIncrby => return self.on_module(ModuleOperation::CmsIncrby),
+            Self::TopkAdd => return self.on_module(ModuleOperation::TopkAdd),
+            Self::TdigestAdd => return self.on_module(ModuleOperation::TdigestAdd),
+            Self::TsAdd => return self.on_module(ModuleOperation::TsAdd),
+            Self::TsRange => return self.on_module(ModuleOperation::TsRange),
         };
         let data = Dataset {
             keys,
@@ -76,6 +110,18 @@ impl Preset {
             collection: None,
         };
         Workload { preset: self, connections, depth, data, zipf: None, write_share, requests: None }
+    }
+
+    fn on_module(self, operation: ModuleOperation) -> Workload {
+        let (Recipe { keys, members, writes, .. }, operation) =
+            (operation.recipe(), Operation::Module(operation));
+        let (usual, collection) =
+            (self.on_collections(operation), Some(Collection { operation, members, surplus: 0 }));
+        Workload {
+            data: Dataset { keys, collection, ..usual.data },
+            write_share: writes.into(),
+            ..usual
+        }
     }
 
     fn on_collections(self, operation: Operation) -> Workload {
@@ -179,6 +225,8 @@ pub enum Operation {
     Sadd,
     Zadd,
     Zrange,
+    #[serde(untagged)]
+    Module(ModuleOperation),
 }
 
 impl Operation {
@@ -192,6 +240,7 @@ impl Operation {
             Self::Sadd => ("SADD", 1),
             Self::Zadd => ("ZADD", 2),
             Self::Zrange => ("ZRANGE", 2),
+            Self::Module(_) => unreachable!("its recipe spells it"),
         }
     }
 
@@ -207,6 +256,11 @@ impl Operation {
 
     pub fn changes_size(self) -> bool {
         matches!(self, Self::Lpush | Self::Lpop | Self::Sadd)
+            || self.recipe().is_some_and(|it| it.grows)
+    }
+
+    pub fn recipe(self) -> Option<Recipe> {
+        if let Self::Module(operation) = self { Some(operation.recipe()) } else { None }
     }
 }
 

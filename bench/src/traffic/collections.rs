@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::keys::{self, Keys};
 use super::values::Values;
-use super::{Findings, Payload, Traffic};
+use super::{Findings, Payload, Traffic, put_bulk, put_header};
 use crate::reply::{Parser, Reply};
 use crate::workload::{Collection, Dataset, Operation, Workload};
 
@@ -118,7 +118,7 @@ impl Collections {
                 self.put_value(ticket);
             }
             Operation::Lpush => self.put_value(ticket),
-            Operation::Lpop => {}
+            Operation::Lpop | Operation::Module(_) => {}
             Operation::Zadd => {
                 let score = self.rng.random_range(0..1_000_000_000_u32);
                 put_bulk(&mut self.request, number.format(score).as_bytes());
@@ -173,18 +173,6 @@ impl Ticket {
     fn value_number(self) -> u32 {
         self.key.wrapping_mul(0x9e37_79b9) ^ self.member
     }
-}
-
-fn put_header(request: &mut Vec<u8>, kind: u8, len: usize) {
-    request.push(kind);
-    request.extend_from_slice(itoa::Buffer::new().format(len).as_bytes());
-    request.extend_from_slice(b"\r\n");
-}
-
-fn put_bulk(request: &mut Vec<u8>, bytes: &[u8]) {
-    put_header(request, b'$', bytes.len());
-    request.extend_from_slice(bytes);
-    request.extend_from_slice(b"\r\n");
 }
 
 impl Traffic for Collections {

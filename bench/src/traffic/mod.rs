@@ -4,6 +4,7 @@ mod collections;
 mod in_slots;
 pub mod keys;
 mod strings;
+mod templates;
 mod values;
 
 use std::rc::Rc;
@@ -14,6 +15,7 @@ use gyre_io_driver::SendBuf;
 pub use self::collections::Collections;
 pub use self::in_slots::InSlots;
 pub use self::strings::Strings;
+pub use self::templates::Templates;
 pub use self::values::{Value, Values};
 use crate::slots::Redirect;
 
@@ -102,4 +104,16 @@ impl Incidents {
         self.count += other.count;
         self.first = self.first.take().or(other.first);
     }
+}
+
+fn put_header(request: &mut Vec<u8>, kind: u8, len: usize) {
+    request.push(kind);
+    request.extend_from_slice(itoa::Buffer::new().format(len).as_bytes());
+    request.extend_from_slice(b"\r\n");
+}
+
+fn put_bulk(request: &mut Vec<u8>, bytes: &[u8]) {
+    put_header(request, b'$', bytes.len());
+    request.extend_from_slice(bytes);
+    request.extend_from_slice(b"\r\n");
 }

@@ -260,8 +260,13 @@ fn sample_batch(
     {
         return None;
     }
-    let keys = entry.keys(request).count();
-    let name = entry.keys(request).nth(fastrand::choice(0..keys)?)?;
+    let (keys, name) = match entry.fast_path {
+        Some(_) => (1, request.get(1)?),
+        None => {
+            let keys = entry.keys(request).count();
+            (keys, entry.keys(request).nth(fastrand::choice(0..keys)?)?)
+        }
+    };
     session.note_requests(client.db, name, weight * keys as u64, clock::millis(wall));
     Some(())
 }

@@ -69,6 +69,12 @@ impl ModuleWriter for Items {
     fn string(&mut self, bytes: &[u8]) {
         self.0.push(if bytes.len() > LONGEST_DESCRIBED { checksum(bytes) } else { text(bytes) });
     }
+
+    fn string_in_parts(&mut self, _: usize, write: &mut dyn FnMut(&mut dyn FnMut(&[u8]))) {
+        let mut whole = Vec::new();
+        write(&mut |part| whole.extend_from_slice(part));
+        self.string(&whole);
+    }
 }
 
 fn describe_stream(stream: &Stream) -> Vec<String> {

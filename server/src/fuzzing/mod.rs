@@ -8,6 +8,8 @@ mod cluster;
 mod commits_test;
 mod conf;
 pub(crate) mod describe;
+#[cfg(feature = "json")]
+mod json;
 mod lua;
 mod memcache;
 mod others;
@@ -21,6 +23,8 @@ pub use self::aof::AOF;
 #[cfg(feature = "cluster")]
 pub use self::cluster::CLUSTER;
 pub use self::conf::REDIS_CONF;
+#[cfg(feature = "json")]
+pub use self::json::JSON;
 pub use self::lua::LUA_CODECS;
 pub use self::memcache::{MEMCACHE_BINARY, MEMCACHE_META, MEMCACHE_TEXT};
 pub use self::others::OTHERS;
@@ -81,6 +85,8 @@ mod tests {
 
     #[cfg(feature = "cluster")]
     tests!(cluster: CLUSTER);
+    #[cfg(feature = "json")]
+    tests!(json: JSON);
     tests!(
         aof: AOF,
         lua_codecs: LUA_CODECS,

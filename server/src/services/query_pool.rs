@@ -4,11 +4,12 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
-use super::Services;
-use super::jobs::JobQueue;
+use super::jobs::{JobQueue, Jobs};
 use crate::base::sync::lock;
 
 const MOST_QUEUED: usize = 4096;
+/// As much as a worker has, since a query may run on either.
+const STACK_SIZE: usize = super::scripts::SCRIPT_STACK_SIZE;
 
 type Query = Box<dyn FnOnce() + Send>;
 
@@ -18,25 +19,32 @@ pub struct QueryPool(OnceLock<SyncSender<Query>>);
 
 impl QueryPool {
     /// Returns false if too many are waiting, or if there is no thread for them.
-    pub fn post(&self, services: &Services, query: impl FnOnce() + Send + 'static) -> bool {
-        self.0.get_or_init(|| start(services)).try_send(Box::new(query)).is_ok()
+    pub fn post<C: Send + Sync + 'static>(
+        &self,
+        jobs: &Jobs<C>,
+        workers: usize,
+        query: Query,
+    ) -> bool {
+        self.0.get_or_init(|| start(jobs, workers)).try_send(query).is_ok()
     }
 }
 
-fn start(services: &Services) -> SyncSender<Query> {
+fn start<C: Send + Sync + 'static>(jobs: &Jobs<C>, threads: usize) -> SyncSender<Query> {
     let (sender, queries) = mpsc::sync_channel(MOST_QUEUED);
-    // A thread that a worker started would be pinned to that worker's CPU.
-    services.jobs.post(JobQueue::Files, |services| {
-        let queries = Arc::new(Mutex::new(queries));
-        for _ in 0..services.settings.get().threads {
-            let queries = Arc::clone(&queries);
-            if let Err(error) =
-                thread::Builder::new().name("queries".into()).spawn(move || run(&queries))
-            {
+    let queries = Arc::new(Mutex::new(queries));
+    let spawn = move || {
+        for queries in std::iter::repeat_n(queries, threads) {
+            let builder = thread::Builder::new().name("queries".into()).stack_size(STACK_SIZE);
+            if let Err(error) = builder.spawn(move || run(&queries)) {
                 tracing::error!(%error, "cannot start a thread for long queries");
             }
         }
-    });
+    };
+    // A thread that a worker starts is pinned to that worker's CPU, which is only better than none.
+    let elsewhere = spawn.clone();
+    if !jobs.post(JobQueue::Files, |_| elsewhere()) {
+        spawn();
+    }
     sender
 }
 

@@ -32,6 +32,15 @@ def test_every_reply_is_right(binary: Path) -> None:
         assert counts == [3000, 0, 0, 0], entry["name"]
 
 
+def test_each_workload_on_a_module_type_gets_the_replies_that_it_expects(binary: Path) -> None:
+    names = "json-get,json-set,bf-add,bf-exists,cf-add,cf-exists,cms-incrby,topk-add,tdigest-add"
+    words = f"compare --workload {names},ts-add,ts-range --keys 5 --requests 100 --rounds 1"
+    for workload in bench(binary, words, ["gyre"])["workloads"]:
+        [result] = workload["servers"][0]["runs"]
+        counts = [result[name] for name in ("requests", "misses", "errors", "wrong")]
+        assert counts == [100, 0, 0, 0], workload
+
+
 def test_snapshots_are_taken_and_loaded_on_gyre_and_redis(binary: Path) -> None:
     report = bench(binary, "snapshot --keys 5000 --rate 1000 --rounds 1", ["gyre", "redis"])
     assert [entry["name"] for entry in report["servers"]] == ["gyre", "redis"]

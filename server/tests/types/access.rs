@@ -26,7 +26,8 @@ fn a_write_of_one_type_leaves_every_other_alone() {
     for case in cases() {
         let before = case.call(&mut client, "DUMP K");
         for other in cases().iter().filter(|other| other.row.name != case.row.name) {
-            assert_fails(client.call(other.at(&case.key).add(1)), "WRONGTYPE");
+            let words = if other.row.category == "json" { "Existing key" } else { "WRONGTYPE" };
+            assert_fails(client.call(other.at(&case.key).add(1)), words);
         }
         assert!(case.call(&mut client, "DUMP K") == before, "{case}");
     }

@@ -169,7 +169,8 @@ impl Case {
             "N" => &digits,
             _ => word,
         };
-        template.split(' ').map(word).collect::<Vec<_>>().join(" ")
+        let request = template.split(' ').map(word).collect::<Vec<_>>().join(" ");
+        request.replace(r#""N":"M""#, &format!(r#""{number}":"{member}""#))
     }
 
     #[track_caller]
@@ -212,7 +213,9 @@ impl Case {
     /// A number that grows with each member.
     #[track_caller]
     pub fn count(&self, client: &mut Client) -> i64 {
-        self.call(client, self.row.count).integer()
+        Some(self.call(client, self.row.count))
+            .filter(|it| !it.is_null())
+            .map_or(0, |it| it.integer())
     }
 
     pub fn read(&self) -> String {

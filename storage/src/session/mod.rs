@@ -327,6 +327,7 @@ impl<'s> Access<'s> {
         let txn = Txn::new(view, handle, local, mode, writes);
         let result = body(&txn);
         let finished = txn.finish(result.is_ok());
+        std::mem::forget(txn);
         local.writer.get_mut().seal_full(view.shared);
         finished.map(|()| result)
     }

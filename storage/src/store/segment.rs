@@ -281,7 +281,7 @@ impl Segments {
             .filter_map(|(item, dead)| (!dead).then_some(item))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn discard(&self, item: &Item) {
         // SAFETY: an `Item` exists only while its segment cannot be reused.
         unsafe { item::flag_dead(self.address(item.location)) };

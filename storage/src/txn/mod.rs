@@ -118,15 +118,14 @@ impl<'a> Txn<'a> {
         }
     }
 
-    /// Commits or undoes the attempt, and tells whether it counts.
+    /// Commits or undoes the attempt, and tells whether it counts. It must then be forgotten, since
+    /// dropping it would undo it. Taking it by value would copy it.
     #[inline(always)]
-    pub(crate) fn finish(self, succeeded: bool) -> std::result::Result<(), Obstacle> {
+    pub(crate) fn finish(&self, succeeded: bool) -> std::result::Result<(), Obstacle> {
         if self.mode.get() != Mode::OneKey {
             self.finish_many(succeeded);
         }
-        let obstacle = self.obstacle.get();
-        std::mem::forget(self);
-        obstacle.map_or(Ok(()), Err)
+        self.obstacle.get().map_or(Ok(()), Err)
     }
 
     #[cold]

@@ -67,7 +67,10 @@ impl<'a> Call<'a> {
     pub fn key(&mut self) -> Result<Key<'a>> {
         let probe = self.probe.filter(|_| self.args.next == self.entry.key_span.0);
         let (name, db) = (self.bytes()?, self.client.db);
-        Ok(probe.map_or_else(|| self.txn.key(db, name), |probe| self.txn.probed_key(db, probe)))
+        Ok(match probe {
+            Some(probe) => self.txn.probed_key(db, probe),
+            None => self.txn.key(db, name),
+        })
     }
 
     #[inline]

@@ -45,13 +45,15 @@ pub(in crate::execution) fn post(query: Query, client: &mut Client, context: &Co
     let (resp3, limit) = (client.resp3, context.settings.client_reply_limit);
     let (services, mut is_queued) = (context.services, false);
     let parked = client.await_answer(|answer| {
-        is_queued = services.features.get::<QueryPool>().post(services, move || {
+        let work = Box::new(move || {
             if answer.client.is_listed.load(Relaxed) {
                 let mut output = Output::default();
                 let written = query(&mut Reply::new(&mut output, resp3, limit));
                 answer.give(Answer(written.map(|()| output.slices().collect::<Vec<_>>().concat())));
             }
         });
+        let pool = services.features.get::<QueryPool>();
+        is_queued = pool.post(&services.jobs, context.settings.threads, work);
     });
     client.job.take_if(|_| !is_queued);
     if is_queued {

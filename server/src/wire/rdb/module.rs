@@ -116,6 +116,11 @@ impl<S: Sink> ModuleWriter for Writer<'_, S> {
     fn string(&mut self, bytes: &[u8]) {
         string(bytes, self.item(STRING));
     }
+
+    fn string_in_parts(&mut self, len: usize, write: &mut dyn FnMut(&mut dyn FnMut(&[u8]))) {
+        length(len as u64, self.item(STRING));
+        write(&mut |part| self.out.put(part));
+    }
 }
 
 struct Reader<'s, 'a, S> {

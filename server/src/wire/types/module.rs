@@ -57,6 +57,9 @@ pub trait ModuleWriter {
     fn signed(&mut self, number: i64);
     fn double(&mut self, number: f64);
     fn string(&mut self, bytes: &[u8]);
+
+    /// A string of this length that is never whole in memory. `write` hands over its parts.
+    fn string_in_parts(&mut self, len: usize, write: &mut dyn FnMut(&mut dyn FnMut(&[u8])));
 }
 
 /// Gives the items of a value in RDB. Each method fails if the next item is of another kind.

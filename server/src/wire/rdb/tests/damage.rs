@@ -11,7 +11,7 @@ fn a_fault_names_its_offset_and_cause() {
     let after_a_key = |entries: &[u8]| file_of(12, &[b"\0\x01k\x01v", entries].concat());
     let mut altered = after_a_key(b"");
     altered[13] = b'w';
-    let module = b"\x81\x45\xE2\x52\x38\xDF\x91\x2C\x03";
+    let module = b"\x81\x45\xE2\x52\x38\xDF\x91\x30\x03";
     for (file, offset, cause) in [
         (b"REDIS0015\xF2".to_vec(), 9, "opcode 242 in RDB version 15, and 14 is the last"),
         (b"VALKEY081\xF2".to_vec(), 9, "opcode 242 in RDB version 81, and 80 is the last"),
@@ -27,7 +27,7 @@ fn a_fault_names_its_offset_and_cause() {
         (
             after_a_key(&[b"\x07\x01k", &module[..]].concat()),
             14,
-            "module data of the type ReJSON-RL",
+            "module data of the type ReJSON-RM",
         ),
         (after_a_key(&[b"\xF7", &module[..], b"\x06"].concat()), 14, "the unknown kind 6"),
         (after_a_key(b"\xFE\x80\0\x01\0\0"), 14, "database number 65536 is over 65535"),

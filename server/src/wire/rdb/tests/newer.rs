@@ -5,7 +5,7 @@ use std::fs;
 use super::*;
 
 const KEY: &[u8] = b"\0\x01k\x01v";
-const JSON: &[u8] = b"\x81\x45\xE2\x52\x38\xDF\x91\x2C\x03";
+const OTHER: &[u8] = b"\x81\x45\xE2\x52\x38\xDF\x91\x30\x03";
 /// A module's item of each kind, and their end.
 const ITEMS: &[u8] = b"\x02\x02\x01\x40\xFF\x03four\x04eight...\x05\x01s\x05\xC0\x07\0";
 
@@ -59,12 +59,12 @@ fn a_later_version_is_read_if_its_types_are_known() {
 
 #[test]
 fn auxiliary_records_and_optional_metadata_of_modules_are_skipped() {
-    let aux = [&[code::MODULE_AUX], JSON, ITEMS].concat();
+    let aux = [&[code::MODULE_AUX], OTHER, ITEMS].concat();
     let file = file_of(14, &[&aux, &metadata(1), KEY, &aux].concat());
     assert_eq!(only_value(&file), "string v");
     let mut reader = Reader::new(&file[..]).unwrap();
     while reader.next(&mut Vec::new()).unwrap().is_some() {}
-    assert_eq!(Vec::from_iter(reader.skipped_modules()), ["ReJSON-RL"]);
+    assert_eq!(Vec::from_iter(reader.skipped_modules()), ["ReJSON-RM"]);
 
     let payload = sealed(&[&metadata(1)[..], b"\0\x01v"].concat(), 14);
     let value = Payload::verify(&payload).unwrap().decode().unwrap();
@@ -74,7 +74,7 @@ fn auxiliary_records_and_optional_metadata_of_modules_are_skipped() {
 #[test]
 fn a_refusal_names_the_key_the_type_and_a_way_forward() {
     for (head, value, what) in [
-        (vec![code::MODULE], JSON, "module data of the type ReJSON-RL"),
+        (vec![code::MODULE], OTHER, "module data of the type ReJSON-RM"),
         (vec![40], b"", "a value of the unknown type 40"),
         (
             [metadata(0), vec![code::STRING]].concat(),
