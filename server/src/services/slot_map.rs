@@ -57,6 +57,18 @@ pub struct Routes {
     pub primary_id: Option<String>,
 }
 
+impl Routes {
+    /// `code` is MOVED or ASK.
+    pub fn redirect(&self, code: &str, slot: u16, has_tls: bool) -> Error {
+        let node =
+            self.by_slot.get(usize::from(slot)).and_then(|&it| self.nodes.get(usize::from(it)));
+        let Some(Route { host, ports }) = node else { return UNASSIGNED };
+        Error::from_parts(&[
+            format!("{code} {slot} {host}:{}", ports[usize::from(has_tls)]).as_bytes()
+        ])
+    }
+}
+
 #[derive(Default)]
 pub struct SlotCounts {
     pub micros: AtomicU64,
@@ -172,15 +184,10 @@ impl SlotMap {
         Arc::clone(&lock(&self.routes))
     }
 
-    /// `code` is MOVED or ASK.
-    pub fn redirect(&self, code: &str, slot: u16, has_tls: bool) -> Error {
-        let routes = self.routes();
-        let node =
-            routes.by_slot.get(usize::from(slot)).and_then(|&it| routes.nodes.get(usize::from(it)));
-        let Some(Route { host, ports }) = node else { return UNASSIGNED };
-        Error::from_parts(&[
-            format!("{code} {slot} {host}:{}", ports[usize::from(has_tls)]).as_bytes()
-        ])
+    /// Both of one publication. In the middle of one, a node could otherwise send a client to itself.
+    pub fn state_and_routes(&self, slot: u16) -> (SlotState, Arc<Routes>) {
+        let routes = lock(&self.routes);
+        (self.state(slot), Arc::clone(&routes))
     }
 
     /// Call it with the keys locked. `None` if one of them is in flight already.
@@ -235,7 +242,8 @@ impl SlotMap {
     }
 
     pub fn publish(&self, routes: Routes, states: &[SlotState]) {
-        *lock(&self.routes) = Arc::new(routes);
+        let mut published = lock(&self.routes);
+        *published = Arc::new(routes);
         let is_marked =
             |state: &SlotState| matches!(state, SlotState::Migrating | SlotState::Importing);
         self.has_marks.store(states.iter().any(is_marked), Relaxed);
@@ -263,3 +271,27 @@ impl SlotMap {
 
 pub const UNASSIGNED: Error = Error::fixed("CLUSTERDOWN Hash slot not served");
 pub const DOWN: Error = Error::fixed("CLUSTERDOWN The cluster is down");
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_state_comes_with_the_routes_that_it_was_published_with() {
+        let states = (0..HASH_SLOTS).map(|_| AtomicU8::default()).collect();
+        let map = SlotMap { states, ..SlotMap::default() };
+        std::thread::scope(|scope| {
+            let publisher = scope.spawn(|| {
+                for state in [SlotState::Served, SlotState::Elsewhere].repeat(50) {
+                    let primary_id = (state == SlotState::Served).then(String::new);
+                    map.publish(Routes { primary_id, ..Routes::default() }, &[state; HASH_SLOTS as usize]);
+                }
+            });
+            let mut is_last = false;
+            while !std::mem::replace(&mut is_last, publisher.is_finished()) {
+                let (state, routes) = map.state_and_routes(HASH_SLOTS - 1);
+                assert_eq!(state == SlotState::Served, routes.primary_id.is_some());
+            }
+        });
+    }
+}

@@ -116,6 +116,8 @@ fn resetstat_restarts_info_and_not_the_metrics() {
     );
     assert_eq!(client.info_field("errorstat_ERR"), "count=2");
     assert_eq!(client.info_field("errorstat_NOPROTO"), "count=1");
+    client.call(["EVAL", r"return redis.error_reply('\255Own code')", "0"]);
+    assert_eq!(client.info_field("errorstat_\u{FFFD}Own"), "count=1");
 
     converse(&mut client, "CONFIG RESETSTAT => +OK");
     assert_eq!(client.info_number("total_commands_processed"), 1);

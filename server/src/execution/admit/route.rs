@@ -106,7 +106,11 @@ fn check_slot(
 ) -> Result {
     let (map, settings) = (&context.services.slot_map, context.settings);
     // The lease is read first, since a newer one may not be good for an older state.
-    let (is_up, state) = (map.is_up(clock::uptime()), map.state(slot));
+    let is_up = map.is_up(clock::uptime());
+    if is_up && map.serves(slot) {
+        return Ok(());
+    }
+    let (state, routes) = map.state_and_routes(slot);
     let is_channel =
         commands(entry, request, client).all(|(it, args)| it.keys(args).next().is_none());
     let is_woken = client.nesting == Nesting::Woken;
@@ -122,7 +126,7 @@ fn check_slot(
         }
         false => {}
     }
-    let redirect = |code| Err(map.redirect(code, slot, client.handle.is_tls));
+    let redirect = |code| Err(routes.redirect(code, slot, client.handle.is_tls));
     let is_asking = client.routing.is_asking || entry.flags.has(Flag::Asking);
     let presence = || match client.routing.presence.as_deref() {
         Some(Ok(presence)) if !(presence.is_in_flight && writes) => Ok(*presence),

@@ -83,7 +83,7 @@ impl<'r, 'c> Run<'r, 'c> {
         if flags.is_some_and(|flags| !flags.no_writes()) {
             let client = &self.compound.client;
             if let Some(slot) = client.routing.slot.filter(|_| context.is_on_replica()) {
-                return Err(context.services.slot_map.redirect(
+                return Err(context.services.slot_map.routes().redirect(
                     "MOVED",
                     slot,
                     client.handle.is_tls,

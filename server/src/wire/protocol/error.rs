@@ -157,9 +157,9 @@ impl ErrorCode {
     pub const COUNT: usize = Self::OWN.len() + MADE_UP.len();
 
     fn named(word: &[u8]) -> Option<Self> {
-        let is_plain = |byte: &u8| matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_');
-        let word = str::from_utf8(word).ok().filter(|word| (1..=32).contains(&word.len()))?;
-        if !word.as_bytes().iter().all(is_plain) {
+        let is_plain = |it: char| it.is_alphanumeric() || ['_', char::REPLACEMENT_CHARACTER].contains(&it);
+        let word = &*(1..=32).contains(&word.len()).then(|| String::from_utf8_lossy(word))?;
+        if !word.chars().all(is_plain) {
             return None;
         }
         let made_up = MADE_UP.iter().map(|slot| &**slot.get_or_init(|| word.into()));

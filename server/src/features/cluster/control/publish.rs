@@ -152,10 +152,10 @@ impl Control<'_> {
         self.published.held = self.published.held.or(Some((now, false))).filter(|_| is_holding);
         let is_overheld = self.published.held.is_some_and(|(_, is_too_long)| is_too_long);
         set(&held, if is_overheld { SlotState::Down } else { SlotState::Held });
+        map.publish(routes, &states);
         map.is_failing_over.store(is_failing_over && !is_overheld, Relaxed);
         let is_paused = topology.migrations.iter().any(|it| self.node.is_paused_for(it.id));
         map.holds_writes.store((is_failing_over || is_paused) && !is_overheld, Relaxed);
-        map.publish(routes, &states);
         let lacks_coverage = topology.assigned() != Slots::all()
             || topology
                 .shards
@@ -175,7 +175,7 @@ impl Control<'_> {
                 SlotState::Down => Some(DOWN),
                 SlotState::Replicated if !waiter.entry.writes_keys() => None,
                 SlotState::Replicated | SlotState::Elsewhere | SlotState::Hidden => {
-                    Some(map.redirect("MOVED", slot, waiter.handle.is_tls))
+                    Some(map.routes().redirect("MOVED", slot, waiter.handle.is_tls))
                 }
                 _ => None,
             }
