@@ -156,6 +156,10 @@ impl Client {
 
     #[cold]
     fn take_post(&mut self, output: &mut Output) {
+        // A long query's reply is older than the post, and an invalidation must not overtake it.
+        if self.job.is_some() && self.tracking.is_some() {
+            return;
+        }
         let (unblocks, moved_channels) = self.handle.inbox.take(output);
         self.blocked.take_if(|_| unblocks);
         for name in moved_channels {

@@ -114,6 +114,7 @@ pub fn serve<P: Pipelined>(
         client.disk.take_if(|wait| !wait.take_back(session, ran, is_on_disk));
         if has_answer && consumed > 0 {
             client.job = None;
+            client.collect_post(budget.output);
         }
         match input.is_empty() {
             true => fresh = &fresh[consumed..],

@@ -284,7 +284,10 @@ mod tests {
             let publisher = scope.spawn(|| {
                 for state in [SlotState::Served, SlotState::Elsewhere].repeat(50) {
                     let primary_id = (state == SlotState::Served).then(String::new);
-                    map.publish(Routes { primary_id, ..Routes::default() }, &[state; HASH_SLOTS as usize]);
+                    map.publish(
+                        Routes { primary_id, ..Routes::default() },
+                        &[state; HASH_SLOTS as usize],
+                    );
                 }
             });
             let mut is_last = false;

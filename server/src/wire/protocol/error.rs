@@ -157,7 +157,8 @@ impl ErrorCode {
     pub const COUNT: usize = Self::OWN.len() + MADE_UP.len();
 
     fn named(word: &[u8]) -> Option<Self> {
-        let is_plain = |it: char| it.is_alphanumeric() || ['_', char::REPLACEMENT_CHARACTER].contains(&it);
+        let is_plain =
+            |it: char| it.is_alphanumeric() || ['_', char::REPLACEMENT_CHARACTER].contains(&it);
         let word = &*(1..=32).contains(&word.len()).then(|| String::from_utf8_lossy(word))?;
         if !word.chars().all(is_plain) {
             return None;

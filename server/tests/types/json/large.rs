@@ -88,6 +88,19 @@ fn a_long_query_runs_on_the_pool_and_sees_one_moment() {
 }
 
 #[test]
+fn an_invalidation_does_not_overtake_the_reply_of_a_long_query() {
+    let gyre = Gyre::start("--threads 1");
+    let (mut reader, mut writer) = (gyre.client(), gyre.client());
+    store(&mut writer, 10_000);
+    reader.pipeline(["HELLO 3", "CLIENT TRACKING ON"]);
+    reader.send(["JSON.GET", "k", &format!("$.list[?{}@==9999]", "@<0||".repeat(60))]);
+    writer.await_info("keyspace_hits", 1);
+    assert_eq!(writer.call("JSON.ARRPOP k .list"), "9999");
+    assert_eq!(reader.read(), "[9999]");
+    assert_eq!(format!("{:?}", reader.read()), r#"push ["invalidate", ["k"]]"#);
+}
+
+#[test]
 fn a_record_takes_no_more_than_its_text_and_a_document_shrinks() {
     let gyre = Gyre::start("");
     let mut client = gyre.client();

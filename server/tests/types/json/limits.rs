@@ -62,6 +62,16 @@ fn a_path_has_bounds_on_its_size_and_its_work() {
 }
 
 #[test]
+fn the_paths_of_one_command_share_its_steps() {
+    let gyre = Gyre::start("");
+    let client = &mut gyre.client();
+    assert_eq!(client.call(format!("JSON.SET k $ [{}]", nested(40))), "OK");
+    let triple = format!(" k $[?@{}.x||@] 1", "[0,0]".repeat(15));
+    assert_refused(client, format!("JSON.MSET{}", triple.repeat(50)), "too many steps");
+    assert_eq!(client.call(format!("JSON.MSET{triple}")), "OK");
+}
+
+#[test]
 fn a_reply_is_bounded_however_it_is_laid_out() {
     let gyre = Gyre::start("--client-reply-limit 1mb");
     let client = &mut gyre.client();

@@ -25,6 +25,11 @@ impl Budget {
         Self { left: Cell::new(STEPS_OF_ANY_COMMAND + STEPS_FOR_EACH_BYTE * bytes) }
     }
 
+    /// For one more document.
+    pub fn extend(&self, bytes: usize) {
+        self.left.set(self.left.get() + STEPS_FOR_EACH_BYTE * bytes);
+    }
+
     #[inline]
     pub fn spend(&self, steps: usize) -> Result {
         self.left.set(self.left.get().saturating_sub(steps));

@@ -37,11 +37,20 @@ impl Targets {
     pub fn find(
         document: &Document,
         path: &Path,
+        takes: impl FnMut(Value, Location) -> Result<bool>,
+    ) -> Result<Self> {
+        Self::find_within(&Budget::for_size(document.memory()), document, path, takes)
+    }
+
+    pub fn find_within(
+        budget: &Budget,
+        document: &Document,
+        path: &Path,
         mut takes: impl FnMut(Value, Location) -> Result<bool>,
     ) -> Result<Self> {
-        let (mut targets, budget) = (Self::default(), Budget::for_size(document.memory()));
+        let mut targets = Self::default();
         let Some(root) = document.root() else { return Ok(targets) };
-        path.locate(root, &budget, |value, place| match takes(value, place)? {
+        path.locate(root, budget, |value, place| match takes(value, place)? {
             true => targets.add(place),
             false => targets.count_match(),
         })?;

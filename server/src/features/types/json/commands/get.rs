@@ -106,8 +106,9 @@ fn expand(
 pub fn mget(call: &mut Call) -> Result {
     utf8(call.args.last().unwrap_or_default())?;
     read_many(call, |root, text, reply, budget| {
+        let Some(root) = root else { return reply.null() };
         budget.spend(text.len() / 4)?;
-        let (Some(root), Ok(path)) = (root, Path::parse(text)) else { return reply.null() };
+        let Ok(path) = Path::parse(text) else { return reply.null() };
         let write =
             |writer: &mut Writer| write_matches(&path, path.is_legacy, root, budget, writer);
         match reply_text(reply, Layout::default(), budget, write) {

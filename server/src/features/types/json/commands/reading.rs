@@ -83,12 +83,15 @@ pub fn read_many(
     }
     let path = path.to_vec();
     call.query(move |reply| {
-        let budget = Budget::for_size(order.iter().map(|&nth| documents[nth].memory()).sum());
+        let budget =
+            Budget::for_size(order.iter().map(|&nth| documents[nth].memory() + KEY_BYTES).sum());
         reply.array(order.len())?;
         order.iter().try_for_each(|&nth| answer(documents[nth].root(), &path, reply, &budget))
     })
 }
 
+/// What a key counts for beside its document, so that many tiny ones have steps enough.
+const KEY_BYTES: usize = 64;
 const TOO_MANY: Error =
     Error::fixed("ERR the documents together are larger than client-reply-limit");
 

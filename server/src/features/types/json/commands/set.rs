@@ -68,20 +68,20 @@ struct Plan {
 
 impl Plan {
     fn new(
-        document: &Document,
+        (document, budget): (&Document, &Budget),
         path: &Path,
         value: Value,
         must_exist: Option<bool>,
     ) -> Result<Self> {
         let (size, mut plan) = (value.size(), Self::default());
         if must_exist != Some(false) {
-            plan.targets = Targets::find(document, path, |old, _| {
+            plan.targets = Targets::find_within(budget, document, path, |old, _| {
                 plan.growth += size.saturating_sub(old.size());
                 Ok(true)
             })?;
         }
         if plan.targets.is_empty() && must_exist != Some(true) {
-            plan = Self { targets: new_member(document, path)?, adds: true, growth: size };
+            plan = Self { targets: new_member(document, path, budget)?, adds: true, growth: size };
         }
         plan.targets.check_depth(&plan.change(value, None)).map(|()| plan)
     }
@@ -92,23 +92,24 @@ impl Plan {
 
     /// Tells whether anything has changed.
     fn carry_out(&self, document: &mut Json, value: Value, precision: Option<Precision>) -> bool {
-        let (change, targets) = (self.change(value, precision), self.targets.outermost());
+        let (change, mut targets) = (self.change(value, precision), self.targets.outermost());
+        targets.dedup_by_key(|(place, _)| *place);
         targets.into_iter().filter(|(place, _)| Document::change(document, &change, *place)).count()
             > 0
     }
 }
 
-fn new_member(document: &Document, path: &Path) -> Result<Targets> {
-    let (mut targets, budget) = (Targets::default(), Budget::for_size(document.memory()));
+fn new_member(document: &Document, path: &Path, budget: &Budget) -> Result<Targets> {
+    let mut targets = Targets::default();
     let root = document.root().ok_or(ONLY_AT_ROOT)?;
     if !path.is_singular() {
         return Err(Error::fixed("Err wrong static path"));
     }
     match path.last_name() {
-        Some(name) => path.parent().locate(root, &budget, |_, parent| {
+        Some(name) => path.parent().locate(root, budget, |_, parent| {
             targets.add(Location(&parent.join(Step::Name(name))))
         })?,
-        None if path.first(root, &budget)?.is_none() => {
+        None if path.first(root, budget)?.is_none() => {
             return Err(Error::fixed("ERR array index out of range"));
         }
         None => {}
@@ -147,7 +148,12 @@ pub fn set(call: &mut Call) -> Result {
     }
     let (path, value) = (Path::parse(path)?, Value::unpack(&packed));
     let mut document = call.edit_item::<Json>(key, old)?;
-    let plan = Plan::new(&document, &path, value, options.must_exist)?;
+    let plan = Plan::new(
+        (&document, &Budget::for_size(document.memory())),
+        &path,
+        value,
+        options.must_exist,
+    )?;
     make_room(call, &document, plan.growth)?;
     if plan.carry_out(&mut document, value, options.precision) {
         call.reply.ok()
@@ -162,12 +168,14 @@ pub fn mset(call: &mut Call) -> Result {
         return Err(call.wrong_arity());
     }
     let (mut numbers, mut documents) = (HashMap::new(), Vec::<Edit<Json>>::new());
-    let (mut steps, mut planned) = (Vec::new(), 0);
+    let (mut steps, mut planned, budget) =
+        (Vec::new(), 0, Budget::for_size(call.args.request.size()));
     while call.has_args() {
         let (key, path) = (call.key()?, text(call)?);
         let number = *numbers.entry(key.bytes()).or_insert(documents.len());
-        if number == documents.len() {
-            documents.push(call.edit_item(key, old_item(call, key)?)?);
+        let is_first = number == documents.len();
+        if is_first {
+            budget.extend(documents.push_mut(call.edit_item(key, old_item(call, key)?)?).memory());
         }
         if documents[number].is_new() && !is_root(path) {
             return Err(ONLY_AT_ROOT);
@@ -176,7 +184,14 @@ pub fn mset(call: &mut Call) -> Result {
         let mut plan = Plan { growth: packed.len(), ..Plan::default() };
         match path.is_root() {
             true => plan.targets.add(Location::ROOT)?,
-            false => plan = Plan::new(&documents[number], &path, Value::unpack(&packed), None)?,
+            false => {
+                plan =
+                    Plan::new((&documents[number], &budget), &path, Value::unpack(&packed), None)?
+            }
+        }
+        if !is_first {
+            // What it replaces may be gone by then.
+            plan.growth = plan.targets.len() * packed.len();
         }
         plan.targets.count_toward(&mut planned)?;
         steps.push((number, plan, packed));
@@ -199,7 +214,7 @@ pub fn merge(call: &mut Call) -> Result {
     }
     let (path, patch) = (Path::parse(path)?, Value::unpack(&packed));
     let mut document = call.edit_item::<Json>(key, old)?;
-    let plan = Plan::new(&document, &path, patch, None)?;
+    let plan = Plan::new((&document, &Budget::for_size(document.memory())), &path, patch, None)?;
     make_room(call, &document, plan.targets.len() * packed.len())?;
     let changes = plan.targets.iter().filter(|&(place, _)| match patch.as_object() {
         Some(members) if !plan.adds => merge_members(&mut document, place, members),
