@@ -12,6 +12,8 @@ pub mod hyperloglog;
 pub mod json;
 pub mod list;
 pub mod set;
+#[cfg(feature = "sketches")]
+mod sketch;
 pub mod sorted_set;
 pub mod stream;
 pub mod string;
