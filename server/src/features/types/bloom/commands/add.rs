@@ -5,9 +5,10 @@ use std::collections::HashSet;
 use gyre_storage::{Edit, Key};
 
 use super::options::Options;
-use super::{Filter, NOT_FOUND, make_room};
+use super::{Filter, NOT_FOUND};
 use crate::execution::Call;
 use crate::features::types::bloom::value::{Bloom, DeltaOp, SubFilter, Summary};
+use crate::features::types::sketch::commands::{create, make_room};
 use crate::wire::commands::Args;
 use crate::wire::protocol::{Error, Result};
 
@@ -32,8 +33,8 @@ pub fn reserve(call: &mut Call) -> Result {
     if call.open_to_write::<Filter>(key)?.is_some() {
         return Err(Error::fixed("ERR item exists"));
     }
-    let (header, mut filter) = (options.header()?, call.edit_item::<Filter>(key, None)?);
-    make_room(call, &filter, header.size())?;
+    let header = options.header()?;
+    let mut filter = create::<Filter>(call, key, header.size())?;
     DeltaOp::Create(header).make(&mut filter);
     call.reply.ok()
 }
@@ -84,8 +85,9 @@ fn open_with_room<'a>(
     options: &Options,
 ) -> Result<Edit<'a, Filter>> {
     let mut filter = call.edit_or_create::<Filter>(key)?;
-    match filter.last() {
-        Some(last) => make_room(call, &filter, growth(&filter, filter.summary(), last, call.args))?,
+    let stored: &Bloom = &filter;
+    match stored.last() {
+        Some(last) => make_room(call, &filter, growth(stored, stored.summary(), last, call.args))?,
         None if options.may_create => {
             let header = options.header()?;
             let later = growth(&filter, header.summary, header.sub_filters[0], call.args);
@@ -98,6 +100,7 @@ fn open_with_room<'a>(
 }
 
 /// The size of the sub-filters that these items may need after the last.
+#[inline]
 fn growth(filter: &Bloom, summary: Summary, last: SubFilter, items: Args) -> usize {
     if items.len() as u64 <= last.room() || !summary.scales() {
         return 0;
@@ -116,7 +119,8 @@ fn growth(filter: &Bloom, summary: Summary, last: SubFilter, items: Args) -> usi
 /// Tells whether the item is new.
 fn add_item(filter: &mut Filter, item: &[u8]) -> std::result::Result<bool, Refusal> {
     let summary = filter.summary();
-    if filter.contains(summary.hash(item)) {
+    let hash = summary.hash(item);
+    if filter.contains(hash) {
         return Ok(false);
     }
     // Only a header that was made by hand can have such a count.
@@ -125,6 +129,6 @@ fn add_item(filter: &mut Filter, item: &[u8]) -> std::result::Result<bool, Refus
         let refusal = if summary.scales() { Refusal::CannotGrow } else { Refusal::IsFull };
         DeltaOp::Grow(summary.successors(last).next().ok_or(refusal)?).make(filter);
     }
-    DeltaOp::Add(item).make(filter);
+    DeltaOp::add(item, hash, filter);
     Ok(true)
 }

@@ -2,9 +2,10 @@
 //!
 //! The cursor that comes with a chunk is one more than the offset, in all the bits, at which it ends.
 
-use super::{Filter, NOT_FOUND, existing, make_room};
+use super::{Filter, NOT_FOUND, existing};
 use crate::execution::Call;
 use crate::features::types::bloom::value::{DeltaOp, Header};
+use crate::features::types::sketch::commands::make_room;
 use crate::wire::protocol::{Error, Result};
 
 const LONGEST_CHUNK: usize = 16 << 20;

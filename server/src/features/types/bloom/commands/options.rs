@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 
 use crate::execution::Call;
 use crate::features::types::bloom::value::{Header, Unfit};
+use crate::features::types::sketch::commands::find_word;
 use crate::wire::protocol::{Error, Result, parse_double, parse_integer};
 
 const CAPACITIES: RangeInclusive<i64> = 1..=1 << 30;
@@ -42,14 +43,9 @@ impl Options {
         }
         let capacity = integer_in(CAPACITIES, call.bytes()?, "capacity")?;
         // An option counts wherever it is, even as the key. Any other word is ignored.
-        let find = |option: &[u8]| {
-            let is_at =
-                |&nth: &usize| request.get(nth).is_some_and(|it| it.eq_ignore_ascii_case(option));
-            (1..request.len()).find(is_at)
-        };
-        let is_non_scaling = find(b"nonscaling").is_some();
+        let is_non_scaling = find_word(call, 1, "nonscaling").is_some();
         let mut options = Self { capacity, error_rate, is_non_scaling, ..Self::DEFAULT };
-        if let Some(nth) = find(b"expansion") {
+        if let Some(nth) = find_word(call, 1, "expansion") {
             let text = request.get(nth + 1).ok_or(Error::fixed("ERR no expansion"))?;
             if is_non_scaling && parse_integer(text).is_some_and(|factor| factor != 0) {
                 return Err(Error::fixed("Nonscaling filters cannot expand"));

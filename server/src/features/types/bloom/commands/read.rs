@@ -1,11 +1,11 @@
 //! Asking a filter about items, and about itself.
 
 use gyre_storage::Ref;
-use gyre_storage::types::Collection;
 
 use super::{Filter, existing};
 use crate::execution::Call;
 use crate::features::types::bloom::value::{Bloom, SubFilter};
+use crate::features::types::sketch::commands::filter_if_any;
 use crate::wire::protocol::{Error, Reply, Result};
 
 pub fn exists(call: &mut Call) -> Result {
@@ -19,15 +19,9 @@ pub fn mexists(call: &mut Call) -> Result {
     reply_whether_added(call, filter)
 }
 
-/// As in RedisBloom, a key of another type counts as none.
-fn filter_if_any<'a>(call: &mut Call<'a>) -> Result<Option<Ref<'a, Filter>>> {
-    let key = call.key()?;
-    let item = call.read(key)?.filter(|item| item.value_type() == Filter::TYPE);
-    Ok(item.map(|item| call.txn.open(&item)).transpose()?)
-}
-
 fn reply_whether_added(call: &mut Call, filter: Option<Ref<Filter>>) -> Result {
-    let has = |item| filter.as_ref().is_some_and(|filter| filter.contains(filter.hash(item)));
+    let filter = filter.as_deref();
+    let has = |item| filter.is_some_and(|filter| filter.contains(filter.hash(item)));
     call.args.try_for_each(|item| call.reply.boolean(has(item)))
 }
 

@@ -4,7 +4,10 @@ use gyre_storage::types::Module;
 
 use super::filter::Bloom;
 use super::header::Header;
-use super::sub_filter::{SubFilter, take};
+use super::sub_filter::{ItemHash, SubFilter};
+use crate::features::types::sketch::bytes::{
+    ops, put_integer, put_string, take, take_run, take_string,
+};
 use crate::wire::types::CommandWriter;
 
 const CREATE: u8 = 1;
@@ -28,6 +31,13 @@ impl<'a> DeltaOp<'a> {
     /// Changes a filter, and records that in its delta. The operation must fit.
     pub fn make(&self, filter: &mut Module<Bloom>) {
         let fits = self.apply(filter.change(|delta| self.encode(delta)));
+        debug_assert!(fits.is_some());
+    }
+
+    /// The same for an [`Add`](Self::Add) of an item that has been hashed already.
+    #[inline]
+    pub fn add(item: &'a [u8], hash: ItemHash, filter: &mut Module<Bloom>) {
+        let fits = filter.change(|delta| Self::Add(item).encode(delta)).insert(hash);
         debug_assert!(fits.is_some());
     }
 
@@ -75,27 +85,12 @@ impl<'a> DeltaOp<'a> {
     }
 }
 
-fn put_string(bytes: &[u8], out: &mut Vec<u8>) {
-    out.extend((bytes.len() as u32).to_le_bytes());
-    out.extend_from_slice(bytes);
-}
-
-fn take_string<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
-    let len = u32::from_le_bytes(take(rest)?);
-    rest.split_off(..len as usize)
-}
-
-/// A malformed operation is `None`, and nothing after it has a meaning.
-fn ops(mut delta: &[u8]) -> impl Iterator<Item = Option<DeltaOp<'_>>> + Clone {
-    std::iter::from_fn(move || (!delta.is_empty()).then(|| DeltaOp::take(&mut delta)))
-}
-
 pub fn apply(filter: &mut Bloom, delta: &[u8]) -> Option<()> {
-    ops(delta).try_for_each(|op| op?.apply(filter))
+    ops(delta, DeltaOp::take).try_for_each(|op| op?.apply(filter))
 }
 
 pub fn growth(delta: &[u8]) -> Option<usize> {
-    ops(delta).try_fold(0_usize, |sum, op| {
+    ops(delta, DeltaOp::take).try_fold(0_usize, |sum, op| {
         sum.checked_add(match op? {
             DeltaOp::Create(header) => header.size(),
             DeltaOp::Grow(sub_filter) => sub_filter.size(),
@@ -106,7 +101,8 @@ pub fn growth(delta: &[u8]) -> Option<usize> {
 
 /// A filter is made by its header, so that a replica's own defaults do not matter. It grows by itself.
 pub fn replicate(delta: &[u8], out: &mut dyn CommandWriter) {
-    let mut ops = ops(delta).map_while(|op| op).filter(|it| !matches!(it, DeltaOp::Grow(_)));
+    let mut ops =
+        ops(delta, DeltaOp::take).map_while(|op| op).filter(|it| !matches!(it, DeltaOp::Grow(_)));
     while let Some(op) = ops.next() {
         match op {
             DeltaOp::Create(header) => load_chunk(1, &header.encode(), out),
@@ -114,14 +110,10 @@ pub fn replicate(delta: &[u8], out: &mut dyn CommandWriter) {
                 load_chunk(1 + offset + bits.len() as u64, bits, out)
             }
             DeltaOp::Add(first) => {
-                let more = ops.clone().take_while(|it| matches!(it, DeltaOp::Add(_))).count();
-                out.command("BF.MADD", 1 + more);
-                out.argument(first);
-                for op in ops.by_ref().take(more) {
-                    if let DeltaOp::Add(item) = op {
-                        out.argument(item);
-                    }
-                }
+                let pick = |op| if let DeltaOp::Add(item) = op { Some(item) } else { None };
+                let (count, items) = take_run(first, &mut ops, pick);
+                out.command("BF.MADD", count);
+                items.for_each(|item| out.argument(item));
             }
             DeltaOp::Grow(_) => {}
         }
@@ -130,6 +122,6 @@ pub fn replicate(delta: &[u8], out: &mut dyn CommandWriter) {
 
 fn load_chunk(cursor: u64, chunk: &[u8], out: &mut dyn CommandWriter) {
     out.command("BF.LOADCHUNK", 2);
-    out.argument(itoa::Buffer::new().format(cursor).as_bytes());
+    put_integer(cursor, out);
     out.argument(chunk);
 }

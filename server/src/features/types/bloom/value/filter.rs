@@ -8,17 +8,20 @@ use std::ops::Range;
 
 use super::header::{Header, Summary};
 use super::sub_filter::{ItemHash, SubFilter};
+use crate::features::types::sketch::bytes::{append_zeroes, set_field};
 
 /// The default is no filter at all. Each change gives `None`, and does nothing, if it does not fit.
 #[derive(Clone, Default)]
 pub struct Bloom(pub(super) Vec<u8>);
 
 impl Bloom {
+    #[inline]
     pub fn summary(&self) -> Summary {
         Summary::take(&mut &self.0[..]).unwrap_or_default()
     }
 
     /// Each with the place of its bits, oldest first.
+    #[inline]
     fn spans(&self) -> impl Iterator<Item = (SubFilter, Range<usize>)> {
         let mut end = Summary::ENCODED_LEN;
         std::iter::from_fn(move || {
@@ -33,6 +36,7 @@ impl Bloom {
         self.spans().map(|(sub_filter, span)| (sub_filter, &self.0[span]))
     }
 
+    #[inline]
     pub fn last(&self) -> Option<SubFilter> {
         self.spans().last().map(|(sub_filter, _)| sub_filter)
     }
@@ -68,7 +72,7 @@ impl Bloom {
     }
 
     pub(super) fn create(&mut self, header: &Header) -> Option<()> {
-        self.0.is_empty().then(|| self.append_zeroes(header.size()))?;
+        self.0.is_empty().then(|| append_zeroes(&mut self.0, header.size()))?;
         self.set_summary(header.summary);
         let mut end = Summary::ENCODED_LEN;
         for sub_filter in &header.sub_filters {
@@ -82,7 +86,7 @@ impl Bloom {
         let mut summary = Some(self.summary()).filter(Summary::is_sound)?;
         summary.sub_filters += 1;
         (summary.is_sound() && sub_filter.items == 0).then(|| {
-            self.append_zeroes(sub_filter.size());
+            append_zeroes(&mut self.0, sub_filter.size());
             self.set_summary(summary);
             self.set_sub_filter(sub_filter, self.0.len());
         })
@@ -90,11 +94,10 @@ impl Bloom {
 
     /// Counts an item, and sets its bits in the last sub-filter.
     pub(super) fn insert(&mut self, hash: ItemHash) -> Option<()> {
-        let (mut summary, (mut last, span)) = (self.summary(), self.spans().last()?);
-        summary.items = summary.items.checked_add(1)?;
-        last.items += 1;
-        self.set_summary(summary);
-        self.set_sub_filter(&last, span.end);
+        let (items, (last, span)) = (self.summary().items.checked_add(1)?, self.spans().last()?);
+        let own_items_at = span.start - SubFilter::ENCODED_LEN + SubFilter::ITEMS_AT;
+        set_field(&mut self.0, 0, items.to_le_bytes());
+        set_field(&mut self.0, own_items_at, (last.items + 1).to_le_bytes());
         let bits = &mut self.0[span];
         last.positions(hash).for_each(|(byte, mask)| bits[byte] |= mask);
         Some(())
@@ -113,15 +116,5 @@ impl Bloom {
     pub(super) fn set_sub_filter(&mut self, sub_filter: &SubFilter, end: usize) {
         let start = end - sub_filter.size();
         self.0[start..][..SubFilter::ENCODED_LEN].copy_from_slice(&sub_filter.encode());
-    }
-
-    fn append_zeroes(&mut self, len: usize) {
-        if self.0.is_empty() && len > self.0.capacity() {
-            // Fresh pages are zero already, so even a huge filter is made at once.
-            self.0 = vec![0; len];
-        } else {
-            self.0.reserve_exact(len);
-            self.0.resize(self.0.len() + len, 0);
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! All of a filter but its bits.
 
-use super::sub_filter::{ItemHash, Sizing, SubFilter, Unfit, take};
+use super::sub_filter::{ItemHash, Sizing, SubFilter, Unfit};
+use crate::features::types::sketch::bytes::take;
 
 const IS_EXACT: u32 = 1;
 const IS_BY_EXPONENT: u32 = 2;
@@ -63,6 +64,7 @@ impl Summary {
     }
 
     /// Takes one off the front, without checking it.
+    #[inline]
     pub fn take(rest: &mut &[u8]) -> Option<Self> {
         Some(Self {
             items: u64::from_le_bytes(take(rest)?),

@@ -1,7 +1,7 @@
 //! One array of bits. A filter that scales adds a larger and stricter one whenever its last is full.
 
-/// RDB's strings end here.
-const MOST_BYTES: u64 = u32::MAX as u64;
+use crate::features::types::sketch::bytes::{MOST_BYTES, take};
+
 /// Enough for the smallest error rate that a double holds.
 const MOST_HASHES: u32 = 1075;
 
@@ -58,6 +58,8 @@ pub struct SubFilter {
 
 impl SubFilter {
     pub const ENCODED_LEN: usize = 53;
+    /// Where its encoding has `items`.
+    pub const ITEMS_AT: usize = 16;
 
     pub fn new(capacity: u64, error_rate: f64, sizing: Sizing) -> Result<Self, Unfit> {
         if capacity == 0 || !(error_rate > 0.0 && error_rate < 1.0) {
@@ -108,10 +110,15 @@ impl SubFilter {
     }
 
     /// The byte and the mask of each of an item's bits.
+    #[inline]
     pub fn positions(&self, hash: ItemHash) -> impl Iterator<Item = (usize, u8)> + use<> {
         let used = if self.exponent == 0 { self.bits } else { 1 << self.exponent };
+        // One division serves all the hashes. A quotient from it is right, or 1 too low.
+        let reciprocal = u128::from(u64::MAX / used);
         (0..u64::from(self.hashes)).map(move |nth| {
-            let bit = hash.0.wrapping_add(nth.wrapping_mul(hash.1)) % used;
+            let sum = hash.0.wrapping_add(nth.wrapping_mul(hash.1));
+            let rest = sum - ((u128::from(sum) * reciprocal) >> 64) as u64 * used;
+            let bit = rest.min(rest.wrapping_sub(used));
             ((bit / 8) as usize, 1 << (bit % 8))
         })
     }
@@ -131,6 +138,7 @@ impl SubFilter {
     }
 
     /// Takes one off the front, without checking it.
+    #[inline]
     pub fn take(rest: &mut &[u8]) -> Option<Self> {
         take::<8>(rest)?;
         Some(Self {
@@ -153,10 +161,4 @@ impl SubFilter {
 
 fn hashes_for(bits_per_item: f64) -> u32 {
     (LN_2 * bits_per_item).ceil() as u32
-}
-
-pub fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
-    let (first, others) = rest.split_first_chunk()?;
-    *rest = others;
-    Some(*first)
 }
