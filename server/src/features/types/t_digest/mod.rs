@@ -1,7 +1,16 @@
-//! T-digests.
+//! T-digests, with RedisBloom's scale function, interpolation and encoding.
 
+#[cfg(feature = "sketches")]
+mod commands;
+#[cfg(feature = "sketches")]
+mod value;
+
+#[cfg(feature = "sketches")]
+pub use self::commands::FAMILY;
+#[cfg(not(feature = "sketches"))]
 use crate::execution::Family;
 
+#[cfg(not(feature = "sketches"))]
 pub const FAMILY: Family = Family::left_out(NAME, "sketches");
 
 /// As TYPE and RDB have it.
