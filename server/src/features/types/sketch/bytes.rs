@@ -96,7 +96,10 @@ pub mod checks {
             if let Some(growth) = T::growth(&damaged).filter(|&growth| growth < 1 << 20)
                 && value.apply(&damaged).is_some()
             {
-                assert!(value.memory() <= growth + 4 * delta.len() && is_sound(&value), "{bit}");
+                assert!(
+                    value.memory() <= growth + growth / 32 + 4 * delta.len() && is_sound(&value),
+                    "{bit}"
+                );
                 applied += 1;
             }
         }

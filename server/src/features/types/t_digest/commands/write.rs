@@ -58,7 +58,7 @@ pub fn add(call: &mut Call) -> Result {
         make_room(call, &edit, BYTES_OF_VALUE * others.len().min(room))?;
     }
     let digest: &mut Sketch = &mut edit;
-    if !digest.can_take(2.0 * (1 + others.len()) as f64) {
+    if !digest.can_take((1 + others.len()) as f64) {
         return Err(OVERFLOW);
     }
     DeltaOp::Add(first).make(digest);

@@ -30,7 +30,10 @@ impl DeltaOp {
     #[inline]
     fn apply(self, digest: &mut Digest) -> Option<()> {
         let compression = match (self, digest.is_void()) {
-            (Self::Add(value), false) => return digest.can_take(1.0).then(|| digest.add(value)),
+            (Self::Add(value), false) => {
+                digest.add(value);
+                return Some(());
+            }
             (Self::Create(compression), true) => compression.into(),
             (Self::Reset, false) => digest.summary().compression,
             _ => return None,

@@ -19,6 +19,22 @@ fn unspread(centroid: &Centroid) -> f64 {
     if centroid.weight == 1.0 { 0.5 } else { 0.0 }
 }
 
+/// The value at this share of the way, even if the way is too long for a double.
+fn between(from: f64, to: f64, share: f64) -> f64 {
+    match to - from {
+        way if way.is_finite() => from + share * way,
+        _ => from * (1.0 - share) + to * share,
+    }
+}
+
+/// The reverse.
+fn progress(from: f64, to: f64, value: f64) -> f64 {
+    match to - from {
+        way if way.is_finite() => (value - from) / way,
+        _ => (value / 2.0 - from / 2.0) / (to / 2.0 - from / 2.0),
+    }
+}
+
 impl Distribution<'_> {
     /// The value below which this share of the observations lies.
     pub fn quantile(&self, share: f64) -> f64 {
@@ -32,11 +48,11 @@ impl Distribution<'_> {
         if rank < 1.0 {
             min
         } else if rank < first.weight / 2.0 {
-            min + (rank - 1.0) / (first.weight / 2.0 - 1.0) * (first.mean - min)
-        } else if rank > total - 1.0 {
+            between(min, first.mean, (rank - 1.0) / (first.weight / 2.0 - 1.0))
+        } else if rank > total - 1.0 || rank == total {
             max
         } else if last.weight > 2.0 && total - rank <= last.weight / 2.0 {
-            max - (total - rank - 1.0) / (last.weight / 2.0 - 1.0) * (max - last.mean)
+            between(max, last.mean, (total - rank - 1.0) / (last.weight / 2.0 - 1.0))
         } else {
             self.value_between_centroids(rank).unwrap_or(max)
         }
@@ -69,7 +85,7 @@ impl Distribution<'_> {
         // The weight that lies further out than a value between an end and the centroid next to it.
         let outside = |end: f64, centroid: &Centroid| match value == end {
             true => 0.5,
-            false => 1.0 + (value - end) / (centroid.mean - end) * (centroid.weight / 2.0 - 1.0),
+            false => 1.0 + progress(end, centroid.mean, value) * (centroid.weight / 2.0 - 1.0),
         };
         match self.centroids {
             [] => f64::NAN,
@@ -91,12 +107,10 @@ impl Distribution<'_> {
                 return Some(before + equal.map(|it| it.weight).sum::<f64>() / 2.0);
             } else if value < high.mean {
                 let spread = (low.weight + high.weight) / 2.0 - unspread(low) - unspread(high);
-                let part = match spread * (value - low.mean) / (high.mean - low.mean) {
-                    part if part.is_finite() => part,
-                    _ => {
-                        spread
-                            * ((value / 2.0 - low.mean / 2.0) / (high.mean / 2.0 - low.mean / 2.0))
-                    }
+                let gap = high.mean - low.mean;
+                let part = match spread * (value - low.mean) / gap {
+                    part if part.is_finite() && gap.is_finite() => part,
+                    _ => spread * progress(low.mean, high.mean, value),
                 };
                 return Some(before + low.weight / 2.0 + unspread(low) + part);
             }

@@ -22,7 +22,7 @@ fn a_delta_is_checked() {
 
 #[test]
 fn an_increment_wears_a_bucket_down_as_far_as_its_units_would_one_by_one() {
-    const ROUNDS: u32 = 4000;
+    const ROUNDS: u32 = 10_000;
     let mut units = fastrand::Rng::with_seed(1);
     for (start, increment, decay) in [(5, 1, 0.9), (30, 200, 0.9), (8, 300, 0.5), (9, 12, 0.99)] {
         // A bucket that is taken counts below 0.
@@ -34,9 +34,13 @@ fn an_increment_wears_a_bucket_down_as_far_as_its_units_would_one_by_one() {
             let lower = |count: i32, _| count - i32::from(units.f64() < decay.powi(count));
             f64::from((0..increment).fold(start as i32, lower))
         };
-        let [found, expected]: [f64; 2] =
-            [(0..ROUNDS).map(at_once).sum(), (0..ROUNDS).map(one_by_one).sum()];
-        let tolerance = 0.05 * expected.abs().max(f64::from(ROUNDS));
+        let expected: Vec<f64> = (0..ROUNDS).map(one_by_one).collect();
+        let mean = |sum: f64| sum / f64::from(ROUNDS);
+        let (found, square) =
+            (mean((0..ROUNDS).map(at_once).sum()), mean(expected.iter().map(|it| it * it).sum()));
+        let expected = mean(expected.iter().sum());
+        // Three standard errors of the difference.
+        let tolerance = 3.0 * mean(2.0 * (square - expected * expected)).sqrt();
         assert!((found - expected).abs() < tolerance, "{found} and {expected} for {start}");
     }
 }
