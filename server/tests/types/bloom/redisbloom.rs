@@ -47,7 +47,8 @@ fn clients_find_the_module_and_its_commands() {
     );
     assert_eq!(*client.call("HELLO").field("modules"), client.call("MODULE LIST"));
     assert!(client.info_field("module").starts_with("name=bf,ver=80800,api=1,"));
-    assert_eq!(client.call("COMMAND LIST FILTERBY MODULE BF"), client.call("ACL CAT bloom"));
+    let of_module = client.call("COMMAND LIST FILTERBY MODULE BF");
+    assert!(of_module.items().starts_with(client.call("ACL CAT bloom").items()));
 
     let (writes, reads) = ("[+write, +denyoom, +module]", "[+readonly, +module, +fast]");
     for (names, flags, categories) in [

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use gyre_storage::{Edit, Key};
 
 use super::options::Options;
-use super::{Filter, NOT_FOUND};
+use super::{Filter, NOT_FOUND, limit_lookups};
 use crate::execution::Call;
 use crate::features::types::bloom::value::{Bloom, DeltaOp, SubFilter, Summary};
 use crate::features::types::sketch::commands::{create, make_room};
@@ -86,6 +86,9 @@ fn open_with_room<'a>(
 ) -> Result<Edit<'a, Filter>> {
     let mut filter = call.edit_or_create::<Filter>(key)?;
     let stored: &Bloom = &filter;
+    if call.args.len() > 1 {
+        limit_lookups(call, stored)?;
+    }
     match stored.last() {
         Some(last) => make_room(call, &filter, growth(stored, stored.summary(), last, call.args))?,
         None if options.may_create => {

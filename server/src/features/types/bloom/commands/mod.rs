@@ -10,7 +10,7 @@ use gyre_storage::types::Module;
 
 use super::value::Bloom;
 use crate::execution::{Call, Command, Family};
-use crate::features::types::sketch::commands::{self, UPDATES, family, writing};
+use crate::features::types::sketch::commands::{self, UPDATES, family, limit_work, writing};
 use crate::wire::commands::{Category, Flag};
 use crate::wire::protocol::{Error, Result};
 use crate::wire::types::ValueType;
@@ -58,4 +58,9 @@ type Filter = Module<Bloom>;
 
 fn existing<'a>(call: &mut Call<'a>) -> Result<Ref<'a, Filter>> {
     commands::open(call, NOT_FOUND)
+}
+
+/// Most lookups end after two hashes in each sub-filter, so only an eighth of the worst case counts.
+fn limit_lookups(call: &Call, filter: &Bloom) -> Result {
+    limit_work(call, filter.steps_of_lookup() / 8, || call.args.len() as u64)
 }

@@ -2,7 +2,7 @@
 
 use gyre_storage::Ref;
 
-use super::{Filter, existing};
+use super::{Filter, existing, limit_lookups};
 use crate::execution::Call;
 use crate::features::types::bloom::value::{Bloom, SubFilter};
 use crate::features::types::sketch::commands::filter_if_any;
@@ -14,7 +14,8 @@ pub fn exists(call: &mut Call) -> Result {
 }
 
 pub fn mexists(call: &mut Call) -> Result {
-    let filter = filter_if_any(call)?;
+    let filter = filter_if_any::<Filter>(call)?;
+    filter.iter().try_for_each(|filter| limit_lookups(call, filter))?;
     call.reply.array(call.args.len())?;
     reply_whether_added(call, filter)
 }

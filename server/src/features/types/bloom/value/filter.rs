@@ -55,6 +55,11 @@ impl Bloom {
         })
     }
 
+    /// The work of looking for an item, at the most.
+    pub fn steps_of_lookup(&self) -> u64 {
+        self.spans().map(|(sub_filter, _)| u64::from(sub_filter.hashes)).sum()
+    }
+
     /// From an offset in all the bits together, to the end of that sub-filter.
     fn span_from(&self, mut offset: u64) -> Option<Range<usize>> {
         for (_, span) in self.spans() {
