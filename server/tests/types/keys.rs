@@ -35,6 +35,7 @@ fn a_deadline_outlasts_writes_and_then_ends_the_key() {
     eventually("all have expired untouched", || client.call("DBSIZE") == 0);
     for case in cases() {
         assert_eq!(case.count(&mut client), 0, "{case}");
+        client.call(case.create());
         case.grow(&mut client, 1);
         assert_eq!(case.call(&mut client, "PTTL K"), -1, "{case}");
     }

@@ -183,12 +183,19 @@ impl Case {
             self.fill(self.row.add, number, &format!("m{number}{}", "-".repeat(padding)))
         };
         let enlarge = self.row.enlarge.filter(|_| self.is_large).map(|it| self.request(it));
+        let first = enlarge.unwrap_or_else(|| self.create());
         let long = (4..4 + LONG_MEMBERS).filter(|_| self.is_large).map(|n| add(n, LONG_MEMBER_LEN));
         for reply in
-            client.pipeline(enlarge.into_iter().chain((1..4).map(|n| add(n, 0))).chain(long))
+            client.pipeline([first].into_iter().chain((1..4).map(|n| add(n, 0))).chain(long))
         {
             assert_eq!(reply.error(), None, "{self}");
         }
+    }
+
+    /// The request that must come before the first `add`. For most types it does nothing.
+    pub fn create(&self) -> String {
+        let creator = sketches::CREATORS.iter().find(|(name, _)| *name == self.row.name);
+        self.request(creator.map_or("TYPE K", |(_, template)| template))
     }
 
     /// The request that adds the `nth` member beyond those that it is made with.

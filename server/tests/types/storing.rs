@@ -21,8 +21,10 @@ fn churn(client: &mut Client) {
             "MULTI".into(),
             fresh.add(3),
             fresh.request(&format!("RENAME K {case}:renamed")),
+            fresh.create(),
             fresh.add(4),
             case.request("DEL K"),
+            case.create(),
             case.add(5),
             "EXEC".into(),
         ];
