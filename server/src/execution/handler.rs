@@ -126,7 +126,9 @@ fn postpone(
 ) -> Result<Option<Box<Wait>>> {
     match outcome.pending.take().map(|pending| *pending) {
         Some(Pending::Query(query)) => {
-            count_reads(&outcome, false, context);
+            if !query.is_put_off() {
+                count_reads(&outcome, false, context);
+            }
             let error = query::post(query, client, context);
             if !error.is_park() {
                 context.stats.count_call(entry.id, true);

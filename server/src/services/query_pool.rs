@@ -8,6 +8,7 @@ use super::jobs::{JobQueue, Jobs};
 use crate::base::sync::lock;
 
 const MOST_QUEUED: usize = 4096;
+const MOST_HELD: usize = 32 << 20;
 /// As much as a worker has, since a query may run on either.
 const STACK_SIZE: usize = super::scripts::SCRIPT_STACK_SIZE;
 
@@ -15,9 +16,33 @@ type Query = Box<dyn FnOnce() + Send>;
 
 /// It has no threads until the first query, and then as many as there are workers.
 #[derive(Default)]
-pub struct QueryPool(OnceLock<SyncSender<Query>>);
+pub struct QueryPool {
+    queue: OnceLock<SyncSender<Query>>,
+    /// The queries that have a [`Share`], and their bytes.
+    load: Arc<Mutex<(usize, usize)>>,
+}
+
+/// Counts what a query holds, until it is dropped.
+pub struct Share(Arc<Mutex<(usize, usize)>>, usize);
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        let (queries, bytes) = &mut *lock(&self.0);
+        (*queries, *bytes) = (*queries - 1, *bytes - self.1);
+    }
+}
 
 impl QueryPool {
+    /// For a query that keeps this many bytes alive, whatever becomes of their keys. There is one for each
+    /// thread, and more while they hold little.
+    pub fn share(&self, workers: usize, held: usize) -> Option<Share> {
+        let (queries, bytes) = &mut *lock(&self.load);
+        (*queries < workers || *bytes + held <= MOST_HELD).then(|| {
+            (*queries, *bytes) = (*queries + 1, *bytes + held);
+            Share(Arc::clone(&self.load), held)
+        })
+    }
+
     /// Returns false if too many are waiting, or if there is no thread for them.
     pub fn post<C: Send + Sync + 'static>(
         &self,
@@ -25,7 +50,7 @@ impl QueryPool {
         workers: usize,
         query: Query,
     ) -> bool {
-        self.0.get_or_init(|| start(jobs, workers)).try_send(query).is_ok()
+        self.queue.get_or_init(|| start(jobs, workers)).try_send(query).is_ok()
     }
 }
 
@@ -51,4 +76,19 @@ fn start<C: Send + Sync + 'static>(jobs: &Jobs<C>, threads: usize) -> SyncSender
 fn run(queries: &Mutex<Receiver<Query>>) {
     let next = || lock(queries).recv().ok();
     std::iter::from_fn(next).for_each(|query| query());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn beyond_one_for_each_thread_queries_hold_little() {
+        let pool = QueryPool::default();
+        let first = pool.share(1, 2 * MOST_HELD);
+        assert!(first.is_some() && pool.share(1, 1).is_none());
+        drop(first);
+        let small: Vec<_> = (0..9).map_while(|_| pool.share(1, MOST_HELD / 4)).collect();
+        assert_eq!(small.len(), 4);
+    }
 }

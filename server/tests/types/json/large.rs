@@ -60,7 +60,7 @@ fn has_query_pool(gyre: &Gyre) -> bool {
 
 #[test]
 fn a_long_query_runs_on_the_pool_and_sees_one_moment() {
-    let gyre = Gyre::start("--threads 1");
+    let gyre = Gyre::start("--threads 1 --slowlog-log-slower-than 2000");
     let (mut reader, mut writer) = (gyre.client(), gyre.client());
     let tree = store(&mut reader, 10_000);
     #[cfg(target_os = "linux")]
@@ -73,6 +73,7 @@ fn a_long_query_runs_on_the_pool_and_sees_one_moment() {
     assert_eq!([reader.read(), reader.read()], ["[7,9999]", "PONG"]);
     assert!(writer.info_field("cmdstat_json.get").starts_with("calls=1,"));
     assert_eq!(writer.info_number("keyspace_hits"), 1);
+    assert!(format!("{:?}", writer.call("SLOWLOG GET")).contains("JSON.GET"));
     #[cfg(target_os = "linux")]
     assert!(has_query_pool(&gyre));
 
@@ -98,6 +99,28 @@ fn an_invalidation_does_not_overtake_the_reply_of_a_long_query() {
     assert_eq!(writer.call("JSON.ARRPOP k .list"), "9999");
     assert_eq!(reader.read(), "[9999]");
     assert_eq!(format!("{:?}", reader.read()), r#"push ["invalidate", ["k"]]"#);
+}
+
+#[test]
+fn long_queries_that_would_hold_much_together_take_turns() {
+    let gyre = Gyre::start("--threads 1");
+    let mut clients = [(); 4].map(|()| gyre.client());
+    let text = format!(r#"["{}",[{}7]]"#, "x".repeat(20 << 20), "0,".repeat(50_000));
+    assert_eq!(clients[0].call(["JSON.SET", "k", "$", &text]), "OK");
+    clients.iter_mut().for_each(|client| client.send("JSON.GET k $[1][?@>0]"));
+    clients.iter_mut().for_each(|client| assert_eq!(client.read(), "[7]"));
+    assert_eq!(clients[0].info_number("keyspace_hits"), 4);
+}
+
+#[test]
+fn a_member_with_a_long_name_moves_like_any_other() {
+    let gyre = Gyre::start("");
+    let (mut client, name) = (gyre.client(), "n".repeat(10_000));
+    assert_eq!(client.call(format!(r#"JSON.SET k $ {{"a":1,"b":2,"c":3,"{name}":4}}"#)), "OK");
+    client.pipeline(["JSON.DEL k $['c','a']".to_owned(), format!("JSON.NUMINCRBY k {name} 1")]);
+    assert_eq!(client.call("JSON.GET k"), *format!(r#"{{"{name}":5,"b":2}}"#));
+    assert_eq!(client.call(format!("JSON.DEL k {name}")), 1);
+    assert_eq!(client.call("JSON.GET k"), r#"{"b":2}"#);
 }
 
 #[test]

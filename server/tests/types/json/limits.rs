@@ -52,6 +52,7 @@ fn a_path_has_bounds_on_its_size_and_its_work() {
         (filters(33, "[?@"), "nested too deeply"),
         (format!("$[?{}", "(".repeat(100_000)), "nested too deeply"),
         (format!("$[{}0]", "0,".repeat(70_000)), "too many parts"),
+        (format!(r"$[?@=~'(?i){}']", r"\\p{Any}".repeat(800)), "too many steps"),
         ("$[?@=~'(a{1000}){1000}']".to_owned(), "too complex"),
         (format!("$[?@=~'{}']", "a".repeat(20_000)), "too complex"),
     ] {
@@ -69,6 +70,36 @@ fn the_paths_of_one_command_share_its_steps() {
     let triple = format!(" k $[?@{}.x||@] 1", "[0,0]".repeat(15));
     assert_refused(client, format!("JSON.MSET{}", triple.repeat(50)), "too many steps");
     assert_eq!(client.call(format!("JSON.MSET{triple}")), "OK");
+}
+
+#[test]
+fn the_changes_of_a_command_have_bounds_too() {
+    let gyre = Gyre::start("");
+    let client = &mut gyre.client();
+    assert_eq!(client.call(format!("JSON.SET k $ [{}]", nested(125).replace("[]", "[{}]"))), "OK");
+    let (often, patch) =
+        (format!("[{}0]", "0,".repeat(59)), format!(r#"{{"{}":null}}"#, "x".repeat(1000)));
+    let inmost = format!("${}{}", "[0]".repeat(123), often.repeat(3));
+    assert_refused(client, format!("JSON.MERGE k {inmost} {{}}"), "too many steps");
+    assert_refused(client, format!("JSON.MERGE k ${} {patch}", often.repeat(3)), "so many places");
+    let keys = " k".repeat(1000);
+    assert_refused(client, format!("JSON.MGET{keys} $..*..*.x"), "too many steps");
+}
+
+#[test]
+fn a_change_that_adds_nothing_evicts_nothing() {
+    let gyre = Gyre::start("--maxmemory 16mb");
+    let client = &mut gyre.client();
+    let value = format!("\"{}\"", "x".repeat(100_000));
+    let triples: String = (0..80).map(|nth| format!(" {nth} $ {value}")).collect();
+    client.pipeline((0..80).map(|nth| format!("JSON.SET {nth} $ {value}")));
+    assert_eq!(client.call(format!("JSON.SET k $ [{}{{}}]", "{},".repeat(100))), "OK");
+    assert_eq!(client.call(format!("JSON.MERGE k $[*] {{{value}:null}}")), "OK");
+    assert_eq!(
+        client.call(format!("JSON.MSET{}", &triples[..triples.find(" 20 ").unwrap()])),
+        "OK"
+    );
+    assert_eq!(client.call("DBSIZE"), 81);
 }
 
 #[test]
@@ -91,10 +122,10 @@ fn a_reply_is_bounded_however_it_is_laid_out() {
 fn a_change_at_several_places_is_made_at_all_or_at_none() {
     let gyre = Gyre::start("--maxmemory 16mb --maxmemory-policy noeviction");
     let client = &mut gyre.client();
-    for padding in [0, 5000] {
+    for padding in [0, 2000] {
         let text = format!(
             r#"{{"a":1,"b":[1,2],"c":9223372036854775807,"d":[],"e":[{}""]}}"#,
-            r#""","#.repeat(padding + 400)
+            r#""ab","#.repeat(padding + 400)
         );
         assert_eq!(client.call(["JSON.SET", "k", "$", &text]), "OK");
         let long = format!("\"{}\"", "x".repeat(50_000));

@@ -175,3 +175,11 @@ fn the_journal_grows_by_what_is_added_and_its_replay_asks_for_room() {
         assert!(log.contains("the data does not fit in maxmemory"), "{log}");
     }
 }
+
+#[test]
+fn a_filter_that_is_too_large_to_compact_still_deletes() {
+    let gyre = Gyre::start("");
+    let mut client = gyre.client();
+    assert_eq!(client.call([b"CF.LOADCHUNK", &b"k"[..], b"1", &header(16_384, 3, 255, 20)]), "OK");
+    converse(&mut client, &format!("CF.ADD k a => 1\nCF.DEL k a => 1\nCF.EXISTS k a => 0\nCF.COMPACT k => {TOO_MUCH_WORK}"));
+}

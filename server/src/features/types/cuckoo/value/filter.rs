@@ -51,9 +51,11 @@ impl Cuckoo {
     }
 
     /// Whether the removal of an entry will compact the filter.
-    pub fn is_compaction_due(&self) -> bool {
-        let Header { items, deletes, sub_filters, .. } = self.header();
-        sub_filters > 1 && deletes.wrapping_add(1) as f64 > items.wrapping_sub(1) as f64 * 0.1
+    fn is_compaction_due(&self) -> bool {
+        let header @ Header { items, deletes, sub_filters, .. } = self.header();
+        sub_filters > 1
+            && deletes.wrapping_add(1) as f64 > items.wrapping_sub(1) as f64 * 0.1
+            && header.may_compact()
     }
 
     pub(super) fn create(&mut self, header: &Header) -> Option<()> {

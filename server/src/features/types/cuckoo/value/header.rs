@@ -90,6 +90,13 @@ impl Header {
         self.newest().span().end
     }
 
+    /// Whether that takes a few seconds at most, or time in proportion to its size. Each slot after the first
+    /// sub-filter may be offered to all the others. A delta's replay depends on these numbers.
+    pub fn may_compact(&self) -> bool {
+        let (steps, slots) = (self.steps_of_lookup(), self.size() - self.sub_filter(0).span().end);
+        steps <= 64 || steps.saturating_mul(slots as u64) <= 1 << 30
+    }
+
     /// The work of looking for an item.
     #[inline]
     pub fn steps_of_lookup(&self) -> u64 {

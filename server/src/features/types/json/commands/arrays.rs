@@ -51,6 +51,7 @@ fn add(call: &mut Call, has_index: bool) -> Result {
         }
     })?;
     targets.check_depth(&Change::Insert(0, elements))?;
+    targets.check_copies(entries.len())?;
     make_room(call, &document, targets.len() * entries.len())?;
     let order = if has_index { targets.sorted() } else { targets.iter().collect() };
     let results = targets.results(order, |place| {

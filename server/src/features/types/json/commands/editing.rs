@@ -21,6 +21,10 @@ pub fn existing<'a>(call: &mut Call<'a>, key: Key<'a>) -> Result<Edit<'a, Json>>
     of_json(call.edit(key))?.ok_or(NO_KEY)
 }
 
+pub fn budget_for(document: &Document, path: &Path) -> Budget {
+    Budget::for_size(document.memory() + path.len)
+}
+
 /// The matches of a path, of which a command may take only some.
 #[derive(Default)]
 pub struct Targets {
@@ -39,7 +43,7 @@ impl Targets {
         path: &Path,
         takes: impl FnMut(Value, Location) -> Result<bool>,
     ) -> Result<Self> {
-        Self::find_within(&Budget::for_size(document.memory()), document, path, takes)
+        Self::find_within(&budget_for(document, path), document, path, takes)
     }
 
     pub fn find_within(
@@ -51,7 +55,10 @@ impl Targets {
         let mut targets = Self::default();
         let Some(root) = document.root() else { return Ok(targets) };
         path.locate(root, budget, |value, place| match takes(value, place)? {
-            true => targets.add(place),
+            // A change copies each packed container around its place.
+            true => {
+                budget.spend(4 * place.steps().skip(4).count()).and_then(|()| targets.add(place))
+            }
             false => targets.count_match(),
         })?;
         Ok(targets)
@@ -75,9 +82,17 @@ impl Targets {
         self.places.len() + self.matches * BYTES_OF_A_MATCH
     }
 
-    /// For a command that has several paths.
-    pub fn count_toward(&self, total: &mut usize) -> Result {
-        *total += self.bytes();
+    /// Fails unless a value of this size may go to each of them. Their delta holds it as many times.
+    pub fn check_copies(&self, size: usize) -> Result {
+        match self.len().saturating_sub(1).saturating_mul(size) <= MOST_BYTES {
+            true => Ok(()),
+            false => Err(Error::fixed("ERR the value is too large for so many places")),
+        }
+    }
+
+    /// For a command that has several paths, each with a value of its own size.
+    pub fn count_toward(&self, size: usize, total: &mut usize) -> Result {
+        *total += self.bytes() + self.len().saturating_sub(1) * size;
         if *total <= MOST_BYTES {
             Ok(())
         } else {

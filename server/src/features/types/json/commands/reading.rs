@@ -39,9 +39,9 @@ pub fn read(call: &mut Call, answer: fn(Read) -> Result) -> Result {
     call.reply.take_back(start);
     let (document, args) =
         (Document::clone(&document), call.args.map(<[u8]>::to_vec).collect::<Vec<_>>());
-    call.query(move |reply| {
-        let (budget, args) =
-            (&Budget::for_size(document.memory()), &mut args.iter().map(Vec::as_slice));
+    let size = document.memory() + call.args.request.size();
+    call.query(size, move |reply| {
+        let (budget, args) = (&Budget::for_size(size), &mut args.iter().map(Vec::as_slice));
         answer(Read { root: document.root(), args, reply, budget, entry })
     })
 }
@@ -81,10 +81,9 @@ pub fn read_many(
             call.reply.check_room(copied).map_err(|_| TOO_MANY)?;
         }
     }
-    let path = path.to_vec();
-    call.query(move |reply| {
-        let budget =
-            Budget::for_size(order.iter().map(|&nth| documents[nth].memory() + KEY_BYTES).sum());
+    let (path, held) = (path.to_vec(), documents.iter().map(Document::memory).sum::<usize>());
+    call.query(held, move |reply| {
+        let budget = Budget::for_size(held + order.len() * KEY_BYTES);
         reply.array(order.len())?;
         order.iter().try_for_each(|&nth| answer(documents[nth].root(), &path, reply, &budget))
     })

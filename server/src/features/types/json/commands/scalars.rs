@@ -122,6 +122,7 @@ pub fn strappend(call: &mut Call) -> Result {
     let targets = Targets::find(&document, &path, |value, _| Ok(value.as_string().is_some()))?;
     let packed = if targets.is_empty() { Value::String(b"").packed() } else { operand(input)? };
     let more = Value::unpack(&packed).as_string().ok_or(NOT_STRING)?;
+    targets.check_copies(more.len())?;
     make_room(call, &document, targets.len() * more.len())?;
     let results = targets.results(targets.iter(), |place| {
         Document::change(&mut document, &Change::Append(more), place);

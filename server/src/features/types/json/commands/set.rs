@@ -6,7 +6,7 @@ use gyre_storage::types::{Module, ModuleValue};
 use gyre_storage::{Edit, Item, Key};
 
 use super::arguments::{document, from_bson, input_format, text};
-use super::editing::{Targets, make_room};
+use super::editing::{Targets, budget_for, make_room};
 use super::{Json, of_json};
 use crate::execution::Call;
 use crate::features::types::json::budget::Budget;
@@ -83,6 +83,7 @@ impl Plan {
         if plan.targets.is_empty() && must_exist != Some(true) {
             plan = Self { targets: new_member(document, path, budget)?, adds: true, growth: size };
         }
+        plan.targets.check_copies(size)?;
         plan.targets.check_depth(&plan.change(value, None)).map(|()| plan)
     }
 
@@ -148,12 +149,8 @@ pub fn set(call: &mut Call) -> Result {
     }
     let (path, value) = (Path::parse(path)?, Value::unpack(&packed));
     let mut document = call.edit_item::<Json>(key, old)?;
-    let plan = Plan::new(
-        (&document, &Budget::for_size(document.memory())),
-        &path,
-        value,
-        options.must_exist,
-    )?;
+    let plan =
+        Plan::new((&document, &budget_for(&document, &path)), &path, value, options.must_exist)?;
     make_room(call, &document, plan.growth)?;
     if plan.carry_out(&mut document, value, options.precision) {
         call.reply.ok()
@@ -181,7 +178,8 @@ pub fn mset(call: &mut Call) -> Result {
             return Err(ONLY_AT_ROOT);
         }
         let (path, packed) = (Path::parse(path)?, document(call.bytes()?, None)?);
-        let mut plan = Plan { growth: packed.len(), ..Plan::default() };
+        let growth = packed.len().saturating_sub(documents[number].memory());
+        let mut plan = Plan { growth, ..Plan::default() };
         match path.is_root() {
             true => plan.targets.add(Location::ROOT)?,
             false => {
@@ -193,7 +191,7 @@ pub fn mset(call: &mut Call) -> Result {
             // What it replaces may be gone by then.
             plan.growth = plan.targets.len() * packed.len();
         }
-        plan.targets.count_toward(&mut planned)?;
+        plan.targets.count_toward(packed.len(), &mut planned)?;
         steps.push((number, plan, packed));
     }
     let growth = steps.iter().map(|(_, plan, _)| plan.growth).sum();
@@ -214,8 +212,9 @@ pub fn merge(call: &mut Call) -> Result {
     }
     let (path, patch) = (Path::parse(path)?, Value::unpack(&packed));
     let mut document = call.edit_item::<Json>(key, old)?;
-    let plan = Plan::new((&document, &Budget::for_size(document.memory())), &path, patch, None)?;
-    make_room(call, &document, plan.targets.len() * packed.len())?;
+    let plan = Plan::new((&document, &budget_for(&document, &path)), &path, patch, None)?;
+    let olds = plan.targets.iter().map(|(place, _)| value_at(document.root()?, place));
+    make_room(call, &document, olds.map(|old| growth_by(patch, old)).sum())?;
     let changes = plan.targets.iter().filter(|&(place, _)| match patch.as_object() {
         Some(members) if !plan.adds => merge_members(&mut document, place, members),
         _ => Document::change(&mut document, &plan.change(patch, None), place),
@@ -228,4 +227,18 @@ fn merge_members(document: &mut Json, place: Location, members: Items) -> bool {
         Document::change(document, &Change::Replace(Value::of(Items::empty(true)), None), place);
     }
     Document::change(document, &Change::Merge(members), place)
+}
+
+/// About the bytes that a patch adds to a value, or in the place of none.
+fn growth_by(patch: Value, old: Option<Value>) -> usize {
+    let Some(members) = patch.as_object() else {
+        return patch.size().saturating_sub(old.map_or(0, Value::size));
+    };
+    let kept = members.iter().filter(|(_, member)| !matches!(member, Value::Null));
+    let growths =
+        kept.map(|(name, member)| match old.and_then(|old| old.child(Step::Name(name))) {
+            Some((_, old)) => growth_by(member, Some(old)),
+            None => 4 + name.len() + growth_by(member, None),
+        });
+    growths.sum()
 }

@@ -20,6 +20,8 @@ pub struct Path<'a> {
     segments: Segments<'a>,
     /// It does not begin with `$`, and its commands answer with one value.
     pub is_legacy: bool,
+    /// Of its text.
+    pub len: usize,
 }
 
 type Segments<'a> = SmallVec<[Segment<'a>; 4]>;
@@ -46,7 +48,7 @@ impl Path<'_> {
 
     pub fn parent(&self) -> Path<'_> {
         let steps = self.segments.split_last().map_or(&[][..], |(_, steps)| steps);
-        Path { segments: steps.into(), is_legacy: self.is_legacy }
+        Path { segments: steps.into(), is_legacy: self.is_legacy, len: self.len }
     }
 }
 

@@ -8,7 +8,8 @@ impl<'a> Path<'a> {
     /// A legacy path is read as if `$` or `$.` stood before it. The text must be UTF-8.
     #[inline]
     pub fn parse(text: &'a [u8]) -> Result<Self> {
-        let mut path = Self { segments: Segments::new(), is_legacy: is_legacy(text) };
+        let mut path =
+            Self { segments: Segments::new(), is_legacy: is_legacy(text), len: text.len() };
         let mut parser = match text {
             b"." => return Ok(path),
             [b'$', rest @ ..] if !path.is_legacy => Parser::new(rest, 1),

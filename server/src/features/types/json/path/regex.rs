@@ -62,7 +62,12 @@ impl Regex {
         }
         // One class of Unicode takes tens of microseconds to work out.
         let classes = pattern.iter().filter(|byte| matches!(byte, b'\\' | b'[')).count();
-        budget.spend(200 + 20 * pattern.len() + 1000 * classes)?;
+        // To ignore case, each of its characters is looked up, and an escape can name a million.
+        let has_flags = pattern.windows(3).any(|it| it.starts_with(b"(?") && it[2] != b':');
+        let is_wide = has_flags && (pattern.contains(&b'\\') || !pattern.is_ascii());
+        let wide = pattern.windows(2).filter(|it| matches!(it, [b'[', _] | [b'\\', b'p' | b'P']));
+        let folding = if is_wide { 50_000 * wide.count() } else { 0 };
+        budget.spend(200 + 20 * pattern.len() + 1000 * classes + folding)?;
         let pattern = String::from_utf8_lossy(pattern);
         let pattern =
             if dialect == Dialect::Match { format!("^(?:{pattern})$").into() } else { pattern };

@@ -103,10 +103,16 @@ impl<'a> Writer<'a> {
         if indent.is_empty() && newline.is_empty() {
             return Ok(());
         }
-        // A layout is not the path's work, so only its length counts.
-        (self.meter)(self.text.len() + newline.len() + self.depth * indent.len(), &[])?;
-        self.text.extend_from_slice(newline);
-        (0..self.depth).for_each(|_| self.text.extend_from_slice(indent));
+        self.put(newline)?;
+        (0..self.depth).filter(|_| !indent.is_empty()).try_for_each(|_| self.put_part(indent))
+    }
+
+    /// What is short counts as part of the step that it goes with.
+    fn put_part(&mut self, bytes: &[u8]) -> Result {
+        if bytes.len() > 8 {
+            return self.put(bytes);
+        }
+        self.text.extend_from_slice(bytes);
         Ok(())
     }
 

@@ -79,6 +79,8 @@ fn read_centroids(count: i64, input: &mut dyn ModuleReader) -> Result<Vec<Centro
     for centroid in &mut centroids {
         centroid.weight = weight_of(input.double()?)?;
     }
+    // Such ones would never be joined, and would keep a digest full.
+    centroids.retain(|centroid| centroid.weight > 0.0);
     centroids.sort_by(|one, other| one.mean.total_cmp(&other.mean));
     centroids.shrink_to_fit();
     Ok(centroids)

@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock};
 
 use hashbrown::HashTable;
 
+use super::starts::Starts;
 use super::{LONGEST_PACKED, Node};
 use crate::features::types::json::value::packed;
 use crate::features::types::json::value::tree::{Items, Value};
@@ -14,8 +15,7 @@ use crate::features::types::json::value::tree::{Items, Value};
 pub struct Container {
     pub is_object: bool,
     pieces: Vec<Piece>,
-    /// The position of the first entry of each piece, and then the count of all.
-    starts: Vec<u32>,
+    starts: Starts,
     /// The memory that the pieces point to.
     held: usize,
     /// For an object, the hash of each name with its position.
@@ -31,7 +31,22 @@ pub enum Piece {
 #[derive(Clone)]
 pub struct Entry {
     pub name: Box<[u8]>,
+    hash: u32,
     pub node: Node,
+}
+
+impl Entry {
+    fn new(name: &[u8], node: Node) -> Arc<Self> {
+        Arc::new(Self { name: name.into(), hash: hash_of(name), node })
+    }
+
+    /// The bytes of its value, if it belongs in a run. One with a long name is never copied to move it.
+    fn packed(&self) -> Option<&[u8]> {
+        match &self.node {
+            Node::Packed(value) if self.name.len() <= LONGEST_PACKED => Some(value),
+            _ => None,
+        }
+    }
 }
 
 /// The counts of an `Arc`.
@@ -49,7 +64,7 @@ impl Piece {
 
 fn hash_of(name: &[u8]) -> u32 {
     static KEYS: LazyLock<RandomState> = LazyLock::new(RandomState::new);
-    KEYS.hash_one(name) as u32
+    if name.is_empty() { 0 } else { KEYS.hash_one(name) as u32 }
 }
 
 /// The table uses the highest bits and the lowest.
@@ -61,10 +76,11 @@ impl Container {
     pub const MOST_IN_A_RUN: usize = 64;
 
     pub fn new(is_object: bool, entries: &[u8]) -> Self {
-        let mut new = Self { is_object, pieces: Vec::new(), starts: vec![0], held: 0, index: None };
+        let mut new =
+            Self { is_object, pieces: Vec::new(), starts: Starts::default(), held: 0, index: None };
         new.splice(0..0, entries);
         new.pieces.shrink_to_fit();
-        new.starts.shrink_to_fit();
+        new.starts.shrink_to(0);
         if is_object {
             let mut index = HashTable::with_capacity(new.len());
             for (position, (name, _)) in (0..).zip(Items::Large(&new).iter()) {
@@ -76,12 +92,12 @@ impl Container {
     }
 
     pub fn len(&self) -> usize {
-        self.starts[self.pieces.len()] as usize
+        self.starts.get(self.pieces.len())
     }
 
     pub fn memory(&self) -> usize {
         let index = self.index.as_ref().map_or(0, |index| 48 + index.allocation_size());
-        let lists = self.pieces.capacity() * size_of::<Piece>() + self.starts.capacity() * 4;
+        let lists = self.pieces.capacity() * size_of::<Piece>() + self.starts.memory();
         SHARING + size_of::<Self>() + lists + index + self.held
     }
 
@@ -91,14 +107,14 @@ impl Container {
 
     /// The piece that holds a position, or else the number of pieces.
     fn piece_of(&self, position: usize) -> usize {
-        self.starts.partition_point(|&start| start as usize <= position) - 1
+        self.starts.count_below(position + 1) - 1
     }
 
     /// The run that holds a position, the pieces after that run, and the entries before it in the run.
     pub fn seek(&self, position: usize) -> (&[u8], &[Piece], usize) {
         let nth = self.piece_of(position);
         match &self.pieces[nth..] {
-            [Piece::Run(run), after @ ..] => (run, after, position - self.starts[nth] as usize),
+            [Piece::Run(run), after @ ..] => (run, after, position - self.starts.get(nth)),
             pieces => (&[], pieces, 0),
         }
     }
@@ -130,12 +146,12 @@ impl Container {
         let entry = match &mut self.pieces[nth] {
             Piece::Large(entry) => {
                 edit(&mut Arc::make_mut(entry).node);
-                let shrunk = matches!(entry.node, Node::Packed(_)).then(|| Entry::clone(entry));
+                let shrunk = entry.packed().map(|_| Arc::clone(entry));
                 self.held = self.held - before + self.pieces[nth].memory();
                 shrunk
             }
             Piece::Run(_) => self.copy_of(position).map(|mut entry| {
-                edit(&mut entry.node);
+                edit(&mut Arc::make_mut(&mut entry).node);
                 entry
             }),
         };
@@ -144,12 +160,12 @@ impl Container {
         }
     }
 
-    fn copy_of(&self, position: usize) -> Option<Entry> {
+    fn copy_of(&self, position: usize) -> Option<Arc<Entry>> {
         if let Piece::Large(entry) = self.pieces.get(self.piece_of(position))? {
-            return Some(Entry::clone(entry));
+            return Some(Arc::clone(entry));
         }
         let (name, value) = Items::Large(self).get(position)?;
-        Some(Entry { name: name.into(), node: Node::Packed(value.packed()) })
+        Some(Entry::new(name, Node::Packed(value.packed())))
     }
 
     /// It leaves the index as it is.
@@ -168,7 +184,7 @@ impl Container {
         let last = self.len() - 1;
         let removed = Items::Large(self).get(position).map(|(name, _)| hash_of(name));
         let (Some(removed), Some(moved)) = (removed, self.copy_of(last)) else { return };
-        let moved_hash = hash_of(&moved.name);
+        let moved_hash = moved.hash;
         self.splice(last..last + 1, &[]);
         if position < last {
             self.rebuild(position..position + 1, |pieces| pieces.push(moved));
@@ -192,7 +208,7 @@ impl Container {
             Some(Piece::Run(run)) => &run[..],
             _ => &[],
         };
-        let (start, count) = (|nth: usize| self.starts[nth] as usize, self.starts[old.start]);
+        let start = |nth: usize| self.starts.get(nth);
         let mut new = Pieces::new(self.is_object);
         for nth in old.clone().take_while(|&nth| start(nth) < removed.start) {
             let kept = removed.start.min(start(nth + 1)) - start(nth);
@@ -205,16 +221,12 @@ impl Container {
             new.extend(rest);
         }
         new.end_run();
-        let shift = (count + new.count).wrapping_sub(self.starts[old.end]);
-        if shift != 0 {
-            self.starts[old.end..].iter_mut().for_each(|start| *start = start.wrapping_add(shift));
-        }
         self.held += new.pieces.iter().map(Piece::memory).sum::<usize>();
-        self.starts.splice(old.clone(), new.starts.into_iter().map(|start| count + start));
+        self.starts.splice(old.clone(), &new.starts, new.count);
         self.held -= self.pieces.splice(old, new.pieces).map(|piece| piece.memory()).sum::<usize>();
         if self.pieces.len() < self.pieces.capacity() / 4 {
             self.pieces.shrink_to(2 * self.pieces.len());
-            self.starts.shrink_to(2 * self.starts.len());
+            self.starts.shrink_to(2 * self.pieces.len());
         }
     }
 
@@ -222,10 +234,10 @@ impl Container {
     /// Each is a run, or lies within the positions.
     fn around(&self, positions: &Range<usize>) -> Range<usize> {
         let first = self.piece_of(positions.start);
-        let end = self.starts.partition_point(|&start| (start as usize) < positions.end).max(first);
+        let end = self.starts.count_below(positions.end).max(first);
         let has_room = |nth: usize, share: usize| match self.pieces.get(nth) {
             Some(Piece::Run(run)) => {
-                let count = (self.starts[nth + 1] - self.starts[nth]) as usize;
+                let count = self.starts.get(nth + 1) - self.starts.get(nth);
                 run.len() < LONGEST_PACKED / share && count < Self::MOST_IN_A_RUN / share
             }
             _ => false,
@@ -261,22 +273,22 @@ impl Pieces {
     fn extend(&mut self, mut entries: &[u8]) {
         while !entries.is_empty() {
             let (all, (name, value)) = (entries, packed::take_entry(self.is_object, &mut entries));
-            match value.len() <= LONGEST_PACKED {
+            match value.len().max(name.len()) <= LONGEST_PACKED {
                 true => self.add_to_run(&all[..all.len() - entries.len()]),
-                false => self.push(Entry { name: name.into(), node: Node::copy_of(value) }),
+                false => self.push(Entry::new(name, Node::copy_of(value))),
             }
         }
     }
 
-    fn push(&mut self, entry: Entry) {
-        if let Node::Packed(value) = &entry.node {
+    fn push(&mut self, entry: Arc<Entry>) {
+        if let Some(value) = entry.packed() {
             let mut bytes = Vec::with_capacity(entry.name.len() + value.len() + 2);
             self.is_object.then(|| packed::put_name(&entry.name, &mut bytes));
             bytes.extend_from_slice(value);
             return self.add_to_run(&bytes);
         }
         self.end_run();
-        self.add_piece(Piece::Large(Arc::new(entry)), 1);
+        self.add_piece(Piece::Large(entry), 1);
     }
 
     fn add_to_run(&mut self, entry: &[u8]) {

@@ -1,6 +1,7 @@
 //! A value as it is stored, and the edits that all others are made of.
 
 mod container;
+mod starts;
 
 use std::mem;
 use std::ops::Range;
