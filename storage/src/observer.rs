@@ -1,8 +1,8 @@
 //! Who gets which commits: a session's observer those of keys that are listened to, and the keyspace's
 //! subscribers those that pass their filters.
 
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, PoisonError};
 
 use crossbeam_utils::sync::ShardedLock;
@@ -85,9 +85,17 @@ pub struct Change<'a> {
 pub struct Filter {
     types: Vec<Type>,
     prefixes: Vec<Box<[u8]>>,
+    is_for_module: bool,
 }
 
 impl Filter {
+    /// Passes the keys that had or have a module type whose values are never packed, and asks for no
+    /// deltas. It makes no write of another type take a lock, and costs nothing until the first such
+    /// value is stored. A copy of a value on disk is not shown.
+    pub fn of_module(value_type: Type) -> Self {
+        Self { is_for_module: true, ..Self::default() }.with_type(value_type)
+    }
+
     /// Passes only keys that had or have this type, or another that is added.
     pub fn with_type(mut self, value_type: Type) -> Self {
         self.types.push(value_type);
@@ -114,23 +122,65 @@ impl Filter {
 
 pub(crate) type Subscriber = Arc<dyn Observer + Send + Sync>;
 
-/// It changes only during a pause, which orders it.
+/// It changes only during a pause, which orders it, or before the first value of a type is stored.
 #[derive(Default)]
 pub(crate) struct Subscriptions {
+    /// There is a filter that is not for a module type.
     any: AtomicBool,
+    /// A bit for each module type that has a filter, and for each that has been stored.
+    modules: AtomicU64,
+    stored_modules: AtomicU64,
     all: ShardedLock<Vec<(Filter, Subscriber)>>,
+}
+
+fn bit_of(value_type: Type) -> u64 {
+    1 << value_type.code()
 }
 
 impl Subscriptions {
     pub fn change(&self, interest: &Interest, change: impl FnOnce(&mut Vec<(Filter, Subscriber)>)) {
-        let mut all = self.all.write().unwrap_or_else(PoisonError::into_inner);
-        change(&mut all);
-        if self.any.swap(!all.is_empty(), Relaxed) == all.is_empty() {
-            interest.0.iter().for_each(|cell| _ = cell.fetch_xor(SUBSCRIBED, SeqCst));
-        }
+        self.change_with(interest, 0, change);
     }
 
-    /// Whether a commit to this key may pass a filter.
+    fn change_with(
+        &self,
+        interest: &Interest,
+        stored: u64,
+        change: impl FnOnce(&mut Vec<(Filter, Subscriber)>),
+    ) {
+        let mut all = self.all.write().unwrap_or_else(PoisonError::into_inner);
+        let (was_on, stored) = (self.is_on(), stored | self.stored_modules.load(Relaxed));
+        change(&mut all);
+        let filters = || all.iter().map(|(filter, _)| filter);
+        let types = filters().filter(|it| it.is_for_module).flat_map(|it| &it.types);
+        let modules = types.fold(0, |bits, &it| bits | bit_of(it));
+        let any = filters().any(|it| !it.is_for_module);
+        if was_on != (any || modules & stored != 0) {
+            interest.0.iter().for_each(|cell| _ = cell.fetch_xor(SUBSCRIBED, SeqCst));
+        }
+        self.any.store(any, Relaxed);
+        self.modules.store(modules, Relaxed);
+        self.stored_modules.store(stored, Release);
+    }
+
+    fn is_on(&self) -> bool {
+        self.any.load(Relaxed) || self.followed_modules() != 0
+    }
+
+    fn followed_modules(&self) -> u64 {
+        self.modules.load(Relaxed) & self.stored_modules.load(Relaxed)
+    }
+
+    /// Goes before a heap-encoded value of a module type is stored. Tells whether a filter is for it.
+    /// Whoever replaces that value asks for interest after the swap, so this needs no pause.
+    pub fn note_stored(&self, interest: &Interest, value_type: Type) -> bool {
+        if self.stored_modules.load(Acquire) & bit_of(value_type) == 0 {
+            self.change_with(interest, bit_of(value_type), |_| ());
+        }
+        self.modules.load(Relaxed) & bit_of(value_type) != 0
+    }
+
+    /// Whether a commit to this key may pass a filter that needs its lock and its delta.
     #[inline]
     pub fn cover(&self, key: &[u8]) -> bool {
         self.any.load(Relaxed) && self.any_passes(key)
@@ -139,11 +189,16 @@ impl Subscriptions {
     #[inline(never)]
     fn any_passes(&self, key: &[u8]) -> bool {
         let all = self.all.read().unwrap_or_else(PoisonError::into_inner);
-        all.iter().any(|(filter, _)| filter.passes_key(key))
+        all.iter().any(|(filter, _)| !filter.is_for_module && filter.passes_key(key))
     }
 
     pub fn deliver<'c>(&self, commits: impl Iterator<Item = Commit<'c>> + Clone) {
-        if !self.any.load(Relaxed) {
+        let modules = self.followed_modules();
+        let is_followed = |commit: Commit| {
+            let mut items = commit.old.iter().chain(&commit.new);
+            commit.hashed.is_none() || items.any(|item| modules & bit_of(item.value_type) != 0)
+        };
+        if !(self.any.load(Relaxed) || modules != 0 && commits.clone().any(is_followed)) {
             return;
         }
         for (filter, subscriber) in &*self.all.read().unwrap_or_else(PoisonError::into_inner) {

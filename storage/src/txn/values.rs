@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Editing, Mode, Obstacle, Txn};
+use crate::keyspace::Shared;
 use crate::store::{Draft, HeapValue, Reading};
 use crate::types::{Collection, Kind, MAX_PACKED, Text, Type};
 use crate::{Contents, Error, Item, Key, Lease, MemcachedMetadata, Millis, NEVER, Result, Value};
@@ -230,6 +231,11 @@ impl<'a> Txn<'a> {
             _ if value.is_void() => self.remove(key).map(drop),
             Some(bytes) => self.publish(key, &draft(bytes)),
             None => {
+                let Shared { subscriptions, interest, .. } = self.view.shared;
+                if T::KIND == Kind::Module && subscriptions.note_stored(interest, T::TYPE) {
+                    // Its commit must be delivered before that of its removal.
+                    self.lock_if_alone(key)?;
+                }
                 let heap_value = Arc::new(HeapValue::new(Box::new(value)));
                 let empty = Draft::new(key.db, key.bytes, Value::Bytes(&[]), NEVER);
                 let deadline = deadline.unwrap_or(NEVER);
@@ -246,6 +252,12 @@ impl<'a> Txn<'a> {
         };
         self.local.buffers.recycle(value);
         stored
+    }
+
+    /// Locks the key of an item that this command has just read, or found absent. A command on one key
+    /// may then go on to others.
+    pub fn lock(&self, key: Key, item: Option<&Item>) -> Result<()> {
+        self.lock_as_read(key, item).map(drop)
     }
 
     /// Locks a key and makes sure of room for `bytes`. From then on the attempt counts, and no write
