@@ -90,6 +90,11 @@ impl<'a> Item<'a> {
         self.heap_value.is_some() || (self.is_cold && Address::of(self).is_heap_encoded())
     }
 
+    /// Whether it is a disk pointer.
+    pub fn is_on_disk(&self) -> bool {
+        self.is_cold
+    }
+
     /// The memory that it is charged for.
     pub fn memory(&self) -> usize {
         self.size + self.heap_value.map_or(0, |heap_value| heap_value.charged())
