@@ -32,7 +32,7 @@ impl Queue {
         if entry.flags.has(Flag::DenyOom) {
             *self.growth.get_or_insert(0) += request.size();
         }
-        self.has_undeclared_keys |= entry.spec.has_undeclared_keys;
+        self.has_undeclared_keys |= entry.spec.has_undeclared_keys | entry.spec.follows_links;
         if entry.full_name == "select" {
             let number = request.get(1).and_then(parse_integer).and_then(|it| it.try_into().ok());
             self.db = number.and_then(Db::numbered).or(self.db);

@@ -73,6 +73,7 @@ impl Daemon {
     ) -> io::Result<Self> {
         fit_maxclients(&mut settings)?;
         let (services, sessions) = Services::new(settings, config_file)?;
+        crate::features::start(&services);
         let (settings, services) = (services.settings.get(), Arc::new(services));
         let locks = FileLocks(Arc::clone(&services.persistence));
         let Listeners { clients, admin, bus, socket_files } =

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use super::call::Call;
 use super::compound::Compound;
 use crate::client::Queue;
+use crate::services::Services;
 use crate::wire::commands::{
     Category, Entry, Flag, Group, KeySpec, KeyUse, Module, Spec, StandsFor, Table, Tip,
 };
@@ -40,6 +41,8 @@ pub struct Family {
     /// The type of value that its commands make, if no other family has it.
     pub value_type: Option<ValueType>,
     left_out: Option<LeftOut>,
+    /// Runs before the server has any keys.
+    pub start: Option<fn(&Services)>,
 }
 
 impl Family {
@@ -49,7 +52,7 @@ impl Family {
         commands: &'static [Command],
     ) -> Self {
         let group = Group { name: group, categories, module: None };
-        Self { group, commands, title: None, value_type: None, left_out: None }
+        Self { group, commands, title: None, value_type: None, left_out: None, start: None }
     }
 
     /// As in Redis, no ACL category follows from the flags of a module's commands.
@@ -68,6 +71,11 @@ impl Family {
 
     pub const fn value_type(self, value_type: ValueType) -> Self {
         Self { value_type: Some(value_type), ..self }
+    }
+
+    #[allow(dead_code, reason = "the cargo features decide whether a family needs it")]
+    pub const fn on_start(self, start: fn(&Services)) -> Self {
+        Self { start: Some(start), ..self }
     }
 
     pub const fn title(self, title: &'static str) -> Self {
@@ -184,6 +192,11 @@ impl Command {
 
     pub const fn has_undeclared_keys(mut self) -> Self {
         self.spec.has_undeclared_keys = true;
+        self
+    }
+
+    pub const fn follows_links(mut self) -> Self {
+        self.spec.follows_links = true;
         self
     }
 

@@ -9,8 +9,8 @@ use crate::client::Topic;
 use crate::wire::config::EventClass;
 use crate::wire::types;
 
-/// Events of any type of key.
-const GENERIC: [&str; 9] = [
+/// Events of any type of key, and two that RedisTimeSeries counts among them.
+const GENERIC: [&str; 11] = [
     "del",
     "expire",
     "persist",
@@ -20,6 +20,8 @@ const GENERIC: [&str; 9] = [
     "move_to",
     "copy_to",
     "restore",
+    "ts.incrby",
+    "ts.decrby",
 ];
 /// Events that store a new item for a value that has only been adjusted.
 const ADJUSTING: [&str; 4] = ["expire", "persist", "incrby", "incrbyfloat"];

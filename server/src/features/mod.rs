@@ -15,6 +15,7 @@ pub mod scripting;
 mod types;
 
 use crate::execution::{self, Family, Protocol};
+use crate::services::Services;
 use crate::wire::config::Directive;
 
 /// The newest Redis whose commands these follow. Clients switch features on by it.
@@ -44,6 +45,11 @@ pub fn register_renamed(renames: &[Directive]) -> Result<(), String> {
         }
     });
     if faults.is_empty() { Ok(()) } else { Err(faults.join("\n  ")) }
+}
+
+/// Lets each family prepare for a server that has no keys yet.
+pub fn start(services: &Services) {
+    FAMILIES.iter().filter_map(|family| family.start).for_each(|start| start(services));
 }
 
 /// Commands that a file may rename, though this build may lack them.

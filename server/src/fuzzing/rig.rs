@@ -75,6 +75,7 @@ impl Rig {
         let words = COMMAND_LINE.split_whitespace().map(Into::into);
         let settings = config::load(words, []).unwrap().settings;
         let (services, mut sessions) = Services::new(settings, None).unwrap();
+        crate::features::start(&services);
         let services: &Services = Box::leak(Box::new(services));
         let (replay_client, buffers) =
             (ReplayClient::unlisted(services), Buffers::new(sessions.remove(0), LIMITS));

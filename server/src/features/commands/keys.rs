@@ -46,11 +46,13 @@ const COMMANDS: &[Command] = &[
     Command::new("rename", 3, rename)
         .doc("key newkey", "Gives a key another name, replacing any key of that name.")
         .flags(&[Write])
-        .keys(&[RENAMED, KeySpec::at(2, &[Overwrite, Update])]),
+        .keys(&[RENAMED, KeySpec::at(2, &[Overwrite, Update])])
+        .follows_links(),
     Command::new("renamenx", 3, renamenx)
         .doc("key newkey", "Gives a key another name, unless that is taken.")
         .flags(&[Write, Fast])
-        .keys(&[RENAMED, KeySpec::at(2, &[Overwrite, Insert])]),
+        .keys(&[RENAMED, KeySpec::at(2, &[Overwrite, Insert])])
+        .follows_links(),
     Command::new("copy", -3, copy)
         .doc("key newkey [DB db] [REPLACE]", "Copies a key with its expiry.")
         .flags(&[Write, DenyOom])
@@ -159,7 +161,10 @@ fn copy(call: &mut Call) -> Result {
     let Some(item) = call.read(from)? else { return call.reply.flag(false) };
     let allowed = replace || call.read_to_write(to)?.is_none();
     if allowed {
-        call.txn.copy(&item, to)?;
+        match types::links_of(item.value_type()) {
+            Some(links) => (links.copy)(call.txn, &item, to)?,
+            None => call.txn.copy(&item, to)?,
+        }
     }
     call.reply.flag(allowed)
 }
@@ -169,5 +174,9 @@ fn relocate(call: &Call, item: Item, (from, to): (Key, Key), events: [&'static s
     call.announce(to, events[1]);
     call.count_as_move();
     call.txn.set(to, Value::Of(item), item.deadline())?;
-    Ok(call.txn.remove(from).map(drop)?)
+    call.txn.remove(from)?;
+    if let Some(links) = types::links_of(item.value_type()).filter(|_| from.bytes() != to.bytes()) {
+        (links.renamed)(call.txn, &item, to)?.into_iter().for_each(|it| call.announce_nothing(it));
+    }
+    Ok(())
 }

@@ -37,6 +37,8 @@ pub struct Spec {
     pub event: Option<&'static str>,
     /// It may touch keys or databases that its key specs do not name, or have later commands do so.
     pub has_undeclared_keys: bool,
+    /// It may go on to keys that a value names, once it has locked its own.
+    pub follows_links: bool,
     /// It may change something without the write flag, so CLIENT PAUSE WRITE holds it back.
     pub may_replicate: bool,
     /// It changes nothing, but may store an item again with new metadata.
@@ -77,6 +79,7 @@ impl Spec {
             stands_for: None,
             event: None,
             has_undeclared_keys: false,
+            follows_links: false,
             may_replicate: false,
             changes_metadata: false,
             opens_values: false,

@@ -35,7 +35,7 @@ use std::fmt;
 pub use decode::{Decoded, LAST_FIELD_DEADLINE, decode};
 pub use foreign::refuse_key;
 pub use frame::{Body, header};
-pub use payload::{Payload, dump, dump_encoded, dump_functions};
+pub use payload::{Payload, dump, dump_encoded, dump_functions, dump_without_links};
 pub use position::Position;
 pub use reader::{Entry, Key, Reader};
 pub use write::{can_hold, write_function, write_large, write_record, write_value};

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use gyre_storage::types::AnyModuleValue;
 
-use super::sink::{Sink, length, string};
+use super::sink::{Sink, length, padded_string, string};
 use super::source::{Source, Spelling, Strings, check_container_len};
 use super::{Result, code, ensure};
 use crate::wire::types::{self, LoadedValue, ModuleId, ModuleReader, ModuleSkipper, ModuleWriter};
@@ -17,13 +17,23 @@ const FLOAT: u64 = 3;
 const DOUBLE: u64 = 4;
 const STRING: u64 = 5;
 
-pub fn write(value: AnyModuleValue, out: &mut impl Sink) {
+/// What a value is written for.
+#[derive(Clone, Copy)]
+pub enum Purpose<'k> {
+    /// The entry of this key.
+    Record(&'k [u8]),
+    Payload,
+    /// The payload of DUMP, which names no other keys.
+    Dump,
+}
+
+pub fn write(value: AnyModuleValue, purpose: Purpose, out: &mut impl Sink) {
     if let Some(methods) = types::module_of(value.value_type()) {
         if methods.rdb_type.is_some() {
-            return (methods.save)(value, &mut Writer { out, has_kinds: false });
+            return (methods.save)(value, &mut Writer { out, has_kinds: false, purpose });
         }
         length(methods.id.0, out);
-        (methods.save)(value, &mut Writer { out, has_kinds: true });
+        (methods.save)(value, &mut Writer { out, has_kinds: true, purpose });
         length(END, out);
     }
 }
@@ -85,6 +95,7 @@ impl<S: Source> ModuleSkipper for Skipper<'_, S> {
 struct Writer<'s, S> {
     out: &'s mut S,
     has_kinds: bool,
+    purpose: Purpose<'s>,
 }
 
 impl<S: Sink> Writer<'_, S> {
@@ -115,6 +126,18 @@ impl<S: Sink> ModuleWriter for Writer<'_, S> {
 
     fn string(&mut self, bytes: &[u8]) {
         string(bytes, self.item(STRING));
+    }
+
+    fn padded_string(&mut self, bytes: &[u8], len: usize) {
+        padded_string(bytes, len, self.item(STRING));
+    }
+
+    fn key(&mut self) {
+        self.string(if let Purpose::Record(key) = self.purpose { key } else { b"" });
+    }
+
+    fn keeps_links(&self) -> bool {
+        !matches!(self.purpose, Purpose::Dump)
     }
 }
 

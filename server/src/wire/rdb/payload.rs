@@ -6,22 +6,33 @@ use super::code::{self, Dialect};
 use super::decode::decode_as;
 use super::delimit::skip_value;
 use super::frame::CRC;
+use super::module::Purpose;
 use super::source::{Cursor, Source, Strings};
 use super::write::version_for;
-use super::{Decoded, Result, Version, ensure, foreign, write_function, write_value};
+use super::write::write_value_for;
+use super::{Decoded, Result, Version, ensure, foreign, write_function};
 use crate::wire::types::{self, ModuleId};
 
 pub fn dump(contents: Contents) -> Vec<u8> {
+    dump_for(Purpose::Payload, contents)
+}
+
+/// The same, less what the value says of other keys.
+pub fn dump_without_links(contents: Contents) -> Vec<u8> {
+    dump_for(Purpose::Dump, contents)
+}
+
+fn dump_for(purpose: Purpose, contents: Contents) -> Vec<u8> {
     let mut payload = Vec::new();
     if let Contents::String(bytes) = contents {
         // Or the last few bytes would double it.
         payload.reserve_exact(bytes.len() + 32);
     }
-    let version = write_value(contents, &mut payload);
+    let version = write_value_for(purpose, contents, &mut payload);
     sealed(payload, version)
 }
 
-/// The same for what [`write_value`] has written.
+/// The same for what [`write_value`](super::write_value) has written.
 pub fn dump_encoded(value: &[u8]) -> Vec<u8> {
     sealed(value.to_vec(), version_for(value[0]))
 }

@@ -105,6 +105,33 @@ pub fn string(bytes: &[u8], out: &mut impl Sink) {
     out.put(bytes);
 }
 
+/// Zeros fill it up to `len` bytes. A long run of them is written in LZF, as repeats of the first.
+pub fn padded_string(bytes: &[u8], len: usize, out: &mut impl Sink) {
+    const COMPRESSED: u8 = 0xC3;
+    const REPEATS: std::ops::RangeInclusive<usize> = 9..=264;
+    let zeros = len - bytes.len();
+    if zeros < 64 + bytes.len() / 16 {
+        length(len as u64, out);
+        out.put(bytes);
+        return out.put(&vec![0; zeros]);
+    }
+    let mut steps = Vec::new();
+    let add_literal = |literal: &[u8], steps: &mut Vec<u8>| {
+        steps.push(literal.len() as u8 - 1);
+        steps.extend_from_slice(literal);
+    };
+    bytes.chunks(32).chain([&[0][..]]).for_each(|literal| add_literal(literal, &mut steps));
+    for start in (1..zeros).step_by(*REPEATS.end()) {
+        match (zeros - start).min(*REPEATS.end()) {
+            run if REPEATS.contains(&run) => steps.extend([0xE0, (run - REPEATS.start()) as u8, 0]),
+            run => add_literal(&[0; 8][..run], &mut steps),
+        }
+    }
+    out.byte(COMPRESSED);
+    [steps.len(), len].into_iter().for_each(|len| length(len as u64, out));
+    out.put(&steps);
+}
+
 #[inline]
 pub fn time(time: Millis, out: &mut impl Sink) {
     out.put(&i64::try_from(time).unwrap_or(i64::MAX).to_le_bytes());

@@ -5,6 +5,7 @@ use std::io;
 use gyre_storage::types::{End, Hash};
 use gyre_storage::{Contents, Db, LargeValue, Record};
 
+use super::module::Purpose;
 use super::sink::{Pieces, Sink, length, string, time};
 use super::{OLDEST_WRITTEN, Version, code, metadata, module, stream};
 use crate::wire::types;
@@ -24,7 +25,7 @@ pub fn write_record(record: &Record, previous: Option<Db>, out: &mut impl Sink) 
     }
     out.byte(code);
     string(record.key, out);
-    value(record.contents, code, out)
+    value(record.contents, code, Purpose::Record(record.key), out)
 }
 
 /// Has `take` take the record piece by piece.
@@ -44,9 +45,18 @@ pub fn can_hold(contents: Contents) -> bool {
 
 /// The type byte and the value.
 pub fn write_value(contents: Contents, out: &mut impl Sink) -> Version {
+    write_value_for(Purpose::Payload, contents, out)
+}
+
+#[inline]
+pub(super) fn write_value_for(
+    purpose: Purpose,
+    contents: Contents,
+    out: &mut impl Sink,
+) -> Version {
     let Some(code) = type_of(contents) else { return OLDEST_WRITTEN };
     out.byte(code);
-    value(contents, code, out)
+    value(contents, code, purpose, out)
 }
 
 pub fn write_function(source: &[u8], out: &mut impl Sink) -> Version {
@@ -73,12 +83,12 @@ fn type_of(contents: Contents) -> Option<u8> {
 }
 
 #[inline]
-fn value(contents: Contents, code: u8, out: &mut impl Sink) -> Version {
+fn value(contents: Contents, code: u8, purpose: Purpose, out: &mut impl Sink) -> Version {
     if let Contents::String(bytes) = contents {
         string(bytes, out);
         return OLDEST_WRITTEN;
     }
-    collection(contents, code, out);
+    collection(contents, code, purpose, out);
     version_for(code)
 }
 
@@ -95,7 +105,7 @@ pub(super) fn version_for(code: u8) -> Version {
     }
 }
 
-fn collection(contents: Contents, code: u8, out: &mut impl Sink) {
+fn collection(contents: Contents, code: u8, purpose: Purpose, out: &mut impl Sink) {
     match contents {
         Contents::Hash(value) => hash(value, out),
         Contents::List(list) => {
@@ -114,7 +124,7 @@ fn collection(contents: Contents, code: u8, out: &mut impl Sink) {
             }
         }
         Contents::Stream(value) => stream::write(value, code, out),
-        Contents::Module(value) => module::write(value, out),
+        Contents::Module(value) => module::write(value, purpose, out),
         _ => {}
     }
 }

@@ -8,10 +8,12 @@ mod module_id;
 mod registry;
 mod value_type;
 
+#[cfg(feature = "timeseries")]
+pub use self::module::Links;
 pub use self::module::{
     CommandWriter, LoadedValue, ModuleMethods, ModuleReader, ModuleSkipper, ModuleType,
     ModuleWriter, RdbType,
 };
 pub use self::module_id::{ModuleId, spell};
-pub use self::registry::{all, find, find_module, find_rdb_type, module_of, register};
+pub use self::registry::{all, find, find_module, find_rdb_type, links_of, module_of, register};
 pub use self::value_type::{LeftOut, ValueType};

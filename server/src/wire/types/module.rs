@@ -3,7 +3,7 @@
 #![allow(dead_code, reason = "the cargo features decide which of this a build uses")]
 
 use gyre_storage::types::{AnyModuleValue, Module, ModuleValue, Type};
-use gyre_storage::{Error, Key, Millis, Txn};
+use gyre_storage::{Error, Item, Key, Millis, Txn};
 
 use super::module_id::ModuleId;
 
@@ -17,6 +17,8 @@ pub trait ModuleType: ModuleValue {
     const VERSION: u16;
     /// For a type that Redis has built in. Its items then go without a module's ID, kinds and end.
     const RDB_TYPE: Option<RdbType> = None;
+    /// For a type whose values name other keys.
+    const LINKS: Option<Links> = None;
     /// Seeds for the fuzzers. Each is writes to the key `k`, a line each, and then after `|` reads.
     const SAMPLES: &'static [&'static str];
 
@@ -32,6 +34,17 @@ pub trait ModuleType: ModuleValue {
     /// Gives the commands that have the effect of a delta, in Redis too.
     fn replicate(delta: &[u8], out: &mut dyn CommandWriter);
 }
+
+/// What COPY and RENAME do about the keys that a value names.
+#[derive(Clone, Copy)]
+pub struct Links {
+    /// In place of [`Txn::copy`].
+    pub copy: for<'a> fn(&'a Txn<'a>, &Item<'a>, Key) -> Result<(), Error>,
+    pub renamed: Renamed,
+}
+
+/// Follows the move of an item to a new key. Returns the other keys that it has changed.
+pub type Renamed = for<'a> fn(&'a Txn<'a>, &Item<'a>, Key) -> Result<Vec<Key<'a>>, Error>;
 
 /// A type byte of its own in Redis's RDB.
 #[derive(Clone, Copy)]
@@ -57,6 +70,21 @@ pub trait ModuleWriter {
     fn signed(&mut self, number: i64);
     fn double(&mut self, number: f64);
     fn string(&mut self, bytes: &[u8]);
+
+    /// A string that zeros fill up to `len` bytes.
+    fn padded_string(&mut self, bytes: &[u8], len: usize) {
+        self.string(&[bytes, &vec![0; len - bytes.len()]].concat());
+    }
+
+    /// The name of the value's key, as a string. In a payload it is empty.
+    fn key(&mut self) {
+        self.string(b"");
+    }
+
+    /// False for DUMP, whose value may be restored under any name and on any server.
+    fn keeps_links(&self) -> bool {
+        true
+    }
 }
 
 /// Gives the items of a value in RDB. Each method fails if the next item is of another kind.
@@ -105,6 +133,7 @@ type Load = fn(u16, &mut dyn ModuleReader) -> Result<Box<dyn LoadedValue>, Strin
 pub struct ModuleMethods {
     pub id: ModuleId,
     pub rdb_type: Option<RdbType>,
+    pub links: Option<Links>,
     pub value_type: Type,
     pub samples: &'static [&'static str],
     pub save: fn(AnyModuleValue, &mut dyn ModuleWriter),
@@ -120,6 +149,7 @@ impl ModuleMethods {
         Self {
             id: ModuleId::new(T::NAME, T::VERSION),
             rdb_type: T::RDB_TYPE,
+            links: T::LINKS,
             value_type: T::TYPE,
             samples: T::SAMPLES,
             save: |value, out| _ = value.with(|value: &T| value.save(out)),

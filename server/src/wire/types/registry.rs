@@ -4,7 +4,7 @@ use std::sync::{Once, OnceLock};
 
 use gyre_storage::types::Type;
 
-use super::module::{ModuleMethods, RdbType};
+use super::module::{Links, ModuleMethods, RdbType};
 use super::module_id::ModuleId;
 use super::value_type::{LeftOut, ValueType};
 
@@ -39,6 +39,10 @@ pub fn module_of(id: Type) -> Option<&'static ModuleMethods> {
         });
     }
     methods
+}
+
+pub fn links_of(id: Type) -> Option<Links> {
+    find(id)?.module.as_ref()?.links
 }
 
 /// The type that has this byte in Redis's RDB to itself, if it is not a core type.

@@ -68,13 +68,21 @@ const LARGE: usize = 64 << 10;
 fn dump(call: &mut Call) -> Result {
     let key = call.key()?;
     match call.read(key)? {
-        Some(item) => call.reply.bulk(payload_of(call.txn, &item)?),
+        Some(item) => call.reply.bulk(payload_by(rdb::dump_without_links, call.txn, &item)?),
         None => call.reply.null(),
     }
 }
 
 pub fn payload_of<'a>(txn: &Txn<'a>, item: &Item<'a>) -> Result<Vec<u8>> {
-    let dump = |contents: Contents| rdb::can_hold(contents).then(|| rdb::dump(contents));
+    payload_by(rdb::dump, txn, item)
+}
+
+fn payload_by<'a>(
+    dump: fn(Contents) -> Vec<u8>,
+    txn: &Txn<'a>,
+    item: &Item<'a>,
+) -> Result<Vec<u8>> {
+    let dump = |contents: Contents| rdb::can_hold(contents).then(|| dump(contents));
     txn.with_contents(item, dump)?.ok_or(Error::fixed("ERR the key's type is not registered"))
 }
 
