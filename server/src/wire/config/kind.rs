@@ -279,6 +279,7 @@ pub(super) struct Choice;
 
 pub(super) trait Choices: Copy + Display + 'static {
     const ALL: &[Self];
+    const NAMES: &[&str];
 }
 
 impl<T: Choices> Kind<T> for Choice {
@@ -317,6 +318,7 @@ macro_rules! choices {
 
         impl super::kind::Choices for $enum {
             const ALL: &[Self] = &[Self::$first, $(Self::$value),*];
+            const NAMES: &[&str] = &[$first_name, $($name),*];
         }
 
         impl std::fmt::Display for $enum {

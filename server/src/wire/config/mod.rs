@@ -36,6 +36,7 @@ mod saving;
 mod secret;
 mod source;
 mod table;
+pub mod time_series;
 mod toml_file;
 mod tool_flags;
 

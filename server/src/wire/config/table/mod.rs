@@ -30,6 +30,9 @@ use super::policy::{Backend, Policy};
 use super::primary::{Endpoint, PrimaryOrNone};
 use super::saving::{BareName, OnSignal, SaveRules, ShutdownWords};
 use super::secret::{Password, PasswordOrHash, Secret};
+use super::time_series::{
+    ChunkEncoding, ChunkSize, Compaction, Compactions, Difference, DuplicatePolicy,
+};
 
 /// Redis keeps counts and seconds in a C `int`.
 const INT_MAX: i64 = i32::MAX as i64;
@@ -415,8 +418,26 @@ settings! {
         "cluster-slot-migration-handoff-max-lag-bytes" => cluster_slot_migration_handoff_max_lag_bytes: usize = Size(0, Size::UNBOUNDED), Is("1mb"), Live;
         /// The migration fails if that pause lasts this long.
         "cluster-slot-migration-write-pause-timeout" => cluster_slot_migration_write_pause_timeout: Duration = Milliseconds, Is("10000"), Live;
+        /// A query of all shards, such as TS.MRANGE, fails if one has not answered by then.
+        "cluster-query-timeout" => cluster_query_timeout: Duration = Milliseconds, Is("5000"), Live;
         /// Count the time and the traffic of each slot, for CLUSTER SLOT-STATS.
         "cluster-slot-stats-enabled" => cluster_slot_stats_enabled: bool = SlotStats, Is("no"), Live;
+    }
+    "Time series" {
+        /// Milliseconds for which a new series keeps samples, counted back from its last. 0 keeps all.
+        "ts-retention-policy" => ts_retention_policy: u64 = Integer(0, i64::MAX), Is("0"), Live;
+        /// What a new series does with a second sample for one timestamp.
+        "ts-duplicate-policy" => ts_duplicate_policy: DuplicatePolicy = Choice, Is("block"), Live;
+        /// Bytes of a new series' chunks.
+        "ts-chunk-size-bytes" => ts_chunk_size_bytes: u32 = ChunkSize, Is("4096"), Live;
+        /// A new series with the policy last ignores a sample within this many milliseconds of its last, if the values are close too.
+        "ts-ignore-max-time-diff" => ts_ignore_max_time_diff: u64 = Integer(0, i64::MAX), Is("0"), Live;
+        /// How close those values must be.
+        "ts-ignore-max-val-diff" => ts_ignore_max_val_diff: f64 = Difference, Is("0.000000"), Live;
+        /// Rules for each series that TS.ADD, TS.INCRBY or TS.DECRBY makes. Their destinations are made with it.
+        "ts-compaction-policy" => ts_compaction_policy: Vec<Compaction> = Compactions, Is(""), Live;
+        /// The encoding of those destinations.
+        "ts-encoding" => ts_encoding: ChunkEncoding = Choice, Is("compressed"), Live;
     }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
