@@ -76,6 +76,8 @@ pub struct Client {
     pub disk: Option<Box<DiskWait>>,
     /// How far that request has come, if it runs in slices.
     pub cursor: u64,
+    /// What its slices have gathered so far, if a cursor cannot say it.
+    pub gathered: Option<Box<dyn std::any::Any + Send>>,
     /// When the command in hand was admitted, in uptime, while HOTKEYS is on.
     pub metered_since: Option<Duration>,
     /// Set from MULTI until EXEC.
@@ -108,6 +110,7 @@ impl Client {
             job: None,
             disk: None,
             cursor: 0,
+            gathered: None,
             metered_since: None,
             queue: None,
             watched: Watched::default(),

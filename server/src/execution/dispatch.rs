@@ -137,7 +137,7 @@ impl Dispatch<'_> {
                 client.is_retrying = self.is_retry || outcome == Outcome::Done;
                 return Outcome::Parked(reason);
             }
-            client.cursor = 0;
+            (client.cursor, client.gathered) = (0, None);
             (self.write_error)(&context.count_error(error), *self.request, client, output);
         }
         if context.is_large_reply(output.len() - start) {

@@ -7,6 +7,7 @@ pub mod acl;
 pub mod addresses;
 pub mod delayed_flush;
 pub mod diagnostics;
+pub mod fan_out;
 pub mod feature_state;
 pub mod jobs;
 pub mod journal;

@@ -1,4 +1,4 @@
-//! A connection to another server, for the command line's tools.
+//! A connection to another server, for the command line's tools and for background jobs.
 
 use std::env;
 use std::ffi::OsString;
@@ -70,13 +70,25 @@ pub struct Client {
 
 impl Client {
     pub fn connect(endpoint: &Endpoint, access: &Access) -> io::Result<Self> {
+        Self::connect_within(REPLY_TIMEOUT, endpoint, access)
+    }
+
+    /// No step takes longer than `timeout`.
+    pub fn connect_within(
+        timeout: Duration,
+        endpoint: &Endpoint,
+        access: &Access,
+    ) -> io::Result<Self> {
         let connect = || {
             let mut result = Err(io::Error::other("the host has no address"));
             for address in (&*endpoint.host, endpoint.port).to_socket_addrs()? {
-                result = result.or_else(|_| TcpStream::connect_timeout(&address, CONNECT_TIMEOUT));
+                result = result.or_else(|_| {
+                    TcpStream::connect_timeout(&address, CONNECT_TIMEOUT.min(timeout))
+                });
             }
             let socket = result?;
-            socket.set_read_timeout(Some(REPLY_TIMEOUT))?;
+            socket.set_read_timeout(Some(timeout))?;
+            socket.set_nodelay(true)?;
             io::Result::Ok(match access.tls.clone() {
                 Some(tls) => Right(StreamOwned::new(tls.connect(&endpoint.host)?, socket)),
                 None => Left(socket),
@@ -104,16 +116,32 @@ impl Client {
         Ok(self.pipeline(&[words])?.remove(0))
     }
 
+    /// The socket's reads and writes fail after this long.
+    pub fn set_timeout(&self, timeout: Duration) -> io::Result<()> {
+        let socket = self.stream.get_ref().as_ref().either(|socket| socket, |tls| tls.get_ref());
+        socket.set_read_timeout(Some(timeout)).and(socket.set_write_timeout(Some(timeout)))
+    }
+
+    /// Sends requests that are encoded already.
+    pub fn send(&mut self, requests: &[u8]) -> io::Result<()> {
+        let stream = self.stream.get_mut();
+        stream.write_all(requests).and_then(|()| stream.flush())
+    }
+
+    /// The next reply, which may have `longest` bytes.
+    pub fn receive(&mut self, longest: u64) -> io::Result<Answer> {
+        read_answer(&mut self.stream, longest)
+    }
+
     pub fn pipeline(&mut self, requests: &[&[&[u8]]]) -> io::Result<Vec<Answer>> {
         let mut bytes = Vec::new();
         for words in requests {
             header(b'*', words.len(), &mut bytes);
             words.iter().for_each(|word| word.write(&mut bytes));
         }
-        let stream = self.stream.get_mut();
-        let sent = stream.write_all(&bytes).and_then(|()| stream.flush());
+        let sent = self.send(&bytes);
         let answers =
-            sent.and_then(|()| requests.iter().map(|_| read_answer(&mut self.stream)).collect());
+            sent.and_then(|()| requests.iter().map(|_| self.receive(LONGEST_REPLY)).collect());
         answers.map_err(|error| io::Error::other(format!("{}: {error}", self.endpoint)))
     }
 }
@@ -129,11 +157,11 @@ fn as_text(answer: Answer) -> io::Result<Vec<String>> {
 
 #[cfg(all(any(test, fuzzing), feature = "cluster"))]
 pub fn read_reply(input: impl BufRead) -> io::Result<Vec<String>> {
-    as_text(read_answer(input)?)
+    as_text(read_answer(input, LONGEST_REPLY)?)
 }
 
-fn read_answer(input: impl BufRead) -> io::Result<Answer> {
-    let (mut input, mut values, mut missing) = (input.take(LONGEST_REPLY), Vec::new(), 1_u64);
+fn read_answer(input: impl BufRead, longest: u64) -> io::Result<Answer> {
+    let (mut input, mut values, mut missing) = (input.take(longest), Vec::new(), 1_u64);
     let malformed = || io::Error::other("the reply is cut short, or is not RESP");
     while missing > 0 {
         let mut line = Vec::new();

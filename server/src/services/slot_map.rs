@@ -43,6 +43,8 @@ pub enum SlotState {
 #[derive(Clone, Default, PartialEq)]
 pub struct Route {
     pub host: String,
+    /// Where other nodes reach it.
+    pub ip: String,
     /// Without TLS, and with it.
     pub ports: [u16; 2],
 }
@@ -177,7 +179,7 @@ impl SlotMap {
         let routes = self.routes();
         let node =
             routes.by_slot.get(usize::from(slot)).and_then(|&it| routes.nodes.get(usize::from(it)));
-        let Some(Route { host, ports }) = node else { return UNASSIGNED };
+        let Some(Route { host, ports, .. }) = node else { return UNASSIGNED };
         Error::from_parts(&[
             format!("{code} {slot} {host}:{}", ports[usize::from(has_tls)]).as_bytes()
         ])

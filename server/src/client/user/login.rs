@@ -69,6 +69,12 @@ impl Login {
         }
     }
 
+    /// For a key that a command has found by itself.
+    #[allow(dead_code, reason = "the cargo features decide whether a command does")]
+    pub fn may_read_key(&self, key: &[u8]) -> bool {
+        self.may_do_everything || self.user.as_ref().is_some_and(|user| user.may_read_key(key))
+    }
+
     /// Whether this request may read keys that it does not name.
     pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request, db: Db) -> bool {
         self.may_do_everything

@@ -178,6 +178,10 @@ impl User {
         self.all_selectors().any(|selector| selector.allows_channel(topic, name))
     }
 
+    pub fn may_read_key(&self, key: &[u8]) -> bool {
+        self.all_selectors().any(|selector| selector.reads_key(key))
+    }
+
     /// Whether a selector that allows the request may also read any key.
     pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request, db: Db) -> bool {
         self.all_selectors()

@@ -149,6 +149,10 @@ impl Selector {
         self.has_all_keys(Access::READ)
     }
 
+    pub fn reads_key(&self, key: &[u8]) -> bool {
+        self.any_key_pattern(Access::READ, |pattern| glob::matches(pattern, key))
+    }
+
     fn has_all_keys(&self, needed: Access) -> bool {
         self.any_key_pattern(needed, |pattern| pattern == b"*")
     }

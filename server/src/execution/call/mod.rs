@@ -6,6 +6,7 @@ pub mod deadline;
 mod jobs;
 mod login;
 pub(super) mod query;
+mod shards;
 pub mod values;
 
 use std::cell::Cell;

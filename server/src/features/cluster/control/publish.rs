@@ -103,9 +103,11 @@ impl Control<'_> {
         for (number, shard) in (0..).zip(topology.shards.values()) {
             let node = &topology.members[&shard.primary].description;
             let host = host_of(node, &self.settings).to_owned();
-            routes
-                .nodes
-                .push(Route { host, ports: [false, true].map(|has_tls| port_of(node, has_tls)) });
+            routes.nodes.push(Route {
+                host,
+                ip: node.ip.clone(),
+                ports: [false, true].map(|has_tls| port_of(node, has_tls)),
+            });
             shard.slots.iter().for_each(|slot| routes.by_slot[usize::from(slot)] = number);
             set(&shard.slots, SlotState::Elsewhere);
         }
