@@ -26,7 +26,10 @@ fn a_write_of_one_type_leaves_every_other_alone() {
     for case in cases() {
         let before = case.call(&mut client, "DUMP K");
         for other in cases().iter().filter(|other| other.row.name != case.row.name) {
-            assert_fails(client.call(other.at(&case.key).add(1)), "WRONGTYPE");
+            // RedisTimeSeries has its own words for it.
+            let is_series = other.row.category == "timeseries";
+            let start = if is_series { "ERR TSDB: the key is not a TSDB key" } else { "WRONGTYPE" };
+            assert_fails(client.call(other.at(&case.key).add(1)), start);
         }
         assert!(case.call(&mut client, "DUMP K") == before, "{case}");
     }
