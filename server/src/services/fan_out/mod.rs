@@ -14,6 +14,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
+#[allow(unused_imports, reason = "the cargo features decide whether a shard is asked")]
 pub use self::coverage::Coverage;
 use self::coverage::Slots;
 use super::Services;

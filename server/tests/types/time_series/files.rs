@@ -96,24 +96,35 @@ fn a_sample_that_only_a_replica_of_redis_refuses_is_no_fault() {
     converse(&mut client, "TS.RANGE k - + AGGREGATION sum 9000000000000 => [[0, +8]]");
 }
 
-#[test]
-fn a_damaged_snapshot_is_refused_by_its_fault() {
-    let gyre = Gyre::start("");
-    run_all(
-        &mut gyre.client(),
-        ["TS.CREATE k ENCODING UNCOMPRESSED CHUNK_SIZE 48", "TS.MADD k 77 1 k 78 2", "SAVE"],
-    );
+/// A snapshot of two chunks, with another timestamp in place of 75.
+fn with_timestamp(time: u64) -> Home {
+    let (gyre, home) = (Gyre::start(""), Home::new());
+    let add = "TS.MADD k 70 1 k 72 2 k 73 3 k 74 4 k 75 5 k 76 6";
+    run_all(&mut gyre.client(), ["TS.CREATE k ENCODING UNCOMPRESSED CHUNK_SIZE 48", add, "SAVE"]);
     let mut file = std::fs::read(gyre.dir().join("dump.rdb")).unwrap();
-    let second = memchr::memmem::rfind(&file, &78_u64.to_le_bytes()).unwrap();
-    file[second] = 76;
+    let place = memchr::memmem::rfind(&file, &75_u64.to_le_bytes()).unwrap();
+    file[place..place + 8].copy_from_slice(&time.to_le_bytes());
     // A checksum of 0 is not checked.
     let end = file.len() - 8;
     file[end..].fill(0);
-    let home = Home::new();
     home.write("dump.rdb", file);
-    let log = home.refusal("");
-    assert!(
-        log.contains("a time series has timestamps that are negative or out of order"),
-        "{log}"
-    );
+    home
+}
+
+#[test]
+fn a_damaged_snapshot_is_refused_by_its_fault() {
+    let log = with_timestamp(u64::MAX).refusal("");
+    assert!(log.contains("a time series has a negative timestamp"), "{log}");
+}
+
+#[test]
+fn samples_that_redis_has_saved_out_of_order_are_sorted() {
+    for (time, start) in [(71, "[70, +1], [71, +5], [72, +2]"), (72, "[70, +1], [72, +5]")] {
+        let home = with_timestamp(time);
+        let (_gyre, mut client) = home.start("");
+        converse(
+            &mut client,
+            &format!("TS.RANGE k - + => [{start}, [73, +3], [74, +4], [76, +6]]"),
+        );
+    }
 }

@@ -44,7 +44,7 @@ pub fn read(bytes: &[u8]) -> Result<Series> {
             words: words_of(input.bytes()?).into(),
         }));
     }
-    let mut open = rdb::load_chunk(Compressed, u32::MAX, input)?;
+    let mut open = rdb::load_chunk(Compressed, u32::MAX, &mut rdb::Order::default(), input)?;
     (open.size, series.key_len) = (open_size as u32, key_len as u32);
     series.samples = Samples::new(series.samples.encoding, closed, open);
     Ok(series)

@@ -51,22 +51,20 @@ pub fn save(series: &Series, out: &mut dyn ModuleWriter) {
 pub fn load(version: u16, input: &mut dyn ModuleReader) -> Result<Series> {
     let mut series = load_head(version, input)?;
     let (encoding, size) = (series.samples.encoding, series.options.chunk_size);
-    let (mut closed, mut open) = (Vec::new(), None::<Open>);
+    let (mut closed, mut open, mut order) = (Vec::new(), None::<Open>, Order::default());
     for _ in 0..input.unsigned()? {
         if version < WITH_CHUNKS {
-            let sample = Sample { time: time(input)?, value: input.double()? };
-            ensure(series.samples.last().is_none_or(|last| last.time < sample.time), OUT_OF_ORDER)?;
-            series.samples.append(sample, size, 0);
+            let sample = Sample { time: input.unsigned()?, value: input.double()? };
+            if order.admits(sample)? {
+                series.samples.append(sample, size, 0);
+            }
             continue;
         }
-        let chunk = load_chunk(encoding, LARGEST_CHUNK, input)?;
+        let chunk = load_chunk(encoding, LARGEST_CHUNK, &mut order, input)?;
         match open.as_ref().filter(|open| open.encoder.count > 0) {
             // Redis leaves an empty chunk when it splits one of a single sample.
             Some(_) if chunk.encoder.count == 0 => continue,
-            Some(before) => {
-                ensure(before.extent().last < chunk.extent().first, OUT_OF_ORDER)?;
-                closed.push(Arc::new(before.close(encoding)));
-            }
+            Some(before) => closed.push(Arc::new(before.close(encoding))),
             None => {}
         }
         open = Some(chunk);
@@ -74,7 +72,31 @@ pub fn load(version: u16, input: &mut dyn ModuleReader) -> Result<Series> {
     if let Some(open) = open {
         series.samples = Samples::new(encoding, closed, open);
     }
-    Ok(series)
+    series.samples.insert_all(order.strays);
+    let mut sizes = (0..series.samples.chunk_count()).map(|nth| series.samples.extent(nth).size);
+    ensure(sizes.all(|size| size <= LARGEST_CHUNK), TOO_LARGE).map(|()| series)
+}
+
+/// Sets aside the samples that are out of order, as late samples can leave some in a destination in Redis.
+#[derive(Default)]
+pub struct Order {
+    last: Option<u64>,
+    strays: Vec<Sample>,
+}
+
+impl Order {
+    /// Whether it comes after all others.
+    #[inline]
+    fn admits(&mut self, sample: Sample) -> Result<bool> {
+        const MOST_STRAYS: usize = 1 << 16;
+        ensure(sample.time <= LAST_TIME, "a negative timestamp")?;
+        if self.last < Some(sample.time) {
+            self.last = Some(sample.time);
+            return Ok(true);
+        }
+        self.strays.push(sample);
+        ensure(self.strays.len() <= MOST_STRAYS, "too many samples out of order").map(|()| false)
+    }
 }
 
 /// All but the chunks.
@@ -224,43 +246,37 @@ pub fn save_chunk(chunk: &Open, encoding: ChunkEncoding, out: &mut dyn ModuleWri
 pub fn load_chunk(
     encoding: ChunkEncoding,
     largest: u32,
+    order: &mut Order,
     input: &mut dyn ModuleReader,
 ) -> Result<Open> {
     const MISMATCH: &str = "a chunk whose samples do not match its header";
     let mut encoder = Encoder::default();
-    let mut add = |block: &[Sample]| {
-        let is_sound = block.iter().all(|&sample| {
-            (encoder.count == 0 || encoder.state.last.time < sample.time)
-                && sample.time <= LAST_TIME
-                && encoder.push(sample, u32::MAX)
-        });
-        if is_sound { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    let mut add = |sample: Sample| {
+        order.admits(sample).map(|is_next| _ = is_next && encoder.push(sample, u32::MAX))
     };
     let size = if encoding == Uncompressed {
         let [_, count, size] = take_all(input)?;
         let words = chunk_words(size, largest, input)?;
         ensure(count <= size / u64::from(SAMPLE_LEN), MISMATCH)?;
-        let pairs = words.as_chunks().0.iter().take(count as usize);
-        let mut samples = pairs.map(|&[time, bits]| Sample { time, value: f64::from_bits(bits) });
-        ensure(samples.try_for_each(|sample| add(&[sample])).is_continue(), OUT_OF_ORDER)?;
+        let mut pairs = words.as_chunks().0.iter().take(count as usize);
+        pairs.try_for_each(|&[time, bits]| add(Sample { time, value: f64::from_bits(bits) }))?;
         size.max(SAMPLE_LEN.into())
     } else {
         let [size, count, bits, value, time, last_time, ..] = take_all::<10>(input)?;
         let words = chunk_words(size, largest, input)?;
         ensure(bits <= 64 * words.len() as u64 && count <= bits / 2 + 1, MISMATCH)?;
-        let first = Sample { time, value: f64::from_bits(value) };
-        let read = gorilla::decode(&words, first, count as u32, &mut add).continue_value();
-        let read = read.ok_or_else(|| damaged(OUT_OF_ORDER))?;
-        ensure(
-            read as u64 == bits && (count == 0 || encoder.state.last.time == last_time),
-            MISMATCH,
-        )?;
+        let (first, mut last) = (Sample { time, value: f64::from_bits(value) }, Ok(last_time));
+        let read = gorilla::decode(&words, first, count as u32, &mut |block| {
+            last = block.iter().try_fold(0, |_, &sample| add(sample).map(|()| sample.time));
+            if last.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        ensure(last? == last_time && read == ControlFlow::Continue(bits as usize), MISMATCH)?;
         size.next_multiple_of(8).max(8)
     };
     encoder.bits.words.shrink_to_fit();
     let mut chunk = Open { encoder, size: size as u32 };
     chunk.stretch(encoding);
-    ensure(chunk.size <= largest, TOO_LARGE).map(|()| chunk)
+    Ok(chunk)
 }
 
 fn chunk_words(size: u64, largest: u32, input: &mut dyn ModuleReader) -> Result<Vec<u64>> {
@@ -293,7 +309,6 @@ fn time(input: &mut dyn ModuleReader) -> Result<u64> {
 }
 
 const TOO_LARGE: &str = "a chunk of over 2 MiB";
-const OUT_OF_ORDER: &str = "timestamps that are negative or out of order";
 
 fn damaged(fault: &str) -> String {
     format!("a time series has {fault}")

@@ -207,6 +207,23 @@ impl Samples {
         self.splice(nth..nth + 1, vec![Open::of(&all, self.extent(nth).size, encoding)]);
     }
 
+    /// Rewrites each chunk at most once, and splits none. Of samples with one time, the last stays.
+    pub fn insert_all(&mut self, mut samples: Vec<Sample>) {
+        samples.sort_by_key(|sample| sample.time);
+        let mut rest = &samples[..];
+        while let [next, ..] = rest {
+            let nth = self.chunk_for(next.time);
+            let (own, later) =
+                rest.split_at(rest.partition_point(|it| self.chunk_for(it.time) == nth));
+            rest = later;
+            let mut all = [&self.decoded(nth), own].concat();
+            all.reverse();
+            all.sort_by_key(|sample| sample.time);
+            all.dedup_by_key(|sample| sample.time);
+            self.splice(nth..nth + 1, vec![Open::of(&all, self.extent(nth).size, self.encoding)]);
+        }
+    }
+
     pub fn remove(&mut self, times: RangeInclusive<u64>) {
         let (nths, mut rest) = (self.chunks_for(&times), Vec::new());
         for nth in nths.clone() {
