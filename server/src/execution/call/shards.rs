@@ -45,16 +45,15 @@ impl Call<'_> {
         let words = [self.entry.spec.name.as_bytes()].into_iter();
         let words = words.chain(self.entry.args(self.args.request)).map(Vec::from).collect();
         let (resp3, limit, mut is_queued) = (self.client.resp3, settings.client_reply_limit, false);
+        let fan_out = services.features.get::<FanOut>();
+        let query = fan_out.query((name, words), &services.slot_map, settings, &services.tls);
         let parked = self.client.await_answer(|answer| {
-            is_queued =
-                services.features.get::<FanOut>().post(services, (name, words), move |parts| {
-                    let mut output = Output::default();
-                    let merged =
-                        parts.and_then(|it| merge(it, &mut Reply::new(&mut output, resp3, limit)));
-                    answer.give(Merged(
-                        merged.map(|()| output.slices().collect::<Vec<_>>().concat()),
-                    ));
-                });
+            is_queued = fan_out.threads.post(services, move || {
+                let mut output = Output::default();
+                let reply = &mut Reply::new(&mut output, resp3, limit);
+                let merged = query.run().and_then(|parts| merge(parts, reply));
+                answer.give(Merged(merged.map(|()| output.slices().collect::<Vec<_>>().concat())));
+            });
         });
         self.client.job.take_if(|_| !is_queued);
         Err(if is_queued {

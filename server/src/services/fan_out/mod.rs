@@ -17,12 +17,12 @@ use std::time::{Duration, Instant};
 #[allow(unused_imports, reason = "the cargo features decide whether a shard is asked")]
 pub use self::coverage::Coverage;
 use self::coverage::Slots;
-use super::Services;
 use super::query_pool::QueryPool;
 use super::remote::{Access, Client};
 use super::slot_map::SlotMap;
+use super::tls::Tls;
 use crate::base::sync::lock;
-use crate::wire::config::Endpoint;
+use crate::wire::config::{Endpoint, Settings};
 use crate::wire::protocol::{Error, Result};
 use crate::wire::words::{Word, command};
 
@@ -32,42 +32,40 @@ const MOST_IDLE: usize = 256;
 /// What the shards have found, in the order of their answers.
 pub type Parts = Vec<Vec<u8>>;
 
-/// Its threads are its own, since a shard may need the query pool for its answer.
 #[derive(Default)]
 pub struct FanOut {
-    threads: QueryPool,
+    /// Where queries run. They are its own, since a shard may need the query pool for its answer.
+    pub threads: QueryPool,
     idle: Arc<Mutex<Vec<(Endpoint, Client)>>>,
 }
 
 impl FanOut {
-    /// Has each shard run `name slots arguments…`, and gives the outcome to `then` on another thread.
-    /// Returns false if too many queries are waiting.
-    pub fn post(
+    /// A query that has each shard run `name slots arguments…`. Its timeout counts from now.
+    pub fn query(
         &self,
-        services: &Services,
         (name, arguments): (&'static str, Vec<Vec<u8>>),
-        then: impl FnOnce(Result<Parts>) + Send + 'static,
-    ) -> bool {
-        let settings = services.settings.get();
+        map: &Arc<SlotMap>,
+        settings: &Settings,
+        tls: &Mutex<Tls>,
+    ) -> Query {
         let user = Some(settings.masteruser.as_str()).filter(|user| !user.is_empty());
         let password = settings.masterauth.expose().or(settings.requirepass.expose());
         let login = password.map(|it| user.into_iter().chain([it]).map(String::from).collect());
-        let tls = settings.tls_cluster.then(|| lock(&services.tls).clone());
-        let query = Query {
+        let tls = settings.tls_cluster.then(|| lock(tls).clone());
+        Query {
             name,
             arguments,
-            map: Arc::clone(&services.slot_map),
+            map: Arc::clone(map),
             idle: Arc::clone(&self.idle),
             access: Access { login: login.unwrap_or_default(), tls },
             began: Instant::now(),
             timeout: settings.cluster_query_timeout,
             room: settings.client_reply_limit as u64,
-        };
-        self.threads.post(services, move || then(query.run()))
+        }
     }
 }
 
-struct Query {
+pub struct Query {
     name: &'static str,
     arguments: Vec<Vec<u8>>,
     map: Arc<SlotMap>,
@@ -87,7 +85,8 @@ struct Asked {
 }
 
 impl Query {
-    fn run(mut self) -> Result<Parts> {
+    /// It blocks.
+    pub fn run(mut self) -> Result<Parts> {
         let none = Slots::of(|_| false);
         let (mut done, mut was_migrating, mut parts) = (none.clone(), none.clone(), Vec::new());
         for round in 0_u64.. {
