@@ -8,7 +8,7 @@ fn settings_are_read_by_pattern_and_changed_together() {
     check(
         r#"
         CONFIG GET TIMEOUT timeout => ["TIMEOUT", "0"]
-        CONFIG GET MAXMEMOR[y] *-policy bogus => ["maxmemory", "268435456", "maxmemory-policy", "s3fifo"]
+        CONFIG GET MAXMEMOR[y] *y-policy bogus => ["maxmemory", "268435456", "maxmemory-policy", "s3fifo"]
         CONFIG SET timeout 700 maxmemory 64mb => +OK
         CONFIG SET timeout 800 port 1 => -ERR CONFIG SET failed (possibly related to argument 'port') - can't set immutable config
         CONFIG SET timeout 800 bogus 1 => -ERR Unknown option or number of arguments for CONFIG SET - 'bogus'
