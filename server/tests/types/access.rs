@@ -26,8 +26,13 @@ fn a_write_of_one_type_leaves_every_other_alone() {
     for case in cases() {
         let before = case.call(&mut client, "DUMP K");
         for other in cases().iter().filter(|other| other.row.name != case.row.name) {
-            let words = if other.row.category == "json" { "Existing key" } else { "WRONGTYPE" };
-            assert_fails(client.call(other.at(&case.key).add(1)), words);
+            // RedisJSON and RedisTimeSeries have their own words for it.
+            let start = match other.row.category {
+                "json" => "Existing key",
+                "timeseries" => "ERR TSDB: the key is not a TSDB key",
+                _ => "WRONGTYPE",
+            };
+            assert_fails(client.call(other.at(&case.key).add(1)), start);
         }
         assert!(case.call(&mut client, "DUMP K") == before, "{case}");
     }

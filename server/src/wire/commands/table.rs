@@ -82,7 +82,7 @@ impl Entry {
             (first, _, step) => first + step + 1,
         };
         let is_set = parent.is_none() && matches!(command.name, "set" | "setex" | "psetex");
-        let is_quick = command.flags.has(Flag::Fast) || is_set;
+        let is_quick = command.flags.has(Flag::Fast) || command.is_quick || is_set;
         let intent = match command.flags {
             flags if flags.has(Flag::DenyOom) => Intent::growing(false),
             flags if flags.has(Flag::Write) || command.may_replicate => Intent::rewriting(false),

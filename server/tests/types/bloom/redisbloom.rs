@@ -41,12 +41,18 @@ fn clients_find_the_module_and_its_commands() {
     converse(
         &mut client,
         r#"
-        MODULE LIST => [["name", "bf", "ver", 80800, "path", "", "args", []]]
         COMMAND DOCS bf.debug => ["bf.debug", ["summary", "Describes each sub-filter.", "group", "module", "module", "bf", "arguments", [["name", "key", "type", "key", "key_spec_index", 0, "display_text", "key"]]]]
         "#,
     );
     assert_eq!(*client.call("HELLO").field("modules"), client.call("MODULE LIST"));
-    assert!(client.info_field("module").starts_with("name=bf,ver=80800,api=1,"));
+    let modules = format!("{:?}", client.call("MODULE LIST"));
+    assert!(
+        modules.contains(r#"["name", "bf", "ver", 80800, "path", "", "args", []]"#),
+        "{modules}"
+    );
+    assert!(
+        format!("{:?}", client.call("INFO modules")).contains("module:name=bf,ver=80800,api=1,")
+    );
     let of_module = client.call("COMMAND LIST FILTERBY MODULE BF");
     assert!(of_module.items().starts_with(client.call("ACL CAT bloom").items()));
 

@@ -150,6 +150,7 @@ fn a_damaged_value_is_refused_by_its_cause() {
         ("digest", double(2.5), double(f64::NAN), "a mean is NaN"),
         ("digest", double(1.5), double(9.0), "its extremes are not finite, or not in order"),
         ("digest", double(1.0), double(-1.0), "a weight is NaN or out of range"),
+        ("digest", double(1.0), double(0.0), "a node has no weight"),
         ("digest", double(1.0), double(5.0), "its weights do not add up"),
     ] {
         let mut payload = client.call(["DUMP", key]).bytes().to_vec();

@@ -181,5 +181,10 @@ fn a_filter_that_is_too_large_to_compact_still_deletes() {
     let gyre = Gyre::start("");
     let mut client = gyre.client();
     assert_eq!(client.call([b"CF.LOADCHUNK", &b"k"[..], b"1", &header(16_384, 3, 255, 20)]), "OK");
-    converse(&mut client, &format!("CF.ADD k a => 1\nCF.DEL k a => 1\nCF.EXISTS k a => 0\nCF.COMPACT k => {TOO_MUCH_WORK}"));
+    converse(
+        &mut client,
+        &format!(
+            "CF.ADD k a => 1\nCF.DEL k a => 1\nCF.EXISTS k a => 0\nCF.COMPACT k => {TOO_MUCH_WORK}"
+        ),
+    );
 }

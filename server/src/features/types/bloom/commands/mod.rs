@@ -25,7 +25,7 @@ const COMMANDS: &[Command] = &[
             "Makes an empty filter.",
         )
         .categories(&[Category::Fast]),
-    writing("bf.add", 3, add::add)
+    writing("bf.add", 3, add::add).quick()
         .doc("key item", "Adds an item, and tells whether it was certainly new."),
     writing("bf.madd", -3, add::madd).doc("key item [item ...]", "The same for several items."),
     writing("bf.insert", -4, add::insert).doc(

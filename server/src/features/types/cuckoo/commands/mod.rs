@@ -28,8 +28,11 @@ const COMMANDS: &[Command] = &[
             "Makes an empty filter.",
         )
         .categories(&[Category::Fast]),
-    writing("cf.add", 3, add::add::<false>).doc("key item", "Adds an item, even if it is there."),
+    writing("cf.add", 3, add::add::<false>)
+        .quick()
+        .doc("key item", "Adds an item, even if it is there."),
     writing("cf.addnx", 3, add::add::<true>)
+        .quick()
         .doc("key item", "Adds an item if it is certainly new, and tells whether it was."),
     writing("cf.insert", -4, add::insert::<false>)
         .doc(INSERT, "Adds items, with the capacity for a filter that has to be made."),

@@ -36,7 +36,7 @@ const COMMANDS: &[Command] = &[
         .keys(&[KeySpec::new(1, Extent::ToEnd, 3, &[ReadWrite, Update])]),
     growing("json.merge", -4, set::merge)
         .doc("key path json [FORMAT <STRING | JSON | BSON>]", "Applies a merge patch, in which null removes a member."),
-    reading("json.get", -2, get::get).doc(
+    reading("json.get", -2, get::get).quick().doc(
         "key [INDENT indent] [NEWLINE newline] [SPACE space] [NOESCAPE] [FORMAT <STRING | EXPAND1 | EXPAND>] [path ...]",
         "Returns values as JSON text.",
     ),

@@ -20,7 +20,9 @@ const COMMANDS: &[Command] = &[
     writing("tdigest.create", -2, write::create)
         .doc("key [COMPRESSION compression]", "Makes an empty digest.")
         .categories(&[Category::Fast]),
-    writing("tdigest.add", -3, write::add).doc("key value [value ...]", "Adds observations."),
+    writing("tdigest.add", -3, write::add)
+        .quick()
+        .doc("key value [value ...]", "Adds observations."),
     writing("tdigest.reset", 2, write::reset)
         .doc("key", "Empties a digest.")
         .categories(&[Category::Fast])
