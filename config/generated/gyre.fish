@@ -242,8 +242,22 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l cluster-link-sendbuf-limit -d 'Unsent output at which a link to another node is closed. 0 is 256mb. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l cluster-slot-migration-handoff-max-lag-bytes -d 'The source of an atomic migration pauses its slots once the target lacks no more of the stream than this. [default: 1mb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l cluster-slot-migration-write-pause-timeout -d 'The migration fails if that pause lasts this long. [default: 10000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l cluster-query-timeout -d 'A query of all shards, such as TS.MRANGE, fails if one has not answered by then. [default: 5000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l cluster-slot-stats-enabled -d 'Count the time and the traffic of each slot, for CLUSTER SLOT-STATS. [default: no]' -r -f -a "yes\t''
 no\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-retention-policy -d 'Milliseconds for which a new series keeps samples, counted back from its last. 0 keeps all. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-duplicate-policy -d 'What a new series does with a second sample for one timestamp. [default: block]' -r -f -a "block\t''
+last\t''
+first\t''
+min\t''
+max\t''
+sum\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-chunk-size-bytes -d 'Bytes of a new series\' chunks. [default: 4096]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-ignore-max-time-diff -d 'A new series with the policy last ignores a sample within this many milliseconds of its last, if the values are close too. [default: 0]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-ignore-max-val-diff -d 'How close those values must be. [default: 0.000000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-compaction-policy -d 'Rules for each series that TS.ADD, TS.INCRBY or TS.DECRBY makes. Their destinations are made with it. [default: ""]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-encoding -d 'The encoding of those destinations. [default: compressed]' -r -f -a "compressed\t''
+uncompressed\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l list-compress-depth -d 'Has no meaning here. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l lazyfree-lazy-eviction -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
 no\t''"

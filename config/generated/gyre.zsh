@@ -185,7 +185,15 @@ _gyre_serve() {
 '--cluster-link-sendbuf-limit=[Unsent output at which a link to another node is closed. 0 is 256mb. \[default\: 0\]]:SIZE:' \
 '--cluster-slot-migration-handoff-max-lag-bytes=[The source of an atomic migration pauses its slots once the target lacks no more of the stream than this. \[default\: 1mb\]]:SIZE:' \
 '--cluster-slot-migration-write-pause-timeout=[The migration fails if that pause lasts this long. \[default\: 10000\]]:N:' \
+'--cluster-query-timeout=[A query of all shards, such as TS.MRANGE, fails if one has not answered by then. \[default\: 5000\]]:N:' \
 '--cluster-slot-stats-enabled=[Count the time and the traffic of each slot, for CLUSTER SLOT-STATS. \[default\: no\]]::yes|no:(yes no)' \
+'--ts-retention-policy=[Milliseconds for which a new series keeps samples, counted back from its last. 0 keeps all. \[default\: 0\]]:N:' \
+'--ts-duplicate-policy=[What a new series does with a second sample for one timestamp. \[default\: block\]]:block|last|first|min|max|sum:(block last first min max sum)' \
+'--ts-chunk-size-bytes=[Bytes of a new series'\'' chunks. \[default\: 4096\]]:N:' \
+'--ts-ignore-max-time-diff=[A new series with the policy last ignores a sample within this many milliseconds of its last, if the values are close too. \[default\: 0\]]:N:' \
+'--ts-ignore-max-val-diff=[How close those values must be. \[default\: 0.000000\]]:TEXT:' \
+'--ts-compaction-policy=[Rules for each series that TS.ADD, TS.INCRBY or TS.DECRBY makes. Their destinations are made with it. \[default\: ""\]]:TEXT:' \
+'--ts-encoding=[The encoding of those destinations. \[default\: compressed\]]:compressed|uncompressed:(compressed uncompressed)' \
 '--list-compress-depth=[Has no meaning here. \[default\: 0\]]:N:' \
 '--lazyfree-lazy-eviction=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
 '--lazyfree-lazy-expire=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
