@@ -20,7 +20,13 @@ fn every_view_of_the_table_agrees() {
             let summary =
                 docs.field(name).field("subcommands").field(subcommand.text()).field("summary");
             let help = client.call([name, "HELP"]);
-            assert!(help.items().iter().any(|line| line.text().trim() == summary.text()));
+            let (_, word) = subcommand.text().split_once('|').unwrap();
+            let describes = |line: &str| match name {
+                // This one answers as RedisJSON does, with no summaries.
+                "json.debug" => line.starts_with(&word.to_uppercase()),
+                _ => line.trim() == summary.text(),
+            };
+            assert!(help.items().iter().any(|line| describes(line.text())), "{subcommand:?}");
             names.push(subcommand.clone());
         }
     }
