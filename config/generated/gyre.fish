@@ -258,6 +258,7 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-compaction-policy -d 'Rules for each series that TS.ADD, TS.INCRBY or TS.DECRBY makes. Their destinations are made with it. [default: ""]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-encoding -d 'The encoding of those destinations. [default: compressed]' -r -f -a "compressed\t''
 uncompressed\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l query-timeout -d 'A search in a vector set, for VSIM or VADD, fails once it has run this long. 0 sets no limit. [default: 5000]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l list-compress-depth -d 'Has no meaning here. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l lazyfree-lazy-eviction -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
 no\t''"

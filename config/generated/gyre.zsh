@@ -194,6 +194,7 @@ _gyre_serve() {
 '--ts-ignore-max-val-diff=[How close those values must be. \[default\: 0.000000\]]:TEXT:' \
 '--ts-compaction-policy=[Rules for each series that TS.ADD, TS.INCRBY or TS.DECRBY makes. Their destinations are made with it. \[default\: ""\]]:TEXT:' \
 '--ts-encoding=[The encoding of those destinations. \[default\: compressed\]]:compressed|uncompressed:(compressed uncompressed)' \
+'--query-timeout=[A search in a vector set, for VSIM or VADD, fails once it has run this long. 0 sets no limit. \[default\: 5000\]]:N:' \
 '--list-compress-depth=[Has no meaning here. \[default\: 0\]]:N:' \
 '--lazyfree-lazy-eviction=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
 '--lazyfree-lazy-expire=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \

@@ -20,6 +20,10 @@ impl JobSlot {
         self.is_done.load(Acquire)
     }
 
+    pub fn peek<T: Clone + 'static>(&self) -> Option<T> {
+        lock(&self.result).as_ref()?.downcast_ref().cloned()
+    }
+
     pub fn take<T: 'static>(&self) -> Option<T> {
         lock(&self.result).take()?.downcast().ok().map(|result| *result)
     }
@@ -38,7 +42,12 @@ impl<T: Send + 'static> Answer<T> {
     }
 
     pub fn give(self, result: T) {
-        *lock(&self.slot.result) = Some(Box::new(result));
+        self.give_any(Box::new(result));
+    }
+
+    /// For a result whose type only the handler knows.
+    pub fn give_any(self, result: Box<dyn Any + Send>) {
+        *lock(&self.slot.result) = Some(result);
         self.slot.is_done.store(true, Release);
         self.client.wake();
     }

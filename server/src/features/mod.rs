@@ -74,6 +74,7 @@ const FAMILIES: &[Family] = &[
     types::top_k::FAMILY,
     types::t_digest::FAMILY,
     types::time_series::FAMILY,
+    types::vector_set::FAMILY,
     commands::keys::FAMILY,
     commands::dump::FAMILY,
     commands::sort::FAMILY,

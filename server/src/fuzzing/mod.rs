@@ -18,6 +18,8 @@ mod rdb;
 mod resp;
 pub(crate) mod rig;
 mod samples;
+#[cfg(feature = "vector")]
+mod vector;
 
 pub use self::aof::AOF;
 #[cfg(feature = "cluster")]
@@ -30,6 +32,8 @@ pub use self::memcache::{MEMCACHE_BINARY, MEMCACHE_META, MEMCACHE_TEXT};
 pub use self::others::OTHERS;
 pub use self::rdb::RDB;
 pub use self::resp::RESP;
+#[cfg(feature = "vector")]
+pub use self::vector::VECTOR;
 
 /// A harness, with what a fuzzer starts from.
 pub struct Target {
@@ -87,6 +91,8 @@ mod tests {
     tests!(cluster: CLUSTER);
     #[cfg(feature = "json")]
     tests!(json: JSON);
+    #[cfg(feature = "vector")]
+    tests!(vector: VECTOR);
     tests!(
         aof: AOF,
         lua_codecs: LUA_CODECS,

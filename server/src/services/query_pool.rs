@@ -18,29 +18,38 @@ type Query = Box<dyn FnOnce() + Send>;
 #[derive(Default)]
 pub struct QueryPool {
     queue: OnceLock<SyncSender<Query>>,
-    /// The queries that have a [`Share`], and their bytes.
-    load: Arc<Mutex<(usize, usize)>>,
+    load: Arc<Mutex<Load>>,
+}
+
+/// What the queries with a [`Share`] hold.
+#[derive(Default)]
+struct Load {
+    bytes: usize,
+    /// Those whose bytes did not fit, and are not counted.
+    large: usize,
 }
 
 /// Counts what a query holds, until it is dropped.
-pub struct Share(Arc<Mutex<(usize, usize)>>, usize);
+pub struct Share(Arc<Mutex<Load>>, Load);
 
 impl Drop for Share {
     fn drop(&mut self) {
-        let (queries, bytes) = &mut *lock(&self.0);
-        (*queries, *bytes) = (*queries - 1, *bytes - self.1);
+        let mut load = lock(&self.0);
+        *load = Load { bytes: load.bytes - self.1.bytes, large: load.large - self.1.large };
     }
 }
 
 impl QueryPool {
-    /// For a query that keeps this many bytes alive, whatever becomes of their keys. There is one for each
-    /// thread, and more while they hold little.
+    /// For a query that keeps this many bytes alive, whatever becomes of their keys. There is one of any
+    /// size for each thread, and more while they hold little.
     pub fn share(&self, workers: usize, held: usize) -> Option<Share> {
-        let (queries, bytes) = &mut *lock(&self.load);
-        (*queries < workers || *bytes + held <= MOST_HELD).then(|| {
-            (*queries, *bytes) = (*queries + 1, *bytes + held);
-            Share(Arc::clone(&self.load), held)
-        })
+        let mut load = lock(&self.load);
+        let own = match load.bytes + held <= MOST_HELD {
+            true => Load { bytes: held, large: 0 },
+            false => (load.large < workers).then_some(Load { bytes: 0, large: 1 })?,
+        };
+        *load = Load { bytes: load.bytes + own.bytes, large: load.large + own.large };
+        Some(Share(Arc::clone(&self.load), own))
     }
 
     /// Returns false if too many are waiting, or if there is no thread for them.
@@ -86,9 +95,10 @@ mod tests {
     fn beyond_one_for_each_thread_queries_hold_little() {
         let pool = QueryPool::default();
         let first = pool.share(1, 2 * MOST_HELD);
-        assert!(first.is_some() && pool.share(1, 1).is_none());
-        drop(first);
+        assert!(first.is_some() && pool.share(1, 2 * MOST_HELD).is_none());
         let small: Vec<_> = (0..9).map_while(|_| pool.share(1, MOST_HELD / 4)).collect();
         assert_eq!(small.len(), 4);
+        drop(first);
+        assert!(pool.share(1, 2 * MOST_HELD).is_some());
     }
 }

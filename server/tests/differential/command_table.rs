@@ -109,7 +109,7 @@ fn the_docs_name_every_command_that_gyre_lacks() {
     let absent = docs.split("## Absent commands").nth(1).unwrap().split("\n## ").next().unwrap();
     let own = listed(&mut Gyre::start("").client());
     let mut lacking = listed_by_peers();
-    lacking.retain(|name| !own.contains(name));
+    lacking.retain(|name| !own.contains(&name.to_lowercase()));
     let is_named =
         |name: &str| absent.contains(&format!("`{}`", name.replace('|', " ").to_uppercase()));
     lacking.retain(|name| !is_named(name) && !is_named(name.split('|').next().unwrap()));

@@ -32,3 +32,4 @@ mod reports;
 mod sequences;
 mod step;
 mod tools;
+mod vector_sets;

@@ -110,17 +110,6 @@ fn every_type_is_restored_and_migrated() {
 }
 
 #[test]
-fn a_type_that_gyre_lacks_is_refused_by_name_and_stays_in_redis() {
-    let (redis, gyre) = (Redis::start(), Gyre::start(""));
-    let mut source = Client::tcp(redis.port());
-    assert_eq!(source.call("VADD k VALUES 2 1 2 element"), 1);
-    let reply = source.call(format!("MIGRATE 127.0.0.1 {} k 0 60000", gyre.port()));
-    let cause = "the key \"k\" has module data of the type vectorset";
-    assert!(reply.error().unwrap().contains(cause), "{reply:?}");
-    assert_eq!(source.call("DEL k"), 1);
-}
-
-#[test]
 fn a_retry_is_known_for_a_duplicate_after_a_move() {
     in_both_directions(|source, target, port| {
         let long = format!("XADD k IDMPAUTO p * a 1 b {} a 1", "x".repeat(2000));

@@ -59,14 +59,23 @@ fn what_gyre_lacks_blocks_the_move() {
         assert!(client.call(request).error().is_none());
     }
     let (passes, report) = preflight(&format!("redis://:p%40ss@127.0.0.1:{}", redis.port()));
-    for finding in ["Gyre lacks VADD", "the type vectorset", "KEYS, which", "no meaning here: hz\n"]
-    {
-        assert!(!passes && report.contains(finding) && !report.contains(['\x1b', '@']), "{report}");
+    for finding in ["1 vectorset", "KEYS, which", "no meaning here: hz\n"] {
+        assert!(passes && report.contains(finding) && !report.contains(['\x1b', '@']), "{report}");
     }
     let (passes, report) = preflight(&format!("redis://127.0.0.1:{}", redis.port()));
     assert!(!passes && report.contains("NOAUTH"), "{report}");
-    let (passes, report) = preflight(&format!("{}/dump.rdb", redis.dir().display()));
-    assert!(!passes && report.contains("vectorset"), "{report}");
+
+    // Another first letter in the module's ID makes it a type that nobody has.
+    let (path, id) = (redis.dir().join("dump.rdb"), b"\x81\xbd\xe7\x2d");
+    let mut file = fs::read(&path).unwrap();
+    let at = memchr::memmem::find(&file, id).unwrap();
+    file[at + 1] = 0xb1;
+    fs::write(&path, file).unwrap();
+    let (passes, report) = preflight(&path.display().to_string());
+    assert!(
+        !passes && report.contains("the type sectorset") && !report.contains('\x1b'),
+        "{report}"
+    );
 
     let path = redis.dir().join("redis.conf");
     fs::write(&path, "hz 20\nrename-command FLUSHALL \"\"\n").unwrap();

@@ -32,13 +32,15 @@ def fill(client: redis.Redis) -> None:
 
 
 def fill_with_what_is_newer(client: redis.Redis, program: str) -> None:
-    """Field deadlines, which only Redis can load from Gyre, and what Redis 8.8 keeps of streams."""
+    """Field deadlines, which only Redis can load from Gyre, and what only Redis 8.8 has."""
     for size in (3, 700):
         client.hpexpireat(f"hash:{size}", YEAR_2100_MS + size, "member:1")
         if program == "redis-server":
             first = client.xrange(f"stream:{size}", count=1)[0][0]
             client.execute_command("XNACK", f"stream:{size}", "readers", "FAIL", "IDS", 1, first)
             client.execute_command("XADD", f"stream:{size}", "IDMP", "p", "i", "*", "name", "once")
+            for nth in range(size):
+                client.vset().vadd(f"vectors:{size}", [nth, 1, -3], f"member:{nth}")
 
 
 def churn(client: redis.Redis, number: int) -> None:
@@ -99,4 +101,7 @@ def _value(client: redis.Redis, key: bytes | str, kind: bytes) -> object:
                 (it["message_id"], it["consumer"], it["times_delivered"]) for it in pending
             ]
             return client.xrange(key), client.xinfo_groups(key), deliveries
+        case b"vectorset":
+            names = client.execute_command("VRANGE", key, "-", "+")
+            return {name: client.vset().vemb(key, name, raw=True) for name in names[::50]}
     raise AssertionError(f"{key!r} has the unknown type {kind!r}")

@@ -18,3 +18,4 @@ mod rows;
 mod sketches;
 mod storing;
 mod time_series;
+mod vector_set;

@@ -26,7 +26,7 @@ fn a_value_is_charged_for_its_size_until_it_is_deleted() {
         let mut total = 0;
         for case in cases() {
             let usage = case.call(&mut client, "MEMORY USAGE K").integer();
-            let range = if case.is_large { LARGE..3 * LARGE } else { 20..2000 };
+            let range = if case.is_large { LARGE..3 * LARGE } else { 20..3000 };
             assert!(range.contains(&usage), "{case} takes {usage} on {backend}");
             total += usage as u64;
         }

@@ -1,7 +1,7 @@
 //! The names that Redis 8.8 has and Gyre lacks, and those of Redis's bundled modules and of its
 //! cluster, which a build may lack. Rules may use them, so that an ACL file written for Redis loads as it is.
 
-const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk";
+const CATEGORIES: &str = "bloom cms cuckoo json search tdigest timeseries topk vectorset";
 
 /// A prefix, and the names that follow it.
 const COMMANDS: &[(&str, &str)] = &[

@@ -20,3 +20,4 @@ pub mod string;
 pub mod t_digest;
 pub mod time_series;
 pub mod top_k;
+pub mod vector_set;

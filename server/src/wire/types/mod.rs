@@ -3,6 +3,7 @@
 //! A core type is a name, a class of events and its encodings; the keyspace and RDB know the rest.
 //! Any other is a [`ModuleType`], and is stored and sent as Redis or its module for it does.
 
+pub mod delta;
 mod module;
 mod module_id;
 mod registry;

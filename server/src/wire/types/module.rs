@@ -64,6 +64,9 @@ pub trait ModuleSkipper {
     fn skip_string(&mut self) -> Result<(), String>;
 }
 
+/// Takes the next part of a string.
+pub type PutPart<'a> = &'a mut dyn FnMut(&[u8]);
+
 /// Takes the items of a value in RDB.
 pub trait ModuleWriter {
     fn unsigned(&mut self, number: u64);
@@ -72,7 +75,7 @@ pub trait ModuleWriter {
     fn string(&mut self, bytes: &[u8]);
 
     /// A string of this length that need never be whole in memory. `write` hands over its parts.
-    fn string_in_parts(&mut self, len: usize, write: &mut dyn FnMut(&mut dyn FnMut(&[u8]))) {
+    fn string_in_parts(&mut self, len: usize, write: &mut dyn FnMut(PutPart)) {
         let mut whole = Vec::with_capacity(len);
         write(&mut |part| whole.extend_from_slice(part));
         self.string(&whole);

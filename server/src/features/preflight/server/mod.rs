@@ -113,3 +113,21 @@ fn review_settings(words: &[String], report: &mut Report) {
         ));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_command_that_gyre_lacks_blocks_the_move_once_it_is_used() {
+        crate::features::register();
+        for (calls, is_blocked) in [(0, false), (3, true)] {
+            let mut report = Report::on(String::new());
+            let info =
+                format!("cmdstat_pfdebug:calls=1,usec=1\ncmdstat_my.own:calls={calls},usec=1");
+            review_commands(&Info(info), &mut report);
+            assert_eq!(report.is_blocked(), is_blocked);
+            assert_eq!(report.to_string().contains("Gyre lacks MY.OWN"), is_blocked);
+        }
+    }
+}

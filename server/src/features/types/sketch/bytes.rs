@@ -1,18 +1,11 @@
 //! The parts of values, deltas and encodings. Numbers are little-endian.
 
-use crate::wire::types::CommandWriter;
+pub use crate::wire::types::delta::{ops, put_integer, put_string, take, take_string};
 
 /// RDB's strings end here, and so does each array of a sketch.
 pub const MOST_BYTES: u64 = u32::MAX as u64;
 /// The keyspace packs no longer value, so the buffer of one stays with it.
 const LONGEST_PACKED: usize = 1536;
-
-#[inline]
-pub fn take<const N: usize>(rest: &mut &[u8]) -> Option<[u8; N]> {
-    let (first, others) = rest.split_first_chunk()?;
-    *rest = others;
-    Some(*first)
-}
 
 /// Bytes that a value is known to have.
 #[inline]
@@ -23,16 +16,6 @@ pub fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
 #[inline]
 pub fn set_field<const N: usize>(bytes: &mut [u8], at: usize, field: [u8; N]) {
     bytes[at..at + N].copy_from_slice(&field);
-}
-
-pub fn put_string(bytes: &[u8], out: &mut Vec<u8>) {
-    out.extend((bytes.len() as u32).to_le_bytes());
-    out.extend_from_slice(bytes);
-}
-
-pub fn take_string<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
-    let len = u32::from_le_bytes(take(rest)?);
-    rest.split_off(..len as usize)
 }
 
 /// Leaves no room to spare, since all of a buffer is charged for.
@@ -49,14 +32,6 @@ pub fn append_zeroes(bytes: &mut Vec<u8>, len: usize) {
     }
 }
 
-/// The operations of a delta. A malformed one is `None`, and nothing after it has a meaning.
-pub fn ops<'a, T>(
-    mut delta: &'a [u8],
-    take: fn(&mut &'a [u8]) -> Option<T>,
-) -> impl Iterator<Item = Option<T>> + Clone {
-    std::iter::from_fn(move || (!delta.is_empty()).then(|| take(&mut delta)))
-}
-
 /// Takes the operations at the front for which `pick` has something, to make one command of them.
 pub fn take_run<T, P, I: Iterator<Item = T> + Clone>(
     first: P,
@@ -65,10 +40,6 @@ pub fn take_run<T, P, I: Iterator<Item = T> + Clone>(
 ) -> (usize, impl Iterator<Item = P>) {
     let more = ops.clone().map_while(pick).count();
     (1 + more, std::iter::once(first).chain(ops.take(more).filter_map(pick)))
-}
-
-pub fn put_integer(number: impl itoa::Integer, out: &mut dyn CommandWriter) {
-    out.argument(itoa::Buffer::new().format(number).as_bytes());
 }
 
 #[cfg(test)]

@@ -439,6 +439,10 @@ settings! {
         /// The encoding of those destinations.
         "ts-encoding" => ts_encoding: ChunkEncoding = Choice, Is("compressed"), Live;
     }
+    "Vector sets" {
+        /// A search in a vector set, for VSIM or VADD, fails once it has run this long. 0 sets no limit.
+        "query-timeout" => query_timeout: Duration = Milliseconds, Is("5000"), Live;
+    }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
         "list-compress-depth" => list_compress_depth: i64 = Integer(0, i64::MAX), Is("0"), Live;

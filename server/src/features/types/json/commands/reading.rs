@@ -33,7 +33,7 @@ pub fn read(call: &mut Call, answer: fn(Read) -> Result) -> Result {
     let key = call.key()?;
     let (document, entry) = (of_json(call.open::<Json>(key))?, call.entry);
     let (budget, start) = (&Budget::of_a_turn(), call.reply.mark());
-    let (root, args) = (document.as_ref().and_then(|it| it.root()), &mut call.args.map(|it| it));
+    let (root, args) = (document.as_ref().and_then(|it| it.root()), &mut { call.args });
     let outcome = answer(Read { root, args, reply: &mut call.reply, budget, entry });
     let Some(document) = document.filter(|_| budget.is_spent()) else { return outcome };
     call.reply.take_back(start);
