@@ -9,8 +9,8 @@ use serde::Serialize;
 
 use crate::client::Client;
 use crate::interrupt;
-use crate::load::progress_bar;
 use crate::output::{grouped, quote};
+use crate::progress_bar::progress_bar;
 use crate::traffic::keys;
 
 /// Enough to keep a server busy, and too little to swell its client buffers.

@@ -13,9 +13,11 @@ mod frame;
 mod interrupt;
 mod load;
 mod measure;
+mod median;
 mod output;
 mod plot;
 mod probe;
+mod progress_bar;
 mod recipes;
 mod replay;
 mod replication;
@@ -26,6 +28,7 @@ mod system;
 mod template;
 mod tls;
 mod traffic;
+mod vectors;
 mod wait;
 mod workload;
 
@@ -59,6 +62,7 @@ fn execute(command: Command) -> anyhow::Result<()> {
         Command::Stalls(args) => interrupt::catching(|| commands::stalls::execute(&args)),
         Command::Sync(args) => interrupt::catching(|| commands::sync::execute(&args)),
         Command::Cluster(args) => interrupt::catching(|| commands::cluster::execute(&args)),
+        Command::Vectors(args) => interrupt::catching(|| commands::vectors::execute(&args)),
         Command::Plot(args) => commands::plot::execute(&args),
         Command::Replay(args) => {
             // A signal that was caught would not end a wait for standard input.

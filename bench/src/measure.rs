@@ -175,11 +175,6 @@ impl From<Tally> for Measurement {
     }
 }
 
-pub fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
-}
-
 /// The reasons not to take the figures at face value.
 fn warnings(tally: &Tally) -> Vec<String> {
     let counts = tally.counts();

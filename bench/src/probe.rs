@@ -7,6 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use hdrhistogram::Histogram;
 
 use crate::client::Client;
 use crate::frame::Frame;
@@ -20,11 +21,29 @@ const LEAD_IN: Duration = Duration::from_millis(50);
 
 /// The longest that a GET took during `job`, in milliseconds.
 pub fn longest_get(rig: &Rig, job: impl FnOnce() -> Result<()>) -> Result<f64> {
-    let start = || {
-        let mut prober = Client::of(rig)?;
-        Ok(move || prober.ask("GET key:0000000000000000").map(drop))
+    longest_request(rig, || getter(rig), job)
+}
+
+/// The 99th percentile of the time that a GET took during `job`, in milliseconds.
+pub fn p99_of_get(rig: &Rig, job: impl FnOnce() -> Result<()>) -> Result<f64> {
+    let (has_begun, mut micros) = (AtomicBool::new(false), Histogram::<u64>::new(3)?);
+    let record = |time: Duration| {
+        // The quick replies of the lead-in could outnumber those of a slow job.
+        if has_begun.load(Relaxed) {
+            micros += time.as_micros() as u64;
+        }
     };
-    longest_request(rig, start, job)
+    let job = || {
+        has_begun.store(true, Relaxed);
+        job()
+    };
+    time_requests(rig, || getter(rig), record, job)?;
+    Ok(micros.value_at_quantile(0.99) as f64 / 1000.0)
+}
+
+fn getter(rig: &Rig) -> Result<impl FnMut() -> Result<()>> {
+    let mut prober = Client::of(rig)?;
+    Ok(move || prober.ask("GET key:0000000000000000").map(drop))
 }
 
 /// The longest that a SET or a GET of `key` took during `job`, with its redirects, in milliseconds.
@@ -78,24 +97,35 @@ pub fn key_in(slots: RangeInclusive<Slot>) -> String {
     keys.find(|key| slots.contains(&slot_of(key.as_bytes()))).expect("every slot has such keys")
 }
 
-/// `start` runs on the probe's thread, and returns what makes one request.
 fn longest_request<R: FnMut() -> Result<()>>(
     rig: &Rig,
     start: impl FnOnce() -> Result<R> + Send,
     job: impl FnOnce() -> Result<()>,
 ) -> Result<f64> {
+    let mut longest = Duration::ZERO;
+    time_requests(rig, start, |time| longest = longest.max(time), job)?;
+    Ok(1000.0 * longest.as_secs_f64())
+}
+
+/// `start` runs on the probe's thread, and returns what makes one request.
+fn time_requests<R: FnMut() -> Result<()>>(
+    rig: &Rig,
+    start: impl FnOnce() -> Result<R> + Send,
+    mut record: impl FnMut(Duration) + Send,
+    job: impl FnOnce() -> Result<()>,
+) -> Result<()> {
     let is_over = AtomicBool::new(false);
     thread::scope(|scope| {
         let probing = scope.spawn(|| {
             rig.threads[0].map_or(Ok(()), system::pin_thread)?;
-            let (mut request, mut longest) = (start()?, Duration::ZERO);
+            let mut request = start()?;
             loop {
                 // One more follows the job, and meets the state that it left.
                 let (is_last, began) = (is_over.load(Relaxed), Instant::now());
                 request()?;
-                longest = longest.max(began.elapsed());
+                record(began.elapsed());
                 if is_last {
-                    return Ok(1000.0 * longest.as_secs_f64());
+                    return Ok(());
                 }
                 thread::sleep(INTERVAL);
             }

@@ -8,6 +8,7 @@ mod replay;
 mod replica;
 mod sweep;
 mod units;
+mod vectors;
 
 use std::time::Duration;
 
@@ -26,6 +27,7 @@ use self::replica::ReplicaArgs;
 pub use self::replica::SyncArgs;
 use self::sweep::SweepArgs;
 use self::units::count;
+pub use self::vectors::VectorsArgs;
 use crate::reply::Protocol;
 use crate::server::Arena;
 use crate::template::{self, Template};
@@ -63,9 +65,11 @@ pub enum Command {
     Sync(SyncArgs),
     /// Start clusters of several servers in turn, and compare their failover and slot migration
     Cluster(ClusterArgs),
+    /// Start several servers in turn, and compare their vector sets: inserts, memory and recall
+    Vectors(VectorsArgs),
     /// Replay a trace, and compare miss ratios. This overwrites keys named key:0...0 and up
     Replay(ReplayArgs),
-    /// Draw the plots of a result that run or compare printed with --json
+    /// Draw the plots of a result that run, compare or vectors printed with --json
     Plot(PlotArgs),
 }
 

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::cli::CompareArgs;
 use crate::measure::{self, Measurement};
+use crate::median;
 use crate::output::{self, Table, or_dash, percent, rounded};
 use crate::probe;
 use crate::replication::Link;
@@ -142,7 +143,7 @@ impl Summary {
     fn new(mut values: Vec<f64>, baseline: Option<f64>) -> Option<Self> {
         values.sort_by(f64::total_cmp);
         let (min, max) = (*values.first()?, *values.last()?);
-        let median = measure::median(values)?;
+        let median = median::median(values)?;
         let spread = if median > 0.0 { (max - min) / median } else { 0.0 };
         let ratio = baseline.filter(|baseline| *baseline > 0.0).map(|baseline| median / baseline);
         Some(Self { median, min, max, spread, ratio })
@@ -152,7 +153,7 @@ impl Summary {
 type Figure = fn(&Measurement) -> Option<f64>;
 
 fn median(runs: &[Measurement], figure: Figure) -> Option<f64> {
-    measure::median(runs.iter().filter_map(figure).collect())
+    median::median(runs.iter().filter_map(figure).collect())
 }
 
 impl Contest {

@@ -11,3 +11,4 @@ pub mod stalls;
 mod sweep;
 pub mod sync;
 mod trial;
+pub mod vectors;

@@ -1,4 +1,4 @@
-//! What `snapshot`, `stalls`, `sync` and `cluster` share: rounds on fresh servers, and
+//! What `snapshot`, `stalls`, `sync`, `cluster` and `vectors` share: rounds on fresh servers, and
 //! overwrites at a fixed rate.
 
 use std::thread;
@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use crate::cli::TrialArgs;
 use crate::load::{self, Extent, Plan, Rig};
+use crate::median::median;
 use crate::reply::Protocol;
 use crate::server::{Arena, Server};
 use crate::template::Template;
@@ -111,7 +112,7 @@ pub struct Entry<R> {
 
 impl<R> Entry<R> {
     pub fn median(&self, figure: fn(&R) -> f64) -> f64 {
-        measure::median(self.runs.iter().map(figure).collect()).unwrap_or_default()
+        median(self.runs.iter().map(figure).collect()).unwrap_or_default()
     }
 
     /// The highest.

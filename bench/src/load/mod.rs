@@ -21,7 +21,6 @@ use socket2::Socket;
 
 use self::cluster::Cluster;
 use self::pool::Pool;
-pub use self::progress::progress_bar;
 use self::standalone::Standalone;
 pub use self::tally::Tally;
 pub use self::target::{Endpoint, Stream, Target};

@@ -4,20 +4,12 @@ use std::sync::atomic::Ordering;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
-
 use super::{Extent, Shared};
 use crate::output::rounded;
+use crate::progress_bar::progress_bar;
 
 const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 const STEPS: u64 = 1000;
-const TEMPLATE: &str = "{prefix} [{bar:24}] {percent:>3}% {wide_msg}";
-
-/// It is hidden unless standard error is a terminal, and goes away when dropped.
-pub fn progress_bar(label: &str, steps: u64) -> ProgressBar {
-    let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid");
-    ProgressBar::new(steps).with_style(style.progress_chars("=> ")).with_prefix(label.to_owned())
-}
 
 /// Draws until `is_done`. It returns at once unless standard error is a terminal.
 pub(super) fn show(label: &str, shared: &Shared, is_done: impl Fn() -> bool) {

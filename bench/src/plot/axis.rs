@@ -33,3 +33,25 @@ impl Ranged for Axis {
         self.range.range()
     }
 }
+
+/// Round numbers, from the last that is at most `least` to the first above `most`.
+pub fn ticks_around(least: f64, most: f64) -> Vec<f64> {
+    let steps: &[f64] = if most / least > 500.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
+    let decades = (0..=most.log10() as i32 + 1).map(|power| 10_f64.powi(power));
+    let all: Vec<_> =
+        decades.flat_map(|decade| steps.iter().map(move |step| step * decade)).collect();
+    let count_up_to = |limit: f64| all.partition_point(|tick| *tick <= limit);
+    all[count_up_to(least) - 1..=count_up_to(most)].to_vec()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ticks_enclose_the_figures() {
+        assert_eq!(ticks_around(23.0, 180.0), [20.0, 50.0, 100.0, 200.0]);
+        assert_eq!(ticks_around(1.0, 1.0), [1.0, 2.0]);
+        assert_eq!(ticks_around(12.0, 10_000.0), [10.0, 100.0, 1e3, 1e4, 1e5]);
+    }
+}

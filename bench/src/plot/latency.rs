@@ -3,49 +3,32 @@
 use anyhow::Result;
 use plotters::prelude::*;
 
-use super::axis::Axis;
+use super::axis::{Axis, ticks_around};
+use super::legend::Legend;
 use super::results::{Contest, Entry, Results};
-use super::sheet::{self, Area, FAINT_INK, INK, MARGIN, WIDTH};
-use crate::measure::{Latency, median};
+use super::sheet::{self, Area, FAINT_INK, GRID, INK, MARGIN};
+use crate::measure::Latency;
+use crate::median::median;
 
 const PANEL_HEIGHT: i32 = 300;
-const LEGEND_ROW_HEIGHT: i32 = 22;
-const GRID: RGBColor = RGBColor(0xe2, 0xe2, 0xe2);
 /// In microseconds. A logarithmic axis has no zero, which a run without replies reports.
 const SHORTEST: f64 = 1.0;
 const LAST_PERCENTILE: usize = Latency::NAMES.len() - 1;
 
 pub fn draw(results: &Results) -> Result<String> {
-    let legend = place_legend(&results.workloads[0].servers);
-    let legend_height = legend.last().map_or(0, |(_, (_, y))| y + LEGEND_ROW_HEIGHT);
+    // The server of a `run` has no name.
+    let names = results.workloads[0].servers.iter().map(|server| server.name.as_str());
+    let legend = Legend::new(names.take_while(|name| !name.is_empty()));
     let columns = results.workloads.len().min(2);
     let rows = results.workloads.len().div_ceil(columns);
     let subtitle = format!("Less is better. The scale is logarithmic. {}", results.method());
-    let height = legend_height + PANEL_HEIGHT * rows as i32;
+    let height = legend.height() + PANEL_HEIGHT * rows as i32;
     sheet::page("Latency by percentile", &subtitle, height, |body| {
-        for (nth, &(ref name, (x, y))) in legend.iter().enumerate() {
-            body.draw(&Rectangle::new([(x, y - 6), (x + 12, y + 6)], sheet::colour(nth).filled()))?;
-            sheet::write(body, name, &sheet::plain(INK), (x + 18, y))?;
-        }
-        let panels = body.margin(legend_height, 0, 0, 0).split_evenly((rows, columns));
+        legend.draw(body)?;
+        let panels = body.margin(legend.height(), 0, 0, 0).split_evenly((rows, columns));
         let mut panels = panels.iter().zip(&results.workloads);
         panels.try_for_each(|(panel, contest)| draw_panel(panel, contest))
     })
-}
-
-/// The names and their places, in as many rows as they need. The server of a `run` has no name.
-fn place_legend(servers: &[Entry]) -> Vec<(String, (i32, i32))> {
-    let (mut x, mut y) = (MARGIN, 8);
-    let place = |server: &Entry| {
-        let name = sheet::short(&server.name);
-        let width = sheet::width(&name) + 36;
-        if x + width > WIDTH {
-            (x, y) = (MARGIN, y + LEGEND_ROW_HEIGHT);
-        }
-        x += width;
-        (name, (x - width, y))
-    };
-    servers.iter().take_while(|server| !server.name.is_empty()).map(place).collect()
 }
 
 fn draw_panel(panel: &Area, contest: &Contest) -> Result<()> {
@@ -102,16 +85,6 @@ fn percentiles(entry: &Entry) -> [f64; Latency::NAMES.len()] {
     })
 }
 
-/// Round numbers, from the last that is at most `least` to the first above `most`.
-fn ticks_around(least: f64, most: f64) -> Vec<f64> {
-    let steps: &[f64] = if most / least > 500.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
-    let decades = (0..=most.log10() as i32 + 1).map(|power| 10_f64.powi(power));
-    let all: Vec<_> =
-        decades.flat_map(|decade| steps.iter().map(move |step| step * decade)).collect();
-    let count_up_to = |limit: f64| all.partition_point(|tick| *tick <= limit);
-    all[count_up_to(least) - 1..=count_up_to(most)].to_vec()
-}
-
 /// To about three digits.
 fn duration(micros: f64) -> String {
     let (number, unit) = match micros {
@@ -126,13 +99,6 @@ fn duration(micros: f64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn ticks_enclose_the_figures() {
-        assert_eq!(ticks_around(23.0, 180.0), [20.0, 50.0, 100.0, 200.0]);
-        assert_eq!(ticks_around(1.0, 1.0), [1.0, 2.0]);
-        assert_eq!(ticks_around(12.0, 10_000.0), [10.0, 100.0, 1e3, 1e4, 1e5]);
-    }
 
     #[test]
     fn durations_take_the_nearest_unit() {

@@ -14,6 +14,7 @@ pub const MARGIN: i32 = 20;
 pub const TITLE_HEIGHT: i32 = 66;
 pub const INK: RGBColor = RGBColor(0x22, 0x22, 0x22);
 pub const FAINT_INK: RGBColor = RGBColor(0x60, 0x60, 0x60);
+pub const GRID: RGBColor = RGBColor(0xe2, 0xe2, 0xe2);
 const LONGEST_NAME: usize = 44;
 
 /// Okabe and Ito's, which stay apart for colour-blind readers.
@@ -54,10 +55,14 @@ pub fn page(
     Ok(svg)
 }
 
-/// Two lines at the top of a panel.
 pub fn heading(panel: &Area, workload: &Workload, mark: &str) -> Result<()> {
-    write(panel, &(short(&workload.preset) + mark), &bold(18), (MARGIN, 14))?;
-    write(panel, &workload.shape(), &plain(FAINT_INK), (MARGIN, 32))
+    two_lines(panel, &(short(&workload.preset) + mark), &workload.shape())
+}
+
+/// At the top of a panel.
+pub fn two_lines(panel: &Area, title: &str, detail: &str) -> Result<()> {
+    write(panel, title, &bold(18), (MARGIN, 14))?;
+    write(panel, detail, &plain(FAINT_INK), (MARGIN, 32))
 }
 
 pub fn plain(ink: RGBColor) -> TextStyle<'static> {

@@ -5,7 +5,7 @@ use plotters::prelude::*;
 
 use super::results::{Contest, Entry, Results, Run};
 use super::sheet::{self, Area, INK, MARGIN, WIDTH};
-use crate::measure::median;
+use crate::median::median;
 use crate::output::rounded;
 
 const HEADING_HEIGHT: i32 = 46;

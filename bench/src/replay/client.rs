@@ -11,8 +11,9 @@ use indicatif::ProgressBar;
 use super::Cache;
 use super::trace::{Millis, Request, Trace};
 use crate::interrupt;
-use crate::load::{Endpoint, Stream, progress_bar};
+use crate::load::{Endpoint, Stream};
 use crate::output::quote;
+use crate::progress_bar::progress_bar;
 use crate::reply::{Parser, Part, Protocol, Reply};
 use crate::traffic::{Findings, Value, Values, keys};
 

@@ -6,6 +6,7 @@ pub mod keys;
 mod strings;
 mod templates;
 mod values;
+mod vectors;
 
 use std::rc::Rc;
 
@@ -17,6 +18,7 @@ pub use self::in_slots::InSlots;
 pub use self::strings::Strings;
 pub use self::templates::Templates;
 pub use self::values::{Value, Values};
+pub use self::vectors::{Inserts, Searches, VECTOR_SET};
 use crate::slots::Redirect;
 
 /// The requests of one thread, in some protocol that answers each request once and in order.

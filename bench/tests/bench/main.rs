@@ -9,6 +9,7 @@ mod mock;
 mod permission;
 mod plots;
 mod replay;
+mod vectors;
 
 use std::process::{Command, Output};
 

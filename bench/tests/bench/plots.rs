@@ -28,7 +28,7 @@ pub fn texts(path: &Path) -> Vec<String> {
 }
 
 #[track_caller]
-fn assert_says(path: &Path, expected: &[&str]) {
+pub fn assert_says(path: &Path, expected: &[&str]) {
     let texts = texts(path);
     for text in expected {
         assert!(texts.iter().any(|found| found == text), "no {text:?} in {texts:?}");
