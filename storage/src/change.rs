@@ -40,8 +40,19 @@ impl<'a> View<'a> {
         self.needs_values(key) || self.observer.needs_deltas()
     }
 
+    /// Whether anyone but the journal gets a commit with these items. Making one costs much more than asking.
+    #[inline(never)]
+    pub fn has_follower(&self, key: Key, items: [Option<Location>; 2]) -> bool {
+        let is_followed =
+            |location| self.shared.subscriptions.follow(self.item(location).value_type);
+        self.has_observer(key.bytes, key.hash) || items.into_iter().flatten().any(is_followed)
+    }
+
     #[cold]
     fn commit_swap(&self, key: Key, cause: Cause, [old, new]: [Option<Location>; 2]) {
+        if self.shared.journal().is_none() && !self.has_follower(key, [old, new]) {
+            return;
+        }
         let operation = if new.is_some() { Operation::Put } else { Operation::Remove };
         let [old, new] = [old, new].map(|location| location.map(|location| self.item(location)));
         self.deliver(

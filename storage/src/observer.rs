@@ -91,7 +91,8 @@ pub struct Filter {
 impl Filter {
     /// Passes the keys that had or have a module type whose values are never packed, and asks for no
     /// deltas. It makes no write of another type take a lock, and costs nothing until the first such
-    /// value is stored. A copy of a value on disk is not shown.
+    /// value is stored. A copy of a value on disk is not shown, and an edit in place may be left out
+    /// unless the value says that it [is followed](crate::types::ModuleValue::is_edit_followed).
     pub fn of_module(value_type: Type) -> Self {
         Self { is_for_module: true, ..Self::default() }.with_type(value_type)
     }
@@ -177,6 +178,11 @@ impl Subscriptions {
         if self.stored_modules.load(Acquire) & bit_of(value_type) == 0 {
             self.change_with(interest, bit_of(value_type), |_| ());
         }
+        self.follow(value_type)
+    }
+
+    /// Whether a filter is for this module type.
+    pub fn follow(&self, value_type: Type) -> bool {
         self.modules.load(Relaxed) & bit_of(value_type) != 0
     }
 

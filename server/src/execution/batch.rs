@@ -81,7 +81,10 @@ pub(super) fn run(
                 outside = Some(dispatch);
                 break;
             }
-            let alone = stopwatch.times_alone(lookup, request);
+            if lookup.entry().is_some_and(|entry| entry.spec.prefetches_values) {
+                prefetcher.load_values(ran, client.db, &mut access);
+            }
+            let (probe, alone) = (prefetcher.probe(ran), stopwatch.times_alone(lookup, request));
             if alone {
                 stopwatch.lap(ran, client, context);
             }

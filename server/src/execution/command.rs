@@ -221,6 +221,13 @@ impl Command {
         self
     }
 
+    /// For a quick command that mostly waits for memory.
+    #[allow(dead_code, reason = "the cargo features decide whether a row needs it")]
+    pub const fn prefetching(mut self) -> Self {
+        self.spec.prefetches_values = true;
+        self.quick()
+    }
+
     pub const fn never_queued(mut self) -> Self {
         self.spec.never_queued = true;
         self

@@ -11,6 +11,8 @@ pub const BATCH: usize = Access::PREFETCH_WINDOW;
 const LEAD: usize = 6;
 /// Hashing a longer key twice would cost more than prefetching it saves.
 pub const LONGEST_KEY: usize = 1024;
+/// Likewise, for what a sketch hashes once for each row.
+const LONGEST_ARGUMENT: usize = 64;
 
 pub struct Prefetcher<'a> {
     lookups: &'a [Lookup],
@@ -51,5 +53,18 @@ impl<'a> Prefetcher<'a> {
             self.prefetched += 1;
         }
         self.probes[nth].as_ref()
+    }
+
+    pub fn probe(&self, nth: usize) -> Option<&Probe<'a>> {
+        self.probes.get(nth)?.as_ref()
+    }
+
+    /// Goes on into the values of the requests after the `nth`, since those are likely to be of its kind.
+    #[inline(never)]
+    pub fn load_values(&self, nth: usize, db: Db, access: &mut Access) {
+        let Some(next) = self.requests.get(nth + 1) else { return };
+        let argument =
+            next.in_place(2).filter(|it| it.len() <= LONGEST_ARGUMENT).unwrap_or_default();
+        access.prefetch_values(db, [3, 2, 1].map(|ahead| self.probe(nth + ahead)), argument);
     }
 }

@@ -5,6 +5,7 @@ mod fast_path;
 mod retry;
 mod suspension;
 mod transaction;
+mod value_prefetch;
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;

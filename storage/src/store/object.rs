@@ -10,6 +10,7 @@ use super::metadata;
 use super::{HeapValue, OBJECT, OFFSET_MASK, Rank};
 use crate::Millis;
 use crate::index::Location;
+use crate::sync::prefetch;
 use crate::types::Type;
 
 /// A location holds an object's address without the bits that its alignment leaves zero.
@@ -80,6 +81,19 @@ impl Object {
     /// Its value, unless that is heap-encoded.
     pub fn bytes(&self) -> Option<&Arc<Vec<u8>>> {
         if let Content::Blob(blob) = &self.content { Some(&blob.0) } else { None }
+    }
+
+    pub fn heap_value(&self) -> Option<&HeapValue> {
+        if let Content::HeapEncoded(heap_value) = &self.content { Some(heap_value) } else { None }
+    }
+
+    /// Starts to load what it points to.
+    pub fn prefetch_parts(&self) {
+        prefetch(self.key.as_ptr());
+        self.heap_value().map(std::ptr::from_ref).inspect(|&heap_value| {
+            prefetch(heap_value);
+            prefetch(heap_value.wrapping_add(1).wrapping_byte_sub(1));
+        });
     }
 
     pub(super) fn key(&self) -> &[u8] {

@@ -56,7 +56,7 @@ impl Txn<'_> {
         let (mut count, mut is_wanted) = (0, view.shared.journal().is_some());
         for (entry, _) in changes.clone() {
             let key = log.key(entry);
-            (count, is_wanted) = (count + 1, is_wanted || view.shared.interest.includes(key.hash));
+            (count, is_wanted) = (count + 1, is_wanted || self.is_followed(key, entry));
             match entry.after.map(|location| view.item(location)) {
                 Some(item) => sampler.wrote(view, key, &item, entry.before.is_none()),
                 None => sampler.removing(view, key),
@@ -70,6 +70,13 @@ impl Txn<'_> {
         }
         view.session_slot.tally.changes.add(count);
         log.has_written |= count > 0;
+    }
+
+    #[inline(always)]
+    fn is_followed(&self, key: Key, entry: &Entry) -> bool {
+        let Entry { before, after, is_edit_followed, .. } = *entry;
+        let items = if before != after || is_edit_followed { [before, after] } else { [None; 2] };
+        self.view.shared.interest.includes(key.hash) && self.view.has_follower(key, items)
     }
 
     #[inline]

@@ -148,6 +148,7 @@ impl<T: Collection> Edit<'_, T> {
                 txn.editing.set(Editing::Done);
                 let mut log = txn.local.log.borrow_mut();
                 log.entries[*entry].edited = true;
+                log.entries[*entry].is_edit_followed |= value.is_edit_followed();
                 log.record(*entry, Write { delta, ..Write::of(How::Edit { is_new: false }) });
                 drop(log);
                 let grown = txn.view.recharge(&item, heap_value, &***value, false);

@@ -36,6 +36,8 @@ pub(super) struct Entry {
     pub is_read: bool,
     /// Its heap-encoded value was changed in place.
     pub edited: bool,
+    /// A subscriber of its module type must hear of that.
+    pub is_edit_followed: bool,
     /// Its place among the log's writes.
     pub write: Option<u32>,
 }
@@ -148,6 +150,7 @@ impl Log {
             after: item,
             is_read: false,
             edited: false,
+            is_edit_followed: false,
             write: None,
         });
         by_key.insert_unique(key.hash.mixed(), nth, |&nth| entries[nth].hash.mixed());

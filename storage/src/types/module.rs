@@ -4,6 +4,7 @@ use std::any::Any;
 use std::ops::Deref;
 
 use super::{Collection, Kind, MAX_PACKED, Packable, Stored, Type};
+use crate::sync::prefetch;
 
 /// What the keyspace asks of a module type. The default is the value of a key that does not exist.
 ///
@@ -32,6 +33,15 @@ pub trait ModuleValue: Clone + Default + Send + Sync + 'static {
 
     /// Whether a key that holds this ceases to exist.
     fn is_void(&self) -> bool;
+
+    /// Whether a subscriber [of its type](crate::Filter::of_module) must hear of the edit in place that
+    /// is just ending.
+    fn is_edit_followed(&self) -> bool {
+        true
+    }
+
+    /// Names bytes that a command with this argument after its key will soon need, 32 at most.
+    fn prefetch(&self, _argument: &[u8], _load: impl FnMut(&u8)) {}
 
     /// Applies what any number of [changes](Module::change) have recorded. The bytes may come from a
     /// damaged file, so it gives `None` for any that are malformed or do not fit.
@@ -117,6 +127,16 @@ impl<T: ModuleValue> Stored for Module<T> {
 
     fn redo(&mut self, delta: &[u8]) -> Option<()> {
         self.change(|recorded| recorded.extend_from_slice(delta)).apply(delta)
+    }
+
+    fn is_edit_followed(&self) -> bool {
+        self.value.is_edit_followed()
+    }
+
+    fn prefetch(&self, argument: &[u8]) {
+        if !self.value.is_void() {
+            self.value.prefetch(argument, |byte| prefetch(byte));
+        }
     }
 
     fn as_module(&self) -> Option<AnyModuleValue<'_>> {

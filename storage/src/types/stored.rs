@@ -62,6 +62,16 @@ pub trait Stored: Any + Send + Sync {
     #[doc(hidden)]
     fn redo(&mut self, delta: &[u8]) -> Option<()>;
 
+    /// As [`ModuleValue::is_edit_followed`](super::ModuleValue::is_edit_followed).
+    #[doc(hidden)]
+    fn is_edit_followed(&self) -> bool {
+        false
+    }
+
+    /// Starts to load what a command with this argument after its key will need.
+    #[doc(hidden)]
+    fn prefetch(&self, _argument: &[u8]) {}
+
     /// Itself, if it is of a module type.
     #[doc(hidden)]
     fn as_module(&self) -> Option<AnyModuleValue<'_>> {

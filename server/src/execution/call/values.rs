@@ -124,11 +124,13 @@ impl<'a> Call<'a> {
     }
 
     /// The same, with a new value if the key does not exist.
+    #[inline(always)]
     pub fn edit_or_create<T: Collection>(&mut self, key: Key<'a>) -> Result<Edit<'a, T>> {
         self.edit_item(key, self.read_to_write(key)?)
     }
 
     /// The same, for a key that has been read already.
+    #[inline(always)]
     pub fn edit_item<T: Collection>(
         &mut self,
         key: Key<'a>,

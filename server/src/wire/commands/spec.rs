@@ -55,6 +55,8 @@ pub struct Spec {
     pub retries_without_memory: bool,
     /// It is timed like a command with the fast flag, which Redis does not give it.
     pub is_quick: bool,
+    /// Its value is mostly heap-encoded, and worth [loading ahead](gyre_storage::types::ModuleValue::prefetch).
+    pub prefetches_values: bool,
     pub subcommands: usize,
 }
 
@@ -90,6 +92,7 @@ impl Spec {
             holds_password: false,
             retries_without_memory: false,
             is_quick: false,
+            prefetches_values: false,
             subcommands: 0,
         }
     }

@@ -48,7 +48,7 @@ pub fn open<'a, T: Collection>(call: &mut Call<'a>, missing: Error) -> Result<Re
 }
 
 /// The same, for change.
-#[inline]
+#[inline(always)]
 pub fn edit<'a, T: Collection>(call: &mut Call<'a>, missing: Error) -> Result<Edit<'a, T>> {
     let key = call.key()?;
     let item = call.read_to_write(key)?.ok_or(missing)?;

@@ -79,6 +79,7 @@ fn add_all<'a>(call: &mut Call<'a>, key: Key<'a>, options: &Options) -> Result {
 }
 
 /// Opens or makes a filter, once there is memory for all the items that are left in the arguments.
+#[inline(always)]
 fn open_with_room<'a>(
     call: &mut Call<'a>,
     key: Key<'a>,

@@ -25,14 +25,14 @@ const COMMANDS: &[Command] = &[
             "Makes an empty filter.",
         )
         .categories(&[Category::Fast]),
-    writing("bf.add", 3, add::add).quick()
+    writing("bf.add", 3, add::add).prefetching()
         .doc("key item", "Adds an item, and tells whether it was certainly new."),
     writing("bf.madd", -3, add::madd).doc("key item [item ...]", "The same for several items."),
     writing("bf.insert", -4, add::insert).doc(
         "key [CAPACITY capacity] [ERROR error-rate] [EXPANSION factor] [NOCREATE] [NONSCALING] ITEMS item [item ...]",
         "Adds items, with the options for a filter that has to be made.",
     ),
-    reading("bf.exists", 3, read::exists).doc("key item", "Tells whether an item may have been added."),
+    reading("bf.exists", 3, read::exists).prefetching().doc("key item", "Tells whether an item may have been added."),
     reading("bf.mexists", -3, read::mexists).doc("key item [item ...]", "The same for several items."),
     reading("bf.card", 2, read::card)
         .doc("key", "Counts the items that were new when they were added.")

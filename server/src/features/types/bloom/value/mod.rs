@@ -43,6 +43,13 @@ impl ModuleValue for Bloom {
         self.0.is_empty()
     }
 
+    fn prefetch(&self, item: &[u8], mut load: impl FnMut(&u8)) {
+        let hash = self.hash(item);
+        if let Some((last, bits)) = self.sub_filters().last() {
+            last.positions(hash).take(32).for_each(|(byte, _)| load(&bits[byte]));
+        }
+    }
+
     fn apply(&mut self, delta: &[u8]) -> Option<()> {
         delta::apply(self, delta)
     }

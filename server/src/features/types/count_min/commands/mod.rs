@@ -27,14 +27,14 @@ const COMMANDS: &[Command] = &[
         )
         .categories(&[Category::Fast]),
     writing("cms.incrby", -4, count::incrby)
-        .quick()
+        .prefetching()
         .doc(
             "key item increment [item increment ...]",
             "Counts items, and returns their estimates.",
         )
         .keys(UPDATES),
     reading("cms.query", -3, count::query)
-        .quick()
+        .prefetching()
         .doc("key item [item ...]", "Estimates the counts of items, never too low."),
     writing("cms.merge", -4, merge::merge)
         .doc(

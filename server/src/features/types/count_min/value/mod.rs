@@ -39,6 +39,10 @@ impl ModuleValue for CountMin {
         self.0.is_empty()
     }
 
+    fn prefetch(&self, item: &[u8], mut load: impl FnMut(&u8)) {
+        self.dimensions().positions(item).take(32).for_each(|nth| load(&self.counters()[nth][0]));
+    }
+
     fn apply(&mut self, delta: &[u8]) -> Option<()> {
         delta::apply(self, delta)
     }

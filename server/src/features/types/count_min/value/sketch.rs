@@ -35,7 +35,7 @@ impl Dimensions {
 
     /// The numbers of an item's counters, one in each row.
     #[inline]
-    fn positions(self, item: &[u8]) -> impl Iterator<Item = usize> {
+    pub(super) fn positions(self, item: &[u8]) -> impl Iterator<Item = usize> {
         (0..self.depth)
             .map(move |row| (row * self.width + murmur2::murmur2(item, row) % self.width) as usize)
     }

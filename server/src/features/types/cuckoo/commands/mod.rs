@@ -38,11 +38,16 @@ const COMMANDS: &[Command] = &[
         .doc(INSERT, "Adds items, with the capacity for a filter that has to be made."),
     writing("cf.insertnx", -4, add::insert::<true>)
         .doc(INSERT, "The same for those that are certainly new."),
-    reading("cf.exists", 3, read::exists).doc("key item", "Tells whether an item may be there."),
+    reading("cf.exists", 3, read::exists)
+        .prefetching()
+        .doc("key item", "Tells whether an item may be there."),
     reading("cf.mexists", -3, read::mexists)
         .doc("key item [item ...]", "The same for several items."),
-    reading("cf.count", 3, read::count).doc("key item", "Estimates how often an item is there."),
+    reading("cf.count", 3, read::count)
+        .prefetching()
+        .doc("key item", "Estimates how often an item is there."),
     Command::new("cf.del", 3, remove::del)
+        .quick()
         .doc("key item", "Removes an item once. It must have been added.")
         .flags(&[Flag::Write, Flag::Fast])
         .categories(&[Category::Write])

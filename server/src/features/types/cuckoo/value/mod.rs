@@ -45,6 +45,12 @@ impl ModuleValue for Cuckoo {
         self.0.is_empty()
     }
 
+    fn prefetch(&self, item: &[u8], mut load: impl FnMut(&u8)) {
+        let header = self.header();
+        let buckets = Entry::of(item).buckets(header.oldest_first());
+        buckets.take(32).for_each(|span| load(&self.0[span.start]));
+    }
+
     fn apply(&mut self, delta: &[u8]) -> Option<()> {
         delta::apply(self, delta)
     }

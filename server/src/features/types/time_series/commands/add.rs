@@ -130,7 +130,7 @@ fn policy_of(call: &Call, series: &Series) -> DuplicatePolicy {
     series.options.duplicate_policy.unwrap_or(call.context.settings.ts_duplicate_policy)
 }
 
-#[inline]
+#[inline(always)]
 fn store<'a>(
     call: &mut Call<'a>,
     (key, item): (Key<'a>, &Item),

@@ -73,7 +73,7 @@ const COMMANDS: &[Command] = &[
             "Changes the options of a series, or replaces its labels.",
         )
         .flags(&[DenyOom]),
-    adding("ts.add", -4, add::add).quick()
+    adding("ts.add", -4, add::add).prefetching()
         .doc(
             creation_syntax!("key timestamp value [ON_DUPLICATE policy]"),
             "Adds a sample, with the options for a series that has to be made.",
@@ -82,8 +82,8 @@ const COMMANDS: &[Command] = &[
     adding("ts.madd", -4, add::madd)
         .doc("key timestamp value [key timestamp value ...]", "Adds samples to series that exist.")
         .keys(&[KeySpec::new(1, Extent::ToEnd, 3, &[ReadWrite, Insert])]),
-    adding("ts.incrby", -3, add::incrby).quick().doc(INCREMENT_SYNTAX, "Adds a sample that is the last one plus a number."),
-    adding("ts.decrby", -3, add::decrby).quick().doc(INCREMENT_SYNTAX, "The same, minus the number."),
+    adding("ts.incrby", -3, add::incrby).prefetching().doc(INCREMENT_SYNTAX, "Adds a sample that is the last one plus a number."),
+    adding("ts.decrby", -3, add::decrby).prefetching().doc(INCREMENT_SYNTAX, "The same, minus the number."),
     writing("ts.del", 4, manage::del).doc("key from to", "Removes samples, and counts them.").follows_links(),
     linking("ts.createrule", -5, manage::createrule)
         .doc(

@@ -59,6 +59,20 @@ impl ModuleValue for Series {
         self.options.chunk_size == 0
     }
 
+    fn is_edit_followed(&self) -> bool {
+        self.is_relabeled.is_set()
+    }
+
+    fn prefetch(&self, _: &[u8], mut load: impl FnMut(&u8)) {
+        self.samples
+            .open()
+            .encoder
+            .bits
+            .words
+            .last()
+            .inspect(|last| load(&bytemuck::bytes_of(*last)[0]));
+    }
+
     fn apply(&mut self, delta: &[u8]) -> Option<()> {
         delta::ops(delta).try_for_each(|op| op?.0.apply(self, |_, _| ()))
     }

@@ -47,8 +47,12 @@ impl Flag {
     }
 
     #[inline]
+    pub fn is_set(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+
     pub fn take(&self) -> bool {
-        self.0.load(Relaxed) && self.0.swap(false, Relaxed)
+        self.is_set() && self.0.swap(false, Relaxed)
     }
 }
 

@@ -20,7 +20,7 @@ const COMMANDS: &[Command] = &[
         .doc("key topk [width depth decay]", "Makes an empty sketch.")
         .categories(&[Category::Fast]),
     writing("topk.add", -3, add::add)
-        .quick()
+        .prefetching()
         .doc("key item [item ...]", "Counts items, and returns what each expels from the list.")
         .keys(UPDATES),
     writing("topk.incrby", -4, add::incrby)
@@ -30,7 +30,7 @@ const COMMANDS: &[Command] = &[
         .quick()
         .doc("key item [item ...]", "Tells whether items are in the list."),
     reading("topk.count", -3, read::count)
-        .quick()
+        .prefetching()
         .doc("key item [item ...]", "Estimates the counts of items, which may be far too low."),
     reading("topk.list", -2, read::list)
         .doc("key [WITHCOUNT]", "Returns the list, with the highest count first."),

@@ -43,6 +43,12 @@ impl ModuleValue for TopK {
         self.0.is_empty()
     }
 
+    fn prefetch(&self, item: &[u8], mut load: impl FnMut(&u8)) {
+        let shape = self.shape();
+        let list = [shape.fingerprints().start, shape.entries().start];
+        shape.buckets_of(item).take(30).chain(list).for_each(|at| load(&self.0[at]));
+    }
+
     fn apply(&mut self, delta: &[u8]) -> Option<()> {
         delta::apply(self, delta)
     }
