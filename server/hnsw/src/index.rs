@@ -53,10 +53,9 @@ impl Index {
         Vector(self.vectors.get(id as usize))
     }
 
-    /// The distance between two nodes.
     #[inline]
-    pub fn between(&self, a: Id, b: Id) -> f32 {
-        self.space.distance(self.vector(a), self.vector(b))
+    pub(crate) fn between(&self, a: Id, b: Id) -> f32 {
+        self.space.estimate(self.vector(a), self.vector(b))
     }
 
     /// The highest level that a node is on.

@@ -28,6 +28,7 @@ kernels! {
     fn dot_i8(i8) -> i32;
     fn squared_distance_f32(f32) -> f32;
     fn squared_distance_f16(u16) -> f32;
+    fn squared_distance_bf16(u16) -> f32;
     fn differing_bits(u32) -> u32;
 }
 
@@ -54,6 +55,21 @@ mod plain {
 
     pub fn squared_distance_f16(a: &[u16], b: &[u16]) -> f32 {
         sum(a, b, |all| all.map(widen), widen, squared_difference)
+    }
+
+    #[inline(always)]
+    pub fn squared_distance_bf16(a: &[u16], b: &[u16]) -> f32 {
+        // Two at a time, since a mask and a shift are cheaper than widening.
+        let term = |a: [u16; 2], b: [u16; 2]| {
+            let [a, b] = [a, b].map(bytemuck::cast::<_, u32>);
+            let difference = |part: fn(u32) -> u32| {
+                squared_difference(f32::from_bits(part(a)), f32::from_bits(part(b)))
+            };
+            difference(|bits| bits << 16) + difference(|bits| bits & 0xffff_0000)
+        };
+        let ((a, odd_of_a), (b, odd_of_b)) = (a.as_chunks(), b.as_chunks());
+        let odd = odd_of_a.first().zip(odd_of_b.first());
+        sum(a, b, |all| *all, |one| one, term) + odd.map_or(0.0, |(&a, &b)| term([a, 0], [b, 0]))
     }
 
     #[inline(always)]
@@ -119,6 +135,11 @@ mod avx2 {
         sum(a, b, |all| widen_all(all), |one| widen(one), squared_difference)
     }
 
+    #[target_feature(enable = "avx2")]
+    pub fn squared_distance_bf16(a: &[u16], b: &[u16]) -> f32 {
+        plain::squared_distance_bf16(a, b)
+    }
+
     #[target_feature(enable = "avx2,popcnt")]
     pub fn differing_bits(a: &[u32], b: &[u32]) -> u32 {
         plain::differing_bits(a, b)
@@ -139,12 +160,12 @@ mod avx2 {
 }
 
 #[inline(always)]
-fn sum<T: Copy>(
+fn sum<T: Copy, U: Copy>(
     a: &[T],
     b: &[T],
-    read_all: impl Fn(&[T; LANES]) -> [f32; LANES],
-    read: impl Fn(T) -> f32,
-    term: impl Fn(f32, f32) -> f32,
+    read_all: impl Fn(&[T; LANES]) -> [U; LANES],
+    read: impl Fn(T) -> U,
+    term: impl Fn(U, U) -> f32,
 ) -> f32 {
     let ((a, rest_of_a), (b, rest_of_b)) = (a.as_chunks(), b.as_chunks());
     let mut sums = [0.0; LANES];
@@ -205,6 +226,9 @@ mod tests {
             let [x, y] = [&a, &b].map(|it| it.iter().map(|&it| f32::from(it)).collect::<Vec<_>>());
             let [u, v] =
                 [&a, &b].map(|it| it.iter().map(|&it| f16::from(it).to_bits()).collect::<Vec<_>>());
+            let [p, q] = [&x, &y]
+                .map(|it| it.iter().map(|it| (it.to_bits() >> 16) as u16).collect::<Vec<_>>());
+            assert_eq!(squared_distance_bf16(&p, &q), squares as f32);
             assert_eq!([dot_i8(&a, &b), plain::dot_i8(&a, &b)], [dot; 2]);
             assert_eq!([dot_f32(&x, &y), dot_f16(&u, &v)], [dot as f32; 2]);
             assert_eq!(

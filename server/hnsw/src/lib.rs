@@ -8,6 +8,7 @@
 //! - An insert has two steps. [`Index::plan`] does the searching and only reads, and [`Index::push`] is short.
 
 mod graph;
+mod halves;
 mod index;
 mod kernels;
 mod linking;

@@ -56,7 +56,7 @@ impl Index {
 
     /// Brings up to date a plan that was made on a clone. `None` if too much has changed since.
     pub fn revise(&self, plan: &Plan, vector: Vector, replaced: Option<Id>) -> Option<Plan> {
-        let measure = |id| Near::new(id, self.space.distance(vector, self.vector(id)));
+        let measure = |id| Near::new(id, self.space.estimate(vector, self.vector(id)));
         let newcomers = plan.nodes.max(self.len().saturating_sub(MOST_COMPARED))..self.len();
         let mut revised = Plan { neighbours: Vec::new(), nodes: self.len() };
         for (level, planned) in plan.neighbours.iter().enumerate() {

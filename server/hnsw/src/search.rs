@@ -71,20 +71,29 @@ impl<'a> Search<'a> {
         Self { filter: Some(filter), most_visits, ..self }
     }
 
-    /// About the nearest `ef`. The more it looks for, the fewer it misses.
-    pub fn nearest(mut self, ef: usize) -> Result<Vec<Near>, Stopped> {
+    /// About the nearest `count`. It keeps `ef` on the way, at least as many, and more miss fewer.
+    pub fn nearest(mut self, count: usize, ef: usize) -> Result<Vec<Near>, Stopped> {
         if self.index.len() <= if self.filter.is_some() { self.most_visits } else { ef } {
-            return self.exact(ef);
+            return self.exact(count);
         }
         let start = self.descend(0)?;
-        self.at_level(0, &[start], ef)
+        let mut found = self.at_level(0, &[start], ef)?;
+        if self.index.space.is_in_halves() {
+            // Estimates may have put some in the wrong order.
+            found.truncate(count.saturating_add(count / 4 + 1));
+            found =
+                found.iter().map(|it| self.measure_exactly(it.id())).collect::<Result<_, _>>()?;
+            found.sort_unstable();
+        }
+        found.truncate(count);
+        Ok(found)
     }
 
     /// Exactly the nearest `count`.
     pub fn exact(mut self, count: usize) -> Result<Vec<Near>, Stopped> {
         let mut found = Best::new(count);
         for id in 0..self.index.len() as Id {
-            let near = self.measure(id)?;
+            let near = self.measure_exactly(id)?;
             if found.admits(near) && self.passes(id)? {
                 found.add(near);
             }
@@ -156,10 +165,9 @@ impl<'a> Search<'a> {
         mut take: impl FnMut(&mut Self, Near) -> Result<(), Stopped>,
     ) -> Result<(), Stopped> {
         const AHEAD: usize = 2;
-        let index = self.index;
+        let (index, len) = (self.index, self.index.space.estimated_words().min(MOST_PREFETCHED));
         let prefetch = |&id: &Id| {
             let words = index.vector(id).0;
-            let len = words.len().min(MOST_PREFETCHED);
             (0..len).step_by(WORDS_IN_LINE).for_each(|word| prefetch_index(words, word));
             prefetch_index(words, len - 1);
         };
@@ -175,6 +183,11 @@ impl<'a> Search<'a> {
 
     #[inline(always)]
     fn measure(&mut self, id: Id) -> Result<Near, Stopped> {
+        self.spend(self.query.0.len() + WORDS_IN_LINE)?;
+        Ok(Near::new(id, self.index.space.estimate(self.query, self.index.vector(id))))
+    }
+
+    fn measure_exactly(&mut self, id: Id) -> Result<Near, Stopped> {
         self.spend(self.query.0.len() + WORDS_IN_LINE)?;
         Ok(Near::new(id, self.index.space.distance(self.query, self.index.vector(id))))
     }

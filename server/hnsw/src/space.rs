@@ -7,10 +7,12 @@
 //! For the cosine the components are those of a unit vector, as in Redis, and `length` scales them back.
 //! With 8 bits, ±127 stands for ±`range`, and `squares` is the sum of the squares of the stored numbers.
 
+use std::borrow::Cow;
+
 use bytemuck::{cast_slice, cast_slice_mut};
 use half::f16;
 
-use crate::kernels;
+use crate::{halves, kernels};
 
 const HEADER: usize = 4;
 /// Below this, no distance overflows.
@@ -120,6 +122,17 @@ impl Space {
         HEADER + self.size().div_ceil(4)
     }
 
+    /// With fewer dimensions, or another metric, [halves] would be too coarse to tell neighbours apart.
+    #[inline(always)]
+    pub(crate) fn is_in_halves(self) -> bool {
+        (self.encoding, self.metric) == (Encoding::F32, Metric::Cosine) && self.dimensions >= 256
+    }
+
+    /// How many an [estimate](Self::estimate) reads, from the first.
+    pub(crate) fn estimated_words(self) -> usize {
+        if self.is_in_halves() { HEADER + self.dimensions.div_ceil(2) } else { self.words() }
+    }
+
     /// Takes as many components as there are dimensions.
     pub fn encode(self, components: &[f32]) -> Result<VectorBuf, Unfit> {
         let squares = sum_of_squares(components);
@@ -135,6 +148,9 @@ impl Space {
         let (mut words, mut range) = (vec![0; self.words()], 0.0);
         let stored = &mut words[HEADER..];
         match self.encoding {
+            _ if self.is_in_halves() => {
+                halves::split(scaled.iter().map(|it| it.to_bits()), cast_slice_mut(stored))
+            }
             Encoding::F32 => stored.copy_from_slice(cast_slice(&scaled)),
             Encoding::F16 if !f16::from_f32(largest).is_finite() => return Err(Unfit::BeyondF16),
             Encoding::F16 => fill(stored, &scaled, |it| f16::from_f32(it).to_bits()),
@@ -155,7 +171,11 @@ impl Space {
     /// Takes what [`bytes`](Self::bytes), [`Vector::length`] and [`Vector::range`] have given.
     pub fn assemble(self, bytes: &[u8], length: f32, range: f32) -> VectorBuf {
         let mut words = vec![0; self.words()];
-        cast_slice_mut(&mut words[HEADER..])[..self.size()].copy_from_slice(bytes);
+        let (stored, floats) = (&mut words[HEADER..], bytes.as_chunks().0.iter().copied());
+        match self.is_in_halves() {
+            true => halves::split(floats.map(u32::from_le_bytes), cast_slice_mut(stored)),
+            false => cast_slice_mut(stored)[..self.size()].copy_from_slice(bytes),
+        }
         self.with_header(words, length, range)
     }
 
@@ -167,14 +187,20 @@ impl Space {
         VectorBuf(words)
     }
 
-    /// The components as they are stored.
-    pub fn bytes(self, vector: Vector<'_>) -> &[u8] {
-        &vector.components()[..self.size()]
+    /// The components in their encoding.
+    pub fn bytes(self, vector: Vector<'_>) -> Cow<'_, [u8]> {
+        match self.is_in_halves() {
+            true => halves::join(vector.components()).flat_map(f32::to_le_bytes).collect(),
+            false => vector.components()[..self.size()].into(),
+        }
     }
 
     /// The components as near as is known. Bits give 1 and -1.
     pub fn decode(self, vector: Vector) -> Vec<f32> {
         let (length, range) = (vector.length(), vector.range());
+        if self.is_in_halves() {
+            return halves::join(vector.components()).map(|it| it * length).collect();
+        }
         let component = |nth: usize| match self.encoding {
             Encoding::F32 => vector.components::<f32>()[nth] * length,
             Encoding::F16 => f16::from_bits(vector.components()[nth]).to_f32() * length,
@@ -206,9 +232,20 @@ impl Space {
         if distance.is_nan() { f32::INFINITY } else { distance }
     }
 
+    /// The distance, or one near it that is quicker to tell. The graph goes by this.
+    #[inline(always)]
+    pub(crate) fn estimate(self, a: Vector, b: Vector) -> f32 {
+        match self.is_in_halves() {
+            // `min` takes the number over a NaN.
+            true => halves::estimate(a.components(), b.components()).min(f32::INFINITY),
+            false => self.distance(a, b),
+        }
+    }
+
     #[inline(always)]
     fn dot(self, a: Vector, b: Vector) -> f32 {
         match self.encoding {
+            _ if self.is_in_halves() => halves::dot(a.components(), b.components()),
             Encoding::F32 => kernels::dot_f32(a.components(), b.components()),
             Encoding::F16 => kernels::dot_f16(a.components(), b.components()),
             _ => kernels::dot_i8(a.components(), b.components()) as f32 * (a.step() * b.step()),

@@ -14,7 +14,7 @@ fn space(encoding: Encoding, metric: Metric) -> Space {
 fn point(space: Space, random: &mut Rng) -> VectorBuf {
     let mut centre = Rng::with_seed(random.u64(..20));
     let component = |_| 2.0 * (centre.f32() - 0.5) + random.f32() - 0.5;
-    space.encode(&(0..DIMENSIONS).map(component).collect::<Vec<_>>()).unwrap()
+    space.encode(&(0..space.dimensions).map(component).collect::<Vec<_>>()).unwrap()
 }
 
 fn add(index: &mut Index, vector: &VectorBuf, random: &mut Rng) {
@@ -40,8 +40,8 @@ fn recall(index: &Index, ef: usize) -> f64 {
     let (mut random, mut hits) = (Rng::with_seed(2), 0);
     for query in (0..200).map(|_| point(index.space(), &mut random)) {
         let search = || Search::new(index, query.get(), NEVER);
-        let (bound, found) = (search().exact(10).unwrap()[9], search().nearest(ef).unwrap());
-        hits += found[..10].iter().filter(|it| it.distance() <= bound.distance()).count();
+        let (bound, found) = (search().exact(10).unwrap()[9], search().nearest(10, ef).unwrap());
+        hits += found.iter().filter(|it| it.distance() <= bound.distance()).count();
     }
     hits as f64 / 2000.0
 }
@@ -78,6 +78,24 @@ fn every_encoding_and_metric_finds_the_nearest() {
         let (index, _) = built(space, 16, 2000);
         assert_is_whole(&index);
         assert!(recall(&index, 50) > 0.97, "{space:?}: {}", recall(&index, 50));
+    }
+}
+
+#[test]
+fn long_vectors_of_floats_keep_every_bit_and_get_exact_distances() {
+    let space = Space { dimensions: 301, ..space(Encoding::F32, Metric::Cosine) };
+    let (index, mut random) = built(space, 16, 1000);
+    assert!(recall(&index, 50) > 0.97);
+    let query = point(space, &mut random);
+    let (bytes, length) = (space.bytes(query.get()), query.get().length());
+    assert_eq!(space.assemble(&bytes, length, 0.0), query);
+    let unit = |bytes: &[u8]| {
+        bytes.as_chunks().0.iter().map(|&it| f64::from(f32::from_le_bytes(it))).collect::<Vec<_>>()
+    };
+    for near in Search::new(&index, query.get(), NEVER).nearest(10, 20).unwrap() {
+        let other = unit(&space.bytes(index.vector(near.id())));
+        let cosine: f64 = unit(&bytes).iter().zip(other).map(|(a, b)| a * b).sum();
+        assert!((1.0 - cosine - f64::from(near.distance())).abs() < 1e-6);
     }
 }
 
@@ -159,8 +177,8 @@ fn a_filter_and_a_stop_are_obeyed() {
     let passes = |id: Id| Ok(id.is_multiple_of(10));
     let exact = search().filtered(&passes, 1).exact(10).unwrap();
     assert!(exact.len() == 10 && exact.iter().all(|it| it.id() % 10 == 0));
-    assert_eq!(search().filtered(&passes, 1000).nearest(50).unwrap()[..10], exact);
-    assert!(search().filtered(&passes, 1).nearest(50).unwrap().len() < 10);
+    assert_eq!(search().filtered(&passes, 1000).nearest(10, 50).unwrap(), exact);
+    assert!(search().filtered(&passes, 1).nearest(10, 50).unwrap().len() < 10);
     assert!(Search::new(&index, query.get(), &|| true).exact(10).is_err());
 }
 

@@ -21,6 +21,7 @@ const ATTRIBUTES: &[&str] = &[
 const KEYS: &[(&str, usize, &str, &str)] = &[
     ("bytes", 70, "", ""),
     ("floats", 5, "", "NOQUANT M 8"),
+    ("long", 257, "", "NOQUANT"),
     ("bits", 70, "", "BIN"),
     ("reduced", 9, "REDUCE 4", "noquant"),
     ("string", 2, "", ""),

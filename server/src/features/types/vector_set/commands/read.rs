@@ -85,7 +85,8 @@ pub fn vlinks(call: &mut Call) -> Result {
         for &neighbour in links {
             reply.bulk(set.name(neighbour))?;
             if with_scores {
-                let score = score(index.space().metric, index.between(id, neighbour));
+                let distance = index.space().distance(index.vector(id), index.vector(neighbour));
+                let score = score(index.space().metric, distance);
                 reply.double((score as f32).into())?;
             }
         }

@@ -117,7 +117,11 @@ impl Query {
                 let visits = self.filter_ef.unwrap_or(self.count.saturating_mul(VISITS_FOR_RESULT));
                 search = search.filtered(passes, visits);
             }
-            if self.is_exact { search.exact(self.count) } else { search.nearest(self.ef) }
+            if self.is_exact {
+                search.exact(self.count)
+            } else {
+                search.nearest(self.count, self.ef)
+            }
         })
     }
 
@@ -126,7 +130,7 @@ impl Query {
         let scored = found.iter().map(|near| (near.id(), score(metric, near.distance())));
         // Redis compares them as floats.
         let is_close = |score: f64| self.epsilon.is_none_or(|it| (1.0 - score) as f32 <= it as f32);
-        let results = scored.take(self.count).take_while(|&(_, score)| is_close(score));
+        let results = scored.take_while(|&(_, score)| is_close(score));
         let extras = usize::from(self.with_scores) + usize::from(self.with_attributes);
         match results.clone().count() {
             count if reply.resp3 && extras > 0 => reply.map(count)?,

@@ -45,7 +45,7 @@ pub fn save(set: &VectorSet, out: &mut dyn ModuleWriter) {
             out.string(set.attributes(id).unwrap_or_default());
         }
         let vector = index.vector(id);
-        out.string(shape.space.bytes(vector));
+        out.string(&shape.space.bytes(vector));
         numbers.extend([u64::from(id) + 1, index.level(id) as u64]);
         for level in 0..=index.level(id) {
             let links = index.links(id, level);
