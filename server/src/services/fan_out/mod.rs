@@ -3,7 +3,7 @@
 //! A shard is sent the slots that are still missing, and says which of them it has served from before
 //! its first read until after its last. Slots that were changing hands are asked for in another round.
 //! A slot that migrates key by key takes two rounds: a key that had left its source in the first has
-//! reached its target by the second. So a key may be in several parts, and the last is the newest.
+//! reached its target by the second, which counts unless that target holds the slot back. So a key may be in several parts, and the last is the newest.
 
 #![allow(dead_code, reason = "the cargo features decide whether a command asks all shards")]
 
@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 #[allow(unused_imports, reason = "the cargo features decide whether a shard is asked")]
 pub use self::coverage::Coverage;
-use self::coverage::Slots;
+use self::coverage::{Answer, Progress, Slots};
 use super::query_pool::QueryPool;
 use super::remote::{Access, Client};
 use super::slot_map::SlotMap;
@@ -87,16 +87,15 @@ struct Asked {
 impl Query {
     /// It blocks.
     pub fn run(mut self) -> Result<Parts> {
-        let none = Slots::of(|_| false);
-        let (mut done, mut was_migrating, mut parts) = (none.clone(), none.clone(), Vec::new());
+        let (mut progress, mut parts) = (Progress::default(), Vec::new());
         for round in 0_u64.. {
             let routes = self.map.routes();
             let owner = |slot: u16| {
                 let number = usize::from(*routes.by_slot.get(usize::from(slot))?);
                 (number < routes.nodes.len()).then_some(number)
             };
-            let missing = Slots::of(|slot| !done.has(slot) && owner(slot).is_some());
-            let mut is_needed = vec![!was_migrating.is_empty(); routes.nodes.len()];
+            let missing = Slots::of(|slot| !progress.done.has(slot) && owner(slot).is_some());
+            let mut is_needed = vec![!progress.migrating.is_empty(); routes.nodes.len()];
             let slots = || (0..gyre_storage::HASH_SLOTS).filter(|&slot| missing.has(slot));
             slots().filter_map(owner).for_each(|number| is_needed[number] = true);
             let endpoint = |number: usize| Endpoint {
@@ -115,25 +114,15 @@ impl Query {
             // A slot's new owner, or the target of this node's own migration, is not in the routes.
             let needed = (0..is_needed.len()).filter(|&number| is_needed[number] || round > 1);
             let endpoints: Vec<_> = needed.map(|it| (endpoint(it), is_needed[it])).collect();
-            let mut migrating = none.clone();
-            for (served, leaving, part) in self.ask_all(&endpoints, &missing)? {
-                done.combine(&served, |a, b| a | b);
-                migrating.combine(&leaving, |a, b| a | b);
-                parts.push(part);
-            }
-            was_migrating.combine(&migrating, |before, now| before & now);
-            done.combine(&was_migrating, |a, b| a | b);
-            was_migrating = migrating;
+            let answers = self.ask_all(&endpoints, &missing)?;
+            progress.note(&answers);
+            parts.extend(answers.into_iter().map(|answer| answer.part));
         }
         Ok(parts)
     }
 
     /// All shards work at once. It fails for one that is marked as needed and does not answer.
-    fn ask_all(
-        &mut self,
-        endpoints: &[(Endpoint, bool)],
-        slots: &Slots,
-    ) -> Result<Vec<(Slots, Slots, Vec<u8>)>> {
+    fn ask_all(&mut self, endpoints: &[(Endpoint, bool)], slots: &Slots) -> Result<Vec<Answer>> {
         let mut request = Vec::new();
         command!(&mut request, self.name, slots.bytes(); self.arguments.len());
         self.arguments.iter().for_each(|argument| argument[..].write(&mut request));
@@ -176,7 +165,7 @@ impl Query {
         endpoint: &Endpoint,
         Asked { mut client, was_idle }: Asked,
         request: &[u8],
-    ) -> Result<(Slots, Slots, Vec<u8>)> {
+    ) -> Result<Answer> {
         let is_ready = self.time_left().and_then(|left| client.set_timeout(left));
         let answer = match is_ready.and_then(|()| client.receive(self.room)) {
             Err(error) if was_idle && !is_timeout(&error) => {
@@ -188,12 +177,9 @@ impl Query {
         };
         // The connection is not kept after an error, which may be about its login.
         let strings = answer.map_err(|error| missing_shard(endpoint, &error))?;
-        let parse = |[served, migrating, part]: [Vec<u8>; 3]| {
-            Some((Slots::parse(&served)?, Slots::parse(&migrating)?, part))
-        };
-        let answer = strings.try_into().ok().and_then(parse);
+        let answer = Answer::parse(strings);
         let answer = answer.ok_or_else(|| missing_shard(endpoint, "its answer is malformed"))?;
-        self.room -= answer.2.len() as u64;
+        self.room -= answer.part.len() as u64;
         let mut idle = lock(&self.idle);
         if idle.len() == MOST_IDLE {
             idle.remove(0);

@@ -9,6 +9,7 @@ mod request;
 use self::gather::{Gathered, gather};
 use self::request::Query;
 use super::LONG_QUERY;
+use crate::base::park::ParkReason;
 use crate::execution::Call;
 use crate::wire::commands::table;
 use crate::wire::protocol::{Error, Reply, Result};
@@ -29,6 +30,10 @@ pub fn query(call: &mut Call) -> Result {
     }
     let query = Query::parse(call.entry, call.args)?;
     let Gathered { found, work, .. } = gather(call, &query, None)?;
+    if call.can_use_pool() && call.has_other_shards() {
+        // Keys may have left meanwhile.
+        return Err(Error::Park(ParkReason::Turn));
+    }
     finish(call, work, move |reply| reply::write(&query, &found, room, reply))
 }
 
