@@ -4,6 +4,7 @@
 //! Any other is a [`ModuleType`], and is stored and sent as Redis or its module for it does.
 
 pub mod delta;
+pub mod flat;
 mod module;
 mod module_id;
 mod registry;

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::chunk::{Closed, Extent};
-use super::fields::{bytes_of, put_string, take, take_string, words_of};
+use super::fields::{bytes_of, words_of};
 use super::rdb;
 use super::samples::Samples;
 use super::series::Series;
 use crate::wire::config::time_series::ChunkEncoding::Compressed;
-use crate::wire::types::{ModuleReader, ModuleWriter};
+use crate::wire::types::ModuleWriter;
+use crate::wire::types::flat::{Reader, Writer};
 
 type Result<T> = std::result::Result<T, String>;
 
@@ -48,56 +49,4 @@ pub fn read(bytes: &[u8]) -> Result<Series> {
     (open.size, series.key_len) = (open_size as u32, key_len as u32);
     series.samples = Samples::new(series.samples.encoding, closed, open);
     Ok(series)
-}
-
-struct Writer<'a>(&'a mut Vec<u8>);
-
-impl ModuleWriter for Writer<'_> {
-    fn unsigned(&mut self, number: u64) {
-        self.0.extend(number.to_le_bytes());
-    }
-
-    fn signed(&mut self, number: i64) {
-        self.unsigned(number.cast_unsigned());
-    }
-
-    fn double(&mut self, number: f64) {
-        self.unsigned(number.to_bits());
-    }
-
-    fn string(&mut self, bytes: &[u8]) {
-        put_string(bytes, self.0);
-    }
-}
-
-struct Reader<'a>(&'a [u8]);
-
-const CUT: &str = "a time series is cut short";
-
-impl<'a> Reader<'a> {
-    fn bytes(&mut self) -> Result<&'a [u8]> {
-        Ok(take_string(&mut self.0).ok_or(CUT)?)
-    }
-}
-
-impl ModuleReader for Reader<'_> {
-    fn unsigned(&mut self) -> Result<u64> {
-        Ok(u64::from_le_bytes(take(&mut self.0).ok_or(CUT)?))
-    }
-
-    fn signed(&mut self) -> Result<i64> {
-        self.unsigned().map(u64::cast_signed)
-    }
-
-    fn double(&mut self) -> Result<f64> {
-        self.unsigned().map(f64::from_bits)
-    }
-
-    fn string(&mut self) -> Result<Vec<u8>> {
-        self.bytes().map(Vec::from)
-    }
-
-    fn append_string(&mut self, _: u64, out: &mut Vec<u8>) -> Result<()> {
-        self.bytes().map(|bytes| out.extend_from_slice(bytes))
-    }
 }
