@@ -136,7 +136,7 @@ fn assert_stream_fails(flags: &str, cause: &str, send: impl FnOnce(&mut Link)) {
 
 #[test]
 fn an_unknown_command_asks_for_a_full_sync() {
-    assert_stream_fails("", "VADD", |link| link.stream(["VADD key VALUES 1 1 a"]));
+    assert_stream_fails("", "MY.OWN", |link| link.stream(["MY.OWN key a"]));
 }
 
 #[test]

@@ -83,6 +83,39 @@ const FAMILIES: &[(&str, &str)] = &[
         "BF.ADD a BIG, BF.MADD a BIG y, BF.INSERT a ITEMS BIG, BF.INSERT b ITEMS u v w x y z, \
          BF.RESERVE c 0.04 1000000, BF.LOADCHUNK a 6 chunk, COPY a c",
     ),
+    (
+        "EVAL redis.call('CF.RESERVE',ARGV[1],math.floor(LEN/2)+4) 0 KEY",
+        "CF.ADD a BIG, CF.ADDNX a BIG, CF.INSERT a ITEMS BIG, CF.INSERTNX b ITEMS u v w x y z, \
+         CF.DEL a x, CF.RESERVE c 1000000, CF.LOADCHUNK a 6 chunk",
+    ),
+    (
+        "EVAL redis.call('CMS.INITBYDIM',ARGV[1],math.ceil(LEN/4),1) 0 KEY",
+        "CMS.INCRBY a BIG 1, CMS.MERGE a 2 a a, CMS.INITBYDIM c 250000 1, \
+         CMS.INITBYPROB c 0.00004 0.1",
+    ),
+    (
+        "EVAL redis.call('TOPK.RESERVE',ARGV[1],2,math.ceil(LEN/8),1,0.9) 0 KEY",
+        "TOPK.ADD a BIG, TOPK.INCRBY a y 2, TOPK.RESERVE c 2 100000 1 0.9",
+    ),
+    (
+        "TDIGEST.CREATE KEY",
+        "TDIGEST.ADD a 1 2, TDIGEST.MERGE c 2 a b, TDIGEST.RESET a, TDIGEST.CREATE c",
+    ),
+    (
+        r#"JSON.SET KEY $ {"s":"WHOLE","z":"","l":[1,2],"n":2,"t":true}"#,
+        "JSON.SET a $.x \"BIG\", JSON.MSET a $.x \"BIG\" b $.n 3, JSON.MERGE a $ {\"x\":\"BIG\"}, \
+         JSON.STRAPPEND a $.z \"BIG\", JSON.ARRAPPEND a $.l \"BIG\", JSON.ARRINSERT a $.l 0 \"BIG\", \
+         JSON.ARRPOP a $.l, JSON.ARRTRIM a $.l 0 0, JSON.CLEAR a $.l, JSON.DEL a $.n, \
+         JSON.FORGET a $.s, JSON.NUMINCRBY a $.n 1, JSON.NUMMULTBY a $.n 2, JSON.NUMPOWBY a $.n 2, \
+         JSON.TOGGLE a $.t",
+    ),
+    (
+        "TS.ADD KEY 1 1 LABELS l WHOLE",
+        "TS.ADD a 2 1, TS.MADD a 2 1 b 2 1, TS.INCRBY a 1 TIMESTAMP 2, TS.DECRBY a 1 TIMESTAMP 2, \
+         TS.DEL a 0 9, TS.ALTER a LABELS l BIG, TS.CREATE c LABELS l BIG, \
+         TS.CREATERULE a b AGGREGATION sum 1; TS.DELETERULE a b",
+    ),
+    ("VADD KEY VALUES 1 1 PART", "VADD a VALUES 1 2 BIG, VSETATTR a x BIG, VREM a x"),
 ];
 
 /// They take no value into the cache, and read none for one.
