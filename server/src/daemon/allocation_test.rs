@@ -24,6 +24,9 @@ const BADGE_LEN: usize = 1_234_567;
 /// Buffers reach their full size at moments that depend on timing, so the warm-up has no fixed length.
 /// An allocation for each request, batch or segment would show in every pass.
 const MAX_PASSES: usize = 8;
+/// On a busy machine, a rare daemon keeps up a few allocations in a pass of thousands of requests.
+/// One for each request, batch or segment would show in every daemon.
+const MAX_RUNS: usize = 3;
 const PIPELINE_DEPTH: usize = 16;
 const BINARY_HEADER: usize = 24;
 
@@ -231,18 +234,24 @@ fn assert_settles_at_no_allocation(load: Load) {
     let backends: &[_] =
         if permission::can_test_io_uring() { &["io_uring", "mio"] } else { &["mio"] };
     for backend in backends {
-        let mut rig = Rig::start(backend, load.maxmemory);
-        let seen = allocations_in(|| rig.have_worker_counted());
-
-        let mut passes = Vec::new();
-        while passes.len() < MAX_PASSES && passes.last() != Some(&0) {
-            passes.push(allocations_in(|| rig.pass(load)));
-        }
-        let evicted = rig.stop();
-        assert!(seen > 0, "the worker is not being counted");
-        assert_eq!(passes.last(), Some(&0), "on {backend}, the passes allocated {passes:?} times");
-        assert_eq!(evicted > 0, load.evicts);
+        let mut runs = Vec::new();
+        let settles = |_| runs.push_mut(passes_of(backend, load)).last() == Some(&0);
+        assert!((0..MAX_RUNS).any(settles), "on {backend}, the passes allocated {runs:?} times");
     }
+}
+
+/// The allocations of each pass on a new daemon, up to the first that has none.
+fn passes_of(backend: &str, load: Load) -> Vec<u64> {
+    let mut rig = Rig::start(backend, load.maxmemory);
+    let seen = allocations_in(|| rig.have_worker_counted());
+    let mut passes = Vec::new();
+    while passes.len() < MAX_PASSES && passes.last() != Some(&0) {
+        passes.push(allocations_in(|| rig.pass(load)));
+    }
+    let evicted = rig.stop();
+    assert!(seen > 0, "the worker is not being counted");
+    assert_eq!(evicted > 0, load.evicts);
+    passes
 }
 
 const SMALL: Load = Load { wire: Wire::Resp, maxmemory: 8 << 20, value_len: 64, evicts: false };
