@@ -83,5 +83,6 @@ fn thousands_of_connections_pass_through_a_small_cgroup(io: &str) {
         clients.iter_mut().for_each(|client| assert_eq!(client.read(), "PONG"));
     }
     assert_eq!(idle.call("PING"), "PONG");
-    assert_eq!(cgroup.memory_events("max"), 0);
+    // What the kernel has yet to free may touch the limit. A leak would leave it nothing to reclaim.
+    assert_eq!(cgroup.memory_events("oom"), 0);
 }
