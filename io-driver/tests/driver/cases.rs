@@ -145,6 +145,12 @@ pub fn a_pause_holds_input_back_and_loses_none(options: Options) {
     let writer = write_in_background(peer, pattern(HUGE, 4));
     let mut input = rig.receive(conn, 1);
     rig.driver.set_paused(conn, true);
+    // While it gets its buffers back, a receive can keep the kernel's polling thread from the cancellation.
+    let mut held = Vec::new();
+    while let Some(Event::Received { data, .. }) = rig.next_within(A_WHILE) {
+        held.push(data);
+    }
+    held.into_iter().for_each(|data| input.extend_from_slice(&data));
     while let Some(Event::Received { data, .. }) = rig.next_within(A_WHILE) {
         input.extend_from_slice(&data);
     }
