@@ -39,6 +39,7 @@ def fill_with_what_is_newer(client: redis.Redis, program: str) -> None:
             first = client.xrange(f"stream:{size}", count=1)[0][0]
             client.execute_command("XNACK", f"stream:{size}", "readers", "FAIL", "IDS", 1, first)
             client.execute_command("XADD", f"stream:{size}", "IDMP", "p", "i", "*", "name", "once")
+            client.execute_command("ARINSERT", f"array:{size}", "text", *range(size))
             for nth in range(size):
                 client.vset().vadd(f"vectors:{size}", [nth, 1, -3], f"member:{nth}")
 
@@ -101,6 +102,8 @@ def _value(client: redis.Redis, key: bytes | str, kind: bytes) -> object:
                 (it["message_id"], it["consumer"], it["times_delivered"]) for it in pending
             ]
             return client.xrange(key), client.xinfo_groups(key), deliveries
+        case b"array":
+            return client.execute_command("ARSCAN", key, 0, 1_000_000)
         case b"vectorset":
             names = client.execute_command("VRANGE", key, "-", "+")
             return {name: client.vset().vemb(key, name, raw=True) for name in names[::50]}

@@ -97,7 +97,7 @@ def test_redis_on_its_stock_conf_is_taken_over_and_no_key_differs(deployment: De
     log = found["db0"].pop(b"log")[1]
     assert log == [b"%d" % number for number in range(writer.acknowledged)]
     kinds = {facts[0] for key, facts in found["db0"].items() if key != "libraries"}
-    assert kinds == {b"string", b"list", b"set", b"hash", b"zset", b"stream", b"vectorset"}
+    assert kinds == set(b"string list set hash zset stream array vectorset".split())
 
     old.kill()
     new.client.shutdown()
