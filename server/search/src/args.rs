@@ -1,0 +1,1 @@
+//! A cursor over the arguments of a command.

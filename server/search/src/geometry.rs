@@ -1,0 +1,4 @@
+//! Points and polygons.
+
+#[derive(Clone, Debug)]
+pub struct Shape;

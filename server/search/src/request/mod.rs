@@ -1,0 +1,1 @@
+//! What the commands ask for, and the replies that they make of the rows.
