@@ -1,9 +1,31 @@
 //! The query language. A parsed query has its parameters filled in, and its attributes by position.
 
+mod blob;
+mod parser;
+
 use std::ops::Bound;
 
+pub use parser::parse;
+
 use crate::geometry::Shape;
+use crate::schema::Schema;
 use crate::text::Language;
+
+/// What a request says about the meaning of its query.
+#[derive(Clone, Debug)]
+pub struct Options<'a> {
+    pub schema: &'a Schema,
+    /// 3 and 4 are parsed as 2.
+    pub dialect: u8,
+    pub parameters: &'a [(Vec<u8>, Vec<u8>)],
+    pub language: Language,
+    pub is_verbatim: bool,
+    pub keeps_stop_words: bool,
+    /// INFIELDS.
+    pub attributes: Option<Vec<usize>>,
+    pub slop: Option<u32>,
+    pub is_in_order: bool,
+}
 
 #[derive(Clone, Debug)]
 pub struct Query {
