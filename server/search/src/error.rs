@@ -12,6 +12,23 @@ impl Error {
     pub fn new(text: impl fmt::Display) -> Self {
         Self(text.to_string())
     }
+
+    /// With one of Redis's codes, which all begin with `SEARCH_`.
+    pub fn coded(code: &str, text: impl fmt::Display) -> Self {
+        Self(format!("SEARCH_{code} {text}"))
+    }
+
+    pub fn arguments(text: impl fmt::Display) -> Self {
+        Self::coded("PARSE_ARGS", text)
+    }
+
+    pub fn invalid(text: impl fmt::Display) -> Self {
+        Self::coded("QUERY_BAD", text)
+    }
+
+    pub fn limit(text: impl fmt::Display) -> Self {
+        Self::coded("LIMIT_OVER", text)
+    }
 }
 
 impl fmt::Display for Error {

@@ -7,7 +7,9 @@
 #![allow(missing_docs, reason = "it is internal, and the names of Redis's options say most of it")]
 
 pub mod args;
+pub mod encoding;
 pub mod error;
+pub mod expression;
 
 pub mod geometry;
 

@@ -1,5 +1,12 @@
 //! The definition of an index.
 
+mod attribute;
+mod describe;
+mod parse;
+#[cfg(test)]
+mod tests;
+mod vector;
+
 use crate::text::{Language, StopWords};
 
 #[derive(Clone, Debug, PartialEq)]
