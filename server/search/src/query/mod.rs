@@ -1,14 +1,23 @@
 //! The query language. A parsed query has its parameters filled in, and its attributes by position.
 
+mod attributes;
 mod blob;
+mod cursor;
+mod explain;
+mod filters;
+mod lexer;
 mod parser;
+mod terms;
+#[cfg(test)]
+pub(crate) mod tests;
+mod vector;
 
 use std::ops::Bound;
 
 pub use parser::parse;
 
 use crate::geometry::Shape;
-use crate::schema::Schema;
+use crate::schema::{self, Attribute, Schema};
 use crate::text::Language;
 
 /// What a request says about the meaning of its query.
@@ -125,13 +134,16 @@ pub enum Relation {
     Disjoint,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct VectorQuery {
     pub attribute: usize,
     /// As many as the attribute has dimensions, all finite.
     pub components: Vec<f32>,
     /// The name under which rows have the distance.
     pub yields: Option<String>,
+    /// The name of the vector's parameter, and the options as they were given, for FT.EXPLAIN.
+    pub parameter: String,
+    pub given: Vec<(String, String)>,
 }
 
 #[derive(Clone, Debug)]
@@ -141,4 +153,65 @@ pub struct Nearest {
     pub ef: Option<usize>,
     /// HYBRID_POLICY ADHOC_BF: every match is compared.
     pub is_exhaustive: bool,
+}
+
+impl Query {
+    /// The words to look for in texts, in the order of the query and each once.
+    pub fn words(&self) -> Vec<&[u8]> {
+        let (mut words, mut seen) = (Vec::new(), hashbrown::HashSet::new());
+        self.root.visit(&mut |node| {
+            if let Kind::Term { term: Term::Word { text, .. }, .. } = &node.kind
+                && !text.is_empty()
+                && seen.insert(text)
+            {
+                words.push(&text[..]);
+            }
+            true
+        });
+        words
+    }
+}
+
+impl Node {
+    pub fn children(&self) -> &[Self] {
+        match &self.kind {
+            Kind::And { children, .. } | Kind::Or(children) => children,
+            Kind::Not(child) | Kind::Optional(child) => std::slice::from_ref(child),
+            _ => &[],
+        }
+    }
+
+    /// Shows this node to `enters`, and then its children if that says so.
+    pub fn visit<'a>(&'a self, enters: &mut impl FnMut(&'a Self) -> bool) {
+        if enters(self) {
+            self.children().iter().for_each(|child| child.visit(enters));
+        }
+    }
+}
+
+impl From<Kind> for Node {
+    fn from(kind: Kind) -> Self {
+        Self { kind, weight: 1.0 }
+    }
+}
+
+impl Schema {
+    /// The attributes that a term may be in.
+    fn text_attributes<'a>(
+        &'a self,
+        only: Option<&'a [usize]>,
+    ) -> impl Iterator<Item = &'a Attribute> {
+        let all = if only.is_none() { &self.attributes[..] } else { &[] };
+        let listed =
+            only.into_iter().flatten().filter_map(|&position| self.attributes.get(position));
+        listed.chain(all).filter(|attribute| matches!(attribute.kind, schema::Kind::Text { .. }))
+    }
+}
+
+fn number(text: &[u8]) -> Option<f64> {
+    str::from_utf8(text).ok()?.parse().ok().filter(|number: &f64| !number.is_nan())
+}
+
+fn integer(text: &[u8]) -> Option<i64> {
+    str::from_utf8(text).ok()?.parse().ok()
 }

@@ -55,7 +55,8 @@ const LANGUAGES: [(Language, &str, Option<Algorithm>); 30] = [
     (Language::Finnish, "finnish", Some(Algorithm::Finnish)),
     (Language::French, "french", Some(Algorithm::French)),
     (Language::German, "german", Some(Algorithm::German)),
-    (Language::Greek, "greek", Some(Algorithm::Greek)),
+    // The crate's stemmer panics on some words.
+    (Language::Greek, "greek", None),
     (Language::Hindi, "hindi", None),
     (Language::Hungarian, "hungarian", Some(Algorithm::Hungarian)),
     (Language::Indonesian, "indonesian", None),
@@ -117,6 +118,7 @@ mod tests {
             (Language::English, "running", "run"),
             (Language::Italian, "arance", "aranc"),
             (Language::Russian, "книги", "книг"),
+            (Language::Greek, "υκαθετε", "υκαθετε"),
             (Language::Hindi, "running", "running"),
         ] {
             assert_eq!(language.stem(word.as_bytes()), stem.as_bytes());

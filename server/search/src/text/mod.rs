@@ -1,6 +1,7 @@
 //! From text to terms.
 
 mod distance;
+pub mod highlight;
 mod language;
 mod pattern;
 mod phonetic;
@@ -9,10 +10,12 @@ mod synonyms;
 mod tokens;
 
 pub use distance::edit_distance;
+pub use highlight::Highlighter;
 pub use language::Language;
 pub use phonetic::phonetic;
 pub use stop_words::StopWords;
 pub use synonyms::Synonyms;
+pub(crate) use tokens::tokenize_all;
 pub use tokens::{lower, split_tags, tokenize};
 
 /// The first character of a text that is not empty, and its length. A byte that is not UTF-8 gives

@@ -36,6 +36,20 @@ pub fn tokenize(
     scratch: &mut Vec<u8>,
     mut each: impl FnMut(&[u8], Range<usize>),
 ) {
+    tokenize_all(text, language, scratch, |term, range| {
+        if !stop_words.contains(term) {
+            each(term, range);
+        }
+    });
+}
+
+/// The same, with the stop words.
+pub(crate) fn tokenize_all(
+    text: &[u8],
+    language: Language,
+    scratch: &mut Vec<u8>,
+    mut each: impl FnMut(&[u8], Range<usize>),
+) {
     let class =
         |at: usize| text.get(at).map_or(Class::Separator, |&byte| CLASSES[usize::from(byte)]);
     let mut at = 0;
@@ -55,7 +69,7 @@ pub fn tokenize(
             at += separator;
             (&scratch[..], end)
         };
-        if !term.is_empty() && !stop_words.contains(term) {
+        if !term.is_empty() {
             each(term, start..end);
         }
     }
@@ -64,7 +78,7 @@ pub fn tokenize(
 /// Reads to the end of a term, and returns the length of the separator there.
 fn finish_term(text: &[u8], at: &mut usize, language: Language, term: &mut Vec<u8>) -> usize {
     while let Some(&byte) = text.get(*at) {
-        if CLASSES[usize::from(byte)] == Class::Separator {
+        if is_ascii_separator(byte) {
             return 1;
         } else if byte == b'\\' {
             *at += 1;
@@ -90,6 +104,10 @@ fn finish_term(text: &[u8], at: &mut usize, language: Language, term: &mut Vec<u
         }
     }
     0
+}
+
+pub(super) fn is_ascii_separator(byte: u8) -> bool {
+    CLASSES[usize::from(byte)] == Class::Separator
 }
 
 /// White space and the common punctuation outside ASCII.
