@@ -106,6 +106,10 @@ pub fn bad(option: &str, why: &str) -> Error {
     Error::arguments(format_args!("Bad arguments for {option}: {why}"))
 }
 
+pub fn unknown(word: &[u8], place: &str) -> Error {
+    Error::coded("ARG_UNRECOGNIZED", format_args!("Unknown argument `{}` in {place}", shown(word)))
+}
+
 pub fn parse<T: FromStr>(text: &[u8]) -> Option<T> {
     str::from_utf8(text).ok()?.parse().ok()
 }

@@ -13,6 +13,7 @@ pub mod expression;
 
 pub mod geometry;
 
+mod pipeline;
 pub mod query;
 
 pub mod reply;

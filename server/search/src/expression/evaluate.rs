@@ -10,7 +10,7 @@ use super::{Node, Operator};
 use crate::error::{Error, Result};
 use crate::value::Value;
 
-/// The most bytes that operators and functions may read and make for one row.
+/// The most bytes that operators, functions and reducers may read and make for one row.
 pub const MAX_BYTES: usize = 16 << 20;
 
 /// What is left of [`MAX_BYTES`].
@@ -24,14 +24,21 @@ impl Default for Budget {
 
 impl Budget {
     #[inline]
-    fn spend(&mut self, value: &Value) -> Result {
-        self.0 = self.0.checked_sub(value.memory()).ok_or_else(too_much)?;
+    pub fn spend(&mut self, value: &Value) -> Result {
+        self.0 = self.0.checked_sub(size_of::<Value>() + value.memory()).ok_or_else(too_much)?;
         Ok(())
+    }
+
+    pub fn spent(&self) -> usize {
+        MAX_BYTES - self.0
     }
 }
 
 pub fn too_much() -> Error {
-    Error::limit(format_args!("Expressions may handle {} MiB for one row", MAX_BYTES >> 20))
+    Error::limit(format_args!(
+        "Expressions and reducers may handle {} MiB for one row",
+        MAX_BYTES >> 20
+    ))
 }
 
 pub enum Fault {

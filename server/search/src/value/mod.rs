@@ -9,6 +9,8 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use crate::args::parse;
 use crate::reply::Reply;
 
@@ -104,6 +106,23 @@ impl Value {
         }
     }
 
+    /// Values that are equal in order have the same hash.
+    pub fn hash(&self, seed: u64) -> u64 {
+        let of = |bytes: &[u8]| xxh3_64_with_seed(bytes, seed ^ u64::from(self.rank()));
+        match self {
+            Self::Missing | Self::Null => of(b""),
+            Self::Number(number) if number.is_nan() => of(b""),
+            // The sum is 0 for -0 too.
+            Self::Number(number) => of(&(number + 0.0).to_le_bytes()),
+            Self::Text(text) => of(text),
+            Self::List(items) => items.iter().fold(of(b""), |seed, item| item.hash(seed)),
+            Self::Map(pairs) => pairs
+                .iter()
+                .fold(of(b""), |seed, (name, value)| value.hash(xxh3_64_with_seed(name, seed))),
+            Self::Json(_) => self.first().hash(seed),
+        }
+    }
+
     fn rank(&self) -> u8 {
         match self {
             Self::Null => 0,
@@ -141,6 +160,9 @@ impl Value {
                 pairs.iter().map(|(name, v)| (Reply::bulk(name), v.to_reply(format))).collect(),
             ),
             Self::Json(texts) => match format {
+                Format::Single if texts.first().is_some_and(|t| t.starts_with(['{', '['])) => {
+                    Reply::bulk(texts[0].as_bytes())
+                }
                 Format::Single => self.clone().single().to_reply(format),
                 Format::Multiple => Reply::Bulk(format!("[{}]", texts.join(",")).into_bytes()),
                 Format::Expand => Reply::Array(texts.iter().map(|t| json::expand(t)).collect()),

@@ -25,6 +25,7 @@ fn the_order_is_total() {
     for (i, a) in ascending().iter().enumerate() {
         for (j, b) in ascending().iter().enumerate() {
             assert_eq!(a.order(b), i.cmp(&j), "{a:?} {b:?}");
+            assert_eq!(a.hash(7) == b.hash(7), i == j, "{a:?} {b:?}");
         }
     }
     assert!(Value::Missing.order_towards(&Value::Null, false).is_gt());
