@@ -11,7 +11,7 @@ pub const OUT_OF_BOUNDS: &str = "Value is outside acceptable bounds";
 pub const UNKNOWN: &str = "Unknown argument";
 
 /// The longest name of an attribute or a property, and the longest path.
-const MAX_NAME: usize = 4096;
+const MAX_NAME: usize = 1024;
 
 /// Where a method takes `option`, its error names that.
 #[derive(Clone, Copy, Debug)]

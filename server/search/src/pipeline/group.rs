@@ -32,11 +32,11 @@ impl Grouper {
 
     /// A row whose keys are lists is in the group of each combination of their elements.
     pub fn push(&mut self, values: &[Value], budget: &mut Budget, memory: &mut Memory) -> Result {
-        let choices: SmallVec<[&[Value]; 4]> =
+        let choices: SmallVec<[&[Value]; 8]> =
             self.slots.iter().map(|&slot| elements(&values[slot])).collect();
-        let mut picks: SmallVec<[usize; 4]> = smallvec![0; choices.len()];
+        let mut picks: SmallVec<[usize; 8]> = smallvec![0; choices.len()];
         loop {
-            let key: SmallVec<[&Value; 4]> = (choices.iter().zip(&picks))
+            let key: SmallVec<[&Value; 8]> = (choices.iter().zip(&picks))
                 .map(|(choice, &pick)| choice.get(pick).unwrap_or(&Value::Null))
                 .collect();
             key.iter().try_for_each(|part| budget.spend(part))?;

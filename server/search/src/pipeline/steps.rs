@@ -79,19 +79,28 @@ pub struct Steps<'a> {
     pub list: Vec<Step<'a>>,
     /// The largest LIMIT.
     most_rows: usize,
+    /// Those of all expressions, and of all LOADs.
     tokens: usize,
+    paths: usize,
 }
 
 impl<'a> Steps<'a> {
     pub fn new(most_rows: usize) -> Self {
-        Self { list: Vec::new(), most_rows, tokens: 0 }
+        Self { list: Vec::new(), most_rows, tokens: 0, paths: 0 }
     }
 
     /// Takes the arguments of this option if it is a step.
     pub fn accept(&mut self, option: &str, args: &mut Args<'a>) -> Result<bool> {
         let step = match option {
             "LOAD" if args.accept("*") => Step::LoadAll,
-            "LOAD" => Step::Load(aliased_paths(args, option)?),
+            "LOAD" => {
+                let paths = aliased_paths(args, option)?;
+                self.paths += paths.len();
+                if self.paths > MAX_PROPERTIES {
+                    return Err(too_many_fields(option));
+                }
+                Step::Load(paths)
+            }
             "APPLY" => {
                 let text = args.bytes(option)?;
                 let name = if args.accept("AS") { args.bytes("AS")? } else { text };
@@ -181,9 +190,7 @@ pub fn aliased_paths<'a>(args: &mut Args<'a>, option: &str) -> Result<Vec<(&'a s
     let (mut words, mut paths) = (args.counted(option)?, Vec::new());
     while let Some(path) = words.pop() {
         if paths.len() == MAX_PROPERTIES {
-            return Err(Error::limit(format_args!(
-                "{option} is limited to {MAX_PROPERTIES} fields"
-            )));
+            return Err(too_many_fields(option));
         }
         let path = if option == "LOAD" { property(path)? } else { args::name(path)? };
         let name = match words.accept("AS").then(|| words.pop()) {
@@ -198,6 +205,10 @@ pub fn aliased_paths<'a>(args: &mut Args<'a>, option: &str) -> Result<Vec<(&'a s
         paths.push((path, name));
     }
     Ok(paths)
+}
+
+fn too_many_fields(option: &str) -> Error {
+    Error::limit(format_args!("{option} is limited to {MAX_PROPERTIES} fields"))
 }
 
 fn group<'a>(args: &mut Args<'a>) -> Result<Step<'a>> {

@@ -166,6 +166,7 @@ fn errors() {
             ("* SORTBY 1 @name SORTBY 1 @price", "Multiple SORTBY"),
             ("* WITHCURSOR COUNT 0", "Bad arguments for COUNT"),
             (&format!("* {}", "FILTER 1 ".repeat(300)), "256 steps"),
+            (&format!("* {}", format!("LOAD 1000 {}", "a ".repeat(1000)).repeat(3)), "2048 fields"),
             (&format!("* {}", format!("FILTER 1{} ", "+1".repeat(1000)).repeat(3)), "4096 tokens"),
             (&format!("* {list} a {list} b {list} c GROUPBY 3 @a @b @c"), "MiB for one row"),
         ],
