@@ -75,6 +75,7 @@ const FAMILIES: &[Family] = &[
     types::t_digest::FAMILY,
     types::time_series::FAMILY,
     types::vector_set::FAMILY,
+    types::suggestions::FAMILY,
     commands::keys::FAMILY,
     commands::dump::FAMILY,
     commands::sort::FAMILY,

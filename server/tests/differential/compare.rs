@@ -52,7 +52,7 @@ fn normal_form(command: &str, reply: &Value) -> Value {
         }
         // This Redis is built without its modules.
         ("ACL", Value::Array(categories)) => {
-            let of_modules = "bloom cms cuckoo json tdigest timeseries topk vectorset";
+            let of_modules = "bloom cms cuckoo json search tdigest timeseries topk vectorset";
             categories.retain(|name| of_modules.split(' ').all(|other| *name != other));
         }
         ("HGETALL", Value::Array(items)) => items.as_chunks_mut::<2>().0.sort(),

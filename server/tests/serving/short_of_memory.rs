@@ -116,6 +116,10 @@ const FAMILIES: &[(&str, &str)] = &[
          TS.CREATERULE a b AGGREGATION sum 1; TS.DELETERULE a b",
     ),
     ("VADD KEY VALUES 1 1 PART", "VADD a VALUES 1 2 BIG, VSETATTR a x BIG, VREM a x"),
+    (
+        "FT.SUGADD KEY x 1 PAYLOAD WHOLE",
+        "FT.SUGADD a y 2 PAYLOAD BIG, FT.SUGADD a x 2 INCR, FT.SUGDEL a x",
+    ),
 ];
 
 /// They take no value into the cache, and read none for one.

@@ -17,5 +17,6 @@ mod memory;
 mod rows;
 mod sketches;
 mod storing;
+mod suggestions;
 mod time_series;
 mod vector_set;

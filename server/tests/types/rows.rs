@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::support::{Client, Gyre, Value};
-use crate::{json, sketches, time_series, vector_set};
+use crate::{json, sketches, suggestions, time_series, vector_set};
 
 /// In a request, `K` stands for the key, `M` for a member, and `N` for that member's number from 1.
 pub struct Row {
@@ -106,7 +106,9 @@ const CORE: &[Row] = &[
 
 /// In the order of the registry.
 fn rows() -> impl Iterator<Item = &'static Row> {
-    [CORE, json::ROWS, sketches::ROWS, time_series::ROWS, vector_set::ROWS].into_iter().flatten()
+    [CORE, json::ROWS, sketches::ROWS, time_series::ROWS, vector_set::ROWS, suggestions::ROWS]
+        .into_iter()
+        .flatten()
 }
 
 /// A value of this many bytes is saved and sent in pieces.

@@ -20,7 +20,7 @@ pub use tokens::{lower, split_tags, tokenize};
 
 /// The first character of a text that is not empty, and its length. A byte that is not UTF-8 gives
 /// `None` and 1.
-pub(crate) fn first_character(text: &[u8]) -> (Option<char>, usize) {
+pub fn first_character(text: &[u8]) -> (Option<char>, usize) {
     let length = match text[0] {
         byte @ ..0x80 => return (Some(char::from(byte)), 1),
         0xc2..0xe0 => 2,

@@ -17,6 +17,7 @@ mod sketch;
 pub mod sorted_set;
 pub mod stream;
 pub mod string;
+pub mod suggestions;
 pub mod t_digest;
 pub mod time_series;
 pub mod top_k;

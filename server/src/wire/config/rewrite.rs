@@ -135,7 +135,7 @@ fn suits_redis(word: &[u8]) -> bool {
         "cluster|recover",
     ];
     // Redis may be built without them.
-    const OF_MODULES: &str = "@bloom @cms @cuckoo @json @tdigest @timeseries @topk @vectorset bf. cf. cms. json. tdigest. topk. ts.";
+    const OF_MODULES: &str = "@bloom @cms @cuckoo @json @search @tdigest @timeseries @topk @vectorset bf. cf. cms. ft. json. tdigest. topk. ts.";
     match word.strip_prefix(b"(").unwrap_or(word) {
         [b'+' | b'-', name @ ..] => {
             let mut unknown = OWN_COMMANDS.iter().copied().chain(OF_MODULES.split(' '));
