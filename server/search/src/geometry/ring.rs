@@ -39,8 +39,20 @@ fn cross(a: Point, b: Point, c: Point, d: Point) -> bool {
     differ(side(a, b, c), side(a, b, d)) && differ(side(c, d, a), side(c, d, b))
 }
 
+/// A quick test that two edges have no point in common. It may miss that.
+#[inline]
+fn are_apart(a: Point, b: Point, c: Point, d: Point) -> bool {
+    let is_beyond = |axis: usize| {
+        let (low, high) = if a[axis] < b[axis] { (a[axis], b[axis]) } else { (b[axis], a[axis]) };
+        c[axis] < low && d[axis] < low || c[axis] > high && d[axis] > high
+    };
+    is_beyond(0)
+        || is_beyond(1)
+        || matches!(side(a, b, c), first if first != Side::Boundary && first == side(a, b, d))
+}
+
 fn touch(a: Point, b: Point, c: Point, d: Point) -> bool {
-    Bounds::of(a, b).overlaps(Bounds::of(c, d))
+    !are_apart(a, b, c, d)
         && (cross(a, b, c, d)
             || is_on(a, b, c)
             || is_on(a, b, d)
@@ -172,9 +184,8 @@ impl Ring {
         let mut found = [false; 3];
         found[other.side(self.points[0]) as usize] = true;
         for [a, b] in self.edges_near(other) {
-            let bounds = Bounds::of(a, b);
             for &[c, d, e] in
-                other.points.array_windows().filter(|[c, d, _]| bounds.overlaps(Bounds::of(*c, *d)))
+                other.points.array_windows().filter(|[c, d, _]| !are_apart(a, b, *c, *d))
             {
                 if cross(a, b, c, d) {
                     return (true, true);
