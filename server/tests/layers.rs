@@ -20,6 +20,8 @@ const ARROWS: &[(&str, &str)] = &[
     ("persistence", "scripting"),
     ("replication", "persistence"),
     ("replication", "scripting"),
+    ("search", "commands"),
+    ("search", "types"),
 ];
 
 type Module = Vec<String>;

@@ -5,9 +5,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::clean::{Garbage, PARTS_PER_PURGE, is_settled};
 use crate::commit::Unit;
 use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
+use crate::keyspace::Shared;
+use crate::observer::Subscriptions;
 use crate::store::{HeapValue, Object, cell_for};
 use crate::sync::{Backoff, lock};
-use crate::types::Stored;
+use crate::types::{Stored, Type};
 use crate::view::View;
 use crate::{Cause, Commit, Contents, Item, Key, NEVER, Operation};
 
@@ -29,7 +31,16 @@ impl<'a> View<'a> {
         self.shared.interest.listen_to(hash) || self.shared.subscriptions.cover(key)
     }
 
-    /// Whether the key's commits must carry their deltas and values.
+    /// The same for a write that puts a string in the place of a string, or of nothing.
+    #[inline(always)]
+    pub fn is_string_observed(&self, key: Key) -> bool {
+        let Shared { interest, subscriptions, .. } = self.shared;
+        interest.includes(key.hash)
+            && (interest.listen_to(key.hash)
+                || !subscriptions.ignore_strings() && self.has_observer(key.bytes, key.hash))
+    }
+
+    /// Whether the key's commits must carry their values.
     #[inline]
     pub fn needs_values(&self, key: Key) -> bool {
         self.shared.journal().is_some() || self.shared.subscriptions.cover(key.bytes)
@@ -37,15 +48,23 @@ impl<'a> View<'a> {
 
     #[inline]
     pub fn needs_delta(&self, key: Key) -> bool {
-        self.needs_values(key) || self.observer.needs_deltas()
+        self.shared.journal().is_some()
+            || self.shared.subscriptions.need_delta(key.bytes)
+            || self.observer.needs_deltas()
     }
 
     /// Whether anyone but the journal gets a commit with these items. Making one costs much more than asking.
     #[inline(never)]
     pub fn has_follower(&self, key: Key, items: [Option<Location>; 2]) -> bool {
-        let is_followed =
-            |location| self.shared.subscriptions.follow(self.item(location).value_type);
-        self.has_observer(key.bytes, key.hash) || items.into_iter().flatten().any(is_followed)
+        let Shared { interest, subscriptions, .. } = self.shared;
+        let types = items.map(|location| Some(self.item(location?).value_type));
+        let is_of_type = |wanted: fn(&Subscriptions, Type) -> bool| {
+            types.into_iter().flatten().any(|it| wanted(subscriptions, it))
+        };
+        interest.listen_to(key.hash)
+            || is_of_type(Subscriptions::follow)
+            || (items == [None; 2] || is_of_type(Subscriptions::cover_type))
+                && subscriptions.cover(key.bytes)
     }
 
     #[cold]

@@ -116,6 +116,11 @@ impl<'a> Commit<'a> {
         )
     }
 
+    /// Whether it is made within a transaction, whose other commits come in calls of their own.
+    pub fn is_in_transaction(&self) -> bool {
+        self.view.guard.is_holding()
+    }
+
     /// The databases that it empties or swaps.
     pub fn replaced_databases(&self) -> impl Iterator<Item = Db> + use<> {
         let dbs = match self.operation {

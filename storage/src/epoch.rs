@@ -110,6 +110,10 @@ impl Guard<'_> {
         self.holding = holding;
     }
 
+    pub fn is_holding(&self) -> bool {
+        self.holding
+    }
+
     /// The whole milliseconds spent waiting since the last call.
     #[inline]
     pub fn take_waited_millis(&mut self) -> u64 {

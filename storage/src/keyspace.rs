@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 use crossbeam_utils::CachePadded;
 use foldhash::quality::RandomState;
 
+use crate::Charge;
 use crate::advice::Advisor;
 use crate::clean::{Garbage, Pins, RetireList, SegmentDirectory, Timers, Turnover};
 use crate::databases::Databases;
@@ -58,7 +59,7 @@ pub(crate) struct Shared {
     pub has_hash_slots: bool,
     pub databases: Databases,
     pub store: Store,
-    /// The last is the auxiliary session's.
+    /// The last two are the auxiliary session's and the background session's.
     pub session_slots: Box<[CachePadded<SessionSlot>]>,
     pub disk: Option<Arc<Disk>>,
     /// The number of the policy, doubled, plus one if only expiring keys may go.
@@ -85,14 +86,15 @@ pub(crate) struct Shared {
     /// For the keys that clients have written on a replica, which is then on.
     pub own_timers: Timers,
     pub sightings: Sightings,
-    pub has_auxiliary: AtomicBool,
+    /// Whether those two are taken.
+    pub has_extra: [AtomicBool; 2],
 }
 
 impl Shared {
     /// The sessions that memory is set aside for. The auxiliary session writes in their place.
     #[inline]
     pub fn regular_sessions(&self) -> usize {
-        self.session_slots.len() - 1
+        self.session_slots.len() - 2
     }
 
     /// Epochs are announced by the session slots, and then by these three.
@@ -246,7 +248,7 @@ impl Keyspace {
             ..options.clone()
         };
         check_limit(options.limit, options.max_limit, options.sessions)?;
-        let session_slots = options.sessions + 1;
+        let session_slots = options.sessions + 2;
         let shared = Arc::new(Shared {
             epochs: Epochs::new(session_slots + 3),
             hasher: RandomState::default(),
@@ -273,7 +275,7 @@ impl Keyspace {
             timers: Timers::default(),
             own_timers: Timers::default(),
             sightings: Sightings::default(),
-            has_auxiliary: false.into(),
+            has_extra: Default::default(),
         });
         let keyspace = Self { shared, max_limit: options.max_limit, backend: options.backend };
         keyspace.set_limit(options.limit)?;
@@ -290,8 +292,27 @@ impl Keyspace {
 
     /// One more session, for a thread that writes while the others only read. There is one at a time.
     pub fn auxiliary_session(&self) -> Option<Session> {
-        let is_taken = self.shared.has_auxiliary.swap(true, Acquire);
-        (!is_taken).then(|| Session::new(&self.shared, self.shared.regular_sessions()))
+        self.extra_session(0)
+    }
+
+    /// And one for a thread that only reads and removes keys. There is one at a time.
+    pub fn background_session(&self) -> Option<Session> {
+        self.extra_session(1)
+    }
+
+    fn extra_session(&self, nth: usize) -> Option<Session> {
+        let is_taken = self.shared.has_extra[nth].swap(true, Acquire);
+        (!is_taken).then(|| Session::new(&self.shared, self.shared.regular_sessions() + nth))
+    }
+
+    /// For memory that is kept beside the keys, and counts toward the limit.
+    pub fn charge(&self) -> Charge {
+        Charge::new(&self.shared)
+    }
+
+    /// Whether more than the limit is in use.
+    pub fn is_over_limit(&self) -> bool {
+        self.shared.store.budget.is_overdrawn()
     }
 
     /// Has the sessions' [observers](crate::Observer) hear of changes to a key, in any database, until

@@ -45,6 +45,7 @@
 mod advice;
 mod aliases;
 mod change;
+mod charge;
 mod clean;
 mod commit;
 mod databases;
@@ -78,6 +79,7 @@ mod writer;
 pub use advice::{HotKey, MAX_SHOWN_NAME, MissRatios, Reads};
 #[doc(hidden)]
 pub use aliases::{Archivist, Marks};
+pub use charge::Charge;
 pub use commit::{Cause, Commit, Operation};
 pub use databases::Db;
 pub use disk::{DiskRead, Loaded};

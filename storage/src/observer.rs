@@ -86,6 +86,7 @@ pub struct Filter {
     types: Vec<Type>,
     prefixes: Vec<Box<[u8]>>,
     is_for_module: bool,
+    lacks_deltas: bool,
 }
 
 impl Filter {
@@ -95,6 +96,16 @@ impl Filter {
     /// unless the value says that it [is followed](crate::types::ModuleValue::is_edit_followed).
     pub fn of_module(value_type: Type) -> Self {
         Self { is_for_module: true, ..Self::default() }.with_type(value_type)
+    }
+
+    /// Passes no key, and costs nothing.
+    pub fn of_databases() -> Self {
+        Self { is_for_module: true, ..Self::default() }
+    }
+
+    /// Asks for no [deltas](Commit::delta).
+    pub fn without_deltas(self) -> Self {
+        Self { lacks_deltas: true, ..self }
     }
 
     /// Passes only keys that had or have this type, or another that is added.
@@ -115,8 +126,8 @@ impl Filter {
 
     fn passes(&self, commit: &Commit) -> bool {
         let mut items = commit.old.iter().chain(&commit.new);
-        let is_of_type =
-            self.types.is_empty() || items.any(|item| self.types.contains(&item.value_type));
+        let is_of_type = self.types.is_empty() && !self.is_for_module
+            || items.any(|item| self.types.contains(&item.value_type));
         commit.hashed.is_none() || (is_of_type && self.passes_key(commit.key))
     }
 }
@@ -128,6 +139,13 @@ pub(crate) type Subscriber = Arc<dyn Observer + Send + Sync>;
 pub(crate) struct Subscriptions {
     /// There is a filter that is not for a module type.
     any: AtomicBool,
+    /// Of those filters: a bit for each type that they pass, and whether one asks for deltas.
+    types: AtomicU64,
+    wants_deltas: AtomicBool,
+    /// A mask for as many of a key's first bytes as all their prefixes have, and a bit for the hash of each
+    /// such start. So most other keys are passed over without the lock.
+    start_mask: AtomicU32,
+    starts: AtomicU64,
     /// A bit for each module type that has a filter, and for each that has been stored.
     modules: AtomicU64,
     stored_modules: AtomicU64,
@@ -136,6 +154,13 @@ pub(crate) struct Subscriptions {
 
 fn bit_of(value_type: Type) -> u64 {
     1 << value_type.code()
+}
+
+#[inline]
+fn start_bit(key: &[u8], mask: u32) -> u64 {
+    let padded = || key.iter().rev().fold(0, |start, &byte| start << 8 | u32::from(byte));
+    let start = key.first_chunk().map_or_else(padded, |&bytes| u32::from_le_bytes(bytes));
+    1 << ((start & mask).wrapping_mul(0x9e37_79b1) >> 26)
 }
 
 impl Subscriptions {
@@ -159,6 +184,19 @@ impl Subscriptions {
         if was_on != (any || modules & stored != 0) {
             interest.0.iter().for_each(|cell| _ = cell.fetch_xor(SUBSCRIBED, SeqCst));
         }
+        let general = || filters().filter(|it| !it.is_for_module);
+        let types_of = |it: &Filter| it.types.iter().map(|&it| bit_of(it)).reduce(|a, b| a | b);
+        let types = general().fold(0, |bits, it| bits | types_of(it).unwrap_or(u64::MAX));
+        let prefixes = || {
+            let all = general().any(|it| it.prefixes.is_empty()).then_some(&[][..]);
+            general().flat_map(|it| &it.prefixes).map(|it| &**it).chain(all)
+        };
+        let shortest = prefixes().map(<[u8]>::len).fold(4, usize::min);
+        let mask = ((1_u64 << (8 * shortest)) - 1) as u32;
+        self.types.store(types, Relaxed);
+        self.wants_deltas.store(general().any(|it| !it.lacks_deltas), Relaxed);
+        self.start_mask.store(mask, Relaxed);
+        self.starts.store(prefixes().fold(0, |bits, it| bits | start_bit(it, mask)), Relaxed);
         self.any.store(any, Relaxed);
         self.modules.store(modules, Relaxed);
         self.stored_modules.store(stored, Release);
@@ -186,10 +224,29 @@ impl Subscriptions {
         self.modules.load(Relaxed) & bit_of(value_type) != 0
     }
 
-    /// Whether a commit to this key may pass a filter that needs its lock and its delta.
+    /// Whether a commit to this key may pass a filter that needs its lock.
     #[inline]
     pub fn cover(&self, key: &[u8]) -> bool {
-        self.any.load(Relaxed) && self.any_passes(key)
+        self.any.load(Relaxed)
+            && self.starts.load(Relaxed) & start_bit(key, self.start_mask.load(Relaxed)) != 0
+            && self.any_passes(key)
+    }
+
+    /// Whether such a filter passes this type.
+    #[inline]
+    pub fn cover_type(&self, value_type: Type) -> bool {
+        self.types.load(Relaxed) & bit_of(value_type) != 0
+    }
+
+    #[inline]
+    pub fn need_delta(&self, key: &[u8]) -> bool {
+        self.wants_deltas.load(Relaxed) && self.cover(key)
+    }
+
+    /// Whether there is none that cares about strings, as far as that is quick to tell.
+    #[inline]
+    pub fn ignore_strings(&self) -> bool {
+        !self.cover_type(Type::of(Kind::String))
     }
 
     #[inline(never)]
@@ -204,7 +261,7 @@ impl Subscriptions {
             let mut items = commit.old.iter().chain(&commit.new);
             commit.hashed.is_none() || items.any(|item| modules & bit_of(item.value_type) != 0)
         };
-        if !(self.any.load(Relaxed) || modules != 0 && commits.clone().any(is_followed)) {
+        if !(self.any.load(Relaxed) || commits.clone().any(is_followed)) {
             return;
         }
         for (filter, subscriber) in &*self.all.read().unwrap_or_else(PoisonError::into_inner) {

@@ -9,18 +9,17 @@
 pub mod args;
 pub mod encoding;
 pub mod error;
+pub mod execution;
 pub mod expression;
-
 pub mod geometry;
-
+pub mod index;
+pub mod matching;
 mod pipeline;
 pub mod query;
-
 pub mod reply;
 pub mod request;
 pub mod schema;
 pub mod selection;
-
+pub mod spelling;
 pub mod text;
-
 pub mod value;

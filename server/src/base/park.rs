@@ -13,6 +13,9 @@ pub enum ParkReason {
     Pause,
     /// Its hash slot is changing hands, or its key is being sent to another node. The timer has it try again.
     Slot,
+    /// It needs an index that is being built. The timer has it try again.
+    #[allow(dead_code, reason = "the cargo features decide whether there are indexes")]
+    Index,
     /// It is in a blocking command, until the answer is in its inbox.
     Blocked,
     /// Another thread does a job for it, until that gives its answer.

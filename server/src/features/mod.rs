@@ -12,6 +12,7 @@ mod reference;
 pub mod replication;
 pub mod resp;
 pub mod scripting;
+mod search;
 mod types;
 
 use crate::execution::{self, Family, Protocol};
@@ -75,6 +76,7 @@ const FAMILIES: &[Family] = &[
     types::t_digest::FAMILY,
     types::time_series::FAMILY,
     types::vector_set::FAMILY,
+    search::FAMILY,
     types::suggestions::FAMILY,
     commands::keys::FAMILY,
     commands::dump::FAMILY,

@@ -58,7 +58,7 @@ fn read_file(file: impl BufRead, longest_copied: usize) -> Result<Vec<String>, F
     let (mut bytes, mut entries) = (Vec::new(), Vec::new());
     while let Some(entry) = reader.next(&mut bytes)? {
         entries.push(match entry {
-            Entry::Function(source) => text(&bytes[source]),
+            Entry::Function(source) | Entry::Definition(source) => text(&bytes[source]),
             Entry::Key(rdb::Key { offset, db, name, deadline, metadata, value }) => {
                 let value = reader.take_decoded().map_or_else(|| rdb::decode(&bytes[value]), Ok);
                 let value = describe(value.map_err(|cause| Fault { offset, cause })?.contents());

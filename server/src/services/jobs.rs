@@ -4,6 +4,7 @@ use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
+use super::scripts::SCRIPT_STACK_SIZE;
 use crate::base::sync::lock;
 
 const MOST_QUEUED: usize = 4096;
@@ -17,7 +18,7 @@ pub enum JobQueue {
 }
 
 /// A job is handed a `C` to work with.
-type Job<C> = Box<dyn FnOnce(&C) + Send>;
+type Job<C> = Box<dyn FnOnce(&Arc<C>) + Send>;
 
 pub struct Jobs<C> {
     queues: [SyncSender<Job<C>>; 3],
@@ -46,6 +47,20 @@ impl<C: Send + Sync + 'static> Jobs<C> {
 
     /// Returns false if the queue is full.
     pub fn post(&self, queue: JobQueue, job: impl FnOnce(&C) + Send + 'static) -> bool {
-        self.queues[queue as usize].try_send(Box::new(job)).is_ok()
+        self.queues[queue as usize].try_send(Box::new(|context| job(context))).is_ok()
+    }
+
+    /// Gives work a thread of its own. One that a worker started would be pinned to that worker's CPU.
+    #[allow(dead_code, reason = "the cargo features decide whether any needs one")]
+    pub fn spawn(&self, name: &'static str, work: impl FnOnce(&C) + Send + 'static) -> bool {
+        let start = move |context: &Arc<C>| {
+            let (context, builder) =
+                (Arc::clone(context), thread::Builder::new().name(name.into()));
+            if let Err(error) = builder.stack_size(SCRIPT_STACK_SIZE).spawn(move || work(&context))
+            {
+                tracing::error!(%error, name, "cannot start a thread");
+            }
+        };
+        self.queues[JobQueue::Files as usize].try_send(Box::new(start)).is_ok()
     }
 }

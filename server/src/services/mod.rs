@@ -5,6 +5,7 @@
 
 pub mod acl;
 pub mod addresses;
+pub mod definitions;
 pub mod delayed_flush;
 pub mod diagnostics;
 pub mod fan_out;
@@ -40,6 +41,7 @@ use gyre_storage::{Keyspace, Session};
 
 use self::acl::Acl;
 use self::addresses::Addresses;
+use self::definitions::Definitions;
 use self::delayed_flush::DelayedFlush;
 use self::diagnostics::Diagnostics;
 use self::feature_state::FeatureState;
@@ -88,6 +90,7 @@ pub struct Services {
     pub trackers: Trackers,
     pub pubsub: Arc<PubSub>,
     pub diagnostics: Diagnostics,
+    pub definitions: Definitions,
     pub features: FeatureState,
     /// New at each start.
     pub run_id: String,
@@ -124,6 +127,7 @@ impl Services {
             waiters: Waiters::new(keyspace.clone()),
             trackers: Trackers::new(keyspace.clone(), Arc::clone(&clients)),
             diagnostics: Diagnostics::default(),
+            definitions: Definitions::default(),
             features: FeatureState::default(),
             run_id: random_id(),
             settings: store,

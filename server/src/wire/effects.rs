@@ -3,6 +3,7 @@
 use gyre_storage::types::Kind;
 use gyre_storage::{Contents, Db, Effect, MemcachedMetadata, Millis, Record};
 
+use super::definition::Definition;
 use super::rdb;
 use super::types::{self, ModuleId};
 
@@ -21,6 +22,7 @@ const DELETE_LIBRARY: u8 = 12;
 const FLUSH_LIBRARIES: u8 = 13;
 const EDIT_MODULE: u8 = 14;
 const CREATE_MODULE: u8 = 15;
+const DEFINE: u8 = 16;
 
 /// In the place of a database's byte, it says that a longer number follows.
 const LATER_DB: u8 = 0xff;
@@ -54,9 +56,15 @@ pub enum Journaled<'a> {
         value: &'a [u8],
     },
     Library(LibraryChange<'a>),
+    Definition(Definition<'a>),
 }
 
 impl<'a> Journaled<'a> {
+    /// Whether it is about no key, and is made by a command.
+    pub fn is_command(&self) -> bool {
+        matches!(self, Self::Library(_) | Self::Definition(_))
+    }
+
     /// The key, unless it concerns more than one.
     pub fn only_key(&self) -> Option<(Db, &'a [u8])> {
         match *self {
@@ -120,6 +128,12 @@ pub fn write(effect: &Effect, out: &mut Vec<u8>) {
 pub fn write_without_string(record: &Record, len: usize, out: &mut Vec<u8>) {
     let Record { db, key, deadline, marks: metadata, .. } = *record;
     Writer(out).byte(PUT_STRING).key(db, key).tags(deadline, metadata).number(len as u64);
+}
+
+/// Takes an [encoded](Definition::encode) one.
+#[allow(dead_code, reason = "the cargo features decide whether there are any")]
+pub fn write_definition(definition: &[u8], out: &mut Vec<u8>) {
+    Writer(out).byte(DEFINE).string(definition);
 }
 
 impl LibraryChange<'_> {
@@ -241,6 +255,7 @@ impl<'a> Reader<'_, 'a> {
             SWAP => Effect::Swap(self.db()?, self.db()?),
             LOAD_LIBRARY => return library(LibraryChange::Load { source: self.string()? }),
             DELETE_LIBRARY => return library(LibraryChange::Delete { name: self.string()? }),
+            DEFINE => return Definition::parse(self.string()?).map(Journaled::Definition),
             FLUSH_LIBRARIES => return library(LibraryChange::Flush),
             _ => return None,
         }))

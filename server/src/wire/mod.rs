@@ -2,6 +2,7 @@
 
 pub mod commands;
 pub mod config;
+pub mod definition;
 pub mod effects;
 pub mod encryption;
 pub mod frames;

@@ -55,7 +55,7 @@ impl Waking {
                 ParkReason::Disk if !client.disk.as_ref()?.is_reading() => {
                     Some(now + RETRY_FOR_ROOM)
                 }
-                ParkReason::Slot => Some(now + RETRY_FOR_ROOM),
+                ParkReason::Slot | ParkReason::Index => Some(now + RETRY_FOR_ROOM),
                 ParkReason::Pause => {
                     let eases_at = pause.eases_at(now).unwrap_or(now);
                     self.pause_eases_at =

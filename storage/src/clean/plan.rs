@@ -95,7 +95,8 @@ impl SegmentDirectory {
         if self.flushing > 0 || (returning > 0 && budget.used() + segment_len > budget.limit()) {
             return Some(Task::Wait);
         }
-        let wanted = budget.used() + session_slots.len() * segment_len + store.fragmentation();
+        let wanted =
+            budget.used() + (session_slots.len() - 1) * segment_len + store.fragmentation();
         let available = budget.ceiling(Need::Growth) + returning + self.clearing;
         let mut short = match goal {
             Goal::Room(missing) if returning >= missing => return Some(Task::Wait),

@@ -67,6 +67,10 @@ impl Budget {
         self.used.fetch_sub(bytes, Relaxed);
     }
 
+    pub fn adjust(&self, bytes: isize) {
+        self.used.fetch_add(bytes.cast_unsigned(), Relaxed);
+    }
+
     fn try_charge(&self, bytes: usize, need: Need) -> bool {
         let ceiling = self.ceiling(need);
         let charged = |used: usize| used.checked_add(bytes).filter(|&total| total <= ceiling);

@@ -95,8 +95,8 @@ impl Access<'_> {
         }
         let (view, local) = self.parts();
         let key = probe.key(&view, db);
-        let table =
-            view.table(key.db, key.hash).filter(|_| !view.is_observed(key)).ok_or(Declined)?;
+        let table = view.table(key.db, key.hash);
+        let table = table.filter(|_| !view.is_string_observed(key)).ok_or(Declined)?;
         let draft = Draft::new(key.db, key.bytes, Value::Bytes(value), NEVER);
         // Going on within each branch keeps the old item out of memory.
         match find(&view, table, key, probe)? {

@@ -201,9 +201,11 @@ impl Drop for Session {
         self.local.writer.get_mut().seal_open(shared, |_| true);
         self.local.cleaner.abandon(shared);
         shared.pins.release(self.local.pinned.get_mut());
-        if self.handle.session == shared.regular_sessions() {
-            shared.retire_cells([&*shared.session_slots[shared.regular_sessions()]]);
-            shared.has_auxiliary.store(false, Release);
+        if let Some(nth) = self.handle.session.checked_sub(shared.regular_sessions())
+            && let Some(is_taken) = shared.has_extra.get(nth)
+        {
+            shared.retire_cells([&*shared.session_slots[self.handle.session]]);
+            is_taken.store(false, Release);
         }
     }
 }

@@ -1,12 +1,13 @@
 //! Operations on a whole database.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::commit::Unit;
 use crate::stats::DbTally;
 use crate::sync::lock;
-use crate::{Commit, Db, Error, Item, Operation, Result};
+use crate::{Commit, Db, Error, Filter, Item, Observer, Operation, Result};
 
 /// A random key is drawn from this many neighbours, so that one after a gap is not favoured.
 const RANDOM_SAMPLE: usize = 16;
@@ -21,6 +22,20 @@ impl<'a> Txn<'a> {
         }
     }
 
+    /// Pauses the others, and gives a [subscriber](crate::Pause::subscribe) this filter in the place of any it had.
+    pub fn resubscribe(
+        &self,
+        filter: Filter,
+        subscriber: Arc<dyn Observer + Send + Sync>,
+    ) -> Result<()> {
+        self.pause_others()?;
+        self.view.shared.subscriptions.change(&self.view.shared.interest, |all| {
+            all.retain(|(_, it)| !Arc::ptr_eq(it, &subscriber));
+            all.push((filter, subscriber));
+        });
+        Ok(())
+    }
+
     /// The number of keys, with those that have expired and are not reclaimed yet.
     pub fn count(&self, db: Db) -> Result<u64> {
         self.pause_others()?;
@@ -32,7 +47,9 @@ impl<'a> Txn<'a> {
         self.pause_others()?;
         assert!(self.local.log.borrow().entries.is_empty(), "key locks would go with the index");
         let (shared, index) = (self.view.shared, self.view.index_of(db));
-        self.commit_database(db, Operation::Flush, self.view.index(index).table_count() > 0);
+        // Subscribers may keep things of their own with the first database.
+        let is_change = self.view.index(index).table_count() > 0 || db == Db::default();
+        self.commit_database(db, Operation::Flush, is_change);
         if let Some(tables) = self.view.index(index).detach(self.view.guard) {
             self.view
                 .session_slot

@@ -75,6 +75,21 @@ impl Login {
         self.may_do_everything || self.user.as_ref().is_some_and(|user| user.may_read_key(key))
     }
 
+    #[allow(dead_code, reason = "the cargo features decide whether a command does")]
+    pub fn may_write_key(&self, key: &[u8]) -> bool {
+        self.may_do_everything || self.user.as_ref().is_some_and(|user| user.may_write_key(key))
+    }
+
+    /// Those of the keys that it may read, or `None` for all.
+    #[allow(dead_code, reason = "the cargo features decide whether a command asks")]
+    pub fn read_patterns(&self) -> Option<Vec<Vec<u8>>> {
+        match &self.user {
+            _ if self.may_do_everything => None,
+            Some(user) => user.read_patterns(),
+            None => Some(Vec::new()),
+        }
+    }
+
     /// Whether this request may read keys that it does not name.
     pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request, db: Db) -> bool {
         self.may_do_everything

@@ -182,6 +182,16 @@ impl User {
         self.all_selectors().any(|selector| selector.reads_key(key))
     }
 
+    pub fn may_write_key(&self, key: &[u8]) -> bool {
+        self.all_selectors().any(|selector| selector.writes_key(key))
+    }
+
+    /// `None` if it may read all keys.
+    pub fn read_patterns(&self) -> Option<Vec<Vec<u8>>> {
+        let patterns = self.all_selectors().flat_map(|it| it.read_patterns()).map(Vec::from);
+        (!self.all_selectors().any(|it| it.reads_all_keys())).then(|| patterns.collect())
+    }
+
     /// Whether a selector that allows the request may also read any key.
     pub fn may_read_any_key_in(&self, entry: &'static Entry, request: Request, db: Db) -> bool {
         self.all_selectors()

@@ -153,6 +153,16 @@ impl Selector {
         self.any_key_pattern(Access::READ, |pattern| glob::matches(pattern, key))
     }
 
+    pub fn writes_key(&self, key: &[u8]) -> bool {
+        self.any_key_pattern(Access::WRITE, |pattern| glob::matches(pattern, key))
+    }
+
+    /// Unless it [reads all](Self::reads_all_keys).
+    pub fn read_patterns(&self) -> impl Iterator<Item = &[u8]> {
+        let patterns = self.keys.iter().flatten().filter(|(_, access)| access.covers(Access::READ));
+        patterns.map(|(pattern, _)| &pattern[..])
+    }
+
     fn has_all_keys(&self, needed: Access) -> bool {
         self.any_key_pattern(needed, |pattern| pattern == b"*")
     }

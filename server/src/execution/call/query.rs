@@ -13,10 +13,11 @@ use std::time::Duration;
 use super::{Call, Pending};
 use crate::base::clock;
 use crate::client::{Client, Nesting};
+use crate::execution::compound::Compound;
 use crate::execution::context::Context;
 use crate::services::diagnostics::slow_from;
 use crate::services::query_pool::{QueryPool, Share};
-use crate::wire::protocol::{Error, Output, Reply, Result};
+use crate::wire::protocol::{Error, Reply, Result};
 
 type Work = Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>;
 
@@ -53,10 +54,8 @@ impl Call<'_> {
         }
         let (resp3, limit) = (self.client.resp3, self.context.settings.client_reply_limit);
         self.prepare(held, move || {
-            let (mut output, began_at) = (Output::default(), clock::uptime());
-            let written = write(&mut Reply::new(&mut output, resp3, limit));
-            let bytes = written.map(|()| output.slices().collect::<Vec<_>>().concat());
-            Written(bytes, clock::uptime() - began_at)
+            let began_at = clock::uptime();
+            Written(Reply::apart(resp3, limit, write), clock::uptime() - began_at)
         });
         Ok(())
     }
@@ -88,6 +87,27 @@ impl Call<'_> {
     /// It stays for further attempts, and the keys may have changed since it was made.
     pub fn prepared<T: Clone + 'static>(&self) -> Option<T> {
         self.client.job.as_ref()?.peek()
+    }
+}
+
+impl Compound<'_> {
+    /// For a command that has spent this long on other threads.
+    pub fn record_if_slow(&self, took: Duration) {
+        if took >= slow_from(self.context.settings) {
+            self.context.record_slow(self.entry, self.args.request, took, self.client);
+        }
+    }
+
+    /// Gives the error that parks the client while the pool does `work`. The next run finds its result as
+    /// the client's [answer](Client::take_answer). It is not for a transaction.
+    pub fn on_pool<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Error {
+        let pool = self.context.services.features.get::<QueryPool>();
+        let work: Work = Box::new(|| Box::new(work()));
+        let share = pool.share(self.context.settings.threads, 0);
+        post(Query(share.map(|share| (share, work))), self.client, self.context)
     }
 }
 

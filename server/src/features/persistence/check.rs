@@ -111,6 +111,12 @@ fn check_snapshot(
                 copy.iter_mut().try_for_each(|copy| copy.add_function(&bytes[source.clone()]))?;
                 continue;
             }
+            Ok(Some(Entry::Definition(definition))) => {
+                encoded.clear();
+                rdb::write_definition(&bytes[definition], &mut encoded);
+                copy.iter_mut().try_for_each(|copy| copy.add(&encoded))?;
+                continue;
+            }
             end => {
                 fault = fault.or(end.err());
                 break;

@@ -62,7 +62,7 @@ fn send_to(services: &Services, replicas: &[Arc<Replica>], snapshot_writer: &mut
     // A replica's data must be that of the offset in its backlog.
     let applying = lock(&services.replication.applying);
     let pause = pause_keyspace(&services.keyspace);
-    let (sync, libraries) = (
+    let (mut sync, libraries) = (
         FullSync::begin(services, replicas, &pause),
         services.features.get::<Scripts>().libraries(),
     );
@@ -73,6 +73,7 @@ fn send_to(services: &Services, replicas: &[Arc<Replica>], snapshot_writer: &mut
         // The stream says what expires.
         snapshot_writer.begin(&pause, 0, Arc::new(encode));
     }
+    sync.iter_mut().for_each(|sync| services.definitions.write(&mut sync.piece));
     drop((pause, applying));
     let Some(mut sync) = sync else {
         return replicas.iter().for_each(|replica| _ = replica.handle.kill());

@@ -46,6 +46,7 @@ impl Slots {
 }
 
 /// It is taken before the first key is read.
+#[derive(Clone)]
 pub struct Coverage {
     /// All their keys are here.
     served: Slots,

@@ -70,7 +70,7 @@ pub use secret::Secret;
 use source::Assignment;
 pub use table::{
     CertificateUser, ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel,
-    NewUserChannels, Program, RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
+    NewUserChannels, OnTimeout, Program, RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
 };
 use table::{Defaults, Provenance, Setting};
 pub use tool_flags::preflight_command;

@@ -24,6 +24,17 @@ impl<'a> Reply<'a> {
         Self { output, resp3, ceiling }
     }
 
+    /// The bytes of a reply that is written away from its connection.
+    pub fn apart(
+        resp3: bool,
+        limit: usize,
+        write: impl FnOnce(&mut Reply) -> Result,
+    ) -> Result<Vec<u8>> {
+        let mut output = Output::default();
+        write(&mut Reply::new(&mut output, resp3, limit))?;
+        Ok(output.slices().collect::<Vec<_>>().concat())
+    }
+
     /// A part of this reply, which shares its limit.
     #[inline]
     pub fn nested(&mut self, resp3: bool) -> Reply<'_> {

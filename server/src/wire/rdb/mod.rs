@@ -38,7 +38,9 @@ pub use frame::{Body, header};
 pub use payload::{Payload, dump, dump_encoded, dump_functions, dump_without_links};
 pub use position::Position;
 pub use reader::{Entry, Key, Reader};
-pub use write::{can_hold, write_function, write_large, write_record, write_value};
+pub use write::{
+    can_hold, write_definition, write_function, write_large, write_record, write_value,
+};
 
 /// The number of a version of the format.
 pub type Version = u16;

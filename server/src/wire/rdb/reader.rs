@@ -1,4 +1,4 @@
-//! Splitting a file into its keys and functions.
+//! Splitting a file into its keys, functions and definitions.
 
 use std::collections::BTreeSet;
 use std::io::BufRead;
@@ -13,6 +13,7 @@ use super::frame::parse_header;
 use super::input::{Copying, Input, Resumed};
 use super::source::Source;
 use super::{Fault, Position, Result, Version, ensure, foreign, metadata, module, sink};
+use crate::wire::definition::{self, Definition};
 use crate::wire::types::{self, ModuleId};
 
 const MOST_MODULES_NAMED: usize = 32;
@@ -23,6 +24,8 @@ pub enum Entry {
     Key(Key),
     /// The source of a library.
     Function(Range<usize>),
+    /// A sound [`Definition`].
+    Definition(Range<usize>),
 }
 
 #[derive(Debug)]
@@ -167,7 +170,16 @@ impl<R: BufRead> Reader<R> {
                 code::DEADLINE_SECONDS => {
                     deadline = Some(u64::from(u32::from_le_bytes(self.input.array()?)) * 1000);
                 }
-                code::AUX => metadata = self.aux(bytes)?.or(metadata),
+                code::AUX => {
+                    self.input.string(bytes)?;
+                    if bytes[start..] == *definition::FIELD.as_bytes() {
+                        bytes.truncate(start);
+                        self.input.string(bytes)?;
+                        Definition::parse(&bytes[start..]).ok_or("a definition is damaged")?;
+                        return Ok(Some(Entry::Definition(start..bytes.len())));
+                    }
+                    metadata = self.aux(bytes, start)?.or(metadata);
+                }
                 code::FUNCTION => {
                     self.input.string(bytes)?;
                     return Ok(Some(Entry::Function(start..bytes.len())));
@@ -213,10 +225,8 @@ impl<R: BufRead> Reader<R> {
         Ok((start..middle, middle..out.len()))
     }
 
-    /// Borrows the end of `scratch`.
-    fn aux(&mut self, scratch: &mut Vec<u8>) -> Result<Option<MemcachedMetadata>> {
-        let start = scratch.len();
-        self.input.string(scratch)?;
+    /// Takes the field's name off the end of `scratch`, where it begins at `start`.
+    fn aux(&mut self, scratch: &mut Vec<u8>, start: usize) -> Result<Option<MemcachedMetadata>> {
         let holds_metadata = scratch[start..] == *metadata::FIELD.as_bytes();
         let of_position = Position::field(&scratch[start..]);
         scratch.truncate(start);

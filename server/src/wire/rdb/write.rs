@@ -6,9 +6,9 @@ use gyre_storage::types::{End, Hash};
 use gyre_storage::{Contents, Db, LargeValue, Record};
 
 use super::module::Purpose;
-use super::sink::{Pieces, Sink, length, string, time};
+use super::sink::{Pieces, Sink, length, string, time, write_aux};
 use super::{OLDEST_WRITTEN, Version, code, metadata, module, stream};
-use crate::wire::types;
+use crate::wire::{definition, types};
 
 /// `previous` is the database of the record just before it in `out`, if there is one.
 #[inline]
@@ -63,6 +63,10 @@ pub fn write_function(source: &[u8], out: &mut impl Sink) -> Version {
     out.byte(code::FUNCTION);
     string(source, out);
     code::WITH_FUNCTIONS
+}
+
+pub fn write_definition(encoded: &[u8], out: &mut impl Sink) {
+    write_aux(definition::FIELD, encoded, out);
 }
 
 #[inline]

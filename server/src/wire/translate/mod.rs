@@ -103,6 +103,11 @@ impl Commands {
                 command!(self.next(), "FUNCTION", "DELETE", name)
             }
             Journaled::Library(LibraryChange::Flush) => command!(self.next(), "FUNCTION", "FLUSH"),
+            Journaled::Definition(definition) => {
+                let (words, out) = (definition.words(), self.select(Db::default()).next());
+                header(b'*', words.len(), out);
+                words.into_iter().for_each(|word| word.write(out));
+            }
         }
     }
 

@@ -1,6 +1,6 @@
 //! CONFIG.
 
-mod apply;
+pub mod apply;
 
 use std::result;
 use std::sync::Mutex;

@@ -10,7 +10,10 @@ use gyre_storage::{
 
 use crate::execution::ReplayClient;
 use crate::services::Services;
+use crate::wire::commands::table;
+use crate::wire::definition::Definition;
 use crate::wire::effects::{self, Journaled, LibraryChange};
+use crate::wire::protocol;
 use crate::wire::rdb::{self, Decoded, Entry, Fault};
 use crate::wire::types::{self, ModuleMethods};
 
@@ -56,6 +59,10 @@ impl<'a> Applier<'a> {
                     let (key, value) = (&bytes[name.clone()], &bytes[value.clone()]);
                     (offset, Journaled::Put { db, key, deadline, metadata, value })
                 }
+                Entry::Definition(range) => match Definition::parse(&bytes[range.clone()]) {
+                    Some(definition) => (0, Journaled::Definition(definition)),
+                    None => unreachable!("the reader has checked it"),
+                },
                 Entry::Function(source) => {
                     (0, Journaled::Library(LibraryChange::Load { source: &bytes[source.clone()] }))
                 }
@@ -120,8 +127,13 @@ impl<'a> Applier<'a> {
 
     fn apply_all(&mut self, mut changes: &[(u64, Journaled)], now: Millis) -> Result<(), Fault> {
         while let Some(&(offset, first)) = changes.first() {
-            if let Journaled::Library(change) = first {
-                self.change_library(change).map_err(|cause| Fault { offset, cause })?;
+            let made = match first {
+                Journaled::Library(change) => Some(self.change_library(change)),
+                Journaled::Definition(definition) => Some(self.define(definition)),
+                _ => None,
+            };
+            if let Some(made) = made {
+                made.map_err(|cause| Fault { offset, cause })?;
                 changes = &changes[1..];
                 continue;
             }
@@ -154,6 +166,17 @@ impl<'a> Applier<'a> {
             .map_err(|error| format!("a library of functions is refused: {error}"))
     }
 
+    fn define(&mut self, definition: Definition) -> Result<(), String> {
+        let words = definition.words();
+        if table().named(words[0]).is_none_or(|it| it.module.is_none() || !it.spec.keys.is_empty())
+        {
+            let feature = protocol::Error::excerpt(definition.feature(), 32).escape_ascii();
+            return Err(format!("a definition needs a build with the cargo feature {feature}"));
+        }
+        let made = self.replay_client.run(self.session, &words);
+        made.map_err(|error| format!("a definition is refused: {error}"))
+    }
+
     fn explain(&self, refusal: Refusal) -> String {
         let settings = self.services.settings.get();
         match refusal {
@@ -170,7 +193,7 @@ impl<'a> Applier<'a> {
 /// Takes a batch of changes to keys off the front.
 fn apply_some(access: &mut Access, changes: &mut &[(u64, Journaled)]) -> Result<(), Refusal> {
     let batch = changes.iter().take(Access::PREFETCH_WINDOW).map(|(_, change)| change);
-    let batch = batch.take_while(|change| !matches!(change, Journaled::Library(_)));
+    let batch = batch.take_while(|change| !change.is_command());
     let keys = batch.clone().filter_map(Journaled::only_key);
     keys.clone().take(1).for_each(|(db, _)| access.prefetch(db, keys.clone().map(|(_, key)| key)));
     for change in batch {
@@ -189,7 +212,9 @@ fn apply(change: &Journaled, txn: &Txn) -> Result<(), Refusal> {
             return Ok(value.store(txn, txn.key(db, key), deadline, metadata)?);
         }
         Journaled::Effect(effect) => effect,
-        Journaled::Library(_) => unreachable!("it is no change to a key"),
+        Journaled::Library(_) | Journaled::Definition(_) => {
+            unreachable!("it is no change to a key")
+        }
     };
     match effect {
         Effect::Put(Record {

@@ -280,11 +280,11 @@ impl Loader<'_, '_> {
             }
             self.services.persistence.progress.reach(reader.offset());
             let is_last = entries.len() < BATCH_ENTRIES && bytes.len() < BATCH_BYTES;
-            let has_functions = entries.iter().any(|entry| matches!(entry, Entry::Function(_)));
+            let has_commands = entries.iter().any(|entry| !matches!(entry, Entry::Key(_)));
             let blame = Arc::clone(&blame);
             let job =
                 move |applier: &mut Applier| applier.load(&entries, &bytes, now).map_err(&*blame);
-            if has_functions { self.pool.give_alone(job) } else { self.pool.give(member, job) }?;
+            if has_commands { self.pool.give_alone(job) } else { self.pool.give(member, job) }?;
             if is_last {
                 break;
             }

@@ -243,6 +243,7 @@ impl Tasks {
             if let Ok(pause) = paused {
                 let now = at_moment(&pause, &mut start);
                 self.snapshot_writer.begin(&pause, now, writer.encoder());
+                self.services.definitions.write(&mut start);
                 break self.services.features.get::<Scripts>().libraries();
             }
             thread::sleep(RETRY_WHILE_BUSY);

@@ -6,6 +6,8 @@ mod budget;
 mod commands;
 #[cfg(feature = "json")]
 mod path;
+#[cfg(feature = "search")]
+pub mod source;
 #[cfg(feature = "json")]
 mod value;
 

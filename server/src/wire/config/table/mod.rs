@@ -443,6 +443,24 @@ settings! {
         /// A search in a vector set, for VSIM or VADD, fails once it has run this long. 0 sets no limit.
         "query-timeout" => query_timeout: Duration = Milliseconds, Is("5000"), Live;
     }
+    "Search" {
+        /// A query without a TIMEOUT of its own stops once it has run this long. 0 sets no limit.
+        "search-timeout" => search_timeout: Duration = Milliseconds, Is("5000"), Live;
+        /// What a query gives when its time is up. `return` gives what it has found, and `fail` an error. `warn` gives what it has found if the reply can carry a warning or the query has its own TIMEOUT, and otherwise an error.
+        "search-on-timeout" => search_on_timeout: OnTimeout = Choice, Is("warn"), Live;
+        /// The dialect of a query that names none.
+        "search-default-dialect" => search_default_dialect: usize = Integer(1, 4), Is("1"), Live;
+        /// A query fails if its prefixes, wildcards and fuzzy terms together stand for more terms.
+        "search-max-prefix-expansions" => search_max_prefix_expansions: usize = Integer(1, i64::MAX), Is("10000"), Live;
+        /// The furthest that the LIMIT of FT.SEARCH may reach.
+        "search-max-search-results" => search_max_search_results: usize = Integer(0, i64::MAX), Is("1000000"), Live;
+        /// The same for FT.AGGREGATE.
+        "search-max-aggregate-results" => search_max_aggregate_results: usize = Integer(0, i64::MAX), Is("2147483648"), Live;
+        /// A cursor is closed once it has not been read for this long.
+        "search-cursor-max-idle" => search_cursor_max_idle: Duration = Milliseconds, Is("300000"), Live;
+        /// The cursors that one index may have open.
+        "search-index-cursor-limit" => search_index_cursor_limit: usize = Integer(0, i64::MAX), Is("128"), Live;
+    }
     "Accepted for programs written for Redis" {
         /// Has no meaning here.
         "list-compress-depth" => list_compress_depth: i64 = Integer(0, i64::MAX), Is("0"), Live;
@@ -505,6 +523,8 @@ choices! {
     NewUserChannels { All = "allchannels", None = "resetchannels" }
     /// The clients that may do something dangerous.
     TrustedClients { None = "no", All = "yes", Local = "local" }
+    /// What a search gives when its time is up.
+    OnTimeout { Warn = "warn", Return = "return", Fail = "fail" }
     /// When the append-only file is synced.
     Fsync { Always = "always", EverySec = "everysec", No = "no" }
     /// Who is told that the server is up.

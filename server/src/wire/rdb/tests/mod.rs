@@ -29,7 +29,9 @@ pub fn read_all(input: impl BufRead) -> std::result::Result<Described, Fault> {
     let (mut reader, mut bytes, mut all) = (Reader::new(input)?, Vec::new(), Described::default());
     while let Some(entry) = reader.next(&mut bytes)? {
         match entry {
-            Entry::Function(source) => all.functions.push(text(&bytes[source])),
+            Entry::Function(source) | Entry::Definition(source) => {
+                all.functions.push(text(&bytes[source]))
+            }
             Entry::Key(Key { offset, db, name, deadline, metadata, value }) => {
                 let value = described(&bytes[value]).map_err(|cause| Fault { offset, cause })?;
                 let name = format!("{}:{}", db.number(), text(&bytes[name]));

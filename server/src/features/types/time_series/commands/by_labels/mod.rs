@@ -18,7 +18,7 @@ pub const SHARD_COMMAND: &str = "timeseries.shardquery";
 
 pub fn query(call: &mut Call) -> Result {
     let room = call.context.settings.client_reply_limit;
-    if call.has_other_shards() {
+    if call.context.has_other_shards() {
         let (query, login) = (Query::parse(call.entry, call.args)?, call.client.login.clone());
         return call.ask_all_shards(SHARD_COMMAND, move |parts, reply| {
             let found = parts::merge(&query, parts)?;
@@ -30,7 +30,7 @@ pub fn query(call: &mut Call) -> Result {
     }
     let query = Query::parse(call.entry, call.args)?;
     let Gathered { found, work, .. } = gather(call, &query, None)?;
-    if call.can_use_pool() && call.has_other_shards() {
+    if call.can_use_pool() && call.context.has_other_shards() {
         // Keys may have left meanwhile.
         return Err(Error::Park(ParkReason::Turn));
     }

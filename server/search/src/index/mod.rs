@@ -1,0 +1,359 @@
+//! An index: segments of documents, of which only the last grows.
+//!
+//! A write marks the key's old document as removed, and appends the new one. A [`View`] shares the segments,
+//! so a long query needs no lock. A write that finds the last segment shared begins another.
+
+pub(crate) mod columns;
+pub(crate) mod dictionary;
+pub(crate) mod document;
+mod keys;
+mod lists;
+pub(crate) mod segment;
+mod upkeep;
+pub(crate) mod vectors;
+pub(crate) mod words;
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use self::document::{Document, Parsed};
+pub use self::document::{Raw, Source};
+use self::keys::{Hashed, Keys};
+use self::segment::{Part, Segment};
+pub use self::upkeep::Task;
+use self::vectors::{Slots, Vectors};
+use crate::error::{Error, Result};
+use crate::expression::Expression;
+use crate::schema::{Kind, Schema};
+
+/// A document's number in its segment.
+pub(crate) type Doc = u16;
+/// A document's number in the index, from 1.
+pub(crate) type Serial = u64;
+pub type Millis = u64;
+
+const MOST_DOCS: usize = 32_768;
+const MOST_BYTES: usize = 32 << 20;
+/// A last segment this small is copied if a query shares it.
+const MOST_COPIED: usize = 16 << 10;
+/// The last segment is sealed once half of it has been removed, if it has this size.
+const CLEANED_FROM: usize = 256 << 10;
+
+/// The documents at one moment. A clone is cheap, and later changes leave it as it is.
+#[derive(Clone)]
+pub struct View {
+    pub schema: Arc<Schema>,
+    pub(crate) parts: Vec<Part>,
+    /// By attribute.
+    pub(crate) vectors: Vec<Option<Vectors>>,
+    pub(crate) seed: u64,
+}
+
+/// A part's position, and a document in it.
+pub(crate) type Address = (usize, Doc);
+
+impl View {
+    /// With those that have expired and are not removed yet.
+    pub fn documents(&self) -> usize {
+        self.parts.iter().map(|part| part.live).sum()
+    }
+
+    /// Takes out the last segment, and returns its keys.
+    pub fn pop_keys(&mut self) -> Option<Vec<Vec<u8>>> {
+        let part = self.parts.pop()?;
+        let docs = (0..part.segment.len()).filter(|&doc| part.has(doc, 0));
+        Some(docs.map(|doc| part.segment.keys.get(doc).to_vec()).collect())
+    }
+
+    #[inline]
+    pub(crate) fn find(&self, serial: Serial) -> Option<Address> {
+        let nth =
+            self.parts.partition_point(|it| it.segment.serials[0] <= serial).checked_sub(1)?;
+        Some((nth, self.parts[nth].segment.find(serial)?))
+    }
+}
+
+/// The documents that could not be indexed.
+#[derive(Clone, Default)]
+pub struct Failures {
+    pub count: u64,
+    /// With its key.
+    pub last: Option<(Error, Vec<u8>)>,
+}
+
+/// What FT.INFO tells.
+#[derive(Default)]
+pub struct Sizes {
+    pub segments: usize,
+    /// A word counts once for each segment that has it.
+    pub terms: usize,
+    pub records: usize,
+    pub word_bytes: usize,
+    pub vector_bytes: usize,
+    pub table_bytes: usize,
+    pub key_bytes: usize,
+    pub column_bytes: usize,
+    /// The vectors that are not in their graph yet.
+    pub unlinked: usize,
+}
+
+pub struct Index {
+    view: View,
+    filter: Option<Expression>,
+    keys: Keys,
+    serial: Serial,
+    /// The last segment takes more documents.
+    is_open: bool,
+    sealed_memory: usize,
+    /// By attribute.
+    slots: Vec<Slots>,
+    pub failures: Vec<Failures>,
+    pub last_failure: Option<usize>,
+    /// The keys that must be read again once a field of theirs has expired.
+    expiring: BTreeSet<(Millis, Arc<[u8]>)>,
+    field_deadlines: HashMap<Arc<[u8]>, Millis>,
+    expiring_memory: usize,
+    document: Document,
+    has_work: bool,
+    links_first: bool,
+    is_searched: AtomicBool,
+}
+
+impl Index {
+    pub fn new(schema: Arc<Schema>) -> Result<Self> {
+        let filter = schema.filter.as_ref().map(|it| Expression::parse(it.as_bytes()));
+        let (seed, parts, vectors) = (fastrand::u64(..), Vec::new(), Vec::new());
+        let mut index = Self {
+            view: View { schema: Arc::clone(&schema), parts, vectors, seed },
+            filter: filter.transpose()?,
+            keys: Keys::new(seed),
+            serial: 0,
+            is_open: false,
+            sealed_memory: 0,
+            slots: Vec::new(),
+            failures: Vec::new(),
+            last_failure: None,
+            expiring: BTreeSet::new(),
+            field_deadlines: HashMap::new(),
+            expiring_memory: 0,
+            document: Document::default(),
+            has_work: false,
+            links_first: false,
+            is_searched: false.into(),
+        };
+        index.alter(schema);
+        Ok(index)
+    }
+
+    /// Takes a schema with more attributes. A document has those once it is put again.
+    pub fn alter(&mut self, schema: Arc<Schema>) {
+        self.seal();
+        for attribute in &schema.attributes[self.slots.len()..] {
+            let options = if let Kind::Vector(it) = &attribute.kind { Some(it) } else { None };
+            self.view.vectors.push(options.map(Vectors::new));
+            self.slots.push(Slots::default());
+            self.failures.push(Failures::default());
+        }
+        self.view.schema = schema;
+    }
+
+    pub fn view(&self) -> &View {
+        &self.view
+    }
+
+    /// Has it sort its segments at once from now on.
+    pub fn note_search(&self) {
+        if !self.is_searched() {
+            self.is_searched.store(true, Relaxed);
+        }
+    }
+
+    fn is_searched(&self) -> bool {
+        self.is_searched.load(Relaxed)
+    }
+
+    /// It changes with each write to this key, and to some others.
+    pub fn version(&self, key: &[u8]) -> u32 {
+        self.keys.version(self.keys.hash(key))
+    }
+
+    /// Makes the index agree with a key's value. `deadline` is the last moment at which the key exists.
+    pub fn put(&mut self, key: &[u8], source: &dyn Source, deadline: Millis) {
+        let (hashed, old) = self.begin_write(key);
+        let schema = &*self.view.schema;
+        if self.filter.as_ref().is_some_and(|it| !document::passes(it, schema, key, source)) {
+            return self.replace(hashed, old, None);
+        }
+        let fingerprint = document::fingerprint(schema, source, self.view.seed);
+        if let Some((part, doc)) = old.map(|(nth, doc)| (&mut self.view.parts[nth], doc))
+            && part.segment.fingerprints[usize::from(doc)] == fingerprint
+        {
+            return part.set_deadline(doc, deadline);
+        }
+        self.document.fingerprint = fingerprint;
+        let new = match self.document.read(schema, source) {
+            Ok(()) => Some(self.append(key, deadline)),
+            Err((attribute, error)) => {
+                let count = self.failures[attribute].count + 1;
+                let key = key[..key.len().min(1024)].to_vec();
+                self.failures[attribute] = Failures { count, last: Some((error, key)) };
+                self.last_failure = Some(attribute);
+                None
+            }
+        };
+        self.document.clear();
+        self.replace(hashed, old, new);
+    }
+
+    pub fn remove(&mut self, key: &[u8]) {
+        let (hashed, old) = self.begin_write(key);
+        self.replace(hashed, old, None);
+        self.set_field_deadline(key, None);
+    }
+
+    pub fn set_deadline(&mut self, key: &[u8], deadline: Millis) {
+        if let (_, Some((nth, doc))) = self.begin_write(key) {
+            self.view.parts[nth].set_deadline(doc, deadline);
+        }
+    }
+
+    /// Notes the last moment at which all fields that were just [put](Self::put) exist.
+    pub fn set_field_deadline(&mut self, key: &[u8], deadline: Option<Millis>) {
+        let size = key.len() + 128;
+        if !self.expiring.is_empty()
+            && let Some((key, old)) = self.field_deadlines.remove_entry(key)
+        {
+            self.expiring.remove(&(old, key));
+            self.expiring_memory -= size;
+            self.field_deadlines.shrink_to(4 * self.expiring.len());
+        }
+        if let Some(deadline) = deadline {
+            let key: Arc<[u8]> = key.into();
+            self.expiring.insert((deadline, Arc::clone(&key)));
+            self.field_deadlines.insert(key, deadline);
+            self.expiring_memory += size;
+        }
+    }
+
+    /// The keys that have lost fields since they were put.
+    pub fn stale_keys(&self, now: Millis) -> impl Iterator<Item = &Arc<[u8]>> {
+        self.expiring.iter().take_while(move |it| it.0 < now).map(|it| &it.1)
+    }
+
+    /// Whether [`next_task`](Self::next_task) may have one that it had not the last time.
+    pub fn take_news(&mut self) -> bool {
+        std::mem::take(&mut self.has_work)
+    }
+
+    /// How many documents have been added.
+    pub fn serial(&self) -> u64 {
+        self.serial
+    }
+
+    pub fn memory(&self) -> usize {
+        let open = self.view.parts.last().filter(|_| self.is_open).map_or(0, |it| it.memory);
+        let own = size_of::<Self>() + self.keys.memory() + self.expiring_memory;
+        own + self.sealed_memory + open + self.vector_memory()
+    }
+
+    fn vector_memory(&self) -> usize {
+        let vectors = self.view.vectors.iter().zip(&self.slots);
+        vectors.filter_map(|(it, slots)| Some(it.as_ref()?.memory() + slots.memory())).sum()
+    }
+
+    pub fn sizes(&self) -> Sizes {
+        let segments = || self.view.parts.iter().map(|part| &*part.segment);
+        let sum = |size: fn(&Segment) -> usize| segments().map(size).sum();
+        let graphs = self.view.schema.attributes.iter().zip(&self.view.vectors).filter(|it| {
+            matches!(&it.0.kind, Kind::Vector(it) if it.algorithm != crate::schema::Algorithm::Flat)
+        });
+        Sizes {
+            segments: self.view.parts.len(),
+            terms: sum(|it| it.words.dictionary().entries.len()),
+            records: sum(|it| it.words.records),
+            word_bytes: sum(|it| it.words.memory()),
+            vector_bytes: self.vector_memory(),
+            table_bytes: sum(Segment::table_memory),
+            key_bytes: self.keys.memory(),
+            column_bytes: sum(|it| it.columns.iter().map(|it| it.memory()).sum()),
+            unlinked: graphs.flat_map(|it| it.1).map(|it| it.buffer.index.len()).sum(),
+        }
+    }
+
+    #[inline]
+    fn begin_write(&mut self, key: &[u8]) -> (Hashed, Option<Address>) {
+        let hashed = self.keys.hash(key);
+        self.keys.note_write(hashed);
+        let mut found = self.keys.serials(hashed).filter_map(|serial| self.view.find(serial));
+        (hashed, found.find(|&(nth, doc)| self.view.parts[nth].segment.keys.get(doc) == key))
+    }
+
+    fn replace(&mut self, key: Hashed, old: Option<Address>, new: Option<Serial>) {
+        let View { schema, parts, vectors, .. } = &mut self.view;
+        let serial = old.map(|(nth, doc)| parts[nth].segment.serials[usize::from(doc)]);
+        self.keys.replace(key, serial, new);
+        let Some((part, doc)) = old.map(|(nth, doc)| (&mut parts[nth], doc)) else { return };
+        part.remove(doc);
+        for (nth, vectors) in vectors.iter_mut().enumerate().take(part.segment.columns.len()) {
+            if let (Some(vectors), Kind::Vector(options)) = (vectors, &schema.attributes[nth].kind)
+            {
+                let slots = part.segment.columns[nth].slots.get(doc).iter();
+                slots.for_each(|&slot| vectors.remove(&mut self.slots[nth], options, slot));
+                self.has_work = true;
+            }
+        }
+        self.has_work |=
+            part.live == 0 || part.removed() % (1 + usize::from(part.segment.len()) / 8) == 0;
+    }
+
+    /// Adds the document that has been read.
+    fn append(&mut self, key: &[u8], deadline: Millis) -> Serial {
+        let is_done = |part: &Part| {
+            usize::from(part.segment.len()) == MOST_DOCS
+                || part.memory >= MOST_BYTES
+                || part.memory >= CLEANED_FROM && part.removed() > part.live
+                || part.memory > MOST_COPIED && Arc::strong_count(&part.segment) > 1
+        };
+        if self.view.parts.last().is_some_and(is_done) {
+            self.seal();
+        }
+        let View { schema, parts, vectors, .. } = &mut self.view;
+        if !std::mem::replace(&mut self.is_open, true) {
+            parts.push(Part::new(Arc::new(Segment::new(schema))));
+        }
+        self.serial += 1;
+        let part = parts.last_mut().expect("one is open");
+        let (doc, segment) = (part.segment.len(), Arc::make_mut(&mut part.segment));
+        segment.add(schema, self.serial, key, &mut self.document);
+        for (nth, value) in &self.document.values {
+            if let (Parsed::Vector(vector), Some(vectors)) = (value, &mut vectors[*nth]) {
+                let slot = vectors.add(&mut self.slots[*nth], self.serial, vector.get());
+                segment.columns[*nth].slots.add(doc, &[slot]);
+                self.has_work = true;
+            }
+        }
+        part.push(Some(deadline));
+        if doc < 64 || doc % 16 == 0 || key.len() + self.document.size() > 1024 {
+            part.measure();
+        }
+        self.serial
+    }
+
+    fn seal(&mut self) {
+        if std::mem::take(&mut self.is_open) {
+            self.view.parts.last_mut().into_iter().for_each(Part::measure);
+            self.measure_sealed();
+            self.has_work = true;
+        }
+    }
+
+    fn sealed(&self) -> &[Part] {
+        &self.view.parts[..self.view.parts.len() - usize::from(self.is_open)]
+    }
+
+    fn measure_sealed(&mut self) {
+        self.sealed_memory = self.sealed().iter().map(|part| part.memory).sum();
+    }
+}

@@ -1,0 +1,163 @@
+//! What the nodes of a cluster say to each other about indexes.
+//!
+//! A change goes to all shards. A node that has joined since, or has started empty, lacks the index. So each
+//! query carries its index's definition to the shards, and a node that is asked for an index that it lacks
+//! first asks the shards for it. Neither brings back an index that the node has dropped.
+
+use std::sync::Arc;
+
+use gyre_search::encoding::{read_array, read_bytes, read_list, write_bytes, write_list};
+use gyre_search::reply::Reply as Tree;
+
+use super::query::{self, Asker};
+use super::{define, write};
+use crate::execution::Compound;
+use crate::features::search::catalog::{Search, Words};
+use crate::features::search::change::{Change, Verb};
+use crate::services::fan_out::{Coverage, Parts};
+use crate::services::slot_map::SlotMap;
+use crate::wire::protocol::{Error, Reply, Result};
+
+pub const QUERY: &str = "search.shardquery";
+pub const CHANGE: &str = "search.shardchange";
+/// In the place of a command's name, these ask for an index's definition, and for the names of all.
+pub const DEFINITION: &[u8] = b"definition";
+pub const NAMES: &[u8] = b"names";
+
+const MALFORMED: Error = Error::fixed("ERR another node's message about an index is malformed");
+
+/// Whom a command answers.
+pub enum Ending {
+    Client,
+    Shard(Arc<Coverage>, Arc<SlotMap>),
+}
+
+impl Ending {
+    /// Takes the next argument, which is a set of slots.
+    pub fn shard(compound: &mut Compound) -> Result<Self> {
+        let map = &compound.context.services.slot_map;
+        match compound.context.settings.cluster_enabled {
+            true => Ok(Self::Shard(
+                Arc::new(Coverage::of(map, compound.args.bytes()?)?),
+                Arc::clone(map),
+            )),
+            false => Err(Error::fixed("ERR This instance has cluster support disabled")),
+        }
+    }
+
+    pub fn write(&self, tree: &Tree, reply: &mut Reply) -> Result {
+        let Self::Shard(..) = self else { return write(tree, reply) };
+        let mut part = Vec::new();
+        tree.write(&mut part);
+        self.write_part(&part, reply)
+    }
+
+    /// Call it after the last key is read.
+    pub fn write_part(&self, part: &[u8], reply: &mut Reply) -> Result {
+        let Self::Shard(coverage, map) = self else { return Err(MALFORMED) };
+        let mut coverage = Coverage::clone(coverage);
+        coverage.confirm(map);
+        coverage.reply(part, reply)
+    }
+}
+
+pub fn trees(parts: &Parts) -> Result<Vec<Tree>> {
+    parts.iter().map(|part| Tree::read(&mut &part[..]).ok_or(MALFORMED)).collect()
+}
+
+/// The outcome of a change. It is a success if one shard has made it, so that it can be repeated for
+/// a shard that was missing.
+pub fn agree(parts: &Parts) -> Result<Tree> {
+    let rank = |tree: &Tree| match tree {
+        Tree::Bulk(_) => -1,
+        Tree::Integer(count) => *count,
+        _ => 0,
+    };
+    match trees(parts)?.into_iter().max_by_key(rank) {
+        Some(Tree::Bulk(error)) => Err(Error::from_parts(&[&error])),
+        tree => tree.ok_or(Error::fixed("CLUSTERDOWN No shard serves a slot")),
+    }
+}
+
+/// The command that has the shards answer these words.
+pub fn command(asker: &Asker, definition: &[Words], words: &[&[u8]]) -> (&'static str, Words) {
+    let mut header = vec![asker.is_resp3.into(), asker.dialect];
+    write_list(&mut header, asker.patterns.as_slice(), write_words);
+    write_list(&mut header, definition, write_words);
+    (QUERY, [header].into_iter().chain(words.iter().map(|it| it.to_vec())).collect())
+}
+
+#[allow(clippy::ptr_arg, reason = "it writes the items of a list")]
+fn write_words(words: &Words, out: &mut Vec<u8>) {
+    write_list(out, words, |word, out| write_bytes(out, word));
+}
+
+fn read_words(input: &mut &[u8]) -> Option<Words> {
+    read_list(input, |input| read_bytes(input).map(Vec::from))
+}
+
+fn read_header(mut input: &[u8]) -> Option<(Asker, Vec<Words>)> {
+    let [is_resp3, dialect @ 1..=4] = read_array(&mut input)? else { return None };
+    let patterns = read_list(&mut input, read_words)?.pop();
+    Some((Asker { is_resp3: is_resp3 == 1, dialect, patterns }, read_list(&mut input, read_words)?))
+}
+
+/// A shard's side of a query.
+pub fn query(compound: &mut Compound) -> Result {
+    let waited = match query::resume(compound) {
+        query::Resumed::Ended(outcome) => return outcome,
+        query::Resumed::Waiting(since) => Some(since),
+        _ => None,
+    };
+    let ending = Ending::shard(compound)?;
+    if compound.client.login.read_patterns().is_some() {
+        return Err(Error::fixed("NOPERM the user that nodes log in as must be allowed all keys"));
+    }
+    let (asker, definition) = read_header(compound.args.bytes()?).ok_or(MALFORMED)?;
+    let words: Vec<_> = compound.args.collect();
+    let catalog = || Search::of(compound.context.services).read();
+    match words[..] {
+        [NAMES] => {
+            let names = catalog().indexes.keys().map(Tree::bulk).collect();
+            ending.write(&Tree::Array(names), &mut compound.reply)
+        }
+        [DEFINITION, name] => {
+            let (catalog, mut part) = (catalog(), Vec::new());
+            let found = catalog.find(name).map(|handle| catalog.definition_of(handle));
+            write_list(&mut part, &found.unwrap_or_default(), write_words);
+            ending.write_part(&part, &mut compound.reply)
+        }
+        _ => {
+            adopt(compound, &definition)?;
+            query::answer(compound, &words, asker, ending, waited)
+        }
+    }
+}
+
+/// Takes the first definition that a shard has sent.
+pub fn adopt_from(compound: &mut Compound, parts: &Parts) -> Result {
+    let definitions = parts.iter().filter_map(|part| read_list(&mut &part[..], read_words));
+    definitions.into_iter().find(|it| !it.is_empty()).map_or(Ok(()), |it| adopt(compound, &it))
+}
+
+fn adopt(compound: &mut Compound, definition: &[Words]) -> Result {
+    let services = compound.context.services;
+    let Some(name) = definition.first().and_then(|create| create.get(1)) else { return Ok(()) };
+    let catalog = Search::of(services).read();
+    if catalog.find(name).is_ok()
+        || catalog.is_buried(name)
+        || services.keyspace.is_in_replica_mode()
+    {
+        return Ok(());
+    }
+    drop(catalog);
+    for words in definition {
+        let words: Vec<_> = words.iter().map(Vec::as_slice).collect();
+        let change = Change::parse(&words)?;
+        let is_definition =
+            matches!(change.verb, Verb::Create | Verb::UpdateSynonyms | Verb::AddAlias);
+        is_definition.then_some(()).ok_or(MALFORMED)?;
+        define::apply(compound, &change)?;
+    }
+    Ok(())
+}
