@@ -19,8 +19,9 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result
     let (threads, plan) = (rig.threads.len(), fill_plan(rig, data, rate));
     let label = format!("{label}, filling");
     if let Some(recipe) = data.collection.and_then(|it| it.operation.recipe()) {
-        let plan = Plan { depth: 4, extent: Extent::Requests(data.keys.into()), ..plan };
         return recipe.setup.iter().try_for_each(|&step| {
+            let count = if step.0.contains("%k") { data.keys.into() } else { 1 };
+            let plan = Plan { depth: 4, extent: Extent::Requests(count), ..plan };
             let tally = load::run(&label, rig, &plan, |thread| {
                 Ok(Templates::filling(data, step, (thread, threads)))
             });

@@ -6,6 +6,8 @@
 //! | `%m` | a member's name |
 //! | `%n` | its number |
 //! | `%r` | a number with one decimal, below 100, that follows from the key and the member |
+//! | `%t` | one of 100 tags, likewise |
+//! | `%w` | eight words of 50,000 by Zipf's law, likewise |
 
 use serde::Serialize;
 
@@ -23,13 +25,16 @@ pub enum ModuleOperation {
     TdigestAdd,
     TsAdd,
     TsRange,
+    HsetPlain,
+    HsetFields,
+    HsetText,
 }
 
 #[derive(Clone, Copy)]
 pub struct Recipe {
     pub keys: u32,
     pub members: u32,
-    /// Each goes to every key before the next begins.
+    /// Each goes to every key before the next begins, or is sent once if it names none.
     pub setup: &'static [Template],
     pub request: &'static str,
     pub reply: Shape,
@@ -59,6 +64,10 @@ const DOCUMENT: &[Template] =
 const BLOOM: Template = Template("BF.RESERVE %k 0.01 10000", "");
 const CUCKOO: Template = Template("CF.RESERVE %k 10000", "");
 const SERIES: Template = Template("TS.CREATE %k DUPLICATE_POLICY LAST", "");
+const PRODUCT: Template = Template("HSET %k title %w category %t price %r", "");
+const FIELDS: Template = Template("FT._CREATEIFNX fields SCHEMA category TAG price NUMERIC", "");
+const TEXT: Template =
+    Template("FT._CREATEIFNX text SCHEMA title TEXT category TAG price NUMERIC", "");
 
 impl ModuleOperation {
     pub fn recipe(self) -> Recipe {
@@ -79,7 +88,11 @@ impl ModuleOperation {
             grows: true,
             ..write(keys, 1, setup, request, reply)
         };
+        let product = |setup| write(200_000, 1 << 20, setup, PRODUCT.0, Shape::Integer);
         match self {
+            Self::HsetPlain => product(&[PRODUCT]),
+            Self::HsetFields => product(&[FIELDS, PRODUCT]),
+            Self::HsetText => product(&[TEXT, PRODUCT]),
             Self::JsonGet => read(200_000, 10, DOCUMENT, "JSON.GET %k $.%m", Shape::Text(20)),
             Self::JsonSet => {
                 write(200_000, 10, DOCUMENT, r#"JSON.SET %k $.%m "%m.new""#, Shape::Status)

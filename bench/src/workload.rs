@@ -70,6 +70,12 @@ pub enum Preset {
     TsAdd,
     /// Depth 32, 200 time series: averages 10,000 samples in ten buckets
     TsRange,
+    /// HSET of a text, a tag and a number, with no index
+    HsetPlain,
+    /// The same, with the tag and the number indexed
+    HsetFields,
+    /// The same, with all three indexed
+    HsetText,
 }
 
 /// How many requests are measured of a command that changes the size of its collection.
@@ -102,6 +108,9 @@ impl Preset {
             Self::TdigestAdd => return self.on_module(ModuleOperation::TdigestAdd),
             Self::TsAdd => return self.on_module(ModuleOperation::TsAdd),
             Self::TsRange => return self.on_module(ModuleOperation::TsRange),
+            Self::HsetPlain => return self.on_module(ModuleOperation::HsetPlain),
+            Self::HsetFields => return self.on_module(ModuleOperation::HsetFields),
+            Self::HsetText => return self.on_module(ModuleOperation::HsetText),
         };
         let data = Dataset {
             keys,

@@ -86,6 +86,7 @@ impl Templates {
 
     fn put_words(&mut self, part: usize, key: u32, member: u32) {
         let mut number = itoa::Buffer::new();
+        let chance = || SmallRng::seed_from_u64(u64::from(key) << 32 | u64::from(member));
         for template in &self.words[part] {
             self.word.clear();
             let mut rest = template.as_bytes();
@@ -100,6 +101,10 @@ impl Templates {
                         keys::write_number(&mut name[2..], member);
                         self.word.extend(name);
                     }
+                    Some(b't') => {
+                        self.word.extend(number.format(chance().random_range(0..100)).bytes())
+                    }
+                    Some(b'w') => put_text(&mut chance(), &mut self.word),
                     Some(_) => {
                         let tenths = (((key << 20) ^ member).wrapping_mul(0x9e37_79b9) >> 8) % 1000;
                         self.word.extend(number.format(tenths / 10).bytes());
@@ -122,6 +127,20 @@ impl Templates {
             _ => false,
         }
     }
+}
+
+/// A word has two or three syllables, and the common ones are short.
+fn put_text(rng: &mut SmallRng, out: &mut Vec<u8>) {
+    const WORDS: f32 = 50_000.0;
+    for _ in 0..8 {
+        let mut rank = 80 + WORDS.powf(rng.random()) as usize;
+        while rank > 0 {
+            out.extend([b"bcdfghklmnprstvz"[rank % 16], b"aeiou"[rank / 16 % 5]]);
+            rank /= 80;
+        }
+        out.push(b' ');
+    }
+    out.pop();
 }
 
 impl Traffic for Templates {

@@ -34,7 +34,8 @@ def test_every_reply_is_right(binary: Path) -> None:
 
 def test_each_workload_on_a_module_type_gets_the_replies_that_it_expects(binary: Path) -> None:
     names = "json-get,json-set,bf-add,bf-exists,cf-add,cf-exists,cms-incrby,topk-add,tdigest-add"
-    words = f"compare --workload {names},ts-add,ts-range --keys 5 --requests 100 --rounds 1"
+    names += ",ts-add,ts-range,hset-plain,hset-fields,hset-text"
+    words = f"compare --workload {names} --keys 5 --requests 100 --rounds 1"
     for workload in bench(binary, words, ["gyre"])["workloads"]:
         [result] = workload["servers"][0]["runs"]
         counts = [result[name] for name in ("requests", "misses", "errors", "wrong")]
