@@ -422,6 +422,7 @@ impl Keyspace {
             limit: store.budget.limit(),
             allocated: store.budget.used(),
             index_bytes: self.shared.index_bytes(),
+            charged_bytes: self.shared.store.budget.beside(),
             live_bytes: store.heap_encoded_bytes(),
             padding: sum(|tally| &tally.padding),
             being_freed: store.lazy_free.backlog(),

@@ -114,6 +114,8 @@ pub struct Stats {
     pub allocated: usize,
     /// The index's part of that.
     pub index_bytes: usize,
+    /// The part that is in [charges](crate::Charge).
+    pub charged_bytes: usize,
     /// The part that large collections and edited strings take, which no database counts.
     pub live_bytes: usize,
     /// What cells take beyond their items.
@@ -167,9 +169,9 @@ pub struct DiskStats {
 }
 
 impl Stats {
-    /// The memory of all items and the index.
+    /// The memory of all items, the index and the charges.
     pub fn used_bytes(&self) -> u64 {
-        self.item_bytes() + self.index_bytes as u64
+        self.item_bytes() + (self.index_bytes + self.charged_bytes) as u64
     }
 
     /// The memory of all items, with their whole cells and without dead space.

@@ -21,6 +21,8 @@ pub enum Need {
 #[derive(Default)]
 pub struct Budget {
     used: AtomicUsize,
+    /// The part of that which is kept beside the keys.
+    beside: AtomicUsize,
     limit: AtomicUsize,
     growth_ceiling: AtomicUsize,
     rewrite_ceiling: AtomicUsize,
@@ -69,6 +71,11 @@ impl Budget {
 
     pub fn adjust(&self, bytes: isize) {
         self.used.fetch_add(bytes.cast_unsigned(), Relaxed);
+        self.beside.fetch_add(bytes.cast_unsigned(), Relaxed);
+    }
+
+    pub fn beside(&self) -> usize {
+        self.beside.load(Relaxed)
     }
 
     fn try_charge(&self, bytes: usize, need: Need) -> bool {

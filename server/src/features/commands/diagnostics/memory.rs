@@ -69,7 +69,7 @@ fn stats(call: &mut Call) -> Result {
         ("peak.allocated", peak),
         ("total.allocated", used),
         ("clients.normal", services.workers.client_memory() as u64),
-        ("overhead.total", stats.index_bytes as u64),
+        ("overhead.total", (stats.index_bytes + stats.charged_bytes) as u64),
         ("keys.count", keys),
         ("keys.bytes-per-key", used.checked_div(keys).unwrap_or(0)),
         ("dataset.bytes", stats.item_bytes()),

@@ -9,7 +9,8 @@ use crate::features::scripting::Scripts;
 use crate::wire::config;
 
 pub fn write(page: &mut Page, snapshot @ Snapshot { services, settings, keyspace, .. }: &Snapshot) {
-    let (items, index) = (keyspace.item_bytes(), keyspace.index_bytes as u64);
+    // Secondary indexes count as overhead too.
+    let (items, index) = (keyspace.item_bytes(), keyspace.used_bytes() - keyspace.item_bytes());
     page.size("used_memory", items + index);
     let resident = Usage::now().resident_bytes;
     page.size("used_memory_rss", resident);
