@@ -184,12 +184,18 @@ impl<'a> ReplayClient<'a> {
 
     /// Does what changes have left to do, and this session's share of the cleaning.
     pub fn tidy_up(&mut self, session: &mut Session) {
+        self.run_deferred(session);
+        let context = self.surroundings.context();
+        session.maintain(context.state.replayed_at.get(), &context);
+    }
+
+    /// The same without the cleaning.
+    pub fn run_deferred(&mut self, session: &mut Session) {
         let context = self.surroundings.context();
         if context.state.has_deferred() {
             context.run_deferred(session);
         }
         self.client.publish();
-        session.maintain(context.state.replayed_at.get(), &context);
     }
 
     /// Any key may have changed without a word.

@@ -21,10 +21,15 @@ impl Synonyms {
         for term in terms {
             let term = lower(term.as_ref()).into_owned();
             if self.by_group.entry(group.to_vec()).or_default().insert(term.clone()) {
-                self.memory += 2 * (term.len() + group.len()) + PAIR_BYTES;
+                self.memory += Self::memory_of(group, &term);
                 self.by_term.entry(term).or_default().push(group.to_vec());
             }
         }
+    }
+
+    /// What a term takes in a group.
+    pub fn memory_of(group: &[u8], term: &[u8]) -> usize {
+        2 * (term.len() + group.len()) + PAIR_BYTES
     }
 
     /// The other words that share a group with this one, each once.

@@ -10,7 +10,7 @@ use super::Call;
 use crate::base::clock;
 use crate::client::{Client, Nesting};
 use crate::execution::context::Context;
-use crate::services::fan_out::{FanOut, Parts};
+use crate::services::fan_out::{FanOut, Parts, Query};
 use crate::services::slot_map::DOWN;
 use crate::wire::protocol::{Error, Reply, Result};
 
@@ -54,6 +54,25 @@ impl Context<'_> {
         command: (&'static str, Vec<Vec<u8>>),
         merge: impl FnOnce(Result<Parts>) -> T + Send + 'static,
     ) -> Error {
+        self.fan_out(client, command, |query| merge(query.run()))
+    }
+
+    /// The same, and the primaries without slots then get the command too, if they can be reached.
+    pub fn tell_primaries<T: Send + 'static>(
+        &self,
+        client: &mut Client,
+        command: (&'static str, Vec<Vec<u8>>),
+        merge: impl FnOnce(Result<Parts>) -> T + Send + 'static,
+    ) -> Error {
+        self.fan_out(client, command, |query| merge(query.run_on_all_primaries()))
+    }
+
+    fn fan_out<T: Send + 'static>(
+        &self,
+        client: &mut Client,
+        command: (&'static str, Vec<Vec<u8>>),
+        run: impl FnOnce(Query) -> T + Send + 'static,
+    ) -> Error {
         let (services, settings, mut is_queued) = (self.services, self.settings, false);
         if client.nesting != Nesting::None {
             return Error::fixed(
@@ -65,7 +84,7 @@ impl Context<'_> {
         let fan_out = services.features.get::<FanOut>();
         let query = fan_out.query(command, &services.slot_map, settings, &services.tls);
         let parked = client.await_answer(|answer| {
-            let work = Box::new(move || answer.give(merge(query.run())));
+            let work = Box::new(move || answer.give(run(query)));
             is_queued = fan_out.threads.post(&services.jobs, settings.threads, work);
         });
         client.job.take_if(|_| !is_queued);

@@ -7,7 +7,7 @@ use gyre_search::args::Args;
 use gyre_search::index::View;
 use gyre_search::reply::Reply;
 use gyre_search::schema::{KeyType, Schema};
-use gyre_search::text::lower;
+use gyre_search::text::Synonyms;
 use gyre_storage::{Db, Keyspace, Txn};
 
 use super::catalog::{Catalog, Search, Words};
@@ -43,6 +43,8 @@ pub struct Change<'a> {
     pub verb: Verb,
     /// It does nothing, and succeeds, if it has been made already.
     is_tolerant: bool,
+    /// It has been made before, so no limit applies. Otherwise a file could fail to load.
+    pub is_replayed: bool,
     pub name: &'a [u8],
     pub args: &'a [&'a [u8]],
 }
@@ -78,7 +80,7 @@ impl<'a> Change<'a> {
             b"dictdel" => (Verb::DeleteWords, false),
             _ => return Err(Error::SYNTAX),
         };
-        Ok(Self { verb, is_tolerant, name, args })
+        Ok(Self { verb, is_tolerant, is_replayed: false, name, args })
     }
 
     pub fn deletes_keys(&self) -> Result<bool> {
@@ -103,16 +105,22 @@ impl<'a> Change<'a> {
         matches!(self.verb, Verb::AddWords | Verb::DeleteWords)
     }
 
-    /// The prefixes of the keys that it is about.
-    pub fn prefixes(&self, catalog: &Catalog) -> Result<Vec<Vec<u8>>> {
+    /// The indexes that it is about.
+    pub fn indexes<'c>(&self, catalog: &'c Catalog) -> Vec<&'c Arc<Handle>> {
         let name = match self.verb {
-            Verb::Create => return Ok(self.schema()?.prefixes),
-            Verb::AddWords | Verb::DeleteWords => return Ok(Vec::new()),
+            Verb::AddWords | Verb::DeleteWords => return Vec::new(),
             Verb::AddAlias | Verb::UpdateAlias => self.args.first().copied().unwrap_or_default(),
             _ => self.name,
         };
-        let found = [name, self.name].into_iter().filter_map(|name| catalog.find(name).ok());
-        Ok(found.flat_map(|it| it.schema.prefixes.clone()).collect())
+        [name, self.name].into_iter().filter_map(|name| catalog.find(name).ok()).collect()
+    }
+
+    /// The prefixes of the keys that it is about.
+    pub fn prefixes(&self, catalog: &Catalog) -> Result<Vec<Vec<u8>>> {
+        Ok(match self.verb {
+            Verb::Create => self.schema()?.prefixes,
+            _ => self.indexes(catalog).iter().flat_map(|it| it.schema.prefixes.clone()).collect(),
+        })
     }
 
     fn schema(&self) -> Result<Schema> {
@@ -149,6 +157,15 @@ impl<'a> Change<'a> {
 
     fn refuse<T>(&self, error: Error) -> Result<Option<T>> {
         if self.is_tolerant { Ok(None) } else { Err(error) }
+    }
+
+    fn check_lengths(&self, words: &[&[u8]]) -> Result {
+        match self.is_replayed || words.iter().all(|word| word.len() <= LONGEST_WORD) {
+            true => Ok(()),
+            false => {
+                Err(Error::fixed("SEARCH_LIMIT_OVER A name or a word may have at most 1024 bytes"))
+            }
+        }
     }
 
     fn create(
@@ -228,7 +245,7 @@ impl<'a> Change<'a> {
                 return self.refuse(Error::fixed(text));
             }
             (_, &[target]) => {
-                check_lengths(&[self.name])?;
+                self.check_lengths(&[self.name])?;
                 charge(catalog, size + target.len(), 0);
                 (catalog.aliases.insert(self.name.to_vec(), target.to_vec()), "FT.ALIASUPDATE")
             }
@@ -243,14 +260,14 @@ impl<'a> Change<'a> {
         let (mut state, mut args) = (catalog.find(self.name)?.write(), Args::new(self.args));
         let group = args.pop().ok_or(Error::SYNTAX)?;
         args.accept("SKIPINITIALSCAN");
-        check_lengths(self.args)?;
-        let more: usize = args.rest().iter().map(|term| OVERHEAD + group.len() + term.len()).sum();
-        if state.synonyms.memory() + more > MOST_SYNONYM_BYTES {
+        self.check_lengths(self.args)?;
+        let more: usize = args.rest().iter().map(|term| Synonyms::memory_of(group, term)).sum();
+        if !self.is_replayed && state.synonyms.memory() + more > MOST_SYNONYM_BYTES {
             return Err(Error::fixed(
                 "SEARCH_LIMIT_OVER The synonyms of an index may take at most 16 MiB",
             ));
         }
-        Arc::make_mut(&mut state.synonyms).update(group, args.rest().iter().map(|it| lower(it)));
+        Arc::make_mut(&mut state.synonyms).update(group, args.rest());
         state.settle_charge();
         Ok(Some(("FT.SYNUPDATE", self.args)))
     }
@@ -260,7 +277,7 @@ impl<'a> Change<'a> {
         catalog: &mut Catalog,
         applied: &mut Applied,
     ) -> Result<Replicated<'a>> {
-        check_lengths(&[self.name]).and(check_lengths(self.args))?;
+        self.check_lengths(&[self.name]).and(self.check_lengths(self.args))?;
         let words = Arc::make_mut(catalog.dictionaries.entry(self.name.to_vec()).or_default());
         let adds = self.verb == Verb::AddWords;
         let mut edit =
@@ -283,15 +300,6 @@ type Replicated<'a> = Option<(&'static str, &'a [&'a [u8]])>;
 
 fn charge(catalog: &mut Catalog, more: usize, less: usize) {
     catalog.charge.iter_mut().for_each(|it| it.set(it.get() + more - less));
-}
-
-fn check_lengths(words: &[&[u8]]) -> Result {
-    match words.iter().all(|word| word.len() <= LONGEST_WORD) {
-        true => Ok(()),
-        false => {
-            Err(Error::fixed("SEARCH_LIMIT_OVER A name or a word may have at most 1024 bytes"))
-        }
-    }
 }
 
 fn checked(schema: Schema) -> Result<Schema> {

@@ -11,8 +11,8 @@ use gyre_storage::{Db, Intent, Session, Txn};
 
 use super::catalog::Search;
 use super::handle::{Build, Handle};
+use super::temporary::Expiry;
 use crate::base::sync::lock;
-use crate::execution::ReplayClient;
 use crate::services::Services;
 use crate::services::keyspace::RETRY_WHILE_BUSY;
 use crate::wire::protocol::Result;
@@ -69,6 +69,7 @@ fn run(services: &Services) {
     let mut thread = Thread { services, search: Search::of(services), session, short_since: None };
     // Each index's count of documents ever added, at the last tick.
     let (mut serials, mut ticked_at) = (HashMap::new(), Instant::now());
+    let mut expiry = Expiry::new(services);
     loop {
         let handles: Vec<_> = thread.search.read().indexes.values().cloned().collect();
         let is_tick = ticked_at.elapsed() >= TICK;
@@ -81,7 +82,12 @@ fn run(services: &Services) {
             if upkeep(&handle, before.get(&id) == Some(&serial)) {
                 rest = Duration::ZERO;
             }
-            (is_tick && handle.has_expired()).then(|| thread.drop_temporary(&handle));
+            is_tick.then(|| expiry.check(&mut thread.session, &handle));
+        }
+        if expiry.go_on(&mut thread.session) {
+            rest = Duration::ZERO;
+        } else if !expiry.is_done() {
+            rest = rest.min(TICK);
         }
         if is_tick || rest == Duration::MAX {
             ticked_at = Instant::now();
@@ -176,17 +182,6 @@ impl Thread<'_> {
             while !self.read(|txn| handle.refresh(txn, &name))? {}
         }
         Some((next, count))
-    }
-
-    /// A replica hears of it from its primary.
-    fn drop_temporary(&mut self, handle: &Handle) {
-        if !self.services.keyspace.is_in_replica_mode() {
-            let words: &[&[u8]] = &[b"FT._DROPINDEXIFX", &handle.schema.name, b"DD"];
-            if let Err(error) = ReplayClient::unlisted(self.services).run(&mut self.session, words)
-            {
-                tracing::warn!(%error, "cannot drop a temporary index");
-            }
-        }
     }
 
     /// A flush cannot change the filter of the subscription that it is delivered by.

@@ -10,11 +10,15 @@ mod commands;
 #[cfg(feature = "search")]
 mod cursors;
 #[cfg(feature = "search")]
+mod doomed;
+#[cfg(feature = "search")]
 mod handle;
 #[cfg(feature = "search")]
 mod indexer;
 #[cfg(feature = "search")]
 mod source;
+#[cfg(feature = "search")]
+mod temporary;
 
 #[cfg(feature = "search")]
 pub use self::commands::FAMILY;

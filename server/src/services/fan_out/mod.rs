@@ -19,7 +19,7 @@ pub use self::coverage::Coverage;
 use self::coverage::{Answer, Progress, Slots};
 use super::query_pool::QueryPool;
 use super::remote::{Access, Client};
-use super::slot_map::SlotMap;
+use super::slot_map::{Route, SlotMap};
 use super::tls::Tls;
 use crate::base::sync::lock;
 use crate::wire::config::{Endpoint, Settings};
@@ -87,6 +87,25 @@ struct Asked {
 impl Query {
     /// It blocks.
     pub fn run(mut self) -> Result<Parts> {
+        self.cover_slots()
+    }
+
+    /// Those without slots come last, and have no part in the outcome.
+    pub fn run_on_all_primaries(mut self) -> Result<Parts> {
+        let (parts, routes) = (self.cover_slots()?, self.map.routes());
+        let others = (0..).zip(&routes.nodes).filter(|(nth, _)| !routes.by_slot.contains(nth));
+        let others: Vec<_> = others.map(|(_, route)| (self.endpoint_of(route), false)).collect();
+        self.ask_all(&others, &Slots::default()).map(|_| parts)
+    }
+
+    fn endpoint_of(&self, route: &Route) -> Endpoint {
+        Endpoint {
+            host: route.ip.clone(),
+            port: route.ports[usize::from(self.access.tls.is_some())],
+        }
+    }
+
+    fn cover_slots(&mut self) -> Result<Parts> {
         let (mut progress, mut parts) = (Progress::default(), Vec::new());
         for round in 0_u64.. {
             let routes = self.map.routes();
@@ -98,10 +117,7 @@ impl Query {
             let mut is_needed = vec![!progress.migrating.is_empty(); routes.nodes.len()];
             let slots = || (0..gyre_storage::HASH_SLOTS).filter(|&slot| missing.has(slot));
             slots().filter_map(owner).for_each(|number| is_needed[number] = true);
-            let endpoint = |number: usize| Endpoint {
-                host: routes.nodes[number].ip.clone(),
-                port: routes.nodes[number].ports[usize::from(self.access.tls.is_some())],
-            };
+            let endpoint = |number: usize| self.endpoint_of(&routes.nodes[number]);
             let Some((slot, number)) = slots().find_map(|slot| Some((slot, owner(slot)?))) else {
                 break;
             };

@@ -1,8 +1,9 @@
 //! Running a change to the catalog: here, for the journal, and on all shards.
 
-use gyre_search::index::View;
+use std::time::Duration;
+
 use gyre_search::reply::Reply as Tree;
-use gyre_storage::{Db, HASH_SLOTS, Intent, Plan};
+use gyre_storage::{Db, Intent, Plan};
 
 use super::shards::{self, Ending};
 use super::{check_database, words_of, write};
@@ -12,22 +13,18 @@ use crate::client::Nesting;
 use crate::execution::Compound;
 use crate::features::search::catalog::Search;
 use crate::features::search::change::{Applied, Change};
-use crate::features::search::source::type_of;
+use crate::features::search::doomed::{DELETED_IN_TURN, Doomed};
 use crate::services::fan_out::Parts;
 use crate::wire::commands::Flag;
 use crate::wire::definition::Definition;
 use crate::wire::effects;
 use crate::wire::protocol::{Error, Result};
 
-const DELETED_IN_TURN: usize = 256;
-
 /// What the shards have answered.
 struct Changed(Result<Parts>);
 
-/// The documents of a dropped index that are still to go.
 struct Deletion {
-    view: View,
-    keys: Vec<Vec<u8>>,
+    doomed: Doomed,
     ending: Ending,
 }
 
@@ -36,27 +33,26 @@ pub fn define(compound: &mut Compound) -> Result {
         return delete(compound, deletion);
     }
     let words = words_of(compound);
-    let change = Change::parse(&words)?;
+    let mut change = Change::parse(&words)?;
+    change.is_replayed = compound.context.is_replay();
     if let Some(Changed(parts)) = compound.client.take_answer() {
-        let reply = shards::agree(&parts?);
-        // No other node tells one without slots.
-        if !(0..HASH_SLOTS).any(|slot| compound.context.services.slot_map.serves(slot)) {
-            _ = apply(compound, &change);
-        }
-        return write(&reply?, &mut compound.reply);
+        return write(&shards::agree(&parts?)?, &mut compound.reply);
     }
     if !compound.context.is_replay() {
         check_database(compound)?;
-        check_access(compound, &change)?;
         if compound.entry.flags.has(Flag::DenyOom) {
             compound.require_room()?;
         }
         if compound.context.has_other_shards() {
+            check_access(compound, &change)?;
             let command = (shards::CHANGE, words.iter().map(|it| it.to_vec()).collect());
-            return Err(compound.context.ask_shards(compound.client, command, Changed));
+            return Err(compound.context.tell_primaries(compound.client, command, Changed));
         }
     }
-    let applied = apply(compound, &change)?;
+    // In one transaction, so that no other index takes the name after the check.
+    let applied = compound.transaction(Plan::with_undeclared_keys(), |compound| {
+        check_access(compound, &change).and_then(|()| apply(compound, &change))
+    })?;
     finish(compound, applied, Ending::Client)
 }
 
@@ -67,11 +63,31 @@ pub fn for_other_node(compound: &mut Compound) -> Result {
     }
     let ending = Ending::shard(compound)?;
     let words: Vec<_> = compound.args.collect();
-    match apply(compound, &Change::parse(&words)?) {
+    let change = Change::parse(&words)?;
+    if !change.is_for_dictionary() && shards::has_no_slots(&compound.context.services.slot_map) {
+        forget(compound, &change)?;
+        return ending.write(&Tree::Null, &mut compound.reply);
+    }
+    match apply(compound, &change) {
         Ok(applied) => finish(compound, applied, ending),
         Err(error) if error.is_park() => Err(error),
         Err(error) => ending.write(&Tree::bulk(error.text()), &mut compound.reply),
     }
+}
+
+/// A node without slots cannot tell whether the shards have made a change. It asks them again when it
+/// needs the index.
+fn forget(compound: &mut Compound, change: &Change) -> Result {
+    let search = Search::of(compound.context.services);
+    compound.transaction(Plan::with_undeclared_keys(), |compound| {
+        let names: Vec<_> =
+            change.indexes(&search.read()).iter().map(|it| it.schema.name.clone()).collect();
+        for name in names {
+            apply(compound, &Change::parse(&[b"FT._DROPINDEXIFX", &name, b"_FORCEKEEPDOCS"])?)?;
+            search.write().bury(name, Duration::ZERO);
+        }
+        Ok(())
+    })
 }
 
 /// As in Redis, the user must be allowed all keys with the index's prefixes.
@@ -126,7 +142,7 @@ pub fn apply(compound: &mut Compound, change: &Change) -> Result<Applied> {
 
 fn finish(compound: &mut Compound, applied: Applied, ending: Ending) -> Result {
     match applied.doomed {
-        Some(view) => delete(compound, Box::new(Deletion { view, keys: Vec::new(), ending })),
+        Some(view) => delete(compound, Box::new(Deletion { doomed: Doomed::new(view), ending })),
         None => ending.write(&applied.reply, &mut compound.reply),
     }
 }
@@ -137,14 +153,9 @@ fn resumed(compound: &mut Compound) -> Option<Box<Deletion>> {
 
 fn delete(compound: &mut Compound, mut deletion: Box<Deletion>) -> Result {
     let (value_type, can_wait) =
-        (type_of(deletion.view.schema.key_type), compound.client.nesting == Nesting::None);
+        (deletion.doomed.value_type, compound.client.nesting == Nesting::None);
     for count in 0.. {
-        while deletion.keys.is_empty()
-            && let Some(keys) = deletion.view.pop_keys()
-        {
-            deletion.keys = keys;
-        }
-        let Some(name) = deletion.keys.last() else { break };
+        let Some(name) = deletion.doomed.next_key() else { break };
         let removed = match can_wait && count == DELETED_IN_TURN {
             true => Err(Error::Park(ParkReason::Turn)),
             false => compound.access(Intent::rewriting(false), |txn| {
@@ -158,8 +169,7 @@ fn delete(compound: &mut Compound, mut deletion: Box<Deletion>) -> Result {
             compound.client.gathered = (can_wait && error.is_park()).then_some(deletion);
             return Err(error);
         }
-        deletion.keys.pop();
+        deletion.doomed.advance();
     }
-    Search::of(compound.context.services).indexer.discard(deletion.view);
     deletion.ending.write(&Tree::simple("OK"), &mut compound.reply)
 }

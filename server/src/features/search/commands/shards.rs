@@ -1,6 +1,6 @@
 //! What the nodes of a cluster say to each other about indexes.
 //!
-//! A change goes to all shards. A node that has joined since, or has started empty, lacks the index. So each
+//! A change goes to all primaries. A node that has joined since, or has started empty, lacks the index. So each
 //! query carries its index's definition to the shards, and a node that is asked for an index that it lacks
 //! first asks the shards for it. Neither brings back an index that the node has dropped.
 
@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use gyre_search::encoding::{read_array, read_bytes, read_list, write_bytes, write_list};
 use gyre_search::reply::Reply as Tree;
+use gyre_storage::{HASH_SLOTS, Plan};
 
 use super::query::{self, Asker};
 use super::{define, write};
@@ -15,7 +16,7 @@ use crate::execution::Compound;
 use crate::features::search::catalog::{Search, Words};
 use crate::features::search::change::{Change, Verb};
 use crate::services::fan_out::{Coverage, Parts};
-use crate::services::slot_map::SlotMap;
+use crate::services::slot_map::{SlotMap, SlotState};
 use crate::wire::protocol::{Error, Reply, Result};
 
 pub const QUERY: &str = "search.shardquery";
@@ -61,6 +62,11 @@ impl Ending {
     }
 }
 
+pub fn has_no_slots(map: &SlotMap) -> bool {
+    (0..HASH_SLOTS)
+        .all(|slot| matches!(map.state(slot), SlotState::Elsewhere | SlotState::Unassigned))
+}
+
 pub fn trees(parts: &Parts) -> Result<Vec<Tree>> {
     parts.iter().map(|part| Tree::read(&mut &part[..]).ok_or(MALFORMED)).collect()
 }
@@ -69,13 +75,17 @@ pub fn trees(parts: &Parts) -> Result<Vec<Tree>> {
 /// a shard that was missing.
 pub fn agree(parts: &Parts) -> Result<Tree> {
     let rank = |tree: &Tree| match tree {
+        // That of a node without slots.
+        Tree::Null => -2,
         Tree::Bulk(_) => -1,
         Tree::Integer(count) => *count,
         _ => 0,
     };
     match trees(parts)?.into_iter().max_by_key(rank) {
         Some(Tree::Bulk(error)) => Err(Error::from_parts(&[&error])),
-        tree => tree.ok_or(Error::fixed("CLUSTERDOWN No shard serves a slot")),
+        tree => tree
+            .filter(|it| !matches!(it, Tree::Null))
+            .ok_or(Error::fixed("CLUSTERDOWN No shard serves a slot")),
     }
 }
 
@@ -129,6 +139,7 @@ pub fn query(compound: &mut Compound) -> Result {
         }
         _ => {
             adopt(compound, &definition)?;
+            check_agreement(compound, &definition)?;
             query::answer(compound, &words, asker, ending, waited)
         }
     }
@@ -151,13 +162,36 @@ fn adopt(compound: &mut Compound, definition: &[Words]) -> Result {
         return Ok(());
     }
     drop(catalog);
-    for words in definition {
-        let words: Vec<_> = words.iter().map(Vec::as_slice).collect();
-        let change = Change::parse(&words)?;
-        let is_definition =
-            matches!(change.verb, Verb::Create | Verb::UpdateSynonyms | Verb::AddAlias);
-        is_definition.then_some(()).ok_or(MALFORMED)?;
-        define::apply(compound, &change)?;
+    // A rerun after only a part would find the index, and leave out the rest.
+    compound.transaction(Plan::with_undeclared_keys(), |compound| {
+        if Search::of(services).read().is_buried(name) {
+            return Ok(());
+        }
+        for words in definition {
+            let words: Vec<_> = words.iter().map(Vec::as_slice).collect();
+            let mut change = Change::parse(&words)?;
+            change.is_replayed = true;
+            let is_definition =
+                matches!(change.verb, Verb::Create | Verb::UpdateSynonyms | Verb::AddAlias);
+            is_definition.then_some(()).ok_or(MALFORMED)?;
+            define::apply(compound, &change)?;
+        }
+        Ok(())
+    })
+}
+
+/// A node that has missed a drop may have another index by the same name. One that only has other
+/// attributes at the end may be in the middle of an FT.ALTER.
+fn check_agreement(compound: &Compound, definition: &[Words]) -> Result {
+    let Some(asked @ [name, ..]) = definition.first().and_then(|create| create.get(1..)) else {
+        return Ok(());
+    };
+    let handle = Arc::clone(Search::of(compound.context.services).read().find(name)?);
+    let own = Arc::clone(&handle.read().index.view().schema).to_args();
+    match own.starts_with(asked) || asked.starts_with(&own) {
+        true => Ok(()),
+        false => Err(Error::fixed(
+            "SEARCH_INDEX_EXISTS It has another index by that name; drop it, and create it again",
+        )),
     }
-    Ok(())
 }
