@@ -152,6 +152,11 @@ impl Session {
         Access::new(&self.handle, &mut self.local, now, observer)
     }
 
+    /// The time that stands still in its open transaction.
+    pub fn transaction_time(&self) -> Option<Millis> {
+        self.local.transaction.map(|it| it.now)
+    }
+
     /// Whether another session's transaction has [declared](Self::declare_busy) itself overdue.
     #[inline]
     pub fn is_busy(&self) -> bool {

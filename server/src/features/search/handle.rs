@@ -41,6 +41,8 @@ pub struct State {
     pub generation: u64,
     /// A transaction has changed it, and may not have ended.
     pub is_unsettled: AtomicBool,
+    /// Counts the commits of transactions.
+    pub transaction_commits: u64,
 }
 
 /// The scan of the keys that were there before.
@@ -61,6 +63,7 @@ impl Handle {
             scans: 0,
             generation: 0,
             is_unsettled: false.into(),
+            transaction_commits: 0,
         };
         state.settle_charge();
         let (value_type, used_at) =
@@ -132,6 +135,7 @@ impl State {
             Some(new) => _ = commit.with_new(|it| self.update(commit.key, Some((new, it)))),
         }
         *self.is_unsettled.get_mut() |= commit.is_in_transaction();
+        self.transaction_commits += u64::from(commit.is_in_transaction());
     }
 
     #[inline]

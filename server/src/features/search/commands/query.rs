@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use gyre_search::execution::Terms;
 use gyre_search::matching::Shows;
-use gyre_storage::Intent;
+use gyre_storage::{Intent, Millis};
 
 use super::lookup::Lookup;
 use super::rows::{self, Rows, Run};
@@ -160,17 +160,27 @@ pub fn answer(
     }
 }
 
+/// The time by which keys expire.
+fn now_of(compound: &Compound) -> Millis {
+    let is_nested = compound.client.nesting != Nesting::None;
+    let of_transaction = compound.session.transaction_time().filter(|_| is_nested);
+    of_transaction.unwrap_or(compound.context.state.now.get())
+}
+
 /// Waits for a build, and reads again the keys whose fields have expired.
 fn catch_up(compound: &mut Compound, handle: &Handle, since: Instant) -> Result {
-    let (can_wait, now) =
-        (compound.client.nesting == Nesting::None, compound.context.state.now.get());
+    let (can_wait, now) = (compound.client.nesting == Nesting::None, now_of(compound));
     loop {
         let state = handle.read();
         let is_building = matches!(state.build, Build::Scanning { .. });
         let stale: Vec<_> = state.index.stale_keys(now).take(REFRESHED_IN_TURN).cloned().collect();
         drop(state);
         for key in &stale {
-            compound.access(Intent::reading(false), |txn| handle.refresh(txn, key))?;
+            // At the time 0 a key stays indexed that has expired only here, and whose deadline the primary lifts.
+            let (context, is_replica) =
+                (compound.context, compound.context.services.keyspace.is_in_replica_mode());
+            let mut access = compound.session.enter(if is_replica { 0 } else { now }, context);
+            access.run(Intent::reading(false), |txn| handle.refresh(txn, key))?;
         }
         let reason = match stale.len() {
             0 if can_wait && is_building && since.elapsed() < WAIT_FOR_BUILD => ParkReason::Index,
@@ -223,7 +233,7 @@ pub fn terms(
     };
     Terms {
         synonyms: Arc::clone(&state.synonyms),
-        now: compound.context.state.now.get(),
+        now: now_of(compound),
         shows,
         most_expansions: settings.search_max_prefix_expansions,
         deadline: Instant::now().checked_add(timeout).filter(|_| !timeout.is_zero()),

@@ -10,7 +10,7 @@ use gyre_search::matching::Found;
 use gyre_search::reply::Reply as Tree;
 use gyre_search::request::{Context, Defaults, Request, Verb};
 use gyre_search::selection::{Scorer, Summary};
-use gyre_storage::{Db, Intent};
+use gyre_storage::{Db, Intent, Plan};
 
 use super::cursor::Opening;
 use super::query::{self, Asker, Progress, STEPS_OF_A_TURN};
@@ -29,6 +29,7 @@ const BUILDING: &str = "The index is still being built, so some documents may be
 const OUT_OF_MEMORY: &str =
     "Index contains partial data due to an indexing failure caused by insufficient memory";
 /// A short query starts over this often if a document that it has found changes before it is read.
+/// Then it pauses the other workers.
 const MOST_RESTARTS: usize = 3;
 const LOADED_IN_TURN: usize = 256;
 const READ_AHEAD: usize = 4 << 20;
@@ -53,7 +54,8 @@ pub struct Run {
     part: Option<Part>,
     ending: Arc<Ending>,
     warning: Option<&'static str>,
-    may_restart: bool,
+    /// The index's count of transactions' commits when its rows were found, while it may start over.
+    found_at: Option<u64>,
 }
 
 pub fn parse_request(
@@ -121,35 +123,51 @@ impl Rows {
         ending: Ending,
     ) -> Result {
         let (handle, ending) = (Arc::clone(&self.handle), Arc::new(ending));
-        for attempt in 0.. {
-            let is_shard = matches!(*ending, Ending::Shard(..));
-            let selections = self.request.selections().iter();
-            let selections =
-                selections.map(|it| if is_shard { for_shard(it) } else { it.clone() }).collect();
-            let state = handle.read();
-            let terms = query::terms(compound, &state, asker, &ending, self.request.timeout());
-            let mut execution = Execution::new(selections, terms, state.index.view());
-            drop(state);
-            let warning = query::with_settled(compound, &handle, |state| {
-                state.index.note_search();
-                execution.begin(state.index.view(), STEPS_OF_A_TURN)?;
-                Ok(match state.build {
-                    Build::Done => None,
-                    Build::Scanning { .. } => Some(BUILDING),
-                    Build::OutOfMemory => Some(OUT_OF_MEMORY),
-                })
-            })?;
-            let part = is_shard.then(|| Part::new(compound.context.settings.client_reply_limit));
-            let (ending, may_restart) = (Arc::clone(&ending), attempt < MOST_RESTARTS);
-            if drive(
-                compound,
-                Box::new(Run { rows: self, execution, part, ending, warning, may_restart }),
-            )? {
-                break;
+        for _ in 0..MOST_RESTARTS {
+            if self.attempt(compound, asker, &ending, true)? {
+                return Ok(());
             }
             self = Self::parse(compound, &handle, words, asker)?.ok_or(Error::SYNTAX)?;
         }
-        Ok(())
+        // Nobody may wait for the disk during a pause.
+        if compound.context.settings.disk_path.is_some() {
+            return self.attempt(compound, asker, &ending, false).map(drop);
+        }
+        compound.transaction(Plan::with_undeclared_keys(), |compound| {
+            compound.access(Intent::reading(false), |txn| Ok(txn.pause_others()?))?;
+            self.attempt(compound, asker, &ending, false).map(drop)
+        })
+    }
+
+    /// Returns false if it is to start over.
+    fn attempt(
+        self,
+        compound: &mut Compound,
+        asker: &Asker,
+        ending: &Arc<Ending>,
+        may_restart: bool,
+    ) -> Result<bool> {
+        let is_shard = matches!(**ending, Ending::Shard(..));
+        let selections = self.request.selections().iter();
+        let selections =
+            selections.map(|it| if is_shard { for_shard(it) } else { it.clone() }).collect();
+        let state = self.handle.read();
+        let terms = query::terms(compound, &state, asker, ending, self.request.timeout());
+        let mut execution = Execution::new(selections, terms, state.index.view());
+        drop(state);
+        let (warning, found_at) = query::with_settled(compound, &self.handle, |state| {
+            state.index.note_search();
+            execution.begin(state.index.view(), STEPS_OF_A_TURN)?;
+            let warning = match state.build {
+                Build::Done => None,
+                Build::Scanning { .. } => Some(BUILDING),
+                Build::OutOfMemory => Some(OUT_OF_MEMORY),
+            };
+            Ok((warning, state.transaction_commits))
+        })?;
+        let part = is_shard.then(|| Part::new(compound.context.settings.client_reply_limit));
+        let (ending, found_at) = (Arc::clone(ending), may_restart.then_some(found_at));
+        drive(compound, Box::new(Run { rows: self, execution, part, ending, warning, found_at }))
     }
 
     /// Answers from the rows of all shards.
@@ -217,6 +235,13 @@ fn profile([parsed, found, done]: [Duration; 3], summaries: &[Summary]) -> Tree 
 }
 
 impl Run {
+    /// A transaction between the reads of two keys may have changed only fields that are not indexed.
+    fn must_restart(&self) -> bool {
+        self.found_at.is_some_and(|count| {
+            self.execution.is_disturbed || self.rows.handle.read().transaction_commits != count
+        })
+    }
+
     fn advance(&mut self) -> Result<Step> {
         let sink: &mut dyn Sink = match &mut self.part {
             Some(part) => part,
@@ -239,11 +264,12 @@ impl Run {
 pub fn drive(compound: &mut Compound, mut run: Box<Run>) -> Result<bool> {
     let can_wait = compound.client.nesting == Nesting::None;
     loop {
+        let loads = run.execution.next_keys().next().is_some();
         if let Err(error) = load(compound, &mut run, can_wait) {
-            run.may_restart = false;
+            run.found_at = None;
             compound.client.gathered = (can_wait && error.is_park()).then_some(run);
             return Err(error);
-        } else if run.may_restart && run.execution.is_disturbed {
+        } else if loads && run.must_restart() {
             return Ok(false);
         } else if can_wait && !run.execution.is_short() {
             break;
@@ -252,7 +278,7 @@ pub fn drive(compound: &mut Compound, mut run: Box<Run>) -> Result<bool> {
         }
     }
     let (resp3, limit) = (compound.client.resp3, compound.context.settings.client_reply_limit);
-    run.may_restart = false;
+    run.found_at = None;
     Err(compound.on_pool(move || {
         let (step, began) = (run.advance(), run.rows.began);
         if step == Ok(Step::Load) {
