@@ -33,11 +33,12 @@ impl SpellCheck {
     ) -> Result<Self> {
         let mut args = Args::new(args);
         let (text, mut distance) = (args.bytes("query")?, 1);
-        let (mut included, mut excluded) = (Vec::new(), Vec::new());
+        let (mut included, mut excluded, mut parameters) = (Vec::new(), Vec::new(), Vec::new());
         while let Some(word) = args.pop() {
             match &word.to_ascii_uppercase()[..] {
                 b"DISTANCE" => distance = args.integer("DISTANCE", 1..=4)? as u8,
                 b"DIALECT" => dialect = args.integer("DIALECT", 1..=4)? as u8,
+                b"PARAMS" => query::read_parameters(&mut args, &mut parameters)?,
                 b"TERMS" if included.len() + excluded.len() < MOST_DICTIONARIES => {
                     let list = match () {
                         _ if args.accept("INCLUDE") => &mut included,
@@ -68,7 +69,7 @@ impl SpellCheck {
         let options = Options {
             schema,
             dialect,
-            parameters: &[],
+            parameters: &parameters,
             language: schema.language,
             is_verbatim: true,
             keeps_stop_words: false,

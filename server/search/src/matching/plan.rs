@@ -123,6 +123,15 @@ impl<'a> Planner<'a> {
         let (kind, size) = match &node.kind {
             query::Kind::All => (Kind::All, all),
             query::Kind::Nothing => any_of(Vec::new()),
+            // The column of such an attribute is only there to sort by.
+            query::Kind::Range { attribute, .. }
+            | query::Kind::Tags { attribute, .. }
+            | query::Kind::Circle { attribute, .. }
+            | query::Kind::Shape { attribute, .. }
+                if self.scope.view.schema.attributes[*attribute].no_index =>
+            {
+                any_of(Vec::new())
+            }
             query::Kind::Term { term, attributes } => self.term(term, self.mask(attributes))?,
             &query::Kind::And { ref children, slop, is_in_order } => {
                 let children = self.plan_all(children)?;

@@ -6,6 +6,7 @@ mod cursor;
 mod explain;
 mod filters;
 mod lexer;
+mod parameters;
 mod parser;
 mod terms;
 #[cfg(test)]
@@ -14,6 +15,7 @@ mod vector;
 
 use std::ops::Bound;
 
+pub use parameters::read_parameters;
 pub use parser::parse;
 
 use crate::geometry::Shape;

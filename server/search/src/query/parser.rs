@@ -195,7 +195,9 @@ impl Parser<'_> {
         } else if is_alone && self.accept(b'[') {
             return self.filter(name);
         }
-        attributes.extend(self.field(name, "TEXT", is_text)?);
+        // As in Redis, an error in the clause comes before one about the field's type.
+        let last = self.field(name, "TEXT", is_text);
+        attributes.extend(last.iter().flatten());
         attributes.retain(|attribute| {
             self.attributes.as_ref().is_none_or(|outer| outer.contains(attribute))
         });
@@ -205,6 +207,6 @@ impl Parser<'_> {
             (self.attributes.replace(attributes), std::mem::replace(&mut self.is_in_field, true));
         let node = self.nested(|parser| parser.expression(After::Field));
         (self.attributes, self.is_in_field) = outer;
-        node
+        node.and_then(|node| last.map(|_| node))
     }
 }

@@ -157,11 +157,15 @@ impl<'a> Parser<'a> {
             .is_some_and(|it| matches!(it.kind, schema::Kind::Tag { is_case_sensitive: true, .. }));
         let mut tags = Vec::new();
         while tags.is_empty() || self.accept(b'|') {
+            // As in Redis, a parameter may be empty, since it often holds a user's input.
+            let is_literal = self.token.kind != Token::Parameter;
             let tag = self.tag(is_case_sensitive)?;
             match &tag {
                 Term::Pattern(_) => self.count(Limit::Patterns, 1)?,
                 Term::Word { text, .. }
-                    if text.is_empty() && definition.is_some_and(|it| !it.indexes_empty) =>
+                    if is_literal
+                        && text.is_empty()
+                        && definition.is_some_and(|it| !it.indexes_empty) =>
                 {
                     return Err(no_empty_values());
                 }

@@ -29,13 +29,16 @@ pub struct Combine<'a> {
     pub yields: Option<&'a str>,
 }
 
+impl Default for Combine<'_> {
+    fn default() -> Self {
+        Self { method: RRF, window: 20, yields: None }
+    }
+}
+
 impl<'a> Combine<'a> {
-    /// The clause, if it is next.
+    /// From the method on.
     pub fn parse(args: &mut Args<'a>, most_rows: usize) -> Result<Self> {
-        let mut combine = Self { method: RRF, window: 20, yields: None };
-        if !args.accept("COMBINE") {
-            return Ok(combine);
-        }
+        let mut combine = Self::default();
         let name = Keyword::new(args.bytes("COMBINE")?);
         if !matches!(&*name, "RRF" | "LINEAR") {
             return Err(Error::coded(

@@ -9,6 +9,7 @@ use super::vsim::{DISTANCE, Vsim, refuse_vectors};
 use crate::args::{Args, unknown};
 use crate::error::{Error, Result};
 use crate::pipeline::{Pipeline, Scope, Source, Step, Steps};
+use crate::query::{Kind, Node};
 use crate::selection::{Column, Order, Selection, Summary};
 
 const SCORE: &str = "__score";
@@ -34,8 +35,7 @@ pub(super) fn parse<'a>(
         }
     }
     let vsim = Vsim::parse(&mut args, context.schema)?;
-    let combine = Combine::parse(&mut args, context.defaults.max_search_results)?;
-    let steps = steps(args, options)?;
+    let (combine, steps) = tail(args, options)?;
 
     let mut scope = Scope::new(Some(context.schema), options.format()?);
     // Every LOAD applies to the subqueries, wherever it stands.
@@ -65,6 +65,7 @@ pub(super) fn parse<'a>(
     let (dialect, columns) = (options.dialect().max(2), &pipeline.input.columns);
     let mut by_text = options.selection(options.query(text, dialect)?, columns.clone());
     refuse_vectors(&by_text.query, "SEARCH")?;
+    unscore_tags(&mut by_text.query.root);
     (by_text.scorer, by_text.order) = (Some(options.scorer()), Order::Score);
     let mut by_vector =
         options.selection(vsim.query(options, dialect, combine.window)?, columns.clone());
@@ -75,12 +76,29 @@ pub(super) fn parse<'a>(
     Ok((vec![by_text, by_vector], Plan::Hybrid { fusion, pipeline, start }))
 }
 
-/// All that follows COMBINE.
-fn steps<'a>(mut args: Args<'a>, options: &mut Options<'a>) -> Result<Vec<Step<'a>>> {
-    let mut steps = Steps::new(options.context.defaults.max_search_results);
+/// As in Redis, a tag only filters here.
+fn unscore_tags(node: &mut Node) {
+    match &mut node.kind {
+        Kind::Tags { .. } => node.weight = 0.0,
+        Kind::And { children, .. } | Kind::Or(children) => {
+            children.iter_mut().for_each(unscore_tags)
+        }
+        Kind::Optional(child) => unscore_tags(child),
+        _ => {}
+    }
+}
+
+/// All that follows the subqueries.
+fn tail<'a>(mut args: Args<'a>, options: &mut Options<'a>) -> Result<(Combine<'a>, Vec<Step<'a>>)> {
+    let most_rows = options.context.defaults.max_search_results;
+    let (mut combine, mut steps) = (None, Steps::new(most_rows));
     let (mut has_sortby, mut has_nosort) = (false, false);
     while let Some(option) = args.keyword() {
         match &*option {
+            "COMBINE" if combine.is_some() => {
+                return Err(Error::coded("PARAM_DUP", "Duplicate COMBINE argument"));
+            }
+            "COMBINE" => combine = Some(Combine::parse(&mut args, most_rows)?),
             "NOSORT" => has_nosort = true,
             "PARAMS" | "TIMEOUT" | "FORMAT" => _ = options.accept(&option, &mut args)?,
             name @ ("DIALECT" | "EXPLAINSCORE" | "WITHCURSOR") => {
@@ -97,7 +115,7 @@ fn steps<'a>(mut args: Args<'a>, options: &mut Options<'a>) -> Result<Vec<Step<'
     if !has_nosort {
         steps.arrange();
     }
-    Ok(steps.list)
+    Ok((combine.unwrap_or_default(), steps.list))
 }
 
 /// Each names its subquery.

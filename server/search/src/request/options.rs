@@ -11,7 +11,6 @@ use crate::selection::{Column, Order, Scorer, Selection};
 use crate::text::Language;
 use crate::value::Format;
 
-const MAX_PARAMETERS: usize = 4096;
 const MAX_DIALECT: u8 = 4;
 const CURSOR_COUNT: usize = 1000;
 const TANH_FACTOR: f64 = 4.0;
@@ -72,7 +71,7 @@ impl<'a> Options<'a> {
             "BM25STD_TANH_FACTOR" => {
                 self.tanh_factor = Some(args.integer(option, 1..=10_000)? as f64)
             }
-            "PARAMS" => self.set_parameters(args.counted(option)?.rest())?,
+            "PARAMS" => query::read_parameters(args, &mut self.parameters)?,
             "WITHCURSOR" => self.cursor = Some(cursor(args)?),
             "SLOP" => {
                 let slop: i64 =
@@ -118,25 +117,6 @@ impl<'a> Options<'a> {
             _ => return Ok(false),
         }
         Ok(true)
-    }
-
-    fn set_parameters(&mut self, words: &[&[u8]]) -> Result {
-        let refuse = |why: &str| Err(Error::coded("ADD_ARGS", why));
-        let (pairs, odd) = words.as_chunks();
-        if !self.parameters.is_empty() {
-            return refuse("Multiple PARAMS are not allowed. Parameters can be defined only once");
-        } else if pairs.is_empty() || !odd.is_empty() {
-            return refuse("Parameters must be specified in PARAM VALUE pairs");
-        } else if pairs.len() > MAX_PARAMETERS {
-            return Err(Error::limit(format_args!("PARAMS is limited to {MAX_PARAMETERS} pairs")));
-        }
-        let mut names = HashSet::new();
-        if let Some([name, _]) = pairs.iter().find(|[name, _]| !names.insert(name)) {
-            return refuse(&format!("Duplicate parameter `{}`", shown(name)));
-        }
-        self.parameters =
-            pairs.iter().map(|[name, value]| (name.to_vec(), value.to_vec())).collect();
-        Ok(())
     }
 
     pub fn dialect(&self) -> u8 {

@@ -16,6 +16,7 @@ fn replies() {
             4,
             "{t=4 __key=b both=2} {__key=a s=1 both=2} {t=3 __key=d both=1.5} {__key=c s=0.5 both=1}",
         ),
+        ("", "TIMEOUT 9 LIMIT 0 1 COMBINE LINEAR 0", 4, "{__key=b __score=1.375}"),
         ("", "COMBINE LINEAR 0 LOAD 2 @name @__score LIMIT 0 1", 4, "{name=Banana __score=1.375}"),
         (
             "",
@@ -44,6 +45,14 @@ fn the_window_bounds_both_subqueries() {
 
     let summaries = [Summary::default(), Summary { total: 0, warnings: vec!["Late".into()] }];
     assert!(request.finish(&summaries).unwrap().take(1).line().contains("warnings=[Late (VSIM)]"));
+}
+
+#[test]
+fn tags_add_nothing_to_a_score() {
+    let line = "SEARCH `x @color:{red}` VSIM @v $v PARAMS 2 v ab";
+    let request = Client::new(HASHES, false).parse(Verb::Hybrid, line).unwrap();
+    let clauses = request.selections()[0].query.root.children();
+    assert_eq!(clauses.iter().map(|it| it.weight).collect::<Vec<_>>(), [1.0, 0.0]);
 }
 
 #[test]

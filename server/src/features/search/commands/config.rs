@@ -29,6 +29,9 @@ const NAMES: [(&str, &str); 8] = [
     ("INDEX_CURSOR_LIMIT", "search-index-cursor-limit"),
 ];
 
+/// What Redis takes -1 results for.
+const UNLIMITED: &[u8] = b"2147483648";
+
 fn get(call: &mut Call) -> Result {
     let (pattern, settings) = (call.bytes()?, call.context.services.settings.get());
     let older = |name: &str| NAMES.iter().find(|it| it.1 == name).map(|it| it.0);
@@ -45,8 +48,11 @@ fn get(call: &mut Call) -> Result {
 
 fn set(call: &mut Call) -> Result {
     let (name, value) = (call.bytes()?, call.bytes()?);
+    let name =
+        if name.eq_ignore_ascii_case(b"MAXEXPANSIONS") { b"MAXPREFIXEXPANSIONS" } else { name };
     let found = NAMES.iter().find(|it| name.eq_ignore_ascii_case(it.0.as_bytes()));
     let (_, setting) = found.ok_or(Error::fixed("SEARCH_OPTION_INVALID Invalid option"))?;
+    let value = if value == b"-1" && setting.ends_with("-results") { UNLIMITED } else { value };
     change_settings(call.context.services, &[(setting.as_bytes().to_vec(), value.to_vec())])
         .map_err(Error::new)?;
     call.reply.ok()

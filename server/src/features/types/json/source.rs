@@ -1,5 +1,6 @@
 //! A document as search reads it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use gyre_search::index::{Raw, Source};
@@ -23,7 +24,15 @@ pub fn with_source<T>(value: AnyModuleValue, show: impl FnOnce(&dyn Source) -> T
 }
 
 pub fn check_path(text: &[u8]) -> Result {
-    Path::parse(text).map(drop)
+    Path::parse(&with_dot(text)).map(drop)
+}
+
+/// RediSearch takes `$name` for `$.name`, though the JSON commands do not.
+fn with_dot(path: &[u8]) -> Cow<'_, [u8]> {
+    match path {
+        [b'$', next, ..] if next.is_ascii_alphabetic() => [b"$.", &path[1..]].concat().into(),
+        _ => path.into(),
+    }
 }
 
 /// With its size.
@@ -35,7 +44,7 @@ impl Root<'_> {
         let budget = &Budget::for_size(self.1);
         let select =
             |path: Path| path.select(self.0, budget, |it| visit(it, budget).map(|()| true));
-        _ = Path::parse(path).and_then(select);
+        _ = Path::parse(&with_dot(path)).and_then(select);
     }
 }
 
@@ -73,5 +82,15 @@ impl Source for Root<'_> {
 
     fn fields(&self) -> Vec<(Arc<[u8]>, Cell)> {
         vec![(b"$"[..].into(), self.stored(b"$"))]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_name_may_follow_the_root_directly() {
+        for (path, read) in [("$a.b", "$.a.b"), ("$", "$"), ("$[0]", "$[0]"), ("$..a", "$..a")] {
+            assert_eq!(super::with_dot(path.as_bytes()), read.as_bytes());
+        }
     }
 }
