@@ -109,12 +109,12 @@ fn includes_apply_in_place_and_in_order() {
 #[test]
 fn one_notice_lists_what_has_no_meaning() {
     let content = "hz 10\nhz 20\nreplicaof NO ONE\nimport-mode no\ndatabases 4\nbio_cpulist 1\n\
-                   rename-command DEBUG \"\"\nmasterauth hunter2\nloadmodule /m/redisbloom.so\nsearch-timeout 5";
+                   rename-command DEBUG \"\"\nmasterauth hunter2\nloadmodule /m/redisbloom.so\nsearch-workers 5";
     let flags = "--rdbcompression yes --cluster-ping-interval 1 --daemonize yes";
     assert_eq!(
         gyre(flags).conf(content).finish(0).1,
         "gyre: warning: these directives have no meaning here: bio-cpulist, cluster-ping-interval, \
-         hz, loadmodule (MODULE LIST shows what is built in), rdbcompression, search-timeout\n"
+         hz, loadmodule (MODULE LIST shows what is built in), rdbcompression, search-workers\n"
     );
 }
 

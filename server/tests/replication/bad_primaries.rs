@@ -115,7 +115,7 @@ fn a_stream_that_fails_again_after_its_full_sync_is_followed_by_a_long_wait() {
     for _ in 0..2 {
         let link = links.push_mut(primary.accept());
         link.full_sync(&Framing::Length.around(&snapshot(|_| {})));
-        link.stream(["FT.CREATE index SCHEMA name TEXT"]);
+        link.stream(["OTHER.MODULE key value"]);
     }
     assert_eq!(announced_waits(&replica, 1), ["60"]);
 }

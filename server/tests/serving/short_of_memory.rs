@@ -166,7 +166,11 @@ fn every_write_command_has_a_case() {
     let requests: Vec<_> = cases().flat_map(|(_, case)| case.split("; ")).collect();
     let lacks_case = |name: &&str| {
         let words = name.replace('|', " ").to_uppercase() + " ";
+        // Those of indexes take no value either, and the tests of search run them short of memory.
+        let is_of_index =
+            words.contains("FT.") && !words.contains(".SUG") || words.starts_with("SEARCH.");
         !EXEMPT.contains(&name.split('|').next().unwrap())
+            && !is_of_index
             && !requests.iter().any(|request| request.starts_with(&words))
     };
     let missing: BTreeSet<_> = listed.items().iter().map(Value::text).filter(lacks_case).collect();

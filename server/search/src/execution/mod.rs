@@ -136,7 +136,7 @@ impl Execution {
             self.pass_on(sink)?;
             if !self.unloaded.is_empty() {
                 return Ok(Step::Load);
-            } else if self.take_batch() {
+            } else if self.take_batch(sink)? {
                 continue;
             }
             match self.unsorted.take() {
@@ -184,28 +184,33 @@ impl Execution {
     }
 
     /// Returns false if there are no more. After the deadline a selection ends with its first batch.
-    fn take_batch(&mut self) -> bool {
-        let selection = &self.selections[self.nth()];
-        let is_late = || self.terms.deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        let batch: Vec<_> = match (&mut self.feeds[0], &self.view) {
-            (Feed::Rows(rows), _) => rows.drain(..rows.len().min(BATCH_LEN)).collect(),
-            (Feed::Matches(matches, next), _) if (1..matches.len()).contains(next) && is_late() => {
-                self.time_out();
-                Vec::new()
+    fn take_batch(&mut self, sink: &mut dyn Sink) -> Result<bool> {
+        let (nth, loads) = (self.nth(), self.wanted_columns().count() > 0);
+        let (selection, unloaded) = (&self.selections[nth], &mut self.unloaded);
+        let mut take = |found| match loads {
+            true => {
+                unloaded.push_back(found);
+                Ok(())
             }
-            (Feed::Matches(matches, next), Some(view)) => {
-                let range = *next..matches.len().min(*next + BATCH_LEN);
-                *next = range.end;
-                range.map(|nth| matches.row(view, selection, nth)).collect()
-            }
-            _ => Vec::new(),
+            false => sink.push(nth, found),
         };
-        let (is_more, loads) = (!batch.is_empty(), self.wanted_columns().count() > 0);
-        match loads {
-            true => self.unloaded = batch.into(),
-            false => self.loaded = batch,
+        let is_late = || self.terms.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        match (&mut self.feeds[0], &self.view) {
+            (Feed::Rows(rows), _) if !rows.is_empty() => {
+                rows.drain(..rows.len().min(BATCH_LEN)).try_for_each(take)?
+            }
+            (Feed::Matches(matches, next), Some(view)) if *next < matches.len() => {
+                if *next > 0 && is_late() {
+                    self.time_out();
+                    return Ok(false);
+                }
+                let mut batch = *next..matches.len().min(*next + BATCH_LEN);
+                *next = batch.end;
+                batch.try_for_each(|at| take(matches.row(view, selection, at)))?;
+            }
+            _ => return Ok(false),
         }
-        is_more
+        Ok(true)
     }
 
     /// Those to read from keys now.

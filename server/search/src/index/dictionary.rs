@@ -4,6 +4,7 @@ use std::hash::{BuildHasher, Hasher};
 use std::sync::OnceLock;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
+use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
 
 use crate::query::Pattern;
@@ -42,14 +43,37 @@ fn hash_of(hasher: &DefaultHashBuilder, text: &[u8]) -> u64 {
     hasher.finish()
 }
 
+/// Most words are too short to be worth a call.
+#[inline(always)]
+fn are_equal(a: &[u8], b: &[u8]) -> bool {
+    let ends = |it: &[u8]| (it.first_chunk::<4>().copied(), it.last_chunk::<4>().copied());
+    a.len() == b.len() && if (4..=8).contains(&a.len()) { ends(a) == ends(b) } else { a == b }
+}
+
 impl<T: Default> Dictionary<T> {
     #[inline]
+    pub fn hash(&self, text: &[u8]) -> u64 {
+        hash_of(&self.hasher, text)
+    }
+
+    /// Asks for the entry that most likely has this hash.
+    #[inline]
+    pub fn prefetch(&self, hash: u64) {
+        self.table.find(hash, |_| true).inspect(|&&id| prefetch_index(&self.entries, id as usize));
+    }
+
+    #[inline]
     pub fn find(&self, namespace: Namespace, text: &[u8]) -> Option<u32> {
+        self.find_hashed(namespace, text, self.hash(text))
+    }
+
+    #[inline(always)]
+    pub fn find_hashed(&self, namespace: Namespace, text: &[u8], hash: u64) -> Option<u32> {
         let is_it = |&id: &u32| {
             let entry = &self.entries[id as usize];
-            entry.namespace == namespace && entry.text[..] == *text
+            entry.namespace == namespace && are_equal(&entry.text, text)
         };
-        self.table.find(hash_of(&self.hasher, text), is_it).copied()
+        self.table.find(hash, is_it).copied()
     }
 
     /// It must not be there yet.

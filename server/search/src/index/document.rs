@@ -7,6 +7,7 @@ use gyre_hnsw::VectorBuf;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::vectors::space_of;
+use super::words::Tokens;
 use crate::error::{Error, Result, shown};
 use crate::expression::Expression;
 use crate::geometry::{Shape, parse_place};
@@ -59,6 +60,7 @@ pub struct Document {
     pub payload: Vec<u8>,
     pub fingerprint: u64,
     pub scratch: Vec<u8>,
+    pub tokens: Tokens,
 }
 
 /// Why a document is not indexed, with the attribute at fault.
@@ -124,8 +126,8 @@ fn number_in(text: &[u8]) -> Option<f64> {
 }
 
 impl Document {
+    /// It must be [clear](Self::clear).
     pub fn read(&mut self, schema: &Schema, source: &dyn Source) -> std::result::Result<(), Fault> {
-        self.clear();
         (self.language, self.score) = (schema.language, schema.score as f32);
         let own = |field: &Option<Vec<u8>>, visit: &mut dyn FnMut(Raw)| {
             field.iter().for_each(|field| source.select(field, visit));
@@ -175,10 +177,11 @@ impl Document {
     /// Lets go of what a large document has left.
     pub fn clear(&mut self) {
         self.values.clear();
-        self.values.shrink_to(256);
-        for buffer in [&mut self.texts, &mut self.payload, &mut self.scratch] {
-            buffer.clear();
-            buffer.shrink_to(16 << 10);
+        self.texts.clear();
+        self.payload.clear();
+        if 64 * self.values.capacity() + self.texts.capacity() + self.payload.capacity() > 64 << 10
+        {
+            (self.values, self.texts, self.payload, self.scratch) = Default::default();
         }
     }
 

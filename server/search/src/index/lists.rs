@@ -23,6 +23,11 @@ impl<T: Clone> Lists<T> {
         &self.values[doc.checked_sub(1).map_or(0, |it| self.ends[it] as usize)..end as usize]
     }
 
+    #[inline]
+    pub fn prefetch(&self, doc: Doc) {
+        prefetch_index::prefetch_index(&self.ends, doc.into());
+    }
+
     /// No later document may have values yet.
     #[inline]
     pub fn add(&mut self, doc: Doc, values: &[T]) {

@@ -9,6 +9,8 @@ pub(crate) mod document;
 mod keys;
 mod lists;
 pub(crate) mod segment;
+mod serials;
+mod stems;
 mod upkeep;
 pub(crate) mod vectors;
 pub(crate) mod words;
@@ -17,6 +19,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+
+use prefetch_index::prefetch_index;
 
 use self::document::{Document, Parsed};
 pub use self::document::{Raw, Source};
@@ -70,8 +74,8 @@ impl View {
     #[inline]
     pub(crate) fn find(&self, serial: Serial) -> Option<Address> {
         let nth =
-            self.parts.partition_point(|it| it.segment.serials[0] <= serial).checked_sub(1)?;
-        Some((nth, self.parts[nth].segment.find(serial)?))
+            self.parts.partition_point(|it| it.segment.serials.first() <= serial).checked_sub(1)?;
+        Some((nth, self.parts[nth].segment.serials.find(serial)?))
     }
 }
 
@@ -181,20 +185,29 @@ impl Index {
 
     /// Makes the index agree with a key's value. `deadline` is the last moment at which the key exists.
     pub fn put(&mut self, key: &[u8], source: &dyn Source, deadline: Millis) {
-        let (hashed, old) = self.begin_write(key);
-        let schema = &*self.view.schema;
+        let (hashed, schema) = (self.keys.begin_write(key), &*self.view.schema);
         if self.filter.as_ref().is_some_and(|it| !document::passes(it, schema, key, source)) {
-            return self.replace(hashed, old, None);
+            return self.replace((key, hashed), None);
         }
         let fingerprint = document::fingerprint(schema, source, self.view.seed);
-        if let Some((part, doc)) = old.map(|(nth, doc)| (&mut self.view.parts[nth], doc))
-            && part.segment.fingerprints[usize::from(doc)] == fingerprint
+        let first = self.keys.entries(hashed).next();
+        if first.is_some_and(|it| it.fingerprint == fingerprint as u32)
+            && let Some((_, (nth, doc))) = self.find(key, hashed)
+            && self.view.parts[nth].segment.fingerprints[usize::from(doc)] == fingerprint
         {
-            return part.set_deadline(doc, deadline);
+            return self.view.parts[nth].set_deadline(doc, deadline);
         }
+        // The old document arrives from memory while the new one is read and added.
+        let old = first.and_then(|it| self.view.find(it.serial));
+        old.inspect(|&(nth, doc)| self.view.parts[nth].prefetch(doc));
         self.document.fingerprint = fingerprint;
         let new = match self.document.read(schema, source) {
-            Ok(()) => Some(self.append(key, deadline)),
+            Ok(()) => {
+                old.inspect(|&(nth, doc)| {
+                    prefetch_index(self.view.parts[nth].segment.keys.get(doc), 0)
+                });
+                Some((self.append(key, deadline), fingerprint))
+            }
             Err((attribute, error)) => {
                 let count = self.failures[attribute].count + 1;
                 let key = key[..key.len().min(1024)].to_vec();
@@ -204,17 +217,18 @@ impl Index {
             }
         };
         self.document.clear();
-        self.replace(hashed, old, new);
+        self.replace((key, hashed), new);
     }
 
     pub fn remove(&mut self, key: &[u8]) {
-        let (hashed, old) = self.begin_write(key);
-        self.replace(hashed, old, None);
+        let hashed = self.keys.begin_write(key);
+        self.replace((key, hashed), None);
         self.set_field_deadline(key, None);
     }
 
     pub fn set_deadline(&mut self, key: &[u8], deadline: Millis) {
-        if let (_, Some((nth, doc))) = self.begin_write(key) {
+        let hashed = self.keys.begin_write(key);
+        if let Some((_, (nth, doc))) = self.find(key, hashed) {
             self.view.parts[nth].set_deadline(doc, deadline);
         }
     }
@@ -255,6 +269,7 @@ impl Index {
     pub fn memory(&self) -> usize {
         let open = self.view.parts.last().filter(|_| self.is_open).map_or(0, |it| it.memory);
         let own = size_of::<Self>() + self.keys.memory() + self.expiring_memory;
+        let own = own + self.document.tokens.stems.memory();
         own + self.sealed_memory + open + self.vector_memory()
     }
 
@@ -283,18 +298,20 @@ impl Index {
     }
 
     #[inline]
-    fn begin_write(&mut self, key: &[u8]) -> (Hashed, Option<Address>) {
-        let hashed = self.keys.hash(key);
-        self.keys.note_write(hashed);
-        let mut found = self.keys.serials(hashed).filter_map(|serial| self.view.find(serial));
-        (hashed, found.find(|&(nth, doc)| self.view.parts[nth].segment.keys.get(doc) == key))
+    fn find(&self, key: &[u8], hashed: Hashed) -> Option<(Serial, Address)> {
+        let mut found = self
+            .keys
+            .entries(hashed)
+            .filter_map(|it| Some((it.serial, self.view.find(it.serial)?)));
+        found.find(|&(_, (nth, doc))| self.view.parts[nth].segment.keys.get(doc) == key)
     }
 
-    fn replace(&mut self, key: Hashed, old: Option<Address>, new: Option<Serial>) {
+    /// Has a key stand for a new document, with its fingerprint, or for none.
+    fn replace(&mut self, (key, hashed): (&[u8], Hashed), new: Option<(Serial, u64)>) {
+        let old = self.find(key, hashed);
+        self.keys.replace(hashed, old.map(|it| it.0), new);
         let View { schema, parts, vectors, .. } = &mut self.view;
-        let serial = old.map(|(nth, doc)| parts[nth].segment.serials[usize::from(doc)]);
-        self.keys.replace(key, serial, new);
-        let Some((part, doc)) = old.map(|(nth, doc)| (&mut parts[nth], doc)) else { return };
+        let Some((part, doc)) = old.map(|(_, (nth, doc))| (&mut parts[nth], doc)) else { return };
         part.remove(doc);
         for (nth, vectors) in vectors.iter_mut().enumerate().take(part.segment.columns.len()) {
             if let (Some(vectors), Kind::Vector(options)) = (vectors, &schema.attributes[nth].kind)
@@ -304,8 +321,8 @@ impl Index {
                 self.has_work = true;
             }
         }
-        self.has_work |=
-            part.live == 0 || part.removed() % (1 + usize::from(part.segment.len()) / 8) == 0;
+        let is_large = part.memory >= CLEANED_FROM;
+        self.has_work |= is_large && (part.removed() % 1024 == 0 || part.removed() == part.live);
     }
 
     /// Adds the document that has been read.

@@ -5,11 +5,13 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gyre_hnsw::Rows;
+use prefetch_index::prefetch_index;
 
 use super::columns::Columns;
 use super::document::{Document, Parsed};
 use super::lists::Lists;
-use super::words::{Occurrence, Words};
+use super::serials::Serials;
+use super::words::{Occurrence, Tokens, Words};
 use super::{Doc, Millis, Serial};
 use crate::schema::{Kind, Schema};
 use crate::text;
@@ -31,8 +33,7 @@ pub struct Norms {
 /// Documents are only ever added to it.
 #[derive(Clone)]
 pub struct Segment {
-    /// They ascend, from one segment to the next too.
-    pub serials: Vec<Serial>,
+    pub serials: Serials,
     pub fingerprints: Vec<u64>,
     pub norms: Vec<Norms>,
     pub keys: Lists<u8>,
@@ -52,7 +53,7 @@ impl Segment {
     }
 
     pub fn len(&self) -> Doc {
-        self.serials.len() as Doc
+        self.serials.len()
     }
 
     /// Adds all but the vectors.
@@ -100,18 +101,25 @@ impl Segment {
                     }
                     Kind::Text { weight, .. } => {
                         let (weight, language) = (frequency_of(weight), document.language);
-                        let mut add = |word: &[u8], _| {
-                            position = position.saturating_add(1);
+                        let Document { scratch, tokens, .. } = document;
+                        let mut add = |words: &mut Words, tokens: &mut Tokens| {
                             let at = Occurrence { doc, position, ordinal };
-                            let frequency = self.words.add(language, word, at, weight);
-                            norms.top_frequency = norms.top_frequency.max(frequency);
-                            norms.length = norms.length.saturating_add(weight);
+                            let count = tokens.len() as u32;
+                            let top = words.add(language, tokens, at, weight);
+                            position = position.saturating_add(count);
+                            norms.top_frequency = norms.top_frequency.max(top);
+                            norms.length =
+                                norms.length.saturating_add(weight.saturating_mul(count));
                         };
                         if text.is_empty() && attribute.indexes_empty {
-                            add(text, 0..0);
+                            tokens.push(&self.words, text);
                         }
-                        let (stop_words, scratch) = (&schema.stop_words, &mut document.scratch);
-                        text::tokenize(text, language, stop_words, scratch, add);
+                        text::tokenize(text, language, &schema.stop_words, scratch, |word, _| {
+                            if tokens.push(&self.words, word) {
+                                add(&mut self.words, tokens);
+                            }
+                        });
+                        add(&mut self.words, tokens);
                         position = position.saturating_add(GAP_BETWEEN_VALUES);
                     }
                     _ => {}
@@ -132,7 +140,7 @@ impl Segment {
         let number = |old: Doc| {
             let (new, nth) = (self.len(), usize::from(old));
             (part.deadline(old) != REMOVED).then(|| {
-                self.serials.push(other.serials[nth]);
+                self.serials.push(other.serials.get(old));
                 self.fingerprints.push(other.fingerprints[nth]);
                 self.norms.push(other.norms[nth]);
                 self.keys.add(new, other.keys.get(old));
@@ -143,15 +151,6 @@ impl Segment {
         let numbers: Vec<_> = (0..other.len()).map(number).collect();
         self.words.take_in(&other.words, &numbers);
         self.columns.iter_mut().zip(&other.columns).for_each(|(to, it)| to.take_in(it, &numbers));
-    }
-
-    #[inline]
-    pub fn find(&self, serial: Serial) -> Option<Doc> {
-        let guess = usize::try_from(serial.checked_sub(*self.serials.first()?)?).ok()?;
-        match self.serials.get(guess) == Some(&serial) {
-            true => Some(guess as Doc),
-            false => self.serials.binary_search(&serial).ok().map(|doc| doc as Doc),
-        }
     }
 
     /// Speeds up prefixes and ranges. No document may be added afterwards.
@@ -166,7 +165,7 @@ impl Segment {
     }
 
     pub fn table_memory(&self) -> usize {
-        let rows = self.serials.capacity() * (16 + size_of::<Norms>());
+        let rows = self.serials.memory() + self.norms.capacity() * (8 + size_of::<Norms>());
         size_of::<Self>() + rows + self.keys.memory() + self.payloads.memory()
     }
 
@@ -186,6 +185,8 @@ pub fn frequency_of(weight: f64) -> u32 {
 pub struct Part {
     pub segment: Arc<Segment>,
     deadlines: Rows<Millis>,
+    /// No document's deadline is earlier.
+    first_deadline: Millis,
     /// The documents that have not been removed, and the sum of their lengths.
     pub live: usize,
     pub length: u64,
@@ -195,7 +196,8 @@ pub struct Part {
 impl Part {
     pub fn new(segment: Arc<Segment>) -> Self {
         let memory = segment.memory();
-        Self { segment, deadlines: Rows::new(1, 4096), live: 0, length: 0, memory }
+        let (deadlines, first_deadline) = (Rows::new(1, 4096), Millis::MAX);
+        Self { segment, deadlines, first_deadline, live: 0, length: 0, memory }
     }
 
     pub fn removed(&self) -> usize {
@@ -212,17 +214,32 @@ impl Part {
         self.deadline(doc) >= now.max(REMOVED + 1)
     }
 
+    /// Whether it has all documents of its segment.
+    pub fn is_whole(&self, now: Millis) -> bool {
+        self.removed() == 0 && self.first_deadline >= now
+    }
+
+    /// Asks for what a write to a document reads, so that the waits for memory overlap.
+    #[inline]
+    pub fn prefetch(&self, doc: Doc) {
+        self.segment.keys.prefetch(doc);
+        prefetch_index(&self.segment.norms, doc.into());
+        prefetch_index(self.deadlines.get(doc.into()), 0);
+    }
+
     /// For the segment's next document. `None` stands for one that has been removed.
     pub fn push(&mut self, deadline: Option<Millis>) {
         let norms = self.segment.norms[self.deadlines.len()];
         self.deadlines.push()[0] = deadline.map_or(REMOVED, |it| it.max(REMOVED + 1));
-        if deadline.is_some() {
+        if let Some(deadline) = deadline {
+            self.first_deadline = self.first_deadline.min(deadline);
             (self.live, self.length) = (self.live + 1, self.length + u64::from(norms.length));
         }
     }
 
     pub fn set_deadline(&mut self, doc: Doc, deadline: Millis) {
         if self.deadline(doc) != deadline {
+            self.first_deadline = self.first_deadline.min(deadline);
             self.deadlines.get_mut(doc.into())[0] = deadline.max(REMOVED + 1);
         }
     }

@@ -27,6 +27,7 @@ impl Task {
             Work::Merge { schema, parts, merged, .. } => {
                 let mut segment = Segment::new(schema);
                 parts.iter().filter(|part| part.live > 0).for_each(|part| segment.take_in(part));
+                segment.serials.rank();
                 *merged = Some(Arc::new(segment));
             }
             Work::Sort(segment) => segment.sort(),

@@ -133,6 +133,7 @@ impl Vectors {
             Algorithm::Flat => slots.free.push(slot),
             _ => slots.removed.push(slot),
         }
+        self.shrink(slots);
     }
 
     fn unbuffer(&mut self, slot: u32) {
@@ -172,7 +173,11 @@ impl Vectors {
                 slots.free.push(slot);
             }
         }
-        if self.graph.index.is_empty() && slots.free.len() == self.slots.len() {
+        self.shrink(slots);
+    }
+
+    fn shrink(&mut self, slots: &mut Slots) {
+        if slots.free.len() == self.slots.len() {
             (self.slots, *slots) = (Rows::new(1, 4096), Slots::default());
         }
     }

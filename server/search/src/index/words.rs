@@ -8,16 +8,19 @@
 //!
 //! Only the words themselves have postings. A stem or a sound is an entry that lists its words.
 
+use prefetch_index::prefetch_index;
 use smallvec::SmallVec;
 
 use super::Doc;
 use super::dictionary::{Dictionary, Entry, Namespace};
+use super::stems::Stems;
 use crate::schema::{Kind, Schema};
 use crate::text::{self, Language};
 
 /// Words are in the namespaces of their languages, which come before these.
 const STEMS: Namespace = 254;
 const SOUNDS: Namespace = 255;
+const MOST_TOKENS: usize = 16;
 const SHORTEST_STEMMED: usize = 4;
 const SHORTEST_SOUNDED: usize = 3;
 
@@ -39,6 +42,29 @@ pub struct Occurrence {
     pub position: u32,
     /// Among the TEXT attributes.
     pub ordinal: u8,
+}
+
+/// Some words that follow each other. They are looked up together, so that the waits for memory overlap.
+#[derive(Default)]
+pub struct Tokens {
+    bytes: Vec<u8>,
+    /// The hash of each, and its end.
+    words: Vec<(u64, usize)>,
+    pub stems: Stems,
+}
+
+impl Tokens {
+    pub fn len(&self) -> usize {
+        self.words.len()
+    }
+
+    /// Tells whether it is full.
+    #[inline]
+    pub fn push(&mut self, words: &Words, text: &[u8]) -> bool {
+        self.bytes.extend_from_slice(text);
+        self.words.push((words.dictionary.hash(text), self.bytes.len()));
+        self.words.len() == MOST_TOKENS
+    }
 }
 
 #[derive(Clone)]
@@ -66,34 +92,56 @@ impl Words {
         }
     }
 
-    /// Returns the sum of the `weight`s that the word has had in this document.
+    /// Takes the tokens, of which the first is at this place. Returns the highest sum of `weight`s that one
+    /// of them has had in this document.
     #[inline]
-    pub fn add(&mut self, language: Language, text: &[u8], at: Occurrence, weight: u32) -> u32 {
-        let id = self.find_or_add(language, text);
-        self.append(id, at, weight)
-    }
-
-    #[inline]
-    fn find_or_add(&mut self, language: Language, text: &[u8]) -> u32 {
-        let known = self.dictionary.find(language as Namespace, text);
-        known.unwrap_or_else(|| self.add_word(language, text))
+    pub fn add(
+        &mut self,
+        language: Language,
+        tokens: &mut Tokens,
+        mut at: Occurrence,
+        weight: u32,
+    ) -> u32 {
+        tokens.words.iter().for_each(|&(hash, _)| self.dictionary.prefetch(hash));
+        let (mut ids, mut start, mut top) = ([0; MOST_TOKENS], 0, 0);
+        for (id, &(hash, end)) in ids.iter_mut().zip(&tokens.words) {
+            let text = &tokens.bytes[std::mem::replace(&mut start, end)..end];
+            let known = self.dictionary.find_hashed(language as Namespace, text, hash);
+            *id = known.unwrap_or_else(|| self.add_word(language, text, &mut tokens.stems));
+            let postings = &self.word(*id).postings;
+            prefetch_index(postings, postings.len().saturating_sub(1));
+        }
+        for &id in &ids[..tokens.len()] {
+            top = top.max(self.append(id, at, weight));
+            at.position = at.position.saturating_add(1);
+        }
+        tokens.words.clear();
+        tokens.bytes.clear();
+        (tokens.bytes.capacity() > 4096).then(|| tokens.bytes.shrink_to_fit());
+        top
     }
 
     #[inline(never)]
-    fn add_word(&mut self, language: Language, text: &[u8]) -> u32 {
+    fn add_word(&mut self, language: Language, text: &[u8], stems: &mut Stems) -> u32 {
         if !self.languages.contains(&language) {
             self.languages.push(language);
         }
         let id = self.dictionary.add(language as Namespace, text);
         let is_stemmed = text.len() >= SHORTEST_STEMMED && !text[text.len() - 1].is_ascii_digit();
-        if let Some(stem) = is_stemmed.then(|| language.stem(text)).filter(|stem| **stem != *text) {
+        if let Some(stem) =
+            is_stemmed.then(|| stems.of(language, text)).filter(|stem| **stem != *text)
+        {
             self.list(STEMS, &stem, id);
         }
+        self.add_sound(text, id);
+        id
+    }
+
+    fn add_sound(&mut self, text: &[u8], id: u32) {
         let is_sounded = self.has_sounds && text.len() >= SHORTEST_SOUNDED;
         if let Some(sound) = is_sounded.then(|| text::phonetic(text)).flatten() {
             self.list(SOUNDS, &sound, id);
         }
-        id
     }
 
     fn list(&mut self, namespace: Namespace, text: &[u8], word: u32) {
@@ -101,7 +149,7 @@ impl Words {
         put(word.into(), &mut self.dictionary.value_mut(id).postings, &mut self.spilled);
     }
 
-    #[inline]
+    #[inline(always)]
     fn append(&mut self, id: u32, at: Occurrence, weight: u32) -> u32 {
         let word = self.dictionary.value_mut(id);
         if word.docs == 0 || word.last_doc != at.doc {
@@ -117,17 +165,34 @@ impl Words {
 
     /// Adds the postings of the documents that have a number here. Those come after all that it has.
     pub fn take_in(&mut self, other: &Self, numbers: &[Option<Doc>]) {
-        for &language in &other.languages {
-            let entries = other.dictionary.entries.iter();
-            for entry in entries.filter(|it| it.namespace == language as Namespace) {
-                let mut id = None;
-                for at in other.occurrences(&entry.value) {
-                    let Some(doc) = numbers[usize::from(at.doc)] else { continue };
-                    let id = *id.get_or_insert_with(|| self.find_or_add(language, &entry.text));
-                    self.append(id, Occurrence { doc, ..at }, 0);
-                }
+        // The words that are new here get their stems and sounds from there.
+        let mut added = vec![None; other.dictionary.entries.len()];
+        for (added, entry) in
+            added.iter_mut().zip(&other.dictionary.entries).filter(|it| it.1.is_word())
+        {
+            let mut id = None;
+            for at in other.occurrences(&entry.value) {
+                let Some(doc) = numbers[usize::from(at.doc)] else { continue };
+                let id = *id.get_or_insert_with(|| {
+                    let known = self.dictionary.find(entry.namespace, &entry.text);
+                    known.unwrap_or_else(|| {
+                        *added.insert(self.dictionary.add(entry.namespace, &entry.text))
+                    })
+                });
+                self.append(id, Occurrence { doc, ..at }, 0);
             }
         }
+        for entry in other.dictionary.entries.iter().filter(|it| !it.is_word()) {
+            let words = ids_in(&entry.value.postings).filter_map(|id| added[id as usize]);
+            words.for_each(|word| self.list(entry.namespace, &entry.text, word));
+        }
+        // A PHONETIC attribute may have been added since.
+        for (id, entry) in added.iter().zip(&other.dictionary.entries).filter(|_| !other.has_sounds)
+        {
+            id.inspect(|&id| self.add_sound(&entry.text, id));
+        }
+        let languages = other.languages.iter().filter(|it| !self.languages.contains(it));
+        self.languages.extend(languages.copied().collect::<Vec<_>>());
     }
 
     /// The word in each language that has it.
@@ -146,8 +211,7 @@ impl Words {
 
     fn listed(&self, namespace: Namespace, text: &[u8]) -> impl Iterator<Item = u32> + use<'_> {
         let id = self.dictionary.find(namespace, text);
-        let mut rest = id.map_or(&[][..], |id| &self.word(id).postings);
-        std::iter::from_fn(move || take(&mut rest).map(|id| id as u32))
+        ids_in(id.map_or(&[], |id| &self.word(id).postings))
     }
 
     pub fn word(&self, id: u32) -> &Word {
@@ -186,10 +250,14 @@ impl Entry<Word> {
     }
 }
 
+fn ids_in(mut list: &[u8]) -> impl Iterator<Item = u32> {
+    std::iter::from_fn(move || take(&mut list).map(|id| id as u32))
+}
+
 #[inline(always)]
 fn put(mut number: u64, out: &mut SmallVec<[u8; 16]>, spilled: &mut usize) {
-    if out.capacity() - out.len() < 10 {
-        make_room(number, out, spilled);
+    if out.capacity() - out.len() < 10 && out.len() + len_of(number) > out.capacity() {
+        make_room(out, spilled);
     }
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
@@ -198,13 +266,15 @@ fn put(mut number: u64, out: &mut SmallVec<[u8; 16]>, spilled: &mut usize) {
     out.push(number as u8);
 }
 
+fn len_of(number: u64) -> usize {
+    (number | 1).ilog2() as usize / 7 + 1
+}
+
 #[inline(never)]
-fn make_room(number: u64, out: &mut SmallVec<[u8; 16]>, spilled: &mut usize) {
-    if out.len() + (number.max(1).ilog2() / 7 + 1) as usize > out.capacity() {
-        let before = if out.spilled() { out.capacity() } else { 0 };
-        out.grow((out.capacity() * 3 / 2).max(48));
-        *spilled += out.capacity() - before;
-    }
+fn make_room(out: &mut SmallVec<[u8; 16]>, spilled: &mut usize) {
+    let before = if out.spilled() { out.capacity() } else { 0 };
+    out.grow(if before < 512 { 2 * before + 56 } else { before * 3 / 2 });
+    *spilled += out.capacity() - before;
 }
 
 #[inline(always)]

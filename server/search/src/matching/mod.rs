@@ -119,7 +119,11 @@ impl Matches {
             scope.meter.spend(hits.len() * if is_narrowed { 16 } else { 2 })?;
             let is_listed =
                 |doc| keys.as_ref().is_none_or(|it| it.contains(part.segment.keys.get(doc)));
-            hits.retain(|hit| scope.has(part, hit.doc) && is_listed(hit.doc));
+            if is_narrowed {
+                hits.retain(|hit| scope.has(part, hit.doc) && is_listed(hit.doc));
+            } else if !part.is_whole(scope.now) {
+                hits.retain(|hit| part.has(hit.doc, scope.now));
+            }
             Flow::Ok(hits)
         };
         let mut nearest: Vec<Hits> = Vec::new();
@@ -144,21 +148,16 @@ impl Matches {
             matcher(nth).finish(&root, &mut hits)?;
             self.total += hits.len();
             best = hits.iter().fold(best, |best, hit| best.max(hit.score));
-            // With enough matches in hand, most hits need no more than this look.
-            let is_full = selection.limit.is_some_and(|limit| self.matches.len() >= limit);
-            let least = match selection.order {
-                _ if !is_full || query.nearest.is_some() => f64::NEG_INFINITY,
-                Order::Score => self.matches.iter().fold(f64::INFINITY, |it, to| it.min(to.score)),
-                Order::Any => f64::INFINITY,
-                Order::Column { .. } => f64::NEG_INFINITY,
-            };
-            let is_open = least == f64::NEG_INFINITY;
-            let kept = hits.iter().filter(|hit| is_open || hit.score > least);
+            if selection.limit.is_some_and(|it| self.matches.len() >= it) && query.nearest.is_none()
+            {
+                self.keep_contenders(view, selection, nth, &mut hits);
+            }
             let before = self.matches.len();
-            self.matches.extend(kept.map(|it| Match {
-                part: nth as u32,
-                doc: it.doc,
-                score: it.score,
+            let part = nth as u32;
+            self.matches.extend(hits.iter().map(|&hits::Hit { doc, score }| Match {
+                part,
+                doc,
+                score,
             }));
             let is_sorted = matches!(selection.order, Order::Column { .. });
             scope.meter.spend((self.matches.len() - before) * if is_sorted { 8 } else { 2 })?;
@@ -173,6 +172,30 @@ impl Matches {
             self.explanations = self.matches.iter().map(explain).collect::<Flow<_>>()?;
         }
         Ok(())
+    }
+
+    /// With enough matches in hand, most of a part's hits are ruled out by one look.
+    fn keep_contenders(&self, view: &View, selection: &Selection, part: usize, hits: &mut Hits) {
+        match selection.order {
+            Order::Any => hits.clear(),
+            Order::Score => {
+                let least = self.matches.iter().fold(f64::INFINITY, |it, to| it.min(to.score));
+                hits.retain(|hit| hit.score > least);
+            }
+            Order::Column { nth, is_ascending } => {
+                let cell = |at| cell(view, &self.distances, &selection.columns[nth], at);
+                let is_after = |a: &Cell, b: &Cell| if is_ascending { a > b } else { a < b };
+                let cells: Option<Vec<_>> =
+                    self.matches.iter().map(|it| cell(it.address())).collect();
+                let last =
+                    cells.into_iter().flatten().reduce(|a, b| if is_after(&a, &b) { a } else { b });
+                if let Some(last) = last {
+                    hits.retain(|hit| {
+                        cell((part, hit.doc)).is_some_and(|it| !is_after(&it, &last))
+                    });
+                }
+            }
+        }
     }
 
     /// Cuts them to the limit, and with `sorts` puts them in order. Of equals, the older comes first,
@@ -251,7 +274,7 @@ enum Cell<'a> {
     Text(&'a [u8]),
 }
 
-#[inline]
+#[inline(always)]
 fn cell<'a>(
     view: &'a View,
     distances: &[Distances],
