@@ -103,6 +103,7 @@ fn search(view: &View, query: &str, options: &str, vector: [f32; 4]) -> (usize, 
         shows: None,
         most_expansions: 100,
         deadline: None,
+        is_abandoned: None,
         memory: most,
         steps_of_row: 1,
     };

@@ -12,7 +12,7 @@ use std::time::Instant;
 
 use crate::error::{Error, Result};
 use crate::index::{Millis, View};
-use crate::matching::{Flow, Found, Matches, Meter, Scope, Shows, Stop, is_at_hand};
+use crate::matching::{Abandoned, Flow, Found, Matches, Meter, Scope, Shows, Stop, is_at_hand};
 use crate::schema::Schema;
 use crate::selection::{Order, Selection, Summary};
 use crate::text::Synonyms;
@@ -36,6 +36,7 @@ pub struct Terms {
     pub shows: Option<Box<Shows>>,
     pub most_expansions: usize,
     pub deadline: Option<Instant>,
+    pub is_abandoned: Option<Abandoned>,
     /// The bytes that the rows may take which wait to be sorted.
     pub memory: usize,
     /// The steps that a sink takes for a row.
@@ -43,6 +44,11 @@ pub struct Terms {
 }
 
 impl Terms {
+    /// For as long as the query may run.
+    pub fn meter(&self) -> Meter {
+        Meter::until(self.deadline, self.is_abandoned.clone())
+    }
+
     pub fn scope<'a>(&'a self, view: &'a View, meter: &'a Meter) -> Scope<'a> {
         let Self { ref synonyms, now, ref shows, most_expansions, .. } = *self;
         Scope { view, synonyms, now, shows: shows.as_deref(), most_expansions, meter }
@@ -162,7 +168,7 @@ impl Execution {
     fn begin_selection(&mut self) -> Result {
         let nth = self.nth();
         if let (Feed::Unmatched, Some(view)) = (&self.feeds[0], &self.view) {
-            let meter = Meter::until(self.terms.deadline);
+            let meter = self.terms.meter();
             let matches = match Matches::find(&self.terms.scope(view, &meter), self.selection()) {
                 Err(Stop::Failed(error)) => return Err(error),
                 matches => matches.unwrap_or_default(),
@@ -194,7 +200,7 @@ impl Execution {
             }
             false => sink.push(nth, found),
         };
-        let is_late = || self.terms.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        let is_late = || self.terms.meter().refill().is_err();
         match (&mut self.feeds[0], &self.view) {
             (Feed::Rows(rows), _) if !rows.is_empty() => {
                 rows.drain(..rows.len().min(BATCH_LEN)).try_for_each(take)?

@@ -1,6 +1,7 @@
 //! Bounds on a query's work. A step takes a few nanoseconds.
 
 use std::cell::Cell;
+use std::sync::Arc;
 use std::time::Instant;
 
 use crate::error::Error;
@@ -24,19 +25,23 @@ impl From<Error> for Stop {
 
 pub type Flow<T = ()> = Result<T, Stop>;
 
+/// Tells whether nobody waits for a query any more.
+pub type Abandoned = Arc<dyn Fn() -> bool + Send + Sync>;
+
 pub struct Meter {
     left: Cell<usize>,
     /// Without one, the steps are all that it has.
     clock: Option<Option<Instant>>,
+    is_abandoned: Option<Abandoned>,
 }
 
 impl Meter {
     pub fn of_steps(steps: usize) -> Self {
-        Self { left: Cell::new(steps), clock: None }
+        Self { left: Cell::new(steps), clock: None, is_abandoned: None }
     }
 
-    pub fn until(deadline: Option<Instant>) -> Self {
-        Self { left: Cell::new(0), clock: Some(deadline) }
+    pub fn until(deadline: Option<Instant>, is_abandoned: Option<Abandoned>) -> Self {
+        Self { left: Cell::new(0), clock: Some(deadline), is_abandoned }
     }
 
     #[inline]
@@ -53,6 +58,7 @@ impl Meter {
         self.left.set(0);
         match self.clock.ok_or(Stop::TooLong)? {
             Some(deadline) if Instant::now() >= deadline => return Err(Stop::TimedOut),
+            _ if self.is_abandoned.as_ref().is_some_and(|it| it()) => return Err(Stop::TimedOut),
             _ => self.left.set(STEPS_BETWEEN_CLOCKS),
         }
         Ok(())

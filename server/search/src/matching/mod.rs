@@ -12,7 +12,7 @@ use std::cmp::Ordering;
 use std::collections::HashSet;
 
 use self::hits::{Hits, Matcher};
-pub use self::meter::{Flow, Meter, Stop};
+pub use self::meter::{Abandoned, Flow, Meter, Stop};
 use self::nearest::Distances;
 use self::plan::{Kind, Planner};
 use self::score::Scoring;

@@ -90,8 +90,7 @@ impl Lookup {
         })?;
         let is_short = found.is_ok() || compound.client.nesting != Nesting::None;
         let finish = move |reply: &mut Reply| {
-            let found =
-                found.or_else(|view| self.find(&terms.scope(&view, &Meter::until(terms.deadline))));
+            let found = found.or_else(|view| self.find(&terms.scope(&view, &terms.meter())));
             let part = found.map_err(|stop| match stop {
                 Stop::Failed(error) => error.into(),
                 _ => Error::from_parts(&[b"SEARCH_TIMEOUT ", TIMED_OUT.as_bytes()]),

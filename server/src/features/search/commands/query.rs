@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use gyre_search::execution::Terms;
-use gyre_search::matching::Shows;
+use gyre_search::matching::{Abandoned, Shows};
 use gyre_storage::{Intent, Millis};
 
 use super::lookup::Lookup;
@@ -231,7 +231,12 @@ pub fn terms(
             Some(Box::new(move |key| coverage.shows(key) && asker.may_read(key)))
         }
     };
+    let is_abandoned = (compound.client.nesting == Nesting::None).then(|| {
+        let client = Arc::clone(&compound.client.handle);
+        Arc::new(move || !client.is_listed.load(Relaxed)) as Abandoned
+    });
     Terms {
+        is_abandoned,
         synonyms: Arc::clone(&state.synonyms),
         now: now_of(compound),
         shows,
