@@ -224,7 +224,8 @@ impl SegmentDirectory {
         }
         let Some(disk) = &shared.disk else { return evict(self, Among::All, slots) };
         let settled = self.bytes[Queue::Cold as usize] + disk.counts.settled_bytes.load(Relaxed);
-        if (settled + shared.index_bytes() > limit - limit / WARM_SHARE
+        if (settled + shared.index_bytes() + shared.store.budget.beside()
+            > limit - limit / WARM_SHARE
             || (self.settling >= SETTLING_UNTIL_DROPPING && matches!(goal, Goal::Room(_))))
             && !std::mem::take(&mut self.lacked_settled)
             && let Some(task) = evict(self, Among::Settled, slots)

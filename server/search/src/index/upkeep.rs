@@ -51,6 +51,19 @@ impl Index {
         work.or_else(|| self.next_sort(is_idle)).map(Task)
     }
 
+    /// The memory of removed documents that idle upkeep would free now. It stops at a quarter of what
+    /// the segments in use take, in case upkeep is falling behind.
+    pub fn overdue_memory(&self) -> usize {
+        let (mut empty, mut used, mut waste) = (0, 0, 0);
+        for part in &self.view.parts {
+            match part.live {
+                0 => empty += part.memory,
+                _ => (used, waste) = (used + part.memory, waste + wasted(part)),
+            }
+        }
+        empty + waste.saturating_sub((used - waste) / 2).min(used / 4)
+    }
+
     /// Drop the task afterwards, with no lock held.
     pub fn end_task(&mut self, task: &mut Task) {
         match &mut task.0 {
@@ -103,6 +116,10 @@ impl Index {
     }
 }
 
+fn wasted(part: &Part) -> usize {
+    part.memory / (part.live + part.removed()) * part.removed()
+}
+
 /// The neighbours to merge next.
 fn choose(parts: &[Part]) -> Option<Range<usize>> {
     let fits = |range: &Range<usize>| {
@@ -115,7 +132,6 @@ fn choose(parts: &[Part]) -> Option<Range<usize>> {
         return Some(empty..empty + 1);
     }
     // Once a third of the memory is for removed documents, the segment with the largest share is rewritten.
-    let wasted = |it: &Part| it.memory / (it.live + it.removed()) * it.removed();
     if 3 * parts.iter().map(wasted).sum::<usize>() > parts.iter().map(|it| it.memory).sum() {
         let share = |&nth: &usize| 1024 * parts[nth].removed() / parts[nth].live;
         let worst = (0..parts.len()).max_by_key(share)?;

@@ -98,7 +98,7 @@ impl Search {
             let mut state = handle.write();
             let Ok(empty) = Index::new(Arc::clone(&state.index.view().schema)) else { continue };
             self.indexer.discard(std::mem::replace(&mut state.index, empty));
-            state.generation += 1;
+            (state.generation, state.overdue) = (state.generation + 1, 0);
             state.begin_scan(0);
             state.settle_charge();
         }
@@ -124,7 +124,7 @@ impl Observer for Search {
                 let mut state = handle.write();
                 own.for_each(|commit| state.follow(commit, handle.value_type));
                 state.settle_charge();
-                let has_work = state.index.take_news();
+                let has_work = state.index.take_news() || state.overdue > 0;
                 drop(state);
                 handle.touch();
                 has_work.then(|| self.indexer.wake());

@@ -11,7 +11,7 @@ use gyre_search::index::Index;
 use gyre_search::schema::Schema;
 use gyre_search::text::Synonyms;
 use gyre_storage::types::Type;
-use gyre_storage::{Charge, Commit, Contents, Db, Item, Millis, Operation, Txn};
+use gyre_storage::{Cause, Charge, Commit, Contents, Db, Item, Millis, Operation, Txn};
 
 use super::source::{type_of, with_source};
 use crate::base::clock;
@@ -43,6 +43,8 @@ pub struct State {
     pub is_unsettled: AtomicBool,
     /// Counts the commits of transactions.
     pub transaction_commits: u64,
+    /// What evictions have left for upkeep to free. It is not charged, or they would go on to the last key.
+    pub overdue: usize,
 }
 
 /// The scan of the keys that were there before.
@@ -64,6 +66,7 @@ impl Handle {
             generation: 0,
             is_unsettled: false.into(),
             transaction_commits: 0,
+            overdue: 0,
         };
         state.settle_charge();
         let (value_type, used_at) =
@@ -136,6 +139,9 @@ impl State {
         }
         *self.is_unsettled.get_mut() |= commit.is_in_transaction();
         self.transaction_commits += u64::from(commit.is_in_transaction());
+        if commit.cause == Cause::Eviction {
+            self.overdue = self.index.overdue_memory();
+        }
     }
 
     #[inline]
@@ -160,7 +166,7 @@ impl State {
 
     #[inline]
     pub fn settle_charge(&mut self) {
-        let memory = self.memory();
+        let memory = self.memory().saturating_sub(self.overdue);
         let is_off = |charge: &&mut Charge| charge.get().abs_diff(memory) >= CHARGE_STEP;
         self.charge.iter_mut().filter(is_off).for_each(|charge| charge.set(memory));
     }

@@ -103,7 +103,10 @@ fn run(services: &Services) {
 /// Tells whether there was any to do.
 fn upkeep(handle: &Handle, is_idle: bool) -> bool {
     let mut state = handle.write();
-    let (Some(mut task), generation) = (state.index.next_task(is_idle), state.generation) else {
+    let is_thorough = is_idle || state.overdue > 0;
+    let (Some(mut task), generation) = (state.index.next_task(is_thorough), state.generation)
+    else {
+        state.overdue = 0;
         state.settle_charge();
         return false;
     };
@@ -112,6 +115,7 @@ fn upkeep(handle: &Handle, is_idle: bool) -> bool {
     let mut state = handle.write();
     if state.generation == generation {
         state.index.end_task(&mut task);
+        state.overdue = state.overdue.min(state.index.overdue_memory());
         state.settle_charge();
     }
     drop(state);
