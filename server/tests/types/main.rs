@@ -15,6 +15,7 @@ mod json;
 mod keys;
 mod memory;
 mod rows;
+mod search;
 mod sketches;
 mod storing;
 mod suggestions;
