@@ -18,6 +18,8 @@ mod rdb;
 mod resp;
 pub(crate) mod rig;
 mod samples;
+#[cfg(feature = "search")]
+mod search;
 #[cfg(feature = "vector")]
 mod vector;
 
@@ -32,6 +34,8 @@ pub use self::memcache::{MEMCACHE_BINARY, MEMCACHE_META, MEMCACHE_TEXT};
 pub use self::others::OTHERS;
 pub use self::rdb::RDB;
 pub use self::resp::RESP;
+#[cfg(feature = "search")]
+pub use self::search::SEARCH;
 #[cfg(feature = "vector")]
 pub use self::vector::VECTOR;
 
@@ -91,6 +95,8 @@ mod tests {
     tests!(cluster: CLUSTER);
     #[cfg(feature = "json")]
     tests!(json: JSON);
+    #[cfg(feature = "search")]
+    tests!(search: SEARCH);
     #[cfg(feature = "vector")]
     tests!(vector: VECTOR);
     tests!(

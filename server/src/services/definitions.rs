@@ -19,7 +19,10 @@ impl Definitions {
 
     /// Appends them as RDB. Call it during a pause.
     pub fn write(&self, out: &mut Vec<u8>) {
-        let providers = lock(&self.0);
-        providers.iter().flat_map(|it| it()).for_each(|it| rdb::write_definition(&it, out));
+        self.all().iter().for_each(|it| rdb::write_definition(it, out));
+    }
+
+    pub fn all(&self) -> Vec<Vec<u8>> {
+        lock(&self.0).iter().flat_map(|provider| provider()).collect()
     }
 }

@@ -1,0 +1,3 @@
+#![no_main]
+
+gyre_fuzz::target!(SEARCH);
