@@ -140,6 +140,22 @@ impl Space {
             let is_finite = components.iter().all(|it| it.is_finite());
             return Err(if is_finite { Unfit::TooLong } else { Unfit::NotFinite });
         }
+        self.encode_with(components, squares)
+    }
+
+    /// As [`encode`](Self::encode), for finite components of any size. A distance may then be infinite.
+    pub fn encode_unbounded(self, components: &[f32]) -> Result<VectorBuf, Unfit> {
+        match self.encode(components) {
+            // Only the direction counts.
+            Err(Unfit::TooLong) if self.metric == Metric::Cosine => {
+                self.encode(&components.iter().map(|it| it * 1e-24).collect::<Vec<_>>())
+            }
+            Err(Unfit::TooLong) => self.encode_with(components, f32::INFINITY),
+            other => other,
+        }
+    }
+
+    fn encode_with(self, components: &[f32], squares: f32) -> Result<VectorBuf, Unfit> {
         let is_scaled = self.metric == Metric::Cosine && squares > 0.0;
         let length = if is_scaled { squares.sqrt() } else { 1.0 };
         let scaled: Vec<f32> = components.iter().map(|it| it / length).collect();

@@ -219,3 +219,14 @@ fn a_loader_refuses_a_broken_graph_and_trims_a_hub() {
     nodes[..2].iter_mut().for_each(|(_, links)| links[0].push(7));
     assert_is_whole(&load(&nodes).unwrap());
 }
+
+#[test]
+fn vectors_of_any_finite_size_can_be_compared() {
+    for (metric, opposite) in [(Metric::L2, f32::INFINITY), (Metric::Cosine, 2.0)] {
+        let space = space(Encoding::F32, metric);
+        let [a, b] =
+            [f32::MAX, f32::MIN].map(|it| space.encode_unbounded(&[it; DIMENSIONS]).unwrap());
+        assert!(space.distance(a.get(), a.get()) < 1e-6);
+        assert!(space.distance(a.get(), b.get()) >= opposite - 1e-6);
+    }
+}

@@ -198,7 +198,7 @@ impl Document {
             Parsed::Text(self.texts.len() - text.len()..self.texts.len())
         };
         let vector = |options, components: &[f32]| {
-            space_of(options).encode(components).map(Parsed::Vector).map_err(Error::new)
+            space_of(options).encode_unbounded(components).map(Parsed::Vector).map_err(Error::new)
         };
         let is_hash = key_type == KeyType::Hash;
         Ok(Some(match (&attribute.kind, raw) {

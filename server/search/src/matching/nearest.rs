@@ -91,7 +91,7 @@ impl<'a> Finder<'a> {
             return Err(Error::new("The attribute is no VECTOR"))?;
         };
         scope.meter.spend(query.components.len())?;
-        let query = space_of(options).encode(&query.components).map_err(Error::new)?;
+        let query = space_of(options).encode_unbounded(&query.components).map_err(Error::new)?;
         Ok(Self { scope, attribute, vectors, options, query })
     }
 
