@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use rust_stemmers::{Algorithm, Stemmer};
+use frostem::{Algorithm, Stemmer};
 
 /// A longer word is its own stem, since stemming takes quadratic time at worst.
 const MAX_STEMMED_BYTES: usize = 96;
@@ -45,36 +45,35 @@ pub enum Language {
 /// In the order of the enum.
 const LANGUAGES: [(Language, &str, Option<Algorithm>); 30] = [
     (Language::Arabic, "arabic", Some(Algorithm::Arabic)),
-    (Language::Armenian, "armenian", None),
-    (Language::Basque, "basque", None),
-    (Language::Catalan, "catalan", None),
+    (Language::Armenian, "armenian", Some(Algorithm::Armenian)),
+    (Language::Basque, "basque", Some(Algorithm::Basque)),
+    (Language::Catalan, "catalan", Some(Algorithm::Catalan)),
     (Language::Chinese, "chinese", None),
     (Language::Danish, "danish", Some(Algorithm::Danish)),
-    (Language::Dutch, "dutch", Some(Algorithm::Dutch)),
+    (Language::Dutch, "dutch", Some(Algorithm::DutchPorter)),
     (Language::English, "english", Some(Algorithm::English)),
     (Language::Finnish, "finnish", Some(Algorithm::Finnish)),
     (Language::French, "french", Some(Algorithm::French)),
     (Language::German, "german", Some(Algorithm::German)),
-    // The crate's stemmer panics on some words.
-    (Language::Greek, "greek", None),
-    (Language::Hindi, "hindi", None),
+    (Language::Greek, "greek", Some(Algorithm::Greek)),
+    (Language::Hindi, "hindi", Some(Algorithm::Hindi)),
     (Language::Hungarian, "hungarian", Some(Algorithm::Hungarian)),
-    (Language::Indonesian, "indonesian", None),
-    (Language::Irish, "irish", None),
+    (Language::Indonesian, "indonesian", Some(Algorithm::Indonesian)),
+    (Language::Irish, "irish", Some(Algorithm::Irish)),
     (Language::Italian, "italian", Some(Algorithm::Italian)),
-    (Language::Lithuanian, "lithuanian", None),
-    (Language::Nepali, "nepali", None),
+    (Language::Lithuanian, "lithuanian", Some(Algorithm::Lithuanian)),
+    (Language::Nepali, "nepali", Some(Algorithm::Nepali)),
     (Language::Norwegian, "norwegian", Some(Algorithm::Norwegian)),
     (Language::Portuguese, "portuguese", Some(Algorithm::Portuguese)),
     (Language::Romanian, "romanian", Some(Algorithm::Romanian)),
     (Language::Russian, "russian", Some(Algorithm::Russian)),
-    (Language::Serbian, "serbian", None),
+    (Language::Serbian, "serbian", Some(Algorithm::Serbian)),
     (Language::Spanish, "spanish", Some(Algorithm::Spanish)),
     (Language::Swedish, "swedish", Some(Algorithm::Swedish)),
     (Language::Tagalog, "tagalog", None),
     (Language::Tamil, "tamil", Some(Algorithm::Tamil)),
     (Language::Turkish, "turkish", Some(Algorithm::Turkish)),
-    (Language::Yiddish, "yiddish", None),
+    (Language::Yiddish, "yiddish", Some(Algorithm::Yiddish)),
 ];
 
 impl Language {
@@ -92,7 +91,7 @@ impl Language {
         let (Some(algorithm), Ok(text)) = (algorithm, str::from_utf8(word)) else {
             return Cow::Borrowed(word);
         };
-        match Stemmer::create(algorithm).stem(text) {
+        match Stemmer::new(algorithm).stem(text) {
             stem if stem.is_empty() => Cow::Borrowed(word),
             Cow::Borrowed(stem) => Cow::Borrowed(stem.as_bytes()),
             Cow::Owned(stem) => Cow::Owned(stem.into_bytes()),
@@ -118,11 +117,39 @@ mod tests {
             (Language::English, "running", "run"),
             (Language::Italian, "arance", "aranc"),
             (Language::Russian, "книги", "книг"),
-            (Language::Greek, "υκαθετε", "υκαθετε"),
-            (Language::Hindi, "running", "running"),
+            (Language::Greek, "βιβλία", "βιβλ"),
+            (Language::Indonesian, "membaca", "baca"),
+            (Language::Tagalog, "kumain", "kumain"),
         ] {
             assert_eq!(language.stem(word.as_bytes()), stem.as_bytes());
         }
         assert_eq!(*Language::English.stem(b"\xffcats"), *b"\xffcats");
+    }
+
+    /// A panic would end the server.
+    #[test]
+    fn no_word_makes_a_stemmer_panic() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let alphabets = [
+            'a'..='z',
+            'à'..='ž',
+            'ά'..='ώ',
+            'а'..='џ',
+            'ա'..='ֆ',
+            'א'..='ײ',
+            'ء'..='ي',
+            'अ'..='्',
+            'அ'..='்',
+        ];
+        for (language, ..) in LANGUAGES {
+            language.stem("υκαθετε".as_bytes());
+            for alphabet in alphabets.iter().cycle().take(20_000) {
+                let letters = (0..random.usize(..12)).map(|nth| match nth % 5 {
+                    4 => random.lowercase(),
+                    _ => random.char(alphabet.clone()),
+                });
+                language.stem(letters.collect::<String>().as_bytes());
+            }
+        }
     }
 }
