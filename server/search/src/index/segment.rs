@@ -16,8 +16,9 @@ use super::{Doc, Millis, Serial};
 use crate::schema::{Kind, Schema};
 use crate::text;
 
-/// No phrase spans two values of a document.
-const GAP_BETWEEN_VALUES: u32 = 100;
+/// No exact phrase spans two values of a document, but as in Redis one with a slop may.
+const GAP_BETWEEN_VALUES: u32 = 99;
+const GAP_BETWEEN_ATTRIBUTES: u32 = 1;
 /// In the place of a deadline.
 const REMOVED: Millis = 0;
 
@@ -68,7 +69,7 @@ impl Segment {
             if attribute.indexes_missing && !own.is_empty() {
                 columns.present.insert(doc.into());
             }
-            for (_, value) in own {
+            for (before, (_, value)) in own.iter().enumerate() {
                 let text = match value {
                     Parsed::Text(range) => &document.texts[range.clone()],
                     Parsed::Number(number) => {
@@ -120,7 +121,9 @@ impl Segment {
                             }
                         });
                         add(&mut self.words, tokens);
-                        position = position.saturating_add(GAP_BETWEEN_VALUES);
+                        let is_last = before + 1 == own.len();
+                        let gap = if is_last { GAP_BETWEEN_ATTRIBUTES } else { GAP_BETWEEN_VALUES };
+                        position = position.saturating_add(gap);
                     }
                     _ => {}
                 }
