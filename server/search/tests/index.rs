@@ -117,7 +117,8 @@ fn search(view: &View, query: &str, options: &str, vector: [f32; 4]) -> (usize, 
 fn check(view: &View, model: &Model, rng: &mut Rng) {
     let live = || model.iter().filter(|(_, it)| it.deadline >= NOW);
     let vector = std::array::from_fn(|_| rng.f32());
-    let cases: [(&str, &dyn Fn(&Product) -> bool); 11] = [
+    type Passes<'a> = &'a dyn Fn(&Product) -> bool;
+    let cases: [(&str, Passes); 11] = [
         ("*", &|_| true),
         ("running", &|it| it.words.iter().any(|word| word.starts_with("run"))),
         ("gre* -red", &|it| (it.has("green") || it.has("grey")) && !it.has("red")),
