@@ -46,7 +46,7 @@ fn check_commands(lines: &[u8]) -> bool {
         }
         assert_eq!(rig.services.definitions.all(), definitions);
         rig.run(&[b"FLUSHALL"]).unwrap();
-        memchr::memmem::find(&replies, b"\r\n-").is_none()
+        !replies.windows(3).any(|it| it.starts_with(b"\n-") && it[2].is_ascii_uppercase())
     })
 }
 
