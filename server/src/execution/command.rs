@@ -10,6 +10,7 @@ use crate::services::Services;
 use crate::wire::commands::{
     Category, Entry, Flag, Group, KeySpec, KeyUse, Module, Spec, StandsFor, Table, Tip,
 };
+use crate::wire::definition::{self, Importer};
 use crate::wire::protocol::Result;
 use crate::wire::types::{self, LeftOut, ValueType};
 
@@ -41,6 +42,7 @@ pub struct Family {
     /// The type of value that its commands make, if no other family has it.
     pub value_type: Option<ValueType>,
     left_out: Option<LeftOut>,
+    importers: &'static [Importer],
     /// Runs before the server has any keys.
     pub start: Option<fn(&Services)>,
 }
@@ -52,7 +54,15 @@ impl Family {
         commands: &'static [Command],
     ) -> Self {
         let group = Group { name: group, categories, module: None };
-        Self { group, commands, title: None, value_type: None, left_out: None, start: None }
+        Self {
+            group,
+            commands,
+            title: None,
+            value_type: None,
+            left_out: None,
+            importers: &[],
+            start: None,
+        }
     }
 
     /// As in Redis, no ACL category follows from the flags of a module's commands.
@@ -78,6 +88,11 @@ impl Family {
         Self { start: Some(start), ..self }
     }
 
+    #[allow(dead_code, reason = "the cargo features decide whether a family needs it")]
+    pub const fn importers(self, importers: &'static [Importer]) -> Self {
+        Self { importers, ..self }
+    }
+
     pub const fn title(self, title: &'static str) -> Self {
         Self { title: Some(title), ..self }
     }
@@ -92,6 +107,7 @@ pub fn register(families: &[Family], adjust: impl FnOnce(&mut Table)) {
     HANDLERS.get_or_init(|| {
         let left_out = families.iter().filter_map(|family| family.left_out);
         types::register(families.iter().filter_map(|family| family.value_type), left_out);
+        definition::register(families.iter().flat_map(|family| family.importers).copied());
         let (mut table, mut handlers, mut together) = (Table::new(), Vec::new(), Vec::new());
         for family in families {
             for command in family.commands {

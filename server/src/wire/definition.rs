@@ -3,6 +3,8 @@
 //! It is stored as strings that each follow their length in four bytes, the least first: the name of the
 //! cargo feature that has the command, and then the command's words. Running one twice does no harm.
 
+use std::sync::OnceLock;
+
 /// The AUX field of RDB that holds one. Other servers pass it over.
 pub const FIELD: &str = "gyre-definition";
 
@@ -41,4 +43,34 @@ impl<'a> Definition<'a> {
             rest.split_off(..len as usize)
         })
     }
+}
+
+/// One of the items that a module of Redis's saves.
+#[allow(dead_code, reason = "the cargo features decide whether any is read")]
+pub enum Item {
+    Integer(u64),
+    Float(f64),
+    String(Vec<u8>),
+}
+
+/// Makes definitions of what a module keeps apart from keys in Redis's snapshots.
+#[derive(Clone, Copy)]
+pub struct Importer {
+    pub module_type: &'static str,
+    /// Takes the encoding's version and the items.
+    pub import: fn(u16, &[Item]) -> Imported,
+}
+
+/// The encoded definitions, and whether those are all.
+pub type Imported = (Vec<Vec<u8>>, bool);
+
+static IMPORTERS: OnceLock<Vec<Importer>> = OnceLock::new();
+
+/// Only the first call counts.
+pub fn register(importers: impl Iterator<Item = Importer>) {
+    IMPORTERS.get_or_init(|| importers.collect());
+}
+
+pub fn importer_of(module_type: &str) -> Option<Importer> {
+    IMPORTERS.get()?.iter().copied().find(|it| it.module_type == module_type)
 }

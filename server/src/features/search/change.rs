@@ -302,7 +302,7 @@ fn charge(catalog: &mut Catalog, more: usize, less: usize) {
     catalog.charge.iter_mut().for_each(|it| it.set(it.get() + more - less));
 }
 
-fn checked(schema: Schema) -> Result<Schema> {
+pub fn checked(schema: Schema) -> Result<Schema> {
     for attribute in schema.attributes.iter().filter(|_| schema.key_type == KeyType::Json) {
         check_path(&attribute.identifier).map_err(|error| {
             let start = b"SEARCH_PATH_BAD Invalid JSONPath '";

@@ -14,6 +14,8 @@ mod doomed;
 #[cfg(feature = "search")]
 mod handle;
 #[cfg(feature = "search")]
+mod import;
+#[cfg(feature = "search")]
 mod indexer;
 #[cfg(feature = "search")]
 mod source;

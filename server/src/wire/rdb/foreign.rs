@@ -38,12 +38,6 @@ pub fn refuse_opcode(opcode: u8, dialect: Dialect, version: Version) -> String {
     }
 }
 
-/// Skips what a module keeps apart from keys, and returns the name of its type.
-pub fn skip_module_aux(source: &mut impl Source) -> Result<String> {
-    let id = source.length()?;
-    module::skip_items(source).map(|_| ModuleId(id).name())
-}
-
 /// Skips what modules have attached to the next key. Says what it is, unless it may all be ignored.
 pub fn skip_key_metadata(source: &mut impl Source) -> Result<Option<String>> {
     const MAY_BE_IGNORED: u32 = 1;

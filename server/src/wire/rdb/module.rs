@@ -8,6 +8,7 @@ use gyre_storage::types::AnyModuleValue;
 use super::sink::{Sink, length, padded_string, string};
 use super::source::{Source, Spelling, Strings, check_container_len};
 use super::{Result, code, ensure};
+use crate::wire::definition::Item;
 use crate::wire::types::{self, LoadedValue, ModuleId, ModuleReader, ModuleSkipper, ModuleWriter};
 
 const END: u64 = 0;
@@ -59,14 +60,34 @@ pub fn skip_items(source: &mut impl Source) -> Result<u64> {
             FLOAT => source.skip(4)?,
             DOUBLE => source.skip(8)?,
             STRING => expanded += source.skip_string()?,
-            other => {
-                return Err(format!("a module's data has an item of the unknown kind {other}"));
-            }
+            other => return Err(unknown_item(other)),
         }
     }
 }
 
-/// The same for a value with a type byte of its own.
+/// Reads up to the end of the items, unless they take more than `room` bytes.
+pub fn read_items<'a>(source: &mut impl Strings<'a>, mut room: usize) -> Result<Vec<Item>> {
+    let mut items = Vec::new();
+    loop {
+        let item = match source.length()? {
+            END => return Ok(items),
+            SIGNED | UNSIGNED => Item::Integer(source.length()?),
+            FLOAT => Item::Float(f32::from_le_bytes(source.array()?).into()),
+            DOUBLE => Item::Float(f64::from_le_bytes(source.array()?)),
+            STRING => Item::String(source.string()?.into()),
+            other => return Err(unknown_item(other)),
+        };
+        let size = size_of::<Item>() + if let Item::String(it) = &item { it.len() } else { 0 };
+        room = room.checked_sub(size).ok_or("a module's definitions are too large")?;
+        items.push(item);
+    }
+}
+
+fn unknown_item(kind: u64) -> String {
+    format!("a module's data has an item of the unknown kind {kind}")
+}
+
+/// Skips a value with a type byte of its own.
 pub fn skip_bare(code: u8, source: &mut impl Source) -> Result<u64> {
     let (rdb_type, _) = types::find_rdb_type(code).ok_or_else(|| code::unknown(code))?;
     let mut skipper = Skipper { source, expanded: 0 };

@@ -1,6 +1,6 @@
 //! Splitting a file into its keys, functions and definitions.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::io::BufRead;
 use std::ops::Range;
 
@@ -17,6 +17,7 @@ use crate::wire::definition::{self, Definition};
 use crate::wire::types::{self, ModuleId};
 
 const MOST_MODULES_NAMED: usize = 32;
+const MOST_IMPORTED: usize = 1 << 30;
 
 /// Its ranges are within the bytes that [`Reader::next`] has appended to.
 #[derive(Debug)]
@@ -54,6 +55,8 @@ pub struct Reader<R: BufRead> {
     decoded: Option<Decoded<'static>>,
     has_ended: bool,
     skipped_modules: BTreeSet<String>,
+    /// The definitions that are still to be given.
+    imported: VecDeque<Vec<u8>>,
 }
 
 impl<R: BufRead> Reader<R> {
@@ -74,6 +77,7 @@ impl<R: BufRead> Reader<R> {
             decoded: None,
             has_ended: false,
             skipped_modules: BTreeSet::new(),
+            imported: VecDeque::new(),
         })
     }
 
@@ -130,6 +134,8 @@ impl<R: BufRead> Reader<R> {
     pub fn next(&mut self, bytes: &mut Vec<u8>) -> std::result::Result<Option<Entry>, Fault> {
         if self.has_ended {
             return Ok(None);
+        } else if !self.imported.is_empty() {
+            return Ok(self.next_imported(bytes));
         }
         let start = bytes.len();
         self.entry(bytes).map_err(|cause| {
@@ -188,6 +194,12 @@ impl<R: BufRead> Reader<R> {
                     foreign_metadata =
                         foreign::skip_key_metadata(&mut self.input)?.or(foreign_metadata);
                 }
+                code::MODULE_AUX => {
+                    self.module_aux()?;
+                    if let Some(entry) = self.next_imported(bytes) {
+                        return Ok(Some(entry));
+                    }
+                }
                 code::END => return self.end().map(|()| None),
                 other => self.operation(other)?,
             }
@@ -240,6 +252,33 @@ impl<R: BufRead> Reader<R> {
         metadata
     }
 
+    /// What a module keeps apart from keys is skipped, unless it can be made into definitions.
+    fn module_aux(&mut self) -> Result {
+        let id = ModuleId(self.input.length()?);
+        let is_whole = match definition::importer_of(&id.name()).filter(|_| !self.skims) {
+            None => module::skip_items(&mut self.input).map(|_| false)?,
+            Some(importer) => {
+                let source = &mut Resumed { copied: &[], input: &mut self.input };
+                let items = module::read_items(source, MOST_IMPORTED)?;
+                // The first says whether it comes before the keys or after.
+                let (definitions, is_whole) =
+                    (importer.import)(id.version(), items.get(1..).unwrap_or_default());
+                self.imported = definitions.into();
+                is_whole
+            }
+        };
+        if !is_whole && self.skipped_modules.len() < MOST_MODULES_NAMED {
+            self.skipped_modules.insert(id.name());
+        }
+        Ok(())
+    }
+
+    fn next_imported(&mut self, bytes: &mut Vec<u8>) -> Option<Entry> {
+        let start = bytes.len();
+        bytes.append(&mut self.imported.pop_front()?);
+        Some(Entry::Definition(start..bytes.len()))
+    }
+
     fn operation(&mut self, opcode: u8) -> Result {
         let mut skip_hints = |count| (0..count).try_for_each(|_| self.input.length().map(drop));
         match opcode {
@@ -251,13 +290,6 @@ impl<R: BufRead> Reader<R> {
                 let (number, last) = (self.input.length()?, Db::MOST - 1);
                 let db = usize::try_from(number).ok().and_then(Db::numbered);
                 self.db = db.ok_or_else(|| format!("database number {number} is over {last}"))?;
-                Ok(())
-            }
-            code::MODULE_AUX => {
-                let name = foreign::skip_module_aux(&mut self.input)?;
-                if self.skipped_modules.len() < MOST_MODULES_NAMED {
-                    self.skipped_modules.insert(name);
-                }
                 Ok(())
             }
             code::FUNCTION_DRAFT => {

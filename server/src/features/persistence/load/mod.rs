@@ -292,7 +292,7 @@ impl Loader<'_, '_> {
         if !reader.skipped_modules().is_empty() {
             tracing::warn!(
                 types = ?reader.skipped_modules(),
-                "skipped what modules keep apart from keys, such as the definitions of search indexes"
+                "skipped some of what modules keep apart from keys"
             );
         }
         Ok((reader.offset(), reader.finish()))

@@ -13,14 +13,17 @@ mod shards;
 use gyre_search::reply::Reply as Tree;
 
 use super::catalog::Search;
+use super::import::IMPORTERS;
 use crate::execution::{Command, Compound, Family};
 use crate::features::types::suggestions::MODULE;
 use crate::wire::commands::Category::{self, Dangerous, Read, Slow};
 use crate::wire::commands::Flag::{Admin, DenyOom, NoScript, Readonly, Write};
 use crate::wire::protocol::{Error, Reply, Result};
 
-pub const FAMILY: Family =
-    Family::of_module(MODULE, COMMANDS).title("Search").on_start(Search::start);
+pub const FAMILY: Family = Family::of_module(MODULE, COMMANDS)
+    .title("Search")
+    .on_start(Search::start)
+    .importers(IMPORTERS);
 
 const CREATE: &str = "index [ON <HASH | JSON>] [PREFIX count prefix [prefix ...]] [option [option ...]] \
     SCHEMA attribute [attribute ...]";
