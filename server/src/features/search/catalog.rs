@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 
 use super::cursors::Cursors;
 use super::handle::Handle;
-use super::indexer::Indexer;
+use super::mail::Indexer;
 use crate::base::clock;
 use crate::services::Services;
 use crate::services::keyspace::pause_keyspace;

@@ -2,9 +2,8 @@
 //! It starts with the first index.
 
 use std::collections::HashMap;
-use std::sync::atomic::AtomicBool;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use gyre_storage::{Db, Intent, Session, Txn};
@@ -22,45 +21,12 @@ const TICK: Duration = Duration::from_millis(250);
 /// A build gives up once eviction has not made room for this long.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-#[derive(Default)]
-pub struct Indexer {
-    is_started: AtomicBool,
-    mail: Mutex<Mail>,
-    has_mail: Condvar,
-}
-
-#[derive(Default)]
-struct Mail {
-    is_woken: bool,
-    garbage: Vec<Box<dyn Send>>,
-}
-
-impl Indexer {
-    pub fn start(&self, services: &Services) {
-        if !self.is_started.swap(true, Relaxed) && !services.jobs.spawn("indexer", run) {
-            self.is_started.store(false, Relaxed);
-        }
-        self.wake();
+pub fn start(services: &Services) {
+    let indexer = &Search::of(services).indexer;
+    if !indexer.is_started.swap(true, Relaxed) && !services.jobs.spawn("indexer", run) {
+        indexer.is_started.store(false, Relaxed);
     }
-
-    pub fn wake(&self) {
-        if !std::mem::replace(&mut lock(&self.mail).is_woken, true) {
-            self.has_mail.notify_one();
-        }
-    }
-
-    pub fn discard(&self, garbage: impl Send + 'static) {
-        if lock(&self.mail).garbage.len() < 1024 {
-            lock(&self.mail).garbage.push(Box::new(garbage));
-        }
-        self.wake();
-    }
-
-    fn sleep(&self, longest: Duration) {
-        let woken = self.has_mail.wait_timeout_while(lock(&self.mail), longest, |it| !it.is_woken);
-        let mail = std::mem::take(&mut *woken.unwrap_or_else(PoisonError::into_inner).0);
-        drop(mail);
-    }
+    indexer.wake();
 }
 
 fn run(services: &Services) {

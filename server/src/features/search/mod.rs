@@ -18,6 +18,8 @@ mod import;
 #[cfg(feature = "search")]
 mod indexer;
 #[cfg(feature = "search")]
+mod mail;
+#[cfg(feature = "search")]
 mod source;
 #[cfg(feature = "search")]
 mod temporary;

@@ -8,7 +8,7 @@ use gyre_search::reply::Reply as Tree;
 use gyre_search::request::{CursorOptions, Results};
 use gyre_storage::{Charge, Keyspace};
 
-use super::query::{self, Progress, Resumed};
+use super::progress::{self, Progress, Resumed};
 use super::{check_database, write};
 use crate::base::sync::lock;
 use crate::client::Nesting;
@@ -86,7 +86,7 @@ fn take(compound: &mut Compound) -> Result<(u64, Option<Cursor>)> {
 }
 
 pub fn read(compound: &mut Compound) -> Result {
-    if let Resumed::Ended(outcome) = query::resume(compound) {
+    if let Resumed::Ended(outcome) = progress::resume(compound) {
         return outcome;
     }
     let rest: Vec<_> = compound.args.skip(2).collect();

@@ -14,6 +14,7 @@ use crate::execution::Compound;
 use crate::features::search::catalog::Search;
 use crate::features::search::change::{Applied, Change};
 use crate::features::search::doomed::{DELETED_IN_TURN, Doomed};
+use crate::features::search::indexer;
 use crate::services::fan_out::Parts;
 use crate::wire::commands::Flag;
 use crate::wire::definition::Definition;
@@ -135,7 +136,7 @@ pub fn apply(compound: &mut Compound, change: &Change) -> Result<Applied> {
             compound.note(&effect);
         }
         let has_indexes = !search.read().indexes.is_empty();
-        has_indexes.then(|| search.indexer.start(services));
+        has_indexes.then(|| indexer::start(services));
         Ok(applied)
     })
 }

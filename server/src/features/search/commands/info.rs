@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use gyre_search::index::Failures;
 use gyre_search::reply::Reply as Tree;
 
+use super::asker::Asker;
 use super::named;
-use super::query::Asker;
 use crate::base::sync::lock;
 use crate::execution::Compound;
 use crate::features::search::catalog::Search;

@@ -6,8 +6,9 @@ use std::time::Instant;
 use gyre_search::reply::Reply as Tree;
 use gyre_search::request::Verb;
 
+use super::asker::Asker;
 use super::lookup::union;
-use super::query::{self, Asker, Progress, Resumed};
+use super::progress::{self, Progress, Resumed};
 use super::rows::parse_request;
 use super::{shards, write};
 use crate::client::Nesting;
@@ -57,7 +58,7 @@ pub fn dump_dictionary(compound: &mut Compound) -> Result {
 }
 
 pub fn list(compound: &mut Compound) -> Result {
-    if let Resumed::Ended(outcome) = query::resume(compound) {
+    if let Resumed::Ended(outcome) = progress::resume(compound) {
         return outcome;
     }
     let (context, asker, began) = (compound.context, Asker::of(compound), Instant::now());

@@ -10,8 +10,10 @@ use gyre_search::reply::Reply as Tree;
 use gyre_search::schema::Kind;
 use gyre_search::spelling::SpellCheck;
 
+use super::asker::Asker;
 use super::info;
-use super::query::{self, Asker, Progress, STEPS_OF_A_TURN};
+use super::progress::Progress;
+use super::reading::{self, STEPS_OF_A_TURN};
 use super::shards::Ending;
 use crate::client::Nesting;
 use crate::execution::Compound;
@@ -83,8 +85,8 @@ impl Lookup {
         ending: Ending,
     ) -> Result {
         let (terms, began) =
-            (query::terms(compound, &handle.read(), asker, &ending, None), Instant::now());
-        let found = query::with_settled(compound, handle, |state| {
+            (reading::terms(compound, &handle.read(), asker, &ending, None), Instant::now());
+        let found = reading::with_settled(compound, handle, |state| {
             let (view, meter) = (state.index.view(), Meter::of_steps(STEPS_OF_A_TURN));
             Ok(self.find(&terms.scope(view, &meter)).map_err(|_| view.clone()))
         })?;

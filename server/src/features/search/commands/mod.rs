@@ -1,12 +1,16 @@
 //! The `FT.` commands, but for those of suggestions.
 
+mod adoption;
+mod asker;
 mod config;
 mod cursor;
 mod define;
 mod info;
 mod inspect;
 mod lookup;
+mod progress;
 mod query;
+mod reading;
 mod rows;
 mod shards;
 
@@ -92,7 +96,7 @@ const COMMANDS: &[Command] = &[
     growing("_ft.synupdate", -4).doc(SYNONYMS, FROM_REDIS),
     growing("_ft.dictadd", -3).doc(WORDS, FROM_REDIS),
     changing("_ft.dictdel", -3).doc(WORDS, FROM_REDIS),
-    Command::compound(shards::QUERY, -4, shards::query)
+    Command::compound(shards::QUERY, -4, query::for_other_node)
         .doc(
             "slots asker command [argument [argument ...]]",
             "Answers a query for another node of a cluster.",

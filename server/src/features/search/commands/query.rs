@@ -5,87 +5,40 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use gyre_search::execution::Terms;
-use gyre_search::matching::{Abandoned, Shows};
-use gyre_storage::{Intent, Millis};
+use gyre_search::encoding::write_list;
+use gyre_search::reply::Reply as Tree;
+use gyre_storage::Intent;
 
+use super::adoption::{adopt, adopt_from, check_agreement};
+use super::asker::Asker;
 use super::lookup::Lookup;
-use super::rows::{self, Rows, Run};
+use super::progress::{self, Progress, Resumed};
+use super::reading::now_of;
+use super::rows::{self, Rows};
 use super::shards::{self, Ending};
 use super::{check_database, inspect, words_of};
-use crate::base::glob;
 use crate::base::park::ParkReason;
 use crate::client::Nesting;
 use crate::execution::Compound;
 use crate::features::search::catalog::Search;
-use crate::features::search::handle::{Build, Handle, State};
+use crate::features::search::handle::{Build, Handle};
 use crate::services::fan_out::Parts;
 use crate::wire::protocol::{Error, Reply, Result};
 
-/// A query that needs more is given to the query pool. They take a quarter of a millisecond or so.
-pub const STEPS_OF_A_TURN: usize = 80_000;
 /// How long a query waits for an index to be built, before it answers with what there is.
 const WAIT_FOR_BUILD: Duration = Duration::from_secs(1);
 const REFRESHED_IN_TURN: usize = 128;
 
 type Merge = Box<dyn FnOnce(Parts, &mut Reply) -> Result + Send>;
 
-/// What a shard must know of the client.
-#[derive(Clone)]
-pub struct Asker {
-    pub is_resp3: bool,
-    pub dialect: u8,
-    /// Those of the keys that it may read, or `None` for all.
-    pub patterns: Option<Vec<Vec<u8>>>,
-}
-
-/// What another thread has left for the command's next run.
-pub enum Progress {
-    /// The reply, and when the command began.
-    Written(Result<Vec<u8>>, Instant),
-    /// It needs keys.
-    Load(Box<Run>),
-    /// The shards' definitions of an index that this node lacks.
-    Definitions(Result<Parts>),
-}
-
-pub enum Resumed {
-    No,
-    Ended(Result),
-    Waiting(Instant),
-    Definitions(Result<Parts>),
-}
-
-pub fn resume(compound: &mut Compound) -> Resumed {
-    let gathered = compound.client.gathered.take();
-    let run = match (compound.client.take_answer(), gathered.map(|it| it.downcast::<Run>())) {
-        (Some(Progress::Written(bytes, began)), _) => {
-            compound.record_if_slow(began.elapsed());
-            let put = |bytes: Vec<u8>| compound.reply.output().put_shared(Arc::new(bytes).into());
-            return Resumed::Ended(bytes.map(put));
-        }
-        (Some(Progress::Definitions(parts)), _) => return Resumed::Definitions(parts),
-        (Some(Progress::Load(run)), _) | (_, Some(Ok(run))) => run,
-        (_, Some(Err(other))) => {
-            return other.downcast().map_or(Resumed::No, |it| Resumed::Waiting(*it));
-        }
-        (None, None) => return Resumed::No,
-    };
-    Resumed::Ended(rows::drive(compound, run).map(drop))
-}
-
-impl Asker {
-    pub fn of(compound: &Compound) -> Self {
-        let dialect = compound.context.settings.search_default_dialect as u8;
-        Self {
-            is_resp3: compound.client.resp3,
-            dialect,
-            patterns: compound.client.login.read_patterns(),
-        }
-    }
-
-    pub fn may_read(&self, key: &[u8]) -> bool {
-        self.patterns.as_ref().is_none_or(|it| it.iter().any(|pattern| glob::matches(pattern, key)))
+/// Also takes up a query that was reading keys.
+fn resume(compound: &mut Compound) -> Resumed {
+    match progress::resume(compound) {
+        Resumed::Gathered(gathered) => match gathered.downcast() {
+            Ok(run) => Resumed::Ended(rows::drive(compound, run).map(drop)),
+            Err(other) => Resumed::Gathered(other),
+        },
+        other => other,
     }
 }
 
@@ -93,10 +46,8 @@ pub fn query(compound: &mut Compound) -> Result {
     let (mut has_asked, mut waited) = (false, None);
     match resume(compound) {
         Resumed::Ended(outcome) => return outcome,
-        Resumed::Waiting(since) => waited = Some(since),
-        Resumed::Definitions(parts) => {
-            has_asked = shards::adopt_from(compound, &parts?).map(|()| true)?
-        }
+        Resumed::Gathered(other) => waited = other.downcast().ok().map(|since| *since),
+        Resumed::Definitions(parts) => has_asked = adopt_from(compound, &parts?).map(|()| true)?,
         Resumed::No => {}
     }
     check_database(compound)?;
@@ -134,8 +85,42 @@ pub fn query(compound: &mut Compound) -> Result {
     }))
 }
 
+/// A shard's side of a query.
+pub fn for_other_node(compound: &mut Compound) -> Result {
+    let waited = match resume(compound) {
+        Resumed::Ended(outcome) => return outcome,
+        Resumed::Gathered(other) => other.downcast().ok().map(|since| *since),
+        _ => None,
+    };
+    let ending = Ending::shard(compound)?;
+    if compound.client.login.read_patterns().is_some() {
+        return Err(Error::fixed("NOPERM the user that nodes log in as must be allowed all keys"));
+    }
+    let (asker, definition) =
+        shards::read_header(compound.args.bytes()?).ok_or(shards::MALFORMED)?;
+    let words: Vec<_> = compound.args.collect();
+    let catalog = || Search::of(compound.context.services).read();
+    match words[..] {
+        [shards::NAMES] => {
+            let names = catalog().indexes.keys().map(Tree::bulk).collect();
+            ending.write(&Tree::Array(names), &mut compound.reply)
+        }
+        [shards::DEFINITION, name] => {
+            let (catalog, mut part) = (catalog(), Vec::new());
+            let found = catalog.find(name).map(|handle| catalog.definition_of(handle));
+            write_list(&mut part, &found.unwrap_or_default(), shards::write_words);
+            ending.write_part(&part, &mut compound.reply)
+        }
+        _ => {
+            adopt(compound, &definition)?;
+            check_agreement(compound, &definition)?;
+            answer(compound, &words, asker, ending, waited)
+        }
+    }
+}
+
 /// Answers from this node's index. `waited` is when the command first found it unbuilt.
-pub fn answer(
+fn answer(
     compound: &mut Compound,
     words: &[&[u8]],
     asker: Asker,
@@ -158,13 +143,6 @@ pub fn answer(
             Lookup::parse(compound, &handle, words, &asker)?.run(compound, &handle, &asker, ending)
         }
     }
-}
-
-/// The time by which keys expire.
-fn now_of(compound: &Compound) -> Millis {
-    let is_nested = compound.client.nesting != Nesting::None;
-    let of_transaction = compound.session.transaction_time().filter(|_| is_nested);
-    of_transaction.unwrap_or(compound.context.state.now.get())
 }
 
 /// Waits for a build, and reads again the keys whose fields have expired.
@@ -190,59 +168,5 @@ fn catch_up(compound: &mut Compound, handle: &Handle, since: Instant) -> Result 
         };
         compound.client.gathered = Some(Box::new(since));
         return Err(Error::Park(reason));
-    }
-}
-
-/// Shows the index at a moment at which no other transaction is halfway through changing it.
-pub fn with_settled<T>(
-    compound: &mut Compound,
-    handle: &Handle,
-    mut show: impl FnMut(&State) -> Result<T>,
-) -> Result<T> {
-    let state = handle.read();
-    if !state.is_unsettled.load(Relaxed) {
-        return show(&state);
-    }
-    drop(state);
-    let is_nested = compound.client.nesting != Nesting::None;
-    compound.access(Intent::reading(false), |txn| {
-        txn.pause_others()?;
-        let state = handle.read();
-        state.is_unsettled.store(is_nested, Relaxed);
-        show(&state)
-    })
-}
-
-/// `timeout` is the query's own, in milliseconds.
-pub fn terms(
-    compound: &Compound,
-    state: &State,
-    asker: &Asker,
-    ending: &Ending,
-    timeout: Option<u64>,
-) -> Terms {
-    let settings = compound.context.settings;
-    let timeout = timeout.map_or(settings.search_timeout, Duration::from_millis);
-    let shows: Option<Box<Shows>> = match (ending, asker.clone()) {
-        (Ending::Client, Asker { patterns: None, .. }) => None,
-        (Ending::Client, asker) => Some(Box::new(move |key| asker.may_read(key))),
-        (Ending::Shard(coverage, _), asker) => {
-            let coverage = Arc::clone(coverage);
-            Some(Box::new(move |key| coverage.shows(key) && asker.may_read(key)))
-        }
-    };
-    let is_abandoned = (compound.client.nesting == Nesting::None).then(|| {
-        let client = Arc::clone(&compound.client.handle);
-        Arc::new(move || !client.is_listed.load(Relaxed)) as Abandoned
-    });
-    Terms {
-        is_abandoned,
-        synonyms: Arc::clone(&state.synonyms),
-        now: now_of(compound),
-        shows,
-        most_expansions: settings.search_max_prefix_expansions,
-        deadline: Instant::now().checked_add(timeout).filter(|_| !timeout.is_zero()),
-        memory: settings.client_reply_limit,
-        steps_of_row: compound.args.request.len().min(4096),
     }
 }

@@ -12,8 +12,10 @@ use gyre_search::request::{Context, Defaults, Request, Verb};
 use gyre_search::selection::{Scorer, Summary};
 use gyre_storage::{Db, Intent, Plan};
 
+use super::asker::Asker;
 use super::cursor::Opening;
-use super::query::{self, Asker, Progress, STEPS_OF_A_TURN};
+use super::progress::Progress;
+use super::reading::{self, STEPS_OF_A_TURN};
 use super::shards::Ending;
 use super::{named, write};
 use crate::base::park::ParkReason;
@@ -152,10 +154,10 @@ impl Rows {
         let selections =
             selections.map(|it| if is_shard { for_shard(it) } else { it.clone() }).collect();
         let state = self.handle.read();
-        let terms = query::terms(compound, &state, asker, ending, self.request.timeout());
+        let terms = reading::terms(compound, &state, asker, ending, self.request.timeout());
         let mut execution = Execution::new(selections, terms, state.index.view());
         drop(state);
-        let (warning, found_at) = query::with_settled(compound, &self.handle, |state| {
+        let (warning, found_at) = reading::with_settled(compound, &self.handle, |state| {
             state.index.note_search();
             execution.begin(state.index.view(), STEPS_OF_A_TURN)?;
             let warning = match state.build {

@@ -8,13 +8,12 @@ use std::sync::Arc;
 
 use gyre_search::encoding::{read_array, read_bytes, read_list, write_bytes, write_list};
 use gyre_search::reply::Reply as Tree;
-use gyre_storage::{HASH_SLOTS, Plan};
+use gyre_storage::HASH_SLOTS;
 
-use super::query::{self, Asker};
-use super::{define, write};
+use super::asker::Asker;
+use super::write;
 use crate::execution::Compound;
-use crate::features::search::catalog::{Search, Words};
-use crate::features::search::change::{Change, Verb};
+use crate::features::search::catalog::Words;
 use crate::services::fan_out::{Coverage, Parts};
 use crate::services::slot_map::{SlotMap, SlotState};
 use crate::wire::protocol::{Error, Reply, Result};
@@ -25,7 +24,7 @@ pub const CHANGE: &str = "search.shardchange";
 pub const DEFINITION: &[u8] = b"definition";
 pub const NAMES: &[u8] = b"names";
 
-const MALFORMED: Error = Error::fixed("ERR another node's message about an index is malformed");
+pub const MALFORMED: Error = Error::fixed("ERR another node's message about an index is malformed");
 
 /// Whom a command answers.
 pub enum Ending {
@@ -98,100 +97,16 @@ pub fn command(asker: &Asker, definition: &[Words], words: &[&[u8]]) -> (&'stati
 }
 
 #[allow(clippy::ptr_arg, reason = "it writes the items of a list")]
-fn write_words(words: &Words, out: &mut Vec<u8>) {
+pub fn write_words(words: &Words, out: &mut Vec<u8>) {
     write_list(out, words, |word, out| write_bytes(out, word));
 }
 
-fn read_words(input: &mut &[u8]) -> Option<Words> {
+pub fn read_words(input: &mut &[u8]) -> Option<Words> {
     read_list(input, |input| read_bytes(input).map(Vec::from))
 }
 
-fn read_header(mut input: &[u8]) -> Option<(Asker, Vec<Words>)> {
+pub fn read_header(mut input: &[u8]) -> Option<(Asker, Vec<Words>)> {
     let [is_resp3, dialect @ 1..=4] = read_array(&mut input)? else { return None };
     let patterns = read_list(&mut input, read_words)?.pop();
     Some((Asker { is_resp3: is_resp3 == 1, dialect, patterns }, read_list(&mut input, read_words)?))
-}
-
-/// A shard's side of a query.
-pub fn query(compound: &mut Compound) -> Result {
-    let waited = match query::resume(compound) {
-        query::Resumed::Ended(outcome) => return outcome,
-        query::Resumed::Waiting(since) => Some(since),
-        _ => None,
-    };
-    let ending = Ending::shard(compound)?;
-    if compound.client.login.read_patterns().is_some() {
-        return Err(Error::fixed("NOPERM the user that nodes log in as must be allowed all keys"));
-    }
-    let (asker, definition) = read_header(compound.args.bytes()?).ok_or(MALFORMED)?;
-    let words: Vec<_> = compound.args.collect();
-    let catalog = || Search::of(compound.context.services).read();
-    match words[..] {
-        [NAMES] => {
-            let names = catalog().indexes.keys().map(Tree::bulk).collect();
-            ending.write(&Tree::Array(names), &mut compound.reply)
-        }
-        [DEFINITION, name] => {
-            let (catalog, mut part) = (catalog(), Vec::new());
-            let found = catalog.find(name).map(|handle| catalog.definition_of(handle));
-            write_list(&mut part, &found.unwrap_or_default(), write_words);
-            ending.write_part(&part, &mut compound.reply)
-        }
-        _ => {
-            adopt(compound, &definition)?;
-            check_agreement(compound, &definition)?;
-            query::answer(compound, &words, asker, ending, waited)
-        }
-    }
-}
-
-/// Takes the first definition that a shard has sent.
-pub fn adopt_from(compound: &mut Compound, parts: &Parts) -> Result {
-    let definitions = parts.iter().filter_map(|part| read_list(&mut &part[..], read_words));
-    definitions.into_iter().find(|it| !it.is_empty()).map_or(Ok(()), |it| adopt(compound, &it))
-}
-
-fn adopt(compound: &mut Compound, definition: &[Words]) -> Result {
-    let services = compound.context.services;
-    let Some(name) = definition.first().and_then(|create| create.get(1)) else { return Ok(()) };
-    let catalog = Search::of(services).read();
-    if catalog.find(name).is_ok()
-        || catalog.is_buried(name)
-        || services.keyspace.is_in_replica_mode()
-    {
-        return Ok(());
-    }
-    drop(catalog);
-    // A rerun after only a part would find the index, and leave out the rest.
-    compound.transaction(Plan::with_undeclared_keys(), |compound| {
-        if Search::of(services).read().is_buried(name) {
-            return Ok(());
-        }
-        for words in definition {
-            let words: Vec<_> = words.iter().map(Vec::as_slice).collect();
-            let mut change = Change::parse(&words)?;
-            change.is_replayed = true;
-            let is_definition =
-                matches!(change.verb, Verb::Create | Verb::UpdateSynonyms | Verb::AddAlias);
-            is_definition.then_some(()).ok_or(MALFORMED)?;
-            define::apply(compound, &change)?;
-        }
-        Ok(())
-    })
-}
-
-/// A node that has missed a drop may have another index by the same name. One that only has other
-/// attributes at the end may be in the middle of an FT.ALTER.
-fn check_agreement(compound: &Compound, definition: &[Words]) -> Result {
-    let Some(asked @ [name, ..]) = definition.first().and_then(|create| create.get(1..)) else {
-        return Ok(());
-    };
-    let handle = Arc::clone(Search::of(compound.context.services).read().find(name)?);
-    let own = Arc::clone(&handle.read().index.view().schema).to_args();
-    match own.starts_with(asked) || asked.starts_with(&own) {
-        true => Ok(()),
-        false => Err(Error::fixed(
-            "SEARCH_INDEX_EXISTS It has another index by that name; drop it, and create it again",
-        )),
-    }
 }
