@@ -115,6 +115,9 @@ impl SegmentDirectory {
             }
             short |= wanted + kept_free > available;
         }
+        if short && budget.is_owed_much() {
+            return Some(Task::AwaitDisk);
+        }
         // A round on the disk goes ahead of eviction, unless it would keep a command or the eviction waiting.
         let disk = disk.as_deref().filter(|_| !matches!(goal, Goal::Room(_)));
         let of_round = disk.and_then(|disk| self.round.plan(view, disk, false, slots));

@@ -27,6 +27,8 @@ pub struct Budget {
     growth_ceiling: AtomicUsize,
     rewrite_ceiling: AtomicUsize,
     relief_ceiling: AtomicUsize,
+    /// Memory beside the keys that is not charged, since another thread is about to free it.
+    overdue: AtomicUsize,
     /// How many accounts hold credit.
     creditors: AtomicUsize,
 }
@@ -76,6 +78,15 @@ impl Budget {
 
     pub fn beside(&self) -> usize {
         self.beside.load(Relaxed)
+    }
+
+    pub fn adjust_overdue(&self, bytes: isize) {
+        self.overdue.fetch_add(bytes.cast_unsigned(), Relaxed);
+    }
+
+    /// Whether so much is overdue that eviction must wait for it.
+    pub fn is_owed_much(&self) -> bool {
+        self.overdue.load(Relaxed) > self.limit() / 16
     }
 
     fn try_charge(&self, bytes: usize, need: Need) -> bool {

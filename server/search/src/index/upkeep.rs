@@ -51,8 +51,7 @@ impl Index {
         work.or_else(|| self.next_sort(is_idle)).map(Task)
     }
 
-    /// The memory of removed documents that idle upkeep would free now. It stops at a quarter of what
-    /// the segments in use take, in case upkeep is falling behind.
+    /// The memory of removed documents that idle upkeep would free now.
     pub fn overdue_memory(&self) -> usize {
         let (mut empty, mut used, mut waste) = (0, 0, 0);
         for part in &self.view.parts {
@@ -61,7 +60,7 @@ impl Index {
                 _ => (used, waste) = (used + part.memory, waste + wasted(part)),
             }
         }
-        empty + waste.saturating_sub((used - waste) / 2).min(used / 4)
+        empty + waste.saturating_sub((used - waste) / 2)
     }
 
     /// Drop the task afterwards, with no lock held.

@@ -167,8 +167,13 @@ impl State {
     #[inline]
     pub fn settle_charge(&mut self) {
         let memory = self.memory().saturating_sub(self.overdue);
-        let is_off = |charge: &&mut Charge| charge.get().abs_diff(memory) >= CHARGE_STEP;
-        self.charge.iter_mut().filter(is_off).for_each(|charge| charge.set(memory));
+        let Some(charge) = &mut self.charge else { return };
+        if charge.get().abs_diff(memory) >= CHARGE_STEP {
+            charge.set(memory);
+        }
+        if charge.overdue().abs_diff(self.overdue) >= CHARGE_STEP {
+            charge.set_overdue(self.overdue);
+        }
     }
 }
 

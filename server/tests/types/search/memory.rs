@@ -39,7 +39,7 @@ fn keys_are_evicted_for_their_index() {
     eventually("it is within the limit", || used(&mut client) <= 8 * MIB);
     let replies = client.pipeline(["MULTI", "DBSIZE", "FT.SEARCH i * LIMIT 0 0", "EXEC"]);
     let [keys, matches] = replies[3].items() else { panic!("{replies:?}") };
-    assert!(keys.integer() < 6000 && matches.items()[0] == *keys, "{replies:?}");
+    assert!((300..6000).contains(&keys.integer()) && matches.items()[0] == *keys, "{replies:?}");
 }
 
 #[test]
