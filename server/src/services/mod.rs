@@ -23,6 +23,7 @@ pub mod query_pool;
 pub mod remote;
 pub mod replication;
 pub mod scripts;
+pub mod search_figures;
 pub mod settings;
 pub mod slot_map;
 pub mod stats;
@@ -54,6 +55,7 @@ use self::persistence::Persistence;
 use self::pubsub::PubSub;
 use self::replication::Replication;
 use self::scripts::OverdueSlot;
+use self::search_figures::SearchFigures;
 use self::settings::SettingsStore;
 use self::slot_map::SlotMap;
 use self::stats::Totals;
@@ -91,6 +93,7 @@ pub struct Services {
     pub pubsub: Arc<PubSub>,
     pub diagnostics: Diagnostics,
     pub definitions: Definitions,
+    pub search: SearchFigures,
     pub features: FeatureState,
     /// New at each start.
     pub run_id: String,
@@ -128,6 +131,7 @@ impl Services {
             trackers: Trackers::new(keyspace.clone(), Arc::clone(&clients)),
             diagnostics: Diagnostics::default(),
             definitions: Definitions::default(),
+            search: SearchFigures::default(),
             features: FeatureState::default(),
             run_id: random_id(),
             settings: store,

@@ -12,17 +12,19 @@ fn sections_are_chosen_by_name() {
         page.text().lines().filter_map(|line| line.strip_prefix("# ")).collect::<Vec<_>>().join(" ")
     };
     let all = "Server TLS Clients Memory Persistence Threads Stats Replication CPU Hotkeys Modules \
-               Commandstats Errorstats Latencystats Sizing Cluster Scripting Engines Keyspace Keysizes";
-    for request in
-        ["INFO all", "INFO everything", "INFO default commandstats latencystats scriptingengines"]
-    {
+               Commandstats Errorstats Latencystats Sizing Cluster Scripting Engines Search Keyspace Keysizes";
+    for request in [
+        "INFO all",
+        "INFO everything",
+        "INFO default commandstats latencystats scriptingengines search",
+    ] {
         assert_eq!(titles(request), all);
     }
     assert_eq!(
         titles("INFO"),
         all.replace(" Commandstats", "")
             .replace(" Latencystats", "")
-            .replace(" Scripting Engines", "")
+            .replace(" Scripting Engines Search", "")
     );
     assert_eq!(titles("INFO cpu bogus SERVER cpu"), "Server CPU");
     assert_eq!(client.call("INFO bogus"), "");

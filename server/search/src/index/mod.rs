@@ -94,6 +94,9 @@ pub struct Sizes {
     /// A word counts once for each segment that has it.
     pub terms: usize,
     pub records: usize,
+    pub positions: usize,
+    /// They are among the `word_bytes`.
+    pub position_bytes: usize,
     pub word_bytes: usize,
     pub vector_bytes: usize,
     pub table_bytes: usize,
@@ -288,6 +291,8 @@ impl Index {
             segments: self.view.parts.len(),
             terms: sum(|it| it.words.dictionary().entries.len()),
             records: sum(|it| it.words.records),
+            positions: sum(|it| it.words.positions),
+            position_bytes: sum(|it| it.words.position_bytes),
             word_bytes: sum(|it| it.words.memory()),
             vector_bytes: self.vector_memory(),
             table_bytes: sum(Segment::table_memory),
@@ -304,6 +309,10 @@ impl Index {
             .entries(hashed)
             .filter_map(|it| Some((it.serial, self.view.find(it.serial)?)));
         found.find(|&(_, (nth, doc))| self.view.parts[nth].segment.keys.get(doc) == key)
+    }
+
+    pub fn has(&self, key: &[u8]) -> bool {
+        self.find(key, self.keys.hash(key)).is_some()
     }
 
     /// Has a key stand for a new document, with its fingerprint, or for none.

@@ -76,6 +76,8 @@ pub struct Words {
     spilled: usize,
     /// The pairs of a word and a document.
     pub records: usize,
+    pub positions: usize,
+    pub position_bytes: usize,
 }
 
 impl Words {
@@ -89,6 +91,8 @@ impl Words {
             has_sounds: kinds().any(|it| matches!(it, Kind::Text { is_phonetic: true, .. })),
             spilled: 0,
             records: 0,
+            positions: 0,
+            position_bytes: 0,
         }
     }
 
@@ -158,7 +162,10 @@ impl Words {
         }
         let place = u64::from(at.position) << self.shift | u64::from(at.ordinal);
         put((at.doc - word.last_doc).into(), &mut word.postings, &mut self.spilled);
+        let before = word.postings.len();
         put(place, &mut word.postings, &mut self.spilled);
+        self.positions += 1;
+        self.position_bytes += word.postings.len() - before;
         (word.last_doc, word.last_frequency) = (at.doc, word.last_frequency.saturating_add(weight));
         word.last_frequency
     }

@@ -181,6 +181,23 @@ pub const METRICS: &[Metric] = catalog! {
         "The same for this server's own requests to a primary."
         |now, out| by_sync(now, out, [Event::FullSyncsReceived, Event::PartialSyncsReceived, Event::PartialSyncsMissed]);
 
+    // Search
+    gauge gyre_search_indexes
+        "Search indexes."
+        |now, out| out.one(now.services.search.get().indexes);
+    gauge gyre_search_indexes_building
+        "Search indexes that are still scanning the keys."
+        |now, out| out.one(now.services.search.get().indexing);
+    gauge gyre_search_documents
+        "Documents, once for each index that has them."
+        |now, out| out.one(now.services.search.get().documents);
+    gauge gyre_search_memory_bytes
+        "The part of allocated memory that holds search indexes."
+        |now, out| out.one(now.services.search.get().memory);
+    gauge gyre_search_cursors
+        "Open cursors of FT.AGGREGATE."
+        |now, out| out.one(now.services.search.get().cursors);
+
     // Cluster
     gauge gyre_cluster_up
         "1 while this node of a cluster or a failover group can serve. Other servers have no samples of these."

@@ -12,6 +12,8 @@ mod cursors;
 #[cfg(feature = "search")]
 mod doomed;
 #[cfg(feature = "search")]
+mod figures;
+#[cfg(feature = "search")]
 mod handle;
 #[cfg(feature = "search")]
 mod import;

@@ -45,6 +45,7 @@ const SECTIONS: &[Section] = &[
     Section { title: "Sizing", by_default: true, write: sizing::write },
     Section { title: "Cluster", by_default: true, write: sections::cluster },
     Section { title: "Scripting Engines", by_default: false, write: sections::engines },
+    Section { title: "Search", by_default: false, write: sections::search },
     Section { title: "Keyspace", by_default: true, write: sections::keyspace },
 ];
 

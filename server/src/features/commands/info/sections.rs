@@ -158,6 +158,16 @@ pub fn keyspace(page: &mut Page, Snapshot { keyspace, .. }: &Snapshot) {
     }
 }
 
+pub fn search(page: &mut Page, now: &Snapshot) {
+    let figures = now.services.search.get();
+    page.field("search_number_of_indexes", figures.indexes);
+    page.field("search_number_of_active_indexes_indexing", figures.indexing);
+    page.field("search_total_num_docs_in_indexes", figures.documents);
+    page.field("search_errors_indexing_failures", figures.failures);
+    page.field("search_used_memory_indexes", figures.memory);
+    page.field("search_global_total_user", figures.cursors);
+}
+
 pub fn modules(page: &mut Page, _: &Snapshot) {
     const REST: &str = "api=1,filters=0,usedby=[],using=[],options=[]";
     for module in introspection::modules::modules() {

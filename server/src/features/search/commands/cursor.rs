@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gyre_search::args::Args;
+use gyre_search::args::{Args, unknown};
 use gyre_search::reply::Reply as Tree;
 use gyre_search::request::{CursorOptions, Results};
 use gyre_storage::{Charge, Keyspace};
@@ -92,7 +92,9 @@ pub fn read(compound: &mut Compound) -> Result {
     let rest: Vec<_> = compound.args.skip(2).collect();
     let mut args = Args::new(&rest);
     let count = args.accept("COUNT").then(|| args.integer("COUNT", ..)).transpose()?;
-    args.is_empty().then_some(()).ok_or(Error::SYNTAX)?;
+    if let Some(word) = args.pop() {
+        return Err(unknown(word, "FT.CURSOR READ").into());
+    }
     let (id, cursor) = take(compound)?;
     let mut cursor = cursor
         .ok_or_else(|| Error::from_parts(&[format!("Cursor not found, id: {id}").as_bytes()]))?;
@@ -115,4 +117,14 @@ pub fn delete(compound: &mut Compound) -> Result {
     cursor.charge.set(0);
     Search::of(compound.context.services).indexer.discard(cursor);
     compound.reply.ok()
+}
+
+pub fn collect(compound: &mut Compound) -> Result {
+    check_database(compound)?;
+    let search = Search::of(compound.context.services);
+    search.read().find(compound.args.bytes()?)?;
+    let expired = lock(&search.cursors).take_expired();
+    let count = expired.len();
+    search.indexer.discard(expired);
+    compound.reply.integer(count)
 }

@@ -13,6 +13,16 @@ use crate::execution::Compound;
 use crate::features::search::catalog::Search;
 use crate::features::search::handle::{Build, Handle};
 
+const MEGABYTE: f64 = (1 << 20) as f64;
+
+/// Each is one figure, times a factor, over another.
+const AVERAGES: [(&str, &str, f64, &str); 4] = [
+    ("records_per_doc_avg", "num_records", 1.0, "num_docs"),
+    ("bytes_per_record_avg", "inverted_sz_mb", MEGABYTE, "num_records"),
+    ("offsets_per_term_avg", "num_offsets", 1.0, "num_records"),
+    ("offset_bits_per_record_avg", "offset_vectors_sz_mb", 8.0 * MEGABYTE, "num_offsets"),
+];
+
 /// This node's figures.
 pub fn describe(compound: &Compound, handle: &Arc<Handle>, asker: &Asker) -> Tree {
     let cursors = lock(&Search::of(compound.context.services).cursors);
@@ -25,7 +35,7 @@ pub fn describe(compound: &Compound, handle: &Arc<Handle>, asker: &Asker) -> Tre
     drop(cursors);
     let state = handle.read();
     let (index, sizes) = (&state.index, state.index.sizes());
-    let megabytes = |bytes: usize| Tree::Double(bytes as f64 / f64::from(1 << 20));
+    let megabytes = |bytes: usize| Tree::Double(bytes as f64 / MEGABYTE);
     let failures = index.failures.iter().map(|it| it.count).sum();
     let last = index.last_failure.and_then(|nth| index.failures[nth].last.clone());
     let mut errors = errors_of(&Failures { count: failures, last }, asker);
@@ -51,7 +61,9 @@ pub fn describe(compound: &Compound, handle: &Arc<Handle>, asker: &Asker) -> Tre
         ("max_doc_id", Tree::Integer(index.serial().cast_signed())),
         ("num_terms", Tree::count(sizes.terms)),
         ("num_records", Tree::count(sizes.records)),
+        ("num_offsets", Tree::count(sizes.positions)),
         ("inverted_sz_mb", megabytes(sizes.word_bytes)),
+        ("offset_vectors_sz_mb", megabytes(sizes.position_bytes)),
         ("vector_index_sz_mb", megabytes(sizes.vector_bytes)),
         ("doc_table_size_mb", megabytes(sizes.table_bytes)),
         ("sortable_values_size_mb", megabytes(sizes.column_bytes)),
@@ -79,10 +91,10 @@ fn errors_of(failures: &Failures, asker: &Asker) -> Vec<(Tree, Tree)> {
     ])
 }
 
-/// Puts the figures of all shards in the place of this node's.
+/// Puts the figures of all shards in the place of this node's, and adds their averages.
 pub fn sum(mut own: Tree, parts: &[Tree]) -> Tree {
     let Tree::Map(entries) = &mut own else { return own };
-    for (name, value) in entries {
+    for (name, value) in entries.iter_mut() {
         let of = |part: &Tree| match part {
             Tree::Map(entries) => entries.iter().find(|it| it.0 == *name).map(|it| it.1.clone()),
             _ => None,
@@ -104,5 +116,33 @@ pub fn sum(mut own: Tree, parts: &[Tree]) -> Tree {
             *value = parts.iter().filter_map(of).reduce(join).unwrap_or(Tree::Null);
         }
     }
+    let figure = |name| match entries.iter().find(|it| it.0 == Tree::simple(name)) {
+        Some((_, Tree::Integer(number))) => *number as f64,
+        Some((_, Tree::Double(number))) => *number,
+        _ => 0.0,
+    };
+    let averages = AVERAGES.map(|(name, total, factor, count)| {
+        (name, Tree::Double(figure(total) * factor / figure(count).max(1.0)))
+    });
+    entries.extend(named(averages));
     own
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_average_is_over_all_shards() {
+        let part = |documents, records| {
+            Tree::Map(named([
+                ("num_docs", Tree::count(documents)),
+                ("num_records", Tree::count(records)),
+            ]))
+        };
+        let Tree::Map(all) = sum(part(1, 10), &[part(1, 10), part(3, 2)]) else {
+            panic!("it is a map")
+        };
+        assert!(all.contains(&(Tree::simple("records_per_doc_avg"), Tree::Double(3.0))));
+    }
 }

@@ -5,6 +5,7 @@ mod asker;
 mod config;
 mod cursor;
 mod define;
+mod documents;
 mod info;
 mod inspect;
 mod lookup;
@@ -22,12 +23,19 @@ use crate::execution::{Command, Compound, Family};
 use crate::features::types::suggestions::MODULE;
 use crate::wire::commands::Category::{self, Dangerous, Read, Slow};
 use crate::wire::commands::Flag::{Admin, DenyOom, NoScript, Readonly, Write};
+use crate::wire::commands::KeyFlag::{Access, Delete, ReadOnly, Remove};
+use crate::wire::commands::{Extent, KeySpec};
 use crate::wire::protocol::{Error, Reply, Result};
 
 pub const FAMILY: Family = Family::of_module(MODULE, COMMANDS)
     .title("Search")
-    .on_start(Search::start)
+    .on_start(|services| {
+        Search::start(services);
+        super::figures::provide(services);
+    })
     .importers(IMPORTERS);
+
+const OTHER_DATABASE: Error = Error::fixed("Cannot create index on db != 0, nor use one there");
 
 const CREATE: &str = "index [ON <HASH | JSON>] [PREFIX count prefix [prefix ...]] [option [option ...]] \
     SCHEMA attribute [attribute ...]";
@@ -76,6 +84,22 @@ const COMMANDS: &[Command] = &[
         .doc("index", "Lists the synonyms of an index, each with its groups."),
     reading("ft.dictdump", 2, inspect::dump_dictionary)
         .doc("dictionary", "Lists the terms of a dictionary."),
+    Command::new("ft.get", 3, documents::get)
+        .doc("index key", "Returns the fields of a hash if the index has it.")
+        .flags(&[Readonly])
+        .categories(&[Read])
+        .keys(&[KeySpec::at(2, &[ReadOnly, Access])]),
+    Command::new("ft.mget", -3, documents::get_many)
+        .doc("index key [key ...]", "The same, for several keys.")
+        .flags(&[Readonly])
+        .categories(&[Read])
+        .keys(&[KeySpec::new(2, Extent::ToEnd, 1, &[ReadOnly, Access])]),
+    Command::new("ft.del", -3, documents::delete)
+        .doc("index key [DD]", "Removes a key, as DEL does.")
+        .flags(&[Write])
+        .categories(&[Category::Write])
+        .keys(&[KeySpec::at(2, &[Remove, Delete])])
+        .event("del"),
     Command::compound("ft._list", -1, inspect::list)
         .doc("", "Lists the indexes.")
         .flags(&[Readonly])
@@ -116,6 +140,8 @@ const COMMANDS: &[Command] = &[
 const CURSOR: &[Command] = &[
     reading("read", -4, cursor::read).doc("index cursor [COUNT count]", "Returns the next rows."),
     reading("del", 4, cursor::delete).doc("index cursor", "Closes a cursor."),
+    reading("gc", 4, cursor::collect)
+        .doc("index 0", "Closes the cursors that have been idle for too long, and counts them."),
 ];
 
 const fn changing(name: &'static str, arity: i32) -> Command {
@@ -143,7 +169,7 @@ fn words_of<'a>(compound: &Compound<'a>) -> Vec<&'a [u8]> {
 fn check_database(compound: &Compound) -> Result {
     match compound.client.db.number() == 0 || compound.context.is_replay() {
         true => Ok(()),
-        false => Err(Error::fixed("Cannot create index on db != 0, nor use one there")),
+        false => Err(OTHER_DATABASE),
     }
 }
 
