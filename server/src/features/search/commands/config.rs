@@ -3,6 +3,7 @@
 use crate::base::glob;
 use crate::execution::{Call, Command};
 use crate::features::commands::config::apply::change_settings;
+use crate::features::help::HELP;
 use crate::wire::commands::Category;
 use crate::wire::commands::Flag::{Admin, NoScript};
 use crate::wire::protocol::{Error, Result};
@@ -16,6 +17,7 @@ pub const SUBCOMMANDS: &[Command] = &[
         .doc("name value", "Changes a setting.")
         .flags(&[Admin, NoScript])
         .categories(&[Category::Admin]),
+    HELP,
 ];
 
 const NAMES: [(&str, &str); 8] = [

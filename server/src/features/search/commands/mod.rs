@@ -20,6 +20,7 @@ use gyre_search::reply::Reply as Tree;
 use super::catalog::Search;
 use super::import::IMPORTERS;
 use crate::execution::{Command, Compound, Family};
+use crate::features::help::HELP;
 use crate::features::types::suggestions::MODULE;
 use crate::wire::commands::Category::{self, Dangerous, Read, Slow};
 use crate::wire::commands::Flag::{Admin, DenyOom, NoScript, Readonly, Write};
@@ -142,6 +143,7 @@ const CURSOR: &[Command] = &[
     reading("del", 4, cursor::delete).doc("index cursor", "Closes a cursor."),
     reading("gc", 4, cursor::collect)
         .doc("index 0", "Closes the cursors that have been idle for too long, and counts them."),
+    HELP,
 ];
 
 const fn changing(name: &'static str, arity: i32) -> Command {
