@@ -55,7 +55,12 @@ impl Search {
         search.write().charge = Some(services.keyspace.charge());
         pause_keyspace(&services.keyspace).subscribe(Filter::of_databases(), search.clone());
         services.definitions.add_provider(Box::new(move || {
-            search.read().definitions().map(|words| Definition::encode("search", &words)).collect()
+            search
+                .read()
+                .definitions()
+                .flatten()
+                .map(|words| Definition::encode("search", &words))
+                .collect()
         }));
     }
 
@@ -169,12 +174,12 @@ impl Catalog {
         self.tombstones.iter().any(|it| it.0 == name && it.1 > clock::uptime())
     }
 
-    /// The commands that make all of it again.
-    fn definitions(&self) -> impl Iterator<Item = Words> {
-        let dictionaries = self.dictionaries.iter().flat_map(|(name, words)| {
+    /// The commands that make each index and each dictionary again.
+    pub fn definitions(&self) -> impl Iterator<Item = Vec<Words>> {
+        let dictionaries = self.dictionaries.iter().map(|(name, words)| {
             commands_for(&[b"FT.DICTADD", name], words.iter().map(Vec::as_slice).collect())
         });
-        self.indexes.values().flat_map(|handle| self.definition_of(handle)).chain(dictionaries)
+        self.indexes.values().map(|handle| self.definition_of(handle)).chain(dictionaries)
     }
 
     /// The commands that make an index again, with its synonyms and aliases.

@@ -10,6 +10,7 @@ use gyre_storage::{Db, Intent, Session, Txn};
 
 use super::catalog::Search;
 use super::handle::{Build, Handle};
+use super::offers::Offers;
 use super::temporary::Expiry;
 use crate::base::sync::lock;
 use crate::services::Services;
@@ -35,7 +36,8 @@ fn run(services: &Services) {
     let mut thread = Thread { services, search: Search::of(services), session, short_since: None };
     // Each index's count of documents ever added, at the last tick.
     let (mut serials, mut ticked_at) = (HashMap::new(), Instant::now());
-    let mut expiry = Expiry::new(services);
+    let (mut expiry, mut offers) = (Expiry::new(services), Offers::default());
+    offers.make(services);
     loop {
         let handles: Vec<_> = thread.search.read().indexes.values().cloned().collect();
         let is_tick = ticked_at.elapsed() >= TICK;
@@ -57,6 +59,7 @@ fn run(services: &Services) {
         }
         if is_tick || rest == Duration::MAX {
             ticked_at = Instant::now();
+            offers.make(services);
             let expired = lock(&thread.search.cursors).take_expired();
             drop(expired);
             let is_done = thread.renew_filter() && lock(&thread.search.cursors).len() == 0;

@@ -22,6 +22,8 @@ mod indexer;
 #[cfg(feature = "search")]
 mod mail;
 #[cfg(feature = "search")]
+mod offers;
+#[cfg(feature = "search")]
 mod source;
 #[cfg(feature = "search")]
 mod temporary;

@@ -112,6 +112,24 @@ fn no_document_is_lost_or_found_twice_as_keys_migrate_to_a_new_node() {
 }
 
 #[test]
+fn a_node_that_gets_a_slot_key_by_key_has_the_definitions_without_a_query() {
+    let [mut source] = cluster(1, STAYS_PRIMARY);
+    fill(&source);
+    run_all(&mut source, [CREATE, "FT.DICTADD words one"]);
+    await_built(&mut source, "i");
+    let mut target = join(&mut source);
+    let ids = [source.id(), target.id()];
+    target.ok(format!("CLUSTER SETSLOT 0 IMPORTING {}", ids[0]));
+    source.ok(format!("CLUSTER SETSLOT 0 MIGRATING {}", ids[1]));
+    target.ok(format!("CLUSTER SETSLOT 0 NODE {}", ids[1]));
+    // Within a transaction a node lists only its own.
+    eventually("it has both", || {
+        let replies = target.pipeline(["MULTI", "FT._LIST", "FT.DICTDUMP words", "EXEC"]);
+        replies[3].items().iter().all(|list| list.items().len() == 1)
+    });
+}
+
+#[test]
 fn a_shard_that_has_missed_a_drop_says_so() {
     let ([mut member], mut stranger) = (cluster(1, STAYS_PRIMARY), Node::start(STAYS_PRIMARY));
     run_all(&mut member, [CREATE]);

@@ -19,6 +19,7 @@ use gyre_search::reply::Reply as Tree;
 
 use super::catalog::Search;
 use super::import::IMPORTERS;
+use super::offers::OFFER;
 use crate::execution::{Command, Compound, Family};
 use crate::features::help::HELP;
 use crate::features::types::suggestions::MODULE;
@@ -127,6 +128,13 @@ const COMMANDS: &[Command] = &[
             "Answers a query for another node of a cluster.",
         )
         .flags(&[Admin, NoScript])
+        .categories(&[Category::Admin, Dangerous]),
+    Command::compound(OFFER, 3, adoption::take_offer)
+        .doc(
+            "slots definition",
+            "Takes a definition from another node of a cluster, unless it has it.",
+        )
+        .flags(&[Admin, NoScript, Write])
         .categories(&[Category::Admin, Dangerous]),
     Command::compound(shards::CHANGE, -4, define::for_other_node)
         .doc(

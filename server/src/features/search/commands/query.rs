@@ -22,6 +22,7 @@ use crate::client::Nesting;
 use crate::execution::Compound;
 use crate::features::search::catalog::Search;
 use crate::features::search::handle::{Build, Handle};
+use crate::features::search::offers::write_words;
 use crate::services::fan_out::Parts;
 use crate::wire::protocol::{Error, Reply, Result};
 
@@ -108,7 +109,7 @@ pub fn for_other_node(compound: &mut Compound) -> Result {
         [shards::DEFINITION, name] => {
             let (catalog, mut part) = (catalog(), Vec::new());
             let found = catalog.find(name).map(|handle| catalog.definition_of(handle));
-            write_list(&mut part, &found.unwrap_or_default(), shards::write_words);
+            write_list(&mut part, &found.unwrap_or_default(), write_words);
             ending.write_part(&part, &mut compound.reply)
         }
         _ => {

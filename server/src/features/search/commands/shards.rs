@@ -2,11 +2,11 @@
 //!
 //! A change goes to all primaries. A node that has joined since, or has started empty, lacks the index. So each
 //! query carries its index's definition to the shards, and a node that is asked for an index that it lacks
-//! first asks the shards for it. Neither brings back an index that the node has dropped.
+//! first asks the shards for it. It may also be [offered](crate::features::search::offers). None of those brings back an index that the node has dropped.
 
 use std::sync::Arc;
 
-use gyre_search::encoding::{read_array, read_bytes, read_list, write_bytes, write_list};
+use gyre_search::encoding::{read_array, read_bytes, read_list, write_list};
 use gyre_search::reply::Reply as Tree;
 use gyre_storage::HASH_SLOTS;
 
@@ -14,6 +14,7 @@ use super::asker::Asker;
 use super::write;
 use crate::execution::Compound;
 use crate::features::search::catalog::Words;
+use crate::features::search::offers::write_words;
 use crate::services::fan_out::{Coverage, Parts};
 use crate::services::slot_map::{SlotMap, SlotState};
 use crate::wire::protocol::{Error, Reply, Result};
@@ -94,11 +95,6 @@ pub fn command(asker: &Asker, definition: &[Words], words: &[&[u8]]) -> (&'stati
     write_list(&mut header, asker.patterns.as_slice(), write_words);
     write_list(&mut header, definition, write_words);
     (QUERY, [header].into_iter().chain(words.iter().map(|it| it.to_vec())).collect())
-}
-
-#[allow(clippy::ptr_arg, reason = "it writes the items of a list")]
-pub fn write_words(words: &Words, out: &mut Vec<u8>) {
-    write_list(out, words, |word, out| write_bytes(out, word));
 }
 
 pub fn read_words(input: &mut &[u8]) -> Option<Words> {
