@@ -76,6 +76,11 @@ impl<T: Default> Dictionary<T> {
         self.table.find(hash, is_it).copied()
     }
 
+    /// Spares an empty one the growth of its table.
+    pub fn reserve(&mut self, terms: usize) {
+        self.table = HashTable::with_capacity(terms.min(1 << 16));
+    }
+
     /// It must not be there yet.
     pub fn add(&mut self, namespace: Namespace, text: &[u8]) -> u32 {
         let Self { table, entries, hasher, .. } = self;

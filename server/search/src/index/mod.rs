@@ -347,7 +347,10 @@ impl Index {
         }
         let View { schema, parts, vectors, .. } = &mut self.view;
         if !std::mem::replace(&mut self.is_open, true) {
-            parts.push(Part::new(Arc::new(Segment::new(schema))));
+            let mut segment = Segment::new(schema);
+            let full = parts.last().filter(|it| usize::from(it.segment.len()) == MOST_DOCS);
+            segment.words.reserve(full.map_or(0, |it| it.segment.words.dictionary().entries.len()));
+            parts.push(Part::new(Arc::new(segment)));
         }
         self.serial += 1;
         let part = parts.last_mut().expect("one is open");

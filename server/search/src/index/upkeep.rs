@@ -26,6 +26,10 @@ impl Task {
         match &mut self.0 {
             Work::Merge { schema, parts, merged, .. } => {
                 let mut segment = Segment::new(schema);
+                let terms = parts
+                    .iter()
+                    .map(|it| it.segment.words.dictionary().entries.len().min(4 * it.live));
+                segment.words.reserve(terms.max().unwrap_or(0));
                 parts.iter().filter(|part| part.live > 0).for_each(|part| segment.take_in(part));
                 segment.serials.rank();
                 *merged = Some(Arc::new(segment));
@@ -47,7 +51,7 @@ impl Index {
         // Neither kind of work may keep the other waiting.
         self.links_first ^= true;
         let linking = if self.links_first { self.next_linking() } else { None };
-        let work = linking.or_else(|| self.next_merge()).or_else(|| self.next_linking());
+        let work = linking.or_else(|| self.next_merge(is_idle)).or_else(|| self.next_linking());
         work.or_else(|| self.next_sort(is_idle)).map(Task)
     }
 
@@ -100,8 +104,8 @@ impl Index {
         Some(Work::Link(nth, Box::new(vectors.begin_linking(&mut self.slots[nth], options))))
     }
 
-    fn next_merge(&self) -> Option<Work> {
-        let range = choose(self.sealed())?;
+    fn next_merge(&self, is_idle: bool) -> Option<Work> {
+        let range = choose(self.sealed(), is_idle)?;
         let (schema, start) = (Arc::clone(&self.view.schema), range.start);
         Some(Work::Merge { schema, start, parts: self.view.parts[range].to_vec(), merged: None })
     }
@@ -120,7 +124,7 @@ fn wasted(part: &Part) -> usize {
 }
 
 /// The neighbours to merge next.
-fn choose(parts: &[Part]) -> Option<Range<usize>> {
+fn choose(parts: &[Part], is_idle: bool) -> Option<Range<usize>> {
     let fits = |range: &Range<usize>| {
         let parts = parts[range.clone()].iter();
         let bytes = |it: &Part| it.memory / (it.live + it.removed()) * it.live;
@@ -131,7 +135,9 @@ fn choose(parts: &[Part]) -> Option<Range<usize>> {
         return Some(empty..empty + 1);
     }
     // Once a third of the memory is for removed documents, the segment with the largest share is rewritten.
-    if 3 * parts.iter().map(wasted).sum::<usize>() > parts.iter().map(|it| it.memory).sum() {
+    // While writes go on it waits for half, which takes a third of the rewriting.
+    let share = if is_idle { 3 } else { 2 };
+    if share * parts.iter().map(wasted).sum::<usize>() > parts.iter().map(|it| it.memory).sum() {
         let share = |&nth: &usize| 1024 * parts[nth].removed() / parts[nth].live;
         let worst = (0..parts.len()).max_by_key(share)?;
         let is_worth = |nth: usize| share(&nth) >= 512 || 4 * parts[nth].live <= parts[worst].live;

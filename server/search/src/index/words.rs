@@ -96,6 +96,11 @@ impl Words {
         }
     }
 
+    /// It must be empty.
+    pub fn reserve(&mut self, terms: usize) {
+        self.dictionary.reserve(terms);
+    }
+
     /// Takes the tokens, of which the first is at this place. Returns the highest sum of `weight`s that one
     /// of them has had in this document.
     #[inline]
@@ -174,14 +179,18 @@ impl Words {
     pub fn take_in(&mut self, other: &Self, numbers: &[Option<Doc>]) {
         // The words that are new here get their stems and sounds from there.
         let mut added = vec![None; other.dictionary.entries.len()];
-        for (added, entry) in
-            added.iter_mut().zip(&other.dictionary.entries).filter(|it| it.1.is_word())
+        let (entries, was_empty) = (&other.dictionary.entries, self.dictionary.entries.is_empty());
+        for (nth, (added, entry)) in
+            added.iter_mut().zip(entries).enumerate().filter(|it| it.1.1.is_word())
         {
+            entries.get(nth + 4).inspect(|ahead| prefetch_index(&ahead.value.postings, 0));
             let mut id = None;
             for at in other.occurrences(&entry.value) {
                 let Some(doc) = numbers[usize::from(at.doc)] else { continue };
                 let id = *id.get_or_insert_with(|| {
-                    let known = self.dictionary.find(entry.namespace, &entry.text);
+                    let known = (!was_empty)
+                        .then(|| self.dictionary.find(entry.namespace, &entry.text))
+                        .flatten();
                     known.unwrap_or_else(|| {
                         *added.insert(self.dictionary.add(entry.namespace, &entry.text))
                     })
