@@ -6,16 +6,18 @@
 pub(crate) mod columns;
 pub(crate) mod dictionary;
 pub(crate) mod document;
+mod expiring;
 mod keys;
 mod lists;
 pub(crate) mod segment;
 mod serials;
+mod sizes;
 mod stems;
 mod upkeep;
 pub(crate) mod vectors;
+mod view;
 pub(crate) mod words;
 
-use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -24,10 +26,14 @@ use prefetch_index::prefetch_index;
 
 use self::document::{Document, Parsed};
 pub use self::document::{Raw, Source};
+use self::expiring::Expiring;
 use self::keys::{Hashed, Keys};
 use self::segment::{Part, Segment};
+pub use self::sizes::Sizes;
 pub use self::upkeep::Task;
 use self::vectors::{Slots, Vectors};
+pub(crate) use self::view::Address;
+pub use self::view::View;
 use crate::error::{Error, Result};
 use crate::expression::Expression;
 use crate::schema::{Kind, Schema};
@@ -45,65 +51,12 @@ const MOST_COPIED: usize = 16 << 10;
 /// The last segment is sealed once half of it has been removed, if it has this size.
 const CLEANED_FROM: usize = 256 << 10;
 
-/// The documents at one moment. A clone is cheap, and later changes leave it as it is.
-#[derive(Clone)]
-pub struct View {
-    pub schema: Arc<Schema>,
-    pub(crate) parts: Vec<Part>,
-    /// By attribute.
-    pub(crate) vectors: Vec<Option<Vectors>>,
-    pub(crate) seed: u64,
-}
-
-/// A part's position, and a document in it.
-pub(crate) type Address = (usize, Doc);
-
-impl View {
-    /// With those that have expired and are not removed yet.
-    pub fn documents(&self) -> usize {
-        self.parts.iter().map(|part| part.live).sum()
-    }
-
-    /// Takes out the last segment, and returns its keys.
-    pub fn pop_keys(&mut self) -> Option<Vec<Vec<u8>>> {
-        let part = self.parts.pop()?;
-        let docs = (0..part.segment.len()).filter(|&doc| part.has(doc, 0));
-        Some(docs.map(|doc| part.segment.keys.get(doc).to_vec()).collect())
-    }
-
-    #[inline]
-    pub(crate) fn find(&self, serial: Serial) -> Option<Address> {
-        let nth =
-            self.parts.partition_point(|it| it.segment.serials.first() <= serial).checked_sub(1)?;
-        Some((nth, self.parts[nth].segment.serials.find(serial)?))
-    }
-}
-
 /// The documents that could not be indexed.
 #[derive(Clone, Default)]
 pub struct Failures {
     pub count: u64,
     /// With its key.
     pub last: Option<(Error, Vec<u8>)>,
-}
-
-/// What FT.INFO tells.
-#[derive(Default)]
-pub struct Sizes {
-    pub segments: usize,
-    /// A word counts once for each segment that has it.
-    pub terms: usize,
-    pub records: usize,
-    pub positions: usize,
-    /// They are among the `word_bytes`.
-    pub position_bytes: usize,
-    pub word_bytes: usize,
-    pub vector_bytes: usize,
-    pub table_bytes: usize,
-    pub key_bytes: usize,
-    pub column_bytes: usize,
-    /// The vectors that are not in their graph yet.
-    pub unlinked: usize,
 }
 
 pub struct Index {
@@ -118,10 +71,7 @@ pub struct Index {
     slots: Vec<Slots>,
     pub failures: Vec<Failures>,
     pub last_failure: Option<usize>,
-    /// The keys that must be read again once a field of theirs has expired.
-    expiring: BTreeSet<(Millis, Arc<[u8]>)>,
-    field_deadlines: HashMap<Arc<[u8]>, Millis>,
-    expiring_memory: usize,
+    expiring: Expiring,
     document: Document,
     has_work: bool,
     links_first: bool,
@@ -142,9 +92,7 @@ impl Index {
             slots: Vec::new(),
             failures: Vec::new(),
             last_failure: None,
-            expiring: BTreeSet::new(),
-            field_deadlines: HashMap::new(),
-            expiring_memory: 0,
+            expiring: Expiring::default(),
             document: Document::default(),
             has_work: false,
             links_first: false,
@@ -238,25 +186,12 @@ impl Index {
 
     /// Notes the last moment at which all fields that were just [put](Self::put) exist.
     pub fn set_field_deadline(&mut self, key: &[u8], deadline: Option<Millis>) {
-        let size = key.len() + 128;
-        if !self.expiring.is_empty()
-            && let Some((key, old)) = self.field_deadlines.remove_entry(key)
-        {
-            self.expiring.remove(&(old, key));
-            self.expiring_memory -= size;
-            self.field_deadlines.shrink_to(4 * self.expiring.len());
-        }
-        if let Some(deadline) = deadline {
-            let key: Arc<[u8]> = key.into();
-            self.expiring.insert((deadline, Arc::clone(&key)));
-            self.field_deadlines.insert(key, deadline);
-            self.expiring_memory += size;
-        }
+        self.expiring.set(key, deadline);
     }
 
     /// The keys that have lost fields since they were put.
     pub fn stale_keys(&self, now: Millis) -> impl Iterator<Item = &Arc<[u8]>> {
-        self.expiring.iter().take_while(move |it| it.0 < now).map(|it| &it.1)
+        self.expiring.before(now)
     }
 
     /// Whether [`next_task`](Self::next_task) may have one that it had not the last time.
@@ -271,7 +206,7 @@ impl Index {
 
     pub fn memory(&self) -> usize {
         let open = self.view.parts.last().filter(|_| self.is_open).map_or(0, |it| it.memory);
-        let own = size_of::<Self>() + self.keys.memory() + self.expiring_memory;
+        let own = size_of::<Self>() + self.keys.memory() + self.expiring.memory();
         let own = own + self.document.tokens.stems.memory();
         own + self.sealed_memory + open + self.vector_memory()
     }
@@ -279,27 +214,6 @@ impl Index {
     fn vector_memory(&self) -> usize {
         let vectors = self.view.vectors.iter().zip(&self.slots);
         vectors.filter_map(|(it, slots)| Some(it.as_ref()?.memory() + slots.memory())).sum()
-    }
-
-    pub fn sizes(&self) -> Sizes {
-        let segments = || self.view.parts.iter().map(|part| &*part.segment);
-        let sum = |size: fn(&Segment) -> usize| segments().map(size).sum();
-        let graphs = self.view.schema.attributes.iter().zip(&self.view.vectors).filter(|it| {
-            matches!(&it.0.kind, Kind::Vector(it) if it.algorithm != crate::schema::Algorithm::Flat)
-        });
-        Sizes {
-            segments: self.view.parts.len(),
-            terms: sum(|it| it.words.dictionary().entries.len()),
-            records: sum(|it| it.words.records),
-            positions: sum(|it| it.words.positions),
-            position_bytes: sum(|it| it.words.position_bytes),
-            word_bytes: sum(|it| it.words.memory()),
-            vector_bytes: self.vector_memory(),
-            table_bytes: sum(Segment::table_memory),
-            key_bytes: self.keys.memory(),
-            column_bytes: sum(|it| it.columns.iter().map(|it| it.memory()).sum()),
-            unlinked: graphs.flat_map(|it| it.1).map(|it| it.buffer.index.len()).sum(),
-        }
     }
 
     #[inline]
