@@ -12,6 +12,7 @@ mod reference;
 pub mod replication;
 pub mod resp;
 pub mod scripting;
+#[cfg_attr(not(feature = "search"), path = "no_search.rs")]
 mod search;
 mod types;
 
