@@ -41,7 +41,7 @@ _gyre() {
 
     case "${cmd}" in
         gyre)
-            opts="-h -V --check-config --print-config --generate --help --version --port --bind --unixsocket --unixsocketperm --unixsocketgroup --socket-mark-id --tcp-backlog --reuseport --tcp-keepalive --timeout --maxclients --maxclients-per-address --max-command-rate-per-address --protected-mode --requirepass --requirepass-file --aclfile --acl-pubsub-default --acllog-max-len --max-failed-logins --login-lockout-time --audit-logfile --enable-protected-configs --enable-debug-command --run-as-user --memcache-port --memcache-tls-port --memcache-unixsocket --memcache-max-item-size --tls-port --tls-cert-file --tls-key-file --tls-key-file-pass --tls-key-file-pass-file --tls-ca-cert-file --tls-ca-cert-dir --tls-auth-clients --tls-auth-clients-user --tls-protocols --tls-ciphers --tls-ciphersuites --tls-prefer-server-ciphers --tls-session-caching --tls-session-cache-size --tls-session-cache-timeout --tls-replication --tls-client-cert-file --tls-client-key-file --tls-client-key-file-pass --tls-handshake-timeout --admin-port --admin-bind --threads --cpus --worker-stall-timeout --shutdown-timeout --shutdown-on-sigterm --shutdown-on-sigint --maxmemory --backend --maxmemory-policy --hugepages --numa-node --databases --import-mode --disk-path --disk-size --maxmemory-clients --client-query-buffer-limit --client-pipeline-limit --client-reply-limit --client-output-buffer-limit --proto-max-bulk-len --hll-sparse-max-bytes --stream-node-max-entries --stream-node-max-bytes --stream-idmp-duration --stream-idmp-maxsize --hash-max-listpack-entries --hash-max-listpack-value --list-max-listpack-size --set-max-intset-entries --set-max-listpack-entries --set-max-listpack-value --zset-max-listpack-entries --zset-max-listpack-value --notify-keyspace-events --tracking-table-max-keys --slowlog-log-slower-than --slowlog-max-len --slowlog-entry-max-argc --slowlog-entry-max-string-len --commandlog-request-larger-than --commandlog-reply-larger-than --commandlog-large-request-max-len --commandlog-large-reply-max-len --latency-tracking-info-percentiles --latency-monitor-threshold --busy-reply-threshold --lua-memory-limit --io-backend --io-sqpoll --io-spin --io-recv --io-zerocopy --loglevel --log-format --logfile --dir --daemonize --pidfile --supervised --save --dbfilename --stop-writes-on-bgsave-error --appendonly --appendfsync --appenddirname --appendfilename --aof-load-truncated --auto-aof-rewrite-percentage --auto-aof-rewrite-min-size --encryption-key-file --encryption-old-key-file --replicaof --masterauth --masteruser --replica-read-only --replica-serve-stale-data --replica-ignore-maxmemory --replica-priority --replica-announced --replica-announce-ip --replica-announce-port --repl-backlog-size --repl-backlog-ttl --repl-diskless-sync-delay --repl-ping-replica-period --repl-timeout --min-replicas-to-write --min-replicas-max-lag --cluster-enabled --failover-group --cluster-join --cluster-config-file --cluster-port --cluster-secret --tls-cluster --cluster-node-timeout --cluster-databases --availability-zone --cluster-announce-ip --cluster-announce-port --cluster-announce-tls-port --cluster-announce-bus-port --cluster-announce-hostname --cluster-announce-human-nodename --cluster-preferred-endpoint-type --cluster-require-full-coverage --cluster-allow-reads-when-down --cluster-allow-pubsubshard-when-down --cluster-allow-replica-migration --cluster-migration-barrier --cluster-replica-no-failover --cluster-replica-validity-factor --cluster-manual-failover-timeout --cluster-link-sendbuf-limit --cluster-slot-migration-handoff-max-lag-bytes --cluster-slot-migration-write-pause-timeout --cluster-query-timeout --cluster-slot-stats-enabled --ts-retention-policy --ts-duplicate-policy --ts-chunk-size-bytes --ts-ignore-max-time-diff --ts-ignore-max-val-diff --ts-compaction-policy --ts-encoding --query-timeout --list-compress-depth --lazyfree-lazy-eviction --lazyfree-lazy-expire --lazyfree-lazy-server-del --lazyfree-lazy-user-del --lazyfree-lazy-user-flush --tls-dh-params-file check cluster preflight"
+            opts="-h -V --check-config --print-config --generate --help --version --port --bind --unixsocket --unixsocketperm --unixsocketgroup --socket-mark-id --tcp-backlog --reuseport --tcp-keepalive --timeout --maxclients --maxclients-per-address --max-command-rate-per-address --protected-mode --requirepass --requirepass-file --aclfile --acl-pubsub-default --acllog-max-len --max-failed-logins --login-lockout-time --audit-logfile --enable-protected-configs --enable-debug-command --run-as-user --memcache-port --memcache-tls-port --memcache-unixsocket --memcache-max-item-size --tls-port --tls-cert-file --tls-key-file --tls-key-file-pass --tls-key-file-pass-file --tls-ca-cert-file --tls-ca-cert-dir --tls-auth-clients --tls-auth-clients-user --tls-protocols --tls-ciphers --tls-ciphersuites --tls-prefer-server-ciphers --tls-session-caching --tls-session-cache-size --tls-session-cache-timeout --tls-replication --tls-client-cert-file --tls-client-key-file --tls-client-key-file-pass --tls-handshake-timeout --admin-port --admin-bind --threads --cpus --worker-stall-timeout --shutdown-timeout --shutdown-on-sigterm --shutdown-on-sigint --maxmemory --backend --maxmemory-policy --hugepages --numa-node --databases --import-mode --disk-path --disk-size --maxmemory-clients --client-query-buffer-limit --client-pipeline-limit --client-reply-limit --client-output-buffer-limit --proto-max-bulk-len --hll-sparse-max-bytes --stream-node-max-entries --stream-node-max-bytes --stream-idmp-duration --stream-idmp-maxsize --hash-max-listpack-entries --hash-max-listpack-value --list-max-listpack-size --set-max-intset-entries --set-max-listpack-entries --set-max-listpack-value --zset-max-listpack-entries --zset-max-listpack-value --notify-keyspace-events --tracking-table-max-keys --slowlog-log-slower-than --slowlog-max-len --slowlog-entry-max-argc --slowlog-entry-max-string-len --commandlog-request-larger-than --commandlog-reply-larger-than --commandlog-large-request-max-len --commandlog-large-reply-max-len --latency-tracking-info-percentiles --latency-monitor-threshold --busy-reply-threshold --lua-memory-limit --io-backend --io-sqpoll --io-spin --io-recv --io-zerocopy --loglevel --log-format --logfile --dir --daemonize --pidfile --supervised --save --dbfilename --stop-writes-on-bgsave-error --appendonly --appendfsync --appenddirname --appendfilename --aof-load-truncated --auto-aof-rewrite-percentage --auto-aof-rewrite-min-size --encryption-key-file --encryption-old-key-file --replicaof --masterauth --masteruser --replica-read-only --replica-serve-stale-data --replica-ignore-maxmemory --replica-priority --replica-announced --replica-announce-ip --replica-announce-port --repl-backlog-size --repl-backlog-ttl --repl-diskless-sync-delay --repl-ping-replica-period --repl-timeout --min-replicas-to-write --min-replicas-max-lag --cluster-enabled --failover-group --cluster-join --cluster-config-file --cluster-port --cluster-secret --tls-cluster --cluster-node-timeout --cluster-databases --availability-zone --cluster-announce-ip --cluster-announce-port --cluster-announce-tls-port --cluster-announce-bus-port --cluster-announce-hostname --cluster-announce-human-nodename --cluster-preferred-endpoint-type --cluster-require-full-coverage --cluster-allow-reads-when-down --cluster-allow-pubsubshard-when-down --cluster-allow-replica-migration --cluster-migration-barrier --cluster-replica-no-failover --cluster-replica-validity-factor --cluster-manual-failover-timeout --cluster-link-sendbuf-limit --cluster-slot-migration-handoff-max-lag-bytes --cluster-slot-migration-write-pause-timeout --cluster-query-timeout --cluster-slot-stats-enabled --ts-retention-policy --ts-duplicate-policy --ts-chunk-size-bytes --ts-ignore-max-time-diff --ts-ignore-max-val-diff --ts-compaction-policy --ts-encoding --query-timeout --search-timeout --search-on-timeout --search-default-dialect --search-max-prefix-expansions --search-max-search-results --search-max-aggregate-results --search-cursor-max-idle --search-index-cursor-limit --list-compress-depth --lazyfree-lazy-eviction --lazyfree-lazy-expire --lazyfree-lazy-server-del --lazyfree-lazy-user-del --lazyfree-lazy-user-flush --tls-dh-params-file check cluster preflight"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1121,6 +1121,59 @@ _gyre() {
                     return 0
                     ;;
                 --query-timeout)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --search-timeout)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --search-on-timeout)
+                    COMPREPLY=($(compgen -W "warn return fail" -- "${cur}"))
+                    return 0
+                    ;;
+                --search-default-dialect)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --search-max-prefix-expansions)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --search-max-search-results)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --search-max-aggregate-results)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --search-cursor-max-idle)
+                    COMPREPLY=("${cur}")
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o nospace
+                    fi
+                    return 0
+                    ;;
+                --search-index-cursor-limit)
                     COMPREPLY=("${cur}")
                     if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
                         compopt -o nospace

@@ -259,6 +259,16 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l ts-encoding -d 'The encoding of those destinations. [default: compressed]' -r -f -a "compressed\t''
 uncompressed\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l query-timeout -d 'A search in a vector set, for VSIM or VADD, fails once it has run this long. 0 sets no limit. [default: 5000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-timeout -d 'A query without a TIMEOUT of its own stops once it has run this long. 0 sets no limit. [default: 5000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-on-timeout -d 'What a query gives when its time is up. `return` gives what it has found, and `fail` an error. `warn` gives what it has found if the reply can carry a warning or the query has its own TIMEOUT, and otherwise an error. [default: warn]' -r -f -a "warn\t''
+return\t''
+fail\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-default-dialect -d 'The dialect of a query that names none. [default: 1]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-max-prefix-expansions -d 'A query fails if its prefixes, wildcards and fuzzy terms together stand for more terms. [default: 10000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-max-search-results -d 'The furthest that the LIMIT of FT.SEARCH may reach. [default: 1000000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-max-aggregate-results -d 'The same for FT.AGGREGATE. [default: 2147483648]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-cursor-max-idle -d 'A cursor is closed once it has not been read for this long. [default: 300000]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l search-index-cursor-limit -d 'The cursors that one index may have open. [default: 128]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l list-compress-depth -d 'Has no meaning here. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l lazyfree-lazy-eviction -d 'Has no meaning here: large values are always freed in the background. [default: no]' -r -f -a "yes\t''
 no\t''"

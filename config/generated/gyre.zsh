@@ -195,6 +195,14 @@ _gyre_serve() {
 '--ts-compaction-policy=[Rules for each series that TS.ADD, TS.INCRBY or TS.DECRBY makes. Their destinations are made with it. \[default\: ""\]]:TEXT:' \
 '--ts-encoding=[The encoding of those destinations. \[default\: compressed\]]:compressed|uncompressed:(compressed uncompressed)' \
 '--query-timeout=[A search in a vector set, for VSIM or VADD, fails once it has run this long. 0 sets no limit. \[default\: 5000\]]:N:' \
+'--search-timeout=[A query without a TIMEOUT of its own stops once it has run this long. 0 sets no limit. \[default\: 5000\]]:N:' \
+'--search-on-timeout=[What a query gives when its time is up. \`return\` gives what it has found, and \`fail\` an error. \`warn\` gives what it has found if the reply can carry a warning or the query has its own TIMEOUT, and otherwise an error. \[default\: warn\]]:warn|return|fail:(warn return fail)' \
+'--search-default-dialect=[The dialect of a query that names none. \[default\: 1\]]:N:' \
+'--search-max-prefix-expansions=[A query fails if its prefixes, wildcards and fuzzy terms together stand for more terms. \[default\: 10000\]]:N:' \
+'--search-max-search-results=[The furthest that the LIMIT of FT.SEARCH may reach. \[default\: 1000000\]]:N:' \
+'--search-max-aggregate-results=[The same for FT.AGGREGATE. \[default\: 2147483648\]]:N:' \
+'--search-cursor-max-idle=[A cursor is closed once it has not been read for this long. \[default\: 300000\]]:N:' \
+'--search-index-cursor-limit=[The cursors that one index may have open. \[default\: 128\]]:N:' \
 '--list-compress-depth=[Has no meaning here. \[default\: 0\]]:N:' \
 '--lazyfree-lazy-eviction=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \
 '--lazyfree-lazy-expire=[Has no meaning here\: large values are always freed in the background. \[default\: no\]]::yes|no:(yes no)' \

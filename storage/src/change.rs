@@ -98,7 +98,15 @@ impl<'a> View<'a> {
         let swapped = old.is_some() || new.is_some();
         // While the journal is on, only a removal is made without a key lock.
         let is_journaled = || new.is_none() && self.shared.journal().is_some();
-        if swapped && (self.shared.interest.includes(key.hash) || is_journaled()) {
+        let Shared { interest, subscriptions, .. } = self.shared;
+        let is_followed = |item: &Item| subscriptions.may_follow(item.value_type);
+        let is_wanted = || {
+            interest.includes(key.hash)
+                && (interest.listen_to(key.hash)
+                    || old.is_some_and(is_followed)
+                    || new.is_some_and(is_followed))
+        };
+        if swapped && (is_wanted() || is_journaled()) {
             self.commit_swap(key, cause, [old, new].map(|item| item.map(|item| item.location)));
         }
         self.session_slot.changing.store(0, Release);

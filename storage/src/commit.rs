@@ -3,6 +3,7 @@
 //! The journal, the keyspace's [subscribers](crate::Pause::subscribe) and the session's own
 //! [`Observer`](crate::Observer) all get it from [`View::deliver`].
 
+use std::borrow::Borrow;
 use std::sync::Arc;
 
 use crate::disk::Address;
@@ -168,19 +169,24 @@ pub(crate) enum Unit {
 impl View<'_> {
     /// Passes on commits that take effect together, before their keys can be written again.
     #[inline(never)]
-    pub fn deliver<'c>(&self, commits: impl Iterator<Item = Commit<'c>> + Clone, unit: Unit) {
+    pub fn deliver<'c, C: Borrow<Commit<'c>>>(
+        &self,
+        commits: impl Iterator<Item = C> + Clone,
+        unit: Unit,
+    ) {
+        let owned = |commit: C| *commit.borrow();
         if let Some(journal) = self.shared.journal().filter(|_| unit != Unit::None) {
             self.add_to_journal(journal, commits.clone(), unit == Unit::Own);
         }
         self.shared.subscriptions.deliver(commits.clone());
         let listeners = &self.shared.interest;
         let is_heard =
-            |commit: &Commit| commit.hashed.is_none_or(|key| listeners.listen_to(key.hash));
-        let mut heard = commits.filter(is_heard).peekable();
-        if heard.peek().is_some() {
+            |commit: &C| commit.borrow().hashed.is_none_or(|key| listeners.listen_to(key.hash));
+        if commits.clone().any(|commit| is_heard(&commit)) {
             let with_new_deadline = |commit: Commit<'c>| {
                 commit.new.filter(|new| commit.old.is_none_or(|old| old.deadline != new.deadline))
             };
+            let mut heard = commits.filter(is_heard).map(owned);
             self.set_timers(heard.clone().filter_map(with_new_deadline));
             self.observer.committed(&mut heard);
         }

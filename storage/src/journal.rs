@@ -3,6 +3,7 @@
 //! While it is on, every write locks its keys, and hands its effects over before it releases the
 //! locks. Expiry and eviction lock nothing, but the key's next lock waits until they are noted.
 
+use std::borrow::Borrow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock};
@@ -140,12 +141,12 @@ impl View<'_> {
     pub fn add_to_journal<'c>(
         &self,
         journal: &dyn Journal,
-        commits: impl Iterator<Item = Commit<'c>>,
+        commits: impl Iterator<Item = impl Borrow<Commit<'c>>>,
         apart: bool,
     ) {
         let unit = &mut *lock(&self.session_slot.journal_buffer.unit);
         let start = unit.bytes.len();
-        commits.for_each(|commit| unit.add(journal, &commit));
+        commits.for_each(|commit| unit.add(journal, commit.borrow()));
         if apart
             && unit.bytes.len() > start
             && !self.session_slot.journal_buffer.is_alone.load(Relaxed)

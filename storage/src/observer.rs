@@ -1,6 +1,7 @@
 //! Who gets which commits: a session's observer those of keys that are listened to, and the keyspace's
 //! subscribers those that pass their filters.
 
+use std::borrow::Borrow;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, PoisonError};
@@ -238,6 +239,12 @@ impl Subscriptions {
         self.types.load(Relaxed) & bit_of(value_type) != 0
     }
 
+    /// Whether any filter passes this type.
+    #[inline]
+    pub fn may_follow(&self, value_type: Type) -> bool {
+        (self.types.load(Relaxed) | self.modules.load(Relaxed)) & bit_of(value_type) != 0
+    }
+
     #[inline]
     pub fn need_delta(&self, key: &[u8]) -> bool {
         self.wants_deltas.load(Relaxed) && self.cover(key)
@@ -255,9 +262,10 @@ impl Subscriptions {
         all.iter().any(|(filter, _)| !filter.is_for_module && filter.passes_key(key))
     }
 
-    pub fn deliver<'c>(&self, commits: impl Iterator<Item = Commit<'c>> + Clone) {
+    pub fn deliver<'c, C: Borrow<Commit<'c>>>(&self, commits: impl Iterator<Item = C> + Clone) {
         let modules = self.followed_modules();
-        let is_followed = |commit: Commit| {
+        let is_followed = |commit: C| {
+            let commit = commit.borrow();
             let mut items = commit.old.iter().chain(&commit.new);
             commit.hashed.is_none() || items.any(|item| modules & bit_of(item.value_type) != 0)
         };
@@ -265,9 +273,10 @@ impl Subscriptions {
             return;
         }
         for (filter, subscriber) in &*self.all.read().unwrap_or_else(PoisonError::into_inner) {
-            let mut wanted = commits.clone().filter(|commit| filter.passes(commit)).peekable();
+            let mut wanted =
+                commits.clone().filter(|commit| filter.passes(commit.borrow())).peekable();
             if wanted.peek().is_some() {
-                subscriber.committed(&mut wanted);
+                subscriber.committed(&mut wanted.map(|commit| *commit.borrow()));
             }
         }
     }

@@ -62,11 +62,13 @@ impl Txn<'_> {
                 None => sampler.removing(view, key),
             }
         }
-        if is_wanted {
-            view.deliver(
-                changes.map(|(entry, write)| self.commit_of(log.key(entry), entry, write)),
-                Unit::Open,
-            );
+        let mut commits =
+            changes.map(|(entry, write)| self.commit_of(log.key(entry), entry, write));
+        match count {
+            _ if !is_wanted => {}
+            // Each receiver goes through them, and a single one need not be made anew for that.
+            1 => view.deliver(commits.next().iter(), Unit::Open),
+            _ => view.deliver(commits, Unit::Open),
         }
         view.session_slot.tally.changes.add(count);
         log.has_written |= count > 0;

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
+use arrayvec::ArrayVec;
 use gyre_search::index::{Raw, Source};
 use gyre_search::schema::KeyType;
 use gyre_search::value::Value;
@@ -11,6 +12,8 @@ use gyre_storage::{Contents, Millis};
 
 use crate::base::clock;
 use crate::features::types::json;
+
+const MOST_LISTED: usize = 32;
 
 pub fn type_of(key_type: KeyType) -> Type {
     match key_type {
@@ -28,7 +31,11 @@ pub fn with_source<T>(
     match contents {
         Contents::Hash(hash) => {
             let now = hash.first_deadline().map(|_| clock::millis(clock::wall()));
-            let fields = Fields { hash, now, first_deadline: Cell::new(None) };
+            let mut fields =
+                Fields { hash, few: ArrayVec::new(), now, first_deadline: Cell::new(None) };
+            if hash.len() <= MOST_LISTED {
+                hash.iter().for_each(|field| fields.few.push(field));
+            }
             Some((show(&fields), fields.first_deadline.get()))
         }
         Contents::Module(value) => Some((json::source::with_source(value, show)?, None)),
@@ -39,6 +46,8 @@ pub fn with_source<T>(
 /// It hides the fields that have expired, which a commit or a replica still shows.
 struct Fields<'a> {
     hash: &'a Hash,
+    /// All fields of a small one, since each is looked up more than once.
+    few: ArrayVec<(&'a [u8], &'a [u8]), MOST_LISTED>,
     /// Only if a field has a deadline.
     now: Option<Millis>,
     first_deadline: Cell<Option<Millis>>,
@@ -59,7 +68,11 @@ impl Fields<'_> {
 
     #[inline]
     fn get(&self, name: &[u8]) -> Option<&[u8]> {
-        self.hash.get(name).filter(|_| self.exists(name))
+        let value = match self.few.is_empty() {
+            true => self.hash.get(name),
+            false => self.few.iter().find(|field| field.0 == name).map(|field| field.1),
+        };
+        value.filter(|_| self.exists(name))
     }
 }
 

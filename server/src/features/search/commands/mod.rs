@@ -40,7 +40,7 @@ pub const FAMILY: Family = Family::of_module(MODULE, COMMANDS)
 const OTHER_DATABASE: Error = Error::fixed("Cannot create index on db != 0, nor use one there");
 
 const CREATE: &str = "index [ON <HASH | JSON>] [PREFIX count prefix [prefix ...]] [option [option ...]] \
-    SCHEMA attribute [attribute ...]";
+    SCHEMA field type [attribute [attribute ...]]";
 const ALTER: &str = "index [SKIPINITIALSCAN] SCHEMA ADD attribute [attribute ...]";
 const QUERY: &str = "index query [option [option ...]]";
 const SYNONYMS: &str = "index group [SKIPINITIALSCAN] term [term ...]";
