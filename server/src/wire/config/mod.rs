@@ -68,9 +68,11 @@ use rules::Conflict;
 pub use saving::OnSignal;
 pub use secret::Secret;
 use source::Assignment;
+#[cfg(feature = "search")]
+pub use table::OnTimeout;
 pub use table::{
     CertificateUser, ClientCertificates, Fsync, HugePages, IoBackend, LogFormat, LogLevel,
-    NewUserChannels, OnTimeout, Program, RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
+    NewUserChannels, Program, RecvMode, Settings, Supervised, TrustedClients, ZeroCopy,
 };
 use table::{Defaults, Provenance, Setting};
 pub use tool_flags::preflight_command;
