@@ -42,7 +42,9 @@ impl Store {
 
     pub fn measure_fragmentation(&self, gauge: &mut Gauge) {
         let Some(resident) = system::anonymous_memory() else { return };
-        let (limit, in_objects) = (self.budget.limit(), self.heap.objects.load(Relaxed));
+        // What is charged beside the keys is on the heap as well.
+        let (limit, in_objects) =
+            (self.budget.limit(), self.heap.objects.load(Relaxed) + self.budget.beside());
         let own = self.budget.used() + self.warm_bytes();
         match gauge.awaited.as_ref().map(|walk| walk.get().copied()) {
             None => {}
@@ -63,13 +65,14 @@ impl Store {
         let has_grown = waste > gauge.confirmed.max(tolerated) + tolerated / 8;
         if has_grown || gauge.most_in_objects > in_objects + tolerated {
             let (heap, result) = (Arc::clone(&self.heap), Arc::new(OnceLock::new()));
+            let beside = self.budget.beside();
             let walk = move || {
                 // Memory that is allocated or freed in between must not pass for waste.
                 let before = system::anonymous_memory()?;
                 let in_use = system::heap_in_use()?;
                 let unallocated = before.min(system::anonymous_memory()?).saturating_sub(in_use);
                 Some(Walk {
-                    foreign: in_use.saturating_sub(heap.objects.load(Relaxed)),
+                    foreign: in_use.saturating_sub(heap.objects.load(Relaxed) + beside),
                     unallocated,
                 })
             };
