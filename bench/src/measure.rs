@@ -20,7 +20,8 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result
     let label = format!("{label}, filling");
     if let Some(recipe) = data.collection.and_then(|it| it.operation.recipe()) {
         return recipe.setup.iter().try_for_each(|&step| {
-            let count = if step.0.contains("%k") { data.keys.into() } else { 1 };
+            let names_key = step.0.contains("%k") || step.1.contains("%k");
+            let count = if names_key { data.keys.into() } else { 1 };
             let plan = Plan { depth: 4, extent: Extent::Requests(count), ..plan };
             let tally = load::run(&label, rig, &plan, |thread| {
                 Ok(Templates::filling(data, step, (thread, threads)))
