@@ -66,17 +66,8 @@ impl SpellCheck {
                 }
             }
         }
-        let options = Options {
-            schema,
-            dialect,
-            parameters: &parameters,
-            language: schema.language,
-            is_verbatim: true,
-            keeps_stop_words: false,
-            attributes: None,
-            slop: None,
-            is_in_order: false,
-        };
+        let options =
+            Options { parameters: &parameters, is_verbatim: true, ..Options::new(schema, dialect) };
         let query = query::parse(text, &options)?;
         let words =
             query.words().into_iter().filter(|word| !excluded.iter().any(|it| it.contains(*word)));

@@ -38,6 +38,23 @@ pub struct Options<'a> {
     pub is_in_order: bool,
 }
 
+impl<'a> Options<'a> {
+    /// Those of a request that gives none.
+    pub fn new(schema: &'a Schema, dialect: u8) -> Self {
+        Self {
+            schema,
+            dialect,
+            parameters: &[],
+            language: schema.language,
+            is_verbatim: false,
+            keeps_stop_words: false,
+            attributes: None,
+            slop: None,
+            is_in_order: false,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Query {
     pub root: Node,

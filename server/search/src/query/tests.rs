@@ -75,16 +75,10 @@ fn parsed_with(text: &str, dialect: u8, change: impl Fn(&mut Options)) -> Result
         ("s", "POINT(1 2)"),
         ("l", &long),
     ];
+    let schema = schema();
     let mut options = Options {
-        schema: &schema(),
-        dialect,
         parameters: &parameters.map(|(name, value)| (name.into(), value.into())),
-        language: Language::English,
-        is_verbatim: false,
-        keeps_stop_words: false,
-        attributes: None,
-        slop: None,
-        is_in_order: false,
+        ..Options::new(&schema, dialect)
     };
     change(&mut options);
     parse(text.as_bytes(), &options)
@@ -281,16 +275,10 @@ fn any_row_of_tokens_is_explained_or_refused() {
         .chain([" "; 4])
         .collect();
     let (mut random, mut explained) = (fastrand::Rng::with_seed(1), 0);
+    let schema = schema();
     let options = Options {
-        schema: &schema(),
-        dialect: 1,
         parameters: &[(b"b".into(), b"ab".into()), (b"n".into(), b"5".into())],
-        language: Language::English,
-        is_verbatim: false,
-        keeps_stop_words: false,
-        attributes: None,
-        slop: None,
-        is_in_order: false,
+        ..Options::new(&schema, 1)
     };
     for _ in 0..50_000 {
         let text: String =
