@@ -39,8 +39,9 @@ pub fn dot(a: &[u16], b: &[u16]) -> f32 {
 
 /// About the cosine distance of two unit vectors. In this form, its error shrinks with the distance.
 #[inline(always)]
-pub fn estimate(a: &[u16], b: &[u16]) -> f32 {
-    kernels::squared_distance_bf16(&a[..a.len() / 2], &b[..b.len() / 2]) / 2.0
+pub fn estimate(a: &[u16], b: &[u16], ahead: &[u16]) -> f32 {
+    let [a, b, ahead] = [a, b, ahead].map(|halves| &halves[..halves.len() / 2]);
+    kernels::squared_distance_bf16(a, b, ahead) / 2.0
 }
 
 #[cfg(test)]

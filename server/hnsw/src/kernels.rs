@@ -28,12 +28,24 @@ kernels! {
     fn dot_i8(i8) -> i32;
     fn squared_distance_f32(f32) -> f32;
     fn squared_distance_f16(u16) -> f32;
-    fn squared_distance_bf16(u16) -> f32;
     fn differing_bits(u32) -> u32;
 }
 
+/// It starts to load `ahead` as it goes. Asked for all at once, that would stop the CPU until most had come.
+#[inline]
+#[allow(unsafe_code)]
+pub fn squared_distance_bf16(a: &[u16], b: &[u16], ahead: &[u16]) -> f32 {
+    #[cfg(target_arch = "x86_64")]
+    if avx2::is_available() {
+        // SAFETY: the CPU has all that the module is compiled for.
+        return unsafe { avx2::squared_distance_bf16(a, b, ahead) };
+    }
+    (0..ahead.len()).step_by(32).for_each(|at| prefetch_index::prefetch_index(ahead, at));
+    plain::squared_distance_bf16(a, b)
+}
+
 mod plain {
-    use super::{product, squared_difference, sum, widen};
+    use super::{add_up_bf16, product, squared_difference, squared_difference_bf16, sum, widen};
 
     #[inline(always)]
     pub fn dot_f32(a: &[f32], b: &[f32]) -> f32 {
@@ -57,19 +69,16 @@ mod plain {
         sum(a, b, |all| all.map(widen), widen, squared_difference)
     }
 
-    #[inline(always)]
     pub fn squared_distance_bf16(a: &[u16], b: &[u16]) -> f32 {
-        // Two at a time, since a mask and a shift are cheaper than widening.
-        let term = |a: [u16; 2], b: [u16; 2]| {
-            let [a, b] = [a, b].map(bytemuck::cast::<_, u32>);
-            let difference = |part: fn(u32) -> u32| {
-                squared_difference(f32::from_bits(part(a)), f32::from_bits(part(b)))
-            };
-            difference(|bits| bits << 16) + difference(|bits| bits & 0xffff_0000)
-        };
-        let ((a, odd_of_a), (b, odd_of_b)) = (a.as_chunks(), b.as_chunks());
-        let odd = odd_of_a.first().zip(odd_of_b.first());
-        sum(a, b, |all| *all, |one| one, term) + odd.map_or(0.0, |(&a, &b)| term([a, 0], [b, 0]))
+        let ((a, rest_of_a), (b, rest_of_b)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+        let mut sums = [[0.0; 8]; 2];
+        for (nth, (a, b)) in a.iter().zip(b).enumerate() {
+            for (lane, sum) in sums[nth % 2].iter_mut().enumerate() {
+                let term = |at: usize| squared_difference_bf16((&a[at], &b[at]));
+                *sum += term(2 * lane) + term(2 * lane + 1);
+            }
+        }
+        add_up_bf16(std::array::from_fn(|lane| sums[0][lane] + sums[1][lane]), rest_of_a, rest_of_b)
     }
 
     #[inline(always)]
@@ -83,8 +92,9 @@ mod avx2 {
     use std::arch::x86_64::*;
 
     use bytemuck::cast;
+    use prefetch_index::prefetch_index;
 
-    use super::{LANES, plain, product, squared_difference, sum};
+    use super::{LANES, add_up_bf16, plain, product, squared_difference, sum};
 
     #[inline(always)]
     pub fn is_available() -> bool {
@@ -136,8 +146,30 @@ mod avx2 {
     }
 
     #[target_feature(enable = "avx2")]
-    pub fn squared_distance_bf16(a: &[u16], b: &[u16]) -> f32 {
-        plain::squared_distance_bf16(a, b)
+    pub fn squared_distance_bf16(a: &[u16], b: &[u16], ahead: &[u16]) -> f32 {
+        // Two at a time, since a mask and a shift are cheaper than widening.
+        let terms = |a: [u16; 16], b: [u16; 16]| {
+            let (a, b, upper) = (cast(a), cast(b), _mm256_set1_epi32(!0xffff));
+            let square = |a: __m256i, b: __m256i| {
+                let difference = _mm256_sub_ps(cast(a), cast(b));
+                _mm256_mul_ps(difference, difference)
+            };
+            let even = square(_mm256_slli_epi32::<16>(a), _mm256_slli_epi32::<16>(b));
+            _mm256_add_ps(even, square(_mm256_and_si256(a, upper), _mm256_and_si256(b, upper)))
+        };
+        let ((a, rest_of_a), (b, rest_of_b)) = (a.as_chunks(), b.as_chunks());
+        let ((a, last_of_a), (b, last_of_b)) = (a.as_chunks::<2>(), b.as_chunks::<2>());
+        let mut sums = [_mm256_setzero_ps(); 2];
+        for (nth, (a, b)) in a.iter().zip(b).enumerate() {
+            prefetch_index(ahead, 32 * nth);
+            sums = [0, 1].map(|half| _mm256_add_ps(sums[half], terms(a[half], b[half])));
+        }
+        prefetch_index(ahead, 32 * a.len());
+        prefetch_index(ahead, ahead.len().wrapping_sub(1));
+        if let ([a], [b]) = (last_of_a, last_of_b) {
+            sums[0] = _mm256_add_ps(sums[0], terms(*a, *b));
+        }
+        add_up_bf16(cast(_mm256_add_ps(sums[0], sums[1])), rest_of_a, rest_of_b)
     }
 
     #[target_feature(enable = "avx2,popcnt")]
@@ -194,6 +226,18 @@ fn add_up(mut sums: [f32; LANES]) -> f32 {
 }
 
 #[inline(always)]
+fn add_up_bf16(sums: [f32; 8], rest_of_a: &[u16], rest_of_b: &[u16]) -> f32 {
+    let [a, b, c, d] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
+    let rest = rest_of_a.iter().zip(rest_of_b).map(squared_difference_bf16);
+    rest.fold((a + c) + (b + d), |sum, term| sum + term)
+}
+
+#[inline(always)]
+fn squared_difference_bf16((&a, &b): (&u16, &u16)) -> f32 {
+    squared_difference(f32::from_bits(u32::from(a) << 16), f32::from_bits(u32::from(b) << 16))
+}
+
+#[inline(always)]
 fn product(a: f32, b: f32) -> f32 {
     a * b
 }
@@ -228,7 +272,7 @@ mod tests {
                 [&a, &b].map(|it| it.iter().map(|&it| f16::from(it).to_bits()).collect::<Vec<_>>());
             let [p, q] = [&x, &y]
                 .map(|it| it.iter().map(|it| (it.to_bits() >> 16) as u16).collect::<Vec<_>>());
-            assert_eq!(squared_distance_bf16(&p, &q), squares as f32);
+            assert_eq!(squared_distance_bf16(&p, &q, &[]), squares as f32);
             assert_eq!([dot_i8(&a, &b), plain::dot_i8(&a, &b)], [dot; 2]);
             assert_eq!([dot_f32(&x, &y), dot_f16(&u, &v)], [dot as f32; 2]);
             assert_eq!(
@@ -244,6 +288,12 @@ mod tests {
         let [x, y] = [0; 2].map(|_| (0..333).map(|_| random.f32() - 0.5).collect::<Vec<_>>());
         let [u, v] =
             [&x, &y].map(|it| it.iter().map(|&it| f16::from_f32(it).to_bits()).collect::<Vec<_>>());
+        let [p, q] =
+            [&x, &y].map(|it| Vec::from_iter(it.iter().map(|it| (it.to_bits() >> 16) as u16)));
+        for len in [256, 272, 333] {
+            let (p, q) = (&p[..len], &q[..len]);
+            assert_eq!(squared_distance_bf16(p, q, p), plain::squared_distance_bf16(p, q));
+        }
         assert_eq!(dot_f32(&x, &y), plain::dot_f32(&x, &y));
         assert_eq!(dot_f16(&u, &v), plain::dot_f16(&u, &v));
         assert_eq!(squared_distance_f16(&u, &v), plain::squared_distance_f16(&u, &v));

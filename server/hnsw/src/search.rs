@@ -8,7 +8,7 @@ use prefetch_index::prefetch_index;
 
 use crate::graph::Id;
 use crate::index::Index;
-use crate::space::Vector;
+use crate::space::{Vector, estimate_in_halves};
 
 const WORDS_IN_LINE: usize = 16;
 /// From here on, the CPU sees for itself that a vector is read in order.
@@ -174,8 +174,17 @@ impl<'a> Search<'a> {
         ids.iter().skip(AHEAD).for_each(|&id| prefetch_index(index.vector(id).0, 0));
         ids.iter().take(AHEAD).for_each(prefetch);
         for (nth, &id) in ids.iter().enumerate() {
-            ids.get(nth + AHEAD).map(prefetch);
-            let near = self.measure(id)?;
+            let near = match ids.get(nth + AHEAD) {
+                Some(&ahead) if index.space.is_in_halves() => {
+                    self.spend(self.query.0.len() + WORDS_IN_LINE)?;
+                    let (vector, ahead) = (index.vector(id), index.vector(ahead));
+                    Near::new(id, estimate_in_halves(self.query, vector, ahead))
+                }
+                ahead => {
+                    ahead.map(prefetch);
+                    self.measure(id)?
+                }
+            };
             take(self, near)?;
         }
         Ok(())

@@ -251,11 +251,7 @@ impl Space {
     /// The distance, or one near it that is quicker to tell. The graph goes by this.
     #[inline(always)]
     pub(crate) fn estimate(self, a: Vector, b: Vector) -> f32 {
-        match self.is_in_halves() {
-            // `min` takes the number over a NaN.
-            true => halves::estimate(a.components(), b.components()).min(f32::INFINITY),
-            false => self.distance(a, b),
-        }
+        if self.is_in_halves() { estimate_in_halves(a, b, b) } else { self.distance(a, b) }
     }
 
     #[inline(always)]
@@ -267,6 +263,13 @@ impl Space {
             _ => kernels::dot_i8(a.components(), b.components()) as f32 * (a.step() * b.step()),
         }
     }
+}
+
+/// It starts to load the vector `ahead` meanwhile.
+#[inline(always)]
+pub(crate) fn estimate_in_halves(a: Vector, b: Vector, ahead: Vector) -> f32 {
+    // `min` takes the number over a NaN.
+    halves::estimate(a.components(), b.components(), ahead.components()).min(f32::INFINITY)
 }
 
 fn squared_distance_q8(a: Vector, b: Vector) -> f32 {
