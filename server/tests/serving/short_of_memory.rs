@@ -189,7 +189,8 @@ fn a_command_has_its_whole_input_or_changes_nothing(backend: &str) {
             let replies = run(&mut client, case, big);
             let is_refused = replies.iter().any(is_refusal);
             assert!(!is_refused || fillers == 0 || case.contains("BIT"), "{case} was refused");
-            assert!(is_refused || replies == run(&mut reference, case, big), "{case}");
+            let is_right = is_refused || replies == run(&mut reference, case, big);
+            assert!(is_right, "{case} on {input} bytes: {:.200}", format!("{replies:?}"));
 
             // A full cache may evict the key once the command is over.
             let found = everything(&mut client);

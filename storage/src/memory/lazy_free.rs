@@ -1,6 +1,7 @@
 //! A thread for the freeing that would stall a worker.
 
 use std::io;
+use std::mem::take;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -22,7 +23,7 @@ pub struct LazyFree {
     /// Each value that is yet to be freed holds a copy.
     pending: Arc<()>,
     freed: Arc<AtomicU64>,
-    /// One trim does for all that were asked for before it began.
+    /// One trim does for all that were asked for before it began, unless values are freed after it.
     trim_due: Arc<AtomicBool>,
 }
 
@@ -35,13 +36,15 @@ impl LazyFree {
         let freed = Arc::<AtomicU64>::default();
         let count = Arc::clone(&freed);
         std::thread::Builder::new().name("lazy-free".to_owned()).spawn(move || {
+            let mut has_freed = false;
             for job in jobs {
                 match job {
                     Job::Free(value, pending) => {
                         drop((value, pending));
                         count.fetch_add(1, Relaxed);
+                        has_freed = true;
                     }
-                    Job::TrimHeap if is_due.swap(false, Relaxed) => {
+                    Job::TrimHeap if is_due.swap(false, Relaxed) | take(&mut has_freed) => {
                         system::trim_heap();
                         also_trim.inspect(|trim| trim());
                     }
@@ -74,5 +77,36 @@ impl LazyFree {
     pub fn trim_heap(&self) {
         self.trim_due.store(true, Relaxed);
         drop(self.jobs.try_send(Job::TrimHeap));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use super::*;
+
+    static STEPS: Mutex<Vec<&str>> = Mutex::new(Vec::new());
+
+    struct Value;
+
+    impl Drop for Value {
+        fn drop(&mut self) {
+            STEPS.lock().unwrap().push("free");
+        }
+    }
+
+    #[test]
+    fn a_thread_that_has_fallen_behind_still_trims_after_it_frees() {
+        let lazy_free = LazyFree::start(Some(|| STEPS.lock().unwrap().push("trim"))).unwrap();
+        let ((go, gate), (done, awaited)) = (mpsc::channel(), mpsc::channel());
+        lazy_free.jobs.send(Job::Run(Box::new(move || gate.recv().unwrap()))).unwrap();
+        lazy_free.trim_heap();
+        lazy_free.trim_heap();
+        lazy_free.free(Value);
+        assert!(lazy_free.after_trimming(move || done.send(()).unwrap()));
+        go.send(()).unwrap();
+        awaited.recv().unwrap();
+        assert_eq!(*STEPS.lock().unwrap(), ["trim", "free", "trim"]);
     }
 }

@@ -21,6 +21,8 @@ pub struct Gauge {
     awaited: Option<Arc<OnceLock<Option<Walk>>>>,
     foreign: usize,
     /// The waste as of the last walk, or less since.
+    suspected: usize,
+    /// What two walks in a row have found. One may count memory that was freed just before it.
     confirmed: usize,
     most_in_objects: usize,
 }
@@ -51,15 +53,19 @@ impl Store {
             // It is not done, or this allocator tells nothing.
             Some(None | Some(None)) => return,
             Some(Some(Some(Walk { foreign, unallocated }))) => {
-                let confirmed = (unallocated + in_objects).saturating_sub(own);
-                *gauge = Gauge { awaited: None, foreign, confirmed, most_in_objects: 0 };
+                let suspected = (unallocated + in_objects).saturating_sub(own);
+                let confirmed = suspected.min(gauge.suspected);
+                *gauge = Gauge { foreign, suspected, confirmed, ..Gauge::default() };
             }
         }
         let tolerated = (limit / TOLERATED_SHARE).max(LEAST_TOLERATED);
         let waste = resident.saturating_sub(own + gauge.foreign);
+        gauge.suspected = gauge.suspected.min(waste);
         gauge.confirmed = gauge.confirmed.min(waste);
         gauge.most_in_objects = gauge.most_in_objects.max(in_objects);
-        self.heap.waste.store(gauge.confirmed.saturating_sub(tolerated).min(limit / 2), Relaxed);
+        // A cache that is smaller than what is tolerated would lose much, and give back little.
+        let most = if limit < LEAST_TOLERATED { 0 } else { limit / 2 };
+        self.heap.waste.store(gauge.confirmed.saturating_sub(tolerated).min(most), Relaxed);
 
         // More may as well be clients' buffers, so it counts only after another walk.
         let has_grown = waste > gauge.confirmed.max(tolerated) + tolerated / 8;
