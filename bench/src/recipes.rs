@@ -34,6 +34,8 @@ pub enum ModuleOperation {
 pub struct Recipe {
     pub keys: u32,
     pub members: u32,
+    /// Otherwise they only vary the requests.
+    pub stores_members: bool,
     /// Each goes to every key before the next begins, or is sent once if it names none.
     pub setup: &'static [Template],
     pub request: &'static str,
@@ -71,9 +73,10 @@ const TEXT: Template =
 
 impl ModuleOperation {
     pub fn recipe(self) -> Recipe {
-        let read = |keys, members, setup, request, reply| Recipe {
+        let read = |keys, members, setup: &'static [Template], request, reply| Recipe {
             keys,
             members,
+            stores_members: setup.iter().any(|Template(_, each)| !each.is_empty()),
             setup,
             request,
             reply,

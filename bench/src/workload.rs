@@ -300,9 +300,13 @@ impl fmt::Display for Dataset {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let value = self.value_size;
         let (keys, key_length) = (grouped(self.keys.into()), self.key_length);
-        match self.collection.map(|collection| grouped(collection.members.into())) {
+        match self.collection {
             None => write!(out, "{keys} keys of {key_length} + {value} bytes"),
-            Some(members) => {
+            Some(it) if it.operation.recipe().is_some_and(|recipe| !recipe.stores_members) => {
+                write!(out, "{keys} keys of {key_length} bytes")
+            }
+            Some(Collection { members, .. }) => {
+                let members = grouped(members.into());
                 write!(out, "{keys} keys of {key_length} bytes with {members} members each")
             }
         }
