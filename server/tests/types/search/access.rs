@@ -88,3 +88,18 @@ fn a_cursor_belongs_to_its_user() {
     assert_refused(&mut client, &format!("FT.CURSOR DEL i {id}"), "Cursor does not exist");
     converse(&mut gyre.client(), &format!(r#"FT.CURSOR READ i {id} => [[3, ["n", "4"]], 0]"#));
 }
+
+#[test]
+fn a_change_is_judged_by_the_index_that_has_the_name_when_it_runs() {
+    let gyre = Gyre::start("--threads 2 --enable-debug-command yes");
+    let (mut admin, mut owner) = (gyre.client(), user(&gyre, "owner", "~d:own:*"));
+    run_all(&mut owner, ["FT.CREATE i PREFIX 1 d:own: SCHEMA n NUMERIC"]);
+    let replace = ["MULTI", "DEBUG SLEEP 1", "FT._DROPINDEXIFX i", CREATE, "HSET d:hidden n 1"];
+    run_all(&mut admin, replace);
+    admin.send("EXEC");
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    // It is refused, unless it comes before the whole transaction.
+    owner.call("FT.DROPINDEX i DD");
+    assert_eq!(admin.read().items().len(), 4);
+    assert_eq!(found(&mut admin, "i", "*"), ["d:hidden"]);
+}

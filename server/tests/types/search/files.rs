@@ -123,19 +123,43 @@ fn what_a_client_has_been_granted_loads_again() {
     assert_eq!(home.start("").1.call("FT.SYNDUMP i").items().len(), 2 * 2001);
 }
 
-#[test]
-fn the_stream_of_a_redis_primary_applies() {
-    let (empty, replica) = (Gyre::start(""), Gyre::start(""));
+/// Plays an empty primary, and returns the link on which to send its stream.
+fn lead(replica: &mut Client) -> Client {
+    let empty = Gyre::start("");
     run_all(&mut empty.client(), ["SAVE"]);
     let snapshot = std::fs::read(empty.dir().join("dump.rdb")).unwrap();
-    let (listener, mut copy) = (TcpListener::bind("127.0.0.1:0").unwrap(), replica.client());
-    point_at(&mut copy, listener.local_addr().unwrap().port());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    point_at(replica, listener.local_addr().unwrap().port());
     let mut link = Client::from(listener.accept().unwrap().0);
     while !link.read().items()[0].text().eq_ignore_ascii_case("PSYNC") {
         link.send_raw("+OK\r\n");
     }
     write!(link, "+FULLRESYNC {} 0\r\n${}\r\n", "a".repeat(40), snapshot.len()).unwrap();
     link.send_raw(snapshot);
+    link
+}
+
+#[test]
+fn a_deadline_that_the_primary_lifts_too_late_hides_nothing() {
+    let replica = Gyre::start("");
+    let mut copy = replica.client();
+    let mut link = lead(&mut copy);
+    let mut apply = |stream: &str, end: &str| {
+        stream.split('|').for_each(|request| link.send(request));
+        link.send(["SET", end, "1"]);
+        eventually("it has all", || copy.call(["EXISTS", end]) == 1);
+        found(&mut copy, "i", "@n:[1 1]")
+    };
+    let expiring = "HSET d:a n 1|PEXPIREAT d:a 5|HSET d:b n 1 t x|HPEXPIREAT d:b 5 FIELDS 1 n";
+    assert_eq!(apply(&format!("{CREATE}|{expiring}"), "first"), NONE);
+    assert_eq!(apply("PERSIST d:a|HPERSIST d:b FIELDS 1 n", "second"), ["d:a", "d:b"]);
+}
+
+#[test]
+fn the_stream_of_a_redis_primary_applies() {
+    let replica = Gyre::start("");
+    let mut copy = replica.client();
+    let mut link = lead(&mut copy);
     let stream = "SELECT 0|_FT._CREATEIFNX i SCHEMA w TEXT|_FT._CREATEIFNX i SCHEMA x TAG\
         |_FT._ALTERIFNX i SCHEMA ADD n NUMERIC|_FT._ALIASADDIFNX a i|_FT.ALIASUPDATE b i\
         |_FT._ALIASDELIFX a|_FT._ALIASDELIFX a|_FT.SYNUPDATE i g car auto|_FT.DICTADD d x y\

@@ -95,3 +95,33 @@ fn values_on_disk_are_indexed_and_loaded() {
         rows.chunks(2).enumerate().for_each(|(n, row)| assert_eq!(*row[1].field("pad"), pad(n)));
     }
 }
+
+#[test]
+fn keys_on_disk_are_dropped_for_their_index() {
+    let gyre = Gyre::start("--maxmemory 16mb --disk-path cache.disk --disk-size 256mb");
+    let (mut client, pad) = (gyre.client(), "p".repeat(600));
+    run_all(&mut client, [CREATE]);
+    run_all(&mut client, (0..100_000).map(|n| format!("HSET d:{n} w a{n},b{n} pad {pad}")));
+    eventually("it is within the limit", || used(&mut client) <= 16 * MIB);
+    let (keys, on_disk) = (client.call("DBSIZE").integer() as u64, client.info_number("disk_keys"));
+    assert!(on_disk > 0 && keys < 100_000 && keys > on_disk + 500, "{on_disk} of {keys}");
+}
+
+#[cfg(target_env = "gnu")]
+#[test]
+fn an_index_is_not_taken_for_holes_in_the_heap_and_hides_none() {
+    let gyre = Gyre::start("--backend slab --maxmemory 100mb");
+    let (mut client, idle) = (gyre.client(), gyre.resident_bytes());
+    let words = |n| String::from_iter((0..50).map(|nth| format!("{n}x{nth},")));
+    let (pad, value) = ("p".repeat(2000), "v".repeat(1000));
+    run_all(&mut client, [CREATE]);
+    run_all(&mut client, (0..4000).map(|n| format!("HSET d:{n} w {}", words(n))));
+    run_all(&mut client, (0..18_000).map(|n| format!("HSET h:{n} pad {pad}")));
+    assert_eq!(client.info_number("evicted_keys"), 0);
+    for round in 0..30 {
+        run_all(&mut client, (0..4000).map(|n| format!("HLEN d:{n}")));
+        run_all(&mut client, (0..18_000).step_by(4).map(|n| format!("HLEN h:{n}")));
+        run_all(&mut client, (0..4000).map(|n| format!("SET {round}:{n} {value}")));
+    }
+    eventually("it shrinks", || gyre.resident_bytes() < idle + 120 * MIB);
+}

@@ -1,8 +1,9 @@
 //! Indexes that expire.
 
 use super::{NONE, fill, indexes, run_all};
+use crate::home::{AOF, Home};
 use crate::support::replicas::follow;
-use crate::support::{Client, Gyre, eventually};
+use crate::support::{Client, Gyre, Request, eventually};
 
 const CREATE: &str = "FT.CREATE i PREFIX 1 d: TEMPORARY 1 SCHEMA n NUMERIC";
 
@@ -51,4 +52,24 @@ fn only_a_primary_drops_one() {
     assert_eq!(copy.call("EXISTS d:a"), 1);
     run_all(&mut copy, ["REPLICAOF NO ONE"]);
     eventually("it is deleted", || copy.call("EXISTS d:a") == 0);
+}
+
+#[test]
+fn an_index_that_takes_the_name_of_an_expired_one_stays() {
+    let gyre = Gyre::start("--enable-debug-command yes");
+    let mut client = gyre.client();
+    let again = ["FT.DROPINDEX i", super::CREATE, "HSET d:a n 1", "EXEC"];
+    run_all(&mut client, ["MULTI", CREATE, "DEBUG SLEEP 2"].into_iter().chain(again));
+    outlast(&mut client);
+    assert_eq!((indexes(&mut client), client.call("EXISTS d:a").integer()), (vec!["i".into()], 1));
+}
+
+#[test]
+fn a_long_load_is_not_idleness() {
+    let (home, slow) = (Home::new(), "EVAL while(os.clock()<2)do--[[]]end 0");
+    let requests = [CREATE, "HSET d:a n 1", slow, "HSET d:b n 1"];
+    home.write("appendonly.aof", requests.map(|request| request.encode()).concat());
+    let (_gyre, mut client) = home.start(AOF);
+    assert_ne!(client.call("EXISTS d:a d:b"), 1);
+    eventually("both go with the index", || client.call("DBSIZE") == 0);
 }
