@@ -12,6 +12,10 @@ const MOST_HELD: usize = 32 << 20;
 /// As much as a worker has, since a query may run on either.
 const STACK_SIZE: usize = super::scripts::SCRIPT_STACK_SIZE;
 
+/// It still gets a quarter of a CPU beside a worker that is always busy.
+#[cfg(target_os = "linux")]
+const NICENESS: i32 = 5;
+
 type Query = Box<dyn FnOnce() + Send>;
 
 /// It has no threads until the first query, and then as many as there are workers.
@@ -83,6 +87,9 @@ fn start<C: Send + Sync + 'static>(jobs: &Jobs<C>, threads: usize) -> SyncSender
 }
 
 fn run(queries: &Mutex<Receiver<Query>>) {
+    // A worker that shares its CPU then waits less for it. Elsewhere this would apply to the whole process.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(NICENESS);
     let next = || lock(queries).recv().ok();
     std::iter::from_fn(next).for_each(|query| query());
 }
