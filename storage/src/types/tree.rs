@@ -9,16 +9,17 @@ use crate::types::heap_size;
 
 /// A score, and the position of its member in the table.
 #[derive(Clone, Copy)]
-#[repr(C, packed(4))]
 pub struct Slot {
     score: f64,
     position: u32,
+    /// For the owner, to order equal scores by.
+    pub abbreviation: u32,
 }
 
 impl Slot {
     #[inline]
     pub fn new(score: f64, position: usize) -> Self {
-        Self { score, position: position as u32 }
+        Self { score, position: position as u32, abbreviation: 0 }
     }
 
     #[inline]

@@ -4,6 +4,7 @@ use std::iter;
 use std::ops::Range;
 
 use super::Scored;
+use super::abbreviation::Base;
 use crate::types::dict::Dict;
 use crate::types::tree::{Slot, Tree};
 use crate::types::{End, heap_size};
@@ -13,6 +14,7 @@ pub struct HeapSortedSet {
     /// Each score has its eight bytes, so a new one moves nothing.
     scores: Dict<2>,
     order: Tree,
+    base: Base,
 }
 
 impl HeapSortedSet {
@@ -23,7 +25,10 @@ impl HeapSortedSet {
 
     #[inline]
     pub fn memory(&self) -> usize {
-        heap_size(size_of::<Self>()) + self.scores.memory() + self.order.memory()
+        heap_size(size_of::<Self>())
+            + heap_size(self.base.len())
+            + self.scores.memory()
+            + self.order.memory()
     }
 
     pub fn shrink(&mut self) {
@@ -55,11 +60,28 @@ impl HeapSortedSet {
         (positions.start as u64, positions.map(|position| self.at(position)))
     }
 
-    /// The rank that a member has or would have. Only equal scores make it look into the table.
+    /// The rank that a member has or would have.
     pub fn rank(&self, (member, score): Scored) -> usize {
+        self.rank_of(member, self.slot((member, score), self.len()))
+    }
+
+    /// Only equal scores with equal abbreviations make it look into the table.
+    #[inline]
+    fn rank_of(&self, member: &[u8], own: Slot) -> usize {
         self.order.partition_point(|slot| {
-            slot.score() < score || slot.score() == score && self.member(slot) < member
+            let is_tie = slot.score() == own.score();
+            if is_tie & (slot.abbreviation == own.abbreviation) {
+                return slot.position() != own.position() && self.member(slot) < member;
+            }
+            (slot.score() < own.score()) | is_tie & (slot.abbreviation < own.abbreviation)
         })
+    }
+
+    #[inline]
+    fn slot(&self, (member, score): Scored, position: usize) -> Slot {
+        let mut slot = Slot::new(score, position);
+        slot.abbreviation = self.base.abbreviate(member);
+        slot
     }
 
     #[inline]
@@ -96,14 +118,19 @@ impl HeapSortedSet {
 
     /// Adds what is not a member yet.
     pub fn add(&mut self, (member, score): Scored) {
-        self.order.insert(self.rank((member, score)), Slot::new(score, self.len()));
+        if self.order.is_empty() {
+            self.base = Base::new(member);
+        }
+        let slot = self.slot((member, score), self.len());
+        self.order.insert(self.rank_of(member, slot), slot);
         self.scores.find_or_add([member, &score.to_le_bytes()]);
     }
 
     pub fn rescore(&mut self, position: usize, score: f64) {
         let (member, old) = self.at(position);
-        let (from, to) = (self.rank((member, old)), self.rank((member, score)));
-        let (to, slot) = (to - usize::from(to > from), Slot::new(score, position));
+        let [old, slot] = [old, score].map(|score| self.slot((member, score), position));
+        let (from, to) = (self.rank_of(member, old), self.rank_of(member, slot));
+        let to = to - usize::from(to > from);
         if from == to {
             self.order.replace(from, slot);
         } else {
@@ -117,7 +144,8 @@ impl HeapSortedSet {
         let (hole, last) = (self.order.remove(rank).position(), self.len() - 1);
         if hole != last {
             let moved = self.at(last);
-            self.order.replace(self.rank(moved), Slot::new(moved.1, hole));
+            let rank = self.rank_of(moved.0, self.slot(moved, last));
+            self.order.replace(rank, self.slot(moved, hole));
         }
         self.scores.swap_remove(hole);
     }

@@ -1,5 +1,6 @@
 //! Sorted sets.
 
+mod abbreviation;
 mod heap;
 mod packed;
 #[cfg(test)]
