@@ -124,6 +124,7 @@ impl<T: Collection> Edit<'_, T> {
                     txn.local.buffers.recycle(value);
                     return Ok(());
                 }
+                value.compact();
                 let sizes = value.packed().zip(item);
                 txn.shrinks.set(sizes.is_some_and(|(new, old)| new.len() <= old.value.len()));
                 txn.frees.set(frees);

@@ -222,7 +222,13 @@ impl<'a> Txn<'a> {
     }
 
     /// Stores a value, or removes the key if the value is void.
-    pub fn put<T: Collection>(&self, key: Key, value: T, deadline: Option<Millis>) -> Result<()> {
+    pub fn put<T: Collection>(
+        &self,
+        key: Key,
+        mut value: T,
+        deadline: Option<Millis>,
+    ) -> Result<()> {
+        value.compact();
         let draft = |bytes| Draft {
             value_type: T::TYPE,
             ..Draft::new(key.db, key.bytes, Value::Bytes(bytes), deadline.unwrap_or(NEVER))

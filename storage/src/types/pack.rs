@@ -46,6 +46,11 @@ impl Span {
         Self { start: self.start, end: next.end, count: self.count + next.count }
     }
 
+    /// In bytes.
+    pub fn size(self) -> usize {
+        self.range().len()
+    }
+
     fn range(self) -> Range<usize> {
         self.start..self.end
     }
@@ -144,6 +149,38 @@ impl Pack {
         if self.0.capacity() > 2 * self.0.len().max(MAX_PACKED) {
             self.shrink();
         }
+    }
+
+    /// Drops the first string of each pair, and puts `header` in the place of the count.
+    pub fn keep_every_second(&mut self, header: u16) {
+        let (mut from, mut to) = (HEADER, HEADER);
+        while from < self.0.len() {
+            let start = self.end_of_string_at(from);
+            from = self.end_of_string_at(start);
+            self.0.copy_within(start..from, to);
+            to += from - start;
+        }
+        self.0.truncate(to);
+        self.set_header(header);
+    }
+
+    /// Undoes that, given the strings that were dropped and the bytes that they took.
+    pub fn interleave(&mut self, firsts: &[Box<[u8]>], size: usize) {
+        resize_range(&mut self.0, HEADER..HEADER, size);
+        let (mut from, mut to) = (HEADER + size, HEADER);
+        for first in firsts {
+            let length = Length::new(first.len());
+            length.write_before(first, &mut self.0[to..]);
+            to += length.width() + first.len();
+            let end = self.end_of_string_at(from);
+            self.0.copy_within(from..end, to);
+            (from, to) = (end, to + end - from);
+        }
+        self.set_header(2 * firsts.len() as u16);
+    }
+
+    fn end_of_string_at(&self, start: usize) -> usize {
+        length::read(&self.0[start..]).map_or(start, |(len, width)| start + width + len)
     }
 
     #[inline]

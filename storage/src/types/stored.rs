@@ -15,6 +15,10 @@ pub trait Packable: Stored + Sized {
     #[doc(hidden)]
     fn packed(&self) -> Option<&[u8]>;
 
+    /// Makes those bytes as few as it can, before they are stored.
+    #[doc(hidden)]
+    fn compact(&mut self) {}
+
     /// The buffer of a packed value, for the next [`unpack`](Self::unpack).
     #[doc(hidden)]
     fn into_buffer(self) -> Vec<u8>;

@@ -1,16 +1,18 @@
-//! Hashes. Packed, they are fields and values in turn, in the order of insertion.
+//! Hashes.
 
 mod deadlines;
 mod heap;
+mod packed;
+mod shapes;
 #[cfg(test)]
 mod tests;
 
 use either::Either::{Left, Right};
 
 use self::heap::HeapHash;
-use super::MAX_PACKED;
+use self::packed::PackedHash;
 use super::delta::{DeltaOp, DeltaRecorder};
-use super::pack::{Entry, MAX_MEMBERS, Pack, kept_in_a_pack};
+use super::pack::kept_in_a_pack;
 use crate::Millis;
 
 /// A map from fields to values, in which each field may have a deadline.
@@ -23,7 +25,7 @@ pub struct Hash {
 
 #[derive(Clone)]
 enum Form {
-    Packed(Pack),
+    Packed(PackedHash),
     Heap(HeapHash),
 }
 
@@ -53,7 +55,7 @@ impl Hash {
     #[inline]
     pub fn len(&self) -> usize {
         match &self.form {
-            Form::Packed(pack) => pack.len() / 2,
+            Form::Packed(pack) => pack.len(),
             Form::Heap(heap) => heap.len(),
         }
     }
@@ -68,7 +70,7 @@ impl Hash {
     #[inline]
     pub fn get(&self, field: &[u8]) -> Option<&[u8]> {
         match &self.form {
-            Form::Packed(pack) => find(pack, field).map(|(_, value)| value.string),
+            Form::Packed(pack) => pack.find(field).map(|value| value.string),
             Form::Heap(heap) => heap.get(field),
         }
     }
@@ -76,7 +78,7 @@ impl Hash {
     /// The fields with their values.
     pub fn iter(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
         match &self.form {
-            Form::Packed(pack) => Left(pack.pairs().map(|pair| (pair.0.string, pair.1.string))),
+            Form::Packed(pack) => Left(pack.iter()),
             Form::Heap(heap) => Right(heap.iter()),
         }
     }
@@ -115,10 +117,7 @@ impl Hash {
     /// Removes a field. Returns whether it was there.
     pub fn remove(&mut self, field: &[u8]) -> bool {
         let removed = match &mut self.form {
-            Form::Packed(pack) => {
-                let span = find(pack, field).map(|(field, value)| field.span.join(value.span));
-                span.map(|span| pack.remove(span)).is_some()
-            }
+            Form::Packed(pack) => pack.remove(field),
             Form::Heap(heap) => heap.remove(field),
         };
         if removed {
@@ -156,18 +155,10 @@ impl Hash {
     #[inline]
     fn write(&mut self, field: &[u8], value: &[u8], keep_deadline: bool) -> bool {
         self.changed = true;
-        if let Form::Packed(pack) = &mut self.form {
-            let old = find(pack, field).map(|(_, value)| value.span);
-            let fitted = match old {
-                Some(old) => pack.try_replace(old, &[value], MAX_PACKED),
-                None => {
-                    pack.len() / 2 < MAX_MEMBERS
-                        && pack.try_replace(pack.end(), &[field, value], MAX_PACKED)
-                }
-            };
-            if fitted {
-                return old.is_none();
-            }
+        if let Form::Packed(pack) = &mut self.form
+            && let Some(is_new) = pack.try_insert(field, value)
+        {
+            return is_new;
         }
         self.make_heap_encoded().write(field, value, keep_deadline)
     }
@@ -184,12 +175,14 @@ impl Hash {
     }
 }
 
-#[inline]
-fn find<'a>(pack: &'a Pack, field: &[u8]) -> Option<(Entry<'a>, Entry<'a>)> {
-    pack.pairs().find(|(name, _)| name.is(field))
-}
+kept_in_a_pack!(Hash in PackedHash {
+    #[inline]
+    fn compact(&mut self) {
+        if let Form::Packed(pack) = &mut self.form {
+            pack.share_names();
+        }
+    }
 
-kept_in_a_pack!(Hash in Pack {
     fn as_of(&self, now: Millis) -> Option<Self> {
         let Form::Heap(heap) = &self.form else { return None };
         Some(Self { form: Form::Heap(heap.as_of(now)), ..Self::default() })

@@ -119,3 +119,34 @@ fn expired_fields_are_absent_before_they_are_removed() {
     hash.hide_expired(None);
     assert_eq!((hash.deadline(field), hash.len()), (None, 3000));
 }
+
+#[test]
+fn hashes_of_a_common_shape_hold_only_their_values() {
+    let long = "n".repeat(300);
+    let stored = |names: &[&str]| {
+        let mut hash = Hash::default();
+        names.iter().for_each(|name| assert!(hash.insert(name.as_bytes(), b"v")));
+        hash.compact();
+        Hash::unpack(hash.packed().unwrap().to_vec())
+    };
+    let names = ["shaped", "", &long];
+    let sizes = Vec::from_iter((0..100).map(|_| stored(&names).packed().unwrap().len()));
+    assert_eq!((sizes[0], sizes[99]), (321, 8));
+    assert_eq!(stored(&["", "shaped", &long]).packed().unwrap().len(), 321);
+
+    let fields = |hash: &Hash| Vec::from_iter(hash.iter().map(|it| (it.0.len(), it.1.len())));
+    let changed = |change: &dyn Fn(&mut Hash) -> bool| {
+        let mut hash = stored(&names);
+        assert!(change(&mut hash) && hash.len() == hash.iter().count());
+        hash.compact();
+        fields(&hash)
+    };
+    assert_eq!(changed(&|it| !it.insert(b"", b"new")), [(6, 1), (0, 3), (300, 1)]);
+    assert_eq!(changed(&|it| !it.insert(b"", &[0; 1400])), [(6, 1), (0, 1400), (300, 1)]);
+    assert_eq!(changed(&|it| it.insert(b"more", b"")), [(6, 1), (0, 1), (300, 1), (4, 0)]);
+    assert_eq!(changed(&|it| it.remove(b"") && !it.remove(b"none")), [(6, 1), (300, 1)]);
+    assert_eq!(
+        changed(&|it| it.get(long.as_bytes()) == Some(b"v") && it.get(b"v").is_none()).len(),
+        3
+    );
+}
