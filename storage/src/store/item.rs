@@ -1,9 +1,11 @@
 //! Items, and their layout in a segment.
 //!
 //! ```text
-//!  narrow   | flags | key len: 1 | value len: 2 | deadline: 8, if any | kind: 1, if any | key | value |
+//!  narrow   | flags | key len: 1 | value len: 2                       | kind: 1, if any | key | value |
+//!  expiring | flags | key len: 1 | timed len: 6 | more len: 1, if any | kind: 1, if any | key | value |
 //!  wide     | flags | lengths: 7                | deadline: 8, if any | kind: 1, if any | key | value |
 //!
+//!  timed len  47..11: the deadline, from the origin    10..0: value len, or 111 and its low byte
 //!  kind       7: metadata follows    6: the value is an address on disk    5..0: the type
 //!  lengths    55..44: the high bits of the database    43..22: value len    21..0: key len
 //!  flags      7..4: database    3: has a kind    2: wide    1: has a deadline    0: dead
@@ -13,9 +15,10 @@
 //! Once published, an item changes only in its last use, and in its dead flag, which spares whoever
 //! walks the segment a lookup.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU64};
+use std::sync::{Arc, Once};
+use std::time::{Duration, SystemTime};
 use std::{ptr, slice};
 
 use super::HeapValue;
@@ -34,6 +37,25 @@ const COLD: u8 = 1 << 6;
 const DB_SHIFT: u32 = 4;
 /// Anything longer is an object.
 const LEN_BITS: u32 = 22;
+
+/// Four years of milliseconds. An item with any other deadline is wide.
+const DEADLINE_BITS: u32 = 37;
+const DEADLINE_SHIFT: u32 = u64::BITS - DEADLINE_BITS;
+/// From here on, the length of an expiring value has its high byte apart.
+const LONG_FROM: usize = 0b111 << 8;
+
+/// What short deadlines count from.
+static ORIGIN: AtomicU64 = AtomicU64::new(0);
+
+/// Must come before the process's first item. The time only decides how much room a deadline takes.
+pub(super) fn settle_origin() {
+    const LEEWAY: Duration = Duration::from_secs(30 * 86_400);
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        ORIGIN.store(now.saturating_sub(LEEWAY).as_millis() as Millis, Relaxed);
+    });
+}
 
 /// A key with its value, as it was when it was read.
 #[derive(Clone, Copy, Debug)]
@@ -195,13 +217,23 @@ impl<'a> Draft<'a> {
     #[inline]
     fn is_wide(&self) -> bool {
         self.key.len() >> 8 | self.value.bytes().len() >> 16 | usize::from(self.db) >> DB_SHIFT != 0
+            || self.deadline != NEVER && self.short_deadline() >> DEADLINE_BITS != 0
+    }
+
+    #[inline]
+    fn short_deadline(&self) -> u64 {
+        self.deadline.wrapping_sub(ORIGIN.load(Relaxed))
     }
 
     /// The room that it takes in a segment.
     #[inline]
     pub fn inline_size(&self) -> usize {
-        let header =
-            if self.is_wide() { 8 } else { 4 } + if self.deadline == NEVER { 0 } else { 8 };
+        let header = match (self.is_wide(), self.deadline != NEVER) {
+            (false, false) => 4,
+            (false, true) => 8 + usize::from(self.value.bytes().len() >= LONG_FROM),
+            (true, false) => 8,
+            (true, true) => 16,
+        };
         header + self.kind_len() + self.key.len() + self.value.bytes().len()
     }
 
@@ -230,11 +262,16 @@ impl<'a> Draft<'a> {
                 let high = u64::from(self.db >> DB_SHIFT);
                 let lengths = (high << LEN_BITS | value_len) << LEN_BITS | key_len;
                 put(&(flags | u64::from(WIDE) | lengths << 8).to_le_bytes());
+                has_deadline.then(|| put(&self.deadline.to_le_bytes()));
+            }
+            false if has_deadline => {
+                let is_long = value.len() >= LONG_FROM;
+                let len = if is_long { LONG_FROM as u64 | value_len & 0xff } else { value_len };
+                let deadline = self.short_deadline() << DEADLINE_SHIFT;
+                put(&(flags | key_len << 8 | len << 16 | deadline).to_le_bytes());
+                is_long.then(|| put(&[(value_len >> 8) as u8]));
             }
             false => put(&((flags | key_len << 8 | value_len << 16) as u32).to_le_bytes()),
-        }
-        if has_deadline {
-            put(&self.deadline.to_le_bytes());
         }
         if has_kind {
             let mut metadata = self.metadata.iter().map(|byte| byte.load(Relaxed));
@@ -257,20 +294,30 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
     unsafe {
         let flags = AtomicU8::from_ptr(start).load(Relaxed);
         let mut db = u16::from(flags >> DB_SHIFT);
-        let (key_len, value_len, mut header) = if flags & WIDE == 0 {
+        let (key_len, value_len, deadline, mut header) = if flags & (WIDE | HAS_DEADLINE) == 0 {
             let value_len = u16::from_le_bytes(ptr::read(start.add(2).cast()));
-            (usize::from(*start.add(1)), usize::from(value_len), 4)
+            (usize::from(*start.add(1)), usize::from(value_len), NEVER, 4)
+        } else if flags & WIDE == 0 {
+            // Both loads leave out the flags, which may change.
+            let low = u16::from_le_bytes(ptr::read(start.add(2).cast()));
+            let high = u32::from_le_bytes(ptr::read(start.add(4).cast()));
+            let word = u64::from(high) << 32 | u64::from(low) << 16;
+            let deadline = ORIGIN.load(Relaxed) + (word >> DEADLINE_SHIFT);
+            let (value_len, header) = match usize::from(low) % (1 << (DEADLINE_SHIFT - 16)) {
+                len @ ..LONG_FROM => (len, 8),
+                len => (usize::from(*start.add(8)) << 8 | len & 0xff, 9),
+            };
+            (usize::from(*start.add(1)), value_len, deadline, header)
         } else {
             let [a, b, c, d, e, f, g] = ptr::read(start.add(1).cast::<[u8; 7]>());
             let lengths = u64::from_le_bytes([a, b, c, d, e, f, g, 0]) as usize;
             db |= ((lengths >> (2 * LEN_BITS)) as u16) << DB_SHIFT;
-            (lengths % (1 << LEN_BITS), (lengths >> LEN_BITS) % (1 << LEN_BITS), 8)
+            let (deadline, header) = match flags & HAS_DEADLINE {
+                0 => (NEVER, 8),
+                _ => (Millis::from_le_bytes(ptr::read(start.add(8).cast())), 16),
+            };
+            (lengths % (1 << LEN_BITS), (lengths >> LEN_BITS) % (1 << LEN_BITS), deadline, header)
         };
-        let mut deadline = NEVER;
-        if flags & HAS_DEADLINE != 0 {
-            deadline = Millis::from_le_bytes(ptr::read(start.add(header).cast()));
-            header += 8;
-        }
         let (mut value_type, mut is_cold, mut metadata) = (Type::STRING, false, &[][..]);
         if flags & HAS_KIND != 0 {
             is_cold = *start.add(header) & COLD != 0;
@@ -322,4 +369,32 @@ pub(super) unsafe fn flag_dead(start: *mut u8) {
     // SAFETY: the caller's promise. Only the one session that unlinked the item writes here.
     let flags = unsafe { AtomicU8::from_ptr(start) };
     flags.store(flags.load(Relaxed) | DEAD, Relaxed);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_deadline_is_exact_and_takes_four_bytes_or_five() {
+        settle_origin();
+        let (origin, span) = (ORIGIN.load(Relaxed), 1 << DEADLINE_BITS);
+        for (len, cost) in [(0, 4), (LONG_FROM - 1, 4), (LONG_FROM, 5), (2048, 5), (0xffff, 5)] {
+            let value = vec![b'v'; len];
+            let draft = |deadline| Draft::new(3, b"key", Value::Bytes(&value), deadline);
+            let near = [origin, origin + 123_456_789, origin + span - 1].map(|it| (it, cost));
+            let far = [0, origin - 1, origin + span, NEVER - 1].map(|it| (it, 12));
+            for (deadline, cost) in near.into_iter().chain(far) {
+                let mut bytes = vec![0; draft(deadline).inline_size()];
+                draft(deadline).encode(&mut bytes);
+                // SAFETY: it has just been encoded there.
+                let (item, _) = unsafe { decode(bytes.as_mut_ptr(), Location(0)) };
+                assert_eq!((item.key, item.value, item.db), (&b"key"[..], &value[..], 3));
+                assert_eq!(
+                    (item.deadline, item.size),
+                    (deadline, draft(NEVER).inline_size() + cost)
+                );
+            }
+        }
+    }
 }

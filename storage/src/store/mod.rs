@@ -74,6 +74,7 @@ pub struct Store {
 
 impl Store {
     pub fn new(options: &Options) -> io::Result<Self> {
+        item::settle_origin();
         let pages = if options.pages.are_explicit() { Pages::Transparent } else { options.pages };
         Ok(Self {
             segments: Segments::new(options),
