@@ -135,6 +135,9 @@ impl Directory {
             new.into_iter().map(|(_, table)| Unlinked::Table(table)).for_each(retire);
             return Err(Crowded);
         }
+        for (_, table) in &new {
+            old.iter().for_each(|old| table.get().inherit_ghosts(old));
+        }
 
         let ends = [new[0].0.start, new[NEW - 1].0.last()];
         let replaced: [_; OLD] = std::array::from_fn(|nth| TableBox(self.pointer(ends[nth])));

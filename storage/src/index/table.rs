@@ -239,6 +239,18 @@ impl Table {
         }
     }
 
+    /// Copies the ghosts of a frozen table to the same buckets here, while this one is not yet shared.
+    /// A ghost does not say which half of a split it belongs to, and does no harm in the other.
+    pub(super) fn inherit_ghosts(&self, frozen: &Self) {
+        for (nth, bucket) in self.buckets[..FRONT_BUCKETS].iter().enumerate() {
+            let slots = frozen.bucket(nth).map(|slot| Slot(slot.0 & !FROZEN));
+            for ghost in slots.into_iter().filter(|&slot| slot.is_free() && slot != Slot::VACANT) {
+                let (_, (oldest, within)) = bucket.survey();
+                (oldest < ghost).then(|| bucket.0[within].store(ghost.0, Relaxed));
+            }
+        }
+    }
+
     /// Copies in a slot of a frozen table, while this one is not yet shared.
     pub(super) fn adopt(&self, hash: Hash, slot: Slot) -> bool {
         self.free_slot(hash).map(|(cell, _)| cell.store(slot.0 & !FROZEN, Relaxed)).is_some()
