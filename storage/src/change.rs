@@ -2,12 +2,13 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::clean::{Garbage, PARTS_PER_PURGE, is_settled};
+use crate::clean::{PARTS_PER_PURGE, is_settled};
 use crate::commit::Unit;
 use crate::index::{Conflict, Hash, Location, Place, Slot, Spot};
-use crate::keyspace::Shared;
+use crate::key_count::Changer;
+use crate::keyspace::{SessionSlot, Shared};
 use crate::observer::Subscriptions;
-use crate::store::{HeapValue, Object, cell_for};
+use crate::store::{HeapValue, cell_for};
 use crate::sync::{Backoff, lock};
 use crate::types::{Stored, Type};
 use crate::view::View;
@@ -96,8 +97,6 @@ impl<'a> View<'a> {
     #[inline(always)]
     pub fn end_change(&self, key: Key, cause: Cause, old: Option<&Item>, new: Option<&Item>) {
         let swapped = old.is_some() || new.is_some();
-        // While the journal is on, only a removal is made without a key lock.
-        let is_journaled = || new.is_none() && self.shared.journal().is_some();
         let Shared { interest, subscriptions, .. } = self.shared;
         let is_followed = |item: &Item| subscriptions.may_follow(item.value_type);
         let is_wanted = || {
@@ -106,25 +105,23 @@ impl<'a> View<'a> {
                     || old.is_some_and(is_followed)
                     || new.is_some_and(is_followed))
         };
-        if swapped && (is_wanted() || is_journaled()) {
+        if swapped && is_wanted() {
             self.commit_swap(key, cause, [old, new].map(|item| item.map(|item| item.location)));
         }
         self.session_slot.changing.store(0, Release);
         self.session_slot.tally.changes.add(i64::from(swapped && cause == Cause::Command));
         self.recount(old, new);
+        self.session_slot.key_set.end(Changer::Swap);
     }
 
-    /// Has the new holder of a key lock wait until the key's earlier commits have been delivered.
+    /// Has the holder of a key lock wait for the commit of a swap that was made without it. That happens
+    /// if the key's first listener came during the swap, or if it replaced a module type's value.
+    #[cold]
     pub fn await_notifications(&self, hash: Hash) {
         // This session's own swap may have lost a race, and led here.
-        let others = self
-            .shared
-            .session_slots
-            .iter()
-            .filter(|&session_slot| !std::ptr::eq(&**session_slot, self.session_slot));
-        let is_passed_on =
-            || self.shared.interest.includes(hash) || self.shared.journal().is_some();
-        for session_slot in others.take_while(|_| is_passed_on()) {
+        let is_other =
+            |session_slot: &&_| !std::ptr::eq::<SessionSlot>(*session_slot, self.session_slot);
+        for session_slot in self.shared.session_slots.iter().map(|it| &**it).filter(is_other) {
             let backoff = Backoff::default();
             while session_slot.changing.load(Acquire) == hash.mixed() | 1 {
                 backoff.wait();
@@ -140,12 +137,32 @@ impl<'a> View<'a> {
         item: &Item,
         (remains, cause): (Slot, Cause),
     ) -> Result<(), Conflict> {
-        let place = self.preserve(place)?;
+        let (place, key) = (self.preserve(place)?, Key { bytes: item.key, hash, db: item.db });
+        self.begin_key_set_change(Changer::Swap);
+        if self.shared.journal().is_some() || self.shared.interest.includes(hash) {
+            return self.unlink_in_order(place, key, item.location, (remains, cause));
+        }
         self.begin_change(hash);
         let removed = place.remove(hash, remains);
-        let key = Key { bytes: item.key, hash, db: item.db };
         self.end_change(key, cause, removed.is_ok().then_some(item), None);
         removed
+    }
+
+    /// The same under the key lock, so that the key's next commit comes after this one.
+    #[inline(never)]
+    fn unlink_in_order(
+        &self,
+        place: Place,
+        key: Key,
+        location: Location,
+        (remains, cause): (Slot, Cause),
+    ) -> Result<(), Conflict> {
+        let locked = place.replace(place.slot.locked());
+        locked.inspect_err(|_| self.session_slot.key_set.end(Changer::Swap))?;
+        self.commit_swap(key, cause, [Some(location), None]);
+        self.session_slot.tally.changes.add(i64::from(cause == Cause::Command));
+        self.release_to(key, Some((place.spot(), location)), Some(None), (remains, false));
+        Ok(())
     }
 
     pub fn expire(&self, place: Place, hash: Hash, item: &Item) -> Result<(), Conflict> {
@@ -161,7 +178,6 @@ impl<'a> View<'a> {
             (Key { bytes: item.key, hash, db: item.db }, item.heap_value.ok_or(Conflict)?);
         let place = self.preserve(place)?;
         place.replace(place.slot.locked())?;
-        self.await_notifications(hash);
         // A value that goes whole is not changed, so a snapshot may go on reading it.
         let seen = heap_value.try_read().map(|it| (it.is_fully_expired(self.now), fields(&**it)));
         let (is_fully_expired, before) = (seen.map(|it| it.0), seen.map_or(0, |it| it.1));
@@ -214,12 +230,26 @@ impl<'a> View<'a> {
         keep: bool,
     ) {
         let vacant = if keep { Slot::placeholder(key.hash) } else { Slot::VACANT };
+        self.release_to(key, hint, change, (vacant, keep));
+    }
+
+    /// `vacant` is the slot of a key that is absent afterwards.
+    fn release_to(
+        &self,
+        key: Key,
+        hint: Option<(Spot, Location)>,
+        change: Option<Option<Location>>,
+        (vacant, keep): (Slot, bool),
+    ) {
         let backoff = Backoff::default();
         let old = loop {
             let hinted =
                 hint.and_then(|(spot, item)| self.table(key.db, key.hash)?.revisit(spot, item));
             let place = hinted.unwrap_or_else(|| self.locked_place(key));
             let old = place.slot.location();
+            if change.is_some_and(|new| new.is_some() != old.is_some()) {
+                self.begin_key_set_change(Changer::Swap);
+            }
             let swapped = match (old, change.unwrap_or(old)) {
                 (_, Some(new)) => {
                     let slot = Slot::item(key.hash, new)
@@ -238,6 +268,7 @@ impl<'a> View<'a> {
         if let Some(new) = change {
             let item = |location| self.item(location);
             self.recount(old.map(item).as_ref(), new.map(item).as_ref());
+            self.session_slot.key_set.end(Changer::Swap);
         }
     }
 
@@ -253,8 +284,15 @@ impl<'a> View<'a> {
         let (store, before) = (&self.shared.store, heap_value.charged());
         let charge = heap_value.charge_for(HeapValue::size_of(value));
         let rescheduled = heap_value.set_due(value.first_deadline().unwrap_or(NEVER));
-        if charge != before || rescheduled || force {
+        if charge != before {
             store.recharge(heap_value, charge);
+        }
+        // The queues need its size only roughly, and their lock is one for all sessions.
+        if charge.max(1).ilog2() != before.max(1).ilog2()
+            || charge >> 16 != before >> 16
+            || rescheduled
+            || force
+        {
             let object =
                 store.object(self.guard, item.location).expect("a heap-encoded value is an object");
             lock(&self.shared.segment_directory).update_object(object, item);
@@ -280,6 +318,9 @@ impl<'a> View<'a> {
             tally(old).count(old, -1);
             self.discard(old);
         }
+        if let (Some(item), None) | (None, Some(item)) = (old, new) {
+            tally(item).count_key(if new.is_some() { 1 } else { -1 });
+        }
     }
 
     /// Gives up the memory of an item that this session unlinked, or wrote and never published.
@@ -300,7 +341,7 @@ impl<'a> View<'a> {
             self.session_slot.tally.padding.add(-(store.padding(item.size) as i64));
         }
         match store.object(self.guard, location) {
-            Some(object) => self.discard_object(object, location),
+            Some(_) => self.discard_object(&item),
             None if store.cells.is_none() => store.discard_inline(&item),
             None if store.discard_cell(&item, &self.session_slot.discarded)
                 < store.segments.new_len() / 4 => {}
@@ -319,12 +360,5 @@ impl<'a> View<'a> {
             let len = if object.is_some() { item.size } else { cell_for(item.size) };
             disk.counts.settled_bytes.fetch_add((sign * len as isize).cast_unsigned(), Relaxed);
         }
-    }
-
-    fn discard_object(&self, object: &Object, location: Location) {
-        // Under one lock, so that nobody finds the memory in neither place.
-        let mut segment_directory = lock(&self.shared.segment_directory);
-        segment_directory.remove_object(object);
-        self.retire(Garbage::Object { location, size: self.item(location).memory() });
     }
 }

@@ -1,7 +1,7 @@
 //! The journal: every commit as effects that can be made again, in an order that rebuilds the keyspace.
 //!
 //! While it is on, every write locks its keys, and hands its effects over before it releases the
-//! locks. Expiry and eviction lock nothing, but the key's next lock waits until they are noted.
+//! locks. So do expiry and eviction.
 
 use std::borrow::Borrow;
 use std::sync::atomic::Ordering::Relaxed;

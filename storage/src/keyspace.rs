@@ -11,15 +11,17 @@ use foldhash::quality::RandomState;
 
 use crate::Charge;
 use crate::advice::Advisor;
-use crate::clean::{Garbage, Pins, RetireList, SegmentDirectory, Timers, Turnover};
+use crate::clean::{Garbage, ObjectBatch, Pins, RetireList, SegmentDirectory, Timers, Turnover};
 use crate::databases::Databases;
 use crate::disk::Disk;
 use crate::epoch::Epochs;
 use crate::hash_slot::with_slot_of;
 use crate::idle::Sightings;
 use crate::index::{Hash, Index, Slot};
+use crate::interest::Interest;
 use crate::journal::{JournalBuffer, Journaling};
-use crate::observer::{Interest, Subscriptions};
+use crate::key_count::KeySetVersion;
+use crate::observer::Subscriptions;
 use crate::snapshot::Snapshots;
 use crate::stats::{Count, DbTally, Tally};
 use crate::store::{Cells, Discarded, MAX_LIMIT, Store, TABLE_LEN};
@@ -40,9 +42,11 @@ pub(crate) struct SessionSlot {
     pub cleaning_due: AtomicBool,
     /// Names the key that it is swapping without a key lock, until its observer has heard.
     pub changing: AtomicU64,
+    pub key_set: KeySetVersion,
     /// What it has yet to add to the clock of writes.
     pub unshared_ticks: Count,
     pub discarded: Discarded,
+    pub objects: ObjectBatch,
     pub journal_buffer: JournalBuffer,
 }
 
@@ -73,6 +77,8 @@ pub(crate) struct Shared {
     pub retire_list: CachePadded<RetireList>,
     pub pins: CachePadded<Pins>,
     pub transaction_lock: TransactionLock,
+    /// The sessions that are [counting](crate::key_count) keys, and have had to try again.
+    pub key_counters: AtomicUsize,
     pub interest: Interest,
     pub subscriptions: Subscriptions,
     pub advisor: Advisor,
@@ -216,6 +222,8 @@ impl Drop for Shared {
     #[allow(unsafe_code)]
     fn drop(&mut self) {
         self.disk.iter().for_each(|disk| disk.stop());
+        let session_slots = self.session_slots.iter().map(|session_slot| &**session_slot);
+        self.hand_over_objects(&self.epochs.pin(0, false, false), session_slots);
         if let Some(Cells::Heap) = self.store.cells {
             self.discard_all_cells();
         }
@@ -264,7 +272,8 @@ impl Keyspace {
             segment_directory: CachePadded::default(),
             retire_list: CachePadded::default(),
             pins: CachePadded::default(),
-            transaction_lock: TransactionLock::default(),
+            transaction_lock: TransactionLock::new(session_slots),
+            key_counters: 0.into(),
             interest: Interest::new(),
             subscriptions: Subscriptions::default(),
             advisor: Advisor::new(session_slots),

@@ -56,7 +56,9 @@ mod hash_slot;
 mod idle;
 #[allow(unsafe_code)]
 mod index;
+mod interest;
 mod journal;
+mod key_count;
 mod keyspace;
 mod memory;
 mod observer;

@@ -2,22 +2,16 @@
 //! subscribers those that pass their filters.
 
 use std::borrow::Borrow;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, PoisonError};
 
 use crossbeam_utils::sync::ShardedLock;
 
 use crate::advice::Reads;
-use crate::index::Hash;
-use crate::sync::fence_after_swap;
+use crate::interest::Interest;
 use crate::types::{Kind, Type};
 use crate::{Cause, Commit, Db};
-
-/// Few enough to stay in the cache of a core that only writes.
-const CELLS: usize = 2048;
-/// Set in every cell while there are subscribers, so that a write has one word to look at.
-const SUBSCRIBED: u32 = 1 << 31;
 
 /// Gets commits. It must not use the keyspace.
 ///
@@ -183,7 +177,7 @@ impl Subscriptions {
         let modules = types.fold(0, |bits, &it| bits | bit_of(it));
         let any = filters().any(|it| !it.is_for_module);
         if was_on != (any || modules & stored != 0) {
-            interest.0.iter().for_each(|cell| _ = cell.fetch_xor(SUBSCRIBED, SeqCst));
+            interest.toggle_subscribed();
         }
         let general = || filters().filter(|it| !it.is_for_module);
         let types_of = |it: &Filter| it.types.iter().map(|&it| bit_of(it)).reduce(|a, b| a | b);
@@ -279,42 +273,5 @@ impl Subscriptions {
                 subscriber.committed(&mut wanted.map(|commit| *commit.borrow()));
             }
         }
-    }
-}
-
-/// Counts listeners by the hash of their key.
-pub(crate) struct Interest([AtomicU32; CELLS]);
-
-impl Interest {
-    pub fn new() -> Self {
-        Self([const { AtomicU32::new(0) }; CELLS])
-    }
-
-    #[inline]
-    fn cell(&self, hash: Hash) -> &AtomicU32 {
-        &self.0[(hash.mixed() >> 24) as usize % CELLS]
-    }
-
-    /// False if the key has neither listeners nor subscribers. Asked after a swap too, so that a listener
-    /// who is missed is sure to see the new value.
-    #[inline]
-    pub fn includes(&self, hash: Hash) -> bool {
-        self.cell(hash).load(SeqCst) != 0
-    }
-
-    /// The same for listeners alone.
-    #[inline]
-    pub fn listen_to(&self, hash: Hash) -> bool {
-        self.cell(hash).load(SeqCst) & !SUBSCRIBED != 0
-    }
-
-    /// `None` stands for every key.
-    pub fn add(&self, hash: Option<Hash>, listeners: i32) {
-        let cells = hash.map_or(&self.0[..], |hash| std::slice::from_ref(self.cell(hash)));
-        for cell in cells {
-            cell.fetch_add(listeners.cast_unsigned(), SeqCst);
-        }
-        // A listener's next read sees a write, or that write sees the listener.
-        fence_after_swap();
     }
 }

@@ -42,10 +42,14 @@ pub(crate) struct DbTally {
 }
 
 impl DbTally {
+    #[inline]
+    pub fn count_key(&self, sign: i64) {
+        self.keys.add(sign);
+    }
+
     /// Counts an item in, with a `sign` of 1, or out, with -1.
     #[inline]
     pub fn count(&self, item: &Item, sign: i64) {
-        self.keys.add(sign);
         self.bytes.add(sign * item.size as i64);
         if item.deadline != NEVER {
             self.expiring.add(sign);

@@ -46,8 +46,8 @@ pub struct Writer {
     /// Full, but they may hold items that are not published yet, which cleaning would take for dead.
     full: Vec<(Filled, Queue)>,
     hints: Hints,
-    /// The bytes written to cells since that last counted as an allocation.
-    in_cells: usize,
+    /// The bytes that cells and edits have taken since that last counted as an allocation.
+    in_pieces: usize,
     pub account: Account,
     /// Items written since cleaning last kept pace.
     pub written: usize,
@@ -62,7 +62,7 @@ impl Writer {
             full: Vec::with_capacity(STREAMS),
             account: Account::new(Need::Growth),
             hints: Hints::default(),
-            in_cells: 0,
+            in_pieces: 0,
             written: 0,
             allocations: 0,
         }
@@ -162,7 +162,7 @@ impl Writer {
     pub fn count_growth(&mut self, view: &View, bytes: usize) {
         if bytes > 0 {
             self.written += bytes.div_ceil(64).min(MOST_WRITES_PER_EDIT);
-            self.allocated(view);
+            self.took(view, bytes);
         }
     }
 
@@ -236,12 +236,17 @@ impl Writer {
             first_cell_deadline.fetch_min(draft.deadline, Relaxed);
         }
         view.session_slot.tally.padding.add(store.padding(draft.inline_size()) as i64);
-        self.in_cells += draft.inline_size();
-        if self.in_cells >= store.segments.new_len() / 4 {
-            self.in_cells = 0;
+        self.took(view, draft.inline_size());
+        Ok(location)
+    }
+
+    /// Counts memory that comes in small pieces.
+    fn took(&mut self, view: &View, bytes: usize) {
+        self.in_pieces += bytes;
+        if self.in_pieces >= view.shared.store.segments.new_len() / 4 {
+            self.in_pieces = 0;
             self.allocated(view);
         }
-        Ok(location)
     }
 
     fn write_object(
@@ -253,15 +258,14 @@ impl Writer {
         let store = &view.shared.store;
         let rank = dated(view, rank, draft.value.bytes().len() + Object::overhead(draft.key));
         let location = store.new_object(view.guard, &mut self.account, draft, rank)?;
-        let (object, item) =
-            (store.object(view.guard, location).expect("it was just made"), view.item(location));
+        let item = view.item(location);
         // With a long key and a short value it would never go to disk, so it stays as long as a
         // disk pointer.
         let stays = view.shared.disk.is_some() && is_settled(&item);
         let queue = if stays { Queue::Cold } else { rank.queue() };
-        lock(&view.shared.segment_directory).add_object(object, &item, queue);
+        view.list_object(&item, queue);
         view.count_settled(&item, 1);
-        self.allocated(view);
+        self.allocations += 1;
         Ok(location)
     }
 

@@ -10,6 +10,7 @@ mod expel;
 mod fifo;
 mod hand;
 mod maintenance;
+mod objects;
 mod pins;
 mod plan;
 mod retire_list;
@@ -26,6 +27,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 pub use self::expel::is_settled;
 pub use self::maintenance::Maintenance;
+pub use self::objects::ObjectBatch;
 pub use self::pins::{Pinned, Pins};
 use self::plan::{Goal, Task};
 pub use self::retire_list::{Garbage, RetireList};
@@ -148,10 +150,12 @@ impl Access<'_> {
     fn start_task(&mut self, goal: Goal) -> Result<Progress, Shortfall> {
         let Shared { epochs, store, retire_list, segment_directory, session_slots, .. } =
             self.shared;
-        match goal {
-            _ if store.cells.is_none() => {}
-            Goal::Headroom => self.shared.retire_cells([&*session_slots[self.handle.session]]),
-            _ => self.shared.retire_cells(session_slots.iter().map(|session_slot| &**session_slot)),
+        let own = self.handle.session..self.handle.session + 1;
+        let handing = if goal == Goal::Headroom { &session_slots[own] } else { session_slots };
+        let handing = handing.iter().map(|session_slot| &**session_slot);
+        self.shared.hand_over_objects(&self.guard, handing.clone());
+        if store.cells.is_some() {
+            self.shared.retire_cells(handing);
         }
         self.guard.refresh();
         let used = store.budget.used();

@@ -11,7 +11,7 @@ use crate::sync::{Mutex, lock};
 
 pub enum Garbage {
     Segment(Segment),
-    Object { location: Location, size: usize },
+    Objects { locations: Box<[Location]>, size: usize },
     Cells(CellList),
     Index(Unlinked),
 }
@@ -20,7 +20,7 @@ impl Garbage {
     fn size(&self) -> usize {
         match self {
             Self::Segment(segment) => segment.len(),
-            Self::Object { size, .. } => *size,
+            Self::Objects { size, .. } => *size,
             Self::Cells(list) => list.bytes,
             Self::Index(Unlinked::Table(_)) => TABLE_LEN,
             // Not charged for, but it must not make the retire list look empty.
@@ -75,18 +75,21 @@ impl RetireList {
     /// caller has left its epoch.
     #[allow(unsafe_code)]
     pub fn collect(&self, epochs: &Epochs, store: &Store) -> bool {
-        let Stages { draining, retired, leased } = &mut *lock(&self.stages);
         let horizon = epochs.horizon();
-        while let Some((_, garbage)) = retired.pop_front_if(|(stamp, _)| *stamp < horizon) {
+        let next = || lock(&self.stages).retired.pop_front_if(|(stamp, _)| *stamp < horizon);
+        // Freeing takes long, so it goes without the lock.
+        while let Some((_, garbage)) = next() {
             let size = garbage.size();
             // SAFETY: garbage is retired once, after it was unlinked, and its epoch is over.
             unsafe {
                 match garbage {
                     Garbage::Segment(segment) if store.segments.is_leased(segment) => {
-                        leased.push(segment)
+                        lock(&self.stages).leased.push(segment)
                     }
                     Garbage::Segment(segment) => store.free_segment(segment),
-                    Garbage::Object { location, .. } => store.free_object(location),
+                    Garbage::Objects { locations, .. } => {
+                        locations.iter().for_each(|&location| store.free_object(location))
+                    }
                     Garbage::Cells(list) => store.free_cells(list),
                     Garbage::Index(Unlinked::Table(table)) => store.free_table(table),
                     Garbage::Index(Unlinked::Directory(directory)) => drop(directory),
@@ -94,6 +97,7 @@ impl RetireList {
             }
             self.returning.fetch_sub(size, SeqCst);
         }
+        let Stages { draining, retired, leased } = &mut *lock(&self.stages);
         for segment in leased.extract_if(.., |segment| !store.segments.is_leased(*segment)) {
             // SAFETY: the same, and its last lease has ended.
             unsafe { store.free_segment(segment) };

@@ -125,6 +125,9 @@ impl SegmentDirectory {
     /// Takes in a heap-encoded value's new size and next deadline. It keeps its place in the queue.
     pub fn update_object(&mut self, object: &Object, item: &Item) {
         let (node_id, new) = (object.node_id.load(Relaxed), Listed::of(item));
+        if node_id == Object::UNLISTED {
+            return;
+        }
         let old = std::mem::replace(self.objects.get(node_id), new);
         let bytes = &mut self.bytes[self.objects.queue_of(node_id) as usize];
         *bytes = *bytes + new.size - old.size;

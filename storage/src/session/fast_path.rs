@@ -6,10 +6,11 @@
 
 use super::{Access, Local};
 use crate::index::{Conflict, Place, Slot, Spot, Table};
+use crate::key_count::Changer;
 use crate::store::{Draft, Rank};
 use crate::types::Type;
 use crate::view::{Probe, View};
-use crate::{Cause, Db, Item, Key, NEVER, Value};
+use crate::{Cause, Db, Item, Key, Millis, NEVER, Value};
 
 /// The command must be [run](Access::run) instead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,6 +91,45 @@ impl Access<'_> {
     /// Stores a string without a deadline, if an open segment has room for it.
     #[inline(always)]
     pub fn set(&mut self, db: Db, probe: &Probe, value: &[u8]) -> Result<(), Declined> {
+        self.replace_string(db, probe, false, |_| Ok((value, NEVER)))
+    }
+
+    /// The same for one that expires after so many milliseconds.
+    #[inline(always)]
+    pub fn set_expiring(
+        &mut self,
+        db: Db,
+        probe: &Probe,
+        value: &[u8],
+        time_to_live: u32,
+    ) -> Result<(), Declined> {
+        // At the time 0 the caller has a clock of its own.
+        let deadline = (self.now > 0).then_some(self.now + Millis::from(time_to_live));
+        self.replace_string(db, probe, false, |_| Ok((value, deadline.ok_or(Declined)?)))
+    }
+
+    /// The same for the string that `change` makes of the old one, whose deadline it keeps.
+    #[inline(always)]
+    pub fn update<'v>(
+        &mut self,
+        db: Db,
+        probe: &Probe,
+        change: impl FnOnce(Option<&[u8]>) -> Option<&'v [u8]>,
+    ) -> Result<(), Declined> {
+        self.replace_string(db, probe, true, |old| {
+            let value = change(old.map(|old| old.value)).ok_or(Declined)?;
+            Ok((value, old.map_or(NEVER, |old| old.deadline)))
+        })
+    }
+
+    #[inline(always)]
+    fn replace_string<'v>(
+        &mut self,
+        db: Db,
+        probe: &Probe,
+        is_read: bool,
+        new: impl FnOnce(Option<&Item>) -> Result<(&'v [u8], Millis), Declined>,
+    ) -> Result<(), Declined> {
         if self.forced.is_some() || self.shared.is_recorded() {
             return Err(Declined);
         }
@@ -97,16 +137,21 @@ impl Access<'_> {
         let key = probe.key(&view, db);
         let table = view.table(key.db, key.hash);
         let table = table.filter(|_| !view.is_string_observed(key)).ok_or(Declined)?;
-        let draft = Draft::new(key.db, key.bytes, Value::Bytes(value), NEVER);
+        let draft =
+            |(value, deadline)| Draft::new(key.db, key.bytes, Value::Bytes(value), deadline);
         // Going on within each branch keeps the old item out of memory.
         match find(&view, table, key, probe)? {
             Some((place, old)) => {
-                let rank = view.rank_after(&old);
-                let swap = |slot: Slot| place.replace(slot.with_reads(place.slot.reads()));
-                store(&view, local, (key, &draft, rank), Some(&old), swap)
+                let (draft, mut reads) = (draft(new(Some(&old))?), place.slot.reads());
+                if is_read && reads < Slot::MAX_READS {
+                    reads = view.reads_after_one(place.slot, &old);
+                }
+                let swap = |slot: Slot| place.replace(slot.with_reads(reads));
+                store(&view, local, (key, &draft, view.rank_after(&old)), Some(&old), swap)
             }
             None => {
-                let vacancy = table.vacancy(key.hash).ok_or(Declined)?;
+                let (draft, vacancy) =
+                    (draft(new(None)?), table.vacancy(key.hash).ok_or(Declined)?);
                 let rank = view.first_rank(vacancy.evicted_at());
                 let swap = |slot| vacancy.insert(slot, view.session, view.is_key(key.bytes));
                 store(&view, local, (key, &draft, rank), None, swap)
@@ -125,6 +170,7 @@ fn store(
     swap: impl FnOnce(Slot) -> Result<(), Conflict>,
 ) -> Result<(), Declined> {
     let location = local.writer.get_mut().append(view, draft, rank).ok_or(Declined)?;
+    old.is_none().then(|| view.begin_key_set_change(Changer::Swap));
     view.begin_change(key.hash);
     if swap(Slot::item(key.hash, location).with_parity(view.shared.parity())).is_err() {
         view.end_change(key, Cause::Command, None, None);

@@ -181,18 +181,17 @@ impl Session {
             // Each key that expired would add to what is waiting.
             return DISK_POLL;
         }
-        if std::mem::take(&mut self.local.cleaner.awaits_disk) {
-            shared.session_slots[*session].cleaning_due.store(true, Relaxed);
+        let session_slot = &shared.session_slots[*session];
+        if std::mem::take(&mut self.local.cleaner.awaits_disk) || !session_slot.objects.is_empty() {
+            session_slot.cleaning_due.store(true, Relaxed);
         }
         if self.local.sampler.is_due(now) {
             Access::new(&self.handle, &mut self.local, now, observer).maintain_advice();
         }
-        if self.maintenance.is_due(shared, now)
-            || self.local.cleaner.is_due(&shared.session_slots[*session])
-        {
+        if self.maintenance.is_due(shared, now) || self.local.cleaner.is_due(session_slot) {
             self.maintenance.work(&mut Access::new(&self.handle, &mut self.local, now, observer));
         }
-        match self.local.cleaner.is_due(&shared.session_slots[*session]) {
+        match self.local.cleaner.is_due(session_slot) {
             true => Duration::ZERO,
             false if self.local.cleaner.awaits_disk => DISK_POLL,
             false => self.maintenance.due_in(now),

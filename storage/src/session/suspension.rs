@@ -8,6 +8,7 @@ use std::mem;
 
 use super::Session;
 use crate::disk::Loaded;
+use crate::key_count::Changer;
 
 impl Session {
     /// Until it is unset, a command of the open transaction that needs a value from disk fails with
@@ -29,9 +30,11 @@ impl Session {
         let has_written = self.local.log.get_mut().has_written;
         let effects = self.session_slot().journal_buffer.exchange(Default::default());
         self.handle.shared.transaction_lock.set_suspended(true);
+        self.session_slot().key_set.pass(Changer::Command, Changer::Suspended);
 
         let result = wait(self);
 
+        self.session_slot().key_set.pass(Changer::Suspended, Changer::Command);
         self.handle.shared.transaction_lock.set_suspended(false);
         self.session_slot().journal_buffer.exchange(effects);
         self.local.log.get_mut().has_written = has_written;

@@ -3,12 +3,13 @@
 //! Each command publishes as it ends, but its keys stay locked until the last is over. A transaction
 //! that knows its keys locks them first, all or none, and then waits for nobody. Any other holds
 //! the transaction lock and locks keys as it goes. One that needs a whole database, or very many
-//! keys, pauses the other sessions instead.
+//! keys, pauses the other sessions instead. One that knows its keys but may run for long shares the lock.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::retry::TRANSACTION_LOCK_AFTER;
 use super::{Access, Intent, Session};
+use crate::key_count::Changer;
 use crate::memory::Need;
 use crate::sync::Backoff;
 use crate::txn::{Mode, Obstacle};
@@ -22,6 +23,7 @@ pub struct Plan<'k> {
     growth: Option<usize>,
     may_be_put_off: bool,
     edits: bool,
+    may_overrun: bool,
 }
 
 impl<'k> Plan<'k> {
@@ -32,7 +34,14 @@ impl<'k> Plan<'k> {
 
     /// These keys are locked before it begins. Unless it `has_undeclared_keys`, it touches no others.
     pub fn new(keys: &'k [(Db, &'k [u8])], has_undeclared_keys: bool) -> Self {
-        Self { keys, has_undeclared_keys, growth: None, may_be_put_off: true, edits: false }
+        let (growth, may_be_put_off, edits, may_overrun) = (None, true, false, false);
+        Self { keys, has_undeclared_keys, growth, may_be_put_off, edits, may_overrun }
+    }
+
+    /// It may run for so long that it [declares](Session::declare_busy) itself overdue. Others like it
+    /// run beside it, but none with undeclared keys.
+    pub fn open_ended(self) -> Self {
+        Self { may_overrun: true, ..self }
     }
 
     /// It waits for one that is [suspended](Session::suspend), which must be on another thread. Any
@@ -58,6 +67,7 @@ impl<'k> Plan<'k> {
 pub(crate) struct Transaction {
     pub now: Millis,
     pub has_transaction_lock: bool,
+    shares_transaction_lock: bool,
     /// Room was found for it beforehand.
     pub admitted: bool,
     /// Its caller would rather suspend it than have it read from disk on the spot.
@@ -112,12 +122,12 @@ impl Session {
         }
     }
 
-    /// Until this transaction with undeclared keys ends, other sessions get [`Error::Busy`] instead
-    /// of waiting.
+    /// Until this transaction ends, other sessions get [`Error::Busy`] instead of waiting. It must have
+    /// undeclared keys, or be [open-ended](Plan::open_ended).
     pub fn declare_busy(&mut self) {
-        let Some(transaction) = self.local.transaction.filter(|it| it.has_transaction_lock) else {
-            return;
-        };
+        let may =
+            |it: &Transaction| (it.has_transaction_lock || it.shares_transaction_lock) && !it.busy;
+        let Some(transaction) = self.local.transaction.filter(may) else { return };
         let mut access = self.enter(transaction.now, &());
         access.shared.transaction_lock.declare_busy();
         access.guard.resume_others();
@@ -149,15 +159,21 @@ impl Access<'_> {
             })
         };
         let has_transaction_lock =
-            plan.has_undeclared_keys || !self.lock_all_or_none(&mut lock_all)?;
+            plan.has_undeclared_keys || !self.lock_all_or_none(plan.may_overrun, &mut lock_all)?;
         if has_transaction_lock {
             self.take_transaction_lock(plan.may_be_put_off)?;
             self.now = super::later(self.now, self.guard.take_waited_millis());
         }
-        let (now, admitted) = (self.now, plan.growth.is_some());
-        let (is_patient, alone, busy) = (false, false, false);
-        let transaction =
-            Transaction { now, has_transaction_lock, admitted, is_patient, alone, busy, depth: 0 };
+        let transaction = Transaction {
+            now: self.now,
+            has_transaction_lock,
+            shares_transaction_lock: plan.may_overrun && !has_transaction_lock,
+            admitted: plan.growth.is_some(),
+            is_patient: false,
+            alone: false,
+            busy: false,
+            depth: 0,
+        };
         (self.local.transaction, self.forced) = (Some(transaction), Some(transaction.mode()));
         self.local.log.get_mut().has_written = false;
         self.guard.set_holding(true);
@@ -171,16 +187,22 @@ impl Access<'_> {
     /// values.
     fn lock_all_or_none(
         &mut self,
+        shares: bool,
         lock_all: &mut impl FnMut(&Txn) -> Result<bool>,
     ) -> Result<bool> {
         self.local.writer.get_mut().account.need = Need::Rewrite;
+        let (transaction_lock, session) = (&self.shared.transaction_lock, self.handle.session);
         let backoff = Backoff::default();
         for _ in 0..TRANSACTION_LOCK_AFTER {
-            let attempt = self.attempt(Mode::Keep, false, lock_all);
+            let attempt = match !shares || transaction_lock.try_share(session) {
+                true => self.attempt(Mode::Keep, false, lock_all),
+                false => Err(Obstacle::Conflict),
+            };
             if let Ok(Ok(false)) = attempt {
                 return Ok(true);
             }
             self.lift_kept();
+            shares.then(|| transaction_lock.stop_sharing(session));
             self.shared.pins.release(self.local.pinned.get_mut());
             if !matches!(attempt, Err(Obstacle::Conflict)) {
                 break;
@@ -219,13 +241,18 @@ impl Access<'_> {
         let journal_buffer = &self.shared.session_slots[self.handle.session].journal_buffer;
         self.shared.journal().inspect(|&journal| journal_buffer.end_unit(journal));
         journal_buffer.is_alone.store(false, Relaxed);
+        self.parts().0.session_slot.key_set.end(Changer::Command);
         self.lift_kept();
         self.guard.set_holding(false);
         self.guard.resume_others();
         self.forced = None;
-        if self.local.transaction.take().is_some_and(|transaction| transaction.has_transaction_lock)
-        {
-            self.shared.transaction_lock.give_back();
+        let Some(transaction) = self.local.transaction.take() else { return };
+        let transaction_lock = &self.shared.transaction_lock;
+        transaction.busy.then(|| transaction_lock.end_busy());
+        if transaction.has_transaction_lock {
+            transaction_lock.give_back();
+        } else if transaction.shares_transaction_lock {
+            transaction_lock.stop_sharing(self.handle.session);
         }
     }
 }

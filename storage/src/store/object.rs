@@ -43,6 +43,11 @@ pub struct Object {
 const _: () = assert!(size_of::<Object>() == 64);
 
 impl Object {
+    /// In the place of a node ID, until the session that made it has handed it over.
+    pub const UNLISTED: u32 = u32::MAX;
+    /// The same, if it has been discarded since.
+    pub const DISCARDED: u32 = u32::MAX - 1;
+
     /// The memory that an object takes beside its value, the allocator's share included.
     pub fn overhead(key: &[u8]) -> usize {
         256 + key.len()
@@ -62,7 +67,7 @@ impl Object {
             metadata,
             rank: rank.0.into(),
             content,
-            node_id: 0.into(),
+            node_id: Self::UNLISTED.into(),
         };
         let shifted = Box::into_raw(Box::new(object)).expose_provenance() as u64 >> ALIGN_SHIFT;
         assert!(shifted <= OFFSET_MASK, "heap addresses have more than 48 bits");

@@ -58,7 +58,14 @@ impl Txn<'_> {
             let key = log.key(entry);
             (count, is_wanted) = (count + 1, is_wanted || self.is_followed(key, entry));
             match entry.after.map(|location| view.item(location)) {
-                Some(item) => sampler.wrote(view, key, &item, entry.before.is_none()),
+                Some(item) => {
+                    if entry.before != entry.after
+                        && view.shared.subscriptions.follow(item.value_type)
+                    {
+                        view.await_notifications(key.hash);
+                    }
+                    sampler.wrote(view, key, &item, entry.before.is_none());
+                }
                 None => sampler.removing(view, key),
             }
         }

@@ -38,8 +38,14 @@ impl<'a> Txn<'a> {
 
     /// The number of keys, with those that have expired and are not reclaimed yet.
     pub fn count(&self, db: Db) -> Result<u64> {
+        let index = self.view.index_of(db);
+        // In a transaction it must stay true to the end.
+        let may_run_beside = !self.is_busy() && !self.view.guard.is_holding();
+        if let Some(count) = may_run_beside.then(|| self.view.count_keys(index)).flatten() {
+            return Ok(count);
+        }
         self.pause_others()?;
-        Ok(self.view.shared.index_stats(self.view.index_of(db), self.view.now).keys)
+        Ok(self.view.shared.index_stats(index, self.view.now).keys)
     }
 
     /// Empties a database at once. Its memory comes back as the sessions are maintained.

@@ -12,6 +12,7 @@ use super::log::{Entry, Hold, Log};
 use super::slots::{Expect, Found, Prior};
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::index::{Location, Place, Slot, Table};
+use crate::key_count::Changer;
 use crate::store::{Draft, Rank};
 use crate::{Error, Item, Key, Result};
 
@@ -90,7 +91,10 @@ impl<'a> Txn<'a> {
             rank = self.rank_after(prior);
             Ok(slot)
         })?;
-        self.view.await_notifications(key.hash);
+        // EXEC must have heard of every change to the keys that it watches.
+        if self.mode.get() == Mode::Keep && self.view.shared.interest.listen_to_key(key.hash) {
+            self.view.await_notifications(key.hash);
+        }
         Ok((Hold::Locked { rank }, item.map(|item| item.location)))
     }
 
@@ -189,6 +193,9 @@ impl<'a> Txn<'a> {
 
     pub(super) fn finish_many(&self, succeeded: bool) {
         let log = &mut *self.local.log.borrow_mut();
+        let adds_or_removes =
+            log.entries.iter().any(|it| it.before.is_some() != it.after.is_some());
+        adds_or_removes.then(|| self.view.begin_key_set_change(Changer::Command));
         if !self.reads_still_hold(log) {
             self.hit(Obstacle::Conflict);
         }
@@ -217,6 +224,9 @@ impl<'a> Txn<'a> {
                 let hint = entry.before.map(|location| (self.spot.get(), location));
                 self.view.release(log.key(entry), hint, change, keep);
             }
+        }
+        if adds_or_removes && self.local.transaction.is_none() {
+            self.view.session_slot.key_set.end(Changer::Command);
         }
         log.writes
             .drain(..)

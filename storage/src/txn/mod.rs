@@ -23,10 +23,11 @@ use std::sync::Arc;
 
 pub use self::edit::Edit;
 pub(crate) use self::log::Log;
-use self::slots::{Expect, Found};
+use self::slots::{Expect, Found, Prior};
 pub(crate) use self::values::Buffers;
 pub use self::values::{Ref, Str};
 use crate::index::{Location, Slot, Spot};
+use crate::key_count::Changer;
 use crate::session::Local;
 use crate::store::{Draft, Rank, SessionHandle, Shortfall};
 use crate::view::View;
@@ -238,6 +239,9 @@ impl<'a> Txn<'a> {
                     Some(location) => location,
                     None => *written.insert(self.write(draft, self.rank_after(prior))?),
                 };
+                if let Prior::Nothing { .. } = prior {
+                    self.view.begin_key_set_change(Changer::Swap);
+                }
                 self.view.begin_change(key.hash);
                 Ok(Slot::item(key.hash, location)
                     .with_parity(self.view.shared.parity())

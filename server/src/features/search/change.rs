@@ -129,6 +129,7 @@ impl<'a> Change<'a> {
 
     /// It changes nothing unless it succeeds.
     pub fn apply(&self, search: &Arc<Search>, keyspace: &Keyspace, txn: &Txn) -> Result<Applied> {
+        txn.pause_others()?;
         let keys = txn.count(Db::default())?;
         let mut catalog = search.write();
         let mut applied = Applied { reply: Reply::simple("OK"), replicated: None, doomed: None };
