@@ -8,6 +8,7 @@ pub mod park;
 pub mod password;
 pub mod per_db;
 pub mod random;
+pub mod sequencer;
 pub mod spliced;
 pub mod sync;
 pub mod text;

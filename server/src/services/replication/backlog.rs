@@ -4,14 +4,15 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use crossbeam_utils::CachePadded;
 use gyre_storage::Db;
 
 use crate::base::random::random_id;
+use crate::base::sequencer::{FULL_FROM, Merger, Sequencer};
 use crate::base::spliced::Spliced;
 use crate::base::sync::lock;
 use crate::wire::protocol::Output;
@@ -27,8 +28,18 @@ const GET_ACK: &[u8] = b"*3\r\n$8\r\nREPLCONF\r\n$6\r\nGETACK\r\n$1\r\n*\r\n";
 #[derive(Default)]
 pub struct Backlog {
     state: CachePadded<Mutex<State>>,
+    /// Units that are yet to go to the state.
+    units: Sequencer<Label>,
     /// It has grown since the replicas' workers were last woken.
     has_news: CachePadded<AtomicBool>,
+}
+
+/// What the stream must know of a unit's commands.
+#[derive(Clone, Copy)]
+struct Label {
+    are_several: bool,
+    /// The database that must be selected before them, and the one that is afterwards.
+    dbs: Option<(Db, Db)>,
 }
 
 /// Where the stream stands.
@@ -62,6 +73,7 @@ struct State {
     cursors: Vec<Weak<AtomicU64>>,
     /// After the last request for acknowledgements.
     asked: u64,
+    merger: Merger<Label>,
 }
 
 enum Chunk {
@@ -149,45 +161,63 @@ impl State {
 
     /// Every cursor is void afterwards.
     fn restart(&mut self, history: History) {
-        *self = Self { history, size: self.size, ..Self::default() };
+        let (size, merger) = (self.size, std::mem::take(&mut self.merger));
+        *self = Self { history, size, merger, ..Self::default() };
     }
 }
 
 impl Backlog {
+    /// Whoever looks at the stream first adds what the workers have queued.
+    fn lock(&self) -> MutexGuard<'_, State> {
+        let mut state = lock(&self.state);
+        let (mut merger, is_kept) =
+            (std::mem::take(&mut state.merger), state.history.start.is_some());
+        self.units.read(&mut merger, 0, |commands, label| {
+            is_kept.then(|| state.push_unit(commands.into(), label));
+        });
+        state.merger = merger;
+        state
+    }
+
     pub fn history(&self) -> History {
-        lock(&self.state).history.clone()
+        self.lock().history.clone()
     }
 
     pub fn end(&self) -> u64 {
-        lock(&self.state).history.end
+        self.lock().history.end
     }
 
     pub fn memory(&self) -> usize {
-        let History { start, end, .. } = lock(&self.state).history;
+        let History { start, end, .. } = self.lock().history;
         ((end - start.unwrap_or(end)) as usize).next_multiple_of(CHUNK)
     }
 
     /// Also lets go of what is no longer needed.
     pub fn set_size(&self, size: usize) {
-        let mut state = lock(&self.state);
+        let mut state = self.lock();
         state.size = size;
         state.trim();
     }
 
     #[inline]
     fn add(&self, write: impl FnOnce(&mut State)) {
-        let mut state = lock(&self.state);
+        let mut state = self.lock();
         if state.history.start.is_some() {
             write(&mut state);
-            if !self.has_news.load(Relaxed) {
-                self.has_news.store(true, Relaxed);
-            }
+            self.note_news();
+        }
+    }
+
+    #[inline]
+    fn note_news(&self) {
+        if !self.has_news.load(SeqCst) {
+            self.has_news.store(true, Relaxed);
         }
     }
 
     #[inline]
     pub fn take_news(&self) -> bool {
-        self.has_news.load(Relaxed) && self.has_news.swap(false, Relaxed)
+        self.has_news.load(Relaxed) && self.has_news.swap(false, SeqCst)
     }
 
     /// Adds effects that count together.
@@ -195,15 +225,22 @@ impl Backlog {
         thread_local!(static COMMANDS: RefCell<Commands> = RefCell::default());
         COMMANDS.with_borrow_mut(|commands| {
             commands.translate(unit);
+            let label = Label { are_several: commands.count > 1, dbs: commands.dbs };
             if commands.is_too_long() {
                 self.add(State::skip_unit);
+            } else if commands.strings.is_empty() && (1..FULL_FROM).contains(&commands.bytes.len())
+            {
+                let (_, is_full) = self.units.push(&commands.bytes, label);
+                is_full.then(|| drop(self.lock()));
+                self.note_news();
             } else if commands.count > 0 {
                 if commands.bytes.len() > KEEP_BYTES && commands.strings.is_empty() {
                     // The backlog keeps this very buffer.
                     commands.bytes.shrink_to_fit();
                     commands.strings.push((0, Arc::new(std::mem::take(&mut commands.bytes))));
                 }
-                self.add(|state| state.push_unit(commands));
+                let Commands { bytes, strings, .. } = commands;
+                self.add(|state| state.push_unit(Spliced { bytes, strings }, label));
             }
             if commands.bytes.capacity() > KEEP_BYTES || !commands.strings.is_empty() {
                 *commands = Commands::default();
@@ -249,7 +286,7 @@ impl Backlog {
 
     /// Starts to keep the stream, under a new id, unless it is kept already.
     pub fn begin(&self) {
-        let mut state = lock(&self.state);
+        let mut state = self.lock();
         if let History { start: None, end, .. } = state.history {
             state.restart(History { start: Some(end), end, ..History::default() });
         }
@@ -258,12 +295,12 @@ impl Backlog {
     /// The data is now a primary's at this point.
     pub fn adopt(&self, id: &str, end: u64, db: Option<Db>) {
         let (id, start) = (id.into(), Some(end));
-        lock(&self.state).restart(History { id, former: None, start, end, changed: end, db });
+        self.lock().restart(History { id, former: None, start, end, changed: end, db });
     }
 
     /// Goes on under another id: a new primary's, or one of its own as it becomes that.
     pub fn branch(&self, id: Option<&str>) {
-        let history = &mut lock(&self.state).history;
+        let history = &mut self.lock().history;
         history.db = history.db.filter(|_| id.is_some());
         let former =
             std::mem::replace(&mut history.id, id.map_or_else(|| random_id().into(), Arc::from));
@@ -272,18 +309,18 @@ impl Backlog {
 
     /// Goes on under a new id, so that no replica can resume.
     pub fn rename(&self) {
-        let history = &mut lock(&self.state).history;
+        let history = &mut self.lock().history;
         (history.id, history.former) = (random_id().into(), None);
     }
 
     /// The data is no state of any history any longer.
     pub fn forget(&self) {
-        lock(&self.state).restart(History::default());
+        self.lock().restart(History::default());
     }
 
     /// Stops keeping the stream, unless a replica needs it. Returns whether it has.
     pub fn drop_if_unread(&self) -> bool {
-        let mut state = lock(&self.state);
+        let mut state = self.lock();
         state.trim();
         let (is_unread, end) = (state.cursors.is_empty(), state.history.end);
         is_unread.then(|| state.restart(History { end, ..History::default() })).is_some()
@@ -291,7 +328,7 @@ impl Backlog {
 
     /// For a replica that has this history up to `offset`, if the rest is kept.
     pub fn resume(&self, id: &[u8], offset: u64) -> Option<(Cursor, Arc<str>)> {
-        let mut state = lock(&self.state);
+        let mut state = self.lock();
         let History { id: own, former, start, end, .. } = state.history.clone();
         let shared_up_to = match former {
             _ if id.eq_ignore_ascii_case(own.as_bytes()) => end,
@@ -303,7 +340,7 @@ impl Backlog {
 
     /// For replicas that start from the data as it is now, if that is a state of this history.
     pub fn cursors_at_end(&self, count: usize) -> Option<(Vec<Cursor>, History)> {
-        let mut state = lock(&self.state);
+        let mut state = self.lock();
         let (end, _) = (state.history.end, state.history.start?);
         // Any of them may miss a request that was made earlier.
         state.asked = 0;
@@ -312,7 +349,7 @@ impl Backlog {
 
     /// Moves up to a chunk to the output. Returns how much, or `None` if the cursor is void.
     pub fn read(&self, cursor: &Cursor, output: &mut Output) -> Option<usize> {
-        let state = lock(&self.state);
+        let state = self.lock();
         state.cursors.iter().find(|known| known.as_ptr() == Arc::as_ptr(&cursor.0))?;
         let offset = Some(cursor.offset()).filter(|&offset| Some(offset) >= state.history.start)?;
         let nth = state.chunks.partition_point(|&(first, _)| first <= offset).saturating_sub(1);
@@ -327,19 +364,19 @@ impl Backlog {
 
 impl State {
     #[inline]
-    fn push_unit(&mut self, Commands { bytes, strings, count, dbs, .. }: &Commands) {
-        if let Some((first, last)) = *dbs
+    fn push_unit(&mut self, commands: Spliced, Label { are_several, dbs }: Label) {
+        if let Some((first, last)) = dbs
             && self.history.db.replace(last) != Some(first)
         {
             let mut select = Vec::new();
             command!(&mut select, "SELECT", first);
             self.push(&select);
         }
-        if *count > 1 {
+        if are_several {
             self.push(b"*1\r\n$5\r\nMULTI\r\n");
         }
-        self.push_spliced(Spliced { bytes, strings });
-        if *count > 1 {
+        self.push_spliced(commands);
+        if are_several {
             self.push(b"*1\r\n$4\r\nEXEC\r\n");
         }
         self.history.changed = self.history.end;

@@ -8,7 +8,7 @@ mod writing;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::mem::take;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 
@@ -16,6 +16,7 @@ use crossbeam_utils::CachePadded;
 
 pub use self::folder::Folder;
 pub use self::writing::JournalFile;
+use crate::base::sequencer::{FULL_FROM, Merger, Sequencer};
 use crate::base::spliced::{Splice, Spliced};
 use crate::base::sync::lock;
 use crate::wire::frames::{HEAD_LEN, HEADER_LEN};
@@ -34,7 +35,8 @@ pub struct Aof {
     has_progress: Condvar,
     /// Held through a sync and its verdict, since of two at once only one would hear of a failure.
     syncing: Mutex<()>,
-    appended: CachePadded<AtomicU64>,
+    units: Sequencer<()>,
+    writer_sleeps: AtomicBool,
     synced: CachePadded<AtomicU64>,
     is_behind: AtomicBool,
     is_failing: AtomicBool,
@@ -47,7 +49,9 @@ struct State {
     open: Vec<u8>,
     open_strings: Vec<Splice>,
     spare_frames: Vec<Vec<u8>>,
-    writer_sleeps: bool,
+    merger: Merger<()>,
+    /// The end of the last unit that has gone to a frame.
+    framed: u64,
     written: u64,
     /// Somebody waits for this to be synced.
     wanted: u64,
@@ -76,29 +80,60 @@ enum Job {
     Close,
 }
 
+impl State {
+    #[inline]
+    fn add(&mut self, unit: Spliced) {
+        self.framed += unit.len() as u64;
+        if self.is_sealed {
+            return;
+        } else if self.open.is_empty() {
+            self.open = self.spare_frames.pop().unwrap_or_default();
+            self.open.resize(HEAD_LEN, 0);
+        }
+        let start = self.open.len();
+        self.open.extend_from_slice(unit.bytes);
+        self.open_strings.extend(unit.strings.iter().map(|(at, it)| (start + at, Arc::clone(it))));
+        if self.open.len() >= FRAME_LEN || !unit.strings.is_empty() {
+            self.close_frame();
+        }
+    }
+
+    fn close_frame(&mut self) {
+        if !self.open.is_empty() {
+            let (frame, strings) = (take(&mut self.open), take(&mut self.open_strings));
+            self.jobs.push_back(Job::Frame(frame, strings, self.framed));
+        }
+    }
+}
+
 impl Aof {
     /// Returns the position of the unit's end.
     pub fn append(&self, unit: Spliced) -> u64 {
-        let mut state = lock(&self.state);
-        let position = self.appended.load(Relaxed) + unit.len() as u64;
-        self.appended.store(position, Release);
-        if state.is_sealed {
-            return position;
-        } else if state.open.is_empty() {
-            state.open = state.spare_frames.pop().unwrap_or_default();
-            state.open.resize(HEAD_LEN, 0);
-        }
-        let start = state.open.len();
-        state.open.extend_from_slice(unit.bytes);
-        state.open_strings.extend(unit.strings.iter().map(|(at, it)| (start + at, Arc::clone(it))));
-        if state.open.len() >= FRAME_LEN || !unit.strings.is_empty() {
-            self.close_frame(&mut state);
-        }
-        if take(&mut state.writer_sleeps) {
-            drop(state);
+        let end = if unit.strings.is_empty() && unit.bytes.len() < FULL_FROM {
+            let (end, is_full) = self.units.push(unit.bytes, ());
+            is_full.then(|| self.frame_units(&mut lock(&self.state), 0));
+            end
+        } else {
+            let mut state = lock(&self.state);
+            self.frame_units(&mut state, unit.len());
+            state.add(unit);
+            self.note_backlog(&state);
+            state.framed
+        };
+        if self.writer_sleeps.load(SeqCst) && self.writer_sleeps.swap(false, SeqCst) {
+            // It holds the lock until it waits.
+            drop(lock(&self.state));
             self.has_work.notify_one();
         }
-        position
+        end
+    }
+
+    /// Takes in what the workers have queued. A unit of `reserved` bytes must be added next.
+    fn frame_units(&self, state: &mut State, reserved: usize) {
+        let mut merger = take(&mut state.merger);
+        self.units.read(&mut merger, reserved as u64, |unit, ()| state.add(unit.into()));
+        state.merger = merger;
+        self.note_backlog(state);
     }
 
     /// Once it fails, writes are to be refused, and not to wait.
@@ -108,7 +143,7 @@ impl Aof {
 
     #[inline]
     pub fn appended(&self) -> u64 {
-        self.appended.load(Acquire)
+        self.units.end()
     }
 
     #[inline]
@@ -212,11 +247,8 @@ impl Aof {
     }
 
     fn close_frame(&self, state: &mut State) {
-        if !state.open.is_empty() {
-            let (frame, strings) = (take(&mut state.open), take(&mut state.open_strings));
-            state.jobs.push_back(Job::Frame(frame, strings, self.appended()));
-        }
-        self.note_backlog(state);
+        self.frame_units(state, 0);
+        state.close_frame();
     }
 
     fn note_backlog(&self, state: &State) {

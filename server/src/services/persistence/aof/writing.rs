@@ -4,7 +4,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
+use std::sync::atomic::Ordering::{Release, SeqCst};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
@@ -122,16 +122,25 @@ impl Aof {
     fn next_job(&self) -> Job {
         let mut state = lock(&self.state);
         let is_idle = |state: &mut State| {
-            state.writer_sleeps = state.jobs.is_empty() && state.open.is_empty();
-            state.writer_sleeps
+            let has_none = state.jobs.is_empty() && state.open.is_empty();
+            // A worker either sees this, or has its unit seen.
+            self.writer_sleeps.store(has_none, SeqCst);
+            has_none && self.appended() == state.framed
         };
-        state = self.has_work.wait_while(state, is_idle).expect(NO_PANIC);
         let can_wait = |state: &mut State| state.jobs.is_empty() && state.wanted <= state.written;
-        state = self.has_work.wait_timeout_while(state, GATHER_FOR, can_wait).expect(NO_PANIC).0;
-        if state.jobs.is_empty() {
-            self.close_frame(&mut state);
+        loop {
+            state = self.has_work.wait_while(state, is_idle).expect(NO_PANIC);
+            self.writer_sleeps.store(false, SeqCst);
+            state =
+                self.has_work.wait_timeout_while(state, GATHER_FOR, can_wait).expect(NO_PANIC).0;
+            if state.jobs.is_empty() {
+                self.close_frame(&mut state);
+            }
+            // Once it is sealed, units make no frame.
+            if let Some(job) = state.jobs.pop_front() {
+                return job;
+            }
         }
-        state.jobs.pop_front().expect("there was a job or an open frame")
     }
 
     fn write_frame(
