@@ -49,7 +49,7 @@ pub(super) fn run(
         let (mut outside, mut parked) = (None, None);
         for (request, lookup) in calls.by_ref() {
             let probe = prefetcher.advance(ran, client.db, &mut access);
-            let left = checks.for_request((lookup, request), probe, context);
+            let left = checks.for_request((lookup, request), probe, client, context);
             if left.are_off()
                 && let Some((probe, entry)) = probe.zip(lookup.entry())
                 && fast_path::run(

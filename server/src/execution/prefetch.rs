@@ -43,12 +43,9 @@ impl<'a> Prefetcher<'a> {
         while self.prefetched < self.probed.min(nth + LEAD + 1) {
             if let Some(probe) = &mut self.probes[self.prefetched] {
                 let fast_path = self.lookups[self.prefetched].entry().and_then(|it| it.fast_path);
-                // SET needs the old item's key alone.
-                access.prefetch_item(
-                    db,
-                    probe,
-                    if fast_path == Some(FastPath::Set) { 2 } else { 3 },
-                );
+                // Those writes need little more of the old item than its key.
+                let is_short = fast_path.is_some_and(|it| it != FastPath::Get);
+                access.prefetch_item(db, probe, if is_short { 2 } else { 3 });
             }
             self.prefetched += 1;
         }

@@ -69,6 +69,14 @@ impl Login {
         }
     }
 
+    /// For a request with one key. It is quicker than [`denial`](Self::denial), and false proves nothing.
+    #[inline(never)]
+    pub fn surely_allows(&self, entry: &Entry, request: &Request) -> bool {
+        let user = self.user.as_ref().filter(|_| !self.is_stranger);
+        user.zip(request.in_place(entry.key_span.0))
+            .is_some_and(|(user, key)| user.surely_allows(entry, key))
+    }
+
     /// For a key that a command has found by itself.
     #[allow(dead_code, reason = "the cargo features decide whether a command does")]
     pub fn may_read_key(&self, key: &[u8]) -> bool {

@@ -198,6 +198,11 @@ impl User {
             .any(|it| it.reads_all_keys() && it.denial(entry, request, db).is_none())
     }
 
+    #[inline]
+    pub fn surely_allows(&self, entry: &Entry, key: &[u8]) -> bool {
+        self.root.surely_allows(entry, key)
+    }
+
     /// `None` if one selector allows all of the request, or else the denial of the one that got
     /// furthest.
     pub fn denial<'a>(

@@ -9,7 +9,7 @@ use super::needs::{self, Access};
 use super::syntax::{Fault, SYNTAX, is_word};
 use crate::base::glob;
 use crate::client::topic::Topic;
-use crate::wire::commands::Entry;
+use crate::wire::commands::{Entry, Flag};
 use crate::wire::config::{NewUserChannels, Settings};
 use crate::wire::protocol::{Request, split_words};
 
@@ -184,6 +184,16 @@ impl Selector {
             Topic::Channel | Topic::Shard => glob::matches(pattern, name),
         };
         self.channels.as_ref().is_none_or(|patterns| patterns.iter().any(fits))
+    }
+
+    /// For a command with this one key, whatever its arguments and its database.
+    #[inline]
+    pub fn surely_allows(&self, entry: &Entry, key: &[u8]) -> bool {
+        let needed = if entry.flags.has(Flag::Readonly) { Access::READ } else { Access::BOTH };
+        self.databases.are_all()
+            && entry.is_native()
+            && self.commands.allow(entry, None)
+            && self.any_key_pattern(needed, |pattern| glob::matches(pattern, key))
     }
 
     pub fn denial<'a>(

@@ -74,14 +74,17 @@ checks! {
     when(|it| it.context.services.diagnostics.hot_keys.is_on(), CLIENT, start_meter),
 }
 
-/// The bit of the check of a cluster. No other has its origins.
-pub(super) const ROUTE: u32 = {
+/// The bits of the checks of a cluster and of the user's rules. No other has their origins.
+pub(super) const ROUTE: u32 = bit_for(CLIENT | SCRIPT | WOKEN);
+pub(super) const ACL: u32 = bit_for(CLIENT | EXEC | SCRIPT | WOKEN);
+
+const fn bit_for(origins: u8) -> u32 {
     let mut nth = 0;
-    while CHECKS[nth].origins != CLIENT | SCRIPT | WOKEN {
+    while CHECKS[nth].origins != origins {
         nth += 1;
     }
     1 << nth
-};
+}
 
 /// A client's checks that are always on.
 pub(super) const PASSED_BY_ROUTINE: u32 = super::always_on(CLIENT);

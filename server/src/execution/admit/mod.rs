@@ -57,8 +57,8 @@ pub struct Checks(u32);
 impl Checks {
     /// No check, but something else keeps the client's commands from simply running.
     const OTHER: u32 = 1 << 31;
-    /// Only the check of a cluster is on, and any key of a slot that is served passes it.
-    const BY_SLOT: u32 = 1 << 30;
+    /// Only the checks of a cluster and of the user's rules are on, and a look at one key can pass both.
+    const BY_KEY: u32 = 1 << 30;
 
     /// For a client's batch. The answer holds while it runs only quick commands on keys.
     #[inline(always)]
@@ -76,8 +76,10 @@ impl Checks {
     #[inline(never)]
     fn spell_out(scene: &Scene, other: bool) -> Self {
         let Self(mask) = Self::of(CLIENT, scene);
-        let is_by_slot = mask == checks::ROUTE && !other && route::passes_served_keys(scene);
-        Self(mask | if is_by_slot { Self::BY_SLOT } else { Self::OTHER })
+        let is_by_key = mask & !(checks::ROUTE | checks::ACL) == 0
+            && !other
+            && (mask & checks::ROUTE == 0 || route::passes_served_keys(scene));
+        Self(mask | if is_by_key { Self::BY_KEY } else { Self::OTHER })
     }
 
     /// Those that one request of the batch has yet to pass, given the probe of its first key.
@@ -86,11 +88,17 @@ impl Checks {
         self,
         (lookup, request): (Lookup, &Request),
         probe: Option<&Probe>,
+        client: &Client,
         context: &Context,
     ) -> Self {
-        let has_passed = self.0 & Self::BY_SLOT != 0
-            && probe.is_some_and(|probe| context.services.slot_map.serves(probe.hash_slot()))
-            && lookup.entry().is_some_and(|entry| entry.has_one_key(request.len()));
+        let passes = |(probe, entry): (&Probe, &Entry)| {
+            entry.has_one_key(request.len())
+                && (self.0 & checks::ROUTE == 0
+                    || context.services.slot_map.serves(probe.hash_slot()))
+                && (self.0 & checks::ACL == 0 || client.login.surely_allows(entry, request))
+        };
+        let has_passed =
+            self.0 & Self::BY_KEY != 0 && probe.zip(lookup.entry()).is_some_and(passes);
         if has_passed { Self(0) } else { self }
     }
 
@@ -138,7 +146,7 @@ pub fn admit(
         // It was let in, and its job has made the change.
         Origin::Client { .. } if client.job.is_some() && entry.flags.has(Flag::Admin) => 0,
         Origin::Client { checks, .. } => {
-            checks.0 & !(Checks::OTHER | Checks::BY_SLOT) | const { always_on(CLIENT) }
+            checks.0 & !(Checks::OTHER | Checks::BY_KEY) | const { always_on(CLIENT) }
         }
         Origin::Exec { .. } => Checks::of(EXEC, &scene).0 | const { always_on(EXEC) },
         Origin::Script { .. } => Checks::of(SCRIPT, &scene).0 | const { always_on(SCRIPT) },

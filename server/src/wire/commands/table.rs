@@ -29,6 +29,8 @@ pub fn table() -> &'static Table {
 pub enum FastPath {
     Get,
     Set,
+    SetEx,
+    Incr,
 }
 
 /// Numbers every command and subcommand.
@@ -106,6 +108,8 @@ impl Entry {
             fast_path: match (prefix, command.name) {
                 (None, "get") => Some(FastPath::Get),
                 (None, "set") => Some(FastPath::Set),
+                (None, "setex") => Some(FastPath::SetEx),
+                (None, "incr" | "incrby") => Some(FastPath::Incr),
                 _ => None,
             },
             many_keys_from,
@@ -365,7 +369,9 @@ impl Table {
     pub fn install(mut self) {
         let is_callable = |it: &&Entry| it.is_native() && !it.is_subcommand && !it.name.is_empty();
         for entry in self.entries.iter().filter(is_callable) {
-            if let Some(which) = entry.fast_path.filter(|_| !self.renamed.contains(&entry.id)) {
+            if let Some(which @ (FastPath::Get | FastPath::Set)) = entry.fast_path
+                && !self.renamed.contains(&entry.id)
+            {
                 self.commonest[which as usize] = entry.id;
             }
             let mut slot = slot_of(&entry.name);
