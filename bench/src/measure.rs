@@ -1,13 +1,15 @@
 //! The two steps of every benchmark: fill a server, then measure it.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::load::{self, Extent, Plan, Rig, Tally};
 use crate::output::grouped;
+use crate::recipes::Recipe;
 use crate::reply::Protocol;
-use crate::traffic::{Collections, Findings, Incidents, Strings, Templates};
-use crate::workload::{Dataset, Workload};
+use crate::traffic::{Collections, Incidents, Listeners, Strings, Templates};
+use crate::user::with_user;
+use crate::workload::{Collection, Dataset, Workload};
 
 /// Enough to keep a server busy, and too little to swell its client buffers.
 const FILL_BATCH_BYTES: usize = 16 << 10;
@@ -20,15 +22,12 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result
     let label = format!("{label}, filling");
     if let Some(recipe) = data.collection.and_then(|it| it.operation.recipe()) {
         return recipe.setup.iter().try_for_each(|&step| {
-            let names_key = step.0.contains("%k") || step.1.contains("%k");
-            let count = if names_key { data.keys.into() } else { 1 };
+            let count = Templates::fill_requests(data, step);
             let plan = Plan { depth: 4, extent: Extent::Requests(count), ..plan };
             let tally = load::run(&label, rig, &plan, |thread| {
-                Ok(Templates::filling(data, step, (thread, threads)))
+                Templates::filling(data, step, (thread, threads))
             });
-            tally
-                .and_then(|tally| forbid_findings(&tally.findings))
-                .context("cannot fill the server")
+            tally.and_then(|tally| tally.findings.forbid()).context("cannot fill the server")
         });
     }
     let tally = match data.collection {
@@ -39,7 +38,7 @@ pub fn fill(label: &str, rig: &Rig, data: &Dataset, rate: Option<u64>) -> Result
             Ok(Collections::filling(data, collection, (thread, threads)))
         }),
     };
-    tally.and_then(|tally| forbid_findings(&tally.findings)).context("cannot fill the server")
+    tally.and_then(|tally| tally.findings.forbid()).context("cannot fill the server")
 }
 
 pub fn fill_plan(rig: &Rig, data: &Dataset, rate: Option<u64>) -> Plan {
@@ -52,26 +51,12 @@ pub fn fill_plan(rig: &Rig, data: &Dataset, rate: Option<u64>) -> Plan {
     }
 }
 
-pub fn forbid_findings(findings: &Findings) -> Result<()> {
-    forbid(&findings.wrong, "wrong replies")?;
-    forbid(&findings.errors, "errors")?;
-    ensure!(findings.misses == 0, "{} misses", grouped(findings.misses));
-    Ok(())
-}
-
 fn check_fit(protocol: Protocol, data: &Dataset) -> Result<()> {
     if protocol == Protocol::Memcached {
         ensure!(data.collection.is_none(), "memcached has no collections");
         ensure!(data.key_length <= 250, "memcached takes keys of 250 bytes at most");
     }
     Ok(())
-}
-
-fn forbid(incidents: &Incidents, what: &str) -> Result<()> {
-    match &incidents.first {
-        Some(first) => bail!("{} {what}; the first: {first}", grouped(incidents.count)),
-        None => Ok(()),
-    }
 }
 
 /// How fast a measurement sends, for how long, and how it times the replies.
@@ -97,15 +82,37 @@ pub fn measure(label: &str, rig: &Rig, workload: &Workload, pace: &Pace) -> Resu
             Strings::mixed(rig.endpoint.protocol, workload, pace.seed, thread)
         }),
         Some(collection) if let Some(recipe) = collection.operation.recipe() => {
-            load::run(label, rig, &plan, |thread| {
-                Templates::measured(workload, recipe, pace.seed, (thread, rig.threads.len()))
-            })
+            run_recipe(label, rig, &plan, workload, recipe, pace.seed)
         }
         Some(collection) => load::run(label, rig, &plan, |thread| {
             Collections::measured(workload, collection, pace.seed, (thread, rig.threads.len()))
         }),
     }?;
     Ok(Measurement::from(tally))
+}
+
+fn run_recipe(
+    label: &str,
+    rig: &Rig,
+    plan: &Plan,
+    workload: &Workload,
+    recipe: Recipe,
+    seed: u64,
+) -> Result<Tally> {
+    let data = &workload.data;
+    let run = |login: Option<&str>| {
+        load::run(label, rig, plan, |thread| {
+            let traffic = Templates::measured(workload, recipe, seed, (thread, rig.threads.len()));
+            Ok(traffic?.with_login(login))
+        })
+    };
+    match recipe.listening.zip(data.collection) {
+        Some((kind, Collection { members, .. })) => {
+            load::with_audience(rig, &Listeners::new(kind, data)?, members as usize, || run(None))
+        }
+        None if recipe.has_user => with_user(rig, data, |login| run(Some(login))),
+        None => run(None),
+    }
 }
 
 #[derive(Serialize)]
@@ -147,7 +154,7 @@ impl Latency {
 
 impl Measurement {
     pub fn forbid_wrong_replies(&self) -> Result<()> {
-        forbid(&self.wrong_replies, "wrong replies")
+        self.wrong_replies.forbid("wrong replies")
     }
 }
 

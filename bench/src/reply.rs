@@ -81,7 +81,7 @@ impl Parser {
         let bad = || malformed("an unexpected line", line);
         let [kind, text @ .., b'\r', b'\n'] = line else { return Err(bad()) };
         Ok(Some(match kind {
-            b'$' if text == b"-1" => Reply::Nil,
+            b'$' | b'*' if text == b"-1" => Reply::Nil,
             b'$' => Bulk { len: length(text).ok_or_else(bad)?, offset: 0 }.part(
                 input,
                 CRLF,

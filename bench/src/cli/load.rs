@@ -9,7 +9,8 @@ use super::units::{self, count};
 use super::{MAX_KEY_LENGTH, MAX_KEYS};
 use crate::load::Extent;
 use crate::measure::Pace;
-use crate::workload::{Collection, Dataset, Preset, ValueSize, Workload};
+use crate::preset::Preset;
+use crate::workload::{Collection, Dataset, ValueSize, Workload};
 
 #[derive(Args)]
 #[command(next_help_heading = "Workload (each flag overrides the preset)")]
@@ -42,7 +43,7 @@ pub struct ShapeArgs {
 
 impl ShapeArgs {
     pub fn apply(&self, preset: Preset, pace: &PaceArgs) -> Result<Workload> {
-        let base = preset.workload();
+        let base = Workload::of(preset);
         let collection = base.data.collection;
         ensure!(
             collection.is_some() || self.members.is_none(),

@@ -28,10 +28,11 @@ pub use self::replica::SyncArgs;
 use self::sweep::SweepArgs;
 use self::units::count;
 pub use self::vectors::VectorsArgs;
+use crate::preset::Preset;
 use crate::reply::Protocol;
 use crate::server::Arena;
 use crate::template::{self, Template};
-use crate::workload::{Preset, ValueSize};
+use crate::workload::ValueSize;
 use crate::{output, system};
 
 const MAX_KEYS: u64 = 4_000_000_000;

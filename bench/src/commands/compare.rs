@@ -10,11 +10,12 @@ use crate::cli::CompareArgs;
 use crate::measure::{self, Measurement};
 use crate::median;
 use crate::output::{self, Table, or_dash, percent, rounded};
+use crate::preset::Preset;
 use crate::probe;
 use crate::replication::Link;
 use crate::server::Arena;
 use crate::template::Template;
-use crate::workload::{Preset, Workload};
+use crate::workload::Workload;
 
 pub fn execute(args: &CompareArgs) -> Result<()> {
     let (servers, arena) = (&args.servers.templates, args.servers.arena(&args.load.common)?);

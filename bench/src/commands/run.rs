@@ -9,6 +9,7 @@ use crate::cli::RunArgs;
 use crate::load::Rig;
 use crate::measure::{self, Latency, Measurement};
 use crate::output::{self, Table, grouped, percent, rounded};
+use crate::recipes::Recipe;
 use crate::reply::Protocol;
 use crate::system::{self, CpuClock};
 use crate::workload::Workload;
@@ -17,6 +18,12 @@ pub fn execute(args: &RunArgs) -> Result<()> {
     let (workload, rig) = (args.load.shape.apply(args.workload, &args.load.pace)?, rig(args)?);
     let (threads, connections) = (rig.threads.len(), workload.connections);
     ensure!(threads <= connections, "--threads {threads} is more than --connections {connections}");
+    let recipe = Recipe::of(workload.preset).filter(|_| args.cluster);
+    ensure!(
+        recipe.is_none_or(|it| it.fits_cluster()),
+        "the workload {} has no --cluster",
+        workload.preset
+    );
     args.load.plots.prepare()?;
 
     let label = workload.preset.to_string();

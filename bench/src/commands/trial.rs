@@ -10,11 +10,12 @@ use serde::Serialize;
 use crate::cli::TrialArgs;
 use crate::load::{self, Extent, Plan, Rig};
 use crate::median::median;
+use crate::preset::Preset;
 use crate::reply::Protocol;
 use crate::server::{Arena, Server};
 use crate::template::Template;
 use crate::traffic::Strings;
-use crate::workload::{Dataset, Preset, Workload};
+use crate::workload::{Dataset, Workload};
 use crate::{measure, system};
 
 /// The overwrites run in spells of this length until they are no longer wanted.
@@ -46,7 +47,7 @@ pub fn run_rounds<R>(
 ) -> Result<Report<R>> {
     // One wait may last for a whole save or sync.
     arena.timeout += Duration::from_micros(10) * args.keys;
-    let preset = Preset::Write32.workload();
+    let preset = Workload::of(Preset::Write32);
     let data = Dataset { keys: args.keys, value_size: args.value_size, ..preset.data }.checked()?;
     let workload = &Workload { data, connections: 16, depth: 8, ..preset };
     let rate = args.rate;

@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
+use gyre_io_driver::SendBuf;
 
 use super::{Nanos, Tally};
 use crate::output::quote;
-use crate::traffic::Traffic;
+use crate::traffic::{Payload, Traffic};
 
 pub struct Connection<T: Traffic> {
     /// Oldest first, each with the time from which its latency runs.
@@ -14,12 +15,23 @@ pub struct Connection<T: Traffic> {
     /// Since when the next reply has been awaited.
     pub waiting_since: Nanos,
     reader: T::Reader,
+    /// What is yet to come of the reply to its login. `None` before its first request.
+    welcome: Option<&'static [u8]>,
 }
 
 impl<T: Traffic> Connection<T> {
     pub fn new(depth: usize) -> Self {
         let in_flight = VecDeque::with_capacity(depth);
-        Self { in_flight, waiting_since: 0, reader: T::Reader::default() }
+        Self { in_flight, waiting_since: 0, reader: T::Reader::default(), welcome: None }
+    }
+
+    /// Goes before any request. It does nothing after the first time.
+    #[inline]
+    pub fn log_in(&mut self, traffic: &T, output: &mut SendBuf<Payload>) {
+        if let Some(login) = traffic.login().filter(|_| self.welcome.is_none()) {
+            output.put(login.as_bytes());
+            self.welcome = Some(b"+OK\r\n");
+        }
     }
 
     /// Checks and times the replies in `input`, and returns how many it completed.
@@ -31,6 +43,11 @@ impl<T: Traffic> Connection<T> {
         traffic: &T,
         tally: &mut Tally,
     ) -> Result<usize> {
+        if let Some(welcome @ [_, ..]) = &mut self.welcome {
+            let len = welcome.len().min(input.len());
+            ensure!(input[..len] == welcome[..len], "a login got {}", quote(input));
+            (*welcome, input) = (&welcome[len..], &input[len..]);
+        }
         let Tally { latency, findings, .. } = tally;
         let awaited = self.in_flight.len();
         // Replies to one batch share their latency, which is then recorded once.

@@ -1,5 +1,6 @@
 //! Sends any [`Traffic`] at a pace, from threads that each have a driver, and times the replies.
 
+mod audience;
 mod cluster;
 mod connection;
 mod pool;
@@ -19,6 +20,7 @@ use anyhow::{Context, Result};
 use gyre_io_driver::{Backend, Driver};
 use socket2::Socket;
 
+pub use self::audience::with_audience;
 use self::cluster::Cluster;
 use self::pool::Pool;
 use self::standalone::Standalone;

@@ -68,6 +68,7 @@ impl<T: Traffic> Pool<T> for Standalone<T> {
             if connection.in_flight.is_empty() {
                 connection.waiting_since = now;
             }
+            connection.log_in(traffic, output);
             let count = backlog.min((self.depth - connection.in_flight.len()) as u64);
             let requests = (0..count).map(|_| (traffic.request(output), schedule.take(now)));
             connection.in_flight.extend(requests);

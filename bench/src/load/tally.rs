@@ -38,6 +38,8 @@ pub struct Tally {
     pub latency: Histogram<u64>,
     /// Over the whole load: a wrong reply is no less wrong in the warm-up.
     pub findings: Findings,
+    /// Requests, over the whole load too.
+    pub answered: u64,
     pub unsent: u64,
     /// Receives for which the kernel gave no timestamp, though asked to.
     pub unstamped: u64,
@@ -51,6 +53,7 @@ impl Tally {
             closed: Edge::default(),
             latency: Histogram::new_with_max(nanos(LONGEST_LATENCY), SIGNIFICANT_DIGITS)?,
             findings: Findings::default(),
+            answered: 0,
             unsent: 0,
             unstamped: 0,
         })
@@ -64,6 +67,7 @@ impl Tally {
         self.findings.misses += other.findings.misses;
         self.findings.errors.merge(other.findings.errors);
         self.findings.wrong.merge(other.findings.wrong);
+        self.answered += other.answered;
         self.unsent += other.unsent;
         self.unstamped += other.unstamped;
         self

@@ -90,6 +90,7 @@ impl<'a, T: Traffic, P: Pool<T>> Worker<'a, T, P> {
                 self.close_window()?;
             }
             if self.stage == Stage::Draining && self.in_flight == 0 {
+                self.tally.answered = self.replies;
                 return Ok(self.tally);
             }
             self.driver.poll(Some(self.patience(now))).context("cannot poll")?;

@@ -118,7 +118,7 @@ impl Collections {
                 self.put_value(ticket);
             }
             Operation::Lpush => self.put_value(ticket),
-            Operation::Lpop | Operation::Module(_) => {}
+            Operation::Lpop | Operation::Recipe(_) => {}
             Operation::Zadd => {
                 let score = self.rng.random_range(0..1_000_000_000_u32);
                 put_bulk(&mut self.request, number.format(score).as_bytes());

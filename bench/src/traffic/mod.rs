@@ -3,6 +3,7 @@
 mod collections;
 mod in_slots;
 pub mod keys;
+mod listeners;
 mod strings;
 mod templates;
 mod values;
@@ -10,15 +11,17 @@ mod vectors;
 
 use std::rc::Rc;
 
-use anyhow::Result;
+use anyhow::{Result, bail, ensure};
 use gyre_io_driver::SendBuf;
 
 pub use self::collections::Collections;
 pub use self::in_slots::InSlots;
+pub use self::listeners::{Listener, Listeners};
 pub use self::strings::Strings;
 pub use self::templates::Templates;
 pub use self::values::{Value, Values};
 pub use self::vectors::{Inserts, Searches, VECTOR_SET};
+use crate::output::grouped;
 use crate::slots::Redirect;
 
 /// The requests of one thread, in some protocol that answers each request once and in order.
@@ -32,6 +35,11 @@ pub trait Traffic {
     fn draw(&mut self) -> Self::Ticket;
 
     fn key(&mut self, ticket: Self::Ticket) -> &[u8];
+
+    /// A request that goes first on each connection. It must get OK, and is not counted.
+    fn login(&self) -> Option<&str> {
+        None
+    }
 
     /// Appends a request to `output`. After a redirect, it is asked for the same one again.
     fn put(&mut self, ticket: Self::Ticket, output: &mut SendBuf<Payload>);
@@ -77,6 +85,13 @@ pub struct Findings {
 }
 
 impl Findings {
+    pub fn forbid(&self) -> Result<()> {
+        self.wrong.forbid("wrong replies")?;
+        self.errors.forbid("errors")?;
+        ensure!(self.misses == 0, "{} misses", grouped(self.misses));
+        Ok(())
+    }
+
     /// Counts an error reply, but fails with a [`Redirect`], so that other replies pay nothing for those.
     #[cold]
     fn add_error(&mut self, error: &[u8], describe: impl FnOnce() -> String) -> Result<()> {
@@ -100,6 +115,13 @@ impl Incidents {
     pub fn add(&mut self, describe: impl FnOnce() -> String) {
         self.count += 1;
         self.first.get_or_insert_with(describe);
+    }
+
+    pub fn forbid(&self, what: &str) -> Result<()> {
+        match &self.first {
+            Some(first) => bail!("{} {what}; the first: {first}", grouped(self.count)),
+            None => Ok(()),
+        }
     }
 
     pub fn merge(&mut self, other: Self) {

@@ -1,8 +1,11 @@
 """gyre-bench against real servers, in each protocol. Its speeds are not looked at."""
 
 import json
+import sys
 from pathlib import Path
 from subprocess import CompletedProcess, run
+
+import pytest
 
 from harness import PATIENCE
 
@@ -40,6 +43,43 @@ def test_each_workload_on_a_module_type_gets_the_replies_that_it_expects(binary:
         [result] = workload["servers"][0]["runs"]
         counts = [result[name] for name in ("requests", "misses", "errors", "wrong")]
         assert counts == [100, 0, 0, 0], workload
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "--workload eval,incr,lpush-one,hset-three,acl-get,setex,mget,multi,xadd-read --keys 50",
+        "--workload zincrby --members 25k",
+        "--workload publish,xadd-blocked --members 20",
+    ],
+)
+def test_common_commands_get_the_replies_that_they_expect(binary: Path, shape: str) -> None:
+    words = f"compare {shape} --requests 500 --rounds 1 --timeout {PATIENCE}s"
+    for workload in bench(binary, words, ["gyre", "gyre-tls", "valkey"])["workloads"]:
+        for entry in workload["servers"]:
+            [result] = entry["runs"]
+            counts = [result[name] for name in ("requests", "misses", "errors", "wrong")]
+            assert counts == [500, 0, 0, 0], workload
+
+
+def test_the_user_of_a_workload_logs_in_and_is_removed(binary: Path, one_gyre) -> None:
+    with one_gyre.client() as client:
+        # Any GET by the default user would now be an error.
+        client.execute_command("ACL", "SETUSER", "default", "-get")
+        words = f"run --port {one_gyre.port} --workload acl-get --keys 50 --requests 500"
+        report = bench(binary, words, [])
+        assert (report["requests"], report["errors"]) == (500, 0)
+        assert len(client.acl_users()) == 1
+
+
+def test_bullmq_finishes_every_job_on_both_servers(binary: Path) -> None:
+    script = Path(__file__).parents[3] / "bench/bullmq"
+    flags = ["--gyre", str(binary), "--jobs", "200", "--rounds", "1", "--json"]
+    done = run([sys.executable, script, *flags], capture_output=True, timeout=PATIENCE, check=False)
+    assert done.returncode == 0, done.stderr.decode()
+    speeds = json.loads(done.stdout)
+    assert list(speeds) == ["valkey", "gyre"]
+    assert all(speed > 0 for [speed] in speeds.values())
 
 
 def test_snapshots_are_taken_and_loaded_on_gyre_and_redis(binary: Path) -> None:

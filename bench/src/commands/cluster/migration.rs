@@ -12,11 +12,12 @@ use crate::cli::ClusterArgs;
 use crate::commands::trial::{self, Entry};
 use crate::load::{self, Rig};
 use crate::output::{self, Table, grouped};
+use crate::preset::Preset;
 use crate::reply::Protocol;
 use crate::server::{Arena, Server};
 use crate::slots::{Slot, SlotMap};
 use crate::traffic::{InSlots, Strings};
-use crate::workload::{Dataset, Preset};
+use crate::workload::{Dataset, Workload};
 use crate::{cluster, measure, probe, wait};
 
 /// Half of the source's. A primary that gave all its slots away would become a replica.
@@ -40,7 +41,7 @@ struct Run {
 }
 
 pub fn run(args: &ClusterArgs, arena: &Arena, target_cpu: usize) -> Result<Report> {
-    let preset = Preset::Write32.workload().data;
+    let preset = Workload::of(Preset::Write32).data;
     let data = Dataset { keys: args.keys, value_size: args.value_size, ..preset }.checked()?;
     let (cpus, maxmemory) = ([arena.server_cpu, target_cpu], args.servers.maxmemory);
     let timeout = arena.timeout + TIME_FOR_EACH_KEY * args.keys;
@@ -99,7 +100,7 @@ fn visit_keys(
     let plan = measure::fill_plan(rig, data, None);
     let tally =
         load::run(label, rig, &plan, |_| Ok(InSlots { traffic: traffic()?, slots: MOVED }))?;
-    measure::forbid_findings(&tally.findings)
+    tally.findings.forbid()
 }
 
 impl fmt::Display for Report {
