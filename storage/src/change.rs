@@ -328,7 +328,9 @@ impl<'a> View<'a> {
     pub fn discard(&self, item: &Item) {
         let store = &self.shared.store;
         match store.object(self.guard, item.location) {
-            None if store.cells.is_none() && !item.is_cold => store.discard_inline(item),
+            None if store.cells.is_none() && !(item.is_cold | item.is_compressed) => {
+                store.discard_inline(item)
+            }
             _ => self.discard_slowly(item.location),
         }
     }
@@ -336,7 +338,7 @@ impl<'a> View<'a> {
     #[inline(never)]
     fn discard_slowly(&self, location: Location) {
         let (store, item) = (&self.shared.store, self.item(location));
-        self.count_settled(&item, -1);
+        self.count_form(&item, -1);
         if store.object(self.guard, location).is_none() {
             self.session_slot.tally.padding.add(-(store.padding(item.size) as i64));
         }
@@ -349,8 +351,11 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Counts an item in or out, if it is a disk pointer or a cell that stays in place of one.
-    pub fn count_settled(&self, item: &Item, sign: isize) {
+    /// Counts an item in or out, if it is compressed, a disk pointer, or a cell that stays in place of one.
+    pub fn count_form(&self, item: &Item, sign: isize) {
+        if item.is_compressed {
+            self.shared.compression.count(item, sign);
+        }
         let Some(disk) = self.shared.disk.as_deref().filter(|_| is_settled(item)) else { return };
         if item.is_cold {
             disk.count_pointer(item, sign);

@@ -101,7 +101,9 @@ impl<'a> Commit<'a> {
     /// A session's own observer is not shown a copy of a value on disk either.
     pub fn with_new<T>(&self, show: impl FnOnce(Contents) -> T) -> Option<T> {
         let new = self.new.as_ref()?;
-        let Some(bytes) = self.loaded.filter(|_| new.is_cold) else { return in_memory(new, show) };
+        let Some(bytes) = self.loaded.filter(|_| new.is_cold) else {
+            return self.view.in_memory(new, show);
+        };
         Some(match Address::of(new).is_heap_encoded() {
             true => show(Contents::of(&*self.view.disk().codec.restore(new.value_type, bytes, 0))),
             false => Contents::unpacking(new.value_type, bytes, show),
@@ -111,7 +113,7 @@ impl<'a> Commit<'a> {
     /// Shows the old value, unless it is on disk or has been edited in place.
     pub fn with_old<T>(&self, show: impl FnOnce(Contents) -> T) -> Option<T> {
         let is_overwritten = matches!(self.operation, Operation::Edit { is_new: false });
-        in_memory(
+        self.view.in_memory(
             self.old.as_ref().filter(|old| old.heap_value.is_none() || !is_overwritten)?,
             show,
         )
@@ -147,14 +149,6 @@ impl<'a> Commit<'a> {
     }
 }
 
-fn in_memory<T>(item: &Item, show: impl FnOnce(Contents) -> T) -> Option<T> {
-    match item.heap_value {
-        _ if item.is_cold => None,
-        Some(heap_value) => Some(show(Contents::of(&**heap_value.read()))),
-        None => Some(Contents::unpacking(item.value_type, item.value, show)),
-    }
-}
-
 /// Which unit of the journal a commit belongs to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Unit {
@@ -167,6 +161,18 @@ pub(crate) enum Unit {
 }
 
 impl View<'_> {
+    fn in_memory<T>(&self, item: &Item, show: impl FnOnce(Contents) -> T) -> Option<T> {
+        match item.heap_value {
+            _ if item.is_cold => None,
+            Some(heap_value) => Some(show(Contents::of(&**heap_value.read()))),
+            None => Some(
+                self.shared
+                    .compression
+                    .with_plain(item, |it| Contents::unpacking(item.value_type, it, show)),
+            ),
+        }
+    }
+
     /// Passes on commits that take effect together, before their keys can be written again.
     #[inline(never)]
     pub fn deliver<'c, C: Borrow<Commit<'c>>>(

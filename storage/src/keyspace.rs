@@ -12,6 +12,7 @@ use foldhash::quality::RandomState;
 use crate::Charge;
 use crate::advice::Advisor;
 use crate::clean::{Garbage, ObjectBatch, Pins, RetireList, SegmentDirectory, Timers, Turnover};
+use crate::compression::Compression;
 use crate::databases::Databases;
 use crate::disk::Disk;
 use crate::epoch::Epochs;
@@ -66,6 +67,7 @@ pub(crate) struct Shared {
     /// The last two are the auxiliary session's and the background session's.
     pub session_slots: Box<[CachePadded<SessionSlot>]>,
     pub disk: Option<Arc<Disk>>,
+    pub compression: Compression,
     /// The number of the policy, doubled, plus one if only expiring keys may go.
     eviction: AtomicU8,
     /// Each read adds one to its slot's count, and does no more.
@@ -265,6 +267,7 @@ impl Keyspace {
             store: Store::new(&options)?,
             session_slots: (0..session_slots).map(|_| CachePadded::default()).collect(),
             disk: options.disk.as_ref().map(Disk::start).transpose()?,
+            compression: Compression::default(),
             eviction: AtomicU8::new(0),
             counts_plainly: AtomicBool::new(options.backend == Backend::Segment),
             turnover: CachePadded::default(),
@@ -370,6 +373,11 @@ impl Keyspace {
         Ok(())
     }
 
+    /// Has values compressed before any is evicted. Those that are compressed stay so when it is turned off.
+    pub fn set_compression(&self, is_on: bool) {
+        self.shared.compression.switch(is_on);
+    }
+
     /// The usual databases and any others that may hold keys, in order.
     pub fn databases(&self) -> impl Iterator<Item = Db> {
         self.shared.databases.dbs()
@@ -444,6 +452,7 @@ impl Keyspace {
             expired_fields: sum(|tally| &tally.expired_fields),
             moved: sum(|tally| &tally.moved),
             disk: self.shared.disk.as_deref().map(Disk::stats),
+            compression: self.shared.compression.stats(),
         }
     }
 }

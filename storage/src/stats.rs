@@ -144,6 +144,24 @@ pub struct Stats {
     pub moved: u64,
     /// The disk tier, if there is one.
     pub disk: Option<DiskStats>,
+    /// What compression gains.
+    pub compression: CompressionStats,
+}
+
+/// The state of compression.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct CompressionStats {
+    /// The keys whose values are compressed.
+    pub keys: u64,
+    /// The memory that they would take beyond what they do.
+    pub saved_bytes: u64,
+    /// The dictionaries in use.
+    pub dictionaries: u64,
+    /// Their memory, which is a part of the [charges](Stats::charged_bytes).
+    pub dictionary_bytes: u64,
+    /// Dictionaries that were trained so far.
+    pub trainings: u64,
 }
 
 /// The state of the disk tier.

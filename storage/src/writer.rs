@@ -18,8 +18,10 @@ const LIFETIMES: usize = LIFETIME_BOUNDS.len() + 2;
 /// Bounds the cleaning that one edit pays for.
 const MOST_WRITES_PER_EDIT: usize = 256;
 
-/// The most segments that a session has open: one for each lifetime in the small, main and cold queues.
-const STREAMS: usize = 3 * LIFETIMES;
+/// The most segments that a session has open: one for each lifetime in the small, main and cold queues,
+/// and again in the first two for what has had its turn at compression.
+const STREAMS: usize = 5 * LIFETIMES;
+const FIRST_COMPRESSED: usize = 3 * LIFETIMES;
 
 /// Items that share a stream share their segments, and tend to leave the cache together.
 #[inline]
@@ -35,7 +37,9 @@ fn stream_of(queue: Queue, deadline: Millis, now: Millis) -> usize {
 impl Shared {
     /// The most memory that one session's open segments take.
     pub fn open_bytes(&self) -> usize {
-        (STREAMS - if self.disk.is_some() { 0 } else { LIFETIMES }) * self.store.segments.new_len()
+        let queues =
+            2 + usize::from(self.disk.is_some()) + 2 * usize::from(self.compression.is_on());
+        queues * LIFETIMES * self.store.segments.new_len()
     }
 }
 
@@ -58,7 +62,7 @@ pub struct Writer {
 impl Writer {
     pub fn new() -> Self {
         Self {
-            open: Default::default(),
+            open: [const { None }; 2 * STREAMS],
             full: Vec::with_capacity(STREAMS),
             account: Account::new(Need::Growth),
             hints: Hints::default(),
@@ -78,7 +82,7 @@ impl Writer {
     #[inline(always)]
     pub fn append(&mut self, view: &View, draft: &Draft, rank: Rank) -> Option<Location> {
         let (store, size) = (&view.shared.store, draft.inline_size());
-        if store.needs_object(draft, size) || draft.is_cold {
+        if store.needs_object(draft, size) || !draft.is_plain() {
             return None;
         }
         let open = self.open_for(view, rank.queue(), draft.deadline)?;
@@ -93,7 +97,12 @@ impl Writer {
 
     #[inline(always)]
     fn open_for(&mut self, view: &View, queue: Queue, deadline: Millis) -> Option<&mut Filled> {
-        Some(&mut self.open[..STREAMS].get_mut(stream_of(queue, deadline, view.now))?.as_mut()?.0)
+        Some(
+            &mut self.open[..FIRST_COMPRESSED]
+                .get_mut(stream_of(queue, deadline, view.now))?
+                .as_mut()?
+                .0,
+        )
     }
 
     #[inline(never)]
@@ -110,12 +119,12 @@ impl Writer {
             _ if store.needs_object(draft, draft.inline_size()) => {
                 return self.write_object(view, draft, rank);
             }
-            None => self.write_to_segment(view, draft, rank.queue())?,
+            None => self.write_to_segment(view, draft, rank.queue(), draft.is_compressed)?,
             Some(cells) => self.write_cell(view, cells, draft, rank)?,
         };
-        if view.shared.disk.is_some() {
+        if view.shared.disk.is_some() || draft.is_compressed {
             let item = view.item(location);
-            view.count_settled(&item, 1);
+            view.count_form(&item, 1);
             if item.end() < item.deadline {
                 self.note_early_end(view, &item);
             }
@@ -147,6 +156,19 @@ impl Writer {
         location
     }
 
+    /// The same for a copy of an item in a segment that did not shrink, so that it is not tried again.
+    pub fn write_among_compressed(
+        &mut self,
+        view: &View,
+        item: &Item,
+        queue: Queue,
+    ) -> Result<Location, Shortfall> {
+        let account = std::mem::replace(&mut self.account, Account::new(Need::Cleaning));
+        let location = self.write_to_segment(view, &Draft::copy_of(*item), queue, true);
+        self.account = account;
+        location
+    }
+
     /// Writes an item, whatever the limit.
     #[cold]
     pub fn write_regardless(&mut self, view: &View, draft: &Draft, rank: Rank) -> Location {
@@ -171,8 +193,12 @@ impl Writer {
         view: &View,
         draft: &Draft,
         queue: Queue,
+        is_compressed: bool,
     ) -> Result<Location, Shortfall> {
-        let (store, stream) = (&view.shared.store, stream_of(queue, draft.deadline, view.now));
+        let is_compressed = is_compressed && matches!(queue, Queue::Small | Queue::Main);
+        let stream = stream_of(queue, draft.deadline, view.now)
+            + FIRST_COMPRESSED * usize::from(is_compressed);
+        let store = &view.shared.store;
         let append = |(open, _): &mut _| store.segments.append(open, draft, draft.inline_size());
         loop {
             let is_overdrawn = store.budget.is_overdrawn();
@@ -191,9 +217,11 @@ impl Writer {
             // Sealed even if no new one can be had, so that its dead space counts.
             let own = self.open[..usable].iter_mut().skip(stream).step_by(STREAMS);
             self.full.extend(own.filter_map(Option::take));
-            let time = view.tick(if queue == Queue::Small { store.segments.new_len() } else { 0 });
+            let is_new = queue == Queue::Small && !is_compressed;
+            let time = view.tick(if is_new { store.segments.new_len() } else { 0 });
             match store.new_segment(&mut self.account, Rank::NEW.in_queue(queue).at(time)) {
                 Ok(fresh) => {
+                    let fresh = Filled { is_compressed, ..fresh };
                     let is_past_limit = usable > STREAMS && store.budget.is_overdrawn();
                     self.open[stream + STREAMS * usize::from(is_past_limit)] = Some((fresh, queue));
                 }
@@ -264,7 +292,7 @@ impl Writer {
         let stays = view.shared.disk.is_some() && is_settled(&item);
         let queue = if stays { Queue::Cold } else { rank.queue() };
         view.list_object(&item, queue);
-        view.count_settled(&item, 1);
+        view.count_form(&item, 1);
         self.allocations += 1;
         Ok(location)
     }

@@ -22,7 +22,7 @@ pub fn open(settings: &Settings) -> io::Result<(Keyspace, Vec<Session>)> {
     Ok((keyspace, sessions))
 }
 
-/// Has the keyspace tell of the changes that the settings need to hear of.
+/// Has the keyspace tell of the changes that the settings need to hear of, and compress if they ask.
 pub fn follow_settings(keyspace: &Keyspace, old: Option<&Settings>, new: &Settings) {
     let listens = |it: &Settings| it.notify_keyspace_events.is_on() || !it.replica_read_only;
     match (old.is_some_and(listens), listens(new)) {
@@ -30,6 +30,7 @@ pub fn follow_settings(keyspace: &Keyspace, old: Option<&Settings>, new: &Settin
         (true, false) => keyspace.stop_listening(None),
         _ => {}
     }
+    keyspace.set_compression(new.compression);
     let events = new.notify_keyspace_events;
     keyspace.set_prompt_expiry(events.is_on() && events.has(EventClass::Expired));
     (!new.replica_read_only).then(|| keyspace.allow_writes_on_replica());

@@ -1,9 +1,10 @@
 //! Values under `maxmemory`.
 
 use crate::home::Home;
-use crate::rows::{LARGE, add_to_all, cases, filled};
+use crate::rows::{Case, LARGE, add_to_all, cases, filled};
 use crate::support::contents::{assert_same, everything};
-use crate::support::{Client, Value, eventually};
+use crate::support::replicas::{assert_replicated, follow};
+use crate::support::{Client, Gyre, Value, eventually};
 
 const BACKENDS: [&str; 3] = ["segment", "slab", "heap"];
 /// Under most policies, keys that are never read do not push out those that have been.
@@ -99,4 +100,62 @@ fn a_value_on_disk_is_read_saved_and_changed_like_any_other() {
     let home = Home::new();
     home.write("dump.rdb", std::fs::read(gyre.dir().join("dump.rdb")).unwrap());
     home.assert_loads("", &expected);
+}
+
+#[test]
+fn a_compressed_value_is_read_saved_replicated_and_changed_like_any_other() {
+    let (_plain, mut reference) = filled("");
+    let flags = "--maxmemory 32mb --maxmemory-policy noeviction --compression yes";
+    let (gyre, mut client) = filled(flags);
+    // Some types stay packed, and those must have enough bytes to shrink.
+    let long = |case: &Case| case.add(1).replace("n1", &"long".repeat(100));
+    for client in [&mut client, &mut reference] {
+        cases().iter().for_each(|case| assert_eq!(client.call(long(case)).error(), None));
+        assert_eq!(
+            client.call(format!("SET expiring {} PXAT 4000000000000", "e".repeat(5000))),
+            "OK"
+        );
+    }
+    let usage = |client: &mut Client| {
+        client.pipeline(cases().iter().map(|it| it.request("MEMORY USAGE K")))
+    };
+    let (expected, before, mut round) = (everything(&mut reference), usage(&mut client), 0);
+    (0..12).for_each(|_| assert!(press(&mut client, &mut round).iter().all(|it| *it == "OK")));
+    client.pipeline(["SELECT 9", "FLUSHDB", "SELECT 0"]);
+    eventually("the flush is over", || client.info_number("compressed_keys") < 100);
+    assert!(client.info_number("compressed_keys") >= 6);
+    assert!(gyre.metric("gyre_compression_saved_bytes") > 5000.0);
+    assert_eq!(usage(&mut client), before);
+
+    let replica = Gyre::start("");
+    follow(&mut replica.client(), gyre.port());
+    assert_eq!(client.call("SAVE"), "OK");
+    let home = Home::new();
+    home.write("dump.rdb", std::fs::read(gyre.dir().join("dump.rdb")).unwrap());
+    home.assert_loads("", &expected);
+    assert_same(&mut client, &expected);
+    for client in [&mut client, &mut reference] {
+        for case in cases().iter().filter(|case| !case.is_large) {
+            let copy = case.at(&format!("copy:{}", case.key));
+            assert_eq!(client.call(["COPY", &case.key, &copy.key]), 1);
+            assert_eq!(case.call(client, "EXPIREAT K 4000000000"), 1);
+            assert_eq!(client.call(case.add(2)).error(), None);
+        }
+        assert_eq!(client.call("RENAME expiring renamed"), "OK");
+    }
+    assert_same(&mut client, &everything(&mut reference));
+    assert_replicated(&mut client, &mut replica.client());
+}
+
+#[test]
+fn the_doctor_tells_what_compression_would_gain_while_it_is_off() {
+    let gyre = Gyre::start("--maxmemory 8mb");
+    let (mut client, mut round) = (gyre.client(), 0);
+    (0..3).for_each(|_| _ = press(&mut client, &mut round));
+    let tells =
+        |client: &mut Client| client.call("MEMORY DOCTOR").text().contains("With compression yes");
+    assert!(tells(&mut client));
+    assert_eq!(client.call("CONFIG SET compression yes"), "OK");
+    press(&mut client, &mut round);
+    assert!(!tells(&mut client) && client.info_number("compressed_keys") > 1000);
 }

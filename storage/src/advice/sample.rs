@@ -17,7 +17,7 @@ impl Size {
     #[inline]
     pub fn of(item: &Item) -> Self {
         let on_disk = if item.is_cold { Address::of(item).len() } else { 0 };
-        Self { bytes: item.memory() + on_disk, deadline: item.deadline }
+        Self { bytes: item.charged() + on_disk, deadline: item.deadline }
     }
 }
 

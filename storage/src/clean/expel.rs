@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::disk::{Address, Disk, MOST_KEPT_WHOLE, Readiness};
-use crate::index::{Conflict, Hash, Place, Slot};
+use crate::index::{Conflict, Hash, Location, Place, Slot};
 use crate::store::{Draft, HeapValue, Queue, Rank, Shortfall};
 use crate::types::Type;
 use crate::view::View;
@@ -64,13 +64,23 @@ impl<'a> View<'a> {
         rank: Rank,
         reads: u8,
     ) -> Outcome {
-        let copy = self.item(writer.write_for_cleaning(self, draft, rank)?);
+        Ok(self.move_to((place, item), writer.write_for_cleaning(self, draft, rank)?, reads))
+    }
+
+    /// The same for one that has just been written.
+    pub(super) fn move_to(
+        &self,
+        (place, item): (Place, &Item),
+        copy: Location,
+        reads: u8,
+    ) -> Result<(), Conflict> {
+        let copy = self.item(copy);
         let replaced = place.replace(place.slot.moved_to(copy.location).with_reads(reads));
         match replaced {
             Ok(()) => self.moved(item, &copy),
             Err(Conflict) => self.discard(&copy),
         }
-        Ok(replaced)
+        replaced
     }
 
     /// Puts the value that a disk pointer names in its place. Returns whether that went through.
@@ -115,7 +125,7 @@ impl<'a> View<'a> {
         (place, hash, item): (Place, Hash, &Item),
         from: Queue,
     ) -> Outcome {
-        let disk = disk.filter(|_| !is_settled(item) && item.memory() <= MOST_SPILLED);
+        let disk = disk.filter(|_| !is_settled(item) && item.charged() <= MOST_SPILLED);
         let spilled = disk.and_then(|disk| self.spill(writer, disk, (place, hash, item)));
         spilled.unwrap_or_else(|| Ok(self.evict(place, hash, item, from)))
     }
@@ -152,7 +162,8 @@ impl<'a> View<'a> {
         };
         let outcome = match item.heap_value {
             None => {
-                let record = disk.append(item.value, false, NEVER)?;
+                let record =
+                    self.shared.compression.with_plain(item, |it| disk.append(it, false, NEVER))?;
                 with_pointer(item, record.address, |pointer| {
                     self.replace(writer, (place, item), pointer, Rank::NEW, 0)
                 })
@@ -184,6 +195,7 @@ pub(super) fn with_pointer<T>(item: &Item, address: Address, then: impl FnOnce(&
             value: Value::Bytes(address),
             heap_value: None,
             is_cold: true,
+            is_compressed: false,
             ..Draft::copy_of(*item)
         })
     })

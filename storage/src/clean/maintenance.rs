@@ -105,6 +105,9 @@ impl Maintenance {
             now,
         );
         self.limit = shared.store.budget.limit();
+        if access.handle.session == 0 {
+            shared.maintain_compression(now);
+        }
         if access.handle.session == 0 && shared.store.owns_process {
             shared.store.measure_fragmentation(&mut self.gauge);
         }

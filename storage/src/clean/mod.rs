@@ -5,6 +5,7 @@
 //! [`RetireList`] until nobody can see it.
 
 mod cells;
+mod compress;
 mod disk;
 mod expel;
 mod fifo;
@@ -112,6 +113,9 @@ impl Access<'_> {
         if self.is_shut_out() || self.is_alone() {
             return;
         }
+        if self.local.decompressed.get().is_some() {
+            self.make_plain();
+        }
         let (view, local) = self.parts();
         local.sampler.keep_pace(&view);
         let written = std::mem::take(&mut local.writer.get_mut().written);
@@ -203,6 +207,8 @@ impl Access<'_> {
                 }
             }
             Task::Sample(among) => cleaner.sampler.evict(&view, writer, among, slots)?,
+            Task::SampleValues => compress::sample_values(&view, slots),
+            Task::Recompress => compress::recompress(&view, writer, slots)?,
             Task::ExpireDue => timers::expire(&view, slots),
             Task::SweepCells => cells::sweep(&view, slots),
             Task::EmptyBlocks => disk::empty_blocks(&view, slots),

@@ -47,7 +47,7 @@ impl View<'_> {
         let batch = &self.session_slot.objects;
         let mut lists = lock(&batch.lists);
         add(&mut lists);
-        let bytes = batch.bytes.load(Relaxed) + item.memory();
+        let bytes = batch.bytes.load(Relaxed) + item.charged();
         batch.bytes.store(bytes, Relaxed);
         drop(lists);
         if bytes >= self.shared.store.segments.new_len() / 4 {
@@ -89,7 +89,7 @@ impl Shared {
                 }
             }
             if !discarded.is_empty() {
-                let size = discarded.iter().map(|&it| self.store.item(guard, it).memory()).sum();
+                let size = discarded.iter().map(|&it| self.store.item(guard, it).charged()).sum();
                 let locations = discarded.drain(..).collect();
                 self.retire_list.retire(&self.epochs, Garbage::Objects { locations, size });
             }

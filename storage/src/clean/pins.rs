@@ -67,7 +67,7 @@ impl Pins {
     pub fn add(&self, own: &mut Pinned, hash: Hash, item: &Item) {
         let (name, expires) = ((item.db, hash.mixed()), item.deadline != NEVER);
         if own.names.insert(name) {
-            own.bytes += item.memory();
+            own.bytes += item.charged();
             let first = || {
                 self.counter(name).fetch_add(1, Relaxed);
                 self.expiring.fetch_add(expires.into(), Relaxed);

@@ -1,4 +1,5 @@
-//! Choosing what to clean next: flushed data, then expired data and dead space, and live data last.
+//! Choosing what to clean next: flushed data, then expired data and dead space, then what compresses,
+//! and live data last.
 
 use std::cmp::Reverse;
 use std::sync::atomic::Ordering::Relaxed;
@@ -50,6 +51,8 @@ pub(super) enum Task {
     ExpireObject(Location),
     EvictObject(Location, Queue, Retention),
     Sample(Among),
+    SampleValues,
+    Recompress,
     ExpireDue,
     SweepCells,
     Drain(Draining),
@@ -124,15 +127,16 @@ impl SegmentDirectory {
         let (of_round, awaited) =
             if let Some(Task::AwaitDisk) = of_round { (None, of_round) } else { (of_round, None) };
         let urgency = if short { Urgency::Short } else { Urgency::None };
-        let evicts_first = matches!(goal, Goal::Room(_)) && std::mem::take(&mut self.evicts_next);
+        let (waits, compresses) = (matches!(goal, Goal::Room(_)), view.shared.compression.is_on());
+        let evicts_first = waits && std::mem::take(&mut self.evicts_next);
         let task = of_round
             .or_else(|| evicts_first.then(|| self.evict(view, goal, slots))?)
             .or_else(|| self.reclaim(view, goal, urgency, slots))
+            .or_else(|| (compresses && !waits).then(|| self.plan_sample(view, slots))?)
+            .or_else(|| (compresses && short).then(|| self.plan_compression(view))?)
             .or_else(|| short.then(|| self.evict(view, goal, slots))?)
-            .or_else(|| {
-                matches!(goal, Goal::Room(_))
-                    .then(|| self.reclaim(view, goal, Urgency::Refusing, slots))?
-            });
+            .or_else(|| (!waits).then(|| self.plan_recompression(view, slots))?)
+            .or_else(|| waits.then(|| self.reclaim(view, goal, Urgency::Refusing, slots))?);
         task.or((returning > 0 || self.walks > 0).then_some(Task::Wait)).or(awaited)
     }
 

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::compress::compress_cells;
 use super::expel::is_settled;
 use super::hand::{self, BATCH_KEYS, ITEMS_PER_UNIT};
 use super::plan::Task;
@@ -95,6 +96,9 @@ impl EvictionSampler {
     ) -> Result<usize, Shortfall> {
         let (policy, limit) = (view.shared.eviction().policy, view.shared.store.budget.limit());
         let runs_s3fifo = policy == Policy::S3Fifo && among != Among::Settled;
+        if view.shared.compression.is_on() && compress_cells(view, writer, slots)? {
+            return Ok(slots.len());
+        }
         self.gather(view, among, slots, policy, runs_s3fifo);
         let [small, main] = &mut self.queues;
         let candidates = small.len() + main.len();
@@ -133,7 +137,7 @@ impl EvictionSampler {
             let item = view.item(candidate.location);
             match judge(view, writer, disk, &item, (from, retention))? {
                 Verdict::Spared => main.push_back(candidate),
-                Verdict::Gone => (keys, bytes) = (keys + 1, bytes + item.memory()),
+                Verdict::Gone => (keys, bytes) = (keys + 1, bytes + item.charged()),
                 Verdict::Busy => {}
             }
             turns += 1;
@@ -208,6 +212,9 @@ pub(super) fn judge(
                 return Ok(view.expire(place, hash, item).map(|()| verdict = Verdict::Gone));
             }
             Some(reads) => (place.replace(place.slot.with_reads(reads)), Verdict::Spared),
+            None if let Some(outcome) = view.compress_object(writer, (place, item), from) => {
+                (outcome?, Verdict::Spared)
+            }
             None => (view.expel(writer, disk, (place, hash, item), from)?, Verdict::Gone),
         };
         Ok(outcome.map(|()| verdict = reached))
@@ -217,7 +224,7 @@ pub(super) fn judge(
         Verdict::Spared => {
             store.rerank(view.guard, item, |rank| rank.in_queue(Queue::Main).at(view.tick(0)))
         }
-        Verdict::Gone => turnover.note_evicted(from, (1, item.memory()), store.budget.limit()),
+        Verdict::Gone => turnover.note_evicted(from, (1, item.charged()), store.budget.limit()),
         Verdict::Busy => {}
     }
     Ok(verdict)

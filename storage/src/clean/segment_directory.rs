@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::cells::Sweep;
 use super::disk::Round;
 use super::fifo::{Fifo, NodeId};
-use super::hand::Hands;
+use super::hand::{Hands, Pass};
 use crate::idle::Ages;
 use crate::index::{Detached, Location, TableBox};
 use crate::store::{Filled, Object, Queue};
@@ -17,7 +17,7 @@ pub(super) struct Sealed {
     pub filled: Option<Filled>,
     pub queue: Queue,
     pub swept_at: Millis,
-    turn: u64,
+    pub turn: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ impl Listed {
     fn of(item: &Item) -> Self {
         Self {
             location: item.location,
-            size: item.memory(),
+            size: item.charged(),
             deadline: item.due(),
             expires: item.deadline != NEVER,
         }
@@ -69,6 +69,9 @@ pub struct SegmentDirectory {
     /// Open segments were sealed so that they can be evicted. Compacting would only open them again.
     pub(super) evicts_next: bool,
     pub(super) hands: Hands,
+    /// Those that gather values for a dictionary.
+    pub(super) sampling: Hands,
+    pub(super) recompressing: Pass,
     /// A buffer for the hands, so that a steady SET allocates nothing.
     pub(super) keys_by_index: Vec<(u16, usize)>,
     /// The keys that the hands have passed since they met one that could go to disk.

@@ -1,5 +1,6 @@
 //! Walking a segment, a slice at a time, and deciding the fate of each item in it.
 
+use super::compress::Gain;
 use super::expel::{Outcome, is_settled};
 use super::fifo::NodeId;
 use crate::disk::Disk;
@@ -22,6 +23,8 @@ pub(super) enum Purpose {
     Sweep(NodeId),
     /// Moves every live item out.
     Compact,
+    /// The same, and compresses them.
+    Compress,
     /// Moves the items that are spared to the main queue, and expels the rest.
     Evict(Retention),
 }
@@ -67,6 +70,7 @@ pub(super) struct Walk {
     expelled: (usize, usize),
     /// The first deadline among the items that a sweep has left.
     first_deadline: Millis,
+    gain: Gain,
 }
 
 impl Walk {
@@ -81,6 +85,7 @@ impl Walk {
             settled: 0,
             expelled: (0, 0),
             first_deadline: NEVER,
+            gain: Gain::default(),
         }
     }
 
@@ -153,6 +158,9 @@ impl Walk {
                 return Ok(Ok(()));
             }
             Purpose::Compact => (self.queue, reads),
+            Purpose::Compress => {
+                return view.compress_or_move(writer, (place, item), self.queue, &mut self.gain);
+            }
             Purpose::Evict(retention) => {
                 let quarters =
                     (4 * self.spared / (self.spared + self.expelled.1 + item.size)) as u8;
@@ -178,6 +186,10 @@ impl Walk {
     pub fn finish(self, shared: &Shared, complete: bool) {
         let Self { walker: Walker { mut filled, .. }, queue, purpose, .. } = self;
         let len = filled.segment.len();
+        if let Purpose::Compress = purpose {
+            // What was hot or dead has not been tried.
+            shared.compression.report(self.gain.0.0.max(filled.len / 4), self.gain.0);
+        }
         let mut segment_directory = lock(&shared.segment_directory);
         segment_directory.walks -= 1;
         if let Purpose::Sweep(node_id) = purpose {

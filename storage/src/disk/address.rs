@@ -10,6 +10,8 @@
 use crate::{Item, Millis, NEVER};
 
 const HEAP_ENCODED: u32 = 1 << 31;
+/// Without and with a time at which it expires.
+const LENGTHS: [usize; 2] = [14, 22];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Address {
@@ -40,6 +42,12 @@ impl Address {
         Self::decode(pointer.value)
     }
 
+    /// Whether an address may have this many bytes.
+    #[inline]
+    pub fn is_length(len: usize) -> bool {
+        LENGTHS.contains(&len)
+    }
+
     #[cold]
     pub fn decode(mut bytes: &[u8]) -> Self {
         let mut number = |len: usize| {
@@ -53,12 +61,12 @@ impl Address {
     }
 
     pub fn with_encoded<T>(self, then: impl FnOnce(&[u8]) -> T) -> T {
-        let mut bytes = [0; 22];
+        let mut bytes = [0; LENGTHS[1]];
         bytes[..8].copy_from_slice(&self.offset.to_le_bytes());
         bytes[6..10].copy_from_slice(&self.len_and_form.to_le_bytes());
         bytes[10..14].copy_from_slice(&self.checksum.to_le_bytes());
         bytes[14..].copy_from_slice(&self.expires_at.to_le_bytes());
-        then(&bytes[..if self.expires_at == NEVER { 14 } else { 22 }])
+        then(&bytes[..LENGTHS[usize::from(self.expires_at != NEVER)]])
     }
 
     pub fn len(self) -> usize {

@@ -74,6 +74,12 @@ impl LazyFree {
         self.jobs.try_send(Job::Run(Box::new(job))).is_ok()
     }
 
+    /// Starts a thread from this one, since one that a worker starts is pinned to that worker's CPU.
+    pub fn spawn(&self, name: &str, job: impl FnOnce() + Send + 'static) -> bool {
+        let builder = std::thread::Builder::new().name(name.to_owned());
+        self.jobs.try_send(Job::Run(Box::new(move || drop(builder.spawn(job))))).is_ok()
+    }
+
     pub fn trim_heap(&self) {
         self.trim_due.store(true, Relaxed);
         drop(self.jobs.try_send(Job::TrimHeap));

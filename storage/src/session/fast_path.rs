@@ -5,18 +5,21 @@
 //! nothing changed, and the caller runs the command in full.
 
 use super::{Access, Local};
-use crate::index::{Conflict, Place, Slot, Spot, Table};
+use crate::epoch::Guard;
+use crate::index::{Conflict, Location, Place, Slot, Spot, Table};
 use crate::key_count::Changer;
+use crate::keyspace::Shared;
 use crate::store::{Draft, Rank};
 use crate::types::Type;
 use crate::view::{Probe, View};
-use crate::{Cause, Db, Item, Key, Millis, NEVER, Value};
+use crate::{Cause, Db, Item, Key, Millis, NEVER, Value, compression};
 
 /// The command must be [run](Access::run) instead.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Declined;
 
-/// Declines unless the key is absent, or a string in memory that is neither locked nor expired.
+/// Declines unless the key is absent, or a string in memory that is neither locked nor expired. It may
+/// be compressed.
 #[inline(always)]
 fn find<'a>(
     view: &View<'a>,
@@ -79,13 +82,22 @@ impl Access<'_> {
         let (view, local) = self.parts();
         let key = probe.key(&view, db);
         let found = find(&view, view.table(key.db, key.hash).ok_or(Declined)?, key, probe)?;
-        match &found {
-            Some((_, item)) if item.value.len() > longest => return Err(Declined),
-            Some((place, item)) => view.touch(place, item),
-            None => {}
+        let Some((place, item)) = found else {
+            local.sampler.read(&view, key, false);
+            return Ok(None);
+        };
+        let len =
+            if item.is_compressed { compression::plain_len(item.value) } else { item.value.len() };
+        if len > longest {
+            return Err(Declined);
         }
-        local.sampler.read(&view, key, found.is_some());
-        Ok(found.map(|(_, item)| item.value))
+        view.touch(&place, &item);
+        local.sampler.read(&view, key, true);
+        Ok(Some(if item.is_compressed {
+            decompress(view.shared, view.guard, local, key, item.location)
+        } else {
+            item.value
+        }))
     }
 
     /// Stores a string without a deadline, if an open segment has room for it.
@@ -117,7 +129,8 @@ impl Access<'_> {
         change: impl FnOnce(Option<&[u8]>) -> Option<&'v [u8]>,
     ) -> Result<(), Declined> {
         self.replace_string(db, probe, true, |old| {
-            let value = change(old.map(|old| old.value)).ok_or(Declined)?;
+            let plain = old.map(|old| (!old.is_compressed).then_some(old.value).ok_or(Declined));
+            let value = change(plain.transpose()?).ok_or(Declined)?;
             Ok((value, old.map_or(NEVER, |old| old.deadline)))
         })
     }
@@ -158,6 +171,20 @@ impl Access<'_> {
             }
         }
     }
+}
+
+#[cold]
+fn decompress<'l>(
+    shared: &Shared,
+    guard: &Guard,
+    local: &'l mut Local,
+    key: Key,
+    location: Location,
+) -> &'l [u8] {
+    let item = shared.store.item(guard, location);
+    local.note_decompressed(key, &item);
+    shared.compression.decompress_into(&item, &mut local.plain);
+    &local.plain
 }
 
 /// Writes a draft, and has `swap` publish it in place of the `old` item.

@@ -19,7 +19,7 @@ use crate::advice::Sampler;
 use crate::clean::{Cleaner, Maintenance, Pinned};
 use crate::disk::{DiskRead, Loaded};
 use crate::epoch::Guard;
-use crate::index::Hash;
+use crate::index::{Hash, Location};
 use crate::keyspace::Shared;
 use crate::memory::Need;
 use crate::store::SessionHandle;
@@ -91,6 +91,10 @@ pub(crate) struct Local {
     pub lost: Cell<Option<DiskRead>>,
     /// What the command that is making room reads.
     pub pinned: RefCell<Pinned>,
+    /// The value that the fast path last decompressed.
+    pub plain: Vec<u8>,
+    /// A compressed item that was read in this batch, by its index and hash.
+    pub decompressed: Cell<Option<(u16, Hash, Location)>>,
     pub cleaner: Cleaner,
     pub sampler: Sampler,
     pub transaction: Option<Transaction>,
@@ -128,6 +132,8 @@ impl Session {
                 loaded: RefCell::default(),
                 lost: Cell::default(),
                 pinned: RefCell::default(),
+                plain: Vec::new(),
+                decompressed: Cell::default(),
                 cleaner: Cleaner::default(),
                 sampler: Sampler::default(),
                 transaction: None,

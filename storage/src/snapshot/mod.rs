@@ -213,7 +213,9 @@ impl Shared {
                 });
                 held = size_of::<OnDisk>() + key.len();
             }
-            (None, None) => Contents::unpacking(value_type, item.value, encode),
+            (None, None) => {
+                self.compression.with_plain(item, |it| Contents::unpacking(value_type, it, encode))
+            }
         }
         buffer.len.store(buffer.len.load(Relaxed) + held + bytes.len() - before, Relaxed);
     }

@@ -6,11 +6,12 @@
 //!  wide     | flags | lengths: 7                | deadline: 8, if any | kind: 1, if any | key | value |
 //!
 //!  timed len  47..11: the deadline, from the origin    10..0: value len, or 111 and its low byte
-//!  kind       7: metadata follows    6: the value is an address on disk    5..0: the type
+//!  kind       7: metadata follows    6: the value is not plain    5..0: the type
 //!  lengths    55..44: the high bits of the database    43..22: value len    21..0: key len
 //!  flags      7..4: database    3: has a kind    2: wide    1: has a deadline    0: dead
 //! ```
 //!
+//! A value that is not plain is an address on disk if it has the length of one, and else it is compressed.
 //! A string has no kind, but may have [metadata](super::metadata) in its place. Nothing is aligned.
 //! Once published, an item changes only in its last use, and in its dead flag, which spares whoever
 //! walks the segment a lookup.
@@ -21,19 +22,19 @@ use std::sync::{Arc, Once};
 use std::time::{Duration, SystemTime};
 use std::{ptr, slice};
 
-use super::HeapValue;
 use super::metadata::{self, Encoded, LastUse, MemcachedMetadata};
+use super::{HeapValue, Object};
 use crate::disk::Address;
 use crate::index::Location;
 use crate::types::{Kind, Type};
-use crate::{Millis, NEVER};
+use crate::{Millis, NEVER, compression};
 
 const DEAD: u8 = 1;
 const HAS_DEADLINE: u8 = 1 << 1;
 const WIDE: u8 = 1 << 2;
 const HAS_KIND: u8 = 1 << 3;
 /// In the byte of the kind or the metadata.
-const COLD: u8 = 1 << 6;
+const NOT_PLAIN: u8 = 1 << 6;
 const DB_SHIFT: u32 = 4;
 /// Anything longer is an object.
 const LEN_BITS: u32 = 22;
@@ -67,6 +68,7 @@ pub struct Item<'a> {
     pub(crate) value_type: Type,
     /// It is the disk pointer of a key that is on disk.
     pub(crate) is_cold: bool,
+    pub(crate) is_compressed: bool,
     pub(crate) metadata: &'a Encoded,
     pub(crate) deadline: Millis,
     /// The index that holds it, whichever database that serves at the moment.
@@ -117,8 +119,22 @@ impl<'a> Item<'a> {
         self.is_cold
     }
 
-    /// The memory that it is charged for.
+    /// The memory that it is charged for, or would be if it were not compressed.
     pub fn memory(&self) -> usize {
+        if self.is_compressed { self.plain_memory() } else { self.charged() }
+    }
+
+    #[cold]
+    fn plain_memory(&self) -> usize {
+        let len = compression::plain_len(self.value);
+        match Object::pointer(self.location) {
+            Some(_) => Object::overhead(self.key) + len,
+            None => Draft { is_compressed: false, ..Draft::copy_of(*self) }.size_with(len),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn charged(&self) -> usize {
         self.size + self.heap_value.map_or(0, |heap_value| heap_value.charged())
     }
 
@@ -188,6 +204,7 @@ pub struct Draft<'a> {
     pub heap_value: Option<&'a Arc<HeapValue>>,
     pub value_type: Type,
     pub is_cold: bool,
+    pub is_compressed: bool,
     pub metadata: &'a Encoded,
     pub deadline: Millis,
 }
@@ -199,7 +216,8 @@ impl<'a> Draft<'a> {
             Value::Of(item) => (item.value_type, item.heap_value, item.is_cold, item.metadata),
             _ => (Type::STRING, None, false, &[][..]),
         };
-        Self { db, key, value, heap_value, value_type, is_cold, metadata, deadline }
+        let is_compressed = matches!(value, Value::Of(Item { is_compressed: true, .. }));
+        Self { db, key, value, heap_value, value_type, is_cold, is_compressed, metadata, deadline }
     }
 
     pub fn copy_of(item: Item<'a>) -> Self {
@@ -209,15 +227,42 @@ impl<'a> Draft<'a> {
     /// What reading it back from a segment would give.
     #[inline(always)]
     pub fn written_at(&self, location: Location) -> Item<'a> {
-        let Self { db, key, heap_value, value_type, is_cold, metadata, deadline, .. } = *self;
+        let Self {
+            db,
+            key,
+            heap_value,
+            value_type,
+            is_cold,
+            is_compressed,
+            metadata,
+            deadline,
+            ..
+        } = *self;
         let (value, size) = (self.value.bytes(), self.inline_size());
-        Item { key, value, heap_value, value_type, is_cold, metadata, deadline, db, location, size }
+        Item {
+            key,
+            value,
+            heap_value,
+            value_type,
+            is_cold,
+            is_compressed,
+            metadata,
+            deadline,
+            db,
+            location,
+            size,
+        }
     }
 
     #[inline]
-    fn is_wide(&self) -> bool {
-        self.key.len() >> 8 | self.value.bytes().len() >> 16 | usize::from(self.db) >> DB_SHIFT != 0
+    fn is_wide(&self, value_len: usize) -> bool {
+        self.key.len() >> 8 | value_len >> 16 | usize::from(self.db) >> DB_SHIFT != 0
             || self.deadline != NEVER && self.short_deadline() >> DEADLINE_BITS != 0
+    }
+
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        !(self.is_cold | self.is_compressed)
     }
 
     #[inline]
@@ -228,18 +273,23 @@ impl<'a> Draft<'a> {
     /// The room that it takes in a segment.
     #[inline]
     pub fn inline_size(&self) -> usize {
-        let header = match (self.is_wide(), self.deadline != NEVER) {
+        self.size_with(self.value.bytes().len())
+    }
+
+    #[inline(always)]
+    fn size_with(&self, value_len: usize) -> usize {
+        let header = match (self.is_wide(value_len), self.deadline != NEVER) {
             (false, false) => 4,
-            (false, true) => 8 + usize::from(self.value.bytes().len() >= LONG_FROM),
+            (false, true) => 8 + usize::from(value_len >= LONG_FROM),
             (true, false) => 8,
             (true, true) => 16,
         };
-        header + self.kind_len() + self.key.len() + self.value.bytes().len()
+        header + self.kind_len() + self.key.len() + value_len
     }
 
     #[inline]
     fn kind_len(&self) -> usize {
-        self.metadata.len().max(usize::from(self.value_type != Type::STRING || self.is_cold))
+        self.metadata.len().max(usize::from(self.value_type != Type::STRING || !self.is_plain()))
     }
 
     /// Fills `out`, which is [`inline_size`](Self::inline_size) bytes long.
@@ -256,7 +306,7 @@ impl<'a> Draft<'a> {
             | flag(HAS_KIND, has_kind);
         let (flags, value) = (u64::from(flags), self.value.bytes());
         let (key_len, value_len) = (self.key.len() as u64, value.len() as u64);
-        match self.is_wide() {
+        match self.is_wide(value.len()) {
             true => {
                 assert!((key_len | value_len) >> LEN_BITS == 0, "so long an item is an object");
                 let high = u64::from(self.db >> DB_SHIFT);
@@ -275,8 +325,8 @@ impl<'a> Draft<'a> {
         }
         if has_kind {
             let mut metadata = self.metadata.iter().map(|byte| byte.load(Relaxed));
-            put(&[metadata.next().unwrap_or(self.value_type.code()) & !COLD
-                | flag(COLD, self.is_cold)]);
+            put(&[metadata.next().unwrap_or(self.value_type.code()) & !NOT_PLAIN
+                | flag(NOT_PLAIN, !self.is_plain())]);
             metadata.for_each(|byte| put(&[byte]));
         }
         put(self.key);
@@ -318,10 +368,14 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             };
             (lengths % (1 << LEN_BITS), (lengths >> LEN_BITS) % (1 << LEN_BITS), deadline, header)
         };
-        let (mut value_type, mut is_cold, mut metadata) = (Type::STRING, false, &[][..]);
+        let (mut value_type, mut metadata) = (Type::STRING, &[][..]);
+        let (mut is_cold, mut is_compressed) = (false, false);
         if flags & HAS_KIND != 0 {
-            is_cold = *start.add(header) & COLD != 0;
-            match *start.add(header) & !COLD {
+            if *start.add(header) & NOT_PLAIN != 0 {
+                is_cold = Address::is_length(value_len);
+                is_compressed = !is_cold;
+            }
+            match *start.add(header) & !NOT_PLAIN {
                 code @ ..metadata::TAG => {
                     (value_type, header) = (Type::from_code(code), header + 1)
                 }
@@ -338,6 +392,7 @@ pub(super) unsafe fn decode<'a>(start: *mut u8, location: Location) -> (Item<'a>
             heap_value: None,
             value_type,
             is_cold,
+            is_compressed,
             metadata,
             deadline,
             db,

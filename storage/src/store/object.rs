@@ -9,6 +9,7 @@ use super::item::{Draft, Item};
 use super::metadata;
 use super::{HeapValue, OBJECT, OFFSET_MASK, Rank};
 use crate::Millis;
+use crate::disk::Address;
 use crate::index::Location;
 use crate::sync::prefetch;
 use crate::types::Type;
@@ -32,7 +33,7 @@ pub struct Object {
     value_type: Type,
     deadline: Millis,
     key: Box<[u8]>,
-    is_cold: bool,
+    is_plain: bool,
     metadata: Option<Box<[AtomicU8; metadata::MOST_ENCODED]>>,
     pub(super) rank: AtomicU64,
     pub(super) content: Content,
@@ -54,7 +55,7 @@ impl Object {
     }
 
     pub(super) fn leak(draft: &Draft, rank: Rank, content: Content) -> Location {
-        let Draft { db, value_type, key, deadline, is_cold, .. } = *draft;
+        let Draft { db, value_type, key, deadline, .. } = *draft;
         let copy =
             |nth| draft.metadata.get(nth).map_or(0, |byte: &AtomicU8| byte.load(Relaxed)).into();
         let metadata = (!draft.metadata.is_empty()).then(|| Box::new(std::array::from_fn(copy)));
@@ -63,7 +64,7 @@ impl Object {
             value_type,
             deadline,
             key: key.into(),
-            is_cold,
+            is_plain: draft.is_plain(),
             metadata,
             rank: rank.0.into(),
             content,
@@ -111,12 +112,14 @@ impl Object {
             Content::Blob(blob) => (&blob.0[..], None, blob.0.capacity()),
             Content::HeapEncoded(heap_value) => (&[][..], Some(heap_value), 0),
         };
+        let is_cold = !self.is_plain && Address::is_length(value.len());
         Item {
             key,
             value,
             heap_value,
             value_type,
-            is_cold: self.is_cold,
+            is_cold,
+            is_compressed: !self.is_plain && !is_cold,
             metadata: self
                 .metadata
                 .as_deref()

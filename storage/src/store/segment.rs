@@ -110,6 +110,8 @@ pub struct Filled {
     pub len: usize,
     /// No item in it expires earlier.
     pub first_deadline: Millis,
+    /// Its items have had their turn at compression.
+    pub is_compressed: bool,
 }
 
 impl Filled {
@@ -212,7 +214,7 @@ impl Segments {
         let segment = Segment(Location((class as u64) << OFFSET_BITS | offset as u64));
         self.meta(segment).dead.store(0, Relaxed);
         self.meta(segment).rank.store(rank.0, Relaxed);
-        Some(Filled { segment, len: 0, first_deadline: NEVER })
+        Some(Filled { segment, len: 0, first_deadline: NEVER, is_compressed: false })
     }
 
     pub(super) fn give_back(&self, segment: Segment) {
@@ -230,10 +232,14 @@ impl Segments {
         )
     }
 
-    /// The same for the bytes of an item in a segment, unless it is a disk pointer or has metadata.
+    /// The same for the bytes of an item in a segment, if its value is plain and it has no metadata.
     #[inline(always)]
     pub fn append_copy(&self, open: &mut Filled, item: &Item) -> Option<Location> {
-        if item.is_cold || !item.metadata.is_empty() || Object::pointer(item.location).is_some() {
+        if item.is_cold
+            || item.is_compressed
+            || !item.metadata.is_empty()
+            || Object::pointer(item.location).is_some()
+        {
             return None;
         }
         // SAFETY: an `Item` exists only while its segment cannot be reused.

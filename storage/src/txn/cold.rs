@@ -1,4 +1,4 @@
-//! Getting at the value of a key that is on disk.
+//! Getting at the value of a key that is on disk, or compressed.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -14,6 +14,10 @@ impl<'a> Txn<'a> {
     /// and the attempt is void.
     #[cold]
     pub(super) fn cold_bytes(&self, pointer: &Item<'a>) -> Result<Arc<Vec<u8>>> {
+        if pointer.is_compressed {
+            self.local.note_decompressed(self.view.key_of(pointer), pointer);
+            return Ok(Arc::new(self.view.shared.compression.decompress(pointer)));
+        }
         let bytes = self.fetch(pointer)?;
         if self.mode.get() == Mode::Keep {
             self.count_locked_read(pointer, &bytes);
@@ -72,7 +76,7 @@ impl<'a> Txn<'a> {
     #[cold]
     pub(super) fn cold_value<T: Collection>(&self, pointer: &Item<'a>) -> Result<T> {
         let bytes = self.cold_bytes(pointer)?;
-        if !Address::of(pointer).is_heap_encoded() {
+        if !pointer.is_heap_encoded() {
             return Ok(self.local.buffers.unpack(&bytes));
         }
         let value: Box<dyn Any> = self.view.disk().codec.restore(T::TYPE, &bytes, self.view.now);

@@ -109,7 +109,7 @@ impl<T: Collection> Edit<'_, T> {
     fn replaced_object(&self) -> usize {
         let view = &self.txn.view;
         let is_object = |item: &Item| view.shared.store.object(view.guard, item.location).is_some();
-        self.item.filter(is_object).map_or(0, |item| item.memory())
+        self.item.filter(is_object).map_or(0, |item| item.charged())
     }
 
     fn commit(&mut self) -> Result<()> {

@@ -166,7 +166,7 @@ impl<'a> Txn<'a> {
         let staged = draft.map(|draft| self.write(draft, rank)).transpose()?;
 
         let log = &mut *self.local.log.borrow_mut();
-        log.staged_bytes += staged.map_or(0, |location| self.view.item(location).memory());
+        log.staged_bytes += staged.map_or(0, |location| self.view.item(location).charged());
         self.discard_staged(&log.entries[nth]);
         log.entries[nth].after = staged;
         log.record(nth, write);

@@ -16,7 +16,7 @@ const ALWAYS_COPIED: usize = 4 << 20;
 impl<'a> Txn<'a> {
     /// Whether an edit of a locked item had better wait for a snapshot.
     pub(crate) fn awaits_snapshot(&self, item: &Item) -> bool {
-        let (budget, size) = (&self.view.shared.store.budget, item.memory());
+        let (budget, size) = (&self.view.shared.store.budget, item.charged());
         let has_room = || {
             size <= ALWAYS_COPIED.max(budget.limit() / ALWAYS_COPIED_SHARE)
                 || budget.used() + size <= budget.ceiling(Need::Growth)

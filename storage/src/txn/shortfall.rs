@@ -23,7 +23,7 @@ impl Txn<'_> {
         let locked =
             locked.keys().take_while(|_| wanted > self.view.shared.store.segments.new_len());
         let items = locked.filter_map(|key| self.view.locked_place(key).slot.location());
-        let kept = kept.max(items.map(|location| self.view.item(location).memory()).sum());
+        let kept = kept.max(items.map(|location| self.view.item(location).charged()).sum());
         self.hit(Obstacle::Memory { wanted, kept, shrinks: self.shrinks.get() })
     }
 

@@ -2,8 +2,9 @@
 
 use super::Txn;
 use crate::disk::Address;
+use crate::keyspace::Shared;
 use crate::types::Kind;
-use crate::{Contents, Db, Error, Item, Result};
+use crate::{Contents, Db, Error, Item, Result, compression};
 
 impl Txn<'_> {
     /// Like [`scan`](Self::scan), but it gives the bytes of each string and the elements of each hash,
@@ -23,7 +24,7 @@ impl Txn<'_> {
         Ok(view.index(view.index_of(db)).sweep(view.guard, cursor, count, |slot| {
             let item = slot.location().map(|location| view.item(location));
             if let Some(item) = item.filter(|item| !item.is_expired(view.now))
-                && let Some(len) = length_of(&item)
+                && let Some(len) = length_of(view.shared, &item)
             {
                 visit(item.kind(), len);
             }
@@ -31,7 +32,7 @@ impl Txn<'_> {
     }
 }
 
-fn length_of(item: &Item) -> Option<usize> {
+fn length_of(shared: &Shared, item: &Item) -> Option<usize> {
     let length = |contents: Contents| match contents {
         Contents::String(bytes) => Some(bytes.len()),
         Contents::Hash(hash) => Some(hash.len()),
@@ -42,11 +43,12 @@ fn length_of(item: &Item) -> Option<usize> {
     };
     match (item.kind(), item.heap_value) {
         (Kind::String, _) if item.is_cold => Some(Address::of(item).len()),
+        (Kind::String, _) if item.is_compressed => Some(compression::plain_len(item.value)),
         _ if item.is_cold => None,
         (_, Some(heap_value)) => length(Contents::of(&**heap_value.try_read()?)),
-        (Kind::String | Kind::Hash | Kind::List | Kind::Set | Kind::SortedSet, None) => {
-            Contents::unpacking(item.value_type, item.value, length)
-        }
+        (Kind::String | Kind::Hash | Kind::List | Kind::Set | Kind::SortedSet, None) => shared
+            .compression
+            .with_plain(item, |it| Contents::unpacking(item.value_type, it, length)),
         _ => None,
     }
 }

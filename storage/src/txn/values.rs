@@ -119,7 +119,7 @@ impl<'a> Txn<'a> {
     /// The bytes of an item that is a string.
     #[inline]
     pub fn string(&self, item: &Item<'a>) -> Result<Str<'a>> {
-        match (item.value_type, item.heap_value, item.is_cold) {
+        match (item.value_type, item.heap_value, item.is_cold | item.is_compressed) {
             (Type::STRING, None, false) => Ok(Str(Source::Item(item.value))),
             _ => self.shared_string(*item),
         }
@@ -127,7 +127,7 @@ impl<'a> Txn<'a> {
 
     #[cold]
     fn shared_string(&self, item: Item<'a>) -> Result<Str<'a>> {
-        Ok(Str(Source::Heap(match item.is_cold && item.value_type == Type::STRING {
+        Ok(Str(Source::Heap(match item.heap_value.is_none() && item.value_type == Type::STRING {
             true => self.cold_bytes(&item)?,
             false => self.open::<Text>(&item)?.share(),
         })))
@@ -176,7 +176,7 @@ impl<'a> Txn<'a> {
             (Kind::Module, Some(heap_value)) => {
                 show(Contents::of(&**self.read_heap_value(item, heap_value)?.0))
             }
-            (Kind::Module, None) if item.is_cold => {
+            (Kind::Module, None) if item.is_cold | item.is_compressed => {
                 Contents::unpacking(item.value_type, &self.cold_bytes(item)?, show)
             }
             (Kind::Module, None) => Contents::unpacking(item.value_type, item.value, show),
@@ -199,7 +199,10 @@ impl<'a> Txn<'a> {
     /// A copy to work on, of a value that is packed or on disk.
     #[inline(always)]
     pub(super) fn copy_of<T: Collection>(&self, item: &Item<'a>) -> Result<T> {
-        if item.is_cold { self.cold_value(item) } else { Ok(self.local.buffers.unpack(item.value)) }
+        match item.is_cold | item.is_compressed {
+            true => self.cold_value(item),
+            false => Ok(self.local.buffers.unpack(item.value)),
+        }
     }
 
     /// If the key is unlocked while the value's own lock is held, the value is as the last command

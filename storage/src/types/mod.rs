@@ -22,7 +22,7 @@ mod stream;
 mod testing;
 mod text;
 mod tree;
-mod varint;
+pub(crate) mod varint;
 
 pub use self::delta::{DeltaOp, DeltaOps};
 pub use self::hash::*;

@@ -19,6 +19,7 @@ macro_rules! on_every_backend {
 mod advice;
 mod aliases;
 mod commits;
+mod compression;
 mod disk;
 mod eviction;
 mod expiry;

@@ -12,6 +12,7 @@ on_every_backend!(
     an_insert_has_one_winner,
     transfers_are_never_seen_in_part,
     a_key_that_is_renamed_back_and_forth_always_exists_once,
+    the_count_of_keys_is_one_that_they_have_had,
     two_plain_reads_never_see_half_of_a_write,
     values_stay_intact_and_memory_adds_up_under_every_kind_of_churn,
     a_write_that_loses_to_a_hash_with_expired_fields_does_not_wait_for_itself,
@@ -109,6 +110,33 @@ fn a_key_that_is_renamed_back_and_forth_always_exists_once() {
             }
         }
     });
+}
+
+/// One session adds each key and another removes it, so a sum over the sessions could be anything.
+fn the_count_of_keys_is_one_that_they_have_had() {
+    let (rigs, _) = race(16 * MB, |rig, id| {
+        for round in 0..60_000 {
+            match id {
+                0 if !rig.has(b"a") => rig.set(b"a", &value(round, 8 + round % 2 * 20_000)),
+                1 => _ = rig.remove(b"a"),
+                2 => {
+                    rig.db = Db::new(1).unwrap();
+                    let keys = [(rig.db, &b"b"[..]), (rig.db, b"c")];
+                    rig.session.begin(rig.now, &(), Plan::new(&keys, false)).unwrap();
+                    [b"b", b"c"]
+                        .into_iter()
+                        .for_each(|name| _ = (!rig.remove(name)).then(|| rig.set(name, b"")));
+                    rig.session.end(&());
+                }
+                _ => {
+                    let count = |number| move |txn: &Txn, _| txn.count(Db::new(number).unwrap());
+                    let [first, second] = [0, 1].map(|number| rig.one(count(number)));
+                    assert!(first <= 1 && [0, 2].contains(&second), "{first} and {second}");
+                }
+            }
+        }
+    });
+    assert!(rigs[0].stats().dbs[0].bytes < 21_000);
 }
 
 fn two_plain_reads_never_see_half_of_a_write() {

@@ -9,6 +9,8 @@ use crate::rig::{MB, Rig, key, value};
 
 on_every_backend!(
     an_overdue_transaction_turns_others_away_until_it_ends,
+    open_ended_transactions_run_side_by_side_and_may_both_be_overdue,
+    counting_keys_pauses_nobody,
     a_transaction_keeps_its_time_and_its_keys_through_eviction,
     a_transaction_that_outgrows_the_cache_is_refused_and_does_not_hang,
     what_was_not_declared_is_an_error,
@@ -53,6 +55,34 @@ fn an_overdue_transaction_turns_others_away_until_it_ends() {
         holder.session.end(&());
         assert_eq!(try_get(other, b"a"), Ok(!flushes));
     }
+}
+
+fn open_ended_transactions_run_side_by_side_and_may_both_be_overdue() {
+    let mut rigs = Rig::several(16 * MB, 3);
+    let [first, second, other] = &mut rigs[..] else { unreachable!() };
+    for (rig, name) in [(&mut *first, &b"a"[..]), (second, b"b")] {
+        rig.session.begin(rig.now, &(), Plan::new(&[(rig.db, name)], false).open_ended()).unwrap();
+        rig.set(name, b"1");
+    }
+    assert_eq!(try_get(other, b"c"), Ok(false));
+    [&mut *first, second].into_iter().for_each(|rig| rig.session.declare_busy());
+    for rig in [first, second] {
+        assert_eq!(try_get(other, b"c"), Err(Error::Busy));
+        assert!(matches!(other.keyspace.pause(), Err(Error::Busy)));
+        rig.session.end(&());
+    }
+    other.session.begin(other.now, &(), Plan::with_undeclared_keys()).unwrap();
+    assert!(other.has(b"a") && other.has(b"b"));
+    other.session.end(&());
+}
+
+fn counting_keys_pauses_nobody() {
+    let mut rigs = Rig::several(16 * MB, 2);
+    let [inside, counting] = &mut rigs[..] else { unreachable!() };
+    inside.fill(0..3, 8);
+    // A pause would wait for it to leave.
+    let _access = inside.session.enter(inside.now, &());
+    assert_eq!(counting.one(|txn, db| txn.count(db)), 3);
 }
 
 fn a_transaction_keeps_its_time_and_its_keys_through_eviction() {

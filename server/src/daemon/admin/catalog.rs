@@ -101,6 +101,18 @@ pub const METRICS: &[Metric] = catalog! {
         |now, out| out.one(now.services.workers.client_memory());
 
     // Disk tier
+    gauge gyre_compressed_keys
+        "Keys whose values are compressed."
+        |now, out| out.one(now.keyspace.compression.keys);
+    gauge gyre_compression_saved_bytes
+        "The memory that those would take beyond what they do."
+        |now, out| out.one(now.keyspace.compression.saved_bytes);
+    gauge gyre_compression_dictionary_bytes
+        "The memory of the dictionaries that they are compressed with."
+        |now, out| out.one(now.keyspace.compression.dictionary_bytes);
+    counter gyre_compression_trainings_total
+        "Dictionaries that were trained."
+        |now, out| out.one(now.keyspace.compression.trainings);
     gauge gyre_disk_limit_bytes
         "Room for values in the disk tier, or 0 without one."
         |now, out| out.one(disk(now).size);

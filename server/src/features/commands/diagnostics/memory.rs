@@ -12,7 +12,7 @@ use crate::wire::commands::KeySpec;
 use crate::wire::commands::Tip::{
     self, AllMustSucceed, SpecialResponse, ToAllShards, VaryingOutput,
 };
-use crate::wire::protocol::{Error, Result};
+use crate::wire::protocol::{Error, Reply, Result};
 
 pub const COMMAND: Command =
     Command::container("memory", SUBCOMMANDS).doc("", "Shows where memory goes.");
@@ -26,7 +26,7 @@ const SUBCOMMANDS: &[Command] = &[
         .keys(&[KeySpec::at(2, &[ReadOnly])]),
     Command::new("stats", 2, stats).doc("", "Breaks the memory in use down.").tips(REPORTS),
     Command::new("doctor", 2, doctor)
-        .doc("", "Points out memory that holds no data.")
+        .doc("", "Points out memory that holds no data, and what compression would gain.")
         .tips(REPORTS),
     Command::new("malloc-stats", 2, malloc_stats)
         .doc("", "Says that the allocator has no statistics.")
@@ -41,6 +41,7 @@ const SUBCOMMANDS: &[Command] = &[
 const SLOT_SIZE: usize = 8;
 /// Less waste than this is not worth a word.
 const NOTABLE: u64 = 32 << 20;
+const NOTABLE_GAIN: f64 = 1.2;
 
 pub fn usage_of(item: &Item) -> usize {
     item.memory() + SLOT_SIZE
@@ -86,6 +87,9 @@ fn stats(call: &mut Call) -> Result {
 }
 
 fn doctor(call: &mut Call) -> Result {
+    if let Some(outcome) = call.finished_query() {
+        return outcome;
+    }
     let (services, stats) =
         (call.context.services, call.context.services.keyspace.stats(call.now()));
     let allocated = stats.allocated as u64;
@@ -107,7 +111,22 @@ fn doctor(call: &mut Call) -> Result {
     let notable = findings.iter().filter(|(bytes, _)| *bytes > NOTABLE.max(allocated / 4));
     let text: String =
         notable.map(|(bytes, what)| format!("{} MiB {what}.\n", bytes >> 20)).collect();
-    call.reply.verbatim(if text.is_empty() { "No memory problem was found.\n" } else { &text })
+    let is_filling = stats.allocated > stats.limit / 2 || stats.evicted > 0;
+    let fullest = stats.databases().max_by_key(|(_, db)| db.bytes).map(|(db, _)| db);
+    let Some(db) = fullest.filter(|_| is_filling && !call.context.settings.compression) else {
+        return report(&mut call.reply, &text);
+    };
+    let sample = call.txn.sample_for_compression(db)?;
+    call.query(0, move |reply| match sample.estimate_gain() {
+        gain @ NOTABLE_GAIN.. => {
+            report(reply, &format!("{text}With compression yes, about {gain:.1} times as many of these keys would fit.\n"))
+        }
+        _ => report(reply, &text),
+    })
+}
+
+fn report(reply: &mut Reply, findings: &str) -> Result {
+    reply.verbatim(if findings.is_empty() { "No memory problem was found.\n" } else { findings })
 }
 
 fn malloc_stats(call: &mut Call) -> Result {

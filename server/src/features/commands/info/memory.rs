@@ -49,6 +49,11 @@ pub fn write(page: &mut Page, snapshot @ Snapshot { services, settings, keyspace
     page.field("mem_dead", (keyspace.allocated as u64).saturating_sub(items + index));
     page.field("mem_spare", keyspace.spare_bytes);
     page.field("backend", settings.backend);
+    page.field("compressed_keys", keyspace.compression.keys);
+    page.field("compression_saved_bytes", keyspace.compression.saved_bytes);
+    page.field("compression_dictionaries", keyspace.compression.dictionaries);
+    page.field("compression_dictionary_bytes", keyspace.compression.dictionary_bytes);
+    page.field("compression_trainings", keyspace.compression.trainings);
     if let Some(disk) = keyspace.disk {
         page.size("disk_size", disk.size);
         page.size("disk_used", disk.value_bytes);

@@ -178,6 +178,8 @@ settings! {
         "backend" => backend: Backend = Choice, Is("segment"), AtStart;
         /// Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis's names. auto is the backend's first.
         "maxmemory-policy" => maxmemory_policy: Policy = Choice, Auto(auto::maxmemory_policy), Live;
+        /// Compress the values of a full cache before any key is evicted. Hot keys stay plain, and clients see no difference.
+        "compression" => compression: bool = Switch, Is("no"), Live;
         /// Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start.
         "hugepages" => hugepages: HugePages = Choice, Is("transparent"), AtStart;
         /// NUMA node to bind the cache's memory to.
