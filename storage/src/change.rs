@@ -220,6 +220,15 @@ impl<'a> View<'a> {
         place.expect("a key lock stays until its holder releases it")
     }
 
+    /// The same, with a look at the `hint` first.
+    #[inline]
+    pub fn locked_place_near(&self, key: Key, hint: Spot) -> Place<'a> {
+        let place = self.table(key.db, key.hash).and_then(|table| table.at(hint));
+        let is_it =
+            |place: &Place| place.slot.has_tag(key.hash) && self.item_of(key, place.slot).is_some();
+        place.filter(is_it).unwrap_or_else(|| self.locked_place(key))
+    }
+
     /// Gives a locked key its new item or removal, if it has one, and releases or `keep`s the key
     /// lock. The `hint` says where its slot and item may still be.
     pub fn release(

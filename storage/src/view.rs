@@ -142,6 +142,18 @@ impl<'a> View<'a> {
         Some((place, place.slot.location().and(met)))
     }
 
+    /// The slot that points at an item, which was last seen in this spot.
+    #[inline(always)]
+    pub fn place_of(
+        &self,
+        index: u16,
+        hash: Hash,
+        (spot, location): (Spot, Location),
+    ) -> Option<Place<'a>> {
+        let table = self.table(index, hash)?;
+        table.revisit(spot, location).or_else(|| table.find_location(hash, location))
+    }
+
     /// The item in a slot, if it is the key's.
     #[inline(always)]
     pub fn item_of(&self, key: Key, slot: Slot) -> Option<Item<'a>> {

@@ -233,7 +233,10 @@ impl Access<'_> {
     fn lift_kept(&mut self) {
         let (view, local) = self.parts();
         let kept = local.kept.get_mut();
-        kept.keys().for_each(|key| view.release(key, None, None, false));
+        for (key, spot) in kept.keys().zip(kept.spots()) {
+            let place = view.locked_place_near(key, spot);
+            view.release(key, place.slot.location().map(|it| (place.spot(), it)), None, false);
+        }
         kept.clear();
     }
 

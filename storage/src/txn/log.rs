@@ -7,12 +7,14 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 
 use crate::Key;
-use crate::index::{Hash, Location};
+use crate::index::{Hash, Location, Spot};
 use crate::store::Rank;
 
 /// A log that a huge command has grown past this is let go.
 const KEEP_ENTRIES: usize = 4096;
 const KEEP_KEY_BYTES: usize = 256 << 10;
+/// So few entries are searched one by one.
+const MOST_UNINDEXED: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(super) enum Hold {
@@ -28,6 +30,8 @@ pub(super) struct Entry {
     hash: Hash,
     key: Range<usize>,
     pub hold: Hold,
+    /// Where its slot was.
+    pub spot: Spot,
     /// The item that the key had when the command met it.
     pub before: Option<Location>,
     /// The item that it has as far as the command is concerned.
@@ -46,6 +50,15 @@ impl Entry {
     pub fn is_changed(&self) -> bool {
         self.edited || self.after != self.before
     }
+}
+
+/// An item that a command which writes nothing has read. Its location is all that it takes to check it again.
+#[derive(Clone, Copy)]
+pub(super) struct Seen {
+    pub db: u16,
+    pub hash: Hash,
+    pub spot: Spot,
+    pub location: Location,
 }
 
 /// How a key has been written.
@@ -92,6 +105,7 @@ pub(crate) struct Log {
     /// With their entries, in the order in which the keys were first written. So a copy comes before
     /// the removal of its source.
     pub(super) writes: Vec<(usize, Write)>,
+    pub(super) seen: Vec<Seen>,
     keys: Vec<u8>,
     by_key: HashTable<usize>,
     pub(super) staged_bytes: usize,
@@ -113,19 +127,29 @@ impl Log {
         self.entries.iter().map(|entry| self.key(entry))
     }
 
+    pub fn spots(&self) -> impl Iterator<Item = Spot> {
+        self.entries.iter().map(|entry| entry.spot)
+    }
+
+    #[inline]
     pub(super) fn key(&self, entry: &Entry) -> Key<'_> {
         Key { bytes: &self.keys[entry.key.clone()], hash: entry.hash, db: entry.db }
     }
 
+    #[inline]
     fn search(&self, key: Key, wanted: impl Fn(&Entry) -> bool) -> Option<usize> {
         let matches = |entry: &Entry| (entry.db, entry.hash) == (key.db, key.hash) && wanted(entry);
-        self.by_key.find(key.hash.mixed(), |&nth| matches(&self.entries[nth])).copied()
+        match self.entries.len() {
+            ..=MOST_UNINDEXED => self.entries.iter().position(matches),
+            _ => self.by_key.find(key.hash.mixed(), |&nth| matches(&self.entries[nth])).copied(),
+        }
     }
 
     pub fn holds(&self, key: Key) -> bool {
         self.find(key).is_some()
     }
 
+    #[inline]
     pub(super) fn find(&self, key: Key) -> Option<usize> {
         self.search(key, |entry| self.key(entry).bytes == key.bytes)
     }
@@ -137,8 +161,14 @@ impl Log {
         self.search(key, is_placeholder).is_some()
     }
 
-    pub(super) fn add(&mut self, key: Key, hold: Hold, item: Option<Location>) -> usize {
-        let Self { entries, keys, by_key, .. } = self;
+    #[inline]
+    pub(super) fn add(
+        &mut self,
+        key: Key,
+        (hold, spot): (Hold, Spot),
+        item: Option<Location>,
+    ) -> usize {
+        let Self { entries, keys, .. } = self;
         let (nth, range) = (entries.len(), keys.len()..keys.len() + key.bytes.len());
         keys.extend_from_slice(key.bytes);
         entries.push(Entry {
@@ -146,6 +176,7 @@ impl Log {
             hash: key.hash,
             key: range,
             hold,
+            spot,
             before: item,
             after: item,
             is_read: false,
@@ -153,8 +184,16 @@ impl Log {
             is_edit_followed: false,
             write: None,
         });
-        by_key.insert_unique(key.hash.mixed(), nth, |&nth| entries[nth].hash.mixed());
+        (nth >= MOST_UNINDEXED).then(|| self.index());
         nth
+    }
+
+    #[inline(never)]
+    fn index(&mut self) {
+        let hash_of = |&nth: &usize| self.entries[nth].hash.mixed();
+        for nth in self.by_key.len()..self.entries.len() {
+            self.by_key.insert_unique(hash_of(&nth), nth, hash_of);
+        }
     }
 
     #[inline]
@@ -168,13 +207,17 @@ impl Log {
         }
     }
 
+    #[inline]
     pub fn clear(&mut self) {
-        if self.entries.capacity() > KEEP_ENTRIES || self.keys.capacity() > KEEP_KEY_BYTES {
+        if self.entries.capacity().max(self.seen.capacity()) > KEEP_ENTRIES
+            || self.keys.capacity() > KEEP_KEY_BYTES
+        {
             *self = Self { has_written: self.has_written, ..Self::default() };
         }
         self.entries.clear();
         self.keys.clear();
-        self.by_key.clear();
+        self.seen.clear();
+        (!self.by_key.is_empty()).then(|| self.by_key.clear());
         (self.staged_bytes, self.planned) = (0, 0);
     }
 }

@@ -8,7 +8,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::fence;
 
-use super::log::{Entry, Hold, Log};
+use super::log::{Entry, Hold, Log, Seen};
 use super::slots::{Expect, Found, Prior};
 use super::{Editing, Mode, Obstacle, Txn};
 use crate::index::{Location, Place, Slot, Table};
@@ -22,6 +22,12 @@ const MOST_KEPT_BYTES: usize = 4 << 20;
 
 impl<'a> Txn<'a> {
     pub(super) fn read_logged(&self, key: Key, touch: bool) -> Result<Option<Item<'a>>> {
+        if !self.writes
+            && self.mode.get() == Mode::WatchReads
+            && let Some(item) = self.see(key, touch)
+        {
+            return Ok(Some(item));
+        }
         let known = self.local.log.borrow().find(key);
         let nth = match known {
             Some(nth) => nth,
@@ -39,6 +45,22 @@ impl<'a> Txn<'a> {
             }
             item => Ok(item),
         }
+    }
+
+    /// Reads an item that needs no entry, since nothing will lock it or change it in place.
+    #[inline(always)]
+    fn see(&self, key: Key, touch: bool) -> Option<Item<'a>> {
+        let table = self.view.table(key.db, key.hash)?;
+        let (place, Some(item)) = self.view.find_near(table, key, self.spot.get())? else {
+            return None;
+        };
+        if place.slot.is_locked() || item.heap_value.is_some() || item.end() < self.view.now {
+            return None;
+        }
+        touch.then(|| self.view.touch(&place, &item));
+        let seen = Seen { db: key.db, hash: key.hash, spot: place.spot(), location: item.location };
+        self.local.log.borrow_mut().seen.push(seen);
+        Some(item)
     }
 
     fn locks_reads(&self, key: Key) -> Result<bool> {
@@ -62,12 +84,16 @@ impl<'a> Txn<'a> {
         if touch && let Some(found) = &found {
             self.view.touch(&found.place, &found.item);
         }
-        Ok(self.local.log.borrow_mut().add(key, hold, found.map(|found| found.item.location)))
+        Ok(self.local.log.borrow_mut().add(
+            key,
+            (hold, self.spot.get()),
+            found.map(|found| found.item.location),
+        ))
     }
 
     fn lock_and_log(&self, key: Key, expect: Expect, touch: bool) -> Result<usize> {
         let (hold, item) = self.lock_key(key, expect, touch)?;
-        Ok(self.local.log.borrow_mut().add(key, hold, item))
+        Ok(self.local.log.borrow_mut().add(key, (hold, self.spot.get()), item))
     }
 
     fn lock_key(&self, key: Key, expect: Expect, touch: bool) -> Result<(Hold, Option<Location>)> {
@@ -102,7 +128,8 @@ impl<'a> Txn<'a> {
     fn lock_to_keep(&self, key: Key, touch: bool) -> Result<(Hold, Option<Location>)> {
         let kept = self.local.kept.borrow();
         if let Some(nth) = kept.find(key) {
-            let place = self.view.locked_place(key);
+            let place = self.view.locked_place_near(key, kept.entries[nth].spot);
+            self.spot.set(place.spot());
             if touch && let Some(location) = place.slot.location() {
                 self.view.touch(&place, &self.view.item(location));
             }
@@ -112,7 +139,7 @@ impl<'a> Txn<'a> {
         }
         drop(kept);
         let (hold, item) = self.lock_slot(key, Expect::Anything, touch)?;
-        self.local.kept.borrow_mut().add(key, hold, None);
+        self.local.kept.borrow_mut().add(key, (hold, self.spot.get()), None);
         Ok((hold, item))
     }
 
@@ -221,7 +248,7 @@ impl<'a> Txn<'a> {
             }
             let change = (commit && entry.after != entry.before).then_some(entry.after);
             if change.is_some() || !keep {
-                let hint = entry.before.map(|location| (self.spot.get(), location));
+                let hint = entry.before.map(|location| (entry.spot, location));
                 self.view.release(log.key(entry), hint, change, keep);
             }
         }
@@ -236,20 +263,31 @@ impl<'a> Txn<'a> {
     }
 
     fn reads_still_hold(&self, log: &Log) -> bool {
-        if log.entries.iter().all(|entry| matches!(entry.hold, Hold::Locked { .. })) {
+        if log.seen.is_empty()
+            && log.entries.iter().all(|entry| matches!(entry.hold, Hold::Locked { .. }))
+        {
             return true;
         }
         // Of two commands that each lock what the other has read, at least one must notice.
         fence(SeqCst);
-        log.entries.iter().all(|entry| self.still_holds(log.key(entry), entry))
+        let is_own = |location| {
+            log.entries.iter().any(|entry| {
+                entry.before == Some(location) && matches!(entry.hold, Hold::Locked { .. })
+            })
+        };
+        let is_still_there = |&Seen { db, hash, spot, location }: &Seen| {
+            let place = self.view.place_of(db, hash, (spot, location));
+            place.is_some_and(|place| !place.slot.is_locked() || is_own(location))
+        };
+        log.seen.iter().all(is_still_there)
+            && log.entries.iter().all(|entry| self.still_holds(log.key(entry), entry))
     }
 
     fn still_holds(&self, key: Key, entry: &Entry) -> bool {
         let Hold::Watched { table: was, removals: counted } = entry.hold else { return true };
         let table = self.view.table(key.db, key.hash);
         match entry.before {
-            Some(location) => table
-                .and_then(|table| table.find_location(key.hash, location))
+            Some(location) => (self.view.place_of(key.db, key.hash, (entry.spot, location)))
                 .is_some_and(|place| !place.slot.is_locked()),
             None => {
                 table.and_then(|table| table.find(key.hash, self.view.is_key(key.bytes))).is_none()

@@ -159,6 +159,20 @@ impl<'a> Txn<'a> {
         probe.key(&self.view, db)
     }
 
+    /// Starts to load the buckets of these keys, and then their items, so that the cache misses overlap.
+    #[inline]
+    pub fn prefetch(&self, keys: &[Key]) {
+        // A session that is shut out has no epoch of its own to keep a table in place.
+        let tables = || {
+            let keys = keys.iter().take_while(|_| !self.is_busy());
+            keys.filter_map(|key| Some((self.view.table(key.db, key.hash)?, key.hash)))
+        };
+        tables().for_each(|(table, hash)| table.prefetch(hash));
+        for (_, location) in tables().filter_map(|(table, hash)| table.guess(hash)) {
+            self.view.shared.store.prefetch(location, 2);
+        }
+    }
+
     pub(crate) fn view(&self) -> &View<'a> {
         &self.view
     }

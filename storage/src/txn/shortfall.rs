@@ -14,7 +14,8 @@ impl Txn<'_> {
             log.entries.iter().filter(|entry| entry.is_read).filter_map(|entry| entry.before);
         let expected =
             if let Expect::At(location) = self.expect.get() { Some(location) } else { None };
-        read.chain(expected).for_each(|location| self.pin(&self.view.item(location)));
+        let seen = log.seen.iter().map(|seen| seen.location);
+        read.chain(seen).chain(expected).for_each(|location| self.pin(&self.view.item(location)));
 
         let repeated = log.staged_bytes + log.staged_bytes / 4;
         let wanted = refused.saturating_add(repeated).max(log.planned);

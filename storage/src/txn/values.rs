@@ -209,11 +209,7 @@ impl<'a> Txn<'a> {
     /// left it.
     fn read_unlocked(&self, item: &Item, heap_value: &'a HeapValue) -> Result<Reading<'a>> {
         let (value, key) = (heap_value.try_read(), self.view.key_of(item));
-        let table = self.view.table(key.db, key.hash);
-        let slot = table.and_then(|table| {
-            let revisited = table.revisit(self.spot.get(), item.location);
-            revisited.or_else(|| table.find_location(key.hash, item.location))
-        });
+        let slot = self.view.place_of(key.db, key.hash, (self.spot.get(), item.location));
         // A frozen slot may be out of date.
         let is_free = slot.is_some_and(|place| !place.slot.is_locked() && !place.slot.is_frozen());
         value.filter(|_| is_free).ok_or_else(|| self.hit(Obstacle::Conflict))

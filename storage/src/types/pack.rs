@@ -125,6 +125,10 @@ impl Pack {
     pub fn try_replace(&mut self, span: Span, strings: &[&[u8]], limit: usize) -> bool {
         let size = |string: &[u8]| Length::new(string.len()).width() + string.len();
         let added = strings.iter().map(|string| size(string)).sum();
+        if let ([string], 1, true) = (strings, span.count, added == span.size()) {
+            self.0[span.end - string.len()..span.end].copy_from_slice(string);
+            return true;
+        }
         let total = self.end().end - span.range().len() + added;
         if total > limit {
             return false;

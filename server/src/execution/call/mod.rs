@@ -11,8 +11,10 @@ pub mod values;
 
 use std::cell::Cell;
 
+use arrayvec::ArrayVec;
 use gyre_storage::{Db, Key, Millis, Probe, Txn, Value};
 
+use super::prefetch::BATCH;
 use super::{Context, Wait};
 use crate::base::clock;
 use crate::client::Client;
@@ -72,6 +74,16 @@ impl<'a> Call<'a> {
             Some(probe) => self.txn.probed_key(db, probe),
             None => self.txn.key(db, name),
         })
+    }
+
+    /// The next few arguments as keys, which start to load together.
+    #[inline]
+    pub fn next_keys(&mut self) -> ArrayVec<Key<'a>, BATCH> {
+        let (txn, db) = (self.txn, self.client.db);
+        let keys: ArrayVec<_, _> =
+            self.args.by_ref().take(BATCH).map(|name| txn.key(db, name)).collect();
+        txn.prefetch(&keys);
+        keys
     }
 
     #[inline]

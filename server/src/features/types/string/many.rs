@@ -10,9 +10,10 @@ use crate::wire::protocol::{Error, Result};
 pub fn mget(call: &mut Call) -> Result {
     call.reply.array(call.args.len())?;
     while call.has_args() {
-        let key = call.key()?;
-        let item = call.read(key)?;
-        call.reply_value(item.filter(|item| item.kind() == Kind::String))?;
+        for key in call.next_keys() {
+            let item = call.read(key)?;
+            call.reply_value(item.filter(|item| item.kind() == Kind::String))?;
+        }
     }
     Ok(())
 }

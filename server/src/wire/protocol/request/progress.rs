@@ -12,6 +12,7 @@ use crate::wire::protocol::malformed::Malformed;
 
 /// The longest inline command or length line, as in Redis.
 const MAX_LINE: usize = 64 << 10;
+const SHORT_BULK: usize = 10_000;
 /// The most that a request may have before a login, as in Redis.
 const STRANGER_ARGUMENTS: i64 = 10;
 const STRANGER_BULK: i64 = 16 << 10;
@@ -64,6 +65,14 @@ impl Progress {
         mut found: impl FnMut(Range<usize>),
     ) -> Result<usize, Stop> {
         while self.missing > 0 {
+            if spills.is_empty()
+                && max_bulk >= SHORT_BULK
+                && let Some(span) = short_argument(input, self.at)
+            {
+                (self.at, self.missing) = (span.end + 2, self.missing - 1);
+                found(span);
+                continue;
+            }
             let Some((len, start)) = number_line(input, self.at, Malformed::LengthTooLong)? else {
                 return Err(Stop::Incomplete(Self { awaited: None, ..self }));
             };
@@ -88,6 +97,26 @@ impl Progress {
         }
         Ok(self.at)
     }
+}
+
+/// Nearly every argument is under [`SHORT_BULK`] bytes and all there, and takes this way.
+#[inline(always)]
+fn short_argument(input: &[u8], at: usize) -> Option<Range<usize>> {
+    let &[b'$', first, second, third, fourth, fifth, _] = input.get(at..)?.first_chunk()? else {
+        return None;
+    };
+    let digit = |byte: u8| Some(usize::from(byte.wrapping_sub(b'0'))).filter(|&digit| digit < 10);
+    let (mut len, mut start) = (digit(first)?, at + 4);
+    if second != b'\r' {
+        (len, start) = (10 * Some(len).filter(|&len| len > 0)? + digit(second)?, start + 1);
+        if third != b'\r' {
+            (len, start) = (10 * len + digit(third)?, start + 1);
+            if fourth != b'\r' {
+                (len, start) = (10 * len + digit(fourth).filter(|_| fifth == b'\r')?, start + 1);
+            }
+        }
+    }
+    (start + len + 2 <= input.len()).then_some(start..start + len)
 }
 
 /// Reads the number after the type byte at `at`, and returns it with the start of the next line.
