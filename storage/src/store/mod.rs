@@ -155,7 +155,12 @@ impl Store {
     pub fn needs_object(&self, draft: &Draft, inline_size: usize) -> bool {
         inline_size > self.segments.max_inline()
             || draft.heap_value.is_some()
-            || matches!(draft.value, Value::Shared(_))
+            || match draft.value {
+                Value::Bytes(_) => false,
+                Value::Shared(_) => true,
+                // Its memory as clients see it must not tell how small it has become.
+                Value::Of(item) => item.is_compressed && Object::pointer(item.location).is_some(),
+            }
     }
 
     /// Counts an item in a segment as dead space. See rule 2.

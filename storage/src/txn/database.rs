@@ -22,6 +22,19 @@ impl<'a> Txn<'a> {
         }
     }
 
+    /// Keeps every key as it is until the command or its transaction ends, but for their own writes. Others may read
+    /// meanwhile. Their writes and transactions fail with [`DiskBehind`](Error::DiskBehind), to be tried again.
+    pub fn stop_writes(&self) -> Result<()> {
+        match self.local.stops_writes || self.view.guard.is_exclusive() {
+            true => Ok(()),
+            // Its own would be put off too.
+            false if self.is_busy() || self.writes && self.local.transaction.is_none() => {
+                self.pause_others()
+            }
+            false => Err(self.hit(Obstacle::OthersWriting)),
+        }
+    }
+
     /// Pauses the others, and gives a [subscriber](crate::Pause::subscribe) this filter in the place of any it had.
     pub fn resubscribe(
         &self,
@@ -44,7 +57,7 @@ impl<'a> Txn<'a> {
         if let Some(count) = may_run_beside.then(|| self.view.count_keys(index)).flatten() {
             return Ok(count);
         }
-        self.pause_others()?;
+        self.stop_writes()?;
         Ok(self.view.shared.index_stats(index, self.view.now).keys)
     }
 
@@ -112,7 +125,7 @@ impl<'a> Txn<'a> {
         mut visit: impl FnMut(Item<'a>),
     ) -> Result<u64> {
         if matches!(self.mode.get(), Mode::Keep | Mode::ShutOut) {
-            self.pause_others()?;
+            self.stop_writes()?;
         }
         let view = &self.view;
         let next = view.index(view.index_of(db)).scan(view.guard, cursor, count, |location| {
@@ -146,7 +159,7 @@ impl<'a> Txn<'a> {
                 current => Ok(current),
             },
             // Keys may have moved past the walk, so only a still keyspace can be called empty.
-            None => self.pause_others().map(|()| None),
+            None => self.stop_writes().map(|()| None),
         }
     }
 }
