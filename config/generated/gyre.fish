@@ -97,6 +97,8 @@ volatile-ttl\t''
 allkeys-lrm\t''
 volatile-lrm\t''
 auto\t''"
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l compression -d 'Compress the values of a full cache before any key is evicted. Hot keys stay plain, and clients see no difference. [default: no]' -r -f -a "yes\t''
+no\t''"
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l hugepages -d 'Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start. [default: transparent]' -r -f -a "transparent\t''
 off\t''
 2mb\t''

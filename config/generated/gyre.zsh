@@ -77,6 +77,7 @@ _gyre_serve() {
 '--maxmemory=[Budget of items, collections and index. It counts as 2mb at least, and as 256kb for each thread; under 1mb, writes are refused as in Redis. auto or 0 is 60% of RAM or of the cgroup'\''s memory.max or memory.high, whichever is smallest. \[default\: auto\]]:SIZE:' \
 '--backend=[How items are stored\: in append-only segments, in cells of a few sizes, or in an allocation each. \[default\: segment\]]:segment|slab|heap:(segment slab heap)' \
 '--maxmemory-policy=[Which keys a full cache evicts. segment has s3fifo, merge, fifo, random and cte; slab has lru, lrc, fifo and random; heap has s3fifo, lfu, fifo and random. All have Redis'\''s names. auto is the backend'\''s first. \[default\: auto\]]:CHOICE:(s3fifo merge fifo random cte lru lrc lfu noeviction allkeys-lru allkeys-lfu allkeys-random volatile-lru volatile-lfu volatile-random volatile-ttl allkeys-lrm volatile-lrm auto)' \
+'--compression=[Compress the values of a full cache before any key is evicted. Hot keys stay plain, and clients see no difference. \[default\: no\]]::yes|no:(yes no)' \
 '--hugepages=[Pages behind the segments. 2mb and 1gb are explicit huge pages, and reserve all of maxmemory at start. \[default\: transparent\]]:transparent|off|2mb|1gb:(transparent off 2mb 1gb)' \
 '--numa-node=[NUMA node to bind the cache'\''s memory to. \[default\: none\]]:N:' \
 '--databases=[Number of databases, which counts as 16 at least and 65536 at most. One that is never used costs nothing. \[default\: 16\]]:N:' \
