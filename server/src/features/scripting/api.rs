@@ -1,18 +1,13 @@
 //! The `redis` table, which is also there as `server`.
 
-use std::cell::RefCell;
-
 use mlua::{Lua, Result, Table, Value};
 
 use super::dialect::Dialect;
-use super::fault::{self, field_table};
-use super::host::{self, Refusal};
+use super::fault::field_table;
 use super::native::{self, Arguments, Module, until_nul};
-use super::{Sha, from_reply, memory, register};
+use super::{Sha, call, host, register};
 use crate::features::REDIS_VERSION;
 use crate::services::scripts::Kind;
-use crate::wire::commands::{Lookup, table};
-use crate::wire::protocol::{self, DoubleBuffer, Output, RequestBuf};
 
 /// Defines the globals, and returns those that a library sees while it is being loaded.
 pub fn install(lua: &Lua, kind: Kind) -> Result<Table> {
@@ -63,13 +58,7 @@ fn define_running(module: &Module, dialect: Dialect) -> Result<()> {
     for (name, bits) in [("NONE", 0), ("AOF", 1), ("SLAVE", 2), ("REPLICA", 2), ("ALL", 3)] {
         module.table.raw_set(format!("REPL_{name}"), bits)?;
     }
-    module.define("call", move |arguments| {
-        call(arguments, dialect)?.map_err(|error| fault::reply(error.text()))
-    })?;
-    module.define("pcall", move |arguments| {
-        call(arguments, dialect)?.or_else(|error| field_table(arguments.lua, "err", error.text()))
-    })?;
-    module.define("acl_check_cmd", move |arguments| acl_check_cmd(arguments, dialect))?;
+    call::define(module, dialect)?;
     module.define("error_reply", |arguments| reply_table(arguments, "err"))?;
     module.define("status_reply", |arguments| reply_table(arguments, "ok"))?;
     module.define("sha1hex", move |arguments| {
@@ -100,106 +89,6 @@ fn define_running(module: &Module, dialect: Dialect) -> Result<()> {
 fn only_integer(arguments: &Arguments) -> Result<Option<i64>> {
     let number = native::to_number(arguments.lua, arguments.get(1))?;
     Ok((arguments.len() == 1).then(|| native::truncate(number.unwrap_or(0.0))))
-}
-
-/// The buffers of a script's commands, which a worker uses again and again.
-#[derive(Default)]
-struct Scratch {
-    request: RequestBuf,
-    output: Output,
-}
-
-thread_local!(static SCRATCH: RefCell<Scratch> = RefCell::default());
-
-/// Hands `body` the request that the arguments spell.
-fn with_request<R>(
-    arguments: &Arguments,
-    dialect: Dialect,
-    body: impl FnOnce(&mut Scratch) -> Result<protocol::Result<R>>,
-) -> Result<protocol::Result<R>> {
-    const KEEP_BYTES: usize = 64 << 10;
-    let refuse = |redis, valkey| Ok(Err(protocol::Error::new(dialect.pick(redis, valkey))));
-    if arguments.len() == 0 {
-        return refuse(
-            "Please specify at least one argument for this redis lib call",
-            "Please specify at least one argument for this call",
-        );
-    }
-    SCRATCH.with_borrow_mut(|scratch| {
-        let mut size = 0;
-        scratch.request.clear();
-        let mut result = None;
-        for value in &arguments.values {
-            match (value, native::as_number(value)) {
-                (Value::String(string), _) => {
-                    let bytes = string.as_bytes();
-                    size += bytes.len();
-                    // One string can be given thousands of times.
-                    if size > KEEP_BYTES && size > memory::limit(arguments.lua) {
-                        result = Some(Err(fault::no_memory()));
-                        break;
-                    }
-                    scratch.request.push(&bytes);
-                }
-                (_, Some(number)) => push_number(&mut scratch.request, number),
-                _ => {
-                    result = Some(refuse(
-                        "Lua redis lib command arguments must be strings or integers",
-                        "Command arguments must be strings or integers",
-                    ));
-                    break;
-                }
-            }
-        }
-        let result = result.unwrap_or_else(|| body(scratch));
-        if size + scratch.output.copied_len() > KEEP_BYTES {
-            *scratch = Scratch::default();
-        }
-        scratch.output.truncate(0);
-        result
-    })
-}
-
-fn push_number(request: &mut RequestBuf, number: f64) {
-    const LARGEST_INTEGER: f64 = (1u64 << 62) as f64;
-    if number.fract() == 0.0 && number.abs() <= LARGEST_INTEGER {
-        request.push(itoa::Buffer::new().format(number as i64).as_bytes());
-    } else {
-        request.push(DoubleBuffer::default().format(number));
-    }
-}
-
-/// The inner error is the command's, which `pcall` returns and `call` raises.
-fn call(arguments: &Arguments, dialect: Dialect) -> Result<protocol::Result<Value>> {
-    with_request(arguments, dialect, |Scratch { request, output }| {
-        let cause = match host::with(|host| host.call(request.as_request(), output)) {
-            Ok(()) => return from_reply::read(arguments.lua, output).map(Ok),
-            Err(Refusal::Stopped(error)) => return Err(error),
-            Err(Refusal::Failed(error)) => return Ok(Err(error)),
-            Err(Refusal::Unknown) => dialect.pick(
-                "Unknown Redis command called from script",
-                "Unknown command called from script",
-            ),
-            Err(Refusal::WrongArity) => dialect.pick(
-                "Wrong number of args calling Redis command from script",
-                "Wrong number of args calling command from script",
-            ),
-        };
-        Ok(Err(protocol::Error::new(cause)))
-    })
-}
-
-fn acl_check_cmd(arguments: &Arguments, dialect: Dialect) -> Result<bool> {
-    let verdict = with_request(arguments, dialect, |scratch| {
-        let request = scratch.request.as_request();
-        match table().lookup(&request) {
-            Lookup::Found(entry) => Ok(Ok(
-                entry.accepts(request.len()) && host::with(|host| host.allows(entry, request))
-            )),
-            _ => Err(dialect.error("Invalid command passed to {}.acl_check_cmd()")),
-        }
-    });
-    verdict?.map_err(|error| fault::reply(error.text()))
 }
 
 fn reply_table(arguments: &Arguments, field: &str) -> Result<Value> {

@@ -1,13 +1,14 @@
 //! One sandboxed Lua state.
 
 use mlua::{
-    Function, HookTriggers, IntoLuaMulti, Lua, LuaOptions, LuaString, RegistryKey, StdLib, Table,
+    Function, HookTriggers, Lua, LuaOptions, LuaString, RegistryKey, StdLib, Table,
     Value, VmState,
 };
 
 use super::fault::{self, NO_MEMORY, Place, SANDBOX, message};
 use super::host::{self, Failure, Pace};
 use super::native::{self, Arguments, Module, until_nul};
+use super::raw::{self, Source, Token, pool};
 use super::run::Run;
 use super::to_reply::{self, Fields};
 use super::{Invocation, OVER_LIMIT, api, memory, stdlib};
@@ -79,11 +80,9 @@ impl Engine {
     /// Runs a script or a function, and writes its reply.
     pub fn invoke(&self, run: &mut Run, code: &RegistryKey, invocation: &Invocation) -> Result {
         let entry = if run.kind == Kind::Script { &self.run_script } else { &self.run_function };
-        let result = self.enter(run, entry, || {
-            let Invocation { arguments, key_count, .. } = *invocation;
-            let keys = self.strings(arguments.iter().take(key_count))?;
-            Ok((code, keys, self.strings(arguments.iter().skip(key_count))?))
-        });
+        pool::attach(&self.lua);
+        let mut lists = Lists { invocation, begun: 0, next: 0, pace: Pace::default() };
+        let result = enter(run, || raw::call(&self.lua, (entry, code), &mut lists, 2));
         let result = match result {
             Ok(value) => to_reply::write(run, &self.lua, &self.fields, &value),
             Err(Some(Failure { text, place: Some(place) })) => Err(Error::from_parts(&[
@@ -105,39 +104,13 @@ impl Engine {
 
     /// Runs the code of a library, which registers its functions with `run`.
     pub fn load(&self, run: &mut Run, code: &RegistryKey) -> Result {
-        match self.enter(run, &self.run_library, || Ok(code)) {
+        match enter(run, || self.run_library.call(code)) {
             Ok(_) => Ok(()),
             Err(Some(failure)) => {
                 Err(Error::quoting("Error registering functions: ", &failure.text, ""))
             }
             Err(None) => Err(self.abort(run)),
         }
-    }
-
-    /// Fails without a [`Failure`] where Lua calls no error handler.
-    fn enter<A: IntoLuaMulti>(
-        &self,
-        run: &mut Run,
-        entry: &Function,
-        arguments: impl FnOnce() -> mlua::Result<A>,
-    ) -> std::result::Result<Value, Option<Failure>> {
-        match host::lend(run, || entry.call(arguments()?)) {
-            Ok((true, value)) => Ok(value),
-            _ => Err(run.locals.failure.take()),
-        }
-    }
-
-    fn strings<'a>(
-        &self,
-        arguments: impl ExactSizeIterator<Item = &'a [u8]>,
-    ) -> mlua::Result<Table> {
-        let (table, mut pace) =
-            (self.lua.create_table_with_capacity(arguments.len(), 0)?, Pace::default());
-        for (index, argument) in (1..).zip(arguments) {
-            pace.step()?;
-            table.raw_seti(index, self.lua.create_string(argument)?)?;
-        }
-        Ok(table)
     }
 
     /// The error of a run that was stopped or that met the cap.
@@ -158,6 +131,45 @@ impl Engine {
     pub fn release(&self, bytes: usize) {
         self.lua.expire_registry_values();
         memory::refund(&self.lua, bytes);
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        pool::detach(&self.lua);
+    }
+}
+
+/// Fails without a [`Failure`] where Lua calls no error handler.
+fn enter(
+    run: &mut Run,
+    call: impl FnOnce() -> mlua::Result<(bool, Value)>,
+) -> std::result::Result<Value, Option<Failure>> {
+    match host::lend(run, call) {
+        Ok((true, value)) => Ok(value),
+        _ => Err(run.locals.failure.take()),
+    }
+}
+
+/// The keys of an invocation and its other arguments, as two tables.
+struct Lists<'a> {
+    invocation: &'a Invocation<'a>,
+    begun: usize,
+    next: usize,
+    pace: Pace,
+}
+
+impl<'a> Source<'a> for Lists<'a> {
+    fn next(&mut self, depth: usize) -> mlua::Result<Token<'a>> {
+        let Invocation { arguments, key_count, .. } = *self.invocation;
+        if depth == 0 {
+            self.begun += 1;
+            let len = if self.begun == 1 { key_count } else { arguments.len() - key_count };
+            return Ok(Token::Array { len, capacity: len });
+        }
+        self.pace.step()?;
+        self.next += 1;
+        Ok(arguments.get(self.next - 1).map_or(Token::Nil, Token::String))
     }
 }
 

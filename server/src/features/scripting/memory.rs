@@ -2,9 +2,11 @@
 
 use std::ops::Deref;
 
+use mlua::state::{GcIncParams, GcMode};
 use mlua::{AppDataRefMut, Lua, LuaString, Result};
 
 use super::fault;
+use super::raw::pool;
 
 #[derive(Default)]
 struct Cap {
@@ -33,13 +35,16 @@ fn cap(lua: &Lua) -> AppDataRefMut<'_, Cap> {
 }
 
 fn change(lua: &Lua, edit: impl FnOnce(&mut Cap)) {
+    pool::detach(lua);
     let mut cap = cap(lua);
     edit(&mut cap);
     lua.set_memory_limit(cap.for_lua()).expect("the state uses mlua's allocator");
 }
 
 pub fn set_limit(lua: &Lua, limit: usize) {
-    change(lua, |cap| cap.limit = limit);
+    if limit != self::limit(lua) {
+ change(lua, |cap| cap.limit = limit);
+}
 }
 
 pub fn limit(lua: &Lua) -> usize {
@@ -67,6 +72,7 @@ pub fn refund(lua: &Lua, bytes: usize) {
 }
 
 pub fn collect(lua: &Lua) {
+    pool::detach(lua);
     // The collector allocates a little, and it can fail in no other way.
     let _ = lua.set_memory_limit(0);
     lua.expire_registry_values();
@@ -83,17 +89,34 @@ pub fn collect_if_tight(lua: &Lua) {
     }
 }
 
-/// Gives back what scripts left behind, since no later one may come to drive the collector. A small
-/// state is collected in microseconds, and so is kept small.
+/// Gives back what scripts left behind, since no later one may come to drive the collector.
+///
+/// A collection costs in proportion to what is live, so a small state may have more garbage than Lua
+/// would let it. A tiny one is collected in microseconds, and so is kept tiny.
 pub fn collect_if_grown(lua: &Lua) {
+    const TINY: usize = 72 << 10;
+    const SMALL: usize = 512 << 10;
     const TOLERATED: usize = 8 << 20;
-    const SMALL: usize = 256 << 10;
     let Cap { resting, limit, .. } = *cap(lua);
-    let garbage = if resting < SMALL { resting / 3 } else { resting.max(TOLERATED).min(limit / 8) };
-    if lua.used_memory() > resting + garbage {
-        collect(lua);
-        cap(lua).resting = lua.used_memory();
+    let garbage = match resting {
+        ..TINY => TINY * 4 / 3 - resting,
+        TINY..SMALL => 3 * resting,
+        _ => resting.max(TOLERATED),
+    };
+    if lua.used_memory() <= resting + garbage.min(limit / 8) {
+        return;
     }
+    if resting < SMALL && lua.used_memory() < 5 * SMALL && pool::is_attached(lua) {
+        // Lua then begins no cycle of its own before the next of these.
+        let pause = |percent| lua.gc_set_mode(GcMode::Incremental(GcIncParams::default().pause(percent)));
+        pause(500);
+        let _ = lua.gc_collect();
+        pause(200);
+    } else {
+        collect(lua);
+    }
+    let mut cap = cap(lua);
+    (cap.live, cap.resting) = (lua.used_memory(), lua.used_memory());
 }
 
 /// A string that is being built for a script.

@@ -6,6 +6,7 @@
 
 mod api;
 mod cache;
+mod call;
 pub mod commands;
 mod dialect;
 mod engine;
@@ -18,6 +19,7 @@ mod libraries;
 mod memory;
 mod native;
 mod rand48;
+mod raw;
 mod register;
 mod registered;
 mod run;

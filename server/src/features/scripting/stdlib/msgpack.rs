@@ -1,6 +1,6 @@
 //! `cmsgpack`: MessagePack as Redis speaks it, without the binary and extension types.
 
-use mlua::{Lua, LuaString, MultiValue, Result, Table, Value};
+use mlua::{LuaString, MultiValue, Result, Table, Value};
 
 use super::MOST_RESULTS;
 use crate::features::scripting::DEEPEST_NESTING;
@@ -8,6 +8,7 @@ use crate::features::scripting::fault::{bad_argument, message};
 use crate::features::scripting::host::Pace;
 use crate::features::scripting::memory::Buffer;
 use crate::features::scripting::native::{Arguments, Module};
+use crate::features::scripting::raw::{self, Source, Token};
 
 /// A table below this many others is packed as nil, which also ends cycles.
 const DEEPEST_PACKED: usize = 16;
@@ -121,7 +122,7 @@ fn unpack(arguments: &Arguments, limit: i64, offset: i64) -> Result<MultiValue> 
         return Err(message(format!("Start offset {offset} greater than input length {len}.")));
     };
     let everything = limit == 0 && offset == 0;
-    let mut unpacker = Unpacker { lua: arguments.lua, rest, pace: Pace::default() };
+    let mut unpacker = Unpacker { rest, pace: Pace::default() };
     let mut values = MultiValue::new();
     while !unpacker.rest.is_empty() && (everything || values.len() < limit as usize) {
         if values.len() == MOST_RESULTS {
@@ -130,7 +131,7 @@ fn unpack(arguments: &Arguments, limit: i64, offset: i64) -> Result<MultiValue> 
                  instead.)",
             ));
         }
-        values.push_back(unpacker.value(0)?);
+        values.push_back(raw::build(arguments.lua, &mut unpacker)?);
     }
     if !everything {
         let left = unpacker.rest.len();
@@ -140,7 +141,6 @@ fn unpack(arguments: &Arguments, limit: i64, offset: i64) -> Result<MultiValue> 
 }
 
 struct Unpacker<'a> {
-    lua: &'a Lua,
     rest: &'a [u8],
     pace: Pace,
 }
@@ -154,32 +154,10 @@ impl<'a> Unpacker<'a> {
         Ok(self.take(size)?.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte)))
     }
 
-    fn value(&mut self, depth: usize) -> Result<Value> {
-        self.pace.step()?;
-        let tag = self.unsigned(1)? as u8;
-        let (len, is_map) = match tag {
-            0x80..=0x9f => (u64::from(tag & 0x0f), tag < 0x90),
-            0xdc..=0xdf => (self.unsigned(2 << (tag & 1))?, tag > 0xdd),
-            _ => return self.scalar(tag),
-        };
-        if depth == DEEPEST_NESTING {
-            return Err(message("Too many nested data structures in input."));
-        }
-        let table = self.lua.create_table()?;
-        for index in 1..=len as usize {
-            match self.value(depth + 1)? {
-                key if is_map => table.raw_set(key, self.value(depth + 1)?)?,
-                element => table.raw_seti(index, element)?,
-            }
-        }
-        Ok(Value::Table(table))
-    }
-
-    #[inline(never)]
-    fn scalar(&mut self, tag: u8) -> Result<Value> {
+    fn scalar(&mut self, tag: u8) -> Result<Token<'a>> {
         let number = match tag {
-            0xc0 => return Ok(Value::Nil),
-            0xc2 | 0xc3 => return Ok(Value::Boolean(tag == 0xc3)),
+            0xc0 => return Ok(Token::Nil),
+            0xc2 | 0xc3 => return Ok(Token::Boolean(tag == 0xc3)),
             0xa0..=0xbf => return self.string(u64::from(tag & 0x1f)),
             0xd9..=0xdb => {
                 return self.unsigned(1 << (tag - 0xd9)).and_then(|len| self.string(len));
@@ -196,10 +174,27 @@ impl<'a> Unpacker<'a> {
             }
             _ => return Err(message("Bad data format in input.")),
         };
-        Ok(Value::Number(number))
+        Ok(Token::Number(number))
     }
 
-    fn string(&mut self, len: u64) -> Result<Value> {
-        self.lua.create_string(self.take(len)?).map(Value::String)
+    fn string(&mut self, len: u64) -> Result<Token<'a>> {
+        self.take(len).map(Token::String)
+    }
+}
+
+impl<'a> Source<'a> for Unpacker<'a> {
+    fn next(&mut self, depth: usize) -> Result<Token<'a>> {
+        self.pace.step()?;
+        let tag = self.unsigned(1)? as u8;
+        let (len, is_map) = match tag {
+            0x80..=0x9f => (usize::from(tag & 0x0f), tag < 0x90),
+            0xdc..=0xdf => (self.unsigned(2 << (tag & 1))? as usize, tag > 0xdd),
+            _ => return self.scalar(tag),
+        };
+        if depth == DEEPEST_NESTING {
+            return Err(message("Too many nested data structures in input."));
+        }
+        // A table that grows as Redis's does has the same order, and the same length if it has holes.
+        Ok(if is_map { Token::Map { len, capacity: 0 } } else { Token::Array { len, capacity: 0 } })
     }
 }
