@@ -141,7 +141,7 @@ complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l latency-tracking-info-percentiles -d 'Percentiles of each command\'s time that INFO latencystats shows. [default: 50 99 99.9]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l latency-monitor-threshold -d 'Time from which a command is a spike for LATENCY. 0 turns it off. [default: 0]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l busy-reply-threshold -d 'Once a script has run this long, other clients get BUSY and may kill it. 0 never does. [default: 5000]' -r -f
-complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l lua-memory-limit -d 'Memory of Lua, apart from maxmemory, for scripts and again for functions. [default: 256mb]' -r -f
+complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l lua-memory-limit -d 'Memory of Lua, apart from maxmemory, for the scripts of each worker and again for functions. [default: 256mb]' -r -f
 complete -c gyre -n 'not __fish_seen_subcommand_from check cluster preflight' -l io-backend -d 'How sockets are driven. auto tries io_uring, falls back to mio, and logs why. [default: auto]' -r -f -a "auto\t''
 io_uring\t''
 mio\t''"

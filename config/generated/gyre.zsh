@@ -116,7 +116,7 @@ _gyre_serve() {
 '--latency-tracking-info-percentiles=[Percentiles of each command'\''s time that INFO latencystats shows. \[default\: 50 99 99.9\]]:LIST:' \
 '--latency-monitor-threshold=[Time from which a command is a spike for LATENCY. 0 turns it off. \[default\: 0\]]:N:' \
 '--busy-reply-threshold=[Once a script has run this long, other clients get BUSY and may kill it. 0 never does. \[default\: 5000\]]:N:' \
-'--lua-memory-limit=[Memory of Lua, apart from maxmemory, for scripts and again for functions. \[default\: 256mb\]]:SIZE:' \
+'--lua-memory-limit=[Memory of Lua, apart from maxmemory, for the scripts of each worker and again for functions. \[default\: 256mb\]]:SIZE:' \
 '--io-backend=[How sockets are driven. auto tries io_uring, falls back to mio, and logs why. \[default\: auto\]]:auto|io_uring|mio:(auto io_uring mio)' \
 '--io-sqpoll=[Have a kernel thread poll the io_uring submission queue. \[default\: no\]]::yes|no:(yes no)' \
 '--io-spin=[Microseconds that a worker on io_uring may watch for a request before it sleeps. It does so only while requests have been coming that soon. auto is 50, or 0 under a cgroup'\''s CPU quota. \[default\: auto\]]:N:' \

@@ -111,7 +111,7 @@ impl<'a> Context<'a> {
             Error::Busy if self.services.persistence.is_loading() => {
                 Error::fixed("LOADING Redis is loading the dataset in memory")
             }
-            Error::Busy => self.services.overdue_script.busy_error(),
+            Error::Busy => self.services.overdue_scripts.busy_error(),
             error => error,
         }
     }

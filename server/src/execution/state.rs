@@ -16,6 +16,8 @@ type DbKey = (Db, Box<[u8]>);
 type Publication = (Topic, Box<[u8]>, Box<[u8]>);
 #[derive(Default)]
 pub struct WorkerState {
+    /// The worker's id, once it has a coroutine. It stays 0 on any other thread.
+    pub worker: Cell<usize>,
     /// The time at which the next command runs.
     pub now: Cell<Millis>,
     /// The present, during a replay, when `now` stands at 0 so that nothing expires. Otherwise 0.

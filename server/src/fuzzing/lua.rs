@@ -1,4 +1,4 @@
-//! The codecs and the pattern matcher that scripts use. The checks themselves are in Lua.
+//! The codecs and the pattern matcher that scripts use, whose checks are in Lua, and the analysis of scripts.
 
 use std::sync::LazyLock;
 
@@ -8,7 +8,7 @@ use super::rig::Rig;
 use super::{Target, split_at_mark, tagged, words_of};
 
 /// `J` is followed by JSON, `M` by MessagePack, `S` by a format and data, and `P` by a pattern, a
-/// text and a replacement. A `|` parts those.
+/// text and a replacement. A `|` parts those. `L` is followed by a script, which is analysed and not run.
 pub const LUA_CODECS: Target = Target { check, seeds, words };
 
 const CODECS: &str = include_str!("lua/codecs.lua");
@@ -29,8 +29,17 @@ fn check(input: &[u8]) -> bool {
         b'J' | b'M' => run(CODECS, &CODECS_SHA, &[&[tag], rest]),
         b'S' => run(CODECS, &CODECS_SHA, &[&[tag], first, second]),
         b'P' => check_pattern(first, split_at_mark(second, b"|")),
+        b'L' => analyse(rest),
         _ => false,
     }
+}
+
+fn analyse(source: &[u8]) -> bool {
+    Rig::with(|rig| {
+        let is_loaded = rig.run(&[b"SCRIPT", b"LOAD", source]).is_ok();
+        rig.run(&[b"SCRIPT", b"FLUSH"]).unwrap();
+        is_loaded
+    })
 }
 
 /// The matcher gives what Lua's own does.
@@ -77,6 +86,8 @@ fn seeds() -> Vec<Vec<u8>> {
         tagged(b'P', "^(%a+)%s-=%s*([^;]?)()$|key = v|%2%1%%"),
         tagged(b'P', "%f[%w](%w)%1%b()[a-c%]]|x aa(b(c))] y|<%0>"),
         tagged(b'P', "[a-%%]|%]#|."),
+        tagged(b'L', "for _, k in ipairs(KEYS) do pcall(function() redis.call('del', k) end) end"),
+        tagged(b'L', "for i = 1, #KEYS do local t = {i .. 'a', ...} end return unpack(KEYS)"),
     ]
 }
 

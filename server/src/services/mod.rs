@@ -54,7 +54,7 @@ use self::pause::Pause;
 use self::persistence::Persistence;
 use self::pubsub::PubSub;
 use self::replication::Replication;
-use self::scripts::OverdueSlot;
+use self::scripts::OverdueScripts;
 use self::search_figures::SearchFigures;
 use self::settings::SettingsStore;
 use self::slot_map::SlotMap;
@@ -85,7 +85,7 @@ pub struct Services {
     pub persistence: Arc<Persistence>,
     pub replication: Arc<Replication>,
     pub slot_map: Arc<SlotMap>,
-    pub overdue_script: OverdueSlot,
+    pub overdue_scripts: OverdueScripts,
     pub delayed_flush: DelayedFlush,
     pub watches: Watches,
     pub waiters: Waiters,
@@ -124,7 +124,7 @@ impl Services {
             jobs: Jobs::new(),
             journal: Arc::new(Journal::new(&persistence.aof, &replication.backlog)),
             slot_map: Arc::new(SlotMap::new(&settings)),
-            overdue_script: OverdueSlot::default(),
+            overdue_scripts: OverdueScripts::default(),
             delayed_flush: DelayedFlush::default(),
             watches: Watches::new(keyspace.clone()),
             waiters: Waiters::new(keyspace.clone()),

@@ -1,4 +1,4 @@
-//! What other clients know of a script that has passed `busy-reply-threshold`.
+//! What other clients know of the scripts that have passed `busy-reply-threshold`.
 
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -38,6 +38,7 @@ pub struct Overdue {
     pub command: Vec<Vec<u8>>,
     pub name: Vec<u8>,
     pub started: Instant,
+    fate: Mutex<Fate>,
 }
 
 /// A kill and a first write race, and only one of them wins.
@@ -48,52 +49,71 @@ enum Fate {
     Killed,
 }
 
-#[derive(Default)]
-pub struct OverdueSlot(Mutex<Option<(Arc<Overdue>, Fate)>>);
-
-impl OverdueSlot {
-    pub fn get(&self) -> Option<Arc<Overdue>> {
-        lock(&self.0).as_ref().map(|(script, _)| Arc::clone(script))
+impl Overdue {
+    pub fn new(
+        kind: Kind,
+        command: Vec<Vec<u8>>,
+        name: Vec<u8>,
+        started: Instant,
+        wrote: bool,
+    ) -> Self {
+        let fate = Mutex::new(if wrote { Fate::Wrote } else { Fate::Open });
+        Self { kind, command, name, started, fate }
     }
 
-    /// What other clients are told meanwhile.
-    pub fn busy_error(&self) -> Error {
-        lock(&self.0).as_ref().map_or(Kind::Script, |(script, _)| script.kind).busy_error()
+    pub fn is_killed(&self) -> bool {
+        *lock(&self.fate) == Fate::Killed
     }
 
-    pub fn kill(&self, kind: Kind) -> Result {
-        match &mut *lock(&self.0) {
-            None => Err(Error::fixed("NOTBUSY No scripts in execution right now.")),
-            Some((_, Fate::Wrote)) => Err(Error::fixed(
+    /// Makes the script unkillable, unless it has been killed already.
+    pub fn note_write(&self) {
+        if let fate @ Fate::Open = &mut *lock(&self.fate) {
+            *fate = Fate::Wrote;
+        }
+    }
+
+    fn kill(&self, kind: Kind) -> Result {
+        match &mut *lock(&self.fate) {
+            Fate::Wrote => Err(Error::fixed(
                 "UNKILLABLE Sorry the script already executed write commands against the dataset. \
                  You can either wait the script termination or kill the server in a hard way using \
                  the SHUTDOWN NOSAVE command.",
             )),
-            Some((script, _)) if script.kind != kind => Err(script.kind.busy_error()),
-            Some((_, fate)) => {
+            _ if self.kind != kind => Err(self.kind.busy_error()),
+            fate => {
                 *fate = Fate::Killed;
                 Ok(())
             }
         }
     }
+}
 
-    pub fn fill(&self, script: Overdue, wrote: bool) {
-        *lock(&self.0) = Some((Arc::new(script), if wrote { Fate::Wrote } else { Fate::Open }));
+/// One function, or up to one script for each worker.
+#[derive(Default)]
+pub struct OverdueScripts(Mutex<Vec<Arc<Overdue>>>);
+
+impl OverdueScripts {
+    pub fn first(&self) -> Option<Arc<Overdue>> {
+        lock(&self.0).first().cloned()
     }
 
-    pub fn clear(&self) {
-        *lock(&self.0) = None;
+    /// What other clients are told meanwhile.
+    pub fn busy_error(&self) -> Error {
+        lock(&self.0).first().map_or(Kind::Script, |script| script.kind).busy_error()
     }
 
-    pub fn is_killed(&self) -> bool {
-        matches!(*lock(&self.0), Some((_, Fate::Killed)))
+    /// Kills all that it can, and fails if that is none.
+    pub fn kill(&self, kind: Kind) -> Result {
+        let outcome = lock(&self.0).iter().map(|script| script.kill(kind)).reduce(Result::or);
+        outcome.unwrap_or(Err(Error::fixed("NOTBUSY No scripts in execution right now.")))
     }
 
-    /// Makes the script unkillable, unless it has been killed already.
-    pub fn note_write(&self) {
-        if let Some((_, fate @ Fate::Open)) = &mut *lock(&self.0) {
-            *fate = Fate::Wrote;
-        }
+    pub fn add(&self, script: Arc<Overdue>) {
+        lock(&self.0).push(script);
+    }
+
+    pub fn remove(&self, script: &Arc<Overdue>) {
+        lock(&self.0).retain(|other| !Arc::ptr_eq(other, script));
     }
 }
 

@@ -176,6 +176,7 @@ impl Worker<'_> {
     }
 
     fn new_task(&self) -> io::Result<(Box<Task>, DefaultStack)> {
+        self.state.worker.set(self.id);
         let task = Task {
             services: Arc::clone(self.shared_services),
             state: Rc::clone(&self.state),

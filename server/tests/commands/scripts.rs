@@ -1,6 +1,7 @@
 //! EVAL and SCRIPT.
 
 mod limits;
+mod parallel;
 mod runaway;
 mod sandbox;
 

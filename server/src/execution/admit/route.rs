@@ -242,7 +242,9 @@ pub fn lock_moving_keys(
     keys.sort_unstable_by_key(|(_, name)| *name);
     keys.dedup();
     let now = context.state.now.get();
-    let plan = Plan::new(&keys, true).editing(client.may_write(entry));
+    // Within a script that has only its declared keys, these are among them.
+    let plan =
+        Plan::new(&keys, !context.state.is_in_transaction()).editing(client.may_write(entry));
     let begun = context.begin_transaction(session, now, plan);
     let presence = begun.clone().and_then(|()| {
         let found = session.enter(now, context).run(Intent::reading(true), |txn| {

@@ -1,127 +1,117 @@
-//! The scripts of EVAL and SCRIPT LOAD.
+//! The sources of the scripts of EVAL and SCRIPT LOAD, which all workers share.
 
 use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
-use mlua::RegistryKey;
-
-use super::engine::Engine;
-use super::flags::{self, Flags};
-use super::run::Run;
+use super::flags::Flags;
 use super::sha::Sha;
-use super::{Invocation, ScriptStats, memory};
-use crate::execution::Compound;
-use crate::services::scripts::Kind;
-use crate::wire::protocol::{Error, Result};
+use super::{OVER_LIMIT, ScriptStats};
+use crate::wire::protocol::Result;
 
 /// How many scripts EVAL keeps, as in Redis.
 const MOST_RECENT: usize = 500;
 /// Their sources may also take no more than this part of the cap, so that they cannot fill it.
 const RECENT_SHARE: usize = 32;
 
-pub const NO_SCRIPT: Error = Error::fixed("NOSCRIPT No matching script. Please use EVAL.");
-
-struct Script {
-    code: RegistryKey,
-    flags: Option<Flags>,
-    source: Box<[u8]>,
-    last_use: u64,
+pub struct Script {
+    pub sha: Sha,
+    pub source: Box<[u8]>,
+    pub flags: Option<Flags>,
+    /// It can touch no key but those in `KEYS`.
+    pub is_confined: bool,
+    /// About what it takes here and in one Lua state.
+    pub weight: usize,
+    pub last_use: AtomicU64,
 }
 
-/// What a script takes outside Lua, in a map that is partly empty.
-const WEIGHT: usize = 2 * size_of::<(Sha, Script)>();
+/// Orders scripts by their last use. Between two additions only a script's first use counts, so that
+/// workers which run the same scripts again and again write nothing that they share.
+#[derive(Default)]
+pub struct Recency {
+    now: AtomicU64,
+    last_addition: AtomicU64,
+}
+
+impl Recency {
+    #[inline]
+    pub fn note_use(&self, script: &Script) {
+        if script.last_use.load(Relaxed) <= self.last_addition.load(Relaxed) {
+            script.last_use.store(self.now.fetch_add(1, Relaxed) + 1, Relaxed);
+        }
+    }
+
+    pub fn note_addition(&self) {
+        self.last_addition.store(self.now.load(Relaxed), Relaxed);
+    }
+}
 
 #[derive(Default)]
 pub struct Cache {
-    engine: Option<Engine>,
     /// From SCRIPT LOAD. These stay until a flush.
     loaded: Shelf,
     /// From EVAL alone.
     recent: Shelf,
-    uses: u64,
     evicted: u64,
 }
 
 #[derive(Default)]
 struct Shelf {
-    scripts: HashMap<Sha, Script>,
+    scripts: HashMap<Sha, Arc<Script>>,
     source_bytes: usize,
+    weight: usize,
 }
 
 impl Shelf {
-    fn put(&mut self, sha: Sha, script: Script) {
+    fn put(&mut self, script: Arc<Script>) {
         self.source_bytes += script.source.len();
-        self.scripts.insert(sha, script);
+        self.weight += script.weight;
+        self.scripts.insert(script.sha, script);
     }
 
-    fn take(&mut self, sha: &Sha) -> Option<Script> {
-        self.scripts.remove(sha).inspect(|script| self.source_bytes -= script.source.len())
+    fn take(&mut self, sha: &Sha) -> Option<Arc<Script>> {
+        let script = self.scripts.remove(sha)?;
+        self.source_bytes -= script.source.len();
+        self.weight -= script.weight;
+        Some(script)
     }
 }
 
 impl Cache {
-    pub fn contains(&self, sha: &Sha) -> bool {
-        self.source(sha).is_some()
+    pub fn get(&self, sha: &Sha) -> Option<&Arc<Script>> {
+        self.loaded.scripts.get(sha).or_else(|| self.recent.scripts.get(sha))
     }
 
-    pub fn source(&self, sha: &Sha) -> Option<&[u8]> {
-        let script = self.loaded.scripts.get(sha).or_else(|| self.recent.scripts.get(sha));
-        script.map(|script| &*script.source)
+    pub fn is_loaded(&self, sha: &Sha) -> bool {
+        self.loaded.scripts.contains_key(sha)
     }
 
-    pub fn load(&mut self, compound: &mut Compound, sha: Sha, source: &[u8]) -> Result {
-        if self.loaded.scripts.contains_key(&sha) {
+    /// Keeps a script until a flush. Those may fill half of the cap, so that there is room to run them.
+    pub fn load(&mut self, script: Arc<Script>, cap: usize) -> Result {
+        if self.is_loaded(&script.sha) {
             return Ok(());
+        } else if self.loaded.weight + script.weight > cap / 2 {
+            return Err(OVER_LIMIT);
         }
-        let mut run = Run::new(compound, Kind::Script, sha.hex());
-        let script = self.compile(&mut run, source)?;
-        Engine::ready(&mut self.engine, &run).keep(WEIGHT + source.len())?;
-        self.recent.take(&sha);
-        self.loaded.put(sha, script);
+        self.recent.take(&script.sha);
+        self.loaded.put(script);
         Ok(())
     }
 
-    /// Runs a script, which must be here already unless its `source` is given.
-    pub fn run(
-        &mut self,
-        compound: &mut Compound,
-        sha: Sha,
-        source: Option<&[u8]>,
-        invocation: &Invocation,
-    ) -> Result {
-        let mut run = Run::new(compound, Kind::Script, sha.hex());
-        if let Some(source) = source.filter(|_| !self.contains(&sha)) {
-            let script = self.compile(&mut run, source)?;
-            self.make_room(source.len());
-            self.recent.put(sha, script);
-        }
-        let script =
-            self.loaded.scripts.get_mut(&sha).or_else(|| self.recent.scripts.get_mut(&sha));
-        let script = script.ok_or(NO_SCRIPT)?;
-        self.uses += 1;
-        script.last_use = self.uses;
-        run.check_flags(script.flags, invocation)?;
-        Engine::ready(&mut self.engine, &run).invoke(&mut run, &script.code, invocation)
-    }
-
-    fn compile(&mut self, run: &mut Run, source: &[u8]) -> Result<Script> {
-        let (flags, body) = flags::parse_script(source)?;
-        let engine = Engine::ready(&mut self.engine, run);
-        let code = engine.compile(run, body, "Error compiling script (new function): ")?;
-        Ok(Script { code, flags, source: source.into(), last_use: 0 })
-    }
-
-    /// Evicts the scripts of EVAL that have gone unused for longest.
-    fn make_room(&mut self, bytes: usize) {
-        let Some(engine) = &self.engine else { return };
-        let (recent, most_bytes) = (&mut self.recent, memory::limit(&engine.lua) / RECENT_SHARE);
-        while (recent.scripts.len() >= MOST_RECENT || recent.source_bytes + bytes > most_bytes)
+    /// Adds a script of EVAL, and returns those that it evicts, which have gone unused for longest.
+    pub fn add(&mut self, script: Arc<Script>, cap: usize) -> Vec<Arc<Script>> {
+        let (recent, mut evicted) = (&mut self.recent, Vec::new());
+        while (recent.scripts.len() >= MOST_RECENT
+            || recent.source_bytes + script.source.len() > cap / RECENT_SHARE)
             && let Some((&oldest, _)) =
-                recent.scripts.iter().min_by_key(|(_, script)| script.last_use)
+                recent.scripts.iter().min_by_key(|(_, script)| script.last_use.load(Relaxed))
         {
-            recent.take(&oldest);
-            engine.lua.expire_registry_values();
-            self.evicted += 1;
+            evicted.extend(recent.take(&oldest));
         }
+        recent.put(script);
+        self.evicted += evicted.len() as u64;
+        evicted
     }
 
     pub fn flush(&mut self) {
@@ -129,7 +119,6 @@ impl Cache {
     }
 
     pub(super) fn report(&self, stats: &mut ScriptStats) {
-        stats.eval_memory = self.engine.as_ref().map_or(0, |engine| engine.lua.used_memory());
         stats.cached_scripts = self.loaded.scripts.len() + self.recent.scripts.len();
         stats.script_source_bytes = self.loaded.source_bytes + self.recent.source_bytes;
         stats.evicted_scripts = self.evicted;

@@ -108,7 +108,9 @@ impl Answer for Exchange {
         match self.0.as_deref() {
             Some(Buffers { error: Some(error), .. }) => Reader::of_error(error.text()),
             Some(Buffers { joined, .. }) if !joined.is_empty() => Reader::new(joined),
-            other => Reader::new(other.and_then(|it| it.output.slices().next()).unwrap_or_default()),
+            other => {
+                Reader::new(other.and_then(|it| it.output.slices().next()).unwrap_or_default())
+            }
         }
     }
 }

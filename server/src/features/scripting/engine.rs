@@ -1,8 +1,7 @@
 //! One sandboxed Lua state.
 
 use mlua::{
-    Function, HookTriggers, Lua, LuaOptions, LuaString, RegistryKey, StdLib, Table,
-    Value, VmState,
+    Function, HookTriggers, Lua, LuaOptions, LuaString, RegistryKey, StdLib, Table, Value, VmState,
 };
 
 use super::fault::{self, NO_MEMORY, Place, SANDBOX, message};

@@ -68,7 +68,8 @@ impl<'a> Source<'a> for Reader<'a> {
             b'~' => self.wrap("set", Token::Set(len())),
             b'=' => {
                 let (format, string) = self.take(len()).split_at("txt:".len());
-                self.pending.extend([string, b"string", &format[..3], b"format"].map(Token::String));
+                self.pending
+                    .extend([string, b"string", &format[..3], b"format"].map(Token::String));
                 self.wrap("verbatim_string", Token::Map { len: 2, capacity: 2 })
             }
             _ => Token::Nil,

@@ -43,8 +43,8 @@ fn change(lua: &Lua, edit: impl FnOnce(&mut Cap)) {
 
 pub fn set_limit(lua: &Lua, limit: usize) {
     if limit != self::limit(lua) {
- change(lua, |cap| cap.limit = limit);
-}
+        change(lua, |cap| cap.limit = limit);
+    }
 }
 
 pub fn limit(lua: &Lua) -> usize {
@@ -108,7 +108,8 @@ pub fn collect_if_grown(lua: &Lua) {
     }
     if resting < SMALL && lua.used_memory() < 5 * SMALL && pool::is_attached(lua) {
         // Lua then begins no cycle of its own before the next of these.
-        let pause = |percent| lua.gc_set_mode(GcMode::Incremental(GcIncParams::default().pause(percent)));
+        let pause =
+            |percent| lua.gc_set_mode(GcMode::Incremental(GcIncParams::default().pause(percent)));
         pause(500);
         let _ = lua.gc_collect();
         pause(200);

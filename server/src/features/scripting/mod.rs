@@ -1,19 +1,22 @@
 //! Lua scripts and functions.
 //!
-//! The server has two Lua states, one for EVAL and one for functions. Their mutexes are taken only
-//! inside a transaction with undeclared keys, of which there is one at a time, so nothing ever waits for them.
+//! Each worker has a Lua state for EVAL. Functions may keep values from call to call, so they have one state
+//! for the whole server. Its mutex is taken only under the transaction lock, so nothing ever waits for it.
 //! What other clients may ask of a running script is kept apart, among the services.
 
 mod api;
 mod cache;
 mod call;
 pub mod commands;
+mod confinement;
 mod dialect;
 mod engine;
+mod evaluator;
 pub mod fault;
 mod flags;
 mod from_reply;
 mod host;
+mod interpreter;
 mod json_options;
 mod libraries;
 mod memory;
@@ -35,7 +38,7 @@ pub use self::sha::Sha;
 use crate::base::sync::lock;
 use crate::execution::Compound;
 use crate::wire::protocol::{Error, Result};
-pub use cache::Cache;
+use evaluator::Evaluator;
 pub use libraries::Libraries;
 pub use run::Invocation;
 
@@ -48,15 +51,16 @@ const DEEPEST_NESTING: usize = 1000;
 /// The scripts and functions of the server.
 #[derive(Default)]
 pub struct Scripts {
-    cache: Mutex<Cache>,
+    evaluator: Evaluator,
     libraries: Mutex<Libraries>,
+    /// Those of the functions.
     stats: Mutex<ScriptStats>,
 }
 
 /// Figures as of the end of the last script.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ScriptStats {
-    /// Bytes in the Lua state of EVAL.
+    /// Bytes in the Lua states of EVAL.
     pub eval_memory: usize,
     /// Bytes in the Lua state of functions.
     pub function_memory: usize,
@@ -77,10 +81,14 @@ impl Scripts {
 
     /// Never waits for a running script.
     pub fn stats(&self) -> ScriptStats {
-        *lock(&self.stats)
+        let mut stats = *lock(&self.stats);
+        self.evaluator.report(&mut stats);
+        stats
     }
 }
 
+/// Runs `body` with the transaction lock.
+///
 /// Several keys are locked before it begins, so that a write to one cannot evict another that it has
 /// yet to read. So is a single one during a snapshot, which the script may have to wait for.
 fn in_transaction(compound: &mut Compound, body: impl FnOnce(&mut Compound) -> Result) -> Result {
@@ -91,18 +99,8 @@ fn in_transaction(compound: &mut Compound, body: impl FnOnce(&mut Compound) -> R
     compound.transaction(Plan::new(&keys, true).editing(compound.entry.may_write()), body)
 }
 
-/// Runs `body` as one transaction, with the scripts of EVAL.
-pub fn with_cache(
-    compound: &mut Compound,
-    body: impl FnOnce(&mut Compound, &mut Cache) -> Result,
-) -> Result {
-    let scripts = &compound.context.services.features.get::<Scripts>();
-    in_transaction(compound, |compound| {
-        let mut cache = lock(&scripts.cache);
-        let result = body(compound, &mut cache);
-        cache.report(&mut lock(&scripts.stats));
-        result
-    })
+fn evaluator_of<'a>(compound: &Compound<'a>) -> &'a Evaluator {
+    &compound.context.services.features.get::<Scripts>().evaluator
 }
 
 /// Runs `body` as one transaction, with the libraries of functions.

@@ -1,6 +1,7 @@
 //! One run of a script: the commands that it calls, and the watch on its time.
 
 use std::mem;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::fault;
@@ -35,6 +36,8 @@ pub struct Run<'r, 'c> {
     pub locals: Locals,
     /// The error that it must end with.
     pub stop: Option<&'static str>,
+    /// It is proven to touch only the keys that its request declares.
+    pub is_confined: bool,
     /// The script's own choice of database, which its client does not inherit.
     db: gyre_storage::Db,
     reply_start: usize,
@@ -42,7 +45,7 @@ pub struct Run<'r, 'c> {
     wrote: bool,
     /// The last error of one of its commands, which the statistics have already.
     counted: Option<Error>,
-    is_overdue: bool,
+    overdue: Option<Arc<Overdue>>,
     started: Instant,
     /// These count from `started`.
     next_look: Duration,
@@ -61,7 +64,8 @@ impl<'r, 'c> Run<'r, 'c> {
             wrote: false,
             counted: None,
             reply_start: compound.reply.mark(),
-            is_overdue: false,
+            overdue: None,
+            is_confined: false,
             started: Instant::now(),
             next_look: LOOK_EVERY,
             draining_since: None,
@@ -143,10 +147,10 @@ impl<'r, 'c> Run<'r, 'c> {
             return Some("ERR Script ended because the server is shutting down");
         }
         let threshold = context.settings.busy_reply_threshold;
-        if !self.is_overdue && !threshold.is_zero() && elapsed >= threshold {
+        if self.overdue.is_none() && !threshold.is_zero() && elapsed >= threshold {
             self.become_overdue(elapsed);
         }
-        if self.is_overdue {
+        if self.overdue.is_some() {
             self.compound.serve_others();
         }
         self.next_look = self.started.elapsed() + LOOK_EVERY;
@@ -154,8 +158,7 @@ impl<'r, 'c> Run<'r, 'c> {
     }
 
     fn killed(&self) -> Option<&'static str> {
-        let overdue = &self.compound.context.services.overdue_script;
-        (self.is_overdue && overdue.is_killed()).then(|| self.kind.killed())
+        self.overdue.as_ref().filter(|it| it.is_killed()).map(|_| self.kind.killed())
     }
 
     #[cold]
@@ -168,9 +171,9 @@ impl<'r, 'c> Run<'r, 'c> {
         );
         let words = self.compound.args.request.iter().filter(|_| kind == Kind::Function);
         let command = words.map(<[u8]>::to_vec).collect();
-        let script = Overdue { kind, command, name, started: self.started };
-        self.compound.context.services.overdue_script.fill(script, self.wrote);
-        self.is_overdue = true;
+        let script = Arc::new(Overdue::new(kind, command, name, self.started, self.wrote));
+        self.compound.context.services.overdue_scripts.add(Arc::clone(&script));
+        self.overdue = Some(script);
         self.compound.declare_busy();
     }
 
@@ -182,18 +185,28 @@ impl<'r, 'c> Run<'r, 'c> {
         request: Request,
         output: &mut Output,
     ) -> std::result::Result<(), Refusal> {
+        debug_assert!(!self.is_confined || self.declares(entry, request), "the proof is wrong");
         self.compound.look_for_moving_keys(entry, request);
         let Compound { client, context, .. } = self.compound;
         let refusal =
             |error| if entry.fits(&request) { Refusal::Failed(error) } else { Refusal::WrongArity };
         admit(origin, entry, request, client, context).map_err(refusal)?;
-        if entry.writes_keys() && !mem::replace(&mut self.wrote, true) && self.is_overdue {
-            context.services.overdue_script.note_write();
+        if entry.writes_keys()
+            && !mem::replace(&mut self.wrote, true)
+            && let Some(overdue) = &self.overdue
+        {
+            overdue.note_write();
             self.stop = self.stop.or_else(|| self.killed());
         }
         self.check_stop().map_err(Refusal::Stopped)?;
         let result = self.compound.run(entry, request, Some(output));
         result.inspect_err(|error| self.counted = Some(error.clone())).map_err(Refusal::Failed)
+    }
+
+    /// Looks at the first few keys of a command.
+    fn declares(&self, entry: &Entry, request: Request) -> bool {
+        let declared = || self.compound.entry.keys(self.compound.args.request);
+        entry.keys(request).take(8).all(|key| declared().any(|it| it == key))
     }
 
     fn check_stop(&self) -> mlua::Result<()> {
@@ -232,8 +245,8 @@ impl Host for Run<'_, '_> {
 
 impl Drop for Run<'_, '_> {
     fn drop(&mut self) {
-        if self.is_overdue {
-            self.compound.context.services.overdue_script.clear();
+        if let Some(overdue) = &self.overdue {
+            self.compound.context.services.overdue_scripts.remove(overdue);
         }
     }
 }

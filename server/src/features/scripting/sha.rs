@@ -1,7 +1,7 @@
 //! The name of a script.
 
 /// A SHA-1 in lower-case hex.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Sha([u8; 40]);
 
 impl Sha {

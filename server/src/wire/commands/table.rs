@@ -59,6 +59,8 @@ pub struct Entry {
     /// The keys as Redis's first, last and step, where a negative last counts from the end. All zero
     /// if it has none, or if their place depends on the arguments.
     pub key_span: (usize, isize, usize),
+    /// The position of the key to load ahead, or 0.
+    prefetched: usize,
     pub is_subcommand: bool,
     pub fast_path: Option<FastPath>,
     /// From this many arguments on, it touches more than one key.
@@ -104,6 +106,10 @@ impl Entry {
                 .with(group.module.map(|_| Flag::Module).as_slice()),
             categories: categories_of(&command, group),
             key_span,
+            prefetched: match command.keys.first() {
+                Some(counted) if command.runs_scripts => counted.index + 1,
+                _ => key_span.0,
+            },
             is_subcommand: parent.is_some(),
             fast_path: match (prefix, command.name) {
                 (None, "get") => Some(FastPath::Get),
@@ -307,7 +313,7 @@ impl Lookup {
 
     #[inline]
     pub fn first_key(self) -> Option<usize> {
-        self.entry().map(|entry| entry.key_span.0).filter(|&first| first > 0)
+        self.entry().map(|entry| entry.prefetched).filter(|&first| first > 0)
     }
 }
 

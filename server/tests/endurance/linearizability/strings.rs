@@ -18,6 +18,8 @@ pub enum Op {
     Transfer(usize, usize),
     /// The same in a script that names no key.
     ScriptedTransfer(usize, usize),
+    /// The same by a script that declares its keys, and so runs beside others.
+    ConfinedTransfer(usize, usize),
 }
 
 const TRANSFER: &str = "return {redis.call('decr', ARGV[1]), redis.call('incr', ARGV[2])}";
@@ -27,7 +29,7 @@ impl Op {
     pub fn random(random: &mut Rng, value: i64, now: u64) -> Self {
         let key = random.usize(..KEYS);
         let other = (key + random.usize(1..KEYS)) % KEYS;
-        match random.u8(..14) {
+        match random.u8(..15) {
             0..3 => Self::Get(key),
             3 => Self::Set(key, Entry { value, deadline: None }),
             4 => Self::Set(key, Entry { value, deadline: Some(now + random.u64(..3)) }),
@@ -38,6 +40,7 @@ impl Op {
             10 => Self::SetAll(value),
             11 => Self::Copy(key, other),
             12 => Self::Transfer(key, other),
+            13 => Self::ConfinedTransfer(key, other),
             _ => Self::ScriptedTransfer(key, other),
         }
     }
@@ -62,6 +65,11 @@ impl Operation for Op {
             Self::Copy(from, to) => format!("COPY {} {} REPLACE", names[from], names[to]),
             Self::Transfer(from, to) => {
                 format!("MULTI\nDECR {}\nINCR {}\nEXEC", names[from], names[to])
+            }
+            Self::ConfinedTransfer(from, to) => {
+                let source = TRANSFER.replace("ARGV", "KEYS");
+                let words = ["EVAL", &source, "2", &names[from], &names[to]];
+                return vec![words.map(str::to_owned).into()];
             }
             Self::ScriptedTransfer(from, to) => {
                 let words = ["EVAL", TRANSFER, "0", &names[from], &names[to]];
@@ -110,7 +118,9 @@ impl Operation for Op {
                 state[to] = state[from].or(state[to]);
                 vec![Some(state[from].is_some().into())]
             }
-            Self::Transfer(from, to) | Self::ScriptedTransfer(from, to) => {
+            Self::Transfer(from, to)
+            | Self::ScriptedTransfer(from, to)
+            | Self::ConfinedTransfer(from, to) => {
                 vec![add(&mut state[from], -1), add(&mut state[to], 1)]
             }
         }

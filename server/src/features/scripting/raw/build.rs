@@ -14,9 +14,15 @@ pub enum Token<'a> {
     Number(f64),
     String(&'a [u8]),
     /// `len` values follow. The table starts with room for `capacity`.
-    Array { len: usize, capacity: usize },
+    Array {
+        len: usize,
+        capacity: usize,
+    },
     /// `len` keys follow, each with its value.
-    Map { len: usize, capacity: usize },
+    Map {
+        len: usize,
+        capacity: usize,
+    },
     /// This many keys follow, whose values are `true`.
     Set(usize),
     /// The table has this one field, whose value follows.
@@ -96,7 +102,9 @@ impl<'s, 'a> Builder<'s, 'a> {
                 Token::Nil => ffi::lua_pushnil(state),
                 Token::Boolean(truth) => ffi::lua_pushboolean(state, truth.into()),
                 Token::Number(number) => ffi::lua_pushnumber(state, number),
-                Token::String(text) => _ = ffi::lua_pushlstring(state, text.as_ptr().cast(), text.len()),
+                Token::String(text) => {
+                    _ = ffi::lua_pushlstring(state, text.as_ptr().cast(), text.len())
+                }
                 table => return self.push_table(state, table, depth + 1),
             }
         }
@@ -121,12 +129,17 @@ impl<'s, 'a> Builder<'s, 'a> {
             for nth in 0..len {
                 let is_pushed = match token {
                     Token::Array { .. } => self.push_next(state, depth),
-                    Token::Map { .. } => self.push_next(state, depth) && self.push_next(state, depth),
+                    Token::Map { .. } => {
+                        self.push_next(state, depth) && self.push_next(state, depth)
+                    }
                     Token::Field(name) => {
                         self.push(state, Token::String(name.as_bytes()), depth)
                             && self.push_next(state, depth)
                     }
-                    _ => self.push_next(state, depth) && self.push(state, Token::Boolean(true), depth),
+                    _ => {
+                        self.push_next(state, depth)
+                            && self.push(state, Token::Boolean(true), depth)
+                    }
                 };
                 match token {
                     _ if !is_pushed => return false,

@@ -72,15 +72,16 @@ unsafe fn run<A: Answer>(state: *mut lua_State) -> Result<()> {
     let answer = unsafe {
         let body = mem::transmute::<*mut c_void, Body<A>>(ffi::lua_touserdata(state, BODY));
         let lua = Lua::get_or_init_from_ptr(state);
-        let arguments = (1..ffi::lua_gettop(state) + 1).map(|nth| match ffi::lua_type(state, nth) {
-            ffi::LUA_TSTRING => {
-                let mut len = 0;
-                let start = ffi::lua_tolstring(state, nth, &mut len);
-                Argument::String(slice::from_raw_parts(start.cast(), len))
-            }
-            ffi::LUA_TNUMBER => Argument::Number(ffi::lua_tonumber(state, nth)),
-            _ => Argument::Other,
-        });
+        let arguments =
+            (1..ffi::lua_gettop(state) + 1).map(|nth| match ffi::lua_type(state, nth) {
+                ffi::LUA_TSTRING => {
+                    let mut len = 0;
+                    let start = ffi::lua_tolstring(state, nth, &mut len);
+                    Argument::String(slice::from_raw_parts(start.cast(), len))
+                }
+                ffi::LUA_TNUMBER => Argument::Number(ffi::lua_tonumber(state, nth)),
+                _ => Argument::Other,
+            });
         match arguments.len() {
             ..=FEW => {
                 let mut few = ArrayVec::<_, FEW>::new();

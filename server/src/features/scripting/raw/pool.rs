@@ -105,7 +105,12 @@ impl Pool {
     }
 }
 
-unsafe extern "C" fn allocate(data: *mut c_void, block: *mut c_void, old: usize, new: usize) -> *mut c_void {
+unsafe extern "C" fn allocate(
+    data: *mut c_void,
+    block: *mut c_void,
+    old: usize,
+    new: usize,
+) -> *mut c_void {
     // SAFETY: Lua passes the attached pool, and a block's exact size. Blocks are aligned for a pointer.
     unsafe {
         let pool = &mut *data.cast::<Pool>();

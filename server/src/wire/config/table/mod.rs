@@ -268,7 +268,7 @@ settings! {
     "Scripts" {
         /// Once a script has run this long, other clients get BUSY and may kill it. 0 never does.
         "busy-reply-threshold" => busy_reply_threshold: Duration = Milliseconds, Is("5000"), Live;
-        /// Memory of Lua, apart from maxmemory, for scripts and again for functions.
+        /// Memory of Lua, apart from maxmemory, for the scripts of each worker and again for functions.
         "lua-memory-limit" => lua_memory_limit: usize = Size(MB, Size::UNBOUNDED), Is("256mb"), Live;
     }
     "I/O" {

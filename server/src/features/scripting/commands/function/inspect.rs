@@ -54,8 +54,8 @@ pub fn stats(call: &mut Call) -> Result {
     let (scripts, reply) = (&call.context.services.features.get::<Scripts>(), &mut call.reply);
     reply.map(2)?;
     reply.field("running_script")?;
-    let overdue = &call.context.services.overdue_script;
-    match overdue.get() {
+    let overdue = &call.context.services.overdue_scripts;
+    match overdue.first() {
         None => reply.null()?,
         Some(script) if script.kind == Kind::Script => return Err(overdue.busy_error()),
         Some(function) => {

@@ -1,25 +1,25 @@
 //! Running scripts.
 
 use crate::execution::Compound;
-use crate::features::scripting::cache::NO_SCRIPT;
+use crate::features::scripting::evaluator::{NO_SCRIPT, Name};
+use crate::features::scripting::evaluator_of;
 use crate::features::scripting::run::Invocation;
 use crate::features::scripting::sha::Sha;
-use crate::features::scripting::with_cache;
 use crate::wire::commands::Args;
 use crate::wire::protocol::{Error, Result, parse_integer};
 
 pub fn eval(compound: &mut Compound, read_only: bool) -> Result {
     let mut args = compound.args;
     let source = args.bytes()?;
-    let (invocation, sha) = (invocation(args, read_only, Error::NOT_INTEGER)?, Sha::of(source));
-    with_cache(compound, |compound, cache| cache.run(compound, sha, Some(source), &invocation))
+    let invocation = invocation(args, read_only, Error::NOT_INTEGER)?;
+    evaluator_of(compound).run(compound, Name::Source(source), &invocation)
 }
 
 pub fn evalsha(compound: &mut Compound, read_only: bool) -> Result {
     let mut args = compound.args;
     let sha = args.next().and_then(Sha::parse).ok_or(NO_SCRIPT)?;
     let invocation = invocation(args, read_only, Error::NOT_INTEGER)?;
-    with_cache(compound, |compound, cache| cache.run(compound, sha, None, &invocation))
+    evaluator_of(compound).run(compound, Name::Sha(sha), &invocation)
 }
 
 /// Reads `numkeys [key ...] [arg ...]`.

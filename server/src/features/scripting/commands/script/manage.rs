@@ -1,9 +1,9 @@
 //! The subcommands of SCRIPT.
 
 use crate::execution::{Call, Compound};
-use crate::features::scripting::cache::NO_SCRIPT;
+use crate::features::scripting::evaluator::NO_SCRIPT;
 use crate::features::scripting::sha::Sha;
-use crate::features::scripting::with_cache;
+use crate::features::scripting::{evaluator_of, in_transaction};
 use crate::services::scripts::Kind;
 use crate::wire::commands::Args;
 use crate::wire::protocol::{Error, Result};
@@ -11,34 +11,31 @@ use crate::wire::protocol::{Error, Result};
 pub fn load(compound: &mut Compound) -> Result {
     let source = compound.args.bytes()?;
     let sha = Sha::of(source);
-    with_cache(compound, |compound, cache| cache.load(compound, sha, source))?;
+    evaluator_of(compound).load(compound, sha, source)?;
     compound.reply.bulk(sha.hex())
 }
 
 pub fn exists(compound: &mut Compound) -> Result {
-    let mut names = compound.args;
-    with_cache(compound, |compound, cache| {
+    let (mut names, evaluator) = (compound.args, evaluator_of(compound));
+    in_transaction(compound, |compound| {
         compound.reply.array(names.len())?;
-        let is_cached = |name| Sha::parse(name).is_some_and(|sha| cache.contains(&sha));
+        let is_cached = |name| Sha::parse(name).is_some_and(|sha| evaluator.script(&sha).is_some());
         names.try_for_each(|name| compound.reply.flag(is_cached(name)))
     })
 }
 
 pub fn show(compound: &mut Compound) -> Result {
     let sha = Sha::parse(compound.args.bytes()?);
-    with_cache(compound, |compound, cache| {
-        compound.reply.bulk(sha.and_then(|sha| cache.source(&sha)).ok_or(NO_SCRIPT)?)
-    })
+    let script = sha.and_then(|sha| evaluator_of(compound).script(&sha)).ok_or(NO_SCRIPT)?;
+    compound.reply.bulk(&script.source)
 }
 
 pub fn flush(compound: &mut Compound) -> Result {
     if !is_flush_mode(compound.args) {
         return Err(Error::new("SCRIPT FLUSH only support SYNC|ASYNC option"));
     }
-    with_cache(compound, |compound, cache| {
-        cache.flush();
-        compound.reply.ok()
-    })
+    evaluator_of(compound).flush(compound)?;
+    compound.reply.ok()
 }
 
 /// Whether the arguments are `[ASYNC | SYNC]`.
@@ -49,7 +46,7 @@ pub fn is_flush_mode(mut args: Args) -> bool {
 }
 
 pub fn kill(call: &mut Call, kind: Kind) -> Result {
-    call.context.services.overdue_script.kill(kind)?;
+    call.context.services.overdue_scripts.kill(kind)?;
     call.reply.ok()
 }
 
