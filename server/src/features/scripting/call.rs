@@ -8,7 +8,7 @@ use super::dialect::Dialect::{self, Redis, Valkey};
 use super::from_reply::Reader;
 use super::host::{self, Refusal};
 use super::native::Module;
-use super::raw::{self, Answer, Argument, Source};
+use super::raw::{self, Answer, Scalar, Source};
 use super::{fault, memory};
 use crate::wire::commands::{Lookup, table};
 use crate::wire::protocol::{DoubleBuffer, Error, Output, Reply, RequestBuf};
@@ -17,7 +17,7 @@ use crate::wire::protocol::{DoubleBuffer, Error, Output, Reply, RequestBuf};
 const KEEP_BYTES: usize = 64 << 10;
 
 pub fn define(module: &Module, dialect: Dialect) -> Result<()> {
-    type Body = fn(&Lua, &[Argument]) -> Result<Exchange>;
+    type Body = fn(&Lua, &[Scalar]) -> Result<Exchange>;
     let bodies: [Body; 3] = match dialect {
         Redis => [
             |lua, words| call(lua, words, Redis)?.raising(),
@@ -55,7 +55,7 @@ impl Exchange {
     #[inline]
     fn new(
         lua: &Lua,
-        arguments: &[Argument],
+        arguments: &[Scalar],
         dialect: Dialect,
         body: impl FnOnce(&mut Buffers) -> Result<()>,
     ) -> Result<Self> {
@@ -64,7 +64,7 @@ impl Exchange {
         let refusal = |redis, valkey| Some(Error::new(dialect.pick(redis, valkey)));
         for argument in arguments {
             match *argument {
-                Argument::String(bytes) => {
+                Scalar::String(bytes) => {
                     // One string can be given thousands of times.
                     let size = buffers.request.size() + bytes.len();
                     if size > KEEP_BYTES && size > memory::limit(lua) {
@@ -72,8 +72,8 @@ impl Exchange {
                     }
                     buffers.request.push(bytes);
                 }
-                Argument::Number(number) => push_number(&mut buffers.request, number),
-                Argument::Other => {
+                Scalar::Number(number) => push_number(&mut buffers.request, number),
+                Scalar::Nil | Scalar::Other => {
                     buffers.error = refusal(
                         "Lua redis lib command arguments must be strings or integers",
                         "Command arguments must be strings or integers",
@@ -137,7 +137,7 @@ fn push_number(request: &mut RequestBuf, number: f64) {
     }
 }
 
-fn call(lua: &Lua, arguments: &[Argument], dialect: Dialect) -> Result<Exchange> {
+fn call(lua: &Lua, arguments: &[Scalar], dialect: Dialect) -> Result<Exchange> {
     Exchange::new(lua, arguments, dialect, |Buffers { request, output, joined, error }| {
         let Err(refusal) = host::with(|host| host.call(request.as_request(), output)) else {
             if output.len() > KEEP_BYTES {
@@ -164,7 +164,7 @@ fn call(lua: &Lua, arguments: &[Argument], dialect: Dialect) -> Result<Exchange>
     })
 }
 
-fn acl_check_cmd(lua: &Lua, arguments: &[Argument], dialect: Dialect) -> Result<Exchange> {
+fn acl_check_cmd(lua: &Lua, arguments: &[Scalar], dialect: Dialect) -> Result<Exchange> {
     Exchange::new(lua, arguments, dialect, |Buffers { request, output, error, .. }| {
         let request = request.as_request();
         let Lookup::Found(entry) = table().lookup(&request) else {

@@ -1,5 +1,7 @@
 //! One sandboxed Lua state.
 
+use std::cell::Cell;
+
 use mlua::{
     Function, HookTriggers, Lua, LuaOptions, LuaString, RegistryKey, StdLib, Table, Value, VmState,
 };
@@ -7,7 +9,7 @@ use mlua::{
 use super::fault::{self, NO_MEMORY, Place, SANDBOX, message};
 use super::host::{self, Failure, Pace};
 use super::native::{self, Arguments, Module, until_nul};
-use super::raw::{self, Source, Token, pool};
+use super::raw::{Caller, Source, Token, pool};
 use super::run::Run;
 use super::to_reply::{self, Fields};
 use super::{Invocation, OVER_LIMIT, api, memory, stdlib};
@@ -20,10 +22,14 @@ const INSTRUCTIONS_PER_TICK: u32 = 500;
 pub struct Engine {
     pub lua: Lua,
     compile: Function,
-    run_script: Function,
-    run_function: Function,
+    caller: Caller,
+    restore_collector: Function,
     run_library: Function,
     fields: Fields,
+    limit: usize,
+    memory: Cell<usize>,
+    /// A run that leaves more than this is followed by a collection.
+    tolerated: Cell<usize>,
 }
 
 impl Engine {
@@ -31,7 +37,11 @@ impl Engine {
     pub fn ready<'a>(slot: &'a mut Option<Self>, run: &Run) -> &'a Self {
         let build = || Self::new(run.kind).expect("a state has no cap while it is being built");
         let engine = slot.get_or_insert_with(build);
-        memory::set_limit(&engine.lua, run.compound.context.settings.lua_memory_limit);
+        let limit = run.compound.context.settings.lua_memory_limit;
+        if engine.limit != limit {
+            memory::set_limit(&engine.lua, limit);
+            (engine.limit, engine.tolerated) = (limit, Cell::new(0));
+        }
         engine
     }
 
@@ -42,7 +52,9 @@ impl Engine {
         stdlib::install(&lua)?;
         let loading_globals = api::install(&lua, kind)?;
         let sandbox = lua.load(include_str!("sandbox.lua")).set_name(SANDBOX);
-        let entries: Table = sandbox.call((sandbox_helpers(&lua)?, loading_globals))?;
+        let helpers = sandbox_helpers(&lua)?;
+        let entries: Table = sandbox.call((&helpers, loading_globals))?;
+        let globals = (kind == Kind::Script).then(|| (lua.globals(), ["KEYS", "ARGV"]));
         // Unlike a thread's own hook, the global one also runs in coroutines.
         let triggers = HookTriggers::new().every_nth_instruction(INSTRUCTIONS_PER_TICK);
         lua.set_global_hook(triggers, |lua, _| {
@@ -52,8 +64,11 @@ impl Engine {
         lua.gc_collect()?;
         Ok(Self {
             compile: entries.raw_get("compile")?,
-            run_script: entries.raw_get("run_script")?,
-            run_function: entries.raw_get("run_function")?,
+            caller: Caller::new(&lua, helpers.raw_get("report")?, globals)?,
+            restore_collector: entries.raw_get("restore_collector")?,
+            limit: 0,
+            memory: Cell::new(0),
+            tolerated: Cell::new(0),
             run_library: entries.raw_get("run_library")?,
             fields: Fields::new(&lua)?,
             lua,
@@ -67,6 +82,7 @@ impl Engine {
             memory::ensure_room(&self.lua, code.len())?;
             self.compile.call::<(Value, Option<LuaString>)>((self.lua.create_string(code)?, name))
         });
+        self.memory.set(self.lua.used_memory());
         match compiled {
             Ok((_, Some(cause))) if cause != NO_MEMORY => {
                 Err(Error::quoting(preface, &cause.as_bytes(), ""))
@@ -78,10 +94,12 @@ impl Engine {
 
     /// Runs a script or a function, and writes its reply.
     pub fn invoke(&self, run: &mut Run, code: &RegistryKey, invocation: &Invocation) -> Result {
-        let entry = if run.kind == Kind::Script { &self.run_script } else { &self.run_function };
         pool::attach(&self.lua);
         let mut lists = Lists { invocation, begun: 0, next: 0, pace: Pace::default() };
-        let result = enter(run, || raw::call(&self.lua, (entry, code), &mut lists, 2));
+        let result = enter(run, || self.caller.call(code, &mut lists));
+        if run.locals.has_changed_collector {
+            let _ = self.restore_collector.call::<()>(());
+        }
         let result = match result {
             Ok(value) => to_reply::write(run, &self.lua, &self.fields, &value),
             Err(Some(Failure { text, place: Some(place) })) => Err(Error::from_parts(&[
@@ -97,19 +115,29 @@ impl Engine {
             }
             Err(None) => Err(self.abort(run)),
         };
-        memory::collect_if_grown(&self.lua);
+        self.memory.set(self.lua.used_memory());
+        if self.memory.get() > self.tolerated.get() {
+            self.tolerated.set(memory::collect_at_rest(&self.lua));
+            self.memory.set(self.lua.used_memory());
+        }
         result.or_else(|error| run.fail(error))
     }
 
     /// Runs the code of a library, which registers its functions with `run`.
     pub fn load(&self, run: &mut Run, code: &RegistryKey) -> Result {
-        match enter(run, || self.run_library.call(code)) {
+        let call = || self.run_library.call(code).map(|(ok, value): (bool, _)| ok.then_some(value));
+        match enter(run, call) {
             Ok(_) => Ok(()),
             Err(Some(failure)) => {
                 Err(Error::quoting("Error registering functions: ", &failure.text, ""))
             }
             Err(None) => Err(self.abort(run)),
         }
+    }
+
+    /// As of the end of the last run or compilation.
+    pub fn memory(&self) -> usize {
+        self.memory.get()
     }
 
     /// The error of a run that was stopped or that met the cap.
@@ -142,10 +170,10 @@ impl Drop for Engine {
 /// Fails without a [`Failure`] where Lua calls no error handler.
 fn enter(
     run: &mut Run,
-    call: impl FnOnce() -> mlua::Result<(bool, Value)>,
+    call: impl FnOnce() -> mlua::Result<Option<Value>>,
 ) -> std::result::Result<Value, Option<Failure>> {
     match host::lend(run, call) {
-        Ok((true, value)) => Ok(value),
+        Ok(Some(value)) => Ok(value),
         _ => Err(run.locals.failure.take()),
     }
 }
@@ -175,6 +203,10 @@ impl<'a> Source<'a> for Lists<'a> {
 fn sandbox_helpers(lua: &Lua) -> mlua::Result<Table> {
     let module = Module::new(lua)?;
     module.define("tick", |_| host::tick())?;
+    module.define("note_collector_change", |_| {
+        host::locals(|locals| locals.has_changed_collector = true);
+        Ok(())
+    })?;
     module.define("is_stopped", |_| Ok(host::tick().is_err()))?;
     module.define("plain", |arguments| fault::plain(arguments.lua, arguments.get(1).clone()))?;
     module.define("report", report)?;

@@ -40,6 +40,7 @@ pub enum Refusal {
 pub struct Locals {
     /// Commands answer the script in RESP3.
     pub resp3: bool,
+    pub has_changed_collector: bool,
     pub json: JsonOptions,
     pub random: Option<Random>,
     /// The functions of the library that is being loaded, if one is.

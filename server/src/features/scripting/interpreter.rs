@@ -97,6 +97,6 @@ impl Interpreter {
     }
 
     pub fn memory(&self) -> usize {
-        self.engine.as_ref().map_or(0, |engine| engine.lua.used_memory())
+        self.engine.as_ref().map_or(0, Engine::memory)
     }
 }

@@ -15,8 +15,6 @@ struct Cap {
     charged: usize,
     /// Lua's memory after the last full collection.
     live: usize,
-    /// The same after the last one between two scripts.
-    resting: usize,
 }
 
 impl Cap {
@@ -42,9 +40,7 @@ fn change(lua: &Lua, edit: impl FnOnce(&mut Cap)) {
 }
 
 pub fn set_limit(lua: &Lua, limit: usize) {
-    if limit != self::limit(lua) {
-        change(lua, |cap| cap.limit = limit);
-    }
+    change(lua, |cap| cap.limit = limit);
 }
 
 pub fn limit(lua: &Lua) -> usize {
@@ -89,24 +85,16 @@ pub fn collect_if_tight(lua: &Lua) {
     }
 }
 
-/// Gives back what scripts left behind, since no later one may come to drive the collector.
+/// Gives back what scripts left behind, since no later one may come to drive the collector. Returns how
+/// large the state may grow before this is due again.
 ///
 /// A collection costs in proportion to what is live, so a small state may have more garbage than Lua
 /// would let it. A tiny one is collected in microseconds, and so is kept tiny.
-pub fn collect_if_grown(lua: &Lua) {
+pub fn collect_at_rest(lua: &Lua) -> usize {
     const TINY: usize = 72 << 10;
     const SMALL: usize = 512 << 10;
     const TOLERATED: usize = 8 << 20;
-    let Cap { resting, limit, .. } = *cap(lua);
-    let garbage = match resting {
-        ..TINY => TINY * 4 / 3 - resting,
-        TINY..SMALL => 3 * resting,
-        _ => resting.max(TOLERATED),
-    };
-    if lua.used_memory() <= resting + garbage.min(limit / 8) {
-        return;
-    }
-    if resting < SMALL && lua.used_memory() < 5 * SMALL && pool::is_attached(lua) {
+    if lua.used_memory() <= 5 * SMALL && pool::is_attached(lua) {
         // Lua then begins no cycle of its own before the next of these.
         let pause =
             |percent| lua.gc_set_mode(GcMode::Incremental(GcIncParams::default().pause(percent)));
@@ -116,8 +104,14 @@ pub fn collect_if_grown(lua: &Lua) {
     } else {
         collect(lua);
     }
-    let mut cap = cap(lua);
-    (cap.live, cap.resting) = (lua.used_memory(), lua.used_memory());
+    let (live, mut cap) = (lua.used_memory(), cap(lua));
+    cap.live = live;
+    let garbage = match live {
+        ..TINY => TINY * 4 / 3 - live,
+        TINY..SMALL => 3 * live,
+        _ => live.max(TOLERATED),
+    };
+    live + garbage.min(cap.limit / 8)
 }
 
 /// A string that is being built for a script.

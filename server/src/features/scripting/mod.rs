@@ -36,7 +36,8 @@ use gyre_storage::Plan;
 
 pub use self::sha::Sha;
 use crate::base::sync::lock;
-use crate::execution::Compound;
+use crate::execution::{Compound, Context};
+use crate::wire::config::Policy;
 use crate::wire::protocol::{Error, Result};
 use evaluator::Evaluator;
 pub use libraries::Libraries;
@@ -89,12 +90,15 @@ impl Scripts {
 
 /// Runs `body` with the transaction lock.
 ///
-/// Several keys are locked before it begins, so that a write to one cannot evict another that it has
-/// yet to read. So is a single one during a snapshot, which the script may have to wait for.
+/// In a cache that evicts, several keys are locked before it begins, so that a write to one cannot evict
+/// another that it has yet to read. So is any key during a snapshot, which the script may have to wait for.
 fn in_transaction(compound: &mut Compound, body: impl FnOnce(&mut Compound) -> Result) -> Result {
     let (db, declared) = (compound.client.db, || compound.entry.keys(compound.args.request));
-    let least = if compound.context.services.keyspace.is_being_saved() { 1 } else { 2 };
-    let locked = declared().nth(least - 1).map(|_| declared().map(|key| (db, key)));
+    let Context { services, settings, .. } = compound.context;
+    let may_evict = settings.maxmemory_policy != Policy::NoEviction || settings.disk_path.is_some();
+    let least = if services.keyspace.is_being_saved() { Some(1) } else { may_evict.then_some(2) };
+    let locked = least.and_then(|least| declared().nth(least - 1));
+    let locked = locked.map(|_| declared().map(|key| (db, key)));
     let keys: Vec<_> = locked.into_iter().flatten().collect();
     compound.transaction(Plan::new(&keys, true).editing(compound.entry.may_write()), body)
 }

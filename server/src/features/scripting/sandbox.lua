@@ -202,16 +202,13 @@ string.gfind = string.gmatch
 
 -- The collector
 
-local collector_changed = false
-
 function globals.collectgarbage(option, ...)
-    collector_changed = true
+    native.note_collector_change()
     tick()
     return collectgarbage(option, ...)
 end
 
 local function restore_collector()
-    collector_changed = false
     collectgarbage("setpause", 200)
     collectgarbage("setstepmul", 200)
     collectgarbage("restart")
@@ -291,25 +288,7 @@ setmetatable(loading_globals, strict)
 
 -- What Rust calls
 
-local entries = { compile = compile }
-
-local function finish(ok, result)
-    if collector_changed then
-        restore_collector()
-    end
-    return ok, result
-end
-
-function entries.run_script(script, keys, arguments)
-    globals.KEYS, globals.ARGV = keys, arguments
-    local ok, result = xpcall(script, report)
-    globals.KEYS, globals.ARGV = nil, nil
-    return finish(ok, result)
-end
-
-function entries.run_function(callback, keys, arguments)
-    return finish(xpcall(function() return (callback(keys, arguments)) end, report))
-end
+local entries = { compile = compile, restore_collector = restore_collector }
 
 function entries.run_library(chunk)
     environment_metatable.__index = loading_globals

@@ -13,7 +13,9 @@ impl Sha {
 
     /// `None` if it has the wrong length.
     pub fn parse(hex: &[u8]) -> Option<Self> {
-        Some(Self(<[u8; 40]>::try_from(hex).ok()?.map(|digit| digit.to_ascii_lowercase())))
+        let mut hex = <[u8; 40]>::try_from(hex).ok()?;
+        hex.make_ascii_lowercase();
+        Some(Self(hex))
     }
 
     pub fn hex(&self) -> &[u8] {

@@ -1,11 +1,15 @@
 //! What a script returns, as its client's reply. No metamethod is consulted.
 
+use std::ffi::c_int;
+use std::ops::ControlFlow::{Break, Continue};
+
 use mlua::{Lua, LuaString, Table, Value};
 
 use super::host::Host;
 use super::native::{as_number, truncate, until_nul};
+use super::raw::{self, Scalar};
 use super::run::Run;
-use super::{DEEPEST_NESTING, OVER_LIMIT, memory};
+use super::{DEEPEST_NESTING, OVER_LIMIT};
 use crate::wire::protocol::{Error, Result};
 
 /// What a value takes in a Lua table, at the least.
@@ -51,11 +55,13 @@ impl From<mlua::Error> for Error {
 }
 
 pub fn write(run: &mut Run, lua: &Lua, fields: &Fields, value: &Value) -> Result {
-    Writer { run, fields, room: memory::limit(lua), written: 0 }.value(value, 0)
+    let room = run.compound.context.settings.lua_memory_limit;
+    Writer { run, lua, fields, room, written: 0 }.value(value, 0)
 }
 
 struct Writer<'w, 'r, 'c> {
     run: &'w mut Run<'r, 'c>,
+    lua: &'w Lua,
     fields: &'w Fields,
     /// Tables can share their parts, so a reply is held to what the cap would allow without that.
     room: usize,
@@ -68,15 +74,28 @@ impl Writer<'_, '_, '_> {
         self.run.compound.reply.check_room(0)
     }
 
-    fn value(&mut self, value: &Value, depth: usize) -> Result {
-        self.spend(SLOT + value.as_string().map_or(0, |string| string.as_bytes().len()))?;
+    /// Goes before each value, with the length of its string.
+    fn begin_value(&mut self, len: usize) -> Result {
+        self.spend(SLOT + len)?;
         self.written += 1;
         if self.written.is_multiple_of(VALUES_PER_TICK) && self.run.tick().is_err() {
             return Err(self.run.stop.map_or(OVER_LIMIT, Error::fixed));
         }
+        Ok(())
+    }
+
+    fn string(&mut self, bytes: &[u8]) -> Result {
+        self.begin_value(bytes.len())?;
+        self.run.compound.reply.bulk(bytes)
+    }
+
+    fn value(&mut self, value: &Value, depth: usize) -> Result {
+        if let Value::String(string) = value {
+            return self.string(&string.as_bytes());
+        }
+        self.begin_value(0)?;
         let reply = &mut self.run.compound.reply;
         match value {
-            Value::String(string) => reply.bulk(string.as_bytes()),
             Value::Integer(integer) => reply.integer(*integer),
             Value::Number(number) => reply.integer(truncate(*number)),
             Value::Boolean(truth) if self.run.locals.resp3 => reply.boolean(*truth),
@@ -99,12 +118,33 @@ impl Writer<'_, '_, '_> {
                 _ => {}
             }
         }
-        let mut len = 0;
-        while table.raw_get::<Option<bool>>(len + 1)?.is_some() {
-            len += 1;
+        self.array(table, depth)
+    }
+
+    /// It ends before the first nil.
+    fn array(&mut self, table: &Table, depth: usize) -> Result {
+        let until_nil =
+            |it: Scalar| if matches!(it, Scalar::Nil) { Break(()) } else { Continue(()) };
+        let (lua, mut next) = (self.lua, 1);
+        let end = raw::elements(lua, table, 1..c_int::MAX, until_nil)?;
+        self.run.compound.reply.array(end as usize - 1)?;
+        while next < end {
+            let mut result = Ok(());
+            next = raw::elements(lua, table, next..end, |element| {
+                result = match element {
+                    Scalar::String(bytes) => self.string(bytes),
+                    Scalar::Number(number) => self.value(&Value::Number(number), depth),
+                    _ => return Break(()),
+                };
+                if result.is_ok() { Continue(()) } else { Break(()) }
+            })?;
+            result?;
+            if next < end {
+                self.value(&table.raw_get(next)?, depth)?;
+                next += 1;
+            }
         }
-        self.run.compound.reply.array(len)?;
-        (1..=len).try_for_each(|index| self.value(&table.raw_get(index)?, depth))
+        Ok(())
     }
 
     fn pairs(&mut self, table: &Table, with_values: bool, depth: usize) -> Result {

@@ -76,7 +76,7 @@ fn one_client_each<const WORKERS: usize>(gyre: &Gyre) -> [Client; WORKERS] {
     // A new connection goes to the worker that has the fewest.
     while found.iter().any(Option::is_none) {
         let mut client = gyre.client();
-        let info = client.call("CLIENT INFO").text();
+        let info = client.call("CLIENT INFO").text().to_owned();
         let worker = info.split_whitespace().find_map(|field| field.strip_prefix("io-thread="));
         spare.extend(found[worker.unwrap().parse::<usize>().unwrap()].replace(client));
     }
@@ -86,7 +86,7 @@ fn one_client_each<const WORKERS: usize>(gyre: &Gyre) -> [Client; WORKERS] {
 fn load(client: &mut Client, source: &str) -> String {
     let sha = client.call(["SCRIPT", "LOAD", source]);
     assert_eq!(sha.error(), None, "{source}");
-    sha.text()
+    sha.text().to_owned()
 }
 
 #[test]

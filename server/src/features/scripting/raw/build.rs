@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use mlua::{Error, FromLuaMulti, IntoLuaMulti, Lua, Result, Value, ffi, lua_State};
+use mlua::{Error, Lua, Result, Value, ffi, lua_State};
 
 use super::without_unwinding;
 
@@ -42,28 +42,6 @@ pub fn build<'a>(lua: &Lua, source: &mut dyn Source<'a>) -> Result<Value> {
     builder.error.map_or(built, Err)
 }
 
-/// Calls the first of `leading` with the rest of it, and then with `count` values from `source`.
-pub fn call<'a, R: FromLuaMulti>(
-    lua: &Lua,
-    leading: impl IntoLuaMulti,
-    source: &mut dyn Source<'a>,
-    count: usize,
-) -> Result<R> {
-    let mut builder = Builder::new(source);
-    // SAFETY: as in `build`. The frame holds nothing but a function and its arguments.
-    let result = unsafe {
-        lua.exec_raw(leading, |state| {
-            let push = |_| ffi::lua_checkstack(state, 2) != 0 && builder.push_next(state, 0);
-            if ffi::lua_gettop(state) > 0 && (0..count).all(push) {
-                ffi::lua_call(state, ffi::lua_gettop(state) - 1, ffi::LUA_MULTRET);
-            } else {
-                ffi::lua_settop(state, 0);
-            }
-        })
-    };
-    builder.error.map_or(result, Err)
-}
-
 /// It lives outside the protected call, so that its error is dropped.
 pub(super) struct Builder<'s, 'a> {
     source: &'s mut dyn Source<'a>,
@@ -83,7 +61,7 @@ impl<'s, 'a> Builder<'s, 'a> {
     ///
     /// As for [`push`](Self::push).
     #[inline]
-    unsafe fn push_next(&mut self, state: *mut lua_State, depth: usize) -> bool {
+    pub unsafe fn push_next(&mut self, state: *mut lua_State, depth: usize) -> bool {
         let Some(token) = self.pull(depth) else { return false };
         // SAFETY: the caller's.
         unsafe { self.push(state, token, depth) }

@@ -2,27 +2,20 @@
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
-use std::{mem, slice};
+use std::mem;
 
-use arrayvec::ArrayVec;
 use mlua::{Error, Function, Lua, Result, ffi, lua_State};
 
 use super::build::{Builder, Source, Token};
+use super::read::Scalar;
 use super::without_unwinding;
-
-#[derive(Clone, Copy)]
-pub enum Argument<'a> {
-    String(&'a [u8]),
-    Number(f64),
-    Other,
-}
 
 /// What a function returns.
 pub trait Answer {
     fn tokens(&self) -> impl Source<'_>;
 }
 
-type Body<A> = fn(&Lua, &[Argument]) -> Result<A>;
+type Body<A> = fn(&Lua, &[Scalar]) -> Result<A>;
 
 /// The upvalues of a function. Scripts have no `debug` library to change them with.
 const BODY: c_int = ffi::lua_upvalueindex(1);
@@ -67,29 +60,20 @@ unsafe extern "C-unwind" fn enter<A: Answer>(state: *mut lua_State) -> c_int {
 /// It must run in the frame of [`enter`].
 unsafe fn run<A: Answer>(state: *mut lua_State) -> Result<()> {
     const FEW: usize = 16;
-    // SAFETY: `BODY` was made from a `Body<A>`. The strings stay on the stack until the function returns,
-    // and `lua_tolstring` converts nothing, so it cannot fail.
+    // SAFETY: `BODY` was made from a `Body<A>`. The strings stay on the stack until the function returns.
     let answer = unsafe {
         let body = mem::transmute::<*mut c_void, Body<A>>(ffi::lua_touserdata(state, BODY));
         let lua = Lua::get_or_init_from_ptr(state);
-        let arguments =
-            (1..ffi::lua_gettop(state) + 1).map(|nth| match ffi::lua_type(state, nth) {
-                ffi::LUA_TSTRING => {
-                    let mut len = 0;
-                    let start = ffi::lua_tolstring(state, nth, &mut len);
-                    Argument::String(slice::from_raw_parts(start.cast(), len))
-                }
-                ffi::LUA_TNUMBER => Argument::Number(ffi::lua_tonumber(state, nth)),
-                _ => Argument::Other,
-            });
-        match arguments.len() {
-            ..=FEW => {
-                let mut few = ArrayVec::<_, FEW>::new();
-                few.extend(arguments);
-                body(lua, &few)
-            }
-            _ => body(lua, &arguments.collect::<Vec<_>>()),
-        }?
+        let count = ffi::lua_gettop(state) as usize;
+        let (mut few, mut many) = ([Scalar::Nil; FEW], Vec::new());
+        let arguments = few.get_mut(..count).unwrap_or_else(|| {
+            many.resize(count, Scalar::Nil);
+            &mut many
+        });
+        for (argument, index) in arguments.iter_mut().zip(1..) {
+            *argument = Scalar::at(state, index);
+        }
+        body(lua, arguments)?
     };
     let mut tokens = answer.tokens();
     let first = tokens.next(0)?;
@@ -107,14 +91,10 @@ unsafe fn run<A: Answer>(state: *mut lua_State) -> Result<()> {
     match status {
         ffi::LUA_OK => job.0.error.map_or(Ok(()), Err),
         ffi::LUA_ERRMEM => Err(Error::MemoryError(String::new())),
-        // SAFETY: the error is on top of the stack, and only one that is a string already is read.
-        _ => Err(Error::RuntimeError(unsafe {
-            match ffi::lua_type(state, -1) {
-                ffi::LUA_TSTRING => {
-                    std::ffi::CStr::from_ptr(ffi::lua_tostring(state, -1)).to_string_lossy().into()
-                }
-                _ => String::new(),
-            }
+        // SAFETY: the error is on top of the stack.
+        _ => Err(Error::RuntimeError(match unsafe { Scalar::at(state, -1) } {
+            Scalar::String(text) => String::from_utf8_lossy(text).into(),
+            _ => String::new(),
         })),
     }
 }

@@ -9,13 +9,39 @@
 #![allow(unsafe_code)]
 
 mod build;
+mod caller;
 mod function;
 pub mod pool;
+mod read;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-pub use build::{Source, Token, build, call};
-pub use function::{Answer, Argument, function};
+use mlua::{Error, Lua, Result, Value, ffi, lua_State};
+
+pub use build::{Source, Token, build};
+pub use caller::Caller;
+pub use function::{Answer, function};
+pub use read::{Scalar, elements};
+
+/// Hands `body` a locked state in which no function runs, so that at least eight slots are free, and a way
+/// to pop a value that it has pushed. What else it leaves on the stack is dropped.
+#[inline]
+fn when_idle<R>(
+    lua: &Lua,
+    body: impl FnOnce(*mut lua_State, &dyn Fn() -> Value) -> R,
+) -> Result<R> {
+    // SAFETY: the state is locked, and outside any function it has `LUA_MINSTACK` slots.
+    lua.exec_raw_lua(|locked| unsafe {
+        let (state, mut frame) = (locked.state(), std::mem::MaybeUninit::uninit());
+        let top = ffi::lua_gettop(state);
+        if top > ffi::LUA_MINSTACK - 8 || ffi::lua_getstack(state, 0, frame.as_mut_ptr()) != 0 {
+            return Err(Error::StackError);
+        }
+        let result = body(state, &|| locked.pop().unwrap_or(Value::Nil));
+        ffi::lua_settop(state, top);
+        Ok(result)
+    })
+}
 
 /// A panic must not unwind through Lua's frames.
 #[inline(always)]
