@@ -88,17 +88,17 @@ pub fn collect_if_tight(lua: &Lua) {
 /// Gives back what scripts left behind, since no later one may come to drive the collector. Returns how
 /// large the state may grow before this is due again.
 ///
-/// A collection costs in proportion to what is live, so a small state may have more garbage than Lua
-/// would let it. A tiny one is collected in microseconds, and so is kept tiny.
+/// A small state is collected in microseconds, and so is kept small enough for the CPU's cache. Doing
+/// that between two scripts costs less than Lua's own steps, since nothing of a script is live then.
 pub fn collect_at_rest(lua: &Lua) -> usize {
     const TINY: usize = 72 << 10;
     const SMALL: usize = 512 << 10;
     const TOLERATED: usize = 8 << 20;
-    if lua.used_memory() <= 5 * SMALL && pool::is_attached(lua) {
+    if lua.used_memory() <= 3 * SMALL && pool::is_attached(lua) {
         // Lua then begins no cycle of its own before the next of these.
         let pause =
             |percent| lua.gc_set_mode(GcMode::Incremental(GcIncParams::default().pause(percent)));
-        pause(500);
+        pause(300);
         let _ = lua.gc_collect();
         pause(200);
     } else {
@@ -108,7 +108,7 @@ pub fn collect_at_rest(lua: &Lua) -> usize {
     cap.live = live;
     let garbage = match live {
         ..TINY => TINY * 4 / 3 - live,
-        TINY..SMALL => 3 * live,
+        TINY..SMALL => live,
         _ => live.max(TOLERATED),
     };
     live + garbage.min(cap.limit / 8)

@@ -10,16 +10,15 @@ use std::{mem, ptr};
 
 use mlua::{Lua, ffi, lua_State};
 
-/// A free block must have room for a link.
-const SMALLEST: usize = size_of::<*mut c_void>();
+const SMALLEST: usize = 16;
 const LARGEST: usize = 256;
 /// At this many bytes all are freed, so that sizes which are no longer wanted go.
-const MOST_POOLED: usize = 1 << 20;
+const MOST_POOLED: usize = 512 << 10;
 const MARGIN: usize = 64 << 10;
 
 struct Pool {
-    /// By their exact size.
-    free: [*mut c_void; LARGEST + 1],
+    /// By their exact size. Links within the blocks would cost a cache miss for each one taken.
+    free: [Vec<*mut c_void>; LARGEST + 1],
     pooled: usize,
     /// How much more it may get from mlua.
     budget: usize,
@@ -46,7 +45,7 @@ pub fn attach(lua: &Lua) {
             if ffi::lua_pushthread(state) == 1 && budget > 0 {
                 let mut inner_data = ptr::null_mut();
                 let inner = ffi::lua_getallocf(state, &mut inner_data);
-                let free = [ptr::null_mut(); LARGEST + 1];
+                let free = [const { Vec::new() }; LARGEST + 1];
                 let pool = Pool { free, pooled: 0, budget, main_thread: state, inner, inner_data };
                 ffi::lua_setallocf(state, ALLOCATE, Box::into_raw(Box::new(pool)).cast());
             }
@@ -92,13 +91,10 @@ unsafe fn dissolve(pool: *mut Pool) -> (ffi::lua_Alloc, *mut c_void) {
 impl Pool {
     #[cold]
     fn drain(&mut self) {
-        for (size, first) in self.free.iter_mut().enumerate() {
-            while !first.is_null() {
-                // SAFETY: a listed block is mlua's, has this size, and begins with the link to the next.
-                unsafe {
-                    let block = mem::replace(first, *first.cast::<*mut c_void>());
-                    (self.inner)(self.inner_data, block, size, 0);
-                }
+        for (size, blocks) in self.free.iter_mut().enumerate() {
+            for block in mem::take(blocks) {
+                // SAFETY: a listed block is mlua's, and has this size.
+                unsafe { (self.inner)(self.inner_data, block, size, 0) };
             }
         }
         self.budget += mem::take(&mut self.pooled);
@@ -111,18 +107,18 @@ unsafe extern "C" fn allocate(
     old: usize,
     new: usize,
 ) -> *mut c_void {
-    // SAFETY: Lua passes the attached pool, and a block's exact size. Blocks are aligned for a pointer.
+    // SAFETY: Lua passes the attached pool, and a block's exact size.
     unsafe {
         let pool = &mut *data.cast::<Pool>();
         if block.is_null() {
             if new == 0 {
                 return block;
-            } else if let Some(first) = pool.free.get_mut(new).filter(|first| !first.is_null()) {
+            } else if let Some(spare) = pool.free.get_mut(new).and_then(Vec::pop) {
                 pool.pooled -= new;
-                return mem::replace(first, *first.cast::<*mut c_void>());
+                return spare;
             }
         } else if new == 0 && (SMALLEST..=LARGEST).contains(&old) && pool.pooled < MOST_POOLED {
-            *block.cast() = mem::replace(&mut pool.free[old], block);
+            pool.free[old].push(block);
             pool.pooled += old;
             return ptr::null_mut();
         }
