@@ -215,7 +215,7 @@ impl ClientHandle {
 
     /// Adds a message to its inbox, and returns how much output it has not read.
     pub fn post_message(&self, message: &Message) -> usize {
-        let (len, is_first) = self.inbox.add_message(message, self.speaks_resp3());
+        let (len, is_first) = self.inbox.open().add_message(message, self.speaks_resp3());
         is_first.then(|| self.wake());
         len + self.activity.output_bytes.load(Relaxed)
     }

@@ -3,7 +3,7 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use crate::base::sync::lock;
 use crate::wire::protocol::{Output, Reply, Result};
@@ -32,7 +32,15 @@ const SHARED_FROM: usize = 4 << 10;
 pub struct Message {
     /// Its first byte in RESP2 and in RESP3.
     kinds: [u8; 2],
-    rest: Arc<Vec<u8>>,
+    /// Every receiver copies this.
+    head: Vec<u8>,
+    rest: Option<Arc<Vec<u8>>>,
+}
+
+/// Words that several messages end with, and share.
+pub struct LastWords {
+    count: usize,
+    bytes: Arc<Vec<u8>>,
 }
 
 impl Message {
@@ -42,25 +50,87 @@ impl Message {
         let mut reply = Reply::new(&mut output, resp3, usize::MAX);
         reply.push(len).and_then(|()| write(&mut reply)).expect("there is no limit");
         let rest = output.slices().next().map_or(&[][..], |copied| &copied[1..]);
-        Self { kinds: *b"*>", rest: Arc::new(rest.to_vec()) }
+        Self::from_bytes(*b"*>", rest.to_vec())
     }
 
     pub fn of(words: &[&[u8]]) -> Self {
-        Self::new(words.len(), false, |reply| words.iter().try_for_each(|word| reply.bulk(word)))
+        Self::from_bytes(*b"*>", encode(Some(words.len()), words))
     }
 
     /// A status line, which must not hold a line break.
     pub fn status(mut line: Vec<u8>) -> Self {
         line.extend_from_slice(b"\r\n");
-        Self { kinds: *b"++", rest: Arc::new(line) }
+        Self::from_bytes(*b"++", line)
     }
 
+    fn from_bytes(kinds: [u8; 2], bytes: Vec<u8>) -> Self {
+        match bytes.len() {
+            ..SHARED_FROM => Self { kinds, head: bytes, rest: None },
+            _ => Self { kinds, head: Vec::new(), rest: Some(Arc::new(bytes)) },
+        }
+    }
+
+    #[inline]
     fn write(&self, resp3: bool, output: &mut Output) {
         output.put(&[self.kinds[usize::from(resp3)]]);
-        match self.rest.len() {
-            ..SHARED_FROM => output.put(&self.rest),
-            _ => output.put_shared(Arc::clone(&self.rest).into()),
+        output.put(&self.head);
+        match &self.rest {
+            None => {}
+            Some(rest) if rest.len() < SHARED_FROM => output.put(rest),
+            Some(rest) => output.put_shared(Arc::clone(rest).into()),
         }
+    }
+}
+
+impl LastWords {
+    pub fn new(words: &[&[u8]]) -> Self {
+        Self { count: words.len(), bytes: Arc::new(encode(None, words)) }
+    }
+
+    pub fn after(&self, first: &[&[u8]]) -> Message {
+        let head = encode(Some(first.len() + self.count), first);
+        Message { kinds: *b"*>", head, rest: Some(Arc::clone(&self.bytes)) }
+    }
+}
+
+/// An array's length without the byte before it, and then bulk strings.
+fn encode(len: Option<usize>, words: &[&[u8]]) -> Vec<u8> {
+    let mut bytes = Vec::with_capacity(words.iter().map(|word| word.len() + 16).sum());
+    let put_line = |bytes: &mut Vec<u8>, number: usize| {
+        bytes.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+        bytes.extend_from_slice(b"\r\n");
+    };
+    len.inspect(|&len| put_line(&mut bytes, len));
+    for word in words {
+        bytes.push(b'$');
+        put_line(&mut bytes, word.len());
+        bytes.extend_from_slice(word);
+        bytes.extend_from_slice(b"\r\n");
+    }
+    bytes
+}
+
+/// An inbox that is locked. Several are opened only in the order of their clients' ids.
+pub struct OpenInbox<'a> {
+    has_post: &'a AtomicBool,
+    post: MutexGuard<'a, Post>,
+}
+
+impl OpenInbox<'_> {
+    /// Returns the length of the post, and whether this is the first.
+    #[inline]
+    pub fn add_message(&mut self, message: &Message, resp3: bool) -> (usize, bool) {
+        let post = &mut *self.post;
+        let output = post.held.as_mut().unwrap_or(&mut post.output);
+        message.write(resp3, output);
+        (output.len(), self.mark())
+    }
+
+    #[inline]
+    fn mark(&self) -> bool {
+        let is_first = !self.has_post.load(Relaxed);
+        self.has_post.store(true, Relaxed);
+        is_first
     }
 }
 
@@ -71,15 +141,9 @@ impl Inbox {
         self.has_post.load(Relaxed)
     }
 
-    /// Also returns the length of the post.
-    pub(super) fn add_message(&self, message: &Message, resp3: bool) -> (usize, bool) {
-        let mut len = 0;
-        let is_first = self.add(|post| {
-            let output = post.held.as_mut().unwrap_or(&mut post.output);
-            message.write(resp3, output);
-            len = output.len();
-        });
-        (len, is_first)
+    #[inline]
+    pub fn open(&self) -> OpenInbox<'_> {
+        OpenInbox { has_post: &self.has_post, post: lock(&self.post) }
     }
 
     /// From the client's own command, after which its post is collected anyway.
@@ -87,9 +151,11 @@ impl Inbox {
         self.add(|post| post.output.append(&mut output));
     }
 
+    /// What was held follows at once, since the client may be in its next wait right after this.
     pub(super) fn add_answer(&self, mut answer: Output) -> bool {
         self.add(|post| {
             post.output.append(&mut answer);
+            post.output.append(&mut post.held.take().unwrap_or_default());
             post.unblocks = true;
         })
     }
@@ -99,7 +165,7 @@ impl Inbox {
         self.add(|post| post.moved_channels.push(name.into()))
     }
 
-    /// Keeps new messages back until they are released.
+    /// Keeps new messages back until an answer comes, or they are released.
     pub fn hold(&self) {
         lock(&self.post).held = Some(Output::default());
     }
@@ -110,9 +176,9 @@ impl Inbox {
     }
 
     fn add(&self, write: impl FnOnce(&mut Post)) -> bool {
-        let mut post = lock(&self.post);
-        write(&mut post);
-        !self.has_post.swap(true, Relaxed)
+        let mut open = self.open();
+        write(&mut open.post);
+        open.mark()
     }
 
     /// Moves the post to the output. Returns whether it ends a blocked command, and the channels that

@@ -19,7 +19,7 @@ mod watched;
 
 pub use self::disk::{DiskWait, FinishedRead, Reads};
 pub use self::handle::{ClientHandle, Labels, Role};
-pub use self::inbox::Message;
+pub use self::inbox::{LastWords, Message, OpenInbox};
 pub use self::input::{Input, InputPool, Limits};
 pub use self::job::Answer;
 pub use self::mailbox::Mailbox;

@@ -17,6 +17,7 @@ pub struct Wait {
     pub(super) pinned: Vec<(usize, Vec<u8>)>,
     pub(super) at_timeout: fn(&mut Reply) -> Result,
     pub(super) condition: Option<Arc<dyn Condition>>,
+    pub(super) class: Option<Box<[u8]>>,
 }
 
 impl Wait {
@@ -37,6 +38,7 @@ impl Wait {
             pinned,
             at_timeout,
             condition: None,
+            class: None,
         }
     }
 
@@ -58,6 +60,12 @@ impl Wait {
     /// Also for one of the keys to be removed, or to change its type.
     pub fn until_key_is_gone(self) -> Self {
         Self { until_key_is_gone: true, ..self }
+    }
+
+    /// Waiters of one class want the same of a key, as a consumer group's do. While the first of
+    /// them finds nothing, the others are not tried.
+    pub fn in_class(self, class: impl Into<Box<[u8]>>) -> Self {
+        Self { class: Some(class.into()), ..self }
     }
 
     /// Also for this much time to pass, again and again.

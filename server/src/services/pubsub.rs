@@ -1,42 +1,85 @@
-//! Who listens to which channel. One lock covers each publication, so all subscribers see the same
-//! order. It comes after the key locks, and before an inbox's.
+//! Who listens to which channel.
+//!
+//! The locks come in this order: keys, the patterns, a shard of channels, inboxes. A publication
+//! holds all that it has taken until it is in every inbox, so all subscribers see the same order.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use crate::base::glob;
-use crate::base::sync::lock;
-use crate::client::{ClientHandle, Message, Subscriptions, Topic};
+use crate::base::read_mostly::ReadMostly;
+use crate::base::sharded::Sharded;
+use crate::client::{ClientHandle, LastWords, Message, Subscriptions, Topic};
 use crate::services::push::Pusher;
 
-type Audience = HashMap<u64, Arc<ClientHandle>>;
+/// In the order of their ids, which is that in which their inboxes are locked.
+type Audience = BTreeMap<u64, Arc<ClientHandle>>;
+type Audiences = HashMap<Box<[u8]>, Audience>;
 
 #[derive(Default)]
-pub struct PubSub(Mutex<[HashMap<Box<[u8]>, Audience>; 3]>);
+pub struct PubSub {
+    channels: Sharded<Audiences>,
+    shard_channels: Sharded<Audiences>,
+    /// The first subscription of any kind opens it.
+    patterns: ReadMostly<Audiences>,
+}
 
 impl PubSub {
+    fn shards(&self, topic: Topic) -> Option<&Sharded<Audiences>> {
+        match topic {
+            Topic::Channel => Some(&self.channels),
+            Topic::Shard => Some(&self.shard_channels),
+            Topic::Pattern => None,
+        }
+    }
+
+    fn visit_all(&self, topic: Topic, mut visit: impl FnMut(&Audiences)) {
+        match self.shards(topic) {
+            Some(shards) => shards.used().for_each(|shard| visit(&shard)),
+            None => _ = self.patterns.read(visit),
+        }
+    }
+
+    fn change(&self, topic: Topic, name: &[u8], change: impl FnOnce(&mut Audiences)) {
+        self.patterns.open();
+        match self.shards(topic) {
+            Some(shards) => change(&mut shards.lock(name)),
+            None => self.patterns.write(change),
+        }
+    }
+
     /// The names that have subscribers.
     pub fn names(&self, topic: Topic, pattern: Option<&[u8]>) -> Vec<Box<[u8]>> {
         let is_wanted = |name: &[u8]| pattern.is_none_or(|pattern| glob::matches(pattern, name));
-        lock(&self.0)[topic as usize].keys().filter(|name| is_wanted(name)).cloned().collect()
+        let mut names = Vec::new();
+        self.visit_all(topic, |it| names.extend(it.keys().filter(|it| is_wanted(it)).cloned()));
+        names
     }
 
     pub fn name_count(&self, topic: Topic) -> usize {
-        lock(&self.0)[topic as usize].len()
+        let mut count = 0;
+        self.visit_all(topic, |audiences| count += audiences.len());
+        count
     }
 
+    /// Of a channel, and not through patterns.
     pub fn subscriber_count(&self, topic: Topic, name: &[u8]) -> usize {
-        lock(&self.0)[topic as usize].get(name).map_or(0, Audience::len)
+        let shard = self.shards(topic).and_then(|shards| shards.lock_if_used(name));
+        shard.and_then(|shard| shard.get(name).map(Audience::len)).unwrap_or(0)
     }
 
     /// The clients that have a subscription for which `test` holds.
     pub fn subscribers_where(&self, test: impl Fn(u64, Topic, &[u8]) -> bool) -> Audience {
-        let (topics, mut found) = (lock(&self.0), Audience::new());
+        let mut found = Audience::new();
         for topic in [Topic::Channel, Topic::Pattern, Topic::Shard] {
-            for (name, audience) in &topics[topic as usize] {
-                let passing = audience.iter().filter(|(id, _)| test(**id, topic, name));
-                found.extend(passing.map(|(id, client)| (*id, Arc::clone(client))));
-            }
+            self.visit_all(topic, |audiences| {
+                for (name, audience) in audiences {
+                    let passing = audience.iter().filter(|(id, _)| test(**id, topic, name));
+                    found.extend(passing.map(|(id, client)| (*id, Arc::clone(client))));
+                }
+            });
         }
         found
     }
@@ -48,11 +91,14 @@ impl PubSub {
         (topic, name): (Topic, &[u8]),
         confirm: impl FnOnce(&Subscriptions),
     ) {
-        let names = &mut lock(&self.0)[topic as usize];
+        let mut confirm = Some(confirm);
         if subscriptions.insert(topic, name) {
-            names.entry(name.into()).or_default().insert(client.id, Arc::clone(client));
+            self.change(topic, name, |names| {
+                names.entry(name.into()).or_default().insert(client.id, Arc::clone(client));
+                confirm.take().into_iter().for_each(|confirm| confirm(subscriptions));
+            });
         }
-        confirm(subscriptions);
+        confirm.into_iter().for_each(|confirm| confirm(subscriptions));
     }
 
     pub fn unsubscribe(
@@ -61,13 +107,14 @@ impl PubSub {
         (topic, name): (Topic, &[u8]),
     ) {
         if subscriptions.remove(topic, name) {
-            let names = &mut lock(&self.0)[topic as usize];
-            if let Some(audience) = names.get_mut(name)
-                && audience.remove(&client).is_some()
-                && audience.is_empty()
-            {
-                names.remove(name);
-            }
+            self.change(topic, name, |names| {
+                if let Some(audience) = names.get_mut(name)
+                    && audience.remove(&client).is_some()
+                    && audience.is_empty()
+                {
+                    names.remove(name);
+                }
+            });
         }
     }
 
@@ -82,44 +129,59 @@ impl PubSub {
     /// Ends all subscriptions to the shard channels that have `moved`, and tells their clients.
     #[cfg(feature = "cluster")]
     pub fn end_shard_channels(&self, moved: impl Fn(&[u8]) -> bool) {
-        for (name, audience) in
-            lock(&self.0)[Topic::Shard as usize].extract_if(|name, _| moved(name))
-        {
-            audience
-                .values()
-                .for_each(|it| _ = it.inbox.add_moved_channel(&name).then(|| it.wake()));
+        for mut shard in self.shard_channels.used() {
+            for (name, audience) in shard.extract_if(|name, _| moved(name)) {
+                audience
+                    .values()
+                    .for_each(|it| _ = it.inbox.add_moved_channel(&name).then(|| it.wake()));
+            }
         }
     }
 
     pub fn receiver_count(&self, topic: Topic, channel: &[u8]) -> usize {
-        self.audiences(topic, channel, |_, _| {})
+        self.with_audiences(topic, channel, |_, _| {})
     }
 
     /// Returns the number of receivers.
     pub fn deliver(&self, topic: Topic, channel: &[u8], payload: &[u8], pusher: Pusher) -> usize {
-        self.audiences(topic, channel, |pattern, audience| {
-            let message = match (topic, pattern) {
-                (_, Some(pattern)) => Message::of(&[b"pmessage", pattern, channel, payload]),
-                (Topic::Shard, _) => Message::of(&[b"smessage", channel, payload]),
-                _ => Message::of(&[b"message", channel, payload]),
-            };
-            audience.values().for_each(|subscriber| pusher.push(subscriber, &message));
+        let kind: &[u8] = if topic == Topic::Shard { b"smessage" } else { b"message" };
+        self.with_audiences(topic, channel, |direct, matching| match (direct, matching) {
+            (None, []) => {}
+            (Some(audience), []) => {
+                let message = Message::of(&[kind, channel, payload]);
+                pusher.push_together(audience.values().map(|client| (&**client, &message)));
+            }
+            _ => {
+                let last = LastWords::new(&[channel, payload]);
+                let direct = direct.map(|audience| (last.after(&[kind]), audience));
+                let through = |&(pattern, it)| (last.after(&[b"pmessage", pattern]), it);
+                let all: Vec<_> = direct.into_iter().chain(matching.iter().map(through)).collect();
+                let mut deliveries = Vec::new();
+                for (message, audience) in &all {
+                    deliveries.extend(audience.values().map(|client| (&**client, message)));
+                }
+                deliveries.sort_by_key(|(client, _)| client.id);
+                pusher.push_together(deliveries.into_iter());
+            }
         })
     }
 
-    /// Visits all who hear a channel, with the pattern through which they do, and counts them.
-    fn audiences(
+    /// Visits those who hear a channel itself, and those of each pattern that matches. Counts them.
+    fn with_audiences(
         &self,
         topic: Topic,
         channel: &[u8],
-        mut visit: impl FnMut(Option<&[u8]>, &Audience),
+        visit: impl FnOnce(Option<&Audience>, &[(&[u8], &Audience)]),
     ) -> usize {
-        let topics = lock(&self.0);
-        let direct = topics[topic as usize].get(channel).map(|audience| (None, audience));
-        let patterns =
-            topics[Topic::Pattern as usize].iter().take_while(|_| topic == Topic::Channel);
-        let matching = patterns.filter(|(pattern, _)| glob::matches(pattern, channel));
-        let all = direct.into_iter().chain(matching.map(|(pattern, it)| (Some(&**pattern), it)));
-        all.inspect(|(pattern, audience)| visit(*pattern, audience)).map(|(_, it)| it.len()).sum()
+        let count = self.patterns.read(|patterns| {
+            let patterns = patterns.iter().take_while(|_| topic == Topic::Channel);
+            let matching = patterns.filter(|(pattern, _)| glob::matches(pattern, channel));
+            let matching: Vec<_> = matching.map(|(pattern, it)| (&**pattern, it)).collect();
+            let shard = self.shards(topic).and_then(|shards| shards.lock_if_used(channel));
+            let direct = shard.as_ref().and_then(|shard| shard.get(channel));
+            visit(direct, &matching);
+            direct.into_iter().chain(matching.iter().map(|(_, it)| *it)).map(Audience::len).sum()
+        });
+        count.unwrap_or(0)
     }
 }

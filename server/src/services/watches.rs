@@ -1,15 +1,14 @@
 //! The keys that clients WATCH.
 
-use std::collections::HashMap;
 use std::mem;
-use std::sync::atomic::AtomicUsize;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
 
+use foldhash::HashMap;
 use gyre_storage::{Db, Keyspace};
 
-use crate::base::per_db::PerDb;
-use crate::base::sync::lock;
+use crate::base::key_map::KeyMap;
+use crate::base::sharded::Sharded;
 use crate::client::{Client, ClientHandle};
 
 /// By their ids.
@@ -17,61 +16,50 @@ type Watchers = HashMap<u64, Arc<ClientHandle>>;
 
 pub struct Watches {
     keyspace: Keyspace,
-    by_key: Mutex<PerDb<HashMap<Box<[u8]>, Watchers>>>,
-    /// A watch begins under the key's lock, which orders this before the key's next change.
-    keys: AtomicUsize,
+    /// A watch begins under the key's lock, which orders it before the key's next change.
+    by_key: Sharded<KeyMap<Watchers>>,
 }
 
 impl Watches {
     pub fn new(keyspace: Keyspace) -> Self {
-        Self { keyspace, by_key: Mutex::default(), keys: 0.into() }
+        Self { keyspace, by_key: Sharded::default() }
     }
 
     pub fn add(&self, client: &mut Client, db: Db, key: &[u8]) {
         if client.watched.insert(db, key) {
             self.keyspace.listen(Some(key));
-            let by_key = &mut *lock(&self.by_key);
-            let watchers = by_key.get_or_default(db).entry(key.into()).or_default();
-            self.keys.fetch_add(usize::from(watchers.is_empty()), Relaxed);
-            watchers.insert(client.id, Arc::clone(&client.handle));
+            let handle = Arc::clone(&client.handle);
+            self.by_key.lock(key).get_or_default(db, key).insert(client.id, handle);
         }
     }
 
     pub fn clear(&self, client: &mut Client) {
         for (db, key) in mem::take(&mut client.watched).iter() {
-            let all = &mut *lock(&self.by_key);
-            let by_key = all.get_or_default(db);
-            if let Some(watchers) = by_key.get_mut(key)
-                && watchers.remove(&client.id).is_some()
-                && watchers.is_empty()
-            {
-                by_key.remove(key);
-                self.keys.fetch_sub(1, Relaxed);
-            }
+            self.by_key.lock(key).update(db, key, |watchers| {
+                watchers.remove(&client.id);
+                !watchers.is_empty()
+            });
             self.keyspace.stop_listening(Some(key));
         }
         client.handle.watch_broken.store(false, Relaxed);
     }
 
     pub fn key_count(&self) -> usize {
-        self.keys.load(Relaxed)
+        self.by_key.used().map(|shard| shard.len()).sum()
     }
 
     pub fn break_key(&self, db: Db, key: &[u8]) {
-        if self.key_count() > 0 {
-            lock(&self.by_key)
-                .get(db)
-                .and_then(|keys| keys.get(key))
-                .into_iter()
-                .for_each(break_all);
+        if let Some(mut shard) = self.by_key.lock_if_used(key) {
+            shard.get_mut(db, key).inspect(|watchers| break_all(watchers));
         }
     }
 
     pub fn break_keys(&self, db: Db, affected: impl Fn(&[u8]) -> bool) {
-        let by_key = lock(&self.by_key);
-        (by_key.get(db).into_iter().flatten())
-            .filter(|(key, _)| affected(key))
-            .for_each(|(_, watchers)| break_all(watchers));
+        for mut shard in self.by_key.used() {
+            (shard.iter_mut())
+                .filter(|(its_db, key, _)| *its_db == db && affected(key))
+                .for_each(|(.., watchers)| break_all(watchers));
+        }
     }
 }
 

@@ -45,19 +45,21 @@ pub fn on_each_worker<T: Send>(
     })
 }
 
+/// Stops other threads, also when a check fails.
+pub struct RaiseOnDrop<'a>(pub &'a AtomicBool);
+
+impl Drop for RaiseOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
+}
+
 /// Has two workers `write` for as long as the other two take to `check` a number of times.
 pub fn check_during_writes(
     gyre: &Gyre,
     write: impl Fn(usize, usize, &mut Client) + Sync,
     check: impl Fn(&mut Client) + Sync,
 ) {
-    /// Also stops the writers when a check fails.
-    struct RaiseOnDrop<'a>(&'a AtomicBool);
-    impl Drop for RaiseOnDrop<'_> {
-        fn drop(&mut self) {
-            self.0.store(true, Relaxed);
-        }
-    }
     let done = AtomicBool::new(false);
     on_each_worker(gyre, |id, client| {
         if id < 2 {

@@ -117,7 +117,7 @@ impl<'a> Call<'a> {
                 && !self.context.is_replay()
         };
         if self.context.services.waiters.are_due(db, key.bytes()) && can_wait() {
-            self.context.wake_waiters(db(), key.bytes());
+            self.context.state.add_ready(db(), key.bytes());
             return Err(Error::Park(ParkReason::Turn));
         }
         Ok(())

@@ -28,26 +28,41 @@ pub fn xreadgroup(call: &mut Call) -> Result {
     let sources = check_sources(call, &reading, name)?;
     call.keep_quiet();
 
-    // A key may repeat, so what each mention yields is known only once the earlier ones are served.
-    let (mut deliveries, now) = (Vec::new(), call.now());
-    for &(key, start) in &sources {
-        let delivery = call.edit_or_create::<Stream>(key)?.edit_group(name, |group, log| {
+    let (now, with_counts) = (call.now(), reading.min_idle.is_some());
+    let serve = |call: &Call, stream: &mut Stream, (key, start): (Key, Option<StreamId>)| {
+        let delivery = stream.edit_group(name, |group, log| {
             see_consumer(call, key, group, consumer);
             match start {
                 Some(start) => Some(redeliver(group, log, consumer, start, reading.count, now)),
                 None => deliver(group, log, consumer, &reading, now),
             }
         });
-        deliveries.extend(delivery.flatten().map(|delivery| (key, delivery)));
+        delivery.flatten()
+    };
+    // With one stream, the reply can be written while that is open.
+    if let [source @ (key, _)] = sources[..] {
+        let mut stream = call.edit_or_create::<Stream>(key)?;
+        let Some(delivery) = serve(call, &mut stream, source) else {
+            return wait(call, &reading, name);
+        };
+        call.reply.streams(1)?;
+        call.reply.stream_name(key.bytes())?;
+        return delivery.write(stream.log(), with_counts, &mut call.reply);
+    }
+    // A key may repeat, so what each mention yields is known only once the earlier ones are served.
+    let mut deliveries = Vec::new();
+    for source @ (key, _) in sources {
+        let mut stream = call.edit_or_create::<Stream>(key)?;
+        deliveries.extend(serve(call, &mut stream, source).map(|delivery| (key, delivery)));
     }
     if deliveries.is_empty() {
-        return wait(call, &reading);
+        return wait(call, &reading, name);
     }
     call.reply.streams(deliveries.len())?;
     for (key, delivery) in deliveries {
         let stream = call.open_to_write::<Stream>(key)?.ok_or(Error::NO_SUCH_KEY)?;
         call.reply.stream_name(key.bytes())?;
-        delivery.write(stream.log(), reading.min_idle.is_some(), &mut call.reply)?;
+        delivery.write(stream.log(), with_counts, &mut call.reply)?;
     }
     Ok(())
 }
@@ -131,9 +146,10 @@ fn deliver(
     (!claimed.is_empty() || new.is_some()).then_some(Delivery::News { claimed, new })
 }
 
-fn wait(call: &mut Call, reading: &Reading) -> Result {
+fn wait(call: &mut Call, reading: &Reading, group: &[u8]) -> Result {
     let Some(timeout) = reading.block else { return call.reply.null_array() };
-    let wait = Wait::new(Kind::Stream, reading.keys(), timeout).until_key_is_gone();
+    let class = [&reading.min_idle.unwrap_or(u64::MAX).to_le_bytes(), group].concat();
+    let wait = Wait::new(Kind::Stream, reading.keys(), timeout).until_key_is_gone().in_class(class);
     call.block(match reading.min_idle {
         // Entries fall idle without any change to their key.
         Some(idle) => wait.rechecking(Duration::from_millis((idle / 4).clamp(10, 100))),
