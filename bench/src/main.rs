@@ -4,6 +4,7 @@
 //! long it took. The [`commands`] join the two, and start each [`server`] that they compare.
 //! A [`replay`] takes its requests from a trace, and counts misses.
 
+mod audience;
 mod cli;
 mod client;
 mod cluster;

@@ -3,6 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
+use crate::audience::with_audience;
 use crate::load::{self, Extent, Plan, Rig, Tally};
 use crate::output::grouped;
 use crate::recipes::Recipe;
@@ -108,7 +109,7 @@ fn run_recipe(
     };
     match recipe.listening.zip(data.collection) {
         Some((kind, Collection { members, .. })) => {
-            load::with_audience(rig, &Listeners::new(kind, data)?, members as usize, || run(None))
+            with_audience(rig, &Listeners::new(kind, data)?, members as usize, || run(None))
         }
         None if recipe.has_user => with_user(rig, data, |login| run(Some(login))),
         None => run(None),

@@ -1,6 +1,5 @@
 //! Sends any [`Traffic`] at a pace, from threads that each have a driver, and times the replies.
 
-mod audience;
 mod cluster;
 mod connection;
 mod pool;
@@ -20,9 +19,9 @@ use anyhow::{Context, Result};
 use gyre_io_driver::{Backend, Driver};
 use socket2::Socket;
 
-pub use self::audience::with_audience;
 use self::cluster::Cluster;
 use self::pool::Pool;
+pub use self::pool::attach;
 use self::standalone::Standalone;
 pub use self::tally::Tally;
 pub use self::target::{Endpoint, Stream, Target};

@@ -46,11 +46,7 @@ pub(super) struct Times {
     pub now: Nanos,
 }
 
-pub(super) fn attach(
-    driver: &mut Driver<Payload>,
-    endpoint: &Endpoint,
-    socket: Socket,
-) -> Result<ConnId> {
+pub fn attach(driver: &mut Driver<Payload>, endpoint: &Endpoint, socket: Socket) -> Result<ConnId> {
     let id = driver.attach(socket).context("cannot use a socket")?;
     if let Some(tls) = &endpoint.tls {
         driver.secure(id, tls.connect()?);

@@ -8,8 +8,8 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use gyre_io_driver::{ConnId, Driver, Event, Options, ZeroCopy};
 
-use super::{Rig, Tally, pool};
 use crate::client::Client;
+use crate::load::{self, Rig, Tally};
 use crate::output::grouped;
 use crate::recipes::Listening;
 use crate::traffic::{Listener, Listeners, Payload};
@@ -79,7 +79,7 @@ impl Audience {
         };
         let mut states = Vec::new();
         for socket in rig.endpoint.target.connect(count, rig.timeout)? {
-            let id = pool::attach(&mut driver, &rig.endpoint, socket)?;
+            let id = load::attach(&mut driver, &rig.endpoint, socket)?;
             states.resize_with(states.len().max(id.index() + 1), Listener::default);
             ask(&mut driver, id);
         }
