@@ -126,11 +126,13 @@ fn a_pusher_that_was_told_busy_still_goes_after_its_waiters() {
     let [mut waiter, mut scripted, mut pusher] = [(); 3].map(|()| gyre.client());
     assert_eq!(client.call(format!("SET cold {}", "c".repeat(100))), "OK");
     push_to_disk(&mut client);
-    waiter.send("BLPOP jobs 0");
+    // The script locks the other key, so the waiter cannot be served beside it.
+    waiter.send("BLPOP jobs held 0");
     client.await_info("blocked_clients", 1);
 
     let stall = disk.inject(Fault::StalledReads, "*.disk");
-    scripted.send(["EVAL", "redis.call('STRLEN', 'cold') while true do end", "0"].as_slice());
+    let script = "redis.call('EXISTS', 'held') redis.call('STRLEN', 'cold') while true do end";
+    scripted.send(["EVAL", script, "0"].as_slice());
     disk.await_stall();
     assert_eq!(pusher.call("RPUSH jobs first second"), 2);
     drop(stall);
