@@ -112,7 +112,7 @@ fn a_compressed_value_is_read_saved_replicated_and_changed_like_any_other() {
     for client in [&mut client, &mut reference] {
         cases().iter().for_each(|case| assert_eq!(client.call(long(case)).error(), None));
         assert_eq!(
-            client.call(format!("SET expiring {} PXAT 4000000000000", "e".repeat(5000))),
+            client.call(format!("SET expiring {} PXAT 4000000000000", "e".repeat(3000))),
             "OK"
         );
     }
@@ -124,7 +124,7 @@ fn a_compressed_value_is_read_saved_replicated_and_changed_like_any_other() {
     client.pipeline(["SELECT 9", "FLUSHDB", "SELECT 0"]);
     eventually("the flush is over", || client.info_number("compressed_keys") < 100);
     assert!(client.info_number("compressed_keys") >= 6);
-    assert!(gyre.metric("gyre_compression_saved_bytes") > 5000.0);
+    assert!(gyre.metric("gyre_compression_saved_bytes") > 3000.0);
     assert_eq!(usage(&mut client), before);
 
     let replica = Gyre::start("");

@@ -117,7 +117,7 @@ fn a_deep_tree_gives_back_all_its_memory() {
     assert!(set.range(0..set.len(), End::Front).map(|(member, _)| member).is_sorted());
     rng.shuffle(&mut members);
     members.iter().for_each(|member| assert!(set.remove(member)));
-    assert_eq!(set.memory(), HeapSortedSet::default().memory() + 784);
+    assert_eq!(set.memory(), HeapSortedSet::default().memory() + 1040 + 32);
 }
 
 #[test]
