@@ -132,7 +132,7 @@ impl Shared {
     pub fn only_hides_expired(&self, writes: bool) -> bool {
         match self.is_in_replica_mode() {
             true => !(writes && self.own_timers.is_on()),
-            false => !writes && (self.is_holding_expiry() || self.transaction_lock.stops_writes()),
+            false => !writes && self.is_holding_expiry(),
         }
     }
 

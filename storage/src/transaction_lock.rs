@@ -26,8 +26,6 @@ pub struct TransactionLock {
     overdue: CachePadded<AtomicUsize>,
     /// The holder waits for the disk. Only its own thread depends on seeing this in time.
     suspended: AtomicBool,
-    /// The holder reads whole databases, so others may only read. It is set during a pause, which orders it.
-    stops_writes: CachePadded<AtomicBool>,
 }
 
 impl TransactionLock {
@@ -39,7 +37,6 @@ impl TransactionLock {
             was_shared: false.into(),
             overdue: CachePadded::default(),
             suspended: false.into(),
-            stops_writes: CachePadded::default(),
         }
     }
 
@@ -67,7 +64,7 @@ impl TransactionLock {
         false
     }
 
-    /// The caller must be outside the keyspace. If it `may_be_put_off`, it waits only for what is short.
+    /// The caller must be outside the keyspace. If it `may_be_put_off`, it does not wait for the disk.
     pub fn take(&self, may_be_put_off: bool) -> Result<()> {
         let backoff = Backoff::default();
         for _ in 0..WAITS_UNTIL_STARVING {
@@ -81,7 +78,7 @@ impl TransactionLock {
             match self.seize() {
                 true => break Ok(()),
                 false if self.is_busy() => break Err(Error::Busy),
-                false if may_be_put_off && self.puts_off() => break Err(Error::DiskBehind),
+                false if may_be_put_off && self.is_suspended() => break Err(Error::DiskBehind),
                 false => backoff.wait(),
             }
         };
@@ -102,7 +99,6 @@ impl TransactionLock {
     }
 
     pub fn give_back(&self) {
-        self.stops_writes().then(|| self.set_stops_writes(false));
         self.taken.store(false, Release);
     }
 
@@ -136,18 +132,8 @@ impl TransactionLock {
         self.suspended.store(is_suspended, Relaxed);
     }
 
-    /// Whether those who would wait for the holder are to be put off instead.
-    pub fn puts_off(&self) -> bool {
-        self.suspended.load(Relaxed) || self.stops_writes()
-    }
-
-    pub fn set_stops_writes(&self, stops: bool) {
-        self.stops_writes.store(stops, Release);
-    }
-
-    #[inline]
-    pub fn stops_writes(&self) -> bool {
-        self.stops_writes.load(Acquire)
+    pub fn is_suspended(&self) -> bool {
+        self.suspended.load(Relaxed)
     }
 
     #[inline]

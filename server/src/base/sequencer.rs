@@ -23,8 +23,10 @@ thread_local!(static NUMBER: usize = THREADS.fetch_add(1, SeqCst));
 /// Each run has a label of type `T`.
 pub struct Sequencer<T> {
     end: CachePadded<AtomicU64>,
-    queues: OnceLock<Box<[CachePadded<Mutex<Queue<T>>>]>>,
+    queues: OnceLock<Box<[LockedQueue<T>]>>,
 }
+
+type LockedQueue<T> = CachePadded<Mutex<Queue<T>>>;
 
 struct Queue<T> {
     bytes: Vec<u8>,

@@ -141,8 +141,6 @@ impl Access<'_> {
     fn clean_step(&mut self, goal: Goal) -> Progress {
         if self.is_shut_out() {
             return Progress::Nothing;
-        } else if self.are_writes_stopped() {
-            return Progress::AwaitingDisk;
         }
         let stepped = match self.local.cleaner.work.take() {
             Some(work) => self.continue_work(work),
@@ -173,8 +171,6 @@ impl Access<'_> {
         } else if self.is_shut_out() {
             // A transaction that holds no key locks has become overdue during a refresh.
             return Ok(Progress::Nothing);
-        } else if self.are_writes_stopped() {
-            return Ok(Progress::AwaitingDisk);
         }
 
         let (view, Local { cleaner, writer, .. }) = self.parts();

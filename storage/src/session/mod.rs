@@ -98,8 +98,6 @@ pub(crate) struct Local {
     pub cleaner: Cleaner,
     pub sampler: Sampler,
     pub transaction: Option<Transaction>,
-    /// Its command or transaction has stopped the others' writes.
-    pub stops_writes: bool,
     always_shut_out: bool,
     is_restoring: bool,
 }
@@ -117,7 +115,7 @@ impl Local {
 
     /// A session that waits for the disk on the spot has no others to serve.
     pub fn is_behind_suspension(&self, shared: &Shared) -> bool {
-        shared.transaction_lock.puts_off() && !self.is_shut_out(shared) && self.can_be_put_off()
+        shared.transaction_lock.is_suspended() && !self.is_shut_out(shared) && self.can_be_put_off()
     }
 }
 
@@ -139,7 +137,6 @@ impl Session {
                 cleaner: Cleaner::default(),
                 sampler: Sampler::default(),
                 transaction: None,
-                stops_writes: false,
                 always_shut_out: false,
                 is_restoring: false,
             },
@@ -271,10 +268,6 @@ impl<'s> Access<'s> {
     #[inline]
     pub(crate) fn is_shut_out(&self) -> bool {
         self.local.is_shut_out(self.shared)
-    }
-
-    pub(crate) fn are_writes_stopped(&self) -> bool {
-        self.shared.transaction_lock.stops_writes() && !self.local.stops_writes
     }
 
     #[inline]

@@ -79,7 +79,6 @@ impl Access<'_> {
             self.guard.resume_others();
         }
         if std::mem::take(&mut retries.has_transaction_lock) {
-            self.local.stops_writes = false;
             self.shared.transaction_lock.give_back();
         }
     }
@@ -105,22 +104,6 @@ impl Access<'_> {
                 self.take_transaction_lock(true)?;
                 retries.has_transaction_lock = true;
                 self.guard.pause_others();
-            }
-            (Obstacle::OthersWriting, Some(transaction)) if !transaction.has_transaction_lock => {
-                return Err(Error::Misused);
-            }
-            (Obstacle::OthersWriting, transaction) => {
-                if transaction.is_none() {
-                    self.take_transaction_lock(true)?;
-                    retries.has_transaction_lock = true;
-                }
-                self.guard.pause_others();
-                // Those who are turned away need not be put off.
-                self.shared
-                    .transaction_lock
-                    .set_stops_writes(!self.shared.transaction_lock.is_busy());
-                self.guard.resume_others();
-                self.local.stops_writes = true;
             }
             (Obstacle::Conflict, Some(transaction))
                 if !transaction.has_transaction_lock && retries.conflicts >= STRAYED_AFTER =>

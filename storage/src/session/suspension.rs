@@ -28,7 +28,6 @@ impl Session {
         );
         let (kept, loaded): (_, Loaded) = (self.local.kept.take(), self.local.loaded.take());
         let has_written = self.local.log.get_mut().has_written;
-        let stops_writes = mem::take(&mut self.local.stops_writes);
         let effects = self.session_slot().journal_buffer.exchange(Default::default());
         self.handle.shared.transaction_lock.set_suspended(true);
         self.session_slot().key_set.pass(Changer::Command, Changer::Suspended);
@@ -38,15 +37,14 @@ impl Session {
         self.session_slot().key_set.pass(Changer::Suspended, Changer::Command);
         self.handle.shared.transaction_lock.set_suspended(false);
         self.session_slot().journal_buffer.exchange(effects);
-        (self.local.log.get_mut().has_written, self.local.stops_writes) =
-            (has_written, stops_writes);
+        self.local.log.get_mut().has_written = has_written;
         (*self.local.kept.get_mut(), *self.loaded()) = (kept, loaded);
         let stray = mem::replace(&mut self.local.transaction, transaction);
         assert!(stray.is_none(), "a transaction was left open");
         result
     }
 
-    /// Whether some session's transaction is [suspended](Self::suspend) or has [stopped writes](crate::Txn::stop_writes), so that no other may begin.
+    /// Whether some session's transaction is [suspended](Self::suspend), so that no other may begin.
     pub fn must_not_begin(&self) -> bool {
         self.local.is_behind_suspension(&self.handle.shared)
     }

@@ -2,8 +2,8 @@
 //!
 //! Each command publishes as it ends, but its keys stay locked until the last is over. A transaction
 //! that knows its keys locks them first, all or none, and then waits for nobody. Any other holds
-//! the transaction lock and locks keys as it goes. One that reads a whole database stops the others' writes, and one
-//! that changes one, or very many keys, pauses the other sessions. One that knows its keys but may run for long shares the lock.
+//! the transaction lock and locks keys as it goes. One that needs a whole database, or very many
+//! keys, pauses the other sessions instead. One that knows its keys but may run for long shares the lock.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -130,11 +130,6 @@ impl Session {
         let Some(transaction) = self.local.transaction.filter(may) else { return };
         let mut access = self.enter(transaction.now, &());
         access.shared.transaction_lock.declare_busy();
-        if access.local.stops_writes {
-            // They are to be turned away and no longer put off, and they look for that between batches.
-            access.guard.pause_others();
-            access.shared.transaction_lock.set_stops_writes(false);
-        }
         access.guard.resume_others();
         access.local.transaction = Some(Transaction { busy: true, ..transaction });
     }
@@ -199,9 +194,6 @@ impl Access<'_> {
         let (transaction_lock, session) = (&self.shared.transaction_lock, self.handle.session);
         let backoff = Backoff::default();
         for _ in 0..TRANSACTION_LOCK_AFTER {
-            if transaction_lock.stops_writes() {
-                break;
-            }
             let attempt = match !shares || transaction_lock.try_share(session) {
                 true => self.attempt(Mode::Keep, false, lock_all),
                 false => Err(Obstacle::Conflict),
@@ -256,7 +248,7 @@ impl Access<'_> {
         self.lift_kept();
         self.guard.set_holding(false);
         self.guard.resume_others();
-        (self.forced, self.local.stops_writes) = (None, false);
+        self.forced = None;
         let Some(transaction) = self.local.transaction.take() else { return };
         let transaction_lock = &self.shared.transaction_lock;
         transaction.busy.then(|| transaction_lock.end_busy());

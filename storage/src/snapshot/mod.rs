@@ -109,16 +109,13 @@ impl Shared {
     /// Whether writes have more to do than to change the keyspace.
     #[inline(always)]
     pub fn is_recorded(&self) -> bool {
-        self.snapshots.is_on.load(Relaxed)
-            | self.journaling.is_on.load(Relaxed)
-            | self.transaction_lock.stops_writes()
+        self.snapshots.is_on.load(Relaxed) | self.journaling.is_on.load(Relaxed)
     }
 
     #[inline]
     pub fn is_behind(&self, session: usize) -> bool {
         self.snapshots.buffers[session].len.load(Relaxed) * self.regular_sessions() > MOST_SAVED
             || self.journal().is_some_and(|journal| journal.is_behind())
-            || self.transaction_lock.stops_writes()
     }
 
     /// Goes before an item's slot is locked or emptied. Returns the slot as it is afterwards.

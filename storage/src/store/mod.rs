@@ -155,12 +155,7 @@ impl Store {
     pub fn needs_object(&self, draft: &Draft, inline_size: usize) -> bool {
         inline_size > self.segments.max_inline()
             || draft.heap_value.is_some()
-            || match draft.value {
-                Value::Bytes(_) => false,
-                Value::Shared(_) => true,
-                // Its memory as clients see it must not tell how small it has become.
-                Value::Of(item) => item.is_compressed && Object::pointer(item.location).is_some(),
-            }
+            || matches!(draft.value, Value::Shared(_))
     }
 
     /// Counts an item in a segment as dead space. See rule 2.

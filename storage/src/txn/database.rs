@@ -22,19 +22,6 @@ impl<'a> Txn<'a> {
         }
     }
 
-    /// Keeps every key as it is until the command or its transaction ends, but for their own writes. Others may read
-    /// meanwhile. Their writes and transactions fail with [`DiskBehind`](Error::DiskBehind), to be tried again.
-    pub fn stop_writes(&self) -> Result<()> {
-        match self.local.stops_writes || self.view.guard.is_exclusive() {
-            true => Ok(()),
-            // Its own would be put off too.
-            false if self.is_busy() || self.writes && self.local.transaction.is_none() => {
-                self.pause_others()
-            }
-            false => Err(self.hit(Obstacle::OthersWriting)),
-        }
-    }
-
     /// Pauses the others, and gives a [subscriber](crate::Pause::subscribe) this filter in the place of any it had.
     pub fn resubscribe(
         &self,
@@ -57,7 +44,7 @@ impl<'a> Txn<'a> {
         if let Some(count) = may_run_beside.then(|| self.view.count_keys(index)).flatten() {
             return Ok(count);
         }
-        self.stop_writes()?;
+        self.pause_others()?;
         Ok(self.view.shared.index_stats(index, self.view.now).keys)
     }
 
@@ -125,7 +112,7 @@ impl<'a> Txn<'a> {
         mut visit: impl FnMut(Item<'a>),
     ) -> Result<u64> {
         if matches!(self.mode.get(), Mode::Keep | Mode::ShutOut) {
-            self.stop_writes()?;
+            self.pause_others()?;
         }
         let view = &self.view;
         let next = view.index(view.index_of(db)).scan(view.guard, cursor, count, |location| {
@@ -159,7 +146,7 @@ impl<'a> Txn<'a> {
                 current => Ok(current),
             },
             // Keys may have moved past the walk, so only a still keyspace can be called empty.
-            None => self.stop_writes().map(|()| None),
+            None => self.pause_others().map(|()| None),
         }
     }
 }

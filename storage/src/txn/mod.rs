@@ -68,8 +68,6 @@ pub(crate) enum Obstacle {
     Memory { wanted: usize, kept: usize, shrinks: bool },
     /// It needs the keyspace to itself.
     OthersRunning,
-    /// It needs the keys to stay as they are.
-    OthersWriting,
     /// The value of a key that is on disk cannot be read.
     Lost,
     /// A write failed where no error could be returned.

@@ -11,7 +11,6 @@ on_every_backend!(
     an_overdue_transaction_turns_others_away_until_it_ends,
     open_ended_transactions_run_side_by_side_and_may_both_be_overdue,
     counting_keys_pauses_nobody,
-    others_read_while_a_transaction_scans_and_their_writes_are_put_off,
     a_transaction_keeps_its_time_and_its_keys_through_eviction,
     a_transaction_that_outgrows_the_cache_is_refused_and_does_not_hang,
     what_was_not_declared_is_an_error,
@@ -75,40 +74,6 @@ fn open_ended_transactions_run_side_by_side_and_may_both_be_overdue() {
     other.session.begin(other.now, &(), Plan::with_undeclared_keys()).unwrap();
     assert!(other.has(b"a") && other.has(b"b"));
     other.session.end(&());
-}
-
-fn others_read_while_a_transaction_scans_and_their_writes_are_put_off() {
-    let mut rigs = Rig::several(16 * MB, 2);
-    let [scanning, other] = &mut rigs[..] else { unreachable!() };
-    other.fill(0..3, 8);
-    other.try_set(b"brief", b"", Some(5)).unwrap();
-    scanning.session.begin(scanning.now, &(), Plan::with_undeclared_keys()).unwrap();
-    let scanned = |rig: &mut Rig| {
-        let mut count = 0;
-        rig.run(Intent::reading(false), |txn, db| txn.scan(db, 0, usize::MAX, |_| count += 1))
-            .unwrap();
-        count
-    };
-    assert_eq!(scanned(scanning), 4);
-
-    other.idle(2000);
-    assert_eq!((other.intact(0..3, 8), try_get(other, b"brief")), (3, Ok(false)));
-    let (db, mut access) = (other.db, other.session.enter(other.now, &()));
-    let probe = access.probe(db, b"new");
-    assert_eq!(access.set(db, &probe, b""), Err(Declined));
-    let set = |txn: &Txn| txn.set(txn.key(db, b"new"), Value::Bytes(b""), None);
-    assert_eq!(access.run(Intent::growing(false), set), Err(Error::DiskBehind));
-    drop(access);
-    assert_eq!(
-        other.session.begin(other.now, &(), Plan::new(&[(db, b"new")], false)),
-        Err(Error::DiskBehind)
-    );
-
-    scanning.set(b"own", b"");
-    assert_eq!((scanned(scanning), scanning.one(|txn, db| txn.count(db))), (5, 5));
-    scanning.session.end(&());
-    other.set(b"new", b"");
-    assert_eq!(scanned(other), 5);
 }
 
 fn counting_keys_pauses_nobody() {

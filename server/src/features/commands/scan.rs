@@ -42,7 +42,7 @@ fn keys(call: &mut Call) -> Result {
         let found = if is_hidden { None } else { call.txn.peek(call.txn.key(db, pattern))? };
         return call.reply.bulks(found.iter().map(|item| item.key()));
     }
-    call.txn.stop_writes()?;
+    call.txn.pause_others()?;
     let mut names = Vec::new();
     call.txn.scan(db, 0, usize::MAX, |item| {
         names.extend((pattern == b"*" || glob::matches(pattern, item.key())).then_some(item.key()));
