@@ -100,7 +100,7 @@ pub const METRICS: &[Metric] = catalog! {
         "Client input and output that is backed up, charged against maxmemory-clients."
         |now, out| out.one(now.services.workers.client_memory());
 
-    // Disk tier
+    // Compression
     gauge gyre_compressed_keys
         "Keys whose values are compressed."
         |now, out| out.one(now.keyspace.compression.keys);
@@ -113,6 +113,8 @@ pub const METRICS: &[Metric] = catalog! {
     counter gyre_compression_trainings_total
         "Dictionaries that were trained."
         |now, out| out.one(now.keyspace.compression.trainings);
+
+    // Disk tier
     gauge gyre_disk_limit_bytes
         "Room for values in the disk tier, or 0 without one."
         |now, out| out.one(disk(now).size);
